@@ -1,0 +1,34 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference data, which is not part of the project."""
+    folder = os.environ.get("VTHLAB_SHARED")
+    if not folder:
+        pytest.skip("VTHLAB_SHARED does not name the folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run `vthlab ARGS` in this process; returns returncode, stdout and stderr."""
+    from vthlab.cli import main
+
+    def run(*args):
+        monkeypatch.setattr(sys, "argv", ["vthlab", *map(str, args)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return subprocess.CompletedProcess(args, stopped.value.code or 0, *capsys.readouterr())
+
+    return run

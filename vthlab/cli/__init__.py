@@ -1,0 +1,46 @@
+"""The `vthlab` command. Each command imports its heavy modules when it runs, not before."""
+
+import sys
+
+import typer
+
+from vthlab import __version__
+from vthlab.cli import output
+from vthlab.errors import BenchError, InputError
+
+app = typer.Typer(
+    name="vthlab",
+    help="Measure transistors and extract their threshold voltage.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"vthlab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    output.log_to_stderr()
+
+
+def main() -> None:
+    """Run the command line. A mistake of the user's ends in a sentence, not a traceback."""
+    output.tolerate_any_encoding()
+    try:
+        app(prog_name="vthlab")
+    except InputError as error:
+        output.print_error(str(error))
+        sys.exit(2)
+    except (BenchError, OSError) as error:
+        output.print_error(str(error))
+        sys.exit(1)

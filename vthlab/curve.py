@@ -1,0 +1,135 @@
+"""A measured curve and the conditions it was measured under."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vthlab.errors import InputError
+
+Floats = NDArray[np.float64]
+Polarity = Literal["n", "p"]
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Curve:
+    """Drain current against gate voltage, in the order measured.
+
+    Units are SI, and voltages are signed and relative to the source. `dataclasses.replace`
+    gives a copy with other conditions.
+
+    Attributes:
+        vg: Gate voltage.
+        id: Drain current. Bad points may stay in; the extractors drop them.
+        vd: Drain voltage: one number, one per point, or None when unknown.
+        vb: Back-gate or body voltage.
+        temperature: Device temperature in kelvin.
+        width: Channel width.
+        length: Channel length.
+        cox: Gate capacitance per area.
+        polarity: "n" or "p"; inferred from the data when None.
+        ig: Gate current at each point.
+        compliance: True at each point where an instrument was held at its limit.
+        notes: Where the numbers came from, such as the columns that a reader used.
+    """
+
+    vg: Floats
+    id: Floats
+    vd: float | Floats | None
+    vb: float | None
+    temperature: float | None
+    width: float | None
+    length: float | None
+    cox: float | None
+    polarity: Polarity | None
+    ig: Floats | None
+    compliance: NDArray[np.bool_] | None
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        vg: ArrayLike,
+        id: ArrayLike,
+        vd: ArrayLike | None = None,
+        *,
+        vb: float | None = None,
+        temperature: float | None = None,
+        width: float | None = None,
+        length: float | None = None,
+        cox: float | None = None,
+        polarity: str | None = None,
+        ig: ArrayLike | None = None,
+        compliance: ArrayLike | None = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        if polarity not in (None, "n", "p"):
+            raise InputError(f"polarity must be 'n', 'p' or None, not {polarity!r}.")
+        gate = _column("vg", vg)
+        size = gate.size
+        vars(self).update(
+            vg=gate,
+            id=_column("id", id, size),
+            vd=_number("vd", vd) if np.ndim(vd) == 0 else _column("vd", vd, size),  # type: ignore[arg-type]
+            vb=_number("vb", vb),
+            temperature=_positive("temperature (in kelvin)", temperature),
+            width=_positive("width", width),
+            length=_positive("length", length),
+            cox=_positive("cox", cox),
+            polarity=polarity,
+            ig=None if ig is None else _column("ig", ig, size),
+            compliance=None if compliance is None else _column("compliance", compliance, size) > 0,
+            notes=tuple(notes),
+        )
+
+    @property
+    def fixed_vd(self) -> float | None:
+        """The drain voltage if it is known and the same at every point, else None."""
+        if not isinstance(self.vd, np.ndarray):
+            return self.vd
+        known = self.vd[np.isfinite(self.vd)]
+        if known.size == 0:
+            return None
+        middle = float(np.median(known))
+        # A measured drain voltage wanders a little around the programmed one.
+        steady = np.abs(known - middle) <= 0.02 * abs(middle) + 1e-4
+        return middle if steady.mean() >= 0.95 else None
+
+
+def _column(name: str, values: object, size: int | None = None) -> Floats:
+    try:
+        if np.iscomplexobj(values):  # type: ignore[arg-type]
+            raise TypeError("complex numbers have no place here")
+        with np.errstate(all="ignore"):
+            column = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+    if isinstance(values, np.ma.MaskedArray):
+        column[np.ma.getmaskarray(values)] = np.nan
+    if column.ndim != 1:
+        raise InputError(f"{name} must be one-dimensional, but has shape {column.shape}.")
+    if size is not None and column.size != size:
+        raise InputError(f"{name} has {column.size} points, but vg has {size}.")
+    column.flags.writeable = False
+    return column
+
+
+def _number(name: str, value: object) -> float | None:
+    if value is None:
+        return None
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a number, not {value!r}.") from None
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be finite, or None when unknown, not {number}.")
+    return number
+
+
+def _positive(name: str, value: object) -> float | None:
+    number = _number(name, value)
+    if number is not None and number <= 0:
+        raise InputError(f"{name} must be above zero, not {number}.")
+    return number

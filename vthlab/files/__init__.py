@@ -1,0 +1,1 @@
+"""Readers for measured data, and the run files that we write."""

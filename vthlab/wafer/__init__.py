@@ -1,0 +1,1 @@
+"""Wafer maps on a probe station."""
