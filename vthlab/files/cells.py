@@ -1,0 +1,141 @@
+"""Numbers as they stand in cells: `1,5E-9`, `12.5 nA`, `C+1.000E-03`, `#N/A`."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vthlab.curve import Floats
+from vthlab.errors import InputError
+from vthlab.units import to_si
+
+_LONGEST = 64
+_OVERFLOW = 1e20  # Instruments mark a bad reading with 9.91e37, 7e22 and the like.
+_MISSING = re.compile(
+    r"|[-+]?(?:nan|inf(?:inity)?|∞|1[.,]#\w+)|n/?a|null|none|-+|[—?*]+|#[\w/]+[!?]?"
+    r"|over(?:flow|load|range)?|oflo|ovf",
+    re.IGNORECASE,
+)
+_CELL = re.compile(
+    # One status letter, or the longer heads of the B1500 (NAI) and the Keithley 236 (NMDCI).
+    r"(?:(?P<status>[NCTXVLUOPGSWEFD])(?:[A-Z][VI]|[SM][A-Z]{2}[VI])?"
+    r"(?=[-+ ]*\d+(?:[.,]\d|[eE][-+]))\s*)?"
+    r"(?P<sign>[-+]?) ?(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?"
+    r"|\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d{1,3}(?:\.\d{3})+(?:,\d*)?|\d+[.,]?\d*|[.,]\d+)"
+    r"(?:(?:[eEdD]| ?[x×*] ?10\^?)(?P<power>[-+]?\d{1,3}))?"
+    r" ?(?P<unit>[afpnumk]?[VASs]|[afpnumk]|[unm]m|K|°C|degC)?"
+)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\u03bc": "u", "\u2019": "'"})
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ",."}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column's cells as numbers.
+
+    Attributes:
+        values: NaN where there is no number.
+        in_si: True where the cell had a unit of its own, which is applied already.
+        unit: The SI unit of such cells, or "".
+        limited: True where a status letter says that a unit was in compliance.
+        unread: The rows whose text is neither a number nor a usual mark for a missing one.
+    """
+
+    values: Floats
+    in_si: NDArray[np.bool_]
+    unit: str
+    limited: NDArray[np.bool_]
+    unread: list[int]
+
+
+def kind(cell: str) -> str:
+    """ "n" for a number, "t" for text and " " for a cell that holds nothing."""
+    try:
+        if "_" not in cell:
+            return "n" if math.isfinite(float(cell)) else " "
+    except ValueError:
+        pass
+    if _MISSING.fullmatch(cell):
+        return " "
+    return "n" if _match(cell) else "t"
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark, from the cells that leave no doubt; None if all are like `1,234`."""
+    seen = set()
+    for cell in cells:
+        if ("," in cell or ("." in cell and "." not in seen)) and (match := _match(cell)):
+            seen.add(_certain_mark(match))
+            if "," in seen:
+                return ","
+    return "." if "." in seen else None
+
+
+def parse_column(cells: Sequence[str], mark: str | None) -> Numbers:
+    """Read a column. `mark` is the table's decimal mark, for columns that do not show theirs."""
+    values = np.full(len(cells), np.nan)
+    in_si, limited = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
+    unit, unread = "", []
+    mark = decimal_mark(cells) or mark
+    for row, cell in enumerate(cells):
+        try:
+            if mark != "," and "_" not in cell:
+                values[row] = float(cell)
+                continue
+        except ValueError:
+            pass
+        match = _match(cell)
+        if match is None:
+            if not _MISSING.fullmatch(cell):
+                unread.append(row)
+            continue
+        value = _value(match, mark)
+        if match["unit"]:
+            value, own = _with_unit(value, match["unit"])
+            unit, in_si[row] = own or unit, True
+        # V is over range and X oscillating; C, T and O say that some unit was in compliance.
+        values[row] = math.nan if match["status"] in ("V", "X") else value
+        limited[row] = match["status"] in ("C", "T", "O")
+    values[~(np.abs(values) < _OVERFLOW)] = np.nan
+    return Numbers(values, in_si, unit, limited, unread)
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    if len(cell) > _LONGEST:
+        return None
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+    return _CELL.fullmatch(cell)
+
+
+def _certain_mark(match: re.Match[str]) -> str | None:
+    digits = match["digits"]
+    marks = [sign for sign in digits if sign in ",."]
+    if not marks:
+        return None
+    if match["power"] or not _GROUPED[marks[-1]].fullmatch(digits):
+        return marks[-1]
+    return None if len(marks) == 1 else ",.".replace(marks[-1], "")
+
+
+def _value(match: re.Match[str], mark: str | None) -> float:
+    mark = _certain_mark(match) or mark
+    if mark is None and "," in match["digits"]:
+        raise InputError(
+            f"The comma in {match[0]!r} may mark decimals or thousands, and no other number in "
+            "the table tells which. Save the file with decimal points and no thousands marks."
+        )
+    digits = re.sub(r"[ '.]" if mark == "," else r"[ ',]", "", match["digits"]).replace(",", ".")
+    return float(f"{match['sign']}{digits}e{match['power'] or 0}")
+
+
+def _with_unit(value: float, written: str) -> tuple[float, str]:
+    """The value in SI, and its unit; that is "" after a bare prefix, as in `12.5n`."""
+    for unit in ("V", "A", "S", "s", "K", "m"):
+        if (converted := to_si(value, written, unit)) is not None:
+            return converted, "" if written in "afpnumk" else unit
+    return math.nan, ""

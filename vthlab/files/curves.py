@@ -1,0 +1,261 @@
+"""From a table and the chosen columns to curves in SI units, with notes on what was used."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from vthlab.curve import Curve, Floats
+from vthlab.errors import InputError
+from vthlab.files.choice import Choice, choose
+from vthlab.files.conditions import condition_in_si
+from vthlab.files.given import Given
+from vthlab.files.names import UNITS, power_of
+from vthlab.files.sweeps import Rows, count_levels, split_sweeps
+from vthlab.files.table import Column, Table
+
+SYMBOLS = {
+    "vg": "Vg",
+    "id": "Id",
+    "vd": "Vd",
+    "vb": "Vb",
+    "vs": "Vs",
+    "ig": "Ig",
+    "temperature": "T",
+    "width": "W",
+    "length": "L",
+    "cox": "Cox",
+}
+_DIRECTION = re.compile(r"(?i)dir|branch|segment|range|status|compl|f(or)?wa?r?d|\bup\b|rev|back")
+
+
+def table_curves(table: Table, given: Given) -> list[Curve]:
+    choices = choose(table, given.vg, given.id, given.vd_column)
+    curves = []
+    for index, choice in enumerate(choices):
+        conditions = dict(given.conditions)
+        if given.vd_for_each:
+            if len(given.vd_for_each) != len(choices):
+                raise InputError(
+                    f"--vd gives {len(given.vd_for_each)} voltages, but there are {len(choices)} "
+                    "columns of drain current. Give one for each, and use decimal points."
+                )
+            conditions["vd"] = given.vd_for_each[index]
+        curves += _Family(table, choice, replace(given, conditions=conditions)).curves()
+    return curves
+
+
+class _Family:
+    """One column of drain current with its companions: a curve, or a long family of them."""
+
+    def __init__(self, table: Table, choice: Choice, given: Given) -> None:
+        self.table, self.columns, self.given = table, choice.columns, given
+        self.notes = [*table.notes, *choice.notes, *table.stated.doubts]
+        self.conductance, self.per_width = False, 0.0
+        if "vg" not in self.columns:
+            raise InputError(f"No gate voltage goes with {self.columns['id']}. Add --vg.")
+        self.data = {role: self._values(role, column) for role, column in self.columns.items()}
+        self.data = {
+            role: values for role, values in self.data.items() if np.isfinite(values).any()
+        }
+        for role in ("vg", "id"):
+            if role not in self.data:
+                raise InputError(f"There are no numbers in {self.columns[role]}.")
+
+    def curves(self) -> list[Curve]:
+        measured = np.flatnonzero(np.isfinite(self.data["id"]))
+        rows = np.flatnonzero(np.isfinite(self.data["vg"]))
+        # In a wide table, shorter curves end in empty cells.
+        filled = np.flatnonzero([bool(cell) for cell in self.columns["id"].cells])
+        rows = rows[rows <= max(measured[-1], filled[-1])]
+        if rows.size < 3:
+            raise InputError(f"There are fewer than three points in {self.columns['id']}.")
+        self._refuse_output_curves(rows)
+        biases = [self.data[role][rows] for role in ("vd", "vb", "vs") if role in self.data]
+        tags = self._tags()
+        parts = split_sweeps(self.data["vg"][rows], biases, [tag[rows] for tag in tags.values()])
+        sweeps = [rows[part] for part in parts if part.size >= 3] or [rows]
+        if stray := rows.size - sum(sweep.size for sweep in sweeps):
+            self.notes.append(f"Rows that belong to no sweep are left out: {stray}.")
+        if np.any(np.diff(sweeps[0]) < 0):
+            self.notes.append("The rows were in no order, and are sorted by gate voltage.")
+        return [self._curve(sweep, tags if len(sweeps) > 1 else {}) for sweep in sweeps]
+
+    def _values(self, role: str, column: Column) -> Floats:
+        if role in ("vg", "id"):
+            self._check_unread(column)
+        if role == "id":
+            return self._current(column)
+        if role == "ig":
+            readable = power_of(column.name.unit, "A") is not None
+            return column.in_unit("A") if readable else np.full_like(column.values, np.nan)
+        if UNITS[role] != "V":
+            return _filled_down(self._condition_column(role, column))
+        volts = column.in_unit("V")
+        # Vsg counts from the gate. Vsd often just means "the bias", so it turns only along with Vsg.
+        stem, gate = column.name.stem, self.columns["vg"].name.stem
+        if _is_from_source(gate) and _is_from_source(stem) or stem == "vsb":
+            self.notes.append(f"The sign of {column} is turned, to count from the source.")
+            volts = 0.0 - volts
+        return volts if role == "vg" else _filled_down(volts)
+
+    def _check_unread(self, column: Column) -> None:
+        unread = column.numbers.unread
+        if not unread:
+            return
+        first = f"{column.cells[unread[0]][:40]!r} in line {self.table.lines[unread[0]]}"
+        if len(unread) > max(2, 0.05 * len(column.cells)):
+            raise InputError(f"{len(unread)} cells of {column} are not numbers, such as {first}.")
+        self.notes.append(f"Cells that are not numbers are left out: {len(unread)}, first {first}.")
+
+    def _current(self, column: Column) -> Floats:
+        name = column.name
+        above, _, per = name.unit.partition("/")
+        if name.role == "conductance" or column.numbers.unit == "S" or above.endswith("S"):
+            self.conductance = True
+            return column.in_unit("S")
+        if per and power_of(per, "m") is not None:
+            self.per_width = 10.0 ** (power_of(per, "m") or 0)
+            return column.in_unit("A", above)
+        values = column.in_unit("A")
+        if not (name.unit or column.numbers.in_si.any()) and np.any(np.abs(values) > 1):
+            self.notes.append(f"There is no unit for {column}; its large numbers are read as A.")
+        return -values if name.form == "minus" or name.role == "is" else values
+
+    def _condition_column(self, role: str, column: Column) -> Floats:
+        levels, index = np.unique(column.values, return_inverse=True)
+        unit = UNITS[role] if column.numbers.in_si.any() else column.name.unit
+        if role == "temperature" and not unit and condition_in_si(role, np.nanmax(levels), ""):
+            unit = "K"
+        converted = np.array([condition_in_si(role, level, unit) for level in levels], float)
+        if np.isnan(converted).all():
+            self.notes.append(f"Not used: {column}, whose unit is unclear.")
+        return converted[index]
+
+    def _refuse_output_curves(self, rows: Rows) -> None:
+        gate = self.data["vg"][rows]
+        drain = self.data.get("vd", np.zeros_like(self.data["vg"]))[rows]
+        gate_moves, drain_moves = (np.mean(np.abs(np.diff(v)) > 1e-3) for v in (gate, drain))
+        if count_levels(drain) > count_levels(gate) and drain_moves > 2 * gate_moves + 0.2:
+            raise InputError(
+                "These are output curves: the drain is swept and the gate is held. A threshold "
+                "needs a transfer curve, with the gate swept."
+            )
+
+    def _tags(self) -> dict[Column, Floats]:
+        """The other columns that may tell sweeps apart, such as a temperature or a device's name."""
+        tags = {}
+        for column in self.table.columns:
+            role = column.name.role
+            if role in ("temperature", "width", "length") or (role == "vg" and column.has_numbers):
+                tags[column] = _filled_down(column.values)
+            elif not role and not _DIRECTION.search(f"{column.title} {column.cells[0]}"[:200]):
+                labels = {cell: at for at, cell in enumerate(dict.fromkeys(column.cells))}
+                if 1 < len(labels) <= len(column.cells) / 3:
+                    codes = [labels[cell] if cell else np.nan for cell in column.cells]
+                    tags[column] = _filled_down(np.array(codes, float))
+        tags.pop(self.columns["vg"], None)
+        tags.pop(self.columns["id"], None)
+        return tags
+
+    def _curve(self, rows: Rows, tags: dict[Column, Floats]) -> Curve:
+        found, origins, notes = self._conditions(rows)
+        vg, current = self.data["vg"][rows], self.data["id"][rows]
+        source = found.pop("vs", 0.0)
+        if np.any(np.abs(source) > 1e-3):
+            notes.append(f"The source is at {np.median(source):g} V, and voltages count from it.")
+            vg = vg - source if self._counts_from_ground("vg") else vg
+            for role in ("vd", "vb"):
+                if role in found and self._counts_from_ground(role):
+                    found[role] = np.round(found[role] - source, 12)
+        vd = found.pop("vd", None)
+        fixed = {role: _level(role, values) for role, values in found.items()}
+        if "vb" in found and fixed["vb"] is None:
+            notes.append("Vb changes along the sweep.")
+        if self.conductance:
+            notes.append("The data are conductances" + (", times Vd." if vd is not None else "."))
+            current = current if vd is None else current * vd
+        if self.per_width:
+            fixed["width"] = fixed.get("width") or self.per_width
+            current = current * (fixed["width"] or 1) / self.per_width
+            notes.append(f"The current per width is multiplied by W = {fixed['width']:g} m.")
+        labels = [
+            f"{column.title or column} = {column.cells[rows[0]][:40]}"
+            for column, tag in tags.items()
+            if column not in self.columns.values() and np.ptp(tag[rows]) == 0
+        ]
+        limited = self.columns["id"].numbers.limited | self.columns["vg"].numbers.limited
+        place = ", ".join(filter(None, [self.table.place, *labels]))
+        return Curve(
+            vg,
+            current,
+            vd if vd is None or _level("vd", vd) is None else _level("vd", vd),
+            polarity=self.given.polarity or self.table.polarity,
+            ig=self.data["ig"][rows] if "ig" in self.data else None,
+            compliance=limited[rows] if limited.any() else None,
+            notes=[
+                f"{', '.join(origins)}.",
+                *[f"From {place}."] * bool(place),
+                *self.notes,
+                *notes,
+            ],
+            **fixed,
+        )
+
+    def _counts_from_ground(self, role: str) -> bool:
+        """A column named Vgs counts from the source already, unless the caller says otherwise."""
+        stem = self.columns[role].name.stem if role in self.columns else ""
+        return "vs" in self.given.conditions or not re.search(r"[gdb]s$|source|^.s[gdb]$", stem)
+
+    def _conditions(self, rows: Rows) -> tuple[dict[str, Floats], list[str], list[str]]:
+        """Each condition at each point, where it came from, and notes on what was overruled."""
+        found = {
+            role: (np.full(rows.size, value), repr(words))
+            for role, (value, words) in self.table.stated.values.items()
+        }
+        recorded = {
+            role: (np.full(rows.size, value), "the column's name")
+            for column in (self.columns["vg"], self.columns["id"])
+            for role, value in column.name.biases
+        }
+        for role, values in self.data.items():
+            if role not in ("vg", "id", "ig") and np.isfinite(values[rows]).any():
+                recorded[role] = (values[rows], str(self.columns[role]))
+        found |= recorded
+        notes = []
+        for role, value in self.given.conditions.items():
+            if role in found and not np.allclose(found[role][0], value, 1e-3, 0):
+                if role == "vd" and role in recorded:
+                    notes.append(f"The given Vd is not used, since {found[role][1]} records it.")
+                    continue
+                notes.append(f"The given {SYMBOLS[role]} replaces that of {found[role][1]}.")
+            found[role] = (np.full(rows.size, value), "")
+        origins = [
+            f"{SYMBOLS[role]} from {self.columns[role]}"
+            for role in ("vg", "id", "ig")
+            if role in self.data
+        ]
+        origins += [
+            f"{SYMBOLS[role]} from {origin}" if origin else f"{SYMBOLS[role]} as given"
+            for role, (_, origin) in found.items()
+        ]
+        return {role: values for role, (values, _) in found.items()}, origins, notes
+
+
+def _is_from_source(stem: str) -> bool:
+    return bool(re.match(r"[vu]s[gd]$|source(to)?(gate|drain)", stem))
+
+
+def _filled_down(values: Floats) -> Floats:
+    """A condition is often written only in the first row that it holds for."""
+    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.size)))]
+
+
+def _level(role: str, values: Floats) -> float | None:
+    """The one value of a condition; None for a voltage that changes along the sweep."""
+    if UNITS[role] == "V":
+        level = Curve(values, values, values).fixed_vd
+    else:
+        level = float(np.nanmedian(values))
+    # Seven digits undo the rounding of instruments that store single precision.
+    return None if level is None else float(f"{level:.7g}") + 0.0

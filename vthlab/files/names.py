@@ -1,0 +1,210 @@
+"""What a column's name says: `I_DS (mA)`, `Gate Voltage [V]`, `Id @ Vd=0.1V`, `sqrt(Id)`."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from vthlab.units import exponent, to_si
+
+UNITS = {
+    "vg": "V",
+    "vd": "V",
+    "vs": "V",
+    "vb": "V",
+    "id": "A",
+    "ig": "A",
+    "is": "A",
+    "ib": "A",
+    "current": "A",
+    "conductance": "S",
+    "temperature": "K",
+    "width": "m",
+    "length": "m",
+    "cox": "F/m2",
+}
+VALUE = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+
+_TO_SOURCE = "(?:(?:to)?source)?"
+_TERMINALS = {
+    "g": (r"[tf]?gs?|gg|sg|ge", rf"(?:top|front)?gate{_TO_SOURCE}|source(?:to)?gate"),
+    "d": (r"ds?|sd", rf"drain{_TO_SOURCE}|source(?:to)?drain|channel"),
+    "s": (r"s", "source"),
+    "b": (
+        r"bg?s?|sb|subs?|back",
+        rf"(?:(?:back|bottom)gate|body|bulk|substrate|well){_TO_SOURCE}",
+    ),
+}
+_STEMS = {
+    **{
+        f"v{letter}": rf"[vu](?:{short}|{long})|(?:{long}|{short}(?=volt))(?:v|volt(?:age|s)?|bias)"
+        rf"|(?:{long})potential|voltage(?:{long})"
+        for letter, (short, long) in _TERMINALS.items()
+    },
+    **{
+        f"i{letter}": rf"i(?:{short}|{long})|(?:{long}|{short}(?=curr))(?:i|curr(?:ent)?)"
+        rf"|current(?:{long})" + (r"|(?:gate)?leak(?:age)?(?:current)?|ileak" * (letter == "g"))
+        for letter, (short, long) in _TERMINALS.items()
+    },
+    "current": r"i|current",
+    "conductance": r"conductance|gds?",
+    "temperature": r"(?:chuck|sample|stage|device|substrate)?temp(?:erature)?|t(?:chuck|sample)?",
+    "width": r"(?:ch|channel|gate|device)?width|w(?:g|ch)?",
+    "length": r"(?:ch|channel|gate|device)?length|l(?:g|ch)?",
+    "cox": r"cox|ci|(?:gate|oxide)capacitance",
+}
+_ROLE = re.compile("|".join(f"(?P<{role}>{stem})" for role, stem in _STEMS.items()))
+_DERIVED = re.compile(
+    r"sqrt|sqr|root|log|ln|lg|err(?:or)?s?|std(?:ev|dev)?|deviation|sigma|unc(?:ertainty)?|noise"
+    r"|fit(?:ted)?|model|smooth(?:ed)?|norm(?:ali[sz]ed)?|range|limit|comp(?:liance)?|status|start"
+    r"|stop|end|step|min|max|delta|diff|d|gm|slope|ratio|time|delay|points|offset|vth?|th|density"
+)
+_NEUTRAL = re.compile(r"meas(?:ured)?|set(?:point)?|applied|value|data|reading|smu|at|in|for")
+_BIAS = re.compile(
+    rf"(?<![a-z])([vu]_?(?:ds?|bg?s?|sub)|t(?:emp)?(?= ?=))(?: ?\((m?v)\))? ?[=:_]? ?"
+    rf"([-+]?\d+p\d+|{VALUE}) ?(m?v|k|°?c)?(?![a-z\d])",
+    re.IGNORECASE,
+)
+_BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
+_TRAILING = re.compile(r"(?<=\S)(?: ?[/,] ?| in |[ _-])([^\s/,_-]{1,9}(?:/[^\s/]{1,4})?)$")
+_SCALE = re.compile(r"[x×*]? ?(?:1e|10\^?(?=[-+]))([-+]?\d{1,2}) ?(.*)", re.IGNORECASE)
+_PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
+
+
+@dataclass(frozen=True)
+class Name:
+    """The meaning of a column's name.
+
+    Attributes:
+        role: A key of `UNITS`, or "" when the name is unknown or that of a derived quantity.
+        stem: The letters that gave the role, such as "vgs".
+        unit: As written, or "".
+        form: "abs" or "minus" for |Id| and -Id, else "".
+        label: The other words, which tell the members of a family apart.
+        biases: Conditions in the name, as (role, SI value).
+    """
+
+    role: str = ""
+    stem: str = ""
+    unit: str = ""
+    form: str = ""
+    label: str = ""
+    biases: tuple[tuple[str, float], ...] = ()
+
+
+@lru_cache(maxsize=1024)
+def parse_name(written: str) -> Name:
+    text = normalize(written[:200]).strip(" #%!$")
+    biases = tuple(bias for match in _BIAS.finditer(text) if (bias := _bias(match)))
+    without = _BIAS.sub(" ", text).strip(" @,_")
+    # Alone and without an equals sign, Vd1 and Vd_2 number a family's columns.
+    if biases and ("=" in text or _role_of(_words(_split_unit(without)[0]))[0]):
+        text = without
+    else:
+        biases = ()
+    text, unit = _split_unit(text)
+    words = _words(text)
+    form = "abs" if "|" in text or {"abs", "absolute", "mag", "magnitude"} & {*words} else ""
+    form = form or ("minus" if text.startswith("-") or {"neg", "minus"} & {*words} else "")
+    words = [word for word in words if not re.fullmatch("abs(olute)?|mag(nitude)?|neg|minus", word)]
+    role, stem, others = _role_of(words, unit)
+    if re.search(r"[√^*/]", text) or any(_DERIVED.fullmatch(word) for word in others):
+        return Name(unit=unit, label="derived")
+    label = " ".join(word for word in others if not _NEUTRAL.fullmatch(word))
+    if role in ("temperature", "width", "length", "cox") and not _suits(role, stem, unit, label):
+        role = ""
+    return Name(role, stem, unit, form, label, biases)
+
+
+def normalize(text: str) -> str:
+    """One spelling for signs that look alike."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    return text.replace("−", "-").replace("–", "-").replace("\u03bc", "u")
+
+
+def power_of(written: str, unit: str) -> int | None:
+    """Like `units.exponent`, for headers: in any case, spelled out, or as in `1e-6 A`."""
+    scale = _SCALE.fullmatch(written)
+    written = (scale[2] if scale else written).lower()
+    for word, prefix in _PREFIX_WORDS.items():
+        written = re.sub(rf"^{word} ?(?=[avs]|met)", prefix, written)
+    written = re.sub(r"met(?:er|re)s?$", "m", written)
+    if unit in ("S", "F/m2"):
+        written = re.sub(r"s$" if unit == "S" else r"f(?=/)", unit[0], written, count=1)
+        written = written.replace("siemenS", "S")
+    power = exponent(written, unit)
+    return None if power is None else power + (int(scale[1]) if scale else 0)
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` is the unit of something that a sweep records."""
+    above, slash, below = text.partition("/")
+    if slash:
+        return is_unit(above) and bool(re.fullmatch(r"[unmc]?m\^?2?|v", below, re.IGNORECASE))
+    if re.fullmatch(r"(?i)(?:°|deg ?)?c|celsius|kelvin|k|[unp]?f|[km]?(?:ohms?|Ω)|%|hz", text):
+        return True
+    # A bare prefix is no unit, but a bare scale such as 1e-6 is.
+    known = any(power_of(text, unit) is not None for unit in "VASm")
+    return known and text.lower() not in ("", "p", "n", "u", "f", "g")
+
+
+def _split_unit(text: str) -> tuple[str, str]:
+    for match in reversed(list(_BRACKETED.finditer(text))):
+        inner = match[1].strip()
+        rest = f"{text[: match.start()]} {text[match.end() :]}".strip()
+        # In V(s) the letter is a terminal. In Id (?A) it is a unit, though none that we can read.
+        terminal = rest.lower() in ("v", "i") and inner.lower() == "s"
+        if not terminal and (is_unit(inner) or re.fullmatch(r"\W+[AV]|\S{0,2}[^ -~][AV]", inner)):
+            return rest, inner
+    match = _TRAILING.search(text)
+    # In V_S and I_G_S the last letter is a terminal.
+    if match and is_unit(match[1]) and not re.fullmatch(r"(?i)[viu][ _-]?[gdb]?[ _-]s", text):
+        rest = text[: match.start()]
+        if _role_of(_words(rest), match[1])[0] or not _role_of(_words(text))[0]:
+            return rest, match[1]
+    return text, ""
+
+
+def _words(text: str) -> list[str]:
+    """Splits at signs, digits and changes of case: `absId_2` is abs, id, 2."""
+    text = re.sub(r"\\(?:mathrm|text|rm)", "", text)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
+    text = re.sub(r"\b(abs|sqrt|log)(?=[iv])|(?<=id)(lin|sat)\b", r" \1\2 ", text)
+    return re.findall(r"[^\W\d_]+|\d+(?:[.,]\d+)?", text)
+
+
+def _role_of(words: list[str], unit: str = "") -> tuple[str, str, list[str]]:
+    """The role of the longest run of words that has one, that run, and the other words."""
+    words = words[:12]
+    for size in range(min(len(words), 5), 0, -1):
+        for start in range(len(words) - size + 1):
+            stem = "".join(words[start : start + size])
+            others = words[:start] + words[start + size :]
+            if (match := _ROLE.fullmatch(stem)) and (len(stem) > 1 or not others):
+                return str(match.lastgroup), stem, others
+    # Gate (V), Drain (A) and G (S) owe half of their meaning to the unit.
+    stem = "".join(words)
+    for symbol, si in (("v", "V"), ("i", "A")):
+        if unit and power_of(unit, si) is not None and (match := _ROLE.fullmatch(symbol + stem)):
+            return str(match.lastgroup), symbol + stem, []
+    if stem == "g" and unit.endswith("S"):
+        return "conductance", stem, []
+    return "", "", words
+
+
+def _suits(role: str, stem: str, unit: str, label: str) -> bool:
+    """Tells T (K) from t (s), and Width from Pulse width."""
+    if role == "temperature":
+        return to_si(1.0, unit, "K") is not None if unit else stem != "t"
+    return not label and power_of(unit, UNITS[role]) is not None
+
+
+def _bias(match: re.Match[str]) -> tuple[str, float] | None:
+    role = _role_of(_words(match[1]))[0]
+    number = float(re.sub("[p,]", ".", match[3].lower()))
+    unit = match[4] or match[2] or ""
+    if role == "temperature":
+        value = to_si(number, unit, "K") if unit else None
+    else:
+        value = to_si(number, unit.lower(), "V")
+    return None if value is None or not role else (role, value)

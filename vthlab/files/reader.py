@@ -1,0 +1,122 @@
+"""`read`: tells the format from the content, and turns each of its tables into curves."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vthlab.curve import Curve
+from vthlab.errors import InputError
+from vthlab.files import easyexpert, hp4155, iccap, keithley4200, labview, loading, workbook
+from vthlab.files.choice import Selector
+from vthlab.files.curves import table_curves
+from vthlab.files.given import Given
+from vthlab.files.layout import find_tables
+from vthlab.files.rows import Row, split_rows
+from vthlab.files.table import Table
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    vg: Selector | None = None,
+    id: Selector | None = None,
+    vd: float | str | Sequence[float] | None = None,
+    source: float | str | None = None,
+    width: float | str | None = None,
+    length: float | str | None = None,
+    temperature: float | str | None = None,
+    cox: float | str | None = None,
+    polarity: str | None = None,
+) -> list[Curve]:
+    """The transfer curves of a file, in file order. Their `notes` say what was used.
+
+    Conditions are numbers in SI units, or text with a unit such as "10um" or "85C".
+
+    Args:
+        path: A text file or workbook. Its format is told from its content.
+        vg: The gate voltage's column, by name or by number from 1.
+        id: The drain current's column. A list, or a range such as "2-5", gives a curve for each.
+        vd: The drain voltage, one for each column of `id`, or the name of its column.
+        source: The source's voltage, which is taken off all other voltages.
+        width: Channel width.
+        length: Channel length.
+        temperature: Device temperature.
+        cox: Gate capacitance per area.
+        polarity: "n" or "p".
+
+    Raises:
+        InputError: The file cannot be read, or leaves open which columns to use.
+    """
+    given = Given.parse(
+        vg, id, vd, polarity, source, width=width, length=length, temperature=temperature, cox=cox
+    )
+    try:
+        return read_curves(Path(path), given)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_curves(path: Path, given: Given) -> list[Curve]:
+    """`read` for callers that name the file themselves."""
+    data = loading.load(path)
+    if workbook.is_workbook(data):
+        tables = _sheet_tables(workbook.read_sheets(data))
+    else:
+        text = loading.decode(data)
+        tables = (
+            iccap.mdm_tables(text) if iccap.is_mdm(text) else _sheet_tables({"": split_rows(text)})
+        )
+    tables = [table for table in tables if table.lines]
+    if not tables:
+        raise loading.NoDataError(
+            "No table was found: it takes two columns with three rows of numbers."
+        )
+    with np.errstate(all="ignore"):
+        return _curves(tables, given)
+
+
+def _sheet_tables(sheets: dict[str, list[Row]]) -> list[Table]:
+    if keithley4200.is_keithley4200(sheets):
+        found = keithley4200.keithley4200_tables(sheets)
+    else:
+        found = {name: _tables(rows) for name, rows in sheets.items()}
+    for name, tables in found.items():
+        for table in tables:
+            if len(sheets) > 1:
+                table.place = f"sheet {name!r} {table.place}".strip()
+    return [table for tables in found.values() for table in tables]
+
+
+def _tables(rows: list[Row]) -> list[Table]:
+    if easyexpert.is_easyexpert(rows):
+        return easyexpert.easyexpert_tables(rows)
+    if labview.is_lvm(rows):
+        return labview.lvm_tables(rows)
+    if hp4155.is_hp4155(rows):
+        return hp4155.hp4155_tables(rows)
+    return find_tables(rows)
+
+
+def _curves(tables: list[Table], given: Given) -> list[Curve]:
+    """Tables that hold no transfer curve are passed over with a note, if others do."""
+    curves: list[Curve] = []
+    refusals: list[tuple[Table, InputError]] = []
+    named = any(table.having("vg") for table in tables)
+    for table in tables:
+        try:
+            if named and given.vg is None and not any(column.title for column in table.columns):
+                raise InputError("Its columns have no names.")
+            curves += table_curves(table, given.for_table(table))
+        except InputError as error:
+            refusals.append((table, error))
+    if not curves:
+        table, error = max(refusals, key=lambda refusal: len(refusal[0].lines))
+        raise InputError(f"In {table.place}: {error}" if len(tables) > 1 else str(error))
+    notes = [
+        f"Not read: {table.place}. {str(error).partition('. ')[0].rstrip('.')}."
+        for table, error in refusals[:10]
+    ]
+    return [replace(curve, notes=(*curve.notes, *notes)) for curve in curves] if notes else curves

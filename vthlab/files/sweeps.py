@@ -1,0 +1,119 @@
+"""Cuts a long table into its sweeps. A sweep there and back stays one curve."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vthlab.curve import Floats
+
+Rows = NDArray[np.intp]
+
+
+def is_sweep(values: Floats) -> bool:
+    """Whether the numbers were programmed: they rise or fall in steps that are mostly equal."""
+    gaps = np.diff(values[np.isfinite(values)])
+    gaps = gaps[gaps != 0]
+    if gaps.size < 2 or np.mean(np.sign(gaps[1:]) == np.sign(gaps[:-1])) < 0.6:
+        return False
+    return bool(np.mean(np.isclose(np.abs(gaps[1:]), np.abs(gaps[:-1]), 0.02, 0)) > 0.6)
+
+
+def count_levels(values: Floats) -> int:
+    """How many different values there are, taking readings close together as one."""
+    known = np.sort(values[np.isfinite(values)])
+    if known.size == 0:
+        return 0
+    tolerance = max(1e-4, 1e-4 * float(np.abs(known).max()))
+    return int(np.unique(np.round((known - known[0]) / (5 * tolerance))).size)
+
+
+def split_sweeps(gate: Floats, biases: Sequence[Floats], tags: Sequence[Floats]) -> list[Rows]:
+    """The rows of each sweep.
+
+    A sweep ends where a bias steps, where the gate flies back, and after each trip there and back.
+    `tags` are the other columns, which end a sweep only if they change nowhere but at its turns.
+    """
+    rows = np.arange(gate.size)
+    if groups := _interleaved(gate, biases):
+        return [group[part] for group in groups for part in split_sweeps(gate[group], [], [])]
+    moves, turns = _turns(gate)
+    if turns.size > 0.35 * moves.size > 2:
+        return [rows[np.argsort(gate, kind="stable")]]
+    cut = np.zeros(max(gate.size - 1, 0), bool)
+    for bias in biases:
+        cut |= _steps(bias)
+    at_turn = np.zeros_like(cut)
+    for turn in turns:
+        at_turn[moves[turn] : moves[turn + 1] + 1] = True
+    for tag in tags:
+        changes = np.abs(np.diff(tag))
+        cut |= at_turn & (changes > 20 * np.max(changes[~at_turn], initial=0))
+    parts = np.split(rows, np.flatnonzero(cut) + 1)
+    for find_cuts in (_flybacks, _round_trips):
+        parts = [piece for part in parts for piece in np.split(part, find_cuts(gate[part]))]
+    return parts
+
+
+def _turns(gate: Floats) -> tuple[Rows, Rows]:
+    """The gaps across which the gate moves, and those moves after which it changes direction."""
+    gaps = np.diff(gate)
+    moves = np.flatnonzero(np.abs(gaps) > 0.2 * _usual_step(gaps))
+    return moves, np.flatnonzero(np.diff(np.sign(gaps[moves])))
+
+
+def _usual_step(gaps: Floats) -> float:
+    sizes = np.sort(np.abs(gaps[gaps != 0]))
+    # Readings repeated at one level differ by noise, which must not count as a step.
+    sizes = sizes[sizes > 0.02 * sizes[int(0.9 * sizes.size)]] if sizes.size else sizes
+    return float(sizes[sizes.size // 2]) if sizes.size else 0.0
+
+
+def _steps(bias: Floats) -> NDArray[np.bool_]:
+    """True at each sharp change between steady stretches; drift, droop and spikes are none."""
+    changes = np.nan_to_num(np.abs(np.diff(bias)))
+    padded = np.pad(changes, 2)
+    around = np.max([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
+    return (changes > 10 * around) & (changes > np.maximum(1.5e-3, 0.005 * np.abs(bias[1:])))
+
+
+def _interleaved(gate: Floats, biases: Sequence[Floats]) -> list[Rows]:
+    """The rows of each bias, if the bias changes from row to row and the gate is the outer loop."""
+    restless = [bias for bias in biases if np.mean(np.abs(np.diff(bias)) > 2e-3) > 0.4]
+    if not restless:
+        return []
+    levels = np.nan_to_num(np.round(np.array(biases).T, 3))
+    _, first, group = np.unique(levels, axis=0, return_index=True, return_inverse=True)
+    if not 1 < first.size <= min(count_levels(gate), gate.size / 5):
+        return []
+    groups = [np.flatnonzero(group.ravel() == index) for index in np.argsort(first)]
+    # A bias that follows the gate, or only jitters, leaves groups that do not span the sweep.
+    spanning = all(np.ptp(gate[rows]) > 0.5 * np.ptp(gate) for rows in groups)
+    repeated = gate.size > 1.5 * count_levels(gate)
+    return groups if spanning and repeated and np.ptp(levels, axis=0).max() > 0.01 else []
+
+
+def _flybacks(gate: Floats) -> list[int]:
+    gaps = np.diff(gate)
+    moves, turns = _turns(gate)
+    usual = _usual_step(gaps)
+    cuts = []
+    for before, last in pairwise([-1, *turns, moves.size - 1]):
+        if last - before != 1 or abs(gaps[at := moves[last]]) < 1.9 * usual:
+            continue
+        # After one wild reading the sweep goes on ahead of where it was.
+        if at == 0 or at == gaps.size - 1 or (gate[at + 1] - gate[at - 1]) * gaps[at] > 0:
+            if at + 2 >= gate.size or (gate[at + 2] - gate[at]) * gaps[at] > 0:
+                cuts.append(int(at) + 1)
+    return cuts
+
+
+def _round_trips(gate: Floats) -> list[int]:
+    moves, turns = _turns(gate)
+    if turns.size < 2:
+        return []
+    near = 1.5 * _usual_step(np.diff(gate))
+    home = [turn for turn in turns[1::2] if abs(gate[moves[turn] + 1] - gate[0]) < near]
+    # Each side of the cut gets its share of a repeated turning point.
+    return [int(moves[turn] + moves[turn + 1] + 3) // 2 for turn in home]

@@ -1,0 +1,79 @@
+"""The sheets of an xls or xlsx workbook, as rows of cells."""
+
+import io
+import re
+import zipfile
+
+from vthlab.errors import InputError
+from vthlab.files.rows import Row, check_cell_count, make_row
+from vthlab.files.loading import NoDataError
+
+MAX_UNPACKED_BYTES = 200_000_000
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
+_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]+(\d{1,18})""")
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLE))
+
+
+def read_sheets(data: bytes) -> dict[str, list[Row]]:
+    """Each sheet's rows that are not empty, by the sheet's name. Formulas give their last value."""
+    from python_calamine import CalamineWorkbook
+
+    sheets, cells = {}, 0
+    try:
+        if data.startswith(_ZIP):
+            _check_unpacked_size(data)
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+            for name in book.sheet_names:
+                sheet = book.get_sheet_by_name(name)
+                last_row, last_column = sheet.end or (0, 0)
+                cells += (last_row + 1) * (last_column + 1)
+                check_cell_count(cells)
+                sheets[name] = sheet.to_python(skip_empty_area=False)
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in the library's Rust code is no Exception.
+        raise InputError(f"The workbook is damaged, locked or of another kind: {error}") from None
+    return {
+        name: [
+            make_row(line, [_text(cell) for cell in row])
+            for line, row in enumerate(rows, 1)
+            if any(cell != "" for cell in row)
+        ]
+        for name, rows in sheets.items()
+    }
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        # Without an exponent, 1.234 would be open to being read as a thousand and more.
+        text = repr(cell).removesuffix(".0")
+        return f"{text}0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text
+    return " ".join(str(cell).split())
+
+
+def _check_unpacked_size(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise NoDataError("This archive is no xlsx workbook. Unpack it, or save it as xlsx.")
+        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"The workbook is too large: the limit is {MAX_UNPACKED_BYTES // 10**6} MB unpacked."
+            )
+        for member in archive.infolist():
+            # Reading also proves the stated size, since more data fail the checksum.
+            with archive.open(member) as file:
+                check_cell_count(_cells_spanned(file.read(member.file_size + 1)))
+
+
+def _cells_spanned(xml: bytes) -> int:
+    """A sheet is held as a full rectangle, so one far-off cell can ask for all memory."""
+    columns = {name.upper() for name in set(_COLUMN.findall(xml))}
+    width = 0
+    for letter in max(columns, key=lambda name: (len(name), name), default=b"")[:8]:
+        width = 26 * width + letter - ord("A") + 1
+    return width * max(map(int, set(_ROW.findall(xml))), default=0)
