@@ -1,0 +1,41 @@
+"""The model names that a bench file may use."""
+
+import importlib
+import runpy
+from pathlib import Path
+from typing import Any
+
+from vthlab.errors import InputError
+from vthlab.instruments.keithley23x_smu import Keithley236Smu, Keithley237Smu, Keithley238Smu
+from vthlab.instruments.smu import Smu
+from vthlab.instruments.thermal import LakeShoreThermal
+
+SMUS: dict[str, type[Smu]] = {
+    "keithley236": Keithley236Smu,
+    "keithley237": Keithley237Smu,
+    "keithley238": Keithley238Smu,
+}
+THERMALS: dict[str, Any] = {"lakeshore33x": LakeShoreThermal}
+
+
+def smu_class(model: str, folder: Path) -> type[Smu]:
+    """A built-in model, or the user's own as `module:Class` or `file.py:Class`."""
+    if model in SMUS:
+        return SMUS[model]
+    home, _, name = model.rpartition(":")
+    if not home:
+        raise InputError(
+            f"unknown model {model!r}. Use {', '.join(SMUS)}, or your own class as 'file.py:Class'"
+        )
+    try:
+        if home.endswith(".py"):
+            found = runpy.run_path(str(folder / home))[name]
+        else:
+            found = getattr(importlib.import_module(home), name)
+    except Exception as error:  # The user's own code can fail in any way.
+        raise InputError(f"cannot load {model!r}: {type(error).__name__}: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, Smu)):
+        raise InputError(f"{model!r} must be a subclass of vthlab.instruments.Smu")
+    if missing := sorted(found.__abstractmethods__):
+        raise InputError(f"{model!r} lacks the methods {', '.join(missing)}")
+    return found
