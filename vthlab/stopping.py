@@ -49,3 +49,12 @@ def stop_on_signals() -> Iterator[StopRequest]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler or signal.SIG_DFL)
+
+
+@contextmanager
+def deferred_signals() -> Iterator[StopRequest]:
+    """Like `stop_on_signals`, but the signal takes its usual course once the block has ended."""
+    with stop_on_signals() as request:
+        yield request
+    if request.signal is not None:
+        signal.raise_signal(request.signal)

@@ -1,0 +1,137 @@
+"""From a bench file, or "sim:DEVICE", to connected instruments."""
+
+import contextlib
+import logging
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from pyvisa import rname
+
+from vthlab.bench_file import BenchConfig, load_bench_file
+from vthlab.bench_lock import lock_all
+from vthlab.clock import Clock, RealClock
+from vthlab.errors import InputError, UnsafeOutputError
+from vthlab.instruments.link import Connection, Link, Transcript, open_resource
+from vthlab.instruments.models import THERMALS
+from vthlab.instruments.thermal import Thermal
+from vthlab.mock_instruments.bench import SimulatedBench
+from vthlab.mock_instruments.devices import make_device
+from vthlab.outputs import Output
+from vthlab.stopping import deferred_signals
+
+__all__ = ["Bench", "open_bench"]
+
+log = logging.getLogger(__name__)
+
+
+class Bench:
+    """The instruments of one bench, locked against other programs until it is closed.
+
+    Links open on first use, so nothing is sent before a plan has been checked.
+    """
+
+    def __init__(
+        self, config: BenchConfig, clock: Clock | None = None, transcript: Transcript | None = None
+    ) -> None:
+        self.config = config
+        self.simulation = _simulate(config) if config.simulation else None
+        self.clock: Clock = clock or (self.simulation.clock if self.simulation else RealClock())
+        self._transcript = transcript
+        self._identities: dict[str, str] = {}
+        self._cleanup = lock_all(_lock_names(config))
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self._cleanup.close)
+            self.outputs = {role: self._output(role) for role in config.units}
+            self.thermal: Thermal | None = self._thermal()
+            on_failure.pop_all()
+
+    @property
+    def outputs_on(self) -> bool:
+        """Whether any output is on, or may be. It asks no instrument, so any thread can look."""
+        return any(output.on for output in self.outputs.values())
+
+    def identify(self) -> dict[str, str]:
+        """What each unit says it is, by role."""
+        for role, output in self.outputs.items():
+            if role not in self._identities:
+                self._identities[role] = output.attempt(output.smu.identify)
+        return dict(self._identities)
+
+    def make_safe(self, *, ask_all: bool = True) -> None:
+        """Ramp every output to zero and standby, the drain first. No signal interrupts it.
+
+        Without `ask_all`, units that this program has not switched on are left alone.
+        """
+        failures = []
+        with deferred_signals():
+            for output in reversed(self.outputs.values()):
+                try:
+                    if ask_all or output.on:
+                        output.make_safe()
+                except UnsafeOutputError as error:
+                    output.on = True
+                    log.critical("%s", error)
+                    failures.append(str(error))
+        if failures:
+            raise UnsafeOutputError(" ".join(failures))
+
+    def link(self, address: str, options: dict[str, Any]) -> Link:
+        """An adapter for that address, closed with the bench. `options` go to the VISA resource."""
+        library = self.simulation.visa if self.simulation else self.config.visa_library
+        opener = partial(open_resource, address, library, options)
+        connection = Connection(address, opener, self._transcript)
+        self._cleanup.callback(connection.close)
+        return Link(connection)
+
+    def close(self) -> None:
+        with self._cleanup:
+            self.make_safe(ask_all=False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _output(self, role: str) -> Output:
+        unit, model = self.config.units[role], self.config.smu_class(role)
+        return Output(role, model(self.link(unit.address, model.link_options), self.clock), unit)
+
+    def _thermal(self) -> Thermal | None:
+        table = self.config.thermal
+        if table is None or table.model == "prober":  # A wafer run supplies the prober's chuck.
+            return None
+        model = THERMALS[table.model]
+        link = [self.link(table.address, model.link_options)] if table.address else []
+        thermal: Thermal = model(*link)
+        return thermal
+
+
+def open_bench(
+    source: str | Path, *, clock: Clock | None = None, transcript: Transcript | None = None
+) -> Bench:
+    """Open a bench file or "sim:DEVICE". Use the result in a `with` block, or close it."""
+    return Bench(load_bench_file(source), clock, transcript)
+
+
+def _lock_names(config: BenchConfig) -> set[str]:
+    if config.simulation:  # Its addresses are make-believe, and must not block a real bench.
+        return {str(config.path)} if config.path else set()
+    return set(config.addresses.values())
+
+
+def _simulate(config: BenchConfig) -> SimulatedBench:
+    assert config.simulation
+    layout = {}
+    for role in config.addresses:
+        table = getattr(config, role)
+        if not table.address.upper().startswith("GPIB"):
+            raise InputError(f"{role}.address: with [simulation], addresses must be GPIB ones.")
+        layout[role] = (
+            table.model,
+            int(rname.GPIBInstr.from_string(table.address).primary_address),
+        )
+    seed, speed = config.simulation.seed, config.simulation.speed
+    device = make_device(config.simulation.device, seed)
+    return SimulatedBench(device, seed=seed or 0, speed=speed, layout=layout)

@@ -1,0 +1,163 @@
+"""The bench file: which instrument plays which role, and the limits that protect the device."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+
+from vthlab.errors import InputError
+from vthlab.instruments.link import canonical_address
+from vthlab.instruments.models import THERMALS, smu_class
+from vthlab.instruments.prober_config import ProberConfig
+from vthlab.instruments.smu import Smu
+from vthlab.mock_instruments.bench import STANDARD_LAYOUT
+from vthlab.mock_instruments.devices import make_device
+from vthlab.toml_file import load_toml
+
+#: In the order of switching on. The drain comes last, so that no current flows uncontrolled.
+ROLES = ("back_gate", "gate", "drain")
+WITHOUT_OPT_IN = 110.0  # volts
+
+Positive = Annotated[float, Field(gt=0)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class UnitConfig(_Table):
+    model: str
+    address: str
+    max_voltage: Positive | None = None
+    max_current: Positive | None = None
+    slew: Positive | None = None
+    high_voltage: bool = False
+    remote_sense: bool = False
+
+    @field_validator("address")
+    @classmethod
+    def _valid_address(cls, address: str) -> str:
+        canonical_address(address)
+        return address
+
+    @model_validator(mode="after")
+    def _opted_in(self) -> Self:
+        if (self.max_voltage or 0) > WITHOUT_OPT_IN and not self.high_voltage:
+            raise ValueError(f"max_voltage above {WITHOUT_OPT_IN:g} V needs high_voltage = true")
+        return self
+
+
+class ThermalConfig(_Table):
+    model: str
+    address: str | None = None
+    min_temperature: Positive = 273.0
+    max_temperature: Positive = 400.0
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        known = [*THERMALS, "prober"]
+        if self.model not in known:
+            raise ValueError(f"model {self.model!r} is unknown. Use {', '.join(known)}")
+        if self.model not in ("manual", "prober"):
+            if self.address is None:
+                raise ValueError("address is missing")
+            canonical_address(self.address)
+        if self.min_temperature >= self.max_temperature:
+            raise ValueError("min_temperature must be below max_temperature")
+        return self
+
+
+class SimulationConfig(_Table):
+    device: str = "nmos"
+    seed: int | None = None
+    speed: Positive | None = None
+
+    @field_validator("device")
+    @classmethod
+    def _known_device(cls, device: str) -> str:
+        make_device(device)
+        return device
+
+
+class BenchConfig(_Table):
+    version: Literal[1] = 1
+    visa_library: str = ""
+    gate: UnitConfig | None = None
+    drain: UnitConfig
+    back_gate: UnitConfig | None = None
+    thermal: ThermalConfig | None = None
+    prober: ProberConfig | None = None
+    simulation: SimulationConfig | None = None
+    _path: Path | None = PrivateAttr(None)
+    _classes: dict[str, type[Smu]] = PrivateAttr(default_factory=dict)
+
+    @property
+    def path(self) -> Path | None:
+        return self._path
+
+    @property
+    def units(self) -> dict[str, UnitConfig]:
+        return {role: unit for role in ROLES if (unit := getattr(self, role))}
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """The address of each unit and of the temperature controller, in one spelling."""
+        tables: dict[str, UnitConfig | ThermalConfig | None] = {
+            **self.units,
+            "thermal": self.thermal,
+        }
+        return {r: canonical_address(t.address) for r, t in tables.items() if t and t.address}
+
+    def smu_class(self, role: str) -> type[Smu]:
+        if role not in self._classes:
+            folder = self._path.parent if self._path else Path()
+            try:
+                self._classes[role] = smu_class(self.units[role].model, folder)
+            except InputError as error:
+                raise InputError(f"{self._path}: {role}.model: {error}.") from None
+        return self._classes[role]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        owners: dict[str, str] = {}
+        for role, address in self.addresses.items():
+            if owners.setdefault(address, role) != role:
+                raise ValueError(f"{role}.address is the same as {owners[address]}.address")
+        if self.thermal and self.thermal.model == "prober" and not self.prober:
+            raise ValueError('thermal.model = "prober" needs a [prober] table')
+        return self
+
+
+def load_bench_file(source: str | Path) -> BenchConfig:
+    """Read a bench file, or describe the standard simulated bench for "sim:DEVICE"."""
+    if isinstance(source, str) and source.startswith("sim:"):
+        return _standard_simulation(source.removeprefix("sim:"))
+    if not Path(source).exists():
+        raise InputError(
+            f"There is no bench file {source}. `vthlab init DIR` writes one, "
+            "and sim:nmos is a simulated bench."
+        )
+    config = load_toml(source, BenchConfig)
+    config._path = Path(source).resolve()
+    for role in config.units:
+        config.smu_class(role)
+    return config
+
+
+def _standard_simulation(device: str) -> BenchConfig:
+    make_device(device)
+    tables = {
+        role: {"model": model, "address": f"GPIB0::{address}::INSTR"}
+        for role, (model, address) in STANDARD_LAYOUT.items()
+    }
+    thermal = {**tables["thermal"], "min_temperature": 200, "max_temperature": 475}
+    return BenchConfig.model_validate(
+        {**tables, "thermal": thermal, "simulation": {"device": device}}
+    )
+
+
+def bench_template(sim: bool) -> str:
+    """A commented bench file. With `sim` it runs as it is."""
+    text = (Path(__file__).parent / "templates" / "bench.toml").read_text(encoding="utf-8")
+    # Lines that begin with "#sim " describe what a real bench may well lack.
+    return text.replace("#sim ", "" if sim else "# ")

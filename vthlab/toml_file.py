@@ -1,0 +1,55 @@
+"""TOML files that users write, checked so that a mistake is reported with its key."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from vthlab.errors import InputError
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+def load_toml(path: str | Path, model: type[_Model]) -> _Model:
+    try:
+        content = Path(path).read_bytes()
+        # Windows editors and shells add a byte-order mark, or write UTF-16.
+        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return model.model_validate(
+            tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+        )
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        mistakes = "; ".join(_describe(mistake, model) for mistake in error.errors())
+        raise InputError(f"{path}: {mistakes}.") from None
+
+
+def _describe(mistake: Mapping[str, Any], model: type[BaseModel]) -> str:
+    key = ".".join(map(str, mistake["loc"]))
+    if mistake["type"] == "missing":
+        return f"{key} is missing"
+    if mistake["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(str(mistake["loc"][-1]), sorted(_keys(model)), n=1)
+        hint = f" (did you mean {close[0]}?)" if close and close[0] != mistake["loc"][-1] else ""
+        return f"{key} is not a known key{hint}"
+    message = mistake["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+    if mistake["type"] != "value_error":
+        message += f", not {mistake['input']!r}"
+    return f"{key}: {message}" if key else str(message)
+
+
+def _keys(annotation: Any) -> set[str]:
+    """Every key of a model and of the models inside it."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        return set(fields).union(*(_keys(field.annotation) for field in fields.values()))
+    return set().union(*map(_keys, get_args(annotation)))
