@@ -1,0 +1,135 @@
+"""The kinds of PyMeasure parameter that procedures use, and how their values are checked."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pymeasure.experiment import (
+    BooleanParameter,
+    FloatParameter,
+    IntegerParameter,
+    ListParameter,
+    Parameter,
+)
+
+from vthlab.errors import InputError
+from vthlab.procedures.trace import staircase
+from vthlab.units import parse_quantity
+
+
+def volts(name: str, default: float, **kwargs: Any) -> Any:
+    return FloatParameter(name, "V", -1100, 1100, default=default, **kwargs)
+
+
+def amperes(name: str, default: float, **kwargs: Any) -> Any:
+    return FloatParameter(name, "A", 1e-11, 10, default=default, **kwargs)
+
+
+def optional(name: str, units: str, **kwargs: Any) -> Any:
+    return FloatParameter(name, units, 0, default=0.0, description="0 if unknown", **kwargs)
+
+
+class ListOfNumbers(Parameter):
+    """`0, 1, 2`, or `start:stop:step`. Each number may carry a unit, such as `85C`."""
+
+    def __init__(self, name: str, units: str, **kwargs: Any) -> None:
+        self.units = units
+        super().__init__(name, **kwargs)
+
+    def convert(self, value: Any) -> str:
+        if isinstance(value, Iterable) and not isinstance(value, str):
+            return ", ".join(map(str, value))
+        return str(value)
+
+
+def numbers(text: str, unit: str, name: str) -> list[float]:
+    values: list[float] = []
+    for item in filter(str.strip, re.split("[,;]", text.strip("[]() "))):
+        try:
+            *ends, last = item.split(":")
+            if len(ends) == 2:
+                start, stop = (parse_quantity(end, unit) for end in ends)
+                # A step is a difference, so 25C means 25 K.
+                step = parse_quantity(last.strip().rstrip("°C") if unit == "K" else last, unit)
+                values += staircase(start, stop, step, name)
+            else:
+                values.append(parse_quantity(item, unit))
+        except InputError as error:
+            raise InputError(f"{name} takes `1, 2, 3` or `start:stop:step`. {error}") from None
+    if not values:
+        raise InputError(f"{name} needs at least one value.")
+    return values
+
+
+class Options(Parameter):
+    """Keywords for the extractor, as `current=1e-7, window=0.4:0.9`, or given as a mapping."""
+
+    def convert(self, value: Any) -> str:
+        if not isinstance(value, Mapping):
+            return str(value)
+        return ", ".join(
+            f"{name}={':'.join(map(str, item)) if isinstance(item, list | tuple) else item}"
+            for name, item in value.items()
+            if item is not None
+        )
+
+
+def parse_options(text: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for item in filter(str.strip, text.split(",")):
+        name, _, value = item.partition("=")
+        try:
+            values = tuple(float(part) for part in value.split(":"))
+            if not all(map(math.isfinite, values)):
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"method_options: {item.strip()!r} should read like current=1e-7 or window=0.4:0.9."
+            ) from None
+        options[name.strip()] = values[0] if len(values) == 1 else values
+    return options
+
+
+def mirrored_defaults(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The default voltages for a p-type device."""
+    return {
+        name: (
+            [0.0 - level for level in numbers(parameter.default, "V", name)]
+            if isinstance(parameter, ListOfNumbers)
+            else 0.0 - parameter.default
+        )
+        for name, parameter in parameters.items()
+        if getattr(parameter, "units", None) == "V" and not name.endswith(("step", "sigma"))
+    }
+
+
+def converted(name: str, parameter: Any, value: Any) -> Any:
+    """The value as the parameter holds it. Text may carry a unit, such as `50mV`."""
+    try:
+        return _converted(parameter, value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be {_allowed(parameter)}, not {value!r}.") from None
+
+
+def _converted(parameter: Any, value: Any) -> Any:
+    numeric = isinstance(parameter, FloatParameter | ListParameter) and parameter.units
+    if numeric and isinstance(value, str):
+        value = parse_quantity(value, parameter.units)
+    if numeric and isinstance(parameter, ListParameter):
+        value = next((c for c in parameter.choices if math.isclose(c, value, rel_tol=0.01)), value)
+    if value is None or (numeric and (isinstance(value, bool) or not math.isfinite(value))):
+        raise ValueError
+    return str(value) if type(parameter) is Parameter else parameter.convert(value)
+
+
+def _allowed(parameter: Any) -> str:
+    if isinstance(parameter, ListParameter):
+        return f"one of {', '.join(map(str, parameter.choices))}"
+    if isinstance(parameter, BooleanParameter):
+        return "true or false"
+    if isinstance(parameter, FloatParameter | IntegerParameter):
+        return f"a number from {parameter.minimum:g} to {parameter.maximum:g}"
+    return "text"

@@ -1,0 +1,81 @@
+"""Settings that suit each simulated device."""
+
+from typing import Any
+
+from vthlab.errors import InputError
+from vthlab.procedures.base import Sweep
+from vthlab.procedures.kinds import KINDS
+
+
+def _gate(start: float, stop: float, step: float) -> dict[str, float]:
+    return {"gate_start": start, "gate_stop": stop, "gate_step": step}
+
+
+def _high_drain(vd: float, step: float, gate_voltages: str) -> dict[str, Any]:
+    output = {"drain_stop": vd, "drain_step": step, "gate_voltages": gate_voltages}
+    return {"saturation_voltage": vd, **output}
+
+
+def _geometry(width: float, length: float, cox: float) -> dict[str, float]:
+    return {"width": width, "length": length, "cox": cox}
+
+
+_TFT = {"drain_voltage": 0.1, "back_gate_voltages": "-20:20:10", "target_sigma": 0.01}
+_PRESETS: dict[str, dict[str, Any]] = {
+    "nmos": _geometry(10e-6, 1e-6, 4e-3),
+    "pmos": {"polarity": "p", **_geometry(10e-6, 1e-6, 4e-3)},
+    "fdsoi": {
+        **_gate(-3, 3, 0.05),
+        **_high_drain(3, 0.1, "1:3:0.5"),
+        **_geometry(20e-6, 2e-6, 1.114e-3),
+        "back_gate_voltages": "-50:-20:10, -16:20:4, 30:50:10",
+        "t_ox": 31e-9,
+        "t_box": 400e-9,
+    },
+    "a-si": {
+        **_TFT,
+        **_gate(0, 30, 0.5),
+        **_high_drain(30, 1, "10:30:5"),
+        **_geometry(600e-6, 40e-6, 1.15e-4),
+    },
+    "tft": {
+        **_TFT,
+        **_gate(-2, 20, 0.25),
+        **_high_drain(25, 0.5, "5:20:5"),
+        **_geometry(1024e-6, 1024e-6, 2e-4),
+    },
+    "hemt": {
+        **_gate(-1.3, 0.8, 0.02),
+        **_high_drain(2, 0.05, "-0.6:0.6:0.3"),
+        **_geometry(20e-6, 2e-6, 1e-3),
+        "connection": "fixed",  # It is on at 0 V, so a diode connection would never turn it off.
+    },
+}
+#: Each paper's device is read by its paper's method.
+_METHODS = {
+    ("fdsoi", "back-gate"): "back-channel",
+    ("a-si", "saturation"): "h-function",
+    ("a-si", "temperature linear"): "trap-dos",
+    ("tft", "pair"): "sat-lin-ratio",
+    ("hemt", "linear"): "resistance-ratio",
+    ("hemt", "back-gate"): "resistance-ratio",
+}
+
+
+def make_procedure(kind: str, device: str | None = None, **parameters: Any) -> Sweep:
+    """A validated procedure. `device` names a simulated device, whose settings are the defaults."""
+    if kind not in KINDS:
+        raise InputError(f"There is no sweep {kind!r}. Choose {', '.join(KINDS)}.")
+    defaults: dict[str, Any] = {}
+    if device is not None:
+        if device not in _PRESETS:
+            raise InputError(
+                f"There is no simulated device {device!r}. Choose {', '.join(_PRESETS)}."
+            )
+        inner = parameters.get("sweep", "linear") if kind == "temperature" else kind
+        method = _METHODS.get((device, f"{kind} {inner}"), _METHODS.get((device, inner), "auto"))
+        preset = {"bench_source": f"sim:{device}", "method": method, **_PRESETS[device]}
+        defaults = {name: value for name, value in preset.items() if hasattr(KINDS[kind], name)}
+    procedure = KINDS[kind](**defaults | parameters)
+    procedure.validate()
+    return procedure

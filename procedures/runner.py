@@ -1,0 +1,86 @@
+"""Run a procedure in the calling thread, with no Worker and no Qt."""
+
+import contextlib
+import itertools
+import logging
+import re
+import tempfile
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pymeasure.experiment import Results
+
+from vthlab.bench import Bench, open_bench
+from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.files.run_record import record_path
+from vthlab.procedures.base import Sweep
+from vthlab.procedures.outcome import Outcome
+from vthlab.stopping import deferred_signals
+
+log = logging.getLogger(__name__)
+
+
+def measure(
+    procedure: Sweep,
+    bench: Bench | None = None,
+    *,
+    out: str | Path | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+    on_progress: Callable[[float], None] = lambda percent: None,
+) -> Outcome:
+    """Run it, and save it under a new name in the folder `out` if one is given.
+
+    A run that fails is an outcome. Settings that are wrong raise InputError, and an output that
+    could not be made safe raises UnsafeOutputError, with `procedure.outcome` still complete.
+    Ctrl-C and SIGTERM take effect once the outputs are safe and the record is written.
+    """
+    with deferred_signals() as signalled, contextlib.ExitStack() as stack:
+        given = procedure.bench
+        stack.callback(setattr, procedure, "bench", given)
+        procedure.bench = bench or given or stack.enter_context(open_bench(procedure.bench_source))
+        procedure.check(procedure.bench.config)
+        procedure.data_file = path = None if out is None else _start_file(procedure, Path(out))
+        stack.callback(setattr, procedure, "data_file", None)
+
+        def emit(topic: str, record: Any) -> None:
+            if topic == "progress":
+                on_progress(record)
+            elif path:
+                with path.open("a", encoding="utf-8") as file:
+                    file.write(",".join(map(str, record.values())) + "\n")
+
+        procedure.emit, procedure.should_stop = emit, lambda: signalled() or should_stop()
+        stack.callback(procedure.shutdown)
+        procedure.startup()
+        try:
+            procedure.execute()
+        except (InputError, UnsafeOutputError):
+            raise
+        except Exception as error:  # The outcome carries it.
+            log.debug("The run failed.", exc_info=not isinstance(error, BenchError))
+    return procedure.outcome
+
+
+def new_run_file(procedure: Sweep, folder: Path) -> Path:
+    """A name that no run in the folder has, from the time, the sample and the kind."""
+    sample = re.sub(r"[^\w-]+", "_", procedure.sample).strip("_")[:40]
+    stem = "_".join(filter(None, [f"{datetime.now():%Y-%m-%d_%H%M%S}", sample, procedure.KIND]))
+    paths = (folder / f"{stem}{f'_{n}' if n > 1 else ''}.csv" for n in itertools.count(1))
+    return next(path for path in paths if not (path.exists() or record_path(path).exists()))
+
+
+def _start_file(procedure: Sweep, folder: Path) -> Path:
+    """`Results` would overwrite a file that another program has just made, so it gets a draft."""
+    with tempfile.TemporaryDirectory() as scratch:
+        results = Results(procedure, str(Path(scratch) / "draft.csv"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot use {folder} as a folder for runs: {error.strerror}.") from None
+    while True:
+        path = new_run_file(procedure, folder)
+        with contextlib.suppress(FileExistsError), path.open("x", encoding="utf-8") as file:
+            file.write(results.header() + results.labels())
+            return path
