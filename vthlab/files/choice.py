@@ -191,7 +191,7 @@ def _share_labels(gates: Sequence[Column], currents: Sequence[Column]) -> bool:
 
 
 def _only_gate(table: Table, gates: list[Column]) -> Column:
-    """One of several gate voltages: the programmed and the measured one, or the swept and stepped."""
+    """One of several gate voltages, such as a set and a measured one, or a swept and a held."""
     swept = [gate for gate in gates if _moves(gate) > 0.5 * max(map(_moves, gates))] or gates
     first, *others = (np.nan_to_num(gate.in_unit("V")) for gate in swept)
     if any(np.abs(other - first).max() > 0.02 * np.ptp(first) for other in others):

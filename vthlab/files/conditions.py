@@ -85,9 +85,9 @@ def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
         attached = own and line.startswith(own, match.end())
         if not (attached or is_unit(own) or (own and "/" in own)):
             own = ""
-        if match["joint"].isspace() and "\t" not in match["joint"] and not (own or unit):
-            if line.strip("#%! ") != match[0].strip("#%! "):
-                continue  # A number in a sentence.
+        in_sentence = line.strip("#%! ") != match[0].strip("#%! ")
+        if in_sentence and not match["joint"].strip(" ") and not (own or unit):
+            continue
         sign = -1 if parse_name(key).stem == "vsb" else 1
         words = f"{key} = {match['value']} {own}".strip()
         yield role, sign * _number(match["value"]), own or unit, words

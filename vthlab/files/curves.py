@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +18,24 @@ from vthlab.files.table import Column, Table
 SYMBOLS = {
     "vg": "Vg",
     "id": "Id",
+    "ig": "Ig",
     "vd": "Vd",
     "vb": "Vb",
     "vs": "Vs",
-    "ig": "Ig",
     "temperature": "T",
     "width": "W",
     "length": "L",
     "cox": "Cox",
 }
 _DIRECTION = re.compile(r"(?i)dir|branch|segment|range|status|compl|f(or)?wa?r?d|\bup\b|rev|back")
+_RELATIVE = re.compile(r"(?i)(?<![a-z])[vu][_{(]*(?:[tb]?gs|[db]s|s[gdb])|source")
+
+
+class _Reading(NamedTuple):
+    """A quantity at each point of a curve, and where it came from; "" if it was given."""
+
+    values: Floats
+    origin: str
 
 
 def table_curves(table: Table, given: Given) -> list[Curve]:
@@ -92,9 +101,9 @@ class _Family:
         if UNITS[role] != "V":
             return _filled_down(self._condition_column(role, column))
         volts = column.in_unit("V")
-        # Vsg counts from the gate. Vsd often just means "the bias", so it turns only along with Vsg.
+        # Vsg counts from the gate. Vsd often just means the bias, so it turns only with Vsg.
         stem, gate = column.name.stem, self.columns["vg"].name.stem
-        if _is_from_source(gate) and _is_from_source(stem) or stem == "vsb":
+        if (_is_from_source(gate) and _is_from_source(stem)) or stem == "vsb":
             self.notes.append(f"The sign of {column} is turned, to count from the source.")
             volts = 0.0 - volts
         return volts if role == "vg" else _filled_down(volts)
@@ -143,7 +152,7 @@ class _Family:
             )
 
     def _tags(self) -> dict[Column, Floats]:
-        """The other columns that may tell sweeps apart, such as a temperature or a device's name."""
+        """Other columns that may tell sweeps apart, such as a temperature or a device's name."""
         tags = {}
         for column in self.table.columns:
             role = column.name.role
@@ -159,87 +168,88 @@ class _Family:
         return tags
 
     def _curve(self, rows: Rows, tags: dict[Column, Floats]) -> Curve:
-        found, origins, notes = self._conditions(rows)
-        vg, current = self.data["vg"][rows], self.data["id"][rows]
-        source = found.pop("vs", 0.0)
-        if np.any(np.abs(source) > 1e-3):
-            notes.append(f"The source is at {np.median(source):g} V, and voltages count from it.")
-            vg = vg - source if self._counts_from_ground("vg") else vg
-            for role in ("vd", "vb"):
-                if role in found and self._counts_from_ground(role):
-                    found[role] = np.round(found[role] - source, 12)
-        vd = found.pop("vd", None)
-        fixed = {role: _level(role, values) for role, values in found.items()}
-        if "vb" in found and fixed["vb"] is None:
+        notes: list[str] = []
+        found = self._readings(rows, notes)
+        used = [
+            f"{SYMBOLS[role]} from {origin}" if origin else f"{SYMBOLS[role]} as given"
+            for role, (values, origin) in found.items()
+            if role != "vs" or values.any()
+        ]
+        data = self._from_source(found, notes)
+        vg, current = data.pop("vg"), data.pop("id")
+        vd, ig = data.pop("vd", None), data.pop("ig", None)
+        fixed = {role: _level(role, values) for role, values in data.items()}
+        if "vb" in fixed and fixed["vb"] is None:
             notes.append("Vb changes along the sweep.")
         if self.conductance:
             notes.append("The data are conductances" + (", times Vd." if vd is not None else "."))
             current = current if vd is None else current * vd
         if self.per_width:
-            fixed["width"] = fixed.get("width") or self.per_width
-            current = current * (fixed["width"] or 1) / self.per_width
-            notes.append(f"The current per width is multiplied by W = {fixed['width']:g} m.")
+            fixed["width"] = width = fixed.get("width") or self.per_width
+            current = current * width / self.per_width
+            notes.append(f"The current per width is multiplied by W = {width:g} m.")
+        limited = self.columns["id"].numbers.limited | self.columns["vg"].numbers.limited
+        return Curve(
+            vg,
+            current,
+            vd if vd is None or (level := _level("vd", vd)) is None else level,
+            polarity=self.given.polarity or self.table.polarity,
+            ig=ig,
+            compliance=limited[rows] if limited.any() else None,
+            notes=[f"{', '.join(used)}.", *self._place(rows, tags), *self.notes, *notes],
+            **fixed,
+        )
+
+    def _place(self, rows: Rows, tags: dict[Column, Floats]) -> list[str]:
         labels = [
             f"{column.title or column} = {column.cells[rows[0]][:40]}"
             for column, tag in tags.items()
             if column not in self.columns.values() and np.ptp(tag[rows]) == 0
         ]
-        limited = self.columns["id"].numbers.limited | self.columns["vg"].numbers.limited
         place = ", ".join(filter(None, [self.table.place, *labels]))
-        return Curve(
-            vg,
-            current,
-            vd if vd is None or _level("vd", vd) is None else _level("vd", vd),
-            polarity=self.given.polarity or self.table.polarity,
-            ig=self.data["ig"][rows] if "ig" in self.data else None,
-            compliance=limited[rows] if limited.any() else None,
-            notes=[
-                f"{', '.join(origins)}.",
-                *[f"From {place}."] * bool(place),
-                *self.notes,
-                *notes,
-            ],
-            **fixed,
-        )
+        return [f"From {place}."] if place else []
 
-    def _counts_from_ground(self, role: str) -> bool:
-        """A column named Vgs counts from the source already, unless the caller says otherwise."""
-        stem = self.columns[role].name.stem if role in self.columns else ""
-        return "vs" in self.given.conditions or not re.search(r"[gdb]s$|source|^.s[gdb]$", stem)
-
-    def _conditions(self, rows: Rows) -> tuple[dict[str, Floats], list[str], list[str]]:
-        """Each condition at each point, where it came from, and notes on what was overruled."""
-        found = {
-            role: (np.full(rows.size, value), repr(words))
-            for role, (value, words) in self.table.stated.values.items()
-        }
+    def _readings(self, rows: Rows, notes: list[str]) -> dict[str, _Reading]:
+        """Columns go before text, and what is given before both; but a recorded Vd stands."""
         recorded = {
-            role: (np.full(rows.size, value), "the column's name")
+            role: _Reading(np.full(rows.size, value), str(column))
             for column in (self.columns["vg"], self.columns["id"])
             for role, value in column.name.biases
         }
         for role, values in self.data.items():
-            if role not in ("vg", "id", "ig") and np.isfinite(values[rows]).any():
-                recorded[role] = (values[rows], str(self.columns[role]))
+            if role == "id" or np.isfinite(values[rows]).any():
+                recorded[role] = _Reading(values[rows], str(self.columns[role]))
+        found = {
+            role: _Reading(np.full(rows.size, value), repr(words))
+            for role, (value, words) in self.table.stated.values.items()
+        }
         found |= recorded
-        notes = []
         for role, value in self.given.conditions.items():
-            if role in found and not np.allclose(found[role][0], value, 1e-3, 0):
+            if role in found and not np.allclose(found[role].values, value, 1e-3, 0):
+                origin = found[role].origin
                 if role == "vd" and role in recorded:
-                    notes.append(f"The given Vd is not used, since {found[role][1]} records it.")
+                    notes.append(f"The given Vd is not used, since {origin} records it.")
                     continue
-                notes.append(f"The given {SYMBOLS[role]} replaces that of {found[role][1]}.")
-            found[role] = (np.full(rows.size, value), "")
-        origins = [
-            f"{SYMBOLS[role]} from {self.columns[role]}"
-            for role in ("vg", "id", "ig")
-            if role in self.data
+                notes.append(f"The given {SYMBOLS[role]} replaces that of {origin}.")
+            found[role] = _Reading(np.full(rows.size, value), "")
+        return {role: found[role] for role in SYMBOLS if role in found}
+
+    def _from_source(self, found: dict[str, _Reading], notes: list[str]) -> dict[str, Floats]:
+        """The values with the source's voltage taken off, except from those named like Vgs."""
+        data = {role: reading.values for role, reading in found.items()}
+        source = data.pop("vs", np.zeros(1))
+        if not np.nanmedian(np.abs(source)) > 1e-3:
+            return data
+        from_ground = self.table.from_ground or "vs" in self.given.conditions
+        shifted = [
+            role
+            for role in ("vg", "vd", "vb")
+            if role in found and (from_ground or not _RELATIVE.search(found[role].origin))
         ]
-        origins += [
-            f"{SYMBOLS[role]} from {origin}" if origin else f"{SYMBOLS[role]} as given"
-            for role, (_, origin) in found.items()
-        ]
-        return {role: values for role, (values, _) in found.items()}, origins, notes
+        if shifted:
+            symbols = " and ".join(SYMBOLS[role] for role in shifted)
+            notes.append(f"The source's {np.nanmedian(source):g} V is taken off {symbols}.")
+        return data | {role: np.round(data[role] - source, 12) for role in shifted}
 
 
 def _is_from_source(stem: str) -> bool:

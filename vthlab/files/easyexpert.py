@@ -30,6 +30,7 @@ def easyexpert_tables(rows: Sequence[Row]) -> list[Table]:
     for number, record in enumerate(records, 1):
         setup, data = _sort_rows(record)
         for table in find_tables(data):
+            table.from_ground = True
             _add_channels(table, setup)
             _add_application_parameters(table, setup)
             table.place = f"record {number}" if len(records) > 1 else table.place

@@ -73,7 +73,7 @@ class Given:
         return replace(self, vd_column=None)
 
     def applied_to(self, curve: Curve) -> Curve:
-        """One of our own curves, whose columns and voltages are beyond doubt, with the rest added."""
+        """A curve of our own run files, whose columns and voltages stand, with the rest added."""
         device = {role: value for role, value in self.conditions.items() if UNITS[role] != "V"}
         notes = [f"The {role} is as given." for role in device]
         if self.vg or self.id or self.vd_column or self.vd_for_each or device != self.conditions:

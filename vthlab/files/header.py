@@ -28,15 +28,8 @@ def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
     aligned = [shape.align(row) for row in near]
     at = _row_of_names(aligned)
     if at is None or not _known(aligned[at] or []):
-        for row in reversed(near[-2:]):
-            if (
-                _known(row.cells) >= 2
-                and "n" not in row.kinds
-                and len(row.cells) <= 2 * shape.width
-            ):
-                # Between spaces, "Id vs Vg" is more likely a title than names.
-                if not re.search(r"(?i)\b(vs|versus|against)\b\.? ", row.text):
-                    return Header([""] * shape.width, [row], row.text[:120].strip())
+        for row in filter(_is_line_of_names, reversed(near[-2:])):
+            return Header([""] * shape.width, [row], row.text[:120].strip())
     if at is None:
         return Header([""] * shape.width, [])
     titles, used = aligned[at] or [], [near[at]]
@@ -119,15 +112,22 @@ def _known(cells: Sequence[str]) -> int:
     return sum(parse_name(cell).role[:1] in ("v", "i", "c") for cell in cells if cell)
 
 
+def _is_line_of_names(row: Row) -> bool:
+    """Between spaces, "Id vs Vg" and longer sentences are titles."""
+    cells = row.cells[:50]
+    is_title = re.search(r"(?i) (vs|versus|against)\.? ", row.text[:500])
+    return 2 <= _known(cells) >= len(cells) / 2 and "n" not in row.kinds and not is_title
+
+
 def _row_of_names(aligned: Sequence[list[str] | None]) -> int | None:
     """The nearest row that names a gate voltage, else the one right above the units or numbers."""
     rows = [(at, cells) for at, cells in enumerate(aligned) if cells and not _are_units(cells)]
     for at, cells in reversed(rows):
         roles = [parse_name(cell).role for cell in cells]
         # "Vg, -5" states a setting; "Vg, 0.1, 1.0" heads a wide family.
-        if "vg" in roles and (len(cells) > 2 or "n" not in map(kind, cells)):
-            if _known(cells) >= 2 or at >= len(aligned) - 2:
-                return at
+        heads = len(cells) > 2 or "n" not in map(kind, cells)
+        if "vg" in roles and heads and (_known(cells) >= 2 or at >= len(aligned) - 2):
+            return at
     if not rows:
         return len(aligned) - 1 if aligned and aligned[-1] else None
     at, cells = rows[-1]
@@ -150,7 +150,13 @@ def _units(row: Row, cells: list[str] | None, titles: list[str], shape: _Shape) 
     if cells is None and _are_units(units := [cell for cell in row.cells if cell != "#"]):
         places = [at for at, title in enumerate(titles) if _known([title])]
         cells = shape.spread(units, places) if len(units) == len(places) else None
-    if cells is None or not _are_units(cells):
+    if cells is None:
+        return []
+    under_known = (cell for cell, title in zip(cells, titles, strict=True) if _known([title]))
+    if not (
+        _are_units(cells)
+        or any(re.fullmatch(r"\W?[^\W\d]?[AV]", _bare(cell)) for cell in under_known)
+    ):
         return []
     return [f"({_bare(cell)})" if kind(cell) != " " else "" for cell in cells]
 

@@ -31,6 +31,7 @@ def keithley4200_tables(sheets: dict[str, list[Row]]) -> dict[str, list[Table]]:
         elif settings is None and _key(sheet) == "data":
             settings = runs.get("initialrun") or runs.get("latestrun")
         for table in found[sheet]:
+            table.from_ground = True
             _add_biases(table, settings or {})
     return found
 

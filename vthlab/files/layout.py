@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 import numpy as np
 
@@ -33,6 +33,8 @@ def find_tables(rows: Sequence[Row]) -> list[Table]:
     stated = []
     for block in blocks:
         titles, used, unmatched = find_header(block.above, block.body)
+        if used and _is_default_header(used[0], block.body[-1]):
+            titles = [""] * len(titles)
         if tables and not any(titles) and not unmatched:
             # Later blocks often go on under the first one's names.
             earlier = [column.title for column in tables[-1].columns]
@@ -72,41 +74,49 @@ def _blocks(rows: Sequence[Row]) -> tuple[list[_Block], list[Row]]:
     blocks: list[_Block] = []
     text: list[Row] = []
     places: list[int] = []
-    at = 0
-    while at < len(rows):
-        row = rows[at]
+    for at, row in enumerate(rows):
         if blocks and _fits(row, places) and (not text or _resumes(blocks[-1].body, text, row)):
             blocks[-1].skipped += text
             blocks[-1].body.append(row)
             text = []
         elif _opens_block(rows[at : at + 12]):
-            places = [index for index, kind in enumerate(row.kinds) if kind == "n"]
-            body = [row]
-            while text and _fits(text[-1], places) and _is_as_wide(text[-1], row):
-                body.append(text.pop())
-            body.reverse()
-            if _is_default_header(body[0], rows[at + 1]):
-                del body[0]
-            blocks.append(_Block(text, body))
+            places = _places(rows[at + 1])
+            blocks.append(_open_block(text, rows[at : at + _FEWEST_ROWS]))
             text = []
         else:
             text.append(row)
-        at += 1
-    return [block for block in blocks if block.body], text
+    return blocks, text
+
+
+def _places(row: Row) -> list[int]:
+    return [index for index, kind in enumerate(row.kinds) if kind == "n"]
 
 
 def _opens_block(rows: Sequence[Row]) -> bool:
-    """Three rows with numbers in the same two or more places, unless they are a list of settings."""
-    pattern = rows[0].kinds.replace("t", " ").rstrip()
-    if pattern.count("n") < 2:
+    """Three rows with numbers in the same places, unless they are a list of settings."""
+    first = rows[0]
+    if first.kinds.count("n") < 2 or _is_default_header(first, rows[-1]):
         return False
-    alike = []
-    for row in rows:
-        if row.kinds.replace("t", " ").rstrip() != pattern:
-            break
-        alike.append(row.cells[0])
-    is_list = rows[0].kinds[0] == "t" and len(set(alike)) == len(alike) < 12
+    alike = list(takewhile(lambda row: row.kinds.count("n") > 1 and _leads(first, row), rows))
+    is_list = first.kinds[0] == "t" and len({row.cells[0] for row in alike}) == len(alike) < 12
     return len(alike) >= _FEWEST_ROWS and not is_list
+
+
+def _open_block(text: list[Row], head: Sequence[Row]) -> _Block:
+    """A block from `head[0]` on, with any earlier rows that a gap or a comment has cut off."""
+    block = _Block(text, [head[0]])
+    between: list[Row] = []
+    for row in text[:-12:-1]:
+        upwards = [*block.body, *head[1:]][2::-1]
+        joins = not between or _resumes(upwards, between, row)
+        if joins and _leads(row, head[1]) and not _is_default_header(row, head[-1]):
+            del text[-1 - len(between) :]
+            block.body.insert(0, row)
+            block.skipped += between
+            between = []
+        else:
+            between.append(row)
+    return block
 
 
 def _fits(row: Row, places: Sequence[int]) -> bool:
@@ -115,16 +125,16 @@ def _fits(row: Row, places: Sequence[int]) -> bool:
     return numbers > 0 and kinds[0] != "t" and kinds.count("t") <= numbers
 
 
-def _is_as_wide(earlier: Row, row: Row) -> bool:
-    """Tells a first row with gaps from a count of points, or from biases that head the columns."""
-    first = row.kinds.index("n")
+def _leads(earlier: Row, row: Row) -> bool:
+    """Tells a row of the same table from a count of points, or biases that head the columns."""
+    places = _places(row)
     wide = len(earlier.cells) == len(row.cells) or 2 * earlier.kinds.count("n") > len(row.cells)
-    return wide and earlier.kinds.find("n") == first and earlier.kinds[:first] == row.kinds[:first]
+    return wide and earlier.kinds[places[0] :].startswith("n") and _fits(earlier, places)
 
 
 def _is_default_header(first: Row, later: Row) -> bool:
     """pandas heads unnamed columns with 0, 1, 2."""
-    counts = first.cells == [str(number) for number in range(len(first.cells))]
+    counts = len(first.cells) > 1 and all(cell == str(at) for at, cell in enumerate(first.cells))
     return counts and not later.cells[-1].isdigit()
 
 

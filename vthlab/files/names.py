@@ -68,6 +68,10 @@ _BIAS = re.compile(
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _TRAILING = re.compile(r"(?<=\S)(?: ?[/,] ?| in |[ _-])([^\s/,_-]{1,9}(?:/[^\s/]{1,4})?)$")
 _SCALE = re.compile(r"[x×*]? ?(?:1e|10\^?(?=[-+]))([-+]?\d{1,2}) ?(.*)", re.IGNORECASE)
+_FACTOR = re.compile(r"[x×*] ?(?:1[eE]|10\^)[-+]?\d{1,2}")
+_PREFIXED = re.compile(
+    r"(?:(?<=[a-z])[munp][AV]$|(?<![^\W_])(?i:[munpf][av]))(?:/[um]m)?(?![^\W_])"
+)
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
 
 
@@ -103,6 +107,8 @@ def parse_name(written: str) -> Name:
     else:
         biases = ()
     text, unit = _split_unit(text)
+    if factor := _FACTOR.search(text):
+        text, unit = text.replace(factor[0], " "), f"{factor[0]} {unit}".strip()
     words = _words(text)
     form = "abs" if "|" in text or {"abs", "absolute", "mag", "magnitude"} & {*words} else ""
     form = form or ("minus" if text.startswith("-") or {"neg", "minus"} & {*words} else "")
@@ -129,11 +135,14 @@ def power_of(written: str, unit: str) -> int | None:
     for word, prefix in _PREFIX_WORDS.items():
         written = re.sub(rf"^{word} ?(?=[avs]|met)", prefix, written)
     written = re.sub(r"met(?:er|re)s?$", "m", written)
+    if written in ("a", "f", "k") and unit != written.upper():
+        return None  # Amperes, farads and kelvin, not bare prefixes.
     if unit in ("S", "F/m2"):
         written = re.sub(r"s$" if unit == "S" else r"f(?=/)", unit[0], written, count=1)
         written = written.replace("siemenS", "S")
     power = exponent(written, unit)
-    return None if power is None else power + (int(scale[1]) if scale else 0)
+    # Both "Id (1e-6 A)" and "Id x 1e6" are written for microamperes.
+    return None if power is None else power - (abs(int(scale[1])) if scale else 0)
 
 
 def is_unit(text: str) -> bool:
@@ -162,6 +171,8 @@ def _split_unit(text: str) -> tuple[str, str]:
         rest = text[: match.start()]
         if _role_of(_words(rest), match[1])[0] or not _role_of(_words(text))[0]:
             return rest, match[1]
+    if match := _PREFIXED.search(text):
+        return f"{text[: match.start()]} {text[match.end() :]}".strip(), match[0]
     return text, ""
 
 
@@ -185,7 +196,8 @@ def _role_of(words: list[str], unit: str = "") -> tuple[str, str, list[str]]:
     # Gate (V), Drain (A) and G (S) owe half of their meaning to the unit.
     stem = "".join(words)
     for symbol, si in (("v", "V"), ("i", "A")):
-        if unit and power_of(unit, si) is not None and (match := _ROLE.fullmatch(symbol + stem)):
+        match = _ROLE.fullmatch(symbol + stem)
+        if match and stem and unit and power_of(unit, si) is not None:
             return str(match.lastgroup), symbol + stem, []
     if stem == "g" and unit.endswith("S"):
         return "conductance", stem, []

@@ -9,7 +9,16 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.files import easyexpert, hp4155, iccap, keithley4200, labview, loading, workbook
+from vthlab.files import (
+    easyexpert,
+    hp4155,
+    iccap,
+    keithley4200,
+    labview,
+    loading,
+    run_file,
+    workbook,
+)
 from vthlab.files.choice import Selector
 from vthlab.files.curves import table_curves
 from vthlab.files.given import Given
@@ -66,6 +75,8 @@ def read_curves(path: Path, given: Given) -> list[Curve]:
         tables = _sheet_tables(workbook.read_sheets(data))
     else:
         text = loading.decode(data)
+        if run_file.is_run_file(text):
+            return [given.applied_to(curve) for curve in run_file.read_run(text, path)]
         tables = (
             iccap.mdm_tables(text) if iccap.is_mdm(text) else _sheet_tables({"": split_rows(text)})
         )

@@ -103,9 +103,10 @@ def _flybacks(gate: Floats) -> list[int]:
         if last - before != 1 or abs(gaps[at := moves[last]]) < 1.9 * usual:
             continue
         # After one wild reading the sweep goes on ahead of where it was.
-        if at == 0 or at == gaps.size - 1 or (gate[at + 1] - gate[at - 1]) * gaps[at] > 0:
-            if at + 2 >= gate.size or (gate[at + 2] - gate[at]) * gaps[at] > 0:
-                cuts.append(int(at) + 1)
+        falls_back = at == 0 or (gate[at + 1] - gate[at - 1]) * gaps[at] > 0
+        stays = at + 2 >= gate.size or (gate[at + 2] - gate[at]) * gaps[at] > 0
+        if falls_back and stays:
+            cuts.append(int(at) + 1)
     return cuts
 
 

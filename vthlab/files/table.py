@@ -64,6 +64,7 @@ class Table:
         lines: The line of the file that each row came from.
         place: Where in the file it is, such as "sheet 'Data'"; "" if it is the only one.
         unmatched: A line of names that does not fit the columns, or "".
+        from_ground: Voltages are an analyser's channels, even if a user has named one Vgs.
     """
 
     columns: list[Column]
@@ -71,6 +72,7 @@ class Table:
     stated: Stated = field(default_factory=Stated)
     place: str = ""
     unmatched: str = ""
+    from_ground: bool = False
     polarity: str | None = None
     notes: list[str] = field(default_factory=list)
 

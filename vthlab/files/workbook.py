@@ -5,8 +5,8 @@ import re
 import zipfile
 
 from vthlab.errors import InputError
-from vthlab.files.rows import Row, check_cell_count, make_row
 from vthlab.files.loading import NoDataError
+from vthlab.files.rows import Row, check_cell_count, make_row
 
 MAX_UNPACKED_BYTES = 200_000_000
 
@@ -62,7 +62,7 @@ def _check_unpacked_size(data: bytes) -> None:
             raise NoDataError("This archive is no xlsx workbook. Unpack it, or save it as xlsx.")
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(
-                f"The workbook is too large: the limit is {MAX_UNPACKED_BYTES // 10**6} MB unpacked."
+                f"The workbook is too large: the limit is {MAX_UNPACKED_BYTES / 1e6:g} MB unpacked."
             )
         for member in archive.infolist():
             # Reading also proves the stated size, since more data fail the checksum.
