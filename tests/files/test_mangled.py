@@ -127,3 +127,13 @@ def test_safe_cell():
     cells = ["=1+1", "+A1", "-x", "@SUM(A1)", " =1", "plain", -0.5, None]
     expected = ["'=1+1", "'+A1", "'-x", "'@SUM(A1)", "' =1", "plain", -0.5, None]
     assert [safe_cell(cell) for cell in cells] == expected
+
+
+def test_a_workbook_that_aborts_its_parser(shared, read_text):
+    data = bytearray(
+        (shared / "measured/tft-keithley4200/W100_L40/vgs-id-linear#1@2.xls").read_bytes()
+    )
+    for at, byte in ((10708, 0o25), (19408, 0o25), (26193, 0o171), (26400, 0)):
+        data[at] = byte
+    with pytest.raises(InputError, match="damaged"):
+        read_text(bytes(data))

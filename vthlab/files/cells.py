@@ -89,7 +89,8 @@ def parse_column(cells: Sequence[str], mark: str | None) -> Numbers:
         except ValueError:
             pass
         match = _match(cell)
-        if match is None:
+        # With an exponent, two points are a damaged cell and no thousands marks.
+        if match is None or (match["power"] and match["digits"].count(".") > 1):
             if not _MISSING.fullmatch(cell):
                 unread.append(row)
             continue
@@ -117,9 +118,9 @@ def _certain_mark(match: re.Match[str]) -> str | None:
     marks = [sign for sign in digits if sign in ",."]
     if not marks:
         return None
-    if match["power"] or not _GROUPED[marks[-1]].fullmatch(digits):
-        return marks[-1]
-    return None if len(marks) == 1 else ",.".replace(marks[-1], "")
+    if marks.count(marks[-1]) > 1:
+        return ",.".replace(marks[-1], "")
+    return None if _GROUPED[marks[-1]].fullmatch(digits) and not match["power"] else marks[-1]
 
 
 def _value(match: re.Match[str], mark: str | None) -> float:

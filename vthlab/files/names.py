@@ -70,7 +70,7 @@ _TRAILING = re.compile(r"(?<=\S)(?: ?[/,] ?| in |[ _-])([^\s/,_-]{1,9}(?:/[^\s/]
 _SCALE = re.compile(r"[x×*]? ?(?:1e|10\^?(?=[-+]))([-+]?\d{1,2}) ?(.*)", re.IGNORECASE)
 _FACTOR = re.compile(r"[x×*] ?(?:1[eE]|10\^)[-+]?\d{1,2}")
 _PREFIXED = re.compile(
-    r"(?:(?<=[a-z])[munp][AV]$|(?<![^\W_])(?i:[munpf][av]))(?:/[um]m)?(?![^\W_])"
+    r"(?:(?<=[dgs])[munp][AV]$|(?<![^\W_])(?i:[munpf][av]))(?:/[um]m)?(?![^\W_])"
 )
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
 

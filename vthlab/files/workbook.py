@@ -1,12 +1,16 @@
 """The sheets of an xls or xlsx workbook, as rows of cells."""
 
 import io
+import marshal
 import re
+import subprocess
+import sys
 import zipfile
+from pathlib import Path
 
 from vthlab.errors import InputError
 from vthlab.files.loading import NoDataError
-from vthlab.files.rows import Row, check_cell_count, make_row
+from vthlab.files.rows import MAX_CELLS, Row, check_cell_count, make_row
 
 MAX_UNPACKED_BYTES = 200_000_000
 
@@ -21,23 +25,18 @@ def is_workbook(data: bytes) -> bool:
 
 def read_sheets(data: bytes) -> dict[str, list[Row]]:
     """Each sheet's rows that are not empty, by the sheet's name. Formulas give their last value."""
-    from python_calamine import CalamineWorkbook
-
-    sheets, cells = {}, 0
-    try:
-        if data.startswith(_ZIP):
+    if data.startswith(_ZIP):
+        try:
             _check_unpacked_size(data)
-        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            for name in book.sheet_names:
-                sheet = book.get_sheet_by_name(name)
-                last_row, last_column = sheet.end or (0, 0)
-                cells += (last_row + 1) * (last_column + 1)
-                check_cell_count(cells)
-                sheets[name] = sheet.to_python(skip_empty_area=False)
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in the library's Rust code is no Exception.
-        raise InputError(f"The workbook is damaged, locked or of another kind: {error}") from None
+        except InputError:
+            raise
+        except Exception as error:  # Each decompressor has errors of its own.
+            raise InputError(f"The workbook is damaged: {error}.") from None
+    sheets = _parse_in_another_process(data)
+    if isinstance(sheets, int):
+        check_cell_count(sheets)
+    if not isinstance(sheets, dict):
+        raise InputError(f"The workbook is damaged, locked or of another kind: {sheets}.")
     return {
         name: [
             make_row(line, [_text(cell) for cell in row])
@@ -46,6 +45,16 @@ def read_sheets(data: bytes) -> dict[str, list[Row]]:
         ]
         for name, rows in sheets.items()
     }
+
+
+def _parse_in_another_process(data: bytes) -> object:
+    script = Path(__file__).with_name("workbook_process.py")
+    command = [sys.executable, "-I", "-S", str(script), str(MAX_CELLS), *sys.path]
+    try:
+        done = subprocess.run(command, input=data, capture_output=True, timeout=120, check=True)
+    except subprocess.SubprocessError:
+        return "its parser gave up"
+    return marshal.loads(done.stdout)
 
 
 def _text(cell: object) -> str:

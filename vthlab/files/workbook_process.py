@@ -1,0 +1,43 @@
+"""Run as a script by `workbook`: a workbook on standard input, its cells on standard output.
+
+On some damaged files the library's native code asks for petabytes and aborts its process, which
+must not be the user's. This script imports little, so that it starts in milliseconds.
+"""
+
+import io
+import marshal
+import sys
+
+_MEMORY_BYTES = 2 * 1024**3
+
+
+def _sheets(data: bytes, most_cells: int) -> dict[str, list[list[float | str]]] | int:
+    """Each sheet's cells, or the number of cells once that is beyond the limit."""
+    from python_calamine import CalamineWorkbook
+
+    sheets, cells = {}, 0
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    for name in book.sheet_names:
+        sheet = book.get_sheet_by_name(name)
+        last_row, last_column = sheet.end or (0, 0)
+        cells += (last_row + 1) * (last_column + 1)
+        if cells > most_cells:
+            return cells
+        sheets[name] = [
+            [cell if isinstance(cell, float) else str(cell) for cell in row]
+            for row in sheet.to_python(skip_empty_area=False)
+        ]
+    return sheets
+
+
+if __name__ == "__main__":
+    if sys.platform == "linux":
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
+            resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_BYTES, _MEMORY_BYTES))
+    sys.path += sys.argv[2:]
+    try:
+        sys.stdout.buffer.write(marshal.dumps(_sheets(sys.stdin.buffer.read(), int(sys.argv[1]))))
+    except Exception as error:
+        sys.stdout.buffer.write(marshal.dumps(str(error)))
