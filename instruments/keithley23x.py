@@ -19,7 +19,8 @@ BUFFER_POINTS = 1000
 _ORIGINS = ("x", "get", "talk", "external", "immediate")
 _PHASES = {"source": 1, "delay": 2, "measure": 4, "pulse": 8}
 _POINTS_PER_DECADE = (5, 10, 25, 50)
-_LONGEST_DEFAULT_DELAY = 0.36
+_DEFAULT_DELAYS = {1e-9: 0.36, 1e-8: 0.075, 1e-7: 0.02, 1e-6: 0.005, 1e-5: 0.002}
+_OVERHEAD = 0.015  # What a real 236 adds to a dc reading.
 _BUS_TIMEOUT = 3.0  # J0 holds the bus for 1.13 s.
 _SWITCH = (False, True)
 
@@ -252,10 +253,10 @@ class Keithley23x(Instrument):
         self.wait_for_reading()
         return self.fetch()
 
-    def wait_for_reading(self) -> None:
-        self.wait_for_status(
-            StatusByte.READING_DONE, self.reading_timeout, self._cycle(self._delay)
-        )
+    def wait_for_reading(self, current_range: float | None = None) -> None:
+        """Given the range in use, it spares the bus the polls during that range's delay."""
+        soonest = self._cycle(self._delay) + _DEFAULT_DELAYS.get(current_range or 0, 0) + _OVERHEAD
+        self.wait_for_status(StatusByte.READING_DONE, self.reading_timeout, soonest)
 
     def fetch(self) -> Reading:
         """Read the point that has been triggered."""
@@ -264,7 +265,7 @@ class Keithley23x(Instrument):
     @property
     def reading_timeout(self) -> float:
         """Get the longest that a reading can take, with a few changes of range."""
-        return 1.0 + 4 * (self._cycle(max(self._delay, self._sweep_delay)) + _LONGEST_DEFAULT_DELAY)
+        return 1.0 + 4 * (self._cycle(max(self._delay, self._sweep_delay)) + _DEFAULT_DELAYS[1e-9])
 
     def wait_for_status(self, wanted: StatusByte, timeout: float, first: float = 0.0) -> StatusByte:
         """Poll, after `first` seconds, until that bit is set."""
@@ -319,7 +320,7 @@ class Keithley23x(Instrument):
 
     def stream_sweep(self, points: int) -> Iterator[Reading]:
         """Trigger the sweep, and yield each point as it comes. The output must be on."""
-        self.write("G5,0,1")
+        self.write("G13,0,1")
         self.trigger()
         connection = self.adapter.connection
         usual, connection.timeout = connection.timeout, self.reading_timeout * 1000
@@ -328,6 +329,8 @@ class Keithley23x(Instrument):
                 reading = self.fetch()
                 if reading.location != location:
                     raise replies.ReplyError(f"got point {reading.location}, not {location}")
+                if not (reading.measured or reading.time):  # Missing points are sent as zeros.
+                    raise BenchError(f"the sweep did not reach point {location}")
                 yield reading
         finally:
             connection.timeout = usual

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from vthlab.clock import Clock
 from vthlab.errors import BenchError, InputError
@@ -19,7 +19,6 @@ from vthlab.instruments.keithley23x import (
     number,
 )
 from vthlab.instruments.keithley23x_replies import (
-    MachineStatus,
     Reading,
     ReplyError,
     StatusByte,
@@ -30,8 +29,8 @@ log = logging.getLogger(__name__)
 
 _MOST_SEGMENTS = 8  # Each takes 40 ms to define.
 _RUN_OUT_SECONDS = 3.0
-_ONE_POINT_PER_H0 = {"trigger_origin": 4, "trigger_in": 1, "trigger_out": 0, "triggers_enabled": 1}
-_PLAIN_READINGS = {"items": 5, "format": 1, "lines": 0}
+_ONE_POINT_PER_H0 = {"trigger_origin": 4, "trigger_in": 1, "triggers_enabled": 1}
+_READY = {"operate": 1, "items": 5, "format": 1, "lines": 0, **_ONE_POINT_PER_H0}
 
 
 class Keithley23xSmu(Smu):
@@ -48,6 +47,7 @@ class Keithley23xSmu(Smu):
         self._enabled = self._at_zero = self._in_sweep = False
         self._sent_level: float | None = None
         self._sent_limit: str | None = None
+        self._range: float | None = None
 
     def identify(self) -> str:
         identity = self.instrument.id
@@ -58,7 +58,7 @@ class Keithley23xSmu(Smu):
     def live_level(self) -> float | None:
         unit = self.instrument
         if not unit.source_enabled:
-            if self._enabled and not self._at_zero:
+            if self._in_sweep or (self._enabled and not self._at_zero):
                 self.disable()  # It dropped out at a level that would return with N1.
             self._enabled = False
             return None
@@ -73,37 +73,34 @@ class Keithley23xSmu(Smu):
         return level
 
     def configure(self, settings: SmuSettings) -> None:
-        unit = self.instrument
+        unit, self.settings = self.instrument, settings
         if unit.status & StatusByte.ERROR:
             log.debug("%s had errors from before: %s", unit.name, unit.errors)
         if unit.source_level:  # On N1 the previous level would return for 10 ms.
             unit.reset()
+            unit.write("G5,1,0")
         found = unit.measurement_status
         if found.source or found.function:
             unit.write("F0,0")
             found = unit.measurement_status
-        wanted = {
-            "sense": int(settings.remote_sense),
-            "filter": FILTER_COUNTS.index(settings.filter_count),
-            "integration": INTEGRATION_TIMES.index(settings.integration_time),
-            "default_delay": 1,
-            "suppression": 0,
-        }
-        changes = zip("OPSWZ", wanted.items(), strict=True)
+        changes = zip("OPSWZ", self._measure_codes.items(), strict=True)
         commands = "".join(f"{c}{v}" for c, (name, v) in changes if getattr(found, name) != v)
         if isinstance(unit, Keithley237):
             unit.high_voltage_enabled = settings.span > 110
         limit = self._limit_command(settings.compliance, settings.compliance)
-        unit.write(commands + limit + unit.bias_command(0, settings.span, settings.delay))
+        unit.write(commands + limit + unit.bias_command(0, settings.span, settings.delay) + "K0")
         self._sent_limit, self._sent_level = limit, 0.0
         unit.configure_trigger()
-        self._verify(settings, wanted)
+        self._verify(source=0, function=0)
 
     def enable(self) -> None:
         self._enabled = self._at_zero = True
         self.instrument.write("N1")
         if self.instrument.status & StatusByte.ERROR:
             self._raise_if_interlocked()
+        # Read after N1, this also shows a power cycle that has undone the compliance.
+        if wrong := _differing(self.instrument.machine_status, _READY):
+            raise OutputLostError(f"it lost the setting of {wrong}; was it power-cycled?")
 
     def disable(self) -> None:
         # J0 also makes the unit forget a last level that was not zero.
@@ -129,12 +126,12 @@ class Keithley23xSmu(Smu):
         commands = limit if limit and limit != self._sent_limit else ""
         if volts != self._sent_level:
             commands += f"B{number(volts)},,"
-        self._level, self._at_zero = volts, False
+        self._level, self._range, self._at_zero = volts, current_range, False
         self.instrument.trigger(commands)
         self._sent_limit, self._sent_level = limit, volts
 
     def wait(self) -> None:
-        self.instrument.wait_for_reading()
+        self.instrument.wait_for_reading(self._range)
 
     def fetch(self) -> Point:
         point = self._point(self.instrument.fetch(), self._level)
@@ -174,13 +171,22 @@ class Keithley23xSmu(Smu):
                 unit.fixed_sweep(first, len(run), **options)
         if unit.sweep_points_defined != len(levels):
             raise BenchError("its sweep list is not the one that was sent")
+        self._verify(source=0, function=1)
         unit.write("N1")
-        unit.raise_on_errors()
         for reading, level in zip(unit.stream_sweep(len(levels)), levels, strict=True):
-            if not reading.measured and (reading.in_compliance or not unit.source_enabled):
-                raise BenchError("its sweep was cut short")  # Missing points are sent as zeros.
             yield self._point(reading, level)
         self._leave_sweep_mode()
+
+    @property
+    def _measure_codes(self) -> dict[str, int]:
+        """The options of O, P, S, W and Z."""
+        return {
+            "sense": int(self.settings.remote_sense),
+            "filter": FILTER_COUNTS.index(self.settings.filter_count),
+            "integration": INTEGRATION_TIMES.index(self.settings.integration_time),
+            "default_delay": 1,
+            "suppression": 0,
+        }
 
     @property
     def _decimals(self) -> int:
@@ -199,24 +205,15 @@ class Keithley23xSmu(Smu):
             raise ReplyError(f"the reading is for {reading.source:g} V, not for {level:g} V")
         return Point(level, reading.measured, reading.in_compliance)
 
-    def _verify(self, settings: SmuSettings, wanted: dict[str, int]) -> None:
-        unit = self.instrument
+    def _verify(self, **expected: int) -> None:
+        """Read back the settings of the U4 word, and the compliance."""
+        unit, compliance = self.instrument, self.settings.compliance
         if unit.status & StatusByte.ERROR:
             unit.raise_on_errors()
-        found = unit.measurement_status._asdict() | self._plain_machine_status()._asdict()
-        expected = wanted | _ONE_POINT_PER_H0 | _PLAIN_READINGS | {"source": 0, "operate": 0}
-        if wrong := [name for name, value in expected.items() if found[name] != value]:
-            raise BenchError(f"it did not take the setting of {', '.join(wrong)}")
-        if not math.isclose(limit := unit.compliance, settings.compliance, rel_tol=0.011):
-            raise BenchError(f"its compliance is {limit:g} A, not {settings.compliance:g} A")
-
-    def _plain_machine_status(self) -> MachineStatus:
-        """The status, once the bus settings that the previous user may have left are undone."""
-        status = self.instrument.machine_status
-        if (status.eoi_and_hold_off, status.service_mask, status.items) == (0, 0, 5):
-            return status
-        self.instrument.write("K0M0,0G5,1,0")
-        return self.instrument.machine_status
+        if wrong := _differing(unit.measurement_status, self._measure_codes | expected):
+            raise BenchError(f"it did not take the setting of {wrong}")
+        if not math.isclose(limit := unit.compliance, compliance, rel_tol=0.011):
+            raise BenchError(f"its compliance is {limit:g} A, not {compliance:g} A")
 
     def _raise_if_interlocked(self) -> None:
         if "interlock open" in self.instrument.errors:
@@ -237,6 +234,10 @@ class Keithley23xSmu(Smu):
         self.instrument.configure_trigger()
         self._in_sweep, self._sent_limit = False, "unknown"
         self.enable()
+
+
+def _differing(word: NamedTuple, expected: dict[str, int]) -> str:
+    return ", ".join(name for name, code in expected.items() if getattr(word, name) != code)
 
 
 def _staircases(levels: Sequence[float]) -> list[range]:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 from pyvisa import rname
 from pyvisa.constants import VI_TMO_INFINITE, ResourceAttribute, StatusCode
@@ -30,7 +30,7 @@ class SimulatedVisa(VisaLibraryBase):
     @classmethod
     def on(cls, bus: Bus) -> "SimulatedVisa":
         # PyVISA keeps one library per path, so each bus gets its own.
-        library = cast(SimulatedVisa, cls(f"simulated bench {next(_numbers)}"))
+        library = cls(f"simulated bench {next(_numbers)}")
         library.bus = bus
         return library
 

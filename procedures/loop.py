@@ -13,6 +13,8 @@ from vthlab.outputs import Output, take_point
 from vthlab.procedures.ranging import Ranger
 from vthlab.procedures.trace import Trace
 
+_GATE_CHECK_POINTS = 8  # while the drain unit sweeps by itself
+
 
 class AbortedError(Exception):
     """The user asked the run to stop."""
@@ -67,7 +69,7 @@ class SweepLoop:
             for sample in self._buffered(trace, gates, drain):
                 done += 1
                 yield sample
-        ranger, previous = self.new_ranger(), math.nan
+        ranger = self.new_ranger()
         for level in trace.levels[done:] if chosen is None else chosen:
             targets = {
                 o: o.smu.resolve(level if o in swept else trace.fixed.get(o.role, 0.0))
@@ -77,22 +79,19 @@ class SweepLoop:
                 # The point itself makes the last step, unless the drain must wait for a gate.
                 leads = output is not drain and not drain.level and targets[drain]
                 self._ramp(output, output.steps_to(target)[: None if leads else -1])
-            points = self._measure(targets, ranger, level, previous)
-            previous = points[drain].current
+            points = self._measure(targets, ranger, level)
             if any(points[gate].in_compliance for gate in gates):
                 points = take_point(targets)  # It may only have been charging the cable.
             yield self._sample(points)
             self._refuse_leakage(points)
 
     def _measure(
-        self, targets: dict[Output, float], ranger: Ranger | None, level: float, previous: float
+        self, targets: dict[Output, float], ranger: Ranger | None, level: float
     ) -> dict[Output, Point]:
         self._stop_if_asked()
         drain = self.bench.outputs["drain"]
         drain.current_range = ranger.predict(level) if ranger else None
         points = take_point(targets)
-        if points[drain].current == previous:  # It could be the last reply, sent again.
-            points = take_point(targets)
         may_go_down = True
         while ranger and (better := ranger.correct(points[drain], may_go_down)):
             may_go_down &= better > (drain.current_range or 0.0)
@@ -116,14 +115,26 @@ class SweepLoop:
         biases = {gate: gate.smu.resolve(trace.fixed.get(gate.role, 0.0)) for gate in gates}
         for gate, bias in biases.items():
             self._ramp(gate, gate.steps_to(bias))
-        points = take_point({**biases, drain: 0.0})
-        self._refuse_leakage(points)
-        drain.forget_level()
-        for index, point in enumerate(self._stream(drain, levels), -len(lead_in)):
-            self._stop_if_asked()
-            if 0 <= index < len(body):
-                yield self._sample({**points, drain: point})
         self._refuse_leakage(take_point({**biases, drain: 0.0}))
+        drain.forget_level()
+        waiting: list[Point] = []
+        for index, point in enumerate(self._stream(drain, levels), -len(lead_in)):
+            waiting += [point] * (0 <= index < len(body))
+            due = len(waiting) >= _GATE_CHECK_POINTS or index == len(body) - 1 or not gates
+            if waiting and (due or self.should_stop()):
+                yield from self._confirmed(waiting, biases, drain)
+                waiting = []
+            self._stop_if_asked()
+        yield from self._confirmed(waiting, biases, drain)
+
+    def _confirmed(
+        self, waiting: list[Point], biases: dict[Output, float], drain: Output
+    ) -> Iterator[Sample]:
+        """Points from the buffer count only once the gates are seen to be still at their bias."""
+        gates = take_point(biases) if biases and waiting else {}
+        for point in waiting:
+            yield self._sample({**gates, drain: point})
+        self._refuse_leakage(gates)
 
     def _stream(self, drain: Output, levels: list[float]) -> Iterator[Point]:
         try:

@@ -16,6 +16,21 @@ class Entry(NamedTuple):
     curves: tuple[Curve, ...]
     result: Threshold
 
+    @property
+    def given(self) -> Curve | list[Curve]:
+        """The curves as `extract` takes them."""
+        return _given(self.curves)
+
+    @property
+    def title(self) -> str:
+        """The conditions in a few words."""
+        first = self.curves[0]
+        biases = ("Vg" if c.fixed_vd is None else f"{c.fixed_vd:g} V" for c in self.curves)
+        parts = [f"Vd = {' and '.join(biases)}"]
+        parts += [] if first.vb is None else [f"Vb = {first.vb:g} V"]
+        parts += [] if first.temperature is None else [f"{first.temperature:.1f} K"]
+        return ", ".join(parts)
+
     def as_dict(self) -> dict[str, Any]:
         first = self.curves[0]
         conditions = {"vd": first.fixed_vd, "vb": first.vb, "temperature": first.temperature}

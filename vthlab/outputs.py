@@ -25,6 +25,8 @@ class Output:
         self.on = False  # True also while that is in doubt.
         self.level = 0.0
         self.current_range: float | None = None
+        self.repeats_itself = False
+        self._last_point: Point | None = None
         self._confirmed = False
         self._changed_at = -math.inf
 
@@ -94,7 +96,11 @@ class Output:
 
     def fetch(self) -> Point:
         point = self.smu.fetch()
-        self._confirmed = True
+        self._confirmed, self.repeats_itself, self._last_point = (
+            True,
+            point == self._last_point,
+            point,
+        )
         return point
 
     def forget_level(self) -> None:
@@ -167,7 +173,8 @@ def take_point(levels: Mapping[Output, float]) -> dict[Output, Point]:
                 if output is not last:
                     output.smu.wait()
                 points[output] = output.fetch()
-            return points
+            if tries > 1 or not last.repeats_itself:  # It could be the last reply, sent again.
+                return points
         except Exception as error:  # A user's own driver can raise anything.
             output.recover_from(error, tries)
     raise AssertionError("the last try raises")
