@@ -17,6 +17,7 @@ class ProberConfig(BaseModel):
         model: "sentio" (MPI), "velox" (FormFactor), or "manual" for a station worked by hand.
         address: `host`, `host:port` or a VISA address.
         timeout: Seconds that one move may take.
+        first_subsite: The number that a Velox gives its first subsite in step commands.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -24,6 +25,7 @@ class ProberConfig(BaseModel):
     model: Literal["sentio", "velox", "manual"]
     address: str | None = None
     timeout: float = Field(120.0, gt=0, le=6000)
+    first_subsite: Literal[0, 1] = 0
 
     @property
     def tcp(self) -> tuple[str, int] | None:
