@@ -31,6 +31,8 @@ FAMILIES = {
     "wide, decimal commas": (
         "Vg;Id Vd=0.1V;Id Vd=1.5V\n" + lines(VG, ID, HIGH, separator=";")
     ).replace(".", ","),
+    "wide, spaces": "Vg Id (Vd = 0.1 V) Id (Vd = 1.5 V)\n" + lines(VG, ID, HIGH, separator=" "),
+    "wide, quantity above": "Id (mA)\nVg\\Vd,0.1,1.5\n" + lines(VG, ID * 1e3, HIGH * 1e3),
     "wide, corner": "Vg\\Vd,0.1,1.5\n" + lines(VG, ID, HIGH),
     "wide, row of biases": "Vg,Id,Id\nVd (V),0.1,1.5\n" + lines(VG, ID, HIGH),
     "wide, biases above": "Vd,0.1,1.5\nVg,Id,Id\n" + lines(VG, ID, HIGH),
@@ -52,11 +54,18 @@ def test_families(read_text, layout):
     assert_family(read_text(FAMILIES[layout]))
 
 
-@pytest.mark.parametrize("names", ["Vg,0.1,1.5", "Vg,Id (0.1 V),Id (1.5 V)", "Vg,Id1,Id2"])
+@pytest.mark.parametrize(
+    "names", ["Vg,0.1,1.5", "Vg,Id (0.1 V),Id (1.5 V)", "Vg,Id 0.1 V,Id 1.5 V", "Vg,Id1,Id2"]
+)
 def test_a_bias_without_a_name_is_not_taken_for_vd(read_text, names):
     text = f"{names}\n{lines(VG, ID, HIGH)}"
     assert [curve.vd for curve in read_text(text)] == [None, None]
     assert_family(read_text(text, vd="0.1,1.5"))
+
+
+def test_temperatures_in_names(read_text):
+    curves = read_text("Vg,Id 300 K,Id @ 85 °C,Id (T=4K)\n" + lines(VG, ID, ID, ID))
+    assert [curve.temperature for curve in curves] == [300, 358.15, 4]
 
 
 def test_wide_curves_of_unequal_length(read_text):

@@ -72,6 +72,12 @@ LAYOUTS = {
     "no header": BODY,
     "no header, current first": lines(ID, VG),
     "no header below a title": "Sample A1\n" + BODY,
+    "no header below a padded title": "Sample A1,\n,\n" + BODY,
+    "footer under the second column": "Id,Vg\n"
+    + lines(ID, VG)
+    + "5,Averages\n1,Delay\n2,Hold\n3,Runs\n",
+    "legend": "# Column 1: Vg (V)\n# Column 2: Id (uA)\n" + MICRO,
+    "status letters before whole numbers": "Vg,Id\n" + lines(VG, ID, row="N{:g},N{}"),
     "pandas default header": "0,1\n" + BODY,
     "pandas index": ",Vg,Id\n" + lines(range(VG.size), VG, ID),
     "R row names": '"Vg" "Id"\n' + lines(COUNT, VG, ID, row='"{}" {} {}'),
@@ -214,6 +220,12 @@ def test_conductance(read_text):
         ("Vg,Id (V)\n" + BODY, "cannot be read as A"),
         ("Vg;Id\n1,000;2,000\n2,000;3,000\n3,000;5,000\n", "decimals or thousands"),
         ("Vg,Id\n" + lines(VG, map(with_prefix, ID)).replace("µ", "?"), r"not numbers.*\?A"),
+        (
+            "Vg,Id\n" + lines([f"({-vg})" if vg < 0 else vg for vg in VG], ID),
+            r"not numbers, such as '\(0.5\)' in line 2",
+        ),
+        ("Id Vg\n" + BODY.replace(",", " "), "Swap them"),
+        ("Vg,Id (mkA)\n" + MICRO, "unit of column 2"),
         ("Vg,Id\n0,1e-9\n", "three rows"),
         ("", "empty"),
         ("\0\1\2" * 100, "binary"),

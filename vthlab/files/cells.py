@@ -23,12 +23,14 @@ _MISSING = re.compile(
 _CELL = re.compile(
     # One status letter, or the longer heads of the B1500 (NAI) and the Keithley 236 (NMDCI).
     r"(?:(?P<status>[NCTXVLUOPGSWEFD])(?:[A-Z][VI]|[SM][A-Z]{2}[VI])?"
-    r"(?=[-+ ]*\d+(?:[.,]\d|[eE][-+]))\s*)?"
+    r"(?:(?<=^[NC])|(?=[-+ ]*\d+(?:[.,]\d|[eE][-+])))\s*)?"
     r"(?P<sign>[-+]?) ?(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?"
     r"|\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d{1,3}(?:\.\d{3})+(?:,\d*)?|\d+[.,]?\d*|[.,]\d+)"
     r"(?:(?:[eEdD]| ?[x×*] ?10\^?)(?P<power>[-+]?\d{1,3}))?"
     r" ?(?P<unit>[afpnumk]?[VASs]|[afpnumk]|[unm]m|K|°C|degC)?"
 )
+# These count as numbers while a table is sought, so that they are reported and not passed over.
+_GARBLED = re.compile(r"\([\d.,eE+-]+\)|[\d.,]+(?:[eE][-+]?\d+)?-|[-+]?\d[\d.,]* ?[^\d\s]{1,2}[AV]")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u03bc": "u", "\u2019": "'"})
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ",."}
 
@@ -53,7 +55,7 @@ class Numbers:
 
 
 def kind(cell: str) -> str:
-    """ "n" for a number, "t" for text and " " for a cell that holds nothing."""
+    """The letter n for a number, t for text, or a space for a cell that holds nothing."""
     try:
         if "_" not in cell:
             return "n" if math.isfinite(float(cell)) else " "
@@ -61,7 +63,7 @@ def kind(cell: str) -> str:
         pass
     if _MISSING.fullmatch(cell):
         return " "
-    return "n" if _match(cell) else "t"
+    return "n" if _match(cell) or _GARBLED.fullmatch(cell[:_LONGEST]) else "t"
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:

@@ -8,11 +8,12 @@ import numpy as np
 
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
+from vthlab.files.cells import kind
 from vthlab.files.choice import Choice, choose
 from vthlab.files.conditions import condition_in_si
 from vthlab.files.given import Given
 from vthlab.files.names import UNITS, power_of
-from vthlab.files.sweeps import Rows, count_levels, split_sweeps
+from vthlab.files.sweeps import Rows, count_levels, is_sweep, split_sweeps
 from vthlab.files.table import Column, Table
 
 SYMBOLS = {
@@ -79,6 +80,7 @@ class _Family:
         rows = rows[rows <= max(measured[-1], filled[-1])]
         if rows.size < 3:
             raise InputError(f"There are fewer than three points in {self.columns['id']}.")
+        self._refuse_swapped_columns()
         self._refuse_output_curves(rows)
         biases = [self.data[role][rows] for role in ("vd", "vb", "vs") if role in self.data]
         tags = self._tags()
@@ -109,7 +111,9 @@ class _Family:
         return volts if role == "vg" else _filled_down(volts)
 
     def _check_unread(self, column: Column) -> None:
-        unread = column.numbers.unread
+        # Words below the last number are a footer.
+        last = np.max(np.flatnonzero(np.isfinite(column.values)), initial=0)
+        unread = [at for at in column.numbers.unread if at < last or kind(column.cells[at]) == "n"]
         if not unread:
             return
         first = f"{column.cells[unread[0]][:40]!r} in line {self.table.lines[unread[0]]}"
@@ -140,6 +144,15 @@ class _Family:
         if np.isnan(converted).all():
             self.notes.append(f"Not used: {column}, whose unit is unclear.")
         return converted[index]
+
+    def _refuse_swapped_columns(self) -> None:
+        gate, current = self.data["vg"], self.data["id"]
+        tiny = np.nanmax(np.abs(gate)) < 0.05 * np.nanmax(np.abs(current))
+        if tiny and is_sweep(current) and not is_sweep(gate):
+            raise InputError(
+                f"The gate voltage, {self.columns['vg']}, looks measured, and the drain current, "
+                f"{self.columns['id']}, looks swept. Swap them with --vg and --id."
+            )
 
     def _refuse_output_curves(self, rows: Rows) -> None:
         gate = self.data["vg"][rows]

@@ -11,6 +11,7 @@ from vthlab.files.rows import SEPARATORS, Row, split_line
 _DEPTH = 8
 _RULE = re.compile(r"[\s\-=_*#+|:,;]*")
 _COMMENT = re.compile(r"^\s*(?:#+|%+|!|//)\s*(?:(?i:columns?) ?:\s*)?")
+_LEGEND = re.compile(r"(?i)\W*col(?:umn)?\.? ?(\d{1,3}) ?[:=] ?(.+)")
 _CONTINUES_NAME = re.compile(r"(?i)[(\[/=@].*|in|at|voltage|current|bias|leakage|error|[-+.\d].*")
 
 
@@ -25,6 +26,8 @@ class Header(NamedTuple):
 def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
     shape = _Shape(body)
     near = [row for row in above[-_DEPTH:] if not _RULE.fullmatch(row.text[:2000])]
+    if all(legend := _from_legend(near, shape.width)):
+        return Header(legend, [])
     aligned = [shape.align(row) for row in near]
     at = _row_of_names(aligned)
     if at is None or not _known(aligned[at] or []):
@@ -41,7 +44,7 @@ def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
                 f"{title} {more}".strip() for title, more in zip(titles, additions, strict=True)
             ]
             used.append(row)
-    return Header(_with_corner_bias(titles), used)
+    return Header(_with_quantity(_with_corner_bias(titles), near[:at]), used)
 
 
 class _Shape:
@@ -71,7 +74,7 @@ class _Shape:
         if len(names) == len(self.filled) and not (self.numbered and not in_place[0]):
             return self.spread(names, self.filled)
         if len(cells) == self.width or (len(cells) > self.width and not cells[-1]):
-            return in_place if len(names) > 1 or (names and self.width == 2) else None
+            return in_place if len(names) > 1 or _known(names) or _are_units(names) else None
         if len(cells) > self.width and cells[self.width :] == ["Comment"]:
             return in_place
         if len(names) == len(self.filled) - 1 and (self.numbered or self.labelled):
@@ -100,8 +103,9 @@ def _other_splits(text: str) -> Iterator[list[str]]:
 def _close_brackets(cells: list[str], joint: str = ",") -> list[str]:
     """Rejoin a name such as `beta(1,1)`, which an unquoted separator has cut."""
     names: list[str] = []
-    for cell in cells:
-        if names and ")" in cell and names[-1].count("(") > names[-1].count(")"):
+    for at, cell in enumerate(cells):
+        is_open = names and names[-1].count("(") > names[-1].count(")")
+        if is_open and any(")" in later for later in cells[at : at + 6]):
             names[-1] += joint + cell
         else:
             names.append(cell)
@@ -183,6 +187,23 @@ def _with_upper_row(upper: list[str], titles: list[str]) -> list[str]:
         # A merged cell holds its text in the first column only.
         groups[at] = groups[at] or groups[at - 1]
     return [f"{title} {group}".strip() for title, group in zip(titles, groups, strict=False)]
+
+
+def _with_quantity(titles: list[str], above: Sequence[Row]) -> list[str]:
+    """Where biases alone head the columns, a line above may say `Id (mA)`."""
+    names = [parse_name(title) for title in titles[1:]]
+    if not any(name.role for name in names):
+        for cell in (cell for row in above[-2:] for cell in [*row.cells[:50], row.text]):
+            if parse_name(cell).role in ("id", "current") and (unit := parse_name(cell).unit):
+                return [titles[0], *(f"Id ({unit}) {title}" for title in titles[1:])]
+    return titles
+
+
+def _from_legend(above: Sequence[Row], width: int) -> list[str]:
+    """Names given in lines such as `# Column 2: Id (uA)`."""
+    matches = (_LEGEND.fullmatch(row.text[:200]) for row in above)
+    named = {int(match[1]): match[2].strip(" ,;\t") for match in matches if match}
+    return [named.get(at + min(named, default=0), "") for at in range(width)]
 
 
 def _with_corner_bias(titles: list[str]) -> list[str]:

@@ -33,8 +33,6 @@ def find_tables(rows: Sequence[Row]) -> list[Table]:
     stated = []
     for block in blocks:
         titles, used, unmatched = find_header(block.above, block.body)
-        if used and _is_default_header(used[0], block.body[-1]):
-            titles = [""] * len(titles)
         if tables and not any(titles) and not unmatched:
             # Later blocks often go on under the first one's names.
             earlier = [column.title for column in tables[-1].columns]

@@ -65,6 +65,7 @@ _BIAS = re.compile(
     rf"([-+]?\d+p\d+|{VALUE}) ?(m?v|k|°?c)?(?![a-z\d])",
     re.IGNORECASE,
 )
+_TEMPERATURE = re.compile(rf"(?<=[ (_@])({VALUE} ?(?:K|°C))(?![^\W_])")
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _TRAILING = re.compile(r"(?<=\S)(?: ?[/,] ?| in |[ _-])([^\s/,_-]{1,9}(?:/[^\s/]{1,4})?)$")
 _SCALE = re.compile(r"[x×*]? ?(?:1e|10\^?(?=[-+]))([-+]?\d{1,2}) ?(.*)", re.IGNORECASE)
@@ -72,6 +73,7 @@ _FACTOR = re.compile(r"[x×*] ?(?:1[eE]|10\^)[-+]?\d{1,2}")
 _PREFIXED = re.compile(
     r"(?:(?<=[dgs])[munp][AV]$|(?<![^\W_])(?i:[munpf][av]))(?:/[um]m)?(?![^\W_])"
 )
+_CYRILLIC = str.maketrans("мнп\u0410\u0412", "mnpAV")
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
 
 
@@ -98,7 +100,8 @@ class Name:
 
 @lru_cache(maxsize=1024)
 def parse_name(written: str) -> Name:
-    text = normalize(written[:200]).strip(" #%!$")
+    text = normalize(written[:200]).lstrip(" #%!").strip(" $")
+    text = _TEMPERATURE.sub(r" T=\1", text) if "=" not in text else text
     biases = tuple(bias for match in _BIAS.finditer(text) if (bias := _bias(match)))
     without = _BIAS.sub(" ", text).strip(" @,_")
     # Alone and without an equals sign, Vd1 and Vd_2 number a family's columns.
@@ -114,7 +117,7 @@ def parse_name(written: str) -> Name:
     form = form or ("minus" if text.startswith("-") or {"neg", "minus"} & {*words} else "")
     words = [word for word in words if not re.fullmatch("abs(olute)?|mag(nitude)?|neg|minus", word)]
     role, stem, others = _role_of(words, unit)
-    if re.search(r"[√^*/]", text) or any(_DERIVED.fullmatch(word) for word in others):
+    if re.search(r"[√^*/%]", text) or any(_DERIVED.fullmatch(word) for word in others):
         return Name(unit=unit, label="derived")
     label = " ".join(word for word in others if not _NEUTRAL.fullmatch(word))
     if role in ("temperature", "width", "length", "cox") and not _suits(role, stem, unit, label):
@@ -159,15 +162,21 @@ def is_unit(text: str) -> bool:
 
 def _split_unit(text: str) -> tuple[str, str]:
     for match in reversed(list(_BRACKETED.finditer(text))):
-        inner = match[1].strip()
+        inner = match[1].strip().replace("мк", "u").translate(_CYRILLIC)
         rest = f"{text[: match.start()]} {text[match.end() :]}".strip()
         # In V(s) the letter is a terminal. In Id (?A) it is a unit, though none that we can read.
         terminal = rest.lower() in ("v", "i") and inner.lower() == "s"
-        if not terminal and (is_unit(inner) or re.fullmatch(r"\W+[AV]|\S{0,2}[^ -~][AV]", inner)):
+        if not terminal and (
+            is_unit(inner) or re.fullmatch(r"(?:\W+|[a-z]{2}|\S{0,2}[^ -~])[AV]", inner)
+        ):
             return rest, inner
     match = _TRAILING.search(text)
-    # In V_S and I_G_S the last letter is a terminal.
-    if match and is_unit(match[1]) and not re.fullmatch(r"(?i)[viu][ _-]?[gdb]?[ _-]s", text):
+    # The last letter is a terminal in V_S and I_G_S, and the unit of a bias in Id 0.1 V.
+    if (
+        match
+        and is_unit(match[1])
+        and not re.fullmatch(r"(?i)[viu][ _-]?[gdb]?[ _-]s|i.*\d ?m?v", text)
+    ):
         rest = text[: match.start()]
         if _role_of(_words(rest), match[1])[0] or not _role_of(_words(text))[0]:
             return rest, match[1]
