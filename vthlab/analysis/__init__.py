@@ -1,1 +1,21 @@
 """Results across curves."""
+
+from vthlab.analysis.back_gate import BackGateFamily, analyze_back_gate
+from vthlab.analysis.body_effect import BodyEffect, analyze_body_effect
+from vthlab.analysis.discover import analyze_series
+from vthlab.analysis.drain_bias import DrainBias, analyze_dibl
+from vthlab.analysis.series import Series
+from vthlab.analysis.temperature import TemperatureSeries, analyze_temperature
+
+__all__ = [
+    "BackGateFamily",
+    "BodyEffect",
+    "DrainBias",
+    "Series",
+    "TemperatureSeries",
+    "analyze_back_gate",
+    "analyze_body_effect",
+    "analyze_dibl",
+    "analyze_series",
+    "analyze_temperature",
+]

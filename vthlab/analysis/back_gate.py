@@ -1,0 +1,152 @@
+"""An FD-SOI transistor against back-gate bias: Lim-Fossum regions, coupling, film thickness."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vthlab.analysis import series
+from vthlab.analysis.film import check_stack, film_thickness, thickness_from_slope
+from vthlab.curve import Curve, Floats
+from vthlab.extraction import extract
+
+
+@dataclass(frozen=True)
+class BackGateFamily(series.Series):
+    """Thresholds by `method`, and the stack as the front channel's own threshold shows it.
+
+    Attributes:
+        regions: The back interface at each `vb`: "accumulated", "depleted" or "inverted".
+        coupling: dVth/dVb while it is depleted.
+        vth_accumulated: The plateau of the front channel's threshold; so is `vth_inverted`.
+        vb_accumulated: Where the depleted line meets that plateau; so is `vb_inverted`.
+        film_thickness: The best estimate, in metres; NaN without `t_ox`.
+        film_thickness_from_slope: The paper's, from `coupling` alone. It needs `t_box` too.
+    """
+
+    kind = "back-gate"
+    vb: Floats
+    regions: list[str]
+    coupling: float
+    coupling_sigma: float
+    vth_accumulated: float
+    vth_accumulated_sigma: float
+    vb_accumulated: float
+    vb_accumulated_sigma: float
+    vth_inverted: float
+    vth_inverted_sigma: float
+    vb_inverted: float
+    vb_inverted_sigma: float
+    film_thickness: float
+    film_thickness_sigma: float
+    film_thickness_from_slope: float
+    film_thickness_from_slope_sigma: float
+
+    def __str__(self) -> str:
+        figures = [f"Coupling = {series.with_sigma(self.coupling, self.coupling_sigma, 'V/V')}"]
+        for name, value, sigma, unit, scale in (
+            ("accumulated at Vb", self.vb_accumulated, self.vb_accumulated_sigma, "V", 1),
+            ("inverted at Vb", self.vb_inverted, self.vb_inverted_sigma, "V", 1),
+            ("film thickness", self.film_thickness, self.film_thickness_sigma, "nm", 1e9),
+        ):
+            if math.isfinite(value):
+                figures.append(f"{name} = {series.with_sigma(value, sigma, unit, scale)}")
+        return self._describe(", ".join(figures))
+
+
+def analyze_back_gate(
+    curves: Iterable[Curve],
+    t_ox: float | None = None,
+    t_box: float | None = None,
+    method: str = "back-channel",
+    **options: Any,
+) -> BackGateFamily:
+    """Analyse a family of linear transfer curves, in order of rising `vb`.
+
+    `t_ox` and `t_box` are the front and buried oxides in metres, as SiO2 equivalents. The stack's
+    figures always come from `front-channel`, because Lim and Fossum's model describes that knee.
+    """
+    check_stack(t_ox, t_box)
+    chosen = series.one_series(curves, "vb")
+    method = series.one_method(chosen, method, options)
+    vb, sign = series.values_of(chosen, "vb"), series.device_sign(chosen)
+    results = [extract(curve, method, **options) for curve in chosen]
+    front = [extract(curve, "front-channel") for curve in chosen]
+    if sum(result.status == "ok" for result in front) < 2:
+        front = results
+    x, vth, sigma, reasons = series.trusted(vb, front)
+
+    line, steep = _depletion_line(x, vth, sigma)
+    below, above = (x < x[steep].min(initial=math.inf), x > x[steep].max(initial=-math.inf))
+    accumulated, inverted = (
+        _plateau(line, x[side], vth[side], sigma[side]) for side in (below, above)[::sign]
+    )
+    regions = [
+        "accumulated"
+        if sign * bias < sign * accumulated[2]
+        else "inverted"
+        if sign * bias > sign * inverted[2]
+        else "depleted"
+        for bias in vb
+    ]
+    from_slope = thickness_from_slope(line, t_ox, t_box)
+    on_plateau = [one for one, region in zip(front, regions, strict=True) if region == "inverted"]
+    best = film_thickness(on_plateau, abs(accumulated[0] - inverted[0]), from_slope, t_ox)
+    if t_ox is None:
+        reasons.append("The film thickness needs t_ox and t_box.")
+    elif math.isnan(best[0]):
+        reasons.append("The film thickness needs t_box, or back biases that reach inversion.")
+    return BackGateFamily(
+        method,
+        results,
+        series.held(chosen, "vb"),
+        tuple(reasons),
+        vb,
+        regions,
+        line.slope,
+        line.slope_sigma,
+        *accumulated,
+        *inverted,
+        *best,
+        *from_slope,
+    )
+
+
+def _depletion_line(x: Floats, vth: Floats, sigma: Floats) -> tuple[series.Line, slice]:
+    """The line through the steep, straight stretch between the plateaus."""
+    if x.size < 2:
+        return series.Line(), slice(0)
+    # Each chord's steepness, less what noise could add to it.
+    run = x[None] - x[:, None]
+    doubt = 2 * np.hypot(sigma[None], sigma[:, None])
+    fall = np.abs(vth[None] - vth[:, None])
+    steepness = np.where(run > 0, (fall - doubt) / np.where(run > 0, run, 1), -np.inf)
+    # A short chord can span the jump from one knee to two, so judge by the long ones.
+    long = fall >= 0.4 * fall.max()
+    first, last = divmod(int(np.where(long, steepness, -np.inf).argmax()), x.size)
+    if last <= first:
+        return series.Line(), slice(0)
+    steep = slice(first, last + 1)
+    line = series.fit_line(x[steep], vth[steep], sigma[steep])
+    # The corners are rounded, and two or three points cannot show how far that reaches.
+    rounding = abs(line.slope) * 0.1 / (last - first) ** 2 + 0.01 * abs(line.slope)
+    widened = math.hypot(line.slope_sigma, rounding)
+    return series.Line(line.slope, widened, line.centre, line.level, line.level_sigma), steep
+
+
+def _plateau(
+    line: series.Line, x: Floats, vth: Floats, sigma: Floats
+) -> tuple[float, float, float, float]:
+    """Its level and σ, and the back bias and σ at which the depleted line reaches that level."""
+    run = x - line.centre
+    flat = np.abs(line.slope * run) - np.abs(vth - line.level) > np.maximum(
+        3 * sigma, 0.15 * np.abs(line.slope * run)
+    )
+    if not flat.any():
+        return (math.nan,) * 4
+    level = float(np.median(vth[flat]))
+    level_sigma = math.hypot(np.std(vth[flat]), np.median(sigma[flat]))
+    corner = line.centre + (level - line.level) / line.slope
+    return level, level_sigma, corner, math.hypot(level_sigma, line.at(corner)[1]) / abs(line.slope)

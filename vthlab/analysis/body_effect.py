@@ -1,0 +1,76 @@
+"""Threshold of a bulk transistor against body bias."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vthlab.analysis import series
+from vthlab.curve import Curve, Floats
+from vthlab.extraction import extract
+
+# Twice the Fermi potential in volts, and how far it varies over usual dopings and temperatures.
+SURFACE_POTENTIAL, _SURFACE_POTENTIAL_SIGMA = 0.8, 0.1
+
+
+@dataclass(frozen=True)
+class BodyEffect(series.Series):
+    """`body_factor` is γ in √V, `slope` the mean dVth/dVb, and `sign` +1 for n-type, else -1."""
+
+    kind = "body-effect"
+    vb: Floats
+    body_factor: float
+    body_factor_sigma: float
+    slope: float
+    slope_sigma: float
+    vth_0: float
+    sign: int
+
+    def predict(self, vb: Floats) -> Floats:
+        """The fitted threshold at these body voltages."""
+        return self.vth_0 + self.sign * self.body_factor * _depletion(self.sign * vb)
+
+    def __str__(self) -> str:
+        gamma = series.with_sigma(self.body_factor, self.body_factor_sigma, "√V")
+        slope = series.with_sigma(self.slope, self.slope_sigma, "mV/V", 1e3)
+        return self._describe(f"Body factor γ = {gamma}, dVth/dVb = {slope}")
+
+
+def analyze_body_effect(
+    curves: Iterable[Curve], method: str = "auto", **options: Any
+) -> BodyEffect:
+    """Fit Vth = Vth0 + γ (√(2φF + Vsb) - √(2φF)), with 2φF = 0.8 ± 0.1 V."""
+    chosen = series.one_series(curves, "vb")
+    method = series.one_method(chosen, method, options)
+    vb = series.values_of(chosen, "vb")
+    results = [extract(curve, method, **options) for curve in chosen]
+    x, vth, sigma, reasons = series.trusted(vb, results)
+    sign = series.device_sign(chosen)
+    reverse = sign * x < SURFACE_POTENTIAL - 2 * _SURFACE_POTENTIAL_SIGMA
+    if not reverse.all():
+        reasons.append("Curves whose body junction is forward biased were left out of γ.")
+    fits = [
+        series.fit_line(_depletion(sign * x[reverse], shift), sign * vth[reverse], sigma[reverse])
+        for shift in (0.0, _SURFACE_POTENTIAL_SIGMA)
+    ]
+    straight = series.fit_line(x, vth, sigma)
+    return BodyEffect(
+        method,
+        results,
+        series.held(chosen, "vb"),
+        tuple(reasons),
+        vb,
+        fits[0].slope,
+        math.hypot(fits[0].slope_sigma, fits[1].slope - fits[0].slope),
+        straight.slope,
+        straight.slope_sigma,
+        sign * fits[0].at(0.0)[0],
+        sign,
+    )
+
+
+def _depletion(forward_bias: Floats, shift: float = 0.0) -> Floats:
+    potential = SURFACE_POTENTIAL + shift
+    return np.asarray(np.sqrt(np.maximum(potential - forward_bias, 0)) - math.sqrt(potential))

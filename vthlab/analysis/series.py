@@ -1,0 +1,205 @@
+"""What the analyses share: grouping curves by their conditions, and a line through thresholds."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from vthlab.curve import Curve, Floats
+from vthlab.errors import InputError
+from vthlab.extraction import METHODS, Threshold, check_options, choose_method
+from vthlab.extraction.device import Sweep
+
+Conditions = dict[str, float | None]
+
+# Readings closer than (absolute, relative) belong to one set point.
+_SAME = {
+    "temperature": (1.0, 0.0),
+    "vb": (2e-3, 2e-3),
+    "vd": (1e-3, 0.02),
+    "width": (0.0, 1e-3),
+    "length": (0.0, 1e-3),
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    """Thresholds along one condition.
+
+    Attributes:
+        fixed: The conditions that were held; None where unknown.
+        reasons: Why a figure is missing or doubtful.
+    """
+
+    kind: ClassVar[str]
+    method: str
+    results: list[Threshold]
+    fixed: Conditions
+    reasons: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every field as strict JSON holds it: None stands for NaN."""
+        plain = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        return {"kind": self.kind, **self.fixed, **plain}
+
+    def _describe(self, figures: str) -> str:
+        units = {"vd": "Vd = {:.3g} V", "vb": "Vb = {:.3g} V", "temperature": "{:.0f} K"}
+        held = [
+            text.format(self.fixed[k]) for k, text in units.items() if self.fixed.get(k) is not None
+        ]
+        line = f"{figures} ({', '.join([self.method, *held])})"
+        return "\n".join([line, " ".join(self.reasons)]) if self.reasons else line
+
+
+@dataclass(frozen=True)
+class Line:
+    """y = level + slope × (x - centre). All NaN when there were too few points."""
+
+    slope: float = math.nan
+    slope_sigma: float = math.nan
+    centre: float = math.nan
+    level: float = math.nan
+    level_sigma: float = math.nan
+
+    def at(self, x: float) -> tuple[float, float]:
+        """The value and its σ."""
+        lever = x - self.centre
+        return self.level + self.slope * lever, math.hypot(
+            self.level_sigma, self.slope_sigma * lever
+        )
+
+
+def fit_line(x: Floats, y: Floats, sigma: Floats) -> Line:
+    """A weighted line. Scatter that the σ do not explain is added to each of them."""
+    if x.size < 2 or np.ptp(x) == 0:
+        return Line()
+    extra = 0.0
+    for _ in range(30):
+        weight = 1 / (sigma**2 + extra + 1e-14)
+        centre, level = np.average(x, weights=weight), np.average(y, weights=weight)
+        leverage = weight @ (x - centre) ** 2
+        slope = weight @ ((x - centre) * (y - level)) / leverage
+        excess = weight @ (y - level - slope * (x - centre)) ** 2 / max(x.size - 2, 1)
+        if excess < 1.02:
+            break
+        extra += (excess - 1) / weight.mean()
+    return Line(*map(float, (slope, leverage**-0.5, centre, level, weight.sum() ** -0.5)))
+
+
+def trusted(x: Floats, results: Sequence[Threshold]) -> tuple[Floats, Floats, Floats, list[str]]:
+    """x, Vth and σ of the ok results or, for want of two, of the doubtful ones as well."""
+    use = np.array([result.status == "ok" for result in results])
+    reasons = []
+    if np.unique(x[use]).size < 2:
+        use = np.array([result.status != "failed" for result in results])
+        why = next((one.reasons[0] for one in results if one.status != "ok"), "")
+        enough = np.unique(x[use]).size >= 2
+        lead = (
+            "This rests on doubtful thresholds." if enough else "Too few curves have a threshold."
+        )
+        reasons.append(f"{lead} {why}".strip())
+    elif not use.all():
+        reasons.append(f"Left out as not ok: {np.count_nonzero(~use)} of {use.size} curves.")
+    vth, sigma = np.array([(result.vth, result.sigma) for result in results]).T
+    return x[use], vth[use], sigma[use], reasons
+
+
+def condition(curve: Curve, name: str) -> float | None:
+    value: float | None = curve.fixed_vd if name == "vd" else getattr(curve, name)
+    return value
+
+
+def set_points(curves: Sequence[Curve], name: str) -> list[list[Curve]]:
+    """The curves at each value of one condition, lowest first; those that lack it come last."""
+    absolute, relative = _SAME[name]
+    valued = [(condition(curve, name), curve) for curve in curves]
+    groups: list[list[Curve]] = []
+    previous = -math.inf
+    for value, curve in sorted(((v, c) for v, c in valued if v is not None), key=lambda p: p[0]):
+        if value - previous > absolute + relative * abs(value):
+            groups.append([])
+        groups[-1].append(curve)
+        previous = value
+    unknown = [curve for value, curve in valued if value is None]
+    return [*groups, unknown] if unknown else groups
+
+
+def groups_along(curves: Sequence[Curve], *varied: str) -> list[list[Curve]]:
+    """Groups that share all other conditions and have at least two values of the first one."""
+    known = [curve for curve in curves if condition(curve, varied[0]) is not None]
+    groups = [[c for c in known if c.polarity == polarity] for polarity in ("n", "p", None)]
+    for name in _SAME:
+        if name not in varied:
+            groups = [part for group in groups for part in set_points(group, name)]
+    steps = (set_points(group, varied[0]) for group in groups)
+    return [[curve for step in one for curve in step] for one in steps if len(one) > 1]
+
+
+def one_series(curves: Iterable[Curve], *varied: str) -> list[Curve]:
+    """The series along a condition. Of several, the one nearest Vb = 0 at the lowest Vd."""
+    listed = as_curves(curves)
+    name = varied[0]
+    if any(condition(curve, name) is None for curve in listed):
+        raise InputError(f"Every curve needs its {name}, and at least one has none.")
+    groups = groups_along(listed, *varied)
+    if not groups:
+        raise InputError(
+            f"This needs curves at two or more values of {name}, with the other conditions equal."
+        )
+    others = [other for other in ("vb", "vd") if other not in varied]
+    return min(groups, key=lambda group: [abs(condition(group[0], key) or 0) for key in others])
+
+
+def as_curves(curves: Iterable[Curve | Sequence[Curve]]) -> list[Curve]:
+    """A flat list, from one that may hold pairs or families."""
+    items = list(curves) if isinstance(curves, Iterable) else [curves]
+    flat = [c for item in items for c in (item if isinstance(item, list | tuple) else [item])]
+    if not all(isinstance(curve, Curve) for curve in flat):
+        raise InputError("Give a list of Curve objects.")
+    return flat
+
+
+def held(curves: Sequence[Curve], *varied: str) -> Conditions:
+    def typical(name: str) -> float | None:
+        values = [value for curve in curves if (value := condition(curve, name)) is not None]
+        return float(np.median(values)) if values else None
+
+    return {name: typical(name) for name in _SAME if name not in varied}
+
+
+def values_of(curves: Sequence[Curve], name: str) -> Floats:
+    return np.array([condition(curve, name) for curve in curves], dtype=np.float64)
+
+
+def one_method(curves: Sequence[Curve], method: str, options: dict[str, Any]) -> str:
+    """The single-curve method for a whole series."""
+    check_options(method, options)
+    if method != "auto" and METHODS[method].needs_pair:
+        raise InputError(f"{method} needs pairs of curves: choose a method for single curves.")
+    return choose_method(curves) if method == "auto" else method
+
+
+def device_sign(curves: Sequence[Curve]) -> int:
+    """+1 if most of the curves that have a shape are n-type, else -1."""
+    with np.errstate(all="ignore"):
+        votes = sum(branch.sign for curve in curves for branch in Sweep(curve).branches[:1])
+    return -1 if votes < 0 else 1
+
+
+def with_sigma(value: float, sigma: float, unit: str, scale: float = 1.0) -> str:
+    if not (math.isfinite(value) and 0 < sigma < math.inf):
+        return "unknown"
+    decimals = min(max(1 - math.floor(math.log10(sigma * scale)), 0), 5)
+    return f"{value * scale:.{decimals}f} ± {max(sigma * scale, 1e-5):.{decimals}f} {unit}"
+
+
+def _plain(value: Any) -> Any:
+    converters: list[tuple[Any, Callable[[Any], Any]]] = [
+        (Threshold, Threshold.as_dict),
+        (dict, lambda items: {key: _plain(item) for key, item in items.items()}),
+        (list | tuple | np.ndarray, lambda items: [_plain(item) for item in items]),
+        (float, lambda number: float(number) if math.isfinite(number) else None),
+    ]
+    return next((convert(value) for kind, convert in converters if isinstance(value, kind)), value)

@@ -1,0 +1,73 @@
+"""Threshold against temperature."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vthlab.analysis import series
+from vthlab.curve import Curve, Floats
+from vthlab.errors import InputError
+from vthlab.extraction import METHODS, check_options, extract
+
+
+@dataclass(frozen=True)
+class TemperatureSeries(series.Series):
+    """`slope` is dVth/dT in V/K, and `vth_300` the line's value at 300 K."""
+
+    kind = "temperature"
+    temperature: Floats
+    slope: float
+    slope_sigma: float
+    vth_300: float
+    vth_300_sigma: float
+
+    def __str__(self) -> str:
+        slope = series.with_sigma(self.slope, self.slope_sigma, "mV/K", 1e3)
+        span = f"from {self.temperature[0]:.0f} to {self.temperature[-1]:.0f} K"
+        return self._describe(f"dVth/dT = {slope} {span}")
+
+
+def analyze_temperature(
+    curves: Iterable[Curve | Sequence[Curve]], method: str = "auto", **options: Any
+) -> TemperatureSeries:
+    """Fit a line to the threshold of one device at several temperatures, coldest first.
+
+    With a method for pairs, each temperature needs a linear and a saturated curve. If the curves
+    hold several series, the one nearest Vb = 0 at the lowest Vd is taken; see `analyze_series`.
+    """
+    check_options(method, options)
+    listed = series.as_curves(curves)
+    varied = ["temperature"]
+    if method in METHODS and METHODS[method].needs_pair:
+        varied.append("vd")
+        chosen = series.one_series(listed, *varied)
+        steps = [_pair(step) for step in series.set_points(chosen, "temperature")]
+    else:
+        chosen = series.one_series(listed, *varied)
+        method = series.one_method(chosen, method, options)
+        steps = [[curve] for curve in chosen]
+    temperature = np.array([series.values_of(step, "temperature").mean() for step in steps])
+    results = [extract(step, method, **options) for step in steps]
+    x, vth, sigma, reasons = series.trusted(temperature, results)
+    line = series.fit_line(x, vth, sigma)
+    return TemperatureSeries(
+        method,
+        results,
+        series.held(chosen, *varied),
+        tuple(reasons),
+        temperature,
+        line.slope,
+        line.slope_sigma,
+        *line.at(300.0),
+    )
+
+
+def _pair(step: list[Curve]) -> list[Curve]:
+    if len(series.set_points(step, "vd")) < 2:
+        raise InputError(
+            f"This method needs a linear and a saturated curve at {step[0].temperature:.0f} K."
+        )
+    ordered = sorted(step, key=lambda curve: abs(curve.fixed_vd or np.inf))
+    return [ordered[0], ordered[-1]]

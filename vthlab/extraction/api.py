@@ -1,0 +1,92 @@
+"""The calls that users and the rest of the package make."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from vthlab.curve import Curve
+from vthlab.errors import InputError
+from vthlab.extraction.auto import run_auto
+from vthlab.extraction.device import Curves, Device, Outcome
+from vthlab.extraction.result import Threshold
+from vthlab.extraction.table import METHODS, Method, check_options
+
+
+def extract(curves: Curves, method: str = "auto", **options: Any) -> Threshold:
+    """Find the threshold voltage of a curve, or of a pair [linear, saturated].
+
+    A curve without a threshold gives a `failed` result. Only a wrong call raises InputError.
+    A method for one curve takes from a pair the curve of its regime.
+
+    Args:
+        method: "auto", or a name in `METHODS`.
+        options: That method's options. All take `window=(low, high)`, a range of gate voltage
+            that replaces the one the method would find.
+    """
+    return _run(curves, method, options).result
+
+
+def live_estimate(curves: Curves, method: str = "auto", **options: Any) -> Threshold | None:
+    """What `extract` gives on the points so far, or None until they support an estimate."""
+    outcome = _run(curves, method, options)
+    return None if outcome.premature else outcome.result
+
+
+def extract_all(curves: Curves, **options: Any) -> list[Threshold]:
+    """Run every method that applies to this curve or pair, each with the options it knows."""
+    for name in options:
+        if not any(name in method.options for method in METHODS.values()):
+            raise InputError(f"No method has an option {name!r}.")
+    own = {
+        name: {key: value for key, value in options.items() if key in method.options}
+        for name, method in METHODS.items()
+    }
+    for name in METHODS:
+        check_options(name, own[name])
+    with np.errstate(all="ignore"):
+        device = Device(curves)
+        return [
+            device.run(method, own[name]).result
+            for name, method in METHODS.items()
+            if _applies(method, device, asked=bool(own[name].keys() - {"window"}))
+        ]
+
+
+def choose_method(curves: Iterable[Curve]) -> str:
+    """The one method for a family or a wafer: what `auto` picks for most of its healthy curves."""
+    results = [extract(curve) for curve in curves]
+    voters = (
+        [result for result in results if result.status == "ok"]
+        or [result for result in results if result.status == "doubtful"]
+        or results
+    )
+    votes = Counter(result.method for result in voters)
+    if "front-channel" in votes:  # It is max-gm on the curves that have one knee.
+        votes["front-channel"] += votes.pop("max-gm", 0)
+    return max(METHODS, key=lambda name: votes[name])
+
+
+def _run(curves: Curves, method: str, options: dict[str, Any]) -> Outcome:
+    check_options(method, options)
+    with np.errstate(all="ignore"):
+        device = Device(curves)
+        if method == "auto":
+            return run_auto(device, options)
+        return device.run(METHODS[method], options)
+
+
+def _applies(method: Method, device: Device, asked: bool) -> bool:
+    if method.needs_pair:
+        return len(device.sweeps) == 2
+    (sweep,) = device.sweeps_for(method)
+    curve, branch = sweep.curve, next(iter(sweep.branches), None)
+    saturated = branch.saturated if branch else curve.vd is not None and sweep.drive > 0.5
+    if method.regime == ("linear" if saturated else "saturated"):
+        return False
+    if method.name == "trap-dos":
+        return asked or None not in (curve.temperature, curve.width, curve.length, curve.vd)
+    if method.name in ("back-channel", "front-channel"):
+        return bool(curve.vb or (branch and (branch.standing or branch.gm.shelf())))
+    return True

@@ -1,0 +1,155 @@
+"""What can be wrong with a curve whatever the method, and with a method's answer."""
+
+import numpy as np
+
+from vthlab.extraction.branch import LEAKAGE_SHARE, Branch
+from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.numerics import median
+
+_NEVER_OFF = "The device never turns off (on/off {:.2g}): extend the sweep into the off state"
+
+
+def check_curve(branch: Branch) -> list[str]:
+    """Doubts about the curve itself. Raises NoThreshold if it is no transfer curve at all."""
+    doubts = [*branch.doubts, *_gate_leakage(branch)]
+    try:
+        doubts += _ambipolar(branch)
+        _require_knee(branch)
+    except NoThreshold as failure:
+        raise NoThreshold(*failure.args, *doubts) from None
+    return doubts + _weak_or_erratic(branch)
+
+
+def check_off_state(branch: Branch) -> list[str]:
+    on, off = float(branch.smooth.max()), min(branch.smooth.min(), branch.current[0])
+    if off <= LEAKAGE_SHARE * on:
+        return []
+    reason = _NEVER_OFF.format(on / off)
+    if branch.standing:
+        return [f"{reason} or, if a back channel conducts, use back-channel or front-channel."]
+    if off > 0.25 * on:
+        raise NoThreshold(f"{reason}.")
+    return [Premature(f"{reason}.")]
+
+
+def check_regime(branch: Branch, regime: str) -> list[str]:
+    """Near the border between the regimes, methods for either side pass."""
+    if regime == "linear" and (branch.diode or branch.drain_share > 0.35):
+        return [
+            "This method is for the linear region, but the curve is saturated: lower the drain "
+            "voltage, or use sqrt-id or h-function."
+        ]
+    if regime == "saturated" and not branch.saturated and branch.drain_share < 0.15:
+        return [
+            "This method is for saturation, but the curve is in the linear region: raise the "
+            "drain voltage, or use max-gm."
+        ]
+    return []
+
+
+def check_kink(branch: Branch) -> list[str]:
+    slopes = branch.straightened
+    if slopes.breaks():
+        return [
+            "The curve is kinked: its slope drops abruptly, so the steep part inflates the "
+            "mobility and shifts the threshold. Check the contacts, or choose a side with window."
+        ]
+    if slopes.shelf():
+        return [
+            "The curve is kinked: it has two knees, as when a second channel turns on first. "
+            "Choose one with window or, on SOI, use front-channel."
+        ]
+    return []
+
+
+def check_estimate(branch: Branch, estimate: Estimate) -> list[str]:
+    first, last = float(branch.vg[0]), float(branch.vg[-1])
+    if not first - 0.1 * (last - first) <= estimate.vth <= last:
+        return [Premature("The threshold lies outside the sweep: extend the sweep past it.")]
+    if estimate.sigma > 0.12 * (last - min(estimate.vth, branch.gm.root)):
+        return [
+            Premature(
+                "The threshold is poorly determined: integrate for longer, use more points, or "
+                "sweep further into the on state."
+            )
+        ]
+    return []
+
+
+def _require_knee(branch: Branch) -> None:
+    gm = branch.gm
+    if gm.has_knee and gm.peak > 0:
+        return
+    on, start = float(branch.smooth.max()), float(branch.current[0]) + branch.floor
+    if start > LEAKAGE_SHARE * on:
+        raise NoThreshold(_NEVER_OFF.format(on / start) + ", and check the polarity.")
+    if gm.profile[-1] < 0.5 * gm.peak:
+        raise NoThreshold(
+            "The current rises at once and then flattens, as in an output curve: check that the "
+            "gate is what was swept, or start the sweep in the off state."
+        )
+    raise NoThreshold(
+        "The current follows a straight line with no off state, as through a resistor: look for "
+        "a short to the gate, or start the sweep further into the off state."
+    )
+
+
+def _gate_leakage(branch: Branch) -> list[str]:
+    if branch.curve.ig is None:
+        return []
+    gate = np.abs(branch.curve.ig[branch.rows])
+    gate[~(gate < 1e20)] = 0
+    top = float(branch.smooth.max())
+    on = branch.smooth >= 0.3 * top
+    share = median(gate[on] / branch.smooth[on]) if on.any() else 0.0
+    if not share > 0.1:
+        return []
+    off = gate[np.abs(branch.smooth + branch.floor) < 0.1 * gate]
+    if share < 0.5 and off.size and off.max() > 0.5 * median(gate[on]):
+        branch.notes.append(
+            f"The gate current is {share:.0%} of Id, but the off state shows that it does not "
+            "reach the drain."
+        )
+        return []
+    return [
+        f"Gate leakage is {share:.0%} of the drain current in the on state: check the gate "
+        "dielectric and the cabling, or lower the gate voltage."
+    ]
+
+
+def _ambipolar(branch: Branch) -> list[str]:
+    smooth = branch.smooth
+    lowest = int(smooth.argmin())
+    low, high = float(smooth[lowest]), float(smooth[lowest:].max())
+    other = float(smooth[: lowest + 1].max()) - low
+    bottom = low + branch.floor
+    if other < max(0.015 * (high - low), 8 * branch.noise.at(bottom), 0.5 * bottom):
+        return []
+    if high - low < 8 * branch.noise.at(bottom):
+        raise NoThreshold(
+            "The current falls where it should rise: check the polarity and the sign of the gate "
+            "voltage."
+        )
+    return [
+        "The device is ambipolar: the current rises on both sides of a minimum at "
+        f"{branch.sign * branch.vg[lowest]:.3g} V. Sweep one side of it only."
+    ]
+
+
+def _weak_or_erratic(branch: Branch) -> list[str]:
+    smooth = branch.smooth[int(branch.smooth.argmin()) :]
+    rise = float(smooth.max() - smooth[0])
+    if rise < 25 * branch.noise.absolute:
+        return [
+            Premature(
+                "The current barely rises above the noise: integrate for longer, use a lower "
+                "range, or sweep further into the on state."
+            )
+        ]
+    fall = float((np.maximum.accumulate(smooth) - smooth).max())
+    if fall < max(0.08 * rise, 5 * branch.noise.at(rise + branch.floor)):
+        return []
+    return [
+        f"The current falls back by {fall / rise:.0%} while the gate drives it on: check the "
+        "contacts and the device's stability, or end the sweep sooner."
+    ]

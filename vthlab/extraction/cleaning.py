@@ -1,0 +1,86 @@
+"""Spikes, a stretch clipped at compliance, and the leakage floor, on a curve that rises."""
+
+import math
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.extraction.noise import Noise
+from vthlab.extraction.numerics import Mask, last_true, median
+
+
+def unclipped_length(vg: Floats, current: Floats, smooth: Floats, sigma: float) -> int:
+    """How many points come before the current runs into a flat ceiling."""
+    ceiling = float(smooth[-1])
+    band = max(3 * sigma, 3e-4 * ceiling)
+    if abs(current[-1] - current[-2]) > 2 * band and smooth[-4] < ceiling - band:
+        return vg.size
+    first = int((smooth >= ceiling - band).argmax())
+    flat = vg.size - first
+    if first < 3 or flat < 2 or abs(current[-1] - ceiling) > 2 * band:
+        return vg.size
+    before = max(first - max(flat // 3, 2), 0)
+    slope = (smooth[first] - smooth[before]) / (vg[first] - vg[before])
+    return first if slope * (vg[-1] - vg[first]) > 6 * band else vg.size
+
+
+def find_spikes(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> Mask:
+    sigma = np.sqrt(noise.variance(smooth))
+    spikes = np.zeros(vg.size, dtype=bool)
+    # A transfer curve rises, so a good point lies between its neighbours' medians.
+    left, right, inner = smooth[:-4], smooth[4:], current[2:-2]
+    outside = np.maximum(inner - np.maximum(left, right), np.minimum(left, right) - inner)
+    suspect = outside > 6 * sigma[2:-2]
+    spikes[2:-2] = suspect & (np.abs(inner - smooth[2:-2]) > 6 * sigma[2:-2])
+    if not spikes.any():
+        _mark_small_spikes(spikes, smooth, noise.roughness, sigma)
+    _mark_ends(spikes, vg, current, smooth, sigma)
+    return spikes
+
+
+def _mark_small_spikes(spikes: Mask, smooth: Floats, rough: Floats, sigma: Floats) -> None:
+    """A lone bad point leaves the pattern -4, 6, -4 in the fourth differences."""
+    large = np.abs(rough[1:-1]) > 5 * sigma[3:-3]
+    if not large.any():
+        return
+    before, after = rough[:-2] / rough[1:-1], rough[2:] / rough[1:-1]
+    shaped = (np.abs(before + 0.67) < 0.25) & (np.abs(after + 0.67) < 0.25)
+    past_knee = smooth[1:-5] > 0.25 * smooth[5:-1]
+    spikes[3:-3] = large & shaped & past_knee
+
+
+def _mark_ends(spikes: Mask, vg: Floats, current: Floats, smooth: Floats, sigma: Floats) -> None:
+    """The outer two points have no neighbours on one side: judge them by the trend."""
+    base, inward = float(smooth[2]), abs(float(smooth[4] - smooth[2]))
+    for index in (0, 1):
+        excess = abs(float(current[index]) - base)
+        reach = max(1.0, float((vg[2] - vg[index]) / (vg[4] - vg[2])))
+        on_the_way_up = 0 <= current[index] <= base
+        spikes[index] = not on_the_way_up and excess > 4 * reach * inward + 6 * sigma[2]
+    near, far = float(smooth[-3]), float(smooth[-5])
+    if not 0 < far <= 1.5 * near:
+        return
+    # Above threshold the logarithm of the current only ever flattens.
+    rate = abs(math.log(near / far)) / float(vg[-3] - vg[-5])
+    for index in (-2, -1):
+        growth = min(rate * float(vg[index] - vg[-3]), 30.0)
+        margin = 8 * float(sigma[-3])
+        highest = near * math.exp(1.5 * growth) + margin
+        spikes[index] = not near * (1 - min(growth, 0.2)) - margin <= current[index] <= highest
+
+
+def find_floor(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> tuple[float, float]:
+    """The current that flows whatever the gate does, and its σ; zero if the sweep shows none."""
+    low = min(float(smooth.min()), max(float(current[0]), float(current[1])))
+    band = max(4 * noise.at(low), 0.1 * abs(low))
+    last = last_true(np.abs(current - low) <= band)
+    if last < 1 or last + 1 == vg.size:
+        return min(low, 0.0), 0.0
+    beyond = last + int((current[last:] > low + 3 * band).argmax())
+    level = current[: last + 1]
+    level = level[np.abs(level - low) <= band]
+    on_tail = low > 0 and vg[last] - vg[0] < vg[beyond] - vg[last] and current[0] < current[last]
+    if on_tail and abs(current[1] - current[0]) > 1e-2 * band:
+        return 0.0, 0.0
+    level = level[: (level.size + 1) // 2]
+    return median(level), 1.25 * noise.at(low) / math.sqrt(level.size)

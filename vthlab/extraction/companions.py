@@ -1,0 +1,43 @@
+"""Figures of merit that come with every threshold."""
+
+import math
+
+import numpy as np
+
+from vthlab.extraction.branch import Branch
+from vthlab.extraction.numerics import last_true
+
+
+def companion_figures(branch: Branch, params: dict[str, float]) -> dict[str, float]:
+    """Peak gm, on/off ratio, swing and mobility, as far as the curve supports them.
+
+    The method's own `params` hold a better slope than the running one, if it fitted a tangent.
+    """
+    gm = params.get("gm_max", branch.gm.peak)
+    off = min(float(branch.smooth.min()), abs(float(branch.current[0]))) + branch.floor
+    off = max(abs(off), abs(branch.floor), branch.noise.absolute)
+    figures = {"gm_max": gm, "on_off_ratio": (float(branch.current.max()) + branch.floor) / off}
+    swing = _swing(branch)
+    if swing is not None:
+        figures["subthreshold_swing"] = swing
+    if branch.aspect and branch.curve.cox:
+        gain = branch.aspect * branch.curve.cox
+        if branch.saturated:
+            k = params["k"] if params.keys() == {"k"} else branch.root_gm.peak**2
+            figures["mobility_saturation"] = 2 * k / gain
+        elif branch.vd:
+            figures["mobility_linear"] = gm / (gain * branch.vd)
+    return figures
+
+
+def _swing(branch: Branch) -> float | None:
+    """Volts for the steepest whole decade that is clear of the floor."""
+    floor = max(20 * branch.noise.absolute, 3 * abs(branch.floor))
+    top = int(branch.current.argmax()) + 1
+    first = last_true(branch.current[:top] < floor) + 1
+    if top - first < 2:
+        return None
+    vg = branch.vg[first:top]
+    decades = np.log10(np.maximum.accumulate(branch.current[first:top]))
+    swing = float((np.interp(decades + 1, decades, vg, right=math.inf) - vg).min())
+    return swing if swing < math.inf else None

@@ -1,0 +1,171 @@
+"""One curve, or a linear and a saturated one, prepared once for any number of methods."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vthlab.curve import Curve
+from vthlab.errors import InputError
+from vthlab.extraction import checks
+from vthlab.extraction.branch import Branch, prepare
+from vthlab.extraction.companions import companion_figures
+from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.result import Threshold
+from vthlab.extraction.sweep import split_passes
+from vthlab.extraction.table import Method
+
+Curves = Curve | Iterable[Curve]
+
+_NO_FIT = "The model does not fit this curve: look at the data, or use another method."
+# What degenerate data can do to a fit.
+_NUMERICAL = (np.linalg.LinAlgError, ArithmeticError)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A result, and whether more of the sweep is needed before it means anything."""
+
+    result: Threshold
+    premature: bool
+
+
+class Sweep:
+    """A curve's first branch and its way back. With no usable branch, `failure` says why."""
+
+    def __init__(self, curve: Curve) -> None:
+        self.curve = curve
+        self.branches: list[Branch] = []
+        self.doubts: list[str] = []
+        self.failure: tuple[str, ...] = ()
+        try:
+            for one in split_passes(curve):
+                branch = prepare(curve, one)
+                doubts = checks.check_curve(branch)
+                if not self.branches:
+                    self.doubts = doubts
+                elif branch.sign != self.branches[0].sign:
+                    break
+                self.branches.append(branch)
+        except NoThreshold as failure:
+            self.failure = () if self.branches else failure.args
+        except _NUMERICAL:
+            self.failure = () if self.branches else (_NO_FIT,)
+
+    @cached_property
+    def kink(self) -> list[str]:
+        return checks.check_kink(self.branches[0])
+
+    @property
+    def drive(self) -> float:
+        """Orders the curves of a pair, linear first."""
+        if self.branches and self.branches[0].diode:
+            return math.inf
+        vd = self.curve.fixed_vd
+        return math.inf if vd is None else abs(vd)
+
+
+class Device:
+    """`sweeps` holds one curve or, linear first, two."""
+
+    def __init__(self, curves: Curves) -> None:
+        given = [curves] if isinstance(curves, Curve) else curves
+        listed = list(given) if isinstance(given, Iterable) else []
+        if not listed or not all(isinstance(curve, Curve) for curve in listed):
+            raise InputError("Give a Curve, or a list of a linear and a saturated Curve.")
+        if len(listed) > 2:
+            raise InputError(
+                f"Give one curve or a pair, not {len(listed)}: extract them one by one, or use "
+                "analyze_back_gate or analyze_temperature."
+            )
+        self.sweeps = [Sweep(curve) for curve in listed]
+        if len(listed) == 2:
+            self.sweeps.sort(key=lambda sweep: sweep.drive)
+
+    def sweeps_for(self, method: Method) -> list[Sweep]:
+        if not method.needs_pair:
+            return [self.sweeps[-1 if method.regime == "saturated" else 0]]
+        if len(self.sweeps) < 2:
+            raise InputError(f"{method.name} needs two curves: [linear, saturated].")
+        return self.sweeps
+
+    def run(self, method: Method, options: Mapping[str, Any]) -> Outcome:
+        sweeps = self.sweeps_for(method)
+        try:
+            return self._run(method, sweeps, options)
+        except NoThreshold as failure:
+            reasons = (*failure.args, *(doubt for sweep in sweeps for doubt in sweep.doubts))
+        except _NUMERICAL:
+            reasons = (_NO_FIT,)
+        if not any(sweep.failure for sweep in sweeps):
+            reasons = (*checks.check_regime(sweeps[0].branches[0], method.regime), *reasons)
+        unique = tuple(dict.fromkeys(map(str, reasons)))
+        return Outcome(Threshold(method.name, math.nan, math.nan, "failed", unique), True)
+
+    def _run(self, method: Method, sweeps: list[Sweep], options: Mapping[str, Any]) -> Outcome:
+        doubts = _screen(method, sweeps, windowed=options.get("window") is not None)
+        branches = [sweep.branches[0] for sweep in sweeps]
+        branch, sign = branches[0], branches[0].sign
+        estimate = _estimate(method, branches, options)
+        doubts += estimate.doubts or checks.check_estimate(branch, estimate)
+        params = companion_figures(branch, estimate.params) | estimate.params
+        params |= {name: sign * value for name, value in estimate.voltages.items()}
+        if all(len(sweep.branches) == 2 for sweep in sweeps):
+            with suppress(NoThreshold, *_NUMERICAL):
+                back = _estimate(method, [sweep.branches[1] for sweep in sweeps], options)
+                # A way back that is still being measured has no threshold yet.
+                if not back.doubts or _as_long(sweeps[0].branches[1], branch):
+                    params["vth_return"] = sign * back.vth
+                    params["hysteresis"] = sign * (back.vth - estimate.vth)
+        notes = [note for one in branches for note in one.notes]
+        if len(sweeps) < len(self.sweeps):
+            which = "lower" if sweeps[0] is self.sweeps[0] else "higher"
+            notes.append(f"Of the two curves, the one at the {which} drain voltage was used.")
+        low, high = sorted(sign * float(end) for end in estimate.window)
+        result = Threshold(
+            method.name,
+            sign * float(estimate.vth),
+            max(float(estimate.sigma), 1e-7 * (high - low)),
+            "doubtful" if doubts else "ok",
+            tuple(dict.fromkeys(map(str, doubts + estimate.caveats))),
+            {name: float(value) for name, value in params.items()},
+            (low, high),
+            tuple(dict.fromkeys(notes)),
+        )
+        return Outcome(result, any(isinstance(doubt, Premature) for doubt in doubts))
+
+
+def _screen(method: Method, sweeps: list[Sweep], windowed: bool) -> list[str]:
+    doubts: list[str] = []
+    regimes = ("linear", "saturated") if method.needs_pair else (method.regime,)
+    for sweep, regime in zip(sweeps, regimes, strict=True):
+        if sweep.failure:
+            raise NoThreshold(*sweep.failure)
+        branch = sweep.branches[0]
+        if branch.sign != sweeps[0].branches[0].sign:
+            raise NoThreshold("The two curves differ in polarity: give two curves of one device.")
+        doubts += sweep.doubts + checks.check_regime(branch, regime)
+        if method.needs_off_state:
+            doubts += checks.check_off_state(branch)
+        if method.minds_kinks and not windowed:
+            doubts += sweep.kink
+    return doubts
+
+
+def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]) -> Estimate:
+    if options.get("window") is not None:
+        window = sorted(branches[0].sign * float(end) for end in options["window"])
+        first, last = float(branches[0].vg[0]), float(branches[0].vg[-1])
+        options = {**options, "window": (max(window[0], first), min(window[1], last))}
+    estimate = method.function(*branches, **options)
+    if not (math.isfinite(estimate.vth) and math.isfinite(estimate.sigma)):
+        raise NoThreshold(_NO_FIT)
+    return estimate
+
+
+def _as_long(back: Branch, first: Branch) -> bool:
+    return bool(np.ptp(back.vg) > 0.85 * np.ptp(first.vg))

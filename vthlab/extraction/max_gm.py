@@ -1,0 +1,36 @@
+"""Linear extrapolation at peak transconductance."""
+
+import math
+
+from vthlab.extraction.branch import Branch, Window
+from vthlab.extraction.estimate import Estimate
+from vthlab.extraction.slopes import Slopes
+from vthlab.extraction.tangent import steepest_tangent
+
+
+def max_gm(branch: Branch, window: Window | None = None) -> Estimate:
+    """Vth = Vg - Id/gm - Vd/2 at the peak of gm, in the linear region."""
+    return extrapolate(branch, branch.gm, 0.0, window)
+
+
+def extrapolate(branch: Branch, gm: Slopes, base: float, window: Window | None) -> Estimate:
+    """Follow the tangent at peak gm down to the current `base`."""
+    tangent = steepest_tangent(branch, branch.current - base, branch.variance, gm, window)
+    estimate = Estimate(
+        tangent.root,
+        math.hypot(tangent.sigma, branch.floor_sigma / tangent.slope),
+        tangent.window,
+        {"gm_max": tangent.slope},
+        {"intercept": tangent.root, "vg_at_peak": tangent.touch},
+        tangent.doubts(branch, "gm peak", "resistance-ratio (linear) or h-function (saturated)"),
+    )
+    return less_half_vd(branch, estimate)
+
+
+def less_half_vd(branch: Branch, estimate: Estimate) -> Estimate:
+    """The channel's mean potential is Vd/2, so a linear-region intercept lies that much high."""
+    if branch.vd is not None:
+        estimate.vth -= branch.vd / 2
+    elif not branch.diode:
+        estimate.caveats.append("Vd is unknown, so Vd/2 was not subtracted: give vd to correct it.")
+    return estimate

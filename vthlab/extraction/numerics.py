@@ -1,0 +1,64 @@
+"""Small array routines, several of them quicker stand-ins for NumPy's on short arrays."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vthlab.curve import Floats
+
+Mask = NDArray[np.bool_]
+
+
+def median(values: Floats) -> float:
+    ordered = np.sort(values)
+    return 0.5 * float(ordered[(values.size - 1) // 2] + ordered[values.size // 2])
+
+
+def running_median(values: Floats) -> Floats:
+    """Median of five, or of three on a short sweep. The ends repeat the nearest full window."""
+    half = 2 if values.size >= 16 else 1
+    inner = values.size - 2 * half
+    rows = np.array([values[shift : shift + inner] for shift in range(2 * half + 1)])
+    rows.sort(axis=0)
+    smooth = np.empty_like(values)
+    smooth[half:-half] = rows[half]
+    smooth[:half], smooth[-half:] = rows[half, 0], rows[half, -1]
+    return smooth
+
+
+def last_true(mask: Mask) -> int:
+    """Index of the last true element, or -1."""
+    if mask.size == 0:
+        return -1
+    index = mask.size - 1 - int(mask[::-1].argmax())
+    return index if mask[index] else -1
+
+
+def line_slope(x: Floats, y: Floats, variance: Floats) -> tuple[float, float]:
+    """Least-squares slope and its σ."""
+    centred = x - x.sum() / x.size
+    weights = centred / (centred @ centred)
+    return float(weights @ y), float(np.sqrt((weights * weights) @ variance))
+
+
+def running_integral(x: Floats, y: Floats) -> Floats:
+    """The trapezoid rule with its end-slope correction, as exact as Simpson's on any grid."""
+    step = x[1:] - x[:-1]
+    slope = np.gradient(y, x, edge_order=2)
+    pieces = step * (y[1:] + y[:-1]) / 2 - step**2 * (slope[1:] - slope[:-1]) / 12
+    return np.concatenate(([0.0], pieces.cumsum()))
+
+
+def binned(x: Floats, y: Floats, variance: Floats, most: int) -> tuple[Floats, Floats, Floats]:
+    """Average neighbours until at most `most` points are left."""
+    if x.size <= most:
+        return x, y, variance
+    starts = np.arange(0, x.size, -(-x.size // most))
+    counts = np.diff(starts, append=x.size)
+    x, y, variance = np.add.reduceat(np.array([x, y, variance]), starts, axis=1) / counts
+    return x, y, variance / counts
+
+
+def student(freedom: float) -> float:
+    """Widening of a σ that rests on few residuals, so that 2σ still covers about 95 %."""
+    freedom = max(freedom, 1.0)
+    return 1 + 1.2 / freedom + 1.8 / freedom**2

@@ -1,0 +1,114 @@
+"""Id = k x^m / (1 + θ x^m) with x = Vg - V0: the law behind three of the methods."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.extraction.branch import Branch, Window
+from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold
+from vthlab.extraction.model_fit import ModelFit, Points, fit_model, soft_overdrive
+from vthlab.extraction.numerics import binned
+
+_STEEPEST = 12.0
+_OFFSETS = np.geomspace(0.02, 4, 14)[:, None]
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    origin: float
+    k: float
+    m: float
+    theta: float
+    m_sigma: float
+    fit: ModelFit
+
+    @property
+    def sigma(self) -> float:
+        return float(self.fit.sigmas[0])
+
+
+def fit_power_law(
+    branch: Branch,
+    window: Window | None,
+    *,
+    free_m: bool,
+    free_theta: bool,
+    bounds: Window = (-math.inf, math.inf),
+) -> PowerLaw:
+    """Fit V0 and k, with m = 1 and θ = 0 unless they are set free."""
+    free = np.array([True, True, free_m, free_theta])
+    held = np.array([0.0, 0.0, 1.0, 0.0])
+
+    def unpack(values: Floats) -> list[float]:
+        held[free] = values
+        return list(held)
+
+    def model(values: Floats, points: Points, knee: float) -> tuple[Floats, Floats]:
+        origin, log_k, m, theta = unpack(values)
+        x, turn_on = soft_overdrive(points.vg - origin, knee)
+        log_x = np.log(x)
+        power = np.exp(m * log_x)
+        share = 1 / (1 + theta * power)
+        rows = [-m * share * turn_on / x, np.ones(x.size)]
+        rows += [share * log_x] * free_m + [-share * power] * free_theta
+        return log_k + m * log_x + np.log(share), np.array(rows)
+
+    def knee_of(values: Floats) -> float:
+        origin, log_k, m, _ = unpack(values)
+        return knee_width(branch, origin, log_k, m)
+
+    points = Points.of(branch)
+    guess = first_guess(branch, points, window or bounds, free_m, free_theta)
+    fit = fit_model(model, guess[free], points, knee_of, window, bounds)
+    origin, log_k, m, theta = map(float, unpack(fit.values))
+    if m > _STEEPEST:
+        raise NoThreshold(ENDS_BEFORE_THRESHOLD)
+    m_sigma = float(fit.sigmas[2]) if free_m else 0.0
+    return PowerLaw(origin, float(np.exp(log_k)), m, theta, m_sigma, fit)
+
+
+def knee_width(branch: Branch, origin: float, log_k: float, m: float) -> float:
+    """The width of the turn-on, from the current that already flows at the law's origin."""
+    above = min(max(int(branch.vg.searchsorted(origin)), 1), branch.vg.size - 1)
+    around = slice(above - 1, above + 1)
+    current = branch.current[around]
+    if current[0] <= 2 * branch.noise.absolute:
+        current = np.array([current[0], min(current[1], 2 * branch.noise.absolute)])
+    logs = np.log(np.maximum(current, 1e-300))
+    log_current = np.interp(origin, branch.vg[around], logs)
+    return float(np.exp((log_current - log_k) / max(m, 0.5))) / math.log(2)
+
+
+def first_guess(
+    branch: Branch, points: Points, within: Window, free_m: bool, free_theta: bool
+) -> Floats:
+    """V0, ln k, m and θ: given V0, ln Id is nearly linear in the rest, so scan V0."""
+    vg, log_current = points.table[:2]
+    if vg.size < 4:
+        raise NoThreshold(TOO_FEW_ON)
+    chosen = (vg >= within[0]) & (vg <= within[1])
+    if np.count_nonzero(chosen) >= 5:
+        vg, log_current = vg[chosen], log_current[chosen]
+    knee = min(branch.gm.root, branch.root_gm.root if branch.saturated else math.inf)
+    start = max(min(int(vg.searchsorted(knee + 0.08 * (vg[-1] - knee))), vg.size - 6), 0)
+    vg, log_current, _ = binned(vg[start:], log_current[start:], vg[start:], 40)
+    origins = vg[0] - _OFFSETS * (vg[-1] - vg[0])
+    log_x = np.log(vg - origins)
+    # 1 + θ x^m = 1 / (1 - θ Id / k), whose logarithm is roughly proportional to Id.
+    current = np.exp(log_current - log_current.max())
+    columns = [np.ones_like(log_x)] + [log_x] * free_m + [current + 0 * log_x] * free_theta
+    design = np.stack(columns, axis=1)
+    target = (log_current - (not free_m) * log_x)[..., None]
+    solution = np.linalg.solve(design @ design.mT, design @ target)
+    best = int(((design.mT @ solution - target) ** 2).sum(axis=(1, 2)).argmin())
+    m = min(max(float(solution[best, 1, 0]), 0.5), _STEEPEST) if free_m else 1.0
+    power = np.exp(m * log_x[best])
+    resistance = power / current  # A straight line in x^m.
+    theta = 0.0
+    if free_theta:
+        slope = (resistance[-1] - resistance[0]) / (power[-1] - power[0])
+        theta = max(slope / max(resistance[0] - slope * power[0], 0.05 * resistance[0]), 0.0)
+    log_k = float(np.mean(log_current - np.log(power / (1 + theta * power))))
+    return np.array([float(origins[best, 0]), log_k, m, theta])

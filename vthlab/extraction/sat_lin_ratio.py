@@ -1,0 +1,120 @@
+"""Threshold and power-law mobility of a TFT from a linear and a saturated curve.
+
+K.-D. Jung, Y. C. Kim, B.-G. Park, H. Shin and J. D. Lee, "A new I-V equation for thin film
+transistors and its parameter extraction method".
+"""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vthlab.curve import Floats
+from vthlab.errors import InputError
+from vthlab.extraction.branch import Branch, Window
+from vthlab.extraction.estimate import Estimate, NoThreshold
+from vthlab.extraction.model_fit import Points, fit_model, soft_overdrive
+from vthlab.extraction.power_law import first_guess, knee_width
+from vthlab.extraction.result import Threshold
+
+_EVERYWHERE = (-math.inf, math.inf)
+
+
+def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = None) -> Estimate:
+    """Isat/Ilin = (Vg - Vth) / (α (γ + 1) Vd) and Isat/gm,sat = (Vg - Vth) / (γ + 1).
+
+    Both are limits of the paper's equation 4, Id = k [x^(γ+1) - (x - α Vd)^(γ+1)] / (α (γ + 1))
+    with x = Vg - Vth. Fitting that to both curves removes the ratio's bias of γ α Vd / 2, needs no
+    common grid, and still holds where the high drain voltage stops saturating the channel.
+    """
+    if linear.vd is None:
+        raise NoThreshold("The linear curve's drain voltage is unknown: give vd.")
+    low, high = Points.of(linear), Points.of(saturated)
+    origin, log_k, m, _ = first_guess(linear, low, window or _EVERYWHERE, True, False)
+    guess = np.array([origin - linear.vd / 2, log_k - math.log(linear.vd), m, 1.0])
+
+    def knee_of(values: Floats) -> float:
+        vth, log_k, gamma, alpha = values
+        return knee_width(saturated, vth, log_k - np.log(alpha * (gamma + 1)), gamma + 1)
+
+    both = Points(np.concatenate((low.table, high.table), axis=1))
+    fit = fit_model(_equation_4, guess, both, knee_of, window)
+    vth, log_k, gamma, alpha = fit.values.tolist()
+    estimate = Estimate(
+        vth,
+        float(fit.sigmas[0]),
+        fit.window,
+        {
+            "gamma": gamma,
+            "gamma_sigma": float(fit.sigmas[2]),
+            "alpha": alpha,
+            "alpha_sigma": float(fit.sigmas[3]),
+            "k": float(np.exp(log_k)),
+        },
+        {"vth_sat": math.nan},
+        fit.doubts("one power law in both regimes", 0.7 < gamma < 5 and 0.2 < alpha < 5),
+    )
+    low, high = (p.where((p.vg >= fit.window[0]) & (p.vg <= fit.window[1])) for p in (low, high))
+    with suppress(np.linalg.LinAlgError):
+        # The second relation rests on the saturated curve alone: one step from the joint fit.
+        predicted, jacobian = _equation_4(fit.values, high, fit.knee)
+        design = jacobian[:3] * high.table[2]
+        miss = (high.table[1] - predicted) * high.table[2]
+        estimate.voltages["vth_sat"] = vth + np.linalg.solve(design @ design.T, design @ miss)[0]
+    if linear.aspect and linear.curve.cox:
+        prefactor = estimate.params["k"] / (linear.aspect * linear.curve.cox)
+        estimate.params["mobility_prefactor"] = prefactor
+        for name, points in (("linear", low), ("saturated", high)):
+            miss = points.table[1] - _equation_4(fit.values, points, fit.knee)[0]
+            ratio = float(np.exp(miss.sum() / miss.size))
+            estimate.params[f"mobility_prefactor_{name}"] = prefactor * ratio
+    return estimate
+
+
+def _equation_4(values: Floats, points: Points, knee: float) -> tuple[Floats, Floats]:
+    vth, log_k, gamma, alpha = values
+    power = gamma + 1
+    source, source_on = soft_overdrive(points.vg - vth, knee)
+    vd = np.minimum(points.vd, 1e9)
+    drain, drain_on = soft_overdrive(points.vg - vth - alpha * vd, knee)
+    log_source, log_drain = np.log(source), np.log(drain)
+    kept = np.exp(power * np.maximum(log_drain - log_source, -30))
+    gain = 1 / (1 - kept)
+    by_drain = power * kept * drain_on / drain * gain
+    jacobian = [
+        by_drain - power * source_on / source * gain,
+        np.ones(source.size),
+        (log_source - kept * log_drain) * gain - 1 / power,
+        by_drain * vd - 1 / alpha,
+    ]
+    return log_k + power * log_source - np.log(gain * alpha * power), np.array(jacobian)
+
+
+def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") -> Floats:
+    """µeff = prefactor × (Vg - Vth)^(γ-1) in m²/(V s), from a `sat-lin-ratio` result."""
+    overdrive = _overdrive(result, vg, polarity)
+    if "mobility_prefactor" not in result.params:
+        raise InputError("Mobility needs curves that have width, length and cox.")
+    power = np.power(
+        overdrive, result.params["gamma"] - 1, out=np.zeros_like(overdrive), where=overdrive > 0
+    )
+    return np.asarray(result.params["mobility_prefactor"] * power)
+
+
+def predict_current(result: Threshold, vg: ArrayLike, vd: ArrayLike, polarity: str = "n") -> Floats:
+    """The drain current at any bias by equation 4, from a `sat-lin-ratio` result."""
+    source = _overdrive(result, vg, polarity)
+    alpha, power = result.params["alpha"], result.params["gamma"] + 1
+    drain = np.maximum(source - alpha * np.abs(np.asarray(vd, dtype=np.float64)), 0)
+    current = result.params["k"] * (source**power - drain**power) / (alpha * power)
+    return np.asarray(current if polarity == "n" else -current)
+
+
+def _overdrive(result: Threshold, vg: ArrayLike, polarity: str) -> Floats:
+    if result.method != "sat-lin-ratio" or result.status == "failed":
+        raise InputError("This needs a sat-lin-ratio result that has a threshold.")
+    if polarity not in ("n", "p"):
+        raise InputError(f"polarity must be 'n' or 'p', not {polarity!r}.")
+    overdrive = np.asarray(vg, dtype=np.float64) - result.vth
+    return np.asarray(np.maximum(overdrive if polarity == "n" else -overdrive, 0.0))

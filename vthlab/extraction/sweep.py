@@ -1,0 +1,101 @@
+"""From a curve as measured to its passes: valid points only, in rising gate voltage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vthlab.curve import Curve, Floats
+from vthlab.extraction.estimate import NoThreshold
+
+MIN_POINTS = 6
+# Instruments mark an overflow with 9.91e37 and the like.
+_MARKER = 1e20
+_HIGHEST_VOLTAGE = 1e6
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One pass over the gate range. `rows` gives each point's place in the curve."""
+
+    vg: Floats
+    id: Floats
+    rows: Indices
+
+
+def split_passes(curve: Curve) -> list[Pass]:
+    """The first pass and, on a dual sweep, the way back."""
+    valid = (np.abs(curve.vg) < _HIGHEST_VOLTAGE) & (np.abs(curve.id) < _MARKER)
+    if curve.compliance is not None:
+        readable = np.count_nonzero(valid)
+        valid &= ~curve.compliance
+        if np.count_nonzero(valid) < MIN_POINTS <= readable:
+            raise NoThreshold(
+                "Nearly every point is held at compliance: look for a short, or raise the limit."
+            )
+    rows = valid.nonzero()[0]
+    _require_points(rows.size)
+    vg = curve.vg[rows]
+    step = vg[1:] - vg[:-1]
+    span = float(vg.max() - vg.min())
+    if span < 1e-3:
+        raise NoThreshold(
+            "The gate voltage does not change, as in an output curve: sweep the gate at a fixed "
+            "drain voltage, or check which column is Vg."
+        )
+    same = span * min(2e-4, 0.1 / vg.size)
+    if step.min() > same:
+        return [Pass(vg, curve.id[rows], rows)]
+    passes = [_ordered(curve, rows[part], same) for part in _parts(vg, step, span)]
+    _require_points(passes[0].vg.size)
+    return [one for one in passes if one.vg.size >= MIN_POINTS]
+
+
+def _require_points(count: int) -> None:
+    if count < MIN_POINTS:
+        raise NoThreshold(
+            f"Too few points: {count} usable, and at least {MIN_POINTS} gate voltages are needed."
+        )
+
+
+def _parts(vg: Floats, step: Floats, span: float) -> list[slice]:
+    rising = step[np.abs(step) > 2e-3 * span] > 0
+    reversals = np.count_nonzero(rising[1:] != rising[:-1])
+    everything = [slice(None)]
+    if reversals > max(1, vg.size / 8):
+        return everything  # Measured in no order, as an adaptive sweep is.
+    height = (vg - vg.min()) / span
+    if (height > 0.85).argmax() < (height < 0.15).argmax():
+        height = 1 - height
+    visits = [0]
+    for zone in (height > 0.85, height < 0.15, height > 0.85):
+        ahead = zone[visits[-1] :]
+        visits.append(visits[-1] + int(ahead.argmax()) if ahead.any() else vg.size)
+    _, far, back, far_again = visits
+    start = int(height[:far].argmin())
+    turn = far + int(height[far:back].argmax())
+    if height[turn:].min() > height[turn] - 2e-3:
+        return [slice(start, None)]
+    if turn - start < MIN_POINTS:
+        return everything
+    end = turn + int(height[turn:far_again].argmin())
+    repeated = height[turn + 1] > height[turn] - 1e-6
+    return [slice(start, turn + 1), slice(turn + int(repeated), end + 1)]
+
+
+def _ordered(curve: Curve, rows: Indices, same: float) -> Pass:
+    """Sort by gate voltage, and merge the readings taken at one voltage."""
+    rows = rows[curve.vg[rows].argsort(kind="stable")]
+    vg, current = curve.vg[rows], curve.id[rows]
+    fresh = np.concatenate(([True], vg[1:] - vg[:-1] > same))
+    if fresh.all():
+        return Pass(vg, current, rows)
+    starts = fresh.nonzero()[0]
+    counts = np.diff(starts, append=vg.size)
+    return Pass(
+        np.add.reduceat(vg, starts) / counts,
+        np.add.reduceat(current, starts) / counts,
+        rows[starts],
+    )

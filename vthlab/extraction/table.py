@@ -1,0 +1,143 @@
+"""The one table of methods. The commands, the window and the docs read it."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from vthlab.errors import InputError
+from vthlab.extraction.back_channel import back_channel
+from vthlab.extraction.constant_current import constant_current
+from vthlab.extraction.estimate import Estimate
+from vthlab.extraction.front_channel import front_channel
+from vthlab.extraction.gm_over_id import gm_over_id
+from vthlab.extraction.h_function import h_function
+from vthlab.extraction.max_gm import max_gm
+from vthlab.extraction.resistance_ratio import resistance_ratio
+from vthlab.extraction.sat_lin_ratio import sat_lin_ratio
+from vthlab.extraction.second_derivative import second_derivative
+from vthlab.extraction.sqrt_id import sqrt_id
+from vthlab.extraction.transition import transition
+from vthlab.extraction.trap_dos import trap_dos
+from vthlab.extraction.y_function import y_function
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to define and find the threshold.
+
+    Attributes:
+        regime: The curves that it is for.
+        minds_kinks: Whether a kinked curve makes its result doubtful.
+        needs_off_state: Whether a current that never turns off does.
+    """
+
+    name: str
+    summary: str
+    function: Callable[..., Estimate]
+    regime: Literal["linear", "saturated", "either", "pair"]
+    minds_kinks: bool = True
+    needs_off_state: bool = True
+
+    @property
+    def needs_pair(self) -> bool:
+        return self.regime == "pair"
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The keyword options, with their defaults."""
+        parameters = inspect.signature(self.function).parameters.values()
+        return {one.name: one.default for one in parameters if one.default is not one.empty}
+
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        Method("max-gm", "Tangent at peak gm, less Vd/2", max_gm, "linear"),
+        Method("sqrt-id", "Steepest tangent to √Id", sqrt_id, "saturated"),
+        Method(
+            "constant-current",
+            "Crossing of a set current",
+            constant_current,
+            "either",
+            minds_kinks=False,
+        ),
+        Method("second-derivative", "Peak of dgm/dVg", second_derivative, "either"),
+        Method("y-function", "Intercept of Id/√gm, less Vd/2", y_function, "linear"),
+        Method("gm-over-id", "Steepest fall of gm/Id", gm_over_id, "either"),
+        Method("transition", "Largest value of Vg − 2∫Id dVg / Id", transition, "linear"),
+        Method("h-function", "Power law of a saturated amorphous TFT", h_function, "saturated"),
+        Method(
+            "sat-lin-ratio", "Ratio of a TFT's saturated and linear curves", sat_lin_ratio, "pair"
+        ),
+        Method(
+            "resistance-ratio",
+            "Power-law mobility behind any series resistance",
+            resistance_ratio,
+            "linear",
+        ),
+        Method(
+            "trap-dos",
+            "Fermi level of a-Si:H reaches the tail states",
+            trap_dos,
+            "linear",
+            minds_kinks=False,
+        ),
+        Method(
+            "back-channel",
+            "FD-SOI: tangent at peak gm, less the back-channel current",
+            back_channel,
+            "linear",
+            minds_kinks=False,
+            needs_off_state=False,
+        ),
+        Method(
+            "front-channel",
+            "FD-SOI: the upper knee, where the front channel forms",
+            front_channel,
+            "linear",
+            minds_kinks=False,
+            needs_off_state=False,
+        ),
+    )
+}
+
+
+def check_options(method: str, options: Mapping[str, Any]) -> None:
+    """Raise InputError unless `extract` would accept this method with these options."""
+    if not isinstance(method, str) or (method != "auto" and method not in METHODS):
+        raise InputError(f"Unknown method {method!r}. Choose from: auto, {', '.join(METHODS)}.")
+    known = METHODS[method].options if method in METHODS else {"window": None}
+    for name, value in options.items():
+        if name not in known:
+            owners = [other.name for other in METHODS.values() if name in other.options]
+            hint = f" It belongs to {owners[0]}." if owners else ""
+            raise InputError(f"{method} has no option {name!r}; it takes {', '.join(known)}.{hint}")
+        if value is None and known[name] is None:
+            continue
+        if name == "window":
+            _check_window(value)
+        elif not _is_number(value) or not (value != 0 if name == "current" else value > 0):
+            raise InputError(f"{name} must be a finite number above zero, not {value!r}.")
+    if method == "trap-dos":
+        settings = {**known, **options}
+        if settings["td"] <= settings["tt"] or settings["gd"] >= settings["gt"]:
+            raise InputError("trap-dos needs td above tt, and gt above gd.")
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        return not isinstance(value, bool) and math.isfinite(value)
+    except (TypeError, OverflowError):
+        return False
+
+
+def _check_window(window: Any) -> None:
+    try:
+        low, high = window
+    except (TypeError, ValueError):
+        low = high = None
+    if not (_is_number(low) and _is_number(high) and low != high):
+        raise InputError(f"window must be two different gate voltages (low, high), not {window!r}.")

@@ -1,0 +1,28 @@
+"""Ghibaudo's Y function, which removes first-order mobility degradation and series resistance."""
+
+import math
+
+from vthlab.extraction.branch import Branch, Window
+from vthlab.extraction.estimate import Estimate
+from vthlab.extraction.max_gm import less_half_vd
+from vthlab.extraction.power_law import fit_power_law
+
+
+def y_function(branch: Branch, window: Window | None = None) -> Estimate:
+    """Id = β Vd x / (1 + θ x) with x = Vg - Vth - Vd/2, for which Id/√gm = √(β Vd) x.
+
+    The law holds in strong inversion, so the fit starts where gm reaches its peak.
+    """
+    gm = branch.gm
+    peak = float(branch.vg[(gm.profile >= min(0.98 * gm.peak, gm.profile.max())).argmax()])
+    law = fit_power_law(branch, window, free_m=False, free_theta=True, bounds=(peak, math.inf))
+    degradation = law.theta * (law.fit.window[1] - law.origin)
+    estimate = Estimate(
+        law.origin,
+        law.sigma,
+        law.fit.window,
+        {"gain_factor": law.k / (branch.vd or math.nan), "theta": law.theta},
+        {"intercept": law.origin},
+        law.fit.doubts("a line bent by mobility degradation", plausible=degradation > -0.12),
+    )
+    return less_half_vd(branch, estimate)

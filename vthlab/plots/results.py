@@ -1,0 +1,107 @@
+"""How each threshold follows from its curve."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from vthlab.curve import Curve
+from vthlab.errors import InputError
+from vthlab.extraction import Threshold, construction
+from vthlab.extraction.result import format_volts
+from vthlab.plots.canvas import BLUE, GREEN, GREY, ORANGE, check_plot_path, dress, save, wrapped
+
+Entry = tuple[Curve | Sequence[Curve], Threshold, str]
+
+MOST_ENTRIES = 48
+# Inches: a cell, its margins, and the gap between its two axes.
+_WIDTH, _HEIGHT = 8.4, 3.7
+_LEFT, _RIGHT, _TOP, _BOTTOM, _GAP = 0.8, 0.2, 0.8, 0.55, 0.9
+
+
+def plot_results(entries: Iterable[Entry], path: str | Path) -> Path:
+    """For each (curve or pair, result, title): the data beside the method's construction.
+
+    The suffix of `path` picks PNG, SVG or PDF. Beyond 48 entries, the figure shows the first 48
+    and says so.
+    """
+    check_plot_path(path)
+    listed = list(entries)
+    if not listed:
+        raise InputError("There are no results to plot.")
+    shown = listed[:MOST_ENTRIES]
+    columns = max(round(math.sqrt(len(shown) / 2.2)), 1)
+    rows = math.ceil(len(shown) / columns)
+    size = np.array([columns * _WIDTH, rows * _HEIGHT + 0.3 * (len(shown) < len(listed))])
+    figure = Figure(figsize=tuple(size))
+    # A layout engine takes seconds on a large grid, and the cells are all alike.
+    span = np.array([(_WIDTH - _LEFT - _RIGHT - _GAP) / 2, _HEIGHT - _TOP - _BOTTOM])
+    for index, (curves, result, title) in enumerate(shown):
+        row, column = divmod(index, columns)
+        corner = np.array([column * _WIDTH, size[1] - (row + 1) * _HEIGHT])
+        data, built = (
+            figure.add_axes((*(corner + np.array([left, _BOTTOM])) / size, *span / size))
+            for left in (_LEFT, _LEFT + span[0] + _GAP)
+        )
+        _draw_data(data, [curves] if isinstance(curves, Curve) else curves, result)
+        _draw_construction(built, curves, result)
+        x, y = (corner + np.array([_WIDTH / 2, _HEIGHT - 0.12])) / size
+        heading = wrapped(f"{title}: {result.method}" if title else result.method, 95, 1)
+        figure.text(x, y, heading, ha="center", va="top", weight="bold", size=9, parse_math=False)
+        if result.status != "failed":
+            verdict = f"Vth = {format_volts(result.vth, result.sigma)}, {result.status}. "
+            verdict = wrapped(verdict + " ".join(result.reasons), 115)
+            colour = "black" if result.status == "ok" else ORANGE
+            figure.text(x, y - 0.2 / size[1], verdict, ha="center", va="top", size=9, color=colour)
+    if len(shown) < len(listed):
+        figure.supxlabel(f"The first {len(shown)} of {len(listed)} results", y=0.1 / size[1])
+    return save(figure, path)
+
+
+def _draw_data(axes: Axes, curves: Sequence[Curve], result: Threshold) -> None:
+    highest = 0.0
+    for curve, colour in zip(curves, (BLUE, GREEN), strict=False):
+        size = np.abs(curve.id)
+        real = (size > 0) & (size < 1e20) & (np.abs(curve.vg) < 1e6)
+        label = "Id" if curve.fixed_vd is None else f"Vd = {curve.fixed_vd:.3g} V"
+        axes.plot(curve.vg[real], size[real], ".-", color=colour, ms=3, lw=0.6, label=label)
+        highest = max(highest, size[real].max(initial=0))
+    if highest:
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], highest * 1e-12))
+    _mark(axes, result, labelled=False)
+    axes.legend(fontsize=8, frameon=False)
+    dress(axes, "Vg (V)", "|Id| (A)")
+
+
+def _draw_construction(axes: Axes, curves: Curve | Sequence[Curve], result: Threshold) -> None:
+    built = construction(curves, result)
+    if built is None:
+        axes.set_axis_off()
+        text = wrapped("No threshold. " + " ".join(result.reasons), 45, 12)
+        axes.text(0.45, 0.5, text, ha="center", va="center", color=ORANGE, parse_math=False)
+        return
+    axes.plot(built.x, built.y, ".", color=BLUE, ms=4)
+    axes.plot(built.line_x, built.line_y, color=ORANGE, lw=1.3, label="construction")
+    if built.log:
+        axes.set_yscale("log")
+        axes.yaxis.set_minor_locator(NullLocator())
+    if built.limits:
+        axes.set_ylim(*built.limits)
+    _mark(axes, result, labelled=True)
+    axes.legend(fontsize=8, frameon=False)
+    dress(axes, "Vg (V)", built.label)
+
+
+def _mark(axes: Axes, result: Threshold, labelled: bool) -> None:
+    if result.window is None:
+        return
+    hide = "" if labelled else "_"
+    axes.axvspan(*result.window, color=GREY, alpha=0.13, lw=0, label=f"{hide}window")
+    axes.axvspan(result.vth - result.sigma, result.vth + result.sigma, color=GREEN, alpha=0.3, lw=0)
+    axes.axvline(result.vth, color=GREEN, lw=1, ls="--", label=f"{hide}Vth ± σ")
