@@ -1,0 +1,36 @@
+"""`vthlab init`: a commented bench file and plan to start from."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vthlab.errors import InputError
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
+    sim: Annotated[bool, typer.Option("--sim", help="A simulated bench, ready to run.")] = False,
+) -> None:
+    """Write a commented bench.toml and plan.toml."""
+    from vthlab.bench_file import bench_template
+
+    templates = files("vthlab.wafer") / "templates"
+    prober, plan = ((templates / name).read_text("utf-8") for name in ("prober.toml", "plan.toml"))
+    texts = {folder / "bench.toml": bench_template(sim) + prober, folder / "plan.toml": plan}
+    if existing := [str(path) for path in texts if path.exists()]:
+        raise InputError(f"Will not overwrite {' and '.join(existing)}. Choose another folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, text in texts.items():
+            with path.open("x", encoding="utf-8") as file:
+                file.write(text)
+    except OSError as error:
+        raise InputError(f"Cannot write into {folder}: {error.strerror}.") from None
+    bench_file, plan_file = texts
+    print(f"Wrote {bench_file} and {plan_file}.")
+    if sim:
+        print(f"Next: vthlab wafer run {plan_file} --out {folder / 'run'}")
+    else:
+        print(f"Next: enter your instruments, then run vthlab check --bench {bench_file}")

@@ -1,0 +1,203 @@
+"""What the `wafer` commands show: the route, the progress, the status."""
+
+import logging
+import sys
+import textwrap
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from rich import progress as bars
+
+from vthlab.bench_file import load_bench_file
+from vthlab.cli import output
+from vthlab.extraction.result import format_volts
+from vthlab.wafer import Plan, Progress, Record, Store
+from vthlab.wafer.checks import check_plan, expected_seconds
+from vthlab.wafer.status import run_status
+from vthlab.wafer.summary import Layer, layer_title, layers
+
+log = logging.getLogger(__name__)
+
+_WIDEST_SKETCH = 150  # characters
+_DIES_LISTED = 300
+
+
+class Monitor:
+    """A bar with the time left on a terminal, and a line for each site anywhere else."""
+
+    def __init__(self, should_stop: Callable[[], bool]) -> None:
+        self._should_stop = should_stop
+        console = output.console(stderr=True)
+        columns = (
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TextColumn("{task.description}", markup=False),
+        )
+        self._bar = bars.Progress(*columns, console=console, transient=True)
+        self._task = self._bar.add_task("")
+        self._plain = not console.is_terminal
+        self.callbacks: dict[str, Any] = {
+            "should_stop": should_stop,
+            "prompt": self._prompt,
+            "on_start": self._on_start,
+            "on_site": self._on_site,
+        }
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._plain:
+            self._bar.stop()
+
+    def _on_start(self, progress: Progress) -> None:
+        if 0 < progress.done < progress.planned:
+            log.info("Resuming: %d of %d sites are done.", progress.done, progress.planned)
+        if not self._plain:
+            self._bar.update(self._task, completed=progress.done, total=progress.planned)
+            self._bar.start()
+
+    def _on_site(self, record: Record, progress: Progress) -> None:
+        site, result = record.site, record.result
+        text = f"{site.die} {layer_title(site.subsite, site.set_point)}: {record.bin.label}"
+        if result.status != "failed":
+            text += f", Vth = {format_volts(result.vth, result.sigma)}"
+        left = f"{duration(progress.seconds_left)} left" if progress.seconds_left else ""
+        if self._plain:
+            log.info("%d/%d %s%s", progress.done, progress.planned, text, left and f" ({left})")
+        else:
+            self._bar.update(self._task, completed=progress.done, description=f"{left}  {text}")
+
+    def _prompt(self, request: str) -> bool:
+        """The answer is read in a thread, so that a signal can end the wait."""
+        if self._should_stop():
+            return False
+        if not self._plain:  # The bar would write over the question, and each site is news here.
+            self._bar.stop()
+            self._plain = True
+        print(f"{request} Then press Enter (q stops): ", end="", file=sys.stderr, flush=True)
+        answers: list[str] = []
+        reader = threading.Thread(target=lambda: answers.append(_read_line()), daemon=True)
+        reader.start()
+        while reader.is_alive() and not self._should_stop():
+            reader.join(0.1)
+        if answers == [""]:
+            log.error("A manual station needs an operator, and there is no input to read.")
+        return bool(answers and answers[0]) and not answers[0].strip().lower().startswith("q")
+
+
+def _read_line() -> str:
+    """Past the buffer, whose lock a waiting thread would hold while Python shuts down."""
+    try:
+        raw = getattr(getattr(sys.stdin, "buffer", None), "raw", None)
+        return str(raw.readline().decode("latin-1") if raw else sys.stdin.readline())
+    except (OSError, AttributeError, ValueError):
+        return ""
+
+
+def duration(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{minutes} min" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02} min"
+
+
+def show_route(plan: Plan, json: bool) -> None:
+    config = load_bench_file(plan.bench)
+    check_plan(plan, config)
+    route, seconds = plan.route(), expected_seconds(plan, config)
+    if json:
+        output.print_json({"planned": plan.site_count(), "route": route, "bench_seconds": seconds})
+        return
+    wafer = plan.wafer
+    print(f"Lot {wafer.lot}, wafer {wafer.id}: {len(route)} dies, {plan.site_count()} sites.")
+    for set_point in plan.set_points:
+        for subsite in plan.subsites:
+            sweep = f"{'adaptive' if subsite.adaptive else 'full'} {subsite.procedure} sweep"
+            print(f"  {layer_title(subsite.name, set_point)}: {sweep}, method {subsite.method}")
+    if plan.dies.select == "prober":
+        print("The prober's map is read when the run starts. These are all the dies that fit.")
+    if route:
+        print(
+            f"\nOrder of probing (x grows {wafer.x_axis}, y {wafer.y_axis}, notch {wafer.notch}):"
+        )
+        print(_sketch(plan, route))
+    print(f"\nThe plan is within the bench's limits. Expected time: about {duration(seconds)}.")
+
+
+def _sketch(plan: Plan, route: Sequence[tuple[int, int]]) -> str:
+    """The dies as they lie on the wafer, each with its number along the route."""
+    marks = dict.fromkeys(plan.wafer.whole_dies(), ".")
+    marks |= {die: str(number) for number, die in enumerate(route, 1)}
+    xs, ys = (range(min(side), max(side) + 1) for side in zip(*marks, strict=True))
+    columns = xs[:: 1 if plan.wafer.x_axis == "right" else -1]
+    rows = ys[:: -1 if plan.wafer.y_axis == "up" else 1]
+    width = 1 + max(len(str(label)) for label in (len(route), xs[0], xs[-1]))
+    if width * len(columns) > _WIDEST_SKETCH:
+        listed = " ".join(f"({x},{y})" for x, y in route[:_DIES_LISTED])
+        return textwrap.fill(listed + " ... (--json lists all)" * (len(route) > _DIES_LISTED), 100)
+    lines = [f"{'y/x':>6} |" + "".join(f"{x:>{width}}" for x in columns)]
+    lines.append("-" * len(lines[0]))
+    lines += [
+        f"{y:>6} |" + "".join(f"{marks.get((x, y), ''):>{width}}" for x in columns) for y in rows
+    ]
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def show_status(store: Store, json: bool) -> None:
+    status, maps = run_status(store), layers(store)
+    if json:
+        output.print_json(status | {"maps": [_figures(layer) for layer in maps]})
+        return
+    text = "Lot {lot}, wafer {wafer}: {state}, {done} of {planned} sites".format_map(status)
+    print(f"{text}{' on a simulated bench' * status['simulated']}.")
+    _show_layers(maps)
+    for number, subsites in list(store.extractions().items())[1:]:
+        methods = (f"{name} by {settings['method']}" for name, settings in subsites.items())
+        print(f"Extraction {number}: {', '.join(methods)}")
+    if status["error"]:
+        print(f"It ended with: {status['error']}")
+    if status["state"] not in ("running", "finished"):
+        print("The command that started it resumes it.")
+
+
+def show_extraction(store: Store, number: int, json: bool) -> None:
+    maps = layers(store, number)
+    if json:
+        output.print_json({"extraction": number, "maps": [_figures(layer) for layer in maps]})
+        return
+    print(f"Extraction {number}. To use it, give `report` or `export` --extraction {number}.")
+    _show_layers(maps)
+
+
+def show_files(
+    paths: Sequence[Path], lead: str, json: bool = False, to_stderr: bool = False
+) -> None:
+    if json:
+        output.print_json({"files": [str(path) for path in paths]})
+        return
+    for path in paths:
+        print(f"{lead}: {path}", file=sys.stderr if to_stderr else sys.stdout)
+
+
+def _show_layers(maps: Sequence[Layer]) -> None:
+    for layer in filter(lambda layer: layer.records, maps):
+        bins = ", ".join(f"{count} {bin.label}" for bin, count in layer.bins.items())
+        print(f"  {layer.title}: {bins}")
+        if layer.vth:
+            print("    " + "; ".join(f"{name} {value}" for name, value in layer.headline().items()))
+
+
+def _figures(layer: Layer) -> dict[str, Any]:
+    return {
+        "subsite": layer.subsite,
+        "set_point": layer.set_point,
+        "methods": layer.methods,
+        "measured": len(layer.records),
+        "yield": layer.yield_share,
+        "median": layer.median,
+        "spread": layer.spread,
+        "trend": layer.trend and layer.trend._asdict(),
+    }

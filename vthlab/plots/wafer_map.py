@@ -1,0 +1,148 @@
+"""A coloured wafer map, ready to be drawn as SVG or PNG. Lengths are in millimetres."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Normalize, to_hex
+
+Die = tuple[int, int]
+
+NO_VALUE, NOT_MEASURED = "#b0b0b0", "#ffffff"
+#: Paul Tol's muted scheme, which stays distinct under colour blindness. Bin 1 comes first.
+BIN_COLOURS = (
+    *("#88ccee", "#332288", "#cc6677", "#aa4499"),
+    *("#ddcc77", "#117733", "#222222", "#882255"),
+)
+_NOTCH_DIRECTIONS = {"down": (0, -1), "up": (0, 1), "left": (-1, 0), "right": (1, 0)}
+
+
+@dataclass(frozen=True)
+class Outline:
+    """`centres` are to the right of and above the wafer's centre."""
+
+    radius: float
+    usable_radius: float
+    die_size: tuple[float, float]
+    notch: str
+    centres: Mapping[Die, tuple[float, float]]
+
+    def corner(self, die: Die) -> tuple[float, float]:
+        """The lower left one."""
+        (right, up), (width, height) = self.centres[die], self.die_size
+        return right - width / 2, up - height / 2
+
+    def rim(self) -> list[tuple[float, float]]:
+        """The edge as a polygon, with the notch drawn larger than life."""
+        dx, dy = _NOTCH_DIRECTIONS[self.notch]
+        angles = np.arctan2(dy, dx) + np.linspace(0.04, 2 * np.pi - 0.04, 120)
+        arc = [(self.radius * float(np.cos(a)), self.radius * float(np.sin(a))) for a in angles]
+        return [*arc, (0.95 * self.radius * dx, 0.95 * self.radius * dy)]
+
+    def ticks(self, axis: int) -> dict[int, float]:
+        """Up to a dozen die coordinates, and where they lie."""
+        places = {die[axis]: centre[axis] for die, centre in self.centres.items()}
+        every = (max(places) - min(places)) // 12 + 1
+        return {n: place for n, place in sorted(places.items()) if n % every == 0} or places
+
+
+class Scale(NamedTuple):
+    low: float
+    high: float
+    label: str
+    colours: str
+
+    def colour(self, value: float) -> str:
+        return to_hex(colormaps[self.colours](Normalize(self.low, self.high)(value)))
+
+    def gradient(self) -> list[str]:
+        return [self.colour(value) for value in np.linspace(self.low, self.high, 11)]
+
+
+class WaferMap(NamedTuple):
+    """`key` gives the meaning of each colour that is not on the scale."""
+
+    title: str
+    outline: Outline
+    colours: dict[Die, str]
+    key: dict[str, str]
+    scale: Scale | None = None
+
+
+def value_map(
+    title: str,
+    outline: Outline,
+    values: Mapping[Die, float | None],
+    label: str,
+    *,
+    signed: bool = False,
+) -> WaferMap:
+    """None is a die without a value. A `signed` scale has zero in its middle."""
+    known = np.array([value for value in values.values() if value is not None])
+    scale = _scale(known, label, signed) if known.size else None
+    colours = {
+        die: scale.colour(value) if scale and value is not None else NO_VALUE
+        for die, value in values.items()
+    }
+    key = {"no trusted value": NO_VALUE} if known.size < len(values) else {}
+    return _completed(WaferMap(title, outline, colours, key, scale))
+
+
+def bin_map(
+    title: str, outline: Outline, bins: Mapping[Die, int], names: Mapping[int, str]
+) -> WaferMap:
+    colours = {die: BIN_COLOURS[number - 1] for die, number in bins.items()}
+    key = {name: BIN_COLOURS[number - 1] for number, name in names.items()}
+    return _completed(WaferMap(title, outline, colours, key))
+
+
+def usual_range(values: np.ndarray) -> tuple[float, float]:
+    """Without the far outliers, which would leave all other dies one colour."""
+    lower, upper = np.percentile(values, [25, 75])
+    usual = values[np.abs(values - (lower + upper) / 2) <= 3.5 * (upper - lower) + 1e-12]
+    low, high = float(usual.min()), float(usual.max())
+    return (low, high) if high - low > 1e-6 else (low - 1e-3, high + 1e-3)
+
+
+def _scale(values: np.ndarray, label: str, signed: bool) -> Scale:
+    low, high = usual_range(values)
+    reach = max(abs(low), abs(high))
+    return Scale(-reach, reach, label, "PuOr_r") if signed else Scale(low, high, label, "viridis")
+
+
+def _completed(wafer: WaferMap) -> WaferMap:
+    missing = {die: NOT_MEASURED for die in wafer.outline.centres if die not in wafer.colours}
+    key = wafer.key | ({"not measured": NOT_MEASURED} if missing else {})
+    return wafer._replace(colours=wafer.colours | missing, key=key)
+
+
+def save_png(wafer: WaferMap, heading: str, path: Path) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.collections import PatchCollection
+    from matplotlib.figure import Figure
+    from matplotlib.patches import Circle, Patch, Polygon, Rectangle
+
+    figure, outline = Figure(figsize=(7.2, 6.6), layout="constrained"), wafer.outline
+    axes = figure.add_subplot(aspect="equal", xlabel="die x", ylabel="die y", frame_on=False)
+    axes.set_title(f"{heading}\n{wafer.title}", parse_math=False)
+    axes.add_patch(Polygon(outline.rim(), facecolor="#f2f2f2", edgecolor="#444444"))
+    axes.add_patch(Circle((0, 0), outline.usable_radius, fill=False, ls=":", ec="#888888"))
+    dies = [Rectangle(outline.corner(die), *outline.die_size) for die in wafer.colours]
+    colours = list(wafer.colours.values())
+    width = min(0.6, 12 / len(dies) ** 0.5)
+    axes.add_collection(PatchCollection(dies, fc=colours, ec="#dddddd", lw=width))
+    reach = 1.03 * outline.radius
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    for index, axis in enumerate((axes.xaxis, axes.yaxis)):
+        ticks = outline.ticks(index)
+        axis.set_ticks(list(ticks.values()), [str(number) for number in ticks])
+    if scale := wafer.scale:
+        shades = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
+        figure.colorbar(shades, ax=axes, label=scale.label, shrink=0.8, extend="both")
+    if wafer.key:
+        patches = [Patch(fc=colour, ec="#888888", label=name) for name, colour in wafer.key.items()]
+        figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(path, format="png", dpi=130)

@@ -1,0 +1,47 @@
+"""A plan against its bench, before anything moves: settings, limits and the expected time."""
+
+from typing import Any
+
+from vthlab.bench_file import BenchConfig
+from vthlab.errors import InputError
+from vthlab.procedures import Sweep, make_procedure
+from vthlab.procedures.thermal import check_temperature
+from vthlab.wafer.plan import Plan, Subsite
+from vthlab.wafer.station import prober_config
+
+# Typical times, for the estimate alone.
+_MOVE_SECONDS = {"sentio": 1.5, "velox": 1.5, "manual": 30.0}
+_SETTLING_SECONDS = 240.0
+
+
+def procedure_for(subsite: Subsite, config: BenchConfig, **overrides: Any) -> Sweep:
+    """On a simulated bench, what the plan leaves out suits the simulated device."""
+    own = {"width", "length", "method", "method_options", "adaptive"}
+    settings = subsite.model_dump(include=own, exclude_none=True) | subsite.sweep | overrides
+    device = config.simulation.device if config.simulation else None
+    if reserved := sorted(settings.keys() & {"kind", "device"}):
+        raise InputError(f"A {subsite.procedure} sweep has no setting {reserved[0]!r}.")
+    return make_procedure(subsite.procedure, device, **settings)
+
+
+def check_plan(plan: Plan, config: BenchConfig) -> None:
+    """Raise InputError if any part of the plan cannot run on that bench."""
+    prober = prober_config(config)
+    if prober.model == "manual" and plan.dies.select == "prober":
+        raise InputError('dies.select = "prober": a manual station has no map of its own.')
+    if prober.model == "manual" and config.thermal and config.thermal.model == "prober":
+        raise InputError('thermal.model = "prober": a manual station has no remote chuck.')
+    for kelvin in plan.temperatures:
+        check_temperature(config, kelvin)
+    for subsite in plan.subsites:
+        try:
+            procedure_for(subsite, config).check(config)
+        except InputError as error:
+            raise InputError(f"Subsite {subsite.name!r}: {error}") from None
+
+
+def expected_seconds(plan: Plan, config: BenchConfig) -> float:
+    move = _MOVE_SECONDS[prober_config(config).model]
+    die = sum(move + procedure_for(s, config).estimate_seconds() for s in plan.subsites)
+    waiting = len(plan.temperatures) * (_SETTLING_SECONDS + plan.run.temperature_hold)
+    return waiting + len(plan.set_points) * len(plan.route()) * die

@@ -1,0 +1,186 @@
+"""Start or resume a wafer run, and leave the station safe however it ends."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from vthlab import __version__
+from vthlab.bench import Bench
+from vthlab.bench_file import BenchConfig, load_bench_file
+from vthlab.errors import BenchError, InputError
+from vthlab.instruments.manual_prober import OperatorStopped, Prompt
+from vthlab.instruments.prober import AutomaticProber, Prober
+from vthlab.stopping import deferred_signals
+from vthlab.wafer.checks import check_plan
+from vthlab.wafer.plan import Die, Plan, differences, load_plan
+from vthlab.wafer.probing import Probing, Stopped
+from vthlab.wafer.station import open_prober
+from vthlab.wafer.status import claim
+from vthlab.wafer.store import Record, Store
+
+log = logging.getLogger(__name__)
+
+
+class Progress(NamedTuple):
+    """Sites stored and planned. `seconds_left` is None until a site has been timed."""
+
+    done: int
+    planned: int
+    seconds_left: float | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.done == self.planned
+
+
+def run_plan(
+    plan: Plan | str | Path,
+    out: str | Path,
+    *,
+    bench: Bench | None = None,
+    prober: Prober | None = None,
+    prompt: Prompt | None = None,
+    should_stop: Callable[[], bool] = lambda: False,
+    on_start: Callable[[Progress], None] = lambda progress: None,
+    on_site: Callable[[Record, Progress], None] = lambda record, progress: None,
+    redo_failed: bool = False,
+) -> Progress:
+    """Measure what the folder `out` still lacks of the plan. To resume, call it again.
+
+    It returns when the plan is finished or `should_stop` says so, and raises BenchError if the
+    run fails. In each case the outputs are off and the probes lifted, or the log says why not.
+
+    Args:
+        bench: An open bench, in place of the plan's bench file.
+        prober: A connected prober, in place of the bench file's.
+        prompt: Asks the operator of a manual station for a move; returns False to stop.
+        on_start: Called once the store exists.
+        on_site: Called after each site is committed.
+        redo_failed: Also probe the sites that gave no threshold. Their curves stay on disk.
+    """
+    plan = plan if isinstance(plan, Plan) else load_plan(plan)
+    config = bench.config if bench else load_bench_file(plan.bench)
+    check_plan(plan, config)
+    with deferred_signals() as signalled, contextlib.ExitStack() as stack:
+        stack.enter_context(claim(Path(out)))
+        store = stack.enter_context(Store(out, may_be_new=True))
+        if not store.is_new:
+            _refuse_changes(store, plan, config)
+        bench = bench or stack.enter_context(Bench(config))
+        bench.make_safe()  # A run that was killed may have left the outputs on.
+        prober = prober or stack.enter_context(open_prober(bench, plan, prompt))
+        if config.thermal and config.thermal.model == "prober":
+            stack.callback(setattr, bench, "thermal", bench.thermal)
+            bench.thermal = prober if isinstance(prober, AutomaticProber) else None
+        probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop())
+        with _safe_ending(probing):
+            probing.separate()
+            _prepare(probing)
+            _walk(probing, redo_failed, on_start, on_site)
+        if store.is_new:  # The operator declined the very first request.
+            return Progress(0, plan.site_count())
+        return Progress(store.done, store.planned)
+
+
+def _simulation(config: BenchConfig) -> dict[str, Any] | None:
+    return config.simulation.model_dump(exclude={"speed"}) if config.simulation else None
+
+
+def _refuse_changes(store: Store, plan: Plan, config: BenchConfig) -> None:
+    """The bench file may move or change, but simulated and real sites never share a map."""
+    before, after = (side.model_dump(mode="json", exclude={"bench"}) for side in (store.plan, plan))
+    before["simulation"], after["simulation"] = store.get("simulation"), _simulation(config)
+    if changes := list(differences(before, after)):
+        raise InputError(
+            f"{store.folder} was started with another plan: {'; '.join(changes)}. "
+            "Undo the change to resume, or choose a new folder."
+        )
+
+
+@contextlib.contextmanager
+def _safe_ending(probing: Probing) -> Iterator[None]:
+    try:
+        yield
+    except (Stopped, OperatorStopped):
+        _note(probing.store, "stopped")
+        probing.park(keep_temperature=True)
+    except Exception as error:
+        _note(probing.store, "failed", str(error))
+        try:
+            probing.park()  # It refuses to move while an output may be live.
+        except BenchError as second:
+            log.error("The probes may still be down, and the chuck at temperature. %s", second)
+        raise
+    else:
+        probing.park()
+
+
+def _note(store: Store, state: str, error: str | None = None) -> None:
+    with contextlib.suppress(BenchError):  # The disk may be why the run ends.
+        if not store.is_new:
+            store.set(state=state, error=error)
+
+
+def _prepare(probing: Probing) -> None:
+    plan, prober, store, bench = probing.plan, probing.prober, probing.store, probing.bench
+    axes, wafer = probing.retry(prober.axes), plan.wafer
+    if axes and axes != (wafer.x_axis, wafer.y_axis):
+        raise InputError(
+            "On the prober's map x grows {} and y {}. Set wafer.x_axis and wafer.y_axis to "
+            "match, or the map would be mirrored.".format(*axes)
+        )
+    own_map = plan.dies.select == "prober"
+    dies = list(dict.fromkeys(probing.retry(prober.dies))) if own_map else plan.route()
+    if store.is_new:
+        store.create(
+            plan,
+            dies,
+            centre=_centre(plan, dies) if own_map else wafer.centre or (0, 0),
+            simulation=_simulation(bench.config),
+            instruments={**bench.identify(), "prober": probing.retry(prober.identify)},
+            vthlab=__version__,
+        )
+    elif own_map and set(dies) != set(store.dies()):
+        raise InputError(f"The prober's map is not the one that {store.folder} was started with.")
+    store.set(state="running", error=None)
+
+
+def _centre(plan: Plan, dies: list[Die]) -> tuple[float, float]:
+    if not dies:
+        raise InputError("No die is selected on the prober's map.")
+    x, y = ((min(side) + max(side)) / 2 for side in zip(*dies, strict=True))
+    wafer = plan.wafer.model_copy(update={"centre": plan.wafer.centre or (x, y)})
+    if stray := next((die for die in dies if not wafer.holds(die)), None):
+        raise InputError(
+            f"The prober's die {stray} is off the plan's wafer. "
+            "Check wafer.diameter, wafer.die_size and wafer.centre."
+        )
+    return wafer.centre or (x, y)
+
+
+def _walk(
+    probing: Probing,
+    redo_failed: bool,
+    on_start: Callable[[Progress], None],
+    on_site: Callable[[Record, Progress], None],
+) -> None:
+    store = probing.store
+    planned, left = store.planned, sum(1 for _ in store.pending(and_failed=redo_failed))
+    on_start(Progress(planned - left, planned))
+    measuring, timed, last, set_point = 0.0, 0, time.monotonic(), None
+    for record in probing.walk(store.pending(and_failed=redo_failed)):
+        left -= 1
+        elapsed, last = time.monotonic() - last, time.monotonic()
+        if record.site.set_point == set_point:  # Settling would distort the pace.
+            measuring, timed = measuring + elapsed, timed + 1
+        set_point = record.site.set_point
+        seconds_left = left * measuring / timed if timed else None
+        on_site(record, Progress(planned - left, planned, seconds_left))
+    if missed := probing.unreached:
+        raise BenchError(
+            f"The prober did not reach {len(missed)} of the sites, first {missed[0]}. "
+            "The same command tries them again."
+        )

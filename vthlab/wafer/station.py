@@ -1,0 +1,100 @@
+"""From the bench file's `[prober]` table to a connected prober."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import partial
+
+from vthlab.bench import Bench
+from vthlab.bench_file import BenchConfig
+from vthlab.errors import InputError
+from vthlab.instruments.line_socket import LineSocket
+from vthlab.instruments.link import Connection, Link
+from vthlab.instruments.manual_prober import ManualProber, Prompt
+from vthlab.instruments.prober import Prober
+from vthlab.instruments.prober_config import ProberConfig
+from vthlab.instruments.sentio import SentioProber
+from vthlab.instruments.velox import VeloxProber
+from vthlab.mock_instruments.devices import make_device
+from vthlab.mock_instruments.sentio import SimulatedSentio
+from vthlab.mock_instruments.stage import SimulatedOperator, Stage
+from vthlab.mock_instruments.velox import SimulatedVelox
+from vthlab.mock_instruments.wafer import SimulatedWafer
+from vthlab.wafer.plan import Plan
+
+_LINES = {"read_termination": "\n", "write_termination": "\n"}
+
+
+def prober_config(config: BenchConfig) -> ProberConfig:
+    if config.prober:
+        return config.prober
+    if config.simulation:
+        return ProberConfig(model="sentio", address="GPIB0::13::INSTR")
+    raise InputError(f"{config.path}: a wafer run needs a [prober] table.")
+
+
+def simulated_stage(bench: Bench, plan: Plan) -> Stage:
+    """Load the wafer of the plan onto a simulated bench."""
+    settings, wafer = bench.config.simulation, plan.wafer
+    assert settings and bench.simulation
+    dies = [*wafer.whole_dies(), *plan.dies.list] or [(0, 0)]
+    simulated = SimulatedWafer(
+        make_device(settings.device, settings.seed),
+        {die: wafer.radius(die) / (wafer.diameter / 2) for die in dies},
+        seed=settings.seed or 0,
+        subsites=max(subsite.index for subsite in plan.subsites) + 1,
+    )
+    stage = Stage(bench.simulation, simulated)
+    stage.axes = (wafer.x_axis, wafer.y_axis)
+    return stage
+
+
+@contextlib.contextmanager
+def open_prober(
+    bench: Bench, plan: Plan, prompt: Prompt | None = None, stage: Stage | None = None
+) -> Iterator[Prober]:
+    """On a simulated bench the prober is simulated too, on `stage` or the plan's own wafer."""
+    config = prober_config(bench.config)
+    with contextlib.ExitStack() as cleanup:
+        if bench.simulation:
+            cleanup.callback(setattr, bench.simulation, "device", bench.simulation.device)
+            stage = stage or simulated_stage(bench, plan)
+        if config.model == "manual":
+            yield ManualProber(_operator(prompt, stage))
+            return
+        link = _simulated_link(bench, config, stage, cleanup) if stage else _link(bench, config)
+        cleanup.callback(link.connection.close)
+        link.connection.timeout = config.timeout * 1000
+        if config.model == "sentio":
+            yield SentioProber(link)
+        else:
+            yield VeloxProber(link, tcp=bool(config.tcp), first_subsite=config.first_subsite)
+
+
+def _operator(prompt: Prompt | None, stage: Stage | None) -> Prompt:
+    if stage:
+        operator = SimulatedOperator(stage)
+        return lambda request: (prompt is None or prompt(request)) and operator(request)
+    if prompt is None:
+        raise InputError("A manual station needs an operator, so it cannot run unattended.")
+    return prompt
+
+
+def _link(bench: Bench, config: ProberConfig) -> Link:
+    address = str(config.address)
+    if config.tcp:
+        return Link(Connection(address, partial(LineSocket, *config.tcp)))
+    return bench.link(address, _LINES)
+
+
+def _simulated_link(
+    bench: Bench, config: ProberConfig, stage: Stage, cleanup: contextlib.ExitStack
+) -> Link:
+    """The simulated bus carries the lines of either framing."""
+    bus = stage.bench.bus
+    address = next(number for number in range(1, 31) if number not in bus.devices)
+    sentio = config.model == "sentio"
+    bus.attach(
+        address, SimulatedSentio(stage) if sentio else SimulatedVelox(stage, config.first_subsite)
+    )
+    cleanup.callback(bus.devices.pop, address)
+    return bench.link(f"GPIB0::{address}::INSTR", _LINES)
