@@ -126,8 +126,8 @@ def test_a_direction_column_leaves_a_dual_sweep_whole(read_text):
 def test_named_devices(read_text):
     text = "Device,Vg,Id\n" + lines(constant("A1"), VG, ID) + lines(constant("B2"), VG, HIGH)
     assert [curve.notes[1] for curve in read_text(text)] == [
-        "From Device = A1.",
-        "From Device = B2.",
+        "The rows with Device = A1.",
+        "The rows with Device = B2.",
     ]
 
 

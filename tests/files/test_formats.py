@@ -154,8 +154,8 @@ def test_easyexpert_short_form(read_text, tag, separator):
             "{},{},{}",
         ),
         (
-            "Id-Vg\nVG= -500mV to 2.0000 V in 50.0mV step\nVD= 100.0mV to 1.5000 V in 1.4000 V step\n"
-            "NO. VG ID\n V A\n",
+            "Id-Vg\nVG= -500mV to 2.0000 V in 50.0mV step\n"
+            "VD= 100.0mV to 1.5000 V in 1.4000 V step\nNO. VG ID\n V A\n",
             "{} {} V {} A",
         ),
         (

@@ -19,7 +19,10 @@ def with_prefix(amperes):
 
 
 def in_rows(separator, labels=("", "")):
-    rows = ([label] * bool(label) + [*map(str, row)] for label, row in zip(labels, (VG, ID)))
+    rows = (
+        [label] * bool(label) + [*map(str, row)]
+        for label, row in zip(labels, (VG, ID), strict=True)
+    )
     return "\n".join(separator.join(row) for row in rows)
 
 

@@ -1,7 +1,6 @@
 """From a table and the chosen columns to curves in SI units, with notes on what was used."""
 
 import re
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +28,7 @@ SYMBOLS = {
     "cox": "Cox",
 }
 _DIRECTION = re.compile(r"(?i)dir|branch|segment|range|status|compl|f(or)?wa?r?d|\bup\b|rev|back")
+_LABELLED = "The rows with"
 _RELATIVE = re.compile(r"(?i)(?<![a-z])[vu][_{(]*(?:[tb]?gs|[db]s|s[gdb])|source")
 
 
@@ -41,18 +41,22 @@ class _Reading(NamedTuple):
 
 def table_curves(table: Table, given: Given) -> list[Curve]:
     choices = choose(table, given.vg, given.id, given.vd_column)
-    curves = []
-    for index, choice in enumerate(choices):
-        conditions = dict(given.conditions)
-        if given.vd_for_each:
-            if len(given.vd_for_each) != len(choices):
-                raise InputError(
-                    f"--vd gives {len(given.vd_for_each)} voltages, but there are {len(choices)} "
-                    "columns of drain current. Give one for each, and use decimal points."
-                )
-            conditions["vd"] = given.vd_for_each[index]
-        curves += _Family(table, choice, replace(given, conditions=conditions)).curves()
-    return curves
+    if len(given.vd_for_each) == len(choices):
+        each = [given.with_vd(vd) for vd in given.vd_for_each]
+    elif given.vd_for_each and "vd" not in given.conditions:
+        raise InputError(
+            f"--vd gives {len(given.vd_for_each)} voltages for {len(choices)} columns of drain "
+            "current. Give one for each column or each file, with decimal points."
+        )
+    else:
+        each = [given] * len(choices)
+    families = (_Family(table, *pair) for pair in zip(choices, each, strict=True))
+    return [curve for family in families for curve in family.curves()]
+
+
+def is_label(note: str) -> bool:
+    """Whether a curve's note quotes a column that tells it from the others, such as a name."""
+    return note.startswith(_LABELLED)
 
 
 class _Family:
@@ -219,8 +223,8 @@ class _Family:
             for column, tag in tags.items()
             if column not in self.columns.values() and np.ptp(tag[rows]) == 0
         ]
-        place = ", ".join(filter(None, [self.table.place, *labels]))
-        return [f"From {place}."] if place else []
+        place = [f"From {self.table.place}."] if self.table.place else []
+        return place + ([f"{_LABELLED} {', '.join(labels)}."] if labels else [])
 
     def _readings(self, rows: Rows, notes: list[str]) -> dict[str, _Reading]:
         """Columns go before text, and what is given before both; but a recorded Vd stands."""

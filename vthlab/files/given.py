@@ -53,6 +53,9 @@ class Given:
         for_each = voltages if len(voltages) > 1 else ()
         return cls(vg, id, str(vd) if is_column else None, for_each, conditions, polarity)
 
+    def with_vd(self, vd: float) -> "Given":
+        return replace(self, conditions=self.conditions | {"vd": vd})
+
     def for_table(self, table: Table) -> "Given":
         """`--vg 1 --id 3 --vd 2` means column 2 if that holds a bias; else it means 2 V."""
         if self.vd_column is None or "vd" not in self.conditions:

@@ -11,6 +11,7 @@ from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.files import (
     easyexpert,
+    export,
     hp4155,
     iccap,
     keithley4200,
@@ -75,6 +76,8 @@ def read_curves(path: Path, given: Given) -> list[Curve]:
         tables = _sheet_tables(workbook.read_sheets(data))
     else:
         text = loading.decode(data)
+        if export.is_export(text):
+            raise export.ExportError("This is a table of results, not a measurement.")
         if run_file.is_run_file(text):
             return [given.applied_to(curve) for curve in run_file.read_run(text, path)]
         tables = (

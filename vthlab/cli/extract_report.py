@@ -1,0 +1,189 @@
+"""What `vthlab extract` prints and writes, one file at a time."""
+
+import json
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from vthlab.batch import NEIGHBOURS, Entry, FileResult, Series
+from vthlab.cli import output
+from vthlab.curve import Curve
+from vthlab.extraction.result import format_volts
+from vthlab.files.export import VERSION, results_table
+
+_MOST_PANELS = 36
+_MOST_SERIES_PLOTS = 6
+
+
+class Report:
+    """Counts the results as they pass, and keeps only the few that a plot can hold."""
+
+    def __init__(self, json: bool, plot: Path | None) -> None:
+        self._json, self._plot = json, plot
+        self._table: Path | None = None
+        self._statuses: Counter[str] = Counter()
+        self._panels: list[tuple[str, Entry]] = []
+        self._series: list[Series] = []
+        self.files = self.errors = 0
+
+    def consume(self, results: Iterable[FileResult], csv: Path | None) -> None:
+        self._table = csv
+        with ExitStack() as stack:
+            table = stack.enter_context(results_table(csv)) if csv else None
+            document = stack.enter_context(_json_document()) if self._json else None
+            for file in results:
+                self._count(file)
+                if table:
+                    table.add(file.rows())
+                if file.error:
+                    output.print_error(f"{file.file}: {file.error}")
+                if document:
+                    document.add(file)
+                else:
+                    _print_file(file, with_results=table is None)
+
+    def finish(self) -> None:
+        if self.files > 1 or self._table:
+            counts = [
+                f"{self._statuses[status]} {status}" for status in ("ok", "doubtful", "failed")
+            ]
+            unread = f"; {self.errors} could not be used" if self.errors else ""
+            self._say(
+                f"{self.files} file{'s' * (self.files != 1)}{unread}. Results: {', '.join(counts)}."
+            )
+        if self.files > NEIGHBOURS:
+            self._say(f"Series across files are sought among {NEIGHBOURS} neighbours at a time.")
+        if self._table:
+            self._say(f"Table: {self._table}")
+        if self._plot and self._panels:
+            self._draw(self._plot)
+
+    def _count(self, file: FileResult) -> None:
+        self.files += 1
+        self.errors += bool(file.error)
+        self._statuses.update(entry.result.status for entry in file.entries)
+        if self._plot:
+            room = _MOST_PANELS - len(self._panels)
+            self._panels += [(file.file, entry) for entry in file.entries[:room]]
+            # Series across files are the rarer kind, and what the files were given together for.
+            self._series = sorted(
+                [*self._series, *file.series], key=lambda one: len(one.files) == 1
+            )
+            del self._series[_MOST_SERIES_PLOTS:]
+
+    def _draw(self, path: Path) -> None:
+        from vthlab.plots import plot_results, plot_series
+
+        path.parent.mkdir(parents=True, exist_ok=True)
+        panels = []
+        for name, (curves, result, _) in self._panels:
+            title = [Path(name).name] * (self.files > 1) + [_conditions(curves)]
+            panels.append(
+                (curves[0] if len(curves) == 1 else list(curves), result, "\n".join(title))
+            )
+        plot_results(panels, path)
+        total = self._statuses.total()
+        self._say(
+            f"Plot: {path}"
+            + f" (the first {len(panels)} of {total} results)" * (total > len(panels))
+        )
+        for number, series in enumerate(self._series, 1):
+            beside = path.with_stem(f"{path.stem}-series-{number}")
+            plot_series(series.analysis, beside)
+            self._say(f"Plot: {beside}")
+
+    def _say(self, text: str) -> None:
+        print(text, file=sys.stderr if self._json else sys.stdout)
+
+
+class _JsonDocument:
+    """One JSON object, printed as the results come; the series wait in a temporary file."""
+
+    def __init__(self, spool: IO[str]) -> None:
+        self._spool = spool
+        self._results = self._series = 0
+
+    def add(self, file: FileResult) -> None:
+        for row in file.rows():
+            print(_item(row, self._results), end="")
+            self._results += 1
+        for files, analysis in file.series:
+            self._spool.write(_item({"files": files, **analysis.as_dict()}, self._series))
+            self._series += 1
+
+
+def _item(item: dict[str, Any], before: int) -> str:
+    return ("," if before else "") + "\n  " + json.dumps(item, allow_nan=False)
+
+
+@contextmanager
+def _json_document() -> Iterator[_JsonDocument]:
+    with tempfile.TemporaryFile("w+", encoding="ascii") as spool:
+        print(f'{{"version": {VERSION}, "results": [', end="")
+        try:
+            yield _JsonDocument(spool)
+        finally:
+            print('\n], "series": [', end="")
+            spool.seek(0)
+            sys.stdout.writelines(spool)
+            print("\n]}")
+
+
+def _print_file(file: FileResult, with_results: bool) -> None:
+    lines = _result_lines(file.entries) if with_results else []
+    lines += [str(analysis) for files, analysis in file.series if len(files) == 1]
+    if lines:
+        print(file.file, *(f"  {line}" for line in "\n".join(lines).splitlines()), "", sep="\n")
+    heading = None
+    for files, analysis in file.series:
+        if len(files) > 1:
+            if files != heading:
+                print("Across these files, taken as one device:", *files, sep="\n    ")
+            heading = files
+            print(*(f"  {line}" for line in str(analysis).splitlines()), sep="\n")
+    if heading:
+        print()
+
+
+def _result_lines(entries: list[Entry]) -> list[str]:
+    """What all results share, said once; then a line for each, with what is its own below it."""
+    notes = [[*entry.curves[0].notes, *entry.result.notes] for entry in entries]
+    shared = [note for note in (notes or [[]])[0] if all(note in own for own in notes)]
+    cells = [
+        (_conditions(curves), result.method, format_volts(result.vth, result.sigma), result.status)
+        for curves, result, _ in entries
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    sizes = {_size(entry.curves[0]) for entry in entries}
+    lines = [*shared, *(sizes - {""} if len(sizes) == 1 else [])]
+    said = set(shared)
+    for entry, row, own in zip(entries, cells, notes, strict=True):
+        where, method, vth, status = (cell.ljust(w) for cell, w in zip(row, widths, strict=True))
+        number = f"{entry.number:>2}  " * (entries[0].number != max(e.number for e in entries[-2:]))
+        lines.append(f"{number}{where}  {method}  Vth = {vth}  {status}".rstrip())
+        fresh = [note for note in own if note not in said and not note.startswith("From block")]
+        said.update(fresh)
+        lines += [f"      {text}" for text in (*entry.result.reasons, *fresh)]
+    return lines
+
+
+def _conditions(curves: tuple[Curve, ...]) -> str:
+    first = curves[0]
+    drains = (
+        "unknown" if curve.vd is None else "swept" if vd is None else f"{vd:.4g} V"
+        for curve in curves
+        for vd in [curve.fixed_vd]
+    )
+    parts = [f"Vd {' and '.join(drains)}"]
+    parts += [] if first.vb is None else [f"Vb {first.vb:.4g} V"]
+    parts += [] if first.temperature is None else [f"{first.temperature:.5g} K"]
+    return ", ".join(parts)
+
+
+def _size(curve: Curve) -> str:
+    sizes = {"W": curve.width, "L": curve.length}
+    return ", ".join(f"{name} = {size * 1e6:.4g} µm" for name, size in sizes.items() if size)

@@ -1,0 +1,61 @@
+"""The files that paths, folders and patterns stand for."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+_NEVER_DATA = re.compile(
+    r"(?i)(?:readme|licen[cs]e|copying|notes?)(?:\.(?:txt|rst))?|[.~].*|thumbs\.db|.*\.(?:json|png"
+    r"|svg|pdf|jpe?g|gif|tiff?|bmp|html?|md|toml|ya?ml|ini|py|ipynb|docx?|pptx?|part|lock|sqlite.*)"
+)
+_USUALLY_DATA = re.compile(r"(?i).*\.(?:csv|tsv|txt|dat|mdm|lvm|xls.?|ods)")
+
+
+class Found(NamedTuple):
+    """A file. Unless data are `expected` of it, it is no fault that it holds none."""
+
+    path: str
+    expected: bool
+
+
+def find_files(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Found]:
+    """Folders are searched to any depth, in order of name. Windows' shells leave `*` to us."""
+    for given in map(os.fspath, paths):
+        if os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+            yield from _walk(given)
+        elif os.path.lexists(given) or not (matches := _matches(given)):
+            yield Found(given, expected=True)
+        else:
+            for match in matches:
+                yield from _walk(match) if Path(match).is_dir() else _sift(match)
+
+
+def is_never_data(path: str) -> bool:
+    """Records, plots, documents, hidden files and the lock files of spreadsheets."""
+    return _NEVER_DATA.fullmatch(Path(path).name) is not None
+
+
+def _matches(pattern: str) -> list[str]:
+    matches = sorted(glob.iglob(pattern, recursive=True))  # noqa: PTH207 (absolute patterns)
+    # ** lists the files of each folder itself.
+    return [match for match in matches if "**" not in pattern or not Path(match).is_dir()]
+
+
+def _walk(top: str) -> Iterator[Found]:
+    unreadable: list[OSError] = []
+    for folder, folders, names in os.walk(top, onerror=unreadable.append):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        names.sort()
+        for name in names:
+            yield from _sift(str(Path(folder, name)))
+    for error in unreadable:
+        yield Found(error.filename, expected=True)
+
+
+def _sift(path: str) -> Iterator[Found]:
+    is_special = Path(path).exists() and not Path(path).is_file()  # A pipe would block for good.
+    if not (is_never_data(path) or is_special):
+        yield Found(path, expected=_USUALLY_DATA.fullmatch(path) is not None)
