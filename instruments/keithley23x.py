@@ -72,7 +72,7 @@ class Keithley23x(Instrument):
         super().__init__(adapter, name or f"Keithley {self.MODEL}", includeSCPI=False, **kwargs)
         self.clock = clock or RealClock()
         self._status: replies.MeasurementStatus | None = None
-        self._delay = self._sweep_delay = 0.0
+        self._delay = self._sweep_delay = self._triggered_at = 0.0
 
     source_mode = _setting(
         4,
@@ -243,6 +243,7 @@ class Keithley23x(Instrument):
             self.read()  # An old reading would pass for the new one.
             self.wait_for_status(StatusByte.READY_FOR_TRIGGER, _BUS_TIMEOUT)
         self.write(commands + "H0")
+        self._triggered_at = self.clock.now()
 
     def measure(self, level: float | None = None) -> Reading:
         """Take one dc reading, at a new level if one is given."""
@@ -256,7 +257,8 @@ class Keithley23x(Instrument):
     def wait_for_reading(self, current_range: float | None = None) -> None:
         """Given the range in use, it spares the bus the polls during that range's delay."""
         soonest = self._cycle(self._delay) + _DEFAULT_DELAYS.get(current_range or 0, 0) + _OVERHEAD
-        self.wait_for_status(StatusByte.READING_DONE, self.reading_timeout, soonest)
+        self.clock.sleep(self._triggered_at + soonest - self.clock.now())
+        self.wait_for_status(StatusByte.READING_DONE, self.reading_timeout)
 
     def fetch(self) -> Reading:
         """Read the point that has been triggered."""
@@ -267,10 +269,9 @@ class Keithley23x(Instrument):
         """Get the longest that a reading can take, with a few changes of range."""
         return 1.0 + 4 * (self._cycle(max(self._delay, self._sweep_delay)) + _DEFAULT_DELAYS[1e-9])
 
-    def wait_for_status(self, wanted: StatusByte, timeout: float, first: float = 0.0) -> StatusByte:
-        """Poll, after `first` seconds, until that bit is set."""
+    def wait_for_status(self, wanted: StatusByte, timeout: float) -> StatusByte:
+        """Poll until that bit is set."""
         start = self.clock.now()
-        self.clock.sleep(first)
         while not (status := self.status) & wanted:
             waited = self.clock.now() - start
             if waited > timeout:

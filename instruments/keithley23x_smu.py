@@ -38,6 +38,7 @@ class Keithley23xSmu(Smu):
 
     driver: ClassVar[type[Keithley23x]]
     max_voltage = 110.0
+    checks_replies = True
     current_ranges = Keithley23x.CURRENT_RANGES
     link_options: ClassVar[dict[str, Any]] = {"write_termination": ""}
 

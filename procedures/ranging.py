@@ -8,21 +8,20 @@ from vthlab.instruments.smu import Point
 _HEADROOM = 1.15
 _TOO_SMALL = 0.008  # of the range: under 800 counts
 _STAY_ABOVE = 0.03  # of the range; a change costs 31 ms and a lower range settles more slowly
-_FASTEST_RISE = 300.0
 
 
 class Ranger:
     """Predicts from the points so far, and says when a reading has to be taken again.
 
-    :param dynamic_range: Currents this far below the largest so far need no range of their own.
+    :param only_up: Never go below the range that holds the largest current so far.
     """
 
     def __init__(
-        self, ranges: Sequence[float], compliance: float, lowest: float, dynamic_range: float
+        self, ranges: Sequence[float], compliance: float, lowest: float, only_up: bool = False
     ) -> None:
         top = next(scale for scale in ranges if scale >= compliance * 0.999)
         self._ranges = [scale for scale in ranges if min(lowest * 0.999, top) <= scale <= top]
-        self._dynamic_range = dynamic_range
+        self._only_up = only_up
         self._levels: list[float] = []
         self._currents: list[float] = []
         self._largest = 0.0
@@ -54,7 +53,7 @@ class Ranger:
         self._largest = max(self._largest, size)
 
     def _holding(self, current: float) -> float:
-        current = max(current, self._largest / self._dynamic_range)
+        current = max(current, self._largest * self._only_up)
         return next((scale for scale in self._ranges if scale >= current * 0.999), self._ranges[-1])
 
     def _expected(self, level: float) -> float:
@@ -70,4 +69,6 @@ class Ranger:
         nearest, ratio, reach = (
             (high, high / low, share - 1) if share > 1 else (low, low / high, -share)
         )
-        return float(nearest * min(ratio ** min(reach, 3), _FASTEST_RISE))
+        if ratio > 10:  # A step this large has crossed the knee, where a power law takes over.
+            return float(nearest * (1 + (1 - ratio**-0.25) * reach) ** 4)
+        return float(nearest * ratio ** min(reach, 2))

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# An adaptive sweep wants the threshold, so it spends no time on resolving the off state.
-_ADAPTIVE_LOWEST_RANGE, _ADAPTIVE_DYNAMIC_RANGE = 1e-7, 30.0
+_ADAPTIVE_LOWEST_RANGE = 1e-6
+_READ_THE_TAIL = ("constant-current", "trap-dos", "gm-over-id")
 
 
 class Run:
@@ -113,7 +113,11 @@ class Run:
             self._recording.update(instruments=identities)
         set_points = self.procedure.set_points()
         if set_points == [None]:
-            self._measure_traces(self._settings["temperature"] or self._ambient())
+            # Asking a controller takes as long as four points.
+            hurried = self._settings.get("adaptive") and self.tally.method != "trap-dos"
+            self._measure_traces(
+                self._settings["temperature"] or (math.nan if hurried else self._ambient())
+            )
             return
         before = self._ambient()
         try:
@@ -147,7 +151,7 @@ class Run:
                 log.error("The temperature could not be set back to %g K: %s", kelvin, error)
 
     def _measure_traces(self, temperature: float | None) -> None:
-        """With `temperature` None, the controller is read before each curve."""
+        """With `temperature` None, the controller is read at each point."""
         for role, span in spans_of(self._traces, self.bench.config).items():
             if self.procedure.should_stop():
                 raise AbortedError
@@ -155,11 +159,11 @@ class Run:
         patience = self._settings["compliance_points"]
         loop = SweepLoop(self.bench, self.procedure.should_stop, self._new_ranger, patience)
         for trace in self._traces:
-            kelvin = read_temperature(self.bench) if temperature is None else temperature
             self.tally.begin_curve()
             chosen = self._chosen_levels(trace)
             planned = self._settings["max_points"] if chosen else len(trace.levels)
             for sample in loop.run(trace, chosen):
+                kelvin = read_temperature(self.bench) if temperature is None else temperature
                 elapsed = round(self.bench.clock.now() - self._started, 3)
                 row = Row(
                     *sample[:5], int(sample.compliance), kelvin, self.tally.curve_number, elapsed
@@ -198,7 +202,8 @@ class Run:
         settings, ranges = self._settings, self.bench.outputs["drain"].smu.current_ranges
         if settings["autorange"] or not ranges:
             return None
-        lowest, dynamic_range = settings["lowest_range"], math.inf
-        if settings.get("adaptive"):
-            lowest, dynamic_range = max(lowest, _ADAPTIVE_LOWEST_RANGE), _ADAPTIVE_DYNAMIC_RANGE
-        return Ranger(ranges, settings["drain_compliance"], lowest, dynamic_range)
+        compliance, lowest = settings["drain_compliance"], settings["lowest_range"]
+        # An adaptive sweep spends no time on resolving the off state, unless its method needs it.
+        if settings.get("adaptive") and self.tally.method not in _READ_THE_TAIL:
+            return Ranger(ranges, compliance, max(lowest, _ADAPTIVE_LOWEST_RANGE), only_up=True)
+        return Ranger(ranges, compliance, lowest)

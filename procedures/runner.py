@@ -41,7 +41,7 @@ def measure(
         stack.callback(setattr, procedure, "bench", given)
         procedure.bench = bench or given or stack.enter_context(open_bench(procedure.bench_source))
         procedure.check(procedure.bench.config)
-        procedure.data_file = path = None if out is None else _start_file(procedure, Path(out))
+        procedure.data_file = path = None if out is None else start_run_file(procedure, Path(out))
         stack.callback(setattr, procedure, "data_file", None)
 
         def emit(topic: str, record: Any) -> None:
@@ -71,7 +71,7 @@ def new_run_file(procedure: Sweep, folder: Path) -> Path:
     return next(path for path in paths if not (path.exists() or record_path(path).exists()))
 
 
-def _start_file(procedure: Sweep, folder: Path) -> Path:
+def start_run_file(procedure: Sweep, folder: Path) -> Path:
     """`Results` would overwrite a file that another program has just made, so it gets a draft."""
     with tempfile.TemporaryDirectory() as scratch:
         results = Results(procedure, str(Path(scratch) / "draft.csv"))

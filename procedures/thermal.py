@@ -46,9 +46,14 @@ def settle(
     if thermal is None:
         raise InputError('thermal.model = "prober" works only in wafer runs.')
     log.info("Waiting for %g K.", kelvin)
-    _attempt(lambda: thermal.set_temperature(kelvin))
-    if getattr(thermal, "manual", False):  # A person has waited, and has read the thermometer.
+    if getattr(thermal, "manual", False):  # A person waits, and reads the thermometer.
+        try:
+            thermal.set_temperature(kelvin)
+        except BenchError:
+            if not should_stop():
+                raise
         return None if should_stop() else read_temperature(bench)
+    _attempt(lambda: thermal.set_temperature(kelvin))
     start = in_band_since = clock.now()
     while not should_stop():
         reading, now = read_temperature(bench), clock.now()

@@ -130,7 +130,7 @@ class Output:
     def _ramp_down(self) -> bool:
         """Returns whether the output was on."""
         if not (self.on and self._confirmed):
-            found = self.attempt(self.smu.live_level)
+            found = self.attempt(self.smu.confirmed_level)
             if found is None:
                 return False
             if self.on and found == self.level:  # A level that was sent may not have come out.
@@ -145,7 +145,7 @@ class Output:
 
     def _switch_off(self) -> None:
         self.smu.disable()
-        if self.smu.live_level() is not None:
+        if self.smu.confirmed_level() is not None:
             raise BenchError("it stays on")
         self.on, self.level, self._confirmed = False, 0.0, False
 

@@ -66,7 +66,7 @@ def curve_of(rows: Sequence[Row], settings: Mapping[str, Any], notes: Sequence[s
         current,
         vd[0] if (vd == vd[0]).all() and not (vd == vg).all() else vd,
         vb=None if math.isnan(vb[0]) else vb[0],
-        temperature=None if math.isnan(temperature[0]) else temperature[0],
+        temperature=None if math.isnan(temperature[0]) else round(float(temperature.mean()), 6),
         width=settings.get("width") or None,
         length=settings.get("length") or None,
         cox=settings.get("cox") or None,

@@ -1,0 +1,192 @@
+"""`vthlab measure`."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from vthlab.cli import output
+from vthlab.errors import InputError, UnsafeOutputError
+from vthlab.stopping import stop_on_signals
+
+if TYPE_CHECKING:
+    from vthlab.procedures import Outcome, Sweep
+
+
+def _text(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def measure(
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND", help="linear, saturation, pair, output, back-gate or temperature."
+        ),
+    ],
+    bench: Annotated[Path | None, _text("FILE", "The bench file.")] = None,
+    sim: Annotated[
+        str | None, _text("DEVICE", "Simulate nmos, pmos, fdsoi, a-si, tft or hemt.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are saved.")] = Path("runs"),
+    start: Annotated[str | None, _text("V", "First voltage of the sweep.")] = None,
+    stop: Annotated[str | None, _text("V", "Last voltage of the sweep.")] = None,
+    step: Annotated[str | None, _text("V", "Step of the sweep, such as 20mV.")] = None,
+    vd: Annotated[str | None, _text("V", "Drain voltage; for `pair`, the linear one.")] = None,
+    vg: Annotated[str | None, _text("LIST", "Gate voltages of `output`: 1,2,3 or 1:3:0.5.")] = None,
+    vb: Annotated[str | None, _text("LIST", "Back-gate voltage; a list for `back-gate`.")] = None,
+    temperatures: Annotated[str | None, _text("LIST", "Set points: 300,325 or 25C,85C.")] = None,
+    sweep: Annotated[str | None, _text("KIND", "What `temperature` runs at each one.")] = None,
+    polarity: Annotated[str | None, _text("n|p", "p mirrors the default voltages.")] = None,
+    dual: Annotated[bool, typer.Option("--dual", help="Sweep there and back.")] = False,
+    adaptive: Annotated[
+        bool, typer.Option("--adaptive", help="Let the live estimate choose the points.")
+    ] = False,
+    method: Annotated[str | None, _text("NAME", "The extraction method.")] = None,
+    option: Annotated[
+        list[str] | None, _text("NAME=VALUE", "An option of the method: current=1e-7.")
+    ] = None,
+    sample: Annotated[str | None, _text("TEXT", "Your name for the device.")] = None,
+    assignments: Annotated[
+        list[str] | None, _text("NAME=VALUE", "Any setting that --dry-run lists.", "--set")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check and list the settings; measure nothing.")
+    ] = False,
+    plot: Annotated[Path | None, _text("FILE", "Save a plot as PNG, SVG or PDF.")] = None,
+    json: output.JsonFlag = False,
+) -> None:
+    """Sweep a transistor, and show its threshold as the points come in."""
+    if (bench is None) == (sim is None):
+        raise InputError("Give either --bench FILE or --sim DEVICE.")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot takes a .png, .svg or .pdf file, not {plot}.")
+    with stop_on_signals() as stopped:
+        from vthlab.bench_file import load_bench_file
+        from vthlab.procedures import make_procedure
+
+        source = f"sim:{sim}" if bench is None else str(bench)
+        config = load_bench_file(bench or source)
+        settings = _assigned(assignments or [])
+        flags = {
+            **_voltage_settings(sweep or settings.get("sweep") or kind, start, stop, step, vd, vb),
+            "gate_voltages": vg,
+            "temperatures": temperatures,
+            "sweep": sweep,
+            "polarity": polarity,
+            "dual": dual or None,
+            "adaptive": adaptive or None,
+            "method": method,
+            "method_options": option and ", ".join(option),
+            "sample": sample,
+            "bench_source": source,
+        }
+        settings |= {name: value for name, value in flags.items() if value is not None}
+        device = config.simulation.device if config.simulation else None
+        procedure = make_procedure(kind, device, **settings)
+        procedure.check(config)
+        if dry_run:
+            _show_settings(procedure, json)
+            return
+        outcome = _run(procedure, out, stopped)
+    _report(outcome, json, simulated=config.simulation is not None)
+    if plot and outcome.curves:
+        _plot(outcome, plot)
+    raise typer.Exit(1 if outcome.status == "failed" else stopped.exit_status)
+
+
+def _assigned(assignments: list[str]) -> dict[str, Any]:
+    if wrong := [text for text in assignments if "=" not in text]:
+        raise InputError(f"--set takes NAME=VALUE, such as delay=0.1, not {wrong[0]!r}.")
+    pairs = (text.split("=", 1) for text in assignments)
+    settings = {name.strip().replace("-", "_"): value for name, value in pairs}
+    if reserved := settings.keys() & {"kind", "device", "bench"}:
+        raise InputError(f"{reserved.pop()} is an argument of the command, not a setting.")
+    return settings
+
+
+def _voltage_settings(kind: str, *flags: str | None) -> dict[str, str | None]:
+    """What --start, --stop, --step, --vd and --vb mean for this kind of sweep."""
+    swept = "drain" if kind == "output" else "gate"
+    drain = "saturation_voltage" if kind == "saturation" else "drain_voltage"
+    back = "back_gate_voltages" if kind == "back-gate" else "back_gate_voltage"
+    names = (f"{swept}_start", f"{swept}_stop", f"{swept}_step", drain, back)
+    settings = dict(zip(names, flags, strict=True))
+    return settings | {"connection": "fixed" if settings.get("saturation_voltage") else None}
+
+
+def _show_settings(procedure: "Sweep", json: bool) -> None:
+    seconds = procedure.estimate_seconds()
+    if json:
+        output.print_json({"settings": procedure.parameter_values(), "bench_seconds": seconds})
+        return
+    for name, parameter in procedure.parameter_objects().items():
+        print(f"{name:22}{parameter}")
+    print(f"\nWithin the bench's limits. It would take about {seconds:.0f} s.")
+
+
+def _run(procedure: "Sweep", out: Path, stopped: Callable[[], bool]) -> "Outcome":
+    from vthlab import procedures
+
+    # An unsafe output has been logged loudly, and the outcome carries it too.
+    with _progress(procedure) as show, contextlib.suppress(UnsafeOutputError):
+        procedures.measure(procedure, out=out, should_stop=stopped, on_progress=show)
+    return procedure.outcome
+
+
+@contextlib.contextmanager
+def _progress(procedure: "Sweep") -> Iterator[Callable[[float], None]]:
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    from vthlab.extraction.result import format_volts
+
+    console = output.console(stderr=True)
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}"),
+    )
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("setting up")
+
+        def show(percent: float) -> None:
+            live = procedure.estimate
+            text = f"Vth = {format_volts(live.vth, live.sigma)}" if live else "no threshold yet"
+            bar.update(task, completed=percent, description=text)
+
+        yield show
+
+
+def _report(outcome: "Outcome", json: bool, *, simulated: bool) -> None:
+    files = [str(path) for path in outcome.files]
+    if json:
+        document = outcome.as_dict() | {"files": files, "simulated": simulated}
+        document["results"] = [result | {"file": files[0]} for result in document["results"]]
+        output.print_json(document)
+    else:
+        for entry in outcome.entries:
+            label = "" if entry.result.status == "failed" else "Vth = "
+            print(f"{entry.title}: {label}{entry.result}")
+        for analysis in outcome.series:
+            print(analysis)
+        bench = "simulated bench" if simulated else "bench"
+        print(
+            f"{outcome.status.title()}: {outcome.points} points in {outcome.bench_seconds:.1f} s "
+            f"on the {bench}. Saved as {' and '.join(files)}"
+        )
+    if outcome.error:
+        output.print_error(outcome.error)
+
+
+def _plot(outcome: "Outcome", path: Path) -> None:
+    from vthlab.plots import plot_curves, plot_results
+
+    if outcome.entries:
+        plot_results([(entry.given, entry.result, entry.title) for entry in outcome.entries], path)
+    else:
+        plot_curves(outcome.curves, path)

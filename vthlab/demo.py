@@ -1,0 +1,126 @@
+"""The five papers' devices, measured on the simulated bench and set against their true values."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from scipy.optimize import brentq
+
+from vthlab.analysis import analyze_back_gate, analyze_temperature
+from vthlab.errors import BenchError
+from vthlab.extraction import Threshold, extract
+from vthlab.mock_instruments.devices import FdSoi, PowerLawFet, make_device
+from vthlab.plots import plot_back_gate_methods, plot_results, plot_series
+from vthlab.procedures import Outcome, make_procedure, measure
+
+
+class Comparison(NamedTuple):
+    """`true` is NaN where a method's own definition is all there is to compare with."""
+
+    quantity: str
+    true: float
+    extracted: float
+    sigma: float = math.nan
+    unit: str = ""
+
+
+@dataclass
+class Case:
+    title: str
+    outcome: Outcome
+    comparisons: list[Comparison] = field(default_factory=list)
+    plots: list[Path] = field(default_factory=list)
+
+    def compare(self, quantity: str, true: float, result: Threshold) -> None:
+        self.comparisons.append(Comparison(quantity, true, result.vth, result.sigma, "V"))
+
+    def plot(self, draw: Callable[[Any, Path], object], content: Any, suffix: str = "") -> None:
+        """Named after the run file, which no other run shares."""
+        run_file = self.outcome.files[0]
+        self.plots.append(run_file.with_name(f"{run_file.stem}{suffix}.png"))
+        draw(content, self.plots[-1])
+
+
+def run_demo(out: Path) -> Iterator[Case]:
+    for case in (_h_function, _sat_lin_ratio, _resistance_ratio, _back_channel, _trap_dos):
+        yield case(out)
+
+
+def _measured(title: str, kind: str, device: str, out: Path) -> Case:
+    outcome = measure(make_procedure(kind, device, sample=device), out=out)
+    if outcome.status != "finished":
+        raise BenchError(f"{title}: {outcome.error or 'stopped'}")
+    return Case(title, outcome)
+
+
+def _one_threshold(
+    title: str, kind: str, name: str, out: Path
+) -> tuple[Case, PowerLawFet, dict[str, float]]:
+    case, device = _measured(title, kind, name, out), make_device(name)
+    assert isinstance(device, PowerLawFet)
+    (entry,) = case.outcome.entries
+    case.compare("Vth", device.vth, entry.result)
+    case.plot(plot_results, [(entry.given, entry.result, title)])
+    return case, device, entry.result.params
+
+
+def _h_function(out: Path) -> Case:
+    title = "a-Si:H TFT, h-function (Ortiz-Conde et al.)"
+    case, device, params = _one_threshold(title, "saturation", "a-si", out)
+    case.comparisons.append(Comparison("m", device.exponent + 1, params["m"]))
+    return case
+
+
+def _sat_lin_ratio(out: Path) -> Case:
+    case, device, params = _one_threshold("TFT, sat-lin-ratio (Jung et al.)", "pair", "tft", out)
+    case.comparisons.append(Comparison("γ", device.exponent, params["gamma"]))
+    case.comparisons.append(Comparison("α", device.saturation, params["alpha"]))
+    return case
+
+
+def _resistance_ratio(out: Path) -> Case:
+    title = "HEMT, resistance-ratio (Mosser et al.)"
+    case, device, params = _one_threshold(title, "linear", "hemt", out)
+    case.comparisons.append(Comparison("α", device.exponent - 1, params["alpha"]))
+    return case
+
+
+def _back_channel(out: Path) -> Case:
+    case = _measured("FD-SOI, back-channel (Głuszko et al.)", "back-gate", "fdsoi", out)
+    device, curves = make_device("fdsoi"), case.outcome.curves
+    assert isinstance(device, FdSoi)
+    inverted = curves[-1]
+    methods = {"max-gm": "uncorrected", "back-channel": "corrected", "front-channel": "upper knee"}
+    results = {method: extract(inverted, method) for method in methods}
+    for method, result in results.items():
+        true = device.vth if method == "front-channel" else math.nan
+        case.compare(f"Vth at Vb = {inverted.vb:+g} V, {methods[method]} ({method})", true, result)
+    family = analyze_back_gate(curves, t_ox=device.t_ox, t_box=device.t_box)
+    slope = device.front_threshold(0.5) - device.front_threshold(-0.5)
+    thickness = (device.t_si, family.film_thickness, family.film_thickness_sigma)
+    case.comparisons.append(Comparison("dVth/dVb in depletion", slope, family.coupling))
+    case.comparisons.append(Comparison("Film thickness", *(t * 1e9 for t in thickness), unit="nm"))
+    case.plot(plot_back_gate_methods, curves)
+    case.plot(
+        plot_results,
+        [(inverted, r, f"Vb = {inverted.vb:+g} V") for r in results.values()],
+        "_knees",
+    )
+    return case
+
+
+def _trap_dos(out: Path) -> Case:
+    case = _measured("a-Si:H TFT, trap-dos (Qiang)", "temperature", "a-si", out)
+    device = make_device("a-si")
+
+    def true_crossing(current: float, vd: float, kelvin: float) -> float:
+        return float(brentq(lambda vg: device.drain_current(vg, vd, 0, kelvin) - current, 0, 100))
+
+    for (curve,), result in case.outcome.entries:
+        assert curve.fixed_vd and curve.temperature
+        true = true_crossing(result.params["criterion_current"], curve.fixed_vd, curve.temperature)
+        case.compare(f"Vth at {curve.temperature:.0f} K", true, result)
+    case.plot(plot_series, analyze_temperature(case.outcome.curves, method="trap-dos"))
+    return case
