@@ -134,6 +134,7 @@ def extract_files(
     elif method is not None or job.options:
         check_options(method or "auto", job.options)
     tasks = _tasks(find_files(paths), job)
+    done: Iterator[FileResult | None]
     if executor is None:
         done = (result for task in tasks for result in _run_task(task))
     else:
@@ -294,13 +295,16 @@ def _across(files: list[FileResult], job: _Job, whole: bool) -> list[FileResult]
     for device in _devices([file for file in files if not file.error], job, whole):
         _add_pairs(device, job)
         names = {curve: file.file for file in device for curve in file.curves}
-        groups = families.series_across([file.curves for file in device])
+        groups = families.series_across([file.curves for file in device], job.needs_pair)
         if groups:
             _unify_methods([file for file in device if not _has_record(file, job)], job)
         for curves in groups:
-            device[-1].series += _series(
-                curves, list(dict.fromkeys(map(names.__getitem__, curves))), job
-            )
+            sources = list(dict.fromkeys(names[curve] for curve in curves))
+            device[-1].series += [
+                series
+                for series in _series(curves, sources, job)
+                if series.analysis.kind == "temperature" or not job.needs_pair
+            ]
     paired = {curve for file in files for entry in file.entries for curve in entry.curves}
     for file in files:
         if not file.error and paired.isdisjoint(file.curves):

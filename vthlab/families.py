@@ -1,6 +1,7 @@
 """Which curves belong together: families with one method, pairs, and series."""
 
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -35,16 +36,16 @@ def _settings(curves: Iterable[Curve], *axes: Axis) -> dict[Curve, tuple[int, ..
 def with_one_method(
     results: Mapping[Curve, Threshold], options: Mapping[str, Any]
 ) -> dict[Curve, Threshold]:
-    """Results of "auto", redone where needed so that curves at one Vd share a method."""
-    drains = _settings(results, "vd")
+    """Results of "auto", redone so that the linear curves share a method, and the saturated.
 
-    def family(curve: Curve) -> Hashable:
-        # Curves that say nothing of their conditions may be linear and saturated ones mixed.
-        bare = curve.vd is None and curve.vb is None and curve.temperature is None
-        return METHODS[results[curve].method].regime if bare else drains[curve]
-
+    Curves at one Vd count as one regime, also where a bias takes some across the border.
+    """
+    regimes = {curve: METHODS[result.method].regime for curve, result in results.items()}
+    stepped = [c for c in results if any(each is not None for each in (c.vd, c.vb, c.temperature))]
+    for curves in set_points(stepped, "vd"):
+        regimes |= dict.fromkeys(curves, statistics.mode(regimes[curve] for curve in curves))
     unified = dict(results)
-    for curves in grouped(results, family):
+    for curves in grouped(results, regimes.get):
         if len({results[curve].method for curve in curves}) > 1:
             method = choose_method(curves)
             note = f"auto chose {method}: it suits most of the family, which uses one method."
@@ -59,23 +60,27 @@ def pairs(curves: Sequence[Curve]) -> list[tuple[Curve, Curve]]:
     """The lowest drain voltage with the highest, or with a diode-connected curve."""
     usable = [curve for curve in curves if curve.vd is not None and curve.fixed_vd != 0]
     found: list[tuple[Curve, Curve]] = []
-    for group in grouped(usable, _settings(usable, "vb", "temperature").get):
+    # A body that is not recorded is as good as one at 0 V.
+    zeroed = {curve: replace(curve, vb=curve.vb or 0.0) for curve in usable}
+    others = _settings(zeroed.values(), "vb", "temperature")
+    for group in grouped(usable, lambda curve: others[zeroed[curve]]):
         levels = sorted(set_points(group, "vd"), key=lambda at: abs(at[0].fixed_vd or math.inf))
         if len(levels) > 1:
             found += zip(levels[0], levels[-1], strict=False)
     return found
 
 
-def series_across(files: Sequence[Sequence[Curve]]) -> list[list[Curve]]:
+def series_across(files: Sequence[Sequence[Curve]], paired: bool) -> list[list[Curve]]:
     """Curves of one device that differ in one condition, which none of its files steps itself."""
     curves = [curve for file in files for curve in file]
     found = []
-    for axis in AXES:
+    for axis in AXES[-1:] if paired else AXES:
         along = _settings(curves, axis)
         if any(len({along[curve] for curve in file}) > 1 for file in files):
             continue
         known = [curve for curve in curves if condition(curve, axis) is not None]
-        others = _settings(known, *(other for other in AXES if other != axis))
+        held = [other for other in AXES if other != axis and not (paired and other == "vd")]
+        others = _settings(known, *held)
         found += [group for group in grouped(known, others.get) if len(group) > 1]
     return found
 

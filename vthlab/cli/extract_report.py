@@ -1,6 +1,7 @@
 """What `vthlab extract` prints and writes, one file at a time."""
 
 import json
+import math
 import sys
 import tempfile
 from collections import Counter
@@ -15,8 +16,19 @@ from vthlab.curve import Curve
 from vthlab.extraction.result import format_volts
 from vthlab.files.export import VERSION, results_table
 
-_MOST_PANELS = 36
+_MOST_PANELS = 48
 _MOST_SERIES_PLOTS = 6
+# The parameters that are worth a glance; --json and --csv have them all.
+_FIGURES = {
+    "m": ("m {:.3f}", 1),
+    "gamma": ("γ {:.3f}", 1),
+    "alpha": ("α {:.3f}", 1),
+    "hysteresis": ("hysteresis {:.3g} V", 1),
+    "subthreshold_swing": ("swing {:.0f} mV/dec", 1e3),
+    "on_off_ratio": ("on/off {:.2g}", 1),
+    "mobility_linear": ("mobility {:.3g} cm²/Vs", 1e4),
+    "mobility_saturation": ("saturation mobility {:.3g} cm²/Vs", 1e4),
+}
 
 
 class Report:
@@ -167,8 +179,18 @@ def _result_lines(entries: list[Entry]) -> list[str]:
         lines.append(f"{number}{where}  {method}  Vth = {vth}  {status}".rstrip())
         fresh = [note for note in own if note not in said and not note.startswith("From block")]
         said.update(fresh)
-        lines += [f"      {text}" for text in (*entry.result.reasons, *fresh)]
+        figures = _figures(entry.result.params) if len(entries) <= 4 else []
+        lines += [f"      {text}" for text in (*figures, *entry.result.reasons, *fresh)]
     return lines
+
+
+def _figures(params: dict[str, float]) -> list[str]:
+    shown = [
+        text.format(params[name] * scale)
+        for name, (text, scale) in _FIGURES.items()
+        if math.isfinite(params.get(name, math.nan))
+    ]
+    return [", ".join(shown)] if shown else []
 
 
 def _conditions(curves: tuple[Curve, ...]) -> str:

@@ -13,7 +13,7 @@ CONDITIONS = ("vd", "vb", "vs", "temperature", "width", "length", "cox")
 _UNIT = r"(?:deg )?[^\s\d,;|()\[\]=:.\"'-][^\s,;|()\[\]=:\"']*"
 _STATEMENT = re.compile(
     rf"(?P<key>[^,;|\t=:]+?)(?P<joint> *[=:][\s,;|]*| *[,;|\t][\s,;|]*| +)(?P<value>{VALUE})"
-    rf"(?![\d.]*\d)(?P<rest>(?=[\s,;|]?[\s(\[]*(?P<unit>{_UNIT})(?P<next>\s*[=:])?)|)"
+    rf"(?![\d.]*\d|\.\w)(?P<rest>(?=[\s,;|]?[\s(\[]*(?P<unit>{_UNIT})(?P<next>\s*[=:])?)|)"
 )
 # What follows the first number of a range or a list.
 _MORE = re.compile(r"(?:\s*m?V)?\s*(?:to\b|\.\.|(?:[-~:/,;|\t&]|and\b|\s)[\s,;]*[-+]?\.?\d)")
@@ -81,16 +81,24 @@ def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
             continue
         if "," in match["joint"] and "," in match["value"]:
             continue  # Two cells, not a decimal comma.
+        if not set(match["joint"]) & set("=:") and line[: match.start()].endswith((":", "=")):
+            continue  # The name is itself a value, as in "x axis: Vd, 51 points".
         own = "" if match["next"] else (match["unit"] or "").rstrip(".")
         attached = own and line.startswith(own, match.end())
         if not (attached or is_unit(own) or (own and "/" in own)):
             own = ""
-        in_sentence = line.strip("#%! ") != match[0].strip("#%! ")
-        if in_sentence and not match["joint"].strip(" ") and not (own or unit):
+        if not (own or set(match["joint"]) & set("=:")) and _is_in_sentence(line, match):
             continue
         sign = -1 if parse_name(key).stem == "vsb" else 1
         words = f"{key} = {match['value']} {own}".strip()
         yield role, sign * _number(match["value"]), own or unit, words
+
+
+def _is_in_sentence(line: str, match: re.Match[str]) -> bool:
+    """With neither a unit nor an equals sign, name and number must fill their cells or the line."""
+    if match["joint"].strip(" "):
+        return bool(match["unit"]) and line[match.end()] == " "
+    return line.strip("#%! ") != match[0].strip("#%! ")
 
 
 def _subject(key: str) -> tuple[str, str, str]:

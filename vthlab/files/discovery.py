@@ -23,7 +23,7 @@ class Found(NamedTuple):
 
 def find_files(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Found]:
     """Folders are searched to any depth, in order of name. Windows' shells leave `*` to us."""
-    for given in map(os.fspath, paths):
+    for given in (os.fspath(path) for path in paths):
         if os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
             yield from _walk(given)
         elif os.path.lexists(given) or not (matches := _matches(given)):

@@ -62,11 +62,11 @@ class _Shape:
         if len(row.text) > 200 * self.width + 1000:
             return None
         own = _close_brackets([_COMMENT.sub("", row.cells[0]), *row.cells[1:]])
-        fits = [self._lay(own)]
-        if fits[0] is None or not _known(fits[0]):
-            others = (self._lay(cells) for cells in _other_splits(_COMMENT.sub("", row.text)))
-            fits = [cells for cells in others if cells and _known(cells) >= 2] + fits
-        return fits[0]
+        laid = self._lay(own)
+        if laid and _known(laid):
+            return laid
+        others = (self._lay(cells) for cells in _other_splits(_COMMENT.sub("", row.text)))
+        return next((cells for cells in others if cells and _known(cells) >= 2), laid)
 
     def _lay(self, cells: list[str]) -> list[str] | None:
         names = [cell for cell in cells if cell]

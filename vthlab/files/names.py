@@ -161,9 +161,9 @@ def is_unit(text: str) -> bool:
 
 
 def _split_unit(text: str) -> tuple[str, str]:
-    for match in reversed(list(_BRACKETED.finditer(text))):
-        inner = match[1].strip().replace("мк", "u").translate(_CYRILLIC)
-        rest = f"{text[: match.start()]} {text[match.end() :]}".strip()
+    for bracket in reversed(list(_BRACKETED.finditer(text))):
+        inner = bracket[1].strip().replace("мк", "u").translate(_CYRILLIC)
+        rest = f"{text[: bracket.start()]} {text[bracket.end() :]}".strip()
         # In V(s) the letter is a terminal. In Id (?A) it is a unit, though none that we can read.
         terminal = rest.lower() in ("v", "i") and inner.lower() == "s"
         if not terminal and (
@@ -200,7 +200,8 @@ def _role_of(words: list[str], unit: str = "") -> tuple[str, str, list[str]]:
         for start in range(len(words) - size + 1):
             stem = "".join(words[start : start + size])
             others = words[:start] + words[start + size :]
-            if (match := _ROLE.fullmatch(stem)) and (len(stem) > 1 or not others):
+            match = _ROLE.fullmatch(stem)
+            if match and (len(stem) > 1 or not others):
                 return str(match.lastgroup), stem, others
     # Gate (V), Drain (A) and G (S) owe half of their meaning to the unit.
     stem = "".join(words)

@@ -127,8 +127,8 @@ def _curves(tables: list[Table], given: Given) -> list[Curve]:
         except InputError as error:
             refusals.append((table, error))
     if not curves:
-        table, error = max(refusals, key=lambda refusal: len(refusal[0].lines))
-        raise InputError(f"In {table.place}: {error}" if len(tables) > 1 else str(error))
+        table, cause = max(refusals, key=lambda refusal: len(refusal[0].lines))
+        raise InputError(f"In {table.place}: {cause}" if len(tables) > 1 else str(cause))
     notes = [
         f"Not read: {table.place}. {str(error).partition('. ')[0].rstrip('.')}."
         for table, error in refusals[:10]

@@ -75,7 +75,7 @@ def _steps(bias: Floats) -> NDArray[np.bool_]:
     changes = np.nan_to_num(np.abs(np.diff(bias)))
     padded = np.pad(changes, 2)
     around = np.max([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
-    return (changes > 10 * around) & (changes > np.maximum(1.5e-3, 0.005 * np.abs(bias[1:])))
+    return np.greater(changes, np.maximum(10 * around, 0.005 * np.abs(bias[1:])).clip(1.5e-3))
 
 
 def _interleaved(gate: Floats, biases: Sequence[Floats]) -> list[Rows]:

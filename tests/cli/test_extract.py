@@ -1,0 +1,248 @@
+import csv
+import json
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.files.samples import ID, VG, constant, current, lines
+from vthlab import batch
+
+CLEAN = "Vg,Vd,Id\n" + lines(VG, constant(0.1), ID)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def save(name, text=CLEAN):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_text(text, encoding="utf-8")
+    return name
+
+
+def document(done):
+    return json.loads(done.stdout, parse_constant=pytest.fail)
+
+
+def results(cli, *args):
+    done = cli("extract", *args, "--json")
+    assert done.returncode == 0, done.stderr
+    return document(done)["results"]
+
+
+def test_one_file_says_what_was_used(cli):
+    done = cli("extract", save("a.csv"), "--width", "10um", "--length", "2um")
+    assert done.returncode == 0
+    assert "Vg from column 1 'Vg', Id from column 3 'Id', Vd from column 2 'Vd'" in done.stdout
+    assert "W = 10 µm, L = 2 µm" in done.stdout
+    assert "max-gm  Vth = 0.5" in done.stdout
+
+
+def test_json(cli):
+    (row,) = results(cli, save("a.csv"), "--temperature", "27C")
+    assert (row["file"], row["vd"], row["vb"], row["temperature"]) == ("a.csv", 0.1, None, 300.15)
+    assert (row["method"], row["status"], row["error"]) == ("max-gm", "ok", None)
+    assert row["vth"] == pytest.approx(0.6, abs=0.04)
+
+
+def test_unknown_names_show_flags_that_work(cli):
+    done = cli("extract", save("a.csv", "Spannung,Strom\n" + lines(VG, ID)))
+    assert done.returncode == 2
+    assert "--vg Spannung --id Strom" in done.stderr
+    (row,) = results(cli, "a.csv", "--vg", "Spannung", "--id", "Strom", "--vd", "100mV")
+    assert row["vth"] == results(cli, save("b.csv"))[0]["vth"]
+
+
+@pytest.mark.parametrize("flags", [["--current", "1uA"], ["--option", "current=1e-6"]])
+def test_a_criterion_implies_its_method(cli, flags):
+    (row,) = results(cli, save("a.csv"), *flags)
+    assert row["method"] == "constant-current"
+    assert row["vth"] == pytest.approx(np.interp(np.log(1e-6), np.log(ID), VG), abs=0.005)
+
+
+def test_window(cli):
+    (row,) = results(cli, save("a.csv"), "--method", "y-function", "--window", "1:1800mV")
+    assert row["window"] == pytest.approx([1, 1.8], abs=0.051)
+
+
+def test_all_methods_and_pairs(cli):
+    both = CLEAN + lines(VG, constant(2), current(2))
+    methods = [row["method"] for row in results(cli, save("a.csv", both), "--method", "all")]
+    assert {"max-gm", "sqrt-id", "constant-current"} < set(methods)
+    assert methods.count("sat-lin-ratio") == 1
+
+
+def test_a_pair_from_two_bare_files(cli):
+    names = save("x.csv", lines(VG, ID)), save("y.csv", lines(VG, current(2)))
+    (row,) = results(cli, *names, "--method", "sat-lin-ratio", "--vd", "0.1,2")
+    assert (row["file"], row["method"]) == ("x.csv", "sat-lin-ratio")
+    assert "Paired with curve 1 of y.csv." in row["notes"]
+
+
+def test_half_a_pair(cli):
+    done = cli("extract", save("a.csv"), "--method", "sat-lin-ratio")
+    assert done.returncode == 2
+    assert "a linear and a saturated curve" in done.stderr
+
+
+@pytest.mark.parametrize("method", ["auto", "constant-current", "all"])
+def test_no_threshold_at_zero_drain_voltage(cli, method):
+    rows = results(cli, save("a.csv", CLEAN.replace(",0.1,", ",0,")), "--method", method)
+    assert {(row["status"], row["vth"]) for row in rows} == {("failed", None)}
+
+
+def save_at(name, kelvin):
+    return save(name, f"T = {kelvin} K\nVd = 0.1\n" + lines(VG, current(vth=0.9 - 1e-3 * kelvin)))
+
+
+def test_temperature_series_across_files_keeps_devices_apart(cli):
+    for device in "AB":
+        for kelvin in (250, 300, 350):
+            save_at(f"data/{device}_{kelvin}K.csv", kelvin)
+    series = document(cli("extract", "data", "--json"))["series"]
+    assert [{Path(name).name[0] for name in one["files"]} for one in series] == [{"A"}, {"B"}]
+    assert [one["slope"] for one in series] == pytest.approx([-1e-3] * 2, rel=0.05)
+
+
+def test_files_given_together_are_one_device_unless_conditions_recur(cli):
+    names = [save_at("cold.csv", 250), save_at("hot.csv", 350)]
+    assert "dVth/dT" in cli("extract", *names).stdout
+    assert "dVth/dT" not in cli("extract", *names, save_at("other.csv", 350)).stdout
+
+
+def test_a_back_gate_family_uses_one_method(cli, shared):
+    done = cli(
+        "extract", shared / "fdsoi/family.csv", "--t-ox", "31nm", "--t-box", "400nm", "--json"
+    )
+    (family,) = document(done)["series"]
+    assert {row["method"] for row in document(done)["results"]} == {family["method"]}
+    assert family["film_thickness"] == pytest.approx(80e-9, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [["linear", "--sim", "nmos", "--method", "y-function"], ["pair", "--sim", "tft"]],
+    ids=["linear", "pair"],
+)
+def test_a_run_repeats_its_live_answer(cli, flags):
+    (live,) = document(cli("measure", *flags, "--out", "runs", "--json"))["results"]
+    (again,) = results(cli, "runs")
+    assert [again[key] for key in ("method", "vth", "sigma")] == [
+        live[key] for key in ("method", "vth", "sigma")
+    ]
+
+
+def test_a_bad_file_is_a_row_and_the_rest_go_on(cli):
+    for name in ("data/a.csv", "data/deep/no_suffix", "data/z.csv"):
+        save(name)
+    for name in ("data/bad.csv", "data/README.md", "data/run.json", "data/log.out", "data/.x.csv"):
+        save(name, "nothing")
+    done = cli("extract", "data", "absent.csv", "--json")
+    rows = [(Path(row["file"]).name, row["status"]) for row in document(done)["results"]]
+    assert rows == [
+        ("a.csv", "ok"),
+        ("bad.csv", "failed"),
+        ("z.csv", "ok"),
+        ("no_suffix", "ok"),
+        ("absent.csv", "failed"),
+    ]
+    assert "No table was found" in document(done)["results"][1]["error"]
+    assert done.returncode == 2
+
+
+def test_patterns_are_expanded_without_a_shell(cli):
+    for name in ("d/a.csv", "d/b.txt", "d/e/c.csv", "d/[x].csv"):
+        save(name)
+    assert len(results(cli, "d/*.csv")) == 2
+    assert len(results(cli, "d/**/*.csv")) == 3
+    assert len(results(cli, "d/**")) == 4
+    assert len(results(cli, "d/[x].csv")) == 1
+
+
+def table(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_csv_keeps_text_as_text_and_is_no_input(cli):
+    save("=1+1.csv", "Vg,Vd,Id\n" + lines(-VG, constant(-0.1), -ID))
+    for _ in range(2):
+        assert cli("extract", ".", "--csv", "table.csv").returncode == 0
+        (row,) = table("table.csv")
+    assert (row["file"], row["vd"], row["version"]) == ("'=1+1.csv", "-0.1", "1")
+    assert float(row["vth"]) == pytest.approx(-0.6, abs=0.04)
+    assert float(row["gm_max"]) > 0
+
+
+def test_csv_never_replaces_a_measurement(cli):
+    done = cli("extract", "--csv", save("a.csv"), save("b.csv"))
+    assert done.returncode == 2
+    assert Path("a.csv").read_text(encoding="utf-8") == CLEAN
+
+
+def test_an_interrupted_batch_keeps_its_rows(cli, monkeypatch):
+    read_curves = batch.read_curves
+
+    def interrupt(path, given):
+        if path.name == "03.csv":
+            signal.raise_signal(signal.SIGINT)
+        return read_curves(path, given)
+
+    monkeypatch.setattr(batch, "read_curves", interrupt)
+    names = [save(f"{number:02}.csv") for number in range(20)]
+    done = cli("extract", *names, "--csv", "table.csv", "--json")
+    assert done.returncode == 130
+    assert 1 <= len(table("table.csv")) == len(document(done)["results"]) < 20
+
+
+def test_plot(cli):
+    done = cli("extract", save_at("a.csv", 250), save_at("b.csv", 350), "--plot", "out/vth.svg")
+    assert done.returncode == 0
+    assert "b.csv" in Path("out/vth.svg").read_text(encoding="utf-8")
+    assert Path("out/vth-series-1.svg").is_file()
+
+
+def test_jobs_give_the_same_table(cli):
+    names = [save_at(f"{kelvin}.csv", kelvin) for kelvin in range(250, 350, 10)]
+    assert results(cli, *names, "--jobs", 2) == results(cli, *names, "--jobs", 1)
+
+
+def test_dask(cli):
+    distributed = pytest.importorskip("distributed")
+    names = [save_at(f"{kelvin}.csv", kelvin) for kelvin in range(250, 350, 10)]
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **loopback) as cluster:
+        rows = results(cli, *names, "--scheduler", cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks > 0
+    assert rows == results(cli, *names)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--method", "best"], "Choose from"),
+        (["--method", "max-gm", "--current", "1uA"], "belongs to constant-current"),
+        (["--method", "all", "--option", "speed=1"], "speed"),
+        (["--window", "1"], "0.4:0.9"),
+        (["--current", "5V"], "100nA"),
+        (["--width", "10"], "10um"),
+        (["--t-ox", "31"], "31nm"),
+        (["--polarity", "x"], "n or p"),
+        (["--jobs", "0"], "1 or more"),
+        (["--plot", "a.csv"], "png"),
+        (["--csv", "."], "cannot be written"),
+    ],
+)
+def test_mistakes_end_in_a_sentence(cli, flags, message):
+    done = cli("extract", save("a.csv"), "--json", *flags)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr
+
+
+def test_an_empty_folder(cli):
+    done = cli("extract", ".")
+    assert done.returncode == 2
+    assert "no data files" in done.stderr
