@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from pymeasure.adapters import Adapter
@@ -9,10 +10,13 @@ from pyvisa import ResourceManager, VisaIOError, rname
 from pyvisa.constants import StatusCode
 
 from vthlab.errors import BenchError, InputError
+from vthlab.instruments.prologix import PrologixResource, parse_address
 
 #: Called with the address, the operation, and what was sent or came back.
 Transcript = Callable[[str, str, str], None]
 
+#: Link options for instruments that speak in lines.
+LINES = {"read_termination": "\n", "write_termination": "\n"}
 _TIMEOUT_MS = 3000.0
 
 
@@ -22,15 +26,25 @@ class LinkError(BenchError):
 
 def canonical_address(address: str) -> str:
     """One spelling for each instrument, so that two roles or two programs cannot share it."""
+    if prologix := parse_address(address):
+        return "{}::{}::INSTR".format(*prologix).upper()
     try:
         name = str(rname.to_canonical_name(address))
     except rname.InvalidResourceName:
         raise InputError(f"{address!r} is no VISA address, such as GPIB0::16::INSTR") from None
-    return name.lower().replace("localhost", "127.0.0.1")
+    return name.upper().replace("LOCALHOST", "127.0.0.1")
+
+
+def exclusive_name(address: str) -> str:
+    """What only one program can use at a time: the instrument, or its whole Prologix box."""
+    prologix = parse_address(address)
+    return str(prologix[0]).upper() if prologix else canonical_address(address)
 
 
 def open_resource(address: str, visa_library: Any, options: dict[str, Any]) -> Any:
     """A PyVISA resource, or an object with the same few methods."""
+    if prologix := parse_address(address):
+        return PrologixResource(*prologix, **options)
     return ResourceManager(visa_library).open_resource(address, **options)
 
 
@@ -75,9 +89,10 @@ class Connection:
             answer = getattr(self._resource, operation)(*arguments)
         except Exception as error:  # Backends raise all sorts: RPC, socket, decoding errors.
             self._note(operation, f"{' '.join(arguments)} failed: {error}".strip())
-            if isinstance(error, VisaIOError) and error.error_code == StatusCode.error_timeout:
+            self.close()  # On a socket or a serial port a late reply would pass for the next.
+            code = error.error_code if isinstance(error, VisaIOError) else None
+            if code == StatusCode.error_timeout or isinstance(error, TimeoutError):
                 raise LinkError(f"no answer within {self.timeout / 1000:g} s") from error
-            self.close()
             raise LinkError(f"the link failed: {error}") from error
         self._note(operation, repr(arguments[0] if arguments else answer))
         return answer
@@ -99,3 +114,15 @@ class Link(Adapter):
 
     def _read(self, **_: Any) -> str:
         return str(self.connection.read())
+
+
+def connect(
+    address: str, visa_library: Any = "", transcript: Transcript | None = None, **options: Any
+) -> Link:
+    """A PyMeasure adapter for a VISA or Prologix address. It opens on first use.
+
+    `options`, such as `write_termination`, go to the resource.
+    """
+    canonical_address(address)
+    opener = partial(open_resource, address, visa_library, options)
+    return Link(Connection(address, opener, transcript))
