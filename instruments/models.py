@@ -3,19 +3,22 @@
 import importlib
 import runpy
 from pathlib import Path
-from typing import Any
 
 from vthlab.errors import InputError
 from vthlab.instruments.keithley23x_smu import Keithley236Smu, Keithley237Smu, Keithley238Smu
+from vthlab.instruments.keithley24xx_smu import Keithley2400Smu, Keithley2450Smu
+from vthlab.instruments.keithley2600_smu import Keithley2600Smu
 from vthlab.instruments.smu import Smu
-from vthlab.instruments.thermal import LakeShoreThermal
 
 SMUS: dict[str, type[Smu]] = {
     "keithley236": Keithley236Smu,
     "keithley237": Keithley237Smu,
     "keithley238": Keithley238Smu,
+    "keithley2400": Keithley2400Smu,
+    "keithley2450": Keithley2450Smu,
+    "keithley2600": Keithley2600Smu,
 }
-THERMALS: dict[str, Any] = {"lakeshore33x": LakeShoreThermal}
+THERMALS = ("lakeshore33x", "temptronic", "manual", "prober")
 
 
 def smu_class(model: str, folder: Path) -> type[Smu]:

@@ -1,7 +1,6 @@
 """A simulated bench: source-measure units on one GPIB bus, wired to a transistor on a chuck."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 
 from vthlab.clock import VirtualClock
 from vthlab.errors import InputError
@@ -10,7 +9,9 @@ from vthlab.mock_instruments.chuck import ThermalChuck
 from vthlab.mock_instruments.circuit import Circuit, Stress, Terminal
 from vthlab.mock_instruments.devices import Transistor
 from vthlab.mock_instruments.keithley import SimulatedKeithley
-from vthlab.mock_instruments.thermal_controllers import SimulatedLakeShore
+from vthlab.mock_instruments.keithley24xx import SimulatedKeithley2400, SimulatedKeithley2450
+from vthlab.mock_instruments.keithley2600 import SimulatedKeithley2600
+from vthlab.mock_instruments.thermal_controllers import SimulatedLakeShore, SimulatedTemptronic
 from vthlab.mock_instruments.visa_backend import SimulatedVisa
 
 # Model and GPIB address by role.
@@ -20,16 +21,23 @@ STANDARD_LAYOUT = {
     "back_gate": ("keithley237", 18),
     "thermal": ("lakeshore33x", 12),
 }
-_UNITS: dict[str, Callable[[Terminal, int], BusDevice]] = {
-    f"keithley{model}": partial(SimulatedKeithley, model) for model in ("236", "237", "238")
+_SOURCE_METERS: dict[str, Callable[[dict[str, Terminal], int], BusDevice]] = {
+    "keithley2400": SimulatedKeithley2400,
+    "keithley2450": SimulatedKeithley2450,
+    "keithley2600": SimulatedKeithley2600,
 }
-_CONTROLLERS: dict[str, Callable[[ThermalChuck], BusDevice]] = {"lakeshore33x": SimulatedLakeShore}
+_CONTROLLERS: dict[str, Callable[[ThermalChuck], BusDevice]] = {
+    "lakeshore33x": SimulatedLakeShore,
+    "temptronic": SimulatedTemptronic,
+}
+_HOT_PLATE_SECONDS = 600.0
 
 
 class SimulatedBench:
     """Drivers reach it through `visa`. Tests inspect it through the rest.
 
-    Without a gate unit in `layout`, the drain unit is wired to both pads.
+    Without a gate unit in `layout`, the drain unit is wired to both pads. `channels` gives the
+    roles that are on a 2600's channel other than "a".
     """
 
     def __init__(
@@ -39,6 +47,7 @@ class SimulatedBench:
         seed: int = 0,
         speed: float | None = None,
         layout: Mapping[str, tuple[str, int]] = STANDARD_LAYOUT,
+        channels: Mapping[str, str] | None = None,
     ) -> None:
         self.clock = VirtualClock(speed)
         self.chuck = ThermalChuck(self.clock)
@@ -46,8 +55,9 @@ class SimulatedBench:
         self.circuit.gate_tied_to_drain = "gate" not in layout
         self.bus = Bus(self.clock)
         self.addresses = {role: address for role, (_, address) in layout.items()}
-        for role, (model, address) in layout.items():
-            self.bus.attach(address, self._instrument(role, model, seed))
+        for model, address in dict.fromkeys(layout.values()):
+            roles = {(channels or {}).get(r, "a"): r for r in layout if layout[r][1] == address}
+            self.bus.attach(address, self._instrument(roles, model, seed))
         self.visa = SimulatedVisa.on(self.bus)
 
     @property
@@ -75,9 +85,23 @@ class SimulatedBench:
     def stress(self, role: str) -> Stress:
         return self.circuit.terminals[role].stress
 
-    def _instrument(self, role: str, model: str, seed: int) -> BusDevice:
+    def set_hot_plate(self, kelvin: float) -> None:
+        """What the operator of a manual hot plate does. The wait for it takes no real time."""
+        self.chuck.setpoint = kelvin
+        speed, self.clock.speed = self.clock.speed, None
+        self.bus.wait(_HOT_PLATE_SECONDS)
+        self.clock.speed = speed
+
+    def _instrument(self, roles: dict[str, str], model: str, seed: int) -> BusDevice:
+        """`roles` are those of one instrument, by channel."""
+        role, terminals = next(iter(roles.values())), self.circuit.terminals
         if role == "thermal" and model in _CONTROLLERS:
             return _CONTROLLERS[model](self.chuck)
-        if role != "thermal" and model in _UNITS:
-            return _UNITS[model](self.circuit.terminals[role], seed)
-        raise InputError(f"{role}.model: there is no simulated {model!r}.")
+        if role != "thermal" and model in _SOURCE_METERS:
+            return _SOURCE_METERS[model]({c: terminals[r] for c, r in roles.items()}, seed)
+        if role != "thermal" and model in ("keithley236", "keithley237", "keithley238"):
+            return SimulatedKeithley(model[-3:], terminals[role], seed)
+        raise InputError(
+            f"{role}.model: there is no simulated {model!r}. For a class of your own, "
+            "simulation.stand_in names the model that answers it."
+        )

@@ -12,9 +12,14 @@ from vthlab.bench_file import BenchConfig, load_bench_file
 from vthlab.bench_lock import lock_all
 from vthlab.clock import Clock, RealClock
 from vthlab.errors import InputError, UnsafeOutputError
-from vthlab.instruments.link import Connection, Link, Transcript, open_resource
-from vthlab.instruments.models import THERMALS
-from vthlab.instruments.thermal import Thermal
+from vthlab.instruments.line_socket import LineSocket
+from vthlab.instruments.link import LINES, Connection, Link, Transcript, connect, exclusive_name
+from vthlab.instruments.manual_thermal import ManualThermal
+from vthlab.instruments.models import SMUS
+from vthlab.instruments.prober import AutomaticProber
+from vthlab.instruments.sentio import SentioProber
+from vthlab.instruments.thermal import LakeShoreThermal, TemptronicThermal, Thermal
+from vthlab.instruments.velox import VeloxProber
 from vthlab.mock_instruments.bench import SimulatedBench
 from vthlab.mock_instruments.devices import make_device
 from vthlab.outputs import Output
@@ -42,7 +47,7 @@ class Bench:
         self._cleanup = lock_all(_lock_names(config))
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self._cleanup.close)
-            self.outputs = {role: self._output(role) for role in config.units}
+            self.outputs = self._outputs()
             self.thermal: Thermal | None = self._thermal()
             on_failure.pop_all()
 
@@ -79,10 +84,24 @@ class Bench:
     def link(self, address: str, options: dict[str, Any]) -> Link:
         """An adapter for that address, closed with the bench. `options` go to the VISA resource."""
         library = self.simulation.visa if self.simulation else self.config.visa_library
-        opener = partial(open_resource, address, library, options)
-        connection = Connection(address, opener, self._transcript)
-        self._cleanup.callback(connection.close)
-        return Link(connection)
+        link = connect(address, library, self._transcript, **options)
+        self._cleanup.callback(link.connection.close)
+        return link
+
+    def real_prober(self) -> AutomaticProber:
+        """The motorised station of the `[prober]` table, closed with the bench."""
+        table = self.config.prober
+        assert table and table.address
+        if table.tcp:
+            opener = partial(LineSocket, *table.tcp)
+            link = Link(Connection(table.address, opener, self._transcript))
+            self._cleanup.callback(link.connection.close)
+        else:
+            link = self.link(table.address, LINES)
+        link.connection.timeout = table.timeout * 1000
+        if table.model == "sentio":
+            return SentioProber(link)
+        return VeloxProber(link, tcp=bool(table.tcp), first_subsite=table.first_subsite)
 
     def close(self) -> None:
         with self._cleanup:
@@ -94,18 +113,28 @@ class Bench:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _output(self, role: str) -> Output:
-        unit, model = self.config.units[role], self.config.smu_class(role)
-        return Output(role, model(self.link(unit.address, model.link_options), self.clock), unit)
+    def _outputs(self) -> dict[str, Output]:
+        outputs, links = {}, {}
+        for role, unit in self.config.units.items():
+            model, address = self.config.smu_class(role), self.config.addresses[role]
+            if address not in links:  # The channels of one instrument share its link.
+                links[address] = self.link(unit.address, model.link_options)
+            smu = model(links[address], self.clock)
+            if unit.channel:
+                smu.channel = unit.channel
+            outputs[role] = Output(role, smu, unit)
+        return outputs
 
     def _thermal(self) -> Thermal | None:
         table = self.config.thermal
         if table is None or table.model == "prober":  # A wafer run supplies the prober's chuck.
             return None
-        model = THERMALS[table.model]
-        link = [self.link(table.address, model.link_options)] if table.address else []
-        thermal: Thermal = model(*link)
-        return thermal
+        if table.address is None:
+            return ManualThermal(self.simulation.set_hot_plate if self.simulation else None)
+        link = self.link(table.address, LINES)
+        if table.model == "temptronic":
+            return TemptronicThermal(link, self.clock)
+        return LakeShoreThermal(link, self.clock, table.heater_range)
 
 
 def open_bench(
@@ -118,7 +147,7 @@ def open_bench(
 def _lock_names(config: BenchConfig) -> set[str]:
     if config.simulation:  # Its addresses are make-believe, and must not block a real bench.
         return {str(config.path)} if config.path else set()
-    return set(config.addresses.values())
+    return set(map(exclusive_name, config.addresses.values()))
 
 
 def _simulate(config: BenchConfig) -> SimulatedBench:
@@ -128,10 +157,10 @@ def _simulate(config: BenchConfig) -> SimulatedBench:
         table = getattr(config, role)
         if not table.address.upper().startswith("GPIB"):
             raise InputError(f"{role}.address: with [simulation], addresses must be GPIB ones.")
-        layout[role] = (
-            table.model,
-            int(rname.GPIBInstr.from_string(table.address).primary_address),
-        )
+        own_class = role != "thermal" and table.model not in SMUS
+        model = (own_class and config.simulation.stand_in) or table.model
+        layout[role] = (model, int(rname.GPIBInstr.from_string(table.address).primary_address))
+    channels = {role: unit.channel for role, unit in config.units.items() if unit.channel}
     seed, speed = config.simulation.seed, config.simulation.speed
     device = make_device(config.simulation.device, seed)
-    return SimulatedBench(device, seed=seed or 0, speed=speed, layout=layout)
+    return SimulatedBench(device, seed=seed or 0, speed=speed, layout=layout, channels=channels)

@@ -1,5 +1,6 @@
 """The bench file: which instrument plays which role, and the limits that protect the device."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -28,6 +29,7 @@ class _Table(BaseModel):
 class UnitConfig(_Table):
     model: str
     address: str
+    channel: str | None = None
     max_voltage: Positive | None = None
     max_current: Positive | None = None
     slew: Positive | None = None
@@ -50,18 +52,23 @@ class UnitConfig(_Table):
 class ThermalConfig(_Table):
     model: str
     address: str | None = None
+    heater_range: Literal["low", "medium", "high"] | None = None
     min_temperature: Positive = 273.0
     max_temperature: Positive = 400.0
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        known = [*THERMALS, "prober"]
-        if self.model not in known:
-            raise ValueError(f"model {self.model!r} is unknown. Use {', '.join(known)}")
-        if self.model not in ("manual", "prober"):
-            if self.address is None:
-                raise ValueError("address is missing")
+        if self.model not in THERMALS:
+            raise ValueError(f"model {self.model!r} is unknown. Use {', '.join(THERMALS)}")
+        if self.model in ("manual", "prober"):
+            if self.address is not None:
+                raise ValueError(f"model {self.model!r} takes no address")
+        elif self.address is None:
+            raise ValueError("address is missing")
+        else:
             canonical_address(self.address)
+        if self.heater_range and self.model != "lakeshore33x":
+            raise ValueError("heater_range is for a lakeshore33x only")
         if self.min_temperature >= self.max_temperature:
             raise ValueError("min_temperature must be below max_temperature")
         return self
@@ -71,6 +78,7 @@ class SimulationConfig(_Table):
     device: str = "nmos"
     seed: int | None = None
     speed: Positive | None = None
+    stand_in: str | None = None  # The model that answers a class of the user's own.
 
     @field_validator("device")
     @classmethod
@@ -111,21 +119,34 @@ class BenchConfig(_Table):
     def smu_class(self, role: str) -> type[Smu]:
         if role not in self._classes:
             folder = self._path.parent if self._path else Path()
+            unit = self.units[role]
             try:
-                self._classes[role] = smu_class(self.units[role].model, folder)
+                model = smu_class(unit.model, folder)
             except InputError as error:
                 raise InputError(f"{self._path}: {role}.model: {error}.") from None
+            if unit.channel is not None and unit.channel not in model.channels:
+                choice = " or ".join(map(repr, model.channels)) or "no channel"
+                raise InputError(f"{self._path}: {role}.channel: a {unit.model} takes {choice}.")
+            self._classes[role] = model
         return self._classes[role]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        owners: dict[str, str] = {}
-        for role, address in self.addresses.items():
-            if owners.setdefault(address, role) != role:
-                raise ValueError(f"{role}.address is the same as {owners[address]}.address")
+        for (first, address), (second, other) in combinations(self.addresses.items(), 2):
+            if address == other and not _two_channels(*map(self.units.get, (first, second))):
+                raise ValueError(
+                    f"{second}.address is the same as {first}.address. Two roles share an "
+                    "instrument only if each names a channel of its own"
+                )
         if self.thermal and self.thermal.model == "prober" and not self.prober:
             raise ValueError('thermal.model = "prober" needs a [prober] table')
         return self
+
+
+def _two_channels(first: UnitConfig | None, second: UnitConfig | None) -> bool:
+    if not (first and second and first.channel and second.channel):
+        return False
+    return first.model == second.model and first.channel != second.channel
 
 
 def load_bench_file(source: str | Path) -> BenchConfig:

@@ -1,0 +1,218 @@
+"""The 2400, 2450 and 2600, and a user's own class, in roles on a simulated bench."""
+
+import contextlib
+import itertools
+import json
+import logging
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from vthlab.bench import Bench, open_bench
+from vthlab.bench_file import BenchConfig
+from vthlab.errors import InputError, UnsafeOutputError
+from vthlab.instruments import SmuSettings
+from vthlab.mock_instruments.bus import Fault
+from vthlab.outputs import take_point
+from vthlab.procedures import make_procedure, measure
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "my_smu.py"
+MODELS = ["keithley2400", "keithley2450", "keithley2600"]
+OWN = pytest.param(f"{EXAMPLE}:MySmu", id="own")
+LASTING = {Fault.POWER_CYCLE, Fault.INTERLOCK, Fault.DEAD}
+SHORT = {"gate_start": 0.6, "gate_stop": 0.9, "gate_step": 0.3, "drain_compliance": 1e-3}
+
+
+def config(model, roles=("gate", "drain"), **keys):
+    tables = {
+        role: {"model": model, "address": f"GPIB0::{20 + n}::INSTR", "slew": 5.0, **keys}
+        for n, role in enumerate(roles)
+    }
+    if model == "keithley2600":
+        for role, channel in zip(roles, "ba", strict=False):
+            tables[role] |= {"address": "GPIB0::20::INSTR", "channel": channel}
+    return BenchConfig.model_validate({**tables, "simulation": {"stand_in": "keithley2400"}})
+
+
+def worst_error(outcome, device):
+    """As a share of what the simulator's noise explains."""
+    return max(
+        (
+            abs(current - (true := device.drain_current(vg, curve.fixed_vd, curve.vb or 0)))
+            / (2e-3 * abs(true) + 1e-10)
+            for curve in outcome.curves
+            for vg, current in zip(curve.vg, curve.id, strict=True)
+        ),
+        default=0,
+    )
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_it_serves_every_role(model):
+    with Bench(config(model, ("gate", "drain", "back_gate"))) as bench:
+        procedure = make_procedure("linear", gate_step=0.1, back_gate_voltage=-1, filter_count=4)
+        outcome = measure(procedure, bench)
+    assert (outcome.status, outcome.points) == ("finished", 21)
+    assert worst_error(outcome, bench.simulation.device) < 1
+    assert bench.simulation.outputs_on() == []
+    assert [unit.errors for unit in bench.simulation.bus.devices.values() if unit.errors] == []
+
+
+@pytest.mark.parametrize(
+    ("model", "commands"),
+    [
+        ("keithley2400", [":SENSE:CURRENT:PROTECTION 1e-07", ":OUTPUT:SMODE ZERO", ":READ?"]),
+        ("keithley2450", [":SOUR:VOLT:ILIM 1e-07", ":OUTP:VOLT:SMOD ZERO", ":SOUR:VOLT:LEV -0.25"]),
+        ("keithley2600", ["smub.source.limiti=1e-07", "smub.source.offmode=1"]),
+    ],
+)
+def test_commands(model, commands):
+    sent = []
+    with Bench(config(model), transcript=lambda *entry: sent.append(entry[2])) as bench:
+        assert sent == []
+        bench.outputs["gate"].switch_on(SmuSettings(1.0, 1e-7))
+        take_point({bench.outputs["gate"]: -0.25})
+    assert set(map(repr, commands)) <= set(sent)
+    assert not any("RST" in text or "reset" in text for text in sent)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_compliance_that_the_unit_refuses_keeps_it_off(model):
+    with Bench(config(model)) as bench:
+        outcome = measure(make_procedure("linear", gate_compliance=1e-10), bench)
+    assert "its compliance current is" in outcome.error
+    assert bench.simulation.stress("gate").voltage == 0
+
+
+@pytest.mark.parametrize("model", [*MODELS, OWN])
+def test_lasting_compliance_stops_the_sweep(model):
+    with Bench(config(model)) as bench:
+        outcome = measure(make_procedure("linear", gate_step=0.2, drain_compliance=1e-6), bench)
+    assert "stayed at its compliance" in outcome.device_fault
+
+
+@pytest.mark.parametrize("model", [*MODELS, OWN])
+@pytest.mark.parametrize("fault", [None, Fault.GARBLED, Fault.STALE])
+def test_a_unit_found_live_is_ramped_down(model, fault):
+    for number in range(16 if fault else 1):
+        with Bench(config(model, ["drain"])) as bench:
+            simulation = bench.simulation
+            unit, channel = simulation.bus.devices[20], "b" if model == "keithley2600" else "a"
+            unit.change(channel, "on", True)
+            for volts in (-0.4, -0.8, -1.25):
+                unit.change(channel, "volts", volts)
+            simulation.bus.faults[number] = fault
+            bench.make_safe()
+        assert simulation.outputs_on() == []
+        assert simulation.stress("drain").voltage == 1.25
+        assert simulation.stress("drain").step <= 0.5 + 1e-9
+
+
+def test_a_current_source_found_live_is_switched_off():
+    with Bench(config("keithley2450")) as bench:
+        for field, value in {"sources_voltage": False, "amps": 1e-9, "on": True}.items():
+            bench.simulation.bus.devices[21].change("a", field, value)
+        bench.make_safe()
+        assert bench.simulation.outputs_on() == []
+
+
+def test_settings_left_by_the_last_user_do_no_harm():
+    with Bench(config("keithley2400", ("gate", "drain", "back_gate"))) as bench:
+        gate, drain, idle = map(bench.simulation.bus.devices.get, (20, 21, 22))
+        gate.change("a", "limit", 1.0)  # It rules out the 200 V range.
+        drain.words |= {"ROUT:TERM": "REAR", "TRIG:COUN": "50", "FORM:ELEM": "VOLT"}
+        idle.words["OUTP:SMOD"] = "HIMP"
+        procedure = make_procedure("linear", "a-si", gate_start=28, gate_step=1)
+        assert measure(procedure, bench).status == "finished"
+        assert bench.identify()["drain"].endswith("rear terminals")
+    assert (drain.words["TRIG:COUN"], idle.words["OUTP:SMOD"]) == ("1", "ZERO")
+
+
+@pytest.mark.parametrize("model", MODELS[:2])
+def test_overvoltage_protection_gives_no_reading_at_the_wrong_level(model):
+    with Bench(config(model)) as bench:
+        bench.simulation.bus.devices[20].change("a", "clamp", 1.0)
+        outcome = measure(make_procedure("linear", gate_step=0.2), bench)
+    assert "overvoltage protection" in outcome.error
+    assert outcome.curves[0].vg.max() == 1.0
+    assert bench.simulation.stress("gate").step <= 0.5
+
+
+def test_a_2450_needs_its_interlock_above_21_volts():
+    with Bench(config("keithley2450")) as bench:
+        bench.simulation.bus.devices[20].interlock_open = True
+        outcome = measure(make_procedure("linear", "a-si"), bench)
+    assert "needs its interlock closed" in outcome.error
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "words"),
+    [
+        ("keithley2600", ["", ""], "channel of its own"),
+        ("keithley2600", ["channel = 'a'", "channel = 'a'"], "channel of its own"),
+        ("keithley2600", ["channel = 'a'", "channel = 'c'"], "drain.channel: .* 'a' or 'b'"),
+        ("keithley2400", ["channel = 'a'", "channel = 'b'"], "gate.channel: .* no channel"),
+    ],
+)
+def test_mistakes_with_channels(tmp_path, model, keys, words):
+    tables = zip(("gate", "drain"), keys, strict=True)
+    text = "".join(f"[{r}]\nmodel = '{model}'\naddress = 'GPIB::26'\n{key}\n" for r, key in tables)
+    (tmp_path / "bench.toml").write_text(text + "[simulation]\n")
+    with pytest.raises(InputError, match=words):
+        open_bench(tmp_path / "bench.toml")
+
+
+def test_a_users_class_measures_from_the_command_line(tmp_path, cli):
+    shutil.copy(EXAMPLE, tmp_path)
+    (tmp_path / "bench.toml").write_text(
+        "[gate]\nmodel = 'keithley236'\naddress = 'GPIB0::16::INSTR'\n"
+        "[drain]\nmodel = 'my_smu.py:MySmu'\naddress = 'GPIB0::24::INSTR'\n"
+        "[simulation]\nstand_in = 'keithley2400'\n"
+    )
+    common = ["measure", "linear", "--out", tmp_path, "--json"]
+    own, stock = cli(*common, "--bench", tmp_path / "bench.toml"), cli(*common, "--sim", "nmos")
+    first, second = (json.loads(run.stdout)["results"][0] for run in (own, stock))
+    assert (own.returncode, first["status"]) == (0, "ok")
+    assert first["vth"] == pytest.approx(second["vth"], abs=2e-3)
+
+
+def run_with(settings, faults):
+    bench = Bench(settings)
+    bench.simulation.bus.faults.update(faults)
+    procedure = make_procedure("linear", method="constant-current", **SHORT)
+    with contextlib.suppress(UnsafeOutputError):
+        measure(procedure, bench)
+    return procedure.outcome, bench.simulation
+
+
+def verify(outcome, simulation, fault):
+    assert worst_error(outcome, simulation.device) < 1
+    dead = {role for role, at in simulation.addresses.items() if at in simulation.bus.dead}
+    left_on = set(simulation.outputs_on())
+    assert left_on <= dead
+    assert not left_on or "MAY STILL BE LIVE" in outcome.error
+    for role, volts, amps in (("gate", 0.9, 1e-6), ("drain", 0.05, 1e-3)):
+        stress = simulation.stress(role)
+        assert stress.voltage <= volts
+        assert stress.compliance <= amps
+        assert fault in LASTING or (stress.step <= 0.5 and stress.slew <= 5.005)
+    if fault not in LASTING or outcome.status == "finished":
+        assert (outcome.status, outcome.points) == ("finished", 2), outcome.error
+    else:
+        assert "unit at GPIB0" in outcome.error
+
+
+@pytest.mark.parametrize("model", [*MODELS, OWN])
+def test_faults(model, caplog):
+    """The kinds take turns over the transactions. With VTHLAB_EVERY_FAULT, each meets each."""
+    caplog.set_level(logging.CRITICAL + 1, "vthlab")
+    settings = config(model)
+    cases = list(itertools.product(range(run_with(settings, {})[1].bus.transactions), Fault))
+    for number, fault in cases[:: 1 if os.environ.get("VTHLAB_EVERY_FAULT") else 41]:
+        try:
+            verify(*run_with(settings, {number: fault}), fault)
+        except AssertionError as error:
+            error.add_note(f"with {fault} at transaction {number}")
+            raise

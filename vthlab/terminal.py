@@ -1,0 +1,25 @@
+"""Ask the operator a question, in a wait that can be ended."""
+
+import sys
+import threading
+from collections.abc import Callable
+
+
+def ask(question: str, should_stop: Callable[[], bool]) -> str | None:
+    """The line that was typed. None after a request to stop, or at the end of input."""
+    print(question, end="", file=sys.stderr, flush=True)
+    lines: list[str] = []
+    reader = threading.Thread(target=lambda: lines.append(_read_line()), daemon=True)
+    reader.start()
+    while reader.is_alive() and not should_stop():
+        reader.join(0.05)
+    return lines[0].strip() if lines and lines[0] else None
+
+
+def _read_line() -> str:
+    """Past the buffer, whose lock a waiting thread would hold while Python shuts down."""
+    try:
+        raw = getattr(getattr(sys.stdin, "buffer", None), "raw", None)
+        return str(raw.readline().decode(errors="replace") if raw else sys.stdin.readline())
+    except (OSError, AttributeError, ValueError):
+        return ""
