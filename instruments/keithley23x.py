@@ -309,7 +309,7 @@ class Keithley23x(Instrument):
         """Run the sweep list and return its points. Afterwards the unit is in standby."""
         self.raise_on_errors()
         points = self.sweep_points_defined
-        self.function = "sweep"
+        self.write("N0XF,1")
         self.configure_trigger(wait_before=())
         try:
             self.source_enabled = True

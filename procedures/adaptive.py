@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -10,86 +11,89 @@ from vthlab.procedures.tally import Tally
 
 _SURVEY_POINTS = 6
 _FEWEST_POINTS = 12
-_LEAST_MODULATION = 1.5  # A device whose current changes by less than this factor is dead.
-_NOISE = 2e-11  # A, on the lowest range that an adaptive sweep uses
+_LEAST_MODULATION = 1.5  # A current that changes by less than this factor shows no transistor.
+_QUIETEST, _NOISIEST = 1e-10, 1e-8  # The bounds of an open circuit's noise, in amperes.
 
 
+@dataclass
 class AdaptiveLevels:
-    """Gate voltages out of `grid`, the user's own staircase, so none lies outside its range."""
+    """Gate voltages out of `grid`, the user's own staircase, so none lies outside its range.
 
-    def __init__(
-        self,
-        grid: Sequence[float],
-        tally: Tally,
-        target_sigma: float,
-        max_points: int,
-        one_direction: bool,
-    ) -> None:
-        self._grid, self._tally = np.array(grid), tally
-        self._target, self._budget, self._one_direction = target_sigma, max_points, one_direction
-        self._taken: list[int] = []
+    `largest_step` is what the slew limit allows at once; a longer way costs a ramp.
+    """
+
+    grid: Sequence[float]
+    tally: Tally
+    largest_step: float
+    target_sigma: float
+    max_points: int
+    one_direction: bool
+    _taken: list[int] = field(default_factory=list)
 
     def __iter__(self) -> Iterator[float]:
-        for index in self._onward() if self._one_direction else self._survey_then_refine():
+        for index in self._onward() if self.one_direction else self._survey_then_refine():
             self._taken.append(index)
-            yield float(self._grid[index])
-            if len(self._taken) >= self._budget or self._good_enough():
-                return
+            yield self.grid[index]
 
     def _survey_then_refine(self) -> Iterator[int]:
-        last = len(self._grid) - 1
+        last = len(self.grid) - 1
         yield from sorted({round(k * last / (_SURVEY_POINTS - 1)) for k in range(_SURVEY_POINTS)})
-        if self._dead():
+        if self._flat():
             return
-        while gaps := [(a, b) for a, b in pairwise(sorted(self._taken)) if b - a > 1]:
+        while len(self._taken) < self.max_points and not self._good_enough():
             knee, on_side = self._knee()
-            low, high = max(gaps, key=lambda gap: self._worth(gap, knee, on_side))
-            yield (low + high) // 2
+            gaps = [(low, high) for low, high in pairwise(sorted(self._taken)) if high - low > 1]
+            if not gaps:
+                return
+            yield sum(max(gaps, key=lambda gap: self._worth(gap, knee, on_side))) // 2
 
     def _worth(self, gap: tuple[int, int], knee: float, on_side: int) -> float:
         """Wide gaps just above the knee come first; the off state hardly counts."""
-        size = len(self._grid)
-        beyond = (sum(gap) / 2 - knee) * on_side
+        middle = sum(gap) // 2
+        beyond = (middle - knee) * on_side
         distance = beyond if beyond > 0 else -4 * beyond
-        return (gap[1] - gap[0]) / (distance + 0.08 * size)
+        ramp = abs(self.grid[middle] - self.grid[self._taken[-1]]) // self.largest_step
+        return (gap[1] - gap[0]) / (distance + 0.08 * len(self.grid)) / math.sqrt(1 + ramp)
 
     def _onward(self) -> Iterator[int]:
-        last, index = len(self._grid) - 1, 0
-        while index < last:
+        """Small steps only around the knee. It runs to the end, where a second knee may lie."""
+        last, index = len(self.grid) - 1, 0
+        while index < last and len(self._taken) < self.max_points - 1:
             yield index
-            currents = self._currents()
-            step = last / 12
-            if currents[-1] > _NOISE and not self._dead():
-                knee, _ = self._knee()
-                step = min(max(0.25 * abs(index - knee), last / 40), last / 8)
-            left = max(self._budget - len(self._taken), 1)
-            index += max(round(step), math.ceil((last - index) / left / 3), 1)
+            if self._good_enough():
+                step = last / 4
+            elif self._flat():
+                step = last / 12
+            else:
+                step = min(max(0.25 * abs(index - self._knee()[0]), last / 40), last / 8)
+            affordable = (last - index) / (self.max_points - len(self._taken)) / 2
+            index += max(round(step), math.ceil(affordable))
         yield last
 
     def _good_enough(self) -> bool:
-        estimate = self._tally.estimate
+        estimate = self.tally.estimate
         if estimate is None or len(self._taken) < _FEWEST_POINTS:
             return False
-        return estimate.status == "ok" and estimate.sigma <= self._target
+        return estimate.status == "ok" and estimate.sigma <= self.target_sigma
 
-    def _currents(self) -> list[float]:
-        return [abs(row.id) for row in self._tally.rows]
-
-    def _dead(self) -> bool:
-        currents = self._currents()
-        return max(currents) < _LEAST_MODULATION * min(currents) + _NOISE
+    def _flat(self) -> bool:
+        """Whether the gate has shown no effect so far: an open, a short, or still off."""
+        currents = np.array([row.id for row in self.tally.rows])
+        sizes, changes = np.abs(currents), np.diff(currents, prepend=currents[0])
+        # A transistor's current moves one way. Noise moves both ways by about as much.
+        scatter = min(10 * min(changes.max(), -changes.min()), _NOISIEST)
+        return bool(sizes.max() < _LEAST_MODULATION * sizes.min() + max(scatter, _QUIETEST))
 
     def _knee(self) -> tuple[float, int]:
         """Where the current takes off, as an index of the grid, and on which side it is on."""
         order = np.argsort(self._taken)
-        at, current = np.array(self._taken)[order], np.array(self._currents())[order]
-        on_side = 1 if current[-1] >= current[0] else -1
-        if (estimate := self._tally.estimate) is not None:
-            return float(np.argmin(np.abs(self._grid - estimate.vth))), on_side
-        rises = np.diff(np.sqrt(current)) / np.diff(at) * on_side
-        steepest = int(np.argmax(rises))
+        at = np.array(self._taken)[order]
+        root = np.sqrt(np.abs([row.id for row in self.tally.rows]))[order]
+        on_side = 1 if root[-1] >= root[0] else -1
+        if (estimate := self.tally.estimate) is not None:
+            return float(np.abs(np.array(self.grid) - estimate.vth).argmin()), on_side
+        rises = np.diff(root) / np.diff(at) * on_side
+        steepest = int(rises.argmax())
         if rises[steepest] <= 0:
             return float(at[-1]), on_side
-        return float(
-            at[steepest] - on_side * math.sqrt(current[steepest]) / rises[steepest]
-        ), on_side
+        return float(at[steepest] - on_side * root[steepest] / rises[steepest]), on_side

@@ -186,7 +186,10 @@ class Run:
         if not (self._settings.get("adaptive") and trace.is_transfer):
             return None
         names = ("target_sigma", "max_points", "one_direction")
-        return AdaptiveLevels(trace.levels, self.tally, *(self._settings[name] for name in names))
+        step = min(o.largest_step for role, o in self.bench.outputs.items() if role in trace.swept)
+        return AdaptiveLevels(
+            trace.levels, self.tally, step, *(self._settings[name] for name in names)
+        )
 
     def _smu_settings(self, role: str, span: float) -> SmuSettings:
         return SmuSettings(

@@ -47,12 +47,9 @@ def settle(
         raise InputError('thermal.model = "prober" works only in wafer runs.')
     log.info("Waiting for %g K.", kelvin)
     if getattr(thermal, "manual", False):  # A person waits, and reads the thermometer.
-        try:
-            thermal.set_temperature(kelvin)
-        except BenchError:
-            if not should_stop():
-                raise
-        return None if should_stop() else read_temperature(bench)
+        thermal.set_temperature(kelvin)
+        reading = thermal.temperature()  # NaN if that person has cancelled
+        return None if should_stop() or math.isnan(reading) else reading
     _attempt(lambda: thermal.set_temperature(kelvin))
     start = in_band_since = clock.now()
     while not should_stop():

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from vthlab import __version__
-from vthlab.cli import demo, gui, init, measure, output, sim, wafer
+from vthlab.cli import check, demo, extract, gui, init, measure, output, sim, wafer
 from vthlab.errors import BenchError, InputError
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, measure.measure, init.init, gui.gui):
+for command in (demo.demo, measure.measure, extract.extract, init.init, check.check, gui.gui):
     app.command()(command)
 app.add_typer(wafer.app, name="wafer")
 app.add_typer(sim.app, name="sim")

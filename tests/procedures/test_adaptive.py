@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.adaptive import compare
+from vthlab.procedures import make_procedure, measure
+
+
+@pytest.mark.parametrize("device", ["nmos", "pmos", "hemt"])
+def test_a_fifth_of_the_bench_time_for_the_same_answer(device):
+    """Times are virtual, so they do not depend on the machine."""
+    figures = compare(device, range(1000, 1008))
+    assert figures.of_plain <= 0.2
+    assert figures.rms <= 0.003
+
+
+@pytest.mark.parametrize("one_direction", [False, True])
+@pytest.mark.parametrize(("start", "stop"), [(0.1, 1.5), (1.5, 0.1)])
+def test_it_keeps_to_the_range_and_the_budget(start, stop, one_direction, bench):
+    settings = {"adaptive": True, "one_direction": one_direction, "target_sigma": 0}
+    procedure = make_procedure(
+        "linear", gate_start=start, gate_stop=stop, max_points=15, **settings
+    )
+    (curve,) = measure(procedure, bench).curves
+    assert (curve.vg.min(), curve.vg.max()) == (0.1, 1.5)
+    assert len(set(curve.vg)) == curve.vg.size <= 15
+    assert bench.simulation.stress("gate").voltage == 1.5
+
+
+def test_one_direction_never_turns_back(bench):
+    outcome = measure(make_procedure("linear", adaptive=True, one_direction=True), bench)
+    levels = [level for _, role, level in bench.simulation.circuit.history if role == "gate"]
+    assert (np.diff(levels[:-1]) > 0).all()
+    assert outcome.results[0].status == "ok"
+
+
+def test_a_tighter_target_takes_more_points(bench):
+    loose, tight = (
+        measure(make_procedure("linear", adaptive=True, target_sigma=target, max_points=60), bench)
+        for target in (0.005, 0.0004)
+    )
+    assert loose.points < tight.points
+    assert tight.results[0].sigma <= 0.0004
+
+
+@pytest.mark.parametrize("integration_time", [416e-6, 0.02])
+@pytest.mark.parametrize("ohms", [1e13, 1e4])
+def test_a_dead_device_takes_six_points(ohms, integration_time, bench):
+    bench.simulation.device = replace(bench.simulation.device, gain=0, off_resistance=ohms)
+    procedure = make_procedure("linear", adaptive=True, integration_time=integration_time)
+    outcome = measure(procedure, bench)
+    assert (outcome.status, outcome.points, outcome.results[0].status) == ("finished", 6, "failed")
