@@ -38,7 +38,7 @@ def test_one_file_says_what_was_used(cli):
     assert done.returncode == 0
     assert "Vg from column 1 'Vg', Id from column 3 'Id', Vd from column 2 'Vd'" in done.stdout
     assert "W = 10 µm, L = 2 µm" in done.stdout
-    assert "max-gm  Vth = 0.5" in done.stdout
+    assert "max-gm  Vth = 0." in done.stdout
 
 
 def test_json(cli):

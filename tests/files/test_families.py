@@ -214,10 +214,12 @@ def test_a_whole_number_for_vd_is_a_column_only_if_that_holds_a_bias(read_text):
         ("Vg,Vd,Vs,Id\n" + lines(VG + 1.8, constant(1.9), constant(1.8), ID), {}),
         ("Vgs,Vds,Vs,Id\n" + lines(VG, constant(0.1), constant(1.8), ID), {}),
         ("Vds = 0.1 V\nVs = 1.8 V\nVg,Id\n" + lines(VG + 1.8, ID), {}),
+        ("Source voltage: 0.1 V\n" + CLEAN, {"vd": 0.1}),
+        ("Vd = 0.1\nGate measured vs 3 V rail\nVg,Id,R vs T\n" + lines(VG, ID, VG), {}),
         ("Vg,Vd,Id\n" + lines(VG + 1.8, constant(1.9), ID), {"source": 1.8}),
         ("Vg,Id\n" + lines(VG + 1.8, ID), {"source": "1.8V", "vd": 1.9}),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_voltages_count_from_the_source(read_text, text, given):
     assert_family(read_text(text, **given), [0.1])

@@ -81,6 +81,7 @@ LAYOUTS = {
     + "5,Averages\n1,Delay\n2,Hold\n3,Runs\n",
     "legend": "# Column 1: Vg (V)\n# Column 2: Id (uA)\n" + MICRO,
     "status letters before whole numbers": "Vg,Id\n" + lines(VG, ID, row="N{:g},N{}"),
+    "labels with numbers": "Device ID\tVg\tId\n" + lines(VG, ID, row="die 3 4\t{}\t{}"),
     "pandas default header": "0,1\n" + BODY,
     "pandas index": ",Vg,Id\n" + lines(range(VG.size), VG, ID),
     "R row names": '"Vg" "Id"\n' + lines(COUNT, VG, ID, row='"{}" {} {}'),

@@ -12,7 +12,7 @@ CONDITIONS = ("vd", "vb", "vs", "temperature", "width", "length", "cox")
 
 _UNIT = r"(?:deg )?[^\s\d,;|()\[\]=:.\"'-][^\s,;|()\[\]=:\"']*"
 _STATEMENT = re.compile(
-    rf"(?P<key>[^,;|\t=:]+?)(?P<joint> *[=:][\s,;|]*| *[,;|\t][\s,;|]*| +)(?P<value>{VALUE})"
+    rf"(?P<key>[^,;|\t=:]{{1,60}}?)(?P<joint> *[=:][\s,;|]*| *[,;|\t][\s,;|]*| +)(?P<value>{VALUE})"
     rf"(?![\d.]*\d|\.\w)(?P<rest>(?=[\s,;|]?[\s(\[]*(?P<unit>{_UNIT})(?P<next>\s*[=:])?)|)"
 )
 # What follows the first number of a range or a list.
@@ -42,7 +42,8 @@ def stated_conditions(lines: Iterable[str]) -> Stated:
     stated = Stated()
     conflicts = set()
     for line in lines:
-        for role, number, unit, words in _statements(normalize(line[:300]).replace('"', "")):
+        text = re.sub(" +", " ", normalize(line[:300]).replace('"', ""))
+        for role, number, unit, words in _statements(text) if re.search(r"\d", text) else []:
             value = condition_in_si(role, number, unit)
             if value is None:
                 stated.doubts.append(f"'{words}' is not used: its unit is unclear.")
@@ -77,7 +78,8 @@ def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
         yield "length", _number(size[4]), shared, size[0]
     for match in _STATEMENT.finditer(line):
         role, key, unit = _subject(match["key"])
-        if not role or _MORE.match(line, match.end()):
+        is_versus = key == "vs" and match["joint"] == " "
+        if not role or is_versus or _MORE.match(line, match.end()):
             continue
         if "," in match["joint"] and "," in match["value"]:
             continue  # Two cells, not a decimal comma.

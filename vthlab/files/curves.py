@@ -258,6 +258,11 @@ class _Family:
         if not np.nanmedian(np.abs(source)) > 1e-3:
             return data
         from_ground = self.table.from_ground or "vs" in self.given.conditions
+        origin, drain = found["vs"].origin, found.get("vd")
+        if "source" in origin.lower() and not (from_ground or (drain and drain.origin)):
+            # To a source-measure unit, the "source voltage" is whatever it puts out.
+            notes.append(f"Not used: {origin}. Add --source if the source terminal was there.")
+            return data
         shifted = [
             role
             for role in ("vg", "vd", "vb")

@@ -59,6 +59,7 @@ _DERIVED = re.compile(
     r"|fit(?:ted)?|model|smooth(?:ed)?|norm(?:ali[sz]ed)?|range|limit|comp(?:liance)?|status|start"
     r"|stop|end|step|min|max|delta|diff|d|gm|slope|ratio|time|delay|points|offset|vth?|th|density"
 )
+_FALSE_FRIEND = re.compile(r"(?:device|sample|wafer|die|chip|lot|run|test) id|(?!ids? ).+ vs .+")
 _NEUTRAL = re.compile(r"meas(?:ured)?|set(?:point)?|applied|value|data|reading|smu|at|in|for")
 _BIAS = re.compile(
     rf"(?<![a-z])([vu]_?(?:ds?|bg?s?|sub)|t(?:emp)?(?= ?=))(?: ?\((m?v)\))? ?[=:_]? ?"
@@ -117,8 +118,10 @@ def parse_name(written: str) -> Name:
     form = form or ("minus" if text.startswith("-") or {"neg", "minus"} & {*words} else "")
     words = [word for word in words if not re.fullmatch("abs(olute)?|mag(nitude)?|neg|minus", word)]
     role, stem, others = _role_of(words, unit)
-    if re.search(r"[√^*/%]", text) or any(_DERIVED.fullmatch(word) for word in others):
+    if re.search(r"[√^*/%]", text) or any(map(_DERIVED.fullmatch, others)):
         return Name(unit=unit, label="derived")
+    if _FALSE_FRIEND.fullmatch(" ".join(words)) and not unit:
+        return Name()
     label = " ".join(word for word in others if not _NEUTRAL.fullmatch(word))
     if role in ("temperature", "width", "length", "cox") and not _suits(role, stem, unit, label):
         role = ""

@@ -74,13 +74,17 @@ def check_cell_count(count: int) -> None:
 
 
 def _cleanness(lines: Iterable[str], separator: str) -> float:
-    """Sums the share of numbers among the cells, over the lines that have at least two."""
+    """Counts the lines that have two numbers or more.
+
+    Commas and spaces also stand within cells, so there a line counts by its share of numbers.
+    """
     total = 0.0
     for line in lines:
         if separator in line or separator == " ":
             kinds = "".join(map(kind, split_line(line, separator)))
             numbers = kinds.count("n")
-            total += numbers / (numbers + kinds.count("t")) if numbers >= 2 else 0
+            texts = kinds.count("t") if separator in ", " else 0
+            total += numbers / (numbers + texts) if numbers >= 2 else 0
     return total
 
 

@@ -51,7 +51,15 @@ def _parse_in_another_process(data: bytes) -> object:
     script = Path(__file__).with_name("workbook_process.py")
     command = [sys.executable, "-I", "-S", str(script), str(MAX_CELLS), *sys.path]
     try:
-        done = subprocess.run(command, input=data, capture_output=True, timeout=120, check=True)
+        # In a session of its own, so that Ctrl-C does not make a sound file look damaged.
+        done = subprocess.run(
+            command,
+            input=data,
+            capture_output=True,
+            timeout=120,
+            check=True,
+            start_new_session=True,
+        )
     except subprocess.SubprocessError:
         return "its parser gave up"
     return marshal.loads(done.stdout)
