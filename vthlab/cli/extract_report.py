@@ -95,7 +95,7 @@ class Report:
         for name, (curves, result, _) in self._panels:
             title = [Path(name).name] * (self.files > 1) + [_conditions(curves)]
             panels.append(
-                (curves[0] if len(curves) == 1 else list(curves), result, "\n".join(title))
+                (curves[0] if len(curves) == 1 else list(curves), result, ", ".join(title))
             )
         plot_results(panels, path)
         total = self._statuses.total()

@@ -78,7 +78,7 @@ def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
         yield "length", _number(size[4]), shared, size[0]
     for match in _STATEMENT.finditer(line):
         role, key, unit = _subject(match["key"])
-        is_versus = key == "vs" and match["joint"] == " "
+        is_versus = key.endswith("vs") and match["joint"] == " "
         if not role or is_versus or _MORE.match(line, match.end()):
             continue
         if "," in match["joint"] and "," in match["value"]:
