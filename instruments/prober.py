@@ -115,6 +115,7 @@ def numbers(fields: Sequence[str], kind: Callable[[str], _N], count: int) -> lis
     return values
 
 
-def start_afresh(adapter: Any) -> None:
-    """Drop the link, so that a late reply cannot pass for the answer to the next command."""
+def lost_track(adapter: Any, command: str, cause: object) -> ProberError:
+    """Drops the link, so that a late reply cannot pass for the answer to the next command."""
     adapter.connection.close()
+    return ProberError(f"The prober gave no usable answer to {command!r}: {cause}.")

@@ -24,7 +24,7 @@ class ProberConfig(BaseModel):
 
     model: Literal["sentio", "velox", "manual"]
     address: str | None = None
-    timeout: float = Field(120.0, gt=0, le=6000)
+    timeout: float = Field(default=120.0, gt=0, le=6000)
     first_subsite: Literal[0, 1] = 0
 
     @property

@@ -9,8 +9,8 @@ from vthlab.instruments.prober import (
     Position,
     PositionError,
     ProberError,
+    lost_track,
     numbers,
-    start_afresh,
 )
 from vthlab.units import ZERO_CELSIUS
 
@@ -78,10 +78,8 @@ class SentioProber(AutomaticProber):
     def _greet(self) -> str:
         """Select the native command set, once for each connection. Returns the version."""
         if self._version is None:
-            self.adapter.write("*RCS 1")
-            version = self._exchange("status:get_version")
+            version = self._exchange("*RCS 1", "status:get_version")
             if not re.search(r"Version: *\d+\.\d+", version):
-                start_afresh(self.adapter)
                 raise ProberError(f"This is no SENTIO prober: its version reads {version!r}.")
             self._version = version
         return self._version
@@ -90,16 +88,17 @@ class SentioProber(AutomaticProber):
         self._greet()
         return [field.strip() for field in self._exchange(command).split(",")]
 
-    def _exchange(self, command: str) -> str:
+    def _exchange(self, *commands: str) -> str:
+        """Only the last command has a reply."""
         try:
-            self.adapter.write(command)
+            for command in commands:
+                self.adapter.write(command)
             line = self.adapter.read().strip()
             if not (reply := _REPLY.fullmatch(line)):
-                raise ProberError(f"The prober answered {command!r} with {line!r}.")
-        except BenchError:
+                raise ProberError(f"it answered {line!r}")
+        except BenchError as error:
             self._version = None
-            start_afresh(self.adapter)
-            raise
+            raise lost_track(self.adapter, command, error) from error
         if code := int(reply[1]) & _ERROR_BITS:
             refused = command.startswith("map:step_die") and code in _REFUSED_TARGET
             kind = PositionError if refused else ProberError

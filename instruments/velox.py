@@ -14,8 +14,8 @@ from vthlab.instruments.prober import (
     Position,
     PositionError,
     ProberError,
+    lost_track,
     numbers,
-    start_afresh,
 )
 from vthlab.units import ZERO_CELSIUS
 
@@ -32,7 +32,7 @@ class MessageServer(Adapter):
 
     def close(self) -> None:
         self._registered = False
-        start_afresh(self._link)
+        self._link.connection.close()
 
     def _write(self, command: str, **_: Any) -> None:
         if not self._registered:
@@ -47,7 +47,7 @@ class MessageServer(Adapter):
         for _skipped in range(100):  # Unasked messages, and replies to older commands.
             if reply := re.fullmatch(rf"Rsp={self._number}:(\d+):(.*)", self._link.read().strip()):
                 return f"{reply[1]}: {reply[2]}"
-        raise ProberError("The message server talks, but does not answer the command.")
+        raise ProberError("the message server talks of other things")
 
 
 class VeloxProber(AutomaticProber):
@@ -111,11 +111,7 @@ class VeloxProber(AutomaticProber):
             yield
         except ConnectionError as error:  # PyMeasure's word for a non-zero code.
             raise refusal(f"The prober refused {command!r}: {error}") from None
-        except ValueError as error:
-            start_afresh(self.instrument.adapter)
-            raise ProberError(f"The reply to {command!r} makes no sense: {error}") from None
-        except BenchError:
-            start_afresh(self.instrument.adapter)
-            raise
+        except (BenchError, ValueError) as error:
+            raise lost_track(self.instrument.adapter, command, error) from error
         if self.instrument.error_code:  # PyMeasure lets "end of wafer" pass.
             raise refusal(f"The prober refused {command!r}: {self.instrument.error_message}")

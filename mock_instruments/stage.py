@@ -1,6 +1,5 @@
 """The mechanics of a simulated probe station. It does as it is told, and records any breach."""
 
-import math
 import re
 from collections import Counter
 from enum import StrEnum
@@ -46,6 +45,7 @@ class Stage:
         self.moves = 0
         self.set_points: list[float] = []
         self._touchdowns: Counter[int] = Counter()
+        self._set_point = bench.chuck.setpoint
         bench.device = None
 
     @property
@@ -78,21 +78,25 @@ class Stage:
         self._end(fault)
 
     def set_temperature(self, kelvin: float) -> None:
-        if self.in_contact:
-            self.breaches.append(f"set point of {kelvin:g} K in contact")
         self.set_points.append(kelvin)
         self.bench.chuck.setpoint = kelvin
+        self._watch_set_point()
+
+    def _watch_set_point(self) -> None:
+        """A separate controller may have changed it, so each move looks too."""
+        before, self._set_point = self._set_point, self.bench.chuck.setpoint
+        if self.in_contact and self._set_point != before:
+            self.breaches.append(f"set point of {self._set_point:g} K in contact")
 
     def _connect(self) -> None:
         touchdown = self._touchdowns[self.subsite]
-        ohms = self.wafer.contact_resistance(self.die, self.subsite, touchdown)
-        touching = self.in_contact and math.isfinite(ohms)
+        touching = self.in_contact and self.wafer.makes_contact(self.die, self.subsite, touchdown)
         self.bench.device = self.wafer.device(self.die, self.subsite) if touching else None
-        self.bench.contact_resistance = ohms if touching else 0.0
 
     def _begin(self, move: str, seconds: float) -> MoveFault | None:
         fault = self.faults.pop(self.moves, None)
         self.moves += 1
+        self._watch_set_point()
         if live := self.bench.outputs_on():
             self.breaches.append(f"{move} with bias on {', '.join(live)}")
         if fault is MoveFault.ERROR:

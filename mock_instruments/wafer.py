@@ -1,6 +1,5 @@
 """A seeded wafer: a radial trend, random spread, edge fall-off, dead dies and poor contacts."""
 
-import math
 import random
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -60,10 +59,10 @@ class SimulatedWafer:
                 return replace(device, gain=0.0, off_resistance=1e6)
         return device
 
-    def contact_resistance(self, die: Die, subsite: int, touchdown: int) -> float:
-        """Ohms. A second touchdown scrubs through the oxide on a poor pad."""
+    def makes_contact(self, die: Die, subsite: int, touchdown: int) -> bool:
+        """A second touchdown scrubs through the oxide on a poor pad."""
         poor = self._random("contact", die, subsite).random() < self.poor_contact_share
-        return math.inf if poor and touchdown == 1 else 0.0
+        return touchdown > 1 or not poor
 
     def _random(self, *key: object) -> random.Random:
         return random.Random(f"{self.seed} {key}")

@@ -1,6 +1,5 @@
 """The simulated probers, driven by their makers' and PyMeasure's own clients."""
 
-import math
 import statistics
 
 import pytest
@@ -84,12 +83,14 @@ def test_every_breach_is_recorded():
     stage.move_z(contact=True)
     stage.step((0, 0), 0)
     stage.set_temperature(350)
+    stage.bench.chuck.setpoint = 360  # as a separate controller would
     stage.bench.circuit.terminals["gate"].drive(0, 1.0, 1e-6)
     stage.move_z(contact=False)
     stage.step((1, 0), 0)
     assert stage.breaches == [
         "step to (0, 0) in contact",
         "set point of 350 K in contact",
+        "set point of 360 K in contact",
         "separation with bias on gate",
         "step with bias on gate",
     ]
@@ -102,10 +103,10 @@ def test_the_wafer_has_what_was_planted():
     assert statistics.mean(residuals) == pytest.approx(0, abs=3e-4)
     assert statistics.stdev(residuals) == pytest.approx(0.005, rel=0.05)
     dead = [die for die in dies if wafer.defect(die)]
-    poor = [die for die in dies if math.isinf(wafer.contact_resistance(die, 0, 1))]
+    poor = [die for die in dies if not wafer.makes_contact(die, 0, 1)]
     assert 150 < len(dead) < 250
     assert 150 < len(poor) < 250
-    assert wafer.contact_resistance(poor[0], 0, 2) == 0
+    assert wafer.makes_contact(poor[0], 0, 2)
     gains = [wafer.device(die).gain for die in dies if die not in dead]
     assert gains[-1] / gains[0] == pytest.approx(0.6, abs=0.01)
     assert dead != [die for die in dies if SimulatedWafer(wafer.nominal, dies, seed=4).defect(die)]

@@ -57,7 +57,7 @@ def run(
             return
         if out is None:
             raise InputError("Give the run's folder with --out DIR, or use --dry-run.")
-        with display.Monitor(stopped) as monitor:
+        with display.Monitor(loaded, stopped) as monitor:
             progress = run_plan(loaded, out, redo_failed=redo_failed, **monitor.callbacks)
     with Store(out, may_be_new=True) as store:
         if not store.is_new:
@@ -165,8 +165,8 @@ def schedule(
         trigger = make_trigger(at, every, cron, start)
 
         def run_into(folder: Path) -> None:
-            with Monitor(stopped) as monitor:
-                run_plan(loaded, folder, **monitor.callbacks | {"prompt": None})
+            with Monitor(loaded, stopped) as monitor:
+                run_plan(loaded, folder, **monitor.callbacks)
 
         tally = run_unattended(loaded, trigger, run_into, out, start, count, stopped)
     counts = {name: tally[name] for name in ("finished", "failed", "missed")}

@@ -3,18 +3,18 @@
 import logging
 import sys
 import textwrap
-import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 from rich import progress as bars
 
+from vthlab import terminal
 from vthlab.bench_file import load_bench_file
 from vthlab.cli import output
 from vthlab.extraction.result import format_volts
 from vthlab.wafer import Plan, Progress, Record, Store
-from vthlab.wafer.checks import check_plan, expected_seconds
+from vthlab.wafer.checks import check_plan, expected_seconds, needs_operator
 from vthlab.wafer.status import run_status
 from vthlab.wafer.summary import Layer, layer_title, layers
 
@@ -27,7 +27,7 @@ _DIES_LISTED = 300
 class Monitor:
     """A bar with the time left on a terminal, and a line for each site anywhere else."""
 
-    def __init__(self, should_stop: Callable[[], bool]) -> None:
+    def __init__(self, plan: Plan, should_stop: Callable[[], bool]) -> None:
         self._should_stop = should_stop
         console = output.console(stderr=True)
         columns = (
@@ -37,7 +37,8 @@ class Monitor:
         )
         self._bar = bars.Progress(*columns, console=console, transient=True)
         self._task = self._bar.add_task("")
-        self._plain = not console.is_terminal
+        # The bar would write over the questions to an operator.
+        self._plain = not console.is_terminal or needs_operator(plan, load_bench_file(plan.bench))
         self.callbacks: dict[str, Any] = {
             "should_stop": should_stop,
             "prompt": self._prompt,
@@ -71,30 +72,12 @@ class Monitor:
             self._bar.update(self._task, completed=progress.done, description=f"{left}  {text}")
 
     def _prompt(self, request: str) -> bool:
-        """The answer is read in a thread, so that a signal can end the wait."""
         if self._should_stop():
             return False
-        if not self._plain:  # The bar would write over the question, and each site is news here.
-            self._bar.stop()
-            self._plain = True
-        print(f"{request} Then press Enter (q stops): ", end="", file=sys.stderr, flush=True)
-        answers: list[str] = []
-        reader = threading.Thread(target=lambda: answers.append(_read_line()), daemon=True)
-        reader.start()
-        while reader.is_alive() and not self._should_stop():
-            reader.join(0.1)
-        if answers == [""]:
+        answer = terminal.ask(f"{request} Then press Enter (q stops): ", self._should_stop)
+        if answer is None and not self._should_stop():
             log.error("A manual station needs an operator, and there is no input to read.")
-        return bool(answers and answers[0]) and not answers[0].strip().lower().startswith("q")
-
-
-def _read_line() -> str:
-    """Past the buffer, whose lock a waiting thread would hold while Python shuts down."""
-    try:
-        raw = getattr(getattr(sys.stdin, "buffer", None), "raw", None)
-        return str(raw.readline().decode("latin-1") if raw else sys.stdin.readline())
-    except (OSError, AttributeError, ValueError):
-        return ""
+        return answer is not None and not answer.lower().startswith("q")
 
 
 def duration(seconds: float) -> str:

@@ -15,7 +15,7 @@ NO_VALUE, NOT_MEASURED = "#b0b0b0", "#ffffff"
 #: Paul Tol's muted scheme, which stays distinct under colour blindness. Bin 1 comes first.
 BIN_COLOURS = (
     *("#88ccee", "#332288", "#cc6677", "#aa4499"),
-    *("#ddcc77", "#117733", "#222222", "#882255"),
+    *("#ddcc77", "#999933", "#222222", "#882255"),
 )
 _NOTCH_DIRECTIONS = {"down": (0, -1), "up": (0, 1), "left": (-1, 0), "right": (1, 0)}
 

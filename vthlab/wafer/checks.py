@@ -40,6 +40,11 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
             raise InputError(f"Subsite {subsite.name!r}: {error}") from None
 
 
+def needs_operator(plan: Plan, config: BenchConfig) -> bool:
+    hot_plate = plan.temperatures and config.thermal and config.thermal.model == "manual"
+    return prober_config(config).model == "manual" or bool(hot_plate)
+
+
 def expected_seconds(plan: Plan, config: BenchConfig) -> float:
     move = _MOVE_SECONDS[prober_config(config).model]
     die = sum(move + procedure_for(s, config).estimate_seconds() for s in plan.subsites)

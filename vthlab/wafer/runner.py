@@ -67,10 +67,12 @@ def run_plan(
     with deferred_signals() as signalled, contextlib.ExitStack() as stack:
         stack.enter_context(claim(Path(out)))
         store = stack.enter_context(Store(out, may_be_new=True))
-        if not store.is_new:
+        # A run that was killed may have left the outputs on, and that comes before any refusal.
+        killed = not store.is_new and store.get("state") == "running"
+        if not (store.is_new or killed):
             _refuse_changes(store, plan, config)
         bench = bench or stack.enter_context(Bench(config))
-        bench.make_safe()  # A run that was killed may have left the outputs on.
+        bench.make_safe()
         prober = prober or stack.enter_context(open_prober(bench, plan, prompt))
         if config.thermal and config.thermal.model == "prober":
             stack.callback(setattr, bench, "thermal", bench.thermal)
@@ -78,6 +80,8 @@ def run_plan(
         probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop())
         with _safe_ending(probing):
             probing.separate()
+            if killed:
+                _refuse_changes(store, plan, config)
             _prepare(probing)
             _walk(probing, redo_failed, on_start, on_site)
         if store.is_new:  # The operator declined the very first request.
@@ -116,6 +120,7 @@ def _safe_ending(probing: Probing) -> Iterator[None]:
         raise
     else:
         probing.park()
+        _note(probing.store, "finished")
 
 
 def _note(store: Store, state: str, error: str | None = None) -> None:

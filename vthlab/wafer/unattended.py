@@ -10,11 +10,10 @@ from typing import Any
 
 from vthlab.bench_file import load_bench_file
 from vthlab.errors import InputError
-from vthlab.wafer.checks import check_plan
+from vthlab.wafer.checks import check_plan, needs_operator
 from vthlab.wafer.plan import Plan
 from vthlab.wafer.report import open_runs, write_report
 from vthlab.wafer.schedule import run_on_schedule
-from vthlab.wafer.station import prober_config
 from vthlab.wafer.status import claim
 from vthlab.wafer.store import Store
 from vthlab.wafer.summary import same_wafer
@@ -34,8 +33,7 @@ def run_unattended(
     """A mistake in the plan shows now, and not at the first run in the night."""
     config = load_bench_file(plan.bench)
     check_plan(plan, config)
-    manual_plate = plan.temperatures and config.thermal and config.thermal.model == "manual"
-    if prober_config(config).model == "manual" or manual_plate:
+    if needs_operator(plan, config):
         raise InputError("A manual station or hot plate needs an operator, so it has no schedule.")
 
     def run_and_report(folder: Path) -> None:

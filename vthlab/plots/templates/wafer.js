@@ -99,6 +99,7 @@ function showDie(layer, die) {
   html(html(panel, "p"), "strong", site.verdict);
   if (site.reasons) html(panel, "p", site.reasons, "warning");
   for (const chart of site.charts) drawChart(panel, chart);
+  html(panel, "p", "In SI units:", "quiet");
   const table = html(panel, "table");
   for (const cells of site.details) {
     const row = html(table, "tr");

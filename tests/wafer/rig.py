@@ -1,0 +1,105 @@
+"""Small plans, and runs of them on a stage that a test can inspect and spoil."""
+
+import contextlib
+import dataclasses
+import tomllib
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from vthlab.bench import open_bench
+from vthlab.bench_file import bench_template
+from vthlab.wafer import Plan, Store, run_plan
+from vthlab.wafer.station import open_prober, simulated_stage
+
+PLAN = """
+version = 1
+{top}
+[wafer]
+lot = '{lot}'
+id = "W7"
+diameter = "100mm"
+die_size = ["10mm", "8mm"]
+{wafer}
+[dies]
+{dies}
+[run]
+{run}
+[[subsites]]
+name = "long"
+width = "10um"
+length = "1um"
+method = "{method}"
+sweep = {{ gate_start = 0.1, gate_stop = 1.1, gate_step = 0.04 }}
+limits = {{ vth = {{ min = 0.4, max = 0.7 }} }}
+{more}
+"""
+THREE = [(0, 0), (1, 0), (-2, 3)]
+SECOND_SUBSITE = """
+[[subsites]]
+name = "short"
+method = "constant-current"
+method_options = { current = 1e-6 }
+sweep = { gate_start = 0.1, gate_stop = 1.1, gate_step = 0.04 }
+"""
+
+
+def plan_text(dies=THREE, **parts):
+    if not isinstance(dies, str):
+        dies = f'select = "list"\nlist = {[list(die) for die in dies]}'
+    defaults = {"top": "", "lot": "L1", "wafer": "", "run": "", "method": "max-gm", "more": ""}
+    return PLAN.format(dies=dies, **defaults | parts)
+
+
+def make_plan(dies=THREE, **parts):
+    return Plan.model_validate(tomllib.loads(plan_text(dies, **parts)))
+
+
+def bench_text(model="sentio", address="GPIB0::13::INSTR"):
+    """The thermal chuck is the prober's own, unless the station is manual."""
+    text = bench_template(sim=True)
+    if model != "manual":
+        text = text.replace(
+            'model = "lakeshore33x"\naddress = "GPIB0::12::INSTR"', 'model = "prober"'
+        )
+    return f'{text}\n[prober]\nmodel = "{model}"\naddress = "{address}"\n'
+
+
+def write_files(folder, model="sentio", **parts):
+    (folder / "bench.toml").write_text(bench_text(model), encoding="utf-8")
+    (folder / "plan.toml").write_text(plan_text(**parts), encoding="utf-8")
+    return folder / "plan.toml"
+
+
+@contextlib.contextmanager
+def station(folder, plan, model="sentio", address="GPIB0::13::INSTR", **wafer):
+    """The wafer is flawless unless `wafer` says otherwise. A breach of the order of moves fails."""
+    (folder / "bench.toml").write_text(bench_text(model, address), encoding="utf-8")
+    with open_bench(folder / "bench.toml") as bench:
+        stage = simulated_stage(bench, plan)
+        flawless = {"dead_share": 0, "poor_contact_share": 0}
+        stage.wafer = dataclasses.replace(stage.wafer, **flawless | wafer)
+        with open_prober(bench, plan, stage=stage) as prober:
+
+            def run(out="run", plan=plan, **options):
+                return run_plan(plan, folder / out, bench=bench, prober=prober, **options)
+
+            yield SimpleNamespace(run=run, stage=stage, bench=bench)
+        assert stage.breaches == []
+
+
+def records(folder, extraction=1):
+    with Store(folder) as store:
+        return list(store.records(extraction))
+
+
+def assert_filed_rightly(found, stage, dies=THREE):
+    """Each result must match the tangent at peak gm of the device that lies at its die."""
+    assert [record.site.die for record in found] == list(dies)
+    for record in found:
+        device = stage.wafer.device(record.site.die)
+        vg = np.linspace(0, 1.4, 281)
+        gm = np.gradient(current := np.array([device.drain_current(v, 0.05) for v in vg]), vg)
+        tangent = (vg - current / gm)[gm.argmax()] - 0.025
+        assert record.result.vth == pytest.approx(tangent, abs=0.008)

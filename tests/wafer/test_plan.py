@@ -1,0 +1,87 @@
+import itertools
+import math
+
+import pytest
+
+from tests.wafer.rig import SECOND_SUBSITE, make_plan, plan_text, write_files
+from vthlab.bench_file import load_bench_file
+from vthlab.errors import InputError
+from vthlab.wafer import load_plan
+from vthlab.wafer.checks import check_plan
+from vthlab.wafer.plan import Wafer
+
+
+def test_whole_dies_by_hand():
+    # Corners at (15, 5) mm lie 15.8 mm out, and those at (15, 15) mm 21.2 mm.
+    wafer = Wafer(lot="L", id="1", diameter="40mm", die_size=["10mm", "10mm"], edge_exclusion="2mm")
+    assert list(wafer.whole_dies()) == [(0, -1), (-1, 0), (0, 0), (1, 0), (0, 1)]
+    on_a_corner = wafer.model_copy(update={"centre": (10.5, 10.5)})
+    assert list(on_a_corner.whole_dies()) == [(10, 10), (11, 10), (11, 11), (10, 11)]
+
+
+def test_the_route_covers_the_wafer_in_short_steps():
+    route = make_plan('select = "all"').route()
+    inside = {
+        (x, y)
+        for x, y in itertools.product(range(-9, 10), repeat=2)
+        if all(math.hypot(10 * x + a, 8 * y + b) <= 47 for a in (-5, 5) for b in (-4, 4))
+    }
+    assert sorted(route) == sorted(inside)
+    assert max(math.dist(a, b) for a, b in itertools.pairwise(route)) < 2.5
+
+
+def test_axes_decide_where_a_die_lies():
+    wafer = make_plan(wafer='x_axis = "left"\ny_axis = "down"\ncentre = [1, 1]').wafer
+    assert wafer.offset((3, 2)) == pytest.approx((-0.02, -0.008))
+
+
+def test_a_sample_is_seeded_and_follows_the_route():
+    everything = make_plan('select = "all"').route()
+    first, again, other = (
+        make_plan(f'select = "sample"\ncount = 9\nseed = {seed}').route() for seed in (1, 1, 2)
+    )
+    assert first == again != other
+    assert first == [die for die in everything if die in first]
+    assert len(first) == 9
+
+
+def test_units_and_subsite_numbers():
+    plan = make_plan(top='temperatures = ["85C", 300]', more=SECOND_SUBSITE)
+    assert plan.temperatures == (358.15, 300)
+    assert [(s.index, s.width) for s in plan.subsites] == [(0, 10e-6), (1, None)]
+    assert plan.site_count() == 12
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("version = 1", "version = 2", "version"),
+        ("version = 1", "version = 1\ntemperatures = [25]", "write 25C"),
+        ("version = 1", 'version = 1\ntemperatures = ["25C", 298.15]', "given twice"),
+        ('"100mm"', "100", "Give the unit"),
+        ('"100mm"', '"100V"', "wafer.diameter"),
+        ('"100mm"', "true", "wafer.diameter"),
+        ('"100mm"', "nan", "wafer.diameter"),
+        ('"8mm"', '"1nm"', "more dies than"),
+        ("die_size", "die_sise", "did you mean die_size"),
+        ("[-2, 3]", "[20, 3]", "off the wafer"),
+        ("[-2, 3]", "[0, 0]", "twice"),
+        ("[-2, 3]", f"[{10**400}, 0]", "dies.list"),
+        ('select = "list"', 'select = "all"', "go together"),
+        ("min = 0.4", "min = 0.9", "min is above max"),
+        ("vth = {", "vht = {", "vht"),
+        ('"max-gm"', '"maxgm"', "max-gm"),
+        ('"max-gm"', '"sat-lin-ratio"', "pair"),
+        ("gate_stop = 1.1", "gate_stop = 50", "gate.max_voltage"),
+        ("gate_stop", "gate_sotp", "Did you mean gate_stop"),
+        ("gate_stop", "device", "no setting 'device'"),
+        ("gate_stop", "method", "does not belong"),
+        ("[[subsites]]", "[subsites]", r"\[\[subsites\]\]"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_mistake_is_named(tmp_path, old, new, message):
+    path = write_files(tmp_path)
+    path.write_text(plan_text().replace(old, new))
+    with pytest.raises(InputError, match=message):
+        check_plan(load_plan(path), load_bench_file(tmp_path / "bench.toml"))
