@@ -4,9 +4,9 @@ import os
 import re
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import Executor, Future, wait
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -111,7 +111,8 @@ def extract_files(
     workers: int | None = None,
     t_ox: float | None = None,
     t_box: float | None = None,
-    on_file: Callable[[], object] | None = None,
+    on_file: Callable[[], object] = lambda: None,
+    should_stop: Callable[[], bool] = lambda: False,
     **read_arguments: Any,
 ) -> Iterator[FileResult]:
     """A result for each file, in order. A bad file gives one with an `error`, and the rest go on.
@@ -124,8 +125,8 @@ def extract_files(
         workers: How many tasks the executor runs at once; this machine's cores by default.
         t_ox: Front oxide thickness, for a back-gate family.
         t_box: Buried oxide thickness.
-        on_file: Called as each file is done, which may be well before its result comes. If it
-            returns True, the batch ends after the files done so far.
+        on_file: Called as each file is done, which may be well before its result comes.
+        should_stop: Once it is true, the batch ends with the files done so far.
         read_arguments: As for `read`.
     """
     job = _Job(method, dict(options or {}), Given.parse(**read_arguments), t_ox, t_box)
@@ -133,13 +134,12 @@ def extract_files(
         extract_all(Curve([], []), **job.options)  # Raises on a wrong option.
     elif method is not None or job.options:
         check_options(method or "auto", job.options)
-    tasks = _tasks(find_files(paths), job)
-    done: Iterator[FileResult | None]
+    tasks = takewhile(lambda _: not should_stop(), _tasks(find_files(paths), job))
     if executor is None:
-        done = (result for task in tasks for result in _run_task(task))
+        done: Iterator[list[FileResult | None]] = map(_run_task, tasks)
     else:
-        done = _run_on(executor, tasks, 4 * (workers or os.cpu_count() or 1))
-    return _with_neighbours(done, job, on_file or (lambda: None))
+        done = _run_on(executor, tasks, 4 * (workers or os.cpu_count() or 1), should_stop)
+    return _with_neighbours(chain.from_iterable(done), job, on_file)
 
 
 _Task = list[tuple[Found, _Job]]
@@ -159,19 +159,21 @@ def _tasks(files: Iterator[Found], job: _Job) -> Iterator[_Task]:
         yield task
 
 
-def _run_on(executor: Executor, tasks: Iterator[_Task], ahead: int) -> Iterator[FileResult | None]:
+def _run_on(
+    executor: Executor, tasks: Iterator[_Task], ahead: int, should_stop: Callable[[], bool]
+) -> Iterator[list[FileResult | None]]:
     """Unlike `executor.map`, this submits only a few tasks ahead of the results taken."""
     waiting: deque[Future[list[FileResult | None]]] = deque()
     try:
-        while True:
-            waiting += (
-                executor.submit(_run_task, task) for task in islice(tasks, ahead - len(waiting))
-            )
+        while not should_stop():
+            for task in islice(tasks, ahead - len(waiting)):
+                waiting.append(executor.submit(_run_task, task))
             if not waiting:
                 return
-            yield from waiting.popleft().result()
-    except BrokenExecutor as error:
-        raise BenchError(f"A worker died, perhaps for lack of memory: {error}") from None
+            if wait([waiting[0]], timeout=0.2).done:
+                yield waiting.popleft().result()
+    except Exception as error:  # A task catches its own, so this is the executor's.
+        raise BenchError(f"The workers failed: {error!r}") from error
     finally:
         for future in waiting:
             future.cancel()
@@ -279,8 +281,7 @@ def _with_neighbours(
         if result:
             held.append(result)
             points += sum(curve.vg.size for curve in result.curves)
-        if on_file() is True:
-            break
+        on_file()
         if len(held) > NEIGHBOURS or points > _NEIGHBOURS_POINTS:
             folder = Path(held[-1].file).parent
             cut = next(at for at, file in enumerate(held) if Path(file.file).parent == folder)

@@ -1,4 +1,4 @@
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from itertools import count, islice
 
 from tests.files.samples import ID, VG, constant, current, lines
@@ -13,6 +13,20 @@ def test_files_are_taken_only_a_bounded_way_ahead(tmp_path, monkeypatch):
         first = list(islice(batch.extract_files(endless, executor=executor, workers=2), 20))
     assert [file.file for file in first] == [str(tmp_path / f"{n}.csv") for n in range(20)]
     assert next(taken) < 80
+
+
+def test_a_batch_can_be_stopped_while_its_executor_is_silent(tmp_path):
+    class Silent(Executor):
+        def submit(self, *_):
+            submitted.append(Future())
+            return submitted[-1]
+
+    submitted = []
+    results = batch.extract_files(
+        [tmp_path / "a"], executor=Silent(), should_stop=lambda: bool(submitted)
+    )
+    assert list(results) == []
+    assert submitted[0].cancelled()
 
 
 def test_pairs_are_found_in_each_folder_of_a_long_batch(tmp_path, monkeypatch):

@@ -90,7 +90,7 @@ def extract(
     with ExitStack() as stack:
         executor, workers = stack.enter_context(_executor(jobs, scheduler, total))
         stopped = stack.enter_context(stop_on_signals())
-        advance = stack.enter_context(_progress(total, stopped))
+        advance = stack.enter_context(_progress(total))
         results = extract_files(
             paths,
             method or _implied_method(options),
@@ -98,6 +98,7 @@ def extract(
             executor=executor,
             workers=workers,
             on_file=advance,
+            should_stop=stopped,
             t_ox=_thickness("--t-ox", t_ox),
             t_box=_thickness("--t-box", t_box),
             vg=vg,
@@ -113,6 +114,8 @@ def extract(
         report = Report(json=json, plot=plot)
         report.consume(results, csv)
     report.finish()
+    if stopped():
+        print(f"Stopped after {report.files} of {total} files.", file=sys.stderr)
     if not (report.files or stopped()):
         raise InputError(f"There are no data files in {', '.join(paths) or 'these paths'}.")
     raise typer.Exit(stopped.exit_status or (2 if report.errors else 0))
@@ -196,8 +199,7 @@ def _dask_client(address: str) -> Any:
 
 
 @contextmanager
-def _progress(total: int, stopped: Callable[[], bool]) -> Iterator[Callable[[], bool]]:
-    """Gives a function that counts a file, and says whether to stop."""
+def _progress(total: int) -> Iterator[Callable[[], None]]:
     from rich import progress
 
     console = output.console(stderr=True)
@@ -210,9 +212,4 @@ def _progress(total: int, stopped: Callable[[], bool]) -> Iterator[Callable[[], 
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
         task = bar.add_task("", total=total)
-
-        def advance() -> bool:
-            bar.advance(task)
-            return stopped()
-
-        yield advance
+        yield lambda: bar.advance(task)

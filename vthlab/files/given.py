@@ -40,11 +40,20 @@ class Given:
         vd: float | str | Sequence[float] | None = None,
         polarity: str | None = None,
         source: float | str | None = None,
-        **device: float | str | None,
+        width: float | str | None = None,
+        length: float | str | None = None,
+        temperature: float | str | None = None,
+        cox: float | str | None = None,
     ) -> "Given":
         if polarity not in (None, "n", "p"):
             raise InputError(f"The polarity must be n or p, not {polarity!r}.")
-        stated = {"vs": source, **device}
+        stated = {
+            "vs": source,
+            "width": width,
+            "length": length,
+            "temperature": temperature,
+            "cox": cox,
+        }
         conditions = {role: _value(role, text) for role, text in stated.items() if text is not None}
         voltages = () if vd is None else _voltages(vd)
         if len(voltages) == 1:

@@ -60,9 +60,7 @@ def read(
     Raises:
         InputError: The file cannot be read, or leaves open which columns to use.
     """
-    given = Given.parse(
-        vg, id, vd, polarity, source, width=width, length=length, temperature=temperature, cox=cox
-    )
+    given = Given.parse(vg, id, vd, polarity, source, width, length, temperature, cox)
     try:
         return read_curves(Path(path), given)
     except InputError as error:
