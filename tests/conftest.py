@@ -6,6 +6,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from vthlab.gui.binding import why_unavailable
+
+os.environ.update(QT_QPA_PLATFORM="offscreen", PYTEST_QT_API="pyside6")
+# Where Qt cannot start, pytest-qt would end the whole run. tests/gui then skips, and says why.
+pytest_plugins = [] if why_unavailable() else ["pytestqt.plugin"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

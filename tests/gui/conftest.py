@@ -1,0 +1,74 @@
+import gc
+import logging
+import os
+import sys
+
+import pytest
+
+from vthlab.gui.binding import why_unavailable
+
+REQUIRED = os.environ.get("VTHLAB_REQUIRE_GUI") == "1"
+
+
+class WithoutQt(pytest.File):
+    def collect(self):
+        if REQUIRED:
+            pytest.fail(f"VTHLAB_REQUIRE_GUI is set. {why_unavailable()}", pytrace=False)
+        pytest.skip(why_unavailable())
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    """The modules import Qt, so without it they must not be imported at all."""
+    return WithoutQt.from_parent(parent, path=module_path) if why_unavailable() else None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if REQUIRED and report.skipped:
+        report.outcome, report.longrepr = "failed", f"No GUI test may skip: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def desktop(qapp, tmp_path, monkeypatch):
+    """Qt as `vthlab gui` sets it up, with settings and runs in a folder of the test's own."""
+    from vthlab.gui import look, station
+    from vthlab.gui.qt import QtCore
+
+    settings = QtCore.QSettings
+    settings.setPath(settings.Format.IniFormat, settings.Scope.UserScope, str(tmp_path / "config"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(station, "_SLOWEST_SPEED", float("inf"))
+    if not qapp.styleSheet():
+        look.apply_theme(qapp)
+    interval, level = sys.getswitchinterval(), logging.root.level
+    sys.setswitchinterval(0.0005)
+    gc.disable()  # Qt's objects must not be collected in a measuring thread.
+    yield
+    qapp.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
+    gc.collect(0)
+    gc.enable()
+    sys.setswitchinterval(interval)
+    logging.root.setLevel(level)
+
+
+@pytest.fixture
+def open_window(qtbot, desktop):
+    from tests.gui.driver import Driver
+
+    drivers = []
+
+    def opened(bench="sim:nmos", **inputs):
+        drivers.append(Driver(qtbot, bench))
+        drivers[-1].enter(**inputs)
+        return drivers[-1]
+
+    yield opened
+    for driver in drivers:
+        driver.dispose()
+
+
+@pytest.fixture
+def gui(open_window):
+    return open_window(gate_step="0.05")

@@ -1,0 +1,108 @@
+"""Works the real window as a user would."""
+
+import contextlib
+import json
+import threading
+from pathlib import Path
+
+from vthlab.bench_file import bench_template
+from vthlab.errors import UnsafeOutputError
+from vthlab.gui.qt import Qt
+from vthlab.gui.window import Window
+
+
+def bench_file(path="bench.toml", *changes, extra=""):
+    text = bench_template(sim=True) + extra
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    Path(path).write_text(text, encoding="utf-8")
+    return Path(path)
+
+
+def record_of(experiment):
+    return json.loads(Path(experiment.data_filename).with_suffix(".json").read_text("utf-8"))
+
+
+def enter(inputs, kind=None, **texts):
+    if kind:
+        inputs.kind.setCurrentIndex(inputs.kind.findData(kind))
+    for name, text in texts.items():
+        assert name in inputs.applicable()
+        inputs.fields[name].set_text(text)
+
+
+class Driver:
+    def __init__(self, qtbot, bench):
+        self.qtbot, self.window = qtbot, Window(bench)
+        self.tab = self.window.threshold
+        self.go_on = threading.Event()
+        self.window.resize(1366, 768)
+        self.window.show()
+
+    @property
+    def simulation(self):
+        return self.window.station.bench.simulation
+
+    @property
+    def lamp(self):
+        return self.window.bench_bar.lamp.text().removeprefix("● ")
+
+    @property
+    def banner(self):
+        return self.window.banner.message.text() if self.window.banner.isVisible() else ""
+
+    def dispose(self):
+        self.go_on.set()
+        with contextlib.suppress(UnsafeOutputError):
+            self.window.shut_down()
+        self.window.deleteLater()
+
+    def until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+    def click(self, button):
+        assert button.isEnabled()
+        self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+
+    def pick(self, combo, text):
+        place = combo.findText(text)
+        assert place >= 0
+        combo.setCurrentIndex(place)
+        combo.activated.emit(place)
+        combo.textActivated.emit(text)
+
+    def enter(self, kind=None, **texts):
+        enter(self.window.inputs, kind, **texts)
+
+    def queue(self):
+        self.click(self.window.queue_button)
+        return self.window.manager.experiments[-1]
+
+    def settle(self):
+        """Until nothing runs, and the tab shows the last word on its run."""
+        self.until(lambda: not self.window.busy)
+        if dataset := self.tab.dataset:
+            self.until(lambda: dataset.settled and self.tab.evaluation.request is dataset.request)
+
+    def run(self):
+        experiment = self.queue()
+        self.settle()
+        return experiment
+
+    def queue_and_hold(self, gate=1.2):
+        """The run waits, with its outputs on, at that gate voltage until `go_on` or an abort."""
+        clock, manager = self.simulation.clock, self.window.manager
+        output, sleep, there = self.window.station.bench.outputs["gate"], clock.sleep, []
+
+        def hold(seconds):
+            if output.level >= gate and not there:
+                there.append(True)
+                while not (self.go_on.wait(0.005) or manager.stopping):
+                    pass
+            sleep(seconds)
+
+        clock.sleep = hold
+        experiment = self.queue()
+        self.until(lambda: there and self.lamp == "OUTPUTS ON")
+        return experiment

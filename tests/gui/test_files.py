@@ -1,0 +1,126 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from vthlab import extract, read
+from vthlab.gui.qt import Qt, QtCore, QtWidgets
+from vthlab.procedures import make_procedure, measure
+
+VTH, VD = 0.6, 0.05
+
+
+def table(path, heading="Vg (V),Id (A),Vd (V)", points=81, above=""):
+    """A transistor whose tangent meets zero at VTH + VD/2."""
+    vg = np.linspace(0, 2, points)
+    current = 1e-4 * 0.03 * np.logaddexp(0, (vg - VTH - VD / 2) / 0.03) / (1 + 0.02 * vg)
+    current *= np.random.default_rng(0).normal(1, 1e-3, points)
+    columns = np.column_stack([vg, current, np.full(points, VD)])[:, : heading.count(",") + 1]
+    np.savetxt(path, columns, delimiter=",", header=above + heading, comments="", encoding="utf-8")
+    return Path(path)
+
+
+def open_path(gui, path):
+    gui.window.open_path(path)
+    gui.settle()
+
+
+def test_a_saved_run_is_reopened_with_its_result_and_settings(gui, monkeypatch):
+    procedure = make_procedure(
+        "linear", "hemt", method="constant-current", method_options="current=1e-6", gate_step=0.05
+    )
+    outcome = measure(procedure, out="old")
+    before = [path.read_bytes() for path in outcome.files]
+    chosen = [str(outcome.files[0])], ""
+    monkeypatch.setattr(QtWidgets.QFileDialog, "getOpenFileNames", lambda *_: chosen)
+    for _ in range(2):
+        gui.click(gui.window.browser_widget.open_button)
+        gui.settle()
+    assert gui.window.browser.topLevelItemCount() == 1
+    assert gui.tab.threshold.vth == outcome.results[0].vth
+    assert "simulated" in gui.tab.origin.text()
+    gui.window.set_parameters({})
+    made = gui.window.make_procedure()
+    assert (made.traces(), made.extraction()) == (procedure.traces(), procedure.extraction())
+    gui.click(gui.window.browser_widget.clear_button)
+    assert gui.tab.threshold is None
+    assert [path.read_bytes() for path in outcome.files] == before
+
+
+def test_the_result_follows_the_method_and_the_window(gui):
+    (curve,) = read(path := table("device.csv"))
+    open_path(gui, path)
+    assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
+    gui.pick(gui.tab.method_choice, "y-function")
+    gui.settle()
+    automatic = gui.tab.threshold
+    assert automatic.vth == extract(curve, "y-function").vth
+
+    plots = gui.tab.plots
+    plots.grab()  # The plot finds its range as it is painted.
+    low, high = plots.fit.fit_window.getRegion()
+    height = np.mean(plots.fit.vb.viewRange()[1])
+    start, *rest = (
+        plots.mapFromScene(plots.fit.vb.mapViewToScene(QtCore.QPointF(x, height)))
+        for x in (low, low + 0.1, 1.3)
+    )
+    gui.qtbot.mouseMove(plots.viewport(), start)
+    gui.qtbot.mousePress(plots.viewport(), Qt.MouseButton.LeftButton, pos=start)
+    for place in rest:
+        gui.qtbot.wait(20)
+        gui.qtbot.mouseMove(plots.viewport(), place)
+    gui.qtbot.mouseRelease(plots.viewport(), Qt.MouseButton.LeftButton, pos=rest[-1])
+    gui.settle()
+    (window,) = gui.tab.evaluation.request.windows.values()
+    assert window == pytest.approx((1.3, high), abs=0.02)
+    assert gui.tab.threshold.vth == extract(curve, "y-function", window=window).vth != automatic.vth
+    gui.click(gui.tab.own_window)
+    gui.settle()
+    assert gui.tab.threshold.vth == automatic.vth
+
+    gui.pick(gui.tab.method_choice, "sat-lin-ratio")
+    gui.settle()
+    assert gui.tab.threshold is None and "saturated curve" in gui.tab.readout.reason.text()
+
+
+def test_the_table_compares_the_methods(gui):
+    (curve,) = read(path := table("device.csv"))
+    open_path(gui, path)
+    cells = gui.window.methods.table
+    rows = {cells.item(n, 0).text(): n for n in range(cells.rowCount())}
+    assert {"max-gm", "y-function", "transition"} <= rows.keys() and "sqrt-id" not in rows
+    shown = float(cells.item(rows["transition"], 1).text().split()[0])
+    assert shown == pytest.approx(extract(curve, "transition").vth, abs=1e-3)
+    cells.cellClicked.emit(rows["transition"], 0)
+    gui.settle()
+    assert gui.tab.threshold.method == "transition"
+
+
+def test_what_a_header_names_is_never_imported(gui, monkeypatch, tmp_path):
+    Path("planted.py").write_text("", encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    open_path(gui, table("other.csv", above="#Procedure: <planted.Sweep>\n#Parameters:\n#Data:\n"))
+    assert gui.tab.threshold.status == "ok" and "planted" not in sys.modules
+
+
+def test_a_file_with_unclear_columns_asks_for_them(gui):
+    gui.window.open_path(table("a &lt; b.csv", heading="eins,<b>zwei"))
+    dialog = gui.window.hints_dialog
+    assert dialog.isVisible() and "<b>zwei" in dialog.message.text()
+    for name, text in {"vg": "1", "id": "2", "vd": "50mV"}.items():
+        dialog.fields[name].setText(text)
+    dialog.accept()
+    gui.settle()
+    assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
+    assert "<b>zwei" in gui.tab.origin.text()
+    assert "a &lt; b.csv" in gui.window.log_widget.view.toPlainText()
+
+
+def test_ten_thousand_points_are_drawn_plainly_and_extracted_in_the_background(gui):
+    gui.window.open_path(table("long.csv", points=10_000))
+    assert gui.tab.threshold is None
+    gui.settle()
+    assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
+    (line,) = gui.tab.plots.linear.listDataItems()
+    assert line.xData.size == 10_000 and not (line.opts["symbol"] or line.opts["antialias"])

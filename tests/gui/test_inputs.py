@@ -1,0 +1,97 @@
+from pathlib import Path
+
+import pytest
+
+from tests.gui.driver import bench_file, enter
+from vthlab.bench_file import load_bench_file
+from vthlab.gui.inputs import Inputs
+from vthlab.gui.memory import Memory
+from vthlab.gui.qt import QtCore
+from vthlab.procedures import KINDS, make_procedure
+
+
+def form(bench="sim:nmos"):
+    return Inputs(Memory(), load_bench_file(bench))
+
+
+def shown(inputs):
+    return {name for name, field in inputs.fields.items() if field.widget.isVisibleTo(inputs)}
+
+
+def test_the_form_gives_each_kind_its_presets():
+    inputs = form("sim:fdsoi")
+    for kind in KINDS:
+        enter(inputs, kind)
+        made, preset = inputs.get_procedure(), make_procedure(kind, "fdsoi")
+        names = shown(inputs)
+        assert names and made.traces() == preset.traces()
+        assert {n: getattr(made, n) for n in names} == {n: getattr(preset, n) for n in names}
+
+
+def test_only_what_applies_is_shown():
+    inputs = form()
+    assert not shown(inputs) & {"drain_stop", "temperatures", "saturation_voltage", "target_sigma"}
+    enter(inputs, dual="True", adaptive="True")
+    assert "target_sigma" in shown(inputs) and "dual" not in shown(inputs)
+    assert not inputs.get_procedure().dual
+    enter(inputs, "saturation")
+    assert not shown(inputs) & {"drain_voltage", "saturation_voltage"}
+    enter(inputs, connection="fixed")
+    assert "saturation_voltage" in shown(inputs)
+    enter(inputs, "temperature", sweep="output")
+    assert {"temperatures", "drain_stop"} <= shown(inputs)
+    assert not shown(inputs) & {"gate_start", "method", "temperature"}
+
+
+def test_a_number_is_in_the_unit_beside_it_unless_it_brings_its_own():
+    inputs = form()
+    enter(
+        inputs, width="20", length="130nm", cox="", drain_voltage="100 mV", gate_compliance="100n"
+    )
+    made = inputs.get_procedure()
+    assert (made.width, made.length, made.cox) == (20e-6, 130e-9, 0)
+    assert (made.drain_voltage, made.gate_compliance) == (0.1, 1e-7)
+
+
+def test_a_refusal_shows_before_anything_is_queued(open_window):
+    gui = open_window(bench_file())
+    window, verdict = gui.window, gui.window.run_panel.verdict
+    assert verdict.text().startswith("101 points, about 14 s")
+    for text, cause in {"31": "gate.max_voltage is 30 V", "1,8": "'1,8'", "": "gate_stop"}.items():
+        gui.enter(gate_stop=text)
+        assert cause in verdict.text() and not window.queue_button.isEnabled()
+    window.queue(make_procedure("linear", gate_stop=31, gate_step=1))
+    assert "gate.max_voltage" in gui.banner
+    assert not Path("runs").exists() and gui.simulation.bus.transactions == 0
+    gui.enter(gate_stop="1.8")
+    assert window.queue_button.isEnabled()
+
+
+def test_inputs_are_remembered_for_each_bench(open_window):
+    first = open_window("sim:fdsoi", kind="pair", gate_stop="2.5", method="y-function")
+    first.window.close()
+    second = open_window("sim:fdsoi")
+    made = second.window.make_procedure()
+    assert (made.KIND, made.gate_stop, made.method) == ("pair", 2.5, "y-function")
+    second.enter("back-gate")
+    assert second.window.make_procedure().method == "back-channel"
+    second.window.change_bench("sim:pmos")
+    assert second.window.make_procedure().gate_stop == -1.8
+    second.window.change_bench("sim:fdsoi")
+    assert second.window.make_procedure().gate_stop == 2.5
+    second.window.inputs.restore_defaults()
+    assert second.window.make_procedure().gate_stop == 3
+
+
+@pytest.mark.parametrize("stored", ["{", '{"sim:nmos": {"kind": "x", "sweep": 1, "dual": "?"}}'])
+def test_damaged_settings_give_the_defaults(stored):
+    kind = QtCore.QSettings
+    settings = kind(kind.Format.IniFormat, kind.Scope.UserScope, "vthlab", "window")
+    settings.setValue("version1", stored)
+    assert form().get_procedure().traces() == make_procedure("linear").traces()
+
+
+def test_a_bench_that_cannot_be_opened_leaves_the_present_one(gui):
+    gui.window.change_bench(str(bench_file("bad.toml", ("max_voltage = 30", "max_volts = 30"))))
+    assert "max_volts" in gui.banner
+    assert gui.run().procedure.outcome.status == "finished"

@@ -1,0 +1,106 @@
+import json
+from pathlib import Path
+
+import pytest
+from pymeasure.experiment import Procedure, Results
+
+from tests.gui.driver import record_of
+from vthlab.mock_instruments.devices import make_device
+
+
+def visible_lines(panel):
+    return [line for line in panel.listDataItems() if line.isVisible()]
+
+
+def test_each_procedure_runs_in_one_window_and_its_file_loads_elsewhere(gui, cli):
+    kinds = {
+        "linear": ({}, 1),
+        "saturation": ({}, 1),
+        "pair": ({}, 2),
+        "output": ({"drain_step": "0.3", "gate_voltages": "1, 1.5"}, 2),
+        "back-gate": ({"back_gate_voltages": "0, -0.5, -1"}, 3),
+        "temperature": ({"temperatures": "300, 310", "hold": "1"}, 2),
+    }
+    gui.enter(gate_step="0.08")
+    for kind, (inputs, curves) in kinds.items():
+        gui.enter(kind, **inputs)
+        experiment = gui.run()
+        record = record_of(experiment)
+        assert (record["kind"], record["status"], gui.banner) == (kind, "finished", "")
+        assert experiment.browser_item.text(3) == "Finished"
+        assert len(visible_lines(gui.tab.plots.linear)) == curves
+        assert len(visible_lines(gui.tab.plots.log)) == curves
+        assert len(Results.load(experiment.data_filename).data) == record["points"]
+        assert len(experiment.results.data) == record["points"]
+        shown = [finding.result.vth for finding in gui.tab.evaluation.findings]
+        assert shown == [result["vth"] for result in record["results"]]
+        if kind == "output":
+            assert "no threshold" in gui.tab.readout.reason.text()
+            continue
+        assert len(visible_lines(gui.tab.plots.gm)) == curves
+        extracted = json.loads(cli("extract", experiment.data_filename, "--json").stdout)
+        assert [result["vth"] for result in extracted["results"]] == pytest.approx(shown)
+    assert len(list(Path("runs").glob("*.csv"))) == len(kinds)
+    assert (gui.simulation.outputs_on(), gui.lamp) == ([], "Outputs off")
+
+
+def test_vth_appears_before_the_sweep_ends(gui):
+    assert "SIMULATED" in gui.window.bench_bar.badge.text()
+    experiment = gui.queue_and_hold(1.4)
+    gui.until(lambda: gui.tab.threshold)
+    assert experiment.procedure.status == Procedure.RUNNING
+    assert gui.tab.threshold.vth == pytest.approx(make_device("nmos").vth, abs=0.04)
+    assert gui.tab.readout.value.text().startswith("Vth = 0.5")
+    assert "still measuring" in gui.tab.readout.method.text()
+    assert len(visible_lines(gui.tab.plots.fit)) == 2
+    assert not gui.tab.plots.fit.fit_window.movable
+    assert gui.window.manager._worker.port is None
+    gui.go_on.set()
+    gui.settle()
+    assert gui.tab.readout.status.text() == "ok"
+    assert "still measuring" not in gui.tab.readout.method.text()
+
+
+def test_a_family_is_plotted_against_what_varies(gui):
+    family = gui.window.family
+    gui.enter("temperature", sweep="back-gate", temperatures="300, 330")
+    gui.enter(back_gate_voltages="0, -1", gate_step="0.08")
+    gui.run()
+    bias, vth = family.plot.points.getData()
+    assert list(bias) == [0, -1, 0, -1]
+    assert vth[1] > vth[0]  # the body effect
+    gui.pick(family.axis_choice, "Temperature (K)")
+    assert family.plot.points.getData()[0] == pytest.approx([300, 300, 330, 330], abs=1)
+    assert "dVth/dT" in family.summary.text()
+    family.table.cellClicked.emit(3, 0)
+    gui.settle()
+    assert gui.tab.threshold.vth == vth[3]
+
+
+def test_runs_queued_in_one_second_get_a_file_each(gui):
+    gui.enter(gate_step="0.2", sample="../a <b>")
+    experiments = [gui.queue() for _ in range(3)]
+    gui.settle()
+    assert {Path(e.data_filename).parent for e in experiments} == {Path("runs").absolute()}
+    assert [len(Results.load(e.data_filename).data) for e in experiments] == [11] * 3
+
+
+def test_a_sequence_is_queued_whole_or_not_at_all(gui):
+    def queue_sequence(text):
+        Path("sequence.txt").write_text(text, encoding="utf-8")
+        gui.window.sequencer.load_sequence(filename="sequence.txt")
+        gui.click(gui.window.sequencer.queue_button)
+
+    gui.enter(gate_step="0.2")
+    for text, cause in {
+        '- "Drain voltage", "[0.05, 500]"': "500 V on the drain",
+        '- "Drain stop", "[1, 2]"': "Drain stop does not apply",
+        '- "Drain voltage", "0.05"': "must be a list",
+    }.items():
+        queue_sequence(text)
+        assert cause in gui.banner
+    assert not Path("runs").exists()
+    queue_sequence('- "Drain voltage", "[0.05, 0.1]"')
+    gui.settle()
+    records = [record_of(experiment) for experiment in gui.window.manager.experiments]
+    assert [record["results"][0]["vd"] for record in records] == [0.05, 0.1]

@@ -1,0 +1,123 @@
+import errno
+from pathlib import Path
+
+import pytest
+from pymeasure.experiment.listeners import Recorder
+
+from tests.gui.driver import bench_file, record_of
+from vthlab.errors import UnsafeOutputError
+
+
+def statuses(gui):
+    return [experiment.browser_item.text(3) for experiment in gui.window.manager.experiments]
+
+
+def assert_ramped_down(gui, experiment):
+    assert gui.simulation.outputs_on() == []
+    record = record_of(experiment)
+    assert (record["status"], record["finished"]) == ("aborted", False)
+    assert 20 < record["points"] < 41
+
+
+def test_abort_ramps_down_and_holds_the_queue_until_resumed(gui):
+    first = gui.queue_and_hold()
+    gui.queue()
+    gui.click(gui.window.abort_button)
+    gui.settle()
+    assert_ramped_down(gui, first)
+    assert statuses(gui) == ["Aborted", "Queued"]
+    assert "aborted" in gui.tab.readout.reason.text()
+    gui.until(lambda: gui.window.abort_button.text() == "Resume")
+    gui.click(gui.window.abort_button)
+    gui.settle()
+    assert statuses(gui) == ["Aborted", "Finished"]
+
+
+def test_a_failed_run_shows_its_cause_and_the_queue_goes_on(gui):
+    gui.enter(drain_compliance="1uA")
+    failed = gui.run()
+    cause = record_of(failed)["error"]
+    assert "compliance" in cause and cause in gui.banner and cause in gui.tab.readout.reason.text()
+    assert "Traceback" not in gui.window.log_widget.view.toPlainText()
+    assert (gui.simulation.outputs_on(), gui.lamp) == ([], "Outputs off")
+    gui.enter(drain_compliance="10mA")
+    gui.run()
+    assert (statuses(gui), gui.banner) == (["Failed", "Finished"], "")
+
+
+def test_a_full_disk_does_not_leave_the_queue_stuck(gui, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    gui.enter(gate_step="0.2")
+    for step in ("__init__", "stop"):
+        with monkeypatch.context() as patch:
+            patch.setattr(Recorder, step, full)
+            gui.run()
+        assert "No space left" in gui.banner and gui.simulation.outputs_on() == []
+    gui.run()
+    gui.window.run_panel.folder.edit.setText(gui.window.manager.experiments[0].data_filename)
+    gui.click(gui.window.queue_button)
+    assert "as a folder" in gui.banner
+    assert statuses(gui) == ["Failed", "Failed", "Finished"]
+
+
+def test_closing_mid_sweep_ramps_down_first(gui):
+    running, waiting = gui.queue_and_hold(), gui.queue()
+    assert gui.window.close()
+    assert_ramped_down(gui, running)
+    assert not Path(waiting.data_filename).exists()
+
+
+def test_an_output_that_stays_live_cannot_be_missed(gui):
+    window = gui.window
+    gui.queue_and_hold()
+    gui.simulation.bus.dead.add(gui.simulation.addresses["gate"])
+    assert not window.close()
+    assert gui.lamp == "OUTPUTS MAY BE LIVE"
+    assert window.alarm.isVisible() and "The gate unit" in window.alarm.text()
+    assert "The gate unit" in gui.banner and not window.banner.dismiss.isVisible()
+    window.alarm.accept()
+    window.change_bench("sim:pmos")
+    assert "DANGER" in gui.banner and "cannot be changed" in gui.banner
+    gui.simulation.bus.dead.clear()
+    gui.click(window.bench_bar.off)
+    assert (gui.simulation.outputs_on(), gui.lamp, gui.banner) == ([], "Outputs off", "")
+
+
+def test_leaving_with_a_live_output_is_an_error(gui):
+    gui.queue_and_hold()
+    gui.simulation.bus.dead.add(gui.simulation.addresses["drain"])
+    with pytest.raises(UnsafeOutputError, match="drain unit"):
+        gui.window.shut_down()
+
+
+def test_a_real_bench_is_not_called_safe_before_it_is_asked(open_window):
+    real = bench_file("real.toml", ('[simulation]\ndevice = "nmos"', ""))
+    gui = open_window(real)  # No link opens until something is queued.
+    assert (gui.window.bench_bar.badge.text(), gui.lamp) == ("REAL BENCH", "Outputs not checked")
+
+
+def test_a_manual_hot_plate_is_asked_for_in_a_dialog(open_window):
+    def answer(reply):
+        gui.until(lambda: operator.request)
+        assert gui.simulation.outputs_on() == []
+        text = operator.request.message.text()
+        operator.request.reply.setText(reply or "")
+        operator.request.done(reply is not None)
+        return text
+
+    manual = ('model = "lakeshore33x"\naddress = "GPIB0::12::INSTR"', 'model = "manual"')
+    gui = open_window(bench_file("plate.toml", manual), kind="temperature", gate_step="0.2")
+    operator = gui.window.operator
+    gui.enter(temperatures="50C, 70C")
+    experiment = gui.queue()
+    assert "50.0 °C" in answer("500")
+    assert "'500' is not" in answer("51")
+    assert "70.0 °C" in answer(None)
+    gui.settle()
+    assert statuses(gui) == ["Aborted"]
+    assert [curve.temperature for curve in experiment.procedure.outcome.curves] == [324.15]
+    gui.queue()
+    gui.until(lambda: operator.request)
+    assert gui.window.close()

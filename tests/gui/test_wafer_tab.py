@@ -1,0 +1,101 @@
+from pathlib import Path
+
+import pytest
+
+from tests.gui.driver import bench_file
+from vthlab.gui.qt import Qt, QtGui
+from vthlab.wafer import Store
+
+DIES = [(0, 0), (1, 0), (1, 1), (-2, 1)]
+PLAN = f"""
+version = 1
+[wafer]
+lot = "<b>lot"
+id = "7"
+diameter = "100mm"
+die_size = ["14mm", "14mm"]
+[dies]
+select = "list"
+list = {[list(die) for die in DIES]}
+[[subsites]]
+name = "n"
+method = "max-gm"
+sweep = {{ gate_step = 0.08 }}
+"""
+
+
+@pytest.fixture
+def tab(gui):
+    """On a manual station, the run waits for the test at each die."""
+    bench_file(extra='\n[prober]\nmodel = "manual"\n')
+    Path("plan.toml").write_text(PLAN, encoding="utf-8")
+    gui.window.tabs.setCurrentWidget(gui.window.wafer)
+    gui.window.wafer.open_plan(Path("plan.toml"))
+    return gui.window.wafer
+
+
+def carry_out_requests(gui, until):
+    def step():
+        if not until() and (request := gui.window.operator.request):
+            request.accept()
+        return until()
+
+    gui.until(step)
+
+
+def test_a_plan_is_started_paused_and_resumed(gui, tab, monkeypatch):
+    assert tab.map.layer.dies == DIES and "<b>lot" in tab.title.text()
+    gui.click(tab.go)
+    carry_out_requests(gui, until=lambda: len(tab.map.layer.records) == 2)
+    assert not gui.window.queue_button.isEnabled()
+    gui.click(tab.go)
+    gui.settle()
+    assert (tab.go.text(), gui.banner, gui.simulation.outputs_on()) == ("Resume", "", [])
+    first = dict(tab.map.layer.records)
+    assert len(first) < len(DIES)
+
+    gui.click(tab.go)
+    carry_out_requests(gui, until=lambda: not tab.running)
+    assert (tab.go.text(), tab.bar.text()) == ("Finished", "4 of 4 sites")
+    with Store(tab.folder.path) as store:
+        stored = {record.site.die: record for record in store.records()}
+        (curve,) = store.curves(stored[1, 0])
+    assert list(stored) == DIES
+    assert all(stored[die].id == record.id for die, record in first.items())
+    assert tab.map.layer.vth == {d: r.result.vth for d, r in stored.items() if r.bin == 1}
+
+    right, centre, above = (tab.map.die_rect(d).center() for d in [(1, 0), (0, 0), (1, 1)])
+    assert right.x() > centre.x() and above.y() < right.y()
+    gui.qtbot.mouseClick(tab.map, Qt.MouseButton.LeftButton, pos=right.toPoint())
+    assert tab.die_view.title.text().startswith("Die (1, 0)")
+    assert tab.die_view.plots.fit.listDataItems()[0].yData[-1] == pytest.approx(curve.id[-1])
+
+    shown = []
+    monkeypatch.setattr(QtGui.QDesktopServices, "openUrl", shown.append)
+    gui.click(tab.report)
+    assert Path(shown[0].toLocalFile()).is_file()
+
+
+def test_a_plan_beyond_the_limits_does_not_start(gui, tab):
+    Path("plan.toml").write_text(PLAN.replace("gate_step", "gate_stop = 40, gate_step"), "utf-8")
+    gui.click(tab.go)
+    assert "gate.max_voltage" in gui.banner
+    assert not tab.running and not tab.folder.path.exists()
+
+
+def test_the_queue_and_a_wafer_never_share_the_bench(gui, tab):
+    gui.queue_and_hold()
+    gui.click(tab.go)
+    assert "The queue has the bench" in gui.banner and not tab.running
+
+
+def test_closing_stops_the_example_wafer_and_it_can_be_opened_again(gui, open_window):
+    tab = gui.window.wafer
+    tab.open_example()
+    gui.click(tab.go)
+    gui.until(lambda: tab.map.layer.records)
+    assert gui.window.close() and gui.simulation.outputs_on() == []
+    again = open_window().window.wafer
+    again.open_run(tab.folder.path)
+    assert again.go.text() == "Resume"
+    assert again.map.layer.vth == tab.map.layer.vth

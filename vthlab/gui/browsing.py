@@ -1,0 +1,142 @@
+"""The half of the window that lists runs and files, and shows what is selected."""
+
+import logging
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pymeasure.display.windows import ManagedWindow
+from pymeasure.experiment import Procedure
+
+from vthlab.errors import InputError
+from vthlab.files.run_file import COLUMNS
+from vthlab.files.run_record import record_path
+from vthlab.gui import look
+from vthlab.gui.background import wait_for
+from vthlab.gui.bench_bar import Banner
+from vthlab.gui.captions import summary
+from vthlab.gui.dataset import Dataset
+from vthlab.gui.evaluation import Evaluation
+from vthlab.gui.family_tab import FamilyTab
+from vthlab.gui.log_tab import mend_log
+from vthlab.gui.methods_tab import MethodsTab
+from vthlab.gui.opening import HintsDialog, OpenedFile, open_file
+from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets
+from vthlab.gui.threshold_tab import ThresholdWidget
+from vthlab.procedures import TemperatureSweep
+
+log = logging.getLogger(__name__)
+
+_STATUS_COLUMN, _RESULT_COLUMN = 3, 4
+
+
+class BrowsingWindow(ManagedWindow):
+    def __init__(self, *more_tabs: QtWidgets.QWidget) -> None:
+        self.banner = Banner()
+        self.threshold = ThresholdWidget()
+        self.methods, self.family = MethodsTab(self.threshold), FamilyTab(self.threshold)
+        tabs = (self.threshold, self.methods, self.family, *more_tabs)
+        # That class has the settings of every kind, and the sequencer looks for them there.
+        super().__init__(TemperatureSweep, *COLUMNS[:2], widget_list=tabs, enable_file_input=False)
+        mend_log(self.log_widget)
+        self._colours_used = 0
+        self.hints_dialog: HintsDialog | None = None
+        self._dress_browser()
+        self.browser.currentItemChanged.connect(self._show_selected)
+        self.threshold.evaluated.connect(self._note_result)
+        self.setAcceptDrops(True)
+
+    def report(self, text: str) -> None:
+        log.error("%s", text)
+        self.banner.report(text)
+
+    def new_experiment(self, results: Any, curve: Any = None) -> Any:
+        colour = QtGui.QColor(look.RUN_COLOURS[self._colours_used % len(look.RUN_COLOURS)])
+        self._colours_used += 1
+        curves = [widget.new_curve(results, color=colour) for widget in self.widget_list]
+        return super().new_experiment(results, curves)
+
+    def open_experiment(self, *, ask: bool = False) -> None:
+        names, _ = QtWidgets.QFileDialog.getOpenFileNames(self, "Open", str(self.directory))
+        for path in map(Path, names):
+            if ask:
+                self._ask_hints(path, "Fill in what the file lacks, and leave the rest empty.", {})
+            else:
+                self.open_path(path)
+
+    def open_path(self, path: Path, **hints: str) -> None:
+        """A file that is open already is read again."""
+        path = path.absolute()
+        listed = next((e for e in self.manager.experiments if Path(e.data_filename) == path), None)
+        if listed and not isinstance(listed.results, OpenedFile) and not hints:
+            self.browser.setCurrentItem(listed.browser_item)
+            return
+        try:
+            opened = wait_for(partial(open_file, path, **hints))
+        except InputError as error:
+            self._ask_hints(path, str(error).removeprefix(f"{path}: "), hints)
+            return
+        if listed and isinstance(listed.results, OpenedFile):
+            self.manager.remove(listed)
+        experiment = self.new_experiment(opened)
+        self.manager.load(experiment)
+        experiment.browser_item.setProgress(100 * (opened.procedure.status == Procedure.FINISHED))
+        if not opened.record:
+            experiment.browser_item.setText(_STATUS_COLUMN, "Opened")
+        self.browser.setCurrentItem(experiment.browser_item)
+        log.info("Opened %s.", path)
+
+    def delete_experiment_data(self, experiment: Any) -> None:
+        """A record is of no use without its rows."""
+        experiments = experiment if isinstance(experiment, list) else [experiment]
+        super().delete_experiment_data(experiments)
+        for each in experiments:
+            path = Path(each.data_filename)
+            if getattr(each.results, "record", True) and not path.exists():
+                record_path(path).unlink(missing_ok=True)
+
+    def open_file_externally(self, filename: str) -> None:
+        """The stock method puts the name through a shell on Windows."""
+        QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(filename))
+
+    def reveal_in_file_explorer(self, filename: str) -> None:
+        self.open_file_externally(str(Path(filename).parent))
+
+    def dragEnterEvent(self, event: QtGui.QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QtGui.QDropEvent) -> None:
+        for url in filter(QtCore.QUrl.isLocalFile, event.mimeData().urls()):
+            self.open_path(Path(url.toLocalFile()))
+
+    def _ask_hints(self, path: Path, message: str, hints: dict[str, str]) -> None:
+        self.hints_dialog = dialog = HintsDialog(path, message, hints, self)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.accepted.connect(lambda: self.open_path(path, **dialog.hints()))
+        dialog.open()
+
+    def _dress_browser(self) -> None:
+        self.browser.setSortingEnabled(False)
+        self.browser.setRootIsDecorated(False)
+        self.browser.setHeaderLabels(["Graph", "File", "Progress", "Status", "Result"])
+        for column, width in enumerate((56, 330, 110, 80)):
+            self.browser.setColumnWidth(column, width)
+        self.browser_widget.open_button.setText("Open…")
+        self.browser_widget.open_button.setShortcut(QtGui.QKeySequence.StandardKey.Open)
+        tip = "Open a file, and add what it lacks: columns, drain voltage, geometry."
+        with_hints = look.button("Open with…", partial(self.open_experiment, ask=True), tip)
+        layout = self.browser_widget.layout()
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.itemAt(0).layout().setContentsMargins(0, 2, 0, 4)
+        layout.itemAt(0).layout().addWidget(with_hints)
+
+    def _show_selected(self, item: Any) -> None:
+        if experiment := self.manager.experiments.with_browser_item(item):
+            item.setCheckState(0, Qt.CheckState.Checked)
+            self.threshold.show_dataset(experiment.curve_list[0])
+
+    def _note_result(self, dataset: Dataset | None, evaluation: Evaluation) -> None:
+        for experiment in self.manager.experiments:
+            if dataset is experiment.curve_list[0] and evaluation.request.curves:
+                experiment.browser_item.setText(_RESULT_COLUMN, summary(evaluation))

@@ -1,0 +1,208 @@
+"""From curves and a choice of method to all that the tabs draw. It runs off the GUI thread."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vthlab import families
+from vthlab.analysis import Series, analyze_series
+from vthlab.curve import Curve, Floats
+from vthlab.errors import InputError
+from vthlab.extraction import (
+    METHODS,
+    Construction,
+    Threshold,
+    construction,
+    extract,
+    extract_all,
+    live_estimate,
+)
+from vthlab.extraction.device import Sweep
+
+Group = tuple[Curve, ...]
+Window = tuple[float, float]
+Line = tuple[Floats, Floats]
+_Options = tuple[tuple[str, Any], ...]
+
+
+@dataclass(frozen=True)
+class Request:
+    """`windows` and `selected` count findings.
+
+    Attributes:
+        growing: Whether the last curve is still being measured.
+        pairs: Whether the curves come as a linear one, then a saturated one.
+        stack: The oxide thicknesses of a back-gate family.
+    """
+
+    curves: Group = ()
+    growing: bool = False
+    pairs: bool = False
+    method: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    windows: Mapping[int, Window] = field(default_factory=dict)
+    selected: int | None = None
+    stack: Mapping[str, float | None] = field(default_factory=dict)
+
+
+class Finding(NamedTuple):
+    """`result` is None while the points do not yet support one."""
+
+    curves: Group
+    result: Threshold | None
+
+
+@dataclass
+class Evaluation:
+    """`problem` says why there are no findings. `gm` has a line for each curve."""
+
+    request: Request
+    findings: list[Finding] = field(default_factory=list)
+    selected: int = 0
+    problem: str = ""
+    gm: list[Line] = field(default_factory=list)
+    construction: Construction | None = None
+    compared: list[Threshold] = field(default_factory=list)
+    series: list[Series] = field(default_factory=list)
+
+    @property
+    def finding(self) -> Finding | None:
+        return self.findings[self.selected] if self.findings else None
+
+
+def is_output(curves: Sequence[Curve]) -> bool:
+    first = curves[0]
+    return isinstance(first.vd, np.ndarray) and first.vg.size > 1 and bool(np.ptp(first.vg) == 0)
+
+
+def evaluate(request: Request) -> Evaluation:
+    evaluation, curves = Evaluation(request), request.curves
+    if not curves:
+        return evaluation
+    if is_output(curves):
+        evaluation.problem = "Output curves have no threshold: that takes a sweep of the gate."
+        return evaluation
+    # A growing curve is a new object each time, and would only fill the caches.
+    last_gm = _gm.__wrapped__ if request.growing else _gm
+    evaluation.gm = [*map(_gm, curves[:-1]), last_gm(curves[-1])]
+    try:
+        _find(evaluation)
+    except InputError as error:
+        evaluation.problem = str(error)
+    return evaluation
+
+
+def describe(curves: Group, result: Threshold | None) -> Evaluation:
+    """A result that stands as it is, such as a stored one."""
+    if not (curves and result):
+        return Evaluation(Request())
+    drawn = construction(curves, result)
+    return Evaluation(Request(curves), [Finding(curves, result)], construction=drawn)
+
+
+def _find(evaluation: Evaluation) -> None:
+    request = evaluation.request
+    groups, options = _groups(request), _options(request)
+    size = 2 if _paired(request) else 1
+    whole = [group for group in groups if len(group) == size]
+    complete = whole[:-1] if request.growing and whole == groups else whole
+    results: list[Threshold | None] = [*_results(tuple(complete), request.method, options)]
+    methods = {result.method for result in results if result}
+    method = methods.pop() if len(methods) == 1 else request.method
+    for number, window in request.windows.items():
+        if own := results[number]:
+            results[number] = extract(groups[number], own.method, **dict(options, window=window))
+    if len(groups) > len(complete):
+        live = whole == groups
+        results.append(live_estimate(groups[-1], method, **dict(options)) if live else None)
+    evaluation.findings = [*map(Finding, groups, results)]
+    evaluation.selected = number = _selected(request, evaluation.findings)
+    group, result = evaluation.findings[number]
+    if result:
+        evaluation.construction = construction(group, result)
+    if number < len(complete):
+        compared = _pair_of(group[0], request.curves) if request.pairs else group
+        evaluation.compared = _extract_all(compared, tuple(request.options.items()))
+    if len(complete) > 1 and not request.windows:
+        done = tuple(curve for group in complete for curve in group)
+        evaluation.series = _series(done, method, (*request.stack.items(), *options))
+
+
+def _selected(request: Request, findings: list[Finding]) -> int:
+    """Unless the user chose: the curve being measured, or the sound one under the least bias."""
+
+    def rank(number: int) -> tuple[bool, float, float]:
+        (curve, *_), result = findings[number]
+        return not result or result.status != "ok", abs(curve.vb or 0), abs(curve.fixed_vd or 0)
+
+    if request.selected is not None:
+        return min(request.selected, len(findings) - 1)
+    return len(findings) - 1 if request.growing else min(range(len(findings)), key=rank)
+
+
+def _paired(request: Request) -> bool:
+    return METHODS[request.method].needs_pair if request.method in METHODS else request.pairs
+
+
+def _groups(request: Request) -> list[Group]:
+    curves = request.curves
+    if not _paired(request):
+        return [(curve,) for curve in curves]
+    if request.pairs:
+        return [curves[at : at + 2] for at in range(0, len(curves), 2)]
+    if not request.growing and (pairs := families.pairs(curves)):
+        return [*pairs]
+    raise InputError(f"{request.method} needs a linear and a saturated curve of one device.")
+
+
+def _pair_of(curve: Curve, curves: Group) -> Group:
+    first = curves.index(curve) // 2 * 2
+    return curves[first : first + 2]
+
+
+def _options(request: Request) -> _Options:
+    """A run's options apply as far as the method now chosen knows them."""
+    known = METHODS[request.method].options if request.method in METHODS else {"window"}
+    return tuple((name, value) for name, value in request.options.items() if name in known)
+
+
+@lru_cache(maxsize=8)
+def _results(groups: tuple[Group, ...], method: str, options: _Options) -> list[Threshold]:
+    """With "auto", a family uses one method throughout."""
+    results = [_extract(group, method, options) for group in groups]
+    if method != "auto" or len(groups) < 2:
+        return results
+    if len(groups[0]) == 1:
+        own = {group[0]: result for group, result in zip(groups, results, strict=True)}
+        return list(families.with_one_method(own, dict(options)).values())
+    method = next((result.method for result in results if result.status != "failed"), method)
+    return [_extract(group, method, options) for group in groups]
+
+
+@lru_cache(maxsize=512)
+def _extract(group: Group, method: str, options: _Options) -> Threshold:
+    return extract(group, method, **dict(options))
+
+
+@lru_cache(maxsize=8)
+def _extract_all(group: Group, options: _Options) -> list[Threshold]:
+    return extract_all(group, **dict(options))
+
+
+@lru_cache(maxsize=8)
+def _series(curves: Group, method: str, options: _Options) -> list[Series]:
+    devices = families.devices_in_file(curves)
+    return [one for each in devices for one in analyze_series(each, method, **dict(options))]
+
+
+@lru_cache(maxsize=512)
+def _gm(curve: Curve) -> Line:
+    """As the extractors see it: smoothed only as far as the noise demands."""
+    with np.errstate(all="ignore"):
+        branches = Sweep(curve).branches
+        x = [np.append(branch.sign * branch.vg, np.nan) for branch in branches]
+        y = [np.append(branch.gm.profile, np.nan) for branch in branches]
+    return np.concatenate([[], *x]), np.concatenate([[], *y])

@@ -1,0 +1,60 @@
+"""Every method that applies to the curve on show, side by side."""
+
+from vthlab.extraction import METHODS, Threshold
+from vthlab.gui import captions, look
+from vthlab.gui.dataset import Dataset
+from vthlab.gui.error_bars import ErrorBars
+from vthlab.gui.evaluation import Evaluation
+from vthlab.gui.qt import QtWidgets
+from vthlab.gui.threshold_tab import ThresholdWidget
+
+
+class MethodsTab(look.Tab):
+    def __init__(self, source: ThresholdWidget) -> None:
+        super().__init__("Methods")
+        self._results: list[Threshold] = []
+        self.title = look.label(wrap=True)
+        self.table = look.Table("Method", "Vth", "Status", "Definition, and any reason")
+        self.plot = ErrorBars()
+        self.plot.panel.name_axes("", "Vth (V)")
+        self.plot.panel.showGrid(x=False)
+        page = QtWidgets.QWidget()
+        layout = QtWidgets.QVBoxLayout(page)
+        layout.addWidget(self.title)
+        layout.addWidget(self.table, 3)
+        layout.addWidget(self.plot, 2)
+        self.pages = look.pages(
+            "The methods are compared here once a transfer curve is complete.", page
+        )
+        QtWidgets.QStackedLayout(self).addWidget(self.pages)
+        self.table.cellClicked.connect(lambda row: source.set_method(self._results[row].method))
+        source.evaluated.connect(self._display)
+
+    def _display(self, dataset: Dataset | None, evaluation: Evaluation) -> None:
+        self._results = results = evaluation.compared
+        self.pages.setCurrentIndex(bool(results))
+        if not (dataset and results and evaluation.finding):
+            return
+        self.title.setText(
+            f"{dataset.name}, {captions.finding_captions(evaluation)[evaluation.selected]}\n"
+            "Each method defines the threshold in its own way, so they differ by more than σ. "
+            "Click one to use it."
+        )
+        self.table.fill(
+            (
+                r.method,
+                captions.volts(r),
+                r.status,
+                " ".join([f"{METHODS[r.method].summary}.", *r.reasons]),
+            )
+            for r in results
+        )
+        names, shown = [result.method for result in results], evaluation.finding.result
+        chosen = names.index(shown.method) if shown and shown.method in names else None
+        if chosen is not None:
+            self.table.selectRow(chosen)
+        self.plot.display(range(len(results)), results, chosen)
+        ticks = [name.replace("-", "-\n", 1) if len(name) > 11 else name for name in names]
+        self.plot.panel.getAxis("bottom").setTicks([list(enumerate(ticks))])
+        self.plot.panel.getAxis("bottom").setHeight(40)
+        self.plot.panel.setXRange(-0.5, len(names) - 0.5, padding=0)

@@ -1,0 +1,103 @@
+"""One plot, in the window's style."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.gui import look
+from vthlab.gui.evaluation import Line
+from vthlab.gui.qt import Qt, pg
+
+_MOST_MARKED_POINTS, _MOST_SMOOTH_POINTS = 250, 2500
+
+
+class Panel(pg.PlotItem):
+    """One plot. Its lines are used again from one refresh to the next."""
+
+    def __init__(self, y_label: str, unit: str = "") -> None:
+        super().__init__(axisItems={"left": _Axis("left")})
+        self._lines: list[Any] = []
+        self._labels = "", ""
+        self._caption = pg.LabelItem(parent=self.vb, justify="left", size="8pt")
+        self._marker = pg.InfiniteLine(pen=pg.mkPen(look.INK, style=Qt.PenStyle.DashLine))
+        self.addItem(self._marker, ignoreBounds=True)
+        self._marker.hide()
+        self.showGrid(x=True, y=True, alpha=0.12)
+        for side in ("left", "bottom"):
+            self.getAxis(side).setPen(look.MUTED)
+            self.getAxis(side).setTextPen(look.INK)
+        self.getAxis("left").setWidth(68)
+        self.getAxis("bottom").enableAutoSIPrefix(False)
+        self.name_axes("Gate voltage (V)", y_label, unit)
+
+    def name_axes(self, x_label: str, y_label: str, unit: str = "") -> None:
+        axis = self.getAxis("left")
+        if self._labels != (x_label, y_label):
+            self._labels = x_label, y_label
+            self.setLabel("bottom", x_label)
+            axis.enableAutoSIPrefix(bool(unit))
+            self.setLabel("left", html.escape(y_label), units=unit or None)
+            axis.resizeEvent()  # It centres the label.
+
+    def set_log(self, log: bool) -> None:
+        if log != self.getAxis("left").logMode:
+            self.setLogMode(y=log)
+
+    def draw(self, lines: Sequence[Line], styles: Sequence[dict[str, Any]]) -> None:
+        while len(self._lines) < len(lines):
+            self._lines.append(self.plot())
+        log = self.getAxis("left").logMode
+        for item, (x, y), style in zip(self._lines, lines, styles, strict=False):
+            y = np.where(y > 0, y, np.nan) if log else y
+            if item.isVisible() or np.isfinite(y).any():
+                item.setData(x, y, connect="finite", **style)
+            item.setVisible(bool(np.isfinite(y).any()))
+        for item in self._lines[len(lines) :]:
+            item.setVisible(False)
+        if log and not lines:
+            self.vb.setRange(yRange=(-12, -3), disableAutoRange=False)
+
+    def mark(self, vth: float | None) -> None:
+        self._marker.setVisible(vth is not None)
+        self._marker.setValue(vth or 0)
+
+    def caption(self, lines: Iterable[tuple[str, str]], corner: tuple[int, int]) -> None:
+        """Lines of text and colour, in a corner counted from the top left."""
+        spans = (
+            f"<span style='color: {colour}'>{html.escape(text)}</span>" for text, colour in lines
+        )
+        self._caption.setText("<br>".join(spans))
+        self._caption.anchor(corner, corner, (-6 if corner[0] else 6, 0))
+
+
+class _Axis(pg.AxisItem):
+    def logTickValues(self, low: float, high: float, size: float, linear: Any) -> Any:
+        """Whole decades, where the stock axis crowds in every 2 to 9."""
+        if high - low < 1.5:
+            return super().logTickValues(low, high, size, linear)
+        step = int(np.ceil(24 * (high - low) / max(size, 1)))
+        return [(step, [float(n) for n in range(int(np.ceil(low)), int(high) + 1) if not n % step])]
+
+    def logTickStrings(self, values: Any, scale: float, spacing: Any) -> list[str]:
+        return [f"{10.0**value:.0e}".replace("e-0", "e-").replace("e+0", "e") for value in values]
+
+
+def style(colour: Any, points: int, *, marked: bool = False, width: float = 1.6) -> dict[str, Any]:
+    """Wide, smooth lines take Qt seconds to draw once they have thousands of points."""
+    few = points <= _MOST_SMOOTH_POINTS
+    return {
+        "pen": pg.mkPen(colour, width=width if few else 1),
+        "antialias": few,
+        "symbol": "o" if marked and points <= _MOST_MARKED_POINTS else None,
+        "symbolSize": 4,
+        "symbolBrush": colour,
+        "symbolPen": None,
+    }
+
+
+def sound(values: Any) -> Floats:
+    """Without overflow markers, which would flatten the plot."""
+    return np.where(np.abs(values) < 1e20, values, np.nan)

@@ -1,0 +1,274 @@
+"""The window of `vthlab gui`: it queues runs, and sees to it that the bench is left safe."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.gui.background import every, wait_for, wait_until
+from vthlab.gui.bench_bar import BenchBar
+from vthlab.gui.browsing import BrowsingWindow
+from vthlab.gui.inputs import Inputs
+from vthlab.gui.memory import Memory
+from vthlab.gui.prompts import Operator
+from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets
+from vthlab.gui.run_panel import RunPanel
+from vthlab.gui.runs import RunQueue, new_results
+from vthlab.gui.sequencer import Sequencer
+from vthlab.gui.station import Station
+from vthlab.gui.wafer_tab import WaferTab
+from vthlab.procedures import KINDS, Sweep
+
+log = logging.getLogger(__name__)
+
+
+class Window(BrowsingWindow):
+    inputs: Inputs
+    manager: RunQueue
+
+    def __init__(self, bench: str | Path) -> None:
+        self.station, self.memory = Station(bench), Memory()
+        self._refusal: str | None = None
+        self._closing = self._switching_off = False
+        self.alarm: QtWidgets.QMessageBox | None = None
+        self.wafer = WaferTab(self.memory, self._lend_bench)
+        super().__init__(self.wafer)
+        self.setWindowTitle("vthlab")
+        self.operator = Operator(
+            self, self._stop, lambda: self.manager.stopping or self.wafer.stopping
+        )
+        self.inputs.changed.connect(self._check_inputs)
+        self.wafer.failed.connect(self.report)
+        self.bench_bar.bench_chosen.connect(self.change_bench)
+        self.bench_bar.off_wanted.connect(self.switch_off)
+        self.manager.starting.connect(self._starting)
+        self.manager.failed.connect(self._failed)
+        self._show_bench()
+        self._watch = every(50, self._refresh, self)
+
+    @property
+    def busy(self) -> bool:
+        return self.manager.is_running() or self.wafer.running or self._switching_off
+
+    @property
+    def directory(self) -> Path:
+        return self.run_panel.folder.path
+
+    def make_procedure(self) -> Sweep:
+        return self.inputs.get_procedure()
+
+    def queue(self, procedure: Sweep | None = None) -> None:
+        self.queue_all(lambda: [procedure or self.make_procedure()])
+
+    def queue_all(self, make: Callable[[], list[Sweep]]) -> None:
+        """If the bench refuses one of them, none is queued."""
+        try:
+            if self.wafer.running:
+                raise InputError("The wafer run has the bench. Pause it first.")
+            procedures = make()
+            for procedure in procedures:
+                procedure.check(self.station.bench.config)
+            self.banner.report("")
+            for procedure in procedures:
+                procedure.bench = self.station.bench
+                self.manager.queue(self.new_experiment(new_results(procedure, self.directory)))
+        except InputError as error:
+            self.report(f"Not queued. {error}")
+        self._remember()
+        self._refresh()
+
+    def abort(self) -> None:
+        """The same button resumes a queue that is held."""
+        if self.manager.held and not self.busy:
+            self.banner.report("")
+            self.manager.resume()
+        else:
+            self.manager.abort()
+        self._refresh()
+
+    def set_parameters(self, parameters: Any) -> None:
+        """The browser's "Use These Parameters"."""
+        results = self.manager.experiments.with_browser_item(self.browser.currentItem()).results
+        procedure, record = results.procedure, getattr(results, "record", {})
+        if isinstance(procedure, Sweep):
+            self.inputs.set_settings(procedure.KIND, procedure.parameter_values())
+        elif record.get("kind") in KINDS:
+            self.inputs.set_settings(record["kind"], record["settings"])
+        else:
+            self.report("That file holds no settings of a vthlab run.")
+
+    def change_bench(self, source: str) -> None:
+        try:
+            self._change_bench(source)
+        except (InputError, BenchError) as error:
+            self.report(str(error))
+
+    def switch_off(self) -> None:
+        """Also units that another program has left on."""
+        if self._switching_off:
+            return
+        self._stop_and_wait()
+        self._switching_off = True
+        try:
+            wait_for(self.station.make_safe)
+        except UnsafeOutputError as error:
+            self.banner.report(str(error))
+        finally:
+            self._switching_off = False
+        self._refresh()
+
+    def shut_down(self) -> None:
+        """Raises UnsafeOutputError if an output may still be live."""
+        self._closing = True
+        self._stop_and_wait()
+        self._watch.stop()
+        self._remember()
+        self.manager.drop_waiting()
+        logging.getLogger().removeHandler(self.log_widget.handler)
+        self.station.bench.close()
+
+    def closeEvent(self, event: QtGui.QCloseEvent) -> None:
+        """If the ramp fails, the window stays to say so. Closing it again does close it."""
+        if self._closing or self._switching_off:
+            event.setAccepted(not self.busy)
+            return
+        was_busy, self._closing = self.busy, True
+        self._stop_and_wait()
+        self._closing = False
+        if was_busy and self.station.bench.outputs_on:
+            event.ignore()
+            self._refresh()
+        elif not self.station.bench.outputs_on:
+            self.shut_down()
+
+    def quit(self, evt: Any = None) -> None:
+        self._stop_and_wait()
+
+    def _setup_ui(self) -> None:
+        # The stock estimator reads the form from a thread, and stops at the first typing slip.
+        self.use_estimator = False
+        super()._setup_ui()
+        for stock in (self.inputs, self.manager):
+            stock.deleteLater()
+        self.inputs = Inputs(self.memory, self.station.bench.config)
+        self.manager = RunQueue(self.widget_list, self.browser, self)
+        self.sequencer = Sequencer(self.inputs, self)
+        folder = self.memory.recall("window").get("folder", "runs")
+        self.run_panel = RunPanel(folder, self.queue_button, self.abort_button)
+        self.bench_bar = BenchBar()
+
+    def _layout(self) -> None:
+        self.addToolBar(self.bench_bar)
+        self.side, form = QtWidgets.QTabWidget(), QtWidgets.QWidget()
+        column = QtWidgets.QVBoxLayout(form)
+        column.addWidget(self.inputs, 1)
+        column.addWidget(self.run_panel)
+        self.side.addTab(form, "Input Parameters")
+        self.side.addTab(self.sequencer, "Sequencer")
+        self.tabs = QtWidgets.QTabWidget()
+        for widget in self.widget_list:
+            self.tabs.addTab(widget, widget.name)
+        results = _split(Qt.Orientation.Vertical, self.tabs, self.browser_widget, 0, [600, 130])
+        self.main = QtWidgets.QWidget()
+        column = QtWidgets.QVBoxLayout(self.main)
+        column.setContentsMargins(6, 2, 6, 6)
+        column.addWidget(self.banner)
+        column.addWidget(_split(Qt.Orientation.Horizontal, self.side, results, 1, [340, 1000]), 1)
+        self.setCentralWidget(self.main)
+        self.resize(self.screen().availableSize().boundedTo(QtCore.QSize(1500, 940)) * 0.95)
+
+    def _check_inputs(self) -> None:
+        try:
+            procedure = self.make_procedure()
+            procedure.check(self.station.bench.config)
+            self.run_panel.show_estimate(procedure)
+            self._refusal = None
+        except InputError as error:
+            self._refusal = str(error)
+            self.run_panel.show_refusal(self._refusal)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        outputs = self.station.outputs(in_use=self.busy)
+        self.bench_bar.show_outputs(outputs)
+        if outputs != "on":
+            self._set_alarm(self.station.alarm() if outputs == "unsafe" else "")
+        running, held = self.manager.is_running(), self.manager.held
+        self.queue_button.setEnabled(not (self._refusal or self.wafer.running))
+        self.abort_button.setText("Resume" if held else "Abort")
+        self.abort_button.setEnabled(
+            (held and not self.busy) or (running and not self.manager.stopping)
+        )
+        self.bench_bar.change.setEnabled(not self.busy)
+        listed, buttons = self.browser.topLevelItemCount() > 0, self.browser_widget
+        buttons.show_button.setEnabled(listed)
+        buttons.hide_button.setEnabled(listed)
+        buttons.clear_button.setEnabled(listed and not running)
+
+    def _set_alarm(self, text: str) -> None:
+        self.banner.set_alarm(text)
+        if text and not self.alarm:
+            box = QtWidgets.QMessageBox
+            self.alarm = box(box.Icon.Critical, "An output may be live", text, parent=self)
+            self.alarm.setTextFormat(Qt.TextFormat.PlainText)
+            self.alarm.open()
+            QtWidgets.QApplication.beep()
+            QtWidgets.QApplication.alert(self)
+        elif self.alarm and not text:
+            self.alarm.deleteLater()
+            self.alarm = None
+
+    def _starting(self, experiment: Any) -> None:
+        self.station.prepare(experiment.procedure.estimate_seconds(), self.operator)
+        self.browser.setCurrentItem(experiment.browser_item)
+
+    def _failed(self, experiment: Any) -> None:
+        name = Path(experiment.data_filename).name
+        self.report(f"The run failed. {experiment.procedure.outcome.error} ({name})")
+        self._refresh()
+
+    def _stop(self) -> None:
+        self.manager.abort()
+        self.wafer.pause()
+
+    def _stop_and_wait(self) -> None:
+        self._stop()
+        wait_until(lambda: not self.busy)
+
+    def _lend_bench(self, source: str) -> tuple[Station, Operator]:
+        self._change_bench(source)
+        self.banner.report("")
+        return self.station, self.operator
+
+    def _change_bench(self, source: str) -> None:
+        if self.busy or self.manager.experiments.has_next():
+            raise InputError("The queue has the bench. Let its runs end, or remove them.")
+        self._remember()
+        if self.station.change(source):
+            self.inputs.use_bench(self.station.bench.config)
+            self._show_bench()
+
+    def _show_bench(self) -> None:
+        self.bench_bar.show_bench(self.station.bench)
+        self._check_inputs()
+
+    def _remember(self) -> None:
+        self.inputs.remember()
+        self.memory.keep("window", {"folder": self.run_panel.folder.edit.text()})
+
+
+def _split(
+    direction: Qt.Orientation,
+    first: QtWidgets.QWidget,
+    second: QtWidgets.QWidget,
+    growing: int,
+    sizes: list[int],
+) -> QtWidgets.QSplitter:
+    splitter = QtWidgets.QSplitter(direction)
+    splitter.addWidget(first)
+    splitter.addWidget(second)
+    splitter.setChildrenCollapsible(False)
+    splitter.setStretchFactor(growing, 1)
+    splitter.setSizes(sizes)
+    return splitter
