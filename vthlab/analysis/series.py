@@ -101,7 +101,9 @@ def trusted(x: Floats, results: Sequence[Threshold]) -> tuple[Floats, Floats, Fl
         )
         reasons.append(f"{lead} {why}".strip())
     elif not use.all():
-        reasons.append(f"Left out as not ok: {np.count_nonzero(~use)} of {use.size} curves.")
+        reasons.append(
+            f"Left out as not ok by {results[0].method}: {np.count_nonzero(~use)} of {use.size} curves."
+        )
     vth, sigma = np.array([(result.vth, result.sigma) for result in results]).T
     return x[use], vth[use], sigma[use], reasons
 

@@ -86,7 +86,9 @@ def _applies(method: Method, device: Device, asked: bool) -> bool:
     if method.regime == ("linear" if saturated else "saturated"):
         return False
     if method.name == "trap-dos":
-        return asked or None not in (curve.temperature, curve.width, curve.length, curve.vd)
+        known = None not in (curve.temperature, curve.width, curve.length, curve.vd)
+        # Its defaults are for a-Si:H, which takes many volts to turn on.
+        return asked or bool(known and branch and np.ptp(branch.vg) > 6)
     if method.name in ("back-channel", "front-channel"):
-        return bool(curve.vb or (branch and (branch.standing or branch.gm.shelf())))
+        return bool(curve.vb or (branch and (branch.standing or branch.knees)))
     return True

@@ -23,7 +23,7 @@ def _choose(device: Device, options: Mapping[str, Any]) -> tuple[Outcome, str]:
 
     if len(device.sweeps) == 2:
         pair = run("sat-lin-ratio")
-        if pair.result.status == "ok":
+        if pair.result.status == "ok" and _exceeds(pair.result, "gamma", 1.15):
             return pair, "a linear and a saturated curve follow one power law"
     sweep = device.sweeps[0]
     if not sweep.branches:
@@ -36,18 +36,24 @@ def _choose(device: Device, options: Mapping[str, Any]) -> tuple[Outcome, str]:
         square = run("sqrt-id")
         if square.premature or _steepens(branch):
             power = run("h-function")
-            if power.result.status == "ok" and (square.premature or _beyond_square(power.result)):
+            if power.result.status == "ok" and (
+                square.premature or _exceeds(power.result, "m", 2.1)
+            ):
                 return power, f"{regime}, and Id follows a power {power.result.params['m']:.2f} law"
         return square, f"{regime}, where √Id is the usual straight line"
 
-    if branch.sign * (branch.curve.vb or 0) > 0 and branch.gm.shelf():
+    if branch.sign * (branch.curve.vb or 0) > 0 and branch.knees:
         return run("front-channel"), f"{regime}, and the back bias gives the curve two knees"
     tangent = run("max-gm")
     if tangent.premature or _peaks_late(branch, tangent.result):
         power = run("resistance-ratio")
-        if power.result.status == "ok" and _power_law_mobility(power.result, tangent.premature):
+        if power.result.status == "ok" and _power_law_mobility(branch, power.result, tangent):
             alpha = power.result.params["alpha"]
             return power, f"{regime}, and mobility rises as the power {alpha:.2f} of the overdrive"
+    if tangent.premature and branch.may_saturate:
+        square = run("sqrt-id")
+        if square.result.status == "ok":
+            return square, "gm has no peak, and √Id is straight as in saturation"
     return tangent, f"{regime}, where the tangent at peak gm is the usual definition"
 
 
@@ -65,16 +71,23 @@ def _steepens(branch: Branch) -> bool:
     return bool(branch.vg[slopes.index] - slopes.root > 0.5 * (branch.vg[-1] - slopes.root))
 
 
-def _beyond_square(result: Threshold) -> bool:
-    return result.params["m"] - 3 * result.params["m_sigma"] > 2.1
+def _exceeds(result: Threshold, name: str, limit: float) -> bool:
+    return result.params[name] - 3 * result.params[f"{name}_sigma"] > limit
 
 
 def _peaks_late(branch: Branch, tangent: Threshold) -> bool:
     """A MOSFET's gm peaks within a few subthreshold swings of the intercept."""
     overdrive = abs(tangent.params["vg_at_peak"] - tangent.params["intercept"])
-    return overdrive > 3 * tangent.params.get("subthreshold_swing", 0.0)
+    return overdrive > 3.5 * tangent.params.get("subthreshold_swing", 0.0)
 
 
-def _power_law_mobility(result: Threshold, no_peak: bool) -> bool:
-    alpha = result.params["alpha"] - 3 * result.params["alpha_sigma"]
-    return alpha > 0.05 if no_peak else alpha > 0.55 and result.params["misfit"] < 1e-3
+def _power_law_mobility(branch: Branch, power: Threshold, tangent: Outcome) -> bool:
+    """A MOSFET's rounded knee passes for a power law too, but only over a short range."""
+    alpha = power.params["alpha"] - 3 * power.params["alpha_sigma"]
+    if tangent.premature or power.window is None:
+        return alpha > 0.05
+    reach = float(branch.vg[-1]) - branch.sign * power.vth
+    swing = power.params.get("subthreshold_swing", reach / 30)
+    gap = abs(tangent.result.vth - power.vth)
+    holds_throughout = max(abs(end - power.vth) for end in power.window) > 0.95 * reach
+    return alpha > 0.2 and gap > swing * (1.2 if holds_throughout and reach > 18 * swing else 2.2)

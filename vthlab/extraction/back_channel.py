@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from vthlab.extraction.branch import Branch, Window
+from vthlab.extraction.checks import check_break
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.max_gm import extrapolate
 
@@ -21,8 +22,8 @@ def back_channel(branch: Branch, window: Window | None = None) -> Estimate:
     start = float(np.mean(branch.current[:count]))
     flat = branch.gm.profile[0] < 0.15 * branch.gm.peak + 2 * branch.gm.sigma[0]
     left = start if branch.standing or (flat and start > 0.01 * branch.smooth[-1]) else 0.0
-    gm = replace(branch.gm, root=branch.gm.root + left / branch.gm.peak)
-    estimate = extrapolate(branch, gm, left, window)
+    gm = replace(branch.gm, y=branch.current - left, root=branch.gm.root + left / branch.gm.peak)
+    estimate = extrapolate(branch, gm, window)
     back_current, slope = left + branch.floor, estimate.params["gm_max"]
     estimate.params["back_current"] = back_current
     estimate.voltages["vth_uncorrected"] = estimate.vth - back_current / slope
@@ -35,4 +36,6 @@ def back_channel(branch: Branch, window: Window | None = None) -> Estimate:
                 "unknown: extend the sweep until the front interface accumulates."
             )
         )
+    if window is None:
+        estimate.doubts += check_break(branch)
     return estimate

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from vthlab.curve import Curve, Floats
-from vthlab.extraction.cleaning import find_floor, find_spikes, unclipped_length
+from vthlab.extraction.cleaning import find_floor, find_spikes, unclipped_length, unfolded
 from vthlab.extraction.estimate import NoThreshold
+from vthlab.extraction.kinks import Knees, find_knees
 from vthlab.extraction.noise import Noise, measure_noise
 from vthlab.extraction.numerics import Mask, median, running_integral, running_median
 from vthlab.extraction.slopes import Slopes, measure_slopes
@@ -72,15 +73,28 @@ class Branch:
     @cached_property
     def saturated(self) -> bool:
         """The regime: from the drain voltage or, when that is unknown, from the shape."""
-        if self.diode:
-            return True
         if self.vd is not None:
             return self.drain_share > 0.25
+        return self.diode or self._square_share > 0.35
+
+    @property
+    def may_saturate(self) -> bool:
+        """Whether enough of the curve is saturated for a method that needs it."""
+        if self.vd is not None:
+            return self.drain_share > 0.15
+        return self.diode or self._square_share > 0.25
+
+    @cached_property
+    def _square_share(self) -> float:
+        """The share of the on state over which √Id is about straight."""
         slopes = self.root_gm
         straight = self.vg[slopes.profile >= 0.75 * min(slopes.peak, slopes.profile.max())]
-        return bool(
-            straight.size and straight[-1] - straight[0] > 0.35 * (self.vg[-1] - straight[0])
-        )
+        return float(np.ptp(straight) / (self.vg[-1] - straight[0])) if straight.size else 0.0
+
+    @cached_property
+    def knees(self) -> Knees | None:
+        """The two knees of Id, if it has two."""
+        return find_knees(self.gm)
 
     @property
     def drain_share(self) -> float:
@@ -132,6 +146,8 @@ def prepare(curve: Curve, sweep: Pass) -> Branch:
     flow = 1 if smooth[top] > 0 else -1
     vg, current, smooth = flip * sweep.vg[::flip], flow * sweep.id[::flip], flow * smooth[::flip]
     rows = sweep.rows[::flip]
+    if (restored := unfolded(current)) is not None:
+        current, smooth = restored, running_median(restored)
     noise = measure_noise(vg, current, smooth)
     _require_gate_action(current, smooth, noise)
 

@@ -1,9 +1,12 @@
 """What can be wrong with a curve whatever the method, and with a method's answer."""
 
+import math
+
 import numpy as np
 
 from vthlab.extraction.branch import LEAKAGE_SHARE, Branch
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.kinks import find_break, find_knees, has_jump, may_have_shelf
 from vthlab.extraction.numerics import median
 
 _NEVER_OFF = "The device never turns off (on/off {:.2g}): extend the sweep into the off state"
@@ -39,7 +42,7 @@ def check_regime(branch: Branch, regime: str) -> list[str]:
             "This method is for the linear region, but the curve is saturated: lower the drain "
             "voltage, or use sqrt-id or h-function."
         ]
-    if regime == "saturated" and not branch.saturated and branch.drain_share < 0.15:
+    if regime == "saturated" and not branch.may_saturate:
         return [
             "This method is for saturation, but the curve is in the linear region: raise the "
             "drain voltage, or use max-gm."
@@ -48,16 +51,29 @@ def check_regime(branch: Branch, regime: str) -> list[str]:
 
 
 def check_kink(branch: Branch) -> list[str]:
-    slopes = branch.straightened
-    if slopes.breaks():
-        return [
-            "The curve is kinked: its slope drops abruptly, so the steep part inflates the "
-            "mobility and shifts the threshold. Check the contacts, or choose a side with window."
-        ]
-    if slopes.shelf():
+    doubts, slopes = check_break(branch), branch.straightened
+    if not doubts and may_have_shelf(slopes) and find_knees(slopes):
         return [
             "The curve is kinked: it has two knees, as when a second channel turns on first. "
             "Choose one with window or, on SOI, use front-channel."
+        ]
+    return doubts
+
+
+def check_break(branch: Branch) -> list[str]:
+    slopes = branch.straightened
+    if has_jump(slopes):
+        return [
+            "The curve is kinked: the current jumps, which inflates gm and the mobility. Look for "
+            "a range change or a loose contact, or choose a side with window."
+        ]
+    corner = find_break(slopes)
+    # √Id also bends where a fixed drain voltage stops saturating the channel.
+    natural = branch.vd if branch.saturated and branch.vd else math.inf
+    if corner is not None and corner - slopes.root < 0.6 * natural:
+        return [
+            "The curve is kinked: its slope drops abruptly, so the steep part inflates the "
+            "mobility and shifts the threshold. Check the contacts, or choose a side with window."
         ]
     return []
 
@@ -139,7 +155,7 @@ def _ambipolar(branch: Branch) -> list[str]:
 def _weak_or_erratic(branch: Branch) -> list[str]:
     smooth = branch.smooth[int(branch.smooth.argmin()) :]
     rise = float(smooth.max() - smooth[0])
-    if rise < 25 * branch.noise.absolute:
+    if rise < 50 * branch.noise.absolute:
         return [
             Premature(
                 "The current barely rises above the noise: integrate for longer, use a lower "
@@ -147,9 +163,24 @@ def _weak_or_erratic(branch: Branch) -> list[str]:
             )
         ]
     fall = float((np.maximum.accumulate(smooth) - smooth).max())
-    if fall < max(0.08 * rise, 5 * branch.noise.at(rise + branch.floor)):
+    sigma = branch.noise.at(rise + branch.floor)
+    if fall > max(0.05 * rise, 2 * sigma) and _stalls(branch):
+        return [
+            "The current stops rising early and then wanders, as through a poor contact: touch "
+            "down again, and check the compliance."
+        ]
+    if fall < max(0.08 * rise, 5 * sigma):
         return []
     return [
         f"The current falls back by {fall / rise:.0%} while the gate drives it on: check the "
         "contacts and the device's stability, or end the sweep sooner."
     ]
+
+
+def _stalls(branch: Branch) -> bool:
+    """Whether the current is all but at its last level after a quarter of the overdrive."""
+    root, last = branch.gm.root, float(branch.vg[-1])
+    early, late = branch.vg.searchsorted([root + (last - root) / 4, (root + last) / 2])
+    return bool(
+        late < branch.vg.size and branch.smooth[early] > 0.88 * median(branch.smooth[late:])
+    )

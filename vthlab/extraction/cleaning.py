@@ -5,13 +5,33 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.noise import Noise
+from vthlab.extraction.noise import Noise, starts_on_tail
 from vthlab.extraction.numerics import Mask, last_true, median
+
+
+def unfolded(current: Floats) -> Floats | None:
+    """Restore a negative offset that was saved as a magnitude: level, a dip, then the rise."""
+    dip = int(current.argmin())
+    if dip < 4 or dip + 3 > current.size or current[dip] < 0:
+        return None
+    level, early = float(current[0]), current[: max(dip // 2, 3)]
+    if current[dip] > 0.7 * level or level > 0.05 * current[-1] or np.ptp(early) > 0.25 * level:
+        return None
+    rises_at_once = current[dip + 1] > current[dip] and current[dip + 2] > current[dip + 1]
+    if not rises_at_once:
+        return None
+    # The lowest point lies on whichever side keeps the steps growing.
+    before, here, after = current[dip - 1 : dip + 2]
+    folded = dip + int(before + here > 0.7 * (after - here))
+    return np.concatenate((-current[:folded], current[folded:]))
 
 
 def unclipped_length(vg: Floats, current: Floats, smooth: Floats, sigma: float) -> int:
     """How many points come before the current runs into a flat ceiling."""
     ceiling = float(smooth[-1])
+    last_steps = current[-5:] - current[-6:-1]
+    if last_steps.min() < 0:
+        sigma = max(sigma, min(median(np.abs(last_steps)), 0.01 * ceiling))
     band = max(3 * sigma, 3e-4 * ceiling)
     if abs(current[-1] - current[-2]) > 2 * band and smooth[-4] < ceiling - band:
         return vg.size
@@ -19,6 +39,8 @@ def unclipped_length(vg: Floats, current: Floats, smooth: Floats, sigma: float) 
     flat = vg.size - first
     if first < 3 or flat < 2 or abs(current[-1] - ceiling) > 2 * band:
         return vg.size
+    if median(np.abs(current[first:] - ceiling)) > 0.011 * ceiling:
+        return vg.size  # A limit holds the current steady; this is a poor contact.
     before = max(first - max(flat // 3, 2), 0)
     slope = (smooth[first] - smooth[before]) / (vg[first] - vg[before])
     return first if slope * (vg[-1] - vg[first]) > 6 * band else vg.size
@@ -30,7 +52,8 @@ def find_spikes(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> Ma
     # A transfer curve rises, so a good point lies between its neighbours' medians.
     left, right, inner = smooth[:-4], smooth[4:], current[2:-2]
     outside = np.maximum(inner - np.maximum(left, right), np.minimum(left, right) - inner)
-    suspect = outside > 6 * sigma[2:-2]
+    # The smooth minimum of an ambipolar curve lies outside too, but it is not rough.
+    suspect = (outside > 6 * sigma[2:-2]) & (np.abs(noise.roughness) > 0.15 * outside)
     spikes[2:-2] = suspect & (np.abs(inner - smooth[2:-2]) > 6 * sigma[2:-2])
     if not spikes.any():
         _mark_small_spikes(spikes, smooth, noise.roughness, sigma)
@@ -40,7 +63,7 @@ def find_spikes(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> Ma
 
 def _mark_small_spikes(spikes: Mask, smooth: Floats, rough: Floats, sigma: Floats) -> None:
     """A lone bad point leaves the pattern -4, 6, -4 in the fourth differences."""
-    large = np.abs(rough[1:-1]) > 5 * sigma[3:-3]
+    large = np.abs(rough[1:-1]) > 5 * sigma[3:-3] + 2e-3 * np.abs(smooth[3:-3])
     if not large.any():
         return
     before, after = rough[:-2] / rough[1:-1], rough[2:] / rough[1:-1]
@@ -71,7 +94,11 @@ def _mark_ends(spikes: Mask, vg: Floats, current: Floats, smooth: Floats, sigma:
 
 def find_floor(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> tuple[float, float]:
     """The current that flows whatever the gate does, and its σ; zero if the sweep shows none."""
-    low = min(float(smooth.min()), max(float(current[0]), float(current[1])))
+    if starts_on_tail(current):
+        return 0.0, 0.0
+    low = float(smooth.min())
+    if current[0] < low - max(4 * noise.at(low), 0.1 * abs(low)):
+        low = float(current[0])
     band = max(4 * noise.at(low), 0.1 * abs(low))
     last = last_true(np.abs(current - low) <= band)
     if last < 1 or last + 1 == vg.size:

@@ -7,6 +7,7 @@ import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.extraction.estimate import TOO_FEW_ON, NoThreshold
+from vthlab.extraction.noise import local_variance
 from vthlab.extraction.numerics import binned
 
 _MOST_POINTS = 90
@@ -33,7 +34,7 @@ class Curvature:
     def __init__(self, x: Floats, y: Floats, variance: Floats) -> None:
         if x.size < 5:
             raise NoThreshold(TOO_FEW_ON)
-        self.x, y, self.variance = binned(x, y, variance, _MOST_POINTS)
+        self.x, y, self.variance = binned(x, y, local_variance(x, y, variance), _MOST_POINTS)
         self.steps = np.diff(self.x)
         self.nodes = self.x[1:-1]
         self.turns = np.diff(np.diff(y) / self.steps)
@@ -41,52 +42,70 @@ class Curvature:
     def at(self, x: Floats, width: float) -> Floats:
         return np.asarray(self._kernel(x, width) @ self.turns)
 
-    def sharpest(self, least_width: float = 0.0) -> Bend:
-        """Widen the smoothing until the shift that it causes outweighs the noise it removes."""
+    def with_noise(self, width: float) -> tuple[Floats, Floats]:
+        """y'' and its σ at the nodes."""
+        kernel = self._kernel(self.nodes, width)
+        return kernel @ self.turns, np.sqrt(self._influence(kernel) ** 2 @ self.variance)
+
+    def sharpest(self, *, unsmoothed: bool = True) -> Bend:
+        """Widen the smoothing until the shift that it causes outweighs the noise it removes.
+
+        `unsmoothed` extrapolates that shift away, which doubles the noise.
+        """
         centre = self._surest_peak()
         step = float(self.steps[min(int(self.x.searchsorted(centre)), self.steps.size) - 1])
-        widths = max(0.75 * step, least_width) * _WIDTHS
-        widths = widths[: max(int(widths.searchsorted((self.x[-1] - self.x[0]) / 3)), 2)]
-        positions, noises = self._climb(centre, widths)
-        # The shift grows as width², so it equals the change on doubling width².
-        change = np.diff(positions)
-        chance = np.abs(np.diff(noises))
-        shift = np.sqrt(np.maximum(change**2 - chance**2, 0))
-        shift = np.minimum.accumulate((np.abs(change) + chance)[::-1] * 2)[::-1].clip(
-            max=shift * 1.5
+        widths = 0.75 * step * _WIDTHS
+        widths = widths[: max(int(widths.searchsorted((self.x[-1] - self.x[0]) / 3)), 3)]
+        positions, influence = self._climb(centre, widths)
+        # Smoothing shifts a lopsided peak as width², so doubling width² shows by how much.
+        shifts = np.diff(positions)
+        if unsmoothed:
+            positions, influence = positions[:-1] - shifts, 2 * influence[:-1] - influence[1:]
+        else:
+            positions, influence = positions[:-1], influence[:-1]
+        covariance = (influence * self.variance) @ influence.T
+        variance = np.nan_to_num(covariance.diagonal(), nan=np.inf, posinf=np.inf)
+        chance = variance[:, None] + variance - 2 * covariance
+        excess = np.nan_to_num((positions[:, None] - positions) ** 2 - 3 * chance)
+        drift = np.tril(excess).max(axis=1).clip(min=0)
+        totals = np.sqrt(
+            variance
+            + drift
+            + 0.5 * np.maximum.accumulate(np.nan_to_num(shifts**2 * (variance < np.inf)))
         )
-        totals = np.nan_to_num(np.hypot(noises[:-1], shift), nan=np.inf)
         best = int(totals.argmin())
         position, width = float(positions[best]), float(widths[best])
         # A bend sharper than the grid could lie anywhere between two points.
         near = self.turns[np.abs(self.nodes - position) < 2.5 * step].clip(min=0)
         unresolved = (near.max() / near.sum()) ** 3 * step if near.any() else step
-        sides = self.at(np.array([self.nodes[0], position, self.nodes[-1]]), width)
-        inside = self.nodes[0] + step / 2 < position < self.nodes[-1] - step / 2
+        bends = self.at(np.append(self.nodes, position), width)
+        split = int(self.nodes.searchsorted(position))
+        sides = bends[:split].min(initial=np.inf), bends[split:-1].min(initial=np.inf)
+        inside = self.nodes[0] + step / 2 < position < self.x[-1] - 2 * width
         return Bend(
             position,
             math.hypot(totals[best], 0.4 * unresolved),
             width,
             (max(position - 3 * width, self.x[0]), min(position + 3 * width, self.x[-1])),
-            bool(inside and max(sides[0], sides[2]) < 0.75 * sides[1]),
+            bool(inside and max(sides) < 0.8 * bends[-1]),
         )
 
     def _kernel(self, x: Floats, width: float) -> Floats:
         distance = np.minimum(((x[:, None] - self.nodes) / width) ** 2, 100.0)
         return np.asarray(np.exp(-0.5 * distance) / (width * math.sqrt(2 * math.pi)))
 
-    def _noise(self, weights: Floats) -> Floats:
-        """σ of `weights @ turns`: the second difference moves from the data to the weights."""
+    def _influence(self, weights: Floats) -> Floats:
+        """`weights @ turns` as weights on y: the second difference moves over to them."""
         padded = np.zeros((len(weights), self.x.size))
         padded[:, 1:-1] = weights
         slopes = np.zeros((len(weights), self.x.size + 1))
         slopes[:, 1:-1] = (padded[:, 1:] - padded[:, :-1]) / self.steps
-        return np.asarray(np.sqrt((slopes[:, 1:] - slopes[:, :-1]) ** 2 @ self.variance))
+        return slopes[:, 1:] - slopes[:, :-1]
 
     def _surest_peak(self) -> float:
         finest = 0.75 * float(np.median(self.steps))
-        kernels = np.concatenate([self._kernel(self.nodes, finest * f) for f in (1, 2.5, 6)])
-        assured = kernels @ self.turns - 4 * self._noise(kernels)
+        bends, noises = np.hstack([self.with_noise(finest * factor) for factor in (1, 2.5, 6)])
+        assured = bends - 5 * noises
         if not assured.max() > 0:
             raise NoThreshold(
                 "No bend stands out from the noise: integrate for longer, or use max-gm."
@@ -105,5 +124,9 @@ class Curvature:
             positions = positions + move * widths
             if np.abs(move).max() < 1e-4:
                 break
-        noises = np.where(fall > 0, self._noise(kernel * distance) / fall * widths, np.inf)
-        return positions, noises
+        # A peak that noise could have made says nothing, however sharp it looks.
+        chance = np.sqrt(self._influence(kernel * (1 - distance**2)) ** 2 @ self.variance)
+        real = fall > np.minimum(5 * chance, 0.999 * chance * (fall / chance)[:-1].max())
+        real[1:] |= real[:-1] & (fall[1:] > 0)
+        gain = np.where(real, widths / fall, np.nan)
+        return positions, self._influence(kernel * distance) * gain[:, None]

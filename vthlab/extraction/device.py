@@ -112,6 +112,8 @@ class Device:
         branch, sign = branches[0], branches[0].sign
         estimate = _estimate(method, branches, options)
         doubts += estimate.doubts or checks.check_estimate(branch, estimate)
+        if method.regime == "saturated" and branch.vd is None and not branch.diode:
+            estimate.caveats.append("Vd is unknown, so saturation was judged by shape: give vd.")
         params = companion_figures(branch, estimate.params) | estimate.params
         params |= {name: sign * value for name, value in estimate.voltages.items()}
         if all(len(sweep.branches) == 2 for sweep in sweeps):

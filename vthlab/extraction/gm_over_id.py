@@ -26,7 +26,7 @@ def gm_over_id(branch: Branch, window: Window | None = None) -> Estimate:
 def log_curvature(branch: Branch, window: Window | None = None) -> Curvature:
     """Of -ln Id, from where the current leaves the floor to well past the knee."""
     used = branch.inside(window, least=5)
-    floor = max(8 * branch.noise.absolute, abs(branch.floor))
+    floor = max(20 * branch.noise.absolute, abs(branch.floor))
     first = last_true(branch.current[: branch.gm.index] < floor) + 1
     used[:first] = False
     used &= branch.current > 0

@@ -13,7 +13,9 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.numerics import student
 
-_POWERS = np.array([0, 1, -3, 2, -4, 3, -2, -5, 4, -6], dtype=np.float64)
+_POWERS = np.array([0, 1, 2, -2, -3, -1, 3, -4, 4, -5], dtype=np.float64)
+# Having chosen the terms from the data costs some of the certainty that the fit claims.
+_CHOICE = 1.2
 _GRID = np.linspace(0, 1, 49)
 
 
@@ -42,17 +44,28 @@ class LocalFit:
         """
         chosen = self.terms - 1
         sigma = self.scatter * np.sqrt((influence * influence).cumsum(axis=1))
-        best = (height - sigma[:, chosen, None]).argmax(axis=0)
+        best = (height - sigma * (0.7 + sigma / (8 * sigma.min(axis=0)))).argmax(axis=0)
         tops = height[best, np.arange(best.size)].tolist()
         index = int(best[chosen])
-        others = tops[chosen + 1 : chosen + 3] or tops[max(chosen - 2, 1) : chosen]
-        shifts = [(other - tops[chosen]) ** 2 for other in others if math.isfinite(other)]
+        orders = list(range(chosen + 1, min(chosen + 3, len(tops)))) or range(
+            max(chosen - 2, 1), chosen
+        )
+        # A fit whose top has run off to a wiggle at its end counts, but only so far.
+        limits = np.abs(height[index] - tops[chosen]) + 4 * sigma[index]
+        shifts = [
+            min(abs(tops[k] - tops[chosen]), limits[k]) ** 2
+            for k in orders
+            if math.isfinite(tops[k])
+        ]
         smoothing = 0.5 * sum(shifts) / max(len(shifts), 1)
-        return index, tops[chosen], math.sqrt(sigma[index, chosen] ** 2 + smoothing)
+        return index, tops[chosen], math.sqrt((_CHOICE * sigma[index, chosen]) ** 2 + smoothing)
 
 
-def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float) -> LocalFit:
-    """Fit at least three points. `reach` is how far below the first the powers are centred."""
+def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float, wanders: bool) -> LocalFit:
+    """Fit at least three points. `reach` is how far below the first the powers are centred.
+
+    If the noise `wanders`, the residuals understate it, and `variance` is taken at its word.
+    """
     count = min(_POWERS.size, max(x.size - 1, 3))
     powers = _POWERS[:count]
     origin = x[0] - reach
@@ -64,7 +77,7 @@ def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float) -> LocalFi
     triangle = np.linalg.qr(system / np.sqrt(variance)[:, None], mode="r")
     weights = triangle[:count, count]
     left_over = float(triangle[count, count]) ** 2 if x.size > count else 0.0
-    terms, scatter = _choose_terms(weights.tolist(), left_over, x.size)
+    terms, scatter = _choose_terms(weights.tolist(), left_over, x.size, wanders)
 
     grid_logs = logs[0] + (logs[-1] - logs[0]) * _GRID
     distance = unit * np.exp(grid_logs)
@@ -74,7 +87,9 @@ def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float) -> LocalFi
     return LocalFit(origin + distance, basis @ to_terms, slopes, weights, scatter, terms)
 
 
-def _choose_terms(weights: list[float], left_over: float, points: int) -> tuple[int, float]:
+def _choose_terms(
+    weights: list[float], left_over: float, points: int, wanders: bool
+) -> tuple[int, float]:
     """Drop trailing terms while they look like noise, then keep one to spare.
 
     The scatter comes from the residuals, since on a coarse grid the sweep's own noise figure is
@@ -86,11 +101,11 @@ def _choose_terms(weights: list[float], left_over: float, points: int) -> tuple[
         freedom = points - terms
         own = squares / freedom if freedom else 1.0
         prior = min(1.0, own * (1 + 30 / max(freedom, 1) ** 2))
-        return (squares + 3 * prior) / (freedom + 3), freedom + 3
+        return max((squares + 3 * prior) / (freedom + 3), float(wanders)), freedom + 3
 
     while terms > 2:
         variance, _ = scatter()
-        if weights[terms - 1] ** 2 > 7 * variance:
+        if weights[terms - 1] ** 2 > 8 * variance:
             break
         terms -= 1
         squares += weights[terms] ** 2

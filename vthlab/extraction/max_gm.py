@@ -10,12 +10,12 @@ from vthlab.extraction.tangent import steepest_tangent
 
 def max_gm(branch: Branch, window: Window | None = None) -> Estimate:
     """Vth = Vg - Id/gm - Vd/2 at the peak of gm, in the linear region."""
-    return extrapolate(branch, branch.gm, 0.0, window)
+    return extrapolate(branch, branch.gm, window)
 
 
-def extrapolate(branch: Branch, gm: Slopes, base: float, window: Window | None) -> Estimate:
-    """Follow the tangent at peak gm down to the current `base`."""
-    tangent = steepest_tangent(branch, branch.current - base, branch.variance, gm, window)
+def extrapolate(branch: Branch, gm: Slopes, window: Window | None) -> Estimate:
+    """Follow the tangent at peak gm down to zero current."""
+    tangent = steepest_tangent(branch, gm, window)
     estimate = Estimate(
         tangent.root,
         math.hypot(tangent.sigma, branch.floor_sigma / tangent.slope),

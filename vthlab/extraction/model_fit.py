@@ -14,13 +14,14 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.branch import Branch, Window
 from vthlab.extraction.estimate import TOO_FEW_ON, NoThreshold, Premature
-from vthlab.extraction.numerics import Mask, student
+from vthlab.extraction.numerics import Mask, last_true, student
 
 # (parameters, points, width of the knee) -> ln Id and its Jacobian. The threshold comes first.
 Model = Callable[[Floats, "Points", float], tuple[Floats, Floats]]
 
 _STARTS = np.array([0.0, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0])
 _ENDS = (1.0, 0.75, 0.55)
+_MOST_POINTS = 250
 _MISFIT = 0.03
 
 
@@ -29,19 +30,39 @@ class Points:
     """Rows: gate voltage, ln Id, 1/σ of ln Id, drain voltage, and ln Id's error from the floor."""
 
     table: Floats
+    wanders: bool
 
     @classmethod
     def of(cls, branch: Branch) -> "Points":
         """The points clear of the noise."""
-        clear = branch.current > np.maximum(8 * branch.noise.absolute, 3 * np.sqrt(branch.variance))
+        clear = branch.current > 2 * np.sqrt(branch.variance)
+        # One cut for all: letting each point in by its own size would favour the high ones.
+        clear[: last_true(branch.smooth < 7 * branch.noise.absolute) + 1] = False
         clear[: int(branch.smooth.argmin())] = False
         vg, current = branch.vg[clear], branch.current[clear]
         vd = np.full(vg.size, math.inf if branch.vd is None else branch.vd)
         weight = current / np.sqrt(branch.variance[clear])
-        return cls(np.array([vg, np.log(current), weight, vd, branch.floor_sigma / current]))
+        return cls(
+            np.array([vg, np.log(current), weight, vd, branch.floor_sigma / current]),
+            branch.noise.wanders,
+        )
 
     def where(self, mask: Mask) -> "Points":
-        return Points(self.table[:, mask])
+        return Points(self.table[:, mask], self.wanders)
+
+    def thinned(self, origin: float) -> "Points":
+        """Merge points within 3 % of one overdrive, which bends a power law by next to nothing."""
+        if self.vg.size <= _MOST_POINTS:
+            return self
+        overdrive = np.maximum(self.vg - origin, 0) + 0.01 * (self.vg.max() - origin)
+        bins = np.floor(np.log(overdrive) / 0.03)
+        fresh = (bins[1:] != bins[:-1]) | (self.vd[1:] != self.vd[:-1])
+        starts = np.concatenate(([0], fresh.nonzero()[0] + 1))
+        weight = self.table[2] ** 2
+        total = np.add.reduceat(weight, starts)
+        table = np.add.reduceat(self.table * weight, starts, axis=1) / total
+        table[2], table[3] = np.sqrt(total), self.vd[starts]
+        return Points(table, self.wanders)
 
     @property
     def vg(self) -> Floats:
@@ -103,11 +124,12 @@ def fit_model(
     `knee_of` gives the knee's width for a set of parameters. The automatic window stays within
     `bounds` if that leaves enough points.
     """
-    least = guess.size + 3
+    least = guess.size + 2
     low, high = window or bounds
     allowed = (points.vg >= low - 1e-9) & (points.vg <= high + 1e-9)
     if window or np.count_nonzero(allowed) >= least:
         points = points.where(allowed)
+    points = points.thinned(float(guess[0]))
     if points.vg.size <= guess.size:
         raise NoThreshold(TOO_FEW_ON)
     top = float(points.vg.max())
@@ -191,7 +213,7 @@ def _windows(vg: Floats, vth: float, least: int) -> Mask:
             for end in _ENDS
         ]
     )
-    fresh = masks.sum(axis=1) >= least - 1
+    fresh = masks.sum(axis=1) >= least
     fresh[1:] &= (masks[1:] != masks[:-1]).any(axis=1)
     fresh[0] = True
     return np.asarray(masks[fresh])
@@ -206,22 +228,26 @@ def _fit_windows(
     """
     residual, jacobian = _residuals(model, values, points, knee)
     size, weight = values.size, points.table[2]
-    columns = np.concatenate((jacobian, [residual, points.table[4] * weight]))
+    # Neither the floor nor the knee's shape is known exactly.
+    sharper = _residuals(model, values, points, 0.88 * knee)[0] - residual
+    columns = np.concatenate((jacobian, [residual, points.table[4] * weight, sharper]))
     member = masks.astype(np.float64)
     products = (columns[:, None] * columns[None]).reshape(-1, residual.size)
-    moments = (member @ products.T).reshape(-1, size + 2, size + 2)
+    moments = (member @ products.T).reshape(-1, size + 3, size + 3)
     covariance = np.linalg.inv(moments[:, :size, :size])
     solved = covariance @ moments[:, :size, size:]
-    shifts, from_floor = solved[..., 0], solved[..., 1]
+    shifts, systematic = solved[..., 0], (solved[..., 1:] ** 2).sum(axis=2)
     counts = member.sum(axis=1)
     freedom = np.maximum(counts - size, 1)
     chi2 = np.maximum(moments[:, size, size] - (shifts * moments[:, :size, size]).sum(axis=1), 0)
     own = chi2 / freedom
     prior = np.minimum(1.0, own[0] * (1 + 30 / freedom[0] ** 2))
-    scale = np.maximum((chi2 + 3 * prior) / (freedom + 3), min(own[0], 1.0))
+    scale = np.maximum(
+        (chi2 + 3 * prior) / (freedom + 3), 1.0 if points.wanders else min(own[0], 1.0)
+    )
     widening = np.array([student(spare + 3) ** 2 for spare in freedom.tolist()])
     formal = np.abs(np.diagonal(covariance, axis1=1, axis2=2))
-    variance = formal * (scale * widening)[:, None] + from_floor**2
+    variance = formal * (scale * widening)[:, None] + systematic
 
     shared = member @ member.T
     nested = shared == np.minimum(counts[:, None], counts[None])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.numerics import median
+from vthlab.extraction.numerics import last_true, median
 
 # Even computed data are rounded, and weights need a finite noise.
 _LEAST_RELATIVE = 1e-6
@@ -17,11 +17,18 @@ _EVEN_WEIGHTS = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)
 
 @dataclass(frozen=True)
 class Noise:
-    """σ² = absolute² + (relative × Id)². `roughness` is what it was measured from."""
+    """σ² = absolute² + (relative × Id)².
+
+    Attributes:
+        roughness: What it was measured from.
+        wanders: Whether neighbouring points err together. σ is then that of the independent
+            noise which would disturb their averages as much, and exceeds the visible scatter.
+    """
 
     absolute: float
     relative: float
     roughness: Floats
+    wanders: bool
 
     def variance(self, current: Floats) -> Floats:
         return self.absolute**2 + (self.relative * current) ** 2
@@ -47,7 +54,31 @@ def measure_noise(vg: Floats, current: Floats, smooth: Floats) -> Noise:
         on_level = level[on]
         total = _spread(size[on] / on_level)
         relative = math.sqrt(max(total**2 - (absolute / median(on_level)) ** 2, 0.0))
-    return Noise(max(absolute, 1e-14 * abs(high)), max(relative, _LEAST_RELATIVE), rough)
+    wander = _wander(vg, current, int(on.argmax()) + 2)
+    wanders = wander > 1.6 * math.hypot(relative, absolute / high)
+    if wanders:
+        # One factor for both parts would bury a quiet off state.
+        absolute *= 1 if absolute < 0.3 * on_noise else wander * median(level[on]) / on_noise
+        relative = math.sqrt(max(wander**2 - (absolute / median(level[on])) ** 2, 0.0))
+    absolute, relative = max(absolute, 1e-14 * abs(high)), max(relative, _LEAST_RELATIVE)
+    return Noise(absolute, relative, rough, wanders)
+
+
+def _wander(vg: Floats, current: Floats, first: int) -> float:
+    """Relative noise from the roughness of block means in the on state; zero if it cannot tell."""
+    vg, current = vg[first:], current[first:]
+    if vg.size < 36 or current.min() <= 0:
+        return 0.0
+    step = vg[1:] - vg[:-1]
+    if step.max() > 1.05 * step.min():
+        if step.max() > 3.2 * step.min():
+            return 0.0
+        current = np.interp(np.arange(vg[0], vg[-1], median(step)), vg, current)
+    block = min(max(current.size // 18, 3), 8)
+    rough = np.convolve(np.log(current), _EVEN_WEIGHTS.repeat(block), "valid")
+    # Curvature keeps its sign, whereas noise keeps changing it.
+    flips = np.count_nonzero(rough[block:] * rough[:-block] < 0)
+    return _spread(np.abs(rough)) / math.sqrt(block) if flips > 0.45 * (rough.size - block) else 0.0
 
 
 def roughness(x: Floats, y: Floats) -> Floats:
@@ -62,6 +93,18 @@ def roughness(x: Floats, y: Floats) -> Floats:
     return rough
 
 
+def local_variance(x: Floats, y: Floats, variance: Floats) -> Floats:
+    """Raise the variance where a stretch is rougher than the sweep, as on one measure range."""
+    if x.size < 24:
+        return variance
+    squares = roughness(x, y) ** 2 / variance[2:-2]
+    blocks = squares[: squares.size // 12 * 12].reshape(-1, 12)
+    # The median of twelve is about half the variance, and now and then twice that by chance.
+    excess = np.maximum(np.sort(blocks, axis=1)[:, 5] / 0.4, 1.0)
+    excess[excess < 2.5] = 1.0
+    return variance * np.interp(np.arange(x.size), 7.5 + 12 * np.arange(excess.size), excess)
+
+
 def _spread(sizes: Floats) -> float:
     """The σ behind these magnitudes, deaf to the few that a knee or a spike makes."""
     ordered = np.sort(sizes)
@@ -71,11 +114,19 @@ def _spread(sizes: Floats) -> float:
 
 def _off_noise(current: Floats, size: Floats, height: Floats, rise: float) -> float:
     off = size[height <= 0.02 * rise]
+    if starts_on_tail(current):
+        return min(float(current[0]), _spread(off[:8])) if off.size >= 4 else float(current[0]) / 20
     if off.size >= 12:
         return _spread(off[: 2 * off.size // 3])
-    # With few points off, the wide stencil reaches into the knee.
-    steps = np.abs(current[1:6] - current[:5])
-    if off.size >= 4:
-        return min(_spread(off), 2 * _spread(steps[:4]))
-    wanders = (current[1:6] <= current[:5]).any()
-    return _spread(steps) if wanders else float(steps[0]) * 0.1
+    # With few points off, the wide stencil reaches into the knee: count steps until they all rise.
+    steps = current[1:8] - current[:-1][:7]
+    wandering = np.abs(steps[: last_true(steps <= 0) + 1])
+    if wandering.size:
+        return max(_spread(wandering), _spread(np.abs(steps[:3])) if off.size >= 6 else 0.0)
+    return min(float(steps[0]) / 4, _spread(off) if off.size else math.inf)
+
+
+def starts_on_tail(current: Floats) -> bool:
+    """Whether the first points already climb the subthreshold tail, so that no floor shows."""
+    head = current[:6]
+    return bool(head[0] > 0 and (head[1:] > 1.1 * head[:-1]).all())

@@ -70,15 +70,23 @@ def fit_power_law(
 
 
 def knee_width(branch: Branch, origin: float, log_k: float, m: float) -> float:
-    """The width of the turn-on, from the current that already flows at the law's origin."""
-    above = min(max(int(branch.vg.searchsorted(origin)), 1), branch.vg.size - 1)
-    around = slice(above - 1, above + 1)
-    current = branch.current[around]
-    if current[0] <= 2 * branch.noise.absolute:
-        current = np.array([current[0], min(current[1], 2 * branch.noise.absolute)])
-    logs = np.log(np.maximum(current, 1e-300))
-    log_current = np.interp(origin, branch.vg[around], logs)
-    return float(np.exp((log_current - log_k) / max(m, 0.5))) / math.log(2)
+    """The width of the turn-on, from the current that already flows near the law's origin."""
+    index = min(int(branch.vg.searchsorted(origin)), branch.vg.size - 1)
+    if index and branch.current[index - 1] > 5 * branch.noise.absolute:
+        index -= bool(origin - branch.vg[index - 1] < 4 * (branch.vg[index] - origin))
+    overdrive, current = float(branch.vg[index]) - origin, float(branch.current[index])
+    current -= 2.5 * branch.noise.absolute
+    rounded = float((max(current, 0.0) / np.exp(log_k)) ** (1 / max(m, 0.5)))
+    excess = rounded - max(overdrive, 0.0)
+    if not 0 < excess < math.inf:
+        return 0.0
+    # Newton's method on w ln(1 + exp(-|x| / w)) = excess, which is convex in w.
+    width = (excess + abs(overdrive) / 2) / math.log(2)
+    for _ in range(6):
+        distance = abs(overdrive) / width
+        tail = math.log1p(math.exp(-distance))
+        width -= (width * tail - excess) / (tail + distance / (1 + math.exp(distance)))
+    return width
 
 
 def first_guess(
@@ -92,7 +100,9 @@ def first_guess(
     if np.count_nonzero(chosen) >= 5:
         vg, log_current = vg[chosen], log_current[chosen]
     knee = min(branch.gm.root, branch.root_gm.root if branch.saturated else math.inf)
-    start = max(min(int(vg.searchsorted(knee + 0.08 * (vg[-1] - knee))), vg.size - 6), 0)
+    conducting = int((log_current > log_current.max() - 3.2).argmax())
+    start = min(int(vg.searchsorted(knee + 0.08 * (vg[-1] - knee))), conducting, vg.size - 6)
+    start = max(start, 0)
     vg, log_current, _ = binned(vg[start:], log_current[start:], vg[start:], 40)
     origins = vg[0] - _OFFSETS * (vg[-1] - vg[0])
     log_x = np.log(vg - origins)

@@ -38,7 +38,7 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = Non
         vth, log_k, gamma, alpha = values
         return knee_width(saturated, vth, log_k - np.log(alpha * (gamma + 1)), gamma + 1)
 
-    both = Points(np.concatenate((low.table, high.table), axis=1))
+    both = Points(np.concatenate((low.table, high.table), axis=1), low.wanders or high.wanders)
     fit = fit_model(_equation_4, guess, both, knee_of, window)
     vth, log_k, gamma, alpha = fit.values.tolist()
     estimate = Estimate(

@@ -1,6 +1,5 @@
 """The slope of a noisy curve, smoothed at each point only as far as its noise demands."""
 
-import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vthlab.curve import Floats
-from vthlab.extraction.numerics import last_true
 
 _SCALES = 6
-_CONFIDENCE = 4.0
+_CONFIDENCE = 6.5
 _PRECISION = 0.04
-_LEVELS = np.linspace(0.04, 0.88, 8)
 
 
 @dataclass(frozen=True)
@@ -22,56 +19,27 @@ class Slopes:
 
     Attributes:
         profile: The slope at each point, with `sigma` a few percent of the peak where it can be.
-        peak: The steepest slope that the noise cannot have made, found at `index`.
+        peak: The steepest slope that the noise cannot have made, found at `index` from
+            points that end at `last`.
         root: Where the tangent there meets zero.
         has_knee: Whether the curve is clearly flatter somewhere before that point.
     """
 
     x: Floats
+    y: Floats
+    variance: Floats
     profile: Floats
     sigma: Floats
     peak: float
     index: int
+    last: int
     root: float
     has_knee: bool
 
-    def shelf(self) -> tuple[int, int] | None:
-        """The points between which the slope rests on its way up, if the curve has two knees."""
-        if self.index < 6:
-            return None
-        rising = np.maximum.accumulate((self.profile - self.sigma)[: self.index + 1])
-        crossings = np.interp(_LEVELS * self.peak, rising, self.x[: self.index + 1]).tolist()
-        gaps = [high - low for low, high in itertools.pairwise(crossings)]
-        for level in range(1, len(gaps) - 1):
-            # A rest that straddles a level is split between two gaps.
-            for end in (level + 1, level + 2):
-                rest = crossings[end] - crossings[level]
-                if (
-                    end < len(gaps)
-                    and rest > 0.08 * (self.x[-1] - crossings[0])
-                    and rest > 3 * (end - level) * max(min(gaps[:level]), min(gaps[end:]))
-                ):
-                    first, last = self.x.searchsorted([crossings[level], crossings[end]])
-                    if last - first >= 4:
-                        return int(first), int(last) - 1
-        return None
-
-    def breaks(self) -> bool:
-        """Whether the slope drops abruptly from its peak to a lower, steady level."""
-        after, x = self.profile[self.index :], self.x[self.index :]
-        if after.size < 6:
-            return False
-        tail = after[-max(after.size // 5, 3) :]
-        end = float(tail.sum()) / tail.size
-        if not 0.12 * self.peak < end < 0.7 * self.peak:
-            return False
-        drop = self.peak - end
-        begins = max(last_true(after > end + 0.8 * drop), 0)
-        settles = last_true(after - self.sigma[self.index :] > end + 0.2 * drop) + 1
-        if settles >= after.size - 2:
-            return False
-        width = float(x[settles] - x[begins])
-        return bool(width < 0.25 * (x[-1] - self.root) and width < 0.8 * (x[settles] - self.root))
+    def ripple(self, stop: int | None = None) -> float:
+        """How far the slope climbs again after its peak, beyond the noise: a slow disturbance."""
+        profile, margin = self.profile[self.index : stop], 2.5 * self.sigma[self.index : stop]
+        return max(float((profile - margin - np.minimum.accumulate(profile + margin)).max()), 0.0)
 
 
 def measure_slopes(x: Floats, y: Floats, variance: Floats) -> Slopes:
@@ -88,18 +56,21 @@ def measure_slopes(x: Floats, y: Floats, variance: Floats) -> Slopes:
     scale, index = divmod(int((slope - margin).argmax()), x.size)
     peak = slope[scale, index]
     centre, level = means[:2, :, scale, index].sum(axis=1) / 2
-    flattest = (slope + margin)[:, : index + 1].min()
+    flattest = np.where(edges[1, 1] <= index + 2, slope + 4 * sigma, np.inf).min()
     precise = sigma <= _PRECISION * peak
     precise[-1] = True
     chosen = precise.argmax(axis=0) * x.size + np.arange(x.size)
     return Slopes(
         x,
+        y,
+        variance,
         slope.take(chosen),
         sigma.take(chosen),
         float(peak),
         index,
+        int(edges[1, 1, scale, index]) - 1,
         float(x[0] + centre - level / peak),
-        bool(flattest < 0.8 * (peak - margin[scale, index] / 2)),
+        bool(flattest < 0.8 * (peak - 2 * sigma[scale, index])),
     )
 
 

@@ -7,7 +7,7 @@ from vthlab.extraction.tangent import steepest_tangent
 
 def sqrt_id(branch: Branch, window: Window | None = None) -> Estimate:
     """Id = k (Vg - Vth)², so the steepest tangent to √Id meets zero at Vth."""
-    tangent = steepest_tangent(branch, *branch.root_current, branch.root_gm, window)
+    tangent = steepest_tangent(branch, branch.root_gm, window)
     return Estimate(
         tangent.root,
         tangent.sigma,

@@ -29,9 +29,11 @@ def split_passes(curve: Curve) -> list[Pass]:
     """The first pass and, on a dual sweep, the way back."""
     valid = (np.abs(curve.vg) < _HIGHEST_VOLTAGE) & (np.abs(curve.id) < _MARKER)
     if curve.compliance is not None:
-        readable = np.count_nonzero(valid)
         valid &= ~curve.compliance
-        if np.count_nonzero(valid) < MIN_POINTS <= readable:
+        if (
+            np.count_nonzero(valid) < min(MIN_POINTS, np.count_nonzero(curve.compliance) + 1)
+            and curve.compliance.any()
+        ):
             raise NoThreshold(
                 "Nearly every point is held at compliance: look for a short, or raise the limit."
             )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vthlab.curve import Floats
 from vthlab.extraction.branch import Branch, Window
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold, Premature
 from vthlab.extraction.local_fit import fit_locally
@@ -42,41 +41,54 @@ class Tangent:
         return [Premature(TOO_FEW_ON)] if self.coarse else []
 
 
-def steepest_tangent(
-    branch: Branch, y: Floats, variance: Floats, slopes: Slopes, window: Window | None
-) -> Tangent:
+def steepest_tangent(branch: Branch, slopes: Slopes, window: Window | None) -> Tangent:
     """The root of a tangent, x - y/y', is largest where the slope is, and is flat around there."""
-    x = branch.vg
+    x, y, variance = slopes.x, slopes.y, slopes.variance
     if window is not None:
         inside = branch.inside(window, least=3)
         x, y, variance = x[inside], y[inside], variance[inside]
         slopes = measure_slopes(x, y, variance)
     if not (slopes.peak > 0 and slopes.root < x[slopes.index] + (x[-1] - x[0]) / 4):
         raise NoThreshold("The current does not rise in this range: move the window.")
-    growth, growth_sigma = _final_growth(x, y, variance, slopes)
+    # On a standing current the tangent's root lies far below the bend.
+    bend = float(x[max(last_true(slopes.profile[: slopes.index] < 0.3 * slopes.peak), 0)])
+    span = float(x[-1]) - max(slopes.root, bend)
+    growth, growth_sigma = _final_growth(slopes, span)
+    if growth > _LEVEL_GROWTH and not branch.saturated and branch.knees and not window:
+        span = float(x[-1]) - branch.knees.upper
+        growth, growth_sigma = _final_growth(slopes, span)
+    elif growth > _LEVEL_GROWTH and growth_sigma > 0.04:
+        growth, growth_sigma = _final_growth(slopes, max(span, float(x[-1]) - bend))
     if growth - growth_sigma > _TAIL_GROWTH:
         raise NoThreshold(ENDS_BEFORE_THRESHOLD)
-    part = _around_peak(x, y, variance, slopes)
+    part = _around_peak(slopes)
     used = window or (float(x[part][0]), float(x[part][-1]))
     x, y, variance = x[part], y[part], variance[part]
     if x.size < 3:
         raise NoThreshold(TOO_FEW_ON)
 
     knee_width = max(float(y[0]) / slopes.peak, 0.02 * float(x[-1] - x[0]))
-    fit = fit_locally(x, y, variance, reach=3 * knee_width)
+    fit = fit_locally(x, y, variance, 4.5 * knee_width, branch.noise.wanders)
     values = (fit.values * fit.weights).cumsum(axis=1)
     steepness = (fit.slopes * fit.weights).cumsum(axis=1)
     overdrive = values / steepness
-    roots = np.where(steepness > 0.5 * slopes.peak, fit.x[:, None] - overdrive, -np.inf)
+    # The fit is at its least sure at the far end, which is only there to steady it.
+    farthest = max(slopes.root + 2 * (slopes.x[slopes.index] - slopes.root), fit.x[12])
+    possible = (steepness > 0.5 * slopes.peak) & (fit.x <= farthest)[:, None]
+    roots = np.where(possible, fit.x[:, None] - overdrive, -np.inf)
     chosen = fit.terms - 1
     influence = (overdrive[:, chosen, None] * fit.slopes - fit.values) / slopes.peak
     index, root, sigma = fit.summit(roots, influence)
     slope = float(steepness[index, chosen])
 
-    unfinished = 0.2 * max(growth - 1.5 * growth_sigma, 0.0) * float(x[-1] - root)
+    unfinished = 0.2 * max(growth - 1.5 * growth_sigma, 0.0) * span
+    # A slope that only falls from the first point has its peak somewhere in the step before.
+    fall = root - float(np.interp(x[1], fit.x, fit.x - overdrive[:, chosen])) if index == 0 else 0.0
+    unresolved = min(abs(fall), float(x[1] - x[0])) / 2
+    rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * float(overdrive[index, chosen])
     return Tangent(
         root,
-        math.hypot(sigma, unfinished),
+        math.hypot(sigma, unfinished, unresolved, rippled),
         slope,
         float(fit.x[index]),
         used,
@@ -85,11 +97,11 @@ def steepest_tangent(
     )
 
 
-def _around_peak(x: Floats, y: Floats, variance: Floats, slopes: Slopes) -> slice:
+def _around_peak(slopes: Slopes) -> slice:
     """From where the slope is well on its way up, to a few overdrives past the peak."""
-    peak = slopes.index
+    x, y, variance, peak = slopes.x, slopes.y, slopes.variance, slopes.index
     start = last_true(slopes.profile[:peak] < 0.62 * slopes.peak) + 1
-    reach = slopes.root + 4 * (x[peak] - slopes.root)
+    reach = slopes.root + 4.5 * (x[peak] - slopes.root)
     stop = int(x.searchsorted(reach, "right"))
     fallen = slopes.profile[peak:stop] < 0.5 * slopes.peak
     if fallen.any():
@@ -104,10 +116,10 @@ def _around_peak(x: Floats, y: Floats, variance: Floats, slopes: Slopes) -> slic
     return slice(start, stop)
 
 
-def _final_growth(x: Floats, y: Floats, variance: Floats, slopes: Slopes) -> tuple[float, float]:
+def _final_growth(slopes: Slopes, overdrive: float) -> tuple[float, float]:
     """d ln(slope) / d ln(overdrive) at the end of the sweep and its σ; zero after a peak."""
-    overdrive = float(x[-1]) - slopes.root
-    if x[slopes.index] < slopes.root + 0.55 * overdrive:
+    x, y, variance = slopes.x, slopes.y, slopes.variance
+    if x[slopes.last] < x[-1] - 0.35 * overdrive:
         return 0.0, 0.0
     middle = min(int(x.searchsorted(x[-1] - 0.3 * overdrive)), x.size - 2)
     first = min(int(x.searchsorted(x[-1] - 0.6 * overdrive)), middle - 1)

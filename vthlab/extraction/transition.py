@@ -24,7 +24,13 @@ def transition(branch: Branch, window: Window | None = None) -> Estimate:
         raise NoThreshold(TOO_FEW_ON)
     vg, current, g = branch.vg[used], branch.current[used], g[used]
     lever = np.maximum(vg - g, 1e-3 * (vg[-1] - vg[0]))
-    fit = fit_locally(vg, g, branch.variance[used] * (lever / current) ** 2, 2 * float(lever[0]))
+    fit = fit_locally(
+        vg,
+        g,
+        branch.variance[used] * (lever / current) ** 2,
+        2 * float(lever[0]),
+        branch.noise.wanders,
+    )
     heights = (fit.values * fit.weights).cumsum(axis=1)
     index, vth, sigma = fit.summit(heights, fit.values)
 

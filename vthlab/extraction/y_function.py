@@ -11,11 +11,12 @@ from vthlab.extraction.power_law import fit_power_law
 def y_function(branch: Branch, window: Window | None = None) -> Estimate:
     """Id = β Vd x / (1 + θ x) with x = Vg - Vth - Vd/2, for which Id/√gm = √(β Vd) x.
 
-    The law holds in strong inversion, so the fit starts where gm reaches its peak.
+    The law holds in strong inversion, so the fit starts past the peak of gm.
     """
     gm = branch.gm
     peak = float(branch.vg[(gm.profile >= min(0.98 * gm.peak, gm.profile.max())).argmax()])
-    law = fit_power_law(branch, window, free_m=False, free_theta=True, bounds=(peak, math.inf))
+    start = min(gm.root + 1.7 * (peak - gm.root), (gm.root + float(branch.vg[-1])) / 2)
+    law = fit_power_law(branch, window, free_m=False, free_theta=True, bounds=(start, math.inf))
     degradation = law.theta * (law.fit.window[1] - law.origin)
     estimate = Estimate(
         law.origin,
