@@ -60,7 +60,7 @@ def rig(tmp_path, monkeypatch):
     processes.set_forkserver_preload(
         [__name__, "vthlab.wafer.report", "vthlab.cli.wafer_display", "pyvisa_py"]
     )
-    (tmp_path / "plan.toml").write_text(plan_text('select = "sample"\ncount = 9'))
+    (tmp_path / "plan.toml").write_text(plan_text('select = "sample"\ncount = 16'))
     plan, started = load_plan(tmp_path / "plan.toml"), []
 
     def start():
