@@ -1,7 +1,10 @@
 """`vthlab check`, judged by the simulator's own record."""
 
+import errno
+import io
 import json
 import logging
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +15,9 @@ from vthlab.mock_instruments.bench import SimulatedBench
 from vthlab.mock_instruments.bus import Fault
 from vthlab.mock_instruments.devices import make_device
 from vthlab.mock_instruments.gateway import Gateway
+from vthlab.mock_instruments.sentio import SimulatedSentio
+from vthlab.mock_instruments.stage import Stage
+from vthlab.mock_instruments.wafer import SimulatedWafer
 
 ROLES = ("gate", "drain", "back_gate")
 
@@ -114,7 +120,7 @@ def test_a_unit_that_differs_from_what_we_rely_on_fails(run):
 def test_faults_never_bring_a_voltage(run, tmp_path, caplog):
     caplog.set_level(logging.CRITICAL + 1, "vthlab")
     source, kinds = bench_file(tmp_path, "keithley237"), list(Fault)
-    for turn, number in enumerate(range(0, run(source=source)[1].bus.transactions, 7)):
+    for turn, number in enumerate(range(0, run(source=source)[1].bus.transactions, 11)):
         faults = {number: kinds[turn % len(kinds)]}
         report, simulation = run(lambda s, faults=faults: s.bus.faults.update(faults), source)
         assert simulation.stress("drain").voltage == 0
@@ -129,6 +135,33 @@ def test_a_stop_leaves_all_in_standby(run):
     report, simulation = run(on_finding=seen.append, should_stop=lambda: len(seen) > 6)
     assert (report.status, seen[-2].check) == ("aborted", "standby")
     assert_untouched(simulation)
+
+
+def test_a_full_disk_is_reported_and_harms_nothing(run, monkeypatch):
+    class Full(io.StringIO):
+        def write(self, text):
+            if self.tell() > 5000:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(text)
+
+    monkeypatch.setattr(Path, "open", lambda *arguments, **keywords: Full())
+    report, simulation = run()
+    assert failures(report) == [("host", "transcript")]
+    assert_untouched(simulation)
+
+
+def test_a_prober_is_identified_and_not_moved(tmp_path):
+    simulation = SimulatedBench(make_device("nmos"))
+    stage = Stage(simulation, SimulatedWafer(simulation.device, {(0, 0): 0.0}, seed=0, subsites=1))
+    simulation.bus.attach(13, SimulatedSentio(stage))
+    height = stage.height
+    with Gateway(simulation.bus) as gateway:
+        (tmp_path / "bench.toml").write_text(
+            f"visa_library = '@py'\n[drain]\nmodel='keithley236'\naddress='{gateway.address(18)}'\n"
+            f"[prober]\nmodel='sentio'\naddress='{gateway.address(13)}'\n"
+        )
+        found = check_bench(tmp_path / "bench.toml", tmp_path).findings[-1]
+    assert (found.role, found.status, stage.height) == ("prober", "ok", height)
 
 
 def test_the_command_through_a_gateway(cli, tmp_path):

@@ -88,7 +88,7 @@ class Bench:
         self._cleanup.callback(link.connection.close)
         return link
 
-    def real_prober(self) -> AutomaticProber:
+    def real_prober(self, timeout: float | None = None) -> AutomaticProber:
         """The motorised station of the `[prober]` table, closed with the bench."""
         table = self.config.prober
         assert table and table.address
@@ -98,7 +98,7 @@ class Bench:
             self._cleanup.callback(link.connection.close)
         else:
             link = self.link(table.address, LINES)
-        link.connection.timeout = table.timeout * 1000
+        link.connection.timeout = (timeout or table.timeout) * 1000
         if table.model == "sentio":
             return SentioProber(link)
         return VeloxProber(link, tcp=bool(table.tcp), first_subsite=table.first_subsite)

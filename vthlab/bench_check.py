@@ -1,28 +1,24 @@
 """First contact with a bench: who answers, and whether each unit does as told at 0 V."""
 
 import contextlib
-import itertools
-import platform
 import statistics
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple, TextIO
+from typing import Literal, NamedTuple
 
-from vthlab import __version__
 from vthlab.bench import Bench, open_bench
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.keithley23x_smu import Keithley23xSmu
 from vthlab.instruments.keithley23x_trials import NOT_TRIED, TRIALS
 from vthlab.instruments.smu import SmuSettings
 from vthlab.instruments.thermal import LakeShoreThermal, TemptronicThermal
-from vthlab.outputs import Output, take_point
+from vthlab.outputs import TRIES, Output, take_point
+from vthlab.transcript import TranscriptFile
 
-_FORMAT = 1
 _COMPLIANCE, _READINGS = 1e-6, 8
+_PROBER_SECONDS = 5.0  # Its own time-out allows for a move.
 
 
 class Finding(NamedTuple):
@@ -53,7 +49,7 @@ def check_bench(
     on_finding: Callable[[Finding], None] = lambda finding: None,
 ) -> Report:
     """Check each instrument, whatever the others do, and save a transcript in the folder `out`."""
-    log = _TranscriptFile()
+    log = TranscriptFile()
     with contextlib.closing(log), open_bench(source, transcript=log.note) as bench:
         report = Report(log.create(out), bench.simulation is not None)
         log.add(f"# bench {bench.config.model_dump_json(exclude_none=True)}")
@@ -120,14 +116,15 @@ class _Checker:
     def _accessories(self) -> Iterator[Finding]:
         bench, thermal, prober = self._bench, self._bench.thermal, self._bench.config.prober
         if isinstance(thermal, LakeShoreThermal | TemptronicThermal):
-            yield (finding := _finding("thermal", "identity", thermal.identify))
+            yield (finding := _persist("thermal", "identity", thermal.identify))
             if finding.status == "ok":
-                yield _finding("thermal", "temperature", partial(_temperature, thermal))
+                yield _persist("thermal", "temperature", partial(_temperature, thermal))
         if prober and prober.model != "manual":
             if bench.simulation:
                 yield Finding("prober", "identity", "skipped", "Only wafer runs simulate it.")
             else:
-                yield _finding("prober", "identity", bench.real_prober().identify)
+                station = bench.real_prober(_PROBER_SECONDS)
+                yield _persist("prober", "identity", station.identify)
 
 
 def _finding(role: str, check: str, step: Callable[[], str]) -> Finding:
@@ -135,6 +132,15 @@ def _finding(role: str, check: str, step: Callable[[], str]) -> Finding:
         return Finding(role, check, "ok", step())
     except Exception as error:  # A user's own driver can raise anything.
         return Finding(role, check, "failed", str(error) or type(error).__name__)
+
+
+def _persist(role: str, check: str, step: Callable[[], str]) -> Finding:
+    """For instruments that have no `Output` to try again for them."""
+    for _ in range(TRIES):
+        if (finding := _finding(role, check, step)).status == "ok":
+            return finding
+    advice = f"{finding.detail.rstrip('.')}. Check the instrument, and the [{role}] table."
+    return finding._replace(detail=advice)
 
 
 def _answers(output: Output) -> bool:
@@ -202,44 +208,5 @@ def _trial(output: Output, settings: SmuSettings, name: str) -> str:
 
 def _temperature(thermal: LakeShoreThermal | TemptronicThermal) -> str:
     if not (kelvin := thermal.temperature()) > 0:
-        raise BenchError(f"It reads {kelvin:g} K. Check its sensor.")
+        raise BenchError(f"its sensor reads {kelvin:g} K")
     return f"{kelvin:.2f} K; the set point was left as it is"
-
-
-class _TranscriptFile:
-    """Written line by line. A full disk must not keep a command from reaching an instrument."""
-
-    def __init__(self) -> None:
-        self.error: OSError | None = None
-        self._file: TextIO | None = None
-        self._start = time.monotonic()
-
-    def create(self, folder: Path) -> Path:
-        stem = f"check_{datetime.now():%Y-%m-%d_%H%M%S}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            for number in itertools.count(1):
-                path = folder / f"{stem}{f'_{number}' if number > 1 else ''}.txt"
-                with contextlib.suppress(FileExistsError):
-                    self._file = path.open("x", encoding="utf-8", buffering=1)
-                    break
-        except OSError as error:
-            raise InputError(f"Cannot write a transcript in {folder}: {error.strerror}.") from None
-        self.add(f"# vthlab bus transcript, format {_FORMAT}: seconds, address, operation, text")
-        self.add(f"# vthlab {__version__}, Python {platform.python_version()}, {platform.system()}")
-        return path
-
-    def note(self, address: str, operation: str, text: str) -> None:
-        self.add(f"{time.monotonic() - self._start:.3f}\t{address}\t{operation}\t{text}")
-
-    def add(self, line: str) -> None:
-        try:
-            if self._file and not self.error:
-                self._file.write(" ".join(line.splitlines()) + "\n")
-        except OSError as error:
-            self.error = error
-
-    def close(self) -> None:
-        with contextlib.suppress(OSError):  # The line that failed has said so.
-            if self._file:
-                self._file.close()

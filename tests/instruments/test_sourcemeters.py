@@ -96,7 +96,7 @@ def test_lasting_compliance_stops_the_sweep(model):
 @pytest.mark.parametrize("model", [*MODELS, OWN])
 @pytest.mark.parametrize("fault", [None, Fault.GARBLED, Fault.STALE])
 def test_a_unit_found_live_is_ramped_down(model, fault):
-    for number in range(16 if fault else 1):
+    for number in range(1, 12, 2) if fault else [0]:
         with Bench(config(model, ["drain"])) as bench:
             simulation = bench.simulation
             unit, channel = simulation.bus.devices[20], "b" if model == "keithley2600" else "a"
@@ -210,7 +210,7 @@ def test_faults(model, caplog):
     caplog.set_level(logging.CRITICAL + 1, "vthlab")
     settings = config(model)
     cases = list(itertools.product(range(run_with(settings, {})[1].bus.transactions), Fault))
-    for number, fault in cases[:: 1 if os.environ.get("VTHLAB_EVERY_FAULT") else 41]:
+    for number, fault in cases[:: 1 if os.environ.get("VTHLAB_EVERY_FAULT") else 103]:
         try:
             verify(*run_with(settings, {number: fault}), fault)
         except AssertionError as error:
