@@ -63,6 +63,16 @@ def test_a_bias_without_a_name_is_not_taken_for_vd(read_text, names):
     assert_family(read_text(text, vd="0.1,1.5"))
 
 
+def test_a_negative_bias_as_a_name_does_not_turn_the_current(read_text):
+    first, _ = read_text("Vg,-0.1 V,-1.5 V\n" + lines(VG, -ID, -HIGH))
+    assert_sample(first, -ID)
+
+
+def test_a_footer_under_any_column(read_text):
+    text = "Id,Ig,Vg\n" + lines(ID, ID / 1e4, VG) + ",Vd =,0.1\n"
+    assert_family(read_text(text), [0.1])
+
+
 def test_temperatures_in_names(read_text):
     curves = read_text("Vg,Id 300 K,Id @ 85 °C,Id (T=4K)\n" + lines(VG, ID, ID, ID))
     assert [curve.temperature for curve in curves] == [300, 358.15, 4]

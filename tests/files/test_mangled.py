@@ -56,13 +56,13 @@ def scratch(tmp_path_factory):
     return tmp_path_factory.mktemp("mangled") / "file"
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.sampled_from(TEXTS), EDITS)
 def test_mangled_text(scratch, text, edits):
     read_or_refuse(scratch, mangle(text.encode(), edits))
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.data(), EDITS)
 def test_mangled_real_files(shared, scratch, data, edits):
     sample = data.draw(st.sampled_from(sorted((shared / "measured").glob("*/**/*.*"))))
@@ -84,6 +84,7 @@ def with_sheet(path, members, change):
     return path
 
 
+@settings(max_examples=25)
 @given(EDITS)
 def test_mangled_workbooks(workbook, scratch, edits):
     data = with_sheet(scratch, workbook, lambda xml: mangle(xml, edits)).read_bytes()

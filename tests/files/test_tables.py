@@ -82,6 +82,7 @@ LAYOUTS = {
     "legend": "# Column 1: Vg (V)\n# Column 2: Id (uA)\n" + MICRO,
     "status letters before whole numbers": "Vg,Id\n" + lines(VG, ID, row="N{:g},N{}"),
     "labels with numbers": "Device ID\tVg\tId\n" + lines(VG, ID, row="die 3 4\t{}\t{}"),
+    "no header and a gap first": "n/a,-1e-12\n" + BODY,
     "pandas default header": "0,1\n" + BODY,
     "pandas index": ",Vg,Id\n" + lines(range(VG.size), VG, ID),
     "R row names": '"Vg" "Id"\n' + lines(COUNT, VG, ID, row='"{}" {} {}'),

@@ -188,9 +188,11 @@ def _executor(
 def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'vthlab[dask]'") from None
     try:
+        get_address_host_port(address)  # A Client that fails on this hangs as it is closed.
         return Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
     except ValueError as error:
         raise InputError(f"--scheduler takes an address like tcp://host:8786: {error}") from None

@@ -180,7 +180,7 @@ def _by_elimination(
 
 
 def _is_nameless(column: Column) -> bool:
-    return kind(column.title) != "t" or bool(re.fullmatch(r"[(\[].*[)\]]", column.title))
+    return not column.title or bool(re.fullmatch(r"[(\[].*[)\]]", column.title))
 
 
 def _share_labels(gates: Sequence[Column], currents: Sequence[Column]) -> bool:

@@ -136,8 +136,10 @@ def _row_of_names(aligned: Sequence[list[str] | None]) -> int | None:
         return len(aligned) - 1 if aligned and aligned[-1] else None
     at, cells = rows[-1]
     below = aligned[at + 1 :]
-    is_statement = [kind(cell) for cell in cells if cell] == ["t", "n"]
-    return None if is_statement or len(below) > 2 or None in below[1:] else at
+    kinds = "".join(map(kind, cells)).replace(" ", "")
+    # Numbers alone are a row with a gap, and a word before a number is a statement.
+    is_other = "t" not in kinds or kinds == "tn"
+    return None if is_other or len(below) > 2 or None in below[1:] else at
 
 
 def _bare(cell: str) -> str:

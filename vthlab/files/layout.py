@@ -120,7 +120,8 @@ def _open_block(text: list[Row], head: Sequence[Row]) -> _Block:
 def _fits(row: Row, places: Sequence[int]) -> bool:
     kinds = [row.kinds[at] for at in places if at < len(row.kinds)]
     numbers = kinds.count("n")
-    return numbers > 0 and kinds[0] != "t" and kinds.count("t") <= numbers
+    is_statement = numbers == 1 and "t" in kinds and " " in kinds
+    return numbers > 0 and kinds[0] != "t" and kinds.count("t") <= numbers and not is_statement
 
 
 def _leads(earlier: Row, row: Row) -> bool:

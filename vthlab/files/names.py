@@ -125,7 +125,7 @@ def parse_name(written: str) -> Name:
     label = " ".join(word for word in others if not _NEUTRAL.fullmatch(word))
     if role in ("temperature", "width", "length", "cox") and not _suits(role, stem, unit, label):
         role = ""
-    return Name(role, stem, unit, form, label, biases)
+    return Name(role, stem, unit, form if role else "", label, biases)
 
 
 def normalize(text: str) -> str:

@@ -72,10 +72,11 @@ def _usual_step(gaps: Floats) -> float:
 
 def _steps(bias: Floats) -> NDArray[np.bool_]:
     """True at each sharp change between steady stretches; drift, droop and spikes are none."""
-    changes = np.nan_to_num(np.abs(np.diff(bias)))
+    changes: Floats = np.nan_to_num(np.abs(np.diff(bias)))
     padded = np.pad(changes, 2)
     around = np.max([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
-    return np.greater(changes, np.maximum(10 * around, 0.005 * np.abs(bias[1:])).clip(1.5e-3))
+    least: Floats = np.maximum(10 * around, 0.005 * np.abs(bias[1:])).clip(1.5e-3)
+    return least < changes
 
 
 def _interleaved(gate: Floats, biases: Sequence[Floats]) -> list[Rows]:
