@@ -178,7 +178,7 @@ def _split_unit(text: str) -> tuple[str, str]:
     if (
         match
         and is_unit(match[1])
-        and not re.fullmatch(r"(?i)[viu][ _-]?[gdb]?[ _-]s|i.*\d ?m?v", text)
+        and not re.fullmatch(r"(?i)[viu][ _-]?[gdb]?[ _-]s|(?:i.*|[-+\d.,]*)\d ?m?v", text)
     ):
         rest = text[: match.start()]
         if _role_of(_words(rest), match[1])[0] or not _role_of(_words(text))[0]:
