@@ -32,16 +32,14 @@ def pytest_runtest_makereport():
 
 @pytest.fixture(autouse=True)
 def desktop(qapp, tmp_path, monkeypatch):
-    """Qt as `vthlab gui` sets it up, with settings and runs in a folder of the test's own."""
-    from vthlab.gui import look, station
+    """Settings and runs go to a folder of the test's own, and simulated sweeps do not dawdle."""
+    from vthlab.gui import station
     from vthlab.gui.qt import QtCore
 
     settings = QtCore.QSettings
     settings.setPath(settings.Format.IniFormat, settings.Scope.UserScope, str(tmp_path / "config"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(station, "_SLOWEST_SPEED", float("inf"))
-    if not qapp.styleSheet():
-        look.apply_theme(qapp)
     interval, level = sys.getswitchinterval(), logging.root.level
     sys.setswitchinterval(0.0005)
     gc.disable()  # Qt's objects must not be collected in a measuring thread.

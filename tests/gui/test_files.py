@@ -123,4 +123,4 @@ def test_ten_thousand_points_are_drawn_plainly_and_extracted_in_the_background(g
     gui.settle()
     assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
     (line,) = gui.tab.plots.linear.listDataItems()
-    assert line.xData.size == 10_000 and not (line.opts["symbol"] or line.opts["antialias"])
+    assert line.xData.size == 10_000 and not line.opts["symbol"] and line.opts["pen"].width() == 1

@@ -78,11 +78,13 @@ def test_a_family_is_plotted_against_what_varies(gui):
 
 
 def test_runs_queued_in_one_second_get_a_file_each(gui):
-    gui.enter(gate_step="0.2", sample="../a <b>")
+    gui.enter(gate_step="0.1", sample="../a <b>")
     experiments = [gui.queue() for _ in range(3)]
     gui.settle()
     assert {Path(e.data_filename).parent for e in experiments} == {Path("runs").absolute()}
-    assert [len(Results.load(e.data_filename).data) for e in experiments] == [11] * 3
+    for experiment in experiments:  # Also of those that were on show for no time at all.
+        assert record_of(experiment)["results"][0]["method"] in experiment.browser_item.text(4)
+    assert [len(Results.load(e.data_filename).data) for e in experiments] == [21] * 3
 
 
 def test_a_sequence_is_queued_whole_or_not_at_all(gui):

@@ -84,12 +84,11 @@ def test_an_output_that_stays_live_cannot_be_missed(gui):
     gui.click(window.bench_bar.off)
     assert (gui.simulation.outputs_on(), gui.lamp, gui.banner) == ([], "Outputs off", "")
 
-
-def test_leaving_with_a_live_output_is_an_error(gui):
-    gui.queue_and_hold()
     gui.simulation.bus.dead.add(gui.simulation.addresses["drain"])
+    gui.click(window.bench_bar.off)
+    assert window.close()  # The alarm is up already, and the command ends with the error.
     with pytest.raises(UnsafeOutputError, match="drain unit"):
-        gui.window.shut_down()
+        window.shut_down()
 
 
 def test_a_real_bench_is_not_called_safe_before_it_is_asked(open_window):

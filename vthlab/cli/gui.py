@@ -24,15 +24,19 @@ def gui(
     ] = None,
 ) -> None:
     """Open the window, to measure, to look at files and to map wafers."""
-    from vthlab.gui.binding import why_unavailable
+    from vthlab.bench_file import load_bench_file
+    from vthlab.gui.binding import start_qt, why_unavailable
 
     if bench and sim:
         raise InputError("Give either --bench FILE or --sim DEVICE, not both.")
     if reason := why_unavailable():
         output.print_error(reason)
         raise typer.Exit(1)
+    source = bench or f"sim:{sim or 'nmos'}"
     with stop_on_signals() as stopped:
+        load_bench_file(source)  # A mistake in it needs no window.
+        app = start_qt()
         from vthlab.gui.app import run_window
 
-        run_window(bench or f"sim:{sim or 'nmos'}", stopped)
+        run_window(app, source, stopped)
     raise typer.Exit(stopped.exit_status)

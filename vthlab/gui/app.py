@@ -1,7 +1,6 @@
-"""Start Qt, show the window, and close it in good order when a signal arrives."""
+"""Show the window, and close it in good order when a signal arrives."""
 
 import logging
-import os
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -10,20 +9,17 @@ from typing import Any
 
 from pyqtgraph.util.garbage_collector import GarbageCollector
 
-from vthlab.bench_file import load_bench_file
 from vthlab.gui import look
 from vthlab.gui.background import every
-from vthlab.gui.binding import INSTALL_LIBRARIES
-from vthlab.gui.qt import QtCore, QtWidgets
+from vthlab.gui.qt import QtWidgets
 from vthlab.gui.window import Window
 
 log = logging.getLogger(__name__)
 
 
-def run_window(bench: str | Path, stopped: Callable[[], bool]) -> None:
+def run_window(app: QtWidgets.QApplication, bench: str | Path, stopped: Callable[[], bool]) -> None:
     """Raises UnsafeOutputError if the window closes on an output that may be live."""
-    load_bench_file(bench)  # A mistake in it needs no window.
-    app = _start_qt()
+    look.apply_theme(app)
     window = Window(bench)
     # Qt's objects must die in this thread, and not wherever Python happens to collect them.
     collector = GarbageCollector()
@@ -43,17 +39,3 @@ def _report_fault(window: Window, *fault: Any) -> None:
     """Qt carries on after an exception, and so does a run."""
     log.error("A fault in the window.", exc_info=fault)
     window.banner.report(f"A fault in the window: {fault[1]!r}. The log has the details.")
-
-
-def _start_qt() -> QtWidgets.QApplication:
-    def explain(kind: QtCore.QtMsgType, _context: object, text: str) -> None:
-        print(text, file=sys.stderr)
-        if kind == QtCore.QtMsgType.QtFatalMsg:  # Qt would abort with no word of the cure.
-            log.error("Qt found no display, or lacks libraries. %s", INSTALL_LIBRARIES)
-            os._exit(1)
-
-    QtCore.qInstallMessageHandler(explain)
-    app = QtWidgets.QApplication(["vthlab"])
-    QtCore.qInstallMessageHandler(None)
-    look.apply_theme(app)
-    return app

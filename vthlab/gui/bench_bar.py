@@ -77,12 +77,13 @@ class Banner(QtWidgets.QFrame):
         super().__init__()
         self.message = look.label(wrap=True)
         self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.dismiss = look.button("Dismiss", self.hide)
+        self.dismiss = look.button("Dismiss", lambda: self.report(""))
         self.setLayout(look.row(self.message, self.dismiss, stretch=0))
-        self._alarm = ""
+        self._alarm = self._text = ""
         self.hide()
 
     def report(self, text: str) -> None:
+        self._text = text
         ground, ink = (look.RED, "white") if self._alarm else ("#fdecea", "#7f1d1d")
         self.setStyleSheet(f"QFrame {{ background: {ground}; border-radius: 4px; }}")
         self.message.setStyleSheet(f"color: {ink}; font-weight: {700 if self._alarm else 400};")
@@ -93,4 +94,4 @@ class Banner(QtWidgets.QFrame):
     def set_alarm(self, text: str) -> None:
         if text != self._alarm:
             self._alarm = text
-            self.report("")
+            self.report(self._text if text else "")

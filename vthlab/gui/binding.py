@@ -4,13 +4,17 @@ import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from PySide6.QtWidgets import QApplication
 
 _LIBRARIES = "libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libx11-6 libxkbcommon0"
 _X11_LIBRARIES = (
     "libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-image0 "
     "libxcb-render-util0 libxcb-shape0 libxcb-xkb1"
 )
-INSTALL_LIBRARIES = f"On Debian or Ubuntu: sudo apt install {_LIBRARIES} {_X11_LIBRARIES}"
+_INSTALL = f"On Debian or Ubuntu: sudo apt install {_LIBRARIES} {_X11_LIBRARIES}"
 
 
 def prefer_pyside() -> None:
@@ -31,8 +35,25 @@ def why_unavailable() -> str | None:
             'In the vthlab folder: pip install ".[gui]"'
         )
     except ImportError as error:
-        return f"Qt's system libraries are missing ({error}). {INSTALL_LIBRARIES}"
+        return f"Qt's system libraries are missing ({error}). {_INSTALL}"
     screens = ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         return "There is no display for the window. `vthlab measure` and `vthlab wafer` need none."
     return None
+
+
+def start_qt() -> "QApplication":
+    """Where Qt cannot reach a display it aborts the process, so the advice is given from inside."""
+    from PySide6.QtCore import QtMsgType, qInstallMessageHandler
+    from PySide6.QtWidgets import QApplication
+
+    def explain(kind: QtMsgType, _context: object, text: str) -> None:
+        print(text, file=sys.stderr)
+        if kind == QtMsgType.QtFatalMsg:
+            print(f"Error: Qt found no display, or lacks libraries. {_INSTALL}", file=sys.stderr)
+            os._exit(1)
+
+    qInstallMessageHandler(explain)
+    app = QApplication(["vthlab"])
+    qInstallMessageHandler(None)
+    return app

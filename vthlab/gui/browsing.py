@@ -9,6 +9,7 @@ from pymeasure.display.windows import ManagedWindow
 from pymeasure.experiment import Procedure
 
 from vthlab.errors import InputError
+from vthlab.extraction import Threshold
 from vthlab.files.run_file import COLUMNS
 from vthlab.files.run_record import record_path
 from vthlab.gui import look
@@ -39,6 +40,8 @@ class BrowsingWindow(ManagedWindow):
         # That class has the settings of every kind, and the sequencer looks for them there.
         super().__init__(TemperatureSweep, *COLUMNS[:2], widget_list=tabs, enable_file_input=False)
         mend_log(self.log_widget)
+        for side in ("left", "bottom"):
+            self.plot_widget.plot.getAxis(side).setTextPen(look.INK)
         self._colours_used = 0
         self.hints_dialog: HintsDialog | None = None
         self._dress_browser()
@@ -137,6 +140,11 @@ class BrowsingWindow(ManagedWindow):
             self.threshold.show_dataset(experiment.curve_list[0])
 
     def _note_result(self, dataset: Dataset | None, evaluation: Evaluation) -> None:
-        for experiment in self.manager.experiments:
-            if dataset is experiment.curve_list[0] and evaluation.request.curves:
-                experiment.browser_item.setText(_RESULT_COLUMN, summary(evaluation))
+        """Never a live value, which would go stale once another run is on show."""
+        if evaluation.request.curves and not evaluation.request.growing:
+            for experiment in self.manager.experiments:
+                if dataset is experiment.curve_list[0]:
+                    self._list_results(experiment, [r for _, r in evaluation.findings if r])
+
+    def _list_results(self, experiment: Any, results: list[Threshold]) -> None:
+        experiment.browser_item.setText(_RESULT_COLUMN, summary(results))

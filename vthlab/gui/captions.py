@@ -66,12 +66,12 @@ def figures(result: Threshold) -> str:
     return look.facts(show(params[name]) for name, show in shown.items() if name in params)
 
 
-def summary(evaluation: Evaluation) -> str:
-    """For the run's row in the browser."""
-    results = [finding.result for finding in evaluation.findings if finding.result]
-    if len(evaluation.findings) == 1 and results:
-        return f"{volts(results[0])}, {results[0].method}, {results[0].status}"
-    if results:
+def summary(results: Sequence[Threshold]) -> str:
+    """For a run's row in the browser."""
+    methods = ", ".join(dict.fromkeys(result.method for result in results))
+    if len(results) > 1:
         sound = sum(result.status == "ok" for result in results)
-        return f"{sound} of {len(evaluation.findings)} thresholds ok, {results[0].method}"
-    return ""
+        return f"{sound} of {len(results)} thresholds ok ({methods})"
+    if results and results[0].status != "failed":
+        return f"{volts(results[0])} ({methods}, {results[0].status})"
+    return "no threshold" if results else ""

@@ -45,7 +45,7 @@ class BriefPlots(pg.GraphicsLayoutWidget):
         ]
         lines = [(sound(c.vd if is_output([c]) else c.vg), sound(c.id)) for c in curves]
         self._draw(evaluation, lines, styles)
-        self.fit.display(evaluation, colour, movable=self._adjustable(evaluation))
+        self.fit.display(evaluation, movable=self._adjustable(evaluation))
         result = finding.result if finding else None
         for panel in self._panels:
             panel.mark(result.vth if result and result.window else None)

@@ -1,6 +1,7 @@
 """One run or file as the threshold tab holds it. To PyMeasure it is that tab's "curve"."""
 
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,7 @@ class Dataset:
         self.gate_range: tuple[float, float] | None = None
         self.request = Request(method=method)
         self._seen: tuple[int, bool] | None = None
+        self._rows: list[Row] = []  # of the curve being measured
         procedure = results.procedure
         if isinstance(results, OpenedFile):
             self._adopt(results.record.get("kind"), results.record.get("settings", {}))
@@ -117,12 +119,16 @@ class Dataset:
             return (Curve(*(data[column] for column in self._columns), **self._conditions),)
         if procedure.outcome.curves and not growing:
             return tuple(procedure.outcome.curves)
-        table = np.asarray(data, dtype=float)
-        numbers = table[:, Row._fields.index("curve")]
-        blocks = np.split(table, np.flatnonzero(np.diff(numbers)) + 1)
-        done = self.request.curves[:-1]  # They stay the same objects, so their results are kept.
-        rows = ([Row(*row) for row in block.tolist()] for block in blocks[len(done) :])
-        return (*done, *(curve_of(each, self._settings) for each in rows))
+        curves = list(self.request.curves)  # Those that are complete keep their cached results.
+        fresh = np.asarray(data, dtype=float)[sum(curve.vg.size for curve in curves) :]
+        for number, rows in groupby(map(Row._make, fresh.tolist()), lambda row: row.curve):
+            if self._rows and self._rows[0].curve == number:
+                curves.pop()
+            else:
+                self._rows = []
+            self._rows += rows
+            curves.append(curve_of(self._rows, self._settings))
+        return tuple(curves)
 
 
 def _conditions_of(

@@ -7,7 +7,7 @@ import numpy as np
 from vthlab.gui import look
 from vthlab.gui.evaluation import Evaluation, Window
 from vthlab.gui.panel import Panel, sound, style
-from vthlab.gui.qt import QtCore, QtGui, pg
+from vthlab.gui.qt import QtCore, pg
 
 
 class FitPanel(Panel):
@@ -21,19 +21,19 @@ class FitPanel(Panel):
         self.fit_window.sigRegionChangeFinished.connect(self._dragged)
         self._placing = False
 
-    def display(self, evaluation: Evaluation, colour: QtGui.QColor, *, movable: bool) -> None:
+    def display(self, evaluation: Evaluation, *, movable: bool) -> None:
         drawn, finding = evaluation.construction, evaluation.finding
         result = finding.result if finding else None
         self._spread.setVisible(bool(result and result.window))
         if result and result.window:
             self._spread.setRegion((result.vth - result.sigma, result.vth + result.sigma))
-        self._draw(evaluation, colour)
+        self._draw(evaluation)
         self._place(_window(evaluation, movable), movable)
         p_type = drawn and drawn.x.size and drawn.x[0] > drawn.x[-1]
         hint = [(result.method + ": drag the window" * movable, look.FIT)] if result else []
         self.caption(hint, (1, 0) if p_type else (0, 0))
 
-    def _draw(self, evaluation: Evaluation, colour: QtGui.QColor) -> None:
+    def _draw(self, evaluation: Evaluation) -> None:
         if drawn := evaluation.construction:
             lines = [(drawn.x, drawn.y), (drawn.line_x, drawn.line_y)]
             label, log, limits = drawn.label, drawn.log, drawn.limits
@@ -47,7 +47,9 @@ class FitPanel(Panel):
         else:
             self.name_axes("Gate voltage (V)", label)
         size = lines[0][0].size if lines else 0
-        self.draw(lines, [style(colour, size, marked=True, width=1), style(look.FIT, 2, width=2)])
+        self.draw(
+            lines, [style(look.BLUE, size, marked=True, width=1), style(look.FIT, 2, width=2)]
+        )
         if limits:
             self.setYRange(*np.log10(limits) if log else limits)
         else:

@@ -1,4 +1,4 @@
-"""PyMeasure's log tab, made safe for users' text and for more than one window."""
+"""PyMeasure's log tab, without its chatter, and safe for users' text and a second window."""
 
 import html
 import logging
@@ -16,8 +16,15 @@ class _Escaping(HTMLFormatter):
         return html.escape(super().formatMessage(record))
 
 
+def _matters(record: logging.LogRecord) -> bool:
+    return record.levelno > logging.INFO or not record.name.startswith("pymeasure.")
+
+
 def mend_log(log_widget: Any) -> None:
     log_widget.handler.setFormatter(_Escaping("%(asctime)s  %(message)s", "%H:%M:%S"))
+    log_widget.handler.addFilter(_matters)
+    log_widget.view.clear()
+    log_widget.view.setPlaceholderText("Runs, retries and warnings are listed here.")
     log_widget.view.setMaximumBlockCount(_MOST_LINES)
     # The stock timer belongs to the class, and would go on calling a window that has closed.
     log_widget._blink_qtimer.timeout.disconnect(log_widget._blink)

@@ -14,7 +14,7 @@ STATUS_COLOURS = {"ok": GREEN, "doubtful": AMBER, "failed": RED}
 #: For runs. They stay apart under the common kinds of colour blindness.
 RUN_COLOURS = (BLUE, "#009e73", "#cc79a7", "#e69f00", PURPLE, "#56b4e9", "#8c5a2b", "#52606d")
 
-_STYLE = f"""
+WINDOW_STYLE = f"""
 QPushButton[primary="true"] {{
     background: {BLUE}; color: white; border: none; border-radius: 3px; padding: 6px 18px;
     font-weight: bold;
@@ -44,13 +44,12 @@ def apply_theme(app: QtWidgets.QApplication) -> None:
     palette.setColor(roles.Highlight, "#cfe4f7")
     palette.setColor(roles.HighlightedText, INK)
     app.setPalette(palette)
-    app.setStyleSheet(_STYLE)
 
 
 def family_colours(count: int) -> list[QtGui.QColor]:
     """Viridis, short of the yellow that is lost on white."""
     scale = pg.colormap.get("viridis")
-    return [scale.map(0.85 * n / max(count - 1, 1), mode="qcolor") for n in range(count)]
+    return [scale.map(0.72 * n / max(count - 1, 1), mode="qcolor") for n in range(count)]
 
 
 def label(text: str = "", colour: str = INK, *, wrap: bool = False) -> QtWidgets.QLabel:

@@ -5,7 +5,7 @@ from typing import Any
 
 from vthlab.gui.qt import QtCore
 
-_VERSION = 1
+_KEY = "version1"
 
 
 class Memory:
@@ -20,12 +20,13 @@ class Memory:
         return {k: v for k, v in table.items() if isinstance(v, str)} if type(table) is dict else {}
 
     def keep(self, name: str, table: dict[str, str]) -> None:
-        self._settings.setValue(f"version{_VERSION}", json.dumps(self._tables() | {name: table}))
-        self._settings.sync()
+        if table != self.recall(name):
+            self._settings.setValue(_KEY, json.dumps(self._tables() | {name: table}))
+            self._settings.sync()
 
     def _tables(self) -> dict[str, Any]:
         try:
-            tables = json.loads(str(self._settings.value(f"version{_VERSION}")))
+            tables = json.loads(str(self._settings.value(_KEY)))
         except ValueError:
             return {}
         return tables if isinstance(tables, dict) else {}

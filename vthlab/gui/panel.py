@@ -22,6 +22,7 @@ class Panel(pg.PlotItem):
         self._lines: list[Any] = []
         self._labels = "", ""
         self._caption = pg.LabelItem(parent=self.vb, justify="left", size="8pt")
+        self._caption.setZValue(100)
         self._marker = pg.InfiniteLine(pen=pg.mkPen(look.INK, style=Qt.PenStyle.DashLine))
         self.addItem(self._marker, ignoreBounds=True)
         self._marker.hide()
@@ -38,13 +39,16 @@ class Panel(pg.PlotItem):
         if self._labels != (x_label, y_label):
             self._labels = x_label, y_label
             self.setLabel("bottom", x_label)
-            axis.enableAutoSIPrefix(bool(unit))
             self.setLabel("left", html.escape(y_label), units=unit or None)
+            axis.updateAutoSIPrefix()
             axis.resizeEvent()  # It centres the label.
 
     def set_log(self, log: bool) -> None:
         if log != self.getAxis("left").logMode:
+            fixed = None if self.vb.autoRangeEnabled()[0] else self.viewRange()[0]
             self.setLogMode(y=log)
+            if fixed:
+                self.setXRange(*fixed, padding=0)
 
     def draw(self, lines: Sequence[Line], styles: Sequence[dict[str, Any]]) -> None:
         while len(self._lines) < len(lines):
@@ -67,13 +71,19 @@ class Panel(pg.PlotItem):
     def caption(self, lines: Iterable[tuple[str, str]], corner: tuple[int, int]) -> None:
         """Lines of text and colour, in a corner counted from the top left."""
         spans = (
-            f"<span style='color: {colour}'>{html.escape(text)}</span>" for text, colour in lines
+            f"<span style='color: {colour}; background: white'>{html.escape(text)}</span>"
+            for text, colour in lines
         )
         self._caption.setText("<br>".join(spans))
+        self._caption.resize(self._caption.minimumSize())
         self._caption.anchor(corner, corner, (-6 if corner[0] else 6, 0))
 
 
 class _Axis(pg.AxisItem):
+    def getSIPrefixEnableRanges(self) -> Any:
+        """Only a unit can carry a prefix. The stock axis would scale the numbers all the same."""
+        return ((0.0, np.inf),) if self.labelUnits else ()
+
     def logTickValues(self, low: float, high: float, size: float, linear: Any) -> Any:
         """Whole decades, where the stock axis crowds in every 2 to 9."""
         if high - low < 1.5:
@@ -86,11 +96,11 @@ class _Axis(pg.AxisItem):
 
 
 def style(colour: Any, points: int, *, marked: bool = False, width: float = 1.6) -> dict[str, Any]:
-    """Wide, smooth lines take Qt seconds to draw once they have thousands of points."""
+    """Wide lines and symbols take Qt seconds to draw once there are thousands of points."""
     few = points <= _MOST_SMOOTH_POINTS
     return {
         "pen": pg.mkPen(colour, width=width if few else 1),
-        "antialias": few,
+        "antialias": True,
         "symbol": "o" if marked and points <= _MOST_MARKED_POINTS else None,
         "symbolSize": 4,
         "symbolBrush": colour,

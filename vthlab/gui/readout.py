@@ -33,7 +33,7 @@ class Readout(QtWidgets.QWidget):
         self.status.display(result.status, look.STATUS_COLOURS[result.status])
         self.status.show()
         self.method.setText(result.method + ", still measuring" * live)
-        self.reason.setText(" ".join(filter(None, [*result.reasons, remark, *result.notes])) or " ")
+        self.reason.setText(" ".join(filter(None, [remark, *result.reasons, *result.notes])) or " ")
         self.figures.setText(captions.figures(result) or " ")
 
     def show_nothing(self, why: str, headline: str = "Vth = –") -> None:

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.gui import look
 from vthlab.gui.background import every, wait_for, wait_until
 from vthlab.gui.bench_bar import BenchBar
 from vthlab.gui.browsing import BrowsingWindow
+from vthlab.gui.captions import summary
 from vthlab.gui.inputs import Inputs
 from vthlab.gui.memory import Memory
 from vthlab.gui.prompts import Operator
@@ -43,7 +45,9 @@ class Window(BrowsingWindow):
         self.bench_bar.bench_chosen.connect(self.change_bench)
         self.bench_bar.off_wanted.connect(self.switch_off)
         self.manager.starting.connect(self._starting)
-        self.manager.failed.connect(self._failed)
+        for ending in (self.manager.finished, self.manager.abort_returned, self.manager.failed):
+            ending.connect(self._ended)
+        self.setStyleSheet(look.WINDOW_STYLE)
         self._show_bench()
         self._watch = every(50, self._refresh, self)
 
@@ -222,10 +226,21 @@ class Window(BrowsingWindow):
     def _starting(self, experiment: Any) -> None:
         self.station.prepare(experiment.procedure.estimate_seconds(), self.operator)
         self.browser.setCurrentItem(experiment.browser_item)
+        log.info("Measuring into %s.", experiment.data_filename)
 
-    def _failed(self, experiment: Any) -> None:
-        name = Path(experiment.data_filename).name
-        self.report(f"The run failed. {experiment.procedure.outcome.error} ({name})")
+    def _ended(self, experiment: Any) -> None:
+        outcome, name = experiment.procedure.outcome, Path(experiment.data_filename).name
+        self._list_results(experiment, outcome.results)
+        if outcome.error:
+            self.report(f"The run failed. {outcome.error} ({name})")
+        else:
+            log.info(
+                "%s %s after %d points. %s",
+                name,
+                outcome.status,
+                outcome.points,
+                summary(outcome.results),
+            )
         self._refresh()
 
     def _stop(self) -> None:
