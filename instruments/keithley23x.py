@@ -83,7 +83,11 @@ class Keithley23x(Instrument):
     )
     function = _setting(4, "function", "F,%d", ("dc", "sweep"), """Control "dc" or "sweep".""")
     source_enabled = _setting(
-        3, "operate", "N%d", _SWITCH, """Control the output. Standby holds 0 V; it is not open."""
+        3,
+        "operate",
+        "N%d",
+        _SWITCH,
+        """Control the output. Standby holds 0 V, and the last level returns for 10 ms after it.""",
     )
     integration_time = _setting(
         4,
@@ -193,7 +197,10 @@ class Keithley23x(Instrument):
         measure_range: float | None = None,
         delay: float = 0.0,
     ) -> None:
-        """Go to standby and prepare to source voltage, from 0 V, one reading per trigger."""
+        """Go to standby and prepare to source voltage, from 0 V, one reading per trigger.
+
+        A unit that was left in standby at another level is reset to its factory settings first.
+        """
         self._prepare(0, compliance, source_range, measure_range, delay)
 
     def apply_current(
@@ -204,7 +211,7 @@ class Keithley23x(Instrument):
         measure_range: float | None = None,
         delay: float = 0.0,
     ) -> None:
-        """Go to standby and prepare to source current, from 0 A, one reading per trigger."""
+        """Like `apply_voltage`, for sourcing current."""
         self._prepare(1, compliance, source_range, measure_range, delay)
 
     def configure_trigger(
@@ -314,10 +321,13 @@ class Keithley23x(Instrument):
         try:
             self.source_enabled = True
             self.raise_on_errors()
-            return list(self.stream_sweep(points))
-        finally:
-            self.write("N0XF,0G5,1,0")
-            self.configure_trigger()
+            readings = list(self.stream_sweep(points))
+        except BaseException:
+            self.write("N0XJ0")  # The level that it stopped at must not return.
+            raise
+        self.write("N0XF,0G5,1,0")
+        self.configure_trigger()
+        return readings
 
     def stream_sweep(self, points: int) -> Iterator[Reading]:
         """Trigger the sweep, and yield each point as it comes. The output must be on."""
@@ -363,15 +373,9 @@ class Keithley23x(Instrument):
         self._delay = self._sweep_delay = 0.0
 
     def shutdown(self) -> None:
-        """Go to zero and then to standby. The last level would return when next switched on."""
-        try:
-            if self.source_enabled:
-                self.write("F,0G5,1,0")
-                self.configure_trigger()
-                self.measure(0.0)
-        finally:
-            self.source_enabled = False
-            super().shutdown()
+        """Go to zero and then to standby."""
+        self._park()
+        super().shutdown()
 
     def range_code(self, full_scale: float | None, level: float = 0.0, source: bool = True) -> int:
         """The code of the lowest range of at least that size; 0, autorange, for None."""
@@ -382,6 +386,19 @@ class Keithley23x(Instrument):
             raise ValueError(f"{self.name} has no range of {size:g} that holds {level:g}.")
         return 0 if full_scale is None else code
 
+    def _park(self) -> None:
+        """Standby, with no last level left to return for 10 ms when next switched on."""
+        at_zero = False
+        try:
+            if not self.source_enabled:
+                at_zero = not self.source_level
+            elif not self.measurement_status.function:
+                self.write("G5,1,0")
+                self.configure_trigger()
+                at_zero = not self.measure(0.0).source
+        finally:
+            self.write("N0" if at_zero else "N0XJ0")
+
     def _prepare(
         self,
         source: int,
@@ -390,7 +407,8 @@ class Keithley23x(Instrument):
         measure_range: float | None,
         delay: float,
     ) -> None:
-        self.write(f"N0XF{source},0")
+        self._park()
+        self.write(f"F{source},0")
         code = self.range_code(measure_range, compliance, source=False)
         if code and compliance < self._ranges(source=False)[code - 1] / 110:
             raise ValueError("The unit would raise a compliance below 1 % of the measure range.")

@@ -19,6 +19,8 @@ from vthlab.instruments.keithley23x import (
     number,
 )
 from vthlab.instruments.keithley23x_replies import (
+    MachineStatus,
+    MeasurementStatus,
     Reading,
     ReplyError,
     StatusByte,
@@ -30,7 +32,11 @@ log = logging.getLogger(__name__)
 _MOST_SEGMENTS = 8  # Each takes 40 ms to define.
 _RUN_OUT_SECONDS = 3.0
 _ONE_POINT_PER_H0 = {"trigger_origin": 4, "trigger_in": 1, "triggers_enabled": 1}
-_READY = {"operate": 1, "items": 5, "format": 1, "lines": 0, **_ONE_POINT_PER_H0}
+# M0,1 has no effect, so it can mark a unit as set up by us. Device clear and J0 remove it.
+_OURS = {"items": 5, "format": 1, "lines": 0, "compliance_phase": 1, "eoi_and_hold_off": 0}
+_OURS |= _ONE_POINT_PER_H0
+_FACTORY = {"items": 1, "format": 0, "eoi_and_hold_off": 0, "trigger_origin": 4, "trigger_in": 0}
+_FACTORY_MEASUREMENT = MeasurementStatus(8, 0, 0, 0, 0, 0, 1, 0)
 
 
 class Keithley23xSmu(Smu):
@@ -49,6 +55,8 @@ class Keithley23xSmu(Smu):
         self._sent_level: float | None = None
         self._sent_limit: str | None = None
         self._range: float | None = None
+        self._proven_level: float | None = None
+        self._found: MachineStatus | None = None
 
     def identify(self) -> str:
         identity = self.instrument.id
@@ -58,17 +66,22 @@ class Keithley23xSmu(Smu):
 
     def live_level(self) -> float | None:
         unit = self.instrument
-        if not unit.source_enabled:
+        self._found = found = unit.machine_status
+        if not found.operate:
             if self._in_sweep or (self._enabled and not self._at_zero):
                 self.disable()  # It dropped out at a level that would return with N1.
-            self._enabled = False
+            self._enabled, self._proven_level = False, None
             return None
         self._enabled, self._at_zero = True, False
         status = unit.measurement_status
         if status.function or status.source:
             self._let_sweep_end(in_sweep_mode=bool(status.function))
             return None
+        proven = not _differing(found, _OURS) or self._has_reading(found)
         level = unit.source_level
+        # Taking over the triggers removes the proof, so it is kept for the next time of asking.
+        self._proven_level = level if proven else self._proven_level
+        self.level_in_doubt = level != self._proven_level
         unit.configure_trigger()
         self._sent_level = None
         return level
@@ -77,19 +90,17 @@ class Keithley23xSmu(Smu):
         unit, self.settings = self.instrument, settings
         if unit.status & StatusByte.ERROR:
             log.debug("%s had errors from before: %s", unit.name, unit.errors)
-        if unit.source_level:  # On N1 the previous level would return for 10 ms.
+        found = unit.measurement_status
+        if not self._rests_at_zero(found):
             unit.reset()
             unit.write("G5,1,0")
-        found = unit.measurement_status
-        if found.source or found.function:
-            unit.write("F0,0")
             found = unit.measurement_status
         changes = zip("OPSWZ", self._measure_codes.items(), strict=True)
         commands = "".join(f"{c}{v}" for c, (name, v) in changes if getattr(found, name) != v)
         if isinstance(unit, Keithley237):
             unit.high_voltage_enabled = settings.span > 110
         limit = self._limit_command(settings.compliance, settings.compliance)
-        unit.write(commands + limit + unit.bias_command(0, settings.span, settings.delay) + "K0")
+        unit.write(commands + limit + unit.bias_command(0, settings.span, settings.delay) + "M0,1")
         self._sent_limit, self._sent_level = limit, 0.0
         unit.configure_trigger()
         self._verify(source=0, function=0)
@@ -100,12 +111,12 @@ class Keithley23xSmu(Smu):
         if self.instrument.status & StatusByte.ERROR:
             self._raise_if_interlocked()
         # Read after N1, this also shows a power cycle that has undone the compliance.
-        if wrong := _differing(self.instrument.machine_status, _READY):
+        if wrong := _differing(self.instrument.machine_status, _OURS | {"operate": 1}):
             raise OutputLostError(f"it lost the setting of {wrong}; was it power-cycled?")
 
     def disable(self) -> None:
         # J0 also makes the unit forget a last level that was not zero.
-        self.instrument.write("N0" if self._at_zero and not self._in_sweep else "J0")
+        self.instrument.write("N0" if self._at_zero and not self._in_sweep else "N0XJ0")
         self._enabled = self._in_sweep = False
 
     def set_voltage(self, volts: float) -> None:
@@ -122,11 +133,11 @@ class Keithley23xSmu(Smu):
     def start(self, volts: float, current_range: float | None) -> None:
         if self._in_sweep:
             self._leave_sweep_mode()
-        # A unit that was found live keeps the compliance that its owner gave it.
+        # A unit that was found live keeps the compliance that its owner gave it, but not the delay.
         limit = self._sent_limit and self._limit_command(self.settings.compliance, current_range)
         commands = limit if limit and limit != self._sent_limit else ""
         if volts != self._sent_level:
-            commands += f"B{number(volts)},,"
+            commands += f"B{number(volts)},,{'' if limit else 0}"
         self._level, self._range, self._at_zero = volts, current_range, False
         self.instrument.trigger(commands)
         self._sent_limit, self._sent_level = limit, volts
@@ -193,6 +204,27 @@ class Keithley23xSmu(Smu):
     def _decimals(self) -> int:
         ranges = self.driver.VOLTAGE_RANGES
         return 4 - next(n for n, scale in enumerate(ranges) if self.settings.span <= scale)
+
+    def _has_reading(self, status: MachineStatus) -> bool:
+        """A new level clears "reading done", so a reading shows that the level has come out."""
+        patience = 0.0 if status.trigger_in else self.instrument.reading_timeout
+        with contextlib.suppress(BenchError):
+            return bool(self.instrument.wait_for_status(StatusByte.READING_DONE, patience))
+        return False
+
+    def _rests_at_zero(self, status: MeasurementStatus) -> bool:
+        """On N1 the last level that was put out returns for 10 ms, and no word tells it.
+
+        It is taken to be the programmed one only in a unit that is as we, or J0, have left it.
+        """
+        found, self._found = self._found or self.instrument.machine_status, None
+        ours = not (_differing(found, _OURS) or status.source or status.function)
+        if not ours and (_differing(found, _FACTORY) or status != _FACTORY_MEASUREMENT):
+            return False
+        try:
+            return not self.instrument.source_level
+        except BenchError:  # The manual does not promise this answer in standby.
+            return False
 
     def _limit_command(self, compliance: float, current_range: float | None) -> str:
         """A fixed range caps the compliance. One far above it would raise it, so none is used."""

@@ -69,6 +69,7 @@ class Smu(ABC):
     def __init__(self, adapter: Any, clock: Clock) -> None:
         self.adapter, self.clock = adapter, clock
         self.settings = self._before_any_run = SmuSettings(self.max_voltage, self.max_current)
+        self.level_in_doubt = False  # Whether `live_level` may not be what is on the output.
         self.channel = self.channels[0] if self.channels else None
         self._level = self._current = self._due = 0.0
 

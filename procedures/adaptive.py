@@ -45,7 +45,8 @@ class AdaptiveLevels:
             gaps = [(low, high) for low, high in pairwise(sorted(self._taken)) if high - low > 1]
             if not gaps:
                 return
-            yield sum(max(gaps, key=lambda gap: self._worth(gap, knee, on_side))) // 2
+            low, high = max(gaps, key=lambda gap: self._worth(gap, knee, on_side))
+            yield (low + high) // 2
 
     def _worth(self, gap: tuple[int, int], knee: float, on_side: int) -> float:
         """Wide gaps just above the knee come first; the off state hardly counts."""

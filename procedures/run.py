@@ -96,7 +96,8 @@ class Run:
             log.error("The record could not be completed: %s", error)
 
     def _extraction(self, method: str | None) -> dict[str, object] | None:
-        return {"method": method, "options": self.tally.options} if method else None
+        details = {"options": self.tally.options, "paired": self.tally.paired}
+        return {"method": method, **details} if method else None
 
     def _note_failure(self, error: Exception) -> None:
         expected = isinstance(error, BenchError | InputError | OSError)

@@ -44,7 +44,7 @@ class Tally:
         self, settings: Mapping[str, Any], method: str | None, options: dict[str, Any], pairs: bool
     ) -> None:
         self.method, self.options, self._settings = method, options, settings
-        self._paired = pairs and (method in (None, "auto") or METHODS[str(method)].needs_pair)
+        self.paired = pairs and (method in (None, "auto") or METHODS[str(method)].needs_pair)
         self._live_method = method
         self._done: list[Curve] = []
         self.rows: list[Row] = []  # of the present curve
@@ -70,7 +70,7 @@ class Tally:
         # An update costs in proportion to the points, so a very long sweep skips some.
         if self._live_method and (last or len(self.rows) % self._stride == 0):
             group = self._groups()[-1]
-            if len(group) == 1 + self._paired:
+            if len(group) == 1 + self.paired:
                 self.estimate = live_estimate(_given(group), self._live_method, **self.options)
         if self.estimate is None:
             return row
@@ -81,7 +81,7 @@ class Tally:
         groups = self._groups()
         if self.method != "auto" or len(groups) + (not self.rows) < 2:
             return self.method
-        if not self._paired:
+        if not self.paired:
             return choose_method([group[0] for group in groups])
         whole = (extract(list(group), **self.options) for group in groups if len(group) == 2)
         return next((result.method for result in whole if result.status != "failed"), "auto")
@@ -90,7 +90,7 @@ class Tally:
         """The final results. Half a pair has none."""
         if (method := self.common_method()) is None:
             return []
-        groups = [group for group in self._groups() if len(group) == 1 + self._paired]
+        groups = [group for group in self._groups() if len(group) == 1 + self.paired]
         return [Entry(group, extract(_given(group), method, **self.options)) for group in groups]
 
     @property
@@ -98,7 +98,7 @@ class Tally:
         return 1 + (len(self.rows) // (_ALWAYS_LIVE_POINTS + 1)) ** 2
 
     def _groups(self) -> list[tuple[Curve, ...]]:
-        curves, size = self.curves, 1 + self._paired
+        curves, size = self.curves, 1 + self.paired
         return [tuple(curves[at : at + size]) for at in range(0, len(curves), size)]
 
 

@@ -22,7 +22,6 @@ from vthlab.files.given import Given
 from vthlab.files.loading import NoDataError
 from vthlab.files.reader import read_curves
 from vthlab.files.run_file import recorded_extraction
-from vthlab.files.run_record import load_record
 
 __all__ = ["Entry", "FileResult", "Series", "extract_files"]
 
@@ -201,10 +200,11 @@ def _extract_file(name: str, job: _Job) -> FileResult:
     curves = read_curves(path, job.given)
     file = FileResult(name, curves)
     if job.method is None and (recorded := recorded_extraction(path)):
-        job = replace(job, method=recorded[0], options=recorded[1] | job.options)
-        if _was_paired(path):
+        method, options, paired = recorded
+        job = replace(job, method=method, options=options | job.options)
+        if paired:
             file.entries = [
-                Entry(pair, extract(pair, recorded[0], **job.options), curves.index(pair[0]) + 1)
+                Entry(pair, extract(pair, method, **job.options), curves.index(pair[0]) + 1)
                 for pair in zip(curves[::2], curves[1::2], strict=False)
             ]
             job = job if file.entries else replace(job, method="auto")
@@ -214,14 +214,6 @@ def _extract_file(name: str, job: _Job) -> FileResult:
     for device in families.devices_in_file(curves) if len(curves) > 1 else []:
         file.series += _series(device, [name], job)
     return file
-
-
-def _was_paired(path: Path) -> bool:
-    """Whether the run gave one result for each two curves."""
-    record = load_record(path) or {}
-    settings = record.get("settings", {})
-    is_pair = "pair" in (record.get("kind"), settings.get("sweep"))
-    return is_pair and settings.get("method") in ("auto", "sat-lin-ratio")
 
 
 def _add_singles(file: FileResult, job: _Job) -> None:

@@ -99,9 +99,9 @@ def _back_channel(out: Path) -> Case:
         case.compare(f"Vth at Vb = {inverted.vb:+g} V, {methods[method]} ({method})", true, result)
     family = analyze_back_gate(curves, t_ox=device.t_ox, t_box=device.t_box)
     slope = device.front_threshold(0.5) - device.front_threshold(-0.5)
-    thickness = (device.t_si, family.film_thickness, family.film_thickness_sigma)
+    thickness, sigma = family.film_thickness * 1e9, family.film_thickness_sigma * 1e9
     case.comparisons.append(Comparison("dVth/dVb in depletion", slope, family.coupling))
-    case.comparisons.append(Comparison("Film thickness", *(t * 1e9 for t in thickness), unit="nm"))
+    case.comparisons.append(Comparison("Film thickness", device.t_si * 1e9, thickness, sigma, "nm"))
     case.plot(plot_back_gate_methods, curves)
     case.plot(
         plot_results,

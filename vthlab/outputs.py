@@ -136,6 +136,12 @@ class Output:
             if self.on and found == self.level:  # A level that was sent may not have come out.
                 take_point({self: found})
             elif not self.on:
+                harmless = abs(found) <= (self.config.max_voltage or self.largest_step)
+                if self.smu.level_in_doubt and not harmless:
+                    raise BenchError(
+                        f"{self.name} was found live, set to {found:g} V. A ramp from there "
+                        "could be the first to put that level out."
+                    )
                 log.warning("%s was found live at %g V. Ramping it down.", self.name, found)
             self.on, self.level = True, found
             self._changed_at = self.smu.clock.now()

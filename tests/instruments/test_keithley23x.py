@@ -11,6 +11,7 @@ from vthlab.mock_instruments.devices import BulkMosfet
 U3 = ("U3X", "MSTG05,1,0K0M000,0N0R1T4,1,0,0V0Y0")
 U4 = ("U4X", "IMPL,00F0,0O0P0S3W1Z0")
 TRIGGER = ("R0XT4,1,0,0XR1X", None)
+LEVEL = [("G1,1,0X", "NSDCV+0.0000E+00"), ("G5,1,0X", None)]
 NO_ERRORS = ("U1X", "ERS00000000000000000000000000")
 
 
@@ -55,7 +56,16 @@ def test_getting(name, exchange, value):
 
 
 def test_apply_voltage():
-    setup = [("N0XF0,0X", None), U4, ("L0.0001,6B0,2,15G5,1,0X", None), TRIGGER, NO_ERRORS]
+    setup = [
+        U3,
+        *LEVEL,
+        ("N0X", None),
+        ("F0,0X", None),
+        U4,
+        ("L0.0001,6B0,2,15G5,1,0X", None),
+        TRIGGER,
+        NO_ERRORS,
+    ]
     with expected_protocol(Keithley236, setup) as smu:
         smu.apply_voltage(1e-4, source_range=5, measure_range=1e-4, delay=0.015)
 
@@ -123,6 +133,18 @@ def test_source_voltage_then_shut_down(smu, bench):
     assert bench.outputs_on() == []
     smu.source_enabled = True
     assert bench.circuit.terminals["drain"].level == 0
+
+
+@pytest.mark.parametrize("still_on", [True, False])
+def test_a_new_set_up_does_not_bring_the_last_level_back(still_on, smu, bench):
+    smu.apply_voltage(1e-2)
+    smu.source_enabled = True
+    smu.measure(50)
+    smu.source_enabled = still_on
+    smu.apply_voltage(1e-3, source_range=1.1)
+    bench.stress("drain").voltage = 0
+    smu.source_enabled = True
+    assert bench.stress("drain").voltage == 0
 
 
 def test_source_current(smu):

@@ -98,8 +98,23 @@ def test_units_found_live_are_ramped_down_in_order(bench, caplog):
     assert "found live at 30 V" in caplog.text
 
 
-def test_a_level_left_in_standby_does_not_come_back(bench):
-    leave_live(bench, 16, 40).write("N0")
+def test_a_level_that_never_came_out_is_not_ramped_from(bench):
+    leave_live(bench, 16, 1).write("T4,1,0,0XB50,,")
+    bench.make_safe()
+    assert bench.simulation.stress("gate").voltage == 1
+
+
+def test_a_unit_found_live_with_a_long_delay_is_still_ramped(bench_file):
+    with open_bench(bench_file) as bench:
+        leave_live(bench, 16, 9).write("B,,30000")
+        bench.simulation.stress("gate").step = bench.simulation.stress("gate").slew = 0
+        bench.make_safe()
+        assert_ramped_down(bench)
+
+
+@pytest.mark.parametrize("ending", ["N0", "T4,1,0,0G5,1,0XB0,,XN0", "N0XB0,,"])
+def test_a_level_left_in_standby_does_not_come_back(ending, bench):
+    leave_live(bench, 16, 40).write(ending)
     bench.simulation.stress("gate").voltage = 0
     assert measure(LinearSweep(gate_step=0.5), bench).status == "finished"
     assert bench.simulation.stress("gate").voltage == 1.8

@@ -94,7 +94,8 @@ def measure(
     _report(outcome, json, simulated=config.simulation is not None)
     if plot and outcome.curves:
         _plot(outcome, plot)
-    raise typer.Exit(1 if outcome.status == "failed" else stopped.exit_status)
+    statuses = {"finished": 0, "failed": 1, "aborted": stopped.exit_status or 130}
+    raise typer.Exit(statuses[outcome.status])
 
 
 def _assigned(assignments: list[str]) -> dict[str, Any]:
@@ -129,15 +130,20 @@ def _show_settings(procedure: "Sweep", json: bool) -> None:
 
 def _run(procedure: "Sweep", out: Path, stopped: Callable[[], bool]) -> "Outcome":
     from vthlab import procedures
+    from vthlab.bench import open_bench
 
     # An unsafe output has been logged loudly, and the outcome carries it too.
-    with _progress(procedure) as show, contextlib.suppress(UnsafeOutputError):
-        procedures.measure(procedure, out=out, should_stop=stopped, on_progress=show)
+    with (
+        contextlib.suppress(UnsafeOutputError),
+        open_bench(procedure.bench_source) as bench,
+        _progress(procedure, bench.thermal) as show,
+    ):
+        procedures.measure(procedure, bench, out=out, should_stop=stopped, on_progress=show)
     return procedure.outcome
 
 
 @contextlib.contextmanager
-def _progress(procedure: "Sweep") -> Iterator[Callable[[float], None]]:
+def _progress(procedure: "Sweep", thermal: Any) -> Iterator[Callable[[float], None]]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     from vthlab.extraction.result import format_volts
@@ -159,6 +165,16 @@ def _progress(procedure: "Sweep") -> Iterator[Callable[[float], None]]:
             text = f"Vth = {format_volts(live.vth, live.sigma)}" if live else "no threshold yet"
             bar.update(task, completed=percent, description=text)
 
+        def ask_without_the_bar(kelvin: float) -> Any:
+            bar.stop()  # It would draw over what the operator types.
+            try:
+                return ask(kelvin)
+            finally:
+                bar.start()
+
+        if hasattr(thermal, "prompt"):
+            ask = thermal.prompt
+            thermal.prompt = ask_without_the_bar
         yield show
 
 

@@ -95,12 +95,13 @@ def read_run(text: str, path: Path) -> list[Curve]:
     return [curve_of(list(run), settings, notes) for _, run in groupby(rows, lambda r: r.curve)]
 
 
-def recorded_extraction(path: Path) -> tuple[str, dict[str, Any]] | None:
-    """The method and options that gave the run's own results."""
+def recorded_extraction(path: Path) -> tuple[str, dict[str, Any], bool] | None:
+    """The method and options of the run's own results, and whether each came from two curves."""
     record = load_record(Path(path))
     if not record or not record.get("extraction"):
         return None
-    return record["extraction"]["method"], record["extraction"]["options"]
+    extraction = record["extraction"]
+    return extraction["method"], extraction["options"], extraction["paired"]
 
 
 def _rows(text: str) -> list[Row]:

@@ -61,7 +61,7 @@ def open_file(path: Path, **hints: Any) -> OpenedFile:
     procedure = Opened()
     procedure.status = _STATUSES.get(record.get("status", "finished"), Procedure.FAILED)
     extraction = recorded_extraction(path) if record else None
-    return OpenedFile(str(path), curves, record, extraction, procedure)
+    return OpenedFile(str(path), curves, record, extraction and extraction[:2], procedure)
 
 
 def _block(curve: Curve, number: int) -> Any:
