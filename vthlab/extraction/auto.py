@@ -78,7 +78,7 @@ def _exceeds(result: Threshold, name: str, limit: float) -> bool:
 def _peaks_late(branch: Branch, tangent: Threshold) -> bool:
     """A MOSFET's gm peaks within a few subthreshold swings of the intercept."""
     overdrive = abs(tangent.params["vg_at_peak"] - tangent.params["intercept"])
-    return overdrive > 3.5 * tangent.params.get("subthreshold_swing", 0.0)
+    return overdrive > 4.5 * tangent.params.get("subthreshold_swing", 0.0)
 
 
 def _power_law_mobility(branch: Branch, power: Threshold, tangent: Outcome) -> bool:
@@ -90,4 +90,5 @@ def _power_law_mobility(branch: Branch, power: Threshold, tangent: Outcome) -> b
     swing = power.params.get("subthreshold_swing", reach / 30)
     gap = abs(tangent.result.vth - power.vth)
     holds_throughout = max(abs(end - power.vth) for end in power.window) > 0.95 * reach
-    return alpha > 0.2 and gap > swing * (1.2 if holds_throughout and reach > 18 * swing else 2.2)
+    close = holds_throughout or power.params["misfit"] < 3e-4
+    return alpha > 0.2 and close and gap > 1.5 * swing and reach > 15 * swing

@@ -23,7 +23,7 @@ def h_function(branch: Branch, window: Window | None = None) -> Estimate:
     law = fit_power_law(
         branch, window, free_m=True, free_theta=False, bounds=(-math.inf, saturation_ends)
     )
-    used = branch.inside(law.fit.window) & (branch.vg > law.origin + 3 * law.fit.knee)
+    used = branch.inside(law.fit.clear_of_knee)
     k = branch.current[used] / (branch.vg[used] - law.origin) ** law.m
     return Estimate(
         law.origin,

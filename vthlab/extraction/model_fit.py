@@ -3,112 +3,115 @@
 The papers draw a straight line through integrated or differentiated data. Those points are
 correlated, so a line through them wastes precision and understates its error. Fitting the same
 law to the currents themselves keeps the points independent.
+
+A real knee is rounded, and its tail reaches several widths above threshold. So every model ends in
+two nuisance parameters: ln of the knee's width, and its shape, the power of ds/dx (see `Knee`)
+that multiplies the current. The points in the knee pin those down and weigh little otherwise.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.branch import Branch, Window
-from vthlab.extraction.estimate import TOO_FEW_ON, NoThreshold, Premature
-from vthlab.extraction.numerics import Mask, last_true, student
+from vthlab.extraction.branch import Window
+from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold, Premature
+from vthlab.extraction.numerics import Mask, student
+from vthlab.extraction.points import Points
 
-# (parameters, points, width of the knee) -> ln Id and its Jacobian. The threshold comes first.
-Model = Callable[[Floats, "Points", float], tuple[Floats, Floats]]
+# (parameters, points) -> ln Id and its Jacobian. The threshold is the first parameter.
+Model = Callable[[Floats, Points], tuple[Floats, Floats]]
 
-_STARTS = np.array([0.0, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0])
-_ENDS = (1.0, 0.75, 0.55)
-_MOST_POINTS = 250
+EVERYWHERE = (-math.inf, math.inf)
+# Shape 0 is a rounded overdrive, and shape 1 a rounded charge integrated along the channel.
+_USUAL_SHAPE = 0.5
+_TAIL_WEIGHTS = np.array([1 / 0.4, 1 / 0.8])
+# How far a knee may stray from that family of shapes, in ln Id, at the least.
+_KNEE_ERROR = 0.007
+_STARTS = np.linspace(0, 1, 7)
+_ENDS = np.array([1.0, 0.75, 0.55])
 _MISFIT = 0.03
 
 
 @dataclass(frozen=True)
-class Points:
-    """Rows: gate voltage, ln Id, 1/σ of ln Id, drain voltage, and ln Id's error from the floor."""
-
-    table: Floats
-    wanders: bool
-
-    @classmethod
-    def of(cls, branch: Branch) -> "Points":
-        """The points clear of the noise."""
-        clear = branch.current > 2 * np.sqrt(branch.variance)
-        # One cut for all: letting each point in by its own size would favour the high ones.
-        clear[: last_true(branch.smooth < 7 * branch.noise.absolute) + 1] = False
-        clear[: int(branch.smooth.argmin())] = False
-        vg, current = branch.vg[clear], branch.current[clear]
-        vd = np.full(vg.size, math.inf if branch.vd is None else branch.vd)
-        weight = current / np.sqrt(branch.variance[clear])
-        return cls(
-            np.array([vg, np.log(current), weight, vd, branch.floor_sigma / current]),
-            branch.noise.wanders,
-        )
-
-    def where(self, mask: Mask) -> "Points":
-        return Points(self.table[:, mask], self.wanders)
-
-    def thinned(self, origin: float) -> "Points":
-        """Merge points within 3 % of one overdrive, which bends a power law by next to nothing."""
-        if self.vg.size <= _MOST_POINTS:
-            return self
-        overdrive = np.maximum(self.vg - origin, 0) + 0.01 * (self.vg.max() - origin)
-        bins = np.floor(np.log(overdrive) / 0.03)
-        fresh = (bins[1:] != bins[:-1]) | (self.vd[1:] != self.vd[:-1])
-        starts = np.concatenate(([0], fresh.nonzero()[0] + 1))
-        weight = self.table[2] ** 2
-        total = np.add.reduceat(weight, starts)
-        table = np.add.reduceat(self.table * weight, starts, axis=1) / total
-        table[2], table[3] = np.sqrt(total), self.vd[starts]
-        return Points(table, self.wanders)
-
-    @property
-    def vg(self) -> Floats:
-        return np.asarray(self.table[0])
-
-    @property
-    def vd(self) -> Floats:
-        return np.asarray(self.table[3])
-
-
-@dataclass(frozen=True)
 class ModelFit:
-    """`misfit` is the RMS error in ln Id beyond the noise; `knee` the width of the turn-on."""
+    """The parameters and their σ.
+
+    Attributes:
+        misfit: The RMS error in ln Id beyond the noise in `window`; `overall_misfit` is that of
+            the fit to the whole on state.
+        knee: The width of the turn-on.
+    """
 
     values: Floats
     sigmas: Floats
     window: Window
     misfit: float
+    overall_misfit: float
     knee: float
     spare_points: int
 
     def doubts(self, law: str, plausible: bool) -> list[str]:
         if self.window[1] - self.values[0] < 6 * self.knee:
-            return [
-                Premature(
-                    f"The sweep ends too near threshold to show {law}: extend it into the on state."
-                )
-            ]
-        if self.misfit > _MISFIT or not plausible:
-            why = (
-                f"it misses by {self.misfit:.0%}" if plausible else "its parameters are unphysical"
+            reason = f"The sweep ends too near threshold to show {law}: extend it."
+        elif self.misfit > _MISFIT or not plausible:
+            why = f"it misses by {self.misfit:.0%}" if plausible else "unphysical parameters"
+            reason = (
+                f"The model does not fit: the curve is not {law} ({why}). Use another method, or "
+                "narrow the window."
             )
-            return [
-                Premature(
-                    f"The model does not fit: the curve is not {law} ({why}). Use another method, "
-                    "or narrow the window."
-                )
-            ]
-        return [Premature(TOO_FEW_ON)] if self.spare_points < 2 else []
+        elif self.spare_points < 1:
+            reason = TOO_FEW_ON
+        else:
+            return []
+        return [Premature(reason)]
+
+    @property
+    def clear_of_knee(self) -> Window:
+        return max(self.window[0], float(self.values[0]) + 3 * self.knee), self.window[1]
 
 
-def soft_overdrive(overdrive: Floats, knee: float) -> tuple[Floats, Floats]:
-    """The overdrive rounded off into a subthreshold tail, and its derivative."""
-    scaled = np.maximum(overdrive / knee, -200.0)
-    rounded = np.maximum(scaled, 0) + np.log1p(np.exp(-np.minimum(np.abs(scaled), 200.0)))
-    return knee * rounded, np.exp(scaled - rounded)
+@dataclass(frozen=True)
+class _Problem:
+    """Least squares on the points, with two more rows that keep the tail near `tail`."""
+
+    model: Model
+    points: Points
+    tail: Floats
+
+    def residuals(self, values: Floats) -> tuple[Floats, Floats]:
+        predicted, jacobian = self.model(values, self.points)
+        size = predicted.size
+        rows = np.zeros((values.size + 1, size + 2))
+        rows[:-1, :size], rows[-1, :size] = jacobian, self.points.log_current - predicted
+        rows[:, :size] *= self.points.weight
+        rows[-3, -2], rows[-2, -1] = _TAIL_WEIGHTS
+        rows[-1, size:] = (self.tail - values[-2:]) * _TAIL_WEIGHTS
+        return rows[-1], rows[:-1]
+
+    def descend(self, values: Floats, tolerance: float, free: int | None = None) -> Floats:
+        """Gauss-Newton on the first `free` values, until χ² would fall by less than `tolerance`."""
+        residual, jacobian = self.residuals(values)
+        cost, close = residual @ residual, 1e-5 * tolerance * (self.points.vg[-1] - values[0])
+        for _ in range(5):
+            gradient, step = jacobian[:free] @ residual, np.zeros(values.size)
+            step[:free] = np.linalg.solve(jacobian[:free] @ jacobian[:free].T, gradient)
+            settled = step[:free] @ gradient < tolerance * cost + 1e-3 or abs(step[0]) < close
+            step /= max(abs(step[-2]), 1.0)
+            if settled:
+                return values + step
+            for _ in range(3):
+                trial, trial_jacobian = self.residuals(values + step)
+                # The valley is narrow and curved: a step that overshoots a little is the quickest.
+                if trial @ trial < 3 * cost:
+                    break
+                step /= 3
+            else:
+                break
+            values, residual, jacobian, cost = values + step, trial, trial_jacobian, trial @ trial
+        return values
 
 
 def fit_model(
@@ -117,148 +120,162 @@ def fit_model(
     points: Points,
     knee_of: Callable[[Floats], float],
     window: Window | None,
-    bounds: Window = (-math.inf, math.inf),
+    bounds: Window = EVERYWHERE,
 ) -> ModelFit:
-    """Fit well above threshold, then reach down towards the knee as far as the model holds.
+    """Fit well above threshold, then reach down into the knee as far as the model holds.
 
-    `knee_of` gives the knee's width for a set of parameters. The automatic window stays within
-    `bounds` if that leaves enough points.
+    `guess` lacks the tail's parameters, and `knee_of` gives a first width for a set of the others.
+    The automatic window stays within `bounds` if that leaves enough points.
     """
-    least = guess.size + 2
+    count = guess.size
     low, high = window or bounds
     allowed = (points.vg >= low - 1e-9) & (points.vg <= high + 1e-9)
-    if window or np.count_nonzero(allowed) >= least:
+    if window or np.count_nonzero(allowed) >= count + 2:
         points = points.where(allowed)
-    points = points.thinned(float(guess[0]))
-    if points.vg.size <= guess.size:
+    overdrive = float(points.vg.max(initial=-math.inf) - guess[0])
+    if points.vg.size <= count or not overdrive > 0:
         raise NoThreshold(TOO_FEW_ON)
-    top = float(points.vg.max())
-    lowest_enough = float(np.sort(points.vg)[-min(least, points.vg.size)])
+    points = points.thinned(float(guess[0]))
+    lowest_enough = float(np.sort(points.vg)[-min(count + 2, points.vg.size)])
 
     def above(edge: float) -> Points:
         return points if window else points.where(points.vg >= min(edge, lowest_enough))
 
-    overdrive = top - float(guess[0])
-    if not overdrive > 0:
-        raise NoThreshold(TOO_FEW_ON)
-    values = _descend(model, guess, above(top - 0.85 * overdrive), 0.005 * overdrive, 1e-2)
-    for tolerance in (1e-2, 1e-4):
-        knee = min(max(knee_of(values), 1e-4 * overdrive), overdrive)
-        used = above(float(values[0]) + max(3 * knee, 0.015 * overdrive))
-        values = _descend(model, values, used, knee, tolerance)
+    tail = np.array([math.log(0.005 * overdrive), 0.0])
+    upper = above(guess[0] + 0.15 * overdrive)
+    upper = replace(upper, weight=np.minimum(upper.weight, 100))
+    values = _Problem(model, upper, tail).descend(np.append(guess, tail), 0.3, free=count)
+    knee = min(max(knee_of(values[:count]), 1e-4 * overdrive), overdrive)
+    values[-2:] = math.log(knee), _USUAL_SHAPE
+    start = _Round(model, above, overdrive)
+    # The first round's weights are blunt, since sharp ones leave a valley too narrow to find.
+    problem, used = start(values, _KNEE_ERROR, least_error=3e-3)
+    values = problem.descend(values, 0.1)
+    knee_error = _knee_error(problem, used, values)
+    problem, used = start(values, knee_error)
+    values = problem.descend(values, 0.01)
+    if used.vg.size < 30 and not used.wanders:
+        # On a coarse grid the sweep's noise figure is mostly curvature, and the residuals tell.
+        residual = problem.residuals(values)[0][:-2]
+        freedom = max(((problem.points.weight / used.weight) ** 2).sum() - count, 1)
+        scatter = math.sqrt(residual @ residual / freedom * (1 + 8 / freedom**2))
+        if scatter < 0.6:
+            problem, used = start(values, knee_error, scatter=max(scatter, 0.05))
+            values = problem.descend(values, 0.01)
+    knee, weight = math.exp(min(values[-2], math.log(overdrive))), problem.points.weight
 
-    masks = _windows(used.vg, float(values[0]), least)
-    shifts, sigmas, drifts, misfits = _fit_windows(model, values, used, knee, masks)
-    totals = np.hypot(sigmas, drifts)
-    best = 0 if window else int((totals[:, 0] * (1 + 0.03 * np.arange(len(masks)))).argmin())
-    if best:
-        used = used.where(masks[best])
-        values = _descend(model, values, used, knee, 1e-4, first_step=shifts[best])
+    masks = _windows(used.vg - values[0], knee, count + 2)
+    shifts, sigmas, misfits = _fit_windows(problem, values, masks, (weight / used.weight) ** 2)
+    # Among many windows one looks better by chance, so the whole one has a head start.
+    preference = np.append(0.7, 1 + 0.02 * np.arange(1, len(masks)))
+    best = 0 if window else int(np.nan_to_num(sigmas[:, 0] * preference, nan=np.inf).argmin())
+    vg, values = used.vg[masks[best]], values + shifts[best]
+    if abs(shifts[best, 0]) > 0.01 * overdrive:
+        values = replace(problem, points=problem.points.where(masks[best])).descend(values, 3e-3)
+    if not values[0] < vg.max():
+        raise NoThreshold(ENDS_BEFORE_THRESHOLD)
+    spare = int(np.count_nonzero(vg > values[0] + knee)) - count
+    used_range = window or (float(vg.min()), float(vg.max()))
     return ModelFit(
-        values,
-        totals[best],
-        window or (float(used.vg.min()), float(used.vg.max())),
-        float(misfits[best]),
-        knee,
-        used.vg.size - guess.size,
+        values, sigmas[best], used_range, float(misfits[best]), float(misfits[0]), knee, spare
     )
 
 
-def _residuals(model: Model, values: Floats, points: Points, knee: float) -> tuple[Floats, Floats]:
-    predicted, jacobian = model(values, points, knee)
-    return (points.table[1] - predicted) * points.table[2], jacobian * points.table[2]
+@dataclass(frozen=True)
+class _Round:
+    """Sets a problem from the values so far: which points, and how far each is trusted."""
+
+    model: Model
+    above: Callable[[float], Points]
+    overdrive: float
+
+    def __call__(
+        self, values: Floats, knee_error: float, least_error: float = 0.0, scatter: float = 1.0
+    ) -> tuple[_Problem, Points]:
+        knee = math.exp(min(values[-2], math.log(self.overdrive)))
+        used = self.above(values[0] - 2 * knee)
+        if scatter != 1:
+            used = replace(used, weight=used.weight / scatter)
+        rounding = _rounding(used, values)
+        weight = (used.weight**-2 + (knee_error * rounding) ** 2 + least_error**2) ** -0.5
+        tail = np.array([values[-2], _USUAL_SHAPE])
+        return _Problem(self.model, replace(used, weight=weight), tail), used
 
 
-def _descend(
-    model: Model,
-    values: Floats,
-    points: Points,
-    knee: float,
-    tolerance: float,
-    first_step: Floats | None = None,
-) -> Floats:
-    """Gauss-Newton with step halving, until χ² would fall by less than `tolerance` of itself."""
-    residual, jacobian = _residuals(model, values, points, knee)
-    cost = residual @ residual
-    for _ in range(15):
-        gradient = jacobian @ residual
-        step = (
-            np.linalg.solve(jacobian @ jacobian.T, gradient) if first_step is None else first_step
-        )
-        first_step = None
-        if step @ gradient < tolerance * cost:
-            return values + step
-        for _ in range(7):
-            trial, trial_jacobian = _residuals(model, values + step, points, knee)
-            if trial @ trial < cost:
-                break
-            step = step / 3
-        else:
-            break
-        values, residual, jacobian, cost = values + step, trial, trial_jacobian, trial @ trial
-    return values
+def _rounding(points: Points, values: Floats) -> Floats:
+    """About the share of ln Id that the knee accounts for at each point."""
+    widths = (points.vg - values[0]) * np.exp(-values[-2])
+    return np.asarray(np.exp(-np.minimum(np.maximum(widths, -1.0), 100.0)))
 
 
-def _windows(vg: Floats, vth: float, least: int) -> Mask:
-    """The whole window first, then ones that start higher or end lower."""
-    overdrive = vg - vth
+def _knee_error(problem: _Problem, points: Points, values: Floats) -> float:
+    """Trust the knee as far as it has been seen to fit. Two points always fit."""
+    rounding = _rounding(points, values)
+    inside = rounding > 0.15
+    count = np.count_nonzero(inside)
+    if count < 3:
+        return 2 * _KNEE_ERROR
+    miss = (points.log_current - problem.model(values, points)[0])[inside]
+    excess = (miss**2 - points.weight[inside] ** -2) @ rounding[inside] ** -2 / (count - 2)
+    return max(3 * math.sqrt(max(excess, 0.0)), _KNEE_ERROR)
+
+
+def _windows(overdrive: Floats, knee: float, least: int) -> Mask:
+    """The whole window first, then ones that start above the knee or end lower."""
     top = float(overdrive.max())
-    bottom = max(float(overdrive.min()), 0.01 * top)
-    starts = bottom * max(0.4 * top / bottom, 1.3) ** _STARTS
-    starts[0] = -math.inf
-    masks = np.concatenate(
-        [
-            (overdrive >= starts[starts <= max(0.55 * end * top, 0), None])
-            & (overdrive <= end * top)
-            for end in _ENDS
-        ]
-    )
-    fresh = masks.sum(axis=1) >= least
+    bottom = max(float(overdrive.min()), 2.5 * knee, 0.01 * top)
+    starts = np.append(-math.inf, bottom * max(0.4 * top / bottom, 1.3) ** _STARTS)
+    ends = _ENDS[:, None] * top
+    masks = (overdrive >= starts[:, None]) & (overdrive <= ends[..., None])
+    masks = masks[starts <= 0.55 * ends]
+    fresh = (masks & (overdrive > knee)).sum(axis=1) >= least
     fresh[1:] &= (masks[1:] != masks[:-1]).any(axis=1)
     fresh[0] = True
     return np.asarray(masks[fresh])
 
 
 def _fit_windows(
-    model: Model, values: Floats, points: Points, knee: float, masks: Mask
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Linearised fits in every window: the shifts, their σ, their drifts, and the misfits.
+    problem: _Problem, values: Floats, masks: Mask, trust: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Linearised fits in every window: the shifts in the parameters, their σ, and the misfits.
 
-    A window's drift is how far the answer moves in the windows like it, beyond what noise explains.
+    `trust` is the share of each point's variance that is noise, and not doubt about the knee.
     """
-    residual, jacobian = _residuals(model, values, points, knee)
-    size, weight = values.size, points.table[2]
-    # Neither the floor nor the knee's shape is known exactly.
-    sharper = _residuals(model, values, points, 0.88 * knee)[0] - residual
-    columns = np.concatenate((jacobian, [residual, points.table[4] * weight, sharper]))
-    member = masks.astype(np.float64)
-    products = (columns[:, None] * columns[None]).reshape(-1, residual.size)
-    moments = (member @ products.T).reshape(-1, size + 3, size + 3)
+    residual, jacobian = problem.residuals(values)
+    points, size = problem.points, values.size
+    from_floor = np.append(points.floor_error * points.weight, (0.0, 0.0))
+    columns = np.concatenate((jacobian, [residual, from_floor]))
+    member = np.ones((len(masks), residual.size))
+    member[:, :-2] = masks
+    moments = (member[:, None] * columns) @ columns.T
     covariance = np.linalg.inv(moments[:, :size, :size])
-    solved = covariance @ moments[:, :size, size:]
-    shifts, systematic = solved[..., 0], (solved[..., 1:] ** 2).sum(axis=2)
-    counts = member.sum(axis=1)
-    freedom = np.maximum(counts - size, 1)
-    chi2 = np.maximum(moments[:, size, size] - (shifts * moments[:, :size, size]).sum(axis=1), 0)
-    own = chi2 / freedom
-    prior = np.minimum(1.0, own[0] * (1 + 30 / freedom[0] ** 2))
-    scale = np.maximum(
-        (chi2 + 3 * prior) / (freedom + 3), 1.0 if points.wanders else min(own[0], 1.0)
-    )
+    shifts, floor_shifts = (covariance @ moments[:, :size, size:]).transpose(2, 0, 1)
+    squares = (residual - shifts @ jacobian)[:, :-2] ** 2
+
+    trusted = masks * trust
+    freedom = np.maximum(trusted.sum(axis=1) - (size - 2), 1)
+    chi2 = (trusted * squares).sum(axis=1)
+    own = chi2[0] / freedom[0]
+    scale = np.maximum((chi2 + 3) / (freedom + 3), 1.0 if points.wanders else min(own, 1.0))
     widening = np.array([student(spare + 3) ** 2 for spare in freedom.tolist()])
     formal = np.abs(np.diagonal(covariance, axis1=1, axis2=2))
-    variance = formal * (scale * widening)[:, None] + systematic
+    variance = formal * (scale * widening)[:, None] + floor_shifts**2
+    variance += _drifts(member, shifts, formal * scale.min())
 
+    noise = points.weight**-2
+    say = trusted / (noise + 0.01**2)
+    beyond_noise = (say * (squares - 1.5)) @ noise / say.sum(axis=1)
+    return shifts, np.sqrt(variance), np.sqrt(np.maximum(beyond_noise, 0))
+
+
+def _drifts(member: Floats, shifts: Floats, noise: Floats) -> Floats:
+    """The mean square by which each window's answer differs from its kin's, beyond the noise."""
     shared = member @ member.T
-    nested = shared == np.minimum(counts[:, None], counts[None])
-    narrower = nested & (counts[None] < counts[:, None])
+    counts = shared.diagonal()
+    nested = shared == np.minimum(counts[:, None], counts)
+    narrower = nested & (counts < counts[:, None])
     # The narrowest windows have none inside them, and answer to those around them.
-    compared = np.where(narrower.sum(axis=1)[:, None] >= 3, narrower, nested)
-    noise = np.abs(formal[None] - formal[:, None]) * scale.min()
-    excess = np.maximum((shifts[None] - shifts[:, None]) ** 2 - 4 * noise, 0)
-    say = compared / np.sqrt(np.maximum(formal[None, :, 0], formal[:, None, 0]))
-    drifts = np.sqrt((say[..., None] * excess).sum(axis=1) / say.sum(axis=1)[:, None])
-
-    left = (residual - shifts @ jacobian) ** 2 - 1.5
-    misfits = np.sqrt(np.maximum((member * left) @ weight**-2 / counts, 0))
-    return shifts, np.sqrt(variance), drifts, misfits
+    kin = np.where(narrower.sum(axis=1)[:, None] >= 3, narrower, nested)
+    excess = (shifts - shifts[:, None]) ** 2 - 4 * np.abs(noise - noise[:, None])
+    say = kin / np.sqrt(np.maximum(noise[:, 0], noise[:, :1]) + 1e-300)
+    return np.asarray((say[:, None] @ np.maximum(excess, 0))[:, 0] / say.sum(axis=1)[:, None])

@@ -8,8 +8,9 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.branch import Branch, Window
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold
-from vthlab.extraction.model_fit import ModelFit, Points, fit_model, soft_overdrive
+from vthlab.extraction.model_fit import EVERYWHERE, ModelFit, fit_model
 from vthlab.extraction.numerics import binned
+from vthlab.extraction.points import Knee, Points
 
 _STEEPEST = 12.0
 _OFFSETS = np.geomspace(0.02, 4, 14)[:, None]
@@ -35,25 +36,32 @@ def fit_power_law(
     *,
     free_m: bool,
     free_theta: bool,
-    bounds: Window = (-math.inf, math.inf),
+    bounds: Window = EVERYWHERE,
 ) -> PowerLaw:
     """Fit V0 and k, with m = 1 and θ = 0 unless they are set free."""
-    free = np.array([True, True, free_m, free_theta])
-    held = np.array([0.0, 0.0, 1.0, 0.0])
+    free = [0, 1] + [2] * free_m + [3] * free_theta
 
     def unpack(values: Floats) -> list[float]:
-        held[free] = values
-        return list(held)
+        law = [0.0, 0.0, 1.0, 0.0]
+        for place, value in zip(free, values.tolist(), strict=False):
+            law[place] = value
+        return law
 
-    def model(values: Floats, points: Points, knee: float) -> tuple[Floats, Floats]:
+    def model(values: Floats, points: Points) -> tuple[Floats, Floats]:
         origin, log_k, m, theta = unpack(values)
-        x, turn_on = soft_overdrive(points.vg - origin, knee)
-        log_x = np.log(x)
-        power = np.exp(m * log_x)
+        x, shape = Knee(points.vg - origin, values[-2]), values[-1]
+        integrated = x.log_on
+        if free_m and free_theta and branch.vd:
+            # A channel's mean conductance is a little above that at its mean potential.
+            across = np.minimum(x.log_by_x * branch.vd, 1.0)
+            integrated = integrated + m * (m - 1) / 24 * across * across
+        log_power = m * x.log + shape * integrated
+        power = np.exp(log_power)
         share = 1 / (1 + theta * power)
-        rows = [-m * share * turn_on / x, np.ones(x.size)]
-        rows += [share * log_x] * free_m + [-share * power] * free_theta
-        return log_k + m * log_x + np.log(share), np.array(rows)
+        rows = [-m * x.log_by_x - shape * x.log_on_by_x, 1 / share]
+        rows += [x.log] * free_m + [-power] * free_theta
+        rows += [m * x.log_by_width + shape * x.log_on_by_width, integrated]
+        return log_k + log_power + np.log(share), np.array(rows) * share
 
     def knee_of(values: Floats) -> float:
         origin, log_k, m, _ = unpack(values)
@@ -62,7 +70,7 @@ def fit_power_law(
     points = Points.of(branch)
     guess = first_guess(branch, points, window or bounds, free_m, free_theta)
     fit = fit_model(model, guess[free], points, knee_of, window, bounds)
-    origin, log_k, m, theta = map(float, unpack(fit.values))
+    origin, log_k, m, theta = unpack(fit.values)
     if m > _STEEPEST:
         raise NoThreshold(ENDS_BEFORE_THRESHOLD)
     m_sigma = float(fit.sigmas[2]) if free_m else 0.0
@@ -93,7 +101,7 @@ def first_guess(
     branch: Branch, points: Points, within: Window, free_m: bool, free_theta: bool
 ) -> Floats:
     """V0, ln k, m and θ: given V0, ln Id is nearly linear in the rest, so scan V0."""
-    vg, log_current = points.table[:2]
+    vg, log_current = points.vg, points.log_current
     if vg.size < 4:
         raise NoThreshold(TOO_FEW_ON)
     chosen = (vg >= within[0]) & (vg <= within[1])

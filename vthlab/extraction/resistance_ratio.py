@@ -33,11 +33,11 @@ def resistance_ratio(branch: Branch, window: Window | None = None) -> Estimate:
             "alpha_sigma": law.m_sigma,
             "series_resistance": vd * law.theta / law.k,
             "k": vd / law.k,
-            "misfit": law.fit.misfit,
+            "misfit": law.fit.overall_misfit,
         },
         {
             "intercept": law.origin,
-            "vth_discrete": _discrete_root(branch, law.fit.window) - (branch.vd or 0) / 2,
+            "vth_discrete": _discrete_root(branch, law.fit.clear_of_knee) - (branch.vd or 0) / 2,
         },
         law.fit.doubts("a power law behind a series resistance", plausible),
     )

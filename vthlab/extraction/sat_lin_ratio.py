@@ -14,11 +14,10 @@ from vthlab.curve import Floats
 from vthlab.errors import InputError
 from vthlab.extraction.branch import Branch, Window
 from vthlab.extraction.estimate import Estimate, NoThreshold
-from vthlab.extraction.model_fit import Points, fit_model, soft_overdrive
+from vthlab.extraction.model_fit import EVERYWHERE, fit_model
+from vthlab.extraction.points import Knee, Points
 from vthlab.extraction.power_law import first_guess, knee_width
 from vthlab.extraction.result import Threshold
-
-_EVERYWHERE = (-math.inf, math.inf)
 
 
 def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = None) -> Estimate:
@@ -30,17 +29,17 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = Non
     """
     if linear.vd is None:
         raise NoThreshold("The linear curve's drain voltage is unknown: give vd.")
-    low, high = Points.of(linear), Points.of(saturated)
-    origin, log_k, m, _ = first_guess(linear, low, window or _EVERYWHERE, True, False)
+    both = Points.of(linear, saturated)
+    low = both.where(both.vd == linear.vd)
+    origin, log_k, m, _ = first_guess(linear, low, window or EVERYWHERE, True, False)
     guess = np.array([origin - linear.vd / 2, log_k - math.log(linear.vd), m, 1.0])
 
     def knee_of(values: Floats) -> float:
         vth, log_k, gamma, alpha = values
         return knee_width(saturated, vth, log_k - np.log(alpha * (gamma + 1)), gamma + 1)
 
-    both = Points(np.concatenate((low.table, high.table), axis=1), low.wanders or high.wanders)
     fit = fit_model(_equation_4, guess, both, knee_of, window)
-    vth, log_k, gamma, alpha = fit.values.tolist()
+    vth, log_k, gamma, alpha = fit.values[:4].tolist()
     estimate = Estimate(
         vth,
         float(fit.sigmas[0]),
@@ -55,40 +54,46 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = Non
         {"vth_sat": math.nan},
         fit.doubts("one power law in both regimes", 0.7 < gamma < 5 and 0.2 < alpha < 5),
     )
-    low, high = (p.where((p.vg >= fit.window[0]) & (p.vg <= fit.window[1])) for p in (low, high))
+    start, end = fit.clear_of_knee
+    used = both.where((both.vg >= start) & (both.vg <= end)).thinned(vth)
+    predicted, jacobian = _equation_4(fit.values, used)
+    miss, high = used.log_current - predicted, used.vd != linear.vd
     with suppress(np.linalg.LinAlgError):
         # The second relation rests on the saturated curve alone: one step from the joint fit.
-        predicted, jacobian = _equation_4(fit.values, high, fit.knee)
-        design = jacobian[:3] * high.table[2]
-        miss = (high.table[1] - predicted) * high.table[2]
-        estimate.voltages["vth_sat"] = vth + np.linalg.solve(design @ design.T, design @ miss)[0]
+        design = jacobian[:3] * used.weight * high
+        step = np.linalg.solve(design @ design.T, design @ (miss * used.weight))
+        estimate.voltages["vth_sat"] = vth + step[0]
     if linear.aspect and linear.curve.cox:
         prefactor = estimate.params["k"] / (linear.aspect * linear.curve.cox)
         estimate.params["mobility_prefactor"] = prefactor
-        for name, points in (("linear", low), ("saturated", high)):
-            miss = points.table[1] - _equation_4(fit.values, points, fit.knee)[0]
-            ratio = float(np.exp(miss.sum() / miss.size))
+        for name, own in (("linear", ~high), ("saturated", high)):
+            ratio = float(np.exp(miss @ own / own.sum()))
             estimate.params[f"mobility_prefactor_{name}"] = prefactor * ratio
     return estimate
 
 
-def _equation_4(values: Floats, points: Points, knee: float) -> tuple[Floats, Floats]:
-    vth, log_k, gamma, alpha = values
-    power = gamma + 1
-    source, source_on = soft_overdrive(points.vg - vth, knee)
-    vd = np.minimum(points.vd, 1e9)
-    drain, drain_on = soft_overdrive(points.vg - vth - alpha * vd, knee)
-    log_source, log_drain = np.log(source), np.log(drain)
-    kept = np.exp(power * np.maximum(log_drain - log_source, -30))
+def _equation_4(values: Floats, points: Points) -> tuple[Floats, Floats]:
+    vth, log_k, gamma, alpha, log_width, shape = values.tolist()
+    power, vd = gamma + 1, np.minimum(points.vd, 1e9)
+    source = Knee(points.vg - vth, log_width)
+    drain = Knee(points.vg - vth - alpha * vd, log_width)
+    kept = np.exp(power * np.maximum(drain.log - source.log, -30))
     gain = 1 / (1 - kept)
-    by_drain = power * kept * drain_on / drain * gain
+    by_source, by_drain = power * gain, power * gain * kept
     jacobian = [
-        by_drain - power * source_on / source * gain,
-        np.ones(source.size),
-        (log_source - kept * log_drain) * gain - 1 / power,
-        by_drain * vd - 1 / alpha,
+        by_drain * drain.log_by_x - by_source * source.log_by_x - shape * source.log_on_by_x,
+        np.ones(vd.size),
+        (source.log - kept * drain.log) * gain - 1 / power,
+        by_drain * drain.log_by_x * vd - 1 / np.float64(alpha),
+        by_source * source.log_by_width
+        - by_drain * drain.log_by_width
+        + shape * source.log_on_by_width,
+        source.log_on,
     ]
-    return log_k + power * log_source - np.log(gain * alpha * power), np.array(jacobian)
+    log_current = (
+        log_k + power * source.log + shape * source.log_on - np.log(gain * (alpha * power))
+    )
+    return log_current, np.array(jacobian)
 
 
 def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") -> Floats:
