@@ -1,8 +1,11 @@
 import csv
 import io
 import json
+import signal
 import subprocess
 import sys
+import threading
+from types import SimpleNamespace
 
 import pytest
 
@@ -84,6 +87,23 @@ def test_a_manual_station_stops_and_resumes_at_the_operators_word(cli, tmp_path,
         assert (len(records(tmp_path / "run")), ended.returncode) == (done, status)
     assert "move to die (-2, 3) subsite 0" in ended.stderr
     assert "needs an operator" in cli("wafer", "schedule", command[2], "--at", "now").stderr
+
+
+def test_ctrl_c_ends_the_wait_for_the_operator(cli, tmp_path, monkeypatch):
+    ended, asked = threading.Event(), []
+
+    def readline():
+        asked.append(True)
+        if len(asked) == 3:
+            signal.raise_signal(signal.SIGINT)
+            ended.wait(10)
+        return "\n"
+
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(readline=readline))
+    stopped = cli("wafer", "run", write_files(tmp_path, "manual"), "--out", tmp_path / "run")
+    ended.set()
+    assert (stopped.returncode, len(asked)) == (130, 3)
+    assert "probes may still be down" in stopped.stderr
 
 
 def test_a_schedule_gives_each_run_a_folder_and_shows_drift(cli, tmp_path):

@@ -20,6 +20,8 @@ from vthlab.wafer.report import open_runs
 from vthlab.wafer.stdf import write_stdf
 from vthlab.wafer.summary import Layer, drifts
 
+WAFER = make_plan().wafer
+
 
 def read_stdf(folder, path):
     with Store(folder) as store:
@@ -141,7 +143,7 @@ def layer_of(values):
         die: Record(0, None, None, Threshold("max-gm", vth, 1e-3, "ok"), Bin.PASS, "")
         for die, vth in values.items()
     }
-    return Layer(make_plan().wafer, "a", None, list(values), found)
+    return Layer(WAFER, "a", None, list(values), found)
 
 
 def test_stray_dies_move_neither_trend_nor_spread():
@@ -156,9 +158,16 @@ def test_stray_dies_move_neither_trend_nor_spread():
     assert layer_of(dict(zip(dies, [1, 2, 3, 4, 100], strict=False))).spread == 1.4826
 
 
+@pytest.mark.parametrize("count", [9, 30])
+def test_the_trends_error_bar_is_honest(count):
+    dies, noise = make_plan(f'select = "sample"\ncount = {count}').route(), np.random.default_rng(0)
+    trends = [layer_of({die: noise.normal(0.5, 0.005) for die in dies}).trend for _ in range(200)]
+    covered = [abs(trend.rise) < 2 * trend.sigma for trend in trends if trend]
+    assert 0.88 * 200 < sum(covered) < 200
+
+
 def test_too_few_dies_give_no_figures():
-    ring = layer_of(dict.fromkeys([(0, 5), (0, -5), (4, 0), (-4, 0), (3, 3), (-3, 3)][:4], 0.5))
-    assert ring.trend is None
+    assert layer_of(dict.fromkeys([(0, 0), (1, 1), (4, 0), (0, 5)], 0.5)).trend is None
     assert math.isnan(layer_of({}).median)
     assert layer_of({}).headline() == {}
 

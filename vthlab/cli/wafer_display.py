@@ -13,6 +13,7 @@ from vthlab import terminal
 from vthlab.bench_file import load_bench_file
 from vthlab.cli import output
 from vthlab.extraction.result import format_volts
+from vthlab.stopping import deferred_signals
 from vthlab.wafer import Plan, Progress, Record, Store
 from vthlab.wafer.checks import check_plan, expected_seconds, needs_operator
 from vthlab.wafer.status import run_status
@@ -28,7 +29,6 @@ class Monitor:
     """A bar with the time left on a terminal, and a line for each site anywhere else."""
 
     def __init__(self, plan: Plan, should_stop: Callable[[], bool]) -> None:
-        self._should_stop = should_stop
         console = output.console(stderr=True)
         columns = (
             bars.BarColumn(),
@@ -72,10 +72,10 @@ class Monitor:
             self._bar.update(self._task, completed=progress.done, description=f"{left}  {text}")
 
     def _prompt(self, request: str) -> bool:
-        if self._should_stop():
-            return False
-        answer = terminal.ask(f"{request} Then press Enter (q stops): ", self._should_stop)
-        if answer is None and not self._should_stop():
+        # The runner holds signals back from `should_stop`, so this wait listens for itself.
+        with deferred_signals() as signalled:
+            answer = terminal.ask(f"{request} Then press Enter (q stops): ", signalled)
+        if answer is None and not signalled():
             log.error("A manual station needs an operator, and there is no input to read.")
         return answer is not None and not answer.lower().startswith("q")
 

@@ -128,7 +128,7 @@ def _section(layer: Layer, drift: list[Drift]) -> dict[str, Any]:
     if drift and drift[-1].changes:
         changes = {die: 1e3 * change for die, change in drift[-1].changes.items()}
         values = {die: changes.get(die) for die in layer.records}
-        title = f"Change from {drift[0].run} to {drift[-1].run}"
+        title = f"Change over {len(drift)} runs"
         maps.append(value_map(title, maps[0].outline, values, "ΔVth (mV)", signed=True))
     return {
         "title": layer.title,

@@ -73,7 +73,8 @@ def run_plan(
             _refuse_changes(store, plan, config)
         bench = bench or stack.enter_context(Bench(config))
         bench.make_safe()
-        prober = prober or stack.enter_context(open_prober(bench, plan, prompt))
+        ask = prompt and (lambda request: not signalled() and prompt(request))
+        prober = prober or stack.enter_context(open_prober(bench, plan, ask))
         if config.thermal and config.thermal.model == "prober":
             stack.callback(setattr, bench, "thermal", bench.thermal)
             bench.thermal = prober if isinstance(prober, AutomaticProber) else None

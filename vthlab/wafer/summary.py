@@ -19,6 +19,7 @@ from vthlab.wafer.store import ORIGINAL, Record, Store
 
 _MAD_TO_SIGMA = 1.4826
 _OUTLIER_SIGMAS = 4.0
+_FEWEST_FOR_TREND = 9
 
 
 class Trend(NamedTuple):
@@ -75,11 +76,12 @@ class Layer:
         y = np.array(list(self.vth.values()))
         kept = np.ones(x.size, bool)
         for _ in range(5):  # A few stray dies must not tilt the line.
-            if kept.sum() < 5 or np.ptp(x[kept]) < 0.05:
+            if kept.sum() < _FEWEST_FOR_TREND or np.ptp(x[kept]) < 0.05:
                 return None
             (rise, centre), covariance = np.polyfit(x[kept], y[kept], 1, cov=True)
             residuals = y - centre - rise * x
-            reach = _OUTLIER_SIGMAS * robust_spread(residuals) + 1e-9
+            # The spread of a few dies is itself uncertain, so they get more room.
+            reach = _OUTLIER_SIGMAS * (1 + 10 / x.size) * robust_spread(residuals) + 1e-9
             kept = np.abs(residuals - np.median(residuals)) <= reach
         return Trend(float(centre), float(rise), math.sqrt(covariance[0, 0]))
 
