@@ -58,6 +58,17 @@ class Prober(ABC):
 class AutomaticProber(Prober):
     """A motorised station with a thermal chuck. No acknowledgement is taken on trust."""
 
+    adapter: Any
+
+    def close(self) -> None:
+        """Drop the link. The next command opens it again."""
+        self.adapter.connection.close()
+
+    def _lost_track(self, command: str, cause: object) -> ProberError:
+        """Also drops the link, so that a late reply cannot pass for the next command's."""
+        self.close()
+        return ProberError(f"The prober gave no usable answer to {command!r}: {cause}.")
+
     def separate(self) -> None:
         self._move_to_separation()
         if self.in_contact():
@@ -113,9 +124,3 @@ def numbers(fields: Sequence[str], kind: Callable[[str], _N], count: int) -> lis
     if len(values) < count or not all(abs(value) < 1e12 for value in values):
         raise ProberError(f"The prober's reply {' '.join(fields)!r} makes no sense.")
     return values
-
-
-def lost_track(adapter: Any, command: str, cause: object) -> ProberError:
-    """Drops the link, so that a late reply cannot pass for the answer to the next command."""
-    adapter.connection.close()
-    return ProberError(f"The prober gave no usable answer to {command!r}: {cause}.")

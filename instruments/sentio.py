@@ -9,7 +9,6 @@ from vthlab.instruments.prober import (
     Position,
     PositionError,
     ProberError,
-    lost_track,
     numbers,
 )
 from vthlab.units import ZERO_CELSIUS
@@ -25,6 +24,10 @@ class SentioProber(AutomaticProber):
     def __init__(self, adapter: Any) -> None:
         self.adapter = adapter
         self._version: str | None = None
+
+    def close(self) -> None:
+        self._version = None
+        super().close()
 
     def identify(self) -> str:
         return f"MPI SENTIO, {self._greet()}"
@@ -97,8 +100,7 @@ class SentioProber(AutomaticProber):
             if not (reply := _REPLY.fullmatch(line)):
                 raise ProberError(f"it answered {line!r}")
         except BenchError as error:
-            self._version = None
-            raise lost_track(self.adapter, command, error) from error
+            raise self._lost_track(command, error) from error
         if code := int(reply[1]) & _ERROR_BITS:
             refused = command.startswith("map:step_die") and code in _REFUSED_TARGET
             kind = PositionError if refused else ProberError

@@ -14,7 +14,6 @@ from vthlab.instruments.prober import (
     Position,
     PositionError,
     ProberError,
-    lost_track,
     numbers,
 )
 from vthlab.units import ZERO_CELSIUS
@@ -54,7 +53,8 @@ class VeloxProber(AutomaticProber):
     """`first_subsite` is the number of the first subsite in this station's step commands."""
 
     def __init__(self, adapter: Any, *, tcp: bool = False, first_subsite: int = 0) -> None:
-        self.instrument = Velox(MessageServer(adapter) if tcp else adapter)
+        self.adapter = MessageServer(adapter) if tcp else adapter
+        self.instrument = Velox(self.adapter)
         self._first_subsite = first_subsite
 
     def identify(self) -> str:
@@ -112,6 +112,6 @@ class VeloxProber(AutomaticProber):
         except ConnectionError as error:  # PyMeasure's word for a non-zero code.
             raise refusal(f"The prober refused {command!r}: {error}") from None
         except (BenchError, ValueError) as error:
-            raise lost_track(self.instrument.adapter, command, error) from error
+            raise self._lost_track(command, error) from error
         if self.instrument.error_code:  # PyMeasure lets "end of wafer" pass.
             raise refusal(f"The prober refused {command!r}: {self.instrument.error_message}")

@@ -2,15 +2,13 @@
 
 import contextlib
 from collections.abc import Iterator
-from functools import partial
 
 from vthlab.bench import Bench
 from vthlab.bench_file import BenchConfig
 from vthlab.errors import InputError
-from vthlab.instruments.line_socket import LineSocket
-from vthlab.instruments.link import Connection, Link
+from vthlab.instruments.link import LINES
 from vthlab.instruments.manual_prober import ManualProber, Prompt
-from vthlab.instruments.prober import Prober
+from vthlab.instruments.prober import AutomaticProber, Prober
 from vthlab.instruments.prober_config import ProberConfig
 from vthlab.instruments.sentio import SentioProber
 from vthlab.instruments.velox import VeloxProber
@@ -20,8 +18,6 @@ from vthlab.mock_instruments.stage import SimulatedOperator, Stage
 from vthlab.mock_instruments.velox import SimulatedVelox
 from vthlab.mock_instruments.wafer import SimulatedWafer
 from vthlab.wafer.plan import Plan
-
-_LINES = {"read_termination": "\n", "write_termination": "\n"}
 
 
 def prober_config(config: BenchConfig) -> ProberConfig:
@@ -61,13 +57,9 @@ def open_prober(
         if config.model == "manual":
             yield ManualProber(_operator(prompt, stage))
             return
-        link = _simulated_link(bench, config, stage, cleanup) if stage else _link(bench, config)
-        cleanup.callback(link.connection.close)
-        link.connection.timeout = config.timeout * 1000
-        if config.model == "sentio":
-            yield SentioProber(link)
-        else:
-            yield VeloxProber(link, tcp=bool(config.tcp), first_subsite=config.first_subsite)
+        prober = _simulated(bench, config, stage, cleanup) if stage else bench.real_prober()
+        cleanup.callback(prober.close)  # The bench may stay open, and a station serve one client.
+        yield prober
 
 
 def _operator(prompt: Prompt | None, stage: Stage | None) -> Prompt:
@@ -79,22 +71,16 @@ def _operator(prompt: Prompt | None, stage: Stage | None) -> Prompt:
     return prompt
 
 
-def _link(bench: Bench, config: ProberConfig) -> Link:
-    address = str(config.address)
-    if config.tcp:
-        return Link(Connection(address, partial(LineSocket, *config.tcp)))
-    return bench.link(address, _LINES)
-
-
-def _simulated_link(
+def _simulated(
     bench: Bench, config: ProberConfig, stage: Stage, cleanup: contextlib.ExitStack
-) -> Link:
-    """The simulated bus carries the lines of either framing."""
+) -> AutomaticProber:
+    """The real driver, and a simulator on the bus. The bus carries lines of either framing."""
     bus = stage.bench.bus
     address = next(number for number in range(1, 31) if number not in bus.devices)
-    sentio = config.model == "sentio"
-    bus.attach(
-        address, SimulatedSentio(stage) if sentio else SimulatedVelox(stage, config.first_subsite)
-    )
+    link = bench.link(f"GPIB0::{address}::INSTR", LINES)
     cleanup.callback(bus.devices.pop, address)
-    return bench.link(f"GPIB0::{address}::INSTR", _LINES)
+    if config.model == "sentio":
+        bus.attach(address, SimulatedSentio(stage))
+        return SentioProber(link)
+    bus.attach(address, SimulatedVelox(stage, config.first_subsite))
+    return VeloxProber(link, tcp=bool(config.tcp), first_subsite=config.first_subsite)
