@@ -18,7 +18,7 @@ class Transfer(Procedure):
 
     DATA_COLUMNS = (GATE, CURRENT)
     drain = FloatParameter("Drain voltage", "V", default=0.05)
-    threshold = FloatParameter("True threshold", "V", default=0.45)
+    threshold = FloatParameter("Threshold in the formula", "V", default=0.45)
     pause = FloatParameter("Time per point", "s", default=0.04)
 
     def execute(self):

@@ -63,8 +63,10 @@ def test_a_refusal_shows_before_anything_is_queued(open_window):
     window.queue(make_procedure("linear", gate_stop=31, gate_step=1))
     assert "gate.max_voltage" in gui.banner
     assert not Path("runs").exists() and gui.simulation.bus.transactions == 0
-    gui.enter(gate_stop="1.8")
-    assert window.queue_button.isEnabled()
+    window.change_bench(str(bench_file("bad.toml", ("max_voltage = 30", "max_volts = 30"))))
+    assert "max_volts" in gui.banner
+    gui.enter(gate_stop="1.8", gate_step="0.2")
+    assert gui.run().procedure.outcome.status == "finished"
 
 
 def test_inputs_are_remembered_for_each_bench(open_window):
@@ -89,9 +91,3 @@ def test_damaged_settings_give_the_defaults(stored):
     settings = kind(kind.Format.IniFormat, kind.Scope.UserScope, "vthlab", "window")
     settings.setValue("version1", stored)
     assert form().get_procedure().traces() == make_procedure("linear").traces()
-
-
-def test_a_bench_that_cannot_be_opened_leaves_the_present_one(gui):
-    gui.window.change_bench(str(bench_file("bad.toml", ("max_voltage = 30", "max_volts = 30"))))
-    assert "max_volts" in gui.banner
-    assert gui.run().procedure.outcome.status == "finished"

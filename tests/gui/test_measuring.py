@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pymeasure.experiment import Procedure, Results
 
@@ -30,6 +31,7 @@ def test_each_procedure_runs_in_one_window_and_its_file_loads_elsewhere(gui, cli
         assert experiment.browser_item.text(3) == "Finished"
         assert len(visible_lines(gui.tab.plots.linear)) == curves
         assert len(visible_lines(gui.tab.plots.log)) == curves
+        assert np.count_nonzero(~experiment.curve_list[1].opts["connect"]) == curves
         assert len(Results.load(experiment.data_filename).data) == record["points"]
         assert len(experiment.results.data) == record["points"]
         shown = [finding.result.vth for finding in gui.tab.evaluation.findings]
@@ -70,8 +72,8 @@ def test_a_family_is_plotted_against_what_varies(gui):
     assert list(bias) == [0, -1, 0, -1]
     assert vth[1] > vth[0]  # the body effect
     gui.pick(family.axis_choice, "Temperature (K)")
-    assert family.plot.points.getData()[0] == pytest.approx([300, 300, 330, 330], abs=1)
-    assert "dVth/dT" in family.summary.text()
+    assert family.plot.points.getData()[0] == pytest.approx([300, 330, 300, 330], abs=1)
+    assert "dVth/dT" in family.summary.toPlainText()
     family.table.cellClicked.emit(3, 0)
     gui.settle()
     assert gui.tab.threshold.vth == vth[3]

@@ -92,7 +92,7 @@ def test_an_output_that_stays_live_cannot_be_missed(gui):
 
 
 def test_a_real_bench_is_not_called_safe_before_it_is_asked(open_window):
-    real = bench_file("real.toml", ('[simulation]\ndevice = "nmos"', ""))
+    real = bench_file("real.toml", ('[simulation]\ndevice = "nmos"', ""), ("GPIB0", "GPIB77"))
     gui = open_window(real)  # No link opens until something is queued.
     assert (gui.window.bench_bar.badge.text(), gui.lamp) == ("REAL BENCH", "Outputs not checked")
 

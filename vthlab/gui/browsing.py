@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from pymeasure.display.curves import ResultsCurve
 from pymeasure.display.windows import ManagedWindow
 from pymeasure.experiment import Procedure
 
@@ -22,13 +24,22 @@ from vthlab.gui.family_tab import FamilyTab
 from vthlab.gui.log_tab import mend_log
 from vthlab.gui.methods_tab import MethodsTab
 from vthlab.gui.opening import HintsDialog, OpenedFile, open_file
-from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets
+from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.gui.threshold_tab import ThresholdWidget
 from vthlab.procedures import TemperatureSweep
 
 log = logging.getLogger(__name__)
 
 _STATUS_COLUMN, _RESULT_COLUMN = 3, 4
+
+
+class _Traces(ResultsCurve):
+    """The stock curve draws a line from the end of each trace back to the start of the next."""
+
+    def update_data(self) -> None:
+        data = self.results.data
+        x, y, trace = (np.asarray(data[name], dtype=float) for name in (self.x, self.y, "Curve"))
+        self.setData(x, y, connect=np.append(np.diff(trace) == 0, False)[: x.size])
 
 
 class BrowsingWindow(ManagedWindow):
@@ -56,7 +67,12 @@ class BrowsingWindow(ManagedWindow):
     def new_experiment(self, results: Any, curve: Any = None) -> Any:
         colour = QtGui.QColor(look.RUN_COLOURS[self._colours_used % len(look.RUN_COLOURS)])
         self._colours_used += 1
-        curves = [widget.new_curve(results, color=colour) for widget in self.widget_list]
+        graph = self.plot_widget
+        axes = graph.plot_frame.x_axis, graph.plot_frame.y_axis
+        curves = [
+            self.threshold.new_curve(results, color=colour),
+            _Traces(results, *axes, wdg=graph, pen=pg.mkPen(colour)),
+        ]
         return super().new_experiment(results, curves)
 
     def open_experiment(self, *, ask: bool = False) -> None:

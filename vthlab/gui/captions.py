@@ -22,9 +22,9 @@ def set_point_numbers(curves: Sequence[Curve], axis: str) -> list[int]:
     return [numbers[curve] for curve in curves]
 
 
-def captions(curves: Sequence[Curve]) -> list[str]:
+def captions(curves: Sequence[Curve], among: Sequence[str] = AXES) -> list[str]:
     """What tells each curve from the others. For a lone curve, all that is known."""
-    axes = [a for a in AXES if len(curves) == 1 or any(set_point_numbers(curves, a))]
+    axes = [a for a in among if len(curves) == 1 or any(set_point_numbers(curves, a))]
     texts = [", ".join(_conditions(curve, axes)) for curve in curves]
     if len(set(texts)) == len(texts) and all(texts):
         return texts

@@ -90,4 +90,6 @@ class CurvePlots(BriefPlots):
         self.linear.caption(key, (1, 1) if lines and np.nansum(lines[0][1]) < 0 else (0, 0))
 
     def _adjustable(self, evaluation: Evaluation) -> bool:
-        return bool(evaluation.finding) and not evaluation.request.growing
+        return bool(
+            evaluation.finding and evaluation.finding.result and not evaluation.request.growing
+        )

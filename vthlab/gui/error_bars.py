@@ -1,6 +1,6 @@
 """Thresholds with their σ, as points on a plot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -23,17 +23,14 @@ class ErrorBars(pg.PlotWidget):
         self.panel.addItem(self._bars)
         self.panel.addItem(self.points)
 
-    def display(self, x: Sequence[float], results: Sequence[Threshold], chosen: int | None) -> None:
-        places = [n for n, result in enumerate(results) if result.status != "failed"]
-        at, vth, sigma = (
-            np.array([(x[n], results[n].vth, results[n].sigma) for n in places]).reshape(-1, 3).T
-        )
-        colours = [look.FIT if n == chosen else look.BLUE for n in places]
-        sound = [results[n].status == "ok" for n in places]
-        self._bars.setData(x=at, y=vth, height=2 * sigma)
+    def display(self, points: Iterable[tuple[float, Threshold, str]]) -> None:
+        """Each has its place on the x axis, its result and its colour."""
+        shown = [point for point in points if point[1].status != "failed"]
+        x, vth, sigma = np.array([(at, r.vth, r.sigma) for at, r, _ in shown]).reshape(-1, 3).T
+        self._bars.setData(x=x, y=vth, height=2 * sigma)
         self.points.setData(
-            at,
+            x,
             vth,
-            pen=[pg.mkPen(colour, width=1.5) for colour in colours],
-            brush=[pg.mkBrush(c if ok else "w") for c, ok in zip(colours, sound, strict=True)],
+            pen=[pg.mkPen(colour, width=1.5) for *_, colour in shown],
+            brush=[pg.mkBrush(colour if r.status == "ok" else "w") for _, r, colour in shown],
         )

@@ -1,5 +1,6 @@
 """From curves and a choice of method to all that the tabs draw. It runs off the GUI thread."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -21,6 +22,8 @@ from vthlab.extraction import (
     live_estimate,
 )
 from vthlab.extraction.device import Sweep
+
+log = logging.getLogger(__name__)
 
 Group = tuple[Curve, ...]
 Window = tuple[float, float]
@@ -92,6 +95,9 @@ def evaluate(request: Request) -> Evaluation:
         _find(evaluation)
     except InputError as error:
         evaluation.problem = str(error)
+    except Exception as error:  # Else the result before would stay on show as if it were this one.
+        log.exception("The extraction failed.")
+        return Evaluation(request, problem=f"The extraction failed: {error!r}", gm=evaluation.gm)
     return evaluation
 
 
@@ -113,7 +119,7 @@ def _find(evaluation: Evaluation) -> None:
     methods = {result.method for result in results if result}
     method = methods.pop() if len(methods) == 1 else request.method
     for number, window in request.windows.items():
-        if own := results[number]:
+        if number < len(results) and (own := results[number]):
             results[number] = extract(groups[number], own.method, **dict(options, window=window))
     if len(groups) > len(complete):
         live = whole == groups
@@ -128,6 +134,8 @@ def _find(evaluation: Evaluation) -> None:
         evaluation.compared = _extract_all(compared, tuple(request.options.items()))
     if len(complete) > 1 and not request.windows:
         done = tuple(curve for group in complete for curve in group)
+        if size == 2 and method in METHODS and not METHODS[method].needs_pair:
+            method = request.method  # The saturated curves need a method of their own.
         evaluation.series = _series(done, method, (*request.stack.items(), *options))
 
 

@@ -1,18 +1,16 @@
 """The threshold across a family: against back-gate bias, temperature or drain voltage."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from vthlab.analysis.series import condition
 from vthlab.curve import Curve
-from vthlab.extraction import Threshold
+from vthlab.families import grouped
 from vthlab.gui import captions, look
 from vthlab.gui.dataset import Dataset
 from vthlab.gui.error_bars import ErrorBars
 from vthlab.gui.evaluation import Evaluation, Request
 from vthlab.gui.panel import style
-from vthlab.gui.qt import QtWidgets
+from vthlab.gui.qt import Qt, QtWidgets
 from vthlab.gui.threshold_tab import ThresholdWidget
 
 _AXES = {"Back-gate voltage (V)": "vb", "Temperature (K)": "temperature", "Drain voltage (V)": "vd"}
@@ -25,7 +23,11 @@ class FamilyTab(look.Tab):
         self._evaluation = Evaluation(Request())
         self.axis_choice, self.plot = look.Combo(18), ErrorBars()
         self.table = look.Table("Curve", "Vth", "Status")
-        self.title, self.summary = look.label("", look.MUTED), look.label(wrap=True)
+        self.title, self.summary = look.label("", look.MUTED), QtWidgets.QPlainTextEdit()
+        self.summary.setReadOnly(True)
+        self.table.setSizeAdjustPolicy(self.table.SizeAdjustPolicy.AdjustToContents)
+        self.table.horizontalHeader().setStretchLastSection(False)
+        self.table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         self.title.setMinimumWidth(1)
         page = QtWidgets.QWidget()
         grid = QtWidgets.QGridLayout(page)
@@ -34,8 +36,9 @@ class FamilyTab(look.Tab):
         grid.addWidget(self.plot, 1, 0)
         grid.addWidget(self.table, 1, 1)
         grid.addWidget(self.summary, 2, 0, 1, 2)
-        grid.setColumnStretch(0, 3)
-        grid.setColumnStretch(1, 2)
+        grid.setColumnStretch(0, 1)
+        grid.setRowStretch(1, 1)
+        self.summary.setFixedHeight(self.fontMetrics().lineSpacing() * 5 + 9)
         hint = "For a back-gate family or a temperature series, Vth is plotted here against that."
         self.pages = look.pages(hint, page)
         QtWidgets.QStackedLayout(self).addWidget(self.pages)
@@ -49,7 +52,7 @@ class FamilyTab(look.Tab):
         if not dataset or len(findings) < 2:
             return
         results = [finding.result for finding in findings]
-        method = next((result.method for result in results if result), "")
+        method = ", ".join(dict.fromkeys(result.method for result in results if result))
         self.title.setText(f"{method}  ·  {dataset.name}")
         names = captions.finding_captions(evaluation)
         self.table.fill(
@@ -60,31 +63,37 @@ class FamilyTab(look.Tab):
         for row, result in enumerate(results):
             if result and (cell := self.table.item(row, 2)):
                 cell.setToolTip(look.as_tip(" ".join(result.reasons)))
-        self.summary.setText(
+        self.summary.setPlainText(
             "A fit window was set by hand, so the slopes across curves are not shown."
             if evaluation.request.windows
             else "\n".join(map(str, evaluation.series))
         )
+        self.summary.setVisible(bool(self.summary.toPlainText()))
         self.axis_choice.offer(_varying([finding.curves[0] for finding in findings]))
         self._plot()
 
     def _plot(self) -> None:
+        """Curves that differ in nothing but the axis are joined by a line."""
         title, findings = self.axis_choice.currentText(), self._evaluation.findings
         axis, curves = _AXES.get(title), [finding.curves[0] for finding in findings]
-        others = [captions.set_point_numbers(curves, a) for a in _AXES.values() if a != axis]
-        results: list[Threshold] = []
-        x, chosen = [], None
-        alike = defaultdict(list)  # Curves that differ in nothing else are joined by a line.
-        for number, (_, result) in enumerate(findings):
-            if result:
-                chosen = len(results) if number == self._evaluation.selected else chosen
-                x.append((condition(curves[number], axis) or 0.0) if axis else number + 1)
-                results.append(result)
-                alike[tuple(each[number] for each in others)].append((x[-1], result.vth))
-        lines = [tuple(np.array(sorted(points)).T) for points in alike.values()]
+        x = [(condition(c, axis) or 0.0) if axis else n for n, c in enumerate(curves, 1)]
+        held = [other for other in _AXES.values() if axis not in (None, other)]
+        numbers = [captions.set_point_numbers(curves, other) for other in held]
+        results = {n: result for n, (_, result) in enumerate(findings) if result}
+        groups = grouped(results, lambda n: tuple(each[n] for each in numbers))
+        shades = [c.name() for c in look.family_colours(len(groups))] if groups[1:] else [look.BLUE]
+        lines = [tuple(np.array(sorted((x[n], results[n].vth) for n in g)).T) for g in groups]
         self.plot.panel.name_axes(title, "Vth (V)")
-        self.plot.panel.draw(lines, [style(look.LINE, 2)] * len(lines))
-        self.plot.display(x, results, chosen)
+        self.plot.panel.draw(lines, [style(shade, 2, width=1) for shade in shades])
+        names = captions.captions([curves[group[0]] for group in groups], held)
+        key = [(f"━ {name}", shade) for name, shade in zip(names, shades, strict=False)]
+        falling = bool(lines) and lines[0][1][0] > lines[0][1][-1]
+        self.plot.panel.caption(key if groups[1:] else [], (1, 0) if falling else (0, 0))
+        self.plot.display(
+            (x[n], results[n], look.FIT if n == self._evaluation.selected else shade)
+            for group, shade in zip(groups, shades, strict=False)
+            for n in group
+        )
 
 
 def _varying(curves: list[Curve]) -> list[str]:

@@ -21,8 +21,10 @@ class MethodsTab(look.Tab):
         page = QtWidgets.QWidget()
         layout = QtWidgets.QVBoxLayout(page)
         layout.addWidget(self.title)
-        layout.addWidget(self.table, 3)
-        layout.addWidget(self.plot, 2)
+        layout.addWidget(self.table)
+        layout.addWidget(self.plot, 1)
+        self.table.setSizeAdjustPolicy(self.table.SizeAdjustPolicy.AdjustToContents)
+        self.plot.setMinimumHeight(160)
         self.pages = look.pages(
             "The methods are compared here once a transfer curve is complete.", page
         )
@@ -38,7 +40,7 @@ class MethodsTab(look.Tab):
         self.title.setText(
             f"{dataset.name}, {captions.finding_captions(evaluation)[evaluation.selected]}\n"
             "Each method defines the threshold in its own way, so they differ by more than σ. "
-            "Click one to use it."
+            "Each finds its own window here. Click one to use it."
         )
         self.table.fill(
             (
@@ -53,7 +55,9 @@ class MethodsTab(look.Tab):
         chosen = names.index(shown.method) if shown and shown.method in names else None
         if chosen is not None:
             self.table.selectRow(chosen)
-        self.plot.display(range(len(results)), results, chosen)
+        self.plot.display(
+            (n, r, look.FIT if n == chosen else look.BLUE) for n, r in enumerate(results)
+        )
         ticks = [name.replace("-", "-\n", 1) if len(name) > 11 else name for name in names]
         self.plot.panel.getAxis("bottom").setTicks([list(enumerate(ticks))])
         self.plot.panel.getAxis("bottom").setHeight(40)

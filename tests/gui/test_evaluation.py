@@ -1,0 +1,22 @@
+import pytest
+
+from vthlab.gui.evaluation import Request, evaluate
+from vthlab.procedures import make_procedure, measure
+
+
+@pytest.fixture(scope="module")
+def pair():
+    return tuple(measure(make_procedure("pair", "tft", gate_step=0.5)).curves)
+
+
+@pytest.mark.parametrize("growing", [True, False])
+def test_half_a_pair_has_no_result(pair, growing):
+    evaluation = evaluate(Request((*pair, pair[0]), growing, pairs=True, windows={1: (5, 9)}))
+    whole, half = (finding.result for finding in evaluation.findings)
+    assert (whole.method, half, evaluation.problem) == ("sat-lin-ratio", None, "")
+
+
+def test_the_curves_of_any_file_are_paired_by_drain_voltage(pair):
+    (finding,) = evaluate(Request(pair[::-1], method="sat-lin-ratio")).findings
+    assert finding.curves == pair
+    assert finding.result.vth == pytest.approx(0.667, abs=0.03)  # Jung et al.
