@@ -11,7 +11,7 @@ from vthlab.gui import look
 from vthlab.gui.evaluation import Line
 from vthlab.gui.qt import Qt, pg
 
-_MOST_MARKED_POINTS, _MOST_SMOOTH_POINTS = 250, 2500
+_MOST_MARKED_POINTS, _MOST_SMOOTH_POINTS = 250, 500
 
 
 class Panel(pg.PlotItem):
