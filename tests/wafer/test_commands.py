@@ -79,6 +79,14 @@ def test_mistakes_end_in_a_sentence(cli, tmp_path, monkeypatch, arguments, messa
     assert message in ended.stderr
 
 
+def test_a_failed_run_exits_with_1_and_still_prints_json(cli, tmp_path):
+    # The simulated wafer's die (-2, 2) is open.
+    plan = write_files(tmp_path, dies=[(-2, 2), (0, 0)], run="stop_after_failed_dies = 1")
+    ended = cli("wafer", "run", plan, "--out", tmp_path / "run", "--json")
+    assert (ended.returncode, json.loads(ended.stdout)["state"]) == (1, "failed")
+    assert "failed, 1 of 2 sites" in cli("wafer", "status", tmp_path / "run").stdout
+
+
 def test_a_manual_station_stops_and_resumes_at_the_operators_word(cli, tmp_path, monkeypatch):
     command = ("wafer", "run", write_files(tmp_path, "manual"), "--out", tmp_path / "run")
     for typed, done, status in [("\n\nq\n\n", 1, 1), ("", 1, 1), ("\n" * 9, 3, 0)]:

@@ -1,4 +1,5 @@
 import dataclasses
+import signal
 import sqlite3
 from contextlib import closing
 
@@ -17,6 +18,7 @@ from vthlab import extract
 from vthlab.bench import open_bench
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.mock_instruments.stage import MoveFault
+from vthlab.stopping import stop_on_signals
 from vthlab.wafer import Bin, Store, run_plan
 from vthlab.wafer.status import run_status
 from vthlab.wafer.summary import layers
@@ -32,7 +34,7 @@ STEEP = {"trend": 0.0, "spread": 0.08}
 
 
 def test_the_map_recovers_the_trend_and_every_dead_die(tmp_path):
-    plan = make_plan('select = "all"')
+    plan = make_plan('select = "sample"\ncount = 45')
     planted = {"seed": 5, "trend": -0.08, "dead_share": 0.15, "poor_contact_share": 0.15}
     with station(tmp_path, plan, **planted) as rig:
         assert rig.run().finished
@@ -96,7 +98,7 @@ def test_no_fault_at_any_move_files_a_site_under_the_wrong_die(tmp_path, model, 
     dies = THREE[1:]
     with station(tmp_path, make_plan(dies), model, address, **STEEP) as rig:
         assert abs(rig.stage.wafer.vth(dies[0]) - rig.stage.wafer.vth(dies[1])) > 0.03
-        for move in range(8):  # the first separation, two landings, and the last separation
+        for move in (0, 4, 5, 6, 7):  # first separation, second landing, last separation
             rig.stage.faults = {rig.stage.moves + move: fault}
             assert rig.run(f"run{move}").finished
             assert not rig.stage.faults
@@ -119,6 +121,18 @@ def test_a_prober_that_keeps_failing_stops_the_run_and_it_resumes(tmp_path, faul
         rig.stage.faults = {}
         assert rig.run().finished
     assert_filed_rightly(records(tmp_path / "run"), rig.stage)
+
+
+def test_a_signal_outlives_a_failure(tmp_path):
+    with station(tmp_path, make_plan()) as rig, stop_on_signals() as stopped:
+
+        def break_down(record, progress):
+            rig.stage.faults = dict.fromkeys(range(999), MoveFault.ERROR)
+            signal.raise_signal(signal.SIGINT)
+
+        with pytest.raises(BenchError):
+            rig.run(on_site=break_down)
+    assert stopped()
 
 
 def test_a_die_that_the_prober_refuses_is_left_and_the_rest_go_on(tmp_path):

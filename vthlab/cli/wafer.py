@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from vthlab.cli import output
-from vthlab.errors import InputError
+from vthlab.errors import BenchError, InputError
 from vthlab.stopping import stop_on_signals
 
 if TYPE_CHECKING:
@@ -57,8 +57,13 @@ def run(
             return
         if out is None:
             raise InputError("Give the run's folder with --out DIR, or use --dry-run.")
-        with display.Monitor(loaded, stopped) as monitor:
-            progress = run_plan(loaded, out, redo_failed=redo_failed, **monitor.callbacks)
+        try:
+            with display.Monitor(loaded, stopped) as monitor:
+                progress = run_plan(loaded, out, redo_failed=redo_failed, **monitor.callbacks)
+        except BenchError as error:
+            if json:
+                output.print_json({"finished": False, "state": "failed", "error": str(error)})
+            raise
     with Store(out, may_be_new=True) as store:
         if not store.is_new:
             display.show_status(store, json)

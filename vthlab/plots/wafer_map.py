@@ -1,5 +1,6 @@
 """A coloured wafer map, ready to be drawn as SVG or PNG. Lengths are in millimetres."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -128,7 +129,8 @@ def save_png(wafer: WaferMap, heading: str, path: Path) -> None:
     figure, outline = Figure(figsize=(7.2, 6.6), layout="constrained"), wafer.outline
     axes = figure.add_subplot(aspect="equal", xlabel="die x", ylabel="die y", frame_on=False)
     axes.set_title(f"{heading}\n{wafer.title}", parse_math=False)
-    axes.add_patch(Polygon(outline.rim(), facecolor="#f2f2f2", edgecolor="#444444"))
+    axes.add_patch(Polygon(outline.rim(), facecolor="#f2f2f2"))
+    axes.add_patch(Polygon(outline.rim(), fill=False, edgecolor="#444444", zorder=3))
     axes.add_patch(Circle((0, 0), outline.usable_radius, fill=False, ls=":", ec="#888888"))
     dies = [Rectangle(outline.corner(die), *outline.die_size) for die in wafer.colours]
     colours = list(wafer.colours.values())
@@ -145,4 +147,6 @@ def save_png(wafer: WaferMap, heading: str, path: Path) -> None:
     if wafer.key:
         patches = [Patch(fc=colour, ec="#888888", label=name) for name, colour in wafer.key.items()]
         figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(path, format="png", dpi=130)
+    with warnings.catch_warnings():  # A name in a script that the font lacks shows as boxes.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(path, format="png", dpi=130)

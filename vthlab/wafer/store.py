@@ -71,7 +71,8 @@ class Store:
     def __init__(self, folder: str | Path, *, may_be_new: bool = False) -> None:
         self.folder = Path(folder)
         self.path = self.folder / FILE_NAME
-        missing = InputError(f"{self.folder} holds no wafer run.")
+        hint = " Give one of its subfolders." * any(self.folder.glob(f"*/{FILE_NAME}"))
+        missing = InputError(f"{self.folder} holds no wafer run.{hint}")
         if not (may_be_new or self.path.is_file()):
             raise missing
         # An archive may be read-only, and SQLite would want to write beside the file.

@@ -19,6 +19,7 @@ function axis(values, from, to, whole) {
   let low = values.reduce((a, b) => Math.min(a, b), Infinity);
   let high = values.reduce((a, b) => Math.max(a, b), -Infinity);
   if (!values.length) [low, high] = [0, 1];
+  if (whole) [low, high] = [Math.floor(low), Math.ceil(high)];
   const margin = 0.04 * (high - low) || 0.05 * Math.abs(low) || 1;
   [low, high] = [low - margin, high + margin];
   const rough = (high - low) / 6, decade = 10 ** Math.floor(Math.log10(rough));
