@@ -50,6 +50,6 @@ def analyze_series(
 
 
 def _is_insulated(group: list[Curve]) -> bool:
-    """A body junction would conduct under such a forward bias, or break under such a reverse one."""
+    """A body junction would conduct under such a forward bias, or break down in reverse."""
     forward = series.device_sign(group) * series.values_of(group, "vb")
     return bool(forward.max() > 0.9 or forward.min() < -15)

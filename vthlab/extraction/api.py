@@ -30,7 +30,7 @@ def extract(curves: Curves, method: str = "auto", **options: Any) -> Threshold:
 
 def live_estimate(curves: Curves, method: str = "auto", **options: Any) -> Threshold | None:
     """What `extract` gives on the points so far, or None until they support an estimate."""
-    outcome = _run(curves, method, options)
+    outcome = _run(curves, method, options, live=True)
     return None if outcome.premature else outcome.result
 
 
@@ -68,10 +68,10 @@ def choose_method(curves: Iterable[Curve]) -> str:
     return max(METHODS, key=lambda name: votes[name])
 
 
-def _run(curves: Curves, method: str, options: dict[str, Any]) -> Outcome:
+def _run(curves: Curves, method: str, options: dict[str, Any], live: bool = False) -> Outcome:
     check_options(method, options)
     with np.errstate(all="ignore"):
-        device = Device(curves)
+        device = Device(curves, live)
         if method == "auto":
             return run_auto(device, options)
         return device.run(METHODS[method], options)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from vthlab.extraction.branch import LEAKAGE_SHARE, Branch
-from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.companions import steepest_rise
+from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, Estimate, NoThreshold, Premature
 from vthlab.extraction.kinks import find_break, find_knees, has_jump, may_have_shelf
 from vthlab.extraction.numerics import median
 
@@ -78,6 +79,13 @@ def check_break(branch: Branch) -> list[str]:
     return []
 
 
+def check_past_tail(branch: Branch) -> list[str]:
+    """On the tail Id/gm stays at the volts per e-fold, and above threshold it grows."""
+    e_fold = steepest_rise(branch, math.e) or 0.0
+    beyond = branch.vg[-1] - branch.gm.root > 1.6 * e_fold
+    return [] if beyond else [Premature(ENDS_BEFORE_THRESHOLD)]
+
+
 def check_estimate(branch: Branch, estimate: Estimate) -> list[str]:
     first, last = float(branch.vg[0]), float(branch.vg[-1])
     if not first - 0.1 * (last - first) <= estimate.vth <= last:
@@ -94,7 +102,7 @@ def check_estimate(branch: Branch, estimate: Estimate) -> list[str]:
 
 def _require_knee(branch: Branch) -> None:
     gm = branch.gm
-    if gm.has_knee and gm.peak > 0:
+    if gm.has_knee and gm.peak > 0 and not _is_straight(branch):
         return
     on, start = float(branch.smooth.max()), float(branch.current[0]) + branch.floor
     if start > LEAKAGE_SHARE * on:
@@ -108,6 +116,18 @@ def _require_knee(branch: Branch) -> None:
         "The current follows a straight line with no off state, as through a resistor: look for "
         "a short to the gate, or start the sweep further into the off state."
     )
+
+
+def _is_straight(branch: Branch) -> bool:
+    """Whether one line fits every point within the noise or a few percent, as no off state does."""
+    smooth = branch.smooth
+    if branch.standing or abs(smooth[smooth.size // 4] - smooth[0]) < 0.01 * smooth[-1]:
+        return False
+    current = branch.current + branch.floor
+    weight = 1 / (branch.variance + (0.04 * current) ** 2 + (1e-3 * smooth[-1]) ** 2)
+    x, y = (values - weight @ values / weight.sum() for values in (branch.vg, current))
+    miss = y - x * (weight @ (x * y)) / (weight @ x**2)
+    return bool(weight @ miss**2 < 3 * (x.size - 2))
 
 
 def _gate_leakage(branch: Branch) -> list[str]:

@@ -54,8 +54,13 @@ def find_spikes(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> Ma
     outside = np.maximum(inner - np.maximum(left, right), np.minimum(left, right) - inner)
     # The smooth minimum of an ambipolar curve lies outside too, but it is not rough.
     suspect = (outside > 6 * sigma[2:-2]) & (np.abs(noise.roughness) > 0.15 * outside)
-    spikes[2:-2] = suspect & (np.abs(inner - smooth[2:-2]) > 6 * sigma[2:-2])
-    if not spikes.any():
+    if np.count_nonzero(suspect):
+        # Nor is the tip of a V, which the current falls into over several points.
+        falls = current[:-4] - current[1:-3] > 0.2 * np.abs(current[1:-3] - inner)
+        spikes[2:-2] = (
+            suspect & ~(falls & (inner < left)) & (np.abs(inner - smooth[2:-2]) > 6 * sigma[2:-2])
+        )
+    if not np.count_nonzero(spikes):
         _mark_small_spikes(spikes, smooth, noise.roughness, sigma)
     _mark_ends(spikes, vg, current, smooth, sigma)
     return spikes
@@ -64,18 +69,20 @@ def find_spikes(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> Ma
 def _mark_small_spikes(spikes: Mask, smooth: Floats, rough: Floats, sigma: Floats) -> None:
     """A lone bad point leaves the pattern -4, 6, -4 in the fourth differences."""
     large = np.abs(rough[1:-1]) > 5 * sigma[3:-3] + 2e-3 * np.abs(smooth[3:-3])
-    if not large.any():
+    past_knee = smooth[1:-5] > 0.25 * smooth[5:-1]
+    if not np.count_nonzero(large & past_knee):
         return
     before, after = rough[:-2] / rough[1:-1], rough[2:] / rough[1:-1]
     shaped = (np.abs(before + 0.67) < 0.25) & (np.abs(after + 0.67) < 0.25)
-    past_knee = smooth[1:-5] > 0.25 * smooth[5:-1]
     spikes[3:-3] = large & shaped & past_knee
 
 
 def _mark_ends(spikes: Mask, vg: Floats, current: Floats, smooth: Floats, sigma: Floats) -> None:
     """The outer two points have no neighbours on one side: judge them by the trend."""
     base, inward = float(smooth[2]), abs(float(smooth[4] - smooth[2]))
-    for index in (0, 1):
+    first_fall, second_fall = current[:2] - current[1:3]
+    other_branch = first_fall > 0 and 0.2 * first_fall < second_fall < 5 * first_fall
+    for index in () if other_branch else (0, 1):
         excess = abs(float(current[index]) - base)
         reach = max(1.0, float((vg[2] - vg[index]) / (vg[4] - vg[2])))
         on_the_way_up = 0 <= current[index] <= base

@@ -17,7 +17,7 @@ def companion_figures(branch: Branch, params: dict[str, float]) -> dict[str, flo
     off = min(float(branch.smooth.min()), abs(float(branch.current[0]))) + branch.floor
     off = max(abs(off), abs(branch.floor), branch.noise.absolute)
     figures = {"gm_max": gm, "on_off_ratio": (float(branch.current.max()) + branch.floor) / off}
-    swing = _swing(branch)
+    swing = steepest_rise(branch, 10.0)
     if swing is not None:
         figures["subthreshold_swing"] = swing
     if branch.aspect and branch.curve.cox:
@@ -30,14 +30,14 @@ def companion_figures(branch: Branch, params: dict[str, float]) -> dict[str, flo
     return figures
 
 
-def _swing(branch: Branch) -> float | None:
-    """Volts for the steepest whole decade that is clear of the floor."""
+def steepest_rise(branch: Branch, factor: float) -> float | None:
+    """The fewest volts in which the current, clear of the floor, rises by this factor."""
     floor = max(20 * branch.noise.absolute, 3 * abs(branch.floor))
     top = int(branch.current.argmax()) + 1
     first = last_true(branch.current[:top] < floor) + 1
     if top - first < 2:
         return None
     vg = branch.vg[first:top]
-    decades = np.log10(np.maximum.accumulate(branch.current[first:top]))
-    swing = float((np.interp(decades + 1, decades, vg, right=math.inf) - vg).min())
+    level = np.log(np.maximum.accumulate(branch.current[first:top]))
+    swing = float((np.interp(level + math.log(factor), level, vg, right=math.inf) - vg).min())
     return swing if swing < math.inf else None

@@ -37,13 +37,16 @@ class Outcome:
 class Sweep:
     """A curve's first branch and its way back. With no usable branch, `failure` says why."""
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, curve: Curve, live: bool = False) -> None:
         self.curve = curve
         self.branches: list[Branch] = []
         self.doubts: list[str] = []
         self.failure: tuple[str, ...] = ()
         try:
-            for one in split_passes(curve):
+            passes = split_passes(curve)
+            if live and len(passes) > 1 and np.ptp(passes[1].vg) < 0.999 * np.ptp(passes[0].vg):
+                del passes[1]  # The way back is still being measured.
+            for one in passes:
                 branch = prepare(curve, one)
                 doubts = checks.check_curve(branch)
                 if not self.branches:
@@ -72,7 +75,7 @@ class Sweep:
 class Device:
     """`sweeps` holds one curve or, linear first, two."""
 
-    def __init__(self, curves: Curves) -> None:
+    def __init__(self, curves: Curves, live: bool = False) -> None:
         given = [curves] if isinstance(curves, Curve) else curves
         listed = list(given) if isinstance(given, Iterable) else []
         if not listed or not all(isinstance(curve, Curve) for curve in listed):
@@ -82,7 +85,7 @@ class Device:
                 f"Give one curve or a pair, not {len(listed)}: extract them one by one, or use "
                 "analyze_back_gate or analyze_temperature."
             )
-        self.sweeps = [Sweep(curve) for curve in listed]
+        self.sweeps = [Sweep(curve, live) for curve in listed]
         if len(listed) == 2:
             self.sweeps.sort(key=lambda sweep: sweep.drive)
 
@@ -119,7 +122,7 @@ class Device:
         if all(len(sweep.branches) == 2 for sweep in sweeps):
             with suppress(NoThreshold, *_NUMERICAL):
                 back = _estimate(method, [sweep.branches[1] for sweep in sweeps], options)
-                # A way back that is still being measured has no threshold yet.
+                # A way back that was cut short may never have reached its threshold.
                 if not back.doubts or _as_long(sweeps[0].branches[1], branch):
                     params["vth_return"] = sign * back.vth
                     params["hysteresis"] = sign * (back.vth - estimate.vth)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vthlab.extraction.branch import Branch, Window
+from vthlab.extraction.checks import check_past_tail
 from vthlab.extraction.curvature import Curvature
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.numerics import last_true
@@ -12,7 +13,8 @@ def gm_over_id(branch: Branch, window: Window | None = None) -> Estimate:
     """Vth is where gm/Id = d ln Id / dVg falls most steeply."""
     bend = log_curvature(branch, window).sharpest()
     estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
-    if not bend.inside:
+    estimate.doubts += check_past_tail(branch)
+    if not (bend.inside or estimate.doubts):
         estimate.doubts.append(
             Premature(
                 "The steepest fall of gm/Id is not clearly inside the data: it needs several "

@@ -102,6 +102,9 @@ def find_break(slopes: Slopes) -> float | None:
     parts = [slice(edges[k], min(edges[k + 1] + 1, size)) for k in (0, 2, 3)]
     if any(part.stop - part.start < 3 for part in parts):
         return None
+    rough = [float(slopes.profile[(part.start + part.stop) // 2]) for part in parts]
+    if rough[0] - rough[1] < max(0.2 * rough[0], 1.5 * (rough[1] - rough[2])):
+        return None
     (high, high_sigma), (low, low_sigma), (last, last_sigma) = (
         line_slope(x[part], slopes.y[part], slopes.variance[part]) for part in parts
     )

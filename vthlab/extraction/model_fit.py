@@ -62,7 +62,7 @@ class ModelFit:
                 f"The model does not fit: the curve is not {law} ({why}). Use another method, or "
                 "narrow the window."
             )
-        elif self.spare_points < 1:
+        elif self.spare_points < 2:
             reason = TOO_FEW_ON
         else:
             return []

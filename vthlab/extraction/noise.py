@@ -75,7 +75,7 @@ def _wander(vg: Floats, current: Floats, first: int) -> float:
             return 0.0
         current = np.interp(np.arange(vg[0], vg[-1], median(step)), vg, current)
     block = min(max(current.size // 18, 3), 8)
-    rough = np.convolve(np.log(current), _EVEN_WEIGHTS.repeat(block), "valid")
+    rough = np.correlate(np.log(current), _EVEN_WEIGHTS.repeat(block), "valid")
     # Curvature keeps its sign, whereas noise keeps changing it.
     flips = np.count_nonzero(rough[block:] * rough[:-block] < 0)
     return _spread(np.abs(rough)) / math.sqrt(block) if flips > 0.45 * (rough.size - block) else 0.0
@@ -85,7 +85,7 @@ def roughness(x: Floats, y: Floats) -> Floats:
     """Fourth divided differences, scaled to one point's noise. A cubic leaves none."""
     step = x[1:] - x[:-1]
     if step.max() < 1.001 * step.min():
-        return np.convolve(y, _EVEN_WEIGHTS, "valid")
+        return np.correlate(y, _EVEN_WEIGHTS, "valid")
     rows = _STENCIL + np.arange(x.size - 4)
     nodes = x[rows] / (x[4:] - x[:-4])
     weights = 1 / (nodes[:, None] - nodes[None] + _DIAGONAL).prod(axis=1)
@@ -107,7 +107,8 @@ def local_variance(x: Floats, y: Floats, variance: Floats) -> Floats:
 
 def _spread(sizes: Floats) -> float:
     """The σ behind these magnitudes, deaf to the few that a knee or a spike makes."""
-    ordered = np.sort(sizes)
+    ordered = sizes.copy()
+    ordered.sort()
     kept = ordered[: ordered.searchsorted(5 * ordered[(sizes.size - 1) // 2], "right")]
     return math.sqrt(float(kept @ kept) / kept.size)
 

@@ -9,7 +9,8 @@ Mask = NDArray[np.bool_]
 
 
 def median(values: Floats) -> float:
-    ordered = np.sort(values)
+    ordered = values.copy()
+    ordered.sort()
     return 0.5 * float(ordered[(values.size - 1) // 2] + ordered[values.size // 2])
 
 

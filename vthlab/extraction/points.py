@@ -53,11 +53,11 @@ class Points:
         return Points(vg, vd, log_current, weight, floor_error, self.wanders)
 
     def thinned(self, origin: float) -> "Points":
-        """Merge points within 3 % of one overdrive, which bends a power law by next to nothing."""
+        """Merge points within 4 % of one overdrive, which bends a power law by next to nothing."""
         if self.vg.size <= _MOST_POINTS:
             return self
         distance = (self.vg - origin) / (self.vg.max() - origin)
-        bins = np.floor(np.arcsinh(distance / 0.08) / 0.03)
+        bins = np.floor(np.arcsinh(distance / 0.08) / 0.04)
         fresh = (bins[1:] != bins[:-1]) | (self.vd[1:] != self.vd[:-1])
         starts = np.concatenate(([0], fresh.nonzero()[0] + 1))
         weight = self.weight**2

@@ -19,6 +19,8 @@ from vthlab.extraction.points import Knee, Points
 from vthlab.extraction.power_law import first_guess, knee_width
 from vthlab.extraction.result import Threshold
 
+_DRAIN = np.array([[0.0], [1.0]])
+
 
 def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = None) -> Estimate:
     """Isat/Ilin = (Vg - Vth) / (α (γ + 1) Vd) and Isat/gm,sat = (Vg - Vth) / (γ + 1).
@@ -38,6 +40,7 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = Non
         vth, log_k, gamma, alpha = values
         return knee_width(saturated, vth, log_k - np.log(alpha * (gamma + 1)), gamma + 1)
 
+    both = both.thinned(float(guess[0]))
     fit = fit_model(_equation_4, guess, both, knee_of, window)
     vth, log_k, gamma, alpha = fit.values[:4].tolist()
     estimate = Estimate(
@@ -55,7 +58,7 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = Non
         fit.doubts("one power law in both regimes", 0.7 < gamma < 5 and 0.2 < alpha < 5),
     )
     start, end = fit.clear_of_knee
-    used = both.where((both.vg >= start) & (both.vg <= end)).thinned(vth)
+    used = both.where((both.vg >= start) & (both.vg <= end))
     predicted, jacobian = _equation_4(fit.values, used)
     miss, high = used.log_current - predicted, used.vd != linear.vd
     with suppress(np.linalg.LinAlgError):
@@ -75,24 +78,22 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = Non
 def _equation_4(values: Floats, points: Points) -> tuple[Floats, Floats]:
     vth, log_k, gamma, alpha, log_width, shape = values.tolist()
     power, vd = gamma + 1, np.minimum(points.vd, 1e9)
-    source = Knee(points.vg - vth, log_width)
-    drain = Knee(points.vg - vth - alpha * vd, log_width)
-    kept = np.exp(power * np.maximum(drain.log - source.log, -30))
+    # Both ends of the channel in one array: the source, then the drain.
+    ends = Knee(points.vg - vth - _DRAIN * (alpha * vd), log_width)
+    (source, drain), on = ends.log, ends.log_on[0]
+    kept = np.exp(power * np.maximum(drain - source, -30))
     gain = 1 / (1 - kept)
-    by_source, by_drain = power * gain, power * gain * kept
+    by_end = power * gain * np.array([np.ones(vd.size), -kept])
+    by_x, by_width = by_end * ends.log_by_x, by_end * ends.log_by_width
     jacobian = [
-        by_drain * drain.log_by_x - by_source * source.log_by_x - shape * source.log_on_by_x,
+        -by_x[0] - by_x[1] - shape * ends.log_on_by_x[0],
         np.ones(vd.size),
-        (source.log - kept * drain.log) * gain - 1 / power,
-        by_drain * drain.log_by_x * vd - 1 / np.float64(alpha),
-        by_source * source.log_by_width
-        - by_drain * drain.log_by_width
-        + shape * source.log_on_by_width,
-        source.log_on,
+        (source - kept * drain) * gain - 1 / power,
+        -by_x[1] * vd - 1 / alpha,
+        by_width[0] + by_width[1] + shape * ends.log_on_by_width[0],
+        on,
     ]
-    log_current = (
-        log_k + power * source.log + shape * source.log_on - np.log(gain * (alpha * power))
-    )
+    log_current = log_k + power * source + shape * on - np.log(gain * (alpha * power))
     return log_current, np.array(jacobian)
 
 

@@ -1,6 +1,7 @@
 """The knee itself: the peak of the second derivative."""
 
 from vthlab.extraction.branch import Branch, Window
+from vthlab.extraction.checks import check_past_tail
 from vthlab.extraction.curvature import Curvature
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.numerics import last_true
@@ -10,7 +11,8 @@ def second_derivative(branch: Branch, window: Window | None = None) -> Estimate:
     """Vth is where dgm/dVg peaks or, in saturation, the second derivative of √Id."""
     bend = knee_curvature(branch, window).sharpest()
     estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
-    if not bend.inside:
+    estimate.doubts += check_past_tail(branch)
+    if not (bend.inside or estimate.doubts):
         estimate.doubts.append(
             Premature(
                 "The second derivative has no clear peak inside the sweep: extend the sweep on "

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vthlab.curve import Floats
 
@@ -44,22 +43,20 @@ class Slopes:
 
 def measure_slopes(x: Floats, y: Floats, variance: Floats) -> Slopes:
     """Difference the means of the blocks on either side of each point, for several block sizes."""
-    edges, counts = _blocks(x.size)
-    sums = np.zeros((3, x.size + 1))
-    np.array([x - x[0], y, variance]).cumsum(axis=1, out=sums[:, 1:])
-    at_edges = sums.take(edges, axis=1)
-    means = (at_edges[:, 1] - at_edges[:, 0]) / counts
-    run, rise = means[:2, 1] - means[:2, 0]
-    spread = means[2] / counts
-    slope, sigma = rise / run, np.sqrt(spread[0] + spread[1]) / run
-    margin = _CONFIDENCE * sigma
-    scale, index = divmod(int((slope - margin).argmax()), x.size)
-    peak = slope[scale, index]
-    centre, level = means[:2, :, scale, index].sum(axis=1) / 2
-    flattest = np.where(edges[1, 1] <= index + 2, slope + 4 * sigma, np.inf).min()
+    blocks = _blocks(x.size)
+    (left_x, right_x), (left_y, right_y) = blocks.means(x - x[0]), blocks.means(y)
+    left_variance, right_variance = blocks.means(variance)
+    run = right_x - left_x
+    slope = (right_y - left_y) / run
+    sigma = np.sqrt(left_variance * blocks.per_left + right_variance * blocks.per_right) / run
+    best = int((slope - _CONFIDENCE * sigma).argmax())
+    peak, index = slope.flat[best], best % x.size
+    centre = x[0] + (left_x.flat[best] + right_x.flat[best]) / 2
+    level = (left_y.flat[best] + right_y.flat[best]) / 2
+    flatter = slope + 4 * sigma < 0.8 * (peak - 2 * sigma.flat[best])
     precise = sigma <= _PRECISION * peak
     precise[-1] = True
-    chosen = precise.argmax(axis=0) * x.size + np.arange(x.size)
+    chosen = precise.argmax(axis=0) * x.size + blocks.points
     return Slopes(
         x,
         y,
@@ -68,18 +65,29 @@ def measure_slopes(x: Floats, y: Floats, variance: Floats) -> Slopes:
         sigma.take(chosen),
         float(peak),
         index,
-        int(edges[1, 1, scale, index]) - 1,
-        float(x[0] + centre - level / peak),
-        bool(flattest < 0.8 * (peak - 2 * sigma[scale, index])),
+        int(blocks.stop.flat[best]) - 1,
+        float(centre - level / peak),
+        bool(np.count_nonzero(flatter & (blocks.stop <= index + 2))),
     )
 
 
-@lru_cache(maxsize=4)
-def _blocks(size: int) -> tuple[NDArray[np.intp], Floats]:
-    """Edges [start or stop, left or right, scale, point] and the lengths of the blocks."""
-    widths = np.rint(max(size / 4, 1) ** (np.arange(_SCALES) / (_SCALES - 1))).astype(np.intp)
-    point = np.arange(size) + np.zeros((_SCALES, 1), dtype=np.intp)
-    starts = [np.maximum(point - widths[:, None], 0), np.minimum(point + 1, size - 1)]
-    stops = [np.maximum(point, 1), np.minimum(point + widths[:, None] + 1, size)]
-    edges = np.array([starts, stops])
-    return edges, (edges[1] - edges[0]).astype(np.float64)
+class _Blocks:
+    """For each scale and point, the runs of points to its left and right. An end is its own."""
+
+    def __init__(self, size: int) -> None:
+        scales = max(size / 4, 1) ** (np.arange(_SCALES) / (_SCALES - 1))
+        widths = np.rint(scales).astype(np.intp)[:, None]
+        self.points = np.arange(size)
+        self.start, self.before = np.maximum(self.points - widths, 0), np.maximum(self.points, 1)
+        self.after = np.minimum(self.points + 1, size - 1)
+        self.stop = np.minimum(self.points + widths + 1, size)
+        self.per_left, self.per_right = 1 / (self.before - self.start), 1 / (self.stop - self.after)
+
+    def means(self, values: Floats) -> tuple[Floats, Floats]:
+        sums = np.zeros(values.size + 1)
+        np.add.accumulate(values, out=sums[1:])
+        left = (sums[self.before] - sums[self.start]) * self.per_left
+        return left, (sums[self.stop] - sums[self.after]) * self.per_right
+
+
+_blocks = lru_cache(maxsize=4)(_Blocks)

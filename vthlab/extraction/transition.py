@@ -36,7 +36,7 @@ def transition(branch: Branch, window: Window | None = None) -> Estimate:
 
     # Every G shares the integral's errors, which the scatter about the fit cannot show.
     peak = float(fit.x[index])
-    below = branch.vg <= peak
+    below = branch.vg <= max(peak, vg[0])
     spacing = np.gradient(branch.vg)[below]
     shared = math.sqrt(spacing**2 @ branch.variance[below]) + branch.floor_sigma * spacing.sum()
     at_peak = float(np.interp(peak, vg, current))

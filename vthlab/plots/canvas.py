@@ -1,6 +1,7 @@
 """What every figure shares: colours, plain-text titles and saving."""
 
 import textwrap
+import warnings
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -33,7 +34,10 @@ def save(figure: Figure, path: str | Path) -> Path:
     path = check_plot_path(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=min(120.0, 4000 / max(figure.get_size_inches())))
+        with warnings.catch_warnings():
+            # A title in a script that the font lacks still gives a usable plot.
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            figure.savefig(path, dpi=min(120.0, 4000 / max(figure.get_size_inches())))
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     return path

@@ -46,7 +46,8 @@ def plot_series(analysis: Series, path: str | Path) -> Path:
         raise InputError("Give the result of an analysis, such as analyze_temperature's.")
     _draw_thresholds(axes, x, analysis.results, analysis.method, BLUE, "o")
     axes.legend(fontsize=8)
-    dress(axes, label, "Vth (V)", wrapped(str(analysis), 90, 4))
+    lines = str(analysis).replace(f" ({analysis.method}", f"\n({analysis.method}", 1).splitlines()
+    dress(axes, label, "Vth (V)", "\n".join(wrapped(line, 90, 2) for line in lines))
     return save(figure, path)
 
 

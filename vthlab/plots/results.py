@@ -63,17 +63,18 @@ def plot_results(entries: Iterable[Entry], path: str | Path) -> Path:
 
 
 def _draw_data(axes: Axes, curves: Sequence[Curve], result: Threshold) -> None:
-    highest = 0.0
+    shown = []
     for curve, colour in zip(curves, (BLUE, GREEN), strict=False):
-        size = np.abs(curve.id)
-        real = (size > 0) & (size < 1e20) & (np.abs(curve.vg) < 1e6)
+        real = (np.abs(curve.id) < 1e20) & (np.abs(curve.vg) < 1e6)
+        size = np.abs(curve.id[real])
         label = "Id" if curve.fixed_vd is None else f"Vd = {curve.fixed_vd:.3g} V"
-        axes.plot(curve.vg[real], size[real], ".-", color=colour, ms=3, lw=0.6, label=label)
-        highest = max(highest, size[real].max(initial=0))
-    if highest:
-        axes.set_yscale("log")
+        axes.plot(curve.vg[real], size, ".-", color=colour, ms=3, lw=0.6, label=label)
+        shown.append(size[size > 1e-30])
+    sizes = np.concatenate(shown)
+    if sizes.size and sizes.max() > 30 * sizes.min():
+        axes.set_yscale("log", nonpositive="mask")
         axes.yaxis.set_minor_locator(NullLocator())
-        axes.set_ylim(bottom=max(axes.get_ylim()[0], highest * 1e-12))
+        axes.set_ylim(max(sizes.min() / 2, sizes.max() * 1e-12), 2 * sizes.max())
     _mark(axes, result, labelled=False)
     axes.legend(fontsize=8, frameon=False)
     dress(axes, "Vg (V)", "|Id| (A)")

@@ -1,0 +1,117 @@
+"""Extraction time against gTdev's line fit, against the number of points, and when live.
+
+python -m benchmarks.extraction_speed    (needs the extra `benchmarks`)
+"""
+
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from benchmarks import devices
+from vthlab import Curve, extract
+from vthlab.extraction import METHODS, live_estimate
+
+LIVE_LIMIT = 4.5e-3  # A tenth of one reading.
+_DEVICES = {
+    "sqrt-id": devices.saturated_mosfet,
+    "h-function": devices.amorphous,
+    "sat-lin-ratio": devices.tft_pair,
+    "resistance-ratio": devices.hemt,
+}
+
+Job = Callable[[], object]
+
+
+def best_times(jobs: dict[str, Job], rounds: int) -> dict[str, float]:
+    """Interleaved, so that a busy machine slows all alike."""
+    best = dict.fromkeys(jobs, np.inf)
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            for _ in range(3):
+                job()
+            best[name] = min(best[name], (time.perf_counter() - start) / 3)
+    return best
+
+
+def peak_memory(job: Job) -> int:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def curves_for(device: devices.Device, points: int, dual: bool = False) -> list[Curve]:
+    vg = np.linspace(device.vg[0], device.vg[-1], points // 2 if dual else points)
+    curves = device.measure(np.random.default_rng(0), 1e-3, vg=np.r_[vg, vg[::-1]] if dual else vg)
+    known = {"width": 1e-5, "length": 1e-6, "cox": 1e-3, "temperature": 300}
+    return [Curve(curve.vg, curve.id, curve.vd, **known) for curve in curves]
+
+
+def report(label: str, value: float, limit: float, unit: str = "×") -> bool:
+    print(
+        f"  {label:44}{value:7.2f} {unit:3} limit {limit:g}{'' if value <= limit else '  MISSES'}"
+    )
+    return value <= limit
+
+
+def against_gtdev() -> list[bool]:
+    import gTdev
+
+    (curve,) = curves_for(devices.mosfet(), 101)
+    (hemt,) = curves_for(devices.hemt(), 101)
+    vg, current = np.array(curve.vg), np.array(curve.id)
+    times = best_times(
+        {
+            "gTdev": lambda: gTdev.transcurve(vg, current).getVth("lin"),
+            "max-gm": lambda: extract(Curve(vg, current, 0.05), "max-gm"),
+            "auto": lambda: extract(Curve(vg, current, 0.05)),
+            "auto, on a HEMT": lambda: extract(hemt),
+        },
+        rounds=100,
+    )
+    reference = times.pop("gTdev")
+    print(f"101 points, relative to gTdev ({reference * 1e3:.2f} ms)")
+    return [report(name, t / reference, 1 if name == "max-gm" else 5) for name, t in times.items()]
+
+
+def scaling() -> list[bool]:
+    print("Ten times the points, worst method")
+    holds = []
+    for points in (100, 1000):
+        ratios = []
+        for method in METHODS:
+            device = _DEVICES.get(method, devices.mosfet)()
+            jobs: dict[str, Job] = {
+                str(size): partial(extract, curves_for(device, size), method)
+                for size in (points, 10 * points)
+            }
+            short, long = best_times(jobs, rounds=5).values()
+            small, large = map(peak_memory, jobs.values())
+            ratios.append((long / short, large / small))
+        for name, ratio in zip(("time", "memory"), np.max(ratios, axis=0), strict=True):
+            holds.append(report(f"{name}, from {points} points", ratio, 10))
+    return holds
+
+
+def live() -> list[bool]:
+    print("One live update at the thousandth point")
+    jobs: dict[str, Job] = {}
+    for method in METHODS:
+        device = _DEVICES.get(method, devices.mosfet)()
+        jobs[method] = partial(live_estimate, curves_for(device, 1000), method)
+        if method == "max-gm" or method in _DEVICES:
+            jobs[f"auto, where it picks {method}"] = partial(
+                live_estimate, curves_for(device, 1000)
+            )
+    times = best_times(jobs, rounds=20)
+    return [report(name, t * 1e3, LIVE_LIMIT * 1e3, "ms") for name, t in times.items()]
+
+
+if __name__ == "__main__":
+    sys.exit(0 if all(against_gtdev() + scaling() + live()) else 1)

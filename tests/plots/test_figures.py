@@ -1,0 +1,59 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import devices
+from tests.extraction.samples import VG, bulk, curves_for
+from vthlab import Curve, InputError, analyze_back_gate, extract
+from vthlab.analysis import analyze_series
+from vthlab.extraction import METHODS, construction
+from vthlab.plots import plot_back_gate_methods, plot_curves, plot_results, plot_series
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def drawn_text(path):
+    """Matplotlib writes each text into an SVG as a comment."""
+    return path.read_text(encoding="utf-8")
+
+
+def test_every_method_draws_its_construction(tmp_path):
+    entries = [(curves_for(name), extract(curves_for(name), name), "W1") for name in METHODS]
+    text = drawn_text(plot_results(entries, tmp_path / "all.svg"))
+    for curves, result, _ in entries:
+        assert f"W1: {result.method}" in text
+        assert construction(curves, result).label in text
+
+
+@pytest.mark.parametrize(("suffix", "magic"), [("png", b"\x89PNG"), ("PDF", b"%PDF")])
+def test_a_failure_with_an_awkward_title(tmp_path, suffix, magic):
+    dead = Curve(VG, np.r_[np.nan, 9.91e37, np.zeros(99)])
+    path = plot_results([(dead, extract(dead), "a$\\b^$ 試料\x00")], tmp_path / f"dead.{suffix}")
+    assert path.read_bytes().startswith(magic)
+
+
+def test_an_unknown_suffix_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"\.png"):
+        plot_curves([bulk()], tmp_path / "plot.doc")
+
+
+def test_series(tmp_path):
+    curves = [bulk(), bulk(kelvin=350), bulk(vsb=1), bulk(vd=0.1)]
+    for series, name in zip(
+        analyze_series(curves), ("dVth/dT", "Body factor", "DIBL"), strict=True
+    ):
+        assert name in drawn_text(plot_series(series, tmp_path / "series.svg"))
+
+
+def test_back_gate(shared, tmp_path):
+    curves = devices.fdsoi_family(None, folder=shared)[::3]
+    assert "inverted" in drawn_text(plot_series(analyze_back_gate(curves), tmp_path / "a.svg"))
+    assert "(corrected)" in drawn_text(plot_back_gate_methods(curves, tmp_path / "b.svg"))
+
+
+def test_raw_families(tmp_path):
+    transfer = [bulk(), replace(bulk(), vb=-1)]
+    assert "Vb = -1 V" in drawn_text(plot_curves(transfer, tmp_path / "transfer.svg"))
+    output = [Curve(np.full(101, vg), vg * np.tanh(VG), VG) for vg in (1, 2)]
+    assert "Vg = 2 V" in drawn_text(plot_curves(output, tmp_path / "output.svg"))
