@@ -54,7 +54,7 @@ class AdaptiveLevels:
         beyond = (middle - knee) * on_side
         distance = beyond if beyond > 0 else -4 * beyond
         ramp = abs(self.grid[middle] - self.grid[self._taken[-1]]) // self.largest_step
-        return (gap[1] - gap[0]) / (distance + 0.08 * len(self.grid)) / math.sqrt(1 + ramp)
+        return (gap[1] - gap[0]) / (distance + 0.2 * len(self.grid)) / math.sqrt(1 + ramp)
 
     def _onward(self) -> Iterator[int]:
         """Small steps only around the knee. It runs to the end, where a second knee may lie."""

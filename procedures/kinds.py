@@ -6,6 +6,7 @@ from pymeasure.experiment import BooleanParameter, FloatParameter, IntegerParame
 
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, check_options
+from vthlab.extraction.option_text import parse_options
 from vthlab.files.run_file import SETTING_NAMES
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.parameters import (
@@ -13,7 +14,6 @@ from vthlab.procedures.parameters import (
     Options,
     numbers,
     optional,
-    parse_options,
     volts,
 )
 from vthlab.procedures.trace import Trace, staircase

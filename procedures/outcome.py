@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from vthlab.analysis import Series
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.procedures.tally import Entry
@@ -26,7 +27,7 @@ class Outcome:
     device_fault: str | None = None
     curves: list[Curve] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
-    series: list[Any] = field(default_factory=list)
+    series: list[Series] = field(default_factory=list)
     points: int = 0
     bench_seconds: float = 0.0
     files: list[Path] = field(default_factory=list)

@@ -75,22 +75,6 @@ class Options(Parameter):
         )
 
 
-def parse_options(text: str) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    for item in filter(str.strip, text.split(",")):
-        name, _, value = item.partition("=")
-        try:
-            values = tuple(float(part) for part in value.split(":"))
-            if not all(map(math.isfinite, values)):
-                raise ValueError
-        except ValueError:
-            raise InputError(
-                f"method_options: {item.strip()!r} should read like current=1e-7 or window=0.4:0.9."
-            ) from None
-        options[name.strip()] = values[0] if len(values) == 1 else values
-    return options
-
-
 def mirrored_defaults(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The default voltages for a p-type device."""
     return {

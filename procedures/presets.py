@@ -48,6 +48,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         **_gate(-1.3, 0.8, 0.02),
         **_high_drain(2, 0.05, "-0.6:0.6:0.3"),
         **_geometry(20e-6, 2e-6, 1e-3),
+        "target_sigma": 0.004,  # Its method fits four parameters, so σ falls slowly.
         "connection": "fixed",  # It is on at 0 V, so a diode connection would never turn it off.
     },
 }

@@ -1,5 +1,6 @@
 """Choose the drain's measure range ahead of each point. Autorange costs up to 440 ms a point."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 
@@ -13,15 +14,19 @@ _STAY_ABOVE = 0.03  # of the range; a change costs 31 ms and a lower range settl
 class Ranger:
     """Predicts from the points so far, and says when a reading has to be taken again.
 
-    :param only_up: Never go below the range that holds the largest current so far.
+    :param dynamic_range: Currents further below the largest so far get no range of their own.
     """
 
     def __init__(
-        self, ranges: Sequence[float], compliance: float, lowest: float, only_up: bool = False
+        self,
+        ranges: Sequence[float],
+        compliance: float,
+        lowest: float,
+        dynamic_range: float = math.inf,
     ) -> None:
         top = next(scale for scale in ranges if scale >= compliance * 0.999)
         self._ranges = [scale for scale in ranges if min(lowest * 0.999, top) <= scale <= top]
-        self._only_up = only_up
+        self._dynamic_range = dynamic_range
         self._levels: list[float] = []
         self._currents: list[float] = []
         self._largest = 0.0
@@ -53,7 +58,7 @@ class Ranger:
         self._largest = max(self._largest, size)
 
     def _holding(self, current: float) -> float:
-        current = max(current, self._largest * self._only_up)
+        current = max(current, self._largest / self._dynamic_range)
         return next((scale for scale in self._ranges if scale >= current * 0.999), self._ranges[-1])
 
     def _expected(self, level: float) -> float:

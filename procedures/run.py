@@ -6,9 +6,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from vthlab.analysis import analyze_series
+from vthlab.analysis import Series, analyze_series
 from vthlab.bench import Bench
+from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.extraction import METHODS
 from vthlab.files.run_file import COLUMNS, Row
 from vthlab.files.run_record import record_path
 from vthlab.instruments.smu import SmuSettings
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_ADAPTIVE_LOWEST_RANGE = 1e-6
+_ADAPTIVE_LOWEST_RANGE, _ADAPTIVE_DYNAMIC_RANGE = 1e-6, 100.0
 _READ_THE_TAIL = ("constant-current", "trap-dos", "gm-over-id")
 
 
@@ -76,11 +78,8 @@ class Run:
         method = tally.method
         try:
             outcome.curves, outcome.entries = tally.curves, tally.entries()
-            if len(outcome.entries) > 1 and (method := tally.common_method()):
-                stack = {name: self._settings.get(name) or None for name in ("t_ox", "t_box")}
-                outcome.series = list(
-                    analyze_series(outcome.curves, method, **stack, **tally.options)
-                )
+            if outcome.entries and (method := tally.common_method()):
+                outcome.series = self._series(outcome.curves, method)
         except Exception as error:  # The rows are safe, and the record must still be written.
             self._note_failure(error)
         try:
@@ -94,6 +93,12 @@ class Run:
         except OSError as error:
             self._note_failure(error)
             log.error("The record could not be completed: %s", error)
+
+    def _series(self, curves: list[Curve], method: str) -> list[Series]:
+        if self.tally.paired and not (method in METHODS and METHODS[method].needs_pair):
+            method = "auto"  # The linear curve's method would not suit the saturated ones.
+        stack = {name: self._settings.get(name) or None for name in ("t_ox", "t_box")}
+        return analyze_series(curves, method, **stack, **self.tally.options) if curves[1:] else []
 
     def _extraction(self, method: str | None) -> dict[str, object] | None:
         details = {"options": self.tally.options, "paired": self.tally.paired}
@@ -209,5 +214,7 @@ class Run:
         compliance, lowest = settings["drain_compliance"], settings["lowest_range"]
         # An adaptive sweep spends no time on resolving the off state, unless its method needs it.
         if settings.get("adaptive") and self.tally.method not in _READ_THE_TAIL:
-            return Ranger(ranges, compliance, max(lowest, _ADAPTIVE_LOWEST_RANGE), only_up=True)
+            return Ranger(
+                ranges, compliance, max(lowest, _ADAPTIVE_LOWEST_RANGE), _ADAPTIVE_DYNAMIC_RANGE
+            )
         return Ranger(ranges, compliance, lowest)

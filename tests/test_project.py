@@ -27,13 +27,15 @@ MAY_IMPORT = {
     "procedures": ["bench", "files", "analysis"],
     "demo": ["procedures", "plots"],
     "wafer": ["procedures", "plots"],
-    "gui": ["wafer"],
+    "gui": ["wafer", "batch"],
     "cli": ["gui", "demo", "batch"],
 }
 LAYER_OF = dict.fromkeys(
     ["clock", "curve", "errors", "stopping", "terminal", "toml_file", "units"], "basics"
 )
-LAYER_OF |= dict.fromkeys(["bench_check", "bench_file", "bench_lock", "outputs"], "bench")
+LAYER_OF |= dict.fromkeys(
+    ["bench_check", "bench_file", "bench_lock", "outputs", "transcript"], "bench"
+)
 LAYER_OF |= {"families": "batch", "__version__": "basics", "__main__": "cli", "__init__": "cli"}
 
 

@@ -12,6 +12,7 @@ _SIGNALS = [
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
     if hasattr(signal, name)
 ]
+_DEFAULT_HANDLERS = (signal.SIG_DFL, signal.default_int_handler)
 
 
 class StopRequest:
@@ -54,7 +55,13 @@ def stop_on_signals() -> Iterator[StopRequest]:
 @contextmanager
 def deferred_signals() -> Iterator[StopRequest]:
     """Like `stop_on_signals`, but the signal takes its usual course once the block has ended."""
-    with stop_on_signals() as request:
-        yield request
-    if request.signal is not None:
+    try:
+        with stop_on_signals() as request:
+            yield request
+    except Exception:
+        # A default handler would bury the error, which may be about a live output.
+        if request.signal and signal.getsignal(request.signal) not in _DEFAULT_HANDLERS:
+            signal.raise_signal(request.signal)
+        raise
+    if request.signal:
         signal.raise_signal(request.signal)

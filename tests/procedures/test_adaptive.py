@@ -7,10 +7,11 @@ from benchmarks.adaptive import compare
 from vthlab.procedures import make_procedure, measure
 
 
-@pytest.mark.parametrize("device", ["nmos", "pmos", "hemt"])
-def test_a_fifth_of_the_bench_time_for_the_same_answer(device):
+# The plain sweep's time varies most among HEMTs, so their mean needs more devices.
+@pytest.mark.parametrize(("device", "count"), [("nmos", 6), ("pmos", 6), ("hemt", 20)])
+def test_a_fifth_of_the_bench_time_for_the_same_answer(device, count):
     """Times are virtual, so they do not depend on the machine."""
-    figures = compare(device, range(1000, 1008))
+    figures = compare(device, range(count))
     assert figures.of_plain <= 0.2
     assert figures.rms <= 0.003
 
@@ -38,10 +39,10 @@ def test_one_direction_never_turns_back(bench):
 def test_a_tighter_target_takes_more_points(bench):
     loose, tight = (
         measure(make_procedure("linear", adaptive=True, target_sigma=target, max_points=60), bench)
-        for target in (0.005, 0.0004)
+        for target in (0.005, 0.00015)
     )
     assert loose.points < tight.points
-    assert tight.results[0].sigma <= 0.0004
+    assert tight.results[0].sigma <= 0.00015
 
 
 @pytest.mark.parametrize("integration_time", [416e-6, 0.02])

@@ -122,24 +122,10 @@ def extract(
 
 
 def _options(current: str | None, window: str | None, others: list[str]) -> dict[str, Any]:
-    items = [item.partition("=") for text in others for item in text.split(",") if item.strip()]
-    texts = {name.strip().replace("-", "_"): value for name, _, value in items}
-    texts |= {name: text for name, text in (("current", current), ("window", window)) if text}
-    options: dict[str, Any] = {}
-    for name, text in texts.items():
-        try:
-            if name == "window":
-                low, high = (parse_quantity(end, "V") for end in text.replace(",", ":").split(":"))
-                options[name] = (low, high)
-            else:
-                unit = {"current": "A", "t_si": "m"}.get(name)
-                options[name] = parse_quantity(text, unit) if unit else float(text)
-        except ValueError:
-            raise InputError(
-                f"{name} cannot be {text!r}. Write --current 100nA, --window 0.4:0.9 or "
-                "--option sigma0=100."
-            ) from None
-    return options
+    from vthlab.extraction.option_text import parse_options
+
+    flags = {"current": current, "window": window and window.replace(",", ":")}
+    return parse_options(",".join([*others, *(f"{k}={v}" for k, v in flags.items() if v)]))
 
 
 def _implied_method(options: dict[str, Any]) -> str | None:

@@ -64,7 +64,7 @@ def run_plan(
     plan = plan if isinstance(plan, Plan) else load_plan(plan)
     config = bench.config if bench else load_bench_file(plan.bench)
     check_plan(plan, config)
-    with _holding_signals() as signalled, contextlib.ExitStack() as stack:
+    with deferred_signals() as signalled, contextlib.ExitStack() as stack:
         stack.enter_context(claim(Path(out)))
         store = stack.enter_context(Store(out, may_be_new=True))
         # A run that was killed may have left the outputs on, and that comes before any refusal.
@@ -88,19 +88,6 @@ def run_plan(
         if store.is_new:  # The operator declined the very first request.
             return Progress(0, plan.site_count())
         return Progress(store.done, store.planned)
-
-
-@contextlib.contextmanager
-def _holding_signals() -> Iterator[Callable[[], bool]]:
-    """The signal is passed on even if the run then fails, so that a schedule still ends."""
-    failure = None
-    with deferred_signals() as signalled:
-        try:
-            yield signalled
-        except BenchError as error:
-            failure = error
-    if failure:
-        raise failure
 
 
 def _simulation(config: BenchConfig) -> dict[str, Any] | None:
