@@ -91,4 +91,4 @@ def _power_law_mobility(branch: Branch, power: Threshold, tangent: Outcome) -> b
     gap = abs(tangent.result.vth - power.vth)
     holds_throughout = max(abs(end - power.vth) for end in power.window) > 0.95 * reach
     close = holds_throughout or power.params["misfit"] < 3e-4
-    return alpha > 0.2 and close and gap > 1.5 * swing and reach > 15 * swing
+    return alpha > 0.2 and close and gap > max(1.5 * swing, 10 * power.sigma) and reach > 15 * swing

@@ -10,7 +10,7 @@ from vthlab.curve import Curve, Floats
 from vthlab.extraction.cleaning import find_floor, find_spikes, unclipped_length, unfolded
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.kinks import Knees, find_knees
-from vthlab.extraction.noise import Noise, measure_noise
+from vthlab.extraction.noise import Noise, allow_for_wander, measure_noise
 from vthlab.extraction.numerics import Mask, median, running_integral, running_median
 from vthlab.extraction.slopes import Slopes, measure_slopes
 from vthlab.extraction.sweep import MIN_POINTS, Indices, Pass
@@ -94,7 +94,7 @@ class Branch:
     @cached_property
     def knees(self) -> Knees | None:
         """The two knees of Id, if it has two."""
-        return find_knees(self.gm)
+        return find_knees(self.gm, self.noise)
 
     @property
     def drain_share(self) -> float:
@@ -172,6 +172,7 @@ def prepare(curve: Curve, sweep: Pass) -> Branch:
     if clipped:
         notes.append("Points held at a current limit were left out.")
 
+    noise = allow_for_wander(noise, vg, current, smooth)
     floor, floor_sigma = find_floor(vg, current, smooth, noise)
     standing = floor if floor > LEAKAGE_SHARE * smooth.max() else 0.0
     floor -= standing

@@ -117,4 +117,7 @@ def find_floor(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> tup
     if on_tail and abs(current[1] - current[0]) > 1e-2 * band:
         return 0.0, 0.0
     level = level[: (level.size + 1) // 2]
-    return median(level), 1.25 * noise.at(low) / math.sqrt(level.size)
+    floor, sigma = median(level), 1.25 * noise.at(low) / math.sqrt(level.size)
+    if smooth[0] > low + 2 * band:  # Leakage that falls towards threshold may go on falling.
+        sigma = math.hypot(sigma, floor)
+    return floor, sigma

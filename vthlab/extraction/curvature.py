@@ -34,7 +34,9 @@ class Curvature:
     def __init__(self, x: Floats, y: Floats, variance: Floats) -> None:
         if x.size < 5:
             raise NoThreshold(TOO_FEW_ON)
-        self.x, y, self.variance = binned(x, y, local_variance(x, y, variance), _MOST_POINTS)
+        self.measured, y, self.variance = binned(x, y, local_variance(x, y, variance), _MOST_POINTS)
+        self.x, self._to_even = _even_grid(self.measured)
+        y = self._to_even @ y
         self.steps = np.diff(self.x)
         self.nodes = self.x[1:-1]
         self.turns = np.diff(np.diff(y) / self.steps)
@@ -53,7 +55,7 @@ class Curvature:
         `unsmoothed` extrapolates that shift away, which doubles the noise.
         """
         centre = self._surest_peak()
-        step = float(self.steps[min(int(self.x.searchsorted(centre)), self.steps.size) - 1])
+        step = float(self.steps.max())
         widths = 0.75 * step * _WIDTHS
         widths = widths[: max(int(widths.searchsorted((self.x[-1] - self.x[0]) / 3)), 3)]
         positions, influence = self._climb(centre, widths)
@@ -78,13 +80,15 @@ class Curvature:
         # A bend sharper than the grid could lie anywhere between two points.
         near = self.turns[np.abs(self.nodes - position) < 2.5 * step].clip(min=0)
         unresolved = (near.max() / near.sum()) ** 3 * step if near.any() else step
+        after = min(max(int(self.measured.searchsorted(position)), 1), self.measured.size - 1)
+        gap = max(float(self.measured[after] - self.measured[after - 1]) - 1.5 * step, 0.0)
         bends = self.at(np.append(self.nodes, position), width)
         split = int(self.nodes.searchsorted(position))
         sides = bends[:split].min(initial=np.inf), bends[split:-1].min(initial=np.inf)
-        inside = self.nodes[0] + step / 2 < position < self.x[-1] - 2 * width
+        inside = self.x[0] + 2 * width < position < self.x[-1] - 2 * width
         return Bend(
             position,
-            math.hypot(totals[best], 0.4 * unresolved),
+            math.hypot(totals[best], 0.4 * unresolved, 0.2 * gap),
             width,
             (max(position - 3 * width, self.x[0]), min(position + 3 * width, self.x[-1])),
             bool(inside and max(sides) < 0.8 * bends[-1]),
@@ -100,10 +104,10 @@ class Curvature:
         padded[:, 1:-1] = weights
         slopes = np.zeros((len(weights), self.x.size + 1))
         slopes[:, 1:-1] = (padded[:, 1:] - padded[:, :-1]) / self.steps
-        return slopes[:, 1:] - slopes[:, :-1]
+        return (slopes[:, 1:] - slopes[:, :-1]) @ self._to_even
 
     def _surest_peak(self) -> float:
-        finest = 0.75 * float(np.median(self.steps))
+        finest = 0.75 * float(self.steps.max())
         bends, noises = np.hstack([self.with_noise(finest * factor) for factor in (1, 2.5, 6)])
         assured = bends - 5 * noises
         if not assured.max() > 0:
@@ -130,3 +134,20 @@ class Curvature:
         real[1:] |= real[:-1] & (fall[1:] > 0)
         gain = np.where(real, widths / fall, np.nan)
         return positions, self._influence(kernel * distance) * gain[:, None]
+
+
+def _even_grid(x: Floats) -> tuple[Floats, Floats]:
+    """An even grid, and the matrix that carries values onto it by local cubic fits."""
+    steps = np.diff(x)
+    if steps[:-1].max() < 1.2 * steps[:-1].min() and steps[-1] < 1.2 * steps[0]:
+        return x, np.eye(x.size)
+    count = min(round((x[-1] - x[0]) / float(np.median(steps))) + 1, _MOST_POINTS)
+    even = np.linspace(x[0], x[-1], max(count, 5))
+    offsets = x - even[:, None]
+    reach = np.maximum(np.sort(np.abs(offsets), axis=1)[:, 4:5] / 2, (even[1] - even[0]) / 2)
+    offsets = offsets / reach
+    weights = np.exp(-0.5 * np.minimum(offsets**2, 100.0))
+    offsets = offsets.clip(-10, 10)
+    powers = np.stack([np.ones_like(offsets), offsets, offsets**2, offsets**2 * offsets], axis=1)
+    weighted = powers * weights[:, None]
+    return even, (np.linalg.inv(weighted @ powers.mT)[:, :1] @ weighted)[:, 0]

@@ -11,10 +11,13 @@ from vthlab.extraction.numerics import last_true
 
 def gm_over_id(branch: Branch, window: Window | None = None) -> Estimate:
     """Vth is where gm/Id = d ln Id / dVg falls most steeply."""
-    bend = log_curvature(branch, window).sharpest()
+    curvature = log_curvature(branch, window)
+    bend = curvature.sharpest()
+    start, there = np.interp([curvature.x[0], bend.position], branch.vg, branch.current)
+    seen_whole = bend.inside and there > 6 * start
     estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
     estimate.doubts += check_past_tail(branch)
-    if not (bend.inside or estimate.doubts):
+    if not (seen_whole or estimate.doubts):
         estimate.doubts.append(
             Premature(
                 "The steepest fall of gm/Id is not clearly inside the data: it needs several "

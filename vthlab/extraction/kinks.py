@@ -7,7 +7,8 @@ import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.extraction.curvature import Curvature
-from vthlab.extraction.numerics import last_true, line_slope
+from vthlab.extraction.noise import Noise
+from vthlab.extraction.numerics import last_true, line_slope, median
 from vthlab.extraction.slopes import Slopes
 
 _LEVELS = np.linspace(0.04, 0.88, 8)
@@ -36,7 +37,7 @@ def may_have_shelf(slopes: Slopes) -> bool:
     )
 
 
-def find_knees(slopes: Slopes) -> Knees | None:
+def find_knees(slopes: Slopes, noise: Noise) -> Knees | None:
     """Two peaks of the second derivative, with a valley between them that noise cannot explain."""
     x, on = slopes.x, int((slopes.profile > 0.08 * slopes.peak).argmax())
     if slopes.index - on < 6:
@@ -46,28 +47,27 @@ def find_knees(slopes: Slopes) -> Knees | None:
     curvature = Curvature(x[part], slopes.y[part], slopes.variance[part])
     nodes = curvature.nodes
     share = np.interp(nodes, x, slopes.profile) / slopes.peak
-    finest = 0.9 * float(np.median(curvature.steps))
+    finest = 0.9 * float(curvature.steps.max())
+    # A knee is a lasting step in slope, and noise that wanders makes small ones of its own.
+    least = max((0.35 if noise.assured == 1 else 0.12) * slopes.peak, 2 * slopes.ripple())
     for width in (finest, 2 * finest, 4 * finest):
-        bend, noise = curvature.with_noise(width)
-        assured = bend - 3.5 * noise
+        bend, sigma = curvature.with_noise(width)
+        assured = bend - 3.5 * sigma
         before = np.maximum.accumulate(assured)
         after = np.maximum.accumulate(assured[::-1])[::-1]
-        depth = 0.8 * np.minimum(before, after) - np.maximum(bend, 0) - 2 * noise
+        depth = 0.8 * np.minimum(before, after) - np.maximum(bend, 0) - 2 * sigma
         depth[(share < 0.12) | (share > 0.85) | (nodes > x[slopes.index])] = 0
         valley = int(depth.argmax())
         if depth[valley] <= 0:
             continue
         lower, upper = int(assured[:valley].argmax()), valley + int(assured[valley:].argmax())
-        # A knee is a large step in slope, not a ripple on a steady rise.
         ramp = max(float(np.median(bend[lower:upper])), 0.0)
         distinct = min(bend[lower], bend[upper]) > 1.5 * ramp
         reach = np.abs(nodes - nodes[upper]) < min(nodes[upper] - nodes[valley], 6 * width)
         step = (bend[reach] - max(bend[valley], 0)) @ curvature.steps[1:][reach]
-        if (
-            distinct
-            and step > max(0.12 * slopes.peak, 2 * slopes.ripple())
-            and upper - lower > 3 * width / finest
-        ):
+        if noise.assured == 1:
+            step = min(step, median(slopes.profile[x > nodes[upper]]) - share[valley] * slopes.peak)
+        if distinct and step > least and upper - lower > 3 * width / finest:
             return Knees(float(nodes[lower]), float(nodes[valley]), float(nodes[upper]))
     return None
 

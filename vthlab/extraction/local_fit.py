@@ -61,10 +61,10 @@ class LocalFit:
         return index, tops[chosen], math.sqrt((_CHOICE * sigma[index, chosen]) ** 2 + smoothing)
 
 
-def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float, wanders: bool) -> LocalFit:
+def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float, assured: float) -> LocalFit:
     """Fit at least three points. `reach` is how far below the first the powers are centred.
 
-    If the noise `wanders`, the residuals understate it, and `variance` is taken at its word.
+    The residuals rescale `variance`, but to no less than its `assured` share.
     """
     count = min(_POWERS.size, max(x.size - 1, 3))
     powers = _POWERS[:count]
@@ -77,7 +77,7 @@ def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float, wanders: b
     triangle = np.linalg.qr(system / np.sqrt(variance)[:, None], mode="r")
     weights = triangle[:count, count]
     left_over = float(triangle[count, count]) ** 2 if x.size > count else 0.0
-    terms, scatter = _choose_terms(weights.tolist(), left_over, x.size, wanders)
+    terms, scatter = _choose_terms(weights.tolist(), left_over, x.size, assured)
 
     grid_logs = logs[0] + (logs[-1] - logs[0]) * _GRID
     distance = unit * np.exp(grid_logs)
@@ -88,7 +88,7 @@ def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float, wanders: b
 
 
 def _choose_terms(
-    weights: list[float], left_over: float, points: int, wanders: bool
+    weights: list[float], left_over: float, points: int, assured: float
 ) -> tuple[int, float]:
     """Drop trailing terms while they look like noise, then keep one to spare.
 
@@ -101,7 +101,7 @@ def _choose_terms(
         freedom = points - terms
         own = squares / freedom if freedom else 1.0
         prior = min(1.0, own * (1 + 30 / max(freedom, 1) ** 2))
-        return max((squares + 3 * prior) / (freedom + 3), float(wanders)), freedom + 3
+        return max((squares + 3 * prior) / (freedom + 3), assured), freedom + 3
 
     while terms > 2:
         variance, _ = scatter()

@@ -27,11 +27,14 @@ Model = Callable[[Floats, Points], tuple[Floats, Floats]]
 EVERYWHERE = (-math.inf, math.inf)
 # Shape 0 is a rounded overdrive, and shape 1 a rounded charge integrated along the channel.
 _USUAL_SHAPE = 0.5
-_TAIL_WEIGHTS = np.array([1 / 0.4, 1 / 0.8])
+_SHAPES = (-0.7, 1.7)
+_TAIL_WEIGHTS, _STIFF = (1 / 0.4, 1 / 0.8), 1e3
 # How far a knee may stray from that family of shapes, in ln Id, at the least.
 _KNEE_ERROR = 0.007
 _STARTS = np.linspace(0, 1, 7)
 _ENDS = np.array([1.0, 0.75, 0.55])
+# Having chosen the window from the data costs some of the certainty that the fit claims.
+_CHOICE = 1.1
 _MISFIT = 0.03
 
 
@@ -75,11 +78,16 @@ class ModelFit:
 
 @dataclass(frozen=True)
 class _Problem:
-    """Least squares on the points, with two more rows that keep the tail near `tail`."""
+    """Least squares on the points, with two more rows that keep the tail near `tail`.
+
+    Outside their `limits` those rows turn stiff, or a law that misses the on
+    state would bend the knee out of all proportion to make up for it.
+    """
 
     model: Model
     points: Points
     tail: Floats
+    limits: tuple[Window, Window] = (EVERYWHERE, EVERYWHERE)
 
     def residuals(self, values: Floats) -> tuple[Floats, Floats]:
         predicted, jacobian = self.model(values, self.points)
@@ -87,8 +95,11 @@ class _Problem:
         rows = np.zeros((values.size + 1, size + 2))
         rows[:-1, :size], rows[-1, :size] = jacobian, self.points.log_current - predicted
         rows[:, :size] *= self.points.weight
-        rows[-3, -2], rows[-2, -1] = _TAIL_WEIGHTS
-        rows[-1, size:] = (self.tail - values[-2:]) * _TAIL_WEIGHTS
+        for place, (low, high) in zip((-2, -1), self.limits, strict=True):
+            value, centre, weight = values[place], self.tail[place], _TAIL_WEIGHTS[place]
+            if not low < value < high:
+                centre, weight = min(max(value, low - 1e-3), high + 1e-3), _STIFF
+            rows[place - 1, place], rows[-1, place] = weight, (centre - value) * weight
         return rows[-1], rows[:-1]
 
     def descend(self, values: Floats, tolerance: float, free: int | None = None) -> Floats:
@@ -100,6 +111,12 @@ class _Problem:
             step[:free] = np.linalg.solve(jacobian[:free] @ jacobian[:free].T, gradient)
             settled = step[:free] @ gradient < tolerance * cost + 1e-3 or abs(step[0]) < close
             step /= max(abs(step[-2]), 1.0)
+            for place, (low, high) in zip((-2, -1), self.limits, strict=True):
+                # Stop at a limit, where the next step finds the row stiff.
+                goal = values[place] + step[place]
+                if low < values[place] < high and not low < goal < high:
+                    step *= (min(max(goal, low - 1e-3), high + 1e-3) - values[place]) / step[place]
+                    settled = False
             if settled:
                 return values + step
             for _ in range(3):
@@ -118,13 +135,14 @@ def fit_model(
     model: Model,
     guess: Floats,
     points: Points,
-    knee_of: Callable[[Floats], float],
+    knee_of: Callable[[Floats], tuple[float, float]],
     window: Window | None,
     bounds: Window = EVERYWHERE,
 ) -> ModelFit:
     """Fit well above threshold, then reach down into the knee as far as the model holds.
 
-    `guess` lacks the tail's parameters, and `knee_of` gives a first width for a set of the others.
+    `guess` lacks the tail's parameters, and `knee_of` gives, for a set of the others, a first
+    width and the largest that the subthreshold slope allows.
     The automatic window stays within `bounds` if that leaves enough points.
     """
     count = guess.size
@@ -145,30 +163,32 @@ def fit_model(
     upper = above(guess[0] + 0.15 * overdrive)
     upper = replace(upper, weight=np.minimum(upper.weight, 100))
     values = _Problem(model, upper, tail).descend(np.append(guess, tail), 0.3, free=count)
-    knee = min(max(knee_of(values[:count]), 1e-4 * overdrive), overdrive)
-    values[-2:] = math.log(knee), _USUAL_SHAPE
-    start = _Round(model, above, overdrive)
+    knee, widest = (min(max(w, 1e-4 * overdrive), overdrive) for w in knee_of(values[:count]))
+    values[-2:] = math.log(min(knee, widest)), _USUAL_SHAPE
+    start = _Round(model, above, math.log(widest))
     # The first round's weights are blunt, since sharp ones leave a valley too narrow to find.
-    problem, used = start(values, _KNEE_ERROR, least_error=3e-3)
-    values = problem.descend(values, 0.1)
+    values, problem, used = start(values, _KNEE_ERROR, least_error=3e-3)
     knee_error = _knee_error(problem, used, values)
-    problem, used = start(values, knee_error)
-    values = problem.descend(values, 0.01)
-    if used.vg.size < 30 and not used.wanders:
+    values, problem, used = start(values, knee_error)
+    if used.vg.size < 30 and not used.assured:
         # On a coarse grid the sweep's noise figure is mostly curvature, and the residuals tell.
         residual = problem.residuals(values)[0][:-2]
         freedom = max(((problem.points.weight / used.weight) ** 2).sum() - count, 1)
         scatter = math.sqrt(residual @ residual / freedom * (1 + 8 / freedom**2))
         if scatter < 0.6:
-            problem, used = start(values, knee_error, scatter=max(scatter, 0.05))
-            values = problem.descend(values, 0.01)
-    knee, weight = math.exp(min(values[-2], math.log(overdrive))), problem.points.weight
+            values, problem, used = start(values, knee_error, scatter=max(scatter, 0.05))
+    knee, weight = math.exp(min(values[-2], start.widest)), problem.points.weight
 
     masks = _windows(used.vg - values[0], knee, count + 2)
-    shifts, sigmas, misfits = _fit_windows(problem, values, masks, (weight / used.weight) ** 2)
+    shifts, sigmas, noises, misfits = _fit_windows(
+        problem, values, masks, (weight / used.weight) ** 2
+    )
     # Among many windows one looks better by chance, so the whole one has a head start.
     preference = np.append(0.7, 1 + 0.02 * np.arange(1, len(masks)))
     best = 0 if window else int(np.nan_to_num(sigmas[:, 0] * preference, nan=np.inf).argmin())
+    # If windows that each fit well disagree, the model holds in none of them exactly.
+    apart = (shifts - shifts[best]) ** 2 - 4 * (noises + noises[best])
+    sigma = np.sqrt(sigmas[best] ** 2 + 0.25 * np.fmax(apart, 0).mean(axis=0) * (not window))
     vg, values = used.vg[masks[best]], values + shifts[best]
     if abs(shifts[best, 0]) > 0.01 * overdrive:
         values = replace(problem, points=problem.points.where(masks[best])).descend(values, 3e-3)
@@ -176,30 +196,30 @@ def fit_model(
         raise NoThreshold(ENDS_BEFORE_THRESHOLD)
     spare = int(np.count_nonzero(vg > values[0] + knee)) - count
     used_range = window or (float(vg.min()), float(vg.max()))
-    return ModelFit(
-        values, sigmas[best], used_range, float(misfits[best]), float(misfits[0]), knee, spare
-    )
+    return ModelFit(values, sigma, used_range, float(misfits[best]), float(misfits[0]), knee, spare)
 
 
 @dataclass(frozen=True)
 class _Round:
-    """Sets a problem from the values so far: which points, and how far each is trusted."""
+    """One fit. The values so far decide which points it takes, and how far it trusts each."""
 
     model: Model
     above: Callable[[float], Points]
-    overdrive: float
+    widest: float
 
     def __call__(
         self, values: Floats, knee_error: float, least_error: float = 0.0, scatter: float = 1.0
-    ) -> tuple[_Problem, Points]:
-        knee = math.exp(min(values[-2], math.log(self.overdrive)))
-        used = self.above(values[0] - 2 * knee)
+    ) -> tuple[Floats, _Problem, Points]:
+        tail = np.array([min(values[-2], self.widest - 0.1), min(max(values[-1], -0.5), 1.5)])
+        values = np.append(values[:-2], tail)
+        used = self.above(values[0] - 2 * math.exp(tail[0]))
         if scatter != 1:
             used = replace(used, weight=used.weight / scatter)
         rounding = _rounding(used, values)
         weight = (used.weight**-2 + (knee_error * rounding) ** 2 + least_error**2) ** -0.5
-        tail = np.array([values[-2], _USUAL_SHAPE])
-        return _Problem(self.model, replace(used, weight=weight), tail), used
+        tail[1], limits = _USUAL_SHAPE, ((-math.inf, self.widest), _SHAPES)
+        problem = _Problem(self.model, replace(used, weight=weight), tail, limits)
+        return problem.descend(values, 0.1 if least_error else 0.01), problem, used
 
 
 def _rounding(points: Points, values: Floats) -> Floats:
@@ -236,8 +256,8 @@ def _windows(overdrive: Floats, knee: float, least: int) -> Mask:
 
 def _fit_windows(
     problem: _Problem, values: Floats, masks: Mask, trust: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Linearised fits in every window: the shifts in the parameters, their σ, and the misfits.
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Linearised fits in every window: shifts, their σ, their variance from noise, and misfits.
 
     `trust` is the share of each point's variance that is noise, and not doubt about the knee.
     """
@@ -256,16 +276,17 @@ def _fit_windows(
     freedom = np.maximum(trusted.sum(axis=1) - (size - 2), 1)
     chi2 = (trusted * squares).sum(axis=1)
     own = chi2[0] / freedom[0]
-    scale = np.maximum((chi2 + 3) / (freedom + 3), 1.0 if points.wanders else min(own, 1.0))
-    widening = np.array([student(spare + 3) ** 2 for spare in freedom.tolist()])
+    scale = np.maximum((chi2 + 3) / (freedom + 3), max(points.assured, min(own, 1.0)))
+    widening = np.array([(_CHOICE * student(spare + 3)) ** 2 for spare in freedom.tolist()])
     formal = np.abs(np.diagonal(covariance, axis1=1, axis2=2))
     variance = formal * (scale * widening)[:, None] + floor_shifts**2
-    variance += _drifts(member, shifts, formal * scale.min())
+    noises = formal * scale.min()
+    variance += _drifts(member, shifts, noises)
 
     noise = points.weight**-2
     say = trusted / (noise + 0.01**2)
     beyond_noise = (say * (squares - 1.5)) @ noise / say.sum(axis=1)
-    return shifts, np.sqrt(variance), np.sqrt(np.maximum(beyond_noise, 0))
+    return shifts, np.sqrt(variance), noises, np.sqrt(np.maximum(beyond_noise, 0))
 
 
 def _drifts(member: Floats, shifts: Floats, noise: Floats) -> Floats:

@@ -21,14 +21,15 @@ class Noise:
 
     Attributes:
         roughness: What it was measured from.
-        wanders: Whether neighbouring points err together. σ is then that of the independent
-            noise which would disturb their averages as much, and exceeds the visible scatter.
+        assured: The share of the variance that a fit must believe, whatever its residuals say.
+            It is zero on a coarse grid, where the roughness may be mere curvature, and one where
+            neighbouring points err together and so leave small residuals.
     """
 
     absolute: float
     relative: float
     roughness: Floats
-    wanders: bool
+    assured: float
 
     def variance(self, current: Floats) -> Floats:
         return self.absolute**2 + (self.relative * current) ** 2
@@ -54,19 +55,28 @@ def measure_noise(vg: Floats, current: Floats, smooth: Floats) -> Noise:
         on_level = level[on]
         total = _spread(size[on] / on_level)
         relative = math.sqrt(max(total**2 - (absolute / median(on_level)) ** 2, 0.0))
-    wander = _wander(vg, current, int(on.argmax()) + 2)
-    wanders = wander > 1.6 * math.hypot(relative, absolute / high)
-    if wanders:
-        # One factor for both parts would bury a quiet off state.
-        absolute *= 1 if absolute < 0.3 * on_noise else wander * median(level[on]) / on_noise
-        relative = math.sqrt(max(wander**2 - (absolute / median(level[on])) ** 2, 0.0))
+    signs = rough[on] > 0
+    # Curvature keeps its sign, whereas noise keeps changing it.
+    is_noise = signs.size >= 12 and np.count_nonzero(signs[1:] != signs[:-1]) > 0.6 * signs.size
     absolute, relative = max(absolute, 1e-14 * abs(high)), max(relative, _LEAST_RELATIVE)
-    return Noise(absolute, relative, rough, wanders)
+    return Noise(absolute, relative, rough, 0.6 * is_noise)
 
 
-def _wander(vg: Floats, current: Floats, first: int) -> float:
+def allow_for_wander(noise: Noise, vg: Floats, current: Floats, smooth: Floats) -> Noise:
+    """If neighbours err together, take the independent noise that would disturb means as much."""
+    first = int((smooth > 0.9 * smooth[0] + 0.1 * smooth[-1]).argmax())
+    level = float(smooth[(first + smooth.size) // 2])
+    wander, visible = _wander(vg[first:], current[first:]) * level, noise.at(level)
+    if not wander > 1.6 * visible:
+        return noise
+    # Scaling both parts would bury a quiet off state.
+    absolute = noise.absolute * (wander / visible if noise.absolute > 0.3 * visible else 1)
+    relative = math.sqrt(max(wander**2 - absolute**2, 0.0)) / level
+    return Noise(absolute, max(relative, noise.relative), noise.roughness, 1.0)
+
+
+def _wander(vg: Floats, current: Floats) -> float:
     """Relative noise from the roughness of block means in the on state; zero if it cannot tell."""
-    vg, current = vg[first:], current[first:]
     if vg.size < 36 or current.min() <= 0:
         return 0.0
     step = vg[1:] - vg[:-1]
@@ -76,7 +86,6 @@ def _wander(vg: Floats, current: Floats, first: int) -> float:
         current = np.interp(np.arange(vg[0], vg[-1], median(step)), vg, current)
     block = min(max(current.size // 18, 3), 8)
     rough = np.correlate(np.log(current), _EVEN_WEIGHTS.repeat(block), "valid")
-    # Curvature keeps its sign, whereas noise keeps changing it.
     flips = np.count_nonzero(rough[block:] * rough[:-block] < 0)
     return _spread(np.abs(rough)) / math.sqrt(block) if flips > 0.45 * (rough.size - block) else 0.0
 

@@ -20,6 +20,7 @@ class Points:
         vd: Infinite where the drain is tied to the gate or unknown, which counts as saturated.
         weight: 1/σ of `log_current`.
         floor_error: What the floor's σ does to `log_current`.
+        assured: See `Noise`.
     """
 
     vg: Floats
@@ -27,7 +28,7 @@ class Points:
     log_current: Floats
     weight: Floats
     floor_error: Floats
-    wanders: bool
+    assured: float
 
     @classmethod
     def of(cls, *branches: Branch) -> "Points":
@@ -44,13 +45,13 @@ class Points:
             floor_error = branch.floor_sigma / current
             tables.append([vg, vd, np.log(current), current / sigma[clear], floor_error])
         vg, vd, log_current, weight, floor_error = np.concatenate(tables, axis=1)
-        wanders = any(branch.noise.wanders for branch in branches)
-        return cls(vg, vd, log_current, weight, floor_error, wanders)
+        assured = max(branch.noise.assured for branch in branches)
+        return cls(vg, vd, log_current, weight, floor_error, assured)
 
     def where(self, mask: Mask) -> "Points":
         columns = self.vg, self.vd, self.log_current, self.weight, self.floor_error
         vg, vd, log_current, weight, floor_error = (column[mask] for column in columns)
-        return Points(vg, vd, log_current, weight, floor_error, self.wanders)
+        return Points(vg, vd, log_current, weight, floor_error, self.assured)
 
     def thinned(self, origin: float) -> "Points":
         """Merge points within 4 % of one overdrive, which bends a power law by next to nothing."""
@@ -64,7 +65,7 @@ class Points:
         total = np.add.reduceat(weight, starts)
         weighted = weight * np.array([self.vg, self.log_current, self.floor_error])
         vg, log_current, floor_error = np.add.reduceat(weighted, starts, axis=1) / total
-        return Points(vg, self.vd[starts], log_current, np.sqrt(total), floor_error, self.wanders)
+        return Points(vg, self.vd[starts], log_current, np.sqrt(total), floor_error, self.assured)
 
 
 class Knee:

@@ -7,6 +7,7 @@ import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.extraction.branch import Branch, Window
+from vthlab.extraction.companions import steepest_rise
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold
 from vthlab.extraction.model_fit import EVERYWHERE, ModelFit, fit_model
 from vthlab.extraction.numerics import binned
@@ -63,9 +64,9 @@ def fit_power_law(
         rows += [m * x.log_by_width + shape * x.log_on_by_width, integrated]
         return log_k + log_power + np.log(share), np.array(rows) * share
 
-    def knee_of(values: Floats) -> float:
+    def knee_of(values: Floats) -> tuple[float, float]:
         origin, log_k, m, _ = unpack(values)
-        return knee_width(branch, origin, log_k, m)
+        return knee_widths(branch, origin, log_k, m)
 
     points = Points.of(branch)
     guess = first_guess(branch, points, window or bounds, free_m, free_theta)
@@ -77,7 +78,13 @@ def fit_power_law(
     return PowerLaw(origin, float(np.exp(log_k)), m, theta, m_sigma, fit)
 
 
-def knee_width(branch: Branch, origin: float, log_k: float, m: float) -> float:
+def knee_widths(branch: Branch, origin: float, log_k: float, m: float) -> tuple[float, float]:
+    """A first width, and the largest: the tail rises e-fold in at least w / (m + 1) volts."""
+    e_fold = steepest_rise(branch, math.e) or math.inf
+    return _knee_width(branch, origin, log_k, m), 1.15 * (max(m, 1.0) + 1) * e_fold
+
+
+def _knee_width(branch: Branch, origin: float, log_k: float, m: float) -> float:
     """The width of the turn-on, from the current that already flows near the law's origin."""
     index = min(int(branch.vg.searchsorted(origin)), branch.vg.size - 1)
     if index and branch.current[index - 1] > 5 * branch.noise.absolute:

@@ -16,7 +16,7 @@ from vthlab.extraction.branch import Branch, Window
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.model_fit import EVERYWHERE, fit_model
 from vthlab.extraction.points import Knee, Points
-from vthlab.extraction.power_law import first_guess, knee_width
+from vthlab.extraction.power_law import first_guess, knee_widths
 from vthlab.extraction.result import Threshold
 
 _DRAIN = np.array([[0.0], [1.0]])
@@ -36,9 +36,9 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = Non
     origin, log_k, m, _ = first_guess(linear, low, window or EVERYWHERE, True, False)
     guess = np.array([origin - linear.vd / 2, log_k - math.log(linear.vd), m, 1.0])
 
-    def knee_of(values: Floats) -> float:
+    def knee_of(values: Floats) -> tuple[float, float]:
         vth, log_k, gamma, alpha = values
-        return knee_width(saturated, vth, log_k - np.log(alpha * (gamma + 1)), gamma + 1)
+        return knee_widths(saturated, vth, log_k - np.log(alpha * (gamma + 1)), gamma + 1)
 
     both = both.thinned(float(guess[0]))
     fit = fit_model(_equation_4, guess, both, knee_of, window)

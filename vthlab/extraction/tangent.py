@@ -68,7 +68,7 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: Window | None) -> T
         raise NoThreshold(TOO_FEW_ON)
 
     knee_width = max(float(y[0]) / slopes.peak, 0.02 * float(x[-1] - x[0]))
-    fit = fit_locally(x, y, variance, 4.5 * knee_width, branch.noise.wanders)
+    fit = fit_locally(x, y, variance, 4.5 * knee_width, branch.noise.assured)
     values = (fit.values * fit.weights).cumsum(axis=1)
     steepness = (fit.slopes * fit.weights).cumsum(axis=1)
     overdrive = values / steepness
@@ -84,8 +84,12 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: Window | None) -> T
     unfinished = 0.2 * max(growth - 1.5 * growth_sigma, 0.0) * span
     # A slope that only falls from the first point has its peak somewhere in the step before.
     fall = root - float(np.interp(x[1], fit.x, fit.x - overdrive[:, chosen])) if index == 0 else 0.0
-    unresolved = min(abs(fall), float(x[1] - x[0])) / 2
+    # That fall grows as the square of the overdrive, which tells how much came before.
+    missed = abs(fall) * max((x[0] - root) ** 2 / ((x[1] - root) ** 2 - (x[0] - root) ** 2), 1.0)
+    unresolved = min(missed, float(x[0] - slopes.x[max(part.start - 1, 0)]), x[0] - root) / 2
     rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * float(overdrive[index, chosen])
+    if branch.noise.assured == 1:  # Wandering noise can make the steepest place itself.
+        rippled = math.hypot(rippled, 0.7 * (root - slopes.root))
     return Tangent(
         root,
         math.hypot(sigma, unfinished, unresolved, rippled),

@@ -29,7 +29,7 @@ def transition(branch: Branch, window: Window | None = None) -> Estimate:
         g,
         branch.variance[used] * (lever / current) ** 2,
         2 * float(lever[0]),
-        branch.noise.wanders,
+        branch.noise.assured,
     )
     heights = (fit.values * fit.weights).cumsum(axis=1)
     index, vth, sigma = fit.summit(heights, fit.values)
