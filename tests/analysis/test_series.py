@@ -87,6 +87,13 @@ def test_without_the_stack_there_is_a_coupling_but_no_thickness(shared):
     assert "t_ox" in str(family)
 
 
+def test_back_biases_that_skip_depletion_give_no_coupling(shared):
+    curves = [c for c in devices.fdsoi_family(None, folder=shared) if c.vb in (-50, 0, 50)]
+    family = analyze_back_gate(curves, t_ox=31e-9, t_box=400e-9)
+    assert np.isnan(family.coupling)
+    assert family.film_thickness == approx(80e-9, rel=0.15)
+
+
 def test_wrong_calls():
     with pytest.raises(InputError, match="temperature"):
         analyze_temperature([Curve(VG, linear(VG))] * 2)

@@ -83,6 +83,13 @@ def test_points_flagged_as_compliance_are_left_out():
     assert (result.status, result.vth) == ("ok", approx(LINEAR_VTH, abs=5e-4))
 
 
+def test_many_spikes_on_few_points():
+    vg = VG[::4]
+    current = linear(vg) * put(np.ones(26), [11, 16, 21], [1.6, 0.6, 1.3])
+    result = extract(mosfet_curve(noisy(current), vg))
+    assert (result.status, result.vth) == ("ok", approx(LINEAR_VTH, abs=3e-3))
+
+
 def test_wandering_noise_widens_sigma():
     errors = []
     for seed in range(40):

@@ -12,13 +12,17 @@ from vthlab.analysis.film import check_stack, film_thickness, thickness_from_slo
 from vthlab.curve import Curve, Floats
 from vthlab.extraction import extract
 
+# No thicker film is fully depleted, so a slope that implies one spans a plateau.
+_THICKEST_FILM = 400e-9
+
 
 @dataclass(frozen=True)
 class BackGateFamily(series.Series):
     """Thresholds by `method`, and the stack as the front channel's own threshold shows it.
 
     Attributes:
-        regions: The back interface at each `vb`: "accumulated", "depleted" or "inverted".
+        regions: The back interface at each `vb`: "accumulated", "depleted", "inverted" or
+            "unknown".
         coupling: dVth/dVb while it is depleted.
         vth_accumulated: The plateau of the front channel's threshold; so is `vth_inverted`.
         vb_accumulated: Where the depleted line meets that plateau; so is `vb_inverted`.
@@ -79,25 +83,30 @@ def analyze_back_gate(
     x, vth, sigma, reasons = series.trusted(vb, front)
 
     line, steep = _depletion_line(x, vth, sigma)
+    from_slope = thickness_from_slope(line, t_ox, t_box)
+    if not abs(line.slope) > 4 * line.slope_sigma or from_slope[0] > _THICKEST_FILM:
+        line, from_slope = series.Line(), (math.nan, math.nan)
+        reasons.append("No coupling: fewer than two back biases lie in the depleted range.")
+    elif steep.stop - steep.start < 3:
+        reasons.append("The coupling rests on two back biases and may be too low: add more.")
     below, above = (x < x[steep].min(initial=math.inf), x > x[steep].max(initial=-math.inf))
     accumulated, inverted = (
         _plateau(line, x[side], vth[side], sigma[side]) for side in (below, above)[::sign]
     )
-    regions = [
-        "accumulated"
-        if sign * bias < sign * accumulated[2]
-        else "inverted"
-        if sign * bias > sign * inverted[2]
-        else "depleted"
-        for bias in vb
-    ]
-    from_slope = thickness_from_slope(line, t_ox, t_box)
-    on_plateau = [one for one, region in zip(front, regions, strict=True) if region == "inverted"]
-    best = film_thickness(on_plateau, abs(accumulated[0] - inverted[0]), from_slope, t_ox)
+    regions = np.select(
+        [
+            (sign * vb > sign * inverted[2]) | [("front_knee" in one.params) for one in front],
+            sign * vb < sign * accumulated[2],
+            np.full(vb.size, math.isfinite(line.slope)),
+        ],
+        ["inverted", "accumulated", "depleted"],
+        "unknown",
+    ).tolist()
+    best = film_thickness(front, abs(accumulated[0] - inverted[0]), from_slope, t_ox)
     if t_ox is None:
         reasons.append("The film thickness needs t_ox and t_box.")
     elif math.isnan(best[0]):
-        reasons.append("The film thickness needs t_box, or back biases that reach inversion.")
+        reasons.append("The film thickness needs back biases that reach inversion.")
     return BackGateFamily(
         method,
         results,
@@ -117,7 +126,7 @@ def analyze_back_gate(
 def _depletion_line(x: Floats, vth: Floats, sigma: Floats) -> tuple[series.Line, slice]:
     """The line through the steep, straight stretch between the plateaus."""
     if x.size < 2:
-        return series.Line(), slice(0)
+        return series.Line(), slice(0, 0)
     # Each chord's steepness, less what noise could add to it.
     run = x[None] - x[:, None]
     doubt = 2 * np.hypot(sigma[None], sigma[:, None])
@@ -127,7 +136,7 @@ def _depletion_line(x: Floats, vth: Floats, sigma: Floats) -> tuple[series.Line,
     long = fall >= 0.4 * fall.max()
     first, last = divmod(int(np.where(long, steepness, -np.inf).argmax()), x.size)
     if last <= first:
-        return series.Line(), slice(0)
+        return series.Line(), slice(0, 0)
     steep = slice(first, last + 1)
     line = series.fit_line(x[steep], vth[steep], sigma[steep])
     # The corners are rounded, and two or three points cannot show how far that reaches.

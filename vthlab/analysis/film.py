@@ -38,7 +38,7 @@ def thickness_from_slope(
 
 
 def film_thickness(
-    inverted: Sequence[Threshold],
+    front: Sequence[Threshold],
     plateau_distance: float,
     from_slope: tuple[float, float],
     t_ox: float | None,
@@ -50,7 +50,7 @@ def film_thickness(
     """
     if t_ox is None:
         return _UNKNOWN
-    good = [result.params for result in inverted if result.status == "ok"]
+    good = [result.params for result in front if result.status == "ok"]
     knees = _typical([abs(p["front_knee"] - p["back_knee"]) for p in good if "back_knee" in p])
     share = _typical([p["gm_shelf"] / p["gm_max"] for p in good if "gm_shelf" in p])
     scale, loose = _PERMITTIVITY_RATIO * t_ox, _SWING_SIGMA / _SWING
@@ -63,7 +63,7 @@ def film_thickness(
     if 0 < share < 1:
         measures.append((scale * (1 - share) / share, _MOBILITY_MISMATCH / (1 - share)))
     if not measures:
-        return from_slope
+        return from_slope if from_slope[1] < from_slope[0] else _UNKNOWN
     if from_slope[0] > 0:
         # The slope's error is absolute, so it is weighed against the others' thickness.
         measures.append((from_slope[0], from_slope[1] / min(from_slope[0], measures[-1][0])))
@@ -75,6 +75,6 @@ def film_thickness(
 
 
 def _typical(values: list[float]) -> float:
-    """The median over the more strongly inverted half, whose values are the larger."""
+    """The median without the lowest third, which comes from a barely inverted back interface."""
     finite = sorted(value for value in values if math.isfinite(value))
     return float(np.median(finite[len(finite) // 3 :])) if finite else math.nan

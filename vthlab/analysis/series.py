@@ -101,9 +101,8 @@ def trusted(x: Floats, results: Sequence[Threshold]) -> tuple[Floats, Floats, Fl
         )
         reasons.append(f"{lead} {why}".strip())
     elif not use.all():
-        reasons.append(
-            f"Left out as not ok by {results[0].method}: {np.count_nonzero(~use)} of {use.size} curves."
-        )
+        count = f"{np.count_nonzero(~use)} of {use.size}"
+        reasons.append(f"Left out as not ok by {results[0].method}: {count} curves.")
     vth, sigma = np.array([(result.vth, result.sigma) for result in results]).T
     return x[use], vth[use], sigma[use], reasons
 
@@ -157,7 +156,9 @@ def one_series(curves: Iterable[Curve], *varied: str) -> list[Curve]:
 def as_curves(curves: Iterable[Curve | Sequence[Curve]]) -> list[Curve]:
     """A flat list, from one that may hold pairs or families."""
     items = list(curves) if isinstance(curves, Iterable) else [curves]
-    flat = [c for item in items for c in (item if isinstance(item, list | tuple) else [item])]
+    flat: list[Any] = [
+        c for item in items for c in (item if isinstance(item, list | tuple) else [item])
+    ]
     if not all(isinstance(curve, Curve) for curve in flat):
         raise InputError("Give a list of Curve objects.")
     return flat

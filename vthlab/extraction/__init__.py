@@ -1,7 +1,7 @@
 """Arrays in, `Threshold` out.
 
-A curve is split into passes (`sweep`), cleaned and turned n-type (`branch`), screened (`checks`)
-and handed to a method. Each method has its own file, and `table` lists them.
+A curve is split into passes (`sweep`), cleaned and turned n-type (`preparation`), screened
+(`checks`) and handed to a method. Each method has its own file, and `table` lists them.
 """
 
 from vthlab.extraction.api import choose_method, extract, extract_all, live_estimate

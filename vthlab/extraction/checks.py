@@ -53,7 +53,7 @@ def check_regime(branch: Branch, regime: str) -> list[str]:
 
 def check_kink(branch: Branch) -> list[str]:
     doubts, slopes = check_break(branch), branch.straightened
-    if not doubts and may_have_shelf(slopes) and find_knees(slopes, branch.noise):
+    if not doubts and may_have_shelf(slopes) and find_knees(slopes, wary=branch.noise.wanders):
         return [
             "The curve is kinked: it has two knees, as when a second channel turns on first. "
             "Choose one with window or, on SOI, use front-channel."

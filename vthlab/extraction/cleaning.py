@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.noise import Noise, starts_on_tail
-from vthlab.extraction.numerics import Mask, last_true, median
+from vthlab.extraction.noise import Noise, measure_noise, starts_on_tail
+from vthlab.extraction.numerics import Mask, last_true, median, running_median
 
 
 def unfolded(current: Floats) -> Floats | None:
@@ -64,6 +64,25 @@ def find_spikes(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> Ma
         _mark_small_spikes(spikes, smooth, noise.roughness, sigma)
     _mark_ends(spikes, vg, current, smooth, sigma)
     return spikes
+
+
+def find_crowded_spikes(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> Mask | None:
+    """Spikes so frequent that they pass for noise: without them the curve is far smoother."""
+    if noise.at(float(smooth[-1])) < 0.01 * smooth[-1]:
+        return None
+    falls = 1 + (current[1:-2] - current[2:-1] > 0.005 * smooth[-1]).nonzero()[0]
+    if not 0 < falls.size <= vg.size // 8:
+        return None
+    # Of the two points in a fall, the culprit is the one further from their neighbours' chord.
+    rows = falls + np.arange(-1, 3)[:, None]
+    x, y = vg[rows], current[rows]
+    miss = np.abs(y[1:3] - y[0] - (y[3] - y[0]) * (x[1:3] - x[0]) / (x[3] - x[0]))
+    spikes = np.zeros(vg.size, dtype=bool)
+    spikes[falls + miss.argmax(axis=0)] = True
+    rest = current[~spikes]
+    quieter = measure_noise(vg[~spikes], rest, running_median(rest))
+    level = float(smooth[-1]) / 2
+    return spikes if quieter.at(level) < noise.at(level) / 5 else None
 
 
 def _mark_small_spikes(spikes: Mask, smooth: Floats, rough: Floats, sigma: Floats) -> None:

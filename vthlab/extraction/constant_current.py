@@ -57,7 +57,7 @@ def crossing(branch: Branch, criterion: float, window: Window | None) -> Estimat
         near = clear & (np.abs(np.arange(vg.size) - below - 0.5) < 2)
     used = (float(vg[below]), float(vg[below + 1]))
     if clear[below] and np.count_nonzero(near) >= 3:
-        powers = np.vander((vg[near] - vth) / step, 3 if crowded else np.count_nonzero(near), True)
+        powers = np.vander((vg[near] - vth) / step, 3 if crowded else int(near.sum()), True)
         inverse = np.linalg.pinv(powers / spread[near, None])
         offset, slope = inverse[:2] @ (height[near] / spread[near])
         miss = float(-offset / slope * step)

@@ -12,9 +12,11 @@ import numpy as np
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import checks
-from vthlab.extraction.branch import Branch, prepare
+from vthlab.extraction.branch import Branch
 from vthlab.extraction.companions import companion_figures
+from vthlab.extraction.constant_current import crossing
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.preparation import prepare
 from vthlab.extraction.result import Threshold
 from vthlab.extraction.sweep import split_passes
 from vthlab.extraction.table import Method
@@ -66,10 +68,10 @@ class Sweep:
     @property
     def drive(self) -> float:
         """Orders the curves of a pair, linear first."""
-        if self.branches and self.branches[0].diode:
-            return math.inf
         vd = self.curve.fixed_vd
-        return math.inf if vd is None else abs(vd)
+        if vd is not None:
+            return abs(vd)
+        return 0.0 if self.branches and not self.branches[0].saturated else math.inf
 
 
 class Device:
@@ -105,7 +107,7 @@ class Device:
         except _NUMERICAL:
             reasons = (_NO_FIT,)
         if not any(sweep.failure for sweep in sweeps):
-            reasons = (*checks.check_regime(sweeps[0].branches[0], method.regime), *reasons)
+            reasons = (*_wrong_regime(method, sweeps), *reasons)
         unique = tuple(dict.fromkeys(map(str, reasons)))
         return Outcome(Threshold(method.name, math.nan, math.nan, "failed", unique), True)
 
@@ -119,14 +121,18 @@ class Device:
             estimate.caveats.append("Vd is unknown, so saturation was judged by shape: give vd.")
         params = companion_figures(branch, estimate.params) | estimate.params
         params |= {name: sign * value for name, value in estimate.voltages.items()}
-        if all(len(sweep.branches) == 2 for sweep in sweeps):
-            with suppress(NoThreshold, *_NUMERICAL):
-                back = _estimate(method, [sweep.branches[1] for sweep in sweeps], options)
-                # A way back that was cut short may never have reached its threshold.
-                if not back.doubts or _as_long(sweeps[0].branches[1], branch):
-                    params["vth_return"] = sign * back.vth
-                    params["hysteresis"] = sign * (back.vth - estimate.vth)
         notes = [note for one in branches for note in one.notes]
+        if all(len(sweep.branches) == 2 for sweep in sweeps):
+            shift = _hysteresis(method, sweeps, options, estimate.vth, notes)
+            if shift is not None:
+                params |= {"vth_return": sign * (estimate.vth + shift), "hysteresis": sign * shift}
+        if (
+            branch.curve.cox
+            and not doubts
+            and not method.minds_kinks
+            and checks.check_break(branch)
+        ):
+            estimate.caveats.append("A kink inflates gm and the mobility, but not this threshold.")
         if len(sweeps) < len(self.sweeps):
             which = "lower" if sweeps[0] is self.sweeps[0] else "higher"
             notes.append(f"Of the two curves, the one at the {which} drain voltage was used.")
@@ -146,19 +152,27 @@ class Device:
 
 def _screen(method: Method, sweeps: list[Sweep], windowed: bool) -> list[str]:
     doubts: list[str] = []
-    regimes = ("linear", "saturated") if method.needs_pair else (method.regime,)
-    for sweep, regime in zip(sweeps, regimes, strict=True):
+    for sweep in sweeps:
         if sweep.failure:
             raise NoThreshold(*sweep.failure)
         branch = sweep.branches[0]
         if branch.sign != sweeps[0].branches[0].sign:
             raise NoThreshold("The two curves differ in polarity: give two curves of one device.")
-        doubts += sweep.doubts + checks.check_regime(branch, regime)
+        doubts += sweep.doubts
         if method.needs_off_state:
             doubts += checks.check_off_state(branch)
         if method.minds_kinks and not windowed:
             doubts += sweep.kink
-    return doubts
+    return _wrong_regime(method, sweeps) + doubts
+
+
+def _wrong_regime(method: Method, sweeps: list[Sweep]) -> list[str]:
+    if not method.needs_pair:
+        return checks.check_regime(sweeps[0].branches[0], method.regime)
+    low, high = (sweep.branches[0] for sweep in sweeps)
+    if checks.check_regime(low, "linear") or checks.check_regime(high, "saturated"):
+        return ["This method needs one linear and one saturated curve: check the drain voltages."]
+    return []
 
 
 def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]) -> Estimate:
@@ -172,5 +186,22 @@ def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]
     return estimate
 
 
-def _as_long(back: Branch, first: Branch) -> bool:
-    return bool(np.ptp(back.vg) > 0.85 * np.ptp(first.vg))
+def _hysteresis(
+    method: Method, sweeps: list[Sweep], options: Mapping[str, Any], vth: float, notes: list[str]
+) -> float | None:
+    """How much higher the threshold is on the way back."""
+    with suppress(NoThreshold, *_NUMERICAL):
+        estimate = _estimate(method, [sweep.branches[1] for sweep in sweeps], options)
+        if not any(isinstance(doubt, Premature) for doubt in estimate.doubts):
+            return estimate.vth - vth
+    # Just after the turn the traps are still catching up, which can spoil the method's line.
+    first, back = sweeps[0].branches
+    level = first.standing + 0.05 * (float(first.smooth[-1]) - first.standing)
+    with suppress(NoThreshold, *_NUMERICAL):
+        shift = crossing(back, level, None).vth - crossing(first, level, None).vth
+        notes.append(
+            "The way back has no sound threshold by this method, so the hysteresis is the shift "
+            "at 5 % of the on current."
+        )
+        return shift if math.isfinite(shift) else None
+    return None

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vthlab.curve import Floats
 from vthlab.extraction.curvature import Curvature
-from vthlab.extraction.noise import Noise
 from vthlab.extraction.numerics import last_true, line_slope, median
 from vthlab.extraction.slopes import Slopes
 
@@ -37,8 +35,11 @@ def may_have_shelf(slopes: Slopes) -> bool:
     )
 
 
-def find_knees(slopes: Slopes, noise: Noise) -> Knees | None:
-    """Two peaks of the second derivative, with a valley between them that noise cannot explain."""
+def find_knees(slopes: Slopes, wary: bool = False) -> Knees | None:
+    """Two peaks of the second derivative, with a valley between them that noise cannot explain.
+
+    Noise that wanders makes small steps in slope, so `wary` asks for a large and lasting one.
+    """
     x, on = slopes.x, int((slopes.profile > 0.08 * slopes.peak).argmax())
     if slopes.index - on < 6:
         return None
@@ -48,8 +49,7 @@ def find_knees(slopes: Slopes, noise: Noise) -> Knees | None:
     nodes = curvature.nodes
     share = np.interp(nodes, x, slopes.profile) / slopes.peak
     finest = 0.9 * float(curvature.steps.max())
-    # A knee is a lasting step in slope, and noise that wanders makes small ones of its own.
-    least = max((0.35 if noise.assured == 1 else 0.12) * slopes.peak, 2 * slopes.ripple())
+    least = max((0.35 if wary else 0.12) * slopes.peak, 2 * slopes.ripple())
     for width in (finest, 2 * finest, 4 * finest):
         bend, sigma = curvature.with_noise(width)
         assured = bend - 3.5 * sigma
@@ -65,8 +65,14 @@ def find_knees(slopes: Slopes, noise: Noise) -> Knees | None:
         distinct = min(bend[lower], bend[upper]) > 1.5 * ramp
         reach = np.abs(nodes - nodes[upper]) < min(nodes[upper] - nodes[valley], 6 * width)
         step = (bend[reach] - max(bend[valley], 0)) @ curvature.steps[1:][reach]
-        if noise.assured == 1:
+        if wary:
             step = min(step, median(slopes.profile[x > nodes[upper]]) - share[valley] * slopes.peak)
+        between = (x > nodes[lower]) & (x < nodes[upper])
+        distinct = (
+            distinct
+            and np.count_nonzero(between) >= 4
+            and np.diff(x)[between[1:]].max() < 0.3 * (nodes[upper] - nodes[lower])
+        )
         if distinct and step > least and upper - lower > 3 * width / finest:
             return Knees(float(nodes[lower]), float(nodes[valley]), float(nodes[upper]))
     return None

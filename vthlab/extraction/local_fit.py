@@ -44,7 +44,7 @@ class LocalFit:
         """
         chosen = self.terms - 1
         sigma = self.scatter * np.sqrt((influence * influence).cumsum(axis=1))
-        best = (height - sigma * (0.7 + sigma / (8 * sigma.min(axis=0)))).argmax(axis=0)
+        best = (height - sigma * (0.7 + sigma / (5 * sigma.min(axis=0)))).argmax(axis=0)
         tops = height[best, np.arange(best.size)].tolist()
         index = int(best[chosen])
         orders = list(range(chosen + 1, min(chosen + 3, len(tops)))) or range(
@@ -74,7 +74,7 @@ def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float, assured: f
     system = np.empty((x.size, count + 1))
     np.exp(logs[:, None] * powers, out=system[:, :count])
     system[:, count] = y
-    triangle = np.linalg.qr(system / np.sqrt(variance)[:, None], mode="r")
+    triangle = np.asarray(np.linalg.qr(system / np.sqrt(variance)[:, None], mode="r"))
     weights = triangle[:count, count]
     left_over = float(triangle[count, count]) ** 2 if x.size > count else 0.0
     terms, scatter = _choose_terms(weights.tolist(), left_over, x.size, assured)
@@ -105,7 +105,9 @@ def _choose_terms(
 
     while terms > 2:
         variance, _ = scatter()
-        if weights[terms - 1] ** 2 > 8 * variance:
+        # Real terms fade away in turn. One that stands alone is more likely chance.
+        follows = weights[terms - 2] ** 2 + weights[terms - 3] ** 2 > 10 * variance
+        if weights[terms - 1] ** 2 > (7.5 if follows else 16) * variance:
             break
         terms -= 1
         squares += weights[terms] ** 2

@@ -188,7 +188,8 @@ def fit_model(
     best = 0 if window else int(np.nan_to_num(sigmas[:, 0] * preference, nan=np.inf).argmin())
     # If windows that each fit well disagree, the model holds in none of them exactly.
     apart = (shifts - shifts[best]) ** 2 - 4 * (noises + noises[best])
-    sigma = np.sqrt(sigmas[best] ** 2 + 0.25 * np.fmax(apart, 0).mean(axis=0) * (not window))
+    say = (noises[:, 0] + noises[best, 0]) ** -0.5 * (not window)
+    sigma = np.sqrt(sigmas[best] ** 2 + 0.4 * say @ np.fmax(apart, 0) / (say.sum() or 1))
     vg, values = used.vg[masks[best]], values + shifts[best]
     if abs(shifts[best, 0]) > 0.01 * overdrive:
         values = replace(problem, points=problem.points.where(masks[best])).descend(values, 3e-3)
@@ -237,7 +238,7 @@ def _knee_error(problem: _Problem, points: Points, values: Floats) -> float:
         return 2 * _KNEE_ERROR
     miss = (points.log_current - problem.model(values, points)[0])[inside]
     excess = (miss**2 - points.weight[inside] ** -2) @ rounding[inside] ** -2 / (count - 2)
-    return max(3 * math.sqrt(max(excess, 0.0)), _KNEE_ERROR)
+    return max(3 * math.sqrt(max(float(excess), 0.0)), _KNEE_ERROR)
 
 
 def _windows(overdrive: Floats, knee: float, least: int) -> Mask:

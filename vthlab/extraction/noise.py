@@ -31,6 +31,10 @@ class Noise:
     roughness: Floats
     assured: float
 
+    @property
+    def wanders(self) -> bool:
+        return self.assured == 1
+
     def variance(self, current: Floats) -> Floats:
         return self.absolute**2 + (self.relative * current) ** 2
 

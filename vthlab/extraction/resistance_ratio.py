@@ -14,6 +14,8 @@ from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.max_gm import less_half_vd
 from vthlab.extraction.power_law import fit_power_law
 
+_SIDES = np.array([[-1.0], [0.0], [1.0]])
+
 
 def resistance_ratio(branch: Branch, window: Window | None = None) -> Estimate:
     """R = Rs + K (Vg - Vth - Vd/2)^-(1+α), so -R'/R'' = (Vg - Vth - Vd/2) / (2 + α).
@@ -60,9 +62,6 @@ def discrete_ratio(branch: Branch, window: Window) -> tuple[Floats, Floats, floa
     centres = vg[(vg - step >= vg[0] - 1e-9) & (vg + step <= vg[-1] + 1e-9)]
     before, here, after = np.exp(-np.interp(centres + step * _SIDES, vg, log_current))
     return centres, step / 2 * (before - after) / (before - 2 * here + after), step
-
-
-_SIDES = np.array([[-1.0], [0.0], [1.0]])
 
 
 def _discrete_root(branch: Branch, window: Window) -> float:

@@ -30,10 +30,8 @@ def split_passes(curve: Curve) -> list[Pass]:
     valid = (np.abs(curve.vg) < _HIGHEST_VOLTAGE) & (np.abs(curve.id) < _MARKER)
     if curve.compliance is not None:
         valid &= ~curve.compliance
-        if (
-            np.count_nonzero(valid) < min(MIN_POINTS, np.count_nonzero(curve.compliance) + 1)
-            and curve.compliance.any()
-        ):
+        held = int(np.count_nonzero(curve.compliance))
+        if held and int(np.count_nonzero(valid)) < min(MIN_POINTS, held + 1):
             raise NoThreshold(
                 "Nearly every point is held at compliance: look for a short, or raise the limit."
             )

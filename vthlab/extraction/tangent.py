@@ -88,7 +88,7 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: Window | None) -> T
     missed = abs(fall) * max((x[0] - root) ** 2 / ((x[1] - root) ** 2 - (x[0] - root) ** 2), 1.0)
     unresolved = min(missed, float(x[0] - slopes.x[max(part.start - 1, 0)]), x[0] - root) / 2
     rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * float(overdrive[index, chosen])
-    if branch.noise.assured == 1:  # Wandering noise can make the steepest place itself.
+    if branch.noise.wanders:  # Wandering noise can make the steepest place itself.
         rippled = math.hypot(rippled, 0.7 * (root - slopes.root))
     return Tangent(
         root,

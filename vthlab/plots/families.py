@@ -92,7 +92,7 @@ def plot_curves(curves: Iterable[Curve], path: str | Path) -> Path:
 
 
 def _is_output(curve: Curve) -> bool:
-    return isinstance(curve.vd, np.ndarray) and curve.vg.size > 0 and np.ptp(curve.vg) < 1e-3
+    return isinstance(curve.vd, np.ndarray) and curve.vg.size > 0 and float(np.ptp(curve.vg)) < 1e-3
 
 
 def _draw_thresholds(
@@ -129,7 +129,7 @@ def _draw_regions(axes: Axes, family: BackGateFamily) -> None:
     for corner in corners[np.isfinite(corners[:, 0]), 0]:
         axes.axvline(corner, color=GREY, lw=0.8, ls=":")
     regions = np.array(family.regions)
-    for region in dict.fromkeys(family.regions):
+    for region in sorted(set(family.regions) - {"unknown"}):
         biases = family.vb[regions == region]
         where = (biases[0] + biases[-1]) / 2
         axes.text(where, 0.02, region, transform=axes.get_xaxis_transform(), ha="center", c=GREY)
