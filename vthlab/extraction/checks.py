@@ -182,9 +182,14 @@ def _weak_or_erratic(branch: Branch) -> list[str]:
                 "range, or sweep further into the on state."
             )
         ]
+    if branch.floor < -0.15 * rise:
+        return [
+            f"An offset of {-branch.floor / rise:.0%} of the on current flows against the drain "
+            "bias: look for gate leakage, and zero the instrument."
+        ]
     fall = float((np.maximum.accumulate(smooth) - smooth).max())
     sigma = branch.noise.at(rise + branch.floor)
-    if fall > max(0.05 * rise, 2 * sigma) and _stalls(branch):
+    if (fall > max(0.05 * rise, 2 * sigma) or sigma > 0.02 * rise) and _stalls(branch):
         return [
             "The current stops rising early and then wanders, as through a poor contact: touch "
             "down again, and check the compliance."

@@ -115,6 +115,6 @@ def find_break(slopes: Slopes) -> float | None:
         line_slope(x[part], slopes.y[part], slopes.variance[part]) for part in parts
     )
     drop = high - low
-    large = drop > 0.27 * high + 2 * np.hypot(high_sigma, low_sigma)
-    settled = low - last + np.hypot(low_sigma, last_sigma) < 0.25 * drop
+    large = drop > 0.27 * high + 3 * np.hypot(high_sigma, low_sigma)
+    settled = low - last + 1.5 * np.hypot(low_sigma, last_sigma) < 0.27 * drop
     return float(x[corner]) if large and settled else None

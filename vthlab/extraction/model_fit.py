@@ -268,7 +268,8 @@ def _fit_windows(
     columns = np.concatenate((jacobian, [residual, from_floor]))
     member = np.ones((len(masks), residual.size))
     member[:, :-2] = masks
-    moments = (member[:, None] * columns) @ columns.T
+    products = (columns[:, None] * columns).reshape(-1, residual.size)
+    moments = (member @ products.T).reshape(-1, size + 2, size + 2)
     covariance = np.linalg.inv(moments[:, :size, :size])
     shifts, floor_shifts = (covariance @ moments[:, :size, size:]).transpose(2, 0, 1)
     squares = (residual - shifts @ jacobian)[:, :-2] ** 2

@@ -50,13 +50,14 @@ def measure_slopes(x: Floats, y: Floats, variance: Floats) -> Slopes:
     slope = (right_y - left_y) / run
     sigma = np.sqrt(left_variance * blocks.per_left + right_variance * blocks.per_right) / run
     best = int((slope - _CONFIDENCE * sigma).argmax())
-    peak, index = slope.flat[best], best % x.size
+    peak, index = slope.flat[best], int(blocks.points[best % blocks.points.size])
     centre = x[0] + (left_x.flat[best] + right_x.flat[best]) / 2
     level = (left_y.flat[best] + right_y.flat[best]) / 2
     flatter = slope + 4 * sigma < 0.8 * (peak - 2 * sigma.flat[best])
     precise = sigma <= _PRECISION * peak
     precise[-1] = True
-    chosen = precise.argmax(axis=0) * x.size + blocks.points
+    chosen = precise.argmax(axis=0) * blocks.points.size + np.arange(blocks.points.size)
+    chosen = chosen.repeat(blocks.stride)[: x.size]
     return Slopes(
         x,
         y,
@@ -67,7 +68,7 @@ def measure_slopes(x: Floats, y: Floats, variance: Floats) -> Slopes:
         index,
         int(blocks.stop.flat[best]) - 1,
         float(centre - level / peak),
-        bool(np.count_nonzero(flatter & (blocks.stop <= index + 2))),
+        bool(np.count_nonzero(flatter & (blocks.stop <= index + 1 + blocks.stride))),
     )
 
 
@@ -75,9 +76,11 @@ class _Blocks:
     """For each scale and point, the runs of points to its left and right. An end is its own."""
 
     def __init__(self, size: int) -> None:
-        scales = max(size / 4, 1) ** (np.arange(_SCALES) / (_SCALES - 1))
+        # On a dense sweep every few points will do, and the arrays stay small enough to be quick.
+        self.stride = min(size // 250 + 1, 5)
+        scales = self.stride * max(size / 4 / self.stride, 1) ** np.linspace(0, 1, _SCALES)
         widths = np.rint(scales).astype(np.intp)[:, None]
-        self.points = np.arange(size)
+        self.points = np.arange(0, size, self.stride)
         self.start, self.before = np.maximum(self.points - widths, 0), np.maximum(self.points, 1)
         self.after = np.minimum(self.points + 1, size - 1)
         self.stop = np.minimum(self.points + widths + 1, size)
