@@ -1,6 +1,7 @@
 """One clean pass of a sweep, turned so that the device looks n-type. Methods start from this."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -93,7 +94,9 @@ class Branch:
     @cached_property
     def knees(self) -> Knees | None:
         """The two knees of Id, if it has two."""
-        return find_knees(self.gm)
+        with suppress(np.linalg.LinAlgError):
+            return find_knees(self.gm)
+        return None
 
     @property
     def drain_share(self) -> float:

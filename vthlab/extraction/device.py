@@ -24,8 +24,8 @@ from vthlab.extraction.table import Method
 Curves = Curve | Iterable[Curve]
 
 _NO_FIT = "The model does not fit this curve: look at the data, or use another method."
-# What degenerate data can do to a fit.
-_NUMERICAL = (np.linalg.LinAlgError, ArithmeticError)
+# What degenerate data can do to a fit: a singular matrix, a domain error, an overflow.
+_NUMERICAL = (ValueError, ArithmeticError)
 
 
 @dataclass(frozen=True)

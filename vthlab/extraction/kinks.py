@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vthlab.curve import Floats
 from vthlab.extraction.curvature import Curvature
 from vthlab.extraction.numerics import last_true, line_slope, median
 from vthlab.extraction.slopes import Slopes
@@ -58,24 +59,29 @@ def find_knees(slopes: Slopes, wary: bool = False) -> Knees | None:
         depth = 0.8 * np.minimum(before, after) - np.maximum(bend, 0) - 2 * sigma
         depth[(share < 0.12) | (share > 0.85) | (nodes > x[slopes.index])] = 0
         valley = int(depth.argmax())
-        if depth[valley] <= 0:
+        if not depth[valley] > 0:
             continue
         lower, upper = int(assured[:valley].argmax()), valley + int(assured[valley:].argmax())
-        ramp = max(float(np.median(bend[lower:upper])), 0.0)
-        distinct = min(bend[lower], bend[upper]) > 1.5 * ramp
+        knees = Knees(float(nodes[lower]), float(nodes[valley]), float(nodes[upper]))
+        ramp = max(median(bend[lower:upper]), 0.0)
+        if min(bend[lower], bend[upper]) <= 1.5 * ramp or not _resolved(x, knees, width):
+            continue
         reach = np.abs(nodes - nodes[upper]) < min(nodes[upper] - nodes[valley], 6 * width)
         step = (bend[reach] - max(bend[valley], 0)) @ curvature.steps[1:][reach]
         if wary:
             step = min(step, median(slopes.profile[x > nodes[upper]]) - share[valley] * slopes.peak)
-        between = (x > nodes[lower]) & (x < nodes[upper])
-        distinct = (
-            distinct
-            and np.count_nonzero(between) >= 4
-            and np.diff(x)[between[1:]].max() < 0.3 * (nodes[upper] - nodes[lower])
-        )
-        if distinct and step > least and upper - lower > 3 * width / finest:
-            return Knees(float(nodes[lower]), float(nodes[valley]), float(nodes[upper]))
+        if step > least:
+            return knees
     return None
+
+
+def _resolved(x: Floats, knees: Knees, smoothing: float) -> bool:
+    """Whether measured points, and not interpolation or smoothing, fill the way between them."""
+    between = (x > knees.lower) & (x < knees.upper)
+    if np.count_nonzero(between) < 4:
+        return False
+    widest = max(float(np.diff(x)[between[1:]].max()), smoothing)
+    return widest < 0.3 * (knees.upper - knees.lower)
 
 
 def has_jump(slopes: Slopes) -> bool:
