@@ -2,8 +2,10 @@
 
 import json
 import math
+import shutil
 import sys
 import tempfile
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -149,16 +151,28 @@ def _print_file(file: FileResult, with_results: bool) -> None:
     lines = _result_lines(file.entries) if with_results else []
     lines += [str(analysis) for files, analysis in file.series if len(files) == 1]
     if lines:
-        print(file.file, *(f"  {line}" for line in "\n".join(lines).splitlines()), "", sep="\n")
+        print(file.file, _indented("\n".join(lines)), "", sep="\n")
     heading = None
     for files, analysis in file.series:
         if len(files) > 1:
             if files != heading:
                 print("Across these files, taken as one device:", *files, sep="\n    ")
             heading = files
-            print(*(f"  {line}" for line in str(analysis).splitlines()), sep="\n")
+            print(_indented(str(analysis)))
     if heading:
         print()
+
+
+def _indented(text: str) -> str:
+    """On a terminal, long lines break between words; in a pipe they stay whole."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    lines = []
+    for line in text.splitlines():
+        hanging = " " * (len(line) - len(line.lstrip()) + 4)
+        lines += textwrap.wrap(
+            f"  {line}", max(width, 40), subsequent_indent=hanging, break_on_hyphens=False
+        )
+    return "\n".join(lines)
 
 
 def _result_lines(entries: list[Entry]) -> list[str]:

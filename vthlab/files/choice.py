@@ -1,16 +1,14 @@
 """Decides which columns make each curve, or says what to add when that is not clear."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from vthlab.errors import InputError
+from vthlab.files.advice import unclear
 from vthlab.files.cells import kind
-from vthlab.files.names import power_of
-from vthlab.files.sweeps import count_levels, is_sweep
+from vthlab.files.sweeps import count_levels, evenness, is_sweep
 from vthlab.files.table import Column, Table
 
 Selector = str | int | Sequence[str | int]
@@ -35,11 +33,11 @@ def choose(
     if not (gates and currents):
         gates, currents = _by_elimination(table, gates, currents, notes, vg is None and id is None)
     if set(gates) & set(currents):
-        raise _unclear(table, "One column cannot be both gate voltage and drain current.")
+        raise unclear(table, "One column cannot be both gate voltage and drain current.")
     if len(gates) > 1 and len(gates) != len(currents) and not _share_labels(gates, currents):
         gates = [_only_gate(table, gates)]
     others = {
-        role: [column for column in table.having(role) if column not in gates + currents]
+        role: _plainest([c for c in table.having(role) if c not in gates + currents])
         for role in _COMPANIONS
     }
     if vd is not None:
@@ -62,7 +60,7 @@ def select(table: Table, selector: Selector, flag: str) -> list[Column]:
     text = str(selector).strip()
     columns = [column for column in table.columns if column.number]
     for spelling in (str, str.casefold, _without_unit):
-        named = [column for column in columns if spelling(column.title) == spelling(text)]
+        named = [column for column in table.columns if spelling(column.title) == spelling(text)]
         if named and text and not text.isdecimal():
             return named
     if span := re.fullmatch(r"(?:#|col(?:umn)? ?)?(\d{1,9})(?:-(\d{1,9}))?", text):
@@ -71,15 +69,23 @@ def select(table: Table, selector: Selector, flag: str) -> list[Column]:
             return columns[first - 1 : last]
     if "," in text:
         return select(table, text.split(","), flag)
-    raise _unclear(table, f"There is no column {text!r} for {flag}; numbers count from 1.")
+    raise unclear(table, f"There is no column {text!r} for {flag}; numbers count from 1.")
 
 
 def _without_unit(title: str) -> str:
     return re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", title[:200]).casefold()
 
 
+def _plainest(columns: list[Column]) -> list[Column]:
+    """Id goes before -Id, and that before |Id|."""
+    for form in ("", "minus", "abs"):
+        if same := [column for column in columns if column.name.form == form]:
+            return same
+    return []
+
+
 def _gates(table: Table) -> list[Column]:
-    gates = [column for column in table.having("vg") if not column.name.form]
+    gates = [column for column in _plainest(table.having("vg")) if column.name.form != "abs"]
     swept = [column for column in gates if count_levels(column.values) > 2]
     # Where only the back gate is swept, it is the gate.
     back = [column for column in table.having("vb") if re.search("bg|gate", column.name.stem)]
@@ -99,9 +105,8 @@ def _moves(column: Column) -> float:
 
 def _currents(table: Table, gates: list[Column], notes: list[str]) -> list[Column]:
     named = [column for column in table.having("id") if not _is_serial_number(column)]
-    for form in ("", "minus", "abs"):
-        if same := [column for column in named if column.name.form == form]:
-            return _members(table, same, len(gates), notes)
+    if named:
+        return _members(table, _plainest(named), len(gates), notes)
     if not gates:
         return []
     rest = [column for column in table.columns if column not in gates and column.has_numbers]
@@ -136,7 +141,7 @@ def _members(table: Table, named: list[Column], gates: int, notes: list[str]) ->
     plain = [column for column in named if not (column.name.label or column.name.biases)]
     if len({column.title.casefold() for column in plain}) > 1:
         if not all(_is_scaled_copy(column, plain[0]) for column in plain):
-            raise _unclear(table, "Several columns may be the drain current.", id=plain[0])
+            raise unclear(table, "Several columns may be the drain current.", id=plain[0])
         return [min(plain, key=lambda column: "/" in column.name.unit)]
     worded = [
         column
@@ -161,12 +166,14 @@ def _by_elimination(
     nameless = all(_is_nameless(column) for column in numeric) and not table.unmatched
     if len(numeric) == 2 and len(rest) == 1 and not unaided and not rest[0].name.role:
         return gates or rest, currents or rest
-    swept = [column for column in rest if is_sweep(column.values)]
+    # Above threshold, a linear curve's current rises in even steps too.
+    evenest = max((evenness(column.values) for column in rest), default=0)
+    swept = [c for c in rest if is_sweep(c.values) and evenness(c.values) > evenest - 0.1]
     if len(numeric) == 2 and nameless and len(swept) == 1:
         notes.append("The columns have no names; the evenly stepped one is taken as the gate.")
         return swept, [column for column in rest if column not in swept]
     if table.unmatched:
-        raise _unclear(
+        raise unclear(
             table,
             f"The names {table.unmatched!r} do not fit the {len(numeric)} columns of numbers. If "
             "commas mark both decimals and columns, save the file with another separator.",
@@ -176,7 +183,7 @@ def _by_elimination(
     else:
         missing = ["gate voltage"] * (not gates) + ["drain current"] * (not currents)
         problem = f"It is not clear which column holds the {' and which the '.join(missing)}."
-    raise _unclear(table, problem, gates[0] if gates else None, currents[0] if currents else None)
+    raise unclear(table, problem, gates[0] if gates else None, currents[0] if currents else None)
 
 
 def _is_nameless(column: Column) -> bool:
@@ -195,7 +202,7 @@ def _only_gate(table: Table, gates: list[Column]) -> Column:
     swept = [gate for gate in gates if _moves(gate) > 0.5 * max(map(_moves, gates))] or gates
     first, *others = (np.nan_to_num(gate.in_unit("V")) for gate in swept)
     if any(np.abs(other - first).max() > 0.02 * np.ptp(first) for other in others):
-        raise _unclear(table, "Several columns may be the gate voltage.", vg=swept[0])
+        raise unclear(table, "Several columns may be the gate voltage.", vg=swept[0])
     return swept[0]
 
 
@@ -220,47 +227,3 @@ def _partner(candidates: list[Column], currents: list[Column], index: int) -> Co
         for column in candidates
     )
     return candidates[0] if candidates and agree else None
-
-
-def _unclear(
-    table: Table, problem: str, vg: Column | None = None, id: Column | None = None
-) -> InputError:
-    """The problem, the columns, and the flags that would most likely solve it."""
-    numeric = [column for column in table.columns if column.number and column.has_numbers]
-    listed = "; ".join(
-        f"{column.number} {column.title[:40]!r}"
-        if column.title
-        else f"{column.number} ({np.nanmin(column.values):.3g} to {np.nanmax(column.values):.3g})"
-        for column in numeric[:30]
-    )
-    volts = [column for column in numeric if column.name.unit and _has_unit(column, "V")]
-    swept = [column for column in volts or numeric if is_sweep(column.values)]
-    gate = vg or next(iter(swept or numeric), None)
-    rest = [column for column in numeric if column is not gate]
-    measured = [
-        column
-        for column in rest
-        if _has_unit(column, "A")
-        and not is_sweep(column.values)
-        and np.unique(column.values).size > 2
-    ]
-    current = id or next(iter(measured or rest), None)
-    advice = f"Add --vg and --id, by name or number: --vg {_flag(gate)} --id {_flag(current)}"
-    if len(measured) > 1 and not id and not any(column.title for column in measured):
-        family = ",".join(str(column.number) for column in measured[:30])
-        advice += f" for example, or --id {family} if each is a drain current"
-    else:
-        advice += " for example"
-    return InputError(f"{problem} The columns are: {listed}. {advice}.")
-
-
-def _has_unit(column: Column, unit: str) -> bool:
-    return power_of(column.name.unit, unit) is not None
-
-
-def _flag(column: Column | None) -> str:
-    if column is None:
-        return "COLUMN"
-    title = column.title
-    is_word = title and shlex.quote(title) == title and title[0].isalpha()
-    return title if is_word else str(column.number)

@@ -1,6 +1,7 @@
 """From a table and the chosen columns to curves in SI units, with notes on what was used."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,8 @@ from vthlab.files.cells import kind
 from vthlab.files.choice import Choice, choose
 from vthlab.files.conditions import condition_in_si
 from vthlab.files.given import Given
-from vthlab.files.names import UNITS, power_of
-from vthlab.files.sweeps import Rows, count_levels, is_sweep, split_sweeps
+from vthlab.files.names import UNITS, parse_name, power_of
+from vthlab.files.sweeps import Rows, count_levels, evenness, is_sweep, split_sweeps
 from vthlab.files.table import Column, Table
 
 SYMBOLS = {
@@ -99,6 +100,8 @@ class _Family:
     def _values(self, role: str, column: Column) -> Floats:
         if role in ("vg", "id"):
             self._check_unread(column)
+        else:
+            column = _above_notes(column)
         if role == "id":
             return self._current(column)
         if role == "ig":
@@ -109,7 +112,10 @@ class _Family:
         volts = column.in_unit("V")
         # Vsg counts from the gate. Vsd often just means the bias, so it turns only with Vsg.
         stem, gate = column.name.stem, self.columns["vg"].name.stem
-        if (_is_from_source(gate) and _is_from_source(stem)) or stem == "vsb":
+        towards_source = (_is_from_source(gate) and _is_from_source(stem)) or stem == "vsb"
+        if role == "vg" and column.name.form == "abs":
+            self.notes.append(f"There is no sign in {column}, so Vth is a magnitude too.")
+        elif towards_source != (column.name.form == "minus"):
             self.notes.append(f"The sign of {column} is turned, to count from the source.")
             volts = 0.0 - volts
         return volts if role == "vg" else _filled_down(volts)
@@ -152,7 +158,7 @@ class _Family:
     def _refuse_swapped_columns(self) -> None:
         gate, current = self.data["vg"], self.data["id"]
         tiny = np.nanmax(np.abs(gate)) < 0.05 * np.nanmax(np.abs(current))
-        if tiny and is_sweep(current) and not is_sweep(gate):
+        if tiny and is_sweep(current) and evenness(gate) < evenness(current) - 0.1:
             raise InputError(
                 f"The gate voltage, {self.columns['vg']}, looks measured, and the drain current, "
                 f"{self.columns['id']}, looks swept. Swap them with --vg and --id."
@@ -272,6 +278,14 @@ class _Family:
             symbols = " and ".join(SYMBOLS[role] for role in shifted)
             notes.append(f"The source's {np.nanmedian(source):g} V is taken off {symbols}.")
         return data | {role: np.round(data[role] - source, 12) for role in shifted}
+
+
+def _above_notes(column: Column) -> Column:
+    """In a column that is mostly empty, numbers below a further name belong to that name."""
+    named = [at for at in column.numbers.unread if parse_name(column.cells[at]).role]
+    if not named or np.isfinite(column.values).mean() > 0.5:
+        return column
+    return replace(column, cells=[*column.cells[: named[0]], *[""] * len(column.cells[named[0] :])])
 
 
 def _is_from_source(stem: str) -> bool:

@@ -8,7 +8,7 @@ from vthlab.files.layout import find_tables
 from vthlab.files.rows import Row
 from vthlab.files.table import Table, setting, steps
 
-_SWEEP = re.compile(r"(\w+) ?= ?(.+?) to (.+?) in (.+?) step", re.IGNORECASE)
+_SWEEP = re.compile(r"(\w+) ?= ?(.+?) to (.+?) in (.+?) steps?", re.IGNORECASE)
 
 
 def is_hp4155(rows: Sequence[Row]) -> bool:

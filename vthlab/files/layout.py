@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile, zip_longest
+from itertools import pairwise, takewhile, zip_longest
 
 import numpy as np
 
 from vthlab.files.cells import parse_column
-from vthlab.files.conditions import Stated, stated_conditions
+from vthlab.files.conditions import CONDITIONS, Stated, stated_conditions
 from vthlab.files.header import find_header
+from vthlab.files.names import parse_name
 from vthlab.files.rows import Row, make_row
 from vthlab.files.sweeps import is_sweep
 from vthlab.files.table import Table
@@ -47,13 +48,44 @@ def find_tables(rows: Sequence[Row]) -> list[Table]:
         if len(blocks) > 1:
             table.place = f"lines {block.body[0].line} to {block.body[-1].line}"
         tables.append(table)
-        stated.append(_conditions([row for row in block.above if row not in used]))
+        above = _conditions([row for row in block.above if row not in used])
+        stated.append(_conditions(_take_margin(table)) | above)
     _share_out(tables, stated, _conditions(footer))
     return tables
 
 
 def _conditions(rows: Sequence[Row]) -> Stated:
-    return stated_conditions(row.text for row in rows[-_MOST_TEXT_ROWS:])
+    rows = rows[-_MOST_TEXT_ROWS:]
+    return stated_conditions([*(row.text for row in rows), *_stacked(rows)])
+
+
+def _stacked(rows: Sequence[Row]) -> Iterator[str]:
+    """Statements for a row that names conditions, over a single row of their values."""
+    numeric = [*("n" in row.kinds for row in rows), False]
+    for at, (names, values) in enumerate(pairwise(rows)):
+        if numeric[at : at + 3] != [False, True, False] or len(names.cells) != len(values.cells):
+            continue
+        roles = [parse_name(cell).role for cell in names.cells[:50]]
+        # In a list of settings, a number has its name to the left and not above.
+        is_list = values.kinds[0] == "t" and sum(role in CONDITIONS for role in roles) < 2
+        if "id" not in roles and not is_list:
+            yield from map("{} = {}".format, names.cells[:50], values.cells)
+
+
+def _take_margin(table: Table) -> list[Row]:
+    """Remove and return the notes to the right of a table, which an empty column sets off."""
+    filled = [sum(map(bool, column.cells)) for column in table.columns]
+    sparse = min(20, len(table.lines) / 2)
+    last_full = max((at for at, count in enumerate(filled) if count > sparse), default=0)
+    gaps = (at for at in range(last_full, len(filled)) if not filled[at])
+    gap = next((at for at in gaps if not table.columns[at].title), len(filled))
+    margin = table.columns[gap + 1 :]
+    has_words = any(column.title or column.numbers.unread for column in margin)
+    if not has_words or any(column.name.role == "id" for column in margin):
+        return []  # They are short curves.
+    del table.columns[gap:]
+    cells = zip(*([column.title, *column.cells[:100]] for column in margin), strict=True)
+    return [make_row(0, row) for row in cells if any(row)]
 
 
 def _share_out(tables: list[Table], above: list[Stated], footer: Stated) -> None:

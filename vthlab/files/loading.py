@@ -22,6 +22,8 @@ _LEGACY_MICRO = re.compile(
     rb"(?<![A-Za-z])(?:\x83\xca|\xa6\xcc|\xa5\xec|\xa3g|\xe6|\xec)(?=[AVSFm](?![a-z]))"
 )
 _LEGACY_DEGREE = re.compile(rb"(?:\x81\x8b|\xa1\xe3|\xa1\xc6|\xf8|\xa1)C\b|\x81\x8e|\xa1\xe6")
+# Milli-, micro-, nano- or picoamperes in Cyrillic letters.
+_CP1251_AMPERES = re.compile(rb"[ ,(\[](?:\xec\xea?|[\xed\xef])\xc0(?![\w\xc0-\xff])")
 # UTF-8 read as Latin-1 and saved again, PyMeasure's escapes, and signs that do not show.
 _REPAIRS = {
     "Âµ": "µ",
@@ -84,5 +86,7 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if _CP1251_AMPERES.search(data):
+            return data.decode("cp1251", errors="replace")
         data = _LEGACY_DEGREE.sub(b"\xb0C", _LEGACY_MICRO.sub(b"\xb5", data))
         return data.decode("cp1252", errors="replace")

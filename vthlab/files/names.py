@@ -62,18 +62,24 @@ _DERIVED = re.compile(
 _FALSE_FRIEND = re.compile(r"(?:device|sample|wafer|die|chip|lot|run|test) id|(?!ids? ).+ vs .+")
 _NEUTRAL = re.compile(r"meas(?:ured)?|set(?:point)?|applied|value|data|reading|smu|at|in|for")
 _BIAS = re.compile(
-    rf"(?<![a-z])([vu]_?(?:ds?|bg?s?|sub)|t(?:emp)?(?= ?=))(?: ?\((m?v)\))? ?[=:_]? ?"
-    rf"([-+]?\d+p\d+|{VALUE}) ?(m?v|k|°?c)?(?![a-z\d])",
+    r"(?<![a-z])([vu]_?(?:ds?|bg?s?|s[db]|sub|drain|body|bulk)|(?:t(?:emp)?|drain)(?= ?=))"
+    r"(?: ?\((m?v)\))? ?[=:_]? ?"
+    rf"([-+m]?\d+p\d+|{VALUE}) ?(m?v|k|°?c)?(?![a-z\d])",
     re.IGNORECASE,
 )
-_TEMPERATURE = re.compile(rf"(?<=[ (_@])({VALUE} ?(?:K|°C))(?![^\W_])")
+# As LaTeX and Origin write it.
+_SUBSCRIPT = re.compile(r"\$?\b([VUI])(?:_\{(\w+)\}|\\-\((\w+)\))\$?")
+_TEMPERATURE = re.compile(rf"(?<![^ (_@])({VALUE} ?(?:K|°C))(?![^\W_])")
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _TRAILING = re.compile(r"(?<=\S)(?: ?[/,] ?| in |[ _-])([^\s/,_-]{1,9}(?:/[^\s/]{1,4})?)$")
-_SCALE = re.compile(r"[x×*]? ?(?:1e|10\^?(?=[-+]))([-+]?\d{1,2}) ?(.*)", re.IGNORECASE)
+_SCALE = re.compile(r"[x×*]? ?(?:1e|e(?=-)|10\^?(?=[-+]))([-+]?\d{1,2}) ?(.*)", re.IGNORECASE)
 _FACTOR = re.compile(r"[x×*] ?(?:1[eE]|10\^)[-+]?\d{1,2}")
 _PREFIXED = re.compile(
     r"(?:(?<=[dgs])[munp][AV]$|(?<![^\W_])(?i:[munpf][av]))(?:/[um]m)?(?![^\W_])"
 )
+# Micro as Origin and LaTeX write it, and the braces and dollars around it.
+_MARKED_UP_MICRO = re.compile(r"\\g\(m\)|\$?\{?\\(?:mu|upmu|textmu|micro)\}?\$? ?")
+_CYRILLIC_UNIT = re.compile(r"\b(?:мк|[мнп])?[\u0410\u0412]\b")
 _CYRILLIC = str.maketrans("мнп\u0410\u0412", "mnpAV")
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
 
@@ -102,6 +108,7 @@ class Name:
 @lru_cache(maxsize=1024)
 def parse_name(written: str) -> Name:
     text = normalize(written[:200]).lstrip(" #%!").strip(" $")
+    text = _SUBSCRIPT.sub(r"\1\2\3", text)
     text = _TEMPERATURE.sub(r" T=\1", text) if "=" not in text else text
     biases = tuple(bias for match in _BIAS.finditer(text) if (bias := _bias(match)))
     without = _BIAS.sub(" ", text).strip(" @,_")
@@ -131,6 +138,8 @@ def parse_name(written: str) -> Name:
 def normalize(text: str) -> str:
     """One spelling for signs that look alike."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    text = _MARKED_UP_MICRO.sub("u", text)
+    text = _CYRILLIC_UNIT.sub(lambda unit: unit[0].replace("мк", "u").translate(_CYRILLIC), text)
     return text.replace("−", "-").replace("–", "-").replace("\u03bc", "u")
 
 
@@ -165,7 +174,7 @@ def is_unit(text: str) -> bool:
 
 def _split_unit(text: str) -> tuple[str, str]:
     for bracket in reversed(list(_BRACKETED.finditer(text))):
-        inner = bracket[1].strip().replace("мк", "u").translate(_CYRILLIC)
+        inner = bracket[1].strip()
         rest = f"{text[: bracket.start()]} {text[bracket.end() :]}".strip()
         # In V(s) the letter is a terminal. In Id (?A) it is a unit, though none that we can read.
         terminal = rest.lower() in ("v", "i") and inner.lower() == "s"
@@ -225,8 +234,11 @@ def _suits(role: str, stem: str, unit: str, label: str) -> bool:
 
 
 def _bias(match: re.Match[str]) -> tuple[str, float] | None:
-    role = _role_of(_words(match[1]))[0]
-    number = float(re.sub("[p,]", ".", match[3].lower()))
+    role, stem, _ = _role_of(_words(match[1]), "V")
+    if match.string[: match.start()].endswith("-") and match[0].startswith(f"{match[1]}-"):
+        return None  # In Id-Vd-1V, the dash may be a sign or a joint.
+    number = float(re.sub("[p,]", ".", match[3].lower()).replace("m", "-"))
+    number = 0.0 - number if stem == "vsb" else number
     unit = match[4] or match[2] or ""
     if role == "temperature":
         value = to_si(number, unit, "K") if unit else None

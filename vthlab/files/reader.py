@@ -21,6 +21,7 @@ from vthlab.files import (
     workbook,
 )
 from vthlab.files.choice import Selector
+from vthlab.files.conditions import stated_conditions
 from vthlab.files.curves import table_curves
 from vthlab.files.given import Given
 from vthlab.files.layout import find_tables
@@ -97,6 +98,8 @@ def _sheet_tables(sheets: dict[str, list[Row]]) -> list[Table]:
         found = {name: _tables(rows) for name, rows in sheets.items()}
     for name, tables in found.items():
         for table in tables:
+            if "=" in name:
+                table.stated = stated_conditions([name]) | table.stated
             if len(sheets) > 1:
                 table.place = f"sheet {name!r} {table.place}".strip()
     return [table for tables in found.values() for table in tables]

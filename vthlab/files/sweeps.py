@@ -13,11 +13,16 @@ Rows = NDArray[np.intp]
 
 def is_sweep(values: Floats) -> bool:
     """Whether the numbers were programmed: they rise or fall in steps that are mostly equal."""
+    return evenness(values) > 0.6
+
+
+def evenness(values: Floats) -> float:
+    """The share of the steps that equal the one before; 0 if the numbers keep turning."""
     gaps = np.diff(values[np.isfinite(values)])
     gaps = gaps[gaps != 0]
     if gaps.size < 2 or np.mean(np.sign(gaps[1:]) == np.sign(gaps[:-1])) < 0.6:
-        return False
-    return bool(np.mean(np.isclose(np.abs(gaps[1:]), np.abs(gaps[:-1]), 0.02, 0)) > 0.6)
+        return 0.0
+    return float(np.mean(np.isclose(np.abs(gaps[1:]), np.abs(gaps[:-1]), 0.02, 0)))
 
 
 def count_levels(values: Floats) -> int:
