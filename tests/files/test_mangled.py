@@ -12,7 +12,7 @@ from tests.files.samples import ID, VG, save_workbook
 from vthlab import Curve, InputError, read
 from vthlab.files.loading import MAX_FILE_BYTES
 from vthlab.files.spreadsheet import safe_cell
-from vthlab.files.workbook import MAX_UNPACKED_BYTES
+from vthlab.files.workbook import MAX_UNPACKED_BYTES, read_sheets
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -130,11 +130,17 @@ def test_safe_cell():
     assert [safe_cell(cell) for cell in cells] == expected
 
 
-def test_a_workbook_that_aborts_its_parser(shared, read_text):
-    data = bytearray(
-        (shared / "measured/tft-keithley4200/W100_L40/vgs-id-linear#1@2.xls").read_bytes()
-    )
-    for at, byte in ((10708, 0o25), (19408, 0o25), (26193, 0o171), (26400, 0)):
-        data[at] = byte
+def test_a_workbook_that_aborts_its_parser(workbook, tmp_path, monkeypatch):
+    """Which damage does this depends on the library's version, so a stand-in aborts."""
+    path = with_sheet(tmp_path / "x", workbook, lambda xml: xml)
+    (tmp_path / "python_calamine.py").write_text("import os; os.abort()")
+    monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(InputError, match="damaged"):
-        read_text(bytes(data))
+        read(path)
+
+
+def test_a_stray_cell_far_to_the_right_brings_no_empty_columns(workbook, tmp_path):
+    path = with_sheet(tmp_path / "x", workbook, lambda xml: xml.replace(b'"B52"', b'"XFD52"'))
+    (rows,) = read_sheets(path.read_bytes()).values()
+    assert len(rows[-1].cells) < 200
+    assert float(rows[-1].cells[-1]) == pytest.approx(ID[-1])

@@ -7,8 +7,10 @@ must not be the user's. This script imports little, so that it starts in millise
 import io
 import marshal
 import sys
+from collections.abc import Sequence
 
 _MEMORY_BYTES = 2 * 1024**3
+_LONGEST_GAP = 100  # empty columns
 
 
 def _sheets(data: bytes, most_cells: int) -> dict[str, list[list[float | str]]] | int:
@@ -23,11 +25,23 @@ def _sheets(data: bytes, most_cells: int) -> dict[str, list[list[float | str]]] 
         cells += (last_row + 1) * (last_column + 1)
         if cells > most_cells:
             return cells
+        rows = sheet.to_python(skip_empty_area=False)
+        kept = _columns_near_content(rows)
         sheets[name] = [
-            [cell if isinstance(cell, float) else str(cell) for cell in row]
-            for row in sheet.to_python(skip_empty_area=False)
+            [cell if isinstance(cell := row[at], float) else str(cell) for at in kept]
+            for row in rows
         ]
     return sheets
+
+
+def _columns_near_content(rows: Sequence[Sequence[object]]) -> list[int]:
+    """One stray cell far to the right would otherwise bring thousands of empty columns."""
+    kept, empty_run = [], 0
+    for at, column in enumerate(zip(*rows, strict=True)):
+        empty_run = empty_run + 1 if column.count("") == len(column) else 0
+        if empty_run <= _LONGEST_GAP:
+            kept.append(at)
+    return kept
 
 
 if __name__ == "__main__":
