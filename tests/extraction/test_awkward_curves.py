@@ -148,3 +148,18 @@ def test_a_model_that_does_not_fit(method):
     current = 1e-6 * (np.exp(3 * soft(VG - 0.4, 0.03)) - 1)
     vd = VG if method == "h-function" else 0.05
     assert extract(Curve(VG, noisy(current), vd), method).status != "ok"
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [-2, 0, -1, 0, 1, 1],
+        [0, 0, 0, 0, -1, -1, 2],
+        [3, 0, 1, 0, 1, 2, 3, 4],
+        [1.5, 3.25, 3.68, 2.49, -0.43, -0.65, 0.2],
+        [0, -2, -2, -1, 0, 1, -2, -1, 0, 0, 0, 0, 1, 0, 0, 0],
+    ],
+)
+def test_a_few_points_of_noise_that_happen_to_line_up(counts):
+    curve = Curve(np.linspace(-0.2, 1.8, len(counts)), np.array(counts) * 1e-11, vd=0.05)
+    assert extract(curve).status == "failed"

@@ -128,6 +128,7 @@ def _require_gate_action(current: Floats, smooth: Floats, noise: Noise) -> None:
     low, high = float(smooth.min()), float(smooth.max())
     rise = high - low
     scatter = max(noise.at((low + high) / 2), median(np.abs(current[1:] - current[:-1])) / 4)
+    scatter = max(scatter, _setback(current))
     if rise > 6 * scatter and rise > 0.1 * high:
         return
     if low < 4 * scatter or high < 1e-10:
@@ -136,6 +137,20 @@ def _require_gate_action(current: Floats, smooth: Floats, noise: Noise) -> None:
         "The gate has no control and the device never turns off, as with a short or a resistor: "
         "check the gate contact, and look for a short from drain to source."
     )
+
+
+def _setback(current: Floats) -> float:
+    """How far a short sweep zigzags. Its few differences can understate its noise by chance."""
+    if current.size >= 24:
+        return 0.0
+    steps, levels = np.diff(current), np.unique(current)
+    if 1 < levels.size < MIN_POINTS and (steps[int((steps != 0).argmax()) :] <= 0).any():
+        return float(np.diff(levels).min())  # The readings differ by a few counts only.
+    rising = steps[steps != 0] > 0
+    if np.count_nonzero(rising[1:] != rising[:-1]) < 2:
+        return 0.0
+    # One fall in ten points may be a spike's.
+    return max(-float(np.sort(steps)[current.size // 10]), 0.0)
 
 
 def _drain_bias(
