@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -41,20 +42,23 @@ class AdaptiveLevels:
         if self._flat():
             return
         while len(self._taken) < self.max_points and not self._good_enough():
-            knee, on_side = self._knee()
             gaps = [(low, high) for low, high in pairwise(sorted(self._taken)) if high - low > 1]
             if not gaps:
                 return
-            low, high = max(gaps, key=lambda gap: self._worth(gap, knee, on_side))
-            yield (low + high) // 2
+            yield sum(max(gaps, key=partial(self._worth, *self._knee()))) // 2
 
-    def _worth(self, gap: tuple[int, int], knee: float, on_side: int) -> float:
-        """Wide gaps just above the knee come first; the off state hardly counts."""
-        middle = sum(gap) // 2
+    def _worth(self, knee: float, on_side: int, gap: tuple[int, int]) -> float:
+        """A tangent needs points at the gm peak, and a model all over the on state."""
+        middle, estimate = sum(gap) // 2, self.tally.estimate
         beyond = (middle - knee) * on_side
-        distance = beyond if beyond > 0 else -4 * beyond
+        if estimate is not None and "vg_at_peak" in estimate.params:
+            peak = self._index_of(estimate.params["vg_at_peak"])
+            distance = abs(middle - peak) / max(abs(peak - knee), 3) * (1 if beyond > 0 else 3)
+            remoteness = 1 + distance**2
+        else:
+            remoteness = 0.6 + (beyond if beyond > 0 else -30 * beyond) / len(self.grid)
         ramp = abs(self.grid[middle] - self.grid[self._taken[-1]]) // self.largest_step
-        return (gap[1] - gap[0]) / (distance + 0.2 * len(self.grid)) / math.sqrt(1 + ramp)
+        return (gap[1] - gap[0]) / remoteness / math.sqrt(1 + ramp)
 
     def _onward(self) -> Iterator[int]:
         """Small steps only around the knee. It runs to the end, where a second knee may lie."""
@@ -92,9 +96,12 @@ class AdaptiveLevels:
         root = np.sqrt(np.abs([row.id for row in self.tally.rows]))[order]
         on_side = 1 if root[-1] >= root[0] else -1
         if (estimate := self.tally.estimate) is not None:
-            return float(np.abs(np.array(self.grid) - estimate.vth).argmin()), on_side
+            return self._index_of(estimate.vth), on_side
         rises = np.diff(root) / np.diff(at) * on_side
         steepest = int(rises.argmax())
         if rises[steepest] <= 0:
             return float(at[-1]), on_side
         return float(at[steepest] - on_side * root[steepest] / rises[steepest]), on_side
+
+    def _index_of(self, volts: float) -> float:
+        return float(np.abs(np.array(self.grid) - volts).argmin())

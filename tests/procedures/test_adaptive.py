@@ -36,6 +36,12 @@ def test_one_direction_never_turns_back(bench):
     assert outcome.results[0].status == "ok"
 
 
+def test_points_gather_at_the_gm_peak(bench):
+    outcome = measure(make_procedure("linear", adaptive=True), bench)
+    near = np.abs(outcome.curves[0].vg - outcome.results[0].params["vg_at_peak"]) < 0.25
+    assert near.sum() >= 6  # Twelve even steps over 2 V would put three there.
+
+
 def test_a_tighter_target_takes_more_points(bench):
     loose, tight = (
         measure(make_procedure("linear", adaptive=True, target_sigma=target, max_points=60), bench)
