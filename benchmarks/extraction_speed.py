@@ -7,6 +7,7 @@ import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -99,15 +100,20 @@ def scaling() -> list[bool]:
     return holds
 
 
+def update(curves: list[Curve], method: str) -> object:
+    """As in a run: the last curve is new at each point, and the first of a pair is not."""
+    return live_estimate([*curves[:-1], replace(curves[-1])], method)
+
+
 def live() -> list[bool]:
     print("One live update at the thousandth point")
     jobs: dict[str, Job] = {}
     for method in METHODS:
         device = _DEVICES.get(method, devices.mosfet)()
-        jobs[method] = partial(live_estimate, curves_for(device, 1000), method)
+        jobs[method] = partial(update, curves_for(device, 1000), method)
         if method == "max-gm" or method in _DEVICES:
             jobs[f"auto, where it picks {method}"] = partial(
-                live_estimate, curves_for(device, 1000)
+                update, curves_for(device, 1000), "auto"
             )
     times = best_times(jobs, rounds=20)
     return [report(name, t * 1e3, LIVE_LIMIT * 1e3, "ms") for name, t in times.items()]

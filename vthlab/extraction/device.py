@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,12 @@ class Sweep:
         return 0.0 if self.branches and not self.branches[0].saturated else math.inf
 
 
+@lru_cache(maxsize=1)
+def _finished(curve: Curve) -> Sweep:
+    """The first curve of a pair stays the same while the second is measured."""
+    return Sweep(curve, live=True)
+
+
 class Device:
     """`sweeps` holds one curve or, linear first, two."""
 
@@ -87,7 +93,8 @@ class Device:
                 f"Give one curve or a pair, not {len(listed)}: extract them one by one, or use "
                 "analyze_back_gate or analyze_temperature."
             )
-        self.sweeps = [Sweep(curve, live) for curve in listed]
+        self.sweeps = [_finished(curve) if live else Sweep(curve) for curve in listed[:-1]]
+        self.sweeps.append(Sweep(listed[-1], live))
         if len(listed) == 2:
             self.sweeps.sort(key=lambda sweep: sweep.drive)
 

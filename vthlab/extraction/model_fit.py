@@ -185,7 +185,7 @@ def fit_model(
     )
     # Among many windows one looks better by chance, so the whole one has a head start.
     preference = np.append(0.7, 1 + 0.02 * np.arange(1, len(masks)))
-    best = 0 if window else int(np.nan_to_num(sigmas[:, 0] * preference, nan=np.inf).argmin())
+    best = 0 if window else int(np.fmin(sigmas[:, 0] * preference, np.inf).argmin())
     # If windows that each fit well disagree, the model holds in none of them exactly.
     apart = (shifts - shifts[best]) ** 2 - 4 * (noises + noises[best])
     say = (noises[:, 0] + noises[best, 0]) ** -0.5 * (not window)

@@ -79,7 +79,7 @@ class Knee:
     def __init__(self, overdrive: Floats, log_width: float) -> None:
         width = math.exp(min(max(log_width, -40.0), 40.0))
         scaled = np.maximum(overdrive / width, -200.0)
-        rounded = np.maximum(scaled, 0) + np.log1p(np.exp(-np.minimum(np.abs(scaled), 200.0)))
+        rounded = np.logaddexp(0.0, scaled)
         self.log = np.log(rounded * width)
         self.log_on = scaled - rounded
         on = np.exp(self.log_on)

@@ -83,18 +83,18 @@ def _equation_4(values: Floats, points: Points) -> tuple[Floats, Floats]:
     (source, drain), on = ends.log, ends.log_on[0]
     kept = np.exp(power * np.maximum(drain - source, -30))
     gain = 1 / (1 - kept)
-    by_end = power * gain * np.array([np.ones(vd.size), -kept])
-    by_x, by_width = by_end * ends.log_by_x, by_end * ends.log_by_width
-    jacobian = [
-        -by_x[0] - by_x[1] - shape * ends.log_on_by_x[0],
-        np.ones(vd.size),
-        (source - kept * drain) * gain - 1 / power,
-        -by_x[1] * vd - 1 / alpha,
-        by_width[0] + by_width[1] + shape * ends.log_on_by_width[0],
-        on,
-    ]
-    log_current = log_k + power * source + shape * on - np.log(gain * (alpha * power))
-    return log_current, np.array(jacobian)
+    by_source = power * gain
+    by_drain = power - by_source
+    from_drain = by_drain * ends.log_by_x[1]
+    by_width = by_source * ends.log_by_width[0] + by_drain * ends.log_by_width[1]
+    jacobian = np.empty((6, vd.size))
+    jacobian[0] = -shape * ends.log_on_by_x[0] - by_source * ends.log_by_x[0] - from_drain
+    jacobian[1] = 1
+    jacobian[2] = (source - kept * drain) * gain - 1 / power
+    jacobian[3] = -1 / alpha - from_drain * vd
+    jacobian[4] = by_width + shape * ends.log_on_by_width[0]
+    jacobian[5] = on
+    return log_k + power * source + shape * on - np.log(by_source * alpha), jacobian
 
 
 def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") -> Floats:
