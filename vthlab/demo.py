@@ -32,6 +32,7 @@ class Case:
     outcome: Outcome
     comparisons: list[Comparison] = field(default_factory=list)
     plots: list[Path] = field(default_factory=list)
+    remark: str = ""
 
     def compare(self, quantity: str, true: float, result: Threshold) -> None:
         self.comparisons.append(Comparison(quantity, true, result.vth, result.sigma, "V"))
@@ -97,6 +98,9 @@ def _back_channel(out: Path) -> Case:
     for method, result in results.items():
         true = device.vth if method == "front-channel" else math.nan
         case.compare(f"Vth at Vb = {inverted.vb:+g} V, {methods[method]} ({method})", true, result)
+    case.remark = (
+        "The true Vth is Lim and Fossum's strong inversion. A tangent lies about 0.1 V below it."
+    )
     family = analyze_back_gate(curves, t_ox=device.t_ox, t_box=device.t_box)
     slope = device.front_threshold(0.5) - device.front_threshold(-0.5)
     thickness, sigma = family.film_thickness * 1e9, family.film_thickness_sigma * 1e9

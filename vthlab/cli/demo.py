@@ -49,4 +49,4 @@ def _print_case(case: "Case") -> None:
         known = "" if math.isnan(true) else f"{true:.{decimals}f}"
         error = "" if math.isnan(sigma) else f" ± {max(sigma, 10**-decimals):.{decimals}f}"
         print(f"  {quantity:52}{known:>10}{extracted:12.{decimals}f}{error} {unit}".rstrip())
-    print(flush=True)
+    print(f"  {case.remark}\n" if case.remark else "", flush=True)

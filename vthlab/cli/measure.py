@@ -61,8 +61,10 @@ def measure(
     """Sweep a transistor, and show its threshold as the points come in."""
     if (bench is None) == (sim is None):
         raise InputError("Give either --bench FILE or --sim DEVICE.")
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot takes a .png, .svg or .pdf file, not {plot}.")
+    if plot:
+        from vthlab.plots import check_plot_path
+
+        check_plot_path(plot)
     with stop_on_signals() as stopped:
         from vthlab.bench_file import load_bench_file
         from vthlab.procedures import make_procedure
