@@ -63,7 +63,7 @@ def _one_threshold(
     assert isinstance(device, PowerLawFet)
     (entry,) = case.outcome.entries
     case.compare("Vth", device.vth, entry.result)
-    case.plot(plot_results, [(entry.given, entry.result, title)])
+    case.plot(plot_results, [(entry.given, entry.result, title.split(",")[0])])
     return case, device, entry.result.params
 
 
@@ -99,7 +99,7 @@ def _back_channel(out: Path) -> Case:
         true = device.vth if method == "front-channel" else math.nan
         case.compare(f"Vth at Vb = {inverted.vb:+g} V, {methods[method]} ({method})", true, result)
     case.remark = (
-        "The true Vth is Lim and Fossum's strong inversion. A tangent lies about 0.1 V below it."
+        "The true Vth is Lim and Fossum's strong inversion. The knee lies about 0.1 V below it."
     )
     family = analyze_back_gate(curves, t_ox=device.t_ox, t_box=device.t_box)
     slope = device.front_threshold(0.5) - device.front_threshold(-0.5)

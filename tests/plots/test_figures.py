@@ -7,8 +7,9 @@ from benchmarks import devices
 from tests.extraction.samples import VG, bulk, curves_for
 from vthlab import Curve, InputError, analyze_back_gate, extract
 from vthlab.analysis import analyze_series
-from vthlab.extraction import METHODS, construction
+from vthlab.extraction import METHODS, construction, extract_all
 from vthlab.plots import plot_back_gate_methods, plot_curves, plot_results, plot_series
+from vthlab.procedures import make_procedure, measure
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -50,6 +51,12 @@ def test_back_gate(shared, tmp_path):
     curves = devices.fdsoi_family(None, folder=shared)[::3]
     assert "inverted" in drawn_text(plot_series(analyze_back_gate(curves), tmp_path / "a.svg"))
     assert "(corrected)" in drawn_text(plot_back_gate_methods(curves, tmp_path / "b.svg"))
+
+
+def test_no_error_bar_is_wider_than_its_sweep():
+    """One of a million volts would flatten every other mark in a family's plot."""
+    (curve,) = measure(make_procedure("linear", "fdsoi", back_gate_voltage=50)).curves
+    assert not any(result.sigma >= 6 for result in extract_all(curve))
 
 
 def test_raw_families(tmp_path):

@@ -188,7 +188,8 @@ def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]
         first, last = float(branches[0].vg[0]), float(branches[0].vg[-1])
         options = {**options, "window": (max(window[0], first), min(window[1], last))}
     estimate = method.function(*branches, **options)
-    if not (math.isfinite(estimate.vth) and math.isfinite(estimate.sigma)):
+    # A σ as wide as the whole sweep says nothing about the threshold.
+    if not (math.isfinite(estimate.vth) and estimate.sigma < max(np.ptp(b.vg) for b in branches)):
         raise NoThreshold(_NO_FIT)
     return estimate
 
