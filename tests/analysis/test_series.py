@@ -44,6 +44,20 @@ def test_body_factor_and_dibl(sign):
     assert body.predict(body.vb) == approx([result.vth for result in body.results], abs=2e-3)
     drain = analyze_dibl([bulk(sign, vd=vd) for vd in (0.05, 1.0)])
     assert drain.dibl == approx(0.2, abs=0.002)
+    assert drain.reasons == ()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_shift_that_is_no_dibl_says_so(sign):
+    low, high = bulk(sign, vd=0.05), bulk(sign, vd=1.0)
+    assert "are low" in str(analyze_dibl([low, bulk(sign, vd=0.1)]))
+    assert "above threshold" in str(analyze_dibl([low, high], np.abs(low.id).max() / 2))
+
+
+def test_a_curve_at_no_drain_voltage_is_outside_the_stated_range():
+    drain = analyze_dibl([replace(bulk(), vd=0, id=0 * VG), bulk(vd=0.05), bulk(vd=1.0)])
+    assert "At Vd = 0" in drain.results[0].reasons[0]
+    assert "from Vd = 0.05 to 1 V" in str(drain)
 
 
 def test_every_series_is_found():

@@ -7,9 +7,10 @@ import numpy as np
 
 from vthlab.analysis import series
 from vthlab.curve import Curve, Floats
-from vthlab.extraction import extract
+from vthlab.extraction import Threshold, extract
 
 _METHOD = "constant-current"
+_LEAST_HIGH_VD = 0.25
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class DrainBias(series.Series):
 
     def __str__(self) -> str:
         dibl = series.with_sigma(self.dibl, self.dibl_sigma, "mV/V", 1e3)
-        return self._describe(f"DIBL = {dibl} from Vd = {self.vd[0]:.3g} to {self.vd[-1]:.3g} V")
+        first, last = self._ends(self.vd)
+        return self._describe(f"DIBL = {dibl} from Vd = {first:.3g} to {last:.3g} V")
 
 
 def analyze_dibl(curves: Iterable[Curve], current: float | None = None) -> DrainBias:
@@ -41,8 +43,28 @@ def analyze_dibl(curves: Iterable[Curve], current: float | None = None) -> Drain
     ends = np.isin(x, (x.min(initial=np.inf), x.max(initial=0)))
     line = series.fit_line(x[ends], vth[ends], sigma[ends])
     dibl = -series.device_sign(chosen) * line.slope
+    if x.size > 1:
+        lowest = int(np.searchsorted(np.abs(vd), x[0]))
+        reasons += _other_causes(chosen[lowest], results[lowest], float(x[-1]))
     fixed = series.held(chosen, "vd")
     return DrainBias(_METHOD, results, fixed, tuple(reasons), vd, dibl, line.slope_sigma)
+
+
+def _other_causes(lowest: Curve, crossing: Threshold, highest_vd: float) -> list[str]:
+    """A current that grows with Vd shifts the crossing too, with no lowering of the barrier."""
+    if highest_vd < _LEAST_HIGH_VD:
+        return [
+            "All drain voltages are low, so this is mostly the current's own growth with Vd and "
+            "not DIBL: add a curve in saturation."
+        ]
+    linear = extract(lowest)
+    overdrive = series.device_sign([lowest]) * (crossing.vth - linear.vth)
+    if overdrive > linear.params.get("subthreshold_swing", np.inf):
+        return [
+            "The criterion current lies above threshold, so this is mostly the current's own "
+            "growth with Vd and not DIBL: give a lower current."
+        ]
+    return []
 
 
 def _criterion(curves: list[Curve]) -> float | None:

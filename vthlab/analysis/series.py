@@ -44,6 +44,12 @@ class Series:
         plain = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
         return {"kind": self.kind, **self.fixed, **plain}
 
+    def _ends(self, x: Floats) -> tuple[float, float]:
+        """The first and last condition among the curves that count."""
+        used = trusted(x, self.results)[0]
+        first, *_, last = used if used.size > 1 else x
+        return float(first), float(last)
+
     def _describe(self, figures: str) -> str:
         units = {"vd": "Vd = {:.3g} V", "vb": "Vb = {:.3g} V", "temperature": "{:.0f} K"}
         held = [

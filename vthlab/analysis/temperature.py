@@ -25,8 +25,8 @@ class TemperatureSeries(series.Series):
 
     def __str__(self) -> str:
         slope = series.with_sigma(self.slope, self.slope_sigma, "mV/K", 1e3)
-        span = f"from {self.temperature[0]:.0f} to {self.temperature[-1]:.0f} K"
-        return self._describe(f"dVth/dT = {slope} {span}")
+        first, last = self._ends(self.temperature)
+        return self._describe(f"dVth/dT = {slope} from {first:.0f} to {last:.0f} K")
 
 
 def analyze_temperature(

@@ -21,6 +21,8 @@ from vthlab.extraction.sweep import MIN_POINTS, Indices, Pass
 
 def prepare(curve: Curve, sweep: Pass) -> Branch:
     """Settle polarity, drop bad points, measure the noise and subtract the floor."""
+    if isinstance(curve.vd, float) and abs(curve.vd) < _LEAST_VD:
+        raise NoThreshold(_NO_DRAIN_BIAS)
     smooth = running_median(sweep.id)
     magnitude = np.abs(smooth)
     top = int(magnitude.argmax())
@@ -66,6 +68,8 @@ def prepare(curve: Curve, sweep: Pass) -> Branch:
     )
 
 
+_LEAST_VD = 1e-5
+_NO_DRAIN_BIAS = "At Vd = 0 no channel current flows: apply a drain voltage."
 _OPEN = (
     "No current flows above the noise, as with an open circuit or a sweep that ends before "
     "threshold: check the contacts and the drain bias, or extend the sweep."
@@ -176,8 +180,8 @@ def _drain_bias(
         return None, False
     else:
         vd = curve.vd
-    if abs(vd) < 1e-5:
-        raise NoThreshold("At Vd = 0 no channel current flows: apply a drain voltage.")
+    if abs(vd) < _LEAST_VD:
+        raise NoThreshold(_NO_DRAIN_BIAS)
     if vd * sign < 0:
         notes.append(
             "Vd has the sign of the other polarity and was taken for a magnitude. If it really "
