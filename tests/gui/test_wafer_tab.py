@@ -83,6 +83,30 @@ def test_a_plan_beyond_the_limits_does_not_start(gui, tab):
     assert not tab.running and not tab.folder.path.exists()
 
 
+def test_a_plan_edited_for_the_next_wafer_is_shown_first_and_gets_its_own_folder(gui, tab):
+    plan = PLAN.replace(str([list(die) for die in DIES]), "[[0, 0]]")
+    Path("plan.toml").write_text(plan, "utf-8")
+    gui.click(tab.go)
+    assert "has changed" in gui.banner and not tab.running and tab.map.layer.dies == [(0, 0)]
+    gui.click(tab.go)
+    carry_out_requests(gui, until=lambda: not tab.running)
+    first = tab.folder.path
+    Path("plan.toml").write_text(plan.replace('"7"', '"8"'), "utf-8")
+    tab.open_plan(Path("plan.toml"))
+    assert "wafer 8" in tab.title.text() and tab.folder.path != first
+    assert (tab.go.text(), gui.banner) == ("Start", "")
+    tab.folder.edit.setText(str(first))
+    tab.folder.edit.editingFinished.emit()
+    assert "another run" in gui.banner and "wafer.id was '7'" in gui.banner
+
+
+def test_a_bench_shown_as_simulated_never_starts_as_a_real_one(gui, tab):
+    real = ('[simulation]\ndevice = "nmos"', ""), ("GPIB0", "GPIB77")
+    bench_file("bench.toml", *real, extra='\n[prober]\nmodel = "manual"\n')
+    gui.click(tab.go)
+    assert "REAL" in tab.title.text() and gui.simulation and not tab.running
+
+
 def test_the_queue_and_a_wafer_never_share_the_bench(gui, tab):
     gui.queue_and_hold()
     gui.click(tab.go)

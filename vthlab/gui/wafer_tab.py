@@ -1,6 +1,7 @@
 """Start, pause and resume a wafer plan, and look at its dies."""
 
 import contextlib
+import logging
 import re
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -25,9 +26,11 @@ from vthlab.gui.station import Station
 from vthlab.gui.wafer_map import WaferMap
 from vthlab.wafer import Plan, Progress, Record, Store, load_plan, run_plan
 from vthlab.wafer.checks import check_plan, expected_seconds
-from vthlab.wafer.plan import Die
+from vthlab.wafer.plan import Die, differences
 from vthlab.wafer.report import write_report
 from vthlab.wafer.summary import Layer, layers
+
+log = logging.getLogger(__name__)
 
 
 class WaferTab(look.Tab):
@@ -42,6 +45,7 @@ class WaferTab(look.Tab):
         self._memory, self._borrow_bench = memory, borrow_bench
         self._plan: Plan | None = None
         self._plan_file: Path | None = None
+        self._simulated: bool | None = None  # None if the plan's bench file is at fault
         self._layers: list[Layer] = []
         self._chosen_die: Die | None = None
         self._run: Future[Progress] | None = None
@@ -61,10 +65,8 @@ class WaferTab(look.Tab):
 
     def open_plan(self, path: Path) -> None:
         with self._reporting():
-            plan = load_plan(path)
-            name = re.sub(r"[^\w-]+", "_", f"{plan.wafer.lot}_{plan.wafer.id}")
-            last = self._memory.recall("wafer folders").get(str(path.absolute()))
-            self._use(plan, path.absolute(), last or str(path.parent / name))
+            plan, path = load_plan(path), path.absolute()
+            self._use(plan, path, self._folder_for(plan, path))
 
     def open_example(self) -> None:
         plan = load_plan(str(files("vthlab.wafer") / "templates" / "plan.toml"))
@@ -79,16 +81,21 @@ class WaferTab(look.Tab):
     def start(self) -> None:
         """The plan's file is read again, as the command line would."""
         with self._reporting():
-            plan = self._plan = load_plan(self._plan_file) if self._plan_file else self._plan
+            plan = load_plan(self._plan_file) if self._plan_file else self._plan
             assert plan
-            check_plan(plan, load_bench_file(plan.bench))
+            config = load_bench_file(plan.bench)
+            check_plan(plan, config)
+            if (plan, config.simulation is not None) != (self._plan, self._simulated):
+                self._show_changed(plan)
+                return
             station, operator = self._borrow_bench(plan.bench)
             station.prepare(expected_seconds(plan, station.bench.config), operator)
             if self._plan_file:
-                folders = {str(self._plan_file): str(self.folder.path)}
+                folders = {_key(plan, self._plan_file): str(self.folder.path)}
                 self._memory.keep("wafer folders", self._memory.recall("wafer folders") | folders)
             self._stop.clear()
             self._chosen_die = None
+            log.info("Probing the wafer into %s.", self.folder.path)
             self._run = in_thread(
                 partial(
                     run_plan,
@@ -127,8 +134,22 @@ class WaferTab(look.Tab):
         except (InputError, BenchError, OSError) as error:
             self.failed.emit(f"{lead}{error}")
 
+    def _show_changed(self, plan: Plan) -> None:
+        """Only what is on show may start: never another wafer, nor real probes for simulated."""
+        assert self._plan
+        folder, file = self.folder.edit.text(), self._plan_file
+        if file and _key(plan, file) != _key(self._plan, file):
+            folder = self._folder_for(plan, file)
+        self.failed.emit("Not started. The plan or its bench has changed: check it, then start.")
+        self._use(plan, file, folder)
+
+    def _folder_for(self, plan: Plan, file: Path) -> str:
+        name = re.sub(r"[^\w-]+", "_", f"{plan.wafer.lot}_{plan.wafer.id}")
+        return self._memory.recall("wafer folders").get(_key(plan, file), str(file.parent / name))
+
     def _use(self, plan: Plan, file: Path | None, folder: str) -> None:
         self._plan, self._plan_file, self._chosen_die = plan, file, None
+        self._simulated = self._is_simulated(plan, quietly=file is None)
         self.folder.edit.setText(folder)
         self.pages.setCurrentIndex(1)
         self._read_folder()
@@ -141,6 +162,7 @@ class WaferTab(look.Tab):
             with Store(self.folder.path) as store:
                 self._layers, progress = layers(store), Progress(store.done, store.planned)
                 simulated: bool | None = store.get("simulation") is not None
+                self._note_other_run(store, plan)
         except InputError:
             dies = plan.route()
             self._layers = [
@@ -149,17 +171,30 @@ class WaferTab(look.Tab):
                 for set_point in plan.set_points
             ]
             progress = Progress(0, len(dies) * len(self._layers))
-            simulated = self._is_simulated(plan)
-        bench = {True: "simulated bench", False: "REAL bench", None: "no bench"}[simulated]
+            simulated = self._simulated
+        bench = {True: "Simulated bench", False: "REAL bench", None: "No bench"}[simulated]
         wafer = self._layers[0].wafer
-        self.title.setText(f"Lot {wafer.lot}, wafer {wafer.id}  ·  {bench}")
+        self.title.setText(f"{bench}  ·  lot {wafer.lot}, wafer {wafer.id}")
         self.layer_choice.offer([layer.title for layer in self._layers])
         measured = self._layers[self.layer_choice.currentIndex()].records
         self._show_progress(progress)
         self._show_layer(self._chosen_die or next(reversed(measured), None))
 
-    def _is_simulated(self, plan: Plan) -> bool | None:
-        with self._reporting():
+    def _note_other_run(self, store: Store, plan: Plan) -> None:
+        """Else its map would pass for this plan's, and its "Finished" too."""
+        before, after = (p.model_dump(mode="json", exclude={"bench"}) for p in (store.plan, plan))
+        changes = list(differences(before, after))
+        if self._plan_file and self._simulated == (store.get("simulation") is None):
+            changes.insert(0, f"its bench was {'real' if self._simulated else 'simulated'}")
+        if changes:
+            self.failed.emit(
+                f"The map is that of another run in {store.folder}: {'; '.join(changes[:3])}. "
+                "To probe this plan, choose a new folder."
+            )
+
+    def _is_simulated(self, plan: Plan, *, quietly: bool) -> bool | None:
+        """An earlier run can be looked at without its bench."""
+        with contextlib.suppress(InputError) if quietly else self._reporting():
             config = load_bench_file(plan.bench)
             check_plan(plan, config)
             return config.simulation is not None
@@ -183,7 +218,8 @@ class WaferTab(look.Tab):
             self._run = None
             self._show_progress(self._progress)
             with self._reporting("The wafer run failed. "):
-                ended.result()
+                done, planned, _ = ended.result()
+                log.info("The wafer run has %d of %d sites.", done, planned)
 
     def _place_of(self, record: Record) -> int:
         keys = [(layer.subsite, layer.set_point) for layer in self._layers]
@@ -265,3 +301,8 @@ class WaferTab(look.Tab):
         layout = QtWidgets.QVBoxLayout(self)
         layout.addLayout(look.row(*self._openers, self.title, self.report, stretch=3))
         layout.addWidget(self.pages, 1)
+
+
+def _key(plan: Plan, file: Path) -> str:
+    """One file serves wafer after wafer, and each has its own folder."""
+    return repr((str(file), plan.wafer.lot, plan.wafer.id))
