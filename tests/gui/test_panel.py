@@ -1,6 +1,6 @@
 import numpy as np
 
-from vthlab.gui.panel import Panel, style
+from vthlab.gui.panel import Panel, free_corner, style
 from vthlab.gui.qt import pg
 
 
@@ -18,3 +18,14 @@ def test_a_prefix_does_not_outlive_its_unit_nor_a_log_axis_move_the_gate_range()
     view.grab()
     assert panel.viewRange()[0] == [-1, 3]
     view.deleteLater()
+
+
+def test_log_ticks_within_a_decade_read_true():
+    ticks = np.log10([1e-9, 1.2e-5, 1.4e-5, 100])
+    axis = Panel("Id").getAxis("left")
+    assert axis.logTickStrings(ticks, 1, None) == ["1e-9", "1.2e-5", "1.4e-5", "1e2"]
+
+
+def test_a_caption_takes_the_corner_that_the_curve_leaves_free():
+    x = np.linspace(0, 1, 20)
+    assert [free_corner([(x, y)], (0, 0), (1, 0)) for y in (x, -x)] == [(0, 0), (1, 0)]

@@ -8,7 +8,7 @@ from vthlab.gui import look
 from vthlab.gui.captions import captions
 from vthlab.gui.evaluation import Evaluation, Line, is_output
 from vthlab.gui.fit_panel import FitPanel
-from vthlab.gui.panel import Panel, sound, style
+from vthlab.gui.panel import Panel, free_corner, sound, style
 from vthlab.gui.qt import QtGui, pg
 
 _MOST_NAMED_CURVES = 7
@@ -87,7 +87,7 @@ class CurvePlots(BriefPlots):
         names = captions(curves)
         some = np.linspace(0, len(names) - 1, min(len(names), _MOST_NAMED_CURVES)).round()
         key = [(f"━ {names[n]}", styles[n]["pen"].color().name()) for n in some.astype(int)]
-        self.linear.caption(key, (1, 1) if lines and np.nansum(lines[0][1]) < 0 else (0, 0))
+        self.linear.caption(key, free_corner(lines, (0, 0), (1, 1), (1, 0), (0, 1)))
 
     def _adjustable(self, evaluation: Evaluation) -> bool:
         return bool(

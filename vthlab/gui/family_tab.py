@@ -9,7 +9,7 @@ from vthlab.gui import captions, look
 from vthlab.gui.dataset import Dataset
 from vthlab.gui.error_bars import ErrorBars
 from vthlab.gui.evaluation import Evaluation, Request
-from vthlab.gui.panel import style
+from vthlab.gui.panel import free_corner, style
 from vthlab.gui.qt import Qt, QtWidgets
 from vthlab.gui.threshold_tab import ThresholdWidget
 
@@ -38,7 +38,7 @@ class FamilyTab(look.Tab):
         grid.addWidget(self.summary, 2, 0, 1, 2)
         grid.setColumnStretch(0, 1)
         grid.setRowStretch(1, 1)
-        self.summary.setFixedHeight(self.fontMetrics().lineSpacing() * 5 + 9)
+        self.summary.setFixedHeight(self.fontMetrics().height() * 5 + 14)
         hint = "For a back-gate family or a temperature series, Vth is plotted here against that."
         self.pages = look.pages(hint, page)
         QtWidgets.QStackedLayout(self).addWidget(self.pages)
@@ -87,8 +87,7 @@ class FamilyTab(look.Tab):
         self.plot.panel.draw(lines, [style(shade, 2, width=1) for shade in shades])
         names = captions.captions([curves[group[0]] for group in groups], held)
         key = [(f"━ {name}", shade) for name, shade in zip(names, shades, strict=False)]
-        falling = bool(lines) and lines[0][1][0] > lines[0][1][-1]
-        self.plot.panel.caption(key if groups[1:] else [], (1, 0) if falling else (0, 0))
+        self.plot.panel.caption(key if groups[1:] else [], free_corner(lines, (0, 0), (1, 0)))
         self.plot.display(
             (x[n], results[n], look.FIT if n == self._evaluation.selected else shade)
             for group, shade in zip(groups, shades, strict=False)

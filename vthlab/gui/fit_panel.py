@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from vthlab.gui import look
-from vthlab.gui.evaluation import Evaluation, Window
-from vthlab.gui.panel import Panel, sound, style
+from vthlab.gui.evaluation import Evaluation, Line, Window
+from vthlab.gui.panel import Panel, free_corner, sound, style
 from vthlab.gui.qt import QtCore, pg
 
 
@@ -22,18 +22,17 @@ class FitPanel(Panel):
         self._placing = False
 
     def display(self, evaluation: Evaluation, *, movable: bool) -> None:
-        drawn, finding = evaluation.construction, evaluation.finding
+        finding = evaluation.finding
         result = finding.result if finding else None
         self._spread.setVisible(bool(result and result.window))
         if result and result.window:
             self._spread.setRegion((result.vth - result.sigma, result.vth + result.sigma))
-        self._draw(evaluation)
+        lines = self._draw(evaluation)
         self._place(_window(evaluation, movable), movable)
-        p_type = drawn and drawn.x.size and drawn.x[0] > drawn.x[-1]
         hint = [(result.method + ": drag the window" * movable, look.FIT)] if result else []
-        self.caption(hint, (1, 0) if p_type else (0, 0))
+        self.caption(hint, free_corner(lines[:1], (0, 0), (1, 0)))
 
-    def _draw(self, evaluation: Evaluation) -> None:
+    def _draw(self, evaluation: Evaluation) -> list[Line]:
         if drawn := evaluation.construction:
             lines = [(drawn.x, drawn.y), (drawn.line_x, drawn.line_y)]
             label, log, limits = drawn.label, drawn.log, drawn.limits
@@ -54,6 +53,7 @@ class FitPanel(Panel):
             self.setYRange(*np.log10(limits) if log else limits)
         else:
             self.enableAutoRange(axis="y")
+        return lines
 
     def _place(self, window: Window | None, movable: bool) -> None:
         region = self.fit_window

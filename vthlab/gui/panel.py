@@ -56,9 +56,9 @@ class Panel(pg.PlotItem):
         log = self.getAxis("left").logMode
         for item, (x, y), style in zip(self._lines, lines, styles, strict=False):
             y = np.where(y > 0, y, np.nan) if log else y
-            if item.isVisible() or np.isfinite(y).any():
-                item.setData(x, y, connect="finite", **style)
-            item.setVisible(bool(np.isfinite(y).any()))
+            shown = bool(np.isfinite(y).any())
+            item.setData(*(x, y) if shown else ([], []), connect="finite", **style)
+            item.setVisible(shown)
         for item in self._lines[len(lines) :]:
             item.setVisible(False)
         if log and not lines:
@@ -92,7 +92,9 @@ class _Axis(pg.AxisItem):
         return [(step, [float(n) for n in range(int(np.ceil(low)), int(high) + 1) if not n % step])]
 
     def logTickStrings(self, values: Any, scale: float, spacing: Any) -> list[str]:
-        return [f"{10.0**value:.0e}".replace("e-0", "e-").replace("e+0", "e") for value in values]
+        """With the digits it takes to tell ticks apart, where less than a decade is on show."""
+        parts = (f"{10.0**value:.2e}".split("e") for value in values)
+        return [f"{float(digits):g}e{int(power)}" for digits, power in parts]
 
 
 def style(colour: Any, points: int, *, marked: bool = False, width: float = 1.6) -> dict[str, Any]:
@@ -106,6 +108,18 @@ def style(colour: Any, points: int, *, marked: bool = False, width: float = 1.6)
         "symbolBrush": colour,
         "symbolPen": None,
     }
+
+
+def free_corner(lines: Sequence[Line], *corners: tuple[int, int]) -> tuple[int, int]:
+    """Of these corners, the first that holds the fewest points."""
+    x, y = (np.concatenate([[], *(line[axis] for line in lines)]) for axis in (0, 1))
+    finite = np.isfinite(x) & np.isfinite(y)
+    if not finite.any():
+        return corners[0]
+    right, up = ((v - v.min()) / (np.ptp(v) or 1) for v in (x[finite], y[finite]))
+    return min(
+        corners, key=lambda c: np.sum((abs(right - c[0]) < 0.3) & (abs(1 - up - c[1]) < 0.3))
+    )
 
 
 def sound(values: Any) -> Floats:
