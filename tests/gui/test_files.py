@@ -124,3 +124,48 @@ def test_ten_thousand_points_are_drawn_plainly_and_extracted_in_the_background(g
     assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
     (line,) = gui.tab.plots.linear.listDataItems()
     assert line.xData.size == 10_000 and not line.opts["symbol"] and line.opts["pen"].width() == 1
+
+
+def test_a_file_without_a_table_is_refused_and_not_asked_about(gui):
+    Path("empty.csv").touch()
+    for name in ("empty.csv", "missing.csv"):
+        gui.window.open_path(Path(name))
+        assert name in gui.banner and gui.window.hints_dialog is None
+
+
+def test_the_selected_row_is_the_run_on_show_whatever_is_ticked(gui):
+    browser = gui.window.browser
+    for name in ("a.csv", "b.csv"):
+        open_path(gui, table(name))
+    gui.pick(gui.tab.run_choice, "a.csv")
+    assert browser.currentItem().text(1) == "a.csv"
+    gui.click(gui.window.browser_widget.hide_button)
+    assert gui.tab.dataset.name == "a.csv"
+    other = browser.topLevelItem(1)
+    box = QtCore.QPoint(10, browser.visualItemRect(other).center().y())
+    gui.qtbot.mouseClick(browser.viewport(), Qt.MouseButton.LeftButton, pos=box)
+    assert other.checkState(0) == Qt.CheckState.Checked
+    assert gui.window.manager.experiments[1].curve_list[1] in gui.window.plot_widget.plot.items
+
+
+def test_a_pair_shows_its_dibl_and_a_clicked_method_gives_the_value_in_its_row(gui):
+    open_path(gui, measure(make_procedure("pair", "nmos", gate_step=0.05), out="old").files[0])
+    assert "DIBL" in gui.tab.readout.reason.text() and "300 K" in gui.tab.readout.method.text()
+    gui.tab.plots.fit.fit_window.setRegion((0.6, 1.2))
+    gui.settle()
+    assert "your window" in gui.window.browser.currentItem().text(4)
+    compared = [result.method for result in gui.tab.evaluation.compared]
+    for row in map(compared.index, ("sqrt-id", "max-gm")):
+        gui.window.methods.table.cellClicked.emit(row, 0)
+        gui.settle()
+        assert gui.tab.threshold.vth == gui.tab.evaluation.compared[row].vth
+
+
+def test_a_copy_takes_its_record_along_and_replaces_no_other(gui, monkeypatch):
+    source = str(measure(make_procedure("linear", "nmos", gate_step=0.2), out="old").files[0])
+    monkeypatch.setattr(QtWidgets.QFileDialog, "getSaveFileName", lambda *_: ("copy", ""))
+    gui.window.save_experiment_copy(source)
+    open_path(gui, Path("copy.csv"))
+    assert "simulated" in gui.tab.origin.text()
+    gui.window.save_experiment_copy(source)
+    assert "exists already" in gui.banner

@@ -59,7 +59,7 @@ def test_vth_appears_before_the_sweep_ends(gui):
     assert gui.window.manager._worker.port is None
     gui.go_on.set()
     gui.settle()
-    assert gui.tab.readout.status.text() == "ok"
+    assert gui.tab.readout.status.text() == "ok" and "simulated" in gui.tab.origin.text()
     assert "still measuring" not in gui.tab.readout.method.text()
 
 
@@ -81,9 +81,10 @@ def test_a_family_is_plotted_against_what_varies(gui):
 
 def test_runs_queued_in_one_second_get_a_file_each(gui):
     gui.enter(gate_step="0.1", sample="../a <b>")
+    gui.window.run_panel.folder.edit.setText("~no such user")
     experiments = [gui.queue() for _ in range(3)]
     gui.settle()
-    assert {Path(e.data_filename).parent for e in experiments} == {Path("runs").absolute()}
+    assert {Path(e.data_filename).parent for e in experiments} == {Path.cwd() / "~no such user"}
     for experiment in experiments:  # Also of those that were on show for no time at all.
         assert record_of(experiment)["results"][0]["method"] in experiment.browser_item.text(4)
     assert [len(Results.load(e.data_filename).data) for e in experiments] == [21] * 3
@@ -108,3 +109,10 @@ def test_a_sequence_is_queued_whole_or_not_at_all(gui):
     gui.settle()
     records = [record_of(experiment) for experiment in gui.window.manager.experiments]
     assert [record["results"][0]["vd"] for record in records] == [0.05, 0.1]
+    steps = [experiment.browser_item.text(5) for experiment in gui.window.manager.experiments]
+    assert steps == ["Drain voltage 0.05 V", "Drain voltage 0.1 V"]
+    for content in (b'- "Drain volts", "[1]"', b"\xff\x81"):
+        gui.window.banner.report("")
+        Path("sequence.txt").write_bytes(content)
+        gui.window.sequencer.load_sequence(filename="sequence.txt")
+        assert "not loaded" in gui.banner

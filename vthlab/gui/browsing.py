@@ -1,6 +1,7 @@
 """The half of the window that lists runs and files, and shows what is selected."""
 
 import logging
+import shutil
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,14 +24,14 @@ from vthlab.gui.evaluation import Evaluation
 from vthlab.gui.family_tab import FamilyTab
 from vthlab.gui.log_tab import mend_log
 from vthlab.gui.methods_tab import MethodsTab
-from vthlab.gui.opening import HintsDialog, OpenedFile, open_file
+from vthlab.gui.opening import HintsDialog, OpenedFile, UnreadableError, open_file
 from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.gui.threshold_tab import ThresholdWidget
 from vthlab.procedures import TemperatureSweep
 
 log = logging.getLogger(__name__)
 
-_STATUS_COLUMN, _RESULT_COLUMN = 3, 4
+_STATUS_COLUMN, _RESULT_COLUMN, _STEP_COLUMN = 3, 4, 5
 
 
 class _Traces(ResultsCurve):
@@ -58,6 +59,7 @@ class BrowsingWindow(ManagedWindow):
         self._dress_browser()
         self.browser.currentItemChanged.connect(self._show_selected)
         self.threshold.evaluated.connect(self._note_result)
+        self.threshold.evaluated.connect(self._select_shown)
         self.setAcceptDrops(True)
 
     def report(self, text: str) -> None:
@@ -92,6 +94,9 @@ class BrowsingWindow(ManagedWindow):
             return
         try:
             opened = wait_for(partial(open_file, path, **hints))
+        except UnreadableError as error:
+            self.report(f"Not opened. {error}")
+            return
         except InputError as error:
             self._ask_hints(path, str(error).removeprefix(f"{path}: "), hints)
             return
@@ -104,6 +109,32 @@ class BrowsingWindow(ManagedWindow):
             experiment.browser_item.setText(_STATUS_COLUMN, "Opened")
         self.browser.setCurrentItem(experiment.browser_item)
         log.info("Opened %s.", path)
+
+    def browser_item_changed(self, item: Any, column: int) -> None:
+        """A tick is for the Results Graph alone. The other tabs follow the selection."""
+        if column == 0 and (experiment := self.manager.experiments.with_browser_item(item)):
+            graph, ticked = self.plot_widget, item.checkState(0) == Qt.CheckState.Checked
+            (graph.load if ticked else graph.remove)(experiment.curve_list[1])
+
+    def save_experiment_copy(self, source_filename: str) -> None:
+        """With the record, which alone says that a run was simulated, or did not finish."""
+        source = Path(source_filename)
+        name, _ = QtWidgets.QFileDialog.getSaveFileName(self, "Save a copy", source_filename)
+        if not name:
+            return
+        copy = Path(name if Path(name).suffix else name + source.suffix)
+        files = {source: copy}
+        if record_path(source).exists():
+            files[record_path(source)] = record_path(copy)
+        # The dialog has asked about the name that was typed, and no other.
+        if taken := [path for path in files.values() if path != Path(name) and path.exists()]:
+            self.report(f"Not copied. {taken[0]} exists already.")
+            return
+        try:
+            for old, new in files.items():
+                shutil.copy2(old, new)
+        except OSError as error:
+            self.report(f"Not copied. {error}")
 
     def delete_experiment_data(self, experiment: Any) -> None:
         """A record is of no use without its rows."""
@@ -138,8 +169,10 @@ class BrowsingWindow(ManagedWindow):
     def _dress_browser(self) -> None:
         self.browser.setSortingEnabled(False)
         self.browser.setRootIsDecorated(False)
-        self.browser.setHeaderLabels(["Graph", "File", "Progress", "Status", "Result"])
-        for column, width in enumerate((56, 330, 110, 80)):
+        self.browser.setHeaderLabels(["Graph", "File", "Progress", "Status", "Result", "Sequence"])
+        self.browser.hideColumn(_STEP_COLUMN)
+        self.browser.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # Names differ at their ends.
+        for column, width in enumerate((56, 320, 90, 70, 260)):
             self.browser.setColumnWidth(column, width)
         self.browser_widget.open_button.setText("Open…")
         self.browser_widget.open_button.setShortcut(QtGui.QKeySequence.StandardKey.Open)
@@ -152,15 +185,26 @@ class BrowsingWindow(ManagedWindow):
 
     def _show_selected(self, item: Any) -> None:
         if experiment := self.manager.experiments.with_browser_item(item):
-            item.setCheckState(0, Qt.CheckState.Checked)
             self.threshold.show_dataset(experiment.curve_list[0])
+
+    def _select_shown(self, dataset: Dataset | None) -> None:
+        for experiment in self.manager.experiments:
+            item = experiment.browser_item
+            if dataset is experiment.curve_list[0] and item is not self.browser.currentItem():
+                self.browser.setCurrentItem(item)
 
     def _note_result(self, dataset: Dataset | None, evaluation: Evaluation) -> None:
         """Never a live value, which would go stale once another run is on show."""
         if evaluation.request.curves and not evaluation.request.growing:
             for experiment in self.manager.experiments:
                 if dataset is experiment.curve_list[0]:
-                    self._list_results(experiment, [r for _, r in evaluation.findings if r])
+                    remark = ", in your window" * bool(evaluation.request.windows)
+                    self._list_results(experiment, [r for _, r in evaluation.findings if r], remark)
 
-    def _list_results(self, experiment: Any, results: list[Threshold]) -> None:
-        experiment.browser_item.setText(_RESULT_COLUMN, summary(results))
+    def _list_results(self, experiment: Any, results: list[Threshold], remark: str = "") -> None:
+        experiment.browser_item.setText(_RESULT_COLUMN, summary(results) + remark)
+
+    def _list_step(self, experiment: Any, step: str) -> None:
+        if step:
+            experiment.browser_item.setText(_STEP_COLUMN, step)
+            self.browser.showColumn(_STEP_COLUMN)

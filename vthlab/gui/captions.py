@@ -41,6 +41,12 @@ def _conditions(curve: Curve, axes: Sequence[str]) -> Iterator[str]:
             yield "Vd = Vg"
 
 
+def conditions_of(curves: Sequence[Curve]) -> str:
+    """Those that the curves of one result share."""
+    first, *others = ([*_conditions(curve, AXES)] for curve in curves)
+    return ", ".join(text for text in first if all(text in other for other in others))
+
+
 def finding_captions(evaluation: Evaluation) -> list[str]:
     return captions([finding.curves[0] for finding in evaluation.findings])
 

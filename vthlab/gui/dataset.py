@@ -61,11 +61,16 @@ class Dataset:
         return self._seen is not None and not self._seen[1]
 
     def origin(self, curve: Curve) -> str:
-        """For a file, the columns and conditions that the reader used."""
-        if not isinstance(self.results, OpenedFile):
-            return ""
-        simulated = ["measured on a simulated bench"] * bool(self.results.record.get("simulated"))
-        return "  ·  ".join(note.rstrip(".") for note in [*curve.notes, *simulated])
+        """What a file's reader used. A run says if it was simulated, as the bench may change."""
+        procedure, notes = self.results.procedure, []
+        if isinstance(self.results, OpenedFile):
+            notes, simulated = list(curve.notes), self.results.record.get("simulated")
+        else:
+            simulated = (
+                isinstance(procedure, Sweep) and procedure.bench and procedure.bench.simulation
+            )
+        notes += ["Measured on a simulated bench"] * bool(simulated)
+        return "  ·  ".join(note.rstrip(".") for note in notes)
 
     @property
     def ending(self) -> str:

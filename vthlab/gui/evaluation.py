@@ -33,9 +33,11 @@ _Options = tuple[tuple[str, Any], ...]
 
 @dataclass(frozen=True)
 class Request:
-    """`windows` and `selected` count findings.
+    """What the user wants to see.
 
     Attributes:
+        windows: By the number of the finding.
+        selected: Numbers of curves, which outlast a change of method. The best of them is shown.
         growing: Whether the last curve is still being measured.
         pairs: Whether the curves come as a linear one, then a saturated one.
         stack: The oxide thicknesses of a back-gate family.
@@ -47,7 +49,7 @@ class Request:
     method: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
     windows: Mapping[int, Window] = field(default_factory=dict)
-    selected: int | None = None
+    selected: tuple[int, ...] = ()
     stack: Mapping[str, float | None] = field(default_factory=dict)
 
 
@@ -74,6 +76,13 @@ class Evaluation:
     @property
     def finding(self) -> Finding | None:
         return self.findings[self.selected] if self.findings else None
+
+    def curve_numbers(self, finding: int, *, with_partner: bool = False) -> tuple[int, ...]:
+        """Those of a finding, as `Request.selected` holds them."""
+        curves, group = self.request.curves, self.findings[finding].curves
+        if with_partner and self.request.pairs:
+            group = _pair_of(group[0], curves)
+        return tuple(map(curves.index, group))
 
 
 def is_output(curves: Sequence[Curve]) -> bool:
@@ -132,8 +141,8 @@ def _find(evaluation: Evaluation) -> None:
     if number < len(complete):
         compared = _pair_of(group[0], request.curves) if request.pairs else group
         evaluation.compared = _extract_all(compared, tuple(request.options.items()))
-    if len(complete) > 1 and not request.windows:
-        done = tuple(curve for group in complete for curve in group)
+    done = tuple(curve for group in complete for curve in group)
+    if len(done) > 1 and not request.windows:
         if size == 2 and method in METHODS and not METHODS[method].needs_pair:
             method = request.method  # The saturated curves need a method of their own.
         evaluation.series = _series(done, method, (*request.stack.items(), *options))
@@ -146,8 +155,9 @@ def _selected(request: Request, findings: list[Finding]) -> int:
         (curve, *_), result = findings[number]
         return not result or result.status != "ok", abs(curve.vb or 0), abs(curve.fixed_vd or 0)
 
-    if request.selected is not None:
-        return min(request.selected, len(findings) - 1)
+    wanted = {curve for n, curve in enumerate(request.curves) if n in request.selected}
+    if chosen := [n for n, finding in enumerate(findings) if wanted.intersection(finding.curves)]:
+        return min(chosen, key=rank)
     return len(findings) - 1 if request.growing else min(range(len(findings)), key=rank)
 
 

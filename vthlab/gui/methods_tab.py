@@ -29,7 +29,9 @@ class MethodsTab(look.Tab):
             "The methods are compared here once a transfer curve is complete.", page
         )
         QtWidgets.QStackedLayout(self).addWidget(self.pages)
-        self.table.cellClicked.connect(lambda row: source.set_method(self._results[row].method))
+        self.table.cellClicked.connect(
+            lambda row: source.set_method(self._results[row].method, same_curve=True)
+        )
         source.evaluated.connect(self._display)
 
     def _display(self, dataset: Dataset | None, evaluation: Evaluation) -> None:

@@ -9,7 +9,10 @@ import numpy as np
 from pymeasure.experiment import Procedure
 
 from vthlab.curve import Curve
+from vthlab.errors import InputError
 from vthlab.files import read
+from vthlab.files.export import ExportError
+from vthlab.files.loading import NoDataError
 from vthlab.files.run_file import COLUMNS, is_run_file, recorded_extraction
 from vthlab.files.run_record import load_record
 from vthlab.gui import look
@@ -27,6 +30,10 @@ _HINTS = {
     "polarity": ("Polarity", "n or p"),
 }
 _STATUSES = {"finished": Procedure.FINISHED, "aborted": Procedure.ABORTED}
+
+
+class UnreadableError(InputError):
+    """No hint would help."""
 
 
 class Opened(Procedure):
@@ -55,7 +62,12 @@ class OpenedFile:
 
 
 def open_file(path: Path, **hints: Any) -> OpenedFile:
-    curves = read(path, **hints)
+    try:
+        curves = read(path, **hints)
+    except InputError as error:
+        if not path.is_file() or isinstance(error.__context__, NoDataError | ExportError):
+            raise UnreadableError(str(error)) from None
+        raise
     with path.open(encoding="utf-8", errors="replace") as file:
         record = (load_record(path) if is_run_file(file.read(20_000)) else None) or {}
     procedure = Opened()

@@ -1,5 +1,6 @@
 """Beneath the form: where runs are saved, how long this one takes or why it is refused."""
 
+import os
 from pathlib import Path
 
 from vthlab.gui import look
@@ -26,7 +27,8 @@ class FolderField(QtWidgets.QWidget):
 
     @property
     def path(self) -> Path:
-        return Path(self.edit.text().strip()).expanduser().absolute()
+        # Path.expanduser raises on a name such as "~old".
+        return Path(os.path.expanduser(self.edit.text().strip())).absolute()  # noqa: PTH111
 
     def _browse(self) -> None:
         if folder := QtWidgets.QFileDialog.getExistingDirectory(self, "Folder", str(self.path)):

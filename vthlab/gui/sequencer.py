@@ -1,6 +1,8 @@
 """PyMeasure's sequencer, queueing all of a sequence or none of it."""
 
 from collections import ChainMap
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ class Sequencer(SequencerWidget):
     def __init__(self, inputs: Inputs, window: Any) -> None:
         super().__init__(list(inputs.fields), parent=window)
         self._form = inputs
+        self.data.load = partial(self._load, self.data.load)
         self.queue_button.setProperty("primary", True)
         hint = (
             "Each run takes the inputs, with these values in their place. A sequence is a list "
@@ -30,6 +33,14 @@ class Sequencer(SequencerWidget):
 
     def queue_sequence(self) -> None:
         self._parent.queue_all(self._procedures)
+
+    def _load(self, load: Callable[..., None], *file: Any, **how: Any) -> None:
+        """The stock widget only logs a bad file, and the sequence before would be queued for it."""
+        try:
+            load(*file, **how)
+        except (SequenceEvaluationError, UnicodeError) as error:
+            cause = str(error).partition(", valid parameters")[0]
+            self._parent.report(f"The sequence was not loaded, and the one before stays. {cause}")
 
     def _procedures(self) -> list[Sweep]:
         try:
@@ -48,3 +59,11 @@ class Sequencer(SequencerWidget):
             )
             for step in steps
         ]
+
+
+def sequence_steps(procedures: list[Sweep]) -> list[str]:
+    """The settings that tell each run from the others."""
+    values = [procedure.parameter_values() for procedure in procedures]
+    varied = [name for name in values[0] if any(v.get(name) != values[0][name] for v in values)]
+    settings = [procedure.parameter_objects() for procedure in procedures]
+    return [", ".join(f"{s[n].name} {s[n]}" for n in varied if n in s) for s in settings]

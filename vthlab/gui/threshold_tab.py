@@ -9,7 +9,7 @@ from vthlab.extraction import METHODS, Threshold, check_options
 from vthlab.files.run_file import COLUMNS
 from vthlab.gui import look
 from vthlab.gui.background import Latest, every
-from vthlab.gui.captions import finding_captions
+from vthlab.gui.captions import conditions_of, finding_captions
 from vthlab.gui.curve_plots import CurvePlots
 from vthlab.gui.dataset import Dataset
 from vthlab.gui.evaluation import Evaluation, Request, evaluate
@@ -102,11 +102,15 @@ class ThresholdWidget(look.Tab):
         elif not self._jobs.busy and self._read():
             self._evaluate()
 
-    def set_method(self, method: str) -> None:
-        self._choose(method=method, windows={})
+    def set_method(self, method: str, *, same_curve: bool = False) -> None:
+        """Unless a curve was chosen, the one that suits the method best is shown."""
+        shown, selected = self.evaluation, self.evaluation.request.selected
+        if shown.finding and (same_curve or selected):
+            selected = shown.curve_numbers(shown.selected, with_partner=True)
+        self._choose(method=method, windows={}, selected=selected)
 
     def select(self, number: int) -> None:
-        self._choose(selected=number)
+        self._choose(selected=self.evaluation.curve_numbers(number))
 
     def _read(self) -> bool:
         return self.dataset is not None and self.dataset.read()
@@ -122,7 +126,9 @@ class ThresholdWidget(look.Tab):
         windows.pop(self.evaluation.selected, None)
         if window and window[0] != window[1]:
             windows[self.evaluation.selected] = window[0], window[1]
-        self._choose(windows=windows, selected=self.evaluation.selected)
+        if self.evaluation.finding:
+            selected = self.evaluation.curve_numbers(self.evaluation.selected)
+            self._choose(windows=windows, selected=selected)
 
     def _evaluate(self) -> None:
         dataset = self.dataset
@@ -159,9 +165,12 @@ class ThresholdWidget(look.Tab):
         remarks = [self.dataset.ending] if self.dataset and self.dataset.ending else []
         if window := request.windows.get(evaluation.selected):
             remarks.append("Fitted in your window, {:.3g} to {:.3g} V.".format(*window))
-        if self.threshold:
+        if len(evaluation.findings) == 1:  # A pair has its DIBL, and no Family tab to show it.
+            remarks += [f"{series}." for series in evaluation.series]
+        if self.threshold and evaluation.finding:
             live = request.growing and evaluation.selected == len(evaluation.findings) - 1
-            self.readout.show_result(self.threshold, live=live, remark=" ".join(remarks))
+            about = [conditions_of(evaluation.finding.curves), "still measuring" * live]
+            self.readout.show_result(self.threshold, *about, remark=" ".join(remarks))
         else:
             self.readout.show_nothing(
                 " ".join([*remarks, evaluation.problem or self._why_nothing()])

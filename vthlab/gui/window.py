@@ -17,7 +17,7 @@ from vthlab.gui.prompts import Operator
 from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets
 from vthlab.gui.run_panel import RunPanel
 from vthlab.gui.runs import RunQueue, new_results
-from vthlab.gui.sequencer import Sequencer
+from vthlab.gui.sequencer import Sequencer, sequence_steps
 from vthlab.gui.station import Station
 from vthlab.gui.wafer_tab import WaferTab
 from vthlab.procedures import KINDS, Sweep
@@ -74,9 +74,11 @@ class Window(BrowsingWindow):
             for procedure in procedures:
                 procedure.check(self.station.bench.config)
             self.banner.report("")
-            for procedure in procedures:
+            for procedure, step in zip(procedures, sequence_steps(procedures), strict=True):
                 procedure.bench = self.station.bench
-                self.manager.queue(self.new_experiment(new_results(procedure, self.directory)))
+                experiment = self.new_experiment(new_results(procedure, self.directory))
+                self._list_step(experiment, step)
+                self.manager.queue(experiment)
         except InputError as error:
             self.report(f"Not queued. {error}")
         self._remember()
