@@ -77,7 +77,7 @@ class Sweep(Procedure):
                     if close
                     else f"It has {', '.join(self._parameters)}."
                 )
-                raise InputError(f"A {self.KIND} sweep has no setting {name!r}. {hint}")
+                raise InputError(f"The {self.KIND} sweep has no setting {name!r}. {hint}")
             setattr(self, name, value)
         self._convert_parameters()
 

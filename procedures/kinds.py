@@ -108,7 +108,12 @@ class PairSweep(TransferSweep):
         return True
 
     def traces(self) -> list[Trace]:
-        biases = (self.drain_voltage, self.saturation_voltage)
+        linear, saturated = biases = (self.drain_voltage, self.saturation_voltage)
+        if linear == saturated or linear * saturated < 0:
+            raise InputError(
+                f"drain_voltage is {linear:g} V and saturation_voltage {saturated:g} V. A pair "
+                "needs a small and a large voltage of the same sign."
+            )
         return [self._transfer(vd, self.back_gate_voltage) for vd in biases]
 
 

@@ -1,10 +1,11 @@
 """Settings that suit each simulated device."""
 
+from collections.abc import Collection
 from typing import Any
 
 from vthlab.errors import InputError
 from vthlab.procedures.base import Sweep
-from vthlab.procedures.kinds import KINDS
+from vthlab.procedures.kinds import KINDS, TemperatureSweep
 
 
 def _gate(start: float, stop: float, step: float) -> dict[str, float]:
@@ -64,19 +65,41 @@ _METHODS = {
 
 
 def make_procedure(kind: str, device: str | None = None, **parameters: Any) -> Sweep:
-    """A validated procedure. `device` names a simulated device, whose settings are the defaults."""
+    """A validated procedure. `device` names a simulated device, whose settings are the defaults.
+
+    A setting that this sweep would not use raises InputError.
+    """
     if kind not in KINDS:
         raise InputError(f"There is no sweep {kind!r}. Choose {', '.join(KINDS)}.")
     defaults: dict[str, Any] = {}
+    inner = parameters.get("sweep", "linear") if kind == "temperature" else kind
     if device is not None:
         if device not in _PRESETS:
             raise InputError(
                 f"There is no simulated device {device!r}. Choose {', '.join(_PRESETS)}."
             )
-        inner = parameters.get("sweep", "linear") if kind == "temperature" else kind
         method = _METHODS.get((device, f"{kind} {inner}"), _METHODS.get((device, inner), "auto"))
         preset = {"bench_source": f"sim:{device}", "method": method, **_PRESETS[device]}
         defaults = {name: value for name, value in preset.items() if hasattr(KINDS[kind], name)}
+    if inner == "saturation" and "saturation_voltage" in parameters:
+        defaults["connection"] = "fixed"
     procedure = KINDS[kind](**defaults | parameters)
+    _refuse_unused(procedure, inner, parameters)
     procedure.validate()
     return procedure
+
+
+def _refuse_unused(procedure: Sweep, inner: str, given: Collection[str]) -> None:
+    """Else a default voltage would reach the device in place of the one that was asked for."""
+    if inner == "saturation" and "saturation_voltage" in given and procedure.connection == "diode":
+        raise InputError("With connection = diode the drain follows the gate: give no Vd.")
+    if not isinstance(procedure, TemperatureSweep):
+        return
+    if "temperature" in given:
+        raise InputError("This sweep measures its temperature. The set points are `temperatures`.")
+    for name in given:
+        owners = [k for k, cls in KINDS.items() if hasattr(cls, name) and k != procedure.KIND]
+        if owners and inner not in owners:
+            raise InputError(
+                f"{name} is a setting of the {owners[0]} sweep, but `sweep` is {inner}."
+            )

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from vthlab.analysis import Series, analyze_series
 from vthlab.bench import Bench
 from vthlab.curve import Curve
@@ -20,7 +22,7 @@ from vthlab.procedures.loop import AbortedError, DeviceFaultError, SweepLoop
 from vthlab.procedures.outcome import Outcome
 from vthlab.procedures.ranging import Ranger
 from vthlab.procedures.recording import Recording, now
-from vthlab.procedures.tally import Tally
+from vthlab.procedures.tally import Entry, Tally
 from vthlab.procedures.thermal import read_temperature, settle
 from vthlab.procedures.trace import Trace
 
@@ -78,6 +80,7 @@ class Run:
         method = tally.method
         try:
             outcome.curves, outcome.entries = tally.curves, tally.entries()
+            _warn_of_reversed_drain(outcome.entries)
             if outcome.entries and (method := tally.common_method()):
                 outcome.series = self._series(outcome.curves, method)
         except Exception as error:  # The rows are safe, and the record must still be written.
@@ -218,3 +221,19 @@ class Run:
                 ranges, compliance, max(lowest, _ADAPTIVE_LOWEST_RANGE), _ADAPTIVE_DYNAMIC_RANGE
             )
         return Ranger(ranges, compliance, lowest)
+
+
+def _warn_of_reversed_drain(entries: Iterable[Entry]) -> None:
+    """To an extractor this looks like a file that holds |Vd|, but a run knows what it applied."""
+    for entry in entries:
+        curve = entry.curves[0]
+        if entry.result.status == "failed" or not (vd := curve.fixed_vd):
+            continue
+        if vd * (curve.vg[np.abs(curve.id).argmax()] - entry.result.vth) < 0:
+            log.warning(
+                "Vd = %+g V has the wrong sign for this %s-type device, so source and drain have "
+                "swapped and Vth is off by about as much. Reverse the drain voltage.",
+                vd,
+                "p" if vd > 0 else "n",
+            )
+            return

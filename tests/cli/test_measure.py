@@ -28,6 +28,7 @@ def test_measure_and_extract_agree(cli, tmp_path):
     ("flags", "expected"),
     [
         ("saturation --vd 1.5", {"connection": "fixed", "saturation_voltage": 1.5}),
+        ("saturation --set saturation_voltage=0.9", {"connection": "fixed"}),
         ("output --stop 1 --vg 1,2", {"drain_stop": 1, "gate_voltages": "1,2"}),
         ("back-gate --vb -1:0:0.5", {"back_gate_voltages": "-1:0:0.5"}),
         ("temperature --sweep output --step 0.1", {"drain_step": 0.1}),
@@ -47,7 +48,11 @@ def test_flags_become_settings(flags, expected, cli):
         ("linear --bench missing.toml", "vthlab init"),
         ("linear --sim nmos --stop 500", "110 V"),
         ("linear --sim nmos --set delay", "NAME=VALUE"),
-        ("output --sim nmos --adaptive", "no setting 'adaptive'"),
+        ("output --sim nmos --adaptive", "takes no --adaptive"),
+        ("temperature --bench sim:nmos --sweep output --vd 1", "takes no --vd"),
+        ("linear --sim nmos --vg 1", "takes no --vg"),
+        ("linear --sim nmos --temperatures 85C", "Use `measure temperature`"),
+        ("linear --sim nmos --stop 2 --set gate_stop=1", "gate_stop is given twice"),
         ("linear --sim nmos --plot a.doc", ".png"),
     ],
 )
@@ -118,3 +123,11 @@ def test_demo_recovers_the_papers_values(cli, tmp_path):
     assert (coupling, thickness) == pytest.approx((-0.0727, 80), rel=0.15)
     assert heated == pytest.approx([true for true, _ in found[-3:]], abs=0.01)
     assert len(list(tmp_path.glob("*.png"))) == len(report["plots"]) >= 5
+
+
+def test_a_family_is_also_plotted_as_a_series(cli, tmp_path, monkeypatch):
+    for name in ("plot_results", "plot_series"):  # Drawing is slow, and has its own tests.
+        monkeypatch.setattr(f"vthlab.plots.{name}", lambda _, path: path.touch())
+    flags = ["--vb", "0,-1", "--adaptive", "--out", tmp_path, "--plot", tmp_path / "a.png"]
+    assert cli("measure", "back-gate", "--sim", "nmos", *flags).returncode == 0
+    assert {path.name for path in tmp_path.glob("*.png")} == {"a.png", "a-series-1.png"}

@@ -152,7 +152,8 @@ def test_temperature_waits_out_the_overshoot_and_sets_the_chuck_back(bench):
 
 @pytest.mark.parametrize("sweep", ["saturation", "pair", "output", "back-gate"])
 def test_temperature_runs_any_other_kind(sweep, bench):
-    settings = {"temperatures": "27C, 40C", "gate_step": 0.1, "drain_step": 0.6}
+    step = {"drain_step": 0.6} if sweep == "output" else {"gate_step": 0.1}
+    settings = {"temperatures": "27C, 40C", **step}
     outcome = measure(make_procedure("temperature", "nmos", sweep=sweep, **settings), bench)
     assert (outcome.status, len(outcome.curves)) == ("finished", 2 * CURVES[sweep])
 
@@ -180,6 +181,14 @@ def test_predicted_ranges_beat_autorange_and_repeat_no_command():
     assert sum("B" in text for text in to_drain) == 3
 
 
+@pytest.mark.parametrize(("device", "vd"), [("pmos", 0.05), ("pmos", -0.05), ("nmos", -0.05)])
+def test_a_reversed_drain_is_warned_of(device, vd, caplog):
+    measure(make_procedure("linear", device, drain_voltage=vd, adaptive=True))
+    assert (f"wrong sign for this {device[0]}-type" in caplog.text) == (
+        (device, vd) != ("pmos", -0.05)
+    )
+
+
 def test_an_open_device_is_a_result(bench):
     bench.simulation.device = replace(bench.simulation.device, gain=0)
     outcome = measure(LinearSweep(gate_step=0.1), bench)
@@ -201,6 +210,12 @@ def test_an_open_device_is_a_result(bench):
         ("linear", {"method": "max-gm", "method_options": "curent=1"}, "curent"),
         ("linear", {"adaptive": True, "dual": True}, "one_direction"),
         ("output", {"gate_voltages": "1, two"}, "gate_voltages"),
+        ("saturation", {"connection": "diode", "saturation_voltage": 1}, "give no Vd"),
+        ("temperature", {"sweep": "output", "gate_stop": 1}, "`sweep` is output"),
+        ("temperature", {"back_gate_voltages": "0, -1"}, "of the back-gate sweep"),
+        ("temperature", {"temperature": 350}, "set points are `temperatures`"),
+        ("pair", {"polarity": "p", "drain_voltage": 0.05}, "same sign"),
+        ("pair", {"drain_voltage": 1.8}, "a small and a large"),
     ],
 )
 def test_wrong_settings_name_their_cause(kind, settings, cause):

@@ -1,6 +1,7 @@
 """`vthlab measure`."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +15,10 @@ from vthlab.stopping import stop_on_signals
 if TYPE_CHECKING:
     from vthlab.procedures import Outcome, Sweep
 
+log = logging.getLogger(__name__)
+
+_MOST_SERIES_PLOTS = 6
+
 
 def _text(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
@@ -26,7 +31,7 @@ def measure(
             metavar="KIND", help="linear, saturation, pair, output, back-gate or temperature."
         ),
     ],
-    bench: Annotated[Path | None, _text("FILE", "The bench file.")] = None,
+    bench: Annotated[str | None, _text("FILE", "The bench file.")] = None,
     sim: Annotated[
         str | None, _text("DEVICE", "Simulate nmos, pmos, fdsoi, a-si, tft or hemt.")
     ] = None,
@@ -67,13 +72,21 @@ def measure(
         check_plot_path(plot)
     with stop_on_signals() as stopped:
         from vthlab.bench_file import load_bench_file
-        from vthlab.procedures import make_procedure
+        from vthlab.procedures import KINDS, make_procedure
 
-        source = f"sim:{sim}" if bench is None else str(bench)
-        config = load_bench_file(bench or source)
+        source = f"sim:{sim}" if bench is None else bench
+        config = load_bench_file(source)
         settings = _assigned(assignments or [])
+        inner = (sweep or settings.get("sweep", "linear")) if kind == "temperature" else kind
+        if kind in KINDS and kind != "temperature":
+            _refuse(kind, "Use `measure temperature`.", temperatures=temperatures, sweep=sweep)
+        if inner == "output":
+            _refuse(inner, "It sweeps the drain from --start to --stop.", vd=vd)
+            _refuse(inner, "It gives no Vth.", adaptive=adaptive, method=method, option=option)
+        elif inner in KINDS:
+            _refuse(inner, "It sweeps the gate from --start to --stop.", vg=vg)
         flags = {
-            **_voltage_settings(sweep or settings.get("sweep") or kind, start, stop, step, vd, vb),
+            **_voltage_settings(inner, start, stop, step, vd, vb),
             "gate_voltages": vg,
             "temperatures": temperatures,
             "sweep": sweep,
@@ -85,10 +98,17 @@ def measure(
             "sample": sample,
             "bench_source": source,
         }
-        settings |= {name: value for name, value in flags.items() if value is not None}
+        flags = {name: value for name, value in flags.items() if value is not None}
+        if twice := sorted(settings.keys() & flags.keys()):
+            raise InputError(f"{twice[0]} is given twice: by --set, and by an option of its own.")
         device = config.simulation.device if config.simulation else None
-        procedure = make_procedure(kind, device, **settings)
+        procedure = make_procedure(kind, device, **settings, **flags)
         procedure.check(config)
+        if procedure.temperature and config.thermal:
+            log.warning(
+                "temperature = %g K is only recorded. `measure temperature` sets the controller.",
+                procedure.temperature,
+            )
         if dry_run:
             _show_settings(procedure, json)
             return
@@ -110,14 +130,18 @@ def _assigned(assignments: list[str]) -> dict[str, Any]:
     return settings
 
 
+def _refuse(kind: str, advice: str, **flags: object) -> None:
+    if given := [name for name, value in flags.items() if value]:
+        raise InputError(f"The {kind} sweep takes no --{given[0]}. {advice}")
+
+
 def _voltage_settings(kind: str, *flags: str | None) -> dict[str, str | None]:
     """What --start, --stop, --step, --vd and --vb mean for this kind of sweep."""
     swept = "drain" if kind == "output" else "gate"
     drain = "saturation_voltage" if kind == "saturation" else "drain_voltage"
     back = "back_gate_voltages" if kind == "back-gate" else "back_gate_voltage"
     names = (f"{swept}_start", f"{swept}_stop", f"{swept}_step", drain, back)
-    settings = dict(zip(names, flags, strict=True))
-    return settings | {"connection": "fixed" if settings.get("saturation_voltage") else None}
+    return dict(zip(names, flags, strict=True))
 
 
 def _show_settings(procedure: "Sweep", json: bool) -> None:
@@ -202,9 +226,13 @@ def _report(outcome: "Outcome", json: bool, *, simulated: bool) -> None:
 
 
 def _plot(outcome: "Outcome", path: Path) -> None:
-    from vthlab.plots import plot_curves, plot_results
+    from vthlab.plots import plot_curves, plot_results, plot_series
 
     if outcome.entries:
         plot_results([(entry.given, entry.result, entry.title) for entry in outcome.entries], path)
     else:
         plot_curves(outcome.curves, path)
+    log.info("Plot: %s", path)
+    for number, analysis in enumerate(outcome.series[:_MOST_SERIES_PLOTS], 1):
+        beside = path.with_stem(f"{path.stem}-series-{number}")
+        log.info("Plot: %s", plot_series(analysis, beside))
