@@ -29,10 +29,15 @@ def canonical_address(address: str) -> str:
     if prologix := parse_address(address):
         return "{}::{}::INSTR".format(*prologix).upper()
     try:
-        name = str(rname.to_canonical_name(address))
+        parts = rname.parse_resource_name(address)
     except rname.InvalidResourceName:
         raise InputError(f"{address!r} is no VISA address, such as GPIB0::16::INSTR") from None
-    return name.upper().replace("LOCALHOST", "127.0.0.1")
+    number = getattr(parts, "primary_address", "")
+    if parts.interface_type == "GPIB" and not (number.isdecimal() and int(number) <= 30):
+        raise InputError(f"{address!r} needs a GPIB address from 0 to 30, as in GPIB0::16::INSTR")
+    if number:
+        parts.primary_address = str(int(number))  # type: ignore[attr-defined]
+    return str(parts).upper().replace("LOCALHOST", "127.0.0.1")
 
 
 def exclusive_name(address: str) -> str:

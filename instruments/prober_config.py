@@ -5,6 +5,8 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from vthlab.instruments.link import canonical_address
+
 _PORTS = {"sentio": 35555, "velox": 1412}
 _VISA_SOCKET = re.compile(r"TCPIP\d*::([^:\s]+)::(\d+)::SOCKET", re.IGNORECASE)
 _HOST = re.compile(r"([\w.-]+)(?::(\d+))?")
@@ -36,6 +38,10 @@ class ProberConfig(BaseModel):
             return None
         return match[1], int(match[2] or _PORTS[self.model])
 
+    @property
+    def visa_address(self) -> str | None:
+        return None if self.tcp or self.model == "manual" else self.address
+
     @model_validator(mode="after")
     def _check_address(self) -> Self:
         if self.model == "manual":
@@ -45,4 +51,6 @@ class ProberConfig(BaseModel):
             raise ValueError(
                 f"address must be like 'prober-pc:{_PORTS[self.model]}' or 'GPIB0::13::INSTR'"
             )
+        if self.visa_address:
+            canonical_address(self.visa_address)
         return self

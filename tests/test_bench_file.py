@@ -22,10 +22,16 @@ def test_the_template_loads(sim, encoding, tmp_path):
     ("right", "wrong", "message"),
     [
         ("max_voltage = 30", "max_volts = 30", r"gate\.max_volts .*did you mean max_voltage"),
+        ("max_voltage = 30", 'max_voltage = "30A"', r"gate\.max_voltage: .* not a value in V"),
+        ('"GPIB0::17::INSTR"', "17", r"drain\.address: should be text in quotes"),
+        ("GPIB0::17::INSTR", "GPIB0::l7::INSTR", r"drain\.address: .* from 0 to 30"),
+        ("GPIB0::17::INSTR", "GPIB0::71::INSTR", r"drain\.address: .* from 0 to 30"),
+        ("GPIB0::17::INSTR", "GPIB0::INTFC", r"drain\.address: .* from 0 to 30"),
+        ("GPIB0::17::INSTR", "GPIB0::016::INSTR", r"address is the same as"),
         (
-            "max_voltage = 30",
-            'max_voltage = "high"',
-            r"gate\.max_voltage: should be a valid number",
+            "[drain]",
+            '[prober]\nmodel="velox"\naddress="GPIB::17"\n[drain]',
+            "prober.* same as drain",
         ),
         ("max_current = 0.01", "max_current = -1", r"drain\.max_current"),
         ("slew = 20", "slew = nan", r"gate\.slew"),
@@ -41,6 +47,13 @@ def test_the_template_loads(sim, encoding, tmp_path):
 def test_a_mistake_is_reported_with_its_key(right, wrong, message, tmp_path):
     with pytest.raises(InputError, match=message):
         load_bench_file(write(tmp_path, bench_template(sim=True).replace(right, wrong, 1)))
+
+
+def test_limits_may_carry_units(tmp_path):
+    text = bench_template(sim=True).replace("= 0.01", '= "2mA"').replace("= 400", '= "125C"')
+    config = load_bench_file(write(tmp_path, text.replace("slew = 20", 'slew = "500mV/s"')))
+    limits = config.drain.max_current, config.thermal.max_temperature, config.gate.slew
+    assert limits == (0.002, 398.15, 0.5)
 
 
 def test_two_files_that_name_one_instrument_share_its_lock(tmp_path):

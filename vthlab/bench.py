@@ -160,6 +160,8 @@ def _simulate(config: BenchConfig) -> SimulatedBench:
         own_class = role != "thermal" and table.model not in SMUS
         model = (own_class and config.simulation.stand_in) or table.model
         layout[role] = (model, int(rname.GPIBInstr.from_string(table.address).primary_address))
+    if len({number for _, number in layout.values()}) < len(set(config.addresses.values())):
+        raise InputError("With [simulation] there is one bus: give each instrument its own number.")
     channels = {role: unit.channel for role, unit in config.units.items() if unit.channel}
     seed, speed = config.simulation.seed, config.simulation.speed
     device = make_device(config.simulation.device, seed)

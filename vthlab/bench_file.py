@@ -13,13 +13,14 @@ from vthlab.instruments.prober_config import ProberConfig
 from vthlab.instruments.smu import Smu
 from vthlab.mock_instruments.bench import STANDARD_LAYOUT
 from vthlab.mock_instruments.devices import make_device
-from vthlab.toml_file import load_toml
+from vthlab.toml_file import in_unit, load_toml
 
 #: In the order of switching on. The drain comes last, so that no current flows uncontrolled.
 ROLES = ("back_gate", "gate", "drain")
 WITHOUT_OPT_IN = 110.0  # volts
 
 Positive = Annotated[float, Field(gt=0)]
+Kelvin = Annotated[Positive, in_unit("K")]
 
 
 class _Table(BaseModel):
@@ -30,9 +31,9 @@ class UnitConfig(_Table):
     model: str
     address: str
     channel: str | None = None
-    max_voltage: Positive | None = None
-    max_current: Positive | None = None
-    slew: Positive | None = None
+    max_voltage: Annotated[Positive, in_unit("V")] | None = None
+    max_current: Annotated[Positive, in_unit("A")] | None = None
+    slew: Annotated[Positive, in_unit("V/s")] | None = None
     high_voltage: bool = False
     remote_sense: bool = False
 
@@ -53,8 +54,8 @@ class ThermalConfig(_Table):
     model: str
     address: str | None = None
     heater_range: Literal["low", "medium", "high"] | None = None
-    min_temperature: Positive = 273.0
-    max_temperature: Positive = 400.0
+    min_temperature: Kelvin = 273.0
+    max_temperature: Kelvin = 400.0
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -132,7 +133,10 @@ class BenchConfig(_Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for (first, address), (second, other) in combinations(self.addresses.items(), 2):
+        addresses = self.addresses
+        if self.prober and (station := self.prober.visa_address):
+            addresses["prober"] = canonical_address(station)
+        for (first, address), (second, other) in combinations(addresses.items(), 2):
             if address == other and not _two_channels(*map(self.units.get, (first, second))):
                 raise ValueError(
                     f"{second}.address is the same as {first}.address. Two roles share an "

@@ -3,14 +3,33 @@
 import difflib
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from vthlab.errors import InputError
+from vthlab.units import parse_quantity
 
 _Model = TypeVar("_Model", bound=BaseModel)
+#: pydantic names Python's types, which the author of a TOML file need not know.
+_EXPECTED = {
+    "tuple_type": "a list in square brackets",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "model_type": "a table, such as { key = value }",
+    "dict_type": "a table, such as { key = value }",
+}
+
+
+def in_unit(unit: str) -> BeforeValidator:
+    """For a number that may also be written in quotes with a unit, as in "10mA"."""
+    return BeforeValidator(partial(_quantity, unit))
+
+
+def _quantity(unit: str, value: Any) -> Any:
+    return parse_quantity(value, unit) if isinstance(value, str) else value
 
 
 def load_toml(path: str | Path, model: type[_Model]) -> _Model:
@@ -34,7 +53,7 @@ def load_toml(path: str | Path, model: type[_Model]) -> _Model:
 
 
 def _describe(mistake: Mapping[str, Any], model: type[BaseModel]) -> str:
-    key = ".".join(map(str, mistake["loc"]))
+    key = ".".join(str(part) for part in mistake["loc"] if part != "[key]")
     if mistake["type"] == "missing":
         return f"{key} is missing"
     if mistake["type"] == "extra_forbidden":
@@ -42,6 +61,8 @@ def _describe(mistake: Mapping[str, Any], model: type[BaseModel]) -> str:
         hint = f" (did you mean {close[0]}?)" if close and close[0] != mistake["loc"][-1] else ""
         return f"{key} is not a known key{hint}"
     message = mistake["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+    if mistake["type"] in _EXPECTED:
+        message = f"should be {_EXPECTED[mistake['type']]}"
     if mistake["type"] != "value_error":
         message += f", not {mistake['input']!r}"
     return f"{key}: {message}" if key else str(message)
