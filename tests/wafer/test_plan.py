@@ -52,6 +52,32 @@ def test_units_and_subsite_numbers():
     assert plan.site_count() == 12
 
 
+def test_options_and_limits_carry_their_own_units():
+    plan = make_plan(
+        run='temperature_band = "1C"',
+        more="""[[subsites]]
+        name = "b"
+        method_options = { current = "100nA", window = ["400mV", 0.9] }
+        limits = { gm_max = { min = "50uS" }, subthreshold_swing = { max = "90mV/dec" } }
+        """,
+    )
+    options, limits = plan.subsites[1].method_options, plan.subsites[1].limits
+    assert (plan.run.temperature_band, options) == (1, {"current": 1e-7, "window": (0.4, 0.9)})
+    assert (limits["gm_max"].min, limits["subthreshold_swing"].max) == (50e-6, 0.09)
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ({"run": "end_temperature = 25"}, r"run\.end_temperature: .*write 25C"),
+        ({"more": '[[subsites]]\nname = "b"\nsweep.temperature = 300'}, "in place of the chuck's"),
+    ],
+)
+def test_a_temperature_that_would_mislead_is_refused(parts, message):
+    with pytest.raises(InputError, match=message):
+        check_plan(make_plan(top='temperatures = ["85C"]', **parts), load_bench_file("sim:nmos"))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -76,6 +102,17 @@ def test_units_and_subsite_numbers():
         ("gate_stop", "gate_sotp", "Did you mean gate_stop"),
         ("gate_stop", "device", "no setting 'device'"),
         ("gate_stop", "method", "does not belong"),
+        (
+            "gate_stop = 1.1",
+            "gate_stop = [1, 2]",
+            r"sweep: gate_stop takes one value, not \[1, 2\]\.$",
+        ),
+        ('["10mm", "8mm"]', '"10mm"', "die_size: should be a list in square brackets"),
+        ("vth = {", "hysteresis = {", "needs dual = true"),
+        ("vth = {", "mobility_saturation = {", 'needs procedure = "saturation"'),
+        ("limits = { vth", "adaptive = true\nlimits = { on_off_ratio", "needs adaptive = false"),
+        ("} }", '}, gm_max = { min = "5mV" } }', "not a value in S"),
+        ("} }", "}, subthreshold_swing = { max = 90 } }", '"90mV/dec"'),
         ("[[subsites]]", "[subsites]", r"\[\[subsites\]\]"),
     ],
     ids=lambda text: text[:30],

@@ -6,7 +6,7 @@ from vthlab.bench_file import BenchConfig
 from vthlab.errors import InputError
 from vthlab.procedures import Sweep, make_procedure
 from vthlab.procedures.thermal import check_temperature
-from vthlab.wafer.plan import Plan, Subsite
+from vthlab.wafer.plan import Conduct, Plan, Subsite
 from vthlab.wafer.station import prober_config
 
 # Typical times, for the estimate alone.
@@ -20,7 +20,7 @@ def procedure_for(subsite: Subsite, config: BenchConfig, **overrides: Any) -> Sw
     settings = subsite.model_dump(include=own, exclude_none=True) | subsite.sweep | overrides
     device = config.simulation.device if config.simulation else None
     if reserved := sorted(settings.keys() & {"kind", "device"}):
-        raise InputError(f"A {subsite.procedure} sweep has no setting {reserved[0]!r}.")
+        raise InputError(f"The {subsite.procedure} sweep has no setting {reserved[0]!r}.")
     return make_procedure(subsite.procedure, device, **settings)
 
 
@@ -33,11 +33,38 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
         raise InputError('thermal.model = "prober": a manual station has no remote chuck.')
     for kelvin in plan.temperatures:
         check_temperature(config, kelvin)
+    # The default is held within the limits, but so would 25 be, and leave the chuck at its coldest.
+    if plan.temperatures and plan.run.end_temperature != Conduct().end_temperature:
+        try:
+            check_temperature(config, plan.run.end_temperature)
+        except InputError as error:
+            raise InputError(f"run.end_temperature: {error}") from None
     for subsite in plan.subsites:
         try:
-            procedure_for(subsite, config).check(config)
+            procedure = procedure_for(subsite, config)
+            procedure.check(config)
+            if plan.temperatures and procedure.temperature:
+                raise InputError("sweep.temperature would be recorded in place of the chuck's.")
+            for figure in subsite.limits:
+                if need := _lacking(figure, procedure):
+                    raise InputError(f"The limit on {figure} needs {need}, or no die can pass.")
         except InputError as error:
             raise InputError(f"Subsite {subsite.name!r}: {error}") from None
+
+
+def _lacking(figure: str, procedure: Sweep) -> str | None:
+    """What the sweep must have, and has not, to give that figure."""
+    if figure == "hysteresis" and not procedure.dual:
+        return "dual = true in the sweep table"
+    if figure in ("subthreshold_swing", "on_off_ratio") and procedure.adaptive:
+        return "adaptive = false"
+    if figure.startswith("mobility_"):
+        regime = figure.removeprefix("mobility_")
+        if procedure.KIND not in (regime, "pair"):
+            return f'procedure = "{regime}"'
+        if not (procedure.width and procedure.length and procedure.cox):
+            return "width, length and, in the sweep table, cox"
+    return None
 
 
 def needs_operator(plan: Plan, config: BenchConfig) -> bool:

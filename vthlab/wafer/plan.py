@@ -3,40 +3,42 @@
 import math
 import random
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     StrictBool,
     StrictInt,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from vthlab.toml_file import load_toml
+from vthlab.extraction.option_text import parse_options
+from vthlab.toml_file import in_unit, load_toml
 from vthlab.units import parse_quantity
 
 Die = tuple[int, int]
 _MOST_DIES = 1_000_000
 _LARGEST_WAFER = 0.5  # m
 _FURTHEST_DIE = 32_000  # STDF holds coordinates in 16 bits.
-
-
-def _in_unit(unit: str, value: Any) -> Any:
-    return parse_quantity(value, unit) if isinstance(value, str) else value
-
+_LIMIT_UNITS = {
+    "vth": "V",
+    "sigma": "V",
+    "hysteresis": "V",
+    "subthreshold_swing": "V",
+    "gm_max": "S",
+}
+_SLOWEST_SWING = 20.0  # V per decade; a larger limit was meant in millivolts.
 
 Number = Annotated[float, Field(strict=True)]
-Metres = Annotated[Number, Field(gt=0), BeforeValidator(partial(_in_unit, "m"))]
-Margin = Annotated[Number, Field(ge=0), BeforeValidator(partial(_in_unit, "m"))]
-Kelvin = Annotated[Number, Field(gt=0), BeforeValidator(partial(_in_unit, "K"))]
-Seconds = Annotated[Number, Field(ge=0), BeforeValidator(partial(_in_unit, "s"))]
-Volts = Annotated[Number, BeforeValidator(partial(_in_unit, "V"))]
+Metres = Annotated[Number, Field(gt=0), in_unit("m")]
+Margin = Annotated[Number, Field(ge=0), in_unit("m")]
+Kelvin = Annotated[Number, Field(gt=0), in_unit("K")]
+Seconds = Annotated[Number, Field(ge=0), in_unit("s")]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Index = Annotated[StrictInt, Field(ge=-_FURTHEST_DIE, le=_FURTHEST_DIE)]
 Coordinate = Annotated[float, Field(strict=True, ge=-_FURTHEST_DIE, le=_FURTHEST_DIE)]
@@ -125,14 +127,22 @@ class Dies(_Table):
 
 
 class Limit(_Table):
-    min: Volts | None = None
-    max: Volts | None = None
+    min: Number | None = None
+    max: Number | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max")
         return self
+
+
+def _limit_value(figure: str, value: Any) -> Any:
+    if isinstance(value, str) and figure in _LIMIT_UNITS:
+        return parse_quantity(value.removesuffix("/dec"), _LIMIT_UNITS[figure])
+    if figure == "subthreshold_swing" and isinstance(value, int | float) and value > _SLOWEST_SWING:
+        raise ValueError(f'{figure} is in V per decade. Give the unit, as in "{value}mV/dec"')
+    return value
 
 
 class Subsite(_Table):
@@ -149,6 +159,34 @@ class Subsite(_Table):
     sweep: dict[str, StrictBool | StrictInt | Number | str] = {}
     limits: dict[Figure, Limit] = {}
 
+    @field_validator("method_options", "sweep", mode="before")
+    @classmethod
+    def _as_typed(cls, table: Any, info: ValidationInfo) -> Any:
+        """Options may carry units. Other mistakes get one sentence, not one for each type."""
+        if not isinstance(table, dict):
+            return table
+        values = dict(table)
+        for name, value in table.items():
+            if info.field_name == "method_options":
+                ends = value if isinstance(value, list | tuple) else [value]
+                del values[name]
+                values |= parse_options(f"{name}={':'.join(map(str, ends))}")
+            elif not isinstance(value, int | float | str):
+                raise ValueError(f"{name} takes one value, not {value!r}")
+        return values
+
+    @field_validator("limits", mode="before")
+    @classmethod
+    def _in_own_units(cls, limits: Any) -> Any:
+        if not isinstance(limits, dict):
+            return limits
+        return {
+            name: {end: _limit_value(name, value) for end, value in ends.items()}
+            if isinstance(ends, dict)
+            else ends
+            for name, ends in limits.items()
+        }
+
     @field_validator("sweep")
     @classmethod
     def _not_twice(cls, sweep: dict[str, Any]) -> dict[str, Any]:
@@ -162,10 +200,16 @@ class Conduct(_Table):
 
     touchdowns: Annotated[StrictInt, Field(ge=1, le=10)] = 3
     stop_after_failed_dies: Annotated[StrictInt, Field(ge=1)] = 10
-    temperature_band: Annotated[Number, Field(gt=0)] = 0.5
+    temperature_band: Kelvin = 0.5
     temperature_hold: Seconds = 60.0
     temperature_timeout: Seconds = 7200.0
     end_temperature: Kelvin = 298.15
+
+    @field_validator("temperature_band", mode="before")
+    @classmethod
+    def _a_difference(cls, band: Any) -> Any:
+        """So 1C means 1 K."""
+        return band.strip().rstrip("°C") if isinstance(band, str) else band
 
 
 class Plan(_Table):

@@ -88,7 +88,11 @@ class Probing:
             log.warning("The outputs are off, but the probes may still be down.")
             return
         thermal, limits = self.bench.thermal, self.bench.config.thermal
-        if thermal and limits and self._set_point and not (keep_temperature or self._thermometer):
+        if not (thermal and limits and self._set_point):
+            return
+        if keep_temperature or self._thermometer:
+            log.warning("The temperature stays set to %g K.", self._set_point)
+        else:
             wanted = self.plan.run.end_temperature
             kelvin = min(max(wanted, limits.min_temperature), limits.max_temperature)
             if kelvin != self._set_point:
