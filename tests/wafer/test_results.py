@@ -188,6 +188,12 @@ def test_repeated_runs_show_the_drift(tmp_path):
         rig.run("runs/other method")
     with open_runs([tmp_path / "runs"]) as runs:
         assert drifts(runs)["long", None][-1].changes == {}
+    plan = make_plan(THREE[:1])
+    plan.subsites[0].sweep["back_gate_voltage"] = -1
+    with station(tmp_path, plan) as rig:
+        rig.run("runs/other bias")
+    with open_runs([tmp_path / "runs"]) as runs:
+        assert drifts(runs)["long", None][-1].changes == {}
     with station(tmp_path, make_plan(THREE[:1], lot="L2")) as rig:
         rig.run("runs/other lot")
     with open_runs([tmp_path / "runs"]) as runs, pytest.raises(InputError, match="same wafer"):

@@ -145,7 +145,7 @@ def _change(drift: Drift, first: Drift) -> str:
     if drift is first:
         return "the reference"
     if not drift.changes:
-        return "no die in common, or another method"
+        return "no die in common, or another method or bias"
     sigma = f" ± {1e3 * drift.sigma:.2f}" * math.isfinite(drift.sigma)
     return f"{1e3 * drift.median:+.2f}{sigma} mV"
 
@@ -181,11 +181,13 @@ def _site_data(store: Store, record: Record) -> dict[str, Any]:
         ("measured", taken.time[:19].replace("T", " ")),
         ("touchdowns", str(taken.touchdown)),
     ]
-    figures = {"temperature": taken.temperature, **result.params}
+    curves = store.curves(record)
+    biases = {"vd": curves[0].fixed_vd, "vb": curves[0].vb} if len(curves) == 1 else {}
+    figures = {**biases, "temperature": taken.temperature, **result.params}
     details += [(name, f"{value:.4g}") for name, value in figures.items() if value is not None]
     return {
         "verdict": f"{found}bin {record.bin:d}: {record.bin.label}",
         "reasons": record.reasons,
-        "charts": site_charts(store.curves(record), result),
+        "charts": site_charts(curves, result),
         "details": details,
     }

@@ -135,9 +135,17 @@ def same_wafer(first: Store, second: Store) -> bool:
     return first.wafer == second.wafer and first.get("simulation") == second.get("simulation")
 
 
+def _definition(store: Store, layer: Layer) -> object:
+    """What would move a threshold with no change in the device."""
+    subsite = store.plan.subsite(layer.subsite)
+    curves = store.curves(layer.records[next(iter(layer.vth))])
+    biases = [(curve.fixed_vd, curve.vb or 0.0) for curve in curves]
+    return layer.methods, subsite.method_options, subsite.width, subsite.length, biases
+
+
 def drifts(runs: Sequence[Store]) -> dict[tuple[str, float | None], list[Drift]]:
-    """By subsite and set point, for runs in order of time. Only like methods are compared."""
-    baselines: dict[tuple[str, float | None], Layer] = {}
+    """By subsite and set point, for runs in order of time. Only like is compared with like."""
+    baselines: dict[tuple[str, float | None], tuple[Layer, object]] = {}
     found: dict[tuple[str, float | None], list[Drift]] = {}
     for run in runs:
         if not same_wafer(run, runs[0]):
@@ -145,11 +153,12 @@ def drifts(runs: Sequence[Store]) -> dict[tuple[str, float | None], list[Drift]]
         started = datetime.fromisoformat(run.get("started"))
         for layer in filter(lambda layer: layer.vth, layers(run)):
             key = layer.subsite, layer.set_point
-            first = baselines.setdefault(key, layer)
+            definition = _definition(run, layer)
+            first, reference = baselines.setdefault(key, (layer, definition))
             changes = {
                 die: vth - first.vth[die]
                 for die, vth in layer.vth.items()
-                if die in first.vth and layer.methods == first.methods
+                if die in first.vth and definition == reference
             }
             values = list(changes.values())
             median = float(np.median(values)) if values else math.nan
