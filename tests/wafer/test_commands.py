@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import tomllib
 from types import SimpleNamespace
 
 import pytest
@@ -54,7 +55,8 @@ def test_init_never_overwrites(cli, tmp_path):
 
 def test_the_files_for_a_real_bench_are_valid(cli, tmp_path):
     cli("init", tmp_path)
-    assert "\n[simulation]" not in (tmp_path / "bench.toml").read_text(encoding="utf-8")
+    bench = tomllib.loads((tmp_path / "bench.toml").read_text(encoding="utf-8"))
+    assert ("simulation" in bench, bench["prober"]) == (False, {"model": "manual"})
     assert cli("wafer", "run", tmp_path / "plan.toml", "--dry-run").returncode == 0
 
 
@@ -140,3 +142,13 @@ def test_a_run_needs_neither_qt_nor_a_terminal(tmp_path):
     ended = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=True)
     assert ended.stdout.split()[-1] == b"[]"
     assert b"\x1b" not in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("found", "command"), [("schedule.log", "run"), ("wafer.sqlite", "schedule --at now")]
+)
+def test_a_run_and_a_schedule_never_share_a_folder(found, command, cli, tmp_path):
+    plan = write_files(tmp_path)
+    (tmp_path / found).touch()
+    refused = cli("wafer", *command.split(), plan, "--out", tmp_path)
+    assert (refused.returncode, len(list(tmp_path.iterdir()))) == (2, 3)

@@ -18,6 +18,9 @@ def init(
 
     templates = files("vthlab.wafer") / "templates"
     prober, plan = ((templates / name).read_text("utf-8") for name in ("prober.toml", "plan.toml"))
+    if not sim:  # Many benches have no prober, and another instrument may be at that address.
+        prober = prober.replace('model = "sentio"', 'model = "manual"')
+        prober = prober.replace("address =", "# address =")
     texts = {folder / "bench.toml": bench_template(sim) + prober, folder / "plan.toml": plan}
     if existing := [str(path) for path in texts if path.exists()]:
         raise InputError(f"Will not overwrite {' and '.join(existing)}. Choose another folder.")

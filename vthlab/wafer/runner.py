@@ -18,8 +18,8 @@ from vthlab.wafer.checks import check_plan
 from vthlab.wafer.plan import Die, Plan, differences, load_plan
 from vthlab.wafer.probing import Probing, Stopped
 from vthlab.wafer.station import open_prober
-from vthlab.wafer.status import claim
-from vthlab.wafer.store import Record, Store
+from vthlab.wafer.status import SCHEDULE_LOG, claim
+from vthlab.wafer.store import FILE_NAME, Record, Store
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +64,10 @@ def run_plan(
     plan = plan if isinstance(plan, Plan) else load_plan(plan)
     config = bench.config if bench else load_bench_file(plan.bench)
     check_plan(plan, config)
+    if (Path(out) / SCHEDULE_LOG).exists() and not (Path(out) / FILE_NAME).exists():
+        raise InputError(
+            f"{out} holds scheduled runs. Give one of its subfolders, or a new folder."
+        )
     with deferred_signals() as signalled, contextlib.ExitStack() as stack:
         stack.enter_context(claim(Path(out)))
         store = stack.enter_context(Store(out, may_be_new=True))

@@ -136,7 +136,9 @@ def _interval(text: str) -> float:
 
 def _cron(expression: str, start: datetime) -> Any:
     try:
-        minute, hour, day, month, weekday = expression.lower().split()
+        if len(fields := expression.lower().split()) != 5:
+            raise ValueError("it does not have five fields")
+        minute, hour, day, month, weekday = fields
         common = {"minute": minute, "hour": hour, "month": month, "start_date": start}
         weekdays = _weekdays(weekday)
         if day.startswith("*") or weekday.startswith("*"):

@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 from vthlab.errors import BenchError, InputError
 from vthlab.wafer.store import Store
 
+SCHEDULE_LOG = "schedule.log"
 _LOCK = "run.lock"
 
 

@@ -14,8 +14,8 @@ from vthlab.wafer.checks import check_plan, needs_operator
 from vthlab.wafer.plan import Plan
 from vthlab.wafer.report import open_runs, write_report
 from vthlab.wafer.schedule import run_on_schedule
-from vthlab.wafer.status import claim
-from vthlab.wafer.store import Store
+from vthlab.wafer.status import SCHEDULE_LOG, claim
+from vthlab.wafer.store import FILE_NAME, Store
 from vthlab.wafer.summary import same_wafer
 
 log = logging.getLogger(__name__)
@@ -35,6 +35,8 @@ def run_unattended(
     check_plan(plan, config)
     if needs_operator(plan, config):
         raise InputError("A manual station or hot plate needs an operator, so it has no schedule.")
+    if (out / FILE_NAME).exists():
+        raise InputError(f"{out} holds a single run. Give the schedule a folder of its own.")
 
     def run_and_report(folder: Path) -> None:
         run(folder)
@@ -43,7 +45,7 @@ def run_unattended(
                 log.info("Finished. The report is %s.", write_report([latest]))
                 write_report([earlier for earlier in runs if same_wafer(earlier, latest)], out)
 
-    with claim(out), _logging_to(out / "schedule.log"):
+    with claim(out), _logging_to(out / SCHEDULE_LOG):
         return run_on_schedule(
             trigger, run_and_report, out, start=start, count=count, should_stop=should_stop
         )
