@@ -198,3 +198,12 @@ def test_repeated_runs_show_the_drift(tmp_path):
         rig.run("runs/other lot")
     with open_runs([tmp_path / "runs"]) as runs, pytest.raises(InputError, match="same wafer"):
         drifts(runs)
+
+
+def test_an_adaptive_site_has_no_figures_of_the_off_state(tmp_path):
+    plan = make_plan(THREE[:1], more='[[subsites]]\nname = "quick"\nadaptive = true')
+    with station(tmp_path, plan) as rig:
+        rig.run()
+    full, quick = (record.result.params for record in records(tmp_path / "run"))
+    assert 0.06 < full["subthreshold_swing"] < 0.09
+    assert not quick.keys() & {"subthreshold_swing", "on_off_ratio"}

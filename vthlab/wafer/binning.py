@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from vthlab.extraction import Threshold, extract
 from vthlab.wafer.plan import Limit, Subsite
 
 _OPEN_BELOW = 1e-9  # A
+#: An adaptive sweep steps over the off state, so these would be far out.
+NEED_A_FULL_SWEEP = ("subthreshold_swing", "on_off_ratio")
 
 
 class Bin(IntEnum):
@@ -45,6 +48,9 @@ def judge(curves: Sequence[Curve], fault: str | None, subsite: Subsite) -> Verdi
         result = Threshold(subsite.method, math.nan, math.nan, "failed", (fault,))
         return Verdict(result, Bin.SHORT_OR_LEAK)
     result = extract(curves, subsite.method, **subsite.method_options)
+    if subsite.adaptive:
+        params = {k: v for k, v in result.params.items() if k not in NEED_A_FULL_SWEEP}
+        result = replace(result, params=params)
     if result.status == "failed":
         conducts = any(np.any(np.abs(curve.id) >= _OPEN_BELOW) for curve in curves)
         return Verdict(result, Bin.NO_THRESHOLD if conducts else Bin.OPEN)

@@ -6,6 +6,7 @@ from vthlab.bench_file import BenchConfig
 from vthlab.errors import InputError
 from vthlab.procedures import Sweep, make_procedure
 from vthlab.procedures.thermal import check_temperature
+from vthlab.wafer.binning import NEED_A_FULL_SWEEP
 from vthlab.wafer.plan import Conduct, Plan, Subsite
 from vthlab.wafer.station import prober_config
 
@@ -56,7 +57,7 @@ def _lacking(figure: str, procedure: Sweep) -> str | None:
     """What the sweep must have, and has not, to give that figure."""
     if figure == "hysteresis" and not procedure.dual:
         return "dual = true in the sweep table"
-    if figure in ("subthreshold_swing", "on_off_ratio") and procedure.adaptive:
+    if figure in NEED_A_FULL_SWEEP and procedure.adaptive:
         return "adaptive = false"
     if figure.startswith("mobility_"):
         regime = figure.removeprefix("mobility_")
