@@ -169,3 +169,13 @@ def test_a_copy_takes_its_record_along_and_replaces_no_other(gui, monkeypatch):
     assert "simulated" in gui.tab.origin.text()
     gui.window.save_experiment_copy(source)
     assert "exists already" in gui.banner
+
+
+def test_a_reason_that_all_methods_share_is_given_once(gui):
+    vg = np.linspace(-2, 2, 41)
+    rows = np.column_stack([vg, 1e-6 * np.hypot(vg - 0.5, 0.3), np.full(41, VD)])
+    np.savetxt("graphene.csv", rows, delimiter=",", header="Vg,Id,Vd", comments="")
+    open_path(gui, Path("graphene.csv"))
+    methods = gui.window.methods
+    assert "ambipolar" in methods.shared.text()
+    assert "ambipolar" not in methods.table.item(0, 3).text()

@@ -207,4 +207,5 @@ class BrowsingWindow(ManagedWindow):
     def _list_step(self, experiment: Any, step: str) -> None:
         if step:
             experiment.browser_item.setText(_STEP_COLUMN, step)
+            experiment.browser_item.setToolTip(_STEP_COLUMN, look.as_tip(step))
             self.browser.showColumn(_STEP_COLUMN)

@@ -23,6 +23,7 @@ class BriefPlots(pg.GraphicsLayoutWidget):
         self.ci.setContentsMargins(0, 6, 8, 0)
         self.log, self.fit = Panel("|Id| (A)"), FitPanel()
         self.log.set_log(True)
+        self.log.setLimits(minYRange=1)  # A decade, so that a dead device looks flat.
         self._panels = [self.log, self.fit]
         self.addItem(self.log, 0, 1)
         self.addItem(self.fit, 1, 1)

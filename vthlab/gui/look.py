@@ -2,10 +2,11 @@
 
 import html
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from pymeasure.display.widgets import TabWidget
 
-from vthlab.gui.qt import Qt, QtGui, QtWidgets, pg
+from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets, pg
 
 INK, MUTED, LINE, PAPER = "#1f2933", "#5f6b7a", "#cfd6de", "#f3f5f8"
 BLUE, GREEN, AMBER, RED, PURPLE = "#0b6bb5", "#1a7f4b", "#a86200", "#c62828", "#6a4fb3"
@@ -151,6 +152,15 @@ class Badge(QtWidgets.QLabel):
         self.setText(text)
 
 
+class _Padded(QtWidgets.QStyledItemDelegate):
+    """Qt wraps a cell as if it had no padding, and then cuts off the last words."""
+
+    def sizeHint(self, option: Any, index: Any) -> QtCore.QSize:
+        narrower: Any = QtWidgets.QStyleOptionViewItem(option)
+        narrower.rect = option.rect.adjusted(0, 0, -12, 0)
+        return super().sizeHint(narrower, index)
+
+
 class Table(QtWidgets.QTableWidget):
     """Read-only rows of text. The last column takes the spare room, and wraps."""
 
@@ -163,6 +173,7 @@ class Table(QtWidgets.QTableWidget):
         self.setVerticalScrollMode(self.ScrollMode.ScrollPerPixel)
         self.setShowGrid(False)
         self.setStyleSheet("QTableView::item { padding: 2px 10px 2px 2px; }")
+        self.setItemDelegate(_Padded(self))
         self.setAlternatingRowColors(True)
         self.verticalHeader().hide()
         for header in (self.horizontalHeader(), self.verticalHeader()):

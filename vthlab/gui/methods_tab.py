@@ -13,7 +13,7 @@ class MethodsTab(look.Tab):
     def __init__(self, source: ThresholdWidget) -> None:
         super().__init__("Methods")
         self._results: list[Threshold] = []
-        self.title = look.label(wrap=True)
+        self.title, self.shared = look.label(wrap=True), look.label("", look.AMBER, wrap=True)
         self.table = look.Table("Method", "Vth", "Status", "Definition, and any reason")
         self.plot = ErrorBars()
         self.plot.panel.name_axes("", "Vth (V)")
@@ -21,6 +21,7 @@ class MethodsTab(look.Tab):
         page = QtWidgets.QWidget()
         layout = QtWidgets.QVBoxLayout(page)
         layout.addWidget(self.title)
+        layout.addWidget(self.shared)
         layout.addWidget(self.table)
         layout.addWidget(self.plot, 1)
         self.table.setSizeAdjustPolicy(self.table.SizeAdjustPolicy.AdjustToContents)
@@ -39,6 +40,9 @@ class MethodsTab(look.Tab):
         self.pages.setCurrentIndex(bool(results))
         if not (dataset and results and evaluation.finding):
             return
+        shared = [why for why in results[0].reasons if all(why in r.reasons for r in results)]
+        self.shared.setText(" ".join(["For every method:", *shared]))
+        self.shared.setVisible(bool(shared))
         self.title.setText(
             f"{dataset.name}, {captions.finding_captions(evaluation)[evaluation.selected]}\n"
             "Each method defines the threshold in its own way, so they differ by more than σ. "
@@ -49,7 +53,9 @@ class MethodsTab(look.Tab):
                 r.method,
                 captions.volts(r),
                 r.status,
-                " ".join([f"{METHODS[r.method].summary}.", *r.reasons]),
+                " ".join(
+                    [f"{METHODS[r.method].summary}.", *(w for w in r.reasons if w not in shared)]
+                ),
             )
             for r in results
         )

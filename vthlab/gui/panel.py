@@ -85,9 +85,12 @@ class _Axis(pg.AxisItem):
         return ((0.0, np.inf),) if self.labelUnits else ()
 
     def logTickValues(self, low: float, high: float, size: float, linear: Any) -> Any:
-        """Whole decades, where the stock axis crowds in every 2 to 9."""
-        if high - low < 1.5:
+        """Whole decades, or 1, 2 and 5, where the stock axis crowds in every 2 to 9."""
+        if high - low < 0.7:
             return super().logTickValues(low, high, size, linear)
+        if high - low < 1.5:
+            ticks = np.floor(low) + np.log10([1, 2, 5, 10, 20, 50, 100, 200])
+            return [(1, [float(tick) for tick in ticks if low <= tick <= high])]
         step = int(np.ceil(24 * (high - low) / max(size, 1)))
         return [(step, [float(n) for n in range(int(np.ceil(low)), int(high) + 1) if not n % step])]
 

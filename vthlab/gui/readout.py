@@ -11,7 +11,7 @@ class Readout(QtWidgets.QWidget):
         self.value, self.status, self.method = (
             look.label(),
             look.Badge(),
-            look.label("", look.MUTED),
+            look.label("", look.MUTED, wrap=True),
         )
         self.value.setStyleSheet(f"color: {look.INK}; font-size: {points}pt; font-weight: bold;")
         self.reason, self.figures = look.label(wrap=True), look.label("", look.MUTED, wrap=True)

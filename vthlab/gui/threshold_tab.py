@@ -169,7 +169,7 @@ class ThresholdWidget(look.Tab):
             remarks += [f"{series}." for series in evaluation.series]
         if self.threshold and evaluation.finding:
             live = request.growing and evaluation.selected == len(evaluation.findings) - 1
-            about = [conditions_of(evaluation.finding.curves), "still measuring" * live]
+            about = ["still measuring" * live, conditions_of(evaluation.finding.curves)]
             self.readout.show_result(self.threshold, *about, remark=" ".join(remarks))
         else:
             self.readout.show_nothing(
