@@ -13,6 +13,14 @@ from vthlab.procedures.tally import Tally
 _SURVEY_POINTS = 6
 _FEWEST_POINTS = 12
 _LEAST_MODULATION = 1.5  # A current that changes by less than this factor shows no transistor.
+_READ_THE_KNEE = (
+    "constant-current",
+    "front-channel",
+    "gm-over-id",
+    "second-derivative",
+    "transition",
+    "trap-dos",
+)
 _QUIETEST, _NOISIEST = 1e-10, 1e-8  # The bounds of an open circuit's noise, in amperes.
 
 
@@ -45,13 +53,25 @@ class AdaptiveLevels:
             gaps = [(low, high) for low, high in pairwise(sorted(self._taken)) if high - low > 1]
             if not gaps:
                 return
+            gaps = self._hiding_the_knee(gaps) or gaps
             yield sum(max(gaps, key=partial(self._worth, *self._knee()))) // 2
 
+    def _hiding_the_knee(self, gaps: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        """Those with one end off and the other well on. `auto` chooses by the knee's shape."""
+        if self.tally.method != "auto":
+            return []
+        size = {at: abs(row.id) for at, row in zip(self._taken, self.tally.rows, strict=True)}
+        top = max(size.values())
+        ends = (sorted((size[low], size[high])) for low, high in gaps)
+        return [g for g, (a, b) in zip(gaps, ends, strict=True) if a < 0.002 * top < 0.2 * b]
+
     def _worth(self, knee: float, on_side: int, gap: tuple[int, int]) -> float:
-        """A tangent needs points at the gm peak, and a model all over the on state."""
+        """A method needs its points at the knee, at the gm peak, or all over the on state."""
         middle, estimate = sum(gap) // 2, self.tally.estimate
         beyond = (middle - knee) * on_side
-        if estimate is not None and "vg_at_peak" in estimate.params:
+        if self.tally.method in _READ_THE_KNEE:
+            remoteness = 1 + (beyond / (0.08 * len(self.grid))) ** 2
+        elif estimate is not None and "vg_at_peak" in estimate.params:
             peak = self._index_of(estimate.params["vg_at_peak"])
             distance = abs(middle - peak) / max(abs(peak - knee), 3) * (1 if beyond > 0 else 3)
             remoteness = 1 + distance**2

@@ -163,3 +163,15 @@ def test_a_model_that_does_not_fit(method):
 def test_a_few_points_of_noise_that_happen_to_line_up(counts):
     curve = Curve(np.linspace(-0.2, 1.8, len(counts)), np.array(counts) * 1e-11, vd=0.05)
     assert extract(curve).status == "failed"
+
+
+def test_a_sweep_that_ends_on_the_tail_is_not_blamed_on_a_contact():
+    for count in range(12, 35):
+        reasons = extract(Curve(VG[:count], linear(VG[:count]), vd=0.05)).reasons
+        assert "contact" not in " ".join(reasons).replace("check the contacts and the drain", "")
+
+
+def test_a_window_beside_the_gm_peak_is_pointed_out():
+    curve = Curve(VG, linear(VG), vd=0.05)
+    assert "leaves out the gm peak" in extract(curve, "max-gm", window=(1.6, 2)).reasons[0]
+    assert extract(curve, "max-gm", window=(0.55, 1.2)).reasons == ()

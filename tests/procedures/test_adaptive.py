@@ -42,6 +42,18 @@ def test_points_gather_at_the_gm_peak(bench):
     assert near.sum() >= 6  # Twelve even steps over 2 V would put three there.
 
 
+@pytest.mark.parametrize(
+    ("device", "method"), [("hemt", "auto"), ("nmos", "transition"), ("nmos", "second-derivative")]
+)
+def test_other_methods_agree_with_a_full_sweep(device, method):
+    full, quick = (
+        measure(make_procedure("linear", device, method=method, adaptive=adaptive)).results[0]
+        for adaptive in (False, True)
+    )
+    assert (quick.method, quick.status) == (full.method, "ok")
+    assert abs(quick.vth - full.vth) < min(2 * np.hypot(quick.sigma, full.sigma), 0.01)
+
+
 def test_a_tighter_target_takes_more_points(bench):
     loose, tight = (
         measure(make_procedure("linear", adaptive=True, target_sigma=target, max_points=60), bench)

@@ -97,7 +97,9 @@ def analyze_back_gate(
         [
             (sign * vb > sign * inverted[2]) | [("front_knee" in one.params) for one in front],
             sign * vb < sign * accumulated[2],
-            np.full(vb.size, math.isfinite(line.slope)),
+            math.isfinite(line.slope)
+            & (vb >= x.min(initial=np.inf))
+            & (vb <= x.max(initial=-np.inf)),
         ],
         ["inverted", "accumulated", "depleted"],
         "unknown",
@@ -106,7 +108,10 @@ def analyze_back_gate(
     if t_ox is None:
         reasons.append("The film thickness needs t_ox and t_box.")
     elif math.isnan(best[0]):
-        reasons.append("The film thickness needs back biases that reach inversion.")
+        reasons.append(
+            "The film thickness needs both knees: sweep in small steps, at back biases that "
+            "reach inversion."
+        )
     return BackGateFamily(
         method,
         results,

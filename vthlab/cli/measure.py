@@ -207,7 +207,8 @@ def _progress(procedure: "Sweep", thermal: Any) -> Iterator[Callable[[float], No
 def _report(outcome: "Outcome", json: bool, *, simulated: bool) -> None:
     files = [str(path) for path in outcome.files]
     if json:
-        document = outcome.as_dict() | {"files": files, "simulated": simulated}
+        document = outcome.as_dict()
+        document.update(files=files, simulated=simulated)
         document["results"] = [result | {"file": files[0]} for result in document["results"]]
         output.print_json(document)
     else:

@@ -206,6 +206,7 @@ def _stalls(branch: Branch) -> bool:
     """Whether the current is all but at its last level after a quarter of the overdrive."""
     root, last = branch.gm.root, float(branch.vg[-1])
     early, late = branch.vg.searchsorted([root + (last - root) / 4, (root + last) / 2])
+    # The running median is flat over the last points of any curve.
     return bool(
-        late < branch.vg.size and branch.smooth[early] > 0.88 * median(branch.smooth[late:])
+        late + 3 < branch.vg.size and branch.smooth[early] > 0.88 * median(branch.smooth[late:])
     )

@@ -18,7 +18,7 @@ def companion_figures(branch: Branch, params: dict[str, float]) -> dict[str, flo
     off = max(abs(off), abs(branch.floor), branch.noise.absolute)
     figures = {"gm_max": gm, "on_off_ratio": (float(branch.current.max()) + branch.floor) / off}
     swing = steepest_rise(branch, 10.0)
-    if swing is not None:
+    if swing is not None and _tail_is_sampled(branch, swing):
         figures["subthreshold_swing"] = swing
     if branch.aspect and branch.curve.cox:
         gain = branch.aspect * branch.curve.cox
@@ -30,11 +30,31 @@ def companion_figures(branch: Branch, params: dict[str, float]) -> dict[str, flo
     return figures
 
 
+def _tail_is_sampled(branch: Branch, swing: float) -> bool:
+    """Whether a decade was measured below threshold, or the steps are too fine to miss one."""
+    first, knee = _first_clear(branch), int(branch.vg.searchsorted(branch.straightened.root))
+    if first and knee > first:
+        decades = math.log10(branch.current[first] / _clear_level(branch))
+        if branch.vg[first] - branch.vg[first - 1] < 0.8 * swing * decades:
+            return False  # The step out of the floor was steeper than any that can be measured.
+    if knee - first > 1 and branch.current[knee - 1] > 10 * branch.current[first]:
+        return True
+    steps = np.diff(branch.vg[: max(knee, first) + 1])
+    return bool(steps.max(initial=0) < 0.5 * swing)
+
+
+def _first_clear(branch: Branch) -> int:
+    top = int(branch.current.argmax()) + 1
+    return last_true(branch.current[:top] < _clear_level(branch)) + 1
+
+
+def _clear_level(branch: Branch) -> float:
+    return max(20 * branch.noise.absolute, 3 * abs(branch.floor))
+
+
 def steepest_rise(branch: Branch, factor: float) -> float | None:
     """The fewest volts in which the current, clear of the floor, rises by this factor."""
-    floor = max(20 * branch.noise.absolute, 3 * abs(branch.floor))
-    top = int(branch.current.argmax()) + 1
-    first = last_true(branch.current[:top] < floor) + 1
+    first, top = _first_clear(branch), int(branch.current.argmax()) + 1
     if top - first < 2:
         return None
     vg = branch.vg[first:top]

@@ -1,6 +1,7 @@
 """Where a noisy curve bends most sharply."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,10 +37,10 @@ class Curvature:
             raise NoThreshold(TOO_FEW_ON)
         self.measured, y, self.variance = binned(x, y, local_variance(x, y, variance), _MOST_POINTS)
         self.x, self._to_even = _even_grid(self.measured)
-        y = self._to_even @ y
+        self._y = y
         self.steps = np.diff(self.x)
         self.nodes = self.x[1:-1]
-        self.turns = np.diff(np.diff(y) / self.steps)
+        self.turns = self._turns(self._to_even)
 
     def at(self, x: Floats, width: float) -> Floats:
         return np.asarray(self._kernel(x, width) @ self.turns)
@@ -86,13 +87,39 @@ class Curvature:
         split = int(self.nodes.searchsorted(position))
         sides = bends[:split].min(initial=np.inf), bends[split:-1].min(initial=np.inf)
         inside = self.x[0] + 2 * width < position < self.x[-1] - 2 * width
+        from_grid = math.hypot(
+            0.4 * unresolved,
+            0.2 * gap,
+            self._unseen(position, bends[:-1]),
+            self._resampling(position, width),
+        )
         return Bend(
             position,
-            math.hypot(totals[best], 0.4 * unresolved, 0.2 * gap),
+            math.hypot(totals[best], from_grid, _cusp_error(shifts, best) * unsmoothed),
             width,
             (max(position - 3 * width, self.x[0]), min(position + 3 * width, self.x[-1])),
             bool(inside and max(sides) < 0.8 * bends[-1]),
         )
+
+    def _unseen(self, position: float, bends: Floats) -> float:
+        """The σ from gaps that are not small beside the peak's own breadth."""
+        breadth = float(self.steps[0]) * max(int(np.count_nonzero(bends > bends.max() / 2)), 1)
+        low, high = self.measured[:-1], self.measured[1:]
+        near = (high > position - 0.75 * breadth) & (low < position + 0.75 * breadth)
+        gap = float((high - low)[near].max(initial=0.0))
+        return 0.3 * gap * min(gap / breadth, 1.0) ** 2
+
+    def _resampling(self, position: float, width: float) -> float:
+        """How far the peak moves when an uneven grid is made even with wider fits."""
+        if self.x is self.measured:
+            return 0.0
+        other, widths = copy(self), width * _WIDTHS[:2]
+        other.turns = self._turns(_even_grid(self.measured, reach=1.5)[1])
+        moves = other._climb(position, widths)[0] - self._climb(position, widths)[0]
+        return float(np.abs(moves).max())
+
+    def _turns(self, to_even: Floats) -> Floats:
+        return np.diff(np.diff(to_even @ self._y) / self.steps)
 
     def _kernel(self, x: Floats, width: float) -> Floats:
         distance = np.minimum(((x[:, None] - self.nodes) / width) ** 2, 100.0)
@@ -136,7 +163,14 @@ class Curvature:
         return positions, self._influence(kernel * distance) * gain[:, None]
 
 
-def _even_grid(x: Floats) -> tuple[Floats, Floats]:
+def _cusp_error(shifts: Floats, index: int) -> float:
+    """A peak sharper than the smoothing shifts as the width, so its square removes too little."""
+    first = min(index, shifts.size - 2)
+    growth = float(np.nan_to_num(shifts[first + 1] / shifts[first], nan=2.0))
+    return 1.5 * abs(float(shifts[index])) * min(max((2 - growth) / 0.6, 0.0), 1.0)
+
+
+def _even_grid(x: Floats, reach: float = 1.0) -> tuple[Floats, Floats]:
     """An even grid, and the matrix that carries values onto it by local cubic fits."""
     steps = np.diff(x)
     if steps[:-1].max() < 1.2 * steps[:-1].min() and steps[-1] < 1.2 * steps[0]:
@@ -144,8 +178,8 @@ def _even_grid(x: Floats) -> tuple[Floats, Floats]:
     count = min(round((x[-1] - x[0]) / float(np.median(steps))) + 1, _MOST_POINTS)
     even = np.linspace(x[0], x[-1], max(count, 5))
     offsets = x - even[:, None]
-    reach = np.maximum(np.sort(np.abs(offsets), axis=1)[:, 4:5] / 2, (even[1] - even[0]) / 2)
-    offsets = offsets / reach
+    fifth_nearest = np.sort(np.abs(offsets), axis=1)[:, 4:5]
+    offsets = offsets / (reach * np.maximum(fifth_nearest, even[1] - even[0]) / 2)
     weights = np.exp(-0.5 * np.minimum(offsets**2, 100.0))
     offsets = offsets.clip(-10, 10)
     powers = np.stack([np.ones_like(offsets), offsets, offsets**2, offsets**2 * offsets], axis=1)

@@ -2,13 +2,15 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from vthlab.extraction.branch import Branch, Window
 from vthlab.extraction.checks import check_break, check_off_state
 from vthlab.extraction.curvature import Bend, Curvature
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
 from vthlab.extraction.kinks import has_jump
 from vthlab.extraction.max_gm import less_half_vd, max_gm
-from vthlab.extraction.numerics import line_slope
+from vthlab.extraction.numerics import last_true, line_slope
 
 
 def front_channel(branch: Branch, window: Window | None = None) -> Estimate:
@@ -17,6 +19,13 @@ def front_channel(branch: Branch, window: Window | None = None) -> Estimate:
     if knees is None:
         estimate = max_gm(branch, window)
         estimate.doubts += check_off_state(branch) + ([] if window else check_break(branch))
+        if window is None and _may_hide_a_knee(branch, estimate):
+            estimate.doubts.append(
+                Premature(
+                    "Under this back bias the curve may have two knees, and its points are too "
+                    "far apart to tell: use small, even gate steps."
+                )
+            )
         return estimate
     distance = knees.upper - knees.lower
     start = max(knees.between, knees.upper - 0.65 * distance) - 0.15 * distance
@@ -43,6 +52,16 @@ def front_channel(branch: Branch, window: Window | None = None) -> Estimate:
     with suppress(NoThreshold):
         estimate.params["gm_max"] = max_gm(branch).params["gm_max"]
     return less_half_vd(branch, estimate)
+
+
+def _may_hide_a_knee(branch: Branch, tangent: Estimate) -> bool:
+    """Only a back bias towards inversion makes a second knee, somewhere below the gm peak."""
+    if not branch.sign * (branch.curve.vb or 0) > 0:
+        return False
+    start = max(last_true(branch.smooth < branch.standing + 0.005 * branch.smooth[-1]), 0)
+    stop = int(branch.vg.searchsorted(tangent.voltages["vg_at_peak"])) + 1
+    widest = np.diff(branch.vg[start:stop]).max(initial=0)
+    return bool(widest > 0.045 * (branch.vg[-1] - branch.vg[0]))
 
 
 def _bend(branch: Branch, window: Window) -> Bend:

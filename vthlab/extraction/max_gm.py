@@ -24,6 +24,11 @@ def extrapolate(branch: Branch, gm: Slopes, window: Window | None) -> Estimate:
         {"intercept": tangent.root, "vg_at_peak": tangent.touch},
         tangent.doubts(branch, "gm peak", "resistance-ratio (linear) or h-function (saturated)"),
     )
+    if window is not None and tangent.slope < 0.9 * gm.peak and not estimate.doubts:
+        estimate.caveats.append(
+            f"The window leaves out the gm peak at {branch.sign * gm.x[gm.index]:.3g} V, so this "
+            "is the intercept of a flatter tangent: move the window for the usual threshold."
+        )
     return less_half_vd(branch, estimate)
 
 

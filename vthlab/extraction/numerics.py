@@ -44,9 +44,28 @@ def line_slope(x: Floats, y: Floats, variance: Floats) -> tuple[float, float]:
 def running_integral(x: Floats, y: Floats) -> Floats:
     """The trapezoid rule with its end-slope correction, as exact as Simpson's on any grid."""
     step = x[1:] - x[:-1]
-    slope = np.gradient(y, x, edge_order=2)
-    pieces = step * (y[1:] + y[:-1]) / 2 - step**2 * (slope[1:] - slope[:-1]) / 12
-    return np.concatenate(([0.0], pieces.cumsum()))
+    even = step.max() < 1.2 * step.min()
+    slope = np.gradient(y, x, edge_order=2) if even else _steady_slopes(x, y)
+    means = (y[1:] + y[:-1]) / 2 - step * (slope[1:] - slope[:-1]) / 12
+    if not even:
+        # Across a wide gap the correction overshoots, and no neighbour's makes up for it.
+        means = means.clip(np.minimum(y[1:], y[:-1]), np.maximum(y[1:], y[:-1]))
+        leaps = (y[1:] > 3 * np.abs(y[:-1])).nonzero()[0]
+        low, high = np.maximum(y[leaps], 1e-9 * y[leaps + 1]), y[leaps + 1]
+        means[leaps] = np.maximum(means[leaps], (high - low) / np.log(high / low))
+    return np.concatenate(([0.0], (step * means).cumsum()))
+
+
+def _steady_slopes(x: Floats, y: Floats) -> Floats:
+    """The chord between two close points is mostly noise, so each parabola reaches past them."""
+    slope, inner = np.gradient(y, x, edge_order=2), x[1:-1]
+    least = np.maximum(inner - x[:-2], x[2:] - inner) / 3
+    before = np.maximum(x.searchsorted(inner - least, "right") - 1, 0)
+    after = np.minimum(x.searchsorted(inner + least), x.size - 1)
+    left, right = inner - x[before], x[after] - inner
+    chords = right / left * (y[1:-1] - y[before]) + left / right * (y[after] - y[1:-1])
+    slope[1:-1] = chords / (left + right)
+    return np.asarray(slope)
 
 
 def binned(x: Floats, y: Floats, variance: Floats, most: int) -> tuple[Floats, Floats, Floats]:

@@ -40,7 +40,7 @@ def transition(branch: Branch, window: Window | None = None) -> Estimate:
     spacing = np.gradient(branch.vg)[below]
     shared = math.sqrt(spacing**2 @ branch.variance[below]) + branch.floor_sigma * spacing.sum()
     at_peak = float(np.interp(peak, vg, current))
-    coarseness = spacing[-1] ** 2 * branch.gm.peak / 100
+    coarseness = spacing[-1] ** 2 * branch.gm.peak / 100 + _unseen_area(branch, peak)
     estimate = Estimate(
         vth,
         math.hypot(sigma, 1.4 * shared / at_peak, coarseness / at_peak),
@@ -59,6 +59,24 @@ def transition(branch: Branch, window: Window | None = None) -> Estimate:
             )
         )
     return estimate
+
+
+def _unseen_area(branch: Branch, end: float) -> float:
+    """Twice the σ of the integral, from steps too wide to show how the current rose in them.
+
+    The true area lies between that under a straight line and that under an exponential. On an
+    even grid the errors of neighbouring steps cancel.
+    """
+    count = int(branch.vg.searchsorted(end)) + 1
+    step = np.diff(branch.vg[:count])
+    current = np.maximum(np.maximum.accumulate(branch.smooth[:count]), branch.noise.absolute)
+    growth = np.maximum(np.diff(np.log(current)), 1e-6)
+    mean = (current[1:] + current[:-1]) / 2
+    between = step * mean * (1 - np.tanh(growth / 2) / (growth / 2))
+    around = np.log(np.pad(np.diff(branch.vg), 1, "edge"))
+    change = np.abs(np.diff(around))[: step.size + 1]
+    uneven = np.minimum(2 * (change[1:] + change[:-1]), 1)
+    return float((between * uneven) @ np.minimum(growth**2 / 12, 0.7))
 
 
 def transition_function(branch: Branch) -> Floats:

@@ -1,0 +1,41 @@
+"""Gaps across the knee, as adaptive sweeps leave them, widen σ or withhold the figure."""
+
+import numpy as np
+import pytest
+
+from benchmarks import devices
+from vthlab import Curve, analyze_back_gate, extract
+
+
+@pytest.mark.parametrize("method", ["transition", "second-derivative", "gm-over-id"])
+def test_sigma_covers_what_the_gaps_hide(method):
+    covered = []
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        device = devices.mosfet(rng)
+        dense = extract(device.measure(rng, vg=np.linspace(0, 2, 601)), method)
+        sparse = extract(device.measure(rng, 1e-4, vg=np.r_[0, 2, rng.uniform(0, 2, 23)]), method)
+        if sparse.status == "ok":
+            covered.append(abs(sparse.vth - dense.vth) < 2 * sparse.sigma)
+    assert len(covered) >= 15
+    assert np.mean(covered) >= 0.85
+
+
+@pytest.mark.parametrize(("tail", "swing"), [([], None), ([0.25, 0.3, 0.35, 0.4], 0.0921)])
+def test_swing_needs_points_on_the_tail(tail, swing):
+    vg = np.array([-0.6, -0.2, *tail, 0.56, 0.6, 0.64, 0.7, 0.8, 1, 1.4, 1.8])
+    current = 1e-5 * devices.soft(vg - 0.55, 0.04) + 1e-12
+    found = extract(Curve(vg, current, 0.05), "max-gm").params.get("subthreshold_swing")
+    assert found == (swing and pytest.approx(swing, rel=0.02))  # 0.04 V × ln 10
+
+
+def test_a_gap_over_the_lower_knee_does_not_pass_for_one_knee(shared):
+    family = []
+    for curve in devices.fdsoi_family(None, folder=shared):
+        kept = (curve.vg > 0.3) | (np.arange(curve.vg.size) % (curve.vg.size // 5) == 0)
+        family.append(Curve(curve.vg[kept], curve.id[kept], curve.vd, vb=curve.vb))
+    result = analyze_back_gate(family)
+    for curve, region in zip(family, result.regions, strict=True):
+        if curve.vb >= 16:
+            assert extract(curve, "front-channel").status != "ok"
+            assert region != "depleted"
