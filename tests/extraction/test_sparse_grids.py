@@ -29,6 +29,14 @@ def test_swing_needs_points_on_the_tail(tail, swing):
     assert found == (swing and pytest.approx(swing, rel=0.02))  # 0.04 V × ln 10
 
 
+@pytest.mark.parametrize("knee", [-0.95, -0.9, -0.85])
+def test_a_decade_of_the_on_state_is_no_swing(knee):
+    vg = np.array([-1.3, -0.88, -0.68, -0.58, -0.46, -0.36, -0.26, -0.16, -0.04, 0.16, 0.38, 0.8])
+    drive = devices.soft(vg - knee, 0.05) ** 1.7
+    curve = Curve(vg, 3e-4 * drive / (1 + 0.7 * drive), 0.05)
+    assert "subthreshold_swing" not in extract(curve, "max-gm").params
+
+
 def test_a_gap_over_the_lower_knee_does_not_pass_for_one_knee(shared):
     family = []
     for curve in devices.fdsoi_family(None, folder=shared):

@@ -37,10 +37,12 @@ def _tail_is_sampled(branch: Branch, swing: float) -> bool:
         decades = math.log10(branch.current[first] / _clear_level(branch))
         if branch.vg[first] - branch.vg[first - 1] < 0.8 * swing * decades:
             return False  # The step out of the floor was steeper than any that can be measured.
-    if knee - first > 1 and branch.current[knee - 1] > 10 * branch.current[first]:
-        return True
-    steps = np.diff(branch.vg[: max(knee, first) + 1])
-    return bool(steps.max(initial=0) < 0.5 * swing)
+    steps = np.diff(branch.vg[: max(knee, first, 1) + 1])
+    rise = branch.current[knee - 1] / branch.current[first] if knee - first > 1 else 1.0
+    if steps.max() < 1.5 * steps.min() or steps.max() < 0.2 * swing:
+        return bool(rise > 10 or steps.max() < 0.5 * swing)
+    # The steepest decades are the lowest, and an uneven grid may have skipped them.
+    return bool(rise > 100 and knee - first > 3)
 
 
 def _first_clear(branch: Branch) -> int:
