@@ -8,19 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from vthlab.extraction.table import METHODS
 from vthlab.procedures.tally import Tally
 
 _SURVEY_POINTS = 6
 _FEWEST_POINTS = 12
 _LEAST_MODULATION = 1.5  # A current that changes by less than this factor shows no transistor.
-_READ_THE_KNEE = (
-    "constant-current",
-    "front-channel",
-    "gm-over-id",
-    "second-derivative",
-    "transition",
-    "trap-dos",
-)
 _QUIETEST, _NOISIEST = 1e-10, 1e-8  # The bounds of an open circuit's noise, in amperes.
 
 
@@ -69,7 +62,8 @@ class AdaptiveLevels:
         """A method needs its points at the knee, at the gm peak, or all over the on state."""
         middle, estimate = sum(gap) // 2, self.tally.estimate
         beyond = (middle - knee) * on_side
-        if self.tally.method in _READ_THE_KNEE:
+        method = METHODS.get(self.tally.method or "")
+        if method is not None and method.reads_knee:
             remoteness = 1 + (beyond / (0.08 * len(self.grid))) ** 2
         elif estimate is not None and "vg_at_peak" in estimate.params:
             peak = self._index_of(estimate.params["vg_at_peak"])

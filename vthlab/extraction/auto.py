@@ -42,7 +42,7 @@ def _choose(device: Device, options: Mapping[str, Any]) -> tuple[Outcome, str]:
                 return power, f"{regime}, and Id follows a power {power.result.params['m']:.2f} law"
         return square, f"{regime}, where √Id is the usual straight line"
 
-    if branch.sign * (branch.curve.vb or 0) > 0 and branch.knees:
+    if branch.back_bias_inverts and branch.knees:
         return run("front-channel"), f"{regime}, and the back bias gives the curve two knees"
     tangent = run("max-gm")
     if tangent.premature or _peaks_late(branch, tangent.result):

@@ -99,6 +99,11 @@ class Branch:
         return None
 
     @property
+    def back_bias_inverts(self) -> bool:
+        """Whether the back bias points towards inversion, where it can add a second knee."""
+        return self.sign * (self.curve.vb or 0) > 0
+
+    @property
     def drain_share(self) -> float:
         """Drain voltage over the largest gate overdrive; zero for a customary linear bias."""
         if self.vd is None or self.vd <= _LOW_VD:

@@ -1,7 +1,6 @@
 """Where a noisy curve bends most sharply."""
 
 import math
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +58,7 @@ class Curvature:
         step = float(self.steps.max())
         widths = 0.75 * step * _WIDTHS
         widths = widths[: max(int(widths.searchsorted((self.x[-1] - self.x[0]) / 3)), 3)]
-        positions, influence = self._climb(centre, widths)
+        positions, influence = self._climb(self.turns, centre, widths)
         # Smoothing shifts a lopsided peak as width², so doubling width² shows by how much.
         shifts = np.diff(positions)
         if unsmoothed:
@@ -113,10 +112,10 @@ class Curvature:
         """How far the peak moves when an uneven grid is made even with wider fits."""
         if self.x is self.measured:
             return 0.0
-        other, widths = copy(self), width * _WIDTHS[:2]
-        other.turns = self._turns(_even_grid(self.measured, reach=1.5)[1])
-        moves = other._climb(position, widths)[0] - self._climb(position, widths)[0]
-        return float(np.abs(moves).max())
+        widths = width * _WIDTHS[:2]
+        wider = self._turns(_even_grid(self.measured, reach=1.5)[1])
+        moved, found = (self._climb(turns, position, widths)[0] for turns in (wider, self.turns))
+        return float(np.abs(moved - found).max())
 
     def _turns(self, to_even: Floats) -> Floats:
         return np.diff(np.diff(to_even @ self._y) / self.steps)
@@ -143,14 +142,14 @@ class Curvature:
             )
         return float(self.nodes[int(assured.argmax()) % self.nodes.size])
 
-    def _climb(self, start: float, widths: Floats) -> tuple[Floats, Floats]:
+    def _climb(self, turns: Floats, start: float, widths: Floats) -> tuple[Floats, Floats]:
         """Newton's method on the third derivative, at every width at once."""
         positions = np.full(widths.size, start)
         for _ in range(8):
             distance = (self.nodes - positions[:, None]) / widths[:, None]
             kernel = np.exp(-0.5 * np.minimum(distance**2, 100.0))
-            slope = (kernel * distance) @ self.turns
-            fall = (kernel * (1 - distance**2)) @ self.turns
+            slope = (kernel * distance) @ turns
+            fall = (kernel * (1 - distance**2)) @ turns
             move = np.where(fall > 0, slope / fall, np.sign(slope)).clip(-0.7, 0.7)
             positions = positions + move * widths
             if np.abs(move).max() < 1e-4:

@@ -19,7 +19,7 @@ def front_channel(branch: Branch, window: Window | None = None) -> Estimate:
     if knees is None:
         estimate = max_gm(branch, window)
         estimate.doubts += check_off_state(branch) + ([] if window else check_break(branch))
-        if window is None and _may_hide_a_knee(branch, estimate):
+        if window is None and branch.back_bias_inverts and _may_hide_a_knee(branch, estimate):
             estimate.doubts.append(
                 Premature(
                     "Under this back bias the curve may have two knees, and its points are too "
@@ -55,9 +55,7 @@ def front_channel(branch: Branch, window: Window | None = None) -> Estimate:
 
 
 def _may_hide_a_knee(branch: Branch, tangent: Estimate) -> bool:
-    """Only a back bias towards inversion makes a second knee, somewhere below the gm peak."""
-    if not branch.sign * (branch.curve.vb or 0) > 0:
-        return False
+    """Whether a step below the gm peak is wide enough to hold a second knee."""
     start = max(last_true(branch.smooth < branch.standing + 0.005 * branch.smooth[-1]), 0)
     stop = int(branch.vg.searchsorted(tangent.voltages["vg_at_peak"])) + 1
     widest = np.diff(branch.vg[start:stop]).max(initial=0)

@@ -42,7 +42,7 @@ def line_slope(x: Floats, y: Floats, variance: Floats) -> tuple[float, float]:
 
 
 def running_integral(x: Floats, y: Floats) -> Floats:
-    """The trapezoid rule with its end-slope correction, as exact as Simpson's on any grid."""
+    """The trapezoid rule with its end-slope correction, which is bounded on an uneven grid."""
     step = x[1:] - x[:-1]
     even = step.max() < 1.2 * step.min()
     slope = np.gradient(y, x, edge_order=2) if even else _steady_slopes(x, y)

@@ -32,6 +32,7 @@ class Method:
         regime: The curves that it is for.
         minds_kinks: Whether a kinked curve makes its result doubtful.
         needs_off_state: Whether a current that never turns off does.
+        reads_knee: Whether it needs points at the knee, so that an adaptive sweep puts them there.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Method:
     regime: Literal["linear", "saturated", "either", "pair"]
     minds_kinks: bool = True
     needs_off_state: bool = True
+    reads_knee: bool = False
 
     @property
     def needs_pair(self) -> bool:
@@ -63,11 +65,20 @@ METHODS: dict[str, Method] = {
             constant_current,
             "either",
             minds_kinks=False,
+            reads_knee=True,
         ),
-        Method("second-derivative", "Peak of dgm/dVg", second_derivative, "either"),
+        Method(
+            "second-derivative", "Peak of dgm/dVg", second_derivative, "either", reads_knee=True
+        ),
         Method("y-function", "Intercept of Id/√gm, less Vd/2", y_function, "linear"),
-        Method("gm-over-id", "Steepest fall of gm/Id", gm_over_id, "either"),
-        Method("transition", "Largest value of Vg − 2∫Id dVg / Id", transition, "linear"),
+        Method("gm-over-id", "Steepest fall of gm/Id", gm_over_id, "either", reads_knee=True),
+        Method(
+            "transition",
+            "Largest value of Vg − 2∫Id dVg / Id",
+            transition,
+            "linear",
+            reads_knee=True,
+        ),
         Method("h-function", "Power law of a saturated amorphous TFT", h_function, "saturated"),
         Method(
             "sat-lin-ratio", "Ratio of a TFT's saturated and linear curves", sat_lin_ratio, "pair"
@@ -84,6 +95,7 @@ METHODS: dict[str, Method] = {
             trap_dos,
             "linear",
             minds_kinks=False,
+            reads_knee=True,
         ),
         Method(
             "back-channel",
@@ -100,6 +112,7 @@ METHODS: dict[str, Method] = {
             "linear",
             minds_kinks=False,
             needs_off_state=False,
+            reads_knee=True,
         ),
     )
 }
