@@ -1,0 +1,18 @@
+import numpy as np
+from vthlab import Curve, analyze_temperature
+from vthlab.analysis import analyze_series
+from vthlab.plots import plot_series
+
+vg = np.linspace(0, 2, 101)
+
+
+def measured(kelvin):
+    overdrive = 0.04 * np.logaddexp(0, (vg - 0.85 + 1e-3 * kelvin) / 0.04)
+    return Curve(vg, 1e-5 * overdrive / (1 + 0.2 * overdrive), vd=0.05, temperature=kelvin)
+
+
+curves = [measured(kelvin) for kelvin in (250, 300, 350)]
+series = analyze_temperature(curves, method="max-gm")
+print(series.slope, series.slope_sigma)
+plot_series(series, "temperature.png")
+print(*analyze_series(curves))
