@@ -5,9 +5,9 @@ import math
 import sys
 from collections.abc import Callable
 
-from vthlab import terminal
 from vthlab.errors import InputError
 from vthlab.stopping import deferred_signals
+from vthlab.support import terminal
 from vthlab.units import ZERO_CELSIUS, parse_quantity
 
 _PLAUSIBLE = 25.0  # kelvin from the set point; further off is a typing error

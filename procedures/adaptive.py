@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from vthlab.extraction.table import METHODS
+from vthlab.extraction.methods.table import METHODS
 from vthlab.procedures.tally import Tally
 
 _SURVEY_POINTS = 6

@@ -18,7 +18,7 @@ from vthlab.bench import Bench, open_bench
 from vthlab.bench_file import ROLES, BenchConfig
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import Threshold
-from vthlab.files.run_file import COLUMNS, SETTING_NAMES
+from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
 from vthlab.instruments.keithley23x import FILTER_COUNTS, INTEGRATION_TIMES
 from vthlab.procedures.limits import check_limits
 from vthlab.procedures.outcome import Outcome

@@ -6,8 +6,8 @@ from pymeasure.experiment import BooleanParameter, FloatParameter, IntegerParame
 
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, check_options
-from vthlab.extraction.option_text import parse_options
-from vthlab.files.run_file import SETTING_NAMES
+from vthlab.extraction.options import parse_options
+from vthlab.files.runs.run_file import SETTING_NAMES
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.parameters import (
     ListOfNumbers,

@@ -8,7 +8,7 @@ from typing import Any
 
 from vthlab import __version__
 from vthlab.errors import InputError
-from vthlab.files.run_record import create_record, record_path, update_record
+from vthlab.files.runs.run_record import create_record, record_path, update_record
 
 
 def now() -> str:

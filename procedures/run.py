@@ -13,8 +13,8 @@ from vthlab.bench import Bench
 from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import METHODS
-from vthlab.files.run_file import COLUMNS, Row
-from vthlab.files.run_record import record_path
+from vthlab.files.runs.run_file import COLUMNS, Row
+from vthlab.files.runs.run_record import record_path
 from vthlab.instruments.smu import SmuSettings
 from vthlab.procedures.adaptive import AdaptiveLevels
 from vthlab.procedures.limits import spans_of

@@ -14,7 +14,7 @@ from pymeasure.experiment import Results
 
 from vthlab.bench import Bench, open_bench
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
-from vthlab.files.run_record import record_path
+from vthlab.files.runs.run_record import record_path
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.outcome import Outcome
 from vthlab.stopping import deferred_signals

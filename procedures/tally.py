@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold, choose_method, extract, live_estimate
-from vthlab.files.run_file import Row, curve_of
+from vthlab.files.runs.run_file import Row, curve_of
 
 _ALWAYS_LIVE_POINTS = 1000
 

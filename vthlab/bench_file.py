@@ -13,7 +13,7 @@ from vthlab.instruments.prober_config import ProberConfig
 from vthlab.instruments.smu import Smu
 from vthlab.mock_instruments.bench import STANDARD_LAYOUT
 from vthlab.mock_instruments.devices import make_device
-from vthlab.toml_file import in_unit, load_toml
+from vthlab.support.toml_file import in_unit, load_toml
 
 #: In the order of switching on. The drain comes last, so that no current flows uncontrolled.
 ROLES = ("back_gate", "gate", "drain")

@@ -12,6 +12,8 @@ from vthlab.errors import InputError
 
 Floats = NDArray[np.float64]
 Polarity = Literal["n", "p"]
+#: How a note begins that tells a curve from the others of its file, such as by a device's name.
+LABEL_NOTE = "The rows with"
 
 
 @dataclass(frozen=True, eq=False, init=False)

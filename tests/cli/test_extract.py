@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.files.samples import ID, VG, constant, current, lines
-from vthlab import batch
+from vthlab.batch import extraction as batch
 
 CLEAN = "Vg,Vd,Id\n" + lines(VG, constant(0.1), ID)
 

@@ -2,7 +2,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from itertools import count, islice
 
 from tests.files.samples import ID, VG, constant, current, lines
-from vthlab import batch
+from vthlab.batch import extraction as batch
 
 
 def test_files_are_taken_only_a_bounded_way_ahead(tmp_path, monkeypatch):

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from tests.files import test_families, test_formats, test_tables
 from tests.files.samples import ID, VG, save_workbook
 from vthlab import Curve, InputError, read
+from vthlab.files.formats.workbook import MAX_UNPACKED_BYTES, read_sheets
 from vthlab.files.loading import MAX_FILE_BYTES
-from vthlab.files.spreadsheet import safe_cell
-from vthlab.files.workbook import MAX_UNPACKED_BYTES, read_sheets
+from vthlab.support.spreadsheet import safe_cell
 
 pytestmark = pytest.mark.filterwarnings("error")
 

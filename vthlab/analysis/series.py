@@ -10,7 +10,7 @@ import numpy as np
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Threshold, check_options, choose_method
-from vthlab.extraction.device import Sweep
+from vthlab.extraction.pipeline import Sweep
 
 Conditions = dict[str, float | None]
 

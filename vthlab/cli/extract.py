@@ -76,8 +76,8 @@ def extract(
 ) -> None:
     """Find the thresholds in measured files."""
     from vthlab.batch import extract_files
+    from vthlab.batch.discovery import find_files, is_never_data
     from vthlab.cli.extract_report import Report
-    from vthlab.files.discovery import find_files, is_never_data
 
     if plot:
         from vthlab.plots import check_plot_path
@@ -122,7 +122,7 @@ def extract(
 
 
 def _options(current: str | None, window: str | None, others: list[str]) -> dict[str, Any]:
-    from vthlab.extraction.option_text import parse_options
+    from vthlab.extraction.options import parse_options
 
     flags = {"current": current, "window": window and window.replace(",", ":")}
     return parse_options(",".join([*others, *(f"{k}={v}" for k, v in flags.items() if v)]))

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from vthlab.batch import NEIGHBOURS, Entry, FileResult, Series
+from vthlab.batch.export import VERSION, results_table
 from vthlab.cli import output
 from vthlab.curve import Curve
 from vthlab.extraction.result import format_volts
-from vthlab.files.export import VERSION, results_table
 
 _MOST_PANELS = 48
 _MOST_SERIES_PLOTS = 6

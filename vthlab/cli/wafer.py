@@ -137,7 +137,7 @@ def extract(
 ) -> None:
     """Extract the stored curves again by another method. The earlier results stay."""
     from vthlab.cli.wafer_display import show_extraction
-    from vthlab.extraction.option_text import parse_options
+    from vthlab.extraction.options import parse_options
     from vthlab.wafer import Store
     from vthlab.wafer.reextract import extract_again
 

@@ -9,11 +9,11 @@ from typing import Any, Self
 
 from rich import progress as bars
 
-from vthlab import terminal
 from vthlab.bench_file import load_bench_file
 from vthlab.cli import output
 from vthlab.extraction.result import format_volts
 from vthlab.stopping import deferred_signals
+from vthlab.support import terminal
 from vthlab.wafer import Plan, Progress, Record, Store
 from vthlab.wafer.checks import check_plan, expected_seconds, needs_operator
 from vthlab.wafer.status import run_status

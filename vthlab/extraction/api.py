@@ -9,9 +9,9 @@ import numpy as np
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction.auto import run_auto
-from vthlab.extraction.device import Curves, Device, Outcome
+from vthlab.extraction.methods.table import METHODS, Method, check_options
+from vthlab.extraction.pipeline import Curves, Device, Outcome
 from vthlab.extraction.result import Threshold
-from vthlab.extraction.table import METHODS, Method, check_options
 
 
 def extract(curves: Curves, method: str = "auto", **options: Any) -> Threshold:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from vthlab.extraction.branch import Branch
-from vthlab.extraction.device import Device, Outcome
+from vthlab.extraction.methods.table import METHODS
+from vthlab.extraction.pipeline import Device, Outcome
+from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.result import Threshold
-from vthlab.extraction.table import METHODS
 
 
 def run_auto(device: Device, options: Mapping[str, Any]) -> Outcome:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.branch import Branch, Window
-from vthlab.extraction.curvature import Curvature
-from vthlab.extraction.device import Curves, Device
 from vthlab.extraction.estimate import NoThreshold
-from vthlab.extraction.gm_over_id import log_curvature
-from vthlab.extraction.resistance_ratio import discrete_ratio
+from vthlab.extraction.methods.gm_over_id import log_curvature
+from vthlab.extraction.methods.resistance_ratio import discrete_ratio
+from vthlab.extraction.methods.second_derivative import knee_curvature
+from vthlab.extraction.methods.table import METHODS
+from vthlab.extraction.methods.transition import transition_function
+from vthlab.extraction.numerics.curvature import Curvature
+from vthlab.extraction.pipeline import Curves, Device
+from vthlab.extraction.prepare.branch import Branch, Window
 from vthlab.extraction.result import Threshold
-from vthlab.extraction.second_derivative import knee_curvature
-from vthlab.extraction.table import METHODS
-from vthlab.extraction.transition import transition_function
 
 
 @dataclass(frozen=True)

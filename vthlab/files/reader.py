@@ -9,24 +9,24 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.files import (
+from vthlab.files import loading
+from vthlab.files.formats import (
     easyexpert,
-    export,
     hp4155,
     iccap,
     keithley4200,
     labview,
-    loading,
-    run_file,
+    results_table,
     workbook,
 )
-from vthlab.files.choice import Selector
-from vthlab.files.conditions import stated_conditions
-from vthlab.files.curves import table_curves
-from vthlab.files.given import Given
-from vthlab.files.layout import find_tables
-from vthlab.files.rows import Row, split_rows
-from vthlab.files.table import Table
+from vthlab.files.interpret.choice import Selector
+from vthlab.files.interpret.curves import table_curves
+from vthlab.files.interpret.given import Given
+from vthlab.files.runs import run_file
+from vthlab.files.tables.conditions import stated_conditions
+from vthlab.files.tables.layout import find_tables
+from vthlab.files.tables.rows import Row, split_rows
+from vthlab.files.tables.table import Table
 
 
 def read(
@@ -75,8 +75,8 @@ def read_curves(path: Path, given: Given) -> list[Curve]:
         tables = _sheet_tables(workbook.read_sheets(data))
     else:
         text = loading.decode(data)
-        if export.is_export(text):
-            raise export.ExportError("This is a table of results, not a measurement.")
+        if results_table.is_export(text):
+            raise results_table.ExportError("This is a table of results, not a measurement.")
         if run_file.is_run_file(text):
             return [given.applied_to(curve) for curve in run_file.read_run(text, path)]
         tables = (

@@ -13,8 +13,8 @@ from pymeasure.experiment import Procedure
 
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
-from vthlab.files.run_file import COLUMNS
-from vthlab.files.run_record import record_path
+from vthlab.files.runs.run_file import COLUMNS
+from vthlab.files.runs.run_record import record_path
 from vthlab.gui import look
 from vthlab.gui.background import wait_for
 from vthlab.gui.bench_bar import Banner

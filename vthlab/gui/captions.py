@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from vthlab.analysis.grouping import AXES
 from vthlab.analysis.series import condition, set_points
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.extraction.result import format_volts
-from vthlab.families import AXES
 from vthlab.gui import look
 from vthlab.gui.evaluation import Evaluation, is_output
 from vthlab.gui.qt import pg

@@ -10,7 +10,7 @@ from pymeasure.experiment import Procedure
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.files.run_file import COLUMNS, Row, curve_of
+from vthlab.files.runs.run_file import COLUMNS, Row, curve_of
 from vthlab.gui.evaluation import Group, Request
 from vthlab.gui.opening import OpenedFile
 from vthlab.gui.qt import QtGui

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vthlab import families
-from vthlab.analysis import Series, analyze_series
+from vthlab.analysis import Series, analyze_series, grouping
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import (
@@ -21,7 +20,7 @@ from vthlab.extraction import (
     extract_all,
     live_estimate,
 )
-from vthlab.extraction.device import Sweep
+from vthlab.extraction.pipeline import Sweep
 
 log = logging.getLogger(__name__)
 
@@ -171,7 +170,7 @@ def _groups(request: Request) -> list[Group]:
         return [(curve,) for curve in curves]
     if request.pairs:
         return [curves[at : at + 2] for at in range(0, len(curves), 2)]
-    if not request.growing and (pairs := families.pairs(curves)):
+    if not request.growing and (pairs := grouping.pairs(curves)):
         return [*pairs]
     raise InputError(f"{request.method} needs a linear and a saturated curve of one device.")
 
@@ -195,7 +194,7 @@ def _results(groups: tuple[Group, ...], method: str, options: _Options) -> list[
         return results
     if len(groups[0]) == 1:
         own = {group[0]: result for group, result in zip(groups, results, strict=True)}
-        return list(families.with_one_method(own, dict(options)).values())
+        return list(grouping.with_one_method(own, dict(options)).values())
     method = next((result.method for result in results if result.status != "failed"), method)
     return [_extract(group, method, options) for group in groups]
 
@@ -212,7 +211,7 @@ def _extract_all(group: Group, options: _Options) -> list[Threshold]:
 
 @lru_cache(maxsize=8)
 def _series(curves: Group, method: str, options: _Options) -> list[Series]:
-    devices = families.devices_in_file(curves)
+    devices = grouping.devices_in_file(curves)
     return [one for each in devices for one in analyze_series(each, method, **dict(options))]
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from vthlab.analysis.grouping import grouped
 from vthlab.analysis.series import condition
 from vthlab.curve import Curve
-from vthlab.families import grouped
 from vthlab.gui import captions, look
 from vthlab.gui.dataset import Dataset
 from vthlab.gui.error_bars import ErrorBars

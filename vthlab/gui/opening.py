@@ -11,10 +11,10 @@ from pymeasure.experiment import Procedure
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.files import read
-from vthlab.files.export import ExportError
+from vthlab.files.formats.results_table import ExportError
 from vthlab.files.loading import NoDataError
-from vthlab.files.run_file import COLUMNS, is_run_file, recorded_extraction
-from vthlab.files.run_record import load_record
+from vthlab.files.runs.run_file import COLUMNS, is_run_file, recorded_extraction
+from vthlab.files.runs.run_record import load_record
 from vthlab.gui import look
 from vthlab.gui.qt import QtWidgets
 

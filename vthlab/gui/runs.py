@@ -12,7 +12,7 @@ from pymeasure.display.manager import Manager
 from pymeasure.experiment import Procedure, Results, Worker
 
 from vthlab.errors import InputError
-from vthlab.files.run_record import record_path
+from vthlab.files.runs.run_record import record_path
 from vthlab.gui.qt import QtCore
 from vthlab.procedures import Sweep
 from vthlab.procedures.runner import start_run_file

@@ -6,7 +6,7 @@ from pymeasure.experiment import Procedure
 
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Threshold, check_options
-from vthlab.files.run_file import COLUMNS
+from vthlab.files.runs.run_file import COLUMNS
 from vthlab.gui import look
 from vthlab.gui.background import Latest, every
 from vthlab.gui.captions import conditions_of, finding_captions

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.errors import InputError
-from vthlab.files.spreadsheet import safe_cell
+from vthlab.support.spreadsheet import safe_cell
 from vthlab.wafer.store import FILE_NAME, ORIGINAL, Record, Store
 
 

@@ -17,8 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from vthlab.extraction.option_text import parse_options
-from vthlab.toml_file import in_unit, load_toml
+from vthlab.extraction.options import parse_options
+from vthlab.support.toml_file import in_unit, load_toml
 from vthlab.units import parse_quantity
 
 Die = tuple[int, int]

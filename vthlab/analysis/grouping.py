@@ -1,0 +1,99 @@
+"""Which curves belong together: families with one method, pairs, and series."""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeVar
+
+from vthlab.analysis.series import condition, set_points
+from vthlab.curve import LABEL_NOTE, Curve
+from vthlab.extraction import METHODS, Threshold, choose_method, extract
+
+Axis = Literal["vd", "vb", "temperature"]
+AXES: tuple[Axis, ...] = ("vd", "vb", "temperature")
+T = TypeVar("T")
+
+
+def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+def _settings(curves: Iterable[Curve], *axes: Axis) -> dict[Curve, tuple[int, ...]]:
+    """For each curve, the number of its set point along each axis."""
+    points: dict[Curve, tuple[int, ...]] = dict.fromkeys(curves, ())
+    for axis in axes:
+        for number, group in enumerate(set_points(list(points), axis)):
+            points |= {curve: (*points[curve], number) for curve in group}
+    return points
+
+
+def with_one_method(
+    results: Mapping[Curve, Threshold], options: Mapping[str, Any]
+) -> dict[Curve, Threshold]:
+    """Results of "auto", redone so that the linear curves share a method, and the saturated.
+
+    Curves at one Vd count as one regime, also where a bias takes some across the border.
+    """
+    regimes = {curve: METHODS[result.method].regime for curve, result in results.items()}
+    stepped = [c for c in results if any(each is not None for each in (c.vd, c.vb, c.temperature))]
+    for curves in set_points(stepped, "vd"):
+        regimes |= dict.fromkeys(curves, statistics.mode(regimes[curve] for curve in curves))
+    unified = dict(results)
+    for curves in grouped(results, regimes.get):
+        if len({results[curve].method for curve in curves}) > 1:
+            method = choose_method(curves)
+            note = f"auto chose {method}: it suits most of the family, which uses one method."
+            for curve in curves:
+                if results[curve].method != method:
+                    result = extract(curve, method, **options)
+                    unified[curve] = replace(result, notes=(note, *result.notes))
+    return unified
+
+
+def pairs(curves: Sequence[Curve]) -> list[tuple[Curve, Curve]]:
+    """The lowest drain voltage with the highest, or with a diode-connected curve."""
+    usable = [curve for curve in curves if curve.vd is not None and curve.fixed_vd != 0]
+    found: list[tuple[Curve, Curve]] = []
+    # A body that is not recorded is as good as one at 0 V.
+    zeroed = {curve: replace(curve, vb=curve.vb or 0.0) for curve in usable}
+    others = _settings(zeroed.values(), "vb", "temperature")
+    for group in grouped(usable, lambda curve: others[zeroed[curve]]):
+        levels = sorted(set_points(group, "vd"), key=lambda at: abs(at[0].fixed_vd or math.inf))
+        if len(levels) > 1:
+            found += zip(levels[0], levels[-1], strict=False)
+    return found
+
+
+def series_across(files: Sequence[Sequence[Curve]], paired: bool) -> list[list[Curve]]:
+    """Curves of one device that differ in one condition, which none of its files steps itself."""
+    curves = [curve for file in files for curve in file]
+    found = []
+    for axis in AXES[-1:] if paired else AXES:
+        along = _settings(curves, axis)
+        if any(len({along[curve] for curve in file}) > 1 for file in files):
+            continue
+        known = [curve for curve in curves if condition(curve, axis) is not None]
+        held = [other for other in AXES if other != axis and not (paired and other == "vd")]
+        others = _settings(known, *held)
+        found += [group for group in grouped(known, others.get) if len(group) > 1]
+    return found
+
+
+def devices_in_file(curves: Sequence[Curve]) -> list[list[Curve]]:
+    """All one device, unless conditions recur and a column of labels tells the curves apart."""
+    if len(set(_settings(curves, *AXES).values())) == len(curves):
+        return [list(curves)]
+    return grouped(curves, lambda curve: tuple(n for n in curve.notes if n.startswith(LABEL_NOTE)))
+
+
+def may_be_one_device(files: Sequence[Sequence[Curve]]) -> bool:
+    """Two files with a curve under the same conditions are two devices, or a repeat."""
+    points = _settings((curve for file in files for curve in file), *AXES)
+    own = [{(points[curve], curve.vd is None) for curve in file} for file in files]
+    sizes = {(curve.width, curve.length, curve.polarity) for curve in points}
+    return len(sizes) == 1 and sum(map(len, own)) == len(set().union(*own))

@@ -1,0 +1,323 @@
+"""Read and evaluate files on any executor, and look across neighbouring files for series."""
+
+import os
+import re
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future, wait
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice, takewhile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from vthlab.analysis import analyze_series, grouping
+from vthlab.analysis.series import Series as Analysis
+from vthlab.batch.discovery import Found, find_files
+from vthlab.curve import Curve
+from vthlab.errors import BenchError, InputError
+from vthlab.extraction import METHODS, Threshold, check_options, extract, extract_all
+from vthlab.files.formats.results_table import ExportError
+from vthlab.files.interpret.given import Given
+from vthlab.files.loading import NoDataError
+from vthlab.files.reader import read_curves
+from vthlab.files.runs.run_file import recorded_extraction
+
+#: Series and pairs across files are sought among this many neighbours, which are held together.
+NEIGHBOURS = 200
+_NEIGHBOURS_POINTS = 2_000_000
+_FILES_A_TASK = 4
+_NO_PAIR = "sat-lin-ratio needs a linear and a saturated curve of one device, each with its Vd."
+_CONDITION_IN_NAME = re.compile(
+    r"(?i)(?<![a-z])(?:(?:t|temp|v[db]g?s?)[_=]?[-+m]?[\d.p]+(?:[kc]|m?v)?"
+    r"|[-+]?[\d.p]+ ?(?:[kc]|m?v)|lin(?:ear)?|sat(?:urat(?:ion|ed))?)(?![a-z])|[\W_]"
+)
+
+
+class Entry(NamedTuple):
+    """A threshold, its curve or pair of curves, and the first one's number in its file."""
+
+    curves: tuple[Curve, ...]
+    result: Threshold
+    number: int
+
+
+class Series(NamedTuple):
+    """An analysis across curves, such as dVth/dT, and the files that they came from."""
+
+    files: list[str]
+    analysis: Analysis
+
+
+@dataclass
+class FileResult:
+    """What one file gave. A series across files comes with the last of them.
+
+    Attributes:
+        error: Why the file gave nothing, or None.
+    """
+
+    file: str
+    curves: list[Curve] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    series: list[Series] = field(default_factory=list)
+    error: str | None = None
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each result, or one for the error, as strict JSON holds them."""
+        if self.error:
+            nothing = Threshold("", float("nan"), float("nan"), "failed", (self.error,)).as_dict()
+            unknown = dict.fromkeys(("curve", "vd", "vb", "temperature", "width", "length"))
+            return [{"file": self.file, **unknown, **nothing, "method": None, "error": self.error}]
+        return [
+            {
+                "file": self.file,
+                "curve": number,
+                "vd": curves[0].fixed_vd,
+                **{
+                    key: getattr(curves[0], key) for key in ("vb", "temperature", "width", "length")
+                },
+                **result.as_dict(),
+                "notes": [*curves[0].notes, *result.notes],
+                "error": None,
+            }
+            for curves, result, number in self.entries
+        ]
+
+
+@dataclass(frozen=True)
+class _Job:
+    method: str | None
+    options: dict[str, Any]
+    given: Given
+    t_ox: float | None
+    t_box: float | None
+    folder: str = field(default_factory=os.getcwd)  # A worker may have started in another.
+
+    @property
+    def needs_pair(self) -> bool:
+        return self.method in METHODS and METHODS[str(self.method)].needs_pair
+
+
+def extract_files(
+    paths: Iterable[str | os.PathLike[str]],
+    method: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    t_ox: float | None = None,
+    t_box: float | None = None,
+    on_file: Callable[[], object] = lambda: None,
+    should_stop: Callable[[], bool] = lambda: False,
+    **read_arguments: Any,
+) -> Iterator[FileResult]:
+    """A result for each file, in order. A bad file gives one with an `error`, and the rest go on.
+
+    Args:
+        paths: Files, folders and patterns.
+        method: A method, "auto" or "all". None is what a run file records, and else "auto".
+        options: The method's options.
+        executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
+        workers: How many tasks the executor runs at once; this machine's cores by default.
+        t_ox: Front oxide thickness, for a back-gate family.
+        t_box: Buried oxide thickness.
+        on_file: Called as each file is done, which may be well before its result comes.
+        should_stop: Once it is true, the batch ends with the files done so far.
+        read_arguments: As for `read`.
+    """
+    job = _Job(method, dict(options or {}), Given.parse(**read_arguments), t_ox, t_box)
+    if method == "all":
+        extract_all(Curve([], []), **job.options)  # Raises on a wrong option.
+    elif method is not None or job.options:
+        check_options(method or "auto", job.options)
+    tasks = takewhile(lambda _: not should_stop(), _tasks(find_files(paths), job))
+    if executor is None:
+        done: Iterator[list[FileResult | None]] = map(_run_task, tasks)
+    else:
+        done = _run_on(executor, tasks, 4 * (workers or os.cpu_count() or 1), should_stop)
+    return _with_neighbours(chain.from_iterable(done), job, on_file)
+
+
+_Task = list[tuple[Found, _Job]]
+
+
+def _tasks(files: Iterator[Found], job: _Job) -> Iterator[_Task]:
+    voltages = job.given.vd_for_each
+    first = list(islice(files, len(voltages) + 1))
+    if len(first) == len(voltages):
+        yield [
+            (file, replace(job, given=job.given.with_vd(vd)))
+            for file, vd in zip(first, voltages, strict=True)
+        ]
+    else:
+        yield [(file, job) for file in first]
+    while task := [(file, job) for file in islice(files, _FILES_A_TASK)]:
+        yield task
+
+
+def _run_on(
+    executor: Executor, tasks: Iterator[_Task], ahead: int, should_stop: Callable[[], bool]
+) -> Iterator[list[FileResult | None]]:
+    """Unlike `executor.map`, this submits only a few tasks ahead of the results taken."""
+    waiting: deque[Future[list[FileResult | None]]] = deque()
+    try:
+        while not should_stop():
+            for task in islice(tasks, ahead - len(waiting)):
+                waiting.append(executor.submit(_run_task, task))
+            if not waiting:
+                return
+            if wait([waiting[0]], timeout=0.2).done:
+                yield waiting.popleft().result()
+    except Exception as error:  # A task catches its own, so this is the executor's.
+        raise BenchError(f"The workers failed: {error!r}") from error
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def _run_task(task: _Task) -> list[FileResult | None]:
+    """None stands for a file that a folder happens to hold, with no data in it."""
+    results: list[FileResult | None] = []
+    for found, job in task:
+        try:
+            results.append(_extract_file(found.path, job))
+        except ExportError:
+            results.append(None)
+        except NoDataError as error:
+            results.append(FileResult(found.path, error=str(error)) if found.expected else None)
+        except InputError as error:
+            results.append(FileResult(found.path, error=str(error)))
+        except Exception as error:  # One odd file must not end a night's batch.
+            results.append(FileResult(found.path, error=f"vthlab failed on this file: {error!r}"))
+    return results
+
+
+def _extract_file(name: str, job: _Job) -> FileResult:
+    path = Path(job.folder, name)
+    curves = read_curves(path, job.given)
+    file = FileResult(name, curves)
+    if job.method is None and (recorded := recorded_extraction(path)):
+        method, options, paired = recorded
+        job = replace(job, method=method, options=options | job.options)
+        if paired:
+            file.entries = [
+                Entry(pair, extract(pair, method, **job.options), curves.index(pair[0]) + 1)
+                for pair in zip(curves[::2], curves[1::2], strict=False)
+            ]
+            job = job if file.entries else replace(job, method="auto")
+    if not file.entries:
+        _add_singles(file, job)
+        _add_pairs([file], job)
+    for device in grouping.devices_in_file(curves) if len(curves) > 1 else []:
+        file.series += _series(device, [name], job)
+    return file
+
+
+def _add_singles(file: FileResult, job: _Job) -> None:
+    for number, curve in enumerate([] if job.needs_pair else file.curves, 1):
+        if job.method == "all":
+            results = extract_all(curve, **job.options)
+        else:
+            results = [extract(curve, job.method or "auto", **job.options)]
+        file.entries += [Entry((curve,), result, number) for result in results]
+    _unify_methods([file], job)
+
+
+def _unify_methods(files: Sequence[FileResult], job: _Job) -> None:
+    entries = [entry for file in files for entry in file.entries]
+    if job.method not in (None, "auto") or len(entries) < 2:
+        return
+    singles = {entry.curves[0]: entry.result for entry in entries if len(entry.curves) == 1}
+    results = grouping.with_one_method(singles, job.options)
+    for file in files:
+        file.entries = [
+            entry._replace(result=results.get(entry.curves[0], entry.result))
+            for entry in file.entries
+        ]
+
+
+def _add_pairs(files: Sequence[FileResult], job: _Job) -> None:
+    """A pair's result goes to the file of its linear curve."""
+    if not (job.needs_pair or job.method == "all"):
+        return
+    unpaired = [file for file in files if all(len(entry.curves) == 1 for entry in file.entries)]
+    homes = {curve: file for file in unpaired for curve in file.curves}
+    options = {k: v for k, v in job.options.items() if k in METHODS["sat-lin-ratio"].options}
+    for pair in grouping.pairs(list(homes)):
+        result = extract(pair, "sat-lin-ratio", **options)
+        home, other = (homes[curve] for curve in pair)
+        note = f"Paired with curve {other.curves.index(pair[1]) + 1}"
+        note += "." if other is home else f" of {other.file}."
+        result = replace(result, notes=(note, *result.notes))
+        home.entries.append(Entry(pair, result, home.curves.index(pair[0]) + 1))
+
+
+def _series(curves: Sequence[Curve], files: list[str], job: _Job) -> list[Series]:
+    method, options = job.method or "auto", job.options
+    if method == "all":
+        method, options = "auto", {k: v for k, v in options.items() if k == "window"}
+    analyses = analyze_series(curves, method, t_ox=job.t_ox, t_box=job.t_box, **options)
+    return [Series(files, analysis) for analysis in analyses]
+
+
+def _with_neighbours(
+    results: Iterable[FileResult | None], job: _Job, on_file: Callable[[], object]
+) -> Iterator[FileResult]:
+    """Holds back a bounded run of files, cut between folders where it can, to look across them."""
+    held: list[FileResult] = []
+    points, whole = 0, True
+    for result in results:
+        if result:
+            held.append(result)
+            points += sum(curve.vg.size for curve in result.curves)
+        on_file()
+        if len(held) > NEIGHBOURS or points > _NEIGHBOURS_POINTS:
+            folder = Path(held[-1].file).parent
+            cut = next(at for at, file in enumerate(held) if Path(file.file).parent == folder)
+            cut = cut or len(held)
+            yield from _across(held[:cut], job, whole=False)
+            held, whole = held[cut:], False
+            points = sum(curve.vg.size for file in held for curve in file.curves)
+    yield from _across(held, job, whole)
+
+
+def _across(files: list[FileResult], job: _Job, whole: bool) -> list[FileResult]:
+    for device in _devices([file for file in files if not file.error], job, whole):
+        _add_pairs(device, job)
+        names = {curve: file.file for file in device for curve in file.curves}
+        groups = grouping.series_across([file.curves for file in device], job.needs_pair)
+        if groups:
+            _unify_methods([file for file in device if not _has_record(file, job)], job)
+        for curves in groups:
+            sources = list(dict.fromkeys(names[curve] for curve in curves))
+            device[-1].series += [
+                series
+                for series in _series(curves, sources, job)
+                if series.analysis.kind == "temperature" or not job.needs_pair
+            ]
+    paired = {curve for file in files for entry in file.entries for curve in entry.curves}
+    for file in files:
+        if not file.error and paired.isdisjoint(file.curves):
+            file.error = _NO_PAIR
+    return files
+
+
+def _has_record(file: FileResult, job: _Job) -> bool:
+    return job.method is None and recorded_extraction(Path(job.folder, file.file)) is not None
+
+
+def _devices(files: list[FileResult], job: _Job, whole: bool) -> Iterator[list[FileResult]]:
+    """Files are one device if their names differ only in conditions, or they are all there is."""
+    keys: list[Callable[[FileResult], Hashable]] = [lambda f: _CONDITION_IN_NAME.sub("", f.file)]
+    keys += [lambda file: Path(file.file).parent] if job.needs_pair else []
+    for key in keys:
+        left = []
+        for group in grouping.grouped(files, key):
+            if len(group) > 1 and grouping.may_be_one_device([file.curves for file in group]):
+                yield group
+                whole = False
+            else:
+                left += group
+        files = left
+    if whole and len(files) > 1 and grouping.may_be_one_device([file.curves for file in files]):
+        yield files

@@ -1,0 +1,1 @@
+"""Tangents and model fits that several methods share."""

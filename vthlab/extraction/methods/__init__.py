@@ -1,0 +1,1 @@
+"""The definitions of threshold, one to a file, and the table that lists them."""

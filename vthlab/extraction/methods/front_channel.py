@@ -1,0 +1,69 @@
+"""The upper knee of an FD-SOI curve, where the front channel itself forms."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.methods.max_gm import less_half_vd, max_gm
+from vthlab.extraction.numerics.arrays import last_true, line_slope
+from vthlab.extraction.numerics.curvature import Bend, Curvature
+from vthlab.extraction.numerics.kinks import has_jump
+from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.checks import check_break, check_off_state
+
+
+def front_channel(branch: Branch, window: Window | None = None) -> Estimate:
+    """With two knees, the peak of dgm/dVg at the upper one, less Vd/2. With one, max-gm."""
+    knees = branch.knees
+    if knees is None:
+        estimate = max_gm(branch, window)
+        estimate.doubts += check_off_state(branch) + ([] if window else check_break(branch))
+        if window is None and branch.back_bias_inverts and _may_hide_a_knee(branch, estimate):
+            estimate.doubts.append(
+                Premature(
+                    "Under this back bias the curve may have two knees, and its points are too "
+                    "far apart to tell: use small, even gate steps."
+                )
+            )
+        return estimate
+    distance = knees.upper - knees.lower
+    start = max(knees.between, knees.upper - 0.65 * distance) - 0.15 * distance
+    knee = _bend(branch, window or (start, knees.upper + max(distance, knees.upper - start)))
+    estimate = Estimate(knee.position, knee.sigma, window or knee.window)
+    estimate.params["smoothing"] = knee.width
+    estimate.voltages["front_knee"] = knee.position
+    if window is None and has_jump(branch.gm):
+        estimate.doubts += check_break(branch)
+    if not knee.inside:
+        estimate.doubts.append(
+            Premature(
+                "The upper knee is not resolved: extend the sweep past it, use smaller gate "
+                "steps, or integrate for longer."
+            )
+        )
+
+    # Between the knees the front gate reaches the back channel through the film.
+    shelf = branch.inside((knees.lower + 0.3 * distance, knees.upper - 0.3 * distance))
+    estimate.params["gm_shelf"], _ = line_slope(
+        branch.vg[shelf], branch.current[shelf], branch.variance[shelf]
+    )
+    estimate.voltages["back_knee"] = knees.lower
+    with suppress(NoThreshold):
+        estimate.params["gm_max"] = max_gm(branch).params["gm_max"]
+    return less_half_vd(branch, estimate)
+
+
+def _may_hide_a_knee(branch: Branch, tangent: Estimate) -> bool:
+    """Whether a step below the gm peak is wide enough to hold a second knee."""
+    start = max(last_true(branch.smooth < branch.standing + 0.005 * branch.smooth[-1]), 0)
+    stop = int(branch.vg.searchsorted(tangent.voltages["vg_at_peak"])) + 1
+    widest = np.diff(branch.vg[start:stop]).max(initial=0)
+    return bool(widest > 0.045 * (branch.vg[-1] - branch.vg[0]))
+
+
+def _bend(branch: Branch, window: Window) -> Bend:
+    used = branch.inside(window, least=5)
+    return Curvature(branch.vg[used], branch.current[used], branch.variance[used]).sharpest(
+        unsmoothed=False
+    )

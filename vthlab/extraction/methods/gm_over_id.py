@@ -1,0 +1,43 @@
+"""The change from diffusion to drift, seen in gm/Id (Flandre, Kilchytska and Rudenko, 2010)."""
+
+import numpy as np
+
+from vthlab.extraction.estimate import Estimate, Premature
+from vthlab.extraction.numerics.arrays import last_true
+from vthlab.extraction.numerics.curvature import Curvature
+from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.checks import check_past_tail
+
+
+def gm_over_id(branch: Branch, window: Window | None = None) -> Estimate:
+    """Vth is where gm/Id = d ln Id / dVg falls most steeply."""
+    curvature = log_curvature(branch, window)
+    bend = curvature.sharpest()
+    start, there = np.interp([curvature.x[0], bend.position], branch.vg, branch.current)
+    seen_whole = bend.inside and there > 6 * start
+    estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
+    estimate.doubts += check_past_tail(branch)
+    if not (seen_whole or estimate.doubts):
+        estimate.doubts.append(
+            Premature(
+                "The steepest fall of gm/Id is not clearly inside the data: it needs several "
+                "points below threshold, clear of the floor, and several above. Use smaller gate "
+                "steps, a lower range or a wider sweep."
+            )
+        )
+    return estimate
+
+
+def log_curvature(branch: Branch, window: Window | None = None) -> Curvature:
+    """Of -ln Id, from where the current leaves the floor to well past the knee."""
+    used = branch.inside(window, least=5)
+    floor = max(20 * branch.noise.absolute, abs(branch.floor))
+    first = last_true(branch.current[: branch.gm.index] < floor) + 1
+    used[:first] = False
+    used &= branch.current > 0
+    if window is None:
+        slopes = branch.straightened
+        shoulder = int((slopes.profile > 0.8 * slopes.peak).argmax())
+        used[shoulder + max(shoulder - first, 6) + 1 :] = False
+    current = branch.current[used]
+    return Curvature(branch.vg[used], -np.log(current), branch.variance[used] / current**2)

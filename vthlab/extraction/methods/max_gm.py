@@ -1,0 +1,41 @@
+"""Linear extrapolation at peak transconductance."""
+
+import math
+
+from vthlab.extraction.estimate import Estimate
+from vthlab.extraction.fitting.tangent import steepest_tangent
+from vthlab.extraction.numerics.slopes import Slopes
+from vthlab.extraction.prepare.branch import Branch, Window
+
+
+def max_gm(branch: Branch, window: Window | None = None) -> Estimate:
+    """Vth = Vg - Id/gm - Vd/2 at the peak of gm, in the linear region."""
+    return extrapolate(branch, branch.gm, window)
+
+
+def extrapolate(branch: Branch, gm: Slopes, window: Window | None) -> Estimate:
+    """Follow the tangent at peak gm down to zero current."""
+    tangent = steepest_tangent(branch, gm, window)
+    estimate = Estimate(
+        tangent.root,
+        math.hypot(tangent.sigma, branch.floor_sigma / tangent.slope),
+        tangent.window,
+        {"gm_max": tangent.slope},
+        {"intercept": tangent.root, "vg_at_peak": tangent.touch},
+        tangent.doubts(branch, "gm peak", "resistance-ratio (linear) or h-function (saturated)"),
+    )
+    if window is not None and tangent.slope < 0.9 * gm.peak and not estimate.doubts:
+        estimate.caveats.append(
+            f"The window leaves out the gm peak at {branch.sign * gm.x[gm.index]:.3g} V, so this "
+            "is the intercept of a flatter tangent: move the window for the usual threshold."
+        )
+    return less_half_vd(branch, estimate)
+
+
+def less_half_vd(branch: Branch, estimate: Estimate) -> Estimate:
+    """The channel's mean potential is Vd/2, so a linear-region intercept lies that much high."""
+    if branch.vd is not None:
+        estimate.vth -= branch.vd / 2
+    elif not branch.diode:
+        estimate.caveats.append("Vd is unknown, so Vd/2 was not subtracted: give vd to correct it.")
+    return estimate

@@ -1,0 +1,126 @@
+"""Threshold and power-law mobility of a TFT from a linear and a saturated curve.
+
+K.-D. Jung, Y. C. Kim, B.-G. Park, H. Shin and J. D. Lee, "A new I-V equation for thin film
+transistors and its parameter extraction method".
+"""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vthlab.curve import Floats
+from vthlab.errors import InputError
+from vthlab.extraction.estimate import Estimate, NoThreshold
+from vthlab.extraction.fitting.knee_model import Knee, Points
+from vthlab.extraction.fitting.model_fit import EVERYWHERE, fit_model
+from vthlab.extraction.fitting.power_law import first_guess, knee_widths
+from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.result import Threshold
+
+_DRAIN = np.array([[0.0], [1.0]])
+
+
+def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = None) -> Estimate:
+    """Isat/Ilin = (Vg - Vth) / (α (γ + 1) Vd) and Isat/gm,sat = (Vg - Vth) / (γ + 1).
+
+    Both are limits of the paper's equation 4, Id = k [x^(γ+1) - (x - α Vd)^(γ+1)] / (α (γ + 1))
+    with x = Vg - Vth. Fitting that to both curves removes the ratio's bias of γ α Vd / 2, needs no
+    common grid, and still holds where the high drain voltage stops saturating the channel.
+    """
+    if linear.vd is None:
+        raise NoThreshold("The linear curve's drain voltage is unknown: give vd.")
+    both = Points.of(linear, saturated)
+    low = both.where(both.vd == linear.vd)
+    origin, log_k, m, _ = first_guess(linear, low, window or EVERYWHERE, True, False)
+    guess = np.array([origin - linear.vd / 2, log_k - math.log(linear.vd), m, 1.0])
+
+    def knee_of(values: Floats) -> tuple[float, float]:
+        vth, log_k, gamma, alpha = values
+        return knee_widths(saturated, vth, log_k - np.log(alpha * (gamma + 1)), gamma + 1)
+
+    both = both.thinned(float(guess[0]))
+    fit = fit_model(_equation_4, guess, both, knee_of, window)
+    vth, log_k, gamma, alpha = fit.values[:4].tolist()
+    estimate = Estimate(
+        vth,
+        float(fit.sigmas[0]),
+        fit.window,
+        {
+            "gamma": gamma,
+            "gamma_sigma": float(fit.sigmas[2]),
+            "alpha": alpha,
+            "alpha_sigma": float(fit.sigmas[3]),
+            "k": float(np.exp(log_k)),
+        },
+        {"vth_sat": math.nan},
+        fit.doubts("one power law in both regimes", 0.7 < gamma < 5 and 0.2 < alpha < 5),
+    )
+    start, end = fit.clear_of_knee
+    used = both.where((both.vg >= start) & (both.vg <= end))
+    predicted, jacobian = _equation_4(fit.values, used)
+    miss, high = used.log_current - predicted, used.vd != linear.vd
+    with suppress(np.linalg.LinAlgError):
+        # The second relation rests on the saturated curve alone: one step from the joint fit.
+        design = jacobian[:3] * used.weight * high
+        step = np.linalg.solve(design @ design.T, design @ (miss * used.weight))
+        estimate.voltages["vth_sat"] = vth + step[0]
+    if linear.aspect and linear.curve.cox:
+        prefactor = estimate.params["k"] / (linear.aspect * linear.curve.cox)
+        estimate.params["mobility_prefactor"] = prefactor
+        for name, own in (("linear", ~high), ("saturated", high)):
+            ratio = float(np.exp(miss @ own / own.sum()))
+            estimate.params[f"mobility_prefactor_{name}"] = prefactor * ratio
+    return estimate
+
+
+def _equation_4(values: Floats, points: Points) -> tuple[Floats, Floats]:
+    vth, log_k, gamma, alpha, log_width, shape = values.tolist()
+    power, vd = gamma + 1, np.minimum(points.vd, 1e9)
+    # Both ends of the channel in one array: the source, then the drain.
+    ends = Knee(points.vg - vth - _DRAIN * (alpha * vd), log_width)
+    (source, drain), on = ends.log, ends.log_on[0]
+    kept = np.exp(power * np.maximum(drain - source, -30))
+    gain = 1 / (1 - kept)
+    by_source = power * gain
+    by_drain = power - by_source
+    from_drain = by_drain * ends.log_by_x[1]
+    by_width = by_source * ends.log_by_width[0] + by_drain * ends.log_by_width[1]
+    jacobian = np.empty((6, vd.size))
+    jacobian[0] = -shape * ends.log_on_by_x[0] - by_source * ends.log_by_x[0] - from_drain
+    jacobian[1] = 1
+    jacobian[2] = (source - kept * drain) * gain - 1 / power
+    jacobian[3] = -1 / alpha - from_drain * vd
+    jacobian[4] = by_width + shape * ends.log_on_by_width[0]
+    jacobian[5] = on
+    return log_k + power * source + shape * on - np.log(by_source * alpha), jacobian
+
+
+def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") -> Floats:
+    """µeff = prefactor × (Vg - Vth)^(γ-1) in m²/(V s), from a `sat-lin-ratio` result."""
+    overdrive = _overdrive(result, vg, polarity)
+    if "mobility_prefactor" not in result.params:
+        raise InputError("Mobility needs curves that have width, length and cox.")
+    power = np.power(
+        overdrive, result.params["gamma"] - 1, out=np.zeros_like(overdrive), where=overdrive > 0
+    )
+    return np.asarray(result.params["mobility_prefactor"] * power)
+
+
+def predict_current(result: Threshold, vg: ArrayLike, vd: ArrayLike, polarity: str = "n") -> Floats:
+    """The drain current at any bias by equation 4, from a `sat-lin-ratio` result."""
+    source = _overdrive(result, vg, polarity)
+    alpha, power = result.params["alpha"], result.params["gamma"] + 1
+    drain = np.maximum(source - alpha * np.abs(np.asarray(vd, dtype=np.float64)), 0)
+    current = result.params["k"] * (source**power - drain**power) / (alpha * power)
+    return np.asarray(current if polarity == "n" else -current)
+
+
+def _overdrive(result: Threshold, vg: ArrayLike, polarity: str) -> Floats:
+    if result.method != "sat-lin-ratio" or result.status == "failed":
+        raise InputError("This needs a sat-lin-ratio result that has a threshold.")
+    if polarity not in ("n", "p"):
+        raise InputError(f"polarity must be 'n' or 'p', not {polarity!r}.")
+    overdrive = np.asarray(vg, dtype=np.float64) - result.vth
+    return np.asarray(np.maximum(overdrive if polarity == "n" else -overdrive, 0.0))

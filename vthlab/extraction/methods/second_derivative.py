@@ -1,0 +1,35 @@
+"""The knee itself: the peak of the second derivative."""
+
+from vthlab.extraction.estimate import Estimate, Premature
+from vthlab.extraction.numerics.arrays import last_true
+from vthlab.extraction.numerics.curvature import Curvature
+from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.checks import check_past_tail
+
+
+def second_derivative(branch: Branch, window: Window | None = None) -> Estimate:
+    """Vth is where dgm/dVg peaks or, in saturation, the second derivative of √Id."""
+    bend = knee_curvature(branch, window).sharpest()
+    estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
+    estimate.doubts += check_past_tail(branch)
+    if not (bend.inside or estimate.doubts):
+        estimate.doubts.append(
+            Premature(
+                "The second derivative has no clear peak inside the sweep: extend the sweep on "
+                "both sides of threshold, or use smaller gate steps."
+            )
+        )
+    return estimate
+
+
+def knee_curvature(branch: Branch, window: Window | None = None) -> Curvature:
+    y, variance = branch.root_current if branch.saturated else (branch.current, branch.variance)
+    if window is None:
+        slopes = branch.straightened
+        foot = max(last_true(slopes.profile[: slopes.index] < 0.15 * slopes.peak), 0)
+        shoulder = foot + int((slopes.profile[foot:] > 0.8 * slopes.peak).argmax())
+        margin = 2 * (shoulder - foot) + 5
+        part = slice(max(foot - margin, 0), shoulder + margin + 1)
+        return Curvature(branch.vg[part], y[part], variance[part])
+    inside = branch.inside(window, least=5)
+    return Curvature(branch.vg[inside], y[inside], variance[inside])

@@ -1,0 +1,83 @@
+"""The transition method, which integrates where others differentiate."""
+
+import math
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold, Premature
+from vthlab.extraction.numerics.local_fit import fit_locally
+from vthlab.extraction.prepare.branch import Branch, Window
+
+
+def transition(branch: Branch, window: Window | None = None) -> Estimate:
+    """Vth is the largest value of G = Vg - 2 (∫Id dVg) / Id, in the linear region."""
+    g = transition_function(branch)
+    used = branch.inside(window, least=4) & (branch.current > 8 * branch.noise.absolute)
+    if window is None:
+        gm = branch.gm
+        first = min(int((gm.profile > 0.8 * gm.peak).argmax()), max(branch.vg.size - 5, 0))
+        reach = gm.root + 5 * (branch.vg[gm.index] - gm.root)
+        used[:first] = False
+        used[max(int(branch.vg.searchsorted(reach)), first + 8) :] = False
+    if np.count_nonzero(used) < 4:
+        raise NoThreshold(TOO_FEW_ON)
+    vg, current, g = branch.vg[used], branch.current[used], g[used]
+    lever = np.maximum(vg - g, 1e-3 * (vg[-1] - vg[0]))
+    fit = fit_locally(
+        vg,
+        g,
+        branch.variance[used] * (lever / current) ** 2,
+        2 * float(lever[0]),
+        branch.noise.assured,
+    )
+    heights = (fit.values * fit.weights).cumsum(axis=1)
+    index, vth, sigma = fit.summit(heights, fit.values)
+
+    # Every G shares the integral's errors, which the scatter about the fit cannot show.
+    peak = float(fit.x[index])
+    below = branch.vg <= max(peak, vg[0])
+    spacing = np.gradient(branch.vg)[below]
+    shared = math.sqrt(spacing**2 @ branch.variance[below]) + branch.floor_sigma * spacing.sum()
+    at_peak = float(np.interp(peak, vg, current))
+    coarseness = spacing[-1] ** 2 * branch.gm.peak / 100 + _unseen_area(branch, peak)
+    estimate = Estimate(
+        vth,
+        math.hypot(sigma, 1.4 * shared / at_peak, coarseness / at_peak),
+        window or (float(vg[0]), float(vg[-1])),
+        voltages={"vg_at_peak": peak},
+    )
+    curve = heights[:, fit.terms - 1]
+    overdrive = float(vg[-1]) - vth
+    if (
+        curve[-1] - np.interp(vg[-1] - 0.3 * overdrive, fit.x, curve)
+        > 0.025 * overdrive + 2 * sigma
+    ):
+        estimate.doubts.append(
+            Premature(
+                "The sweep ends before the transition function peaks: extend it into the on state."
+            )
+        )
+    return estimate
+
+
+def _unseen_area(branch: Branch, end: float) -> float:
+    """Twice the σ of the integral, from steps too wide to show how the current rose in them.
+
+    The true area lies between that under a straight line and that under an exponential. On an
+    even grid the errors of neighbouring steps cancel.
+    """
+    count = int(branch.vg.searchsorted(end)) + 1
+    step = np.diff(branch.vg[:count])
+    current = np.maximum(np.maximum.accumulate(branch.smooth[:count]), branch.noise.absolute)
+    growth = np.maximum(np.diff(np.log(current)), 1e-6)
+    mean = (current[1:] + current[:-1]) / 2
+    between = step * mean * (1 - np.tanh(growth / 2) / (growth / 2))
+    around = np.log(np.pad(np.diff(branch.vg), 1, "edge"))
+    change = np.abs(np.diff(around))[: step.size + 1]
+    uneven = np.minimum(2 * (change[1:] + change[:-1]), 1)
+    return float((between * uneven) @ np.minimum(growth**2 / 12, 0.7))
+
+
+def transition_function(branch: Branch) -> Floats:
+    return branch.vg - 2 * branch.integral() / branch.current

@@ -1,0 +1,1 @@
+"""Noise, slopes and curvature of plain arrays."""

@@ -1,0 +1,186 @@
+"""Where a noisy curve bends most sharply."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.extraction.estimate import TOO_FEW_ON, NoThreshold
+from vthlab.extraction.numerics.arrays import binned
+from vthlab.extraction.numerics.noise import local_variance
+
+_MOST_POINTS = 90
+_WIDTHS = 2 ** (np.arange(9) / 2)
+
+
+@dataclass(frozen=True)
+class Bend:
+    """The peak of y'' after Gaussian smoothing of σ `width`. `inside`: it falls on both sides."""
+
+    position: float
+    sigma: float
+    width: float
+    window: tuple[float, float]
+    inside: bool
+
+
+class Curvature:
+    """y'' of the broken line through the points, which is a spike at each, under a Gaussian.
+
+    That is linear in y on any grid, so the noise carries through exactly.
+    """
+
+    def __init__(self, x: Floats, y: Floats, variance: Floats) -> None:
+        if x.size < 5:
+            raise NoThreshold(TOO_FEW_ON)
+        self.measured, y, self.variance = binned(x, y, local_variance(x, y, variance), _MOST_POINTS)
+        self.x, self._to_even = _even_grid(self.measured)
+        self._y = y
+        self.steps = np.diff(self.x)
+        self.nodes = self.x[1:-1]
+        self.turns = self._turns(self._to_even)
+
+    def at(self, x: Floats, width: float) -> Floats:
+        return np.asarray(self._kernel(x, width) @ self.turns)
+
+    def with_noise(self, width: float) -> tuple[Floats, Floats]:
+        """y'' and its σ at the nodes."""
+        kernel = self._kernel(self.nodes, width)
+        return kernel @ self.turns, np.sqrt(self._influence(kernel) ** 2 @ self.variance)
+
+    def sharpest(self, *, unsmoothed: bool = True) -> Bend:
+        """Widen the smoothing until the shift that it causes outweighs the noise it removes.
+
+        `unsmoothed` extrapolates that shift away, which doubles the noise.
+        """
+        centre = self._surest_peak()
+        step = float(self.steps.max())
+        widths = 0.75 * step * _WIDTHS
+        widths = widths[: max(int(widths.searchsorted((self.x[-1] - self.x[0]) / 3)), 3)]
+        positions, influence = self._climb(self.turns, centre, widths)
+        # Smoothing shifts a lopsided peak as width², so doubling width² shows by how much.
+        shifts = np.diff(positions)
+        if unsmoothed:
+            positions, influence = positions[:-1] - shifts, 2 * influence[:-1] - influence[1:]
+        else:
+            positions, influence = positions[:-1], influence[:-1]
+        covariance = (influence * self.variance) @ influence.T
+        variance = np.nan_to_num(covariance.diagonal(), nan=np.inf, posinf=np.inf)
+        chance = variance[:, None] + variance - 2 * covariance
+        excess = np.nan_to_num((positions[:, None] - positions) ** 2 - 3 * chance)
+        drift = np.tril(excess).max(axis=1).clip(min=0)
+        totals = np.sqrt(
+            variance
+            + drift
+            + 0.5 * np.maximum.accumulate(np.nan_to_num(shifts**2 * (variance < np.inf)))
+        )
+        best = int(totals.argmin())
+        position, width = float(positions[best]), float(widths[best])
+        # A bend sharper than the grid could lie anywhere between two points.
+        near = self.turns[np.abs(self.nodes - position) < 2.5 * step].clip(min=0)
+        unresolved = (near.max() / near.sum()) ** 3 * step if near.any() else step
+        after = min(max(int(self.measured.searchsorted(position)), 1), self.measured.size - 1)
+        gap = max(float(self.measured[after] - self.measured[after - 1]) - 1.5 * step, 0.0)
+        bends = self.at(np.append(self.nodes, position), width)
+        split = int(self.nodes.searchsorted(position))
+        sides = bends[:split].min(initial=np.inf), bends[split:-1].min(initial=np.inf)
+        inside = self.x[0] + 2 * width < position < self.x[-1] - 2 * width
+        from_grid = math.hypot(
+            0.4 * unresolved,
+            0.2 * gap,
+            self._unseen(position, bends[:-1]),
+            self._resampling(position, width),
+        )
+        return Bend(
+            position,
+            math.hypot(totals[best], from_grid, _cusp_error(shifts, best) * unsmoothed),
+            width,
+            (max(position - 3 * width, self.x[0]), min(position + 3 * width, self.x[-1])),
+            bool(inside and max(sides) < 0.8 * bends[-1]),
+        )
+
+    def _unseen(self, position: float, bends: Floats) -> float:
+        """The σ from gaps that are not small beside the peak's own breadth."""
+        breadth = float(self.steps[0]) * max(int(np.count_nonzero(bends > bends.max() / 2)), 1)
+        low, high = self.measured[:-1], self.measured[1:]
+        near = (high > position - 0.75 * breadth) & (low < position + 0.75 * breadth)
+        gap = float((high - low)[near].max(initial=0.0))
+        return 0.3 * gap * min(gap / breadth, 1.0) ** 2
+
+    def _resampling(self, position: float, width: float) -> float:
+        """How far the peak moves when an uneven grid is made even with wider fits."""
+        if self.x is self.measured:
+            return 0.0
+        widths = width * _WIDTHS[:2]
+        wider = self._turns(_even_grid(self.measured, reach=1.5)[1])
+        moved, found = (self._climb(turns, position, widths)[0] for turns in (wider, self.turns))
+        return float(np.abs(moved - found).max())
+
+    def _turns(self, to_even: Floats) -> Floats:
+        return np.diff(np.diff(to_even @ self._y) / self.steps)
+
+    def _kernel(self, x: Floats, width: float) -> Floats:
+        distance = np.minimum(((x[:, None] - self.nodes) / width) ** 2, 100.0)
+        return np.asarray(np.exp(-0.5 * distance) / (width * math.sqrt(2 * math.pi)))
+
+    def _influence(self, weights: Floats) -> Floats:
+        """`weights @ turns` as weights on y: the second difference moves over to them."""
+        padded = np.zeros((len(weights), self.x.size))
+        padded[:, 1:-1] = weights
+        slopes = np.zeros((len(weights), self.x.size + 1))
+        slopes[:, 1:-1] = (padded[:, 1:] - padded[:, :-1]) / self.steps
+        return (slopes[:, 1:] - slopes[:, :-1]) @ self._to_even
+
+    def _surest_peak(self) -> float:
+        finest = 0.75 * float(self.steps.max())
+        bends, noises = np.hstack([self.with_noise(finest * factor) for factor in (1, 2.5, 6)])
+        assured = bends - 5 * noises
+        if not assured.max() > 0:
+            raise NoThreshold(
+                "No bend stands out from the noise: integrate for longer, or use max-gm."
+            )
+        return float(self.nodes[int(assured.argmax()) % self.nodes.size])
+
+    def _climb(self, turns: Floats, start: float, widths: Floats) -> tuple[Floats, Floats]:
+        """Newton's method on the third derivative, at every width at once."""
+        positions = np.full(widths.size, start)
+        for _ in range(8):
+            distance = (self.nodes - positions[:, None]) / widths[:, None]
+            kernel = np.exp(-0.5 * np.minimum(distance**2, 100.0))
+            slope = (kernel * distance) @ turns
+            fall = (kernel * (1 - distance**2)) @ turns
+            move = np.where(fall > 0, slope / fall, np.sign(slope)).clip(-0.7, 0.7)
+            positions = positions + move * widths
+            if np.abs(move).max() < 1e-4:
+                break
+        # A peak that noise could have made says nothing, however sharp it looks.
+        chance = np.sqrt(self._influence(kernel * (1 - distance**2)) ** 2 @ self.variance)
+        real = fall > np.minimum(5 * chance, 0.999 * chance * (fall / chance)[:-1].max())
+        real[1:] |= real[:-1] & (fall[1:] > 0)
+        gain = np.where(real, widths / fall, np.nan)
+        return positions, self._influence(kernel * distance) * gain[:, None]
+
+
+def _cusp_error(shifts: Floats, index: int) -> float:
+    """A peak sharper than the smoothing shifts as the width, so its square removes too little."""
+    first = min(index, shifts.size - 2)
+    growth = float(np.nan_to_num(shifts[first + 1] / shifts[first], nan=2.0))
+    return 1.5 * abs(float(shifts[index])) * min(max((2 - growth) / 0.6, 0.0), 1.0)
+
+
+def _even_grid(x: Floats, reach: float = 1.0) -> tuple[Floats, Floats]:
+    """An even grid, and the matrix that carries values onto it by local cubic fits."""
+    steps = np.diff(x)
+    if steps[:-1].max() < 1.2 * steps[:-1].min() and steps[-1] < 1.2 * steps[0]:
+        return x, np.eye(x.size)
+    count = min(round((x[-1] - x[0]) / float(np.median(steps))) + 1, _MOST_POINTS)
+    even = np.linspace(x[0], x[-1], max(count, 5))
+    offsets = x - even[:, None]
+    fifth_nearest = np.sort(np.abs(offsets), axis=1)[:, 4:5]
+    offsets = offsets / (reach * np.maximum(fifth_nearest, even[1] - even[0]) / 2)
+    weights = np.exp(-0.5 * np.minimum(offsets**2, 100.0))
+    offsets = offsets.clip(-10, 10)
+    powers = np.stack([np.ones_like(offsets), offsets, offsets**2, offsets**2 * offsets], axis=1)
+    weighted = powers * weights[:, None]
+    return even, (np.linalg.inv(weighted @ powers.mT)[:, :1] @ weighted)[:, 0]

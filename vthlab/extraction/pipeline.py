@@ -1,0 +1,215 @@
+"""One curve, or a linear and a saturated one, prepared once for any number of methods."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from vthlab.curve import Curve
+from vthlab.errors import InputError
+from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.methods.constant_current import crossing
+from vthlab.extraction.methods.table import Method
+from vthlab.extraction.prepare import checks
+from vthlab.extraction.prepare.branch import Branch
+from vthlab.extraction.prepare.figures import companion_figures
+from vthlab.extraction.prepare.passes import split_passes
+from vthlab.extraction.prepare.preparation import prepare
+from vthlab.extraction.result import Threshold
+
+Curves = Curve | Iterable[Curve]
+
+_NO_FIT = "The model does not fit this curve: look at the data, or use another method."
+# What degenerate data can do to a fit: a singular matrix, a domain error, an overflow.
+_NUMERICAL = (ValueError, ArithmeticError)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A result, and whether more of the sweep is needed before it means anything."""
+
+    result: Threshold
+    premature: bool
+
+
+class Sweep:
+    """A curve's first branch and its way back. With no usable branch, `failure` says why."""
+
+    def __init__(self, curve: Curve, live: bool = False) -> None:
+        self.curve = curve
+        self.branches: list[Branch] = []
+        self.doubts: list[str] = []
+        self.failure: tuple[str, ...] = ()
+        try:
+            passes = split_passes(curve)
+            if live and len(passes) > 1 and np.ptp(passes[1].vg) < 0.999 * np.ptp(passes[0].vg):
+                del passes[1]  # The way back is still being measured.
+            for one in passes:
+                branch = prepare(curve, one)
+                doubts = checks.check_curve(branch)
+                if not self.branches:
+                    self.doubts = doubts
+                elif branch.sign != self.branches[0].sign:
+                    break
+                self.branches.append(branch)
+        except NoThreshold as failure:
+            self.failure = () if self.branches else failure.args
+        except _NUMERICAL:
+            self.failure = () if self.branches else (_NO_FIT,)
+
+    @cached_property
+    def kink(self) -> list[str]:
+        return checks.check_kink(self.branches[0])
+
+    @property
+    def drive(self) -> float:
+        """Orders the curves of a pair, linear first."""
+        vd = self.curve.fixed_vd
+        if vd is not None:
+            return abs(vd)
+        return 0.0 if self.branches and not self.branches[0].saturated else math.inf
+
+
+@lru_cache(maxsize=1)
+def _finished(curve: Curve) -> Sweep:
+    """The first curve of a pair stays the same while the second is measured."""
+    return Sweep(curve, live=True)
+
+
+class Device:
+    """`sweeps` holds one curve or, linear first, two."""
+
+    def __init__(self, curves: Curves, live: bool = False) -> None:
+        given = [curves] if isinstance(curves, Curve) else curves
+        listed = list(given) if isinstance(given, Iterable) else []
+        if not listed or not all(isinstance(curve, Curve) for curve in listed):
+            raise InputError("Give a Curve, or a list of a linear and a saturated Curve.")
+        if len(listed) > 2:
+            raise InputError(
+                f"Give one curve or a pair, not {len(listed)}: extract them one by one, or use "
+                "analyze_back_gate or analyze_temperature."
+            )
+        self.sweeps = [_finished(curve) if live else Sweep(curve) for curve in listed[:-1]]
+        self.sweeps.append(Sweep(listed[-1], live))
+        if len(listed) == 2:
+            self.sweeps.sort(key=lambda sweep: sweep.drive)
+
+    def sweeps_for(self, method: Method) -> list[Sweep]:
+        if not method.needs_pair:
+            return [self.sweeps[-1 if method.regime == "saturated" else 0]]
+        if len(self.sweeps) < 2:
+            raise InputError(f"{method.name} needs two curves: [linear, saturated].")
+        return self.sweeps
+
+    def run(self, method: Method, options: Mapping[str, Any]) -> Outcome:
+        sweeps = self.sweeps_for(method)
+        try:
+            return self._run(method, sweeps, options)
+        except NoThreshold as failure:
+            reasons = (*failure.args, *(doubt for sweep in sweeps for doubt in sweep.doubts))
+        except _NUMERICAL:
+            reasons = (_NO_FIT,)
+        if not any(sweep.failure for sweep in sweeps):
+            reasons = (*_wrong_regime(method, sweeps), *reasons)
+        unique = tuple(dict.fromkeys(map(str, reasons)))
+        return Outcome(Threshold(method.name, math.nan, math.nan, "failed", unique), True)
+
+    def _run(self, method: Method, sweeps: list[Sweep], options: Mapping[str, Any]) -> Outcome:
+        doubts = _screen(method, sweeps, windowed=options.get("window") is not None)
+        branches = [sweep.branches[0] for sweep in sweeps]
+        branch, sign = branches[0], branches[0].sign
+        estimate = _estimate(method, branches, options)
+        doubts += estimate.doubts or checks.check_estimate(branch, estimate)
+        if method.regime == "saturated" and branch.vd is None and not branch.diode:
+            estimate.caveats.append("Vd is unknown, so saturation was judged by shape: give vd.")
+        params = companion_figures(branch, estimate.params) | estimate.params
+        params |= {name: sign * value for name, value in estimate.voltages.items()}
+        notes = [note for one in branches for note in one.notes]
+        if all(len(sweep.branches) == 2 for sweep in sweeps):
+            shift = _hysteresis(method, sweeps, options, estimate.vth, notes)
+            if shift is not None:
+                params |= {"vth_return": sign * (estimate.vth + shift), "hysteresis": sign * shift}
+        if (
+            branch.curve.cox
+            and not doubts
+            and not method.minds_kinks
+            and checks.check_break(branch)
+        ):
+            estimate.caveats.append("A kink inflates gm and the mobility, but not this threshold.")
+        if len(sweeps) < len(self.sweeps):
+            which = "lower" if sweeps[0] is self.sweeps[0] else "higher"
+            notes.append(f"Of the two curves, the one at the {which} drain voltage was used.")
+        low, high = sorted(sign * float(end) for end in estimate.window)
+        result = Threshold(
+            method.name,
+            sign * float(estimate.vth),
+            max(float(estimate.sigma), 1e-7 * (high - low)),
+            "doubtful" if doubts else "ok",
+            tuple(dict.fromkeys(map(str, doubts + estimate.caveats))),
+            {name: float(value) for name, value in params.items()},
+            (low, high),
+            tuple(dict.fromkeys(notes)),
+        )
+        return Outcome(result, any(isinstance(doubt, Premature) for doubt in doubts))
+
+
+def _screen(method: Method, sweeps: list[Sweep], windowed: bool) -> list[str]:
+    doubts: list[str] = []
+    for sweep in sweeps:
+        if sweep.failure:
+            raise NoThreshold(*sweep.failure)
+        branch = sweep.branches[0]
+        if branch.sign != sweeps[0].branches[0].sign:
+            raise NoThreshold("The two curves differ in polarity: give two curves of one device.")
+        doubts += sweep.doubts
+        if method.needs_off_state:
+            doubts += checks.check_off_state(branch)
+        if method.minds_kinks and not windowed:
+            doubts += sweep.kink
+    return _wrong_regime(method, sweeps) + doubts
+
+
+def _wrong_regime(method: Method, sweeps: list[Sweep]) -> list[str]:
+    if not method.needs_pair:
+        return checks.check_regime(sweeps[0].branches[0], method.regime)
+    low, high = (sweep.branches[0] for sweep in sweeps)
+    if checks.check_regime(low, "linear") or checks.check_regime(high, "saturated"):
+        return ["This method needs one linear and one saturated curve: check the drain voltages."]
+    return []
+
+
+def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]) -> Estimate:
+    if options.get("window") is not None:
+        window = sorted(branches[0].sign * float(end) for end in options["window"])
+        first, last = float(branches[0].vg[0]), float(branches[0].vg[-1])
+        options = {**options, "window": (max(window[0], first), min(window[1], last))}
+    estimate = method.function(*branches, **options)
+    # A σ as wide as the whole sweep says nothing about the threshold.
+    if not (math.isfinite(estimate.vth) and estimate.sigma < max(np.ptp(b.vg) for b in branches)):
+        raise NoThreshold(_NO_FIT)
+    return estimate
+
+
+def _hysteresis(
+    method: Method, sweeps: list[Sweep], options: Mapping[str, Any], vth: float, notes: list[str]
+) -> float | None:
+    """How much higher the threshold is on the way back."""
+    with suppress(NoThreshold, *_NUMERICAL):
+        estimate = _estimate(method, [sweep.branches[1] for sweep in sweeps], options)
+        if not any(isinstance(doubt, Premature) for doubt in estimate.doubts):
+            return estimate.vth - vth
+    # Just after the turn the traps are still catching up, which can spoil the method's line.
+    first, back = sweeps[0].branches
+    level = first.standing + 0.05 * (float(first.smooth[-1]) - first.standing)
+    with suppress(NoThreshold, *_NUMERICAL):
+        shift = crossing(back, level, None).vth - crossing(first, level, None).vth
+        notes.append(
+            "The way back has no sound threshold by this method, so the hysteresis is the shift "
+            "at 5 % of the on current."
+        )
+        return shift if math.isfinite(shift) else None
+    return None

@@ -1,0 +1,141 @@
+"""One clean pass of a sweep, turned so that the device looks n-type. Methods start from this."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from vthlab.curve import Curve, Floats
+from vthlab.extraction.estimate import NoThreshold
+from vthlab.extraction.numerics.arrays import Mask, running_integral
+from vthlab.extraction.numerics.kinks import Knees, find_knees
+from vthlab.extraction.numerics.noise import Noise
+from vthlab.extraction.numerics.slopes import Slopes, measure_slopes
+from vthlab.extraction.prepare.passes import Indices
+
+Window = tuple[float, float]
+
+# A floor above this share of the on current is a second channel, not leakage.
+LEAKAGE_SHARE = 1 / 15
+# Up to this drain voltage a curve counts as linear however short the sweep.
+_LOW_VD = 0.11
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Gate voltage rises, and so does the current, which is positive.
+
+    Attributes:
+        sign: +1 for an n-type device, -1 for p-type. `sign * vg` is the user's gate voltage.
+        current: Drain current, less `floor`.
+        smooth: Its running median.
+        floor: The leakage or offset that was subtracted, with its `floor_sigma`.
+        standing: A steady off current too large to pass for leakage. It is still in `current`.
+        rows: Each point's place in `curve`.
+        vd: Magnitude of the drain voltage; None when unknown or `diode`.
+        diode: Whether the drain follows the gate.
+        clipped: Whether the sweep was cut short by a compliance limit.
+    """
+
+    curve: Curve
+    sign: int
+    vg: Floats
+    current: Floats
+    smooth: Floats
+    variance: Floats
+    noise: Noise
+    floor: float
+    floor_sigma: float
+    standing: float
+    rows: Indices
+    vd: float | None
+    diode: bool
+    clipped: bool
+    doubts: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def gm(self) -> Slopes:
+        return measure_slopes(self.vg, self.current, self.variance)
+
+    @cached_property
+    def root_current(self) -> tuple[Floats, Floats]:
+        """√Id and its variance."""
+        positive = np.maximum(self.current, 0)
+        return np.sqrt(positive), self.variance / (4 * positive + 2 * np.sqrt(self.variance))
+
+    @cached_property
+    def root_gm(self) -> Slopes:
+        return measure_slopes(self.vg, *self.root_current)
+
+    @cached_property
+    def saturated(self) -> bool:
+        """The regime: from the drain voltage or, when that is unknown, from the shape."""
+        if self.vd is not None:
+            return self.drain_share > 0.25
+        return self.diode or self._square_share > 0.35
+
+    @property
+    def may_saturate(self) -> bool:
+        """Whether enough of the curve is saturated for a method that needs it."""
+        if self.vd is not None:
+            return self.drain_share > 0.15
+        return self.diode or self._square_share > 0.25
+
+    @cached_property
+    def _square_share(self) -> float:
+        """The share of the on state over which √Id is about straight."""
+        slopes = self.root_gm
+        straight = self.vg[slopes.profile >= 0.75 * min(slopes.peak, slopes.profile.max())]
+        return float(np.ptp(straight) / (self.vg[-1] - straight[0])) if straight.size else 0.0
+
+    @cached_property
+    def knees(self) -> Knees | None:
+        """The two knees of Id, if it has two."""
+        with suppress(np.linalg.LinAlgError):
+            return find_knees(self.gm)
+        return None
+
+    @property
+    def back_bias_inverts(self) -> bool:
+        """Whether the back bias points towards inversion, where it can add a second knee."""
+        return self.sign * (self.curve.vb or 0) > 0
+
+    @property
+    def drain_share(self) -> float:
+        """Drain voltage over the largest gate overdrive; zero for a customary linear bias."""
+        if self.vd is None or self.vd <= _LOW_VD:
+            return 0.0
+        return self.vd / max(float(self.vg[-1]) - self.gm.root, 1e-9)
+
+    @property
+    def straightened(self) -> Slopes:
+        """The slope of whichever should be straight in this regime: Id or √Id."""
+        return self.root_gm if self.saturated else self.gm
+
+    @property
+    def aspect(self) -> float | None:
+        """W/L."""
+        width, length = self.curve.width, self.curve.length
+        return None if width is None or length is None else width / length
+
+    def integral(self) -> Floats:
+        """∫Id dVg from the off state. A sweep that starts on the tail is continued down it."""
+        first, second = self.current[:2]
+        missed = 0.0
+        if second > 1.05 * first > 10 * self.noise.absolute:
+            missed = first * (self.vg[1] - self.vg[0]) / math.log(second / first)
+        return running_integral(self.vg, self.current) + missed
+
+    def inside(self, window: Window | None, least: int = 0) -> Mask:
+        """Which points lie in a window that is given in this branch's frame."""
+        if window is None:
+            return np.ones(self.vg.size, dtype=bool)
+        mask = (self.vg >= window[0] - 1e-9) & (self.vg <= window[1] + 1e-9)
+        if np.count_nonzero(mask) < least:
+            raise NoThreshold(
+                f"Too few points lie in the window: widen it to hold at least {least}."
+            )
+        return mask

@@ -1,0 +1,190 @@
+"""From one pass of a sweep to a `Branch`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vthlab.curve import Curve, Floats
+from vthlab.extraction.estimate import NoThreshold
+from vthlab.extraction.numerics.arrays import Mask, median, running_median
+from vthlab.extraction.numerics.noise import Noise, allow_for_wander, measure_noise
+from vthlab.extraction.prepare.branch import LEAKAGE_SHARE, Branch
+from vthlab.extraction.prepare.cleaning import (
+    find_crowded_spikes,
+    find_floor,
+    find_spikes,
+    unclipped_length,
+    unfolded,
+)
+from vthlab.extraction.prepare.passes import MIN_POINTS, Indices, Pass
+
+
+def prepare(curve: Curve, sweep: Pass) -> Branch:
+    """Settle polarity, drop bad points, measure the noise and subtract the floor."""
+    if isinstance(curve.vd, float) and abs(curve.vd) < _LEAST_VD:
+        raise NoThreshold(_NO_DRAIN_BIAS)
+    smooth = running_median(sweep.id)
+    magnitude = np.abs(smooth)
+    top = int(magnitude.argmax())
+    if magnitude[top] < 1e-30:
+        raise NoThreshold(_OPEN)
+    sign, doubts = _polarity(curve, 1 if top > magnitude.argmin() else -1, magnitude)
+    flip = -1 if curve.polarity == "p" and not doubts else 1 if curve.polarity else sign
+    flow = 1 if smooth[top] > 0 else -1
+    vg, current, smooth = flip * sweep.vg[::flip], flow * sweep.id[::flip], flow * smooth[::flip]
+    rows = sweep.rows[::flip]
+    if (restored := unfolded(current)) is not None:
+        current, smooth = restored, running_median(restored)
+    trace = _Trace(vg, current, rows, smooth, measure_noise(vg, current, smooth))
+    trace, spikes, clipped = _cleaned(trace)
+    vg, current, rows, smooth, noise = trace
+    clipped = clipped or (curve.compliance is not None and bool(curve.compliance.any()))
+    notes = [f"Left out as spikes: {spikes} of {sweep.vg.size} points."] if spikes else []
+    if clipped:
+        notes.append("Points held at a current limit were left out.")
+
+    noise = allow_for_wander(noise, vg, current, smooth)
+    floor, floor_sigma = find_floor(vg, current, smooth, noise)
+    standing = floor if floor > LEAKAGE_SHARE * smooth.max() else 0.0
+    floor -= standing
+    vd, diode = _drain_bias(curve, rows, sign, doubts, notes)
+    return Branch(
+        curve,
+        sign,
+        vg,
+        current - floor,
+        smooth - floor,
+        noise.variance(current),
+        noise,
+        floor,
+        floor_sigma,
+        standing,
+        rows,
+        vd,
+        diode,
+        clipped,
+        doubts,
+        notes,
+    )
+
+
+_LEAST_VD = 1e-5
+_NO_DRAIN_BIAS = "At Vd = 0 no channel current flows: apply a drain voltage."
+_OPEN = (
+    "No current flows above the noise, as with an open circuit or a sweep that ends before "
+    "threshold: check the contacts and the drain bias, or extend the sweep."
+)
+
+
+class _Trace(NamedTuple):
+    vg: Floats
+    current: Floats
+    rows: Indices
+    smooth: Floats
+    noise: Noise
+
+    def without(self, bad: Mask) -> "_Trace":
+        vg, current = self.vg[~bad], self.current[~bad]
+        smooth = running_median(current)
+        return _Trace(vg, current, self.rows[~bad], smooth, measure_noise(vg, current, smooth))
+
+
+def _cleaned(trace: _Trace) -> tuple[_Trace, int, bool]:
+    """Without spikes and a clipped end; also how many spikes there were, and whether it clipped."""
+    spikes, clipped = 0, False
+    crowded = find_crowded_spikes(trace.vg, trace.current, trace.smooth, trace.noise)
+    if crowded is not None:
+        trace, spikes = trace.without(crowded), int(crowded.sum())
+    for rounds_left in (3, 2, 1, 0):
+        vg, current, _, smooth, noise = trace
+        _require_gate_action(current, smooth, noise)
+        if not rounds_left:
+            break
+        bad = find_spikes(vg, current, smooth, noise)
+        found = int(np.count_nonzero(bad))
+        length = unclipped_length(vg, current, smooth, noise.at(float(smooth[-1])))
+        bad[length:] = True
+        if not 0 < np.count_nonzero(bad) <= vg.size - MIN_POINTS:
+            break
+        trace, spikes, clipped = trace.without(bad), spikes + found, clipped or length < vg.size
+    return trace, spikes, clipped
+
+
+def _polarity(curve: Curve, seen: int, magnitude: Floats) -> tuple[int, list[str]]:
+    if curve.polarity is None:
+        return seen, []
+    stated = 1 if curve.polarity == "n" else -1
+    on_end = magnitude[-1 if stated > 0 else 0]
+    if stated == seen or magnitude.max() < 10 * on_end or on_end > 0.01 * magnitude.max():
+        return stated, []
+    if stated < 0 and not (curve.vg < 0).any():
+        return stated, [
+            "The device is said to be p-type but turns on towards positive gate voltage, which "
+            "was taken for a magnitude: give Vg its sign, or correct the polarity."
+        ]
+    raise NoThreshold(
+        f"The current does not rise as that of a {curve.polarity}-type device does: check the "
+        "polarity and the sign of the gate voltage."
+    )
+
+
+def _require_gate_action(current: Floats, smooth: Floats, noise: Noise) -> None:
+    low, high = float(smooth.min()), float(smooth.max())
+    rise = high - low
+    scatter = max(noise.at((low + high) / 2), median(np.abs(current[1:] - current[:-1])) / 4)
+    scatter = max(scatter, _setback(current))
+    if rise > 6 * scatter and rise > 0.1 * high:
+        return
+    if low < 4 * scatter or high < 1e-10:
+        raise NoThreshold(_OPEN)
+    raise NoThreshold(
+        "The gate has no control and the device never turns off, as with a short or a resistor: "
+        "check the gate contact, and look for a short from drain to source."
+    )
+
+
+def _setback(current: Floats) -> float:
+    """How far a short sweep zigzags. Its few differences can understate its noise by chance."""
+    if current.size >= 24:
+        return 0.0
+    steps, levels = np.diff(current), np.unique(current)
+    if 1 < levels.size < MIN_POINTS and (steps[int((steps != 0).argmax()) :] <= 0).any():
+        return float(np.diff(levels).min())  # The readings differ by a few counts only.
+    rising = steps[steps != 0] > 0
+    if np.count_nonzero(rising[1:] != rising[:-1]) < 2:
+        return 0.0
+    # One fall in ten points may be a spike's.
+    return max(-float(np.sort(steps)[current.size // 10]), 0.0)
+
+
+def _drain_bias(
+    curve: Curve, rows: Indices, sign: int, doubts: list[str], notes: list[str]
+) -> tuple[float | None, bool]:
+    """The drain voltage's magnitude, and whether the drain follows the gate instead."""
+    if isinstance(curve.vd, np.ndarray):
+        known = rows[np.abs(curve.vd[rows]) < 1e6]
+        if known.size < 2:
+            return None, False
+        drain, gate = curve.vd[known], curve.vg[known]
+        swing = float(np.ptp(gate))
+        if min(np.ptp(drain - gate), np.ptp(np.abs(drain) - np.abs(gate))) < 0.1 * swing:
+            return None, True
+        vd = median(drain)
+        if np.count_nonzero(np.abs(drain - vd) > 0.1 * abs(vd) + 1e-3) > 0.2 * drain.size:
+            if np.ptp(drain) > 0.5 * swing and abs(np.corrcoef(drain, gate)[0, 1]) > 0.9:
+                return None, True
+            doubts.append(
+                "The drain voltage changes along the sweep: hold it fixed, or tie it to the gate."
+            )
+    elif curve.vd is None:
+        return None, False
+    else:
+        vd = curve.vd
+    if abs(vd) < _LEAST_VD:
+        raise NoThreshold(_NO_DRAIN_BIAS)
+    if vd * sign < 0:
+        notes.append(
+            "Vd has the sign of the other polarity and was taken for a magnitude. If it really "
+            f"was {vd:+g} V, source and drain swap, and Vth from that source is {-vd:+g} V away."
+        )
+    return abs(vd), False

@@ -1,0 +1,119 @@
+"""Keysight EasyEXPERT exports, with a tag before every line or in the short form without."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+from vthlab.files.tables.conditions import Stated, condition_in_si
+from vthlab.files.tables.layout import find_tables
+from vthlab.files.tables.names import parse_name
+from vthlab.files.tables.rows import Row, make_row
+from vthlab.files.tables.table import Table, setting, steps
+
+_DATA_TAGS = ("dataname", "dataunit", "datavalue")
+_SETUP_TAGS = ("testparameter", "dutparameter", "deviceparameter", "analysissetup", "metadata")
+_SETUP_KEY = re.compile(
+    r"(?:channel|measurement|function|output|autoanalysis|analysis)\.|dimension\d"
+)
+
+Setup = dict[str, list[str]]
+
+
+def is_easyexpert(rows: Sequence[Row]) -> bool:
+    marks = ("setuptitle", "dataname", "channel.vname")
+    return any(_key(cell) in marks for row in rows[:2000] for cell in row.cells[:2])
+
+
+def easyexpert_tables(rows: Sequence[Row]) -> list[Table]:
+    tables = []
+    records = list(_records(rows))
+    for number, record in enumerate(records, 1):
+        setup, data = _sort_rows(record)
+        for table in find_tables(data):
+            table.from_ground = True
+            _add_channels(table, setup)
+            _add_application_parameters(table, setup)
+            table.place = f"record {number}" if len(records) > 1 else table.place
+            tables.append(table)
+    return tables
+
+
+def _key(cell: str) -> str:
+    return cell[:100].lower().replace(" ", "")
+
+
+def _records(rows: Sequence[Row]) -> Iterator[Sequence[Row]]:
+    """One file may hold many tests, each opened by its title."""
+    starts = [at for at, row in enumerate(rows) if at and _key(row.cells[0]) == "setuptitle"]
+    for start, stop in zip([0, *starts], [*starts, len(rows)], strict=True):
+        yield rows[start:stop]
+
+
+def _sort_rows(record: Sequence[Row]) -> tuple[Setup, list[Row]]:
+    setup: Setup = {}
+    data = []
+    for row in record:
+        tag = _key(row.cells[0])
+        cells = row.cells[1:] if tag in _SETUP_TAGS + _DATA_TAGS else row.cells
+        key = _key(cells[0]) if cells else ""
+        if tag in _DATA_TAGS and any(cells):
+            data.append(make_row(row.line, cells))
+        elif tag in _SETUP_TAGS and key == "value":
+            # An application test lists its parameters' names in one line and values in the next.
+            pairs = zip(setup.get("name", []), cells[1:], strict=False)
+            setup |= {_key(name): [value] for name, value in pairs}
+        elif tag in _SETUP_TAGS or _SETUP_KEY.match(key):
+            setup[key] = cells[1:]
+        elif cells is row.cells:
+            data.append(row)
+    return setup, data
+
+
+def _number(setup: Setup, key: str) -> float:
+    return setting(next(iter(setup.get(key, [])), ""))
+
+
+def _add_channels(table: Table, setup: Setup) -> None:
+    names = [name for name in setup.get("channel.vname", []) if name]
+    modes = setup.get("channel.mode") or ["V"] * len(names)
+    functions = setup.get("channel.func", [])
+    sources = setup.get("measurement.bias.source", [])
+    for index, (name, mode, function) in enumerate(zip(names, modes, functions, strict=False)):
+        if mode.upper() == "COMMON":
+            table.add_setting(name, [0.0])
+        elif mode.upper().startswith("V") and function.upper() == "CONST":
+            if len(sources) >= len(names):
+                table.add_setting(name, steps(setting(sources[index]), 0, 1))
+        elif mode.upper().startswith("V") and function.upper() == "VAR2":
+            start, step, count = (
+                _number(setup, f"measurement.secondary.{key}") for key in ("start", "step", "count")
+            )
+            table.add_setting(name, steps(start, step, count), _points_per_sweep(setup))
+
+
+def _points_per_sweep(setup: Setup) -> int | None:
+    points = _number(setup, "dimension1")
+    start, stop, step = (
+        _number(setup, f"measurement.primary.{key}") for key in ("start", "stop", "step")
+    )
+    if math.isnan(points) and step:
+        trips = 2 if "double" in map(_key, setup.get("measurement.primary.locus", [])) else 1
+        points = (abs((stop - start) / step) + 1.001) // 1 * trips
+    return int(points) if math.isfinite(points) else None
+
+
+def _add_application_parameters(table: Table, setup: Setup) -> None:
+    """Application tests give Temp in °C, and negate their voltages for a p-channel device."""
+    sign = -1 if next(iter(setup.get("polarity", [])), "").lower() in ("pch", "-1") else 1
+    stated = Stated()
+    for key in setup:
+        name, number = parse_name(key), _number(setup, key)
+        if name.label or math.isnan(number):
+            continue
+        if name.role in ("vd", "vb", "vs") and not table.having(name.role):
+            table.add_setting(key.title(), [sign * number])
+        elif name.role in ("temperature", "width", "length"):
+            value = condition_in_si(name.role, number, "C" if name.role == "temperature" else "")
+            if value is not None:
+                stated.values[name.role] = (value, f"{key.title()} {setup[key][0]}")
+    table.stated |= stated

@@ -1,0 +1,1 @@
+"""Our own run files and their records."""

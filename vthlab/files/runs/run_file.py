@@ -1,0 +1,133 @@
+"""Our own run files: a PyMeasure results file with one row per point."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vthlab.curve import Curve
+from vthlab.errors import InputError
+from vthlab.files.runs.run_record import load_record
+
+
+class Row(NamedTuple):
+    """One point. NaN stands for what is not known."""
+
+    vg: float
+    id: float
+    vd: float
+    vb: float
+    ig: float
+    compliance: int
+    temperature: float
+    curve: int
+    time: float
+    vth: float = math.nan
+    sigma: float = math.nan
+
+
+#: The heading of each field of a `Row`.
+COLUMNS = (
+    "Gate Voltage (V)",
+    "Drain Current (A)",
+    "Drain Voltage (V)",
+    "Back Gate Voltage (V)",
+    "Gate Current (A)",
+    "Compliance",
+    "Temperature (K)",
+    "Curve",
+    "Time (s)",
+    "Vth (V)",
+    "Vth Sigma (V)",
+)
+#: The settings that a curve needs, and their names in the header.
+SETTING_NAMES = {
+    "width": "Channel width",
+    "length": "Channel length",
+    "cox": "Gate capacitance",
+    "polarity": "Polarity",
+    "adaptive": "Adaptive",
+}
+_HEADING = ",".join(COLUMNS)
+
+
+def curve_of(rows: Sequence[Row], settings: Mapping[str, Any], notes: Sequence[str] = ()) -> Curve:
+    """The rows of one curve as the extractors get them, both live and from the file."""
+    if settings.get("adaptive"):  # Its order of points is no sweep direction.
+        rows = sorted(rows, key=lambda row: row.vg)
+    vg, current, vd, vb, ig, compliance, temperature, *_ = (
+        np.array(c) for c in zip(*rows, strict=True)
+    )
+    return Curve(
+        vg,
+        current,
+        vd[0] if (vd == vd[0]).all() and not (vd == vg).all() else vd,
+        vb=None if math.isnan(vb[0]) else vb[0],
+        temperature=None if math.isnan(temperature[0]) else round(float(temperature.mean()), 6),
+        width=settings.get("width") or None,
+        length=settings.get("length") or None,
+        cox=settings.get("cox") or None,
+        polarity=settings["polarity"] if settings.get("polarity") in ("n", "p") else None,
+        ig=None if np.isnan(ig).all() else ig,
+        compliance=compliance,
+        notes=notes,
+    )
+
+
+def is_run_file(text: str) -> bool:
+    lines = text[:20_000].splitlines()
+    return next((line for line in lines if not line.startswith("#")), "") == _HEADING
+
+
+def read_run(text: str, path: Path) -> list[Curve]:
+    """The curves of a run, finished or not. Nothing that the header names is imported."""
+    record = load_record(path)
+    settings = record["settings"] if record else _header_settings(text)
+    notes = ["vthlab run file"]
+    if not (record and record.get("finished")):
+        notes.append("the run did not finish" if record else "its record is missing")
+    rows = _rows(text)
+    if not rows:
+        raise InputError("the run holds no points")
+    return [curve_of(list(run), settings, notes) for _, run in groupby(rows, lambda r: r.curve)]
+
+
+def recorded_extraction(path: Path) -> tuple[str, dict[str, Any], bool] | None:
+    """The method and options of the run's own results, and whether each came from two curves."""
+    record = load_record(Path(path))
+    if not record or not record.get("extraction"):
+        return None
+    extraction = record["extraction"]
+    return extraction["method"], extraction["options"], extraction["paired"]
+
+
+def _rows(text: str) -> list[Row]:
+    rows, lines = [], text.splitlines()
+    for number, line in enumerate(lines, 1):
+        if not line.strip() or line.startswith("#") or line == _HEADING:
+            continue
+        try:
+            cells: list[Any] = [float(cell or "nan") for cell in line.split(",")]
+            if len(cells) != len(COLUMNS):
+                raise ValueError
+            rows.append(Row(*cells))
+        except ValueError:
+            if number < len(lines):  # A crash or a full disk can cut only the last line short.
+                raise InputError(f"line {number} is not a row of this run: {line[:60]!r}") from None
+    return rows
+
+
+def _header_settings(text: str) -> dict[str, Any]:
+    """What the header keeps, to six digits."""
+    header = dict(
+        line[2:].partition(": ")[::2] for line in text[:20_000].splitlines() if line[:2] == "#\t"
+    )
+    words = {name: header.get(label, "").partition(" ")[0] for name, label in SETTING_NAMES.items()}
+    try:
+        sizes = {name: float(words[name] or 0) for name in ("width", "length", "cox")}
+    except ValueError as error:
+        raise InputError(f"the header's geometry is damaged: {error}") from None
+    return {**words, **sizes, "adaptive": words["adaptive"] == "True"}

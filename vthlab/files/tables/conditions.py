@@ -1,0 +1,124 @@
+"""Conditions written above or below a table: `V_DS = -0.6`, `Width/um = 20`, `T: 85 °C`."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from vthlab.files.tables.names import UNITS, VALUE, is_unit, normalize, parse_name, power_of
+from vthlab.units import ZERO_CELSIUS, to_si
+
+CONDITIONS = ("vd", "vb", "vs", "temperature", "width", "length", "cox")
+
+_UNIT = r"(?:deg )?[^\s\d,;|()\[\]=:.\"'-][^\s,;|()\[\]=:\"']*"
+_STATEMENT = re.compile(
+    rf"(?P<key>[^,;|\t=:]{{1,60}}?)(?P<joint> *[=:][\s,;|]*| *[,;|\t][\s,;|]*| +)(?P<value>{VALUE})"
+    rf"(?![\d.]*\d|\.\w)(?P<rest>(?=[\s,;|]?[\s(\[]*(?P<unit>{_UNIT})(?P<next>\s*[=:])?)|)"
+)
+# What follows the first number of a range or a list.
+_MORE = re.compile(r"(?:\s*m?V)?\s*(?:to\b|\.\.|(?:[-~:/,;|\t&]|and\b|\s)[\s,;]*[-+]?\.?\d)")
+_SIZE = re.compile(
+    rf"\bW ?/ ?L\b(?: ?\((\w+)\))?[\s=:,;]*({VALUE}) ?([unm]m)? ?/ ?({VALUE}) ?([unm]m)?"
+)
+_QUALIFIER = re.compile(
+    r"start|stop|step|max|min|first|last|final|initial|limit|compliance|range|delta|offset|pulse"
+    r"|stress|hold|anneal|deposit|growth|bak|nominal|ambient|room|reference",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Stated:
+    """Conditions by role, in SI, each with the words that state it; and what was left unused."""
+
+    values: dict[str, tuple[float, str]] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+
+    def __or__(self, later: "Stated") -> "Stated":
+        return Stated(self.values | later.values, self.doubts + later.doubts)
+
+
+def stated_conditions(lines: Iterable[str]) -> Stated:
+    stated = Stated()
+    conflicts = set()
+    for line in lines:
+        text = re.sub(" +", " ", normalize(line[:300]).replace('"', ""))
+        for role, number, unit, words in _statements(text) if re.search(r"\d", text) else []:
+            value = condition_in_si(role, number, unit)
+            if value is None:
+                stated.doubts.append(f"'{words}' is not used: its unit is unclear.")
+            elif stated.values.setdefault(role, (value, words))[0] != value:
+                conflicts.add(role)
+    for role in sorted(conflicts):
+        words = stated.values.pop(role)[1]
+        stated.doubts.append(f"'{words}' is not used: another line gives another value.")
+    return stated
+
+
+def condition_in_si(role: str, number: float, unit: str) -> float | None:
+    """None where the unit is missing and matters: `T = 25` may be either scale, `W = 10` any."""
+    if role == "temperature":
+        value = to_si(number, unit, "K") if unit or number >= ZERO_CELSIUS else None
+    elif (power := power_of(unit, UNITS[role])) is None:
+        return None
+    else:
+        value = float(f"{number * 10.0**power:.12g}")
+    if value is None or not math.isfinite(value) or (UNITS[role] != "V" and value <= 0):
+        return None
+    if role == "cox" and "/" not in unit:
+        return None
+    return None if UNITS[role] == "m" and value >= (1 if unit else 0.01) else value
+
+
+def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
+    """Each statement of a line, as (role, number, unit, its words)."""
+    if size := _SIZE.search(line):
+        shared = size[5] or size[3] or size[1] or ""
+        yield "width", _number(size[2]), size[3] or shared, size[0]
+        yield "length", _number(size[4]), shared, size[0]
+    for match in _STATEMENT.finditer(line):
+        role, key, unit = _subject(match["key"])
+        is_versus = key.endswith("vs") and match["joint"] == " "
+        if not role or is_versus or _MORE.match(line, match.end()):
+            continue
+        if "," in match["joint"] and "," in match["value"]:
+            continue  # Two cells, not a decimal comma.
+        if not set(match["joint"]) & set("=:") and line[: match.start()].endswith((":", "=")):
+            continue  # The name is itself a value, as in "x axis: Vd, 51 points".
+        own = "" if match["next"] else (match["unit"] or "").rstrip(".")
+        attached = own and line.startswith(own, match.end())
+        if not (attached or is_unit(own) or (own and "/" in own)):
+            own = ""
+        if not (own or set(match["joint"]) & set("=:")) and _is_in_sentence(line, match):
+            continue
+        sign = -1 if parse_name(key).stem == "vsb" else 1
+        words = f"{key} = {match['value']} {own}".strip()
+        yield role, sign * _number(match["value"]), own or unit, words
+
+
+def _is_in_sentence(line: str, match: re.Match[str]) -> bool:
+    """With neither a unit nor an equals sign, name and number must fill their cells or the line."""
+    if match["joint"].strip(" "):
+        return bool(match["unit"]) and line[match.end()] == " "
+    return line.strip("#%! ") != match[0].strip("#%! ")
+
+
+def _subject(key: str) -> tuple[str, str, str]:
+    """The role that the last words of `key` name, those words, and their unit."""
+    words = key.strip(" #%!*").split()[-6:]
+    if any(_QUALIFIER.match(word) for word in words[-3:]):
+        return "", "", ""
+    for start in range(len(words)):
+        phrase = " ".join(words[start:]).lstrip("([@")
+        name = parse_name(phrase)
+        if name.role in CONDITIONS and not (name.label or name.form):
+            # "Spot width" is no channel width, but "nMOS W = 10 um" is.
+            if start == 0 or name.role not in ("width", "length") or len(name.stem) < 3:
+                return name.role, phrase, name.unit
+        elif phrase == "T":
+            return "temperature", phrase, ""
+    return "", "", ""
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))

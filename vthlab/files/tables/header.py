@@ -1,0 +1,216 @@
+"""The names of a table's columns, from the lines above its numbers."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from vthlab.files.tables.cells import kind
+from vthlab.files.tables.names import is_unit, normalize, parse_name
+from vthlab.files.tables.rows import SEPARATORS, Row, split_line
+
+_DEPTH = 8
+_RULE = re.compile(r"[\s\-=_*#+|:,;]*")
+_COMMENT = re.compile(r"^\s*(?:#+|%+|!|//)\s*(?:(?i:columns?) ?:\s*)?")
+_LEGEND = re.compile(r"(?i)\W*col(?:umn)?\.? ?(\d{1,3}) ?[:=] ?(.+)")
+_CONTINUES_NAME = re.compile(r"(?i)[(\[/=@].*|in|at|voltage|current|bias|leakage|error|[-+.\d].*")
+
+
+class Header(NamedTuple):
+    """`titles` has one entry for each column; `used` are the rows that they came from."""
+
+    titles: list[str]
+    used: list[Row]
+    unmatched: str = ""
+
+
+def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
+    shape = _Shape(body)
+    near = [row for row in above[-_DEPTH:] if not _RULE.fullmatch(row.text[:2000])]
+    if all(legend := _from_legend(near, shape.width)):
+        return Header(legend, [])
+    aligned = [shape.align(row) for row in near]
+    at = _row_of_names(aligned)
+    if at is None or not _known(aligned[at] or []):
+        for row in filter(_is_line_of_names, reversed(near[-2:])):
+            return Header([""] * shape.width, [row], row.text[:120].strip())
+    if at is None:
+        return Header([""] * shape.width, [])
+    titles, used = aligned[at] or [], [near[at]]
+    if at and (upper := aligned[at - 1]) and (joined := _with_upper_row(upper, titles)):
+        titles, used = joined, [near[at - 1], *used]
+    for row, cells in zip(near[at + 1 :], aligned[at + 1 :], strict=True):
+        if additions := _units(row, cells, titles, shape) or _biases(cells):
+            titles = [
+                f"{title} {more}".strip() for title, more in zip(titles, additions, strict=True)
+            ]
+            used.append(row)
+    return Header(_with_quantity(_with_corner_bias(titles), near[:at]), used)
+
+
+class _Shape:
+    """Which columns of the body hold anything, so that a line of names can be laid over them."""
+
+    def __init__(self, body: Sequence[Row]) -> None:
+        self.width = max(len(row.cells) for row in body)
+        self.filled = sorted({at for row in body for at, cell in enumerate(row.cells) if cell})
+        first = [row.cells[self.filled[0]] for row in body[:3] if len(row.cells) > self.filled[0]]
+        self.numbered = first in (["1", "2", "3"], ["0", "1", "2"])
+        self.labelled = all(kind(cell) == "t" for cell in first)
+
+    def align(self, row: Row) -> list[str] | None:
+        """One name for each column, or None if the row does not fit."""
+        if len(row.text) > 200 * self.width + 1000:
+            return None
+        own = _close_brackets([_COMMENT.sub("", row.cells[0]), *row.cells[1:]])
+        laid = self._lay(own)
+        if laid and _known(laid):
+            return laid
+        others = (self._lay(cells) for cells in _other_splits(_COMMENT.sub("", row.text)))
+        return next((cells for cells in others if cells and _known(cells) >= 2), laid)
+
+    def _lay(self, cells: list[str]) -> list[str] | None:
+        names = [cell for cell in cells if cell]
+        in_place = (cells + [""] * self.width)[: self.width]
+        if len(names) == len(self.filled) and not (self.numbered and not in_place[0]):
+            return self.spread(names, self.filled)
+        if len(cells) == self.width or (len(cells) > self.width and not cells[-1]):
+            return in_place if len(names) > 1 or _known(names) or _are_units(names) else None
+        if len(cells) > self.width and cells[self.width :] == ["Comment"]:
+            return in_place
+        if len(names) == len(self.filled) - 1 and (self.numbered or self.labelled):
+            return self.spread(names, self.filled[1:])
+        return in_place if self.filled[-1] < len(cells) < self.width else None
+
+    def spread(self, names: Sequence[str], places: Sequence[int]) -> list[str]:
+        named = dict(zip(places, names, strict=True))
+        return [named.get(at, "") for at in range(self.width)]
+
+
+def _other_splits(text: str) -> Iterator[list[str]]:
+    """Names are often separated otherwise than the numbers, and may hold spaces."""
+    for separator in SEPARATORS[:-1]:
+        yield _close_brackets(split_line(text, separator))
+    yield re.split(r"\s{2,}|\t", text.strip())
+    names: list[str] = []
+    for word in _close_brackets(split_line(text, " "), " "):
+        if names and (_CONTINUES_NAME.fullmatch(word) or is_unit(word) or names[-1][-1:] in "=@"):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    yield names
+
+
+def _close_brackets(cells: list[str], joint: str = ",") -> list[str]:
+    """Rejoin a name such as `beta(1,1)`, which an unquoted separator has cut."""
+    names: list[str] = []
+    for at, cell in enumerate(cells):
+        is_open = names and names[-1].count("(") > names[-1].count(")")
+        if is_open and any(")" in later for later in cells[at : at + 6]):
+            names[-1] += joint + cell
+        else:
+            names.append(cell)
+    return names
+
+
+def _known(cells: Sequence[str]) -> int:
+    return sum(parse_name(cell).role[:1] in ("v", "i", "c") for cell in cells if cell)
+
+
+def _is_line_of_names(row: Row) -> bool:
+    """Between spaces, "Id vs Vg" and longer sentences are titles."""
+    cells = row.cells[:50]
+    is_title = re.search(r"(?i) (vs|versus|against)\.? ", row.text[:500])
+    return 2 <= _known(cells) >= len(cells) / 2 and "n" not in row.kinds and not is_title
+
+
+def _row_of_names(aligned: Sequence[list[str] | None]) -> int | None:
+    """The nearest row that names a gate voltage, else the one right above the units or numbers."""
+    rows = [(at, cells) for at, cells in enumerate(aligned) if cells and not _are_units(cells)]
+    for at, cells in reversed(rows):
+        roles = [parse_name(cell).role for cell in cells]
+        # "Vg, -5" states a setting; "Vg, 0.1, 1.0" heads a wide family.
+        heads = len(cells) > 2 or "n" not in map(kind, cells)
+        if "vg" in roles and heads and (_known(cells) >= 2 or at >= len(aligned) - 2):
+            return at
+    if not rows:
+        return len(aligned) - 1 if aligned and aligned[-1] else None
+    at, cells = rows[-1]
+    below = aligned[at + 1 :]
+    kinds = "".join(map(kind, cells)).replace(" ", "")
+    # Numbers alone are a row with a gap, and a word before a number is a statement.
+    is_other = "t" not in kinds or kinds == "tn"
+    return None if is_other or len(below) > 2 or None in below[1:] else at
+
+
+def _bare(cell: str) -> str:
+    return normalize(cell).strip("()[]<> ")
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    filled = [_bare(cell) for cell in cells if kind(cell) != " "]
+    return 2 * sum(map(is_unit, filled)) > len(filled) and _known(filled) == 0
+
+
+def _units(row: Row, cells: list[str] | None, titles: list[str], shape: _Shape) -> list[str]:
+    """A row of units, in brackets; columns without one may leave no gap between spaces."""
+    if cells is None and _are_units(units := [cell for cell in row.cells if cell != "#"]):
+        places = [at for at, title in enumerate(titles) if _known([title])]
+        cells = shape.spread(units, places) if len(units) == len(places) else None
+    if cells is None:
+        return []
+    under_known = (cell for cell, title in zip(cells, titles, strict=True) if _known([title]))
+    if not (
+        _are_units(cells)
+        or any(re.fullmatch(r"\W?[^\W\d]?[AV]", _bare(cell)) for cell in under_known)
+    ):
+        return []
+    return [f"({_bare(cell)})" if kind(cell) != " " else "" for cell in cells]
+
+
+def _biases(cells: list[str] | None) -> list[str]:
+    """A row such as `, Vd=0.1, Vd=1` or `Vd, 0.1, 1`, to be added to the names."""
+    if cells is None or len(cells) < 3:
+        return []
+    if parse_name(cells[0]).role in ("vd", "vb", "temperature") and kind(cells[-1]) != "t":
+        name = parse_name(cells[0])
+        symbol = "T" if name.role == "temperature" else name.role.title()
+        cells = ["", *(cell and f"{symbol}={cell}{name.unit}" for cell in cells[1:])]
+    biased = [cell if parse_name(cell).biases else "" for cell in cells]
+    return biased if sum(map(bool, biased)) >= 2 else []
+
+
+def _with_upper_row(upper: list[str], titles: list[str]) -> list[str]:
+    """Names joined with the row above, if that heads groups of columns or starts each name."""
+    joined = [f"{first} {second}".strip() for first, second in zip(upper, titles, strict=True)]
+    if not any(parse_name(title).role == "vg" for title in titles):
+        return joined if _known(joined) >= 2 and _known(joined) > _known(upper) else []
+    groups = _biases(upper)
+    for at in range(1, len(groups)):
+        # A merged cell holds its text in the first column only.
+        groups[at] = groups[at] or groups[at - 1]
+    return [f"{title} {group}".strip() for title, group in zip(titles, groups, strict=False)]
+
+
+def _with_quantity(titles: list[str], above: Sequence[Row]) -> list[str]:
+    """Where biases alone head the columns, a line above may say `Id (mA)`."""
+    names = [parse_name(title) for title in titles[1:]]
+    if not any(name.role for name in names):
+        for cell in (cell for row in above[-2:] for cell in [*row.cells[:50], row.text]):
+            if parse_name(cell).role in ("id", "current") and (unit := parse_name(cell).unit):
+                return [titles[0], *(f"Id ({unit}) {title}" for title in titles[1:])]
+    return titles
+
+
+def _from_legend(above: Sequence[Row], width: int) -> list[str]:
+    """Names given in lines such as `# Column 2: Id (uA)`."""
+    matches = (_LEGEND.fullmatch(row.text[:200]) for row in above)
+    named = {int(match[1]): match[2].strip(" ,;\t") for match in matches if match}
+    return [named.get(at + min(named, default=0), "") for at in range(width)]
+
+
+def _with_corner_bias(titles: list[str]) -> list[str]:
+    """`Vg\\Vd, 0.1, 1` says which bias the numbers in the names are."""
+    corner = re.split(r"\s*[\\/]\s*(?=[VvUu]\w)", titles[0])
+    if len(corner) == 2 and (biases := _biases([corner[1], *titles[1:]])):
+        return [corner[0], *biases[1:]]
+    return titles

@@ -1,0 +1,208 @@
+"""Finds the tables among titles, footers and comments, also when the data run along rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise, takewhile, zip_longest
+
+import numpy as np
+
+from vthlab.files.tables.cells import parse_column
+from vthlab.files.tables.conditions import CONDITIONS, Stated, stated_conditions
+from vthlab.files.tables.header import find_header
+from vthlab.files.tables.names import parse_name
+from vthlab.files.tables.rows import Row, make_row
+from vthlab.files.tables.sweeps import is_sweep
+from vthlab.files.tables.table import Table
+
+_FEWEST_ROWS = 3
+_MOST_TEXT_ROWS = 2000
+
+
+@dataclass
+class _Block:
+    """Rows of numbers, and the text between them and the block before."""
+
+    above: list[Row]
+    body: list[Row]
+    skipped: list[Row] = field(default_factory=list)
+
+
+def find_tables(rows: Sequence[Row]) -> list[Table]:
+    turned = _turned(rows)
+    blocks, footer = _blocks(turned or rows)
+    tables: list[Table] = []
+    stated = []
+    for block in blocks:
+        titles, used, unmatched = find_header(block.above, block.body)
+        if tables and not any(titles) and not unmatched:
+            # Later blocks often go on under the first one's names.
+            earlier = [column.title for column in tables[-1].columns]
+            titles = earlier if len(earlier) == len(titles) else titles
+        table = Table.from_rows(titles, block.body)
+        table.unmatched = unmatched
+        if turned:
+            table.notes.append("The data run along rows, which are numbered as columns here.")
+        if block.skipped:
+            lines = ", ".join(str(row.line) for row in block.skipped[:5])
+            table.notes.append(f"Text among the numbers is skipped (line {lines}).")
+        if len(blocks) > 1:
+            table.place = f"lines {block.body[0].line} to {block.body[-1].line}"
+        tables.append(table)
+        above = _conditions([row for row in block.above if row not in used])
+        stated.append(_conditions(_take_margin(table)) | above)
+    _share_out(tables, stated, _conditions(footer))
+    return tables
+
+
+def _conditions(rows: Sequence[Row]) -> Stated:
+    rows = rows[-_MOST_TEXT_ROWS:]
+    return stated_conditions([*(row.text for row in rows), *_stacked(rows)])
+
+
+def _stacked(rows: Sequence[Row]) -> Iterator[str]:
+    """Statements for a row that names conditions, over a single row of their values."""
+    numeric = [*("n" in row.kinds for row in rows), False]
+    for at, (names, values) in enumerate(pairwise(rows)):
+        if numeric[at : at + 3] != [False, True, False] or len(names.cells) != len(values.cells):
+            continue
+        roles = [parse_name(cell).role for cell in names.cells[:50]]
+        # In a list of settings, a number has its name to the left and not above.
+        is_list = values.kinds[0] == "t" and sum(role in CONDITIONS for role in roles) < 2
+        if "id" not in roles and not is_list:
+            yield from map("{} = {}".format, names.cells[:50], values.cells)
+
+
+def _take_margin(table: Table) -> list[Row]:
+    """Remove and return the notes to the right of a table, which an empty column sets off."""
+    filled = [sum(map(bool, column.cells)) for column in table.columns]
+    sparse = min(20, len(table.lines) / 2)
+    last_full = max((at for at, count in enumerate(filled) if count > sparse), default=0)
+    gaps = (at for at in range(last_full, len(filled)) if not filled[at])
+    gap = next((at for at in gaps if not table.columns[at].title), len(filled))
+    margin = table.columns[gap + 1 :]
+    has_words = any(column.title or column.numbers.unread for column in margin)
+    if not has_words or any(column.name.role == "id" for column in margin):
+        return []  # They are short curves.
+    del table.columns[gap:]
+    cells = zip(*([column.title, *column.cells[:100]] for column in margin), strict=True)
+    return [make_row(0, row) for row in cells if any(row)]
+
+
+def _share_out(tables: list[Table], above: list[Stated], footer: Stated) -> None:
+    """Text between two tables heads the second, unless the file puts such text below its tables."""
+    if not tables:
+        return
+    trailing = footer.values.keys() - above[0].values.keys()
+    known = footer
+    for table, before, after in zip(tables, above, [*above[1:], footer], strict=True):
+        known = Stated(known.values) | before
+        own = {role: after.values[role] for role in trailing & after.values.keys()}
+        table.stated = known | Stated(own, footer.doubts)
+
+
+def _blocks(rows: Sequence[Row]) -> tuple[list[_Block], list[Row]]:
+    blocks: list[_Block] = []
+    text: list[Row] = []
+    places: list[int] = []
+    for at, row in enumerate(rows):
+        if blocks and _fits(row, places) and (not text or _resumes(blocks[-1].body, text, row)):
+            blocks[-1].skipped += text
+            blocks[-1].body.append(row)
+            text = []
+        elif _opens_block(rows[at : at + 12]):
+            places = _places(rows[at + 1])
+            blocks.append(_open_block(text, rows[at : at + _FEWEST_ROWS]))
+            text = []
+        else:
+            text.append(row)
+    return blocks, text
+
+
+def _places(row: Row) -> list[int]:
+    return [index for index, kind in enumerate(row.kinds) if kind == "n"]
+
+
+def _opens_block(rows: Sequence[Row]) -> bool:
+    """Three rows with numbers in the same places, unless they are a list of settings."""
+    first = rows[0]
+    if first.kinds.count("n") < 2 or _is_default_header(first, rows[-1]):
+        return False
+    alike = list(takewhile(lambda row: row.kinds.count("n") > 1 and _leads(first, row), rows))
+    is_list = first.kinds[0] == "t" and len({row.cells[0] for row in alike}) == len(alike) < 12
+    return len(alike) >= _FEWEST_ROWS and not is_list
+
+
+def _open_block(text: list[Row], head: Sequence[Row]) -> _Block:
+    """A block from `head[0]` on, with any earlier rows that a gap or a comment has cut off."""
+    block = _Block(text, [head[0]])
+    between: list[Row] = []
+    for row in text[:-12:-1]:
+        upwards = [*block.body, *head[1:]][2::-1]
+        joins = not between or _resumes(upwards, between, row)
+        if joins and _leads(row, head[1]) and not _is_default_header(row, head[-1]):
+            del text[-1 - len(between) :]
+            block.body.insert(0, row)
+            block.skipped += between
+            between = []
+        else:
+            between.append(row)
+    return block
+
+
+def _fits(row: Row, places: Sequence[int]) -> bool:
+    kinds = [row.kinds[at] for at in places if at < len(row.kinds)]
+    numbers = kinds.count("n")
+    is_statement = numbers == 1 and "t" in kinds and " " in kinds
+    return numbers > 0 and kinds[0] != "t" and kinds.count("t") <= numbers and not is_statement
+
+
+def _leads(earlier: Row, row: Row) -> bool:
+    """Tells a row of the same table from a count of points, or biases that head the columns."""
+    places = _places(row)
+    wide = len(earlier.cells) == len(row.cells) or 2 * earlier.kinds.count("n") > len(row.cells)
+    return wide and earlier.kinds[places[0] :].startswith("n") and _fits(earlier, places)
+
+
+def _is_default_header(first: Row, later: Row) -> bool:
+    """pandas heads unnamed columns with 0, 1, 2."""
+    counts = len(first.cells) > 1 and all(cell == str(at) for at, cell in enumerate(first.cells))
+    return counts and not later.cells[-1].isdigit()
+
+
+def _resumes(body: Sequence[Row], text: Sequence[Row], row: Row) -> bool:
+    """Whether a sweep goes on after a comment, a bad line or the names repeated on a new page."""
+    if len(body) < 3 or len(text) > 10 or _conditions(text).values:
+        return False
+    for cells in zip(*(each.cells for each in [*body[-3:], row]), strict=False):
+        before, last, gap = np.diff(parse_column(cells, ".").values)
+        if last and abs(before - last) < 0.05 * abs(last) and 0.5 < gap / last < len(text) + 1.5:
+            return True
+    return False
+
+
+def _turned(rows: Sequence[Row]) -> list[Row]:
+    """The rows with the data turned into columns, if a few long rows hold them; else nothing."""
+    counts = [row.kinds.count("n") for row in rows]
+    longest = max(counts, default=0)
+    long = [row for row, count in zip(rows, counts, strict=True) if 2 * count > longest]
+    if longest < 5 or not 2 <= len(long) < longest or sum(count > 1 for count in counts) > longest:
+        return []
+    down = [next(_numbers_of(row)) for row in long]
+    if _is_even(down) or _is_even(down[1:]):
+        return []
+    if not any(is_sweep(parse_column(list(_numbers_of(row)), ",").values) for row in long):
+        return []
+    columns = zip_longest(*(row.cells for row in long), fillvalue="")
+    text = [row for row, count in zip(rows, counts, strict=True) if 2 * count <= longest]
+    return text + [make_row(line, cells) for line, cells in enumerate(columns, 1) if any(cells)]
+
+
+def _numbers_of(row: Row) -> Iterator[str]:
+    return (cell for cell, kind in zip(row.cells, row.kinds, strict=True) if kind == "n")
+
+
+def _is_even(cells: Sequence[str]) -> bool:
+    gaps = np.abs(np.diff(parse_column(cells, ",").values))
+    return gaps.size >= 3 and bool(
+        gaps[0] > 0 and np.mean(np.isclose(gaps, gaps[0], 0.01, 0)) > 0.8
+    )

@@ -1,0 +1,129 @@
+"""A table as every reader hands it on: named columns, and the conditions stated around them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.errors import InputError
+from vthlab.files.tables.cells import Numbers, decimal_mark, parse_column
+from vthlab.files.tables.conditions import Stated
+from vthlab.files.tables.names import Name, parse_name, power_of
+from vthlab.files.tables.rows import Row, check_cell_count
+
+
+@dataclass(eq=False)
+class Column:
+    """One column. `number` counts from 1, and is 0 for a bias taken from the settings."""
+
+    title: str
+    number: int
+    cells: Sequence[str]
+    mark: str | None = "."
+
+    @cached_property
+    def name(self) -> Name:
+        return parse_name(self.title)
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        return parse_column(self.cells, self.mark)
+
+    @property
+    def values(self) -> Floats:
+        """The numbers before the header's unit is applied."""
+        return self.numbers.values
+
+    @property
+    def has_numbers(self) -> bool:
+        return bool(np.isfinite(self.values).any())
+
+    def in_unit(self, unit: str, written: str | None = None) -> Floats:
+        """The numbers in the SI unit `unit`. A cell's own unit goes before the header's."""
+        written = self.name.unit if written is None else written
+        power = power_of(written, unit)
+        if power is None or self.numbers.unit not in ("", unit):
+            found = written if power is None else self.numbers.unit
+            raise InputError(f"The unit of {self} is {found!r}, which cannot be read as {unit}.")
+        scaled = self.values * 10.0**power if power >= 0 else self.values / 10.0**-power
+        return np.where(self.numbers.in_si, self.values, scaled)
+
+    def __str__(self) -> str:
+        if not self.number:
+            return f"the setting {self.title!r}"
+        return f"column {self.number}" + (f" {self.title[:60]!r}" if self.title else "")
+
+
+@dataclass(eq=False)
+class Table:
+    """Columns of equal length.
+
+    Attributes:
+        lines: The line of the file that each row came from.
+        place: Where in the file it is, such as "sheet 'Data'"; "" if it is the only one.
+        unmatched: A line of names that does not fit the columns, or "".
+        from_ground: Voltages are an analyser's channels, even if a user has named one Vgs.
+    """
+
+    columns: list[Column]
+    lines: list[int]
+    stated: Stated = field(default_factory=Stated)
+    place: str = ""
+    unmatched: str = ""
+    from_ground: bool = False
+    polarity: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_rows(cls, titles: Sequence[str], rows: Sequence[Row]) -> "Table":
+        check_cell_count(len(titles) * len(rows))
+        cells = [
+            [row.cells[index] if index < len(row.cells) else "" for row in rows]
+            for index in range(len(titles))
+        ]
+        marks = {decimal_mark(column) for column in cells}
+        mark = "," if "," in marks else "." if "." in marks else None
+        columns = [
+            Column(title, number, column, mark)
+            for number, (title, column) in enumerate(zip(titles, cells, strict=True), 1)
+        ]
+        return cls(columns, [row.line for row in rows])
+
+    def having(self, role: str) -> list[Column]:
+        return [
+            column for column in self.columns if column.name.role == role and column.has_numbers
+        ]
+
+    def add_setting(self, title: str, levels: Sequence[float], points: int | None = None) -> None:
+        """Add a bias that only the instrument's settings hold, unless a column has it too.
+
+        Several levels are one for each drain-current column, or one for each `points` rows.
+        """
+        role, size = parse_name(title).role, len(self.lines)
+        named = any(column.title == title and column.has_numbers for column in self.columns)
+        if named or not levels or (role in ("vd", "vs") and self.having(role)):
+            return
+        currents = [column for column in self.having("id") if not column.name.form]
+        if len(levels) == 1 or len(levels) == len(currents):
+            self.columns += [Column(title, 0, [f"{level:.10e}"] * size) for level in levels]
+            return
+        points = points or (size // len(levels) if size % len(levels) == 0 else 0)
+        if points > 0 and size <= points * len(levels):
+            cells = [f"{levels[row // points]:.10e}" for row in range(size)]
+            self.columns.append(Column(title, 0, cells))
+        else:
+            self.notes.append(f"The steps of {title} in the settings do not fit the rows.")
+
+
+def steps(start: float, step: float, count: float) -> list[float]:
+    """The levels of a stepped source; none if the settings make no sense."""
+    if not (1 <= count <= 10_000 and np.isfinite([start, step]).all()):
+        return []
+    return [round(start + index * step, 12) for index in range(round(count))]
+
+
+def setting(cell: str) -> float:
+    """The number in a cell of the settings, or NaN."""
+    return float(parse_column([cell], "," if "," in cell else ".").values[0])
