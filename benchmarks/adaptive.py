@@ -12,7 +12,7 @@ import numpy as np
 
 from vthlab import Curve, extract
 from vthlab.bench import Bench
-from vthlab.bench_file import SimulationConfig, load_bench_file
+from vthlab.bench.bench_file import SimulationConfig, load_bench_file
 from vthlab.instruments import Keithley236
 from vthlab.procedures import make_procedure, measure
 

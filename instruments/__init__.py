@@ -1,9 +1,9 @@
 """Drivers and adapters."""
 
-from vthlab.instruments.keithley23x import Keithley236, Keithley237, Keithley238
-from vthlab.instruments.keithley23x_replies import Reading, StatusByte
-from vthlab.instruments.link import connect
-from vthlab.instruments.smu import OutputLostError, Smu, SmuSettings
+from vthlab.instruments.links.link import connect
+from vthlab.instruments.smu.interface import OutputLostError, Smu, SmuSettings
+from vthlab.instruments.smu.keithley23x import Keithley236, Keithley237, Keithley238
+from vthlab.instruments.smu.keithley23x_replies import Reading, StatusByte
 
 __all__ = [
     "Keithley236",

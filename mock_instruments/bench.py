@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 
 from vthlab.clock import VirtualClock
 from vthlab.errors import InputError
-from vthlab.mock_instruments.bus import Bus, BusDevice
-from vthlab.mock_instruments.chuck import ThermalChuck
-from vthlab.mock_instruments.circuit import Circuit, Stress, Terminal
-from vthlab.mock_instruments.devices import Transistor
-from vthlab.mock_instruments.keithley import SimulatedKeithley
-from vthlab.mock_instruments.keithley24xx import SimulatedKeithley2400, SimulatedKeithley2450
-from vthlab.mock_instruments.keithley2600 import SimulatedKeithley2600
+from vthlab.mock_instruments.links.bus import Bus, BusDevice
+from vthlab.mock_instruments.links.visa_backend import SimulatedVisa
+from vthlab.mock_instruments.physics.chuck import ThermalChuck
+from vthlab.mock_instruments.physics.circuit import Circuit, Stress, Terminal
+from vthlab.mock_instruments.physics.devices import Transistor
+from vthlab.mock_instruments.smu.keithley import SimulatedKeithley
+from vthlab.mock_instruments.smu.keithley24xx import SimulatedKeithley2400, SimulatedKeithley2450
+from vthlab.mock_instruments.smu.keithley2600 import SimulatedKeithley2600
 from vthlab.mock_instruments.thermal_controllers import SimulatedLakeShore, SimulatedTemptronic
-from vthlab.mock_instruments.visa_backend import SimulatedVisa
 
 # Model and GPIB address by role.
 STANDARD_LAYOUT = {

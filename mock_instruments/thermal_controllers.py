@@ -2,9 +2,9 @@
 
 import re
 
-from vthlab.mock_instruments.chuck import ThermalChuck
-from vthlab.mock_instruments.devices import ROOM
-from vthlab.mock_instruments.line_device import LineDevice
+from vthlab.mock_instruments.links.line_device import LineDevice
+from vthlab.mock_instruments.physics.chuck import ThermalChuck
+from vthlab.mock_instruments.physics.devices import ROOM
 from vthlab.units import ZERO_CELSIUS
 
 _NUMBER = r"([-+]?\d+\.?\d*)"

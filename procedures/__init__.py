@@ -1,6 +1,7 @@
 """PyMeasure procedures that sweep a transistor and extract its threshold as they go."""
 
 from vthlab.procedures.base import Sweep
+from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.kinds import (
     KINDS,
     BackGateSweep,
@@ -10,7 +11,6 @@ from vthlab.procedures.kinds import (
     SaturationSweep,
     TemperatureSweep,
 )
-from vthlab.procedures.outcome import Outcome
 from vthlab.procedures.presets import make_procedure
 from vthlab.procedures.runner import measure
 

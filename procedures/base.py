@@ -15,17 +15,17 @@ from pymeasure.experiment import (
 )
 
 from vthlab.bench import Bench, open_bench
-from vthlab.bench_file import ROLES, BenchConfig
+from vthlab.bench.bench_file import ROLES, BenchConfig
+from vthlab.bench.thermal import check_temperature
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
-from vthlab.instruments.keithley23x import FILTER_COUNTS, INTEGRATION_TIMES
-from vthlab.procedures.limits import check_limits
-from vthlab.procedures.outcome import Outcome
+from vthlab.instruments.smu.keithley23x import FILTER_COUNTS, INTEGRATION_TIMES
+from vthlab.procedures.engine.limits import check_limits
+from vthlab.procedures.engine.outcome import Outcome
+from vthlab.procedures.engine.run import Run
 from vthlab.procedures.parameters import amperes, converted, mirrored_defaults, optional
-from vthlab.procedures.run import Run
-from vthlab.procedures.thermal import check_temperature
-from vthlab.procedures.trace import Trace
+from vthlab.procedures.steps import Trace
 
 # Typical bench times of 236 units, for the estimate alone.
 _SET_UP_SECONDS, _POINT_SECONDS, _SETTLING_SECONDS = 1.2, 0.11, 240.0

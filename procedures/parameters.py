@@ -14,7 +14,7 @@ from pymeasure.experiment import (
 )
 
 from vthlab.errors import InputError
-from vthlab.procedures.trace import staircase
+from vthlab.procedures.steps import staircase
 from vthlab.units import parse_quantity
 
 

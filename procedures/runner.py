@@ -16,7 +16,7 @@ from vthlab.bench import Bench, open_bench
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.files.runs.run_record import record_path
 from vthlab.procedures.base import Sweep
-from vthlab.procedures.outcome import Outcome
+from vthlab.procedures.engine.outcome import Outcome
 from vthlab.stopping import deferred_signals
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from vthlab.analysis import analyze_back_gate, analyze_temperature
 from vthlab.errors import BenchError
 from vthlab.extraction import Threshold, extract
-from vthlab.mock_instruments.devices import FdSoi, PowerLawFet, make_device
+from vthlab.mock_instruments.physics.devices import FdSoi, PowerLawFet, make_device
 from vthlab.plots import plot_back_gate_methods, plot_results, plot_series
 from vthlab.procedures import Outcome, make_procedure, measure
 

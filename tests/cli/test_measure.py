@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from vthlab.bench_file import bench_template
+from vthlab.bench.bench_file import bench_template
 
 
 def test_measure_and_extract_agree(cli, tmp_path):

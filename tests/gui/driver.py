@@ -5,7 +5,7 @@ import json
 import threading
 from pathlib import Path
 
-from vthlab.bench_file import bench_template
+from vthlab.bench.bench_file import bench_template
 from vthlab.errors import UnsafeOutputError
 from vthlab.gui.qt import Qt
 from vthlab.gui.window import Window

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from tests.gui.driver import bench_file, enter
-from vthlab.bench_file import load_bench_file
+from vthlab.bench.bench_file import load_bench_file
 from vthlab.gui.inputs import Inputs
 from vthlab.gui.memory import Memory
 from vthlab.gui.qt import QtCore

@@ -6,7 +6,7 @@ import pytest
 from pymeasure.experiment import Procedure, Results
 
 from tests.gui.driver import record_of
-from vthlab.mock_instruments.devices import make_device
+from vthlab.mock_instruments.physics.devices import make_device
 
 
 def visible_lines(panel):

@@ -6,7 +6,7 @@ from pymeasure.test import expected_protocol
 from vthlab.errors import BenchError
 from vthlab.instruments import Keithley236, Keithley237, Keithley238, StatusByte
 from vthlab.mock_instruments.bench import SimulatedBench
-from vthlab.mock_instruments.devices import BulkMosfet
+from vthlab.mock_instruments.physics.devices import BulkMosfet
 
 U3 = ("U3X", "MSTG05,1,0K0M000,0N0R1T4,1,0,0V0Y0")
 U4 = ("U4X", "IMPL,00F0,0O0P0S3W1Z0")

@@ -2,8 +2,8 @@
 
 import pytest
 
-from vthlab.instruments import keithley23x_replies as replies
-from vthlab.instruments.keithley23x_replies import Reading, ReplyError
+from vthlab.instruments.smu import keithley23x_replies as replies
+from vthlab.instruments.smu.keithley23x_replies import Reading, ReplyError
 
 REAL = {
     "NSDCV+0.1000E+00,NMDCI-000.006E-06": Reading(0.1, -6e-9, False, True),

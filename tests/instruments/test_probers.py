@@ -8,16 +8,16 @@ from pymeasure.adapters import ProtocolAdapter
 
 from tests.mock_instruments.prober_rig import DIES, serving, small_stage
 from vthlab.errors import BenchError
-from vthlab.instruments.line_socket import LineSocket
-from vthlab.instruments.link import Connection, Link
-from vthlab.instruments.manual_prober import ManualProber, OperatorStopped
-from vthlab.instruments.prober import Position, PositionError, ProberError
-from vthlab.instruments.prober_config import ProberConfig
-from vthlab.instruments.sentio import SentioProber
-from vthlab.instruments.velox import VeloxProber
-from vthlab.mock_instruments.sentio import SimulatedSentio
-from vthlab.mock_instruments.stage import MoveFault
-from vthlab.mock_instruments.velox import SimulatedVelox
+from vthlab.instruments.links.line_socket import LineSocket
+from vthlab.instruments.links.link import Connection, Link
+from vthlab.instruments.probers.config import ProberConfig
+from vthlab.instruments.probers.interface import Position, PositionError, ProberError
+from vthlab.instruments.probers.manual import ManualProber, OperatorStopped
+from vthlab.instruments.probers.sentio import SentioProber
+from vthlab.instruments.probers.velox import VeloxProber
+from vthlab.mock_instruments.probers.sentio import SimulatedSentio
+from vthlab.mock_instruments.probers.stage import MoveFault
+from vthlab.mock_instruments.probers.velox import SimulatedVelox
 
 GREETING = [("*RCS 1", None), ("status:get_version", "0,0,SENTIO Version: 24.0.3")]
 MAKERS = {

@@ -9,12 +9,13 @@ import time
 import pytest
 
 from vthlab.errors import InputError
-from vthlab.instruments import Keithley236, Keithley237, connect, prologix
-from vthlab.instruments.link import LinkError, canonical_address, exclusive_name
+from vthlab.instruments import Keithley236, Keithley237, connect
+from vthlab.instruments.links import prologix
+from vthlab.instruments.links.link import LinkError, canonical_address, exclusive_name
 from vthlab.mock_instruments.bench import SimulatedBench
-from vthlab.mock_instruments.bus import Fault
-from vthlab.mock_instruments.devices import make_device
-from vthlab.mock_instruments.prologix import PrologixFront
+from vthlab.mock_instruments.links.bus import Fault
+from vthlab.mock_instruments.links.prologix import PrologixFront
+from vthlab.mock_instruments.physics.devices import make_device
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 
 from vthlab.bench import Bench, open_bench
-from vthlab.bench_file import BenchConfig
+from vthlab.bench.bench_file import BenchConfig
+from vthlab.bench.outputs import take_point
 from vthlab.errors import InputError, UnsafeOutputError
 from vthlab.instruments import SmuSettings
-from vthlab.mock_instruments.bus import Fault
-from vthlab.outputs import take_point
+from vthlab.mock_instruments.links.bus import Fault
 from vthlab.procedures import make_procedure, measure
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "my_smu.py"

@@ -9,13 +9,13 @@ import threading
 import pytest
 
 from vthlab.bench import Bench
-from vthlab.bench_file import BenchConfig
+from vthlab.bench.bench_file import BenchConfig
+from vthlab.bench.thermal import settle
 from vthlab.errors import BenchError, InputError
-from vthlab.instruments.manual_thermal import ManualThermal
-from vthlab.mock_instruments.bus import Fault
+from vthlab.instruments.thermal.manual import ManualThermal
+from vthlab.mock_instruments.links.bus import Fault
 from vthlab.mock_instruments.thermal_controllers import SimulatedLakeShore
 from vthlab.procedures import make_procedure, measure
-from vthlab.procedures.thermal import settle
 from vthlab.stopping import stop_on_signals
 
 QUICK = {"temperatures": "280, 350", "gate_step": 0.5, "hold": 60}

@@ -5,9 +5,9 @@ import socketserver
 import threading
 
 from vthlab.mock_instruments.bench import SimulatedBench
-from vthlab.mock_instruments.devices import make_device
-from vthlab.mock_instruments.stage import Stage
-from vthlab.mock_instruments.wafer import SimulatedWafer
+from vthlab.mock_instruments.physics.devices import make_device
+from vthlab.mock_instruments.physics.wafer import SimulatedWafer
+from vthlab.mock_instruments.probers.stage import Stage
 
 DIES = {(-1, 0): 0.5, (0, 0): 0.0, (1, 0): 0.5, (1, -2): 0.9}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from vthlab.clock import VirtualClock
-from vthlab.mock_instruments.chuck import ThermalChuck
-from vthlab.mock_instruments.devices import DEVICES, make_device
+from vthlab.mock_instruments.physics.chuck import ThermalChuck
+from vthlab.mock_instruments.physics.devices import DEVICES, make_device
 
 
 def test_a_si_follows_ortiz_conde():

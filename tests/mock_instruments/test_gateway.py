@@ -14,8 +14,8 @@ import pyvisa
 from pyvisa.constants import StatusCode
 
 from vthlab.mock_instruments.bench import SimulatedBench
-from vthlab.mock_instruments.devices import make_device
-from vthlab.mock_instruments.gateway import Gateway
+from vthlab.mock_instruments.links.gateway import Gateway
+from vthlab.mock_instruments.physics.devices import make_device
 
 CORE = 0x607AF
 

@@ -6,7 +6,7 @@ import pytest
 import pyvisa
 
 from vthlab.mock_instruments.bench import SimulatedBench
-from vthlab.mock_instruments.devices import BulkMosfet
+from vthlab.mock_instruments.physics.devices import BulkMosfet
 
 
 class Unit:

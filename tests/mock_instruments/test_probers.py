@@ -6,10 +6,10 @@ import pytest
 from pymeasure.instruments.formfactor import Velox
 
 from tests.mock_instruments.prober_rig import DIES, serving, small_stage
-from vthlab.mock_instruments.devices import make_device
-from vthlab.mock_instruments.sentio import SimulatedSentio
-from vthlab.mock_instruments.velox import SimulatedVelox
-from vthlab.mock_instruments.wafer import SimulatedWafer
+from vthlab.mock_instruments.physics.devices import make_device
+from vthlab.mock_instruments.physics.wafer import SimulatedWafer
+from vthlab.mock_instruments.probers.sentio import SimulatedSentio
+from vthlab.mock_instruments.probers.velox import SimulatedVelox
 
 
 def test_mpis_client_steps_the_sentio():

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from vthlab.bench import Bench
-from vthlab.bench_file import BenchConfig
+from vthlab.bench.bench_file import BenchConfig
 from vthlab.errors import UnsafeOutputError
-from vthlab.mock_instruments.bus import Fault
+from vthlab.mock_instruments.links.bus import Fault
 from vthlab.procedures import make_procedure, measure
 
 PASSING = set(Fault) - {Fault.POWER_CYCLE, Fault.INTERLOCK, Fault.DEAD}

@@ -10,7 +10,7 @@ from pymeasure.experiment import Procedure, Results, Worker
 
 from vthlab import InputError, extract, read
 from vthlab.bench import open_bench
-from vthlab.bench_file import bench_template
+from vthlab.bench.bench_file import bench_template
 from vthlab.procedures import KINDS, LinearSweep, make_procedure, measure
 
 CURVES = {"linear": 1, "saturation": 1, "pair": 2, "output": 5, "back-gate": 4, "temperature": 3}

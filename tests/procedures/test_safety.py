@@ -12,7 +12,7 @@ from pymeasure.experiment import Procedure, Results, Worker
 
 from vthlab import InputError, read
 from vthlab.bench import open_bench
-from vthlab.bench_file import bench_template
+from vthlab.bench.bench_file import bench_template
 from vthlab.errors import BenchError
 from vthlab.instruments import Keithley236
 from vthlab.procedures import LinearSweep, make_procedure, measure

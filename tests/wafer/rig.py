@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from vthlab.bench import open_bench
-from vthlab.bench_file import bench_template
+from vthlab.bench.bench_file import bench_template
 from vthlab.wafer import Plan, Store, run_plan
 from vthlab.wafer.station import open_prober, simulated_stage
 

@@ -16,8 +16,8 @@ from tests.mock_instruments.prober_rig import serving
 from tests.wafer.rig import assert_filed_rightly, plan_text, records
 from vthlab.bench import open_bench
 from vthlab.cli import main
-from vthlab.mock_instruments.gateway import Gateway
-from vthlab.mock_instruments.sentio import SimulatedSentio
+from vthlab.mock_instruments.links.gateway import Gateway
+from vthlab.mock_instruments.probers.sentio import SimulatedSentio
 from vthlab.wafer import load_plan
 from vthlab.wafer.station import simulated_stage
 
@@ -53,7 +53,7 @@ def stored_rows(folder):
 @pytest.fixture
 def rig(tmp_path, monkeypatch):
     """Yields the plan, the stage, its events, and a function that starts a run in a process."""
-    monkeypatch.setattr("vthlab.mock_instruments.bus_server.time", FAST_TIME)
+    monkeypatch.setattr("vthlab.mock_instruments.links.bus_server.time", FAST_TIME)
     # A fork server imports once, where twenty fresh interpreters would take most of a minute.
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     processes = multiprocessing.get_context("forkserver" if forks else "spawn")

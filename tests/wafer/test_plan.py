@@ -4,7 +4,7 @@ import math
 import pytest
 
 from tests.wafer.rig import SECOND_SUBSITE, make_plan, plan_text, write_files
-from vthlab.bench_file import load_bench_file
+from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
 from vthlab.wafer import load_plan
 from vthlab.wafer.checks import check_plan

@@ -17,7 +17,7 @@ from tests.wafer.rig import (
 from vthlab import extract
 from vthlab.bench import open_bench
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
-from vthlab.mock_instruments.stage import MoveFault
+from vthlab.mock_instruments.probers.stage import MoveFault
 from vthlab.stopping import stop_on_signals
 from vthlab.wafer import Bin, Store, run_plan
 from vthlab.wafer.status import run_status

@@ -23,7 +23,7 @@ def check(
 ) -> None:
     """Identify each instrument, try it at 0 V, and save a transcript of the bus."""
     with stop_on_signals() as stop:
-        from vthlab.bench_check import Finding, check_bench
+        from vthlab.bench.check import Finding, check_bench
 
         def show(finding: Finding) -> None:
             role, name, status, detail = finding

@@ -24,7 +24,7 @@ def gui(
     ] = None,
 ) -> None:
     """Open the window, to measure, to look at files and to map wafers."""
-    from vthlab.bench_file import load_bench_file
+    from vthlab.bench.bench_file import load_bench_file
     from vthlab.gui.binding import start_qt, why_unavailable
 
     if bench and sim:

@@ -14,7 +14,7 @@ def init(
     sim: Annotated[bool, typer.Option("--sim", help="A simulated bench, ready to run.")] = False,
 ) -> None:
     """Write a commented bench.toml and plan.toml."""
-    from vthlab.bench_file import bench_template
+    from vthlab.bench.bench_file import bench_template
 
     templates = files("vthlab.wafer") / "templates"
     prober, plan = ((templates / name).read_text("utf-8") for name in ("prober.toml", "plan.toml"))

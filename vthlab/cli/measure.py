@@ -71,7 +71,7 @@ def measure(
 
         check_plot_path(plot)
     with stop_on_signals() as stopped:
-        from vthlab.bench_file import load_bench_file
+        from vthlab.bench.bench_file import load_bench_file
         from vthlab.procedures import KINDS, make_procedure
 
         source = f"sim:{sim}" if bench is None else bench

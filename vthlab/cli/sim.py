@@ -18,8 +18,8 @@ def serve(
     """Serve the simulated bench as a VXI-11 gateway on this computer, until Ctrl-C."""
     with stop_on_signals() as stop:
         from vthlab.mock_instruments.bench import STANDARD_LAYOUT, SimulatedBench
-        from vthlab.mock_instruments.devices import make_device
-        from vthlab.mock_instruments.gateway import Gateway
+        from vthlab.mock_instruments.links.gateway import Gateway
+        from vthlab.mock_instruments.physics.devices import make_device
 
         bench = SimulatedBench(make_device(device))
         with Gateway(bench.bus, port) as gateway:

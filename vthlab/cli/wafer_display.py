@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from rich import progress as bars
 
-from vthlab.bench_file import load_bench_file
+from vthlab.bench.bench_file import load_bench_file
 from vthlab.cli import output
 from vthlab.extraction.result import format_volts
 from vthlab.stopping import deferred_signals

@@ -6,7 +6,7 @@ from vthlab.bench import Bench
 from vthlab.gui import look
 from vthlab.gui.qt import Qt, QtCore, QtWidgets
 from vthlab.gui.station import Outputs
-from vthlab.mock_instruments.devices import DEVICES
+from vthlab.mock_instruments.physics.devices import DEVICES
 
 _LAMPS = {
     "off": ("Outputs off", look.GREEN, "Every output is at zero and in standby."),

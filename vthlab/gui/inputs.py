@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from vthlab.bench_file import BenchConfig
+from vthlab.bench.bench_file import BenchConfig
 from vthlab.gui import look
 from vthlab.gui.fields import make_field
 from vthlab.gui.memory import Memory

@@ -7,7 +7,7 @@ from queue import SimpleQueue
 from vthlab.gui import look
 from vthlab.gui.background import every
 from vthlab.gui.qt import QtCore, QtWidgets
-from vthlab.instruments.manual_thermal import parse_reading
+from vthlab.instruments.thermal.manual import parse_reading
 from vthlab.units import ZERO_CELSIUS
 
 

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Literal
 
 from vthlab.bench import Bench, open_bench
-from vthlab.bench_file import load_bench_file
+from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
 from vthlab.gui.prompts import Operator
-from vthlab.instruments.manual_thermal import ManualThermal
+from vthlab.instruments.thermal.manual import ManualThermal
 
 Outputs = Literal["off", "on", "unknown", "unsafe"]
 # A simulated run goes slowly enough to watch, and is still over soon.

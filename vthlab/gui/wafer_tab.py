@@ -13,7 +13,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from threading import Event
 
-from vthlab.bench_file import load_bench_file
+from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import BenchError, InputError
 from vthlab.gui import look
 from vthlab.gui.background import every, in_thread, wait_for

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from vthlab.bench_file import BenchConfig
+from vthlab.bench.bench_file import BenchConfig
+from vthlab.bench.thermal import check_temperature
 from vthlab.errors import InputError
 from vthlab.procedures import Sweep, make_procedure
-from vthlab.procedures.thermal import check_temperature
 from vthlab.wafer.binning import NEED_A_FULL_SWEEP
 from vthlab.wafer.plan import Conduct, Plan, Subsite
 from vthlab.wafer.station import prober_config

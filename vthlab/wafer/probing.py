@@ -7,11 +7,11 @@ from itertools import groupby
 from typing import TypeVar
 
 from vthlab.bench import Bench
+from vthlab.bench.thermal import read_temperature, settle
 from vthlab.errors import BenchError, UnsafeOutputError
-from vthlab.instruments.manual_prober import OperatorStopped
-from vthlab.instruments.prober import Position, PositionError, Prober
+from vthlab.instruments.probers.interface import Position, PositionError, Prober
+from vthlab.instruments.probers.manual import OperatorStopped
 from vthlab.procedures import Outcome, measure
-from vthlab.procedures.thermal import read_temperature, settle
 from vthlab.wafer.binning import judge
 from vthlab.wafer.checks import procedure_for
 from vthlab.wafer.plan import Plan, Subsite

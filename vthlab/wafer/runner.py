@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from vthlab import __version__
 from vthlab.bench import Bench
-from vthlab.bench_file import BenchConfig, load_bench_file
+from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.errors import BenchError, InputError
-from vthlab.instruments.manual_prober import OperatorStopped, Prompt
-from vthlab.instruments.prober import AutomaticProber, Prober
+from vthlab.instruments.probers.interface import AutomaticProber, Prober
+from vthlab.instruments.probers.manual import OperatorStopped, Prompt
 from vthlab.stopping import deferred_signals
 from vthlab.wafer.checks import check_plan
 from vthlab.wafer.plan import Die, Plan, differences, load_plan

@@ -4,19 +4,19 @@ import contextlib
 from collections.abc import Iterator
 
 from vthlab.bench import Bench
-from vthlab.bench_file import BenchConfig
+from vthlab.bench.bench_file import BenchConfig
 from vthlab.errors import InputError
-from vthlab.instruments.link import LINES
-from vthlab.instruments.manual_prober import ManualProber, Prompt
-from vthlab.instruments.prober import AutomaticProber, Prober
-from vthlab.instruments.prober_config import ProberConfig
-from vthlab.instruments.sentio import SentioProber
-from vthlab.instruments.velox import VeloxProber
-from vthlab.mock_instruments.devices import make_device
-from vthlab.mock_instruments.sentio import SimulatedSentio
-from vthlab.mock_instruments.stage import SimulatedOperator, Stage
-from vthlab.mock_instruments.velox import SimulatedVelox
-from vthlab.mock_instruments.wafer import SimulatedWafer
+from vthlab.instruments.links.link import LINES
+from vthlab.instruments.probers.config import ProberConfig
+from vthlab.instruments.probers.interface import AutomaticProber, Prober
+from vthlab.instruments.probers.manual import ManualProber, Prompt
+from vthlab.instruments.probers.sentio import SentioProber
+from vthlab.instruments.probers.velox import VeloxProber
+from vthlab.mock_instruments.physics.devices import make_device
+from vthlab.mock_instruments.physics.wafer import SimulatedWafer
+from vthlab.mock_instruments.probers.sentio import SimulatedSentio
+from vthlab.mock_instruments.probers.stage import SimulatedOperator, Stage
+from vthlab.mock_instruments.probers.velox import SimulatedVelox
 from vthlab.wafer.plan import Plan
 
 

@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from vthlab.bench_file import load_bench_file
+from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
 from vthlab.wafer.checks import check_plan, needs_operator
 from vthlab.wafer.plan import Plan

@@ -1,0 +1,1 @@
+"""How bytes reach an instrument: VISA, Prologix controllers and sockets."""

@@ -1,0 +1,479 @@
+"""PyMeasure drivers for the Keithley 236, 237 and 238 source-measure units."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+from pymeasure.instruments import Instrument
+from pymeasure.instruments.validators import strict_discrete_set, strict_range
+
+from vthlab.clock import Clock, RealClock
+from vthlab.errors import BenchError
+from vthlab.instruments.smu import keithley23x_replies as replies
+from vthlab.instruments.smu.keithley23x_replies import Reading, StatusByte
+
+INTEGRATION_TIMES = (416e-6, 4e-3, 16.67e-3, 20e-3)
+FILTER_COUNTS = (1, 2, 4, 8, 16, 32)
+BUFFER_POINTS = 1000
+_ORIGINS = ("x", "get", "talk", "external", "immediate")
+_PHASES = {"source": 1, "delay": 2, "measure": 4, "pulse": 8}
+_POINTS_PER_DECADE = (5, 10, 25, 50)
+_DEFAULT_DELAYS = {1e-9: 0.36, 1e-8: 0.075, 1e-7: 0.02, 1e-6: 0.005, 1e-5: 0.002}
+_OVERHEAD = 0.015  # What a real 236 adds to a dc reading.
+_BUS_TIMEOUT = 3.0  # J0 holds the bus for 1.13 s.
+_SWITCH = (False, True)
+
+
+def _setting(word: int, field: str, command: str, values: Sequence[Any], doc: str) -> Any:
+    """A setting that is sent as the index of its value, and read from the U3 or U4 word."""
+    parse = replies.parse_machine_status if word == 3 else replies.parse_measurement_status
+    return Instrument.control(
+        f"U{word}",
+        command,
+        doc,
+        validator=strict_discrete_set,
+        values=tuple(values),
+        map_values=True,
+        preprocess_reply=lambda reply: str(getattr(parse(reply), field)),
+    )
+
+
+def number(value: float) -> str:
+    """Rounded to the five digits that the unit keeps, since it would truncate."""
+    if not math.isfinite(value):
+        raise ValueError(f"{value} cannot be sent to an instrument")
+    return f"{value + 0.0:.5G}"
+
+
+class Keithley23x(Instrument):
+    """What the three models share. Units are V, A and s; a range is its full scale.
+
+    .. code-block:: python
+
+        smu = Keithley236("GPIB0::16::INSTR")
+        smu.apply_voltage(compliance=1e-3)
+        smu.source_enabled = True
+        print(smu.measure(1.5).measured)
+        smu.shutdown()
+
+    `write` appends the `X` that makes the unit act. Creating a driver sends nothing.
+    """
+
+    MODEL: ClassVar[str]
+    VOLTAGE_RANGES: ClassVar[tuple[float, ...]] = (1.1, 11.0, 110.0)
+    CURRENT_RANGES: ClassVar[tuple[float, ...]] = tuple(float(f"1e{n}") for n in range(-9, 0))
+
+    def __init__(
+        self, adapter: Any, name: str | None = None, *, clock: Clock | None = None, **kwargs: Any
+    ) -> None:
+        kwargs.setdefault("write_termination", "")
+        kwargs.setdefault("timeout", _BUS_TIMEOUT * 1000)
+        super().__init__(adapter, name or f"Keithley {self.MODEL}", includeSCPI=False, **kwargs)
+        self.clock = clock or RealClock()
+        self._status: replies.MeasurementStatus | None = None
+        self._delay = self._sweep_delay = self._triggered_at = 0.0
+
+    source_mode = _setting(
+        4,
+        "source",
+        "F%d,",
+        ("voltage", "current"),
+        """Control what is sourced, "voltage" or "current". A change drops to standby.""",
+    )
+    function = _setting(4, "function", "F,%d", ("dc", "sweep"), """Control "dc" or "sweep".""")
+    source_enabled = _setting(
+        3,
+        "operate",
+        "N%d",
+        _SWITCH,
+        """Control the output. Standby holds 0 V, and the last level returns for 10 ms after it.""",
+    )
+    integration_time = _setting(
+        4,
+        "integration",
+        "S%d",
+        INTEGRATION_TIMES,
+        """Control the integration time: 416e-6, 4e-3, 16.67e-3 or 20e-3 s.""",
+    )
+    filter_count = _setting(
+        4, "filter", "P%d", FILTER_COUNTS, """Control the conversions averaged: 1, 2, 4 ... 32."""
+    )
+    remote_sense = _setting(
+        4,
+        "sense",
+        "O%d",
+        _SWITCH,
+        """Control four-wire sensing. Open sense leads can drive the output to full voltage.""",
+    )
+    default_delay = _setting(
+        4, "default_delay", "W%d", _SWITCH, """Control the settling delay of low current ranges."""
+    )
+    suppression = _setting(
+        4, "suppression", "Z%d", _SWITCH, """Control whether a stored reading is subtracted."""
+    )
+    triggers_enabled = _setting(
+        3, "triggers_enabled", "R%d", _SWITCH, """Control the input and output triggers."""
+    )
+
+    @property
+    def id(self) -> str:
+        """Get the model and firmware revision, such as "236A10"."""
+        return replies.parse_identity(self.ask("U0"))
+
+    @property
+    def errors(self) -> list[str]:
+        """Get the errors by name, and clear them."""
+        return replies.parse_errors(self.ask("U1"))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Get the warnings by name, and clear them."""
+        return replies.parse_warnings(self.ask("U9"))
+
+    @property
+    def machine_status(self) -> replies.MachineStatus:
+        """Get the bus, output and trigger settings."""
+        return replies.parse_machine_status(self.ask("U3"))
+
+    @property
+    def measurement_status(self) -> replies.MeasurementStatus:
+        """Get the source and measure settings."""
+        self._status = replies.parse_measurement_status(self.ask("U4"))
+        return self._status
+
+    @property
+    def status(self) -> StatusByte:
+        """Get the serial poll byte."""
+        return StatusByte(self.adapter.connection.read_stb())
+
+    @property
+    def compliance(self) -> float:
+        """Control the limit on what is measured, within the present measure range."""
+        return replies.parse_compliance(self.ask("U5"))
+
+    @compliance.setter
+    def compliance(self, limit: float) -> None:
+        strict_range(limit, (0, self._ranges(source=False)[-1]))
+        self.write(f"L{number(limit)},")
+
+    @property
+    def measure_range(self) -> float | None:
+        """Control the measure range; None is autorange. It bounds the compliance too."""
+        code = self.measurement_status.measure_range
+        return self._ranges(source=False)[code - 1] if code else None
+
+    @measure_range.setter
+    def measure_range(self, full_scale: float | None) -> None:
+        self.write(f"L,{self.range_code(full_scale, source=False)}")
+
+    @property
+    def source_level(self) -> float:
+        """Get the programmed dc level, which may still wait for its trigger."""
+        level = replies.parse_source_level(self.ask("G1,1,0"))
+        self.write("G5,1,0")
+        return level
+
+    @property
+    def sweep_points_defined(self) -> int:
+        """Get the length of the sweep list."""
+        return replies.parse_count(self.ask("U8"), "DSS")
+
+    @property
+    def sweep_points_measured(self) -> int:
+        """Get the number of sweep points measured so far."""
+        return replies.parse_count(self.ask("U11"), "SMS")
+
+    def write(self, command: str, **kwargs: Any) -> None:
+        if re.search("[FJPS]", command):
+            self._status = None
+        super().write(command if command.endswith("X") else command + "X", **kwargs)
+
+    def apply_voltage(
+        self,
+        compliance: float,
+        *,
+        source_range: float | None = None,
+        measure_range: float | None = None,
+        delay: float = 0.0,
+    ) -> None:
+        """Go to standby and prepare to source voltage, from 0 V, one reading per trigger.
+
+        A unit that was left in standby at another level is reset to its factory settings first.
+        """
+        self._prepare(0, compliance, source_range, measure_range, delay)
+
+    def apply_current(
+        self,
+        compliance: float,
+        *,
+        source_range: float | None = None,
+        measure_range: float | None = None,
+        delay: float = 0.0,
+    ) -> None:
+        """Like `apply_voltage`, for sourcing current."""
+        self._prepare(1, compliance, source_range, measure_range, delay)
+
+    def configure_trigger(
+        self,
+        origin: str = "immediate",
+        wait_before: Sequence[str] = ("source",),
+        pulse_after: Sequence[str] = (),
+        pulse_at_end: bool = False,
+    ) -> None:
+        """Set where triggers come from, and which phases wait for one or send one.
+
+        :param origin: "x", "get", "talk", "external" or "immediate".
+        :param wait_before: Any of "source", "delay", "measure", "pulse"; none runs free.
+        :param pulse_after: The phases after which TRIGGER OUT pulses.
+        """
+        code = _ORIGINS.index(strict_discrete_set(origin, _ORIGINS))
+        waits, pulses = (
+            sum(_PHASES[strict_discrete_set(phase, _PHASES)] for phase in set(phases))
+            for phases in (wait_before, pulse_after)
+        )
+        self.write(f"R0XT{code},{waits},{pulses},{int(pulse_at_end)}XR1")
+
+    def request_service_on(self, events: StatusByte) -> None:
+        """Choose the events that assert SRQ."""
+        self.write(f"M{int(events) & ~64},")
+
+    def bias_command(self, level: float, source_range: float | None, delay: float) -> str:
+        """The B command for these values."""
+        self._delay = delay
+        return f"B{number(level)},{self.range_code(source_range, level)},{_milliseconds(delay)}"
+
+    def trigger(self, commands: str = "") -> None:
+        """Trigger once the unit is ready; a trigger sent sooner is lost. `commands` run first."""
+        status = self.wait_for_status(StatusByte.READY_FOR_TRIGGER, self.reading_timeout)
+        if status & StatusByte.READING_DONE and not commands and self._settings().function == 0:
+            self.read()  # An old reading would pass for the new one.
+            self.wait_for_status(StatusByte.READY_FOR_TRIGGER, _BUS_TIMEOUT)
+        self.write(commands + "H0")
+        self._triggered_at = self.clock.now()
+
+    def measure(self, level: float | None = None) -> Reading:
+        """Take one dc reading, at a new level if one is given."""
+        if level is not None:
+            highest = self._ranges(source=True)[-1]
+            strict_range(level, (-highest, highest))
+        self.trigger("" if level is None else f"B{number(level)},,")
+        self.wait_for_reading()
+        return self.fetch()
+
+    def wait_for_reading(self, current_range: float | None = None) -> None:
+        """Given the range in use, it spares the bus the polls during that range's delay."""
+        soonest = self._cycle(self._delay) + _DEFAULT_DELAYS.get(current_range or 0, 0) + _OVERHEAD
+        self.clock.sleep(self._triggered_at + soonest - self.clock.now())
+        self.wait_for_status(StatusByte.READING_DONE, self.reading_timeout)
+
+    def fetch(self) -> Reading:
+        """Read the point that has been triggered."""
+        return replies.parse_readings(self.read())[0]
+
+    @property
+    def reading_timeout(self) -> float:
+        """Get the longest that a reading can take, with a few changes of range."""
+        return 1.0 + 4 * (self._cycle(max(self._delay, self._sweep_delay)) + _DEFAULT_DELAYS[1e-9])
+
+    def wait_for_status(self, wanted: StatusByte, timeout: float) -> StatusByte:
+        """Poll until that bit is set."""
+        start = self.clock.now()
+        while not (status := self.status) & wanted:
+            waited = self.clock.now() - start
+            if waited > timeout:
+                event = str(wanted.name).lower().replace("_", " ")
+                raise BenchError(f"{self.name} did not report '{event}' within {timeout:.1f} s")
+            self.clock.sleep(max(0.003, waited / 10))
+        return status
+
+    def fixed_sweep(self, level: float, count: int, **options: Any) -> None:
+        """Define `count` points at one level. Options are those of `linear_sweep`."""
+        strict_range(count, (1, BUFFER_POINTS // 2 if options.get("pulse") else BUFFER_POINTS))
+        self._define_sweep(0, [level], int(count), **options)
+
+    def linear_sweep(self, start: float, stop: float, step: float, **options: Any) -> None:
+        """Define a staircase with both ends included. The step must divide the span.
+
+        :param source_range: A fixed range; by default the lowest that holds the sweep.
+        :param delay: Seconds between sourcing and measuring.
+        :param pulse: (on, off) times in seconds, for a pulsed sweep.
+        :param append: Add to the sweep list instead of replacing it.
+        """
+        steps = abs((stop - start) / step) if step else math.inf
+        if steps >= BUFFER_POINTS or abs(steps - round(steps)) > 1e-3:
+            raise ValueError(f"Steps of {step} must lead from {start} to {stop} in under 1000.")
+        self._define_sweep(1, [start, stop], abs(step), **options)
+
+    def log_sweep(self, start: float, stop: float, per_decade: int, **options: Any) -> None:
+        """Define 5, 10, 25 or 50 points per decade. Options are those of `linear_sweep`."""
+        if start * stop <= 0:
+            raise ValueError("A logarithmic sweep cannot touch or cross zero.")
+        code = _POINTS_PER_DECADE.index(strict_discrete_set(per_decade, _POINTS_PER_DECADE))
+        self._define_sweep(2, [start, stop], code, **options)
+
+    def run_sweep(self) -> list[Reading]:
+        """Run the sweep list and return its points. Afterwards the unit is in standby."""
+        self.raise_on_errors()
+        points = self.sweep_points_defined
+        self.write("N0XF,1")
+        self.configure_trigger(wait_before=())
+        try:
+            self.source_enabled = True
+            self.raise_on_errors()
+            readings = list(self.stream_sweep(points))
+        except BaseException:
+            self.write("N0XJ0")  # The level that it stopped at must not return.
+            raise
+        self.write("N0XF,0G5,1,0")
+        self.configure_trigger()
+        return readings
+
+    def stream_sweep(self, points: int) -> Iterator[Reading]:
+        """Trigger the sweep, and yield each point as it comes. The output must be on."""
+        self.write("G13,0,1")
+        self.trigger()
+        connection = self.adapter.connection
+        usual, connection.timeout = connection.timeout, self.reading_timeout * 1000
+        try:
+            for location in range(1, points + 1):
+                reading = self.fetch()
+                if reading.location != location:
+                    raise replies.ReplyError(f"got point {reading.location}, not {location}")
+                if not (reading.measured or reading.time):  # Missing points are sent as zeros.
+                    raise BenchError(f"the sweep did not reach point {location}")
+                yield reading
+        finally:
+            connection.timeout = usual
+
+    def show(self, text: str | None) -> None:
+        """Show up to 18 characters on the front panel; None brings back the readings."""
+        if text is not None and not re.fullmatch(r"[ -WYZ]{0,18}", text.upper()):
+            raise ValueError("The display takes 18 plain characters, and an X would end them.")
+        self.write("D0" if text is None else f"D1,{text.upper()}")
+
+    def check_errors(self) -> list[str]:
+        return self.errors
+
+    def raise_on_errors(self) -> None:
+        if errors := self.errors:
+            raise BenchError(f"{self.name} reports: {', '.join(errors)}")
+
+    def discard_pending_text(self) -> None:
+        """Void a half-sent command with an illegal option; a device clear would cut the output."""
+        self.write("K4XK0Y0")
+
+    def clear(self) -> None:
+        """Device clear: standby at once, and empty buffers."""
+        self.adapter.connection.clear()
+
+    def reset(self) -> None:
+        """Restore the factory settings, which include standby."""
+        self.write("J0")
+        self._delay = self._sweep_delay = 0.0
+
+    def shutdown(self) -> None:
+        """Go to zero and then to standby."""
+        self._park()
+        super().shutdown()
+
+    def range_code(self, full_scale: float | None, level: float = 0.0, source: bool = True) -> int:
+        """The code of the lowest range of at least that size; 0, autorange, for None."""
+        ranges = self._ranges(source=source)
+        size = ranges[-1] if full_scale is None else abs(full_scale)
+        code = next((n for n, scale in enumerate(ranges, 1) if size <= scale * 1.000001), None)
+        if code is None or not abs(level) <= ranges[code - 1] * 1.000001:
+            raise ValueError(f"{self.name} has no range of {size:g} that holds {level:g}.")
+        return 0 if full_scale is None else code
+
+    def _park(self) -> None:
+        """Standby, with no last level left to return for 10 ms when next switched on."""
+        at_zero = False
+        try:
+            if not self.source_enabled:
+                at_zero = not self.source_level
+            elif not self.measurement_status.function:
+                self.write("G5,1,0")
+                self.configure_trigger()
+                at_zero = not self.measure(0.0).source
+        finally:
+            self.write("N0" if at_zero else "N0XJ0")
+
+    def _prepare(
+        self,
+        source: int,
+        compliance: float,
+        source_range: float | None,
+        measure_range: float | None,
+        delay: float,
+    ) -> None:
+        self._park()
+        self.write(f"F{source},0")
+        code = self.range_code(measure_range, compliance, source=False)
+        if code and compliance < self._ranges(source=False)[code - 1] / 110:
+            raise ValueError("The unit would raise a compliance below 1 % of the measure range.")
+        self.write(f"L{number(compliance)},{code}{self.bias_command(0, source_range, delay)}G5,1,0")
+        self.configure_trigger()
+        self.raise_on_errors()
+
+    def _define_sweep(
+        self,
+        shape: int,
+        levels: list[float],
+        spacing: float,
+        *,
+        source_range: float | None = None,
+        delay: float = 0.0,
+        pulse: tuple[float, float] | None = None,
+        append: bool = False,
+    ) -> None:
+        largest = max(map(abs, levels))
+        code = self.range_code(largest if source_range is None else source_range, largest)
+        times = [_milliseconds(seconds) for seconds in pulse or [delay]]
+        if shape:
+            options = [*levels, spacing, code, *times]
+        else:
+            options = [*levels, code, *([spacing, *times] if pulse else [*times, spacing])]
+        self._sweep_delay = max(sum(times) / 1000, self._sweep_delay if append else 0.0)
+        self.write(f"Q{shape + 3 * bool(pulse) + 6 * append},{','.join(map(number, options))}")
+
+    def _settings(self) -> replies.MeasurementStatus:
+        return self._status or self.measurement_status
+
+    def _ranges(self, *, source: bool) -> tuple[float, ...]:
+        return (
+            self.VOLTAGE_RANGES if source == (self._settings().source == 0) else self.CURRENT_RANGES
+        )
+
+    def _cycle(self, delay: float) -> float:
+        settings = self._settings()
+        return delay + INTEGRATION_TIMES[settings.integration] * FILTER_COUNTS[settings.filter]
+
+
+def _milliseconds(seconds: float) -> int:
+    return math.ceil(round(float(strict_range(seconds, (0, 65))) * 1000, 6))
+
+
+class Keithley236(Keithley23x):
+    """Keithley 236: 110 V and 100 mA."""
+
+    MODEL = "236"
+
+
+class Keithley237(Keithley23x):
+    """Keithley 237: a 236 with a further range of 1100 V at 10 mA."""
+
+    MODEL = "237"
+    VOLTAGE_RANGES = (1.1, 11.0, 110.0, 1100.0)
+
+    high_voltage_enabled = _setting(
+        3, "high_voltage", "V%d", _SWITCH, """Control whether the 1100 V range may be used."""
+    )
+
+
+class Keithley238(Keithley23x):
+    """Keithley 238: 110 V at 100 mA, or 15 V at 1 A."""
+
+    MODEL = "238"
+    VOLTAGE_RANGES = (1.5, 15.0, 110.0)
+    CURRENT_RANGES = (*Keithley23x.CURRENT_RANGES, 1.0)

@@ -1,0 +1,155 @@
+"""A Keithley 2400 or 2450 in a role on the bench."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+from pymeasure.instruments import Instrument
+from pymeasure.instruments.keithley import Keithley2400, Keithley2450
+
+from vthlab.errors import BenchError, InputError
+from vthlab.instruments.smu.interface import SmuSettings, twice
+from vthlab.instruments.smu.sourcemeter import SourceMeterSmu
+
+_COMPLIANCE_BITS, _OVERVOLTAGE_BIT = 1 << 3 | 1 << 16, 1 << 4  # of the 2400's status word
+_WITHOUT_INTERLOCK = 21.0  # volts, on a 2450
+_CLAMPED = "its overvoltage protection holds the output below the level that was set"
+
+
+def _switch(header: str) -> Any:
+    states = {False: 0, True: 1}
+    doc = f"Control {header} (bool)."
+    return Instrument.control(f"{header}?", f"{header} %d", doc, values=states, map_values=True)
+
+
+def _word(header: str) -> Any:
+    return Instrument.control(f"{header}?", f"{header} %s", f"Control {header} (str).", cast=str)
+
+
+def _count(header: str) -> Any:
+    return Instrument.control(f"{header}?", f"{header} %d", f"Control {header} (int).")
+
+
+class _Driver2400(Keithley2400):
+    source_autorange = Keithley2400.source_voltage_range_auto_enabled
+    current_autorange = Keithley2400.current_range_auto_enabled
+    averaging = Keithley2400.filter_enabled
+    averaging_count = Keithley2400.filter_count
+    remote_sense = _switch(":SYST:RSEN")
+    concurrent_functions = _switch(":SENS:FUNC:CONC")
+    sense_function = _word(":SENS:FUNC")
+    voltage_mode = _word(":SOUR:VOLT:MODE")
+    data_format = _word(":FORM:DATA")
+    # The stock properties of these two ask the unit before they set it.
+    arm_count = _count(":ARM:COUN")
+    trigger_count = _count(":TRIG:COUN")
+
+
+class _Driver2450(Keithley2450):
+    source_enabled = _switch(":OUTP")  # The stock one takes any reply but 0 for "on".
+    source_autorange = _switch(":SOUR:VOLT:RANG:AUTO")
+    source_readback = _switch(":SOUR:VOLT:READ:BACK")
+    current_autorange = _switch(":SENS:CURR:RANG:AUTO")
+    averaging = _switch(":SENS:CURR:AVER")
+    averaging_count = Keithley2450.current_filter_count
+    remote_sense = _switch(":SENS:CURR:RSEN")
+    relative_offset = _switch(":SENS:CURR:REL:STAT")
+    math_function = _switch(":CALC:CURR:MATH:STAT")
+    sense_function = _word(":SENS:FUNC")
+    current_unit = _word(":SENS:CURR:UNIT")
+    data_format = _word(":FORM:DATA")
+    reading_count = _count(":SENS:COUN")
+
+
+class _ScpiSmu(SourceMeterSmu):
+    def identify(self) -> str:
+        identity, side = super().identify(), twice(lambda: self._ask(":ROUT:TERM?"))
+        return f"{identity}, {'rear' if side == 'REAR' else 'front'} terminals"
+
+    def _new_reading(self) -> str:
+        first, again = self._ask(":READ?"), self._ask(":FETC?")
+        if first != again:
+            raise BenchError(f"it sent one reading as {first!r} and then as {again!r}")
+        return again
+
+
+class Keithley2400Smu(_ScpiSmu):
+    model_numbers = "24[0-4]"
+    off_state: ClassVar[dict[str, Any]] = {"output_off_state": "zero"}
+
+    @cached_property
+    def unit(self) -> Any:
+        return _Driver2400(self.adapter)  # Not sooner, since creating it sends a command.
+
+    def configure(self, settings: SmuSettings) -> None:
+        super().configure(settings)
+        self.unit.reset_data_format()
+
+    def _wanted(self, settings: SmuSettings) -> dict[str, Any]:
+        return {
+            "data_format": "ASC",
+            "concurrent_functions": False,
+            "sense_function": '"CURR:DC"',
+            "voltage_mode": "FIX",
+            "auto_output_off_enabled": False,
+            "source_delay_auto_enabled": True,
+            "repeat_filter_enabled": True,
+            "arm_source": "immediate",
+            "trigger_source": "immediate",
+            "arm_count": 1,
+            "trigger_count": 1,
+        }
+
+    def _reading(self) -> tuple[float, bool]:
+        _, current, _, _, status = map(float, self._new_reading().split(","))
+        if int(status) & _OVERVOLTAGE_BIT:
+            self._give_up(_CLAMPED)
+        return current, bool(int(status) & _COMPLIANCE_BITS)
+
+
+class Keithley2450Smu(_ScpiSmu):
+    model_numbers = "2450"
+    off_state: ClassVar[dict[str, Any]] = {
+        "voltage_output_off_state": "ZERO",
+        "current_output_off_state": "ZERO",
+    }
+
+    @cached_property
+    def unit(self) -> Any:
+        return _Driver2450(self.adapter)
+
+    def identify(self) -> str:
+        if "MODEL 2450" in self._ask("*IDN?") and twice(lambda: self._ask("*LANG?")) != "SCPI":
+            raise InputError("it needs the command set SCPI, under MENU, System, Settings")
+        return super().identify()
+
+    def configure(self, settings: SmuSettings) -> None:
+        self.settings = settings
+        self._at_limit()
+        super().configure(settings)
+
+    def _wanted(self, settings: SmuSettings) -> dict[str, Any]:
+        return {
+            "data_format": "ASC",
+            "source_mode": "voltage",  # It comes first, since it also sets what is measured.
+            "sense_function": '"CURR:DC"',
+            "current_unit": "AMP",
+            "source_readback": False,
+            "source_voltage_delay_auto": True,
+            "current_filter_type": "REP",
+            "relative_offset": False,
+            "math_function": False,
+            "reading_count": 1,
+        }
+
+    def _reading(self) -> tuple[float, bool]:
+        return float(self._new_reading()), self._at_limit()
+
+    def _at_limit(self) -> bool:
+        """Raises if something other than the compliance keeps the output from its level."""
+        reply = self._ask(":SOUR:VOLT:ILIM:TRIP?;:SOUR:VOLT:PROT:TRIP?;:OUTP:INT:TRIP?")
+        limited, clamped, interlock_closed = map(int, reply.split(";"))
+        if clamped:
+            self._give_up(_CLAMPED)
+        if not interlock_closed and self.settings.span > _WITHOUT_INTERLOCK:
+            self._give_up(f"above {_WITHOUT_INTERLOCK:g} V it needs its interlock closed")
+        return bool(limited)

@@ -1,0 +1,1 @@
+"""What is measured: transistors, their wiring, the chuck and the wafer."""

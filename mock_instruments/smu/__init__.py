@@ -1,0 +1,1 @@
+"""Simulated source-measure units."""

@@ -1,0 +1,70 @@
+"""A simulated Keithley 2612B: assignments, `print` and current readings, but no other Lua."""
+
+import re
+
+from vthlab.mock_instruments.smu.sourcemeter import RefusedError, SimulatedSourceMeter
+
+_FIELDS = {
+    "source.output": "on",
+    "source.func": "sources_voltage",
+    "source.levelv": "volts",
+    "source.leveli": "amps",
+    "source.limiti": "limit",
+    "source.rangev": "voltage_range",
+    "source.autorangev": "autorange",
+    "measure.nplc": "nplc",
+    "measure.filter.enable": "averaging",
+    "measure.filter.count": "count",
+}
+_ONLY_KEPT = {"source.offmode": 0.0, "sense": 0.0, "measure.autorangei": 1.0, "measure.count": 1.0}
+_ONLY_KEPT |= {"measure.filter.type": 1.0, "measure.rel.enablei": 0.0}
+_STATEMENT = re.compile(r"(?:local )?([\w.]+) ?= ?([-+\w.]+(?:\(\))?)(?: |$)|print\((.*)\)$")
+_NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d\d?)?", re.IGNORECASE)
+
+
+class SimulatedKeithley2600(SimulatedSourceMeter):
+    power_on_limit, lowest_limit = 0.1, 1e-8
+
+    def power_on(self) -> None:
+        super().power_on()
+        self.kept = {f"smu{c}.{name}": value for c in "ab" for name, value in _ONLY_KEPT.items()}
+
+    def carry_out(self, line: str) -> str | None:
+        if line.upper() == "*IDN?":
+            return "Keithley Instruments Inc., Model 2612B, SIMULATED, 3.3.5"
+        statements = list(_STATEMENT.finditer(line))
+        if "".join(statement[0] for statement in statements) != line:
+            raise RefusedError("TSP Syntax error")
+        variables: dict[str, float | bool] = {}
+        for name, value, printed in (statement.groups() for statement in statements):
+            if printed is not None:
+                values = (self._value(item.strip(), variables) for item in printed.split(","))
+                return "\t".join(str(v).lower() if type(v) is bool else f"{v:.5e}" for v in values)
+            if "." in name:
+                self._assign(name, self._value(value, variables))
+            else:
+                variables[name] = self._value(value, variables)
+        return None
+
+    def _assign(self, name: str, value: float) -> None:
+        if name in self.kept:
+            self.kept[name] = value
+        elif name[:5] in ("smua.", "smub.") and name[5:] in _FIELDS:
+            self.change(name[3], _FIELDS[name[5:]], value)
+        else:
+            raise RefusedError("TSP Runtime error")
+
+    def _value(self, text: str, variables: dict[str, float | bool]) -> float | bool:
+        if text in (known := self.kept | variables):
+            return known[text]
+        if _NUMBER.fullmatch(text):
+            return float(text)
+        if text[:5] in ("smua.", "smub."):
+            channel, name = text[3], text[5:]
+            if name == "measure.i()":
+                return self.measure(channel)
+            if name == "source.compliance":
+                return bool(self.solve(channel).in_compliance)
+            if name in _FIELDS:
+                return float(getattr(self.sources[channel], _FIELDS[name]))
+        raise RefusedError("TSP Runtime error")

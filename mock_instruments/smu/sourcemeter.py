@@ -1,0 +1,131 @@
+"""What the simulated Keithley 2400, 2450 and 2600 share. Timings and noise are rough guesses."""
+
+import math
+import random
+from dataclasses import dataclass
+
+from vthlab.mock_instruments.links.bus import Fault
+from vthlab.mock_instruments.links.line_device import LineDevice
+from vthlab.mock_instruments.physics.circuit import OperatingPoint, Terminal
+
+_LINE_SECONDS, _READING_SECONDS, _MAINS_CYCLE = 0.002, 0.005, 0.02
+
+
+class RefusedError(Exception):
+    """The text for the error queue. The rest of the line is not carried out."""
+
+
+@dataclass
+class Source:
+    """One output. Its fields start as they do at power-on."""
+
+    limit: float
+    on: bool = False
+    sources_voltage: bool = True
+    volts: float = 0.0
+    amps: float = 0.0
+    autorange: bool = True
+    voltage_range: float = 20.0
+    clamp: float = math.inf
+    nplc: float = 1.0
+    averaging: bool = False
+    count: int = 10
+
+
+class SimulatedSourceMeter(LineDevice):
+    """Subclasses turn lines into changes of `sources`, by the names of the channels."""
+
+    power_on_limit: float
+    lowest_limit: float
+    voltage_ranges: tuple[float, ...] = (0.2, 2.0, 20.0, 200.0)
+
+    def __init__(self, terminals: dict[str, Terminal], seed: int = 0) -> None:
+        super().__init__()
+        self.terminals = terminals
+        self.interlock_open = False
+        self._random = {
+            name: random.Random(f"{terminal.role} {seed}") for name, terminal in terminals.items()
+        }
+        self._without_eoi = False
+        self.power_on()
+
+    def power_on(self) -> None:
+        self.sources = {name: Source(self.power_on_limit) for name in "ab"}
+        self.errors: list[str] = []
+        self._text = b""
+
+    def carry_out(self, line: str) -> str | None:
+        raise NotImplementedError
+
+    def listen(self, data: bytes) -> None:
+        self._text += data
+        if not self._without_eoi:  # Else it waits, and spoils the start of the next message.
+            message, self._text = self._text, b""
+            super().listen(message)
+        self._without_eoi = False
+
+    def addressed_to_talk(self) -> None:
+        self._without_eoi = False
+
+    def answer(self, line: str) -> str | None:
+        self.bus.wait(_LINE_SECONDS)
+        try:
+            return self.carry_out(line)
+        except RefusedError as error:
+            self.errors.append(str(error))
+            return None
+
+    def clear(self) -> None:
+        super().clear()
+        self._text, self._without_eoi = b"", False
+
+    def suffer(self, fault: Fault) -> None:
+        self._without_eoi = fault is Fault.CUT_SHORT
+        if fault is Fault.POWER_CYCLE:
+            self.power_on()
+            self.clear()
+        elif fault is Fault.INTERLOCK:
+            self.interlock_open = True
+        self.drive()
+
+    def change(self, channel: str, field: str, value: float) -> None:
+        """Set one field of a source, within what the unit can do."""
+        source = self.sources[channel]
+        if field == "voltage_range":
+            value = next((r for r in self.voltage_ranges if abs(value) <= r * 1.05), math.inf)
+        wanted = Source(**vars(source) | {field: type(getattr(source, field))(value)})
+        wanted.autorange &= field != "voltage_range"
+        highest = self.voltage_ranges[-1] if wanted.autorange else wanted.voltage_range
+        if not (abs(wanted.volts) <= highest * 1.05 < math.inf):
+            raise RefusedError("Parameter data out of range")
+        if not (self.lowest_limit <= wanted.limit <= 1.5 and 0.001 <= wanted.nplc <= 25):
+            raise RefusedError("Parameter data out of range")
+        if not wanted.autorange and highest > 20 and wanted.limit > 0.105:
+            raise RefusedError("Attempt to exceed power limit")
+        self.sources[channel] = wanted
+        self.drive()
+
+    def drive(self) -> None:
+        for source in self.sources.values():
+            source.on &= not self.interlock_open
+        for name, terminal in self.terminals.items():
+            source = self.sources[name]
+            if not source.on:
+                terminal.switch_off(self.bus.clock.now())
+            elif source.sources_voltage:
+                volts = min(max(source.volts, -source.clamp), source.clamp)
+                terminal.drive(self.bus.clock.now(), volts, source.limit)
+            else:
+                terminal.drive(self.bus.clock.now(), source.amps, 20.0, voltage=False)
+
+    def solve(self, channel: str) -> OperatingPoint:
+        terminal = self.terminals.get(channel)
+        return terminal.solve() if terminal else OperatingPoint(0.0, 0.0, False)
+
+    def measure(self, channel: str) -> float:
+        source = self.sources[channel]
+        cycles = source.nplc * (source.count if source.averaging else 1)
+        self.bus.wait(_READING_SECONDS + cycles * _MAINS_CYCLE)
+        current = self.solve(channel).current
+        noise = math.hypot(5e-12, 1e-4 * current) / math.sqrt(cycles)
+        return self._random.get(channel, random.Random(0)).gauss(current, noise)

@@ -1,0 +1,1 @@
+"""What carries out a procedure: the sweep loop, its live results and its record."""

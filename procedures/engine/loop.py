@@ -1,0 +1,177 @@
+"""The one sweep loop: bias, step, read and guard, for every procedure."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from vthlab.bench import Bench
+from vthlab.bench.outputs import Output, take_point
+from vthlab.errors import BenchError
+from vthlab.instruments.smu.interface import Point
+from vthlab.procedures.engine.ranging import Ranger
+from vthlab.procedures.steps import Trace
+
+_GATE_CHECK_POINTS = 8  # while the drain unit sweeps by itself
+
+
+class AbortedError(Exception):
+    """The user asked the run to stop."""
+
+
+class DeviceFaultError(BenchError):
+    """Going on could harm the device. The bench itself is sound."""
+
+
+class Sample(NamedTuple):
+    vg: float
+    id: float
+    vd: float
+    vb: float
+    ig: float
+    compliance: bool
+
+
+@dataclass
+class SweepLoop:
+    """Runs traces on outputs that are already on.
+
+    :param new_ranger: Gives the drain's ranger for a trace; None leaves the unit on autorange.
+    :param compliance_points: So many points in a row at the drain's compliance stop the run.
+    """
+
+    bench: Bench
+    should_stop: Callable[[], bool]
+    new_ranger: Callable[[], Ranger | None]
+    compliance_points: int
+
+    def run(self, trace: Trace, chosen: Iterable[float] | None = None) -> Iterator[Sample]:
+        """Yield each point. `chosen` replaces the trace's levels, and is drawn on lazily."""
+        drain, held = self.bench.outputs["drain"], 0
+        for sample in self._samples(trace, chosen):
+            yield sample
+            held = held + 1 if sample.compliance else 0
+            if held >= self.compliance_points:
+                raise DeviceFaultError(
+                    f"The drain stayed at its compliance of {drain.smu.settings.compliance:g} A "
+                    f"for {held} points, up to Vg = {sample.vg:g} V and Vd = {sample.vd:g} V. The "
+                    "device is shorted, or needs a higher drain_compliance or a shorter sweep."
+                )
+
+    def _samples(self, trace: Trace, chosen: Iterable[float] | None) -> Iterator[Sample]:
+        outputs = [output for output in self.bench.outputs.values() if output.on]
+        *gates, drain = outputs
+        self._ramp(drain, drain.steps_to(0.0))  # Other biases change with no current flowing.
+        swept = [output for output in outputs if output.role in trace.swept]
+        done = 0
+        if chosen is None and swept == [drain]:
+            for sample in self._buffered(trace, gates, drain):
+                done += 1
+                yield sample
+        ranger = self.new_ranger()
+        for level in trace.levels[done:] if chosen is None else chosen:
+            targets = {
+                o: o.smu.resolve(level if o in swept else trace.fixed.get(o.role, 0.0))
+                for o in outputs
+            }
+            for output, target in targets.items():
+                # The point itself makes the last step, unless the drain must wait for a gate.
+                leads = output is not drain and not drain.level and targets[drain]
+                self._ramp(output, output.steps_to(target)[: None if leads else -1])
+            points = self._measure(targets, ranger, level)
+            if any(points[gate].in_compliance for gate in gates):
+                points = take_point(targets)  # It may only have been charging the cable.
+            yield self._sample(points)
+            self._refuse_leakage(points)
+
+    def _measure(
+        self, targets: dict[Output, float], ranger: Ranger | None, level: float
+    ) -> dict[Output, Point]:
+        self._stop_if_asked()
+        drain = self.bench.outputs["drain"]
+        drain.current_range = ranger.predict(level) if ranger else None
+        points = take_point(targets)
+        may_go_down = True
+        while ranger and (better := ranger.correct(points[drain], may_go_down)):
+            may_go_down &= better > (drain.current_range or 0.0)
+            drain.current_range = better
+            points = take_point(targets)
+        if ranger:
+            ranger.learn(level, points[drain].current)
+        return points
+
+    def _buffered(self, trace: Trace, gates: list[Output], drain: Output) -> Iterator[Sample]:
+        """Yield what the unit's own buffer can measure. The host steps through what is left."""
+        body = [drain.smu.resolve(level) for level in trace.levels]
+        lead_in = [0.0, *drain.steps_to(body[0], 0.0)] if body[0] else []
+        levels = [*lead_in, *body, body[-1], *drain.steps_to(0.0, body[-1])]
+        # A running sweep can only be cut off, so a slew limit that the user has set rules it out.
+        cut_off = max(map(abs, body)) if drain.config.slew else 0.0
+        if max(
+            cut_off, *(abs(b - a) for a, b in pairwise(levels))
+        ) - 1e-9 > drain.largest_step or not drain.smu.can_sweep(levels):
+            return
+        biases = {gate: gate.smu.resolve(trace.fixed.get(gate.role, 0.0)) for gate in gates}
+        for gate, bias in biases.items():
+            self._ramp(gate, gate.steps_to(bias))
+        self._refuse_leakage(take_point({**biases, drain: 0.0}))
+        drain.forget_level()
+        waiting: list[Point] = []
+        for index, point in enumerate(self._stream(drain, levels), -len(lead_in)):
+            waiting += [point] * (0 <= index < len(body))
+            due = len(waiting) >= _GATE_CHECK_POINTS or index == len(body) - 1 or not gates
+            if waiting and (due or self.should_stop()):
+                yield from self._confirmed(waiting, biases, drain)
+                waiting = []
+            self._stop_if_asked()
+        yield from self._confirmed(waiting, biases, drain)
+
+    def _confirmed(
+        self, waiting: list[Point], biases: dict[Output, float], drain: Output
+    ) -> Iterator[Sample]:
+        """Points from the buffer count only once the gates are seen to be still at their bias."""
+        gates = take_point(biases) if biases and waiting else {}
+        for point in waiting:
+            yield self._sample({**gates, drain: point})
+        self._refuse_leakage(gates)
+
+    def _stream(self, drain: Output, levels: list[float]) -> Iterator[Point]:
+        try:
+            yield from drain.smu.sweep(levels, drain.slew)
+        except Exception as error:  # A user's own driver can raise anything.
+            drain.recover_from(error, tries=1)
+            settings = drain.smu.settings
+            drain.make_safe()
+            drain.switch_on(settings)
+
+    def _ramp(self, output: Output, levels: list[float]) -> None:
+        if levels and abs(levels[-1]) > abs(output.level):
+            output.current_range = output.smu.settings.compliance
+        for level in levels:
+            self._stop_if_asked()
+            if take_point({output: level})[output].in_compliance and output.role != "drain":
+                self._refuse_leakage(take_point({output: level}))
+
+    def _sample(self, points: dict[Output, Point]) -> Sample:
+        by_role = {output.role: point for output, point in points.items()}
+        drain = by_role["drain"]
+        # With no gate unit the drain unit drives both pads. A unit in standby holds 0 V.
+        gate = by_role.get("gate", Point(drain.voltage, math.nan, False))
+        idle = Point(0.0 if "back_gate" in self.bench.outputs else math.nan, math.nan, False)
+        held = any(point.in_compliance for point in points.values())
+        back = by_role.get("back_gate", idle)
+        return Sample(gate.voltage, drain.current, drain.voltage, back.voltage, gate.current, held)
+
+    def _refuse_leakage(self, points: dict[Output, Point]) -> None:
+        for output, point in points.items():
+            if output.role != "drain" and point.in_compliance:
+                raise DeviceFaultError(
+                    f"The {output.role.replace('_', ' ')} leaks: its current reached the "
+                    f"compliance of {output.smu.settings.compliance:g} A at {point.voltage:g} V. "
+                    f"Check the dielectric and the probes, or raise {output.role}_compliance."
+                )
+
+    def _stop_if_asked(self) -> None:
+        if self.should_stop():
+            raise AbortedError

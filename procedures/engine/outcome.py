@@ -1,0 +1,47 @@
+"""How a run ended."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from vthlab.analysis import Series
+from vthlab.curve import Curve
+from vthlab.extraction import Threshold
+from vthlab.procedures.engine.tally import Entry
+
+
+@dataclass
+class Outcome:
+    """What was measured is here however the run ended.
+
+    Attributes:
+        error: Why it failed.
+        device_fault: Set as well if the cause was the device: gate leakage or lasting compliance.
+        entries: Each result with the curves that it came from.
+        series: Results across curves, such as dVth/dT.
+        files: The run file and its record, if the run was saved.
+    """
+
+    status: Literal["finished", "aborted", "failed"] = "aborted"
+    error: str | None = None
+    device_fault: str | None = None
+    curves: list[Curve] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    series: list[Series] = field(default_factory=list)
+    points: int = 0
+    bench_seconds: float = 0.0
+    files: list[Path] = field(default_factory=list)
+
+    @property
+    def results(self) -> list[Threshold]:
+        return [entry.result for entry in self.entries]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "error": self.error,
+            "points": self.points,
+            "bench_seconds": self.bench_seconds,
+            "results": [entry.as_dict() for entry in self.entries],
+            "series": [analysis.as_dict() for analysis in self.series],
+        }

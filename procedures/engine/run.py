@@ -1,0 +1,239 @@
+"""One run of a procedure on a bench, from the first command to the last line of its record."""
+
+import logging
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vthlab.analysis import Series, analyze_series
+from vthlab.bench import Bench
+from vthlab.bench.thermal import read_temperature, settle
+from vthlab.curve import Curve
+from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.extraction import METHODS
+from vthlab.files.runs.run_file import COLUMNS, Row
+from vthlab.files.runs.run_record import record_path
+from vthlab.instruments.smu.interface import SmuSettings
+from vthlab.procedures.engine.adaptive import AdaptiveLevels
+from vthlab.procedures.engine.limits import spans_of
+from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, SweepLoop
+from vthlab.procedures.engine.outcome import Outcome
+from vthlab.procedures.engine.ranging import Ranger
+from vthlab.procedures.engine.recording import Recording, now
+from vthlab.procedures.engine.tally import Entry, Tally
+from vthlab.procedures.steps import Trace
+
+if TYPE_CHECKING:
+    from vthlab.procedures.base import Sweep
+
+log = logging.getLogger(__name__)
+
+_ADAPTIVE_LOWEST_RANGE, _ADAPTIVE_DYNAMIC_RANGE = 1e-6, 100.0
+_READ_THE_TAIL = ("constant-current", "trap-dos", "gm-over-id")
+
+
+class Run:
+    def __init__(self, procedure: "Sweep", bench: Bench, data_file: Path | None) -> None:
+        self.procedure, self.bench = procedure, bench
+        self.outcome = Outcome()
+        self._settings = settings = procedure.parameter_values()
+        self._traces = procedure.traces()
+        self.tally = Tally(settings, *procedure.extraction(), procedure.measures_pairs)
+        self._started = bench.clock.now()
+        self._curves_planned = len(self._traces) * len(procedure.set_points())
+        self._recording: Recording | None = None
+        if data_file:
+            content = {
+                "kind": procedure.KIND,
+                "settings": settings,
+                "bench": bench.config.model_dump(mode="json", exclude_none=True),
+                "simulated": bench.simulation is not None,
+                "extraction": self._extraction(self.tally.method),
+            }
+            self._recording = Recording(data_file, content)
+            self.outcome.files = [data_file, record_path(data_file)]
+
+    def execute(self) -> None:
+        """Raises what made the run fail, but only once the outputs are safe."""
+        try:
+            try:
+                self._measure_all()
+                self.outcome.status = "finished"
+            except AbortedError:
+                log.info("Stopping: ramping the outputs down.")
+            except Exception as error:
+                self._note_failure(error)
+                raise
+            finally:
+                self.bench.make_safe(ask_all=self.outcome.status == "failed")
+        except UnsafeOutputError as error:
+            self._note_failure(error)
+            raise
+
+    def conclude(self) -> None:
+        """Extract the results and complete the record. It never raises."""
+        outcome, tally = self.outcome, self.tally
+        outcome.points, outcome.bench_seconds = tally.points, self.bench.clock.now() - self._started
+        method = tally.method
+        try:
+            outcome.curves, outcome.entries = tally.curves, tally.entries()
+            _warn_of_reversed_drain(outcome.entries)
+            if outcome.entries and (method := tally.common_method()):
+                outcome.series = self._series(outcome.curves, method)
+        except Exception as error:  # The rows are safe, and the record must still be written.
+            self._note_failure(error)
+        try:
+            if self._recording:
+                self._recording.update(
+                    **outcome.as_dict(),
+                    finished=outcome.status == "finished",
+                    ended=now(),
+                    extraction=self._extraction(method),
+                )
+        except OSError as error:
+            self._note_failure(error)
+            log.error("The record could not be completed: %s", error)
+
+    def _series(self, curves: list[Curve], method: str) -> list[Series]:
+        if self.tally.paired and not (method in METHODS and METHODS[method].needs_pair):
+            method = "auto"  # The linear curve's method would not suit the saturated ones.
+        stack = {name: self._settings.get(name) or None for name in ("t_ox", "t_box")}
+        return analyze_series(curves, method, **stack, **self.tally.options) if curves[1:] else []
+
+    def _extraction(self, method: str | None) -> dict[str, object] | None:
+        details = {"options": self.tally.options, "paired": self.tally.paired}
+        return {"method": method, **details} if method else None
+
+    def _note_failure(self, error: Exception) -> None:
+        expected = isinstance(error, BenchError | InputError | OSError)
+        cause = str(error) if expected else f"{type(error).__name__}: {error}"
+        outcome = self.outcome
+        outcome.device_fault = cause if isinstance(error, DeviceFaultError) else None
+        if cause != outcome.error:
+            outcome.status, outcome.error = "failed", f"{outcome.error or ''} {cause}".strip()
+
+    def _measure_all(self) -> None:
+        identities = self.bench.identify()
+        self.bench.make_safe()
+        if self._recording:
+            self._recording.update(instruments=identities)
+        set_points = self.procedure.set_points()
+        if set_points == [None]:
+            # Asking a controller takes as long as four points.
+            hurried = self._settings.get("adaptive") and self.tally.method != "trap-dos"
+            self._measure_traces(
+                self._settings["temperature"] or (math.nan if hurried else self._ambient())
+            )
+            return
+        before = self._ambient()
+        try:
+            for kelvin in filter(None, set_points):
+                self.bench.make_safe(ask_all=False)  # No bias stress while waiting.
+                wait = {name: self._settings[name] for name in ("band", "hold", "timeout")}
+                if not settle(self.bench, kelvin, **wait, should_stop=self.procedure.should_stop):
+                    raise AbortedError
+                self._measure_traces(None)
+        finally:
+            self._return_to(before)
+
+    def _ambient(self) -> float:
+        """A controller that is switched off is no reason to refuse a run at room temperature."""
+        if self.bench.thermal is None or getattr(self.bench.thermal, "manual", False):
+            return math.nan
+        try:
+            return read_temperature(self.bench)
+        except BenchError as error:
+            log.warning("%s The temperature is not recorded.", error)
+            return math.nan
+
+    def _return_to(self, kelvin: float) -> None:
+        """Leave no chuck hot overnight."""
+        limits, thermal = self.bench.config.thermal, self.bench.thermal
+        if thermal and limits and not math.isnan(kelvin):
+            try:
+                kelvin = min(max(kelvin, limits.min_temperature), limits.max_temperature)
+                thermal.set_temperature(round(kelvin, 1))
+            except Exception as error:  # It must not hide why the run ended.
+                log.error("The temperature could not be set back to %g K: %s", kelvin, error)
+
+    def _measure_traces(self, temperature: float | None) -> None:
+        """With `temperature` None, the controller is read at each point."""
+        for role, span in spans_of(self._traces, self.bench.config).items():
+            if self.procedure.should_stop():
+                raise AbortedError
+            self.bench.outputs[role].switch_on(self._smu_settings(role, span))
+        patience = self._settings["compliance_points"]
+        loop = SweepLoop(self.bench, self.procedure.should_stop, self._new_ranger, patience)
+        for trace in self._traces:
+            self.tally.begin_curve()
+            chosen = self._chosen_levels(trace)
+            planned = self._settings["max_points"] if chosen else len(trace.levels)
+            for sample in loop.run(trace, chosen):
+                kelvin = read_temperature(self.bench) if temperature is None else temperature
+                elapsed = round(self.bench.clock.now() - self._started, 3)
+                row = Row(
+                    *sample[:5], int(sample.compliance), kelvin, self.tally.curve_number, elapsed
+                )
+                self._emit(row, planned)
+
+    def _emit(self, row: Row, planned: int) -> None:
+        share = (len(self.tally.rows) + 1) / planned
+        try:
+            row = self.tally.add(row, last=share >= 1)
+        finally:  # A point is never lost to a fault in an extractor.
+            self.procedure.emit("results", dict(zip(COLUMNS, row, strict=True)))
+        if self._recording:
+            self._recording.confirm_row()
+        self.procedure.emit(
+            "progress", 100 * (row.curve - 1 + min(share, 1)) / self._curves_planned
+        )
+
+    def _chosen_levels(self, trace: Trace) -> Iterable[float] | None:
+        if not (self._settings.get("adaptive") and trace.is_transfer):
+            return None
+        names = ("target_sigma", "max_points", "one_direction")
+        step = min(o.largest_step for role, o in self.bench.outputs.items() if role in trace.swept)
+        return AdaptiveLevels(
+            trace.levels, self.tally, step, *(self._settings[name] for name in names)
+        )
+
+    def _smu_settings(self, role: str, span: float) -> SmuSettings:
+        return SmuSettings(
+            span,
+            self._settings[f"{role}_compliance"],
+            self._settings["integration_time"],
+            self._settings["filter_count"],
+            self._settings["delay"],
+            self.bench.config.units[role].remote_sense,
+        )
+
+    def _new_ranger(self) -> Ranger | None:
+        settings, ranges = self._settings, self.bench.outputs["drain"].smu.current_ranges
+        if settings["autorange"] or not ranges:
+            return None
+        compliance, lowest = settings["drain_compliance"], settings["lowest_range"]
+        # An adaptive sweep spends no time on resolving the off state, unless its method needs it.
+        if settings.get("adaptive") and self.tally.method not in _READ_THE_TAIL:
+            return Ranger(
+                ranges, compliance, max(lowest, _ADAPTIVE_LOWEST_RANGE), _ADAPTIVE_DYNAMIC_RANGE
+            )
+        return Ranger(ranges, compliance, lowest)
+
+
+def _warn_of_reversed_drain(entries: Iterable[Entry]) -> None:
+    """To an extractor this looks like a file that holds |Vd|, but a run knows what it applied."""
+    for entry in entries:
+        curve = entry.curves[0]
+        if entry.result.status == "failed" or not (vd := curve.fixed_vd):
+            continue
+        if vd * (curve.vg[np.abs(curve.id).argmax()] - entry.result.vth) < 0:
+            log.warning(
+                "Vd = %+g V has the wrong sign for this %s-type device, so source and drain have "
+                "swapped and Vth is off by about as much. Reverse the drain voltage.",
+                vd,
+                "p" if vd > 0 else "n",
+            )
+            return

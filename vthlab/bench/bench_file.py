@@ -1,0 +1,188 @@
+"""The bench file: which instrument plays which role, and the limits that protect the device."""
+
+from itertools import combinations
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+
+from vthlab.errors import InputError
+from vthlab.instruments.links.link import canonical_address
+from vthlab.instruments.probers.config import ProberConfig
+from vthlab.instruments.smu.interface import Smu
+from vthlab.instruments.smu.models import THERMALS, smu_class
+from vthlab.mock_instruments.bench import STANDARD_LAYOUT
+from vthlab.mock_instruments.physics.devices import make_device
+from vthlab.support.toml_file import in_unit, load_toml
+
+#: In the order of switching on. The drain comes last, so that no current flows uncontrolled.
+ROLES = ("back_gate", "gate", "drain")
+WITHOUT_OPT_IN = 110.0  # volts
+
+Positive = Annotated[float, Field(gt=0)]
+Kelvin = Annotated[Positive, in_unit("K")]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class UnitConfig(_Table):
+    model: str
+    address: str
+    channel: str | None = None
+    max_voltage: Annotated[Positive, in_unit("V")] | None = None
+    max_current: Annotated[Positive, in_unit("A")] | None = None
+    slew: Annotated[Positive, in_unit("V/s")] | None = None
+    high_voltage: bool = False
+    remote_sense: bool = False
+
+    @field_validator("address")
+    @classmethod
+    def _valid_address(cls, address: str) -> str:
+        canonical_address(address)
+        return address
+
+    @model_validator(mode="after")
+    def _opted_in(self) -> Self:
+        if (self.max_voltage or 0) > WITHOUT_OPT_IN and not self.high_voltage:
+            raise ValueError(f"max_voltage above {WITHOUT_OPT_IN:g} V needs high_voltage = true")
+        return self
+
+
+class ThermalConfig(_Table):
+    model: str
+    address: str | None = None
+    heater_range: Literal["low", "medium", "high"] | None = None
+    min_temperature: Kelvin = 273.0
+    max_temperature: Kelvin = 400.0
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.model not in THERMALS:
+            raise ValueError(f"model {self.model!r} is unknown. Use {', '.join(THERMALS)}")
+        if self.model in ("manual", "prober"):
+            if self.address is not None:
+                raise ValueError(f"model {self.model!r} takes no address")
+        elif self.address is None:
+            raise ValueError("address is missing")
+        else:
+            canonical_address(self.address)
+        if self.heater_range and self.model != "lakeshore33x":
+            raise ValueError("heater_range is for a lakeshore33x only")
+        if self.min_temperature >= self.max_temperature:
+            raise ValueError("min_temperature must be below max_temperature")
+        return self
+
+
+class SimulationConfig(_Table):
+    device: str = "nmos"
+    seed: int | None = None
+    speed: Positive | None = None
+    stand_in: str | None = None  # The model that answers a class of the user's own.
+
+    @field_validator("device")
+    @classmethod
+    def _known_device(cls, device: str) -> str:
+        make_device(device)
+        return device
+
+
+class BenchConfig(_Table):
+    version: Literal[1] = 1
+    visa_library: str = ""
+    gate: UnitConfig | None = None
+    drain: UnitConfig
+    back_gate: UnitConfig | None = None
+    thermal: ThermalConfig | None = None
+    prober: ProberConfig | None = None
+    simulation: SimulationConfig | None = None
+    _path: Path | None = PrivateAttr(None)
+    _classes: dict[str, type[Smu]] = PrivateAttr(default_factory=dict)
+
+    @property
+    def path(self) -> Path | None:
+        return self._path
+
+    @property
+    def units(self) -> dict[str, UnitConfig]:
+        return {role: unit for role in ROLES if (unit := getattr(self, role))}
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """The address of each unit and of the temperature controller, in one spelling."""
+        tables: dict[str, UnitConfig | ThermalConfig | None] = {
+            **self.units,
+            "thermal": self.thermal,
+        }
+        return {r: canonical_address(t.address) for r, t in tables.items() if t and t.address}
+
+    def smu_class(self, role: str) -> type[Smu]:
+        if role not in self._classes:
+            folder = self._path.parent if self._path else Path()
+            unit = self.units[role]
+            try:
+                model = smu_class(unit.model, folder)
+            except InputError as error:
+                raise InputError(f"{self._path}: {role}.model: {error}.") from None
+            if unit.channel is not None and unit.channel not in model.channels:
+                choice = " or ".join(map(repr, model.channels)) or "no channel"
+                raise InputError(f"{self._path}: {role}.channel: a {unit.model} takes {choice}.")
+            self._classes[role] = model
+        return self._classes[role]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        addresses = self.addresses
+        if self.prober and (station := self.prober.visa_address):
+            addresses["prober"] = canonical_address(station)
+        for (first, address), (second, other) in combinations(addresses.items(), 2):
+            if address == other and not _two_channels(*map(self.units.get, (first, second))):
+                raise ValueError(
+                    f"{second}.address is the same as {first}.address. Two roles share an "
+                    "instrument only if each names a channel of its own"
+                )
+        if self.thermal and self.thermal.model == "prober" and not self.prober:
+            raise ValueError('thermal.model = "prober" needs a [prober] table')
+        return self
+
+
+def _two_channels(first: UnitConfig | None, second: UnitConfig | None) -> bool:
+    if not (first and second and first.channel and second.channel):
+        return False
+    return first.model == second.model and first.channel != second.channel
+
+
+def load_bench_file(source: str | Path) -> BenchConfig:
+    """Read a bench file, or describe the standard simulated bench for "sim:DEVICE"."""
+    if isinstance(source, str) and source.startswith("sim:"):
+        return _standard_simulation(source.removeprefix("sim:"))
+    if not Path(source).exists():
+        raise InputError(
+            f"There is no bench file {source}. `vthlab init DIR` writes one, "
+            "and sim:nmos is a simulated bench."
+        )
+    config = load_toml(source, BenchConfig)
+    config._path = Path(source).resolve()
+    for role in config.units:
+        config.smu_class(role)
+    return config
+
+
+def _standard_simulation(device: str) -> BenchConfig:
+    make_device(device)
+    tables = {
+        role: {"model": model, "address": f"GPIB0::{address}::INSTR"}
+        for role, (model, address) in STANDARD_LAYOUT.items()
+    }
+    thermal = {**tables["thermal"], "min_temperature": 200, "max_temperature": 475}
+    return BenchConfig.model_validate(
+        {**tables, "thermal": thermal, "simulation": {"device": device}}
+    )
+
+
+def bench_template(sim: bool) -> str:
+    """A commented bench file. With `sim` it runs as it is."""
+    text = (Path(__file__).parent / "templates" / "bench.toml").read_text(encoding="utf-8")
+    # Lines that begin with "#sim " describe what a real bench may well lack.
+    return text.replace("#sim ", "" if sim else "# ")

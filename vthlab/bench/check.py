@@ -1,0 +1,212 @@
+"""First contact with a bench: who answers, and whether each unit does as told at 0 V."""
+
+import contextlib
+import statistics
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from vthlab.bench.bench import Bench, open_bench
+from vthlab.bench.outputs import TRIES, Output, take_point
+from vthlab.bench.transcript import TranscriptFile
+from vthlab.errors import BenchError, InputError
+from vthlab.instruments.smu.interface import SmuSettings
+from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
+from vthlab.instruments.smu.keithley23x_trials import NOT_TRIED, TRIALS
+from vthlab.instruments.thermal.controllers import LakeShoreThermal, TemptronicThermal
+
+_COMPLIANCE, _READINGS = 1e-6, 8
+_PROBER_SECONDS = 5.0  # Its own time-out allows for a move.
+
+
+class Finding(NamedTuple):
+    role: str
+    check: str
+    status: Literal["ok", "failed", "skipped"]
+    detail: str
+
+
+@dataclass
+class Report:
+    transcript: Path
+    simulated: bool
+    findings: list[Finding] = field(default_factory=list)
+    stopped: bool = False
+
+    @property
+    def status(self) -> str:
+        failed = any(finding.status == "failed" for finding in self.findings)
+        return "failed" if failed else "aborted" if self.stopped else "ok"
+
+
+def check_bench(
+    source: str | Path,
+    out: Path,
+    *,
+    should_stop: Callable[[], bool] = lambda: False,
+    on_finding: Callable[[Finding], None] = lambda finding: None,
+) -> Report:
+    """Check each instrument, whatever the others do, and save a transcript in the folder `out`."""
+    log = TranscriptFile()
+    with contextlib.closing(log), open_bench(source, transcript=log.note) as bench:
+        report = Report(log.create(out), bench.simulation is not None)
+        log.add(f"# bench {bench.config.model_dump_json(exclude_none=True)}")
+        checker = _Checker(bench, should_stop)
+        for finding in checker.findings():
+            log.add("# " + ": ".join(finding))
+            report.findings.append(finding)
+            on_finding(finding)
+        report.stopped = should_stop()
+    if log.error:
+        report.findings.append(Finding("host", "transcript", "failed", f"cut short: {log.error}"))
+        on_finding(report.findings[-1])
+    return report
+
+
+class _Checker:
+    def __init__(self, bench: Bench, should_stop: Callable[[], bool]) -> None:
+        self._bench, self._should_stop = bench, should_stop
+
+    def findings(self) -> Iterator[Finding]:
+        sound: list[Output] = []
+        for output in reversed(self._bench.outputs.values()):  # A live drain comes down first.
+            found = list(self._first_contact(output))
+            yield from found
+            if all(finding.status == "ok" for finding in found):
+                sound.insert(0, output)
+        for output in sound:
+            if not self._should_stop():
+                yield from self._exercise(output)
+        if any(isinstance(output.smu, Keithley23xSmu) for output in sound):
+            yield Finding("all units", "other questions", "skipped", NOT_TRIED)
+        if not self._should_stop():
+            yield from self._accessories()
+
+    def _first_contact(self, output: Output) -> Iterator[Finding]:
+        try:
+            yield Finding(output.role, "identity", "ok", output.attempt(output.smu.identify))
+        except InputError as error:  # Another model, which may still understand a ramp.
+            yield Finding(output.role, "identity", "failed", str(error))
+        except BenchError as error:
+            advice = "Check its power, cable, address and model. Its output may be live."
+            yield Finding(output.role, "identity", "failed", f"{error} {advice}")
+            return
+        yield _finding(output.role, "found", partial(_as_found, output))
+
+    def _exercise(self, output: Output) -> Iterator[Finding]:
+        # Local sense, since open sense leads would drive the output far from 0 V.
+        settings = SmuSettings(1.0, min(_COMPLIANCE, output.config.max_current or _COMPLIANCE))
+        steps = {"settings": partial(_switch_on, output, settings)}
+        steps["readings at 0 V"] = partial(_readings, output)
+        if isinstance(output.smu, Keithley23xSmu):
+            steps |= {name: partial(_trial, output, settings, name) for name in TRIALS}
+        for name, step in steps.items():
+            if self._should_stop():
+                break
+            yield (finding := _finding(output.role, name, step))
+            if finding.status == "failed" and (name not in TRIALS or not _answers(output)):
+                break
+        if output.config.remote_sense:
+            reason = "Open sense leads would put out a voltage, so local sense was used."
+            yield Finding(output.role, "remote sense", "skipped", reason)
+        yield _finding(output.role, "standby", partial(_standby, output))
+
+    def _accessories(self) -> Iterator[Finding]:
+        bench, thermal, prober = self._bench, self._bench.thermal, self._bench.config.prober
+        if isinstance(thermal, LakeShoreThermal | TemptronicThermal):
+            yield (finding := _persist("thermal", "identity", thermal.identify))
+            if finding.status == "ok":
+                yield _persist("thermal", "temperature", partial(_temperature, thermal))
+        if prober and prober.model != "manual":
+            if bench.simulation:
+                yield Finding("prober", "identity", "skipped", "Only wafer runs simulate it.")
+            else:
+                station = bench.real_prober(_PROBER_SECONDS)
+                yield _persist("prober", "identity", station.identify)
+
+
+def _finding(role: str, check: str, step: Callable[[], str]) -> Finding:
+    try:
+        return Finding(role, check, "ok", step())
+    except Exception as error:  # A user's own driver can raise anything.
+        return Finding(role, check, "failed", str(error) or type(error).__name__)
+
+
+def _persist(role: str, check: str, step: Callable[[], str]) -> Finding:
+    """For instruments that have no `Output` to try again for them."""
+    for _ in range(TRIES):
+        if (finding := _finding(role, check, step)).status == "ok":
+            return finding
+    advice = f"{finding.detail.rstrip('.')}. Check the instrument, and the [{role}] table."
+    return finding._replace(detail=advice)
+
+
+def _answers(output: Output) -> bool:
+    return _finding(output.role, "", partial(output.attempt, output.smu.identify)).status == "ok"
+
+
+def _as_found(output: Output) -> str:
+    level = None
+    with contextlib.suppress(BenchError):  # Making it safe does not give up so soon.
+        level = output.attempt(output.smu.confirmed_level)
+    _standby(output)
+    return "now in standby" if level is None else f"live at {level:g} V, and ramped down"
+
+
+def _standby(output: Output) -> str:
+    try:
+        output.make_safe()
+    finally:  # A failure is in the report, and must not be raised again on closing.
+        output.on = False
+    return "confirmed"
+
+
+def _switch_on(output: Output, settings: SmuSettings) -> str:
+    if isinstance(output.smu, Keithley23xSmu):  # A stranger's last level could return with N1.
+        output.attempt(output.smu.instrument.reset)
+    output.switch_on(settings)
+    limit = output.attempt(output.smu.read_compliance)
+    if limit is not None and abs(limit / settings.compliance - 1) > 0.011:
+        raise BenchError(f"Its compliance is {limit:g} A, not {settings.compliance:g} A.")
+    if limit is None and not output.smu.checks_replies:
+        return "on at 0 V; with no read_compliance in its class, the limit is taken on trust"
+    return f"on at 0 V with a compliance of {settings.compliance:g} A, as read back"
+
+
+def _readings(output: Output) -> str:
+    start = output.smu.clock.now()
+    points = [take_point({output: 0.0})[output] for _ in range(_READINGS)]
+    each = (output.smu.clock.now() - start) / _READINGS
+    if any(point.in_compliance for point in points):
+        raise BenchError("It is in compliance at 0 V. Look for a short, light, or another source.")
+    currents = [point.current for point in points]
+    mean, noise = statistics.fmean(currents), statistics.stdev(currents)
+    return f"offset {mean:.1e} A, noise {noise:.1e} A, {each * 1000:.0f} ms each"
+
+
+def _trial(output: Output, settings: SmuSettings, name: str) -> str:
+    """A trial that fails is tried again from the start, in case the fault was the link's."""
+    smu = output.smu
+    assert isinstance(smu, Keithley23xSmu)
+
+    def from_standby() -> str:
+        smu.instrument.write("N0")
+        smu.configure(settings)
+        return TRIALS[name](smu.instrument)
+
+    output.make_safe()
+    output.on = True
+    output.forget_level()
+    try:
+        return output.attempt(from_standby)
+    finally:
+        with contextlib.suppress(BenchError):  # The check of standby follows.
+            output.attempt(lambda: smu.instrument.write("N0"))
+
+
+def _temperature(thermal: LakeShoreThermal | TemptronicThermal) -> str:
+    if not (kelvin := thermal.temperature()) > 0:
+        raise BenchError(f"its sensor reads {kelvin:g} K")
+    return f"{kelvin:.2f} K; the set point was left as it is"

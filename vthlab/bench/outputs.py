@@ -1,0 +1,186 @@
+"""One unit's output, moved only in limited steps, with faults retried and logged."""
+
+import logging
+import math
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from vthlab.bench.bench_file import UnitConfig
+from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.instruments.smu.interface import OutputLostError, Point, Smu, SmuSettings
+
+log = logging.getLogger(__name__)
+
+_T = TypeVar("_T")
+TRIES = 4
+DEFAULT_SLEW = 20.0  # V/s
+_STEP_SECONDS = 0.1  # No step is larger than the slew allows in this time.
+
+
+class Output:
+    def __init__(self, role: str, smu: Smu, config: UnitConfig) -> None:
+        self.role, self.smu, self.config = role, smu, config
+        self.name = f"The {role.replace('_', '-')} unit at {config.address}"
+        self.slew = config.slew or DEFAULT_SLEW
+        self.on = False  # True also while that is in doubt.
+        self.level = 0.0
+        self.current_range: float | None = None
+        self.repeats_itself = False
+        self._last_point: Point | None = None
+        self._confirmed = False
+        self._changed_at = -math.inf
+
+    @property
+    def largest_step(self) -> float:
+        return self.slew * _STEP_SECONDS
+
+    def attempt(self, action: Callable[[], _T]) -> _T:
+        """Do something that can safely be done twice, and try again after a fault."""
+        for tries in range(1, TRIES + 1):
+            try:
+                return action()
+            except Exception as error:  # A user's own driver can raise anything.
+                self.recover_from(error, tries)
+        raise AssertionError("the last try raises")
+
+    def recover_from(self, error: Exception, tries: int) -> None:
+        """Prepare for another try, or raise if there is to be none."""
+        self._confirmed = False
+        if isinstance(error, InputError):
+            raise InputError(f"{self.name}: {error}. Check {self.role}.model.") from error
+        if isinstance(error, OutputLostError):
+            raise BenchError(f"{self.name} is out of action: {error}.") from error
+        if tries >= TRIES:
+            raise BenchError(f"{self.name} failed {tries} times in a row: {error}.") from error
+        log.warning("%s: %s. Trying again.", self.name, error)
+        self.smu.clock.sleep(0.1 * tries)
+        try:
+            self.smu.recover()
+        except OutputLostError as lost:
+            raise BenchError(f"{self.name} is out of action: {lost}.") from error
+        except Exception as further:  # The next try will tell.
+            log.debug("%s did not recover: %s", self.name, further)
+
+    def switch_on(self, settings: SmuSettings) -> None:
+        """From standby to 0 V."""
+        self.smu.settings = settings
+        self.attempt(lambda: self.smu.configure(settings))
+        self.on, self.level, self.current_range = True, 0.0, settings.compliance
+        self.attempt(self.smu.enable)
+
+    def steps_to(self, target: float, start: float | None = None) -> list[float]:
+        """The levels of a ramp, without its start and with its end."""
+        start = self.level if start is None else start
+        # Rounding to the unit's resolution must not push a step over the limit.
+        step = self.smu.resolve(self.largest_step)
+        if step > self.largest_step + 1e-9:
+            step = self.smu.resolve(self.largest_step / 2)
+        if not step:
+            raise InputError(f"{self.role}.slew is too low for the resolution of its unit.")
+        count = math.ceil(abs(target - start) / step - 1e-6)
+        step = math.copysign(step, target - start)
+        return [self.smu.resolve(start + step * k) for k in range(1, count)] + [target] * (
+            count > 0
+        )
+
+    def start(self, level: float) -> None:
+        """Begin a point at most one step away."""
+        clock, moved = self.smu.clock, abs(level - self.level)
+        clock.sleep(self._changed_at + moved / self.slew - clock.now())
+        settled, self.level, self._confirmed = self._confirmed, level, False
+        try:
+            self.smu.start(level, self.current_range)
+        finally:
+            if moved or not settled:
+                self._changed_at = clock.now()
+
+    def fetch(self) -> Point:
+        point = self.smu.fetch()
+        self._confirmed, self.repeats_itself, self._last_point = (
+            True,
+            point == self._last_point,
+            point,
+        )
+        return point
+
+    def forget_level(self) -> None:
+        """The unit is about to move by itself, so it must be asked where it is."""
+        self._confirmed = False
+
+    def make_safe(self) -> None:
+        """Ramp to zero and go to standby, from whatever state the unit is in."""
+        try:
+            if not self._ramp_down():
+                self.on = False
+                return
+        except Exception as error:
+            log.warning("%s Switching it off without a ramp.", error)
+        for tries in range(1, TRIES + 1):
+            try:
+                self._switch_off()
+                return
+            except Exception as error:  # Unlike in a sweep, no fault is a reason to give up early.
+                if tries == TRIES:
+                    raise UnsafeOutputError(
+                        f"{self.name} MAY STILL BE LIVE ({error}). Put it in standby by hand "
+                        "before you touch or move anything."
+                    ) from error
+                self._recover_quietly()
+
+    def _ramp_down(self) -> bool:
+        """Returns whether the output was on."""
+        if not (self.on and self._confirmed):
+            found = self.attempt(self.smu.confirmed_level)
+            if found is None:
+                return False
+            if self.on and found == self.level:  # A level that was sent may not have come out.
+                take_point({self: found})
+            elif not self.on:
+                harmless = abs(found) <= (self.config.max_voltage or self.largest_step)
+                if self.smu.level_in_doubt and not harmless:
+                    raise BenchError(
+                        f"{self.name} was found live, set to {found:g} V. A ramp from there "
+                        "could be the first to put that level out."
+                    )
+                log.warning("%s was found live at %g V. Ramping it down.", self.name, found)
+            self.on, self.level = True, found
+            self._changed_at = self.smu.clock.now()
+        for level in self.steps_to(0.0) or [0.0] * (not self._confirmed):
+            take_point({self: level})
+        return True
+
+    def _switch_off(self) -> None:
+        self.smu.disable()
+        if self.smu.confirmed_level() is not None:
+            raise BenchError("it stays on")
+        self.on, self.level, self._confirmed = False, 0.0, False
+
+    def _recover_quietly(self) -> None:
+        try:
+            self.smu.recover()
+        except Exception as error:
+            log.debug("%s did not recover: %s", self.name, error)
+
+
+def take_point(levels: Mapping[Output, float]) -> dict[Output, Point]:
+    """Set each output in turn and read them all. After any fault the whole point is taken again.
+
+    The last output is the one that matters. The others are read once its reading is over, which
+    shows that they were still at their levels while it was taken.
+    """
+    output = last = next(reversed(list(levels)))
+    for tries in range(1, TRIES + 1):
+        try:
+            for output, level in levels.items():
+                output.start(level)
+            last.smu.wait()
+            points = {}
+            for output in levels:
+                if output is not last:
+                    output.smu.wait()
+                points[output] = output.fetch()
+            if tries > 1 or not last.repeats_itself:  # It could be the last reply, sent again.
+                return points
+        except Exception as error:  # A user's own driver can raise anything.
+            output.recover_from(error, tries)
+    raise AssertionError("the last try raises")
