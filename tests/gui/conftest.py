@@ -33,8 +33,8 @@ def pytest_runtest_makereport():
 @pytest.fixture(autouse=True)
 def desktop(qapp, tmp_path, monkeypatch):
     """Settings and runs go to a folder of the test's own, and simulated sweeps do not dawdle."""
-    from vthlab.gui import station
-    from vthlab.gui.qt import QtCore
+    from vthlab.gui.measure import station
+    from vthlab.gui.widgets.qt import QtCore
 
     settings = QtCore.QSettings
     settings.setPath(settings.Format.IniFormat, settings.Scope.UserScope, str(tmp_path / "config"))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from vthlab.bench.bench_file import bench_template
 from vthlab.errors import UnsafeOutputError
-from vthlab.gui.qt import Qt
+from vthlab.gui.widgets.qt import Qt
 from vthlab.gui.window import Window
 
 

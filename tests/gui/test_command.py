@@ -12,8 +12,8 @@ from vthlab.gui import binding
 SIGNALLED = """
 import atexit, signal, sys
 from vthlab.cli import main
-from vthlab.gui.background import every
-from vthlab.gui.qt import QtCore
+from vthlab.gui.widgets.background import every
+from vthlab.gui.widgets.qt import QtCore
 from vthlab.gui.window import Window
 
 def show(window):

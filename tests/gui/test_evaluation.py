@@ -1,6 +1,6 @@
 import pytest
 
-from vthlab.gui.evaluation import Request, evaluate
+from vthlab.gui.results.evaluation import Request, evaluate
 from vthlab.procedures import make_procedure, measure
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from vthlab import extract, read
-from vthlab.gui.qt import Qt, QtCore, QtWidgets
+from vthlab.gui.widgets.qt import Qt, QtCore, QtWidgets
 from vthlab.procedures import make_procedure, measure
 
 VTH, VD = 0.6, 0.05

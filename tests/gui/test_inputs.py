@@ -4,9 +4,9 @@ import pytest
 
 from tests.gui.driver import bench_file, enter
 from vthlab.bench.bench_file import load_bench_file
-from vthlab.gui.inputs import Inputs
-from vthlab.gui.memory import Memory
-from vthlab.gui.qt import QtCore
+from vthlab.gui.measure.inputs import Inputs
+from vthlab.gui.widgets.memory import Memory
+from vthlab.gui.widgets.qt import QtCore
 from vthlab.procedures import KINDS, make_procedure
 
 

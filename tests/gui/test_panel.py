@@ -1,7 +1,7 @@
 import numpy as np
 
-from vthlab.gui.panel import Panel, free_corner, style
-from vthlab.gui.qt import pg
+from vthlab.gui.results.panel import Panel, free_corner, style
+from vthlab.gui.widgets.qt import pg
 
 
 def test_a_prefix_does_not_outlive_its_unit_nor_a_log_axis_move_the_gate_range():

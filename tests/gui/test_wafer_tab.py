@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from tests.gui.driver import bench_file
-from vthlab.gui.qt import Qt, QtGui
+from vthlab.gui.widgets.qt import Qt, QtGui
 from vthlab.wafer import Store
 
 DIES = [(0, 0), (1, 0), (1, 1), (-2, 1)]

@@ -7,7 +7,7 @@ from tests.wafer.browser import open_page
 from tests.wafer.rig import THREE, make_plan, records, station
 from vthlab.plots.wafer_map import BIN_COLOURS
 from vthlab.wafer import Bin, Store
-from vthlab.wafer.report import write_maps, write_report
+from vthlab.wafer.reports.report import write_maps, write_report
 
 
 def test_clicking_a_die_in_a_browser(mapped, tmp_path):

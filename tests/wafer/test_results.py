@@ -13,12 +13,12 @@ from vthlab import Curve, Threshold
 from vthlab.errors import InputError
 from vthlab.wafer import Bin, Record, Store
 from vthlab.wafer.binning import judge
-from vthlab.wafer.export import write_csv
 from vthlab.wafer.plan import Subsite
 from vthlab.wafer.reextract import extract_again
-from vthlab.wafer.report import open_runs
-from vthlab.wafer.stdf import write_stdf
-from vthlab.wafer.summary import Layer, drifts
+from vthlab.wafer.reports.export import write_csv
+from vthlab.wafer.reports.report import open_runs
+from vthlab.wafer.reports.stdf import write_stdf
+from vthlab.wafer.reports.summary import Layer, drifts
 
 WAFER = make_plan().wafer
 

@@ -20,8 +20,8 @@ from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.mock_instruments.probers.stage import MoveFault
 from vthlab.stopping import stop_on_signals
 from vthlab.wafer import Bin, Store, run_plan
-from vthlab.wafer.status import run_status
-from vthlab.wafer.summary import layers
+from vthlab.wafer.reports.summary import layers
+from vthlab.wafer.storage.status import run_status
 
 STATIONS = [
     ("sentio", "GPIB0::13::INSTR"),

@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from vthlab.errors import BenchError, InputError
-from vthlab.wafer.schedule import make_trigger, run_on_schedule
+from vthlab.wafer.scheduling.schedule import make_trigger, run_on_schedule
 
 WEDNESDAY = datetime(2030, 1, 9, 12, 0).astimezone()
 

@@ -49,7 +49,7 @@ def run(
     with stop_on_signals() as stopped:
         from vthlab.cli import wafer_display as display
         from vthlab.wafer import Store, run_plan
-        from vthlab.wafer.report import write_report
+        from vthlab.wafer.reports.report import write_report
 
         loaded = _load(plan, bench)
         if dry_run:
@@ -93,7 +93,7 @@ def report(
 ) -> None:
     """Write the HTML report and PNG maps. Several runs of one wafer show its drift."""
     from vthlab.cli.wafer_display import show_files
-    from vthlab.wafer.report import open_runs, write_maps, write_report
+    from vthlab.wafer.reports.report import open_runs, write_maps, write_report
 
     with open_runs(folders) as runs:
         target = out or folders[-1]
@@ -114,8 +114,8 @@ def export(
         raise InputError("Give --csv FILE, --stdf FILE, or both with a file each.")
     from vthlab.cli.wafer_display import show_files
     from vthlab.wafer import Store
-    from vthlab.wafer.export import write_csv
-    from vthlab.wafer.stdf import write_stdf
+    from vthlab.wafer.reports.export import write_csv
+    from vthlab.wafer.reports.stdf import write_stdf
 
     with Store(folder) as store:
         if csv:
@@ -163,8 +163,8 @@ def schedule(
     with stop_on_signals() as stopped:
         from vthlab.cli.wafer_display import Monitor
         from vthlab.wafer import run_plan
-        from vthlab.wafer.schedule import local_now, make_trigger
-        from vthlab.wafer.unattended import run_unattended
+        from vthlab.wafer.scheduling.schedule import local_now, make_trigger
+        from vthlab.wafer.scheduling.unattended import run_unattended
 
         loaded, start = _load(plan, bench), local_now()
         trigger = make_trigger(at, every, cron, start)

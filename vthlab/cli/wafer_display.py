@@ -16,8 +16,8 @@ from vthlab.stopping import deferred_signals
 from vthlab.support import terminal
 from vthlab.wafer import Plan, Progress, Record, Store
 from vthlab.wafer.checks import check_plan, expected_seconds, needs_operator
-from vthlab.wafer.status import run_status
-from vthlab.wafer.summary import Layer, layer_title, layers
+from vthlab.wafer.reports.summary import Layer, layer_title, layers
+from vthlab.wafer.storage.status import run_status
 
 log = logging.getLogger(__name__)
 

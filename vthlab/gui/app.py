@@ -9,9 +9,9 @@ from typing import Any
 
 from pyqtgraph.util.garbage_collector import GarbageCollector
 
-from vthlab.gui import look
-from vthlab.gui.background import every
-from vthlab.gui.qt import QtWidgets
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.background import every
+from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.gui.window import Window
 
 log = logging.getLogger(__name__)

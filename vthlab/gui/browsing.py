@@ -15,18 +15,18 @@ from vthlab.errors import InputError
 from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS
 from vthlab.files.runs.run_record import record_path
-from vthlab.gui import look
-from vthlab.gui.background import wait_for
-from vthlab.gui.bench_bar import Banner
-from vthlab.gui.captions import summary
-from vthlab.gui.dataset import Dataset
-from vthlab.gui.evaluation import Evaluation
-from vthlab.gui.family_tab import FamilyTab
-from vthlab.gui.log_tab import mend_log
-from vthlab.gui.methods_tab import MethodsTab
-from vthlab.gui.opening import HintsDialog, OpenedFile, UnreadableError, open_file
-from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets, pg
-from vthlab.gui.threshold_tab import ThresholdWidget
+from vthlab.gui.measure.bench_bar import Banner
+from vthlab.gui.results.captions import summary
+from vthlab.gui.results.dataset import Dataset
+from vthlab.gui.results.evaluation import Evaluation
+from vthlab.gui.results.family_tab import FamilyTab
+from vthlab.gui.results.methods_tab import MethodsTab
+from vthlab.gui.results.opening import HintsDialog, OpenedFile, UnreadableError, open_file
+from vthlab.gui.results.threshold_tab import ThresholdWidget
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.background import wait_for
+from vthlab.gui.widgets.log_tab import mend_log
+from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.procedures import TemperatureSweep
 
 log = logging.getLogger(__name__)

@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
-from vthlab.gui import look
-from vthlab.gui.background import every, wait_for, wait_until
-from vthlab.gui.bench_bar import BenchBar
 from vthlab.gui.browsing import BrowsingWindow
-from vthlab.gui.captions import summary
-from vthlab.gui.inputs import Inputs
-from vthlab.gui.memory import Memory
-from vthlab.gui.prompts import Operator
-from vthlab.gui.qt import Qt, QtCore, QtGui, QtWidgets
-from vthlab.gui.run_panel import RunPanel
-from vthlab.gui.runs import RunQueue, new_results
-from vthlab.gui.sequencer import Sequencer, sequence_steps
-from vthlab.gui.station import Station
-from vthlab.gui.wafer_tab import WaferTab
+from vthlab.gui.measure.bench_bar import BenchBar
+from vthlab.gui.measure.inputs import Inputs
+from vthlab.gui.measure.prompts import Operator
+from vthlab.gui.measure.run_panel import RunPanel
+from vthlab.gui.measure.runs import RunQueue, new_results
+from vthlab.gui.measure.sequencer import Sequencer, sequence_steps
+from vthlab.gui.measure.station import Station
+from vthlab.gui.results.captions import summary
+from vthlab.gui.wafer.wafer_tab import WaferTab
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.background import every, wait_for, wait_until
+from vthlab.gui.widgets.memory import Memory
+from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets
 from vthlab.procedures import KINDS, Sweep
 
 log = logging.getLogger(__name__)

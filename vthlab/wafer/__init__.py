@@ -3,6 +3,6 @@
 from vthlab.wafer.binning import Bin
 from vthlab.wafer.plan import Plan, load_plan
 from vthlab.wafer.runner import Progress, run_plan
-from vthlab.wafer.store import Record, Store
+from vthlab.wafer.storage.store import Record, Store
 
 __all__ = ["Bin", "Plan", "Progress", "Record", "Store", "load_plan", "run_plan"]

@@ -15,7 +15,7 @@ from vthlab.procedures import Outcome, measure
 from vthlab.wafer.binning import judge
 from vthlab.wafer.checks import procedure_for
 from vthlab.wafer.plan import Plan, Subsite
-from vthlab.wafer.store import Measurement, Record, Site, Store, now
+from vthlab.wafer.storage.store import Measurement, Record, Site, Store, now
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from vthlab.errors import InputError
 from vthlab.extraction import METHODS, check_options, choose_method, extract
 from vthlab.wafer.binning import Verdict, judge
 from vthlab.wafer.plan import Subsite
-from vthlab.wafer.store import Store
+from vthlab.wafer.storage.store import Store
 
 _SITES_TO_CHOOSE_FROM = 25
 

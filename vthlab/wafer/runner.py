@@ -18,8 +18,8 @@ from vthlab.wafer.checks import check_plan
 from vthlab.wafer.plan import Die, Plan, differences, load_plan
 from vthlab.wafer.probing import Probing, Stopped
 from vthlab.wafer.station import open_prober
-from vthlab.wafer.status import SCHEDULE_LOG, claim
-from vthlab.wafer.store import FILE_NAME, Record, Store
+from vthlab.wafer.storage.status import SCHEDULE_LOG, claim
+from vthlab.wafer.storage.store import FILE_NAME, Record, Store
 
 log = logging.getLogger(__name__)
 

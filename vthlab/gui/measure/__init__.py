@@ -1,0 +1,1 @@
+"""The form, the queue and the bench behind them."""

@@ -1,0 +1,97 @@
+"""The strip across the top: which bench this is, whether it is live, and what went wrong."""
+
+from functools import partial
+
+from vthlab.bench import Bench
+from vthlab.gui.measure.station import Outputs
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.qt import Qt, QtCore, QtWidgets
+from vthlab.mock_instruments.physics.devices import DEVICES
+
+_LAMPS = {
+    "off": ("Outputs off", look.GREEN, "Every output is at zero and in standby."),
+    "on": ("OUTPUTS ON", look.FIT, "The device is under bias."),
+    "unknown": ("Outputs not checked", look.MUTED, "No instrument has been asked yet."),
+    "unsafe": ("OUTPUTS MAY BE LIVE", look.RED, "An output could not be switched off."),
+}
+
+
+class BenchBar(QtWidgets.QToolBar):
+    bench_chosen = QtCore.Signal(str)
+    off_wanted = QtCore.Signal()
+
+    def __init__(self) -> None:
+        super().__init__("Bench")
+        self.setMovable(False)
+        self.toggleViewAction().setVisible(False)
+        self.badge, self.lamp, self.units = look.Badge(), look.Badge(), look.label("", look.MUTED)
+        self.lamp.setMinimumWidth(200)
+        self.units.setSizePolicy(
+            QtWidgets.QSizePolicy.Policy.Expanding, QtWidgets.QSizePolicy.Policy.Preferred
+        )
+        self.units.setMinimumWidth(1)
+        self.change = QtWidgets.QPushButton("Change bench")
+        self.change.setMenu(self._bench_menu())
+        self.off = look.button(
+            "Switch outputs off",
+            self.off_wanted.emit,
+            "Stop any run, and ramp every unit to zero and standby.",
+        )
+        for widget in (self.badge, self.change, self.units, self.lamp, self.off):
+            self.addWidget(widget)
+
+    def show_bench(self, bench: Bench) -> None:
+        config = bench.config
+        if config.simulation:
+            self.badge.display(f"SIMULATED BENCH · {config.simulation.device}", look.PURPLE)
+        else:
+            self.badge.display("REAL BENCH", look.INK)
+        units = [f"{role.replace('_', ' ')}: {unit.model}" for role, unit in config.units.items()]
+        units += [f"temperature: {config.thermal.model}"] if config.thermal else []
+        self.units.setText("  ·  ".join([config.path.name, *units] if config.path else units))
+        look.set_tip(self.units, str(config.path or ""))
+
+    def show_outputs(self, state: Outputs) -> None:
+        text, colour, tip = _LAMPS[state]
+        self.lamp.display(f"● {text}", colour)
+        look.set_tip(self.lamp, tip)
+
+    def _bench_menu(self) -> QtWidgets.QMenu:
+        menu = QtWidgets.QMenu(self)
+        menu.addAction("Bench file…", self._choose_file)
+        menu.addSeparator()
+        for device in DEVICES:
+            menu.addAction(f"Simulated {device}", partial(self.bench_chosen.emit, f"sim:{device}"))
+        return menu
+
+    def _choose_file(self) -> None:
+        path, _ = QtWidgets.QFileDialog.getOpenFileName(self, "Bench file", "", "TOML (*.toml)")
+        if path:
+            self.bench_chosen.emit(path)
+
+
+class Banner(QtWidgets.QFrame):
+    """A failure, above every tab. An alarm cannot be dismissed or replaced by a lesser one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.message = look.label(wrap=True)
+        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.dismiss = look.button("Dismiss", lambda: self.report(""))
+        self.setLayout(look.row(self.message, self.dismiss, stretch=0))
+        self._alarm = self._text = ""
+        self.hide()
+
+    def report(self, text: str) -> None:
+        self._text = text
+        ground, ink = (look.RED, "white") if self._alarm else ("#fdecea", "#7f1d1d")
+        self.setStyleSheet(f"QFrame {{ background: {ground}; border-radius: 4px; }}")
+        self.message.setStyleSheet(f"color: {ink}; font-weight: {700 if self._alarm else 400};")
+        self.message.setText("\n".join(filter(None, [self._alarm, text])))
+        self.dismiss.setVisible(not self._alarm)
+        self.setVisible(bool(self.message.text()))
+
+    def set_alarm(self, text: str) -> None:
+        if text != self._alarm:
+            self._alarm = text
+            self.report(self._text if text else "")

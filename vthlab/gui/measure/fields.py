@@ -1,0 +1,130 @@
+"""One input for each setting of a procedure. Values pass as text, which the procedure parses."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from pymeasure.experiment import BooleanParameter, FloatParameter, IntegerParameter, ListParameter
+
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.qt import QtWidgets, pg
+from vthlab.procedures.parameters import ListOfNumbers
+from vthlab.units import NUMBER, exponent
+
+# Voltages always show in V: "50" typed over "50 mV" must not look like 50 mV.
+_SHOWN_UNITS = {"width": "µm", "length": "µm", "t_ox": "nm", "t_box": "nm", "cox": "nF/cm²"}
+_UNKNOWN_AT_ZERO = {*_SHOWN_UNITS, "temperature"}
+
+
+class Field:
+    """`text` is what the user sees, and `value` what the procedure gets."""
+
+    widget: QtWidgets.QWidget
+    unit = ""
+
+    def text(self) -> str:
+        raise NotImplementedError
+
+    def set_text(self, text: str) -> None:
+        raise NotImplementedError
+
+    def value(self) -> Any:
+        return self.text()
+
+    def set_value(self, value: Any) -> None:
+        self.set_text(str(value))
+
+
+class _Switch(Field):
+    widget: QtWidgets.QCheckBox
+
+    def __init__(self, changed: Callable[[], None]) -> None:
+        self.widget = QtWidgets.QCheckBox()
+        self.widget.toggled.connect(lambda: changed())
+
+    def text(self) -> str:
+        return str(self.widget.isChecked())
+
+    def set_text(self, text: str) -> None:
+        self.widget.setChecked(text == "True")
+
+    def value(self) -> bool:
+        return self.widget.isChecked()
+
+
+class _Choice(Field):
+    widget: QtWidgets.QComboBox
+
+    def __init__(self, parameter: Any, changed: Callable[[], None]) -> None:
+        self._choices = list(parameter.choices)
+        self._unit = parameter.units
+        self.widget = look.Combo(8)
+        self.widget.addItems([self._name(choice) for choice in self._choices])
+        self.widget.currentIndexChanged.connect(lambda: changed())
+
+    def text(self) -> str:
+        return self.widget.currentText()
+
+    def set_text(self, text: str) -> None:
+        self.widget.setCurrentText(text)
+
+    def value(self) -> Any:
+        return self._choices[self.widget.currentIndex()]
+
+    def set_value(self, value: Any) -> None:
+        self.set_text(self._name(value))
+
+    def _name(self, choice: Any) -> str:
+        return str(pg.siFormat(choice, precision=4, suffix=self._unit) if self._unit else choice)
+
+
+class _Text(Field):
+    widget: QtWidgets.QLineEdit
+
+    def __init__(self, parameter: Any, changed: Callable[[], None]) -> None:
+        self.unit = getattr(parameter, "units", None) or ""
+        self.widget = QtWidgets.QLineEdit()
+        self.widget.textChanged.connect(lambda: changed())
+
+    def text(self) -> str:
+        return self.widget.text().strip()
+
+    def set_text(self, text: str) -> None:
+        self.widget.setText(text)
+        self.widget.setCursorPosition(0)
+
+
+class _Number(_Text):
+    """A bare number is in the unit beside the field. It may also bring its own, as in `100nA`."""
+
+    def __init__(self, name: str, parameter: Any, changed: Callable[[], None]) -> None:
+        super().__init__(parameter, changed)
+        si_unit, self.unit = self.unit, _SHOWN_UNITS.get(name, self.unit)
+        self._scale = 10.0 ** (exponent(self.unit, si_unit) or 0)
+        self._optional = name in _UNKNOWN_AT_ZERO
+        self.widget.setPlaceholderText("unknown" if self._optional else "")
+
+    def value(self) -> str:
+        text = self.text() or "0" * self._optional
+        return f"{text} {self.unit}".strip() if re.fullmatch(NUMBER, text) else text
+
+    def set_value(self, value: Any) -> None:
+        self.set_text("" if self._optional and not value else f"{value / self._scale:.12g}")
+
+
+def make_field(name: str, parameter: Any, changed: Callable[[], None]) -> Field:
+    field: Field
+    if isinstance(parameter, BooleanParameter):
+        field = _Switch(changed)
+    elif isinstance(parameter, ListParameter):
+        field = _Choice(parameter, changed)
+    elif isinstance(parameter, FloatParameter | IntegerParameter):
+        field = _Number(name, parameter, changed)
+    else:
+        field = _Text(parameter, changed)
+    # Bench refusals and the command line call a setting by this name.
+    about = None if name in _UNKNOWN_AT_ZERO else parameter.description
+    if isinstance(parameter, ListOfNumbers):
+        about = "1, 2, 3 or start:stop:step" + ", in K or as in 85C" * (parameter.units == "K")
+    look.set_tip(field.widget, f"{name}: {about}" if about else name)
+    return field

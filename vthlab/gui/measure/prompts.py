@@ -1,0 +1,84 @@
+"""Requests that a measuring thread makes of the person at the bench."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from queue import SimpleQueue
+
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.background import every
+from vthlab.gui.widgets.qt import QtCore, QtWidgets
+from vthlab.instruments.thermal.manual import parse_reading
+from vthlab.units import ZERO_CELSIUS
+
+
+class Request(QtWidgets.QDialog):
+    """It is not modal, so that the window can still be stopped or closed."""
+
+    def __init__(self, text: str, wants_reply: bool, parent: QtWidgets.QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("The run is waiting for you")
+        self.setMinimumWidth(420)
+        self.message, self.reply = look.label(text, wrap=True), QtWidgets.QLineEdit()
+        buttons = QtWidgets.QDialogButtonBox()
+        buttons.addButton("Continue", buttons.ButtonRole.AcceptRole)
+        buttons.addButton("Stop the run", buttons.ButtonRole.RejectRole)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        layout = QtWidgets.QVBoxLayout(self)
+        for widget in (self.message, self.reply, buttons):
+            layout.addWidget(widget)
+        self.reply.setVisible(wants_reply)
+
+
+class Operator(QtCore.QObject):
+    """A request blocks its thread until the dialog is answered, or the run is stopped."""
+
+    def __init__(
+        self, window: QtWidgets.QWidget, stop: Callable[[], None], stopping: Callable[[], bool]
+    ) -> None:
+        super().__init__(window)
+        self._window, self._stop, self._stopping = window, stop, stopping
+        self._waiting: SimpleQueue[tuple[str, bool, Future[str | None]]] = SimpleQueue()
+        self.request: Request | None = None
+        every(50, self._attend, self)
+
+    def confirm(self, text: str) -> bool:
+        return self._put(text, wants_reply=False) is not None
+
+    def set_hot_plate(self, kelvin: float) -> float | None:
+        """Returns the thermometer's reading, or None if the run is to stop."""
+        text = question = (
+            f"The outputs are off. Set the hot plate to {kelvin - ZERO_CELSIUS:.1f} °C "
+            f"({kelvin:g} K). Once it is steady, enter the thermometer's reading, or nothing if it "
+            "is the same."
+        )
+        while (reply := self._put(text, wants_reply=True)) is not None:
+            if (reading := parse_reading(reply, kelvin) if reply else kelvin) is not None:
+                return reading
+            text = f"{reply!r} is not a reading near the set point.\n{question}"
+        return None
+
+    def _attend(self) -> None:
+        if self.request is None and not self._waiting.empty():
+            self._open(*self._waiting.get())
+        if self.request and self._stopping():
+            self.request.reject()
+
+    def _put(self, text: str, wants_reply: bool) -> str | None:
+        answer: Future[str | None] = Future()
+        self._waiting.put((text, wants_reply, answer))
+        return answer.result()
+
+    def _open(self, text: str, wants_reply: bool, answer: Future[str | None]) -> None:
+        self.request = request = Request(text, wants_reply, self._window)
+
+        def close(accepted: int) -> None:
+            self.request = None
+            if not accepted:
+                self._stop()
+            answer.set_result(request.reply.text().strip() if accepted else None)
+            request.deleteLater()
+
+        request.finished.connect(close)
+        request.show()
+        QtWidgets.QApplication.alert(self._window)

@@ -1,0 +1,66 @@
+"""Beneath the form: where runs are saved, how long this one takes or why it is refused."""
+
+import os
+from pathlib import Path
+
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.qt import QtWidgets
+from vthlab.procedures import Sweep
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    minutes = round(seconds / 60)
+    return f"{minutes} min" if minutes < 100 else f"{minutes // 60} h {minutes % 60} min"
+
+
+class FolderField(QtWidgets.QWidget):
+    def __init__(self, title: str, text: str) -> None:
+        super().__init__()
+        self.edit = QtWidgets.QLineEdit(text)
+        browse = look.button("…", self._browse, "Choose a folder.")
+        browse.setFixedWidth(30)
+        layout = look.row(look.label(title), self.edit, browse, stretch=1)
+        layout.setContentsMargins(0, 0, 0, 0)
+        self.setLayout(layout)
+
+    @property
+    def path(self) -> Path:
+        # Path.expanduser raises on a name such as "~old".
+        return Path(os.path.expanduser(self.edit.text().strip())).absolute()  # noqa: PTH111
+
+    def _browse(self) -> None:
+        if folder := QtWidgets.QFileDialog.getExistingDirectory(self, "Folder", str(self.path)):
+            self.edit.setText(folder)
+            self.edit.editingFinished.emit()
+
+
+class RunPanel(QtWidgets.QWidget):
+    def __init__(self, folder: str, queue: QtWidgets.QPushButton, abort: QtWidgets.QWidget) -> None:
+        super().__init__()
+        self.folder = FolderField("Save in", folder)
+        self.verdict = look.label(wrap=True)
+        queue.setProperty("primary", True)
+        abort.setMinimumHeight(30)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(0, 4, 0, 0)
+        layout.addWidget(self.folder)
+        layout.addWidget(self.verdict)
+        layout.addLayout(look.row(queue, abort, stretch=0))
+
+    def show_estimate(self, procedure: Sweep) -> None:
+        traces, times = procedure.traces(), len(procedure.set_points())
+        curves, points = times * len(traces), len(traces[0].levels)
+        if getattr(procedure, "adaptive", False) and traces[0].is_transfer:
+            points = min(points, procedure.max_points)
+        size = f"{curves} × {points}" if curves > 1 else str(points)
+        text = f"{size} points, about {duration(procedure.estimate_seconds())} of bench time"
+        self._say(text, look.MUTED)
+
+    def show_refusal(self, reason: str) -> None:
+        self._say(reason, look.RED)
+
+    def _say(self, text: str, colour: str) -> None:
+        self.verdict.setStyleSheet(f"color: {colour};")
+        self.verdict.setText(text)

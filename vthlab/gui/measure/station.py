@@ -1,0 +1,62 @@
+"""The bench that the window holds open, and what is known of its outputs."""
+
+from pathlib import Path
+from typing import Literal
+
+from vthlab.bench import Bench, open_bench
+from vthlab.bench.bench_file import load_bench_file
+from vthlab.errors import InputError
+from vthlab.gui.measure.prompts import Operator
+from vthlab.instruments.thermal.manual import ManualThermal
+
+Outputs = Literal["off", "on", "unknown", "unsafe"]
+# A simulated run goes slowly enough to watch, and is still over soon.
+_SLOWEST_SPEED, _LONGEST_WATCH = 3.0, 20.0
+
+
+class Station:
+    def __init__(self, source: str | Path) -> None:
+        self._use(open_bench(source))
+
+    def change(self, source: str | Path) -> bool:
+        """Returns whether it is another bench. If that cannot be opened, the present one stays."""
+        config, before = load_bench_file(source), self.bench.config
+        if config == before:
+            return False
+        if self.bench.outputs_on:
+            raise InputError("The bench cannot be changed while an output may be live.")
+        self.bench.close()  # The two may share instruments, and so their locks.
+        try:
+            self._use(Bench(config))
+        except Exception:
+            self._use(Bench(before))
+            raise
+        return True
+
+    def prepare(self, bench_seconds: float, operator: Operator) -> None:
+        """Before each run."""
+        simulation, settings = self.bench.simulation, self.bench.config.simulation
+        if simulation and settings and not settings.speed:
+            simulation.clock.speed = max(_SLOWEST_SPEED, bench_seconds / _LONGEST_WATCH)
+        if isinstance(self.bench.thermal, ManualThermal):
+            self.bench.thermal.prompt = operator.set_hot_plate
+
+    def make_safe(self) -> None:
+        self.bench.make_safe()
+        self._checked = True
+
+    def outputs(self, *, in_use: bool) -> Outputs:
+        """A unit that another program left on is not noticed until it has been asked."""
+        if self.bench.outputs_on:
+            self._checked = True
+            return "on" if in_use else "unsafe"
+        return "off" if self._checked else "unknown"
+
+    def alarm(self) -> str:
+        names = " ".join(
+            f"{o.name} may still be live." for o in self.bench.outputs.values() if o.on
+        )
+        return f"DANGER. {names} Switch to standby by hand before you touch or move anything."
+
+    def _use(self, bench: Bench) -> None:
+        self.bench, self._checked = bench, bench.simulation is not None

@@ -1,0 +1,88 @@
+"""A method's construction, with Vth ± σ and the fit window."""
+
+from typing import Any
+
+import numpy as np
+
+from vthlab.gui.results.evaluation import Evaluation, Line, Window
+from vthlab.gui.results.panel import Panel, free_corner, sound, style
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.qt import QtCore, pg
+
+
+class FitPanel(Panel):
+    window_dragged = QtCore.Signal(float, float)
+
+    def __init__(self) -> None:
+        super().__init__("|Id|", "A")
+        self._spread = self._add_region(pg.mkBrush(31, 41, 51, 50), pg.mkPen(None))
+        self.fit_window = self._add_region(pg.mkBrush(213, 94, 0, 25), pg.mkPen(213, 94, 0, 150))
+        self.fit_window.setHoverBrush(pg.mkBrush(213, 94, 0, 50))
+        self.fit_window.sigRegionChangeFinished.connect(self._dragged)
+        self._placing = False
+
+    def display(self, evaluation: Evaluation, *, movable: bool) -> None:
+        finding = evaluation.finding
+        result = finding.result if finding else None
+        self._spread.setVisible(bool(result and result.window))
+        if result and result.window:
+            self._spread.setRegion((result.vth - result.sigma, result.vth + result.sigma))
+        lines = self._draw(evaluation)
+        self._place(_window(evaluation, movable), movable)
+        hint = [(result.method + ": drag the window" * movable, look.FIT)] if result else []
+        self.caption(hint, free_corner(lines[:1], (0, 0), (1, 0)))
+
+    def _draw(self, evaluation: Evaluation) -> list[Line]:
+        if drawn := evaluation.construction:
+            lines = [(drawn.x, drawn.y), (drawn.line_x, drawn.line_y)]
+            label, log, limits = drawn.label, drawn.log, drawn.limits
+        else:  # The bare curve, so that a window can still be dragged over it.
+            curves = evaluation.finding.curves[:1] if evaluation.finding else ()
+            lines = [(sound(curve.vg), np.abs(sound(curve.id))) for curve in curves]
+            label, log, limits = "|Id| (A)", False, None
+        self.set_log(log)
+        if label.endswith(" (A)") and not log:
+            self.name_axes("Gate voltage (V)", label.removesuffix(" (A)"), "A")
+        else:
+            self.name_axes("Gate voltage (V)", label)
+        size = lines[0][0].size if lines else 0
+        self.draw(
+            lines, [style(look.BLUE, size, marked=True, width=1), style(look.FIT, 2, width=2)]
+        )
+        if limits:
+            self.setYRange(*np.log10(limits) if log else limits)
+        else:
+            self.enableAutoRange(axis="y")
+        return lines
+
+    def _place(self, window: Window | None, movable: bool) -> None:
+        region = self.fit_window
+        region.setVisible(window is not None)
+        region.setMovable(movable)
+        if window and not (region.moving or any(line.moving for line in region.lines)):
+            self._placing = True
+            region.setRegion(window)
+            self._placing = False
+
+    def _dragged(self) -> None:
+        if not self._placing:
+            self.window_dragged.emit(*self.fit_window.getRegion())
+
+    def _add_region(self, brush: Any, pen: Any) -> Any:
+        region = pg.LinearRegionItem(brush=brush, pen=pen, movable=False)
+        self.addItem(region, ignoreBounds=True)
+        region.hide()
+        return region
+
+
+def _window(evaluation: Evaluation, movable: bool) -> Window | None:
+    """The user's, or the method's, or for want of both the middle of the sweep."""
+    if not (finding := evaluation.finding):
+        return None
+    own = finding.result.window if finding.result else None
+    window = evaluation.request.windows.get(evaluation.selected, own)
+    gate = sound(finding.curves[0].vg)
+    if window or not (movable and np.isfinite(gate).any()):
+        return window
+    low, high = np.nanpercentile(gate, [25, 75])
+    return low, high

@@ -1,0 +1,73 @@
+"""Every method that applies to the curve on show, side by side."""
+
+from vthlab.extraction import METHODS, Threshold
+from vthlab.gui.results import captions
+from vthlab.gui.results.dataset import Dataset
+from vthlab.gui.results.error_bars import ErrorBars
+from vthlab.gui.results.evaluation import Evaluation
+from vthlab.gui.results.threshold_tab import ThresholdWidget
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.qt import QtWidgets
+
+
+class MethodsTab(look.Tab):
+    def __init__(self, source: ThresholdWidget) -> None:
+        super().__init__("Methods")
+        self._results: list[Threshold] = []
+        self.title, self.shared = look.label(wrap=True), look.label("", look.AMBER, wrap=True)
+        self.table = look.Table("Method", "Vth", "Status", "Definition, and any reason")
+        self.plot = ErrorBars()
+        self.plot.panel.name_axes("", "Vth (V)")
+        self.plot.panel.showGrid(x=False)
+        page = QtWidgets.QWidget()
+        layout = QtWidgets.QVBoxLayout(page)
+        layout.addWidget(self.title)
+        layout.addWidget(self.shared)
+        layout.addWidget(self.table)
+        layout.addWidget(self.plot, 1)
+        self.table.setSizeAdjustPolicy(self.table.SizeAdjustPolicy.AdjustToContents)
+        self.plot.setMinimumHeight(160)
+        self.pages = look.pages(
+            "The methods are compared here once a transfer curve is complete.", page
+        )
+        QtWidgets.QStackedLayout(self).addWidget(self.pages)
+        self.table.cellClicked.connect(
+            lambda row: source.set_method(self._results[row].method, same_curve=True)
+        )
+        source.evaluated.connect(self._display)
+
+    def _display(self, dataset: Dataset | None, evaluation: Evaluation) -> None:
+        self._results = results = evaluation.compared
+        self.pages.setCurrentIndex(bool(results))
+        if not (dataset and results and evaluation.finding):
+            return
+        shared = [why for why in results[0].reasons if all(why in r.reasons for r in results)]
+        self.shared.setText(" ".join(["For every method:", *shared]))
+        self.shared.setVisible(bool(shared))
+        self.title.setText(
+            f"{dataset.name}, {captions.finding_captions(evaluation)[evaluation.selected]}\n"
+            "Each method defines the threshold in its own way, so they differ by more than σ. "
+            "Each finds its own window here. Click one to use it."
+        )
+        self.table.fill(
+            (
+                r.method,
+                captions.volts(r),
+                r.status,
+                " ".join(
+                    [f"{METHODS[r.method].summary}.", *(w for w in r.reasons if w not in shared)]
+                ),
+            )
+            for r in results
+        )
+        names, shown = [result.method for result in results], evaluation.finding.result
+        chosen = names.index(shown.method) if shown and shown.method in names else None
+        if chosen is not None:
+            self.table.selectRow(chosen)
+        self.plot.display(
+            (n, r, look.FIT if n == chosen else look.BLUE) for n, r in enumerate(results)
+        )
+        ticks = [name.replace("-", "-\n", 1) if len(name) > 11 else name for name in names]
+        self.plot.panel.getAxis("bottom").setTicks([list(enumerate(ticks))])
+        self.plot.panel.getAxis("bottom").setHeight(40)
+        self.plot.panel.setXRange(-0.5, len(names) - 0.5, padding=0)

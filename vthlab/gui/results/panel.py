@@ -1,0 +1,130 @@
+"""One plot, in the window's style."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.gui.results.evaluation import Line
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.qt import Qt, pg
+
+_MOST_MARKED_POINTS, _MOST_SMOOTH_POINTS = 250, 500
+
+
+class Panel(pg.PlotItem):
+    """One plot. Its lines are used again from one refresh to the next."""
+
+    def __init__(self, y_label: str, unit: str = "") -> None:
+        super().__init__(axisItems={"left": _Axis("left")})
+        self._lines: list[Any] = []
+        self._labels = "", ""
+        self._caption = pg.LabelItem(parent=self.vb, justify="left", size="8pt")
+        self._caption.setZValue(100)
+        self._marker = pg.InfiniteLine(pen=pg.mkPen(look.INK, style=Qt.PenStyle.DashLine))
+        self.addItem(self._marker, ignoreBounds=True)
+        self._marker.hide()
+        self.showGrid(x=True, y=True, alpha=0.12)
+        for side in ("left", "bottom"):
+            self.getAxis(side).setPen(look.MUTED)
+            self.getAxis(side).setTextPen(look.INK)
+        self.getAxis("left").setWidth(68)
+        self.getAxis("bottom").enableAutoSIPrefix(False)
+        self.name_axes("Gate voltage (V)", y_label, unit)
+
+    def name_axes(self, x_label: str, y_label: str, unit: str = "") -> None:
+        axis = self.getAxis("left")
+        if self._labels != (x_label, y_label):
+            self._labels = x_label, y_label
+            self.setLabel("bottom", x_label)
+            self.setLabel("left", html.escape(y_label), units=unit or None)
+            axis.updateAutoSIPrefix()
+            axis.resizeEvent()  # It centres the label.
+
+    def set_log(self, log: bool) -> None:
+        if log != self.getAxis("left").logMode:
+            fixed = None if self.vb.autoRangeEnabled()[0] else self.viewRange()[0]
+            self.setLogMode(y=log)
+            if fixed:
+                self.setXRange(*fixed, padding=0)
+
+    def draw(self, lines: Sequence[Line], styles: Sequence[dict[str, Any]]) -> None:
+        while len(self._lines) < len(lines):
+            self._lines.append(self.plot())
+        log = self.getAxis("left").logMode
+        for item, (x, y), style in zip(self._lines, lines, styles, strict=False):
+            y = np.where(y > 0, y, np.nan) if log else y
+            shown = bool(np.isfinite(y).any())
+            item.setData(*(x, y) if shown else ([], []), connect="finite", **style)
+            item.setVisible(shown)
+        for item in self._lines[len(lines) :]:
+            item.setVisible(False)
+        if log and not lines:
+            self.vb.setRange(yRange=(-12, -3), disableAutoRange=False)
+
+    def mark(self, vth: float | None) -> None:
+        self._marker.setVisible(vth is not None)
+        self._marker.setValue(vth or 0)
+
+    def caption(self, lines: Iterable[tuple[str, str]], corner: tuple[int, int]) -> None:
+        """Lines of text and colour, in a corner counted from the top left."""
+        spans = (
+            f"<span style='color: {colour}; background: white'>{html.escape(text)}</span>"
+            for text, colour in lines
+        )
+        self._caption.setText("<br>".join(spans))
+        self._caption.resize(self._caption.minimumSize())
+        self._caption.anchor(corner, corner, (-6 if corner[0] else 6, 0))
+
+
+class _Axis(pg.AxisItem):
+    def getSIPrefixEnableRanges(self) -> Any:
+        """Only a unit can carry a prefix. The stock axis would scale the numbers all the same."""
+        return ((0.0, np.inf),) if self.labelUnits else ()
+
+    def logTickValues(self, low: float, high: float, size: float, linear: Any) -> Any:
+        """Whole decades, or 1, 2 and 5, where the stock axis crowds in every 2 to 9."""
+        if high - low < 0.7:
+            return super().logTickValues(low, high, size, linear)
+        if high - low < 1.5:
+            ticks = np.floor(low) + np.log10([1, 2, 5, 10, 20, 50, 100, 200])
+            return [(1, [float(tick) for tick in ticks if low <= tick <= high])]
+        step = int(np.ceil(24 * (high - low) / max(size, 1)))
+        return [(step, [float(n) for n in range(int(np.ceil(low)), int(high) + 1) if not n % step])]
+
+    def logTickStrings(self, values: Any, scale: float, spacing: Any) -> list[str]:
+        """With the digits it takes to tell ticks apart, where less than a decade is on show."""
+        parts = (f"{10.0**value:.2e}".split("e") for value in values)
+        return [f"{float(digits):g}e{int(power)}" for digits, power in parts]
+
+
+def style(colour: Any, points: int, *, marked: bool = False, width: float = 1.6) -> dict[str, Any]:
+    """Wide lines and symbols take Qt seconds to draw once there are thousands of points."""
+    few = points <= _MOST_SMOOTH_POINTS
+    return {
+        "pen": pg.mkPen(colour, width=width if few else 1),
+        "antialias": True,
+        "symbol": "o" if marked and points <= _MOST_MARKED_POINTS else None,
+        "symbolSize": 4,
+        "symbolBrush": colour,
+        "symbolPen": None,
+    }
+
+
+def free_corner(lines: Sequence[Line], *corners: tuple[int, int]) -> tuple[int, int]:
+    """Of these corners, the first that holds the fewest points."""
+    x, y = (np.concatenate([[], *(line[axis] for line in lines)]) for axis in (0, 1))
+    finite = np.isfinite(x) & np.isfinite(y)
+    if not finite.any():
+        return corners[0]
+    right, up = ((v - v.min()) / (np.ptp(v) or 1) for v in (x[finite], y[finite]))
+    return min(
+        corners, key=lambda c: np.sum((abs(right - c[0]) < 0.3) & (abs(1 - up - c[1]) < 0.3))
+    )
+
+
+def sound(values: Any) -> Floats:
+    """Without overflow markers, which would flatten the plot."""
+    return np.where(np.abs(values) < 1e20, values, np.nan)

@@ -1,0 +1,1 @@
+"""Qt itself, and the small parts that every tab is made of."""

@@ -1,0 +1,195 @@
+"""Colours, and the small widgets that every tab is made of."""
+
+import html
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from pymeasure.display.widgets import TabWidget
+
+from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
+
+INK, MUTED, LINE, PAPER = "#1f2933", "#5f6b7a", "#cfd6de", "#f3f5f8"
+BLUE, GREEN, AMBER, RED, PURPLE = "#0b6bb5", "#1a7f4b", "#a86200", "#c62828", "#6a4fb3"
+FIT = "#d55e00"
+STATUS_COLOURS = {"ok": GREEN, "doubtful": AMBER, "failed": RED}
+#: For runs. They stay apart under the common kinds of colour blindness.
+RUN_COLOURS = (BLUE, "#009e73", "#cc79a7", "#e69f00", PURPLE, "#56b4e9", "#8c5a2b", "#52606d")
+
+WINDOW_STYLE = f"""
+QPushButton[primary="true"] {{
+    background: {BLUE}; color: white; border: none; border-radius: 3px; padding: 6px 18px;
+    font-weight: bold;
+}}
+QPushButton[primary="true"]:hover {{ background: #095a99; }}
+QPushButton[primary="true"]:disabled {{ background: {LINE}; color: {MUTED}; }}
+QTabWidget::pane {{ background: white; border: 1px solid {LINE}; }}
+QProgressBar {{
+    background: white; border: 1px solid {LINE}; border-radius: 3px; text-align: center;
+}}
+QProgressBar::chunk {{ background: #a9d0f0; }}
+QToolBar {{ border: none; spacing: 8px; padding: 3px 6px; }}
+"""
+
+
+def apply_theme(app: QtWidgets.QApplication) -> None:
+    """Light on every desktop, since PyMeasure's plots are white."""
+    app.setStyle("Fusion")
+    palette = QtGui.QPalette(QtGui.QColor("#e9edf2"), QtGui.QColor(PAPER))
+    roles = QtGui.QPalette.ColorRole
+    for role in (roles.WindowText, roles.Text, roles.ButtonText):
+        palette.setColor(role, INK)
+        palette.setColor(QtGui.QPalette.ColorGroup.Disabled, role, "#98a2ae")
+    palette.setColor(roles.Base, "white")
+    palette.setColor(roles.AlternateBase, PAPER)
+    palette.setColor(roles.PlaceholderText, "#8793a1")
+    palette.setColor(roles.Highlight, "#cfe4f7")
+    palette.setColor(roles.HighlightedText, INK)
+    app.setPalette(palette)
+
+
+def family_colours(count: int) -> list[QtGui.QColor]:
+    """Viridis, short of the yellow that is lost on white."""
+    scale = pg.colormap.get("viridis")
+    return [scale.map(0.72 * n / max(count - 1, 1), mode="qcolor") for n in range(count)]
+
+
+def label(text: str = "", colour: str = INK, *, wrap: bool = False) -> QtWidgets.QLabel:
+    """A label on which users' text stays text."""
+    widget = QtWidgets.QLabel()
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setText(text)
+    widget.setWordWrap(wrap)
+    widget.setStyleSheet(f"QLabel {{ color: {colour}; }}")
+    return widget
+
+
+def facts(items: Iterable[str]) -> str:
+    """One line, which wraps only between the items."""
+    return "  ·  ".join(item.replace(" ", "\N{NO-BREAK SPACE}") for item in items)
+
+
+def set_tip(widget: QtWidgets.QWidget, text: str) -> None:
+    widget.setToolTip(as_tip(text))
+
+
+def as_tip(text: str) -> str:
+    """Qt takes a tool tip for HTML if it looks like it, and wraps it only then."""
+    return f"<p>{html.escape(text)}</p>" if text else ""
+
+
+def button(
+    text: str, action: Callable[[], object], tip: str = "", *, primary: bool = False
+) -> QtWidgets.QPushButton:
+    widget = QtWidgets.QPushButton(text)
+    widget.setProperty("primary", primary)
+    widget.clicked.connect(lambda: action())
+    set_tip(widget, tip)
+    return widget
+
+
+def row(*widgets: QtWidgets.QWidget, stretch: int | None = None) -> QtWidgets.QHBoxLayout:
+    """Side by side. The widget at `stretch` takes the spare room."""
+    layout = QtWidgets.QHBoxLayout()
+    for place, widget in enumerate(widgets):
+        layout.addWidget(widget, int(place == stretch))
+    return layout
+
+
+def pages(hint: str, content: QtWidgets.QWidget) -> QtWidgets.QStackedWidget:
+    """Page 0 says how to fill page 1."""
+    note = label(hint, MUTED, wrap=True)
+    note.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    stack = QtWidgets.QStackedWidget()
+    stack.addWidget(note)
+    stack.addWidget(content)
+    return stack
+
+
+class Tab(TabWidget, QtWidgets.QWidget):
+    """What a `ManagedWindow` takes in its `widget_list`."""
+
+    def __init__(self, name: str) -> None:
+        TabWidget.__init__(self, name)
+
+
+class Combo(QtWidgets.QComboBox):
+    """A list whose long entries do not widen the window."""
+
+    def __init__(self, letters: int) -> None:
+        super().__init__()
+        self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(letters)
+        self.setMaxVisibleItems(20)
+
+    def offer(self, texts: list[str]) -> None:
+        """The same entries as before leave the choice, and an open list, as they are."""
+        if texts != [self.itemText(place) for place in range(self.count())]:
+            self.clear()
+            self.addItems(texts)
+
+    def wheelEvent(self, event: QtGui.QWheelEvent) -> None:
+        """Scrolling past a setting must not change it."""
+        event.ignore()
+
+
+class Badge(QtWidgets.QLabel):
+    """A word or two on a coloured ground."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        fixed = QtWidgets.QSizePolicy.Policy.Fixed
+        self.setSizePolicy(fixed, fixed)
+
+    def display(self, text: str, colour: str) -> None:
+        style = (
+            f"QLabel {{ background: {colour}; color: white; border-radius: 4px; "
+            "padding: 4px 10px; font-weight: bold; }"
+        )
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
+        self.setText(text)
+
+
+class _Padded(QtWidgets.QStyledItemDelegate):
+    """Qt wraps a cell as if it had no padding, and then cuts off the last words."""
+
+    def sizeHint(self, option: Any, index: Any) -> QtCore.QSize:
+        narrower: Any = QtWidgets.QStyleOptionViewItem(option)
+        narrower.rect = option.rect.adjusted(0, 0, -12, 0)
+        return super().sizeHint(narrower, index)
+
+
+class Table(QtWidgets.QTableWidget):
+    """Read-only rows of text. The last column takes the spare room, and wraps."""
+
+    def __init__(self, *headings: str) -> None:
+        super().__init__(0, len(headings))
+        self.setHorizontalHeaderLabels(headings)
+        self.setEditTriggers(self.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
+        self.setSelectionMode(self.SelectionMode.SingleSelection)
+        self.setVerticalScrollMode(self.ScrollMode.ScrollPerPixel)
+        self.setShowGrid(False)
+        self.setStyleSheet("QTableView::item { padding: 2px 10px 2px 2px; }")
+        self.setItemDelegate(_Padded(self))
+        self.setAlternatingRowColors(True)
+        self.verticalHeader().hide()
+        for header in (self.horizontalHeader(), self.verticalHeader()):
+            header.setSectionResizeMode(header.ResizeMode.ResizeToContents)
+        self.horizontalHeader().setStretchLastSection(True)
+        self.horizontalHeader().setHighlightSections(False)
+        self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
+        self.horizontalHeader().sectionResized.connect(self.resizeRowsToContents)
+
+    def fill(self, rows: Iterable[Sequence[str]]) -> None:
+        rows = list(rows)
+        self.setRowCount(0)  # Replacing a cell would measure the whole table again.
+        self.setRowCount(len(rows))
+        for number, cells in enumerate(rows):
+            for column, text in enumerate(cells):
+                item = QtWidgets.QTableWidgetItem(text)
+                if text in STATUS_COLOURS:
+                    item.setForeground(QtGui.QColor(STATUS_COLOURS[text]))
+                self.setItem(number, column, item)

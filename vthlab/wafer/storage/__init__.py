@@ -1,0 +1,1 @@
+"""A wafer run on disk."""

@@ -1,0 +1,244 @@
+"""A wafer run on disk. Each site is committed with its raw curves, and can be read at once."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from vthlab.curve import Curve
+from vthlab.errors import BenchError, InputError
+from vthlab.extraction import Threshold
+from vthlab.wafer.binning import Bin, Verdict
+from vthlab.wafer.plan import Die, Plan, Subsite, Wafer
+from vthlab.wafer.storage import schema
+
+FILE_NAME = "wafer.sqlite"
+#: The number of the extraction that the run itself made.
+ORIGINAL = 1
+_BATCH = 200
+
+
+class Site(NamedTuple):
+    """One subsite of one die at one set point. `id` counts along the route, from 1."""
+
+    id: int
+    set_point: float | None
+    x: int
+    y: int
+    subsite: str
+
+    @property
+    def die(self) -> Die:
+        return self.x, self.y
+
+
+class Measurement(NamedTuple):
+    """One touchdown. `fault` says why the device cut the sweep short."""
+
+    time: str
+    temperature: float | None
+    touchdown: int
+    points: int
+    bench_seconds: float
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class Record:
+    """A measured site. `id` is that of its measurement."""
+
+    id: int
+    site: Site
+    measurement: Measurement
+    result: Threshold
+    bin: Bin
+    remark: str
+
+    @property
+    def reasons(self) -> str:
+        return " ".join([*self.result.reasons, self.remark]).strip()
+
+
+class Store:
+    """Open one in each thread, in a `with` block."""
+
+    def __init__(self, folder: str | Path, *, may_be_new: bool = False) -> None:
+        self.folder = Path(folder)
+        self.path = self.folder / FILE_NAME
+        hint = " Give one of its subfolders." * any(self.folder.glob(f"*/{FILE_NAME}"))
+        missing = InputError(f"{self.folder} holds no wafer run.{hint}")
+        if not (may_be_new or self.path.is_file()):
+            raise missing
+        # An archive may be read-only, and SQLite would want to write beside the file.
+        archived = not (os.access(self.folder, os.W_OK) or Path(f"{self.path}-wal").exists())
+        uri = self.path.absolute().as_uri() + "?immutable=1" * archived
+        try:
+            self._db = sqlite3.connect(uri, timeout=60, isolation_level=None, uri=True)
+        except sqlite3.Error as error:
+            raise InputError(f"Cannot open {self.path}: {error}.") from None
+        self._db.row_factory = sqlite3.Row
+        try:
+            version = self._rows("PRAGMA user_version")[0][0]
+            self._rows("PRAGMA synchronous = FULL")
+            if version > schema.VERSION:
+                raise InputError(f"{self.path} was written by a newer vthlab (format {version}).")
+            self.is_new = version == 0
+            if self.is_new and not may_be_new:
+                raise missing
+        except InputError:
+            self._db.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._db.close()
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan.model_validate(self.get("plan"))
+
+    @cached_property
+    def wafer(self) -> Wafer:
+        """The plan's wafer, with its centre settled."""
+        return self.plan.wafer.model_copy(update={"centre": tuple(self.get("centre"))})
+
+    @property
+    def planned(self) -> int:
+        return int(self._rows("SELECT count(*) FROM sites")[0][0])
+
+    @property
+    def done(self) -> int:
+        return int(self._rows("SELECT count(*) FROM measurements WHERE final")[0][0])
+
+    def get(self, key: str) -> Any:
+        """A fact about the run, such as "started", or None."""
+        rows = self._rows("SELECT value FROM meta WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else None
+
+    def dies(self) -> list[Die]:
+        query = "SELECT x, y FROM sites GROUP BY x, y ORDER BY min(id)"
+        return [(x, y) for x, y in self._rows(query)]
+
+    def pending(self, *, and_failed: bool = False) -> Iterator[Site]:
+        """The sites still to measure, along the route."""
+        query = """
+            SELECT s.* FROM sites s LEFT JOIN measurements m ON m.site = s.id AND m.final
+            LEFT JOIN results r ON r.measurement = m.id AND r.extraction = ?
+            WHERE (m.id IS NULL OR (? AND r.status = 'failed'))"""
+        return (Site(*row) for row in self._along_route(query, ORIGINAL, and_failed))
+
+    def records(self, extraction: int = ORIGINAL, die: Die | None = None) -> Iterator[Record]:
+        """The measured sites along the route, or those of one die."""
+        if not self._rows("SELECT 1 FROM extractions WHERE id = ?", min(abs(extraction), 2**62)):
+            raise InputError(f"{self.folder} has no extraction {extraction}.")
+        query = """
+            SELECT s.*, m.time, m.temperature, m.touchdown, m.points, m.bench_seconds, m.fault, r.*
+            FROM sites s CROSS JOIN measurements m ON m.site = s.id AND m.final
+            CROSS JOIN results r ON r.measurement = m.id WHERE r.extraction = ?"""
+        query += " AND x = ? AND y = ?" if die else ""
+        return (
+            Record(row[11], Site(*row[:5]), Measurement(*row[5:11]), *schema.unpack_verdict(row))
+            for row in self._along_route(query, extraction, *die or ())
+        )
+
+    def curves(self, record: Record) -> list[Curve]:
+        query = "SELECT * FROM curves WHERE measurement = ? ORDER BY number"
+        return [schema.unpack_curve(row) for row in self._rows(query, record.id)]
+
+    def extractions(self) -> dict[int, dict[str, Any]]:
+        """By number: for each subsite, the `method` and `options` that were asked for."""
+        return {n: json.loads(s) for n, s in self._rows("SELECT id, settings FROM extractions")}
+
+    def create(self, plan: Plan, dies: Sequence[Die], **facts: Any) -> None:
+        """All or nothing, so that a run killed here starts afresh."""
+        self._rows("PRAGMA journal_mode = WAL")
+        sites = (
+            (set_point, x, y, subsite.name)
+            for set_point in plan.set_points
+            for x, y in dies
+            for subsite in plan.subsites
+        )
+        with self._transaction():
+            for statement in [*schema.TABLES.split(";"), f"PRAGMA user_version = {schema.VERSION}"]:
+                self._db.execute(statement)
+            self._db.executemany("INSERT INTO sites VALUES (NULL, ?, ?, ?, ?)", sites)
+            self.set(plan=plan.model_dump(mode="json"), started=now(), **facts)
+            self.add_extraction(plan.subsites)
+        self.is_new = False
+
+    def set(self, **facts: Any) -> None:
+        with self._transaction():
+            for key, value in facts.items():
+                self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
+
+    def add(
+        self,
+        site: Site,
+        measurement: Measurement,
+        curves: Sequence[Curve],
+        verdict: Verdict,
+        *,
+        final: bool = True,
+    ) -> Record:
+        """A touchdown that is not final stays on disk, but does not stand for the site."""
+        with self._transaction():
+            if final:
+                self._db.execute(
+                    "UPDATE measurements SET final = 0 WHERE final AND site = ?", (site.id,)
+                )
+            number = self._insert("measurements", None, site.id, final, *measurement)
+            for index, curve in enumerate(curves):
+                self._insert("curves", number, index, *schema.pack_curve(curve))
+            record = Record(number, site, measurement, *verdict)
+            self.add_result(record, ORIGINAL, verdict)
+        return record
+
+    def add_extraction(self, subsites: Iterable[Subsite]) -> int:
+        settings = {s.name: {"method": s.method, "options": s.method_options} for s in subsites}
+        with self._transaction():
+            return self._insert("extractions", None, now(), json.dumps(settings))
+
+    def add_result(self, record: Record, extraction: int, verdict: Verdict) -> None:
+        with self._transaction():
+            self._insert("results", record.id, extraction, *schema.pack_verdict(verdict))
+
+    def _insert(self, table: str, *values: Any) -> int:
+        marks = ", ".join("?" * len(values))
+        return self._db.execute(f"INSERT INTO {table} VALUES ({marks})", values).lastrowid or 0
+
+    def _along_route(self, query: str, *values: Any) -> Iterator[sqlite3.Row]:
+        """In batches, so that memory stays flat and no reader holds up the run."""
+        query, last = f"{query} AND s.id > ? ORDER BY s.id LIMIT {_BATCH}", 0
+        while rows := self._rows(query, *values, last):
+            yield from rows
+            last = rows[-1][0]
+
+    def _rows(self, query: str, *values: Any) -> list[sqlite3.Row]:
+        try:
+            return self._db.execute(query, values).fetchall()
+        except sqlite3.Error as error:
+            raise InputError(f"Cannot read {self.path}: {error}.") from None
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        if self._db.in_transaction:
+            yield
+            return
+        try:
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                yield
+        except sqlite3.Error as error:
+            raise BenchError(f"Cannot write to {self.path}: {error}.") from error
+
+
+def now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
