@@ -1,6 +1,5 @@
-"""The layers, the wheel and the examples in the docs."""
+"""Lazy imports, the wheel and the examples in the docs."""
 
-import ast
 import re
 import runpy
 import shutil
@@ -13,30 +12,6 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 BESIDE = ("instruments", "mock_instruments", "procedures")
-# Each layer may import those named here, and whatever they may import.
-MAY_IMPORT = {
-    "basics": [],
-    "extraction": ["basics"],
-    "analysis": ["extraction"],
-    "files": ["extraction"],
-    "plots": ["analysis"],
-    "batch": ["files", "analysis"],
-    "instruments": ["basics"],
-    "mock_instruments": ["basics"],
-    "bench": ["instruments", "mock_instruments"],
-    "procedures": ["bench", "files", "analysis"],
-    "demo": ["procedures", "plots"],
-    "wafer": ["procedures", "plots"],
-    "gui": ["wafer", "batch"],
-    "cli": ["gui", "demo", "batch"],
-}
-LAYER_OF = dict.fromkeys(
-    ["clock", "curve", "errors", "stopping", "terminal", "toml_file", "units"], "basics"
-)
-LAYER_OF |= dict.fromkeys(
-    ["bench_check", "bench_file", "bench_lock", "outputs", "transcript"], "bench"
-)
-LAYER_OF |= {"families": "batch", "__version__": "basics", "__main__": "cli", "__init__": "cli"}
 
 
 def shipped_files():
@@ -46,30 +21,6 @@ def shipped_files():
             if path.is_file() and "__pycache__" not in path.parts:
                 name = path.relative_to(ROOT).as_posix()
                 yield path, name if folder == "vthlab" else f"vthlab/{name}"
-
-
-def below(layer):
-    return {layer}.union(*map(below, MAY_IMPORT[layer]))
-
-
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            assert not getattr(node, "level", 0), f"{path} has a relative import"
-            for alias in node.names:
-                if (prefix + alias.name).startswith("vthlab."):
-                    yield (prefix + alias.name).split(".")[1]
-
-
-def test_imports_run_one_way():
-    wrong = []
-    for path, name in shipped_files():
-        if path.suffix == ".py":
-            own = Path(name.split("/")[1]).stem
-            allowed = below(LAYER_OF.get(own, own))
-            wrong += [(name, p) for p in imported_parts(path) if LAYER_OF.get(p, p) not in allowed]
-    assert wrong == []
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vthlab.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from vthlab.analysis import analyze_back_gate, analyze_temperature
     from vthlab.curve import Curve
@@ -11,7 +13,6 @@ if TYPE_CHECKING:
     from vthlab.extraction import Threshold, extract
     from vthlab.files import read
 
-__version__ = "0.1.0"
 __all__ = [
     "Curve",
     "InputError",

@@ -6,9 +6,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from vthlab import __version__
 from vthlab.errors import InputError
 from vthlab.files.runs.run_record import create_record, record_path, update_record
+from vthlab.version import __version__
 
 
 def now() -> str:

@@ -8,8 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import TextIO
 
-from vthlab import __version__
 from vthlab.errors import InputError
+from vthlab.version import __version__
 
 _FORMAT = 1
 

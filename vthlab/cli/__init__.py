@@ -4,9 +4,9 @@ import sys
 
 import typer
 
-from vthlab import __version__
 from vthlab.cli import check, demo, extract, gui, init, measure, output, sim, wafer
 from vthlab.errors import BenchError, InputError
+from vthlab.version import __version__
 
 app = typer.Typer(
     name="vthlab",

@@ -12,8 +12,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from vthlab.batch import NEIGHBOURS, Entry, FileResult, Series
 from vthlab.batch.export import VERSION, results_table
+from vthlab.batch.extraction import NEIGHBOURS, Entry, FileResult, Series
 from vthlab.cli import output
 from vthlab.curve import Curve
 from vthlab.extraction.result import format_volts

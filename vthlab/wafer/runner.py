@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vthlab import __version__
 from vthlab.bench import Bench
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.probers.interface import AutomaticProber, Prober
 from vthlab.instruments.probers.manual import OperatorStopped, Prompt
 from vthlab.stopping import deferred_signals
+from vthlab.version import __version__
 from vthlab.wafer.checks import check_plan
 from vthlab.wafer.plan import Die, Plan, differences, load_plan
 from vthlab.wafer.probing import Probing, Stopped

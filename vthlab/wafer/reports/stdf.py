@@ -9,7 +9,7 @@ from typing import Any
 
 from Semi_ATE import STDF
 
-from vthlab import __version__
+from vthlab.version import __version__
 from vthlab.wafer.binning import Bin
 from vthlab.wafer.plan import Limit
 from vthlab.wafer.reports.export import replacing
