@@ -62,7 +62,7 @@ def numbers(text: str, unit: str, name: str) -> list[float]:
     return values
 
 
-class Options(Parameter):
+class MethodOptions(Parameter):
     """Keywords for the extractor, as `current=1e-7, window=0.4:0.9`, or given as a mapping."""
 
     def convert(self, value: Any) -> str:

@@ -1,7 +1,6 @@
 """Run a procedure in the calling thread, with no Worker and no Qt."""
 
 import contextlib
-import itertools
 import logging
 import re
 import tempfile
@@ -18,6 +17,7 @@ from vthlab.files.runs.run_record import record_path
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.stopping import deferred_signals
+from vthlab.support.writing import numbered_names
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ def new_run_file(procedure: Sweep, folder: Path) -> Path:
     """A name that no run in the folder has, from the time, the sample and the kind."""
     sample = re.sub(r"[^\w-]+", "_", procedure.sample).strip("_")[:40]
     stem = "_".join(filter(None, [f"{datetime.now():%Y-%m-%d_%H%M%S}", sample, procedure.KIND]))
-    paths = (folder / f"{stem}{f'_{n}' if n > 1 else ''}.csv" for n in itertools.count(1))
+    paths = (folder / f"{name}.csv" for name in numbered_names(stem))
     return next(path for path in paths if not (path.exists() or record_path(path).exists()))
 
 

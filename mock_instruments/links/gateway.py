@@ -12,8 +12,8 @@ from vthlab.mock_instruments.links.bus import Bus
 from vthlab.mock_instruments.links.bus_server import HOST, BusServer
 from vthlab.mock_instruments.links.onc_rpc import (
     Arguments,
+    CallRefusedError,
     Refusal,
-    RefusedError,
     pack,
     serve_calls,
 )
@@ -102,15 +102,15 @@ class Gateway(BusServer):
         self, links: dict[int, _Link], program: int, version: int, number: int, call: Arguments
     ) -> bytes:
         if program not in (_CORE_PROGRAM, _PORT_MAPPER):
-            raise RefusedError(Refusal.PROGRAM_UNAVAILABLE)
+            raise CallRefusedError(Refusal.PROGRAM_UNAVAILABLE)
         if number == 0:  # Every program answers a ping.
             return b""
         if (program, number) == (_PORT_MAPPER, _GET_PORT):  # Clients ask on port 111.
             return pack(self.port if call.numbers(1) == (_CORE_PROGRAM,) else 0)
         if program == _PORT_MAPPER or number not in list(_Call):
-            raise RefusedError(Refusal.PROCEDURE_UNAVAILABLE)
+            raise CallRefusedError(Refusal.PROCEDURE_UNAVAILABLE)
         if version != _CORE_VERSION:
-            raise RefusedError(Refusal.PROGRAM_MISMATCH, _CORE_VERSION, _CORE_VERSION)
+            raise CallRefusedError(Refusal.PROGRAM_MISMATCH, _CORE_VERSION, _CORE_VERSION)
         try:
             with self.transaction():
                 return pack(0, *self._carry_out(links, _Call(number), call))

@@ -18,7 +18,7 @@ class Refusal(IntEnum):
     GARBAGE_ARGUMENTS = 4
 
 
-class RefusedError(Exception):
+class CallRefusedError(Exception):
     """A `Refusal`, and the numbers that go with it."""
 
 
@@ -37,7 +37,7 @@ class Arguments:
 
     def _take(self, size: int) -> bytes:
         if size > len(self._rest):
-            raise RefusedError(Refusal.GARBAGE_ARGUMENTS)
+            raise CallRefusedError(Refusal.GARBAGE_ARGUMENTS)
         taken, self._rest = self._rest[:size], self._rest[size:]
         return taken
 
@@ -65,7 +65,7 @@ def _reply(call: Arguments, answer: Callable[[int, int, int, Arguments], bytes])
         for _ in ("credentials", "verifier"):
             call.numbers(1)
             call.opaque()
-    except RefusedError:
+    except CallRefusedError:
         raise ConnectionError("the call's header is cut short") from None
     if kind != _CALL:
         raise ConnectionError("the message is no call")
@@ -74,7 +74,7 @@ def _reply(call: Arguments, answer: Callable[[int, int, int, Arguments], bytes])
     accepted = pack(xid, _REPLY, 0, 0, b"")
     try:
         return accepted + pack(0) + answer(program, version, procedure, call)
-    except RefusedError as refusal:
+    except CallRefusedError as refusal:
         return accepted + pack(*refusal.args)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from vthlab.mock_instruments.physics.devices import Transistor
 
-Die = tuple[int, int]
+SimulatedDie = tuple[int, int]
 _EDGE_STARTS = 0.85  # of the radius
 
 
@@ -25,7 +25,7 @@ class SimulatedWafer:
     """
 
     nominal: Transistor
-    dies: Mapping[Die, float]
+    dies: Mapping[SimulatedDie, float]
     seed: int = 0
     subsites: int = 1
     trend: float = 0.06
@@ -34,17 +34,17 @@ class SimulatedWafer:
     dead_share: float = 0.05
     poor_contact_share: float = 0.05
 
-    def defect(self, die: Die) -> str | None:
+    def defect(self, die: SimulatedDie) -> str | None:
         draw = self._random("defect", die)
         if draw.random() >= self.dead_share:
             return None
         return draw.choice(["open", "short", "gate leak", "no gate control"])
 
-    def vth(self, die: Die, subsite: int = 0) -> float:
+    def vth(self, die: SimulatedDie, subsite: int = 0) -> float:
         scatter = self._random("vth", die, subsite).gauss(0, self.spread)
         return self.nominal.vth + self.trend * self.dies[die] ** 2 + scatter
 
-    def device(self, die: Die, subsite: int = 0) -> Transistor | None:
+    def device(self, die: SimulatedDie, subsite: int = 0) -> Transistor | None:
         edge = min(max((self.dies[die] - _EDGE_STARTS) / (1 - _EDGE_STARTS), 0.0), 1.0)
         gain = self.nominal.gain * (1 - self.edge_fall_off * edge)
         device = replace(self.nominal, vth=self.vth(die, subsite), gain=gain)
@@ -59,7 +59,7 @@ class SimulatedWafer:
                 return replace(device, gain=0.0, off_resistance=1e6)
         return device
 
-    def makes_contact(self, die: Die, subsite: int, touchdown: int) -> bool:
+    def makes_contact(self, die: SimulatedDie, subsite: int, touchdown: int) -> bool:
         """A second touchdown scrubs through the oxide on a poor pad."""
         poor = self._random("contact", die, subsite).random() < self.poor_contact_share
         return touchdown > 1 or not poor

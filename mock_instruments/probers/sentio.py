@@ -1,7 +1,7 @@
 """An MPI SENTIO prober as its remote interface shows it."""
 
 from vthlab.mock_instruments.links.line_device import LineDevice
-from vthlab.mock_instruments.physics.wafer import Die
+from vthlab.mock_instruments.physics.wafer import SimulatedDie
 from vthlab.mock_instruments.probers.stage import (
     CELSIUS_RANGE,
     CONTACT_UM,
@@ -94,7 +94,7 @@ class SimulatedSentio(LineDevice):
                 return (stage.axes[1][0] + stage.axes[0][0]).upper()
         raise _Refusal(3, "No handler for this command")
 
-    def _step(self, die: Die, arguments: list[str]) -> str:
+    def _step(self, die: SimulatedDie, arguments: list[str]) -> str:
         stage, subsite = self.stage, int(arguments[0]) if arguments else 0
         if not stage.has(die, subsite):
             raise _Refusal(8, "This site is not on the map")

@@ -5,7 +5,7 @@ from collections import Counter
 from enum import StrEnum
 
 from vthlab.mock_instruments.bench import SimulatedBench
-from vthlab.mock_instruments.physics.wafer import Die, SimulatedWafer
+from vthlab.mock_instruments.physics.wafer import SimulatedDie, SimulatedWafer
 
 _Z_SECONDS, _STEP_SECONDS = 0.3, 0.6
 CONTACT_UM, SEPARATION_GAP_UM = 10_000.0, 300.0
@@ -53,10 +53,10 @@ class Stage:
         """Micrometres from zero."""
         return CONTACT_UM - (0.0 if self.in_contact else SEPARATION_GAP_UM)
 
-    def has(self, die: Die, subsite: int) -> bool:
+    def has(self, die: SimulatedDie, subsite: int) -> bool:
         return die in self.route_index and 0 <= subsite < self.wafer.subsites
 
-    def step(self, die: Die, subsite: int) -> None:
+    def step(self, die: SimulatedDie, subsite: int) -> None:
         fault = self._begin("step", _STEP_SECONDS)
         if self.in_contact:
             self.breaches.append(f"step to {die} in contact")

@@ -3,7 +3,7 @@
 import re
 
 from vthlab.mock_instruments.links.line_device import LineDevice
-from vthlab.mock_instruments.physics.wafer import Die
+from vthlab.mock_instruments.physics.wafer import SimulatedDie
 from vthlab.mock_instruments.probers.stage import (
     CELSIUS_RANGE,
     CONTACT_UM,
@@ -93,7 +93,7 @@ class SimulatedVelox(LineDevice):
                 return "{} {} {} 0 0".format(number, *stage.route[int(number) - 1])
         return None
 
-    def _step(self, die: Die, arguments: list[str]) -> str:
+    def _step(self, die: SimulatedDie, arguments: list[str]) -> str:
         subsite = int(arguments[0]) - self._first_subsite if arguments else 0
         if not self.stage.has(die, subsite):
             raise _Refusal(_FAILED, "This site is not on the map.")

@@ -4,7 +4,7 @@ import math
 
 from vthlab.mock_instruments.links.bus import Fault
 from vthlab.mock_instruments.physics.circuit import Terminal
-from vthlab.mock_instruments.smu.keithley_cycle import Sample, SourceMeasureCycle, Wait
+from vthlab.mock_instruments.smu.keithley_cycle import Conversion, SourceMeasureCycle, Wait
 from vthlab.mock_instruments.smu.keithley_replies import data_line, status_word
 from vthlab.mock_instruments.smu.keithley_state import (
     BUFFER_POINTS,
@@ -292,8 +292,8 @@ class SimulatedKeithley(SourceMeasureCycle):
         ]
         return ",".join(data_line(self, s, n + 1) for n, s in zip(wanted, samples, strict=True))
 
-    def _unmeasured(self, step: Step) -> Sample:
+    def _unmeasured(self, step: Step) -> Conversion:
         volts = self.sources_voltage
         source = pick_range(self.ranges[volts], step.range, step.level)
         measure = pick_range(self.ranges[not volts], self.source.measure_range, 0.0)
-        return Sample(step, source, 0.0, measure, Warn.SWEEP_ABORTED in self.warnings, 0.0)
+        return Conversion(step, source, 0.0, measure, Warn.SWEEP_ABORTED in self.warnings, 0.0)

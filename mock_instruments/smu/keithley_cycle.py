@@ -33,7 +33,7 @@ class Wait(Enum):
     TALK = "for the host to read"
 
 
-class Sample(NamedTuple):
+class Conversion(NamedTuple):
     step: Step
     source_range: Range
     measured: float
@@ -62,8 +62,8 @@ class SourceMeasureCycle(BusDevice):
         self.codes = {"K": 0, "N": 0, "R": 1, "V": int(self.model == "237"), "W": 1, "Y": 0, "Z": 0}
         self.lists = {"F": [0, 0], "G": [1, 0, 0], "M": [0, 0], "T": [4, 0, 0, 0]}
         self.sweep: list[Step] = []
-        self.buffer: list[Sample] = []
-        self.reading: Sample | None = None
+        self.buffer: list[Conversion] = []
+        self.reading: Conversion | None = None
         self.suppressed: float | None = None
         self.sweep_done = self.trigger_sent = self.triggered = self.sweeping = False
         self.deaf_until = 0.0
@@ -131,7 +131,7 @@ class SourceMeasureCycle(BusDevice):
         self.terminal.drive(time, step.level, self.source.compliance, voltage=volts)
         self.last_sourced = step
 
-    def sample(self, step: Step) -> Sample:
+    def sample(self, step: Step) -> Conversion:
         """Measure now."""
         volts, codes = self.sources_voltage, self.source.codes
         point = self.terminal.solve()
@@ -146,7 +146,7 @@ class SourceMeasureCycle(BusDevice):
             value -= self.suppressed
         source_range = pick_range(self.ranges[volts], step.range, step.level)
         elapsed = (self._time - self._started) % 1000
-        return Sample(step, source_range, value, scale, point.in_compliance, elapsed)
+        return Conversion(step, source_range, value, scale, point.in_compliance, elapsed)
 
     def _resume(self) -> None:
         event = next(self._process)

@@ -1,11 +1,11 @@
 """The lines that a simulated Keithley 23x sends."""
 
-from vthlab.mock_instruments.smu.keithley_cycle import Sample, SourceMeasureCycle
+from vthlab.mock_instruments.smu.keithley_cycle import Conversion, SourceMeasureCycle
 from vthlab.mock_instruments.smu.keithley_state import pick_range
 from vthlab.mock_instruments.smu.keithley_syntax import lay_out
 
 
-def data_line(unit: SourceMeasureCycle, sample: Sample, location: int) -> str:
+def data_line(unit: SourceMeasureCycle, sample: Conversion, location: int) -> str:
     """One point, with the items and the format that G has chosen."""
     items, style, _ = unit.lists["G"]
     status = "O" if sample.over_limit else "N"

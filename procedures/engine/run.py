@@ -14,7 +14,7 @@ from vthlab.bench.thermal import read_temperature, settle
 from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import METHODS
-from vthlab.files.runs.run_file import COLUMNS, Row
+from vthlab.files.runs.run_file import COLUMNS, RunPoint
 from vthlab.files.runs.run_record import record_path
 from vthlab.instruments.smu.interface import SmuSettings
 from vthlab.procedures.engine.adaptive import AdaptiveLevels
@@ -174,12 +174,12 @@ class Run:
             for sample in loop.run(trace, chosen):
                 kelvin = read_temperature(self.bench) if temperature is None else temperature
                 elapsed = round(self.bench.clock.now() - self._started, 3)
-                row = Row(
+                row = RunPoint(
                     *sample[:5], int(sample.compliance), kelvin, self.tally.curve_number, elapsed
                 )
                 self._emit(row, planned)
 
-    def _emit(self, row: Row, planned: int) -> None:
+    def _emit(self, row: RunPoint, planned: int) -> None:
         share = (len(self.tally.rows) + 1) / planned
         try:
             row = self.tally.add(row, last=share >= 1)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold, choose_method, extract, live_estimate
-from vthlab.files.runs.run_file import Row, curve_of
+from vthlab.files.runs.run_file import RunPoint, curve_of
 
 _ALWAYS_LIVE_POINTS = 1000
 
@@ -47,7 +47,7 @@ class Tally:
         self.paired = pairs and (method in (None, "auto") or METHODS[str(method)].needs_pair)
         self._live_method = method
         self._done: list[Curve] = []
-        self.rows: list[Row] = []  # of the present curve
+        self.rows: list[RunPoint] = []  # of the present curve
         self.points = 0
         self.estimate: Threshold | None = None
 
@@ -63,7 +63,7 @@ class Tally:
         self._done, self.rows, self.estimate = self.curves, [], None
         self._live_method = self.common_method()
 
-    def add(self, row: Row, last: bool) -> Row:
+    def add(self, row: RunPoint, last: bool) -> RunPoint:
         """Returns the row with the running estimate."""
         self.rows.append(row)
         self.points += 1

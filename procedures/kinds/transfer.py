@@ -11,7 +11,7 @@ from vthlab.files.runs.run_file import SETTING_NAMES
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.parameters import (
     ListOfNumbers,
-    Options,
+    MethodOptions,
     numbers,
     optional,
     volts,
@@ -32,7 +32,7 @@ class TransferSweep(Sweep):
     gate_step = volts("Gate step", 0.02)
     dual = _DUAL
     method = ListParameter("Method", ["auto", *METHODS], default="auto")
-    method_options = Options("Method options", "", description="Such as current=1e-7")
+    method_options = MethodOptions("Method options", "", description="Such as current=1e-7")
     adaptive = BooleanParameter(
         SETTING_NAMES["adaptive"], default=False, description="The live estimate picks each point"
     )

@@ -1,6 +1,6 @@
 import pytest
 
-from vthlab.gui.results.evaluation import Request, evaluate
+from vthlab.gui.results.evaluation import Request, display_for
 from vthlab.procedures import make_procedure, measure
 
 
@@ -11,12 +11,12 @@ def pair():
 
 @pytest.mark.parametrize("growing", [True, False])
 def test_half_a_pair_has_no_result(pair, growing):
-    evaluation = evaluate(Request((*pair, pair[0]), growing, pairs=True, windows={1: (5, 9)}))
+    evaluation = display_for(Request((*pair, pair[0]), growing, pairs=True, windows={1: (5, 9)}))
     whole, half = (finding.result for finding in evaluation.findings)
     assert (whole.method, half, evaluation.problem) == ("sat-lin-ratio", None, "")
 
 
 def test_the_curves_of_any_file_are_paired_by_drain_voltage(pair):
-    (finding,) = evaluate(Request(pair[::-1], method="sat-lin-ratio")).findings
+    (finding,) = display_for(Request(pair[::-1], method="sat-lin-ratio")).findings
     assert finding.curves == pair
     assert finding.result.vth == pytest.approx(0.667, abs=0.03)  # Jung et al.

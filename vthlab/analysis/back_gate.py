@@ -11,6 +11,7 @@ from vthlab.analysis import series
 from vthlab.analysis.film import check_stack, film_thickness, thickness_from_slope
 from vthlab.curve import Curve, Floats
 from vthlab.extraction import extract
+from vthlab.support.wording import with_sigma
 
 # No thicker film is fully depleted, so a slope that implies one spans a plateau.
 _THICKEST_FILM = 400e-9
@@ -49,14 +50,14 @@ class BackGateFamily(series.Series):
     film_thickness_from_slope_sigma: float
 
     def __str__(self) -> str:
-        figures = [f"Coupling = {series.with_sigma(self.coupling, self.coupling_sigma, 'V/V')}"]
+        figures = [f"Coupling = {with_sigma(self.coupling, self.coupling_sigma, 'V/V')}"]
         for name, value, sigma, unit, scale in (
             ("accumulated at Vb", self.vb_accumulated, self.vb_accumulated_sigma, "V", 1),
             ("inverted at Vb", self.vb_inverted, self.vb_inverted_sigma, "V", 1),
             ("film thickness", self.film_thickness, self.film_thickness_sigma, "nm", 1e9),
         ):
             if math.isfinite(value):
-                figures.append(f"{name} = {series.with_sigma(value, sigma, unit, scale)}")
+                figures.append(f"{name} = {with_sigma(value, sigma, unit, scale)}")
         return self._describe(", ".join(figures))
 
 

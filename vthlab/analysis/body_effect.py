@@ -10,6 +10,7 @@ import numpy as np
 from vthlab.analysis import series
 from vthlab.curve import Curve, Floats
 from vthlab.extraction import extract
+from vthlab.support.wording import with_sigma
 
 # Twice the Fermi potential in volts, and how far it varies over usual dopings and temperatures.
 SURFACE_POTENTIAL, _SURFACE_POTENTIAL_SIGMA = 0.8, 0.1
@@ -33,8 +34,8 @@ class BodyEffect(series.Series):
         return self.vth_0 + self.sign * self.body_factor * _depletion(self.sign * vb)
 
     def __str__(self) -> str:
-        gamma = series.with_sigma(self.body_factor, self.body_factor_sigma, "√V")
-        slope = series.with_sigma(self.slope, self.slope_sigma, "mV/V", 1e3)
+        gamma = with_sigma(self.body_factor, self.body_factor_sigma, "√V")
+        slope = with_sigma(self.slope, self.slope_sigma, "mV/V", 1e3)
         return self._describe(f"Body factor γ = {gamma}, dVth/dVb = {slope}")
 
 

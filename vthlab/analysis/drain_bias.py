@@ -8,6 +8,7 @@ import numpy as np
 from vthlab.analysis import series
 from vthlab.curve import Curve, Floats
 from vthlab.extraction import Threshold, extract
+from vthlab.support.wording import with_sigma
 
 _METHOD = "constant-current"
 _LEAST_HIGH_VD = 0.25
@@ -23,7 +24,7 @@ class DrainBias(series.Series):
     dibl_sigma: float
 
     def __str__(self) -> str:
-        dibl = series.with_sigma(self.dibl, self.dibl_sigma, "mV/V", 1e3)
+        dibl = with_sigma(self.dibl, self.dibl_sigma, "mV/V", 1e3)
         first, last = self._ends(self.vd)
         return self._describe(f"DIBL = {dibl} from Vd = {first:.3g} to {last:.3g} V")
 

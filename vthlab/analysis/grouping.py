@@ -5,14 +5,13 @@ import statistics
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
-from vthlab.analysis.series import condition, set_points
+from vthlab.analysis.series import set_points
+from vthlab.conditions import STEPPED, condition
 from vthlab.curve import LABEL_NOTE, Curve
 from vthlab.extraction import METHODS, Threshold, choose_method, extract
 
-Axis = Literal["vd", "vb", "temperature"]
-AXES: tuple[Axis, ...] = ("vd", "vb", "temperature")
 T = TypeVar("T")
 
 
@@ -23,7 +22,7 @@ def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
     return list(groups.values())
 
 
-def _settings(curves: Iterable[Curve], *axes: Axis) -> dict[Curve, tuple[int, ...]]:
+def _settings(curves: Iterable[Curve], *axes: str) -> dict[Curve, tuple[int, ...]]:
     """For each curve, the number of its set point along each axis."""
     points: dict[Curve, tuple[int, ...]] = dict.fromkeys(curves, ())
     for axis in axes:
@@ -73,12 +72,12 @@ def series_across(files: Sequence[Sequence[Curve]], paired: bool) -> list[list[C
     """Curves of one device that differ in one condition, which none of its files steps itself."""
     curves = [curve for file in files for curve in file]
     found = []
-    for axis in AXES[-1:] if paired else AXES:
+    for axis in ("temperature",) if paired else STEPPED:
         along = _settings(curves, axis)
         if any(len({along[curve] for curve in file}) > 1 for file in files):
             continue
         known = [curve for curve in curves if condition(curve, axis) is not None]
-        held = [other for other in AXES if other != axis and not (paired and other == "vd")]
+        held = [other for other in STEPPED if other != axis and not (paired and other == "vd")]
         others = _settings(known, *held)
         found += [group for group in grouped(known, others.get) if len(group) > 1]
     return found
@@ -86,14 +85,14 @@ def series_across(files: Sequence[Sequence[Curve]], paired: bool) -> list[list[C
 
 def devices_in_file(curves: Sequence[Curve]) -> list[list[Curve]]:
     """All one device, unless conditions recur and a column of labels tells the curves apart."""
-    if len(set(_settings(curves, *AXES).values())) == len(curves):
+    if len(set(_settings(curves, *STEPPED).values())) == len(curves):
         return [list(curves)]
     return grouped(curves, lambda curve: tuple(n for n in curve.notes if n.startswith(LABEL_NOTE)))
 
 
 def may_be_one_device(files: Sequence[Sequence[Curve]]) -> bool:
     """Two files with a curve under the same conditions are two devices, or a repeat."""
-    points = _settings((curve for file in files for curve in file), *AXES)
+    points = _settings((curve for file in files for curve in file), *STEPPED)
     own = [{(points[curve], curve.vd is None) for curve in file} for file in files]
     sizes = {(curve.width, curve.length, curve.polarity) for curve in points}
     return len(sizes) == 1 and sum(map(len, own)) == len(set().union(*own))

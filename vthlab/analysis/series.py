@@ -7,21 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from vthlab.conditions import CONDITIONS, STEPPED, captions_of, condition
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Threshold, check_options, choose_method
-from vthlab.extraction.pipeline import Sweep
+from vthlab.extraction.pipeline import PreparedCurve
 
 Conditions = dict[str, float | None]
-
-# Readings closer than (absolute, relative) belong to one set point.
-_SAME = {
-    "temperature": (1.0, 0.0),
-    "vb": (2e-3, 2e-3),
-    "vd": (1e-3, 0.02),
-    "width": (0.0, 1e-3),
-    "length": (0.0, 1e-3),
-}
 
 
 @dataclass(frozen=True)
@@ -51,10 +43,7 @@ class Series:
         return float(first), float(last)
 
     def _describe(self, figures: str) -> str:
-        units = {"vd": "Vd = {:.3g} V", "vb": "Vb = {:.3g} V", "temperature": "{:.0f} K"}
-        held = [
-            text.format(self.fixed[k]) for k, text in units.items() if self.fixed.get(k) is not None
-        ]
+        held = captions_of({name: self.fixed.get(name) for name in STEPPED})
         line = f"{figures} ({', '.join([self.method, *held])})"
         return "\n".join([line, " ".join(self.reasons)]) if self.reasons else line
 
@@ -113,14 +102,9 @@ def trusted(x: Floats, results: Sequence[Threshold]) -> tuple[Floats, Floats, Fl
     return x[use], vth[use], sigma[use], reasons
 
 
-def condition(curve: Curve, name: str) -> float | None:
-    value: float | None = curve.fixed_vd if name == "vd" else getattr(curve, name)
-    return value
-
-
 def set_points(curves: Sequence[Curve], name: str) -> list[list[Curve]]:
     """The curves at each value of one condition, lowest first; those that lack it come last."""
-    absolute, relative = _SAME[name]
+    absolute, relative = CONDITIONS[name].tolerance
     valued = [(condition(curve, name), curve) for curve in curves]
     groups: list[list[Curve]] = []
     previous = -math.inf
@@ -137,7 +121,7 @@ def groups_along(curves: Sequence[Curve], *varied: str) -> list[list[Curve]]:
     """Groups that share all other conditions and have at least two values of the first one."""
     known = [curve for curve in curves if condition(curve, varied[0]) is not None]
     groups = [[c for c in known if c.polarity == polarity] for polarity in ("n", "p", None)]
-    for name in _SAME:
+    for name in CONDITIONS:
         if name not in varied:
             groups = [part for group in groups for part in set_points(group, name)]
     steps = (set_points(group, varied[0]) for group in groups)
@@ -175,7 +159,7 @@ def held(curves: Sequence[Curve], *varied: str) -> Conditions:
         values = [value for curve in curves if (value := condition(curve, name)) is not None]
         return float(np.median(values)) if values else None
 
-    return {name: typical(name) for name in _SAME if name not in varied}
+    return {name: typical(name) for name in CONDITIONS if name not in varied}
 
 
 def values_of(curves: Sequence[Curve], name: str) -> Floats:
@@ -193,15 +177,8 @@ def one_method(curves: Sequence[Curve], method: str, options: dict[str, Any]) ->
 def device_sign(curves: Sequence[Curve]) -> int:
     """+1 if most of the curves that have a shape are n-type, else -1."""
     with np.errstate(all="ignore"):
-        votes = sum(branch.sign for curve in curves for branch in Sweep(curve).branches[:1])
+        votes = sum(branch.sign for curve in curves for branch in PreparedCurve(curve).branches[:1])
     return -1 if votes < 0 else 1
-
-
-def with_sigma(value: float, sigma: float, unit: str, scale: float = 1.0) -> str:
-    if not (math.isfinite(value) and 0 < sigma < math.inf):
-        return "unknown"
-    decimals = min(max(1 - math.floor(math.log10(sigma * scale)), 0), 5)
-    return f"{value * scale:.{decimals}f} ± {max(sigma * scale, 1e-5):.{decimals}f} {unit}"
 
 
 def _plain(value: Any) -> Any:

@@ -10,6 +10,7 @@ from vthlab.analysis import series
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, check_options, extract
+from vthlab.support.wording import with_sigma
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class TemperatureSeries(series.Series):
     vth_300_sigma: float
 
     def __str__(self) -> str:
-        slope = series.with_sigma(self.slope, self.slope_sigma, "mV/K", 1e3)
+        slope = with_sigma(self.slope, self.slope_sigma, "mV/K", 1e3)
         first, last = self._ends(self.temperature)
         return self._describe(f"dVth/dT = {slope} from {first:.0f} to {last:.0f} K")
 

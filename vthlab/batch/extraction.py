@@ -17,7 +17,7 @@ from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError
 from vthlab.extraction import METHODS, Threshold, check_options, extract, extract_all
 from vthlab.files.formats.results_table import ExportError
-from vthlab.files.interpret.given import Given
+from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.loading import NoDataError
 from vthlab.files.reader import read_curves
 from vthlab.files.runs.run_file import recorded_extraction
@@ -88,7 +88,7 @@ class FileResult:
 class _Job:
     method: str | None
     options: dict[str, Any]
-    given: Given
+    given: ReadArguments
     t_ox: float | None
     t_box: float | None
     folder: str = field(default_factory=os.getcwd)  # A worker may have started in another.
@@ -125,7 +125,7 @@ def extract_files(
         should_stop: Once it is true, the batch ends with the files done so far.
         read_arguments: As for `read`.
     """
-    job = _Job(method, dict(options or {}), Given.parse(**read_arguments), t_ox, t_box)
+    job = _Job(method, dict(options or {}), ReadArguments.parse(**read_arguments), t_ox, t_box)
     if method == "all":
         extract_all(Curve([], []), **job.options)  # Raises on a wrong option.
     elif method is not None or job.options:

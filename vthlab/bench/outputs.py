@@ -8,6 +8,7 @@ from typing import TypeVar
 from vthlab.bench.bench_file import UnitConfig
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.instruments.smu.interface import OutputLostError, Point, Smu, SmuSettings
+from vthlab.support.retry import retry
 
 log = logging.getLogger(__name__)
 
@@ -36,12 +37,7 @@ class Output:
 
     def attempt(self, action: Callable[[], _T]) -> _T:
         """Do something that can safely be done twice, and try again after a fault."""
-        for tries in range(1, TRIES + 1):
-            try:
-                return action()
-            except Exception as error:  # A user's own driver can raise anything.
-                self.recover_from(error, tries)
-        raise AssertionError("the last try raises")
+        return retry(action, self.recover_from)
 
     def recover_from(self, error: Exception, tries: int) -> None:
         """Prepare for another try, or raise if there is to be none."""

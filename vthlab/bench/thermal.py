@@ -3,16 +3,15 @@
 import logging
 import math
 from collections.abc import Callable
-from typing import TypeVar
 
 from vthlab.bench.bench import Bench
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.bench.outputs import TRIES
 from vthlab.errors import BenchError, InputError
+from vthlab.support.retry import retry
 
 log = logging.getLogger(__name__)
 
-_T = TypeVar("_T")
 _LOOK_EVERY = 0.5
 
 
@@ -50,7 +49,7 @@ def settle(
         thermal.set_temperature(kelvin)
         reading = thermal.temperature()  # NaN if that person has cancelled
         return None if should_stop() or math.isnan(reading) else reading
-    _attempt(lambda: thermal.set_temperature(kelvin))
+    retry(lambda: thermal.set_temperature(kelvin), _recover)
     start = in_band_since = clock.now()
     while not should_stop():
         reading, now = read_temperature(bench), clock.now()
@@ -78,18 +77,12 @@ def read_temperature(bench: Bench) -> float:
             raise BenchError(f"it read {first:g} K and then {second:g} K")
         return second
 
-    return _attempt(read)
+    return retry(read, _recover)
 
 
-def _attempt(action: Callable[[], _T]) -> _T:
-    for _ in range(TRIES - 1):
-        try:
-            return action()
-        except InputError:
-            raise
-        except Exception as error:  # PyMeasure's drivers pass on whatever parsing raises.
-            log.warning("The temperature controller: %s. Trying again.", error)
-    try:
-        return action()
-    except Exception as error:
-        raise BenchError(f"The temperature controller failed {TRIES} times: {error}.") from error
+def _recover(error: Exception, tries: int) -> None:
+    if isinstance(error, InputError):
+        raise error
+    if tries >= TRIES:
+        raise BenchError(f"The temperature controller failed {tries} times: {error}.") from error
+    log.warning("The temperature controller: %s. Trying again.", error)

@@ -1,7 +1,6 @@
 """A file of every command and reply on the bus, which a user can send with a report."""
 
 import contextlib
-import itertools
 import platform
 import time
 from datetime import datetime
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import TextIO
 
 from vthlab.errors import InputError
+from vthlab.support.writing import numbered_names
 from vthlab.version import __version__
 
 _FORMAT = 1
@@ -26,8 +26,8 @@ class TranscriptFile:
         stem = f"check_{datetime.now():%Y-%m-%d_%H%M%S}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            for number in itertools.count(1):
-                path = folder / f"{stem}{f'_{number}' if number > 1 else ''}.txt"
+            for name in numbered_names(stem):
+                path = folder / f"{name}.txt"
                 with contextlib.suppress(FileExistsError):
                     self._file = path.open("x", encoding="utf-8", buffering=1)
                     break

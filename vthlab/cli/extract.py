@@ -77,7 +77,7 @@ def extract(
     """Find the thresholds in measured files."""
     from vthlab.batch import extract_files
     from vthlab.batch.discovery import find_files, is_never_data
-    from vthlab.cli.extract_report import Report
+    from vthlab.cli.extract_report import BatchPrinter
 
     if plot:
         from vthlab.plots import check_plot_path
@@ -111,7 +111,7 @@ def extract(
             cox=cox,
             polarity=polarity,
         )
-        report = Report(json=json, plot=plot)
+        report = BatchPrinter(json=json, plot=plot)
         report.consume(results, csv)
     report.finish()
     if stopped():

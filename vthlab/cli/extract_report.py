@@ -33,7 +33,7 @@ _FIGURES = {
 }
 
 
-class Report:
+class BatchPrinter:
     """Counts the results as they pass, and keeps only the few that a plot can hold."""
 
     def __init__(self, json: bool, plot: Path | None) -> None:

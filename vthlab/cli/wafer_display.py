@@ -14,6 +14,7 @@ from vthlab.cli import output
 from vthlab.extraction.result import format_volts
 from vthlab.stopping import deferred_signals
 from vthlab.support import terminal
+from vthlab.support.wording import duration
 from vthlab.wafer import Plan, Progress, Record, Store
 from vthlab.wafer.checks import check_plan, expected_seconds, needs_operator
 from vthlab.wafer.reports.summary import Layer, layer_title, layers
@@ -78,13 +79,6 @@ class Monitor:
         if answer is None and not signalled():
             log.error("A manual station needs an operator, and there is no input to read.")
         return answer is not None and not answer.lower().startswith("q")
-
-
-def duration(seconds: float) -> str:
-    minutes = round(seconds / 60)
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{minutes} min" if minutes < 60 else f"{minutes // 60} h {minutes % 60:02} min"
 
 
 def show_route(plan: Plan, json: bool) -> None:

@@ -10,7 +10,7 @@ from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction.auto import run_auto
 from vthlab.extraction.methods.table import METHODS, Method, check_options
-from vthlab.extraction.pipeline import Curves, Device, Outcome
+from vthlab.extraction.pipeline import Attempt, Curves, Device
 from vthlab.extraction.result import Threshold
 
 
@@ -30,8 +30,8 @@ def extract(curves: Curves, method: str = "auto", **options: Any) -> Threshold:
 
 def live_estimate(curves: Curves, method: str = "auto", **options: Any) -> Threshold | None:
     """What `extract` gives on the points so far, or None until they support an estimate."""
-    outcome = _run(curves, method, options, live=True)
-    return None if outcome.premature else outcome.result
+    attempt = _run(curves, method, options, live=True)
+    return None if attempt.premature else attempt.result
 
 
 def extract_all(curves: Curves, **options: Any) -> list[Threshold]:
@@ -68,7 +68,7 @@ def choose_method(curves: Iterable[Curve]) -> str:
     return max(METHODS, key=lambda name: votes[name])
 
 
-def _run(curves: Curves, method: str, options: dict[str, Any], live: bool = False) -> Outcome:
+def _run(curves: Curves, method: str, options: dict[str, Any], live: bool = False) -> Attempt:
     check_options(method, options)
     with np.errstate(all="ignore"):
         device = Device(curves, live)
@@ -79,10 +79,10 @@ def _run(curves: Curves, method: str, options: dict[str, Any], live: bool = Fals
 
 def _applies(method: Method, device: Device, asked: bool) -> bool:
     if method.needs_pair:
-        return len(device.sweeps) == 2
-    (sweep,) = device.sweeps_for(method)
-    curve, branch = sweep.curve, next(iter(sweep.branches), None)
-    saturated = branch.saturated if branch else curve.vd is not None and sweep.drive > 0.5
+        return len(device.prepared) == 2
+    (one,) = device.prepared_for(method)
+    curve, branch = one.curve, next(iter(one.branches), None)
+    saturated = branch.saturated if branch else curve.vd is not None and one.drive > 0.5
     if method.regime == ("linear" if saturated else "saturated"):
         return False
     if method.name == "trap-dos":
@@ -90,5 +90,5 @@ def _applies(method: Method, device: Device, asked: bool) -> bool:
         # Its defaults are for a-Si:H, which takes many volts to turn on.
         return asked or bool(known and branch and np.ptp(branch.vg) > 6)
     if method.name in ("back-channel", "front-channel"):
-        return bool(curve.vb or (branch and (branch.standing or branch.knees)))
+        return bool(curve.vb or (branch and (branch.steady_off_current or branch.knees)))
     return True

@@ -5,31 +5,31 @@ from dataclasses import replace
 from typing import Any
 
 from vthlab.extraction.methods.table import METHODS
-from vthlab.extraction.pipeline import Device, Outcome
+from vthlab.extraction.pipeline import Attempt, Device
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.result import Threshold
 
 
-def run_auto(device: Device, options: Mapping[str, Any]) -> Outcome:
-    outcome, why = _choose(device, options)
-    result = outcome.result
+def run_auto(device: Device, options: Mapping[str, Any]) -> Attempt:
+    attempt, why = _choose(device, options)
+    result = attempt.result
     note = f"auto chose {result.method}: {why}."
-    return replace(outcome, result=replace(result, notes=(note, *result.notes)))
+    return replace(attempt, result=replace(result, notes=(note, *result.notes)))
 
 
-def _choose(device: Device, options: Mapping[str, Any]) -> tuple[Outcome, str]:
-    def run(name: str) -> Outcome:
+def _choose(device: Device, options: Mapping[str, Any]) -> tuple[Attempt, str]:
+    def run(name: str) -> Attempt:
         return device.run(METHODS[name], options)
 
-    if len(device.sweeps) == 2:
+    if len(device.prepared) == 2:
         pair = run("sat-lin-ratio")
         if pair.result.status == "ok" and _exceeds(pair.result, "gamma", 1.15):
             return pair, "a linear and a saturated curve follow one power law"
-    sweep = device.sweeps[0]
-    if not sweep.branches:
-        high = sweep.curve.vd is not None and sweep.drive > 0.5
+    one = device.prepared[0]
+    if not one.branches:
+        high = one.curve.vd is not None and one.drive > 0.5
         return run("sqrt-id" if high else "max-gm"), "the curve has no shape to choose by"
-    branch = sweep.branches[0]
+    branch = one.branches[0]
     regime = _regime(branch)
 
     if branch.saturated:
@@ -81,7 +81,7 @@ def _peaks_late(branch: Branch, tangent: Threshold) -> bool:
     return overdrive > 4.5 * tangent.params.get("subthreshold_swing", 0.0)
 
 
-def _power_law_mobility(branch: Branch, power: Threshold, tangent: Outcome) -> bool:
+def _power_law_mobility(branch: Branch, power: Threshold, tangent: Attempt) -> bool:
     """A MOSFET's rounded knee passes for a power law too, but only over a short range."""
     alpha = power.params["alpha"] - 3 * power.params["alpha_sigma"]
     if tangent.premature or power.window is None:

@@ -16,7 +16,7 @@ from vthlab.extraction.methods.table import METHODS
 from vthlab.extraction.methods.transition import transition_function
 from vthlab.extraction.numerics.curvature import Curvature
 from vthlab.extraction.pipeline import Curves, Device
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.result import Threshold
 
 
@@ -47,7 +47,7 @@ class _View:
     branch: Branch
     other: Branch
     vth: float
-    window: Window
+    window: FitRange
     params: dict[str, float]
 
     def voltage(self, name: str) -> float:
@@ -78,10 +78,10 @@ def construction(curves: Curves, result: Threshold, **options: Any) -> Construct
     if result.window is None or result.method not in METHODS:
         return None
     with np.errstate(all="ignore"):
-        sweeps = Device(curves).sweeps_for(METHODS[result.method])
-        if not all(sweep.branches for sweep in sweeps):
+        prepared = Device(curves).prepared_for(METHODS[result.method])
+        if not all(sweep.branches for sweep in prepared):
             return None
-        branch, other = sweeps[0].branches[0], sweeps[-1].branches[0]
+        branch, other = prepared[0].branches[0], prepared[-1].branches[0]
         low, high = sorted(branch.sign * end for end in result.window)
         # A stored result holds None for NaN.
         params = {key: math.nan if v is None else v for key, v in result.params.items()}

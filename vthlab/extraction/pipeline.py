@@ -29,14 +29,14 @@ _NUMERICAL = (ValueError, ArithmeticError)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Attempt:
     """A result, and whether more of the sweep is needed before it means anything."""
 
     result: Threshold
     premature: bool
 
 
-class Sweep:
+class PreparedCurve:
     """A curve's first branch and its way back. With no usable branch, `failure` says why."""
 
     def __init__(self, curve: Curve, live: bool = False) -> None:
@@ -48,8 +48,8 @@ class Sweep:
             passes = split_passes(curve)
             if live and len(passes) > 1 and np.ptp(passes[1].vg) < 0.999 * np.ptp(passes[0].vg):
                 del passes[1]  # The way back is still being measured.
-            for one in passes:
-                branch = prepare(curve, one)
+            for each in passes:
+                branch = prepare(curve, each)
                 doubts = checks.check_curve(branch)
                 if not self.branches:
                     self.doubts = doubts
@@ -75,13 +75,13 @@ class Sweep:
 
 
 @lru_cache(maxsize=1)
-def _finished(curve: Curve) -> Sweep:
+def _finished(curve: Curve) -> PreparedCurve:
     """The first curve of a pair stays the same while the second is measured."""
-    return Sweep(curve, live=True)
+    return PreparedCurve(curve, live=True)
 
 
 class Device:
-    """`sweeps` holds one curve or, linear first, two."""
+    """`prepared` holds one curve or, linear first, two."""
 
     def __init__(self, curves: Curves, live: bool = False) -> None:
         given = [curves] if isinstance(curves, Curve) else curves
@@ -93,34 +93,38 @@ class Device:
                 f"Give one curve or a pair, not {len(listed)}: extract them one by one, or use "
                 "analyze_back_gate or analyze_temperature."
             )
-        self.sweeps = [_finished(curve) if live else Sweep(curve) for curve in listed[:-1]]
-        self.sweeps.append(Sweep(listed[-1], live))
+        self.prepared = [
+            _finished(curve) if live else PreparedCurve(curve) for curve in listed[:-1]
+        ]
+        self.prepared.append(PreparedCurve(listed[-1], live))
         if len(listed) == 2:
-            self.sweeps.sort(key=lambda sweep: sweep.drive)
+            self.prepared.sort(key=lambda one: one.drive)
 
-    def sweeps_for(self, method: Method) -> list[Sweep]:
+    def prepared_for(self, method: Method) -> list[PreparedCurve]:
         if not method.needs_pair:
-            return [self.sweeps[-1 if method.regime == "saturated" else 0]]
-        if len(self.sweeps) < 2:
+            return [self.prepared[-1 if method.regime == "saturated" else 0]]
+        if len(self.prepared) < 2:
             raise InputError(f"{method.name} needs two curves: [linear, saturated].")
-        return self.sweeps
+        return self.prepared
 
-    def run(self, method: Method, options: Mapping[str, Any]) -> Outcome:
-        sweeps = self.sweeps_for(method)
+    def run(self, method: Method, options: Mapping[str, Any]) -> Attempt:
+        prepared = self.prepared_for(method)
         try:
-            return self._run(method, sweeps, options)
+            return self._run(method, prepared, options)
         except NoThreshold as failure:
-            reasons = (*failure.args, *(doubt for sweep in sweeps for doubt in sweep.doubts))
+            reasons = (*failure.args, *(doubt for one in prepared for doubt in one.doubts))
         except _NUMERICAL:
             reasons = (_NO_FIT,)
-        if not any(sweep.failure for sweep in sweeps):
-            reasons = (*_wrong_regime(method, sweeps), *reasons)
+        if not any(one.failure for one in prepared):
+            reasons = (*_wrong_regime(method, prepared), *reasons)
         unique = tuple(dict.fromkeys(map(str, reasons)))
-        return Outcome(Threshold(method.name, math.nan, math.nan, "failed", unique), True)
+        return Attempt(Threshold(method.name, math.nan, math.nan, "failed", unique), True)
 
-    def _run(self, method: Method, sweeps: list[Sweep], options: Mapping[str, Any]) -> Outcome:
-        doubts = _screen(method, sweeps, windowed=options.get("window") is not None)
-        branches = [sweep.branches[0] for sweep in sweeps]
+    def _run(
+        self, method: Method, prepared: list[PreparedCurve], options: Mapping[str, Any]
+    ) -> Attempt:
+        doubts = _screen(method, prepared, windowed=options.get("window") is not None)
+        branches = [one.branches[0] for one in prepared]
         branch, sign = branches[0], branches[0].sign
         estimate = _estimate(method, branches, options)
         doubts += estimate.doubts or checks.check_estimate(branch, estimate)
@@ -129,8 +133,8 @@ class Device:
         params = companion_figures(branch, estimate.params) | estimate.params
         params |= {name: sign * value for name, value in estimate.voltages.items()}
         notes = [note for one in branches for note in one.notes]
-        if all(len(sweep.branches) == 2 for sweep in sweeps):
-            shift = _hysteresis(method, sweeps, options, estimate.vth, notes)
+        if all(len(one.branches) == 2 for one in prepared):
+            shift = _hysteresis(method, prepared, options, estimate.vth, notes)
             if shift is not None:
                 params |= {"vth_return": sign * (estimate.vth + shift), "hysteresis": sign * shift}
         if (
@@ -140,8 +144,8 @@ class Device:
             and checks.check_break(branch)
         ):
             estimate.caveats.append("A kink inflates gm and the mobility, but not this threshold.")
-        if len(sweeps) < len(self.sweeps):
-            which = "lower" if sweeps[0] is self.sweeps[0] else "higher"
+        if len(prepared) < len(self.prepared):
+            which = "lower" if prepared[0] is self.prepared[0] else "higher"
             notes.append(f"Of the two curves, the one at the {which} drain voltage was used.")
         low, high = sorted(sign * float(end) for end in estimate.window)
         result = Threshold(
@@ -154,29 +158,29 @@ class Device:
             (low, high),
             tuple(dict.fromkeys(notes)),
         )
-        return Outcome(result, any(isinstance(doubt, Premature) for doubt in doubts))
+        return Attempt(result, any(isinstance(doubt, Premature) for doubt in doubts))
 
 
-def _screen(method: Method, sweeps: list[Sweep], windowed: bool) -> list[str]:
+def _screen(method: Method, prepared: list[PreparedCurve], windowed: bool) -> list[str]:
     doubts: list[str] = []
-    for sweep in sweeps:
-        if sweep.failure:
-            raise NoThreshold(*sweep.failure)
-        branch = sweep.branches[0]
-        if branch.sign != sweeps[0].branches[0].sign:
+    for one in prepared:
+        if one.failure:
+            raise NoThreshold(*one.failure)
+        branch = one.branches[0]
+        if branch.sign != prepared[0].branches[0].sign:
             raise NoThreshold("The two curves differ in polarity: give two curves of one device.")
-        doubts += sweep.doubts
+        doubts += one.doubts
         if method.needs_off_state:
             doubts += checks.check_off_state(branch)
         if method.minds_kinks and not windowed:
-            doubts += sweep.kink
-    return _wrong_regime(method, sweeps) + doubts
+            doubts += one.kink
+    return _wrong_regime(method, prepared) + doubts
 
 
-def _wrong_regime(method: Method, sweeps: list[Sweep]) -> list[str]:
+def _wrong_regime(method: Method, prepared: list[PreparedCurve]) -> list[str]:
     if not method.needs_pair:
-        return checks.check_regime(sweeps[0].branches[0], method.regime)
-    low, high = (sweep.branches[0] for sweep in sweeps)
+        return checks.check_regime(prepared[0].branches[0], method.regime)
+    low, high = (one.branches[0] for one in prepared)
     if checks.check_regime(low, "linear") or checks.check_regime(high, "saturated"):
         return ["This method needs one linear and one saturated curve: check the drain voltages."]
     return []
@@ -195,16 +199,20 @@ def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]
 
 
 def _hysteresis(
-    method: Method, sweeps: list[Sweep], options: Mapping[str, Any], vth: float, notes: list[str]
+    method: Method,
+    prepared: list[PreparedCurve],
+    options: Mapping[str, Any],
+    vth: float,
+    notes: list[str],
 ) -> float | None:
     """How much higher the threshold is on the way back."""
     with suppress(NoThreshold, *_NUMERICAL):
-        estimate = _estimate(method, [sweep.branches[1] for sweep in sweeps], options)
+        estimate = _estimate(method, [one.branches[1] for one in prepared], options)
         if not any(isinstance(doubt, Premature) for doubt in estimate.doubts):
             return estimate.vth - vth
     # Just after the turn the traps are still catching up, which can spoil the method's line.
-    first, back = sweeps[0].branches
-    level = first.standing + 0.05 * (float(first.smooth[-1]) - first.standing)
+    first, back = prepared[0].branches
+    level = first.steady_off_current + 0.05 * (float(first.smooth[-1]) - first.steady_off_current)
     with suppress(NoThreshold, *_NUMERICAL):
         shift = crossing(back, level, None).vth - crossing(first, level, None).vth
         notes.append(

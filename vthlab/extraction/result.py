@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from vthlab.support.wording import with_sigma
+
 Status = Literal["ok", "doubtful", "failed"]
 
 
@@ -52,13 +54,12 @@ class Threshold:
 
 
 def format_volts(value: float, sigma: float) -> str:
-    """`0.4512 ± 0.0013 V`: two digits of σ, and no more than five decimals."""
+    """Return a threshold with its σ, also where one or both are missing."""
     if not math.isfinite(value):
         return "none"
     if not (math.isfinite(sigma) and sigma > 0):
         return f"{value:.4f} V"
-    decimals = min(max(1 - math.floor(math.log10(sigma)), 0), 5)
-    return f"{value:.{decimals}f} ± {max(sigma, 1e-5):.{decimals}f} V"
+    return with_sigma(value, sigma, "V")
 
 
 def _finite(value: float) -> float | None:

@@ -19,9 +19,9 @@ from vthlab.files.formats import (
     results_table,
     workbook,
 )
+from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import Selector
 from vthlab.files.interpret.curves import table_curves
-from vthlab.files.interpret.given import Given
 from vthlab.files.runs import run_file
 from vthlab.files.tables.conditions import stated_conditions
 from vthlab.files.tables.layout import find_tables
@@ -61,14 +61,14 @@ def read(
     Raises:
         InputError: The file cannot be read, or leaves open which columns to use.
     """
-    given = Given.parse(vg, id, vd, polarity, source, width, length, temperature, cox)
+    given = ReadArguments.parse(vg, id, vd, polarity, source, width, length, temperature, cox)
     try:
         return read_curves(Path(path), given)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_curves(path: Path, given: Given) -> list[Curve]:
+def read_curves(path: Path, given: ReadArguments) -> list[Curve]:
     """`read` for callers that name the file themselves."""
     data = loading.load(path)
     if workbook.is_workbook(data):
@@ -115,7 +115,7 @@ def _tables(rows: list[Row]) -> list[Table]:
     return find_tables(rows)
 
 
-def _curves(tables: list[Table], given: Given) -> list[Curve]:
+def _curves(tables: list[Table], given: ReadArguments) -> list[Curve]:
     """Tables that hold no transfer curve are passed over with a note, if others do."""
     curves: list[Curve] = []
     refusals: list[tuple[Table, InputError]] = []

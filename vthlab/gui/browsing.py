@@ -18,7 +18,7 @@ from vthlab.files.runs.run_record import record_path
 from vthlab.gui.measure.bench_bar import Banner
 from vthlab.gui.results.captions import summary
 from vthlab.gui.results.dataset import Dataset
-from vthlab.gui.results.evaluation import Evaluation
+from vthlab.gui.results.evaluation import Display
 from vthlab.gui.results.family_tab import FamilyTab
 from vthlab.gui.results.methods_tab import MethodsTab
 from vthlab.gui.results.opening import HintsDialog, OpenedFile, UnreadableError, open_file
@@ -193,7 +193,7 @@ class BrowsingWindow(ManagedWindow):
             if dataset is experiment.curve_list[0] and item is not self.browser.currentItem():
                 self.browser.setCurrentItem(item)
 
-    def _note_result(self, dataset: Dataset | None, evaluation: Evaluation) -> None:
+    def _note_result(self, dataset: Dataset | None, evaluation: Display) -> None:
         """Never a live value, which would go stale once another run is on show."""
         if evaluation.request.curves and not evaluation.request.growing:
             for experiment in self.manager.experiments:

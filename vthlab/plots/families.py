@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vthlab.analysis import BackGateFamily, BodyEffect, DrainBias, Series, TemperatureSeries
-from vthlab.analysis.series import as_curves, condition, one_series, set_points, values_of
+from vthlab.analysis.series import as_curves, one_series, set_points, values_of
+from vthlab.conditions import STEPPED, captions_of, condition
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold, extract
@@ -22,8 +23,8 @@ _COMPARED = {
     "back-channel": ("back-channel (corrected)", ORANGE, "o"),
     "front-channel": ("front-channel", BLUE, "D"),
 }
-_LABELS = {"vd": "Vd = {:.3g} V", "vb": "Vb = {:.3g} V", "temperature": "{:.0f} K"}
-_MOST_LABELS = 12
+
+_MOSTSTEPPED = 12
 
 
 def plot_series(analysis: Series, path: str | Path) -> Path:
@@ -72,13 +73,13 @@ def plot_curves(curves: Iterable[Curve], path: str | Path) -> Path:
     output = all(_is_output(curve) for curve in listed)
     figure = Figure(figsize=(7 if output else 10, 4.4), layout="constrained")
     panels = figure.subplots(1, 1 if output else 2, squeeze=False)[0]
-    varied = [name for name in _LABELS if len(set_points(listed, name)) > 1]
+    varied = [name for name in STEPPED if len(set_points(listed, name)) > 1]
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(listed)))
-    every = -(-len(listed) // _MOST_LABELS)
+    every = -(-len(listed) // _MOSTSTEPPED)
     for index, (curve, colour) in enumerate(zip(listed, colours, strict=True)):
         parts = [f"Vg = {curve.vg[0]:.3g} V"] if output else []
         values = {name: condition(curve, name) for name in varied}
-        parts += [_LABELS[name].format(v) for name, v in values.items() if v is not None]
+        parts += captions_of(values)
         current = np.where(np.abs(curve.id) < 1e20, curve.id, np.nan)
         label = ", ".join(parts) if index % every == 0 else ""
         panels[0].plot(curve.vd if output else curve.vg, current, color=colour, label=label)

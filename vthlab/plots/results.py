@@ -15,7 +15,7 @@ from vthlab.extraction import Threshold, construction
 from vthlab.extraction.result import format_volts
 from vthlab.plots.canvas import BLUE, GREEN, GREY, ORANGE, check_plot_path, dress, save, wrapped
 
-Entry = tuple[Curve | Sequence[Curve], Threshold, str]
+TitledResult = tuple[Curve | Sequence[Curve], Threshold, str]
 
 MOST_ENTRIES = 48
 # Inches: a cell, its margins, and the gap between its two axes.
@@ -23,7 +23,7 @@ _WIDTH, _HEIGHT = 8.4, 3.7
 _LEFT, _RIGHT, _TOP, _BOTTOM, _GAP = 0.8, 0.2, 0.8, 0.55, 0.9
 
 
-def plot_results(entries: Iterable[Entry], path: str | Path) -> Path:
+def plot_results(entries: Iterable[TitledResult], path: str | Path) -> Path:
     """For each (curve or pair, result, title): the data beside the method's construction.
 
     The suffix of `path` picks PNG, SVG or PDF. Beyond 48 entries, the figure shows the first 48

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Normalize, to_hex
 
-Die = tuple[int, int]
+DrawnDie = tuple[int, int]
 
 NO_VALUE, NOT_MEASURED = "#b0b0b0", "#ffffff"
 #: Paul Tol's muted scheme, which stays distinct under colour blindness. Bin 1 comes first.
@@ -29,9 +29,9 @@ class Outline:
     usable_radius: float
     die_size: tuple[float, float]
     notch: str
-    centres: Mapping[Die, tuple[float, float]]
+    centres: Mapping[DrawnDie, tuple[float, float]]
 
-    def corner(self, die: Die) -> tuple[float, float]:
+    def corner(self, die: DrawnDie) -> tuple[float, float]:
         """The lower left one."""
         (right, up), (width, height) = self.centres[die], self.die_size
         return right - width / 2, up - height / 2
@@ -68,7 +68,7 @@ class WaferMap(NamedTuple):
 
     title: str
     outline: Outline
-    colours: dict[Die, str]
+    colours: dict[DrawnDie, str]
     key: dict[str, str]
     scale: Scale | None = None
 
@@ -76,7 +76,7 @@ class WaferMap(NamedTuple):
 def value_map(
     title: str,
     outline: Outline,
-    values: Mapping[Die, float | None],
+    values: Mapping[DrawnDie, float | None],
     label: str,
     *,
     signed: bool = False,
@@ -93,7 +93,7 @@ def value_map(
 
 
 def bin_map(
-    title: str, outline: Outline, bins: Mapping[Die, int], names: Mapping[int, str]
+    title: str, outline: Outline, bins: Mapping[DrawnDie, int], names: Mapping[int, str]
 ) -> WaferMap:
     colours = {die: BIN_COLOURS[number - 1] for die, number in bins.items()}
     key = {name: BIN_COLOURS[number - 1] for number, name in names.items()}

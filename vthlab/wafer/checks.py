@@ -7,7 +7,7 @@ from vthlab.bench.thermal import check_temperature
 from vthlab.errors import InputError
 from vthlab.procedures import Sweep, make_procedure
 from vthlab.wafer.binning import NEED_A_FULL_SWEEP
-from vthlab.wafer.plan import Conduct, Plan, Subsite
+from vthlab.wafer.plan import Plan, RunTable, Subsite
 from vthlab.wafer.station import prober_config
 
 # Typical times, for the estimate alone.
@@ -35,7 +35,7 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
     for kelvin in plan.temperatures:
         check_temperature(config, kelvin)
     # The default is held within the limits, but so would 25 be, and leave the chuck at its coldest.
-    if plan.temperatures and plan.run.end_temperature != Conduct().end_temperature:
+    if plan.temperatures and plan.run.end_temperature != RunTable().end_temperature:
         try:
             check_temperature(config, plan.run.end_temperature)
         except InputError as error:

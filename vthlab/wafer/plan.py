@@ -39,7 +39,7 @@ Metres = Annotated[Number, Field(gt=0), in_unit("m")]
 Margin = Annotated[Number, Field(ge=0), in_unit("m")]
 Kelvin = Annotated[Number, Field(gt=0), in_unit("K")]
 Seconds = Annotated[Number, Field(ge=0), in_unit("s")]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
+NameText = Annotated[str, Field(min_length=1, max_length=200)]
 Index = Annotated[StrictInt, Field(ge=-_FURTHEST_DIE, le=_FURTHEST_DIE)]
 Coordinate = Annotated[float, Field(strict=True, ge=-_FURTHEST_DIE, le=_FURTHEST_DIE)]
 #: The results that every method gives, so that limits hold for any extraction.
@@ -62,8 +62,8 @@ class _Table(BaseModel):
 class Wafer(_Table):
     """`centre` is where the wafer's centre lies, in die coordinates."""
 
-    lot: Name
-    id: Name
+    lot: NameText
+    id: NameText
     diameter: Metres
     die_size: tuple[Metres, Metres]
     edge_exclusion: Margin = 0.003
@@ -148,7 +148,7 @@ def _limit_value(figure: str, value: Any) -> Any:
 class Subsite(_Table):
     """One device of each die. `index` is its number on the prober, by default its place here."""
 
-    name: Name
+    name: NameText
     index: Annotated[StrictInt, Field(ge=0)]
     width: Metres | None = None
     length: Metres | None = None
@@ -195,7 +195,7 @@ class Subsite(_Table):
         return sweep
 
 
-class Conduct(_Table):
+class RunTable(_Table):
     """The `[run]` table."""
 
     touchdowns: Annotated[StrictInt, Field(ge=1, le=10)] = 3
@@ -218,7 +218,7 @@ class Plan(_Table):
     temperatures: tuple[Kelvin, ...] = ()
     wafer: Wafer
     dies: Dies = Dies()
-    run: Conduct = Conduct()
+    run: RunTable = RunTable()
     subsites: tuple[Subsite, ...]
 
     @field_validator("subsites", mode="before")

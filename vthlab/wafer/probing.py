@@ -12,6 +12,7 @@ from vthlab.errors import BenchError, UnsafeOutputError
 from vthlab.instruments.probers.interface import Position, PositionError, Prober
 from vthlab.instruments.probers.manual import OperatorStopped
 from vthlab.procedures import Outcome, measure
+from vthlab.support.retry import retry
 from vthlab.wafer.binning import judge
 from vthlab.wafer.checks import procedure_for
 from vthlab.wafer.plan import Plan, Subsite
@@ -46,15 +47,14 @@ class Probing:
 
     def retry(self, action: Callable[[], _T]) -> _T:
         """Every action starts from what the hardware reports, so it is safe to repeat."""
-        for pause in _PAUSES:
-            try:
-                return action()
-            except UnsafeOutputError:
-                raise
-            except BenchError as error:
-                log.warning("%s. Trying again.", str(error).rstrip("."))
-                self.bench.clock.sleep(pause)
-        return action()
+        return retry(action, self._recover)
+
+    def _recover(self, error: Exception, tries: int) -> None:
+        hopeless = isinstance(error, UnsafeOutputError) or not isinstance(error, BenchError)
+        if hopeless or tries > len(_PAUSES):
+            raise error
+        log.warning("%s. Trying again.", str(error).rstrip("."))
+        self.bench.clock.sleep(_PAUSES[tries - 1])
 
     def separate(self) -> None:
         self._before_moving()
@@ -71,7 +71,7 @@ class Probing:
                     failed_dies = min(failed_dies, 1)
                 previous = site.id
                 if record := self._probe(site):
-                    failed_dies *= record.result.status == "failed"
+                    failed_dies = failed_dies if record.result.status == "failed" else 0
                     yield record
             if failed_dies >= self.plan.run.stop_after_failed_dies:
                 raise BenchError(
@@ -158,13 +158,13 @@ class Probing:
         return self.store.add(site, measurement, outcome.curves, verdict, final=final), final
 
     def _hold_temperature(self, kelvin: float | None) -> None:
-        conduct = self.plan.run
+        run = self.plan.run
         if kelvin is None:
             return
         if kelvin == self._set_point:
             if self._thermometer:
                 return
-            if abs((reading := read_temperature(self.bench)) - kelvin) <= conduct.temperature_band:
+            if abs((reading := read_temperature(self.bench)) - kelvin) <= run.temperature_band:
                 return
             log.warning("The temperature has drifted to %.2f K.", reading)
         self.separate()
@@ -172,9 +172,9 @@ class Probing:
         reached = settle(
             self.bench,
             kelvin,
-            band=conduct.temperature_band,
-            hold=conduct.temperature_hold,
-            timeout=conduct.temperature_timeout,
+            band=run.temperature_band,
+            hold=run.temperature_hold,
+            timeout=run.temperature_timeout,
             should_stop=self._should_stop,
         )
         if reached is None:

@@ -19,7 +19,7 @@ from vthlab.curve import Floats
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold, Premature
 from vthlab.extraction.fitting.knee_model import Points
 from vthlab.extraction.numerics.arrays import Mask, student
-from vthlab.extraction.prepare.branch import Window
+from vthlab.extraction.prepare.branch import FitRange
 
 # (parameters, points) -> ln Id and its Jacobian. The threshold is the first parameter.
 Model = Callable[[Floats, Points], tuple[Floats, Floats]]
@@ -50,7 +50,7 @@ class ModelFit:
 
     values: Floats
     sigmas: Floats
-    window: Window
+    window: FitRange
     misfit: float
     overall_misfit: float
     knee: float
@@ -72,7 +72,7 @@ class ModelFit:
         return [Premature(reason)]
 
     @property
-    def clear_of_knee(self) -> Window:
+    def clear_of_knee(self) -> FitRange:
         return max(self.window[0], float(self.values[0]) + 3 * self.knee), self.window[1]
 
 
@@ -87,7 +87,7 @@ class _Problem:
     model: Model
     points: Points
     tail: Floats
-    limits: tuple[Window, Window] = (EVERYWHERE, EVERYWHERE)
+    limits: tuple[FitRange, FitRange] = (EVERYWHERE, EVERYWHERE)
 
     def residuals(self, values: Floats) -> tuple[Floats, Floats]:
         predicted, jacobian = self.model(values, self.points)
@@ -136,8 +136,8 @@ def fit_model(
     guess: Floats,
     points: Points,
     knee_of: Callable[[Floats], tuple[float, float]],
-    window: Window | None,
-    bounds: Window = EVERYWHERE,
+    window: FitRange | None,
+    bounds: FitRange = EVERYWHERE,
 ) -> ModelFit:
     """Fit well above threshold, then reach down into the knee as far as the model holds.
 

@@ -10,7 +10,7 @@ from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThre
 from vthlab.extraction.fitting.knee_model import Knee, Points
 from vthlab.extraction.fitting.model_fit import EVERYWHERE, ModelFit, fit_model
 from vthlab.extraction.numerics.arrays import binned
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.figures import steepest_rise
 
 _STEEPEST = 12.0
@@ -33,11 +33,11 @@ class PowerLaw:
 
 def fit_power_law(
     branch: Branch,
-    window: Window | None,
+    window: FitRange | None,
     *,
     free_m: bool,
     free_theta: bool,
-    bounds: Window = EVERYWHERE,
+    bounds: FitRange = EVERYWHERE,
 ) -> PowerLaw:
     """Fit V0 and k, with m = 1 and θ = 0 unless they are set free."""
     free = [0, 1] + [2] * free_m + [3] * free_theta
@@ -105,7 +105,7 @@ def _knee_width(branch: Branch, origin: float, log_k: float, m: float) -> float:
 
 
 def first_guess(
-    branch: Branch, points: Points, within: Window, free_m: bool, free_theta: bool
+    branch: Branch, points: Points, within: FitRange, free_m: bool, free_theta: bool
 ) -> Floats:
     """V0, ln k, m and θ: given V0, ln Id is nearly linear in the rest, so scan V0."""
     vg, log_current = points.vg, points.log_current

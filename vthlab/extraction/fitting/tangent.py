@@ -9,7 +9,7 @@ from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThre
 from vthlab.extraction.numerics.arrays import last_true, line_slope
 from vthlab.extraction.numerics.local_fit import fit_locally
 from vthlab.extraction.numerics.slopes import Slopes, measure_slopes
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 
 # The slope counts as level while it grows more slowly than this power of the overdrive.
 _LEVEL_GROWTH = 0.12
@@ -25,7 +25,7 @@ class Tangent:
     sigma: float
     slope: float
     touch: float
-    window: Window
+    window: FitRange
     rising: bool
     coarse: bool
 
@@ -41,7 +41,7 @@ class Tangent:
         return [Premature(TOO_FEW_ON)] if self.coarse else []
 
 
-def steepest_tangent(branch: Branch, slopes: Slopes, window: Window | None) -> Tangent:
+def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) -> Tangent:
     """The root of a tangent, x - y/y', is largest where the slope is, and is flat around there."""
     x, y, variance = slopes.x, slopes.y, slopes.variance
     if window is not None:
@@ -50,7 +50,7 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: Window | None) -> T
         slopes = measure_slopes(x, y, variance)
     if not (slopes.peak > 0 and slopes.root < x[slopes.index] + (x[-1] - x[0]) / 4):
         raise NoThreshold("The current does not rise in this range: move the window.")
-    # On a standing current the tangent's root lies far below the bend.
+    # On a steady off current the tangent's root lies far below the bend.
     bend = float(x[max(last_true(slopes.profile[: slopes.index] < 0.3 * slopes.peak), 0)])
     span = float(x[-1]) - max(slopes.root, bend)
     growth, growth_sigma = _final_growth(slopes, span)

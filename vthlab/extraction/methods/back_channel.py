@@ -11,17 +11,19 @@ import numpy as np
 
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.methods.max_gm import extrapolate
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.checks import check_break
 
 
-def back_channel(branch: Branch, window: Window | None = None) -> Estimate:
+def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Subtract the current left with the front interface accumulated, then apply max-gm."""
     # The back channel still answers a little to the front gate, so take the far end.
     count = max(branch.vg.size // 25, 1)
     start = float(np.mean(branch.current[:count]))
     flat = branch.gm.profile[0] < 0.15 * branch.gm.peak + 2 * branch.gm.sigma[0]
-    left = start if branch.standing or (flat and start > 0.01 * branch.smooth[-1]) else 0.0
+    left = (
+        start if branch.steady_off_current or (flat and start > 0.01 * branch.smooth[-1]) else 0.0
+    )
     gm = replace(branch.gm, y=branch.current - left, root=branch.gm.root + left / branch.gm.peak)
     estimate = extrapolate(branch, gm, window)
     back_current, slope = left + branch.floor, estimate.params["gm_max"]

@@ -6,14 +6,14 @@ import numpy as np
 
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
 from vthlab.extraction.numerics.arrays import last_true
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 
 # JEDEC's criteria per square, by the sign of the device.
 _PER_SQUARE = {1: 1e-7, -1: 2.5e-8}
 
 
 def constant_current(
-    branch: Branch, current: float | None = None, window: Window | None = None
+    branch: Branch, current: float | None = None, window: FitRange | None = None
 ) -> Estimate:
     """Cross `current`; by default 0.1 µA × W/L for n-type and 0.025 µA × W/L for p-type."""
     if current is not None:
@@ -26,7 +26,7 @@ def constant_current(
     return estimate
 
 
-def crossing(branch: Branch, criterion: float, window: Window | None) -> Estimate:
+def crossing(branch: Branch, criterion: float, window: FitRange | None) -> Estimate:
     """Interpolate ln Id between the two points around the criterion, or fit more if noisy."""
     inside = branch.inside(window, least=2)
     vg, current, variance = branch.vg[inside], branch.current[inside], branch.variance[inside]

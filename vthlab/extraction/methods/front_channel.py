@@ -9,11 +9,11 @@ from vthlab.extraction.methods.max_gm import less_half_vd, max_gm
 from vthlab.extraction.numerics.arrays import last_true, line_slope
 from vthlab.extraction.numerics.curvature import Bend, Curvature
 from vthlab.extraction.numerics.kinks import has_jump
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.checks import check_break, check_off_state
 
 
-def front_channel(branch: Branch, window: Window | None = None) -> Estimate:
+def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     """With two knees, the peak of dgm/dVg at the upper one, less Vd/2. With one, max-gm."""
     knees = branch.knees
     if knees is None:
@@ -56,13 +56,13 @@ def front_channel(branch: Branch, window: Window | None = None) -> Estimate:
 
 def _may_hide_a_knee(branch: Branch, tangent: Estimate) -> bool:
     """Whether a step below the gm peak is wide enough to hold a second knee."""
-    start = max(last_true(branch.smooth < branch.standing + 0.005 * branch.smooth[-1]), 0)
+    start = max(last_true(branch.smooth < branch.steady_off_current + 0.005 * branch.smooth[-1]), 0)
     stop = int(branch.vg.searchsorted(tangent.voltages["vg_at_peak"])) + 1
     widest = np.diff(branch.vg[start:stop]).max(initial=0)
     return bool(widest > 0.045 * (branch.vg[-1] - branch.vg[0]))
 
 
-def _bend(branch: Branch, window: Window) -> Bend:
+def _bend(branch: Branch, window: FitRange) -> Bend:
     used = branch.inside(window, least=5)
     return Curvature(branch.vg[used], branch.current[used], branch.variance[used]).sharpest(
         unsmoothed=False

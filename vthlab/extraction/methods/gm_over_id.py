@@ -5,11 +5,11 @@ import numpy as np
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.curvature import Curvature
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.checks import check_past_tail
 
 
-def gm_over_id(branch: Branch, window: Window | None = None) -> Estimate:
+def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth is where gm/Id = d ln Id / dVg falls most steeply."""
     curvature = log_curvature(branch, window)
     bend = curvature.sharpest()
@@ -28,7 +28,7 @@ def gm_over_id(branch: Branch, window: Window | None = None) -> Estimate:
     return estimate
 
 
-def log_curvature(branch: Branch, window: Window | None = None) -> Curvature:
+def log_curvature(branch: Branch, window: FitRange | None = None) -> Curvature:
     """Of -ln Id, from where the current leaves the floor to well past the knee."""
     used = branch.inside(window, least=5)
     floor = max(20 * branch.noise.absolute, abs(branch.floor))

@@ -10,10 +10,10 @@ import numpy as np
 
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
-def h_function(branch: Branch, window: Window | None = None) -> Estimate:
+def h_function(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Id = K (Vg - Vth)^m, for which H = (∫Id dVg) / Id = (Vg - Vth) / (m + 1).
 
     The law is fitted to the currents; H against Vg is the plot that shows whether it holds.

@@ -5,15 +5,15 @@ import math
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.tangent import steepest_tangent
 from vthlab.extraction.numerics.slopes import Slopes
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
-def max_gm(branch: Branch, window: Window | None = None) -> Estimate:
+def max_gm(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth = Vg - Id/gm - Vd/2 at the peak of gm, in the linear region."""
     return extrapolate(branch, branch.gm, window)
 
 
-def extrapolate(branch: Branch, gm: Slopes, window: Window | None) -> Estimate:
+def extrapolate(branch: Branch, gm: Slopes, window: FitRange | None) -> Estimate:
     """Follow the tangent at peak gm down to zero current."""
     tangent = steepest_tangent(branch, gm, window)
     estimate = Estimate(

@@ -12,12 +12,12 @@ from vthlab.curve import Floats
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
 from vthlab.extraction.methods.max_gm import less_half_vd
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 
 _SIDES = np.array([[-1.0], [0.0], [1.0]])
 
 
-def resistance_ratio(branch: Branch, window: Window | None = None) -> Estimate:
+def resistance_ratio(branch: Branch, window: FitRange | None = None) -> Estimate:
     """R = Rs + K (Vg - Vth - Vd/2)^-(1+α), so -R'/R'' = (Vg - Vth - Vd/2) / (2 + α).
 
     The fit of R itself is the result. The paper's three-point ratio gives `vth_discrete`.
@@ -46,7 +46,7 @@ def resistance_ratio(branch: Branch, window: Window | None = None) -> Estimate:
     return less_half_vd(branch, estimate)
 
 
-def discrete_ratio(branch: Branch, window: Window) -> tuple[Floats, Floats, float]:
+def discrete_ratio(branch: Branch, window: FitRange) -> tuple[Floats, Floats, float]:
     """Gate voltages, the paper's three-point -R'/R'' at each, and the step.
 
     The step is as small as the noise allows: second differences of close points are all noise.
@@ -64,7 +64,7 @@ def discrete_ratio(branch: Branch, window: Window) -> tuple[Floats, Floats, floa
     return centres, step / 2 * (before - after) / (before - 2 * here + after), step
 
 
-def _discrete_root(branch: Branch, window: Window) -> float:
+def _discrete_root(branch: Branch, window: FitRange) -> float:
     vg, ratio, step = discrete_ratio(branch, window)
     # Near the knee the step is too coarse, and far above it the ratio drowns in noise.
     used = (vg >= window[0] + 1.5 * step) & (vg <= window[1]) & (ratio > 0) & (ratio < math.inf)

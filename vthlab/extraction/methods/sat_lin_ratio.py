@@ -16,13 +16,13 @@ from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.fitting.knee_model import Knee, Points
 from vthlab.extraction.fitting.model_fit import EVERYWHERE, fit_model
 from vthlab.extraction.fitting.power_law import first_guess, knee_widths
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.result import Threshold
 
 _DRAIN = np.array([[0.0], [1.0]])
 
 
-def sat_lin_ratio(linear: Branch, saturated: Branch, window: Window | None = None) -> Estimate:
+def sat_lin_ratio(linear: Branch, saturated: Branch, window: FitRange | None = None) -> Estimate:
     """Isat/Ilin = (Vg - Vth) / (α (γ + 1) Vd) and Isat/gm,sat = (Vg - Vth) / (γ + 1).
 
     Both are limits of the paper's equation 4, Id = k [x^(γ+1) - (x - α Vd)^(γ+1)] / (α (γ + 1))

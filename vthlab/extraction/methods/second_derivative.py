@@ -3,11 +3,11 @@
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.curvature import Curvature
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.checks import check_past_tail
 
 
-def second_derivative(branch: Branch, window: Window | None = None) -> Estimate:
+def second_derivative(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth is where dgm/dVg peaks or, in saturation, the second derivative of √Id."""
     bend = knee_curvature(branch, window).sharpest()
     estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
@@ -22,7 +22,7 @@ def second_derivative(branch: Branch, window: Window | None = None) -> Estimate:
     return estimate
 
 
-def knee_curvature(branch: Branch, window: Window | None = None) -> Curvature:
+def knee_curvature(branch: Branch, window: FitRange | None = None) -> Curvature:
     y, variance = branch.root_current if branch.saturated else (branch.current, branch.variance)
     if window is None:
         slopes = branch.straightened

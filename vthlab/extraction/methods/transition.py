@@ -7,10 +7,10 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold, Premature
 from vthlab.extraction.numerics.local_fit import fit_locally
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
-def transition(branch: Branch, window: Window | None = None) -> Estimate:
+def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth is the largest value of G = Vg - 2 (∫Id dVg) / Id, in the linear region."""
     g = transition_function(branch)
     used = branch.inside(window, least=4) & (branch.current > 8 * branch.noise.absolute)

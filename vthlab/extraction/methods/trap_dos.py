@@ -7,7 +7,7 @@ import math
 
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.constant_current import crossing
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 
 # The literature's range for the conductivity prefactor, in S/cm.
 _SIGMA0_RANGE = {"vth_low": 100.0, "vth_high": 200.0}
@@ -21,7 +21,7 @@ def trap_dos(
     tt: float = 243.0,
     t_si: float = 50e-9,
     sigma0: float = 150.0,
-    window: Window | None = None,
+    window: FitRange | None = None,
 ) -> Estimate:
     """Cross Id = (W/L) t_si Vd σ0 (gd/gt)^(Tt Td / (T (Td - Tt))), in the linear region.
 

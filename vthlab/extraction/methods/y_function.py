@@ -5,10 +5,10 @@ import math
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
 from vthlab.extraction.methods.max_gm import less_half_vd
-from vthlab.extraction.prepare.branch import Branch, Window
+from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
-def y_function(branch: Branch, window: Window | None = None) -> Estimate:
+def y_function(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Id = β Vd x / (1 + θ x) with x = Vg - Vth - Vd/2, for which Id/√gm = √(β Vd) x.
 
     The law holds in strong inversion, so the fit starts past the peak of gm.

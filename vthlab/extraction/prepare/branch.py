@@ -15,7 +15,7 @@ from vthlab.extraction.numerics.noise import Noise
 from vthlab.extraction.numerics.slopes import Slopes, measure_slopes
 from vthlab.extraction.prepare.passes import Indices
 
-Window = tuple[float, float]
+FitRange = tuple[float, float]
 
 # A floor above this share of the on current is a second channel, not leakage.
 LEAKAGE_SHARE = 1 / 15
@@ -32,7 +32,7 @@ class Branch:
         current: Drain current, less `floor`.
         smooth: Its running median.
         floor: The leakage or offset that was subtracted, with its `floor_sigma`.
-        standing: A steady off current too large to pass for leakage. It is still in `current`.
+        steady_off_current: One too large to pass for leakage. It is still in `current`.
         rows: Each point's place in `curve`.
         vd: Magnitude of the drain voltage; None when unknown or `diode`.
         diode: Whether the drain follows the gate.
@@ -48,7 +48,7 @@ class Branch:
     noise: Noise
     floor: float
     floor_sigma: float
-    standing: float
+    steady_off_current: float
     rows: Indices
     vd: float | None
     diode: bool
@@ -129,7 +129,7 @@ class Branch:
             missed = first * (self.vg[1] - self.vg[0]) / math.log(second / first)
         return running_integral(self.vg, self.current) + missed
 
-    def inside(self, window: Window | None, least: int = 0) -> Mask:
+    def inside(self, window: FitRange | None, least: int = 0) -> Mask:
         """Which points lie in a window that is given in this branch's frame."""
         if window is None:
             return np.ones(self.vg.size, dtype=bool)

@@ -29,7 +29,7 @@ def check_off_state(branch: Branch) -> list[str]:
     if off <= LEAKAGE_SHARE * on:
         return []
     reason = _NEVER_OFF.format(on / off)
-    if branch.standing:
+    if branch.steady_off_current:
         return [f"{reason} or, if a back channel conducts, use back-channel or front-channel."]
     if off > 0.25 * on:
         raise NoThreshold(f"{reason}.")
@@ -121,7 +121,7 @@ def _require_knee(branch: Branch) -> None:
 def _is_straight(branch: Branch) -> bool:
     """Whether one line fits every point within the noise or a few percent, as no off state does."""
     smooth = branch.smooth
-    if branch.standing or abs(smooth[smooth.size // 4] - smooth[0]) < 0.01 * smooth[-1]:
+    if branch.steady_off_current or abs(smooth[smooth.size // 4] - smooth[0]) < 0.01 * smooth[-1]:
         return False
     current = branch.current + branch.floor
     weight = 1 / (branch.variance + (0.04 * current) ** 2 + (1e-3 * smooth[-1]) ** 2)

@@ -45,8 +45,8 @@ def prepare(curve: Curve, sweep: Pass) -> Branch:
 
     noise = allow_for_wander(noise, vg, current, smooth)
     floor, floor_sigma = find_floor(vg, current, smooth, noise)
-    standing = floor if floor > LEAKAGE_SHARE * smooth.max() else 0.0
-    floor -= standing
+    steady_off_current = floor if floor > LEAKAGE_SHARE * smooth.max() else 0.0
+    floor -= steady_off_current
     vd, diode = _drain_bias(curve, rows, sign, doubts, notes)
     return Branch(
         curve,
@@ -58,7 +58,7 @@ def prepare(curve: Curve, sweep: Pass) -> Branch:
         noise,
         floor,
         floor_sigma,
-        standing,
+        steady_off_current,
         rows,
         vd,
         diode,

@@ -8,8 +8,8 @@ import numpy as np
 
 from vthlab.curve import LABEL_NOTE, Curve, Floats
 from vthlab.errors import InputError
+from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import Choice, choose
-from vthlab.files.interpret.given import Given
 from vthlab.files.tables.cells import kind
 from vthlab.files.tables.conditions import condition_in_si
 from vthlab.files.tables.names import UNITS, parse_name, power_of
@@ -39,7 +39,7 @@ class _Reading(NamedTuple):
     origin: str
 
 
-def table_curves(table: Table, given: Given) -> list[Curve]:
+def table_curves(table: Table, given: ReadArguments) -> list[Curve]:
     choices = choose(table, given.vg, given.id, given.vd_column)
     if len(given.vd_for_each) == len(choices):
         each = [given.with_vd(vd) for vd in given.vd_for_each]
@@ -57,7 +57,7 @@ def table_curves(table: Table, given: Given) -> list[Curve]:
 class _Family:
     """One column of drain current with its companions: a curve, or a long family of them."""
 
-    def __init__(self, table: Table, choice: Choice, given: Given) -> None:
+    def __init__(self, table: Table, choice: Choice, given: ReadArguments) -> None:
         self.table, self.columns, self.given = table, choice.columns, given
         self.notes = [*table.notes, *choice.notes, *table.stated.doubts]
         self.conductance, self.per_width = False, 0.0

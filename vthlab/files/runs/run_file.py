@@ -13,7 +13,7 @@ from vthlab.errors import InputError
 from vthlab.files.runs.run_record import load_record
 
 
-class Row(NamedTuple):
+class RunPoint(NamedTuple):
     """One point. NaN stands for what is not known."""
 
     vg: float
@@ -29,7 +29,7 @@ class Row(NamedTuple):
     sigma: float = math.nan
 
 
-#: The heading of each field of a `Row`.
+#: The heading of each field of a `RunPoint`.
 COLUMNS = (
     "Gate Voltage (V)",
     "Drain Current (A)",
@@ -51,10 +51,13 @@ SETTING_NAMES = {
     "polarity": "Polarity",
     "adaptive": "Adaptive",
 }
-_HEADING = ",".join(COLUMNS)
+# Every run file has these, in any order. A later column gets its default where a file lacks it.
+_REQUIRED = frozenset(COLUMNS[: RunPoint._fields.index("time") + 1])
 
 
-def curve_of(rows: Sequence[Row], settings: Mapping[str, Any], notes: Sequence[str] = ()) -> Curve:
+def curve_of(
+    rows: Sequence[RunPoint], settings: Mapping[str, Any], notes: Sequence[str] = ()
+) -> Curve:
     """The rows of one curve as the extractors get them, both live and from the file."""
     if settings.get("adaptive"):  # Its order of points is no sweep direction.
         rows = sorted(rows, key=lambda row: row.vg)
@@ -78,8 +81,11 @@ def curve_of(rows: Sequence[Row], settings: Mapping[str, Any], notes: Sequence[s
 
 
 def is_run_file(text: str) -> bool:
-    lines = text[:20_000].splitlines()
-    return next((line for line in lines if not line.startswith("#")), "") == _HEADING
+    return set(_heading(text).split(",")) >= _REQUIRED
+
+
+def _heading(text: str) -> str:
+    return next((line for line in text[:20_000].splitlines() if not line.startswith("#")), "")
 
 
 def read_run(text: str, path: Path) -> list[Curve]:
@@ -104,16 +110,17 @@ def recorded_extraction(path: Path) -> tuple[str, dict[str, Any], bool] | None:
     return extraction["method"], extraction["options"], extraction["paired"]
 
 
-def _rows(text: str) -> list[Row]:
-    rows, lines = [], text.splitlines()
+def _rows(text: str) -> list[RunPoint]:
+    rows, lines, heading = [], text.splitlines(), _heading(text)
+    field_of = dict(zip(COLUMNS, RunPoint._fields, strict=True))
+    fields = [field_of.get(column) for column in heading.split(",")]
     for number, line in enumerate(lines, 1):
-        if not line.strip() or line.startswith("#") or line == _HEADING:
+        if not line.strip() or line.startswith("#") or line == heading:
             continue
         try:
-            cells: list[Any] = [float(cell or "nan") for cell in line.split(",")]
-            if len(cells) != len(COLUMNS):
-                raise ValueError
-            rows.append(Row(*cells))
+            cells = zip(fields, line.split(","), strict=True)
+            values: dict[str, Any] = {name: float(cell or "nan") for name, cell in cells if name}
+            rows.append(RunPoint(**values))
         except ValueError:
             if number < len(lines):  # A crash or a full disk can cut only the last line short.
                 raise InputError(f"line {number} is not a row of this run: {line[:60]!r}") from None

@@ -1,14 +1,17 @@
 """The record beside each run file: what PyMeasure's header cannot hold."""
 
 import json
-import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from vthlab.errors import InputError
+from vthlab.support.writing import atomic_write
 
 FORMAT = "vthlab run"
 VERSION = 1
+#: Each turns a record of that version into one of the next, in memory. The file never changes.
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 
 def record_path(data_file: Path) -> Path:
@@ -23,16 +26,8 @@ def create_record(data_file: Path, content: dict[str, Any]) -> None:
 
 def update_record(data_file: Path, content: dict[str, Any]) -> None:
     """Replace this run's record in one step, so that a full disk leaves the earlier one."""
-    final = record_path(data_file)
-    draft = final.with_name(f"{final.name}.part")
-    try:
-        with draft.open("w", encoding="utf-8") as file:
-            file.write(_text(content))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(final)
-    finally:
-        draft.unlink(missing_ok=True)
+    with atomic_write(record_path(data_file)) as draft:
+        draft.write_text(_text(content), encoding="utf-8")
 
 
 def load_record(data_file: Path) -> dict[str, Any] | None:
@@ -43,12 +38,14 @@ def load_record(data_file: Path) -> dict[str, Any] | None:
         return None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         return None
-    if content.get("version") != VERSION:
-        raise InputError(
-            f"{record_path(data_file)} has format version {content.get('version')!r}, and this "
-            f"vthlab reads {VERSION}. Update vthlab."
-        )
-    return content
+    while (version := content.get("version")) != VERSION:
+        if not (isinstance(version, int) and version in MIGRATIONS):
+            raise InputError(
+                f"{record_path(data_file)} has format version {version!r}, and this vthlab reads "
+                f"up to {VERSION}. Update vthlab."
+            )
+        content = MIGRATIONS[version](content) | {"version": version + 1}
+    return dict(content)
 
 
 def _text(content: dict[str, Any]) -> str:

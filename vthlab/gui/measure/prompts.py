@@ -11,7 +11,7 @@ from vthlab.instruments.thermal.manual import parse_reading
 from vthlab.units import ZERO_CELSIUS
 
 
-class Request(QtWidgets.QDialog):
+class OperatorRequest(QtWidgets.QDialog):
     """It is not modal, so that the window can still be stopped or closed."""
 
     def __init__(self, text: str, wants_reply: bool, parent: QtWidgets.QWidget) -> None:
@@ -39,7 +39,7 @@ class Operator(QtCore.QObject):
         super().__init__(window)
         self._window, self._stop, self._stopping = window, stop, stopping
         self._waiting: SimpleQueue[tuple[str, bool, Future[str | None]]] = SimpleQueue()
-        self.request: Request | None = None
+        self.request: OperatorRequest | None = None
         every(50, self._attend, self)
 
     def confirm(self, text: str) -> bool:
@@ -70,7 +70,7 @@ class Operator(QtCore.QObject):
         return answer.result()
 
     def _open(self, text: str, wants_reply: bool, answer: Future[str | None]) -> None:
-        self.request = request = Request(text, wants_reply, self._window)
+        self.request = request = OperatorRequest(text, wants_reply, self._window)
 
         def close(accepted: int) -> None:
             self.request = None

@@ -6,13 +6,7 @@ from pathlib import Path
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.procedures import Sweep
-
-
-def duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    minutes = round(seconds / 60)
-    return f"{minutes} min" if minutes < 100 else f"{minutes // 60} h {minutes % 60} min"
+from vthlab.support.wording import duration
 
 
 class FolderField(QtWidgets.QWidget):

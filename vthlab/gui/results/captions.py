@@ -4,16 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from vthlab.analysis.grouping import AXES
-from vthlab.analysis.series import condition, set_points
+from vthlab.analysis.series import set_points
+from vthlab.conditions import STEPPED, captions_of, condition
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.extraction.result import format_volts
-from vthlab.gui.results.evaluation import Evaluation, is_output
+from vthlab.gui.results.evaluation import Display, is_output
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import pg
-
-_CONDITIONS = {"vd": "Vd = {:.3g} V", "vb": "Vb = {:.4g} V", "temperature": "{:.0f} K"}
 
 
 def set_point_numbers(curves: Sequence[Curve], axis: str) -> list[int]:
@@ -22,7 +20,7 @@ def set_point_numbers(curves: Sequence[Curve], axis: str) -> list[int]:
     return [numbers[curve] for curve in curves]
 
 
-def captions(curves: Sequence[Curve], among: Sequence[str] = AXES) -> list[str]:
+def captions(curves: Sequence[Curve], among: Sequence[str] = STEPPED) -> list[str]:
     """What tells each curve from the others. For a lone curve, all that is known."""
     axes = [a for a in among if len(curves) == 1 or any(set_point_numbers(curves, a))]
     texts = [", ".join(_conditions(curve, axes)) for curve in curves]
@@ -36,18 +34,18 @@ def _conditions(curve: Curve, axes: Sequence[str]) -> Iterator[str]:
         yield f"Vg = {curve.vg[0]:g} V"
     for axis in axes:
         if (value := condition(curve, axis)) is not None:
-            yield _CONDITIONS[axis].format(value)
+            yield from captions_of({axis: value})
         elif axis == "vd" and isinstance(curve.vd, np.ndarray) and (curve.vd == curve.vg).all():
             yield "Vd = Vg"
 
 
-def conditions_of(curves: Sequence[Curve]) -> str:
+def shared_conditions(curves: Sequence[Curve]) -> str:
     """Those that the curves of one result share."""
-    first, *others = ([*_conditions(curve, AXES)] for curve in curves)
+    first, *others = ([*_conditions(curve, STEPPED)] for curve in curves)
     return ", ".join(text for text in first if all(text in other for other in others))
 
 
-def finding_captions(evaluation: Evaluation) -> list[str]:
+def finding_captions(evaluation: Display) -> list[str]:
     return captions([finding.curves[0] for finding in evaluation.findings])
 
 

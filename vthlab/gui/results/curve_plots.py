@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.gui.results.captions import captions
-from vthlab.gui.results.evaluation import Evaluation, Line, is_output
+from vthlab.gui.results.evaluation import Display, Polyline, is_output
 from vthlab.gui.results.fit_panel import FitPanel
 from vthlab.gui.results.panel import Panel, free_corner, sound, style
 from vthlab.gui.widgets import look
@@ -34,7 +34,7 @@ class BriefPlots(pg.GraphicsLayoutWidget):
             if x_range:
                 panel.setXRange(*x_range)
 
-    def display(self, evaluation: Evaluation, colour: QtGui.QColor) -> None:
+    def display(self, evaluation: Display, colour: QtGui.QColor) -> None:
         curves, finding = evaluation.request.curves, evaluation.finding
         shades = [colour] if len(curves) == 1 else look.family_colours(len(curves))
         points = sum(curve.vg.size for curve in curves)
@@ -52,11 +52,11 @@ class BriefPlots(pg.GraphicsLayoutWidget):
             panel.mark(result.vth if result and result.window else None)
 
     def _draw(
-        self, evaluation: Evaluation, lines: list[Line], styles: list[dict[str, Any]]
+        self, evaluation: Display, lines: list[Polyline], styles: list[dict[str, Any]]
     ) -> None:
         self.log.draw([(x, np.abs(y)) for x, y in lines], styles)
 
-    def _adjustable(self, evaluation: Evaluation) -> bool:
+    def _adjustable(self, evaluation: Display) -> bool:
         return False
 
 
@@ -71,7 +71,7 @@ class CurvePlots(BriefPlots):
         self.addItem(self.gm, 1, 0)
 
     def _draw(
-        self, evaluation: Evaluation, lines: list[Line], styles: list[dict[str, Any]]
+        self, evaluation: Display, lines: list[Polyline], styles: list[dict[str, Any]]
     ) -> None:
         super()._draw(evaluation, lines, styles)
         curves = evaluation.request.curves
@@ -90,7 +90,7 @@ class CurvePlots(BriefPlots):
         key = [(f"━ {names[n]}", styles[n]["pen"].color().name()) for n in some.astype(int)]
         self.linear.caption(key, free_corner(lines, (0, 0), (1, 1), (1, 0), (0, 1)))
 
-    def _adjustable(self, evaluation: Evaluation) -> bool:
+    def _adjustable(self, evaluation: Display) -> bool:
         return bool(
             evaluation.finding and evaluation.finding.result and not evaluation.request.growing
         )

@@ -10,7 +10,7 @@ from pymeasure.experiment import Procedure
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.files.runs.run_file import COLUMNS, Row, curve_of
+from vthlab.files.runs.run_file import COLUMNS, RunPoint, curve_of
 from vthlab.gui.results.evaluation import Group, Request
 from vthlab.gui.results.opening import OpenedFile
 from vthlab.gui.widgets.qt import QtGui
@@ -38,7 +38,7 @@ class Dataset:
         self.gate_range: tuple[float, float] | None = None
         self.request = Request(method=method)
         self._seen: tuple[int, bool] | None = None
-        self._rows: list[Row] = []  # of the curve being measured
+        self._rows: list[RunPoint] = []  # of the curve being measured
         procedure = results.procedure
         if isinstance(results, OpenedFile):
             self._adopt(results.record.get("kind"), results.record.get("settings", {}))
@@ -126,7 +126,7 @@ class Dataset:
             return tuple(procedure.outcome.curves)
         curves = list(self.request.curves)  # Those that are complete keep their cached results.
         fresh = np.asarray(data, dtype=float)[sum(curve.vg.size for curve in curves) :]
-        for number, rows in groupby(map(Row._make, fresh.tolist()), lambda row: row.curve):
+        for number, rows in groupby(map(RunPoint._make, fresh.tolist()), lambda row: row.curve):
             if self._rows and self._rows[0].curve == number:
                 curves.pop()
             else:

@@ -20,13 +20,13 @@ from vthlab.extraction import (
     extract_all,
     live_estimate,
 )
-from vthlab.extraction.pipeline import Sweep
+from vthlab.extraction.pipeline import PreparedCurve
 
 log = logging.getLogger(__name__)
 
 Group = tuple[Curve, ...]
-Window = tuple[float, float]
-Line = tuple[Floats, Floats]
+FitRange = tuple[float, float]
+Polyline = tuple[Floats, Floats]
 _Options = tuple[tuple[str, Any], ...]
 
 
@@ -47,12 +47,12 @@ class Request:
     pairs: bool = False
     method: str = "auto"
     options: Mapping[str, Any] = field(default_factory=dict)
-    windows: Mapping[int, Window] = field(default_factory=dict)
+    windows: Mapping[int, FitRange] = field(default_factory=dict)
     selected: tuple[int, ...] = ()
     stack: Mapping[str, float | None] = field(default_factory=dict)
 
 
-class Finding(NamedTuple):
+class ShownResult(NamedTuple):
     """`result` is None while the points do not yet support one."""
 
     curves: Group
@@ -60,20 +60,20 @@ class Finding(NamedTuple):
 
 
 @dataclass
-class Evaluation:
+class Display:
     """`problem` says why there are no findings. `gm` has a line for each curve."""
 
     request: Request
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[ShownResult] = field(default_factory=list)
     selected: int = 0
     problem: str = ""
-    gm: list[Line] = field(default_factory=list)
+    gm: list[Polyline] = field(default_factory=list)
     construction: Construction | None = None
     compared: list[Threshold] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
 
     @property
-    def finding(self) -> Finding | None:
+    def finding(self) -> ShownResult | None:
         return self.findings[self.selected] if self.findings else None
 
     def curve_numbers(self, finding: int, *, with_partner: bool = False) -> tuple[int, ...]:
@@ -89,8 +89,8 @@ def is_output(curves: Sequence[Curve]) -> bool:
     return isinstance(first.vd, np.ndarray) and first.vg.size > 1 and bool(np.ptp(first.vg) == 0)
 
 
-def evaluate(request: Request) -> Evaluation:
-    evaluation, curves = Evaluation(request), request.curves
+def display_for(request: Request) -> Display:
+    evaluation, curves = Display(request), request.curves
     if not curves:
         return evaluation
     if is_output(curves):
@@ -105,19 +105,19 @@ def evaluate(request: Request) -> Evaluation:
         evaluation.problem = str(error)
     except Exception as error:  # Else the result before would stay on show as if it were this one.
         log.exception("The extraction failed.")
-        return Evaluation(request, problem=f"The extraction failed: {error!r}", gm=evaluation.gm)
+        return Display(request, problem=f"The extraction failed: {error!r}", gm=evaluation.gm)
     return evaluation
 
 
-def describe(curves: Group, result: Threshold | None) -> Evaluation:
+def describe(curves: Group, result: Threshold | None) -> Display:
     """A result that stands as it is, such as a stored one."""
     if not (curves and result):
-        return Evaluation(Request())
+        return Display(Request())
     drawn = construction(curves, result)
-    return Evaluation(Request(curves), [Finding(curves, result)], construction=drawn)
+    return Display(Request(curves), [ShownResult(curves, result)], construction=drawn)
 
 
-def _find(evaluation: Evaluation) -> None:
+def _find(evaluation: Display) -> None:
     request = evaluation.request
     groups, options = _groups(request), _options(request)
     size = 2 if _paired(request) else 1
@@ -132,7 +132,7 @@ def _find(evaluation: Evaluation) -> None:
     if len(groups) > len(complete):
         live = whole == groups
         results.append(live_estimate(groups[-1], method, **dict(options)) if live else None)
-    evaluation.findings = [*map(Finding, groups, results)]
+    evaluation.findings = [*map(ShownResult, groups, results)]
     evaluation.selected = number = _selected(request, evaluation.findings)
     group, result = evaluation.findings[number]
     if result:
@@ -147,7 +147,7 @@ def _find(evaluation: Evaluation) -> None:
         evaluation.series = _series(done, method, (*request.stack.items(), *options))
 
 
-def _selected(request: Request, findings: list[Finding]) -> int:
+def _selected(request: Request, findings: list[ShownResult]) -> int:
     """Unless the user chose: the curve being measured, or the sound one under the least bias."""
 
     def rank(number: int) -> tuple[bool, float, float]:
@@ -216,10 +216,10 @@ def _series(curves: Group, method: str, options: _Options) -> list[Series]:
 
 
 @lru_cache(maxsize=512)
-def _gm(curve: Curve) -> Line:
+def _gm(curve: Curve) -> Polyline:
     """As the extractors see it: smoothed only as far as the noise demands."""
     with np.errstate(all="ignore"):
-        branches = Sweep(curve).branches
+        branches = PreparedCurve(curve).branches
         x = [np.append(branch.sign * branch.vg, np.nan) for branch in branches]
         y = [np.append(branch.gm.profile, np.nan) for branch in branches]
     return np.concatenate([[], *x]), np.concatenate([[], *y])

@@ -3,27 +3,27 @@
 import numpy as np
 
 from vthlab.analysis.grouping import grouped
-from vthlab.analysis.series import condition
+from vthlab.conditions import CONDITIONS, condition
 from vthlab.curve import Curve
 from vthlab.gui.results import captions
 from vthlab.gui.results.dataset import Dataset
 from vthlab.gui.results.error_bars import ErrorBars
-from vthlab.gui.results.evaluation import Evaluation, Request
+from vthlab.gui.results.evaluation import Display, Request
 from vthlab.gui.results.panel import free_corner, style
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtWidgets
 
-_AXES = {"Back-gate voltage (V)": "vb", "Temperature (K)": "temperature", "Drain voltage (V)": "vd"}
+_AXES = {CONDITIONS[name].axis_title: name for name in ("vb", "temperature", "vd")}
 _BY_NUMBER = "Curve"
 
 
 class FamilyTab(look.Tab):
     def __init__(self, source: ThresholdWidget) -> None:
         super().__init__("Family")
-        self._evaluation = Evaluation(Request())
+        self._evaluation = Display(Request())
         self.axis_choice, self.plot = look.Combo(18), ErrorBars()
-        self.table = look.Table("Curve", "Vth", "Status")
+        self.table = look.TableWidget("Curve", "Vth", "Status")
         self.title, self.summary = look.label("", look.MUTED), QtWidgets.QPlainTextEdit()
         self.summary.setReadOnly(True)
         self.table.setSizeAdjustPolicy(self.table.SizeAdjustPolicy.AdjustToContents)
@@ -47,7 +47,7 @@ class FamilyTab(look.Tab):
         self.table.cellClicked.connect(lambda row: source.select(row))
         source.evaluated.connect(self._display)
 
-    def _display(self, dataset: Dataset | None, evaluation: Evaluation) -> None:
+    def _display(self, dataset: Dataset | None, evaluation: Display) -> None:
         self._evaluation, findings = evaluation, evaluation.findings
         self.pages.setCurrentIndex(len(findings) > 1)
         if not dataset or len(findings) < 2:

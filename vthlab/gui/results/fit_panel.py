@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vthlab.gui.results.evaluation import Evaluation, Line, Window
+from vthlab.gui.results.evaluation import Display, FitRange, Polyline
 from vthlab.gui.results.panel import Panel, free_corner, sound, style
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtCore, pg
@@ -21,7 +21,7 @@ class FitPanel(Panel):
         self.fit_window.sigRegionChangeFinished.connect(self._dragged)
         self._placing = False
 
-    def display(self, evaluation: Evaluation, *, movable: bool) -> None:
+    def display(self, evaluation: Display, *, movable: bool) -> None:
         finding = evaluation.finding
         result = finding.result if finding else None
         self._spread.setVisible(bool(result and result.window))
@@ -32,7 +32,7 @@ class FitPanel(Panel):
         hint = [(result.method + ": drag the window" * movable, look.FIT)] if result else []
         self.caption(hint, free_corner(lines[:1], (0, 0), (1, 0)))
 
-    def _draw(self, evaluation: Evaluation) -> list[Line]:
+    def _draw(self, evaluation: Display) -> list[Polyline]:
         if drawn := evaluation.construction:
             lines = [(drawn.x, drawn.y), (drawn.line_x, drawn.line_y)]
             label, log, limits = drawn.label, drawn.log, drawn.limits
@@ -55,7 +55,7 @@ class FitPanel(Panel):
             self.enableAutoRange(axis="y")
         return lines
 
-    def _place(self, window: Window | None, movable: bool) -> None:
+    def _place(self, window: FitRange | None, movable: bool) -> None:
         region = self.fit_window
         region.setVisible(window is not None)
         region.setMovable(movable)
@@ -75,7 +75,7 @@ class FitPanel(Panel):
         return region
 
 
-def _window(evaluation: Evaluation, movable: bool) -> Window | None:
+def _window(evaluation: Display, movable: bool) -> FitRange | None:
     """The user's, or the method's, or for want of both the middle of the sweep."""
     if not (finding := evaluation.finding):
         return None

@@ -4,7 +4,7 @@ from vthlab.extraction import METHODS, Threshold
 from vthlab.gui.results import captions
 from vthlab.gui.results.dataset import Dataset
 from vthlab.gui.results.error_bars import ErrorBars
-from vthlab.gui.results.evaluation import Evaluation
+from vthlab.gui.results.evaluation import Display
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets
@@ -15,7 +15,7 @@ class MethodsTab(look.Tab):
         super().__init__("Methods")
         self._results: list[Threshold] = []
         self.title, self.shared = look.label(wrap=True), look.label("", look.AMBER, wrap=True)
-        self.table = look.Table("Method", "Vth", "Status", "Definition, and any reason")
+        self.table = look.TableWidget("Method", "Vth", "Status", "Definition, and any reason")
         self.plot = ErrorBars()
         self.plot.panel.name_axes("", "Vth (V)")
         self.plot.panel.showGrid(x=False)
@@ -36,7 +36,7 @@ class MethodsTab(look.Tab):
         )
         source.evaluated.connect(self._display)
 
-    def _display(self, dataset: Dataset | None, evaluation: Evaluation) -> None:
+    def _display(self, dataset: Dataset | None, evaluation: Display) -> None:
         self._results = results = evaluation.compared
         self.pages.setCurrentIndex(bool(results))
         if not (dataset and results and evaluation.finding):

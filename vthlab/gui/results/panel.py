@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.gui.results.evaluation import Line
+from vthlab.gui.results.evaluation import Polyline
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, pg
 
@@ -50,7 +50,7 @@ class Panel(pg.PlotItem):
             if fixed:
                 self.setXRange(*fixed, padding=0)
 
-    def draw(self, lines: Sequence[Line], styles: Sequence[dict[str, Any]]) -> None:
+    def draw(self, lines: Sequence[Polyline], styles: Sequence[dict[str, Any]]) -> None:
         while len(self._lines) < len(lines):
             self._lines.append(self.plot())
         log = self.getAxis("left").logMode
@@ -113,7 +113,7 @@ def style(colour: Any, points: int, *, marked: bool = False, width: float = 1.6)
     }
 
 
-def free_corner(lines: Sequence[Line], *corners: tuple[int, int]) -> tuple[int, int]:
+def free_corner(lines: Sequence[Polyline], *corners: tuple[int, int]) -> tuple[int, int]:
     """Of these corners, the first that holds the fewest points."""
     x, y = (np.concatenate([[], *(line[axis] for line in lines)]) for axis in (0, 1))
     finite = np.isfinite(x) & np.isfinite(y)

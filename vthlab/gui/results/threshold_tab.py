@@ -4,19 +4,18 @@ from typing import Any
 
 from pymeasure.experiment import Procedure
 
+from vthlab.conditions import CURVE_KEYWORDS
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Threshold, check_options
 from vthlab.files.runs.run_file import COLUMNS
-from vthlab.gui.results.captions import conditions_of, finding_captions
+from vthlab.gui.results.captions import finding_captions, shared_conditions
 from vthlab.gui.results.curve_plots import CurvePlots
 from vthlab.gui.results.dataset import Dataset
-from vthlab.gui.results.evaluation import Evaluation, Request, evaluate
+from vthlab.gui.results.evaluation import Display, Request, display_for
 from vthlab.gui.results.readout import Readout
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import Latest, every
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets
-
-_CONDITIONS = ("vd", "vb", "temperature", "width", "length", "cox", "polarity")
 
 
 class ThresholdWidget(look.Tab):
@@ -32,7 +31,7 @@ class ThresholdWidget(look.Tab):
             procedure's parameter that holds it.
     """
 
-    #: The dataset on show, or None, and its Evaluation.
+    #: The dataset on show, or None, and its Display.
     evaluated = QtCore.Signal(object, object)
 
     def __init__(
@@ -45,15 +44,15 @@ class ThresholdWidget(look.Tab):
         **conditions: float | str,
     ) -> None:
         check_options(method, {})
-        if unknown := conditions.keys() - _CONDITIONS:
-            raise InputError(f"{unknown.pop()} is not one of {', '.join(_CONDITIONS)}.")
+        if unknown := conditions.keys() - CURVE_KEYWORDS:
+            raise InputError(f"{unknown.pop()} is not one of {', '.join(CURVE_KEYWORDS)}.")
         super().__init__(name)
         self._new = {"method": method, "columns": (vg, id), "conditions": conditions}
         self._datasets: list[Dataset] = []
         self._followed: Dataset | None = None
         self._drawn: Dataset | None = None
         self.dataset: Dataset | None = None
-        self.evaluation = Evaluation(Request())
+        self.evaluation = Display(Request())
         self._jobs = Latest(self._deliver, self)
         self._build()
         self._draw()
@@ -88,7 +87,7 @@ class ThresholdWidget(look.Tab):
     def show_dataset(self, dataset: Dataset | None) -> None:
         if dataset is not self.dataset:  # One run's result must never stand under another's name.
             self.dataset = dataset
-            self._deliver((dataset, Evaluation(Request(), problem="Working…" if dataset else "")))
+            self._deliver((dataset, Display(Request(), problem="Working…" if dataset else "")))
         self.run_choice.setCurrentIndex(self._datasets.index(dataset) if dataset else -1)
         self._read()
         self._evaluate()
@@ -133,9 +132,9 @@ class ThresholdWidget(look.Tab):
     def _evaluate(self) -> None:
         dataset = self.dataset
         request = dataset.request if dataset else Request()
-        self._jobs.submit(lambda: (dataset, evaluate(request)))
+        self._jobs.submit(lambda: (dataset, display_for(request)))
 
-    def _deliver(self, delivery: tuple[Dataset | None, Evaluation]) -> None:
+    def _deliver(self, delivery: tuple[Dataset | None, Display]) -> None:
         if delivery[0] is self.dataset:
             self.evaluation = delivery[1]
             self._draw()
@@ -169,7 +168,7 @@ class ThresholdWidget(look.Tab):
             remarks += [f"{series}." for series in evaluation.series]
         if self.threshold and evaluation.finding:
             live = request.growing and evaluation.selected == len(evaluation.findings) - 1
-            about = ["still measuring" * live, conditions_of(evaluation.finding.curves)]
+            about = ["still measuring" * live, shared_conditions(evaluation.finding.curves)]
             self.readout.show_result(self.threshold, *about, remark=" ".join(remarks))
         else:
             self.readout.show_nothing(

@@ -13,7 +13,7 @@ _NOTCHES = {"down": (0, 1), "up": (0, -1), "left": (-1, 0), "right": (1, 0)}
 _LEGEND_HEIGHT, _NO_VALUE = 62, "#9aa4b0"
 
 
-class WaferMap(QtWidgets.QWidget):
+class WaferMapWidget(QtWidgets.QWidget):
     die_clicked = QtCore.Signal(object)
 
     def __init__(self) -> None:

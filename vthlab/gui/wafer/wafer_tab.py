@@ -16,14 +16,15 @@ from threading import Event
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import BenchError, InputError
 from vthlab.gui.measure.prompts import Operator
-from vthlab.gui.measure.run_panel import FolderField, duration
+from vthlab.gui.measure.run_panel import FolderField
 from vthlab.gui.measure.station import Station
 from vthlab.gui.wafer.die_view import DieView
-from vthlab.gui.wafer.wafer_map import WaferMap
+from vthlab.gui.wafer.wafer_map import WaferMapWidget
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every, in_thread, wait_for
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import QtCore, QtGui, QtWidgets
+from vthlab.support.wording import duration
 from vthlab.wafer import Plan, Progress, Record, Store, load_plan, run_plan
 from vthlab.wafer.checks import check_plan, expected_seconds
 from vthlab.wafer.plan import Die, differences
@@ -278,7 +279,7 @@ class WaferTab(look.Tab):
         )
         self.go.setMinimumWidth(110)
         self.bar, self.layer_choice = QtWidgets.QProgressBar(), look.Combo(18)
-        self.map, self.die_view = WaferMap(), DieView()
+        self.map, self.die_view = WaferMapWidget(), DieView()
         self.layer_choice.activated.connect(lambda: self.select_die(self.map.selected))
         self.map.die_clicked.connect(self.select_die)
         page = QtWidgets.QWidget()

@@ -161,7 +161,7 @@ class _Padded(QtWidgets.QStyledItemDelegate):
         return super().sizeHint(narrower, index)
 
 
-class Table(QtWidgets.QTableWidget):
+class TableWidget(QtWidgets.QTableWidget):
     """Read-only rows of text. The last column takes the spare room, and wraps."""
 
     def __init__(self, *headings: str) -> None:

@@ -3,12 +3,13 @@
 import csv
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from vthlab.errors import InputError
 from vthlab.support.spreadsheet import safe_cell
+from vthlab.support.writing import atomic_write
 from vthlab.wafer.storage.store import FILE_NAME, ORIGINAL, Record, Store
 
 
@@ -17,17 +18,13 @@ def replacing(path: Path) -> Iterator[Path]:
     """A draft that takes the place of `path` once it is complete."""
     if path.name.lower().startswith(FILE_NAME) or path.is_dir():
         raise InputError(f"Will not write over {path}. Give the name of another file.")
-    draft = path.with_name(f"{path.name}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.touch()
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    try:
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft = stack.enter_context(atomic_write(path))
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
         yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_csv(store: Store, path: Path, extraction: int = ORIGINAL) -> None:

@@ -1,6 +1,5 @@
 """Runs at set times, one after another, each in a folder of its own."""
 
-import itertools
 import logging
 import re
 import time
@@ -16,6 +15,7 @@ from apscheduler.triggers.date import DateTrigger
 from apscheduler.triggers.interval import IntervalTrigger
 
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.support.writing import numbered_names
 
 log = logging.getLogger(__name__)
 
@@ -100,8 +100,7 @@ def _attempt(run: Callable[[Path], None], out: Path, due: datetime) -> bool:
 
 
 def _new_folder(out: Path, name: str) -> Path:
-    names = itertools.chain([name], (f"{name}_{n}" for n in itertools.count(2)))
-    folder = next(out / name for name in names if not (out / name).exists())
+    folder = next(out / one for one in numbered_names(name) if not (out / one).exists())
     folder.mkdir(parents=True)
     return folder
 

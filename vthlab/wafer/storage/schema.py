@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from vthlab.conditions import CURVE_KEYWORDS
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.wafer.binning import Bin, Verdict
@@ -37,14 +38,13 @@ CREATE TABLE results (
 """
 
 _ARRAYS = ("vg", "id", "vd", "ig", "compliance")
-_CONDITIONS = ("vd", "vb", "temperature", "width", "length", "cox", "polarity")
 
 
 def pack_curve(curve: Curve) -> tuple[Any, ...]:
     """Arrays become little-endian doubles, so every bit of a reading is kept."""
-    values = {name: getattr(curve, name) for name in (*_ARRAYS, *_CONDITIONS)}
+    values = {name: getattr(curve, name) for name in (*_ARRAYS, *CURVE_KEYWORDS)}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-    conditions = {name: values[name] for name in _CONDITIONS if name not in arrays}
+    conditions = {name: values[name] for name in CURVE_KEYWORDS if name not in arrays}
     blobs = (arrays[name].astype("<f8").tobytes() if name in arrays else None for name in _ARRAYS)
     return json.dumps(conditions), *blobs
 

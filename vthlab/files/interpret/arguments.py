@@ -15,7 +15,7 @@ from vthlab.units import parse_quantity
 
 
 @dataclass(frozen=True)
-class Given:
+class ReadArguments:
     """The arguments of `read`, checked.
 
     Attributes:
@@ -44,7 +44,7 @@ class Given:
         length: float | str | None = None,
         temperature: float | str | None = None,
         cox: float | str | None = None,
-    ) -> "Given":
+    ) -> "ReadArguments":
         if polarity not in (None, "n", "p"):
             raise InputError(f"The polarity must be n or p, not {polarity!r}.")
         stated = {
@@ -62,10 +62,10 @@ class Given:
         for_each = voltages if len(voltages) > 1 else ()
         return cls(vg, id, str(vd) if is_column else None, for_each, conditions, polarity)
 
-    def with_vd(self, vd: float) -> "Given":
+    def with_vd(self, vd: float) -> "ReadArguments":
         return replace(self, conditions=self.conditions | {"vd": vd})
 
-    def for_table(self, table: Table) -> "Given":
+    def for_table(self, table: Table) -> "ReadArguments":
         """`--vg 1 --id 3 --vd 2` means column 2 if that holds a bias; else it means 2 V."""
         if self.vd_column is None or "vd" not in self.conditions:
             return self
