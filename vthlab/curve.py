@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vthlab.errors import InputError
+from vthlab.units import parse_quantity
 
 Floats = NDArray[np.float64]
 Polarity = Literal["n", "p"]
@@ -20,8 +21,8 @@ LABEL_NOTE = "The rows with"
 class Curve:
     """Drain current against gate voltage, in the order measured.
 
-    Units are SI, and voltages are signed and relative to the source. `dataclasses.replace`
-    gives a copy with other conditions.
+    Units are SI, or text such as "50mV" for a condition. Voltages are signed and relative to the
+    source. `dataclasses.replace` gives a copy with other conditions.
 
     Attributes:
         vg: Gate voltage.
@@ -57,11 +58,11 @@ class Curve:
         id: ArrayLike,
         vd: ArrayLike | None = None,
         *,
-        vb: float | None = None,
-        temperature: float | None = None,
-        width: float | None = None,
-        length: float | None = None,
-        cox: float | None = None,
+        vb: float | str | None = None,
+        temperature: float | str | None = None,
+        width: float | str | None = None,
+        length: float | str | None = None,
+        cox: float | str | None = None,
         polarity: str | None = None,
         ig: ArrayLike | None = None,
         compliance: ArrayLike | None = None,
@@ -74,12 +75,12 @@ class Curve:
         vars(self).update(
             vg=gate,
             id=_column("id", id, size),
-            vd=_number("vd", vd) if np.ndim(vd) == 0 else _column("vd", vd, size),  # type: ignore[arg-type]
-            vb=_number("vb", vb),
-            temperature=_positive("temperature (in kelvin)", temperature),
-            width=_positive("width", width),
-            length=_positive("length", length),
-            cox=_positive("cox", cox),
+            vd=_number("vd", vd, "V") if np.ndim(vd) == 0 else _column("vd", vd, size),  # type: ignore[arg-type]
+            vb=_number("vb", vb, "V"),
+            temperature=_positive("temperature (in kelvin)", temperature, "K"),
+            width=_positive("width", width, "m"),
+            length=_positive("length", length, "m"),
+            cox=_positive("cox", cox, "F/m2"),
             polarity=polarity,
             ig=None if ig is None else _column("ig", ig, size),
             compliance=None if compliance is None else _column("compliance", compliance, size) > 0,
@@ -118,20 +119,20 @@ def _column(name: str, values: object, size: int | None = None) -> Floats:
     return column
 
 
-def _number(name: str, value: object) -> float | None:
+def _number(name: str, value: object, unit: str) -> float | None:
     if value is None:
         return None
     try:
-        number = float(value)  # type: ignore[arg-type]
+        number = parse_quantity(value, unit) if isinstance(value, str) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be a number, not {value!r}.") from None
+        raise InputError(f"{name} must be a number in {unit}, not {value!r}.") from None
     if not math.isfinite(number):
         raise InputError(f"{name} must be finite, or None when unknown, not {number}.")
     return number
 
 
-def _positive(name: str, value: object) -> float | None:
-    number = _number(name, value)
+def _positive(name: str, value: object, unit: str) -> float | None:
+    number = _number(name, value, unit)
     if number is not None and number <= 0:
         raise InputError(f"{name} must be above zero, not {number}.")
     return number

@@ -80,7 +80,7 @@ def test_window_replaces_the_automatic_one(method):
         ("max-gm", {"current": 1e-7}, "constant-current"),
         ("max-gm", {"window": 3}, "window"),
         ("auto", {"window": (0, np.nan)}, "window"),
-        ("constant-current", {"current": "1u"}, "current"),
+        ("constant-current", {"current": "1uV"}, "current"),
         ("trap-dos", {"td": 100}, "td above tt"),
         ("sat-lin-ratio", {}, "two curves"),
     ],

@@ -40,7 +40,12 @@ def analyze_series(
         for group in series.groups_along(listed, "temperature"):
             found.append(analyze_temperature(group, method, **options))
         for group in series.groups_along(listed, "vb"):
-            if t_ox or t_box or method.endswith("-channel") or _is_insulated(group):
+            if (
+                t_ox
+                or t_box
+                or (method in METHODS and METHODS[method].for_soi)
+                or _is_insulated(group)
+            ):
                 found.append(analyze_back_gate(group, t_ox, t_box, method, **options))
             else:
                 found.append(analyze_body_effect(group, method, **options))

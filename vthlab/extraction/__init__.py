@@ -5,9 +5,12 @@ to one of the `methods`. `pipeline` joins those steps, and `auto` chooses the me
 """
 
 from vthlab.extraction.api import choose_method, extract, extract_all, live_estimate
-from vthlab.extraction.constructions import Construction, construction
+from vthlab.extraction.drawing import construction
+from vthlab.extraction.methods.construction import Construction
+from vthlab.extraction.methods.method import Method
 from vthlab.extraction.methods.sat_lin_ratio import effective_mobility, predict_current
-from vthlab.extraction.methods.table import METHODS, Method, check_options
+from vthlab.extraction.methods.table import METHODS
+from vthlab.extraction.options import check_options
 from vthlab.extraction.result import Threshold
 
 __all__ = [

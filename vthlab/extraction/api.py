@@ -1,6 +1,6 @@
 """The calls that users and the rest of the package make."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction.auto import run_auto
-from vthlab.extraction.methods.table import METHODS, Method, check_options
+from vthlab.extraction.methods.method import Method
+from vthlab.extraction.methods.table import METHODS
+from vthlab.extraction.options import check_options, in_si, known_to
 from vthlab.extraction.pipeline import Attempt, Curves, Device
 from vthlab.extraction.result import Threshold
 
@@ -39,10 +41,7 @@ def extract_all(curves: Curves, **options: Any) -> list[Threshold]:
     for name in options:
         if not any(name in method.options for method in METHODS.values()):
             raise InputError(f"No method has an option {name!r}.")
-    own = {
-        name: {key: value for key, value in options.items() if key in method.options}
-        for name, method in METHODS.items()
-    }
+    own = {name: known_to(name, in_si(options)) for name in METHODS}
     for name in METHODS:
         check_options(name, own[name])
     with np.errstate(all="ignore"):
@@ -56,20 +55,24 @@ def extract_all(curves: Curves, **options: Any) -> list[Threshold]:
 
 def choose_method(curves: Iterable[Curve]) -> str:
     """The one method for a family or a wafer: what `auto` picks for most of its healthy curves."""
-    results = [extract(curve) for curve in curves]
-    voters = (
-        [result for result in results if result.status == "ok"]
-        or [result for result in results if result.status == "doubtful"]
-        or results
-    )
-    votes = Counter(result.method for result in voters)
-    if "front-channel" in votes:  # It is max-gm on the curves that have one knee.
-        votes["front-channel"] += votes.pop("max-gm", 0)
+    return vote(extract(curve) for curve in curves)
+
+
+def vote(results: Iterable[Threshold]) -> str:
+    """Return the method of most of these results of `auto`. The soundest alone have a vote."""
+    by_status: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for result in results:
+        by_status[result.status][result.method] += 1
+    votes = by_status["ok"] or by_status["doubtful"] or by_status["failed"]
+    for name in list(votes):
+        if name in METHODS and (plainer := METHODS[name].extends):
+            votes[name] += votes.pop(plainer, 0)
     return max(METHODS, key=lambda name: votes[name])
 
 
 def _run(curves: Curves, method: str, options: dict[str, Any], live: bool = False) -> Attempt:
     check_options(method, options)
+    options = in_si(options)
     with np.errstate(all="ignore"):
         device = Device(curves, live)
         if method == "auto":
@@ -85,10 +88,4 @@ def _applies(method: Method, device: Device, asked: bool) -> bool:
     saturated = branch.saturated if branch else curve.vd is not None and one.drive > 0.5
     if method.regime == ("linear" if saturated else "saturated"):
         return False
-    if method.name == "trap-dos":
-        known = None not in (curve.temperature, curve.width, curve.length, curve.vd)
-        # Its defaults are for a-Si:H, which takes many volts to turn on.
-        return asked or bool(known and branch and np.ptp(branch.vg) > 6)
-    if method.name in ("back-channel", "front-channel"):
-        return bool(curve.vb or (branch and (branch.steady_off_current or branch.knees)))
-    return True
+    return asked or method.suits(curve, branch)

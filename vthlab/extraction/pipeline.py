@@ -13,7 +13,7 @@ from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
 from vthlab.extraction.methods.constant_current import crossing
-from vthlab.extraction.methods.table import Method
+from vthlab.extraction.methods.method import Method
 from vthlab.extraction.prepare import checks
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.prepare.figures import companion_figures

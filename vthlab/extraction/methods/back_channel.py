@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from vthlab.curve import Curve
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.methods.max_gm import extrapolate
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -41,3 +42,7 @@ def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     if window is None:
         estimate.doubts += check_break(branch)
     return estimate
+
+
+def may_have_back_channel(curve: Curve, branch: Branch | None) -> bool:
+    return bool(curve.vb or (branch and (branch.steady_off_current or branch.knees)))

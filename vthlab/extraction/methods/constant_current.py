@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
@@ -72,3 +73,9 @@ def crossing(branch: Branch, criterion: float, window: FitRange | None) -> Estim
     if not clear[below] and below + 2 == vg.size:
         estimate.doubts.append(Premature("Only the last point is on: extend the sweep."))
     return estimate
+
+
+def draw_crossing(view: ResultView) -> Construction:
+    vg, level = view.branch.vg, np.full(2, view.params["criterion_current"])
+    limits = (level[0] * 1e-4, 3 * float(view.branch.current.max()))
+    return Construction(vg, view.branch.current, "|Id| (A)", vg[[0, -1]], level, True, limits)

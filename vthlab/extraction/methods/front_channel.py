@@ -1,11 +1,13 @@
 """The upper knee of an FD-SOI curve, where the front channel itself forms."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
-from vthlab.extraction.methods.max_gm import less_half_vd, max_gm
+from vthlab.extraction.methods.construction import Construction, ResultView
+from vthlab.extraction.methods.max_gm import draw_tangent, less_half_vd, max_gm
 from vthlab.extraction.numerics.arrays import last_true, line_slope
 from vthlab.extraction.numerics.curvature import Bend, Curvature
 from vthlab.extraction.numerics.kinks import has_jump
@@ -67,3 +69,13 @@ def _bend(branch: Branch, window: FitRange) -> Bend:
     return Curvature(branch.vg[used], branch.current[used], branch.variance[used]).sharpest(
         unsmoothed=False
     )
+
+
+def draw_front_channel(view: ResultView) -> Construction:
+    if "front_knee" not in view.params:
+        return draw_tangent(view)
+    branch = view.branch
+    curvature = Curvature(branch.vg, branch.current, branch.variance)
+    width = max(view.params["smoothing"], float(curvature.steps.mean()))
+    view = replace(view, params={**view.params, "smoothing": width})
+    return replace(view.peak(curvature, "dgm/dVg (A/V²)", view.voltage("front_knee")), limits=None)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vthlab.extraction.estimate import Estimate, Premature
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.curvature import Curvature
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -41,3 +42,7 @@ def log_curvature(branch: Branch, window: FitRange | None = None) -> Curvature:
         used[shoulder + max(shoulder - first, 6) + 1 :] = False
     current = branch.current[used]
     return Curvature(branch.vg[used], -np.log(current), branch.variance[used] / current**2)
+
+
+def draw_gm_over_id(view: ResultView) -> Construction:
+    return view.peak(log_curvature(view.branch), "−d(gm/Id)/dVg (1/V²)", view.vth)

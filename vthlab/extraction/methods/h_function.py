@@ -10,6 +10,7 @@ import numpy as np
 
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
@@ -36,4 +37,11 @@ def h_function(branch: Branch, window: FitRange | None = None) -> Estimate:
             "k_spread": float(np.std(k / law.k)) if k.size else math.nan,
         },
         doubts=law.fit.doubts("a power law", plausible=0.9 < law.m < 7),
+    )
+
+
+def draw_h_function(view: ResultView) -> Construction:
+    h = np.where(view.clear, view.branch.integral() / view.branch.current, np.nan)
+    return view.line(
+        view.branch.vg, h, "H = ∫Id dVg / Id (V)", view.vth, 1 / (view.params["m"] + 1)
     )

@@ -1,9 +1,11 @@
 """Linear extrapolation at peak transconductance."""
 
 import math
+from dataclasses import replace
 
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.tangent import steepest_tangent
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.slopes import Slopes
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
@@ -39,3 +41,11 @@ def less_half_vd(branch: Branch, estimate: Estimate) -> Estimate:
     elif not branch.diode:
         estimate.caveats.append("Vd is unknown, so Vd/2 was not subtracted: give vd to correct it.")
     return estimate
+
+
+def draw_tangent(view: ResultView) -> Construction:
+    branch, back = view.branch, view.params.get("back_current")
+    current = branch.current if back is None else branch.current + branch.floor - back
+    label = "|Id| (A)" if back is None else "|Id| − back current (A)"
+    drawn = view.line(branch.vg, current, label, view.voltage("intercept"), view.params["gm_max"])
+    return replace(drawn, limits=None)

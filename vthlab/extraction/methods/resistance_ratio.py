@@ -11,6 +11,7 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
@@ -75,3 +76,9 @@ def _discrete_root(branch: Branch, window: FitRange) -> float:
     design = np.array([weight, weight * (vg - window[0])])
     offset, slope = np.linalg.solve(design @ design.T, design @ (weight * ratio))
     return float(window[0] - offset / slope)
+
+
+def draw_resistance_ratio(view: ResultView) -> Construction:
+    vg, ratio, _ = discrete_ratio(view.branch, view.window)
+    slope = 1 / (2 + view.params["alpha"])
+    return view.line(vg, ratio, "−R′/R″ (V)", view.voltage("intercept"), slope)

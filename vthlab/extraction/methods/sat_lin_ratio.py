@@ -16,6 +16,7 @@ from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.fitting.knee_model import Knee, Points
 from vthlab.extraction.fitting.model_fit import EVERYWHERE, fit_model
 from vthlab.extraction.fitting.power_law import first_guess, knee_widths
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.result import Threshold
 
@@ -124,3 +125,12 @@ def _overdrive(result: Threshold, vg: ArrayLike, polarity: str) -> Floats:
         raise InputError(f"polarity must be 'n' or 'p', not {polarity!r}.")
     overdrive = np.asarray(vg, dtype=np.float64) - result.vth
     return np.asarray(np.maximum(overdrive if polarity == "n" else -overdrive, 0.0))
+
+
+def draw_sat_lin_ratio(view: ResultView) -> Construction:
+    linear, saturated = view.branch, view.other
+    high = np.interp(linear.vg, saturated.vg, saturated.current, left=np.nan, right=np.nan)
+    ratio = np.where(view.clear, high / linear.current, np.nan)
+    gamma, drop = view.params["gamma"], view.params["alpha"] * (linear.vd or math.nan)
+    root = view.vth - gamma * drop / 2
+    return view.line(linear.vg, ratio, "Isat / Ilin", root, 1 / ((gamma + 1) * drop))

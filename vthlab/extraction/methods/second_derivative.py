@@ -1,6 +1,7 @@
 """The knee itself: the peak of the second derivative."""
 
 from vthlab.extraction.estimate import Estimate, Premature
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.curvature import Curvature
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -33,3 +34,11 @@ def knee_curvature(branch: Branch, window: FitRange | None = None) -> Curvature:
         return Curvature(branch.vg[part], y[part], variance[part])
     inside = branch.inside(window, least=5)
     return Curvature(branch.vg[inside], y[inside], variance[inside])
+
+
+def draw_second_derivative(view: ResultView) -> Construction:
+    label = "d²√|Id|/dVg² (√A/V²)" if view.branch.saturated else "dgm/dVg (A/V²)"
+    curvature = knee_curvature(view.branch)
+    if not curvature.x[0] < view.vth < curvature.x[-1]:
+        curvature = knee_curvature(view.branch, view.window)
+    return view.peak(curvature, label, view.vth)

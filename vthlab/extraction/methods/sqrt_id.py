@@ -1,7 +1,11 @@
 """Square-law extrapolation in saturation."""
 
+import math
+from dataclasses import replace
+
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.tangent import steepest_tangent
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
@@ -16,3 +20,8 @@ def sqrt_id(branch: Branch, window: FitRange | None = None) -> Estimate:
         {"vg_at_peak": tangent.touch},
         tangent.doubts(branch, "steepest part of √Id", "h-function"),
     )
+
+
+def draw_sqrt_id(view: ResultView) -> Construction:
+    root, slope = view.branch.root_current[0], math.sqrt(view.params["k"])
+    return replace(view.line(view.branch.vg, root, "√|Id| (√A)", view.vth, slope), limits=None)

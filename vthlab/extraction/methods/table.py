@@ -1,64 +1,25 @@
 """The one table of methods. The commands, the window and the docs read it."""
 
-import inspect
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Literal
-
-from vthlab.errors import InputError
-from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.methods.back_channel import back_channel
-from vthlab.extraction.methods.constant_current import constant_current
-from vthlab.extraction.methods.front_channel import front_channel
-from vthlab.extraction.methods.gm_over_id import gm_over_id
-from vthlab.extraction.methods.h_function import h_function
-from vthlab.extraction.methods.max_gm import max_gm
-from vthlab.extraction.methods.resistance_ratio import resistance_ratio
-from vthlab.extraction.methods.sat_lin_ratio import sat_lin_ratio
-from vthlab.extraction.methods.second_derivative import second_derivative
-from vthlab.extraction.methods.sqrt_id import sqrt_id
-from vthlab.extraction.methods.transition import transition
-from vthlab.extraction.methods.trap_dos import trap_dos
-from vthlab.extraction.methods.y_function import y_function
-
-
-@dataclass(frozen=True)
-class Method:
-    """A way to define and find the threshold.
-
-    Attributes:
-        regime: The curves that it is for.
-        minds_kinks: Whether a kinked curve makes its result doubtful.
-        needs_off_state: Whether a current that never turns off does.
-        reads_knee: Whether it needs points at the knee, so that an adaptive sweep puts them there.
-    """
-
-    name: str
-    summary: str
-    function: Callable[..., Estimate]
-    regime: Literal["linear", "saturated", "either", "pair"]
-    minds_kinks: bool = True
-    needs_off_state: bool = True
-    reads_knee: bool = False
-
-    @property
-    def needs_pair(self) -> bool:
-        return self.regime == "pair"
-
-    @cached_property
-    def options(self) -> dict[str, Any]:
-        """The keyword options, with their defaults."""
-        parameters = inspect.signature(self.function).parameters.values()
-        return {one.name: one.default for one in parameters if one.default is not one.empty}
-
+from vthlab.extraction.methods.back_channel import back_channel, may_have_back_channel
+from vthlab.extraction.methods.constant_current import constant_current, draw_crossing
+from vthlab.extraction.methods.front_channel import draw_front_channel, front_channel
+from vthlab.extraction.methods.gm_over_id import draw_gm_over_id, gm_over_id
+from vthlab.extraction.methods.h_function import draw_h_function, h_function
+from vthlab.extraction.methods.max_gm import draw_tangent, max_gm
+from vthlab.extraction.methods.method import Method, Option
+from vthlab.extraction.methods.resistance_ratio import draw_resistance_ratio, resistance_ratio
+from vthlab.extraction.methods.sat_lin_ratio import draw_sat_lin_ratio, sat_lin_ratio
+from vthlab.extraction.methods.second_derivative import draw_second_derivative, second_derivative
+from vthlab.extraction.methods.sqrt_id import draw_sqrt_id, sqrt_id
+from vthlab.extraction.methods.transition import draw_transition, transition
+from vthlab.extraction.methods.trap_dos import check_densities, suits_amorphous_silicon, trap_dos
+from vthlab.extraction.methods.y_function import draw_y_function, y_function
 
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
-        Method("max-gm", "Tangent at peak gm, less Vd/2", max_gm, "linear"),
-        Method("sqrt-id", "Steepest tangent to √Id", sqrt_id, "saturated"),
+        Method("max-gm", "Tangent at peak gm, less Vd/2", max_gm, "linear", draw=draw_tangent),
+        Method("sqrt-id", "Steepest tangent to √Id", sqrt_id, "saturated", draw=draw_sqrt_id),
         Method(
             "constant-current",
             "Crossing of a set current",
@@ -66,28 +27,62 @@ METHODS: dict[str, Method] = {
             "either",
             minds_kinks=False,
             reads_knee=True,
+            reads_tail=True,
+            option_types={"current": Option("A", signed=True)},
+            draw=draw_crossing,
         ),
         Method(
-            "second-derivative", "Peak of dgm/dVg", second_derivative, "either", reads_knee=True
+            "second-derivative",
+            "Peak of dgm/dVg",
+            second_derivative,
+            "either",
+            reads_knee=True,
+            draw=draw_second_derivative,
         ),
-        Method("y-function", "Intercept of Id/√gm, less Vd/2", y_function, "linear"),
-        Method("gm-over-id", "Steepest fall of gm/Id", gm_over_id, "either", reads_knee=True),
+        Method(
+            "y-function",
+            "Intercept of Id/√gm, less Vd/2",
+            y_function,
+            "linear",
+            draw=draw_y_function,
+        ),
+        Method(
+            "gm-over-id",
+            "Steepest fall of gm/Id",
+            gm_over_id,
+            "either",
+            reads_knee=True,
+            reads_tail=True,
+            draw=draw_gm_over_id,
+        ),
         Method(
             "transition",
             "Largest value of Vg − 2∫Id dVg / Id",
             transition,
             "linear",
             reads_knee=True,
+            draw=draw_transition,
         ),
-        Method("h-function", "Power law of a saturated amorphous TFT", h_function, "saturated"),
         Method(
-            "sat-lin-ratio", "Ratio of a TFT's saturated and linear curves", sat_lin_ratio, "pair"
+            "h-function",
+            "Power law of a saturated amorphous TFT",
+            h_function,
+            "saturated",
+            draw=draw_h_function,
+        ),
+        Method(
+            "sat-lin-ratio",
+            "Ratio of a TFT's saturated and linear curves",
+            sat_lin_ratio,
+            "pair",
+            draw=draw_sat_lin_ratio,
         ),
         Method(
             "resistance-ratio",
             "Power-law mobility behind any series resistance",
             resistance_ratio,
             "linear",
+            draw=draw_resistance_ratio,
         ),
         Method(
             "trap-dos",
@@ -96,6 +91,12 @@ METHODS: dict[str, Method] = {
             "linear",
             minds_kinks=False,
             reads_knee=True,
+            reads_tail=True,
+            needs_temperature=True,
+            suits=suits_amorphous_silicon,
+            option_types={"t_si": Option("m"), "td": Option("K"), "tt": Option("K")},
+            check=check_densities,
+            draw=draw_crossing,
         ),
         Method(
             "back-channel",
@@ -104,6 +105,9 @@ METHODS: dict[str, Method] = {
             "linear",
             minds_kinks=False,
             needs_off_state=False,
+            for_soi=True,
+            suits=may_have_back_channel,
+            draw=draw_tangent,
         ),
         Method(
             "front-channel",
@@ -113,44 +117,15 @@ METHODS: dict[str, Method] = {
             minds_kinks=False,
             needs_off_state=False,
             reads_knee=True,
+            for_soi=True,
+            extends="max-gm",
+            suits=may_have_back_channel,
+            draw=draw_front_channel,
         ),
     )
 }
 
 
-def check_options(method: str, options: Mapping[str, Any]) -> None:
-    """Raise InputError unless `extract` would accept this method with these options."""
-    if not isinstance(method, str) or (method != "auto" and method not in METHODS):
-        raise InputError(f"Unknown method {method!r}. Choose from: auto, {', '.join(METHODS)}.")
-    known = METHODS[method].options if method in METHODS else {"window": None}
-    for name, value in options.items():
-        if name not in known:
-            owners = [other.name for other in METHODS.values() if name in other.options]
-            hint = f" It belongs to {owners[0]}." if owners else ""
-            raise InputError(f"{method} has no option {name!r}; it takes {', '.join(known)}.{hint}")
-        if value is None and known[name] is None:
-            continue
-        if name == "window":
-            _check_window(value)
-        elif not _is_number(value) or not (value != 0 if name == "current" else value > 0):
-            raise InputError(f"{name} must be a finite number above zero, not {value!r}.")
-    if method == "trap-dos":
-        settings = {**known, **options}
-        if settings["td"] <= settings["tt"] or settings["gd"] >= settings["gt"]:
-            raise InputError("trap-dos needs td above tt, and gt above gd.")
-
-
-def _is_number(value: Any) -> bool:
-    try:
-        return not isinstance(value, bool) and math.isfinite(value)
-    except (TypeError, OverflowError):
-        return False
-
-
-def _check_window(window: Any) -> None:
-    try:
-        low, high = window
-    except (TypeError, ValueError):
-        low = high = None
-    if not (_is_number(low) and _is_number(high) and low != high):
-        raise InputError(f"window must be two different gate voltages (low, high), not {window!r}.")
+def needs_pair(method: str | None) -> bool:
+    """Return whether that names a method for pairs. "auto" and "all" do not."""
+    return method in METHODS and METHODS[method].needs_pair

@@ -6,6 +6,7 @@ import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold, Premature
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.local_fit import fit_locally
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
@@ -81,3 +82,15 @@ def _unseen_area(branch: Branch, end: float) -> float:
 
 def transition_function(branch: Branch) -> Floats:
     return branch.vg - 2 * branch.integral() / branch.current
+
+
+def draw_transition(view: ResultView) -> Construction:
+    branch = view.branch
+    g = np.where(view.clear, transition_function(branch), np.nan)
+    reach = float(branch.vg[-1]) - view.vth
+    low, high = sorted(branch.sign * (view.vth + share * reach) for share in (-0.3, 0.05))
+    level = np.full(2, branch.sign * view.vth)
+    label = "Vg − 2∫Id dVg / Id (V)"
+    return Construction(
+        branch.vg, branch.sign * g, label, branch.vg[[0, -1]], level, limits=(low, high)
+    )

@@ -4,7 +4,13 @@ L. Qiang, SCIREA Journal of Physics 9(1), 2024.
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
+
+from vthlab.curve import Curve
+from vthlab.errors import InputError
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.constant_current import crossing
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -42,3 +48,14 @@ def trap_dos(
         except NoThreshold:
             estimate.voltages[name] = math.nan
     return estimate
+
+
+def suits_amorphous_silicon(curve: Curve, branch: Branch | None) -> bool:
+    """The defaults are for a-Si:H, which takes many volts to turn on."""
+    known = all(one is not None for one in (curve.temperature, curve.width, curve.length, curve.vd))
+    return bool(known and branch and np.ptp(branch.vg) > 6)
+
+
+def check_densities(options: Mapping[str, Any]) -> None:
+    if options["td"] <= options["tt"] or options["gd"] >= options["gt"]:
+        raise InputError("trap-dos needs td above tt, and gt above gd.")

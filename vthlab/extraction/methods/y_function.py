@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
+from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
@@ -27,3 +30,12 @@ def y_function(branch: Branch, window: FitRange | None = None) -> Estimate:
         law.fit.doubts("a line bent by mobility degradation", plausible=degradation > -0.12),
     )
     return less_half_vd(branch, estimate)
+
+
+def draw_y_function(view: ResultView) -> Construction:
+    branch, root = view.branch, view.voltage("intercept")
+    y = np.where(view.clear, branch.current / np.sqrt(branch.gm.profile), np.nan)
+    used = branch.inside(view.window) & (branch.vg > root)
+    x = branch.vg[used] - root
+    gain = branch.current[used] * (1 + view.params["theta"] * x) / x
+    return view.line(branch.vg, y, "|Id|/√gm (√(A V))", root, float(np.sqrt(gain.sum() / x.size)))
