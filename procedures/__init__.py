@@ -10,20 +10,27 @@ from vthlab.procedures.kinds import (
     PairSweep,
     SaturationSweep,
     TemperatureSweep,
+    TransferSweep,
 )
 from vthlab.procedures.presets import make_procedure
 from vthlab.procedures.runner import measure
+from vthlab.procedures.steps import Hold, SetTemperature, Span, Trace
 
 __all__ = [
     "KINDS",
     "BackGateSweep",
+    "Hold",
     "LinearSweep",
     "Outcome",
     "OutputSweep",
     "PairSweep",
     "SaturationSweep",
+    "SetTemperature",
+    "Span",
     "Sweep",
     "TemperatureSweep",
+    "Trace",
+    "TransferSweep",
     "make_procedure",
     "measure",
 ]

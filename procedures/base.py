@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -16,19 +17,27 @@ from pymeasure.experiment import (
 
 from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import ROLES, BenchConfig
-from vthlab.bench.thermal import check_temperature
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
 from vthlab.instruments.smu.keithley23x import FILTER_COUNTS, INTEGRATION_TIMES
-from vthlab.procedures.engine.limits import check_limits
+from vthlab.procedures.engine.limits import check_limits, check_step
+from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.run import Run
-from vthlab.procedures.parameters import amperes, converted, mirrored_defaults, optional
-from vthlab.procedures.steps import Trace
+from vthlab.procedures.parameters import (
+    amperes,
+    converted,
+    declared_settings,
+    mirrored_defaults,
+    optional,
+)
+from vthlab.procedures.steps import Hold, SetTemperature, Span, Step, Trace, envelope_of
 
 # Typical bench times of 236 units, for the estimate alone.
 _SET_UP_SECONDS, _POINT_SECONDS, _SETTLING_SECONDS = 1.2, 0.11, 240.0
+#: Each class that has a `KIND` of its own, by that name.
+KINDS: dict[str, type["Sweep"]] = {}
 
 
 class Sweep(Procedure):
@@ -36,9 +45,14 @@ class Sweep(Procedure):
 
     It opens `bench_source` itself, unless `bench` is set to one that is already open. After the
     run, `outcome` holds the curves and results; during it, `estimate` is the live threshold.
+
+    A subclass declares its settings and lists its curves in `traces`. To hold a bias, or to react
+    to results, it writes `steps` and `envelope`. With a new `KIND` it joins `KINDS`.
     """
 
     KIND: ClassVar[str]
+    TITLE: ClassVar[str]
+    WRAPS: ClassVar[bool] = False
     DATA_COLUMNS: ClassVar[list[str]] = list(COLUMNS)
 
     bench_source = Parameter("Bench", "bench.toml", description="A bench file, or sim:DEVICE")
@@ -59,6 +73,14 @@ class Sweep(Procedure):
     length = optional(SETTING_NAMES["length"], "m")
     cox = optional(SETTING_NAMES["cox"], "F/m2")
     temperature = optional("Temperature", "K")
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "KIND" in vars(cls):
+            cls.TITLE = vars(cls).get("TITLE", cls.KIND)
+            # A user's class may be made again, as in a notebook, but never displaces one of ours.
+            if not KINDS.get(cls.KIND, object).__module__.startswith("vthlab."):
+                KINDS[cls.KIND] = cls
 
     def __init__(self, bench: Bench | None = None, **parameters: Any) -> None:
         super().__init__()
@@ -81,9 +103,19 @@ class Sweep(Procedure):
             setattr(self, name, value)
         self._convert_parameters()
 
+    @classmethod
+    def settings_for(cls, inner: str | None = None) -> dict[str, Any]:
+        """Return the parameters that count. `inner` is the `sweep` of a kind that wraps another."""
+        return declared_settings(cls)
+
+    @property
+    def inner_kind(self) -> str:
+        """The kind whose curves are measured."""
+        return self.KIND
+
     @property
     def estimate(self) -> Threshold | None:
-        return self._run.tally.estimate if self._run else None
+        return self._run.live.estimate if self._run else None
 
     @property
     def measures_pairs(self) -> bool:
@@ -91,10 +123,22 @@ class Sweep(Procedure):
 
     def traces(self) -> list[Trace]:
         """The curves to measure, at each temperature."""
-        raise NotImplementedError
+        return []
 
     def set_points(self) -> list[float | None]:
         return [None]
+
+    def planned_steps(self) -> list[Step]:
+        """Return the steps that are known beforehand, for checks, estimates and progress."""
+        return [*self._at_each_set_point(self.traces)]
+
+    def steps(self, results: LiveResults) -> Iterator[Step]:
+        """Yield each step. `results` holds what the steps before it have measured."""
+        return iter(self.planned_steps())
+
+    def envelope(self) -> dict[str, Span]:
+        """Return the span of each role's voltage and of the temperature. No step may leave it."""
+        return envelope_of(self.planned_steps())
 
     def extraction(self) -> tuple[str | None, dict[str, Any]]:
         """The method and its options."""
@@ -103,25 +147,29 @@ class Sweep(Procedure):
     def validate(self) -> None:
         """Raise InputError for settings that make no sense on any bench."""
         self._convert_parameters()
-        self.traces()
-        self.set_points()
+        if not self.envelope():
+            raise InputError(
+                f"{type(self).__name__} must give `traces`, or `steps` and `envelope`."
+            )
 
     def check(self, config: BenchConfig) -> None:
         """Raise InputError if any part of the run would break a limit of that bench."""
         self.validate()
         compliances = {role: getattr(self, f"{role}_compliance") for role in ROLES}
-        check_limits(self.traces(), compliances, config)
-        for kelvin in self.set_points():
-            if kelvin is not None:
-                check_temperature(config, kelvin)
+        envelope = self.envelope()
+        for step in self.planned_steps():
+            check_step(step, envelope, config)
+        check_limits(envelope, compliances, config)
 
     def estimate_seconds(self) -> float:
         """A rough bench time."""
-        traces, set_points = self.traces(), self.set_points()
+        steps = self.planned_steps()
         each = _POINT_SECONDS + self.delay + self.integration_time * self.filter_count
-        points = sum(self._expected_points(trace) for trace in traces)
-        waiting = 0.0 if set_points == [None] else _SETTLING_SECONDS
-        return float(len(set_points) * (_SET_UP_SECONDS + waiting + points * each))
+        points = sum(self._expected_points(step) for step in steps if isinstance(step, Trace))
+        held = sum(step.seconds for step in steps if isinstance(step, Hold))
+        waits = sum(isinstance(step, SetTemperature) for step in steps)
+        set_up = max(waits, 1) * _SET_UP_SECONDS
+        return float(set_up + waits * _SETTLING_SECONDS + held + points * each)
 
     def get_estimates(self) -> float:
         return self.estimate_seconds()
@@ -163,8 +211,17 @@ class Sweep(Procedure):
         if run:
             run.conclude()
 
+    def _at_each_set_point(self, steps: Callable[[], Iterable[Step]]) -> Iterator[Step]:
+        names = (name for name in ("band", "hold", "timeout") if name in self._parameters)
+        wait = {name: getattr(self, name) for name in names}
+        for kelvin in self.set_points():
+            if kelvin is not None:
+                yield SetTemperature(kelvin, **wait)
+            yield from steps()
+
     def _expected_points(self, trace: Trace) -> int:
-        return len(trace.levels)
+        adaptive = getattr(self, "adaptive", False) and trace.is_transfer
+        return int(min(self.max_points, len(trace.levels)) if adaptive else len(trace.levels))
 
     def _workers_file(self) -> Path | None:
         """PyMeasure does not tell a procedure its file, but `emit` is its worker's method."""

@@ -1,8 +1,9 @@
 """The kinds of PyMeasure parameter that procedures use, and how their values are checked."""
 
+import inspect
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from pymeasure.experiment import (
@@ -28,6 +29,27 @@ def amperes(name: str, default: float, **kwargs: Any) -> Any:
 
 def optional(name: str, units: str, **kwargs: Any) -> Any:
     return FloatParameter(name, units, 0, default=0.0, description="0 if unknown", **kwargs)
+
+
+def declared_settings(kind: type) -> dict[str, Any]:
+    """Return the parameters of a procedure's class, by name."""
+    return dict(inspect.getmembers(kind, lambda member: isinstance(member, Parameter)))
+
+
+class Choice(ListParameter):
+    """One of the names in a table that can grow after the procedure's class was made."""
+
+    def __init__(self, name: str, names: Callable[[], Iterable[str]], **kwargs: Any) -> None:
+        self._names = names
+        super().__init__(name, **kwargs)
+
+    @property
+    def _choices(self) -> dict[str, str]:
+        return {name: name for name in self._names()}
+
+    @_choices.setter
+    def _choices(self, _: object) -> None:
+        """PyMeasure sets them once, and would keep them."""
 
 
 class ListOfNumbers(Parameter):

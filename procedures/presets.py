@@ -1,6 +1,6 @@
 """Settings that suit each simulated device."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from vthlab.errors import InputError
@@ -71,16 +71,8 @@ def make_procedure(kind: str, device: str | None = None, **parameters: Any) -> S
     """
     if kind not in KINDS:
         raise InputError(f"There is no sweep {kind!r}. Choose {', '.join(KINDS)}.")
-    defaults: dict[str, Any] = {}
-    inner = parameters.get("sweep", "linear") if kind == "temperature" else kind
-    if device is not None:
-        if device not in _PRESETS:
-            raise InputError(
-                f"There is no simulated device {device!r}. Choose {', '.join(_PRESETS)}."
-            )
-        method = _METHODS.get((device, f"{kind} {inner}"), _METHODS.get((device, inner), "auto"))
-        preset = {"bench_source": f"sim:{device}", "method": method, **_PRESETS[device]}
-        defaults = {name: value for name, value in preset.items() if hasattr(KINDS[kind], name)}
+    inner = inner_kind(kind, parameters)
+    defaults = presets_for(kind, inner, device)
     if inner == "saturation" and "saturation_voltage" in parameters:
         defaults["connection"] = "fixed"
     procedure = KINDS[kind](**defaults | parameters)
@@ -89,17 +81,31 @@ def make_procedure(kind: str, device: str | None = None, **parameters: Any) -> S
     return procedure
 
 
+def inner_kind(kind: str, settings: Mapping[str, Any]) -> str:
+    """Return the kind whose curves a run with these settings measures."""
+    if kind in KINDS and KINDS[kind].WRAPS:
+        return str(settings.get("sweep") or KINDS[kind].sweep.default)
+    return kind
+
+
+def presets_for(kind: str, inner: str, device: str | None) -> dict[str, Any]:
+    """Return the settings that suit a simulated device. A real one has none."""
+    if device is None:
+        return {}
+    if device not in _PRESETS:
+        raise InputError(f"There is no simulated device {device!r}. Choose {', '.join(_PRESETS)}.")
+    method = _METHODS.get((device, f"{kind} {inner}"), _METHODS.get((device, inner), "auto"))
+    preset = {"bench_source": f"sim:{device}", "method": method, **_PRESETS[device]}
+    settings = KINDS[kind].settings_for(inner)
+    return {name: value for name, value in preset.items() if name in settings}
+
+
 def _refuse_unused(procedure: Sweep, inner: str, given: Collection[str]) -> None:
     """Else a default voltage would reach the device in place of the one that was asked for."""
     if inner == "saturation" and "saturation_voltage" in given and procedure.connection == "diode":
         raise InputError("With connection = diode the drain follows the gate: give no Vd.")
-    if not isinstance(procedure, TemperatureSweep):
-        return
-    if "temperature" in given:
+    if isinstance(procedure, TemperatureSweep) and "temperature" in given:
         raise InputError("This sweep measures its temperature. The set points are `temperatures`.")
-    for name in given:
-        owners = [k for k, cls in KINDS.items() if hasattr(cls, name) and k != procedure.KIND]
-        if owners and inner not in owners:
-            raise InputError(
-                f"{name} is a setting of the {owners[0]} sweep, but `sweep` is {inner}."
-            )
+    for name in sorted(set(given) - procedure.settings_for(inner).keys() - {"bench"}):
+        owner = next(kind for kind in KINDS if name in KINDS[kind].settings_for())
+        raise InputError(f"{name} is a setting of the {owner} sweep, but `sweep` is {inner}.")

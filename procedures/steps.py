@@ -1,16 +1,37 @@
-"""What a procedure plans to do: a list of traces, each one curve."""
+"""What a procedure can ask of the bench, one step at a time."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from vthlab.errors import InputError
 
 MOST_POINTS = 100_000
+#: Its key in an envelope. The others are the roles of the units.
+TEMPERATURE = "temperature"
+
+
+class Span(NamedTuple):
+    """The lowest and the highest value, in volts or kelvin."""
+
+    low: float
+    high: float
+
+    @property
+    def largest(self) -> float:
+        return max(abs(self.low), abs(self.high))
+
+    def joined(self, other: "Span") -> "Span":
+        return Span(min(self.low, other.low), max(self.high, other.high))
+
+    def holds(self, other: "Span") -> bool:
+        return self.low <= other.low and other.high <= self.high
 
 
 @dataclass(frozen=True)
 class Trace:
-    """The roles in `swept` go through `levels` together, while those in `fixed` hold still."""
+    """One curve: the roles in `swept` go through `levels` together, and those in `fixed` stay."""
 
     swept: tuple[str, ...]
     levels: tuple[float, ...]
@@ -27,6 +48,46 @@ class Trace:
     def span(self, role: str) -> float:
         """The largest size of voltage that the role is asked for."""
         return max(map(abs, self.levels)) if role in self.swept else abs(self.fixed.get(role, 0.0))
+
+    def spans(self) -> dict[str, Span]:
+        swept = dict.fromkeys(self.swept, Span(min(self.levels), max(self.levels)))
+        return {role: Span(volts, volts) for role, volts in self.fixed.items()} | swept
+
+
+@dataclass(frozen=True)
+class Hold:
+    """Keep these biases, by role, while the currents are watched. Other roles go to 0 V."""
+
+    biases: dict[str, float]
+    seconds: float
+
+    def spans(self) -> dict[str, Span]:
+        return {role: Span(volts, volts) for role, volts in self.biases.items()}
+
+
+@dataclass(frozen=True)
+class SetTemperature:
+    """With the outputs off, wait until the reading has stayed within `band` for `hold` seconds."""
+
+    kelvin: float
+    band: float = 0.5
+    hold: float = 30.0
+    timeout: float = 3600.0
+
+    def spans(self) -> dict[str, Span]:
+        return {TEMPERATURE: Span(self.kelvin, self.kelvin)}
+
+
+Step = Trace | Hold | SetTemperature
+
+
+def envelope_of(steps: Iterable[Step]) -> dict[str, Span]:
+    """Return the span that these steps cover, for each role and for the temperature."""
+    envelope: dict[str, Span] = {}
+    for step in steps:
+        for name, span in step.spans().items():
+            envelope[name] = span.joined(envelope.get(name, span))
+    return envelope
 
 
 def staircase(

@@ -8,6 +8,7 @@ from vthlab.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from vthlab.analysis import analyze_back_gate, analyze_temperature
+    from vthlab.analysis.evaluate import evaluate
     from vthlab.curve import Curve
     from vthlab.errors import InputError
     from vthlab.extraction import Threshold, extract
@@ -19,6 +20,7 @@ __all__ = [
     "Threshold",
     "analyze_back_gate",
     "analyze_temperature",
+    "evaluate",
     "extract",
     "read",
 ]
@@ -34,6 +36,7 @@ _HOMES = {
     "Threshold": "extraction",
     "analyze_back_gate": "analysis",
     "analyze_temperature": "analysis",
+    "evaluate": "analysis.evaluate",
     "extract": "extraction",
     "read": "files",
 }

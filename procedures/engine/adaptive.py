@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from vthlab.extraction.methods.table import METHODS
-from vthlab.procedures.engine.tally import Tally
+from vthlab.procedures.engine.live_results import LiveResults
 
 _SURVEY_POINTS = 6
 _FEWEST_POINTS = 12
@@ -25,7 +25,7 @@ class AdaptiveLevels:
     """
 
     grid: Sequence[float]
-    tally: Tally
+    live: LiveResults
     largest_step: float
     target_sigma: float
     max_points: int
@@ -51,18 +51,18 @@ class AdaptiveLevels:
 
     def _hiding_the_knee(self, gaps: list[tuple[int, int]]) -> list[tuple[int, int]]:
         """Those with one end off and the other well on. `auto` chooses by the knee's shape."""
-        if self.tally.method != "auto":
+        if self.live.method != "auto":
             return []
-        size = {at: abs(row.id) for at, row in zip(self._taken, self.tally.rows, strict=True)}
+        size = {at: abs(row.id) for at, row in zip(self._taken, self.live.rows, strict=True)}
         top = max(size.values())
         ends = (sorted((size[low], size[high])) for low, high in gaps)
         return [g for g, (a, b) in zip(gaps, ends, strict=True) if a < 0.002 * top < 0.2 * b]
 
     def _worth(self, knee: float, on_side: int, gap: tuple[int, int]) -> float:
         """A method needs its points at the knee, at the gm peak, or all over the on state."""
-        middle, estimate = sum(gap) // 2, self.tally.estimate
+        middle, estimate = sum(gap) // 2, self.live.estimate
         beyond = (middle - knee) * on_side
-        method = METHODS.get(self.tally.method or "")
+        method = METHODS.get(self.live.method or "")
         if method is not None and method.reads_knee:
             remoteness = 1 + (beyond / (0.08 * len(self.grid))) ** 2
         elif estimate is not None and "vg_at_peak" in estimate.params:
@@ -90,14 +90,14 @@ class AdaptiveLevels:
         yield last
 
     def _good_enough(self) -> bool:
-        estimate = self.tally.estimate
+        estimate = self.live.estimate
         if estimate is None or len(self._taken) < _FEWEST_POINTS:
             return False
         return estimate.status == "ok" and estimate.sigma <= self.target_sigma
 
     def _flat(self) -> bool:
         """Whether the gate has shown no effect so far: an open, a short, or still off."""
-        currents = np.array([row.id for row in self.tally.rows])
+        currents = np.array([row.id for row in self.live.rows])
         sizes, changes = np.abs(currents), np.diff(currents, prepend=currents[0])
         # A transistor's current moves one way. Noise moves both ways by about as much.
         scatter = min(10 * min(changes.max(), -changes.min()), _NOISIEST)
@@ -107,9 +107,9 @@ class AdaptiveLevels:
         """Where the current takes off, as an index of the grid, and on which side it is on."""
         order = np.argsort(self._taken)
         at = np.array(self._taken)[order]
-        root = np.sqrt(np.abs([row.id for row in self.tally.rows]))[order]
+        root = np.sqrt(np.abs([row.id for row in self.live.rows]))[order]
         on_side = 1 if root[-1] >= root[0] else -1
-        if (estimate := self.tally.estimate) is not None:
+        if (estimate := self.live.estimate) is not None:
             return self._index_of(estimate.vth), on_side
         rises = np.diff(root) / np.diff(at) * on_side
         steepest = int(rises.argmax())

@@ -1,30 +1,48 @@
-"""Check a whole plan against the bench file before any output goes on."""
+"""Check a whole run against the bench file before any output goes on, and each step as it comes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from vthlab.bench.bench_file import WITHOUT_OPT_IN, BenchConfig
+from vthlab.bench.thermal import check_temperature
 from vthlab.errors import InputError
-from vthlab.procedures.steps import Trace
+from vthlab.procedures.steps import TEMPERATURE, SetTemperature, Span, Step, Trace
+
+_ZERO = Span(0.0, 0.0)
 
 
-def spans_of(traces: Sequence[Trace], config: BenchConfig) -> dict[str, float]:
-    """The largest voltage of each unit that has to be on, in the order of switching on."""
-    if config.gate is None and not all(trace.is_diode for trace in traces):
+def largest_voltages(envelope: Mapping[str, Span], config: BenchConfig) -> dict[str, float]:
+    """Return the largest voltage of each unit that has to be on, in the order of switching on."""
+    back = envelope.get("back_gate", _ZERO).largest
+    if back and config.back_gate is None:
+        raise InputError("A back-gate bias needs a [back_gate] table in the bench file.")
+    roles = [role for role in config.units if back or role != "back_gate"]
+    return {role: envelope.get(role, _ZERO).largest for role in roles}
+
+
+def check_step(step: Step, envelope: Mapping[str, Span], config: BenchConfig) -> None:
+    """Raise InputError if the bench cannot take this step, or its run did not announce it."""
+    diode = isinstance(step, Trace) and step.is_diode
+    if config.gate is None and not (diode or isinstance(step, SetTemperature)):
         raise InputError(
             "The bench file has no [gate] table. One unit wired to both pads can only run a "
             "diode-connected saturation sweep."
         )
-    back = max(trace.span("back_gate") for trace in traces)
-    if back and config.back_gate is None:
-        raise InputError("A back-gate bias needs a [back_gate] table in the bench file.")
-    roles = [role for role in config.units if back or role != "back_gate"]
-    return {role: max(trace.span(role) for trace in traces) for role in roles}
+    for name, span in step.spans().items():
+        allowed = envelope.get(name, _ZERO)
+        if name != TEMPERATURE:  # Every output passes through zero.
+            allowed = allowed.joined(_ZERO)
+        if not allowed.holds(span):
+            raise InputError(
+                f"A step takes the {name.replace('_', ' ')} outside {allowed.low:g} to "
+                f"{allowed.high:g}, which is all that was checked against the bench's limits. "
+                "The procedure's `envelope` must cover every step."
+            )
 
 
 def check_limits(
-    traces: Sequence[Trace], compliances: Mapping[str, float], config: BenchConfig
+    envelope: Mapping[str, Span], compliances: Mapping[str, float], config: BenchConfig
 ) -> None:
-    for role, span in spans_of(traces, config).items():
+    for role, span in largest_voltages(envelope, config).items():
         unit, model, compliance = config.units[role], config.smu_class(role), compliances[role]
         asked = f"The run asks for {span:g} V on the {role.replace('_', ' ')}"
         if unit.max_voltage and span > unit.max_voltage:
@@ -40,3 +58,5 @@ def check_limits(
             raise InputError(f"{limit}, but {role}.max_current is {unit.max_current:g} A.")
         if compliance > (most := model.current_limit(span)):
             raise InputError(f"{limit}, but at {span:g} V a {unit.model} gives {most:g} A at most.")
+    for kelvin in envelope.get(TEMPERATURE, ()):
+        check_temperature(config, kelvin)

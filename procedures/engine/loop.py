@@ -11,9 +11,10 @@ from vthlab.bench.outputs import Output, take_point
 from vthlab.errors import BenchError
 from vthlab.instruments.smu.interface import Point
 from vthlab.procedures.engine.ranging import Ranger
-from vthlab.procedures.steps import Trace
+from vthlab.procedures.steps import Hold, Trace
 
 _GATE_CHECK_POINTS = 8  # while the drain unit sweeps by itself
+_WATCH_SECONDS = 0.5  # between looks at the currents during a hold
 
 
 class AbortedError(Exception):
@@ -48,8 +49,31 @@ class SweepLoop:
 
     def run(self, trace: Trace, chosen: Iterable[float] | None = None) -> Iterator[Sample]:
         """Yield each point. `chosen` replaces the trace's levels, and is drawn on lazily."""
+        return self._guard_drain(self._samples(trace, chosen))
+
+    def hold(self, step: Hold) -> None:
+        """Keep the biases for that long. Leakage, lasting compliance or an abort ends it early."""
+        for _ in self._guard_drain(self._held_samples(step)):
+            self._stop_if_asked()
+
+    def _held_samples(self, step: Hold) -> Iterator[Sample]:
+        outputs, clock = [o for o in self.bench.outputs.values() if o.on], self.bench.clock
+        targets = {o: o.smu.resolve(step.biases.get(o.role, 0.0)) for o in outputs}
+        *gates, drain = outputs
+        if any(gate.level != targets[gate] for gate in gates):
+            self._ramp(drain, drain.steps_to(0.0))
+        for output, target in targets.items():
+            self._ramp(output, output.steps_to(target))
+        drain.current_range, end = drain.smu.settings.compliance, clock.now() + step.seconds
+        while clock.now() < end:
+            points = take_point(targets)
+            self._refuse_leakage(points)
+            yield self._sample(points)
+            clock.sleep(min(_WATCH_SECONDS, end - clock.now()))
+
+    def _guard_drain(self, samples: Iterator[Sample]) -> Iterator[Sample]:
         drain, held = self.bench.outputs["drain"], 0
-        for sample in self._samples(trace, chosen):
+        for sample in samples:
             yield sample
             held = held + 1 if sample.compliance else 0
             if held >= self.compliance_points:

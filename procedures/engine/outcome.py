@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from vthlab.analysis import Series
+from vthlab.analysis.evaluate import Entry
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
-from vthlab.procedures.engine.tally import Entry
 
 
 @dataclass

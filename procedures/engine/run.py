@@ -3,47 +3,44 @@
 import logging
 import math
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vthlab.analysis import Series, analyze_series
+from vthlab.analysis.evaluate import Entry
 from vthlab.bench import Bench
 from vthlab.bench.thermal import read_temperature, settle
-from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import METHODS
 from vthlab.files.runs.run_file import COLUMNS, RunPoint
 from vthlab.files.runs.run_record import record_path
 from vthlab.instruments.smu.interface import SmuSettings
 from vthlab.procedures.engine.adaptive import AdaptiveLevels
-from vthlab.procedures.engine.limits import spans_of
+from vthlab.procedures.engine.limits import check_step, largest_voltages
+from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, SweepLoop
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.ranging import Ranger
+from vthlab.procedures.engine.recipe import Recipe
 from vthlab.procedures.engine.recording import Recording, now
-from vthlab.procedures.engine.tally import Entry, Tally
-from vthlab.procedures.steps import Trace
-
-if TYPE_CHECKING:
-    from vthlab.procedures.base import Sweep
+from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Trace
 
 log = logging.getLogger(__name__)
 
 _ADAPTIVE_LOWEST_RANGE, _ADAPTIVE_DYNAMIC_RANGE = 1e-6, 100.0
-_READ_THE_TAIL = ("constant-current", "trap-dos", "gm-over-id")
 
 
 class Run:
-    def __init__(self, procedure: "Sweep", bench: Bench, data_file: Path | None) -> None:
+    def __init__(self, procedure: Recipe, bench: Bench, data_file: Path | None) -> None:
         self.procedure, self.bench = procedure, bench
         self.outcome = Outcome()
         self._settings = settings = procedure.parameter_values()
-        self._traces = procedure.traces()
-        self.tally = Tally(settings, *procedure.extraction(), procedure.measures_pairs)
+        self._envelope = procedure.envelope()
+        self.live = LiveResults(settings, *procedure.extraction(), procedure.measures_pairs)
+        self._method = METHODS.get(self.live.method or "")
         self._started = bench.clock.now()
-        self._curves_planned = len(self._traces) * len(procedure.set_points())
+        self._curves_planned = sum(isinstance(step, Trace) for step in procedure.planned_steps())
         self._recording: Recording | None = None
         if data_file:
             content = {
@@ -51,7 +48,7 @@ class Run:
                 "settings": settings,
                 "bench": bench.config.model_dump(mode="json", exclude_none=True),
                 "simulated": bench.simulation is not None,
-                "extraction": self._extraction(self.tally.method),
+                "extraction": self._extraction(),
             }
             self._recording = Recording(data_file, content)
             self.outcome.files = [data_file, record_path(data_file)]
@@ -75,14 +72,13 @@ class Run:
 
     def conclude(self) -> None:
         """Extract the results and complete the record. It never raises."""
-        outcome, tally = self.outcome, self.tally
-        outcome.points, outcome.bench_seconds = tally.points, self.bench.clock.now() - self._started
-        method = tally.method
+        outcome, live = self.outcome, self.live
+        outcome.points, outcome.bench_seconds = live.points, self.bench.clock.now() - self._started
         try:
-            outcome.curves, outcome.entries = tally.curves, tally.entries()
+            outcome.curves = live.curves
+            found = live.evaluate(outcome.curves)
+            outcome.entries, outcome.series = found.entries, found.series
             _warn_of_reversed_drain(outcome.entries)
-            if outcome.entries and (method := tally.common_method()):
-                outcome.series = self._series(outcome.curves, method)
         except Exception as error:  # The rows are safe, and the record must still be written.
             self._note_failure(error)
         try:
@@ -91,21 +87,15 @@ class Run:
                     **outcome.as_dict(),
                     finished=outcome.status == "finished",
                     ended=now(),
-                    extraction=self._extraction(method),
                 )
         except OSError as error:
             self._note_failure(error)
             log.error("The record could not be completed: %s", error)
 
-    def _series(self, curves: list[Curve], method: str) -> list[Series]:
-        if self.tally.paired and not (method in METHODS and METHODS[method].needs_pair):
-            method = "auto"  # The linear curve's method would not suit the saturated ones.
-        stack = {name: self._settings.get(name) or None for name in ("t_ox", "t_box")}
-        return analyze_series(curves, method, **stack, **self.tally.options) if curves[1:] else []
-
-    def _extraction(self, method: str | None) -> dict[str, object] | None:
-        details = {"options": self.tally.options, "paired": self.tally.paired}
-        return {"method": method, **details} if method else None
+    def _extraction(self) -> dict[str, object] | None:
+        live = self.live
+        details = {"options": live.options, "paired": live.paired}
+        return {"method": live.method, **details} if live.method else None
 
     def _note_failure(self, error: Exception) -> None:
         expected = isinstance(error, BenchError | InputError | OSError)
@@ -120,24 +110,36 @@ class Run:
         self.bench.make_safe()
         if self._recording:
             self._recording.update(instruments=identities)
-        set_points = self.procedure.set_points()
-        if set_points == [None]:
+        if TEMPERATURE not in self._envelope:
             # Asking a controller takes as long as four points.
-            hurried = self._settings.get("adaptive") and self.tally.method != "trap-dos"
-            self._measure_traces(
+            needed = self._method and self._method.needs_temperature
+            hurried = self._settings.get("adaptive") and not needed
+            self._take_steps(
                 self._settings["temperature"] or (math.nan if hurried else self._ambient())
             )
             return
         before = self._ambient()
         try:
-            for kelvin in filter(None, set_points):
-                self.bench.make_safe(ask_all=False)  # No bias stress while waiting.
-                wait = {name: self._settings[name] for name in ("band", "hold", "timeout")}
-                if not settle(self.bench, kelvin, **wait, should_stop=self.procedure.should_stop):
-                    raise AbortedError
-                self._measure_traces(None)
+            self._take_steps(None)
         finally:
             self._return_to(before)
+
+    def _take_steps(self, temperature: float | None) -> None:
+        """With `temperature` None, the controller is read at each point."""
+        should_stop, patience = self.procedure.should_stop, self._settings["compliance_points"]
+        loop = SweepLoop(self.bench, should_stop, self._new_ranger, patience)
+        for step in self.procedure.steps(self.live):
+            check_step(step, self._envelope, self.bench.config)
+            if isinstance(step, SetTemperature):
+                self.bench.make_safe(ask_all=False)  # No bias stress while waiting.
+                if not settle(self.bench, **asdict(step), should_stop=should_stop):
+                    raise AbortedError
+                continue
+            self._switch_on()
+            if isinstance(step, Hold):
+                loop.hold(step)
+            else:
+                self._measure_trace(loop, step, temperature)
 
     def _ambient(self) -> float:
         """A controller that is switched off is no reason to refuse a run at room temperature."""
@@ -159,37 +161,36 @@ class Run:
             except Exception as error:  # It must not hide why the run ended.
                 log.error("The temperature could not be set back to %g K: %s", kelvin, error)
 
-    def _measure_traces(self, temperature: float | None) -> None:
-        """With `temperature` None, the controller is read at each point."""
-        for role, span in spans_of(self._traces, self.bench.config).items():
+    def _switch_on(self) -> None:
+        """Each unit gets one range for the whole run, since a change of range dips through zero."""
+        if self.bench.outputs_on:
+            return
+        for role, volts in largest_voltages(self._envelope, self.bench.config).items():
             if self.procedure.should_stop():
                 raise AbortedError
-            self.bench.outputs[role].switch_on(self._smu_settings(role, span))
-        patience = self._settings["compliance_points"]
-        loop = SweepLoop(self.bench, self.procedure.should_stop, self._new_ranger, patience)
-        for trace in self._traces:
-            self.tally.begin_curve()
-            chosen = self._chosen_levels(trace)
-            planned = self._settings["max_points"] if chosen else len(trace.levels)
-            for sample in loop.run(trace, chosen):
-                kelvin = read_temperature(self.bench) if temperature is None else temperature
-                elapsed = round(self.bench.clock.now() - self._started, 3)
-                row = RunPoint(
-                    *sample[:5], int(sample.compliance), kelvin, self.tally.curve_number, elapsed
-                )
-                self._emit(row, planned)
+            self.bench.outputs[role].switch_on(self._smu_settings(role, volts))
+
+    def _measure_trace(self, loop: SweepLoop, trace: Trace, temperature: float | None) -> None:
+        self.live.begin_curve(trace.fixed.get("drain"))
+        chosen = self._chosen_levels(trace)
+        planned = self._settings["max_points"] if chosen else len(trace.levels)
+        for sample in loop.run(trace, chosen):
+            kelvin = read_temperature(self.bench) if temperature is None else temperature
+            elapsed = round(self.bench.clock.now() - self._started, 3)
+            number = self.live.curve_number
+            row = RunPoint(*sample[:5], int(sample.compliance), kelvin, number, elapsed)
+            self._emit(row, planned)
 
     def _emit(self, row: RunPoint, planned: int) -> None:
-        share = (len(self.tally.rows) + 1) / planned
+        share = (len(self.live.rows) + 1) / planned
         try:
-            row = self.tally.add(row, last=share >= 1)
+            row = self.live.add(row, last=share >= 1)
         finally:  # A point is never lost to a fault in an extractor.
             self.procedure.emit("results", dict(zip(COLUMNS, row, strict=True)))
         if self._recording:
             self._recording.confirm_row()
-        self.procedure.emit(
-            "progress", 100 * (row.curve - 1 + min(share, 1)) / self._curves_planned
-        )
+        curves = max(self._curves_planned, row.curve)
+        self.procedure.emit("progress", 100 * (row.curve - 1 + min(share, 1)) / curves)
 
     def _chosen_levels(self, trace: Trace) -> Iterable[float] | None:
         if not (self._settings.get("adaptive") and trace.is_transfer):
@@ -197,7 +198,7 @@ class Run:
         names = ("target_sigma", "max_points", "one_direction")
         step = min(o.largest_step for role, o in self.bench.outputs.items() if role in trace.swept)
         return AdaptiveLevels(
-            trace.levels, self.tally, step, *(self._settings[name] for name in names)
+            trace.levels, self.live, step, *(self._settings[name] for name in names)
         )
 
     def _smu_settings(self, role: str, span: float) -> SmuSettings:
@@ -216,7 +217,7 @@ class Run:
             return None
         compliance, lowest = settings["drain_compliance"], settings["lowest_range"]
         # An adaptive sweep spends no time on resolving the off state, unless its method needs it.
-        if settings.get("adaptive") and self.tally.method not in _READ_THE_TAIL:
+        if settings.get("adaptive") and not (self._method and self._method.reads_tail):
             return Ranger(
                 ranges, compliance, max(lowest, _ADAPTIVE_LOWEST_RANGE), _ADAPTIVE_DYNAMIC_RANGE
             )

@@ -1,14 +1,12 @@
-"""The kinds of procedure. Run files name these classes by this package, so they stay here."""
+"""The kinds of procedure. Run files of the first release name these classes by this package."""
 
-from vthlab.procedures.kinds.transfer import (
-    KINDS,
-    BackGateSweep,
-    LinearSweep,
-    OutputSweep,
-    PairSweep,
-    SaturationSweep,
-    TemperatureSweep,
-)
+# A kind joins KINDS as its class is made, so this is the order in which users see them.
+# isort: off
+from vthlab.procedures.base import KINDS
+from vthlab.procedures.kinds.transfer import LinearSweep, PairSweep, SaturationSweep, TransferSweep
+from vthlab.procedures.kinds.output import OutputSweep
+from vthlab.procedures.kinds.back_gate import BackGateSweep
+from vthlab.procedures.kinds.temperature import TemperatureSweep
 
 __all__ = [
     "KINDS",
@@ -18,4 +16,5 @@ __all__ = [
     "PairSweep",
     "SaturationSweep",
     "TemperatureSweep",
+    "TransferSweep",
 ]

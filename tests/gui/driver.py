@@ -83,7 +83,7 @@ class Driver:
         """Until nothing runs, and the tab shows the last word on its run."""
         self.until(lambda: not self.window.busy)
         if dataset := self.tab.dataset:
-            self.until(lambda: dataset.settled and self.tab.evaluation.request is dataset.request)
+            self.until(lambda: dataset.settled and self.tab.display.request is dataset.request)
 
     def run(self):
         experiment = self.queue()

@@ -72,7 +72,7 @@ def test_the_result_follows_the_method_and_the_window(gui):
         gui.qtbot.mouseMove(plots.viewport(), place)
     gui.qtbot.mouseRelease(plots.viewport(), Qt.MouseButton.LeftButton, pos=rest[-1])
     gui.settle()
-    (window,) = gui.tab.evaluation.request.windows.values()
+    (window,) = gui.tab.display.request.windows.values()
     assert window == pytest.approx((1.3, high), abs=0.02)
     assert gui.tab.threshold.vth == extract(curve, "y-function", window=window).vth != automatic.vth
     gui.click(gui.tab.own_window)
@@ -154,11 +154,11 @@ def test_a_pair_shows_its_dibl_and_a_clicked_method_gives_the_value_in_its_row(g
     gui.tab.plots.fit.fit_window.setRegion((0.6, 1.2))
     gui.settle()
     assert "your window" in gui.window.browser.currentItem().text(4)
-    compared = [result.method for result in gui.tab.evaluation.compared]
+    compared = [result.method for result in gui.tab.display.compared]
     for row in map(compared.index, ("sqrt-id", "max-gm")):
         gui.window.methods.table.cellClicked.emit(row, 0)
         gui.settle()
-        assert gui.tab.threshold.vth == gui.tab.evaluation.compared[row].vth
+        assert gui.tab.threshold.vth == gui.tab.display.compared[row].vth
 
 
 def test_a_copy_takes_its_record_along_and_replaces_no_other(gui, monkeypatch):

@@ -34,7 +34,7 @@ def test_each_procedure_runs_in_one_window_and_its_file_loads_elsewhere(gui, cli
         assert np.count_nonzero(~experiment.curve_list[1].opts["connect"]) == curves
         assert len(Results.load(experiment.data_filename).data) == record["points"]
         assert len(experiment.results.data) == record["points"]
-        shown = [finding.result.vth for finding in gui.tab.evaluation.findings]
+        shown = [finding.result.vth for finding in gui.tab.display.findings]
         assert shown == [result["vth"] for result in record["results"]]
         if kind == "output":
             assert "no threshold" in gui.tab.readout.reason.text()

@@ -19,7 +19,7 @@ def test_the_example_finds_its_own_threshold(qtbot):
     with qtbot.waitSignal(window.manager.finished, timeout=60_000):
         window.queue_button.click()
     qtbot.waitUntil(
-        lambda: bool(window.vth.threshold) and not window.vth.evaluation.request.growing,
+        lambda: bool(window.vth.threshold) and not window.vth.display.request.growing,
         timeout=60_000,
     )
     assert window.vth.threshold.vth == pytest.approx(0.45, abs=0.015)

@@ -6,7 +6,7 @@ import inspect
 from importlib import import_module
 
 import typer
-from pymeasure.experiment import Parameter
+from pymeasure.experiment import Parameter, Procedure
 
 SUBPACKAGES = (
     "analysis batch bench extraction files gui instruments mock_instruments plots procedures wafer"
@@ -53,12 +53,14 @@ def members(cls):
     if dataclasses.is_dataclass(cls):
         found |= {field.name: None for field in dataclasses.fields(cls)}
     found |= dict.fromkeys(getattr(cls, "model_fields", ()))
+    if issubclass(cls, Procedure):  # A kind that wraps another holds that one's settings too.
+        found |= dict.fromkeys(cls().parameter_objects())
     for base in cls.__mro__:
         if base.__module__.startswith("vthlab"):
             found |= dict.fromkeys(vars(base))
     described = {}
     for name in sorted(name for name in found if not name.startswith(("_", "model_"))):
-        value = inspect.getattr_static(cls, name, None)
+        value = inspect.getattr_static(cls, name, getattr(cls, name, None))
         if isinstance(value, Parameter):
             described[name] = {"setting": value.name, "default": repr(value.default)}
         elif isinstance(value, enum.Enum) or (issubclass(cls, enum.Enum) and name.isupper()):

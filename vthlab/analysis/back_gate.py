@@ -9,8 +9,8 @@ import numpy as np
 
 from vthlab.analysis import series
 from vthlab.analysis.film import check_stack, film_thickness, thickness_from_slope
+from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
-from vthlab.extraction import extract
 from vthlab.support.wording import with_sigma
 
 # No thicker film is fully depleted, so a slope that implies one spans a plateau.
@@ -77,8 +77,8 @@ def analyze_back_gate(
     chosen = series.one_series(curves, "vb")
     method = series.one_method(chosen, method, options)
     vb, sign = series.values_of(chosen, "vb"), series.device_sign(chosen)
-    results = [extract(curve, method, **options) for curve in chosen]
-    front = [extract(curve, "front-channel") for curve in chosen]
+    results = [threshold_of(curve, method, **options) for curve in chosen]
+    front = [threshold_of(curve, "front-channel") for curve in chosen]
     if sum(result.status == "ok" for result in front) < 2:
         front = results
     x, vth, sigma, reasons = series.trusted(vb, front)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis import series
+from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
-from vthlab.extraction import extract
 from vthlab.support.wording import with_sigma
 
 # Twice the Fermi potential in volts, and how far it varies over usual dopings and temperatures.
@@ -46,7 +46,7 @@ def analyze_body_effect(
     chosen = series.one_series(curves, "vb")
     method = series.one_method(chosen, method, options)
     vb = series.values_of(chosen, "vb")
-    results = [extract(curve, method, **options) for curve in chosen]
+    results = [threshold_of(curve, method, **options) for curve in chosen]
     x, vth, sigma, reasons = series.trusted(vb, results)
     sign = series.device_sign(chosen)
     reverse = sign * x < SURFACE_POTENTIAL - 2 * _SURFACE_POTENTIAL_SIGMA

@@ -1,6 +1,6 @@
 """Find every series that a list of curves holds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from vthlab.analysis import series
@@ -8,9 +8,12 @@ from vthlab.analysis.back_gate import analyze_back_gate
 from vthlab.analysis.body_effect import analyze_body_effect
 from vthlab.analysis.drain_bias import analyze_dibl
 from vthlab.analysis.film import check_stack
+from vthlab.analysis.grouping import pairs_by_drain_voltage
 from vthlab.analysis.temperature import analyze_temperature
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, check_options
+from vthlab.extraction.methods.table import needs_pair
+from vthlab.extraction.options import known_to
 
 
 def analyze_series(
@@ -28,29 +31,41 @@ def analyze_series(
     """
     check_options(method, options)
     check_stack(t_ox, t_box)
-    listed = series.as_curves(curves)
+    return find_series(series.as_curves(curves), lambda curve: method, options, t_ox, t_box)
+
+
+def find_series(
+    curves: Sequence[Curve],
+    method_of: Callable[[Curve], str],
+    options: Mapping[str, Any],
+    t_ox: float | None = None,
+    t_box: float | None = None,
+) -> list[series.Series]:
+    """Return the series among these curves, each by the method of its first curve."""
+
+    def along(among: Sequence[Curve], *varied: str) -> Iterator[tuple[list[Curve], str, Any]]:
+        for group in series.groups_along(among, *varied):
+            method = method_of(group[0])
+            yield group, method, known_to(method, options)
+
+    paired = [curve for curve in curves if needs_pair(method_of(curve))]
+    singles = [curve for curve in curves if not needs_pair(method_of(curve))]
     found: list[series.Series] = []
-    if method in METHODS and METHODS[method].needs_pair:
-        for group in series.groups_along(listed, "temperature", "vd"):
-            steps = series.set_points(group, "temperature")
-            pairs = [step for step in steps if len(series.set_points(step, "vd")) > 1]
-            if len(pairs) > 1:
-                found.append(analyze_temperature(pairs, method, **options))
-    else:
-        for group in series.groups_along(listed, "temperature"):
-            found.append(analyze_temperature(group, method, **options))
-        for group in series.groups_along(listed, "vb"):
-            if (
-                t_ox
-                or t_box
-                or (method in METHODS and METHODS[method].for_soi)
-                or _is_insulated(group)
-            ):
-                found.append(analyze_back_gate(group, t_ox, t_box, method, **options))
-            else:
-                found.append(analyze_body_effect(group, method, **options))
-    for group in series.groups_along(listed, "vd"):
-        found.append(analyze_dibl(group, options.get("current")))
+    for group, method, own in along(paired, "temperature", "vd"):
+        steps = series.set_points(group, "temperature")
+        pairs = [step for step in steps if pairs_by_drain_voltage(step)]
+        if len(pairs) > 1:
+            found.append(analyze_temperature(pairs, method, **own))
+    for group, method, own in along(singles, "temperature"):
+        found.append(analyze_temperature(group, method, **own))
+    for group, method, own in along(singles, "vb"):
+        for_soi = method in METHODS and METHODS[method].for_soi
+        if t_ox or t_box or for_soi or _is_insulated(group):
+            found.append(analyze_back_gate(group, t_ox, t_box, method, **own))
+        else:
+            found.append(analyze_body_effect(group, method, **own))
+    for group, _, own in along(curves, "vd"):
+        found.append(analyze_dibl(group, own.get("current")))
     return [one for one in found if sum(r.status != "failed" for r in one.results) > 1]
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vthlab.analysis import series
+from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
-from vthlab.extraction import Threshold, extract
+from vthlab.extraction import Threshold
 from vthlab.support.wording import with_sigma
 
 _METHOD = "constant-current"
@@ -39,7 +40,7 @@ def analyze_dibl(curves: Iterable[Curve], current: float | None = None) -> Drain
     vd = series.values_of(chosen, "vd")
     if current is None and not (chosen[0].width and chosen[0].length):
         current = _criterion(chosen)
-    results = [extract(curve, _METHOD, current=current) for curve in chosen]
+    results = [threshold_of(curve, _METHOD, current=current) for curve in chosen]
     x, vth, sigma, reasons = series.trusted(np.abs(vd), results)
     ends = np.isin(x, (x.min(initial=np.inf), x.max(initial=0)))
     line = series.fit_line(x[ends], vth[ends], sigma[ends])
@@ -58,7 +59,7 @@ def _other_causes(lowest: Curve, crossing: Threshold, highest_vd: float) -> list
             "All drain voltages are low, so this is mostly the current's own growth with Vd and "
             "not DIBL: add a curve in saturation."
         ]
-    linear = extract(lowest)
+    linear = threshold_of(lowest)
     overdrive = series.device_sign([lowest]) * (crossing.vth - linear.vth)
     if overdrive > linear.params.get("subthreshold_swing", np.inf):
         return [
@@ -71,7 +72,7 @@ def _other_causes(lowest: Curve, crossing: Threshold, highest_vd: float) -> list
 def _criterion(curves: list[Curve]) -> float | None:
     """At threshold a linear curve carries about gm × swing / 3."""
     for curve in curves:
-        figures = extract(curve).params
+        figures = threshold_of(curve).params
         if "subthreshold_swing" in figures:
             return figures["gm_max"] * figures["subthreshold_swing"] / 30
     return None

@@ -1,17 +1,18 @@
-"""Which curves belong together: families with one method, pairs, and series."""
+"""Which curves belong together: pairs, devices and series."""
 
 import math
-import statistics
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from vthlab.analysis.series import set_points
 from vthlab.conditions import STEPPED, condition
 from vthlab.curve import LABEL_NOTE, Curve
-from vthlab.extraction import METHODS, Threshold, choose_method, extract
+from vthlab.extraction.methods.table import needs_pair
 
+#: What one threshold comes from: a curve, or a linear and a saturated one.
+Group = tuple[Curve, ...]
 T = TypeVar("T")
 
 
@@ -31,29 +32,6 @@ def _settings(curves: Iterable[Curve], *axes: str) -> dict[Curve, tuple[int, ...
     return points
 
 
-def with_one_method(
-    results: Mapping[Curve, Threshold], options: Mapping[str, Any]
-) -> dict[Curve, Threshold]:
-    """Results of "auto", redone so that the linear curves share a method, and the saturated.
-
-    Curves at one Vd count as one regime, also where a bias takes some across the border.
-    """
-    regimes = {curve: METHODS[result.method].regime for curve, result in results.items()}
-    stepped = [c for c in results if any(each is not None for each in (c.vd, c.vb, c.temperature))]
-    for curves in set_points(stepped, "vd"):
-        regimes |= dict.fromkeys(curves, statistics.mode(regimes[curve] for curve in curves))
-    unified = dict(results)
-    for curves in grouped(results, regimes.get):
-        if len({results[curve].method for curve in curves}) > 1:
-            method = choose_method(curves)
-            note = f"auto chose {method}: it suits most of the family, which uses one method."
-            for curve in curves:
-                if results[curve].method != method:
-                    result = extract(curve, method, **options)
-                    unified[curve] = replace(result, notes=(note, *result.notes))
-    return unified
-
-
 def pairs(curves: Sequence[Curve]) -> list[tuple[Curve, Curve]]:
     """The lowest drain voltage with the highest, or with a diode-connected curve."""
     usable = [curve for curve in curves if curve.vd is not None and curve.fixed_vd != 0]
@@ -62,10 +40,25 @@ def pairs(curves: Sequence[Curve]) -> list[tuple[Curve, Curve]]:
     zeroed = {curve: replace(curve, vb=curve.vb or 0.0) for curve in usable}
     others = _settings(zeroed.values(), "vb", "temperature")
     for group in grouped(usable, lambda curve: others[zeroed[curve]]):
-        levels = sorted(set_points(group, "vd"), key=lambda at: abs(at[0].fixed_vd or math.inf))
-        if len(levels) > 1:
-            found += zip(levels[0], levels[-1], strict=False)
+        found += pairs_by_drain_voltage(group)
     return found
+
+
+def pairs_by_drain_voltage(curves: Sequence[Curve]) -> list[tuple[Curve, Curve]]:
+    """Return the pairs among curves whose other conditions agree."""
+    levels = sorted(set_points(curves, "vd"), key=lambda at: abs(at[0].fixed_vd or math.inf))
+    return [*zip(levels[0], levels[-1], strict=False)] if len(levels) > 1 else []
+
+
+def as_measured(curves: Sequence[Curve], paired: bool) -> list[Group]:
+    """Return a run's curves one by one, or two by two. Half a pair is left out."""
+    size = 2 if paired else 1
+    return [tuple(curves[at : at + size]) for at in range(0, len(curves) - size + 1, size)]
+
+
+def keeps_pairs(method: str | None) -> bool:
+    """Return whether a run's pair gets one result by this method, and not one for each curve."""
+    return method in (None, "auto") or needs_pair(method)
 
 
 def series_across(files: Sequence[Sequence[Curve]], paired: bool) -> list[list[Curve]]:

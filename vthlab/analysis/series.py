@@ -7,10 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from vthlab.analysis.remembered import threshold_of
 from vthlab.conditions import CONDITIONS, STEPPED, captions_of, condition
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
-from vthlab.extraction import METHODS, Threshold, check_options, choose_method
+from vthlab.extraction import Threshold, check_options
+from vthlab.extraction.api import vote
+from vthlab.extraction.methods.table import needs_pair
 from vthlab.extraction.pipeline import PreparedCurve
 
 Conditions = dict[str, float | None]
@@ -169,9 +172,9 @@ def values_of(curves: Sequence[Curve], name: str) -> Floats:
 def one_method(curves: Sequence[Curve], method: str, options: dict[str, Any]) -> str:
     """The single-curve method for a whole series."""
     check_options(method, options)
-    if method != "auto" and METHODS[method].needs_pair:
+    if needs_pair(method):
         raise InputError(f"{method} needs pairs of curves: choose a method for single curves.")
-    return choose_method(curves) if method == "auto" else method
+    return vote(threshold_of(c, **options) for c in curves) if method == "auto" else method
 
 
 def device_sign(curves: Sequence[Curve]) -> int:

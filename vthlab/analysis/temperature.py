@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis import series
+from vthlab.analysis.grouping import pairs_by_drain_voltage
+from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
-from vthlab.extraction import METHODS, check_options, extract
+from vthlab.extraction import check_options
+from vthlab.extraction.methods.table import needs_pair
 from vthlab.support.wording import with_sigma
 
 
@@ -41,7 +44,7 @@ def analyze_temperature(
     check_options(method, options)
     listed = series.as_curves(curves)
     varied = ["temperature"]
-    if method in METHODS and METHODS[method].needs_pair:
+    if needs_pair(method):
         varied.append("vd")
         chosen = series.one_series(listed, *varied)
         steps = [_pair(step) for step in series.set_points(chosen, "temperature")]
@@ -50,7 +53,7 @@ def analyze_temperature(
         method = series.one_method(chosen, method, options)
         steps = [[curve] for curve in chosen]
     temperature = np.array([series.values_of(step, "temperature").mean() for step in steps])
-    results = [extract(step, method, **options) for step in steps]
+    results = [threshold_of(step, method, **options) for step in steps]
     x, vth, sigma, reasons = series.trusted(temperature, results)
     line = series.fit_line(x, vth, sigma)
     return TemperatureSeries(
@@ -66,9 +69,8 @@ def analyze_temperature(
 
 
 def _pair(step: list[Curve]) -> list[Curve]:
-    if len(series.set_points(step, "vd")) < 2:
+    if not (pairs := pairs_by_drain_voltage(step)):
         raise InputError(
             f"This method needs a linear and a saturated curve at {step[0].temperature:.0f} K."
         )
-    ordered = sorted(step, key=lambda curve: abs(curve.fixed_vd or np.inf))
-    return [ordered[0], ordered[-1]]
+    return list(pairs[0])

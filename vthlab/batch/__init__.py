@@ -1,5 +1,8 @@
 """Thresholds from any number of files, in memory that does not grow with their number."""
 
-from vthlab.batch.extraction import Entry, FileResult, Series, extract_files
+from vthlab.batch.extraction import FileEntry, FileResult, FileSeries, extract_files
 
-__all__ = ["Entry", "FileResult", "Series", "extract_files"]
+__all__ = ["Entry", "FileEntry", "FileResult", "FileSeries", "Series", "extract_files"]
+
+# Their released names, which elsewhere mean other things.
+Entry, Series = FileEntry, FileSeries

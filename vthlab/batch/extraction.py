@@ -10,30 +10,40 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vthlab.analysis import analyze_series, grouping
-from vthlab.analysis.series import Series as Analysis
+from vthlab.analysis import grouping
+from vthlab.analysis.evaluate import (
+    Entry,
+    check_method,
+    entries_of,
+    evaluate,
+    pair_entries,
+    series_of,
+)
+from vthlab.analysis.series import Series
 from vthlab.batch.discovery import Found, find_files
+from vthlab.conditions import CONDITIONS, conditions_of
 from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError
-from vthlab.extraction import METHODS, Threshold, check_options, extract, extract_all
+from vthlab.extraction import Threshold
+from vthlab.extraction.methods.table import needs_pair
 from vthlab.files.formats.results_table import ExportError
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.loading import NoDataError
 from vthlab.files.reader import read_curves
-from vthlab.files.runs.run_file import recorded_extraction
+from vthlab.files.runs.run_file import recorded_extraction, recorded_stack
 
 #: Series and pairs across files are sought among this many neighbours, which are held together.
 NEIGHBOURS = 200
 _NEIGHBOURS_POINTS = 2_000_000
 _FILES_A_TASK = 4
-_NO_PAIR = "sat-lin-ratio needs a linear and a saturated curve of one device, each with its Vd."
+_NO_PAIR = "{} needs a linear and a saturated curve of one device, each with its Vd."
 _CONDITION_IN_NAME = re.compile(
     r"(?i)(?<![a-z])(?:(?:t|temp|v[db]g?s?)[_=]?[-+m]?[\d.p]+(?:[kc]|m?v)?"
     r"|[-+]?[\d.p]+ ?(?:[kc]|m?v)|lin(?:ear)?|sat(?:urat(?:ion|ed))?)(?![a-z])|[\W_]"
 )
 
 
-class Entry(NamedTuple):
+class FileEntry(NamedTuple):
     """A threshold, its curve or pair of curves, and the first one's number in its file."""
 
     curves: tuple[Curve, ...]
@@ -41,11 +51,11 @@ class Entry(NamedTuple):
     number: int
 
 
-class Series(NamedTuple):
+class FileSeries(NamedTuple):
     """An analysis across curves, such as dVth/dT, and the files that they came from."""
 
     files: list[str]
-    analysis: Analysis
+    analysis: Series
 
 
 @dataclass
@@ -58,24 +68,21 @@ class FileResult:
 
     file: str
     curves: list[Curve] = field(default_factory=list)
-    entries: list[Entry] = field(default_factory=list)
-    series: list[Series] = field(default_factory=list)
+    entries: list[FileEntry] = field(default_factory=list)
+    series: list[FileSeries] = field(default_factory=list)
     error: str | None = None
 
     def rows(self) -> list[dict[str, Any]]:
         """One for each result, or one for the error, as strict JSON holds them."""
         if self.error:
             nothing = Threshold("", float("nan"), float("nan"), "failed", (self.error,)).as_dict()
-            unknown = dict.fromkeys(("curve", "vd", "vb", "temperature", "width", "length"))
+            unknown = dict.fromkeys(("curve", *CONDITIONS))
             return [{"file": self.file, **unknown, **nothing, "method": None, "error": self.error}]
         return [
             {
                 "file": self.file,
                 "curve": number,
-                "vd": curves[0].fixed_vd,
-                **{
-                    key: getattr(curves[0], key) for key in ("vb", "temperature", "width", "length")
-                },
+                **conditions_of(curves[0]),
                 **result.as_dict(),
                 "notes": [*curves[0].notes, *result.notes],
                 "error": None,
@@ -95,7 +102,11 @@ class _Job:
 
     @property
     def needs_pair(self) -> bool:
-        return self.method in METHODS and METHODS[str(self.method)].needs_pair
+        return needs_pair(self.method)
+
+    @property
+    def stack(self) -> dict[str, float | None]:
+        return {"t_ox": self.t_ox, "t_box": self.t_box}
 
 
 def extract_files(
@@ -126,10 +137,8 @@ def extract_files(
         read_arguments: As for `read`.
     """
     job = _Job(method, dict(options or {}), ReadArguments.parse(**read_arguments), t_ox, t_box)
-    if method == "all":
-        extract_all(Curve([], []), **job.options)  # Raises on a wrong option.
-    elif method is not None or job.options:
-        check_options(method or "auto", job.options)
+    if method is not None or job.options:
+        check_method(method or "auto", job.options)
     tasks = takewhile(lambda _: not should_stop(), _tasks(find_files(paths), job))
     if executor is None:
         done: Iterator[list[FileResult | None]] = map(_run_task, tasks)
@@ -195,69 +204,39 @@ def _run_task(task: _Task) -> list[FileResult | None]:
 def _extract_file(name: str, job: _Job) -> FileResult:
     path = Path(job.folder, name)
     curves = read_curves(path, job.given)
-    file = FileResult(name, curves)
+    stack = recorded_stack(path) | {name: value for name, value in job.stack.items() if value}
+    paired = False
     if job.method is None and (recorded := recorded_extraction(path)):
         method, options, paired = recorded
         job = replace(job, method=method, options=options | job.options)
-        if paired:
-            file.entries = [
-                Entry(pair, extract(pair, method, **job.options), curves.index(pair[0]) + 1)
-                for pair in zip(curves[::2], curves[1::2], strict=False)
-            ]
-            job = job if file.entries else replace(job, method="auto")
-    if not file.entries:
-        _add_singles(file, job)
-        _add_pairs([file], job)
-    for device in grouping.devices_in_file(curves) if len(curves) > 1 else []:
-        file.series += _series(device, [name], job)
+        if paired and len(curves) == 1:  # The run ended within its first pair.
+            job, paired = replace(job, method="auto"), False
+    groups = grouping.as_measured(curves, paired)
+    found = evaluate(groups, job.method or "auto", **stack, **job.options)
+    file = FileResult(name, curves, series=[FileSeries([name], one) for one in found.series])
+    _file_entries(found.entries, [file], note_pairs=not paired)
     return file
 
 
-def _add_singles(file: FileResult, job: _Job) -> None:
-    for number, curve in enumerate([] if job.needs_pair else file.curves, 1):
-        if job.method == "all":
-            results = extract_all(curve, **job.options)
-        else:
-            results = [extract(curve, job.method or "auto", **job.options)]
-        file.entries += [Entry((curve,), result, number) for result in results]
-    _unify_methods([file], job)
+def _file_entries(
+    entries: Iterable[Entry], files: Sequence[FileResult], note_pairs: bool = True
+) -> None:
+    """Add each entry to the file of its first curve, which for a pair is the linear one."""
+    places = {curve: (file, n) for file in files for n, curve in enumerate(file.curves, 1)}
+    for curves, result in entries:
+        (home, number), (other, partner) = places[curves[0]], places[curves[-1]]
+        if note_pairs and len(curves) == 2:
+            note = f"Paired with curve {partner}{'' if other is home else f' of {other.file}'}."
+            result = replace(result, notes=(note, *result.notes))
+        home.entries.append(FileEntry(curves, result, number))
 
 
-def _unify_methods(files: Sequence[FileResult], job: _Job) -> None:
-    entries = [entry for file in files for entry in file.entries]
-    if job.method not in (None, "auto") or len(entries) < 2:
-        return
-    singles = {entry.curves[0]: entry.result for entry in entries if len(entry.curves) == 1}
-    results = grouping.with_one_method(singles, job.options)
+def _evaluate_as_one_family(files: Sequence[FileResult], job: _Job) -> None:
+    """`auto` chose for each file alone. Now that they are one device, they vote together."""
+    groups = [entry.curves for file in files for entry in file.entries]
     for file in files:
-        file.entries = [
-            entry._replace(result=results.get(entry.curves[0], entry.result))
-            for entry in file.entries
-        ]
-
-
-def _add_pairs(files: Sequence[FileResult], job: _Job) -> None:
-    """A pair's result goes to the file of its linear curve."""
-    if not (job.needs_pair or job.method == "all"):
-        return
-    unpaired = [file for file in files if all(len(entry.curves) == 1 for entry in file.entries)]
-    homes = {curve: file for file in unpaired for curve in file.curves}
-    options = {k: v for k, v in job.options.items() if k in METHODS["sat-lin-ratio"].options}
-    for pair in grouping.pairs(list(homes)):
-        result = extract(pair, "sat-lin-ratio", **options)
-        home, other = (homes[curve] for curve in pair)
-        note = f"Paired with curve {other.curves.index(pair[1]) + 1}"
-        note += "." if other is home else f" of {other.file}."
-        result = replace(result, notes=(note, *result.notes))
-        home.entries.append(Entry(pair, result, home.curves.index(pair[0]) + 1))
-
-
-def _series(curves: Sequence[Curve], files: list[str], job: _Job) -> list[Series]:
-    method, options = job.method or "auto", job.options
-    if method == "all":
-        method, options = "auto", {k: v for k, v in options.items() if k == "window"}
-    analyses = analyze_series(curves, method, t_ox=job.t_ox, t_box=job.t_box, **options)
-    return [Series(files, analysis) for analysis in analyses]
+        file.entries = []
+    _file_entries(entries_of(groups, "auto", job.options), files)
 
 
 def _with_neighbours(
@@ -283,23 +262,33 @@ def _with_neighbours(
 
 def _across(files: list[FileResult], job: _Job, whole: bool) -> list[FileResult]:
     for device in _devices([file for file in files if not file.error], job, whole):
-        _add_pairs(device, job)
-        names = {curve: file.file for file in device for curve in file.curves}
-        groups = grouping.series_across([file.curves for file in device], job.needs_pair)
-        if groups:
-            _unify_methods([file for file in device if not _has_record(file, job)], job)
-        for curves in groups:
-            sources = list(dict.fromkeys(names[curve] for curve in curves))
-            device[-1].series += [
-                series
-                for series in _series(curves, sources, job)
-                if series.analysis.kind == "temperature" or not job.needs_pair
-            ]
+        _look_across(device, job)
     paired = {curve for file in files for entry in file.entries for curve in entry.curves}
     for file in files:
         if not file.error and paired.isdisjoint(file.curves):
-            file.error = _NO_PAIR
+            file.error = _NO_PAIR.format(job.method)
     return files
+
+
+def _look_across(device: list[FileResult], job: _Job) -> None:
+    """Add the pairs and series that no one file of a device holds."""
+    method = job.method or "auto"
+    unpaired = [file for file in device if all(len(entry.curves) == 1 for entry in file.entries)]
+    curves = [curve for file in unpaired for curve in file.curves]
+    _file_entries(pair_entries(curves, method, job.options), unpaired)
+    groups = grouping.series_across([file.curves for file in device], job.needs_pair)
+    voters = [file for file in device if groups and not _has_record(file, job)]
+    if method == "auto":
+        _evaluate_as_one_family(voters, job)
+    entries = [Entry(*entry[:2]) for file in voters for entry in file.entries]
+    names = {curve: file.file for file in device for curve in file.curves}
+    for curves in groups:
+        sources = list(dict.fromkeys(names[curve] for curve in curves))
+        device[-1].series += [
+            FileSeries(sources, series)
+            for series in series_of(curves, entries, method, job.options, job.stack)
+            if series.kind == "temperature" or not job.needs_pair
+        ]
 
 
 def _has_record(file: FileResult, job: _Job) -> bool:

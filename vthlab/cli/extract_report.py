@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from vthlab.batch.export import VERSION, results_table
-from vthlab.batch.extraction import NEIGHBOURS, Entry, FileResult, Series
+from vthlab.batch.extraction import NEIGHBOURS, FileEntry, FileResult, FileSeries
 from vthlab.cli import output
 from vthlab.curve import Curve
 from vthlab.extraction.result import format_volts
@@ -40,8 +40,8 @@ class BatchPrinter:
         self._json, self._plot = json, plot
         self._table: Path | None = None
         self._statuses: Counter[str] = Counter()
-        self._panels: list[tuple[str, Entry]] = []
-        self._series: list[Series] = []
+        self._panels: list[tuple[str, FileEntry]] = []
+        self._series: list[FileSeries] = []
         self.files = self.errors = 0
 
     def consume(self, results: Iterable[FileResult], csv: Path | None) -> None:
@@ -175,7 +175,7 @@ def _indented(text: str) -> str:
     return "\n".join(lines)
 
 
-def _result_lines(entries: list[Entry]) -> list[str]:
+def _result_lines(entries: list[FileEntry]) -> list[str]:
     """What all results share, said once; then a line for each, with what is its own below it."""
     notes = [[*entry.curves[0].notes, *entry.result.notes] for entry in entries]
     shared = [note for note in (notes or [[]])[0] if all(note in own for own in notes)]

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -73,20 +73,24 @@ def measure(
     with stop_on_signals() as stopped:
         from vthlab.bench.bench_file import load_bench_file
         from vthlab.procedures import KINDS, make_procedure
+        from vthlab.procedures.presets import inner_kind
 
         source = f"sim:{sim}" if bench is None else bench
         config = load_bench_file(source)
         settings = _assigned(assignments or [])
-        inner = (sweep or settings.get("sweep", "linear")) if kind == "temperature" else kind
-        if kind in KINDS and kind != "temperature":
-            _refuse(kind, "Use `measure temperature`.", temperatures=temperatures, sweep=sweep)
-        if inner == "output":
+        inner = inner_kind(kind, settings | ({"sweep": sweep} if sweep else {}))
+        own = KINDS[kind].settings_for(inner) if kind in KINDS else {}
+        if own and "temperatures" not in own:
+            _refuse(kind, "Use `measure temperature`.", temperatures=temperatures)
+        if own and "sweep" not in own:
+            _refuse(kind, "Use `measure temperature`.", sweep=sweep)
+        if "drain_start" in own:
             _refuse(inner, "It sweeps the drain from --start to --stop.", vd=vd)
             _refuse(inner, "It gives no Vth.", adaptive=adaptive, method=method, option=option)
-        elif inner in KINDS:
+        elif own and "gate_voltages" not in own:
             _refuse(inner, "It sweeps the gate from --start to --stop.", vg=vg)
         flags = {
-            **_voltage_settings(inner, start, stop, step, vd, vb),
+            **_voltage_settings(own, start, stop, step, vd, vb),
             "gate_voltages": vg,
             "temperatures": temperatures,
             "sweep": sweep,
@@ -135,11 +139,11 @@ def _refuse(kind: str, advice: str, **flags: object) -> None:
         raise InputError(f"The {kind} sweep takes no --{given[0]}. {advice}")
 
 
-def _voltage_settings(kind: str, *flags: str | None) -> dict[str, str | None]:
-    """What --start, --stop, --step, --vd and --vb mean for this kind of sweep."""
-    swept = "drain" if kind == "output" else "gate"
-    drain = "saturation_voltage" if kind == "saturation" else "drain_voltage"
-    back = "back_gate_voltages" if kind == "back-gate" else "back_gate_voltage"
+def _voltage_settings(own: Container[str], *flags: str | None) -> dict[str, str | None]:
+    """Return what --start, --stop, --step, --vd and --vb mean to a sweep with these settings."""
+    swept = "drain" if "drain_start" in own else "gate"
+    drain = "saturation_voltage" if "connection" in own else "drain_voltage"
+    back = "back_gate_voltages" if "back_gate_voltages" in own else "back_gate_voltage"
     names = (f"{swept}_start", f"{swept}_stop", f"{swept}_step", drain, back)
     return dict(zip(names, flags, strict=True))
 
@@ -149,8 +153,10 @@ def _show_settings(procedure: "Sweep", json: bool) -> None:
     if json:
         output.print_json({"settings": procedure.parameter_values(), "bench_seconds": seconds})
         return
+    own = procedure.settings_for(procedure.inner_kind)
     for name, parameter in procedure.parameter_objects().items():
-        print(f"{name:22}{parameter}")
+        if name in own:
+            print(f"{name:22}{parameter}")
     print(f"\nWithin the bench's limits. It would take about {seconds:.0f} s.")
 
 

@@ -16,9 +16,10 @@ from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS
 from vthlab.files.runs.run_record import record_path
 from vthlab.gui.measure.bench_bar import Banner
+from vthlab.gui.measure.inputs import every_setting
 from vthlab.gui.results.captions import summary
 from vthlab.gui.results.dataset import Dataset
-from vthlab.gui.results.evaluation import Display
+from vthlab.gui.results.display import Display
 from vthlab.gui.results.family_tab import FamilyTab
 from vthlab.gui.results.methods_tab import MethodsTab
 from vthlab.gui.results.opening import HintsDialog, OpenedFile, UnreadableError, open_file
@@ -27,7 +28,7 @@ from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import wait_for
 from vthlab.gui.widgets.log_tab import mend_log
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
-from vthlab.procedures import TemperatureSweep
+from vthlab.procedures import Sweep
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +50,9 @@ class BrowsingWindow(ManagedWindow):
         self.threshold = ThresholdWidget()
         self.methods, self.family = MethodsTab(self.threshold), FamilyTab(self.threshold)
         tabs = (self.threshold, self.methods, self.family, *more_tabs)
-        # That class has the settings of every kind, and the sequencer looks for them there.
-        super().__init__(TemperatureSweep, *COLUMNS[:2], widget_list=tabs, enable_file_input=False)
+        # PyMeasure's window knows one procedure, and its sequencer looks for settings there.
+        any_kind = type("AnyKind", (Sweep,), every_setting())
+        super().__init__(any_kind, *COLUMNS[:2], widget_list=tabs, enable_file_input=False)
         mend_log(self.log_widget)
         for side in ("left", "bottom"):
             self.plot_widget.plot.getAxis(side).setTextPen(look.INK)
@@ -193,13 +195,13 @@ class BrowsingWindow(ManagedWindow):
             if dataset is experiment.curve_list[0] and item is not self.browser.currentItem():
                 self.browser.setCurrentItem(item)
 
-    def _note_result(self, dataset: Dataset | None, evaluation: Display) -> None:
+    def _note_result(self, dataset: Dataset | None, display: Display) -> None:
         """Never a live value, which would go stale once another run is on show."""
-        if evaluation.request.curves and not evaluation.request.growing:
+        if display.request.curves and not display.request.growing:
             for experiment in self.manager.experiments:
                 if dataset is experiment.curve_list[0]:
-                    remark = ", in your window" * bool(evaluation.request.windows)
-                    self._list_results(experiment, [r for _, r in evaluation.findings if r], remark)
+                    remark = ", in your window" * bool(display.request.windows)
+                    self._list_results(experiment, [r for _, r in display.findings if r], remark)
 
     def _list_results(self, experiment: Any, results: list[Threshold], remark: str = "") -> None:
         experiment.browser_item.setText(_RESULT_COLUMN, summary(results) + remark)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vthlab.analysis.evaluate import entries_of
 from vthlab.curve import Curve
-from vthlab.extraction import Threshold, extract
+from vthlab.extraction import Threshold
 from vthlab.wafer.plan import Limit, Subsite
 
 _OPEN_BELOW = 1e-9  # A
@@ -47,7 +48,7 @@ def judge(curves: Sequence[Curve], fault: str | None, subsite: Subsite) -> Verdi
     if fault:
         result = Threshold(subsite.method, math.nan, math.nan, "failed", (fault,))
         return Verdict(result, Bin.SHORT_OR_LEAK)
-    result = extract(curves, subsite.method, **subsite.method_options)
+    ((_, result),) = entries_of([tuple(curves)], subsite.method, subsite.method_options)
     if subsite.adaptive:
         params = {k: v for k, v in result.params.items() if k not in NEED_A_FULL_SWEEP}
         result = replace(result, params=params)

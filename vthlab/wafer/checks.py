@@ -44,6 +44,7 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
         try:
             procedure = procedure_for(subsite, config)
             procedure.check(config)
+            _require_one_threshold(procedure)
             if plan.temperatures and procedure.temperature:
                 raise InputError("sweep.temperature would be recorded in place of the chuck's.")
             for figure in subsite.limits:
@@ -51,6 +52,12 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
                     raise InputError(f"The limit on {figure} needs {need}, or no die can pass.")
         except InputError as error:
             raise InputError(f"Subsite {subsite.name!r}: {error}") from None
+
+
+def _require_one_threshold(procedure: Sweep) -> None:
+    curves = 2 if procedure.measures_pairs else 1
+    if procedure.WRAPS or not procedure.extraction()[0] or len(procedure.traces()) > curves:
+        raise InputError(f"A site holds one threshold, which `{procedure.KIND}` does not give.")
 
 
 def _lacking(figure: str, procedure: Sweep) -> str | None:

@@ -152,7 +152,7 @@ class Subsite(_Table):
     index: Annotated[StrictInt, Field(ge=0)]
     width: Metres | None = None
     length: Metres | None = None
-    procedure: Literal["linear", "saturation", "pair"] = "linear"
+    procedure: str = "linear"
     method: str = "auto"
     method_options: dict[str, Number | tuple[Number, Number]] = {}
     adaptive: StrictBool = False

@@ -1,11 +1,13 @@
 """Thresholds from stored curves by another method, with no probing."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from vthlab.analysis.family import family_method
 from vthlab.errors import InputError
-from vthlab.extraction import METHODS, check_options, choose_method, extract
+from vthlab.extraction import check_options
+from vthlab.extraction.methods.table import needs_pair
+from vthlab.procedures import KINDS
 from vthlab.wafer.binning import Verdict, judge
 from vthlab.wafer.plan import Subsite
 from vthlab.wafer.storage.store import Store
@@ -38,13 +40,11 @@ def extract_again(
 
 def _resolve(store: Store, subsite: Subsite, method: str) -> str:
     if method != "auto":
-        if METHODS[method].needs_pair and subsite.procedure != "pair":
+        if needs_pair(method) and not KINDS[subsite.procedure]().measures_pairs:
             raise InputError(f"The method {method} needs pairs; subsite {subsite.name!r} has none.")
         return method
     swept = [
         r for r in store.records() if r.site.subsite == subsite.name and not r.measurement.fault
     ]
-    sample = [store.curves(record) for record in swept[:: len(swept) // _SITES_TO_CHOOSE_FROM + 1]]
-    if sample and subsite.procedure == "pair":
-        return Counter(extract(pair).method for pair in sample).most_common(1)[0][0]
-    return choose_method(curves[0] for curves in sample)
+    sample = swept[:: len(swept) // _SITES_TO_CHOOSE_FROM + 1]
+    return family_method((tuple(store.curves(record)) for record in sample), {})

@@ -110,6 +110,15 @@ def recorded_extraction(path: Path) -> tuple[str, dict[str, Any], bool] | None:
     return extraction["method"], extraction["options"], extraction["paired"]
 
 
+def stack_of(settings: Mapping[str, Any]) -> dict[str, float | None]:
+    """Return the oxide thicknesses among a run's settings, as `evaluate` takes them."""
+    return {name: settings.get(name) or None for name in ("t_ox", "t_box")}
+
+
+def recorded_stack(path: Path) -> dict[str, float | None]:
+    return stack_of((load_record(path) or {}).get("settings", {}))
+
+
 def _rows(text: str) -> list[RunPoint]:
     rows, lines, heading = [], text.splitlines(), _heading(text)
     field_of = dict(zip(COLUMNS, RunPoint._fields, strict=True))

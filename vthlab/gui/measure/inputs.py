@@ -8,17 +8,10 @@ from vthlab.gui.measure.fields import make_field
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import Qt, QtCore, QtWidgets
-from vthlab.procedures import KINDS, Sweep, TemperatureSweep, make_procedure
+from vthlab.procedures import KINDS, Sweep, make_procedure
 from vthlab.procedures.parameters import ListOfNumbers
+from vthlab.procedures.presets import inner_kind, presets_for
 
-_TITLES = {
-    "linear": "Linear transfer curve",
-    "saturation": "Saturated transfer curve",
-    "pair": "Linear and saturated pair",
-    "output": "Output curves",
-    "back-gate": "Back-gate family",
-    "temperature": "Temperature series",
-}
 _GROUPS = {
     "Temperature": "sweep temperatures band hold timeout",
     "Sweep": "gate_start gate_stop gate_step drain_start drain_stop drain_step gate_voltages "
@@ -29,9 +22,14 @@ _GROUPS = {
     "Protection": "drain_compliance gate_compliance back_gate_compliance compliance_points",
     "Readings": "integration_time filter_count delay autorange lowest_range",
 }
-_OF_TEMPERATURE = set(_GROUPS["Temperature"].split())
 #: These suit one procedure. The rest describe the device, and carry over to the next procedure.
 _PER_PROCEDURE = ("method", "method_options")
+
+
+def every_setting() -> dict[str, Any]:
+    """Return the parameters of all kinds, by name."""
+    declared = (kind.settings_for().items() for kind in reversed(KINDS.values()))
+    return dict(sorted({name: one for items in declared for name, one in items}.items()))
 
 
 class Inputs(QtWidgets.QWidget):
@@ -40,12 +38,12 @@ class Inputs(QtWidgets.QWidget):
     def __init__(self, memory: Memory, config: BenchConfig) -> None:
         super().__init__()
         self._memory, self._loading = memory, True
-        self._parameters = TemperatureSweep().parameter_objects()  # It has those of all kinds.
+        self._parameters = every_setting()
         del self._parameters["bench_source"]
         self.fields = {n: make_field(n, p, self._edited) for n, p in self._parameters.items()}
         self.kind = look.Combo(16)
         for kind in KINDS:
-            self.kind.addItem(_TITLES.get(kind, kind), kind)
+            self.kind.addItem(KINDS[kind].TITLE, kind)
         self.kind.currentIndexChanged.connect(self._edited)
         self._rows: dict[str, list[QtWidgets.QWidget]] = {}
         self._headings: dict[QtWidgets.QLabel, list[str]] = {}
@@ -80,17 +78,18 @@ class Inputs(QtWidgets.QWidget):
     def applicable(self) -> list[str]:
         kind, inner = self._kinds()
         values = {name: field.value() for name, field in self.fields.items()}
+        own = KINDS[kind].settings_for(inner)
         ruled_out = {
             "temperature": kind == "temperature",
-            "dual": inner != "output" and values["adaptive"],
-            "saturation_voltage": inner == "saturation" and values["connection"] != "fixed",
+            "dual": "adaptive" in own and values["adaptive"],
+            "saturation_voltage": "connection" in own and values["connection"] != "fixed",
             "back_gate_voltage": not self._config.back_gate,
             "back_gate_compliance": not self._config.back_gate,
         }
         return [
             name
             for name, parameter in self._parameters.items()
-            if hasattr(KINDS[kind if name in _OF_TEMPERATURE else inner], name)
+            if name in own
             and not ruled_out.get(name)
             and all(values[switch] == on for switch, on in parameter.group_by.items())
         ]
@@ -100,10 +99,16 @@ class Inputs(QtWidgets.QWidget):
 
     def _kinds(self) -> tuple[str, str]:
         kind = self.kind.currentData()
-        return kind, self.fields["sweep"].value() if kind == "temperature" else kind
+        return kind, inner_kind(kind, {"sweep": self.fields["sweep"].value()})
 
     def _defaults(self, **given: Any) -> dict[str, Any]:
-        return dict(make_procedure("temperature", self._device, **given).parameter_values())
+        """Where two kinds have a setting of one name, the form starts with the first one's."""
+        defaults: dict[str, Any] = {}
+        for kind in reversed(KINDS):
+            presets = presets_for(kind, inner_kind(kind, {}), self._device)
+            procedure = KINDS[kind](**presets | given)
+            defaults |= {name: getattr(procedure, name) for name in procedure.settings_for()}
+        return defaults
 
     def _load(self, texts: dict[str, str], defaults: Mapping[str, Any]) -> None:
         self._loading = True
@@ -131,10 +136,11 @@ class Inputs(QtWidgets.QWidget):
 
     def _switch_procedure(self) -> None:
         kind, inner = self._shown_kinds = self._kinds()
-        preset = make_procedure(kind, self._device, **{"sweep": inner} if inner != kind else {})
+        presets = presets_for(kind, inner, self._device)
         self._loading = True
         for name in _PER_PROCEDURE:
-            default = getattr(preset, name, self._parameters[name].default)
+            declared = KINDS[kind].settings_for(inner).get(name, self._parameters[name])
+            default = presets.get(name, declared.default)
             self.fields[name].set_text(self._texts.get(self._key(name), default))
         self._loading = False
 

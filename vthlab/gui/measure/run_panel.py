@@ -5,7 +5,7 @@ from pathlib import Path
 
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets
-from vthlab.procedures import Sweep
+from vthlab.procedures import Sweep, Trace
 from vthlab.support.wording import duration
 
 
@@ -44,12 +44,15 @@ class RunPanel(QtWidgets.QWidget):
         layout.addLayout(look.row(queue, abort, stretch=0))
 
     def show_estimate(self, procedure: Sweep) -> None:
-        traces, times = procedure.traces(), len(procedure.set_points())
-        curves, points = times * len(traces), len(traces[0].levels)
-        if getattr(procedure, "adaptive", False) and traces[0].is_transfer:
-            points = min(points, procedure.max_points)
-        size = f"{curves} × {points}" if curves > 1 else str(points)
-        text = f"{size} points, about {duration(procedure.estimate_seconds())} of bench time"
+        traces = [step for step in procedure.planned_steps() if isinstance(step, Trace)]
+        text = f"about {duration(procedure.estimate_seconds())} of bench time"
+        if traces:
+            points = len(traces[0].levels)
+            if getattr(procedure, "adaptive", False) and traces[0].is_transfer:
+                points = min(points, procedure.max_points)
+            text = f"{f'{len(traces)} × ' if traces[1:] else ''}{points} points, {text}"
+        else:
+            text = "Within the bench's limits"
         self._say(text, look.MUTED)
 
     def show_refusal(self, reason: str) -> None:

@@ -9,7 +9,7 @@ from vthlab.conditions import STEPPED, captions_of, condition
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.extraction.result import format_volts
-from vthlab.gui.results.evaluation import Display, is_output
+from vthlab.gui.results.display import Display, is_output
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import pg
 
@@ -45,8 +45,8 @@ def shared_conditions(curves: Sequence[Curve]) -> str:
     return ", ".join(text for text in first if all(text in other for other in others))
 
 
-def finding_captions(evaluation: Display) -> list[str]:
-    return captions([finding.curves[0] for finding in evaluation.findings])
+def finding_captions(display: Display) -> list[str]:
+    return captions([finding.curves[0] for finding in display.findings])
 
 
 def volts(result: Threshold | None) -> str:

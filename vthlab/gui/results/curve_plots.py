@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.gui.results.captions import captions
-from vthlab.gui.results.evaluation import Display, Polyline, is_output
+from vthlab.gui.results.display import Display, Polyline, is_output
 from vthlab.gui.results.fit_panel import FitPanel
 from vthlab.gui.results.panel import Panel, free_corner, sound, style
 from vthlab.gui.widgets import look
@@ -34,8 +34,8 @@ class BriefPlots(pg.GraphicsLayoutWidget):
             if x_range:
                 panel.setXRange(*x_range)
 
-    def display(self, evaluation: Display, colour: QtGui.QColor) -> None:
-        curves, finding = evaluation.request.curves, evaluation.finding
+    def display(self, display: Display, colour: QtGui.QColor) -> None:
+        curves, finding = display.request.curves, display.finding
         shades = [colour] if len(curves) == 1 else look.family_colours(len(curves))
         points = sum(curve.vg.size for curve in curves)
         styles = [
@@ -45,18 +45,16 @@ class BriefPlots(pg.GraphicsLayoutWidget):
             for curve, shade in zip(curves, shades, strict=True)
         ]
         lines = [(sound(c.vd if is_output([c]) else c.vg), sound(c.id)) for c in curves]
-        self._draw(evaluation, lines, styles)
-        self.fit.display(evaluation, movable=self._adjustable(evaluation))
+        self._draw(display, lines, styles)
+        self.fit.display(display, movable=self._adjustable(display))
         result = finding.result if finding else None
         for panel in self._panels:
             panel.mark(result.vth if result and result.window else None)
 
-    def _draw(
-        self, evaluation: Display, lines: list[Polyline], styles: list[dict[str, Any]]
-    ) -> None:
+    def _draw(self, display: Display, lines: list[Polyline], styles: list[dict[str, Any]]) -> None:
         self.log.draw([(x, np.abs(y)) for x, y in lines], styles)
 
-    def _adjustable(self, evaluation: Display) -> bool:
+    def _adjustable(self, display: Display) -> bool:
         return False
 
 
@@ -70,17 +68,15 @@ class CurvePlots(BriefPlots):
         self.addItem(self.linear, 0, 0)
         self.addItem(self.gm, 1, 0)
 
-    def _draw(
-        self, evaluation: Display, lines: list[Polyline], styles: list[dict[str, Any]]
-    ) -> None:
-        super()._draw(evaluation, lines, styles)
-        curves = evaluation.request.curves
+    def _draw(self, display: Display, lines: list[Polyline], styles: list[dict[str, Any]]) -> None:
+        super()._draw(display, lines, styles)
+        curves = display.request.curves
         output = bool(curves) and is_output(curves)
         x_label = "Drain voltage (V)" if output else "Gate voltage (V)"
         self.linear.name_axes(x_label, "Id", "A")
         self.log.name_axes(x_label, "|Id| (A)")
         self.linear.draw(lines, styles)
-        self.gm.draw(evaluation.gm, [each | {"symbol": None} for each in styles])
+        self.gm.draw(display.gm, [each | {"symbol": None} for each in styles])
         for panel in (self.gm, self.fit):
             panel.setVisible(not output)
             panel.setMaximumHeight(0 if output else 16_000)
@@ -90,7 +86,5 @@ class CurvePlots(BriefPlots):
         key = [(f"━ {names[n]}", styles[n]["pen"].color().name()) for n in some.astype(int)]
         self.linear.caption(key, free_corner(lines, (0, 0), (1, 1), (1, 0), (0, 1)))
 
-    def _adjustable(self, evaluation: Display) -> bool:
-        return bool(
-            evaluation.finding and evaluation.finding.result and not evaluation.request.growing
-        )
+    def _adjustable(self, display: Display) -> bool:
+        return bool(display.finding and display.finding.result and not display.request.growing)

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from pymeasure.experiment import Procedure
 
+from vthlab.analysis.grouping import Group
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.files.runs.run_file import COLUMNS, RunPoint, curve_of
-from vthlab.gui.results.evaluation import Group, Request
+from vthlab.files.runs.run_file import COLUMNS, RunPoint, curve_of, stack_of
+from vthlab.gui.results.display import Request
 from vthlab.gui.results.opening import OpenedFile
 from vthlab.gui.widgets.qt import QtGui
-from vthlab.procedures import Sweep
+from vthlab.procedures import PairSweep, Sweep
+from vthlab.procedures.presets import inner_kind
 
 
 class Dataset:
@@ -41,13 +43,15 @@ class Dataset:
         self._rows: list[RunPoint] = []  # of the curve being measured
         procedure = results.procedure
         if isinstance(results, OpenedFile):
-            self._adopt(results.record.get("kind"), results.record.get("settings", {}))
+            self._adopt(results.record.get("settings", {}), _holds_pairs(results.record))
             self._use_extraction(*results.extraction or (None, {}))
         elif isinstance(procedure, Sweep):
-            self._adopt(procedure.KIND, procedure.parameter_values())
+            self._adopt(procedure.parameter_values(), procedure.measures_pairs)
             self._use_extraction(*procedure.extraction())
-            levels = procedure.traces()[0].levels
-            self.gate_range = min(levels), max(levels)
+            first = next(iter(procedure.traces()), None)
+            self.gate_range = (
+                first.spans()[first.swept[0]] if first else procedure.envelope()["gate"]
+            )
         else:
             self._conditions = _conditions_of(procedure, columns, conditions)
 
@@ -103,12 +107,12 @@ class Dataset:
     def choose(self, **choices: Any) -> None:
         self.request = replace(self.request, **choices)
 
-    def _adopt(self, kind: str | None, settings: dict[str, Any]) -> None:
+    def _adopt(self, settings: dict[str, Any], pairs: bool) -> None:
         self._settings = settings
         self._columns = COLUMNS[0], COLUMNS[1]
         self.choose(
-            pairs=(settings.get("sweep") if kind == "temperature" else kind) == "pair",
-            stack={name: settings.get(name) or None for name in ("t_ox", "t_box")},
+            pairs=pairs,
+            stack=stack_of(settings),
         )
 
     def _use_extraction(self, method: str | None, options: dict[str, Any]) -> None:
@@ -134,6 +138,12 @@ class Dataset:
             self._rows += rows
             curves.append(curve_of(self._rows, self._settings))
         return tuple(curves)
+
+
+def _holds_pairs(record: dict[str, Any]) -> bool:
+    """Also where the run's own method took the curves one by one."""
+    inner = inner_kind(record.get("kind", ""), record.get("settings", {}))
+    return inner == PairSweep.KIND or bool((record.get("extraction") or {}).get("paired"))
 
 
 def _conditions_of(

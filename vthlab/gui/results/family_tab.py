@@ -7,8 +7,8 @@ from vthlab.conditions import CONDITIONS, condition
 from vthlab.curve import Curve
 from vthlab.gui.results import captions
 from vthlab.gui.results.dataset import Dataset
+from vthlab.gui.results.display import Display, Request
 from vthlab.gui.results.error_bars import ErrorBars
-from vthlab.gui.results.evaluation import Display, Request
 from vthlab.gui.results.panel import free_corner, style
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.widgets import look
@@ -21,7 +21,7 @@ _BY_NUMBER = "Curve"
 class FamilyTab(look.Tab):
     def __init__(self, source: ThresholdWidget) -> None:
         super().__init__("Family")
-        self._evaluation = Display(Request())
+        self._display = Display(Request())
         self.axis_choice, self.plot = look.Combo(18), ErrorBars()
         self.table = look.TableWidget("Curve", "Vth", "Status")
         self.title, self.summary = look.label("", look.MUTED), QtWidgets.QPlainTextEdit()
@@ -45,29 +45,29 @@ class FamilyTab(look.Tab):
         QtWidgets.QStackedLayout(self).addWidget(self.pages)
         self.axis_choice.activated.connect(lambda: self._plot())
         self.table.cellClicked.connect(lambda row: source.select(row))
-        source.evaluated.connect(self._display)
+        source.evaluated.connect(self._show)
 
-    def _display(self, dataset: Dataset | None, evaluation: Display) -> None:
-        self._evaluation, findings = evaluation, evaluation.findings
+    def _show(self, dataset: Dataset | None, display: Display) -> None:
+        self._display, findings = display, display.findings
         self.pages.setCurrentIndex(len(findings) > 1)
         if not dataset or len(findings) < 2:
             return
         results = [finding.result for finding in findings]
         method = ", ".join(dict.fromkeys(result.method for result in results if result))
         self.title.setText(f"{method}  ·  {dataset.name}")
-        names = captions.finding_captions(evaluation)
+        names = captions.finding_captions(display)
         self.table.fill(
             (name, captions.volts(result), result.status if result else "")
             for name, result in zip(names, results, strict=True)
         )
-        self.table.selectRow(evaluation.selected)
+        self.table.selectRow(display.selected)
         for row, result in enumerate(results):
             if result and (cell := self.table.item(row, 2)):
                 cell.setToolTip(look.as_tip(" ".join(result.reasons)))
         self.summary.setPlainText(
             "A fit window was set by hand, so the slopes across curves are not shown."
-            if evaluation.request.windows
-            else "\n".join(map(str, evaluation.series))
+            if display.request.windows
+            else "\n".join(map(str, display.series))
         )
         self.summary.setVisible(bool(self.summary.toPlainText()))
         self.axis_choice.offer(_varying([finding.curves[0] for finding in findings]))
@@ -75,7 +75,7 @@ class FamilyTab(look.Tab):
 
     def _plot(self) -> None:
         """Curves that differ in nothing but the axis are joined by a line."""
-        title, findings = self.axis_choice.currentText(), self._evaluation.findings
+        title, findings = self.axis_choice.currentText(), self._display.findings
         axis, curves = _AXES.get(title), [finding.curves[0] for finding in findings]
         x = [(condition(c, axis) or 0.0) if axis else n for n, c in enumerate(curves, 1)]
         held = [other for other in _AXES.values() if axis not in (None, other)]
@@ -90,7 +90,7 @@ class FamilyTab(look.Tab):
         key = [(f"━ {name}", shade) for name, shade in zip(names, shades, strict=False)]
         self.plot.panel.caption(key if groups[1:] else [], free_corner(lines, (0, 0), (1, 0)))
         self.plot.display(
-            (x[n], results[n], look.FIT if n == self._evaluation.selected else shade)
+            (x[n], results[n], look.FIT if n == self._display.selected else shade)
             for group, shade in zip(groups, shades, strict=False)
             for n in group
         )

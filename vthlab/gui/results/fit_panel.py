@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from vthlab.gui.results.evaluation import Display, FitRange, Polyline
+from vthlab.extraction.prepare.branch import FitRange
+from vthlab.gui.results.display import Display, Polyline
 from vthlab.gui.results.panel import Panel, free_corner, sound, style
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtCore, pg
@@ -21,23 +22,23 @@ class FitPanel(Panel):
         self.fit_window.sigRegionChangeFinished.connect(self._dragged)
         self._placing = False
 
-    def display(self, evaluation: Display, *, movable: bool) -> None:
-        finding = evaluation.finding
+    def display(self, display: Display, *, movable: bool) -> None:
+        finding = display.finding
         result = finding.result if finding else None
         self._spread.setVisible(bool(result and result.window))
         if result and result.window:
             self._spread.setRegion((result.vth - result.sigma, result.vth + result.sigma))
-        lines = self._draw(evaluation)
-        self._place(_window(evaluation, movable), movable)
+        lines = self._draw(display)
+        self._place(_window(display, movable), movable)
         hint = [(result.method + ": drag the window" * movable, look.FIT)] if result else []
         self.caption(hint, free_corner(lines[:1], (0, 0), (1, 0)))
 
-    def _draw(self, evaluation: Display) -> list[Polyline]:
-        if drawn := evaluation.construction:
+    def _draw(self, display: Display) -> list[Polyline]:
+        if drawn := display.construction:
             lines = [(drawn.x, drawn.y), (drawn.line_x, drawn.line_y)]
             label, log, limits = drawn.label, drawn.log, drawn.limits
         else:  # The bare curve, so that a window can still be dragged over it.
-            curves = evaluation.finding.curves[:1] if evaluation.finding else ()
+            curves = display.finding.curves[:1] if display.finding else ()
             lines = [(sound(curve.vg), np.abs(sound(curve.id))) for curve in curves]
             label, log, limits = "|Id| (A)", False, None
         self.set_log(log)
@@ -75,12 +76,12 @@ class FitPanel(Panel):
         return region
 
 
-def _window(evaluation: Display, movable: bool) -> FitRange | None:
+def _window(display: Display, movable: bool) -> FitRange | None:
     """The user's, or the method's, or for want of both the middle of the sweep."""
-    if not (finding := evaluation.finding):
+    if not (finding := display.finding):
         return None
     own = finding.result.window if finding.result else None
-    window = evaluation.request.windows.get(evaluation.selected, own)
+    window = display.request.windows.get(display.selected, own)
     gate = sound(finding.curves[0].vg)
     if window or not (movable and np.isfinite(gate).any()):
         return window

@@ -3,8 +3,8 @@
 from vthlab.extraction import METHODS, Threshold
 from vthlab.gui.results import captions
 from vthlab.gui.results.dataset import Dataset
+from vthlab.gui.results.display import Display
 from vthlab.gui.results.error_bars import ErrorBars
-from vthlab.gui.results.evaluation import Display
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets
@@ -34,18 +34,18 @@ class MethodsTab(look.Tab):
         self.table.cellClicked.connect(
             lambda row: source.set_method(self._results[row].method, same_curve=True)
         )
-        source.evaluated.connect(self._display)
+        source.evaluated.connect(self._show)
 
-    def _display(self, dataset: Dataset | None, evaluation: Display) -> None:
-        self._results = results = evaluation.compared
+    def _show(self, dataset: Dataset | None, display: Display) -> None:
+        self._results = results = display.compared
         self.pages.setCurrentIndex(bool(results))
-        if not (dataset and results and evaluation.finding):
+        if not (dataset and results and display.finding):
             return
         shared = [why for why in results[0].reasons if all(why in r.reasons for r in results)]
         self.shared.setText(" ".join(["For every method:", *shared]))
         self.shared.setVisible(bool(shared))
         self.title.setText(
-            f"{dataset.name}, {captions.finding_captions(evaluation)[evaluation.selected]}\n"
+            f"{dataset.name}, {captions.finding_captions(display)[display.selected]}\n"
             "Each method defines the threshold in its own way, so they differ by more than σ. "
             "Each finds its own window here. Click one to use it."
         )
@@ -60,7 +60,7 @@ class MethodsTab(look.Tab):
             )
             for r in results
         )
-        names, shown = [result.method for result in results], evaluation.finding.result
+        names, shown = [result.method for result in results], display.finding.result
         chosen = names.index(shown.method) if shown and shown.method in names else None
         if chosen is not None:
             self.table.selectRow(chosen)

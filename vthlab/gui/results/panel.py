@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.gui.results.evaluation import Polyline
+from vthlab.gui.results.display import Polyline
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, pg
 

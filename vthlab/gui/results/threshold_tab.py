@@ -11,7 +11,7 @@ from vthlab.files.runs.run_file import COLUMNS
 from vthlab.gui.results.captions import finding_captions, shared_conditions
 from vthlab.gui.results.curve_plots import CurvePlots
 from vthlab.gui.results.dataset import Dataset
-from vthlab.gui.results.evaluation import Display, Request, display_for
+from vthlab.gui.results.display import Display, Request, display_for
 from vthlab.gui.results.readout import Readout
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import Latest, every
@@ -52,7 +52,7 @@ class ThresholdWidget(look.Tab):
         self._followed: Dataset | None = None
         self._drawn: Dataset | None = None
         self.dataset: Dataset | None = None
-        self.evaluation = Display(Request())
+        self.display = Display(Request())
         self._jobs = Latest(self._deliver, self)
         self._build()
         self._draw()
@@ -61,7 +61,7 @@ class ThresholdWidget(look.Tab):
     @property
     def threshold(self) -> Threshold | None:
         """The result on show."""
-        return self.evaluation.finding.result if self.evaluation.finding else None
+        return self.display.finding.result if self.display.finding else None
 
     def new_curve(self, results: Any, color: Any = look.BLUE, **_: Any) -> Dataset:
         return Dataset(self, results, QtGui.QColor(color), **self._new)  # type: ignore[arg-type]
@@ -103,13 +103,13 @@ class ThresholdWidget(look.Tab):
 
     def set_method(self, method: str, *, same_curve: bool = False) -> None:
         """Unless a curve was chosen, the one that suits the method best is shown."""
-        shown, selected = self.evaluation, self.evaluation.request.selected
+        shown, selected = self.display, self.display.request.selected
         if shown.finding and (same_curve or selected):
             selected = shown.curve_numbers(shown.selected, with_partner=True)
         self._choose(method=method, windows={}, selected=selected)
 
     def select(self, number: int) -> None:
-        self._choose(selected=self.evaluation.curve_numbers(number))
+        self._choose(selected=self.display.curve_numbers(number))
 
     def _read(self) -> bool:
         return self.dataset is not None and self.dataset.read()
@@ -121,12 +121,12 @@ class ThresholdWidget(look.Tab):
 
     def _set_window(self, *window: float) -> None:
         """With no ends, the method finds its own window again."""
-        windows = dict(self.evaluation.request.windows)
-        windows.pop(self.evaluation.selected, None)
+        windows = dict(self.display.request.windows)
+        windows.pop(self.display.selected, None)
         if window and window[0] != window[1]:
-            windows[self.evaluation.selected] = window[0], window[1]
-        if self.evaluation.finding:
-            selected = self.evaluation.curve_numbers(self.evaluation.selected)
+            windows[self.display.selected] = window[0], window[1]
+        if self.display.finding:
+            selected = self.display.curve_numbers(self.display.selected)
             self._choose(windows=windows, selected=selected)
 
     def _evaluate(self) -> None:
@@ -136,53 +136,51 @@ class ThresholdWidget(look.Tab):
 
     def _deliver(self, delivery: tuple[Dataset | None, Display]) -> None:
         if delivery[0] is self.dataset:
-            self.evaluation = delivery[1]
+            self.display = delivery[1]
             self._draw()
             self.evaluated.emit(*delivery)
 
     def _draw(self) -> None:
-        evaluation, dataset = self.evaluation, self.dataset
+        display, dataset = self.display, self.dataset
         if dataset is not self._drawn:
             self._drawn = dataset
             self.plots.reset_view(dataset.gate_range if dataset else None)
-        self.plots.display(evaluation, dataset.color if dataset else QtGui.QColor(look.BLUE))
+        self.plots.display(display, dataset.color if dataset else QtGui.QColor(look.BLUE))
         self._draw_readout()
-        self.method_choice.setCurrentText(evaluation.request.method)
-        self.method_choice.setEnabled(bool(evaluation.gm))
-        self.own_window.setEnabled(evaluation.selected in evaluation.request.windows)
-        names = finding_captions(evaluation)
+        self.method_choice.setCurrentText(display.request.method)
+        self.method_choice.setEnabled(bool(display.gm))
+        self.own_window.setEnabled(display.selected in display.request.windows)
+        names = finding_captions(display)
         self.curve_choice.offer(names)
-        self.curve_choice.setCurrentIndex(evaluation.selected)
+        self.curve_choice.setCurrentIndex(display.selected)
         for widget in self._curve_row:
             widget.setVisible(len(names) > 1)
-        finding = evaluation.finding
+        finding = display.finding
         self.origin.setText(dataset.origin(finding.curves[0]) if dataset and finding else "")
         self.origin.setVisible(bool(self.origin.text()))
 
     def _draw_readout(self) -> None:
-        evaluation, request = self.evaluation, self.evaluation.request
+        display, request = self.display, self.display.request
         remarks = [self.dataset.ending] if self.dataset and self.dataset.ending else []
-        if window := request.windows.get(evaluation.selected):
+        if window := request.windows.get(display.selected):
             remarks.append("Fitted in your window, {:.3g} to {:.3g} V.".format(*window))
-        if len(evaluation.findings) == 1:  # A pair has its DIBL, and no Family tab to show it.
-            remarks += [f"{series}." for series in evaluation.series]
-        if self.threshold and evaluation.finding:
-            live = request.growing and evaluation.selected == len(evaluation.findings) - 1
-            about = ["still measuring" * live, shared_conditions(evaluation.finding.curves)]
+        if len(display.findings) == 1:  # A pair has its DIBL, and no Family tab to show it.
+            remarks += [f"{series}." for series in display.series]
+        if self.threshold and display.finding:
+            live = request.growing and display.selected == len(display.findings) - 1
+            about = ["still measuring" * live, shared_conditions(display.finding.curves)]
             self.readout.show_result(self.threshold, *about, remark=" ".join(remarks))
         else:
-            self.readout.show_nothing(
-                " ".join([*remarks, evaluation.problem or self._why_nothing()])
-            )
+            self.readout.show_nothing(" ".join([*remarks, display.problem or self._why_nothing()]))
 
     def _why_nothing(self) -> str:
         if self.dataset is None:
             return "Queue a sweep or open a file. Vth appears as soon as the points give one."
         if self.dataset.status == Procedure.QUEUED:
             return "This run is waiting its turn."
-        if not self.evaluation.request.growing:
+        if not self.display.request.growing:
             return "There is too little for a threshold."
-        if not self.evaluation.request.curves:
+        if not self.display.request.curves:
             return "Setting up, or waiting for the temperature."
         return "Measuring. The points do not support a threshold yet."
 

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from vthlab.analysis.grouping import Group
 from vthlab.gui.results.curve_plots import BriefPlots
-from vthlab.gui.results.evaluation import Group, describe
+from vthlab.gui.results.display import describe
 from vthlab.gui.results.readout import Readout
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtGui, QtWidgets

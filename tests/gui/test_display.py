@@ -1,6 +1,6 @@
 import pytest
 
-from vthlab.gui.results.evaluation import Request, display_for
+from vthlab.gui.results.display import Request, display_for
 from vthlab.procedures import make_procedure, measure
 
 
@@ -11,9 +11,9 @@ def pair():
 
 @pytest.mark.parametrize("growing", [True, False])
 def test_half_a_pair_has_no_result(pair, growing):
-    evaluation = display_for(Request((*pair, pair[0]), growing, pairs=True, windows={1: (5, 9)}))
-    whole, half = (finding.result for finding in evaluation.findings)
-    assert (whole.method, half, evaluation.problem) == ("sat-lin-ratio", None, "")
+    display = display_for(Request((*pair, pair[0]), growing, pairs=True, windows={1: (5, 9)}))
+    whole, half = (finding.result for finding in display.findings)
+    assert (whole.method, half, display.problem) == ("sat-lin-ratio", None, "")
 
 
 def test_the_curves_of_any_file_are_paired_by_drain_voltage(pair):

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vthlab.analysis import Series, analyze_series, grouping
+from vthlab.analysis import Series, grouping
+from vthlab.analysis.evaluate import Evaluation, evaluate
+from vthlab.analysis.grouping import Group
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import (
-    METHODS,
     Construction,
     Threshold,
     construction,
@@ -20,12 +21,13 @@ from vthlab.extraction import (
     extract_all,
     live_estimate,
 )
+from vthlab.extraction.methods.table import needs_pair
+from vthlab.extraction.options import known_to
 from vthlab.extraction.pipeline import PreparedCurve
+from vthlab.extraction.prepare.branch import FitRange
 
 log = logging.getLogger(__name__)
 
-Group = tuple[Curve, ...]
-FitRange = tuple[float, float]
 Polyline = tuple[Floats, Floats]
 _Options = tuple[tuple[str, Any], ...]
 
@@ -90,23 +92,23 @@ def is_output(curves: Sequence[Curve]) -> bool:
 
 
 def display_for(request: Request) -> Display:
-    evaluation, curves = Display(request), request.curves
+    display, curves = Display(request), request.curves
     if not curves:
-        return evaluation
+        return display
     if is_output(curves):
-        evaluation.problem = "Output curves have no threshold: that takes a sweep of the gate."
-        return evaluation
+        display.problem = "Output curves have no threshold: that takes a sweep of the gate."
+        return display
     # A growing curve is a new object each time, and would only fill the caches.
     last_gm = _gm.__wrapped__ if request.growing else _gm
-    evaluation.gm = [*map(_gm, curves[:-1]), last_gm(curves[-1])]
+    display.gm = [*map(_gm, curves[:-1]), last_gm(curves[-1])]
     try:
-        _find(evaluation)
+        _find(display)
     except InputError as error:
-        evaluation.problem = str(error)
+        display.problem = str(error)
     except Exception as error:  # Else the result before would stay on show as if it were this one.
         log.exception("The extraction failed.")
-        return Display(request, problem=f"The extraction failed: {error!r}", gm=evaluation.gm)
-    return evaluation
+        return Display(request, problem=f"The extraction failed: {error!r}", gm=display.gm)
+    return display
 
 
 def describe(curves: Group, result: Threshold | None) -> Display:
@@ -117,34 +119,34 @@ def describe(curves: Group, result: Threshold | None) -> Display:
     return Display(Request(curves), [ShownResult(curves, result)], construction=drawn)
 
 
-def _find(evaluation: Display) -> None:
-    request = evaluation.request
-    groups, options = _groups(request), _options(request)
-    size = 2 if _paired(request) else 1
-    whole = [group for group in groups if len(group) == size]
-    complete = whole[:-1] if request.growing and whole == groups else whole
-    results: list[Threshold | None] = [*_results(tuple(complete), request.method, options)]
-    methods = {result.method for result in results if result}
-    method = methods.pop() if len(methods) == 1 else request.method
+def _find(display: Display) -> None:
+    request = display.request
+    curves, options = request.curves, known_to(request.method, request.options)
+    paired = request.pairs and grouping.keeps_pairs(request.method)
+    complete = grouping.as_measured(curves[: len(curves) - request.growing], paired)
+    found = _evaluate(tuple(complete), request.method, (*request.stack.items(), *options.items()))
+    if needs_pair(request.method) and not (paired or found.entries):
+        raise InputError(f"{request.method} needs a linear and a saturated curve of one device.")
+    shown = [ShownResult(*entry) for entry in found.entries]
     for number, window in request.windows.items():
-        if number < len(results) and (own := results[number]):
-            results[number] = extract(groups[number], own.method, **dict(options, window=window))
-    if len(groups) > len(complete):
-        live = whole == groups
-        results.append(live_estimate(groups[-1], method, **dict(options)) if live else None)
-    evaluation.findings = [*map(ShownResult, groups, results)]
-    evaluation.selected = number = _selected(request, evaluation.findings)
-    group, result = evaluation.findings[number]
-    if result:
-        evaluation.construction = construction(group, result)
-    if number < len(complete):
-        compared = _pair_of(group[0], request.curves) if request.pairs else group
-        evaluation.compared = _extract_all(compared, tuple(request.options.items()))
-    done = tuple(curve for group in complete for curve in group)
-    if len(done) > 1 and not request.windows:
-        if size == 2 and method in METHODS and not METHODS[method].needs_pair:
-            method = request.method  # The saturated curves need a method of their own.
-        evaluation.series = _series(done, method, (*request.stack.items(), *options))
+        if number < len(shown):
+            group, own = found.entries[number]
+            result = extract(group, own.method, **options | {"window": window})
+            shown[number] = ShownResult(group, result)
+    if unfinished := curves[sum(map(len, complete)) :]:
+        methods = {result.method for result in found.results}
+        method = methods.pop() if len(methods) == 1 else request.method
+        whole = len(unfinished) == (2 if paired or needs_pair(method) else 1)
+        live = live_estimate(unfinished, method, **options) if whole else None
+        shown.append(ShownResult(unfinished, live))
+    display.findings, display.series = shown, [] if request.windows else found.series
+    display.selected = number = _selected(request, shown)
+    group, chosen = shown[number]
+    if chosen:
+        display.construction = construction(group, chosen)
+    if number < len(found.entries):
+        compared = _pair_of(group[0], curves) if request.pairs else group
+        display.compared = _extract_all(compared, tuple(request.options.items()))
 
 
 def _selected(request: Request, findings: list[ShownResult]) -> int:
@@ -160,59 +162,19 @@ def _selected(request: Request, findings: list[ShownResult]) -> int:
     return len(findings) - 1 if request.growing else min(range(len(findings)), key=rank)
 
 
-def _paired(request: Request) -> bool:
-    return METHODS[request.method].needs_pair if request.method in METHODS else request.pairs
-
-
-def _groups(request: Request) -> list[Group]:
-    curves = request.curves
-    if not _paired(request):
-        return [(curve,) for curve in curves]
-    if request.pairs:
-        return [curves[at : at + 2] for at in range(0, len(curves), 2)]
-    if not request.growing and (pairs := grouping.pairs(curves)):
-        return [*pairs]
-    raise InputError(f"{request.method} needs a linear and a saturated curve of one device.")
-
-
 def _pair_of(curve: Curve, curves: Group) -> Group:
     first = curves.index(curve) // 2 * 2
     return curves[first : first + 2]
 
 
-def _options(request: Request) -> _Options:
-    """A run's options apply as far as the method now chosen knows them."""
-    known = METHODS[request.method].options if request.method in METHODS else {"window"}
-    return tuple((name, value) for name, value in request.options.items() if name in known)
-
-
 @lru_cache(maxsize=8)
-def _results(groups: tuple[Group, ...], method: str, options: _Options) -> list[Threshold]:
-    """With "auto", a family uses one method throughout."""
-    results = [_extract(group, method, options) for group in groups]
-    if method != "auto" or len(groups) < 2:
-        return results
-    if len(groups[0]) == 1:
-        own = {group[0]: result for group, result in zip(groups, results, strict=True)}
-        return list(grouping.with_one_method(own, dict(options)).values())
-    method = next((result.method for result in results if result.status != "failed"), method)
-    return [_extract(group, method, options) for group in groups]
-
-
-@lru_cache(maxsize=512)
-def _extract(group: Group, method: str, options: _Options) -> Threshold:
-    return extract(group, method, **dict(options))
+def _evaluate(groups: tuple[Group, ...], method: str, arguments: _Options) -> Evaluation:
+    return evaluate(groups, method, **dict(arguments))
 
 
 @lru_cache(maxsize=8)
 def _extract_all(group: Group, options: _Options) -> list[Threshold]:
     return extract_all(group, **dict(options))
-
-
-@lru_cache(maxsize=8)
-def _series(curves: Group, method: str, options: _Options) -> list[Series]:
-    devices = grouping.devices_in_file(curves)
-    return [one for each in devices for one in analyze_series(each, method, **dict(options))]
 
 
 @lru_cache(maxsize=512)

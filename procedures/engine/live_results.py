@@ -1,0 +1,84 @@
+"""The points of a run so far, as curves and thresholds."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from vthlab.analysis.evaluate import Evaluation, evaluate
+from vthlab.analysis.grouping import Group, as_measured, keeps_pairs
+from vthlab.analysis.remembered import threshold_of
+from vthlab.curve import Curve
+from vthlab.extraction import Threshold, live_estimate
+from vthlab.extraction.api import vote
+from vthlab.files.runs.run_file import RunPoint, curve_of, stack_of
+
+_ALWAYS_LIVE_POINTS = 1000
+
+
+class LiveResults:
+    """What a procedure's `steps` may react to. `method` is None for output curves.
+
+    Attributes:
+        estimate: The threshold of the curve being measured or, between steps, of the last one.
+        rows: The points of that curve.
+    """
+
+    def __init__(
+        self, settings: Mapping[str, Any], method: str | None, options: dict[str, Any], pairs: bool
+    ) -> None:
+        self.method, self.options, self._settings = method, options, settings
+        self.paired = pairs and keeps_pairs(method)
+        self.rows: list[RunPoint] = []
+        self.points = 0
+        self.estimate: Threshold | None = None
+        self._done: list[Curve] = []
+        self._live_method = method
+        # What `auto` made of each finished curve or pair, by its drain voltage.
+        self._votes: defaultdict[float | None, list[Threshold]] = defaultdict(list)
+        self._drain: float | None = None
+
+    @property
+    def curves(self) -> list[Curve]:
+        return self._done + ([curve_of(self.rows, self._settings)] if self.rows else [])
+
+    @property
+    def curve_number(self) -> int:
+        return len(self._done) + 1
+
+    def begin_curve(self, drain: float | None) -> None:
+        """Start the next curve, whose live estimate takes the method of those like it so far."""
+        if self.rows:
+            group = self._present_group()
+            self._done.append(group[-1])
+            if self.method == "auto" and self._is_whole(group):
+                self._votes[self._drain].append(threshold_of(group, **self.options))
+        self.rows, self.estimate, self._drain = [], None, drain
+        self._live_method = vote(self._votes[drain]) if self._votes[drain] else self.method
+
+    def add(self, row: RunPoint, last: bool) -> RunPoint:
+        """Return the row with the running estimate."""
+        self.rows.append(row)
+        self.points += 1
+        # An update costs in proportion to the points, so a very long sweep skips some.
+        stride = 1 + (len(self.rows) // (_ALWAYS_LIVE_POINTS + 1)) ** 2
+        if self._live_method and (last or len(self.rows) % stride == 0):
+            group = self._present_group()
+            if self._is_whole(group):
+                self.estimate = live_estimate(group, self._live_method, **self.options)
+        if self.estimate is None:
+            return row
+        return row._replace(vth=float(self.estimate.vth), sigma=float(self.estimate.sigma))
+
+    def evaluate(self, curves: list[Curve]) -> Evaluation:
+        """Return the final results of `self.curves`. Half a pair has none."""
+        if self.method is None:
+            return Evaluation([], [])
+        stack = stack_of(self._settings)
+        return evaluate(as_measured(curves, self.paired), self.method, **stack, **self.options)
+
+    def _present_group(self) -> Group:
+        partner = self._done[-1:] if self.paired and len(self._done) % 2 else []
+        return (*partner, curve_of(self.rows, self._settings))
+
+    def _is_whole(self, group: Group) -> bool:
+        return len(group) == (2 if self.paired else 1)

@@ -1,0 +1,26 @@
+"""What the engine needs of a procedure. `Sweep` provides it."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Protocol
+
+from vthlab.procedures.engine.live_results import LiveResults
+from vthlab.procedures.steps import Span, Step
+
+
+class Recipe(Protocol):
+    KIND: ClassVar[str]
+    emit: Callable[[str, Any], None]
+    should_stop: Callable[[], bool]
+
+    @property
+    def measures_pairs(self) -> bool: ...
+
+    def parameter_values(self) -> dict[str, Any]: ...
+
+    def extraction(self) -> tuple[str | None, dict[str, Any]]: ...
+
+    def planned_steps(self) -> list[Step]: ...
+
+    def steps(self, results: LiveResults) -> Iterator[Step]: ...
+
+    def envelope(self) -> dict[str, Span]: ...

@@ -1,0 +1,45 @@
+"""Any other procedure, at each of a list of temperatures."""
+
+from collections.abc import Iterator
+
+from pymeasure.experiment import FloatParameter
+
+from vthlab.procedures.base import KINDS, Sweep
+from vthlab.procedures.engine.live_results import LiveResults
+from vthlab.procedures.kinds.wrapper import Wrapper
+from vthlab.procedures.parameters import Choice, ListOfNumbers, numbers
+from vthlab.procedures.steps import Span, Step
+
+
+def _plain_kinds() -> list[str]:
+    return [name for name, kind in KINDS.items() if not kind.WRAPS]
+
+
+class TemperatureSweep(Wrapper):
+    """Any other procedure, at each of a list of temperatures."""
+
+    KIND = "temperature"
+    TITLE = "Temperature series"
+    sweep = Choice("Sweep", _plain_kinds, default="linear")
+    temperatures = ListOfNumbers("Temperatures", "K", default="300, 325, 350")
+    band = FloatParameter("Temperature band", "K", 0.001, default=0.5)
+    hold = FloatParameter("Hold time", "s", 0, default=30.0)
+    timeout = FloatParameter("Settling time-out", "s", 0, default=3600.0)
+
+    def set_points(self) -> list[float | None]:
+        return [*numbers(self.temperatures, "K", "temperatures")]
+
+    def planned_steps(self) -> list[Step]:
+        return [*self._at_each_set_point(self._inner_with_own_traces().planned_steps)]
+
+    def steps(self, results: LiveResults) -> Iterator[Step]:
+        return self._at_each_set_point(lambda: self._inner_with_own_traces().steps(results))
+
+    def envelope(self) -> dict[str, Span]:
+        return super().envelope() | self._inner_with_own_traces().envelope()
+
+    def _inner_with_own_traces(self) -> Sweep:
+        """A subclass may have changed the curves to measure."""
+        inner = self.inner()
+        inner.traces = self.traces  # type: ignore[method-assign]
+        return inner
