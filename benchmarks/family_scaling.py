@@ -18,7 +18,8 @@ def cpu_seconds(curves: int) -> float:
 
 def main() -> int:
     cpu_seconds(3)  # Imports are not timed.
-    rounds = [(sum(cpu_seconds(15) for _ in range(3)) / 3, cpu_seconds(150)) for _ in range(3)]
+    # Both sides take about as long, so that a busy machine slows them alike.
+    rounds = [(sum(cpu_seconds(15) for _ in range(10)) / 10, cpu_seconds(150)) for _ in range(3)]
     few, many = map(min, zip(*rounds, strict=True))
     print(f"15 curves {few:.2f} s, 150 curves {many:.2f} s: {many / few:.1f} × (limit {LIMIT})")
     return int(many / few > LIMIT)

@@ -25,6 +25,17 @@ def shared():
     return Path(folder)
 
 
+@pytest.fixture(autouse=True)
+def only_our_kinds_stay():
+    """A class with a new KIND joins the table for good, and would reach the next test."""
+    from vthlab.procedures import KINDS
+
+    before = dict(KINDS)
+    yield
+    KINDS.clear()
+    KINDS.update(before)
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Run `vthlab ARGS` in this process; returns returncode, stdout and stderr."""

@@ -27,7 +27,8 @@ LAYERS = {
         "cli": ["gui"],
     },
     "vthlab.extraction": {
-        "numerics": [],
+        "criteria": [],
+        "numerics": ["criteria"],
         "prepare": ["numerics"],
         "fitting": ["prepare"],
         "methods": ["fitting"],

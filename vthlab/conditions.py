@@ -38,12 +38,14 @@ CONDITIONS = {
         Condition("temperature", "K", "Temperature", "{:.0f} K", (1.0, 0.0)),
         Condition("width", "m", "Channel width", "W = {:.4g} µm", (0.0, 1e-3), 1e6),
         Condition("length", "m", "Channel length", "L = {:.4g} µm", (0.0, 1e-3), 1e6),
+        Condition("stress_time", "s", "Stress time", "{:.4g} s of stress", (0.0, 1e-6)),
+        Condition("recovery_time", "s", "Recovery time", "{:.4g} s of recovery", (0.0, 1e-6)),
     )
 }
 #: Those that change while the device stays the same.
 STEPPED = ("vd", "vb", "temperature")
 #: Every keyword of `Curve` that holds one value for the whole curve.
-CURVE_KEYWORDS = (*CONDITIONS, "cox", "polarity")
+CURVE_KEYWORDS = (*CONDITIONS, "cox", "polarity", "signed_vd")
 
 
 def condition(curve: Curve, name: str) -> float | None:

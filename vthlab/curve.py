@@ -37,6 +37,10 @@ class Curve:
         ig: Gate current at each point.
         compliance: True at each point where an instrument was held at its limit.
         notes: Where the numbers came from, such as the columns that a reader used.
+        stress_time: Seconds under bias stress before this curve; 0 for the fresh one.
+        recovery_time: Seconds since that stress ended, for a curve taken during recovery.
+        signed_vd: Whether `vd` is known to have the sign that was applied, as in our own runs.
+            Other files often hold its magnitude.
     """
 
     vg: Floats
@@ -51,6 +55,9 @@ class Curve:
     ig: Floats | None
     compliance: NDArray[np.bool_] | None
     notes: tuple[str, ...]
+    stress_time: float | None
+    recovery_time: float | None
+    signed_vd: bool
 
     def __init__(
         self,
@@ -67,6 +74,9 @@ class Curve:
         ig: ArrayLike | None = None,
         compliance: ArrayLike | None = None,
         notes: Sequence[str] = (),
+        stress_time: float | str | None = None,
+        recovery_time: float | str | None = None,
+        signed_vd: bool = False,
     ) -> None:
         if polarity not in (None, "n", "p"):
             raise InputError(f"polarity must be 'n', 'p' or None, not {polarity!r}.")
@@ -85,6 +95,9 @@ class Curve:
             ig=None if ig is None else _column("ig", ig, size),
             compliance=None if compliance is None else _column("compliance", compliance, size) > 0,
             notes=tuple(notes),
+            stress_time=_duration("stress_time", stress_time),
+            recovery_time=_duration("recovery_time", recovery_time),
+            signed_vd=bool(signed_vd),
         )
 
     @property
@@ -136,3 +149,10 @@ def _positive(name: str, value: object, unit: str) -> float | None:
     if number is not None and number <= 0:
         raise InputError(f"{name} must be above zero, not {number}.")
     return number
+
+
+def _duration(name: str, value: object) -> float | None:
+    seconds = _number(name, value, "s")
+    if seconds is not None and seconds < 0:
+        raise InputError(f"{name} cannot be negative, but is {seconds} s.")
+    return seconds

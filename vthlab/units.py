@@ -10,6 +10,11 @@ NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 _EXPONENTS = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "M": 6, "G": 9}
 _LENGTHS = {"m": 0, "cm": -2, "mm": -3, "um": -6, "micron": -6, "microns": -6, "nm": -9, "Å": -10}
+_SECONDS = {
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86400),
+}
 _WORDS = {"V": "volts?", "A": "amp(?:ere)?s?", "S": "siemens", "s": "sec(?:ond)?s?", "K": "kelvin"}
 _EXAMPLES = {"V": "50mV", "A": "100nA", "m": "10um", "K": "300K or 85C", "F/m2": "10nF/cm2"}
 _CELSIUS = re.compile(r"(?:°|º|deg\.?)? ?c|celsius|℃", re.IGNORECASE)
@@ -35,6 +40,8 @@ def to_si(value: float, written: str, unit: str) -> float | None:
     """`value`, given in the unit `written`, in `unit`; None if that is another kind of unit."""
     if unit == "K" and _CELSIUS.fullmatch(written.strip()):
         return round(value + ZERO_CELSIUS, 9)
+    if unit == "s" and (seconds := _SECONDS.get(written.strip().lower())):
+        return value * seconds
     power = exponent(written, unit)
     if power is None:
         return None

@@ -10,7 +10,7 @@ from pymeasure.experiment import FloatParameter
 from vthlab.extraction import METHODS, Method
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.constant_current import crossing
-from vthlab.procedures import KINDS, Hold, LinearSweep, make_procedure, measure
+from vthlab.procedures import Hold, LinearSweep, make_procedure, measure
 from vthlab.wafer import Store, probing, run_plan
 
 
@@ -133,8 +133,7 @@ def soaked():
         def planned_steps(self):
             return [Hold({"gate": self.gate_stop}, self.soak), *super().planned_steps()]
 
-    yield Soaked
-    del KINDS["soaked"]
+    return Soaked
 
 
 def test_a_procedure_with_a_new_setting_takes_one_class(soaked, cli, open_window):

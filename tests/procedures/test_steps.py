@@ -19,14 +19,6 @@ from vthlab.procedures import (
 from vthlab.procedures.trace import staircase
 
 
-@pytest.fixture(autouse=True)
-def only_our_kinds_stay():
-    before = dict(KINDS)
-    yield
-    KINDS.clear()
-    KINDS.update(before)
-
-
 def transfer(stop, vd=0.05):
     return Trace(("gate",), staircase(0, stop, 0.05, "the gate"), {"drain": vd})
 

@@ -6,13 +6,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from pyvisa import rname
-
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.bench.lock import lock_all
 from vthlab.bench.outputs import Output
+from vthlab.bench.simulation import simulate
 from vthlab.clock import Clock, RealClock
-from vthlab.errors import InputError, UnsafeOutputError
+from vthlab.errors import UnsafeOutputError
 from vthlab.instruments.links.line_socket import LineSocket
 from vthlab.instruments.links.link import (
     LINES,
@@ -25,11 +24,8 @@ from vthlab.instruments.links.link import (
 from vthlab.instruments.probers.interface import AutomaticProber
 from vthlab.instruments.probers.sentio import SentioProber
 from vthlab.instruments.probers.velox import VeloxProber
-from vthlab.instruments.smu.models import SMUS
 from vthlab.instruments.thermal.controllers import LakeShoreThermal, TemptronicThermal, Thermal
 from vthlab.instruments.thermal.manual import ManualThermal
-from vthlab.mock_instruments.bench import SimulatedBench
-from vthlab.mock_instruments.physics.devices import make_device
 from vthlab.stopping import deferred_signals
 
 log = logging.getLogger(__name__)
@@ -45,7 +41,7 @@ class Bench:
         self, config: BenchConfig, clock: Clock | None = None, transcript: Transcript | None = None
     ) -> None:
         self.config = config
-        self.simulation = _simulate(config) if config.simulation else None
+        self.simulation = simulate(config) if config.simulation else None
         self.clock: Clock = clock or (self.simulation.clock if self.simulation else RealClock())
         self._transcript = transcript
         self._identities: dict[str, str] = {}
@@ -153,21 +149,3 @@ def _lock_names(config: BenchConfig) -> set[str]:
     if config.simulation:  # Its addresses are make-believe, and must not block a real bench.
         return {str(config.path)} if config.path else set()
     return set(map(exclusive_name, config.addresses.values()))
-
-
-def _simulate(config: BenchConfig) -> SimulatedBench:
-    assert config.simulation
-    layout = {}
-    for role in config.addresses:
-        table = getattr(config, role)
-        if not table.address.upper().startswith("GPIB"):
-            raise InputError(f"{role}.address: with [simulation], addresses must be GPIB ones.")
-        own_class = role != "thermal" and table.model not in SMUS
-        model = (own_class and config.simulation.stand_in) or table.model
-        layout[role] = (model, int(rname.GPIBInstr.from_string(table.address).primary_address))
-    if len({number for _, number in layout.values()}) < len(set(config.addresses.values())):
-        raise InputError("With [simulation] there is one bus: give each instrument its own number.")
-    channels = {role: unit.channel for role, unit in config.units.items() if unit.channel}
-    seed, speed = config.simulation.seed, config.simulation.speed
-    device = make_device(config.simulation.device, seed)
-    return SimulatedBench(device, seed=seed or 0, speed=speed, layout=layout, channels=channels)

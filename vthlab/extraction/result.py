@@ -7,6 +7,8 @@ from typing import Any, Literal
 from vthlab.support.wording import with_sigma
 
 Status = Literal["ok", "doubtful", "failed"]
+#: How each reason ends whose likely cause is a probe, so that a wafer run can act on it.
+CONTACT_ADVICE = "Check the probes' contact, and touch down again."
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Threshold:
     params: dict[str, float] = field(default_factory=dict)
     window: tuple[float, float] | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def blames_contact(self) -> bool:
+        """Whether another touchdown may cure what is wrong with this result."""
+        return any(reason.endswith(CONTACT_ADVICE) for reason in self.reasons)
 
     def as_dict(self) -> dict[str, Any]:
         """The fields as strict JSON holds them: None stands for NaN."""

@@ -214,6 +214,7 @@ class _Family:
             ig=ig,
             compliance=limited[rows] if limited.any() else None,
             notes=[f"{', '.join(used)}.", *self._place(rows, tags), *self.notes, *notes],
+            signed_vd=False,
             **fixed,
         )
 

@@ -77,6 +77,7 @@ def curve_of(
         ig=None if np.isnan(ig).all() else ig,
         compliance=compliance,
         notes=notes,
+        signed_vd=True,
     )
 
 
