@@ -8,11 +8,11 @@ from vthlab.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from vthlab.analysis import analyze_back_gate, analyze_temperature
-    from vthlab.analysis.evaluate import evaluate
     from vthlab.curve import Curve
     from vthlab.errors import InputError
     from vthlab.extraction import Threshold, extract
     from vthlab.files import read
+    from vthlab.notebook import evaluate
 
 __all__ = [
     "Curve",
@@ -36,7 +36,7 @@ _HOMES = {
     "Threshold": "extraction",
     "analyze_back_gate": "analysis",
     "analyze_temperature": "analysis",
-    "evaluate": "analysis.evaluate",
+    "evaluate": "notebook",
     "extract": "extraction",
     "read": "files",
 }

@@ -1,13 +1,18 @@
 """Figures and reports."""
 
-from vthlab.plots.canvas import check_plot_path
+from vthlab.plots.canvas import check_plot_path, save_figure
 from vthlab.plots.families import plot_back_gate_methods, plot_curves, plot_series
-from vthlab.plots.results import plot_results
+from vthlab.plots.overlay import draw_curves, draw_thresholds
+from vthlab.plots.results import draw_result, plot_results
 
 __all__ = [
     "check_plot_path",
+    "draw_curves",
+    "draw_result",
+    "draw_thresholds",
     "plot_back_gate_methods",
     "plot_curves",
     "plot_results",
     "plot_series",
+    "save_figure",
 ]

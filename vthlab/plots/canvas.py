@@ -1,14 +1,21 @@
 """What every figure shares: colours, plain-text titles and saving."""
 
+import io
+import re
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from matplotlib import get_backend, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.text import Text
+from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
 from vthlab.errors import InputError
+from vthlab.support.writing import atomic_write
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, SKY, GREY = (
@@ -20,6 +27,50 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, GREY = (
     "#777777",
 )
 FORMATS = (".png", ".svg", ".pdf")
+#: Inches, of a figure with one plot and with two side by side.
+ONE_PLOT, TWO_PLOTS = (7.0, 4.6), (10.0, 4.4)
+
+_SIZE = re.compile(r"(\d+\.?\d*) *(cm|mm|in)? *[x×] *(\d+\.?\d*) *(cm|mm|in)", re.IGNORECASE)
+_PER_INCH = {"cm": 2.54, "mm": 25.4, "in": 1.0}
+_USUAL_DPI, _USUAL_PIXELS, _MOST_PIXELS = 120.0, 4000, 12_000
+# Text stays text that an editor can change. Journals refuse PDF's default, Type 3 fonts.
+_REAL_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42}
+
+
+class ShownFigure(Figure):
+    """A figure that shows itself in a notebook, whether or not pyplot is in use."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=100)
+
+    def _repr_html_(self) -> None:
+        """A notebook asks this of a figure that it shows. pyplot would show it a second time."""
+        if self.canvas.manager and "inline" in get_backend():
+            from matplotlib import pyplot
+
+            pyplot.close(self)
+
+
+def new_figure(size: tuple[float, float] = ONE_PLOT) -> Figure:
+    return ShownFigure(figsize=size, layout="constrained")
+
+
+def pyplot_axes(*, both: bool) -> Axes | list[Axes]:
+    """Return one Axes, or two side by side, of a figure that `pyplot.show` will show."""
+    from matplotlib import pyplot
+
+    size = TWO_PLOTS if both else ONE_PLOT
+    figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=ShownFigure)
+    return [*figure.subplots(1, 2)] if both else figure.add_subplot()
+
+
+def figure_and_axes(ax: Axes | None) -> tuple[Figure, Axes]:
+    """Return the user's axes with their figure or, for None, those of a new figure."""
+    if ax is None:
+        ax = new_figure().add_subplot()
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    return ax.figure.figure, ax
 
 
 def check_plot_path(path: str | Path) -> Path:
@@ -30,17 +81,114 @@ def check_plot_path(path: str | Path) -> Path:
     return path
 
 
-def save(figure: Figure, path: str | Path) -> Path:
+def inches_of(size: str) -> tuple[float, float]:
+    """Return the width and height of a size such as `8.5x6cm` or `3.4x2.5in`."""
+    if not (match := _SIZE.fullmatch(str(size).strip())):
+        raise InputError(f"{size!r} is no size of a figure. Write it like 8.5x6cm or 3.4x2.5in.")
+    width = float(match[1]) / _PER_INCH[(match[2] or match[4]).lower()]
+    height = float(match[3]) / _PER_INCH[match[4].lower()]
+    if not 1 <= min(width, height) <= max(width, height) <= 100:
+        raise InputError(f"Each side of a figure must be from 2.54 to 254 cm, unlike {size}.")
+    return width, height
+
+
+def check_size(size: str | None, dpi: float | None) -> None:
+    """Refuse a size or resolution that no figure can have, before any work is done."""
+    if size is not None:
+        inches_of(size)
+    if dpi is not None and not 30 <= dpi <= 2400:
+        raise InputError(f"The resolution must be from 30 to 2400 dots per inch, not {dpi:g}.")
+
+
+def save_figure(
+    figure: Figure, path: str | Path, *, size: str | None = None, dpi: float | None = None
+) -> Path:
+    """Return the path of the figure, saved as PNG, SVG or PDF by its suffix. Text stays text.
+
+    Args:
+        size: Width and height, such as "8.5x6cm" or "3.4x2.5in". The figure's own by default.
+        dpi: Dots per inch of a PNG.
+    """
     path = check_plot_path(path)
+    content = rendered(figure, path.suffix[1:].lower(), size=size, dpi=dpi)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with warnings.catch_warnings():
-            # A title in a script that the font lacks still gives a usable plot.
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            figure.savefig(path, dpi=min(120.0, 4000 / max(figure.get_size_inches())))
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+        with atomic_write(path) as draft:
+            draft.write_bytes(content)
+    except (OSError, ValueError) as error:  # A NUL in the name is a ValueError.
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot write {path}: {cause}.") from None
     return path
+
+
+save = save_figure
+
+
+def rendered(
+    figure: Figure, kind: str, *, size: str | None = None, dpi: float | None = None
+) -> bytes:
+    """Return the content of a "png", "svg" or "pdf" file."""
+    check_size(size, dpi)
+    content = io.BytesIO()
+    with _resized(figure, size), rc_context(_REAL_TEXT), quiet_drawing():  # type: ignore[arg-type]
+        longest = max(figure.get_size_inches())
+        dpi = dpi or min(_USUAL_DPI, _USUAL_PIXELS / longest)
+        if kind == "png" and dpi * longest > _MOST_PIXELS:
+            raise InputError(
+                f"That picture would be {dpi * longest:.0f} pixels across, and the limit is "
+                f"{_MOST_PIXELS}. Lower the resolution, or save it as SVG or PDF."
+            )
+        figure.savefig(content, format=kind, dpi=dpi)
+    return content.getvalue()
+
+
+@contextmanager
+def quiet_drawing() -> Iterator[None]:
+    """A script that the font lacks, or too little room for the labels, still gives a plot."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|constrained_layout not applied")
+        yield
+
+
+@contextmanager
+def _resized(figure: Figure, size: str | None) -> Iterator[None]:
+    """Where no layout engine makes room for the text, that shrinks with the figure."""
+    if size is None:
+        yield
+        return
+    before, wanted = figure.get_size_inches().copy(), inches_of(size)
+    scale = 1.0 if figure.get_layout_engine() else min(1.0, *wanted / before)
+    texts = {text: float(text.get_fontsize()) for text in figure.findobj(Text)}
+    try:
+        figure.set_size_inches(wanted, forward=False)
+        for text, points in texts.items():
+            text.set_fontsize(points * scale)
+        yield
+    finally:
+        figure.set_size_inches(tuple(before), forward=False)
+        for text, points in texts.items():
+            text.set_fontsize(points)
+
+
+def as_label(text: str) -> str:
+    """Return users' text so that a legend shows it: not as a formula, and not hidden by a `_`."""
+    printable = "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+    return f" {printable}" if printable.startswith("_") else printable
+
+
+def add_legend(axes: Axes) -> None:
+    """Inside the axes, so that long names do not squeeze the plot of a small figure."""
+    if count := len(axes.get_legend_handles_labels()[0]):
+        legend = axes.legend(loc="best", fontsize=8 if count < 7 else 7, labelspacing=0.3)
+        legend.get_frame().set_linewidth(0)
+        legend.set_in_layout(False)
+
+
+def set_log_x(axes: Axes) -> None:
+    """With plain numbers, since a power of ten would be saved as a formula and not as text."""
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
@@ -51,7 +199,8 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
 def dress(axes: Axes, x_label: str, y_label: str, title: str = "") -> None:
     axes.set_xlabel(x_label)
     axes.set_ylabel(y_label)
-    axes.set_title(title, fontsize=9, parse_math=False)
+    if title:
+        axes.set_title(title, fontsize=9, parse_math=False)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
     axes.tick_params(labelsize=8)

@@ -13,7 +13,18 @@ from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold, construction
 from vthlab.extraction.result import format_volts
-from vthlab.plots.canvas import BLUE, GREEN, GREY, ORANGE, check_plot_path, dress, save, wrapped
+from vthlab.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    check_plot_path,
+    dress,
+    figure_and_axes,
+    save_figure,
+    wrapped,
+)
+from vthlab.plots.overlay import draw_current, draw_gate_current, fit_log_axis
 
 TitledResult = tuple[Curve | Sequence[Curve], Threshold, str]
 
@@ -23,13 +34,32 @@ _WIDTH, _HEIGHT = 8.4, 3.7
 _LEFT, _RIGHT, _TOP, _BOTTOM, _GAP = 0.8, 0.2, 0.8, 0.55, 0.9
 
 
-def plot_results(entries: Iterable[TitledResult], path: str | Path) -> Path:
+def plot_results(
+    entries: Iterable[TitledResult],
+    path: str | Path,
+    *,
+    size: str | None = None,
+    dpi: float | None = None,
+) -> Path:
     """For each (curve or pair, result, title): the data beside the method's construction.
 
     The suffix of `path` picks PNG, SVG or PDF. Beyond 48 entries, the figure shows the first 48
-    and says so.
+    and says so. `size` and `dpi` are as for `save_figure`.
     """
     check_plot_path(path)
+    return save_figure(_results_figure(entries), path, size=size, dpi=dpi)
+
+
+def draw_result(
+    curves: Curve | Sequence[Curve], result: Threshold, ax: Axes | None = None
+) -> Figure:
+    """Return a figure of the method's construction, with Vth ± σ and the fit range."""
+    figure, axes = figure_and_axes(ax)
+    _draw_construction(axes, curves, result)
+    return figure
+
+
+def _results_figure(entries: Iterable[TitledResult]) -> Figure:
     listed = list(entries)
     if not listed:
         raise InputError("There are no results to plot.")
@@ -59,22 +89,18 @@ def plot_results(entries: Iterable[TitledResult], path: str | Path) -> Path:
             figure.text(x, y - 0.2 / size[1], verdict, ha="center", va="top", size=9, color=colour)
     if len(shown) < len(listed):
         figure.supxlabel(f"The first {len(shown)} of {len(listed)} results", y=0.1 / size[1])
-    return save(figure, path)
+    return figure
 
 
 def _draw_data(axes: Axes, curves: Sequence[Curve], result: Threshold) -> None:
-    shown = []
     for curve, colour in zip(curves, (BLUE, GREEN), strict=False):
-        real = (np.abs(curve.id) < 1e20) & (np.abs(curve.vg) < 1e6)
-        size = np.abs(curve.id[real])
         label = "Id" if curve.fixed_vd is None else f"Vd = {curve.fixed_vd:.3g} V"
-        axes.plot(curve.vg[real], size, ".-", color=colour, ms=3, lw=0.6, label=label)
-        shown.append(size[size > 1e-30])
-    sizes = np.concatenate(shown)
+        draw_current(axes, curve, colour, label, magnitude=True, marker=".", ms=3, lw=0.6)
+    sizes = np.abs(np.concatenate([curve.id for curve in curves]))
+    sizes = sizes[(sizes > 1e-30) & (sizes < 1e20)]
     if sizes.size and sizes.max() > 30 * sizes.min():
-        axes.set_yscale("log", nonpositive="mask")
-        axes.yaxis.set_minor_locator(NullLocator())
-        axes.set_ylim(max(sizes.min() / 2, sizes.max() * 1e-12), 2 * sizes.max())
+        draw_gate_current(axes, curves[0], GREY, "|Ig|")
+        fit_log_axis(axes)
     _mark(axes, result, labelled=False)
     axes.legend(fontsize=8, frameon=False)
     dress(axes, "Vg (V)", "|Id| (A)")
@@ -85,7 +111,16 @@ def _draw_construction(axes: Axes, curves: Curve | Sequence[Curve], result: Thre
     if built is None:
         axes.set_axis_off()
         text = wrapped("No threshold. " + " ".join(result.reasons), 45, 12)
-        axes.text(0.45, 0.5, text, ha="center", va="center", color=ORANGE, parse_math=False)
+        axes.text(
+            0.45,
+            0.5,
+            text,
+            ha="center",
+            va="center",
+            color=ORANGE,
+            parse_math=False,
+            transform=axes.transAxes,
+        )
         return
     axes.plot(built.x, built.y, ".", color=BLUE, ms=4)
     axes.plot(built.line_x, built.line_y, color=ORANGE, lw=1.3, label="construction")
@@ -103,6 +138,6 @@ def _mark(axes: Axes, result: Threshold, labelled: bool) -> None:
     if result.window is None:
         return
     hide = "" if labelled else "_"
-    axes.axvspan(*result.window, color=GREY, alpha=0.13, lw=0, label=f"{hide}window")
+    axes.axvspan(*result.window, color=GREY, alpha=0.13, lw=0, label=f"{hide}fit range")
     axes.axvspan(result.vth - result.sigma, result.vth + result.sigma, color=GREEN, alpha=0.3, lw=0)
     axes.axvline(result.vth, color=GREEN, lw=1, ls="--", label=f"{hide}Vth ± σ")

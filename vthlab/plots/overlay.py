@@ -1,0 +1,224 @@
+"""Several curves on one pair of axes, and their thresholds against what differs between them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from vthlab.analysis import compare
+from vthlab.analysis.series import as_curves
+from vthlab.conditions import CONDITIONS
+from vthlab.curve import Curve, Floats
+from vthlab.errors import InputError
+from vthlab.extraction import Threshold
+from vthlab.plots import canvas
+from vthlab.plots.canvas import GREY, add_legend, as_label, dress, figure_and_axes
+
+#: Ten that stay apart on white. More curves than that get shades of one scale.
+COLOURS = (
+    *(canvas.BLUE, canvas.ORANGE, canvas.GREEN, canvas.PURPLE, "#E69F00", canvas.SKY),
+    *("#6A4FB3", "#8C5A2B", "#222222", "#999933"),
+)
+_MOST_NAMED = 12
+_MOST_DECADES = 13
+
+
+def draw_curves(
+    curves: Curve | Iterable[Curve | Sequence[Curve]],
+    ax: Axes | Sequence[Axes] | None = None,
+    *,
+    labels: Sequence[str] | None = None,
+    log: bool | None = None,
+    gate_current: bool = True,
+    marks: Iterable[tuple[Sequence[Curve], Threshold]] = (),
+) -> Figure:
+    """Return a figure of the curves, overlaid with a legend. A sweep's way back is dashed.
+
+    Args:
+        ax: One Axes, or two for the linear and the logarithmic plot. None makes a new figure.
+        labels: One for each curve. By default, the conditions that differ between them.
+        log: True for |Id| on a logarithmic axis alone, False for Id on a linear one alone.
+        gate_current: Whether a logarithmic plot also shows |Ig|, dotted, where it was measured.
+        marks: (curves, result) of thresholds to mark, as in `evaluate(...).entries`.
+    """
+    listed = as_curves(curves if isinstance(curves, Iterable) else [curves])
+    if not listed:
+        raise InputError("There are no curves to plot.")
+    output = compare.is_output(listed)
+    if any(compare.is_output([curve]) != output for curve in listed):
+        raise InputError("Output curves and transfer curves cannot share a plot.")
+    names = compare.captions(listed) if labels is None else [*map(str, labels)]
+    if isinstance(labels, str) or len(names) != len(listed):
+        raise InputError(f"Give a list with a label for each of the {len(listed)} curves.")
+    named = np.linspace(0, len(listed) - 1, min(len(listed), _MOST_NAMED)).round()
+    figure, panels = _panels(ax, False if output and log is None and ax is None else log)
+    marked = [(group[0], result) for group, result in marks if result.status != "failed"]
+    for axes, logarithmic in panels:
+        # A second call on the user's axes goes on with the next colours.
+        before = sum(line.get_gid() == "id" for line in axes.lines)
+        colours = colours_for(before + len(listed))[before:]
+        first = axes is panels[0][0]
+        for number, (curve, colour) in enumerate(zip(listed, colours, strict=True)):
+            label = as_label(names[number]) if first and number in named else ""
+            draw_current(axes, curve, colour, label, magnitude=logarithmic, lw=1.3)
+            if logarithmic and gate_current:
+                draw_gate_current(axes, curve, colour)
+        if logarithmic:
+            fit_log_axis(axes)
+        colour_of = dict(zip(listed, colours, strict=True))
+        for curve, result in marked:
+            axes.axvline(result.vth, color=colour_of.get(curve, GREY), lw=0.7, ls="-.", zorder=1)
+        _explain_styles(axes, first)
+        dress(axes, "Vd (V)" if output else "Vg (V)", "|Id| (A)" if logarithmic else "Id (A)")
+        add_legend(axes)
+    return figure
+
+
+def colours_for(count: int) -> list[Any]:
+    if count <= len(COLOURS):
+        return [*COLOURS[:count]]
+    return [*map(tuple, colormaps["viridis"](np.linspace(0, 0.9, count)))]
+
+
+def draw_current(
+    axes: Axes, curve: Curve, colour: Any, label: str, *, magnitude: bool, **style: Any
+) -> None:
+    """Draw Id. Each leg of a sweep that turns gets an arrow, and the way back is dashed."""
+    x, y = _swept(curve), _sound(np.abs(curve.id) if magnitude else curve.id)
+    legs = compare.legs_of(x)
+    for leg in legs:
+        first = leg is legs[0]
+        own = {"label": label * first, "gid": "id" * first, "ls": "--" if leg.way_back else "-"}
+        axes.plot(x[leg.rows], y[leg.rows], color=colour, **own, **style)
+        if len(legs) > 1:
+            _draw_arrow(axes, x[leg.rows], y[leg.rows], colour)
+
+
+def draw_gate_current(axes: Axes, curve: Curve, colour: Any, label: str = "") -> None:
+    if curve.ig is not None and ((size := _sound(np.abs(curve.ig))) > 0).any():
+        axes.plot(_swept(curve), size, color=colour, ls=":", lw=0.9, label=label)
+
+
+def fit_log_axis(axes: Axes) -> None:
+    """Make the y axis logarithmic, without the decades that a reading of nearly zero would add."""
+    currents = (line for line in axes.lines if line.get_transform() is axes.transData)
+    sizes = np.concatenate([[], *(np.asarray(line.get_ydata()) for line in currents)])
+    sizes = sizes[sizes > 1e-30]
+    low, high = (sizes.min(), sizes.max()) if sizes.size else (1e-12, 1e-6)
+    axes.set_ylim(max(low / 2, high * 10.0**-_MOST_DECADES), high * max(2, 10 * low / high))
+    axes.set_yscale("log", nonpositive="mask")
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def draw_thresholds(
+    entries: Iterable[tuple[Sequence[Curve], Threshold]],
+    ax: Axes | None = None,
+    *,
+    against: str | Sequence[float] | None = None,
+    x_label: str = "Curve",
+) -> Figure:
+    """Return a figure of Vth ± σ of these (curves, result). Hollow marks are doubtful.
+
+    Args:
+        against: A condition such as "length", or a number for each result, which `x_label`
+            names. By default the condition that varies most, or else the results' order.
+    """
+    listed = list(entries)
+    if not listed:
+        raise InputError("There are no results to plot.")
+    curves, results = [group[0] for group, _ in listed], [result for _, result in listed]
+    if against is None:
+        against = next(iter(compare.varying(curves)), range(1, len(curves) + 1))
+    tracks, axis = _tracks(curves, against, x_label)
+    # Methods define Vth differently, so no line joins the results of two.
+    methods = list(dict.fromkeys(result.method for result in results))
+    parts = [
+        (track, method, own)
+        for track in tracks
+        for method in methods
+        if (own := np.array([results[n].method == method for n in track.numbers])).any()
+    ]
+    figure, axes = figure_and_axes(ax)
+    if axis.log:
+        canvas.set_log_x(axes)
+    for (track, method, own), colour in zip(parts, colours_for(len(parts)), strict=True):
+        label = ", ".join(filter(None, [track.label, method])) * (len(parts) <= _MOST_NAMED)
+        chosen = [results[n] for n in np.array(track.numbers)[own]]
+        _draw_track(axes, track.x[own] * axis.scale, chosen, colour, label)
+    if not axis.log and all((track.x % 1 == 0).all() for track in tracks):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    dress(axes, axis.title, "Vth (V)")
+    add_legend(axes)
+    return figure
+
+
+def _tracks(
+    curves: list[Curve], against: str | Sequence[float], x_label: str
+) -> tuple[list[compare.Track], compare.ConditionAxis]:
+    if not isinstance(against, str):
+        if len(against) != len(curves):
+            raise InputError(f"Give a number for each of the {len(curves)} results.")
+        x = np.array(against, dtype=float)
+        order = x.argsort(kind="stable")
+        return [compare.Track(order.tolist(), x[order], "")], compare.ConditionAxis(x_label)
+    if against not in CONDITIONS:
+        raise InputError(f"{against!r} is no condition. Choose from {', '.join(CONDITIONS)}.")
+    if not (tracks := compare.tracks_along(curves, against)):
+        raise InputError(f"None of these curves has a value of {against}.")
+    return tracks, compare.axis_for(against, tracks)
+
+
+def _draw_track(axes: Axes, x: Floats, results: list[Threshold], colour: Any, label: str) -> None:
+    vth, sigma = np.array([(result.vth, result.sigma) for result in results]).T
+    placed = x > 0 if axes.get_xscale() == "log" else np.isfinite(x)
+    for fresh in vth[(x == 0) & ~placed & np.isfinite(vth)]:  # Zero has no place on a log axis.
+        axes.axhline(fresh, color=colour, lw=0.8, ls="--", label="at 0 s" * bool(label))
+    axes.plot(x[placed], vth[placed], color=colour, lw=0.8, label=label)
+    for status, face in (("ok", colour), ("doubtful", "white")):
+        at = placed & np.array([result.status == status for result in results])
+        axes.errorbar(x[at], vth[at], sigma[at], fmt="o", color=colour, mfc=face, ms=4.5, lw=1)
+
+
+def _panels(
+    ax: Axes | Sequence[Axes] | None, log: bool | None
+) -> tuple[Figure, list[tuple[Axes, bool]]]:
+    """Return the figure, and its axes with whether each is logarithmic."""
+    if ax is None and log is None:
+        ax = [*canvas.new_figure(canvas.TWO_PLOTS).subplots(1, 2)]
+    if not isinstance(ax, Iterable):
+        figure, axes = figure_and_axes(ax)
+        return figure, [(axes, axes.get_yscale() == "log" if log is None else log)]
+    if len(both := [figure_and_axes(axes) for axes in ax]) != 2:
+        raise InputError("ax must be one Axes, or two for the linear and the logarithmic plot.")
+    return both[0][0], [(both[0][1], False), (both[1][1], True)]
+
+
+def _explain_styles(axes: Axes, first: bool) -> None:
+    """Add to the legend what each kind of broken line on these axes means."""
+    styles, said = {line.get_linestyle() for line in axes.lines}, axes.get_legend_handles_labels()
+    for dashes, label in (("--", "way back" * first), ("-.", "Vth" * first), (":", "|Ig|")):
+        if label and dashes in styles and label not in said[1]:
+            axes.plot([], [], color=GREY, ls=dashes, lw=1, label=label)
+
+
+def _draw_arrow(axes: Axes, x: Floats, y: Floats, colour: Any) -> None:
+    """Where the current is well on, and a little past the middle, so that two arrows stay apart."""
+    on = np.flatnonzero(np.isfinite(x) & (np.abs(y) > 0.1 * np.nan_to_num(np.abs(y)).max()))
+    if on.size > 2:
+        tail, head = on[int(0.6 * (on.size - 2))], on[int(0.6 * (on.size - 2)) + 1]
+        arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", (x[head], y[head]), (x[tail], y[tail]), arrowprops=arrow, size=15)
+
+
+def _swept(curve: Curve) -> Floats:
+    return _sound(curve.vd if compare.is_output([curve]) else curve.vg)
+
+
+def _sound(values: Any) -> Floats:
+    """Return the values without overflow markers, which would flatten the plot."""
+    return np.where(np.abs(values) < 1e20, values, np.nan)
