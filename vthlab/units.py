@@ -15,6 +15,7 @@ _SECONDS = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
+_INCH = 0.0254
 _WORDS = {"V": "volts?", "A": "amp(?:ere)?s?", "S": "siemens", "s": "sec(?:ond)?s?", "K": "kelvin"}
 _EXAMPLES = {"V": "50mV", "A": "100nA", "m": "10um", "K": "300K or 85C", "F/m2": "10nF/cm2"}
 _CELSIUS = re.compile(r"(?:°|º|deg\.?)? ?c|celsius|℃", re.IGNORECASE)
@@ -42,6 +43,8 @@ def to_si(value: float, written: str, unit: str) -> float | None:
         return round(value + ZERO_CELSIUS, 9)
     if unit == "s" and (seconds := _SECONDS.get(written.strip().lower())):
         return value * seconds
+    if unit == "m" and written.strip().lower() in ("in", "inch", "inches", '"'):
+        return float(f"{value * _INCH:.12g}")
     power = exponent(written, unit)
     if power is None:
         return None

@@ -4,6 +4,7 @@ from vthlab.analysis.back_gate import BackGateFamily, analyze_back_gate
 from vthlab.analysis.body_effect import BodyEffect, analyze_body_effect
 from vthlab.analysis.discover import analyze_series
 from vthlab.analysis.drain_bias import DrainBias, analyze_dibl
+from vthlab.analysis.length import LengthSeries, analyze_length
 from vthlab.analysis.series import Series
 from vthlab.analysis.temperature import TemperatureSeries, analyze_temperature
 
@@ -11,11 +12,13 @@ __all__ = [
     "BackGateFamily",
     "BodyEffect",
     "DrainBias",
+    "LengthSeries",
     "Series",
     "TemperatureSeries",
     "analyze_back_gate",
     "analyze_body_effect",
     "analyze_dibl",
+    "analyze_length",
     "analyze_series",
     "analyze_temperature",
 ]

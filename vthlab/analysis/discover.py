@@ -9,6 +9,7 @@ from vthlab.analysis.body_effect import analyze_body_effect
 from vthlab.analysis.drain_bias import analyze_dibl
 from vthlab.analysis.film import check_stack
 from vthlab.analysis.grouping import pairs_by_drain_voltage
+from vthlab.analysis.length import analyze_length
 from vthlab.analysis.temperature import analyze_temperature
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, check_options
@@ -24,14 +25,16 @@ def analyze_series(
     t_box: float | None = None,
     **options: Any,
 ) -> list[series.Series]:
-    """Analyse each temperature, back-gate, body-bias and drain-bias series of one device.
+    """Analyse each series of one device, and the length series among devices of one design.
 
     Curves form a series when geometry and the other conditions agree. One in which fewer than two
     curves have a threshold is left out. DIBL always uses `constant-current`.
     """
     check_options(method, options)
     check_stack(t_ox, t_box)
-    return find_series(series.as_curves(curves), lambda curve: method, options, t_ox, t_box)
+    listed = series.as_curves(curves)
+    found = find_series(listed, lambda curve: method, options, t_ox, t_box)
+    return found + find_length_series(listed, method, options)
 
 
 def find_series(
@@ -66,6 +69,24 @@ def find_series(
             found.append(analyze_body_effect(group, method, **own))
     for group, _, own in along(curves, "vd"):
         found.append(analyze_dibl(group, own.get("current")))
+    return _with_thresholds(found)
+
+
+def find_length_series(
+    curves: Sequence[Curve], method: str, options: Mapping[str, Any]
+) -> list[series.Series]:
+    """Return a length series for each Vd, width and temperature, at the Vb nearest zero."""
+    if method == "all" or needs_pair(method):
+        method = "auto"
+    found: list[series.Series] = []
+    for family in series.groups_along(curves, "length", "vb"):
+        if groups := series.groups_along(family, "length"):
+            group = min(groups, key=lambda group: abs(group[0].vb or 0))
+            found.append(analyze_length(group, method, **known_to(method, options)))
+    return sorted(_with_thresholds(found), key=lambda one: abs(one.fixed["vd"] or 0))
+
+
+def _with_thresholds(found: Iterable[series.Series]) -> list[series.Series]:
     return [one for one in found if sum(r.status != "failed" for r in one.results) > 1]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from vthlab.analysis import grouping
-from vthlab.analysis.discover import find_series
+from vthlab.analysis.discover import find_length_series, find_series
 from vthlab.analysis.family import results_by_one_method
 from vthlab.analysis.film import check_stack
 from vthlab.analysis.grouping import Group
@@ -85,7 +85,7 @@ def evaluate(
         for device in grouping.devices_in_file(as_curves(groups))
         for one in series_of(device, entries, method, options, stack)
     ]
-    return Evaluation(entries, series)
+    return Evaluation(entries, series + find_length_series(as_curves(groups), method, options))
 
 
 def check_method(method: str, options: Mapping[str, Any]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from vthlab.analysis.series import set_points
-from vthlab.conditions import STEPPED, condition
+from vthlab.conditions import CONDITIONS, STEPPED, condition
 from vthlab.curve import LABEL_NOTE, Curve
 from vthlab.extraction.methods.table import needs_pair
 
@@ -38,7 +38,7 @@ def pairs(curves: Sequence[Curve]) -> list[tuple[Curve, Curve]]:
     found: list[tuple[Curve, Curve]] = []
     # A body that is not recorded is as good as one at 0 V.
     zeroed = {curve: replace(curve, vb=curve.vb or 0.0) for curve in usable}
-    others = _settings(zeroed.values(), "vb", "temperature")
+    others = _settings(zeroed.values(), *(name for name in CONDITIONS if name != "vd"))
     for group in grouped(usable, lambda curve: others[zeroed[curve]]):
         found += pairs_by_drain_voltage(group)
     return found
@@ -78,7 +78,7 @@ def series_across(files: Sequence[Sequence[Curve]], paired: bool) -> list[list[C
 
 def devices_in_file(curves: Sequence[Curve]) -> list[list[Curve]]:
     """All one device, unless conditions recur and a column of labels tells the curves apart."""
-    if len(set(_settings(curves, *STEPPED).values())) == len(curves):
+    if len(set(_settings(curves, *CONDITIONS).values())) == len(curves):
         return [list(curves)]
     return grouped(curves, lambda curve: tuple(n for n in curve.notes if n.startswith(LABEL_NOTE)))
 
@@ -89,3 +89,10 @@ def may_be_one_device(files: Sequence[Sequence[Curve]]) -> bool:
     own = [{(points[curve], curve.vd is None) for curve in file} for file in files]
     sizes = {(curve.width, curve.length, curve.polarity) for curve in points}
     return len(sizes) == 1 and sum(map(len, own)) == len(set().union(*own))
+
+
+def has_repeats(files: Sequence[Sequence[Curve]]) -> bool:
+    """Return whether two of these files hold a curve of one size under the same conditions."""
+    points = _settings((curve for file in files for curve in file), *CONDITIONS)
+    own = [{points[curve] for curve in file} for file in files]
+    return sum(map(len, own)) > len(set().union(*own))

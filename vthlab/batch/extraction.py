@@ -1,9 +1,8 @@
 """Read and evaluate files on any executor, and look across neighbouring files for series."""
 
 import os
-import re
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, wait
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, takewhile
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vthlab.analysis import grouping
+from vthlab.analysis.discover import find_length_series
 from vthlab.analysis.evaluate import (
     Entry,
     check_method,
@@ -19,8 +19,9 @@ from vthlab.analysis.evaluate import (
     pair_entries,
     series_of,
 )
-from vthlab.analysis.series import Series
+from vthlab.analysis.series import Series, groups_along
 from vthlab.batch.discovery import Found, find_files
+from vthlab.batch.kinship import length_sets, same_device_sets
 from vthlab.conditions import CONDITIONS, conditions_of
 from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError
@@ -37,10 +38,6 @@ NEIGHBOURS = 200
 _NEIGHBOURS_POINTS = 2_000_000
 _FILES_A_TASK = 4
 _NO_PAIR = "{} needs a linear and a saturated curve of one device, each with its Vd."
-_CONDITION_IN_NAME = re.compile(
-    r"(?i)(?<![a-z])(?:(?:t|temp|v[db]g?s?)[_=]?[-+m]?[\d.p]+(?:[kc]|m?v)?"
-    r"|[-+]?[\d.p]+ ?(?:[kc]|m?v)|lin(?:ear)?|sat(?:urat(?:ion|ed))?)(?![a-z])|[\W_]"
-)
 
 
 class FileEntry(NamedTuple):
@@ -261,8 +258,11 @@ def _with_neighbours(
 
 
 def _across(files: list[FileResult], job: _Job, whole: bool) -> list[FileResult]:
-    for device in _devices([file for file in files if not file.error], job, whole):
+    read = [file for file in files if not file.error]
+    for device in same_device_sets(read, by_folder=job.needs_pair, whole=whole):
         _look_across(device, job)
+    for design in length_sets(read, whole):
+        _look_across_lengths(design, job)
     paired = {curve for file in files for entry in file.entries for curve in entry.curves}
     for file in files:
         if not file.error and paired.isdisjoint(file.curves):
@@ -291,22 +291,14 @@ def _look_across(device: list[FileResult], job: _Job) -> None:
         ]
 
 
+def _look_across_lengths(design: list[FileResult], job: _Job) -> None:
+    homes = {curve: file for file in design for curve in file.curves}
+    for family in groups_along(list(homes), "length", "vb"):
+        sources = list(dict.fromkeys(homes[curve].file for curve in family))
+        if len(sources) > 1:
+            found = find_length_series(family, job.method or "auto", job.options)
+            design[-1].series += [FileSeries(sources, series) for series in found]
+
+
 def _has_record(file: FileResult, job: _Job) -> bool:
     return job.method is None and recorded_extraction(Path(job.folder, file.file)) is not None
-
-
-def _devices(files: list[FileResult], job: _Job, whole: bool) -> Iterator[list[FileResult]]:
-    """Files are one device if their names differ only in conditions, or they are all there is."""
-    keys: list[Callable[[FileResult], Hashable]] = [lambda f: _CONDITION_IN_NAME.sub("", f.file)]
-    keys += [lambda file: Path(file.file).parent] if job.needs_pair else []
-    for key in keys:
-        left = []
-        for group in grouping.grouped(files, key):
-            if len(group) > 1 and grouping.may_be_one_device([file.curves for file in group]):
-                yield group
-                whole = False
-            else:
-                left += group
-        files = left
-    if whole and len(files) > 1 and grouping.may_be_one_device([file.curves for file in files]):
-        yield files

@@ -155,9 +155,12 @@ def _print_file(file: FileResult, with_results: bool) -> None:
     heading = None
     for files, analysis in file.series:
         if len(files) > 1:
-            if files != heading:
-                print("Across these files, taken as one device:", *files, sep="\n    ")
-            heading = files
+            taken = (
+                "devices that differ only in length" if analysis.kind == "length" else "one device"
+            )
+            if (files, taken) != heading:
+                print(f"Across these files, taken as {taken}:", *files, sep="\n    ")
+            heading = files, taken
             print(_indented(str(analysis)))
     if heading:
         print()

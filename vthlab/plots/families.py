@@ -8,13 +8,21 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vthlab.analysis import BackGateFamily, BodyEffect, DrainBias, Series, TemperatureSeries
+from vthlab.analysis import (
+    BackGateFamily,
+    BodyEffect,
+    DrainBias,
+    LengthSeries,
+    Series,
+    TemperatureSeries,
+)
 from vthlab.analysis.series import as_curves, one_series, set_points, values_of
 from vthlab.conditions import STEPPED, captions_of, condition
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold, extract
 from vthlab.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, dress, save, wrapped
+from vthlab.plots.length import draw_resistance, scale_length_axis
 
 _COMPARED = {
     "max-gm": ("max-gm (uncorrected)", GREY, "s"),
@@ -24,13 +32,30 @@ _COMPARED = {
     "front-channel": ("front-channel", BLUE, "D"),
 }
 
-_MOSTSTEPPED = 12
+_MOST_LABELS = 12
 
 
 def plot_series(analysis: Series, path: str | Path) -> Path:
     """Threshold against the condition that varies, with the fit. Hollow marks are doubtful."""
-    figure = Figure(figsize=(7, 4.6), layout="constrained")
-    axes = figure.add_subplot()
+    return save(series_figure(analysis), path)
+
+
+def series_figure(analysis: Series) -> Figure:
+    """Return the figure of `plot_series`, with the series' figures as its title."""
+    has_resistances = isinstance(analysis, LengthSeries) and analysis.overdrive > 0
+    figure = Figure(figsize=(10 if has_resistances else 7, 4.6), layout="constrained")
+    panels = figure.subplots(1, 1 + has_resistances, squeeze=False)[0]
+    draw_series(panels[0], analysis)
+    if isinstance(analysis, LengthSeries) and has_resistances:
+        draw_resistance(panels[1], analysis)
+    lines = str(analysis).replace(f" ({analysis.method}", f"\n({analysis.method}", 1).splitlines()
+    title = "\n".join(wrapped(line, 140 if has_resistances else 90, 2) for line in lines)
+    figure.suptitle(title, fontsize=9, parse_math=False)
+    return figure
+
+
+def draw_series(axes: Axes, analysis: Series) -> None:
+    """Draw the thresholds against the condition that varies, with the fit."""
     if isinstance(analysis, TemperatureSeries):
         x, label = analysis.temperature, "Temperature (K)"
         axes.plot(x, analysis.vth_300 + analysis.slope * (x - 300), color=ORANGE, label="fit")
@@ -43,13 +68,14 @@ def plot_series(analysis: Series, path: str | Path) -> Path:
         _draw_regions(axes, analysis)
     elif isinstance(analysis, DrainBias):
         x, label = analysis.vd, "Vd (V)"
+    elif isinstance(analysis, LengthSeries):
+        x, label = analysis.length * 1e6, "Channel length (µm)"
+        scale_length_axis(axes, analysis)
     else:
         raise InputError("Give the result of an analysis, such as analyze_temperature's.")
     _draw_thresholds(axes, x, analysis.results, analysis.method, BLUE, "o")
     axes.legend(fontsize=8)
-    lines = str(analysis).replace(f" ({analysis.method}", f"\n({analysis.method}", 1).splitlines()
-    dress(axes, label, "Vth (V)", "\n".join(wrapped(line, 90, 2) for line in lines))
-    return save(figure, path)
+    dress(axes, label, "Vth (V)")
 
 
 def plot_back_gate_methods(curves: Iterable[Curve], path: str | Path) -> Path:
@@ -75,7 +101,7 @@ def plot_curves(curves: Iterable[Curve], path: str | Path) -> Path:
     panels = figure.subplots(1, 1 if output else 2, squeeze=False)[0]
     varied = [name for name in STEPPED if len(set_points(listed, name)) > 1]
     colours = colormaps["viridis"](np.linspace(0, 0.9, len(listed)))
-    every = -(-len(listed) // _MOSTSTEPPED)
+    every = -(-len(listed) // _MOST_LABELS)
     for index, (curve, colour) in enumerate(zip(listed, colours, strict=True)):
         parts = [f"Vg = {curve.vg[0]:.3g} V"] if output else []
         values = {name: condition(curve, name) for name in varied}
