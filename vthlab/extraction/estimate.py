@@ -19,6 +19,7 @@ class Estimate:
         voltages: Further results that are gate voltages, and so change sign with polarity.
         doubts: Reasons that make the result doubtful.
         caveats: Reasons that leave it ok, such as a correction that could not be made.
+        steepest_root_slope: The largest slope of √Id on the whole curve, if the method fitted it.
     """
 
     vth: float
@@ -28,6 +29,7 @@ class Estimate:
     voltages: dict[str, float] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
+    steepest_root_slope: float | None = None
 
 
 TOO_FEW_ON = (

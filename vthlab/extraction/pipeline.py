@@ -16,7 +16,7 @@ from vthlab.extraction.methods.constant_current import crossing
 from vthlab.extraction.methods.method import Method
 from vthlab.extraction.prepare import checks
 from vthlab.extraction.prepare.branch import Branch
-from vthlab.extraction.prepare.figures import companion_figures
+from vthlab.extraction.prepare.figures import companion_figures, remarks_on
 from vthlab.extraction.prepare.passes import split_passes
 from vthlab.extraction.prepare.preparation import prepare
 from vthlab.extraction.result import Threshold
@@ -130,13 +130,14 @@ class Device:
         doubts += estimate.doubts or checks.check_estimate(branch, estimate)
         if method.regime == "saturated" and branch.vd is None and not branch.diode:
             estimate.caveats.append("Vd is unknown, so saturation was judged by shape: give vd.")
-        params = companion_figures(branch, estimate.params) | estimate.params
+        params = companion_figures(branch, estimate) | estimate.params
         params |= {name: sign * value for name, value in estimate.voltages.items()}
         notes = [note for one in branches for note in one.notes]
         if all(len(one.branches) == 2 for one in prepared):
             shift = _hysteresis(method, prepared, options, estimate.vth, notes)
             if shift is not None:
                 params |= {"vth_return": sign * (estimate.vth + shift), "hysteresis": sign * shift}
+        estimate.caveats += remarks_on(params, branch, estimate.sigma)
         if (
             branch.curve.cox
             and not doubts

@@ -101,6 +101,14 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
     )
 
 
+def steepest_slope(branch: Branch, slopes: Slopes) -> float:
+    """Return the slope of the steepest tangent to the whole curve, which no fit range changes."""
+    try:
+        return steepest_tangent(branch, slopes, None).slope
+    except NoThreshold:
+        return slopes.peak
+
+
 def _around_peak(slopes: Slopes) -> slice:
     """From where the slope is well on its way up, to a few overdrives past the peak."""
     x, y, variance, peak = slopes.x, slopes.y, slopes.variance, slopes.index

@@ -27,7 +27,7 @@ def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     )
     gm = replace(branch.gm, y=branch.current - left, root=branch.gm.root + left / branch.gm.peak)
     estimate = extrapolate(branch, gm, window)
-    back_current, slope = left + branch.floor, estimate.params["gm_max"]
+    back_current, slope = left + branch.floor, estimate.params["tangent_slope"]
     estimate.params["back_current"] = back_current
     estimate.voltages["vth_uncorrected"] = estimate.vth - back_current / slope
     if left:

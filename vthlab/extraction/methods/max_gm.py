@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.fitting.tangent import steepest_tangent
+from vthlab.extraction.fitting.tangent import steepest_slope, steepest_tangent
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.slopes import Slopes
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -18,18 +18,19 @@ def max_gm(branch: Branch, window: FitRange | None = None) -> Estimate:
 def extrapolate(branch: Branch, gm: Slopes, window: FitRange | None) -> Estimate:
     """Follow the tangent at peak gm down to zero current."""
     tangent = steepest_tangent(branch, gm, window)
+    peak = tangent.slope if window is None else steepest_slope(branch, gm)
     estimate = Estimate(
         tangent.root,
         math.hypot(tangent.sigma, branch.floor_sigma / tangent.slope),
         tangent.window,
-        {"gm_max": tangent.slope},
+        {"gm_max": peak, "tangent_slope": tangent.slope},
         {"intercept": tangent.root, "vg_at_peak": tangent.touch},
         tangent.doubts(branch, "gm peak", "resistance-ratio (linear) or h-function (saturated)"),
     )
-    if window is not None and tangent.slope < 0.9 * gm.peak and not estimate.doubts:
+    if window is not None and tangent.slope < 0.9 * peak and not estimate.doubts:
         estimate.caveats.append(
-            f"The window leaves out the gm peak at {branch.sign * gm.x[gm.index]:.3g} V, so this "
-            "is the intercept of a flatter tangent: move the window for the usual threshold."
+            f"The fit range leaves out the gm peak at {branch.sign * gm.x[gm.index]:.3g} V, so "
+            "this is the intercept of a flatter tangent: move the range for the usual threshold."
         )
     return less_half_vd(branch, estimate)
 
@@ -47,5 +48,7 @@ def draw_tangent(view: ResultView) -> Construction:
     branch, back = view.branch, view.params.get("back_current")
     current = branch.current if back is None else branch.current + branch.floor - back
     label = "|Id| (A)" if back is None else "|Id| − back current (A)"
-    drawn = view.line(branch.vg, current, label, view.voltage("intercept"), view.params["gm_max"])
+    # Results that were stored without `tangent_slope` have it as `gm_max`.
+    slope = view.params.get("tangent_slope", view.params["gm_max"])
+    drawn = view.line(branch.vg, current, label, view.voltage("intercept"), slope)
     return replace(drawn, limits=None)

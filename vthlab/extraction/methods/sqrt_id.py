@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.fitting.tangent import steepest_tangent
+from vthlab.extraction.fitting.tangent import steepest_slope, steepest_tangent
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
@@ -12,6 +12,7 @@ from vthlab.extraction.prepare.branch import Branch, FitRange
 def sqrt_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Id = k (Vg - Vth)², so the steepest tangent to √Id meets zero at Vth."""
     tangent = steepest_tangent(branch, branch.root_gm, window)
+    steepest = tangent.slope if window is None else steepest_slope(branch, branch.root_gm)
     return Estimate(
         tangent.root,
         tangent.sigma,
@@ -19,6 +20,7 @@ def sqrt_id(branch: Branch, window: FitRange | None = None) -> Estimate:
         {"k": tangent.slope**2},
         {"vg_at_peak": tangent.touch},
         tangent.doubts(branch, "steepest part of √Id", "h-function"),
+        steepest_root_slope=steepest,
     )
 
 

@@ -57,6 +57,15 @@ class Branch:
     notes: list[str] = field(default_factory=list)
 
     @cached_property
+    def steps(self) -> Floats:
+        return self.vg[1:] - self.vg[:-1]
+
+    @property
+    def overdrive(self) -> float:
+        """How far the sweep goes past the root of the steepest tangent to Id."""
+        return max(float(self.vg[-1]) - self.gm.root, 1e-9)
+
+    @cached_property
     def gm(self) -> Slopes:
         return measure_slopes(self.vg, self.current, self.variance)
 
@@ -108,7 +117,7 @@ class Branch:
         """Drain voltage over the largest gate overdrive; zero for a customary linear bias."""
         if self.vd is None or self.vd <= _LOW_VD:
             return 0.0
-        return self.vd / max(float(self.vg[-1]) - self.gm.root, 1e-9)
+        return self.vd / self.overdrive
 
     @property
     def straightened(self) -> Slopes:

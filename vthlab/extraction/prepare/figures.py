@@ -4,43 +4,118 @@ import math
 
 import numpy as np
 
+from vthlab.curve import Floats
+from vthlab.extraction.criteria import figures as limits
+from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.prepare.branch import Branch
 
+_VOLTS_PER_KELVIN = 8.617333e-5  # k/q
 
-def companion_figures(branch: Branch, params: dict[str, float]) -> dict[str, float]:
-    """Peak gm, on/off ratio, swing and mobility, as far as the curve supports them.
 
-    The method's own `params` hold a better slope than the running one, if it fitted a tangent.
+def companion_figures(branch: Branch, estimate: Estimate) -> dict[str, float]:
+    """Return the currents, peak gm, swing and mobility, as far as the curve supports them.
+
+    A method that fitted the curve's steepest tangent has a better slope than the running one.
     """
-    gm = params.get("gm_max", branch.gm.peak)
-    off = min(float(branch.smooth.min()), abs(float(branch.current[0]))) + branch.floor
-    off = max(abs(off), abs(branch.floor), branch.noise.absolute)
-    figures = {"gm_max": gm, "on_off_ratio": (float(branch.current.max()) + branch.floor) / off}
-    swing = steepest_rise(branch, 10.0)
-    if swing is not None and _tail_is_sampled(branch, swing):
+    gm = estimate.params.get("gm_max", branch.gm.peak)
+    figures = {"gm_max": gm, **_currents(branch)}
+    if (swing := subthreshold_swing(branch)) is not None:
         figures["subthreshold_swing"] = swing
     if branch.aspect and branch.curve.cox:
         gain = branch.aspect * branch.curve.cox
         if branch.saturated:
-            k = params["k"] if params.keys() == {"k"} else branch.root_gm.peak**2
-            figures["mobility_saturation"] = 2 * k / gain
+            root_slope = estimate.steepest_root_slope or branch.root_gm.peak
+            figures["mobility_saturation"] = 2 * root_slope**2 / gain
         elif branch.vd:
             figures["mobility_linear"] = gm / (gain * branch.vd)
     return figures
 
 
-def _tail_is_sampled(branch: Branch, swing: float) -> bool:
+def remarks_on(figures: dict[str, float], branch: Branch, sigma: float) -> list[str]:
+    """Return a reason for each figure that suggests readings which had not settled."""
+    remarks = []
+    kelvin = branch.curve.temperature or limits.ROOM_TEMPERATURE
+    thermal = math.log(10) * _VOLTS_PER_KELVIN * kelvin
+    if figures.get("subthreshold_swing", math.inf) < limits.THERMAL_SHARE * thermal:
+        cold = "" if branch.curve.temperature else ", or give the temperature of a cold device"
+        remarks.append(
+            f"The swing is below the thermal limit of {1e3 * thermal:.0f} mV/dec at {kelvin:.0f} "
+            f"K, as when small currents have not settled: raise delay{cold}."
+        )
+    loop = abs(figures.get("hysteresis", 0.0))
+    if loop and loop > max(
+        limits.HYSTERESIS_SIGMAS * sigma, limits.HYSTERESIS_SHARE * branch.overdrive
+    ):
+        remarks.append(
+            f"The threshold differs by {loop:.3g} V on the way back, which σ does not include. "
+            "Traps do that, and so do readings that have not settled: raise delay to tell which."
+        )
+    return remarks
+
+
+def _currents(branch: Branch) -> dict[str, float]:
+    """Return Ion, Ioff, their ratio and the largest gate current, all as magnitudes."""
+    curve = branch.curve
+    on = abs(float(curve.id[branch.rows[branch.current.argmax()]]))
+    figures = {"on_current": on}
+    if not _skips_off_state(branch):
+        lowest = min(float(branch.smooth.min()), abs(float(branch.current[0]))) + branch.floor
+        off = max(abs(lowest), abs(branch.floor), branch.noise.absolute)
+        figures |= {"off_current": off, "on_off_ratio": on / off}
+    if curve.ig is not None and (read := np.abs(curve.ig[np.abs(curve.ig) < 1e20])).size:
+        figures["gate_current_max"] = float(read.max())
+    return figures
+
+
+def _skips_off_state(branch: Branch) -> bool:
+    steps = branch.steps
+    if steps.max() < limits.UNEVEN_STEPS * steps.min():
+        return False
+    below = steps[: max(int(branch.vg.searchsorted(branch.straightened.root)), 1)]
+    return bool(below.max() > limits.SKIPPED_SHARE * (branch.vg[-1] - branch.vg[0]))
+
+
+def subthreshold_swing(branch: Branch) -> float | None:
+    """Return the volts for the steepest whole decade between the floor and the threshold."""
+    first = _first_clear(branch)
+    starts, ends = _rises(branch, first, 10.0)
+    below = ends <= branch.straightened.root
+    if not np.count_nonzero(below):
+        return None
+    swing = float((ends - starts)[below].min())
+    return swing if _tail_is_sampled(branch, first, swing) else None
+
+
+def steepest_rise(branch: Branch, factor: float) -> float | None:
+    """Return the fewest volts in which the current, clear of the floor, rises by this factor."""
+    starts, ends = _rises(branch, _first_clear(branch), factor)
+    volts = float((ends - starts).min(initial=math.inf))
+    return volts if volts < math.inf else None
+
+
+def _rises(branch: Branch, first: int, factor: float) -> tuple[Floats, Floats]:
+    """Return each gate voltage from `first` on, and where the current is `factor` times higher."""
+    top = int(branch.current.argmax()) + 1
+    vg = branch.vg[first:top]
+    if vg.size < 2:
+        return vg[:0], vg[:0]
+    level = np.log(np.maximum.accumulate(branch.current[first:top]))
+    return vg, np.interp(level + math.log(factor), level, vg, right=math.inf)
+
+
+def _tail_is_sampled(branch: Branch, first: int, swing: float) -> bool:
     """Whether a decade was measured below threshold, or the steps are too fine to miss one."""
-    first, knee = _first_clear(branch), int(branch.vg.searchsorted(branch.straightened.root))
+    knee = int(branch.vg.searchsorted(branch.straightened.root))
     if first and knee > first:
         decades = math.log10(branch.current[first] / _clear_level(branch))
-        if branch.vg[first] - branch.vg[first - 1] < 0.8 * swing * decades:
+        if branch.steps[first - 1] < 0.8 * swing * decades:
             return False  # The step out of the floor was steeper than any that can be measured.
-    steps = np.diff(branch.vg[: max(knee, first, 1) + 1])
+    steps = branch.steps[: max(knee, first, 1)]
+    widest = steps.max()
     rise = branch.current[knee - 1] / branch.current[first] if knee - first > 1 else 1.0
-    if steps.max() < 1.5 * steps.min() or steps.max() < 0.2 * swing:
-        return bool(rise > 10 or steps.max() < 0.5 * swing)
+    if widest < limits.UNEVEN_STEPS * steps.min() or widest < 0.2 * swing:
+        return bool(rise > 10 or widest < 0.5 * swing)
     # The steepest decades are the lowest, and an uneven grid may have skipped them.
     return bool(rise > 100 and knee - first > 3)
 
@@ -51,15 +126,6 @@ def _first_clear(branch: Branch) -> int:
 
 
 def _clear_level(branch: Branch) -> float:
-    return max(20 * branch.noise.absolute, 3 * abs(branch.floor))
-
-
-def steepest_rise(branch: Branch, factor: float) -> float | None:
-    """The fewest volts in which the current, clear of the floor, rises by this factor."""
-    first, top = _first_clear(branch), int(branch.current.argmax()) + 1
-    if top - first < 2:
-        return None
-    vg = branch.vg[first:top]
-    level = np.log(np.maximum.accumulate(branch.current[first:top]))
-    swing = float((np.interp(level + math.log(factor), level, vg, right=math.inf) - vg).min())
-    return swing if swing < math.inf else None
+    return max(
+        limits.CLEAR_OF_NOISE * branch.noise.absolute, limits.CLEAR_OF_LEAKAGE * abs(branch.floor)
+    )
