@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from vthlab.clock import VirtualClock
 from vthlab.errors import InputError
+from vthlab.mock_instruments.behaviour import Behaviour
 from vthlab.mock_instruments.links.bus import Bus, BusDevice
 from vthlab.mock_instruments.links.visa_backend import SimulatedVisa
 from vthlab.mock_instruments.physics.chuck import ThermalChuck
@@ -37,7 +38,8 @@ class SimulatedBench:
     """Drivers reach it through `visa`. Tests inspect it through the rest.
 
     Without a gate unit in `layout`, the drain unit is wired to both pads. `channels` gives the
-    roles that are on a 2600's channel other than "a".
+    roles that are on a 2600's channel other than "a". `behaviour` holds the switches, which can
+    also be changed later, as in `bench.behaviour.latency = 0.002`.
     """
 
     def __init__(
@@ -48,12 +50,14 @@ class SimulatedBench:
         speed: float | None = None,
         layout: Mapping[str, tuple[str, int]] = STANDARD_LAYOUT,
         channels: Mapping[str, str] | None = None,
+        behaviour: Behaviour | None = None,
     ) -> None:
+        self.behaviour = behaviour or Behaviour()
         self.clock = VirtualClock(speed)
         self.chuck = ThermalChuck(self.clock)
-        self.circuit = Circuit(device, self.chuck)
+        self.circuit = Circuit(device, self.chuck, self.behaviour, seed)
         self.circuit.gate_tied_to_drain = "gate" not in layout
-        self.bus = Bus(self.clock)
+        self.bus = Bus(self.clock, self.behaviour)
         self.addresses = {role: address for role, (_, address) in layout.items()}
         for model, address in dict.fromkeys(layout.values()):
             roles = {(channels or {}).get(r, "a"): r for r in layout if layout[r][1] == address}

@@ -4,12 +4,15 @@ import math
 import threading
 from collections.abc import Callable
 from enum import StrEnum
+from operator import attrgetter
 from typing import TypeVar
 
 from vthlab.clock import Clock
+from vthlab.mock_instruments.behaviour import Behaviour
 
 _T = TypeVar("_T")
 _POLL_SECONDS = 1e-3
+_DUE = attrgetter("due")
 
 
 class Fault(StrEnum):
@@ -30,6 +33,16 @@ class BusDevice:
 
     bus: "Bus"
     due = math.inf
+
+    def holds_bus(self) -> bool:
+        """Whether the write that it has just been sent must wait for its next event."""
+        return False
+
+    def sends_eoi(self) -> bool:
+        return True
+
+    def requests_service(self) -> bool:
+        return False
 
     def listen(self, data: bytes) -> None:
         raise NotImplementedError
@@ -63,14 +76,20 @@ class BusDevice:
 class Bus:
     """Transactions raise TimeoutError for silence, and ConnectionError for a dropped link."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: Clock, behaviour: Behaviour | None = None) -> None:
         self.clock = clock
+        self.behaviour = behaviour or Behaviour()
         self.devices: dict[int, BusDevice] = {}
         self.transactions = 0
         self.faults: dict[int, Fault] = {}  # by the number of the transaction, from 0
         self.dead: set[int] = set()
         self.lock = threading.RLock()
         self._last_reply: dict[int, bytes] = {}
+        self._event_time: float | None = None
+
+    def now(self) -> float:
+        """The time for an instrument. Its events are run late, but each at its own time."""
+        return self.clock.now() if self._event_time is None else self._event_time
 
     def attach(self, address: int, device: BusDevice) -> None:
         self.devices[address] = device
@@ -81,26 +100,43 @@ class Bus:
         with self.lock:
             self.clock.sleep(seconds)
             now = self.clock.now() + 1e-9
-            while (device := min(self.devices.values(), key=lambda d: d.due)).due <= now:
-                device.step()
+            while (device := min(self.devices.values(), key=_DUE)).due <= now:
+                self._event_time = device.due
+                try:
+                    device.step()
+                finally:
+                    self._event_time = None
+
+    def wait_for_service(self, address: int, timeout: float) -> None:
+        """Let time pass until that instrument asserts SRQ."""
+        with self.lock:
+            self.wait()
+            deadline, device = self.clock.now() + timeout, self.devices.get(address, BusDevice())
+            while not device.requests_service():
+                self._await_event(address, device, deadline)
 
     def write(self, address: int, data: bytes, timeout: float = 2.0) -> None:
         def send(device: BusDevice, fault: Fault | None) -> None:
+            deadline = self.clock.now() + timeout
             self.wait(len(data) / 5000)
             device.listen(data[: len(data) // 2] if fault is Fault.CUT_SHORT else data)
+            while device.holds_bus():
+                self._await_event(address, device, deadline)
 
         self._transact(address, timeout, send)
 
-    def read(self, address: int, timeout: float = 2.0) -> bytes:
+    def read(self, address: int, timeout: float = 2.0, until: int | None = None) -> bytes:
+        """Return one reply. Without EOI, only the byte `until` can end the read."""
+
         def receive(device: BusDevice, fault: Fault | None) -> bytes:
             deadline = self.clock.now() + timeout
             device.addressed_to_talk()
             while (reply := device.talk()) is None:
-                if device.due > deadline or device.due == math.inf:
-                    raise self._silence(address, deadline - self.clock.now())
-                self.wait(device.due - self.clock.now())
+                self._await_event(address, device, deadline)
             self.wait(len(reply) / 2500)
             device.has_talked()
+            if not device.sends_eoi() and (until is None or until not in reply):
+                raise self._silence(address, deadline - self.clock.now())
             previous, self._last_reply[address] = self._last_reply.get(address, reply), reply
             if fault is Fault.GARBLED:  # In turn a lost character and a wrong one.
                 at = self.transactions * 7 % max(len(reply) - 2, 1)
@@ -126,7 +162,7 @@ class Bus:
         self, address: int, timeout: float, action: Callable[[BusDevice, Fault | None], _T]
     ) -> _T:
         with self.lock:
-            self.wait()
+            self.wait(self.behaviour.latency)
             fault = self.faults.pop(self.transactions, None)
             self.transactions += 1
             if fault is Fault.DEAD:
@@ -145,6 +181,11 @@ class Bus:
             if fault is Fault.UNACKNOWLEDGED:
                 raise self._silence(address, timeout)
             return answer
+
+    def _await_event(self, address: int, device: BusDevice, deadline: float) -> None:
+        if device.due > deadline or device.due == math.inf:
+            raise self._silence(address, deadline - self.clock.now())
+        self.wait(device.due - self.clock.now())
 
     def _silence(self, address: int, seconds: float) -> TimeoutError:
         self.wait(seconds if math.isfinite(seconds) else 0.0)

@@ -168,9 +168,10 @@ class Gateway(BusServer):
 
     def _read(self, link: _Link, call: Arguments) -> _Fields:
         count, milliseconds, _, flags, character = call.numbers(5)
-        pending = link.unread or self.bus.read(link.address, _seconds(milliseconds))
+        until = character & 0xFF if flags & _STOP_AT_CHARACTER else None
+        pending = link.unread or self.bus.read(link.address, _seconds(milliseconds), until)
         data, reason = pending[:count], 0
-        if flags & _STOP_AT_CHARACTER and (at := data.find(character & 0xFF)) >= 0:
+        if until is not None and (at := data.find(until)) >= 0:
             data, reason = data[: at + 1], _CHARACTER_SEEN
         link.unread = pending[len(data) :]
         return reason | _COUNT_REACHED * (len(data) == count) | _END * (not link.unread), data

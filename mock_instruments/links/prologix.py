@@ -84,5 +84,7 @@ class PrologixFront(BusServer):
         return self.settings["read_tmo_ms"] / 1000
 
     def _read(self) -> bytes:
-        reply = self.bus.read(self.settings["addr"], self._timeout)
-        return reply + bytes([self.settings["eot_char"]] * self.settings["eot_enable"]) + b"\0"
+        address = self.settings["addr"]
+        reply = self.bus.read(address, self._timeout, until=ord("\n"))
+        marked = self.settings["eot_enable"] and self.bus.devices[address].sends_eoi()
+        return reply + bytes([self.settings["eot_char"]] * marked) + b"\0"

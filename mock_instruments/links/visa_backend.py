@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pyvisa import rname
@@ -67,7 +68,9 @@ class SimulatedVisa(VisaLibraryBase):
 
     def read(self, session: Any, count: int) -> tuple[bytes, StatusCode]:
         state = self._sessions[session]
-        pending = state.unread or self._on_bus(session, self.bus.read)
+        stops = state.attributes.get(ResourceAttribute.termchar_enabled)
+        until = state.attributes.get(ResourceAttribute.termchar) if stops else None
+        pending = state.unread or self._on_bus(session, partial(self.bus.read, until=until))
         data, state.unread = pending[:count], pending[count:]
         return data, StatusCode.success_max_count_read if state.unread else StatusCode.success
 
@@ -90,6 +93,17 @@ class SimulatedVisa(VisaLibraryBase):
         self._sessions[session].attributes[attribute] = attribute_state
         return StatusCode.success
 
+    def enable_event(self, session: Any, *_: Any, **__: Any) -> StatusCode:
+        return StatusCode.success
+
+    def wait_on_event(self, session: Any, in_event_type: Any, timeout: int) -> Any:
+        """Service requests are the only events."""
+        try:
+            self.bus.wait_for_service(self._sessions[session].address, _seconds(timeout))
+        except TimeoutError:
+            self.handle_return_value(session, StatusCode.error_timeout)
+        return in_event_type, None, StatusCode.success
+
     def disable_event(self, session: Any, event_type: Any, mechanism: Any) -> StatusCode:
         return StatusCode.success
 
@@ -98,8 +112,7 @@ class SimulatedVisa(VisaLibraryBase):
 
     def _on_bus(self, session: Any, transaction: Callable[[int, float], Any]) -> Any:
         state = self._sessions[session]
-        milliseconds = state.attributes[ResourceAttribute.timeout_value]
-        timeout = float("inf") if milliseconds == VI_TMO_INFINITE else milliseconds / 1000
+        timeout = _seconds(state.attributes[ResourceAttribute.timeout_value])
         status = StatusCode.error_connection_lost
         try:
             if not state.dropped:  # A dropped link stays down until it is opened again.
@@ -109,3 +122,7 @@ class SimulatedVisa(VisaLibraryBase):
         except ConnectionError:
             state.dropped = True
         return self.handle_return_value(session, status)
+
+
+def _seconds(milliseconds: int) -> float:
+    return float("inf") if milliseconds == VI_TMO_INFINITE else milliseconds / 1000

@@ -24,6 +24,7 @@ _INTEGRATION = (416e-6, 4e-3, 16.67e-3, 20e-3)
 _NOISE = (6e-5, 2.5e-5, 1e-5, 1e-5)
 _PICK_UP = (1e-9, 3e-11, 1e-13, 1e-13)
 _RELATIVE_NOISE = 1e-4
+_OVERFLOW = 1.125  # of the range
 # What remains of real units' timings once bus, hold-off, delay and integration are taken out.
 _DC_OVERHEAD, _SWEEP_OVERHEAD, _LOWEST_AUTORANGE_OVERHEAD = 0.0154, 0.0061, 0.035
 
@@ -40,14 +41,19 @@ class Conversion(NamedTuple):
     measure_range: Range
     over_limit: bool
     time: float
+    overflow: bool = False
 
 
 class SourceMeasureCycle(BusDevice):
-    """Runs as a generator that yields seconds to pass, or what it waits for."""
+    """Runs as a generator that yields seconds to pass, or what it waits for.
+
+    `cycle_due` is the time of its next event.
+    """
 
     def __init__(self, model: str, terminal: Terminal, seed: int) -> None:
         self.model, self.terminal = model, terminal
         self.random = random.Random(f"{terminal.role} {seed}")
+        self._luck = random.Random(f"triggers {terminal.role} {seed}")
         self.ranges = {volts: ranges_of(model, volts=volts) for volts in (True, False)}
         self.errors: set[Error] = set()
         self.warnings: set[Warn] = set()
@@ -69,7 +75,8 @@ class SourceMeasureCycle(BusDevice):
         self.deaf_until = 0.0
         self.last_sourced = Step(0.0, 2, 0.0)
         self.waiting: Wait | None = None
-        self.due = math.inf
+        self.cycle_due = math.inf
+        self.limit_in_force = self.source.compliance
         self._time = self._started = 0.0
         self._autorange = self.ranges[False][7]
         self._process: Iterator[float | Wait] = iter(())
@@ -89,14 +96,19 @@ class SourceMeasureCycle(BusDevice):
     @property
     def ready(self) -> bool:
         idle = self.waiting is Wait.TRIGGER or not self.codes["N"]
-        return idle and bool(self.codes["R"]) and self.bus.clock.now() >= self.deaf_until
+        return idle and bool(self.codes["R"]) and self.bus.now() >= self.deaf_until
+
+    @property
+    def conversion_time(self) -> float:
+        codes = self.source.codes
+        return float(_INTEGRATION[codes["S"]] * 2 ** codes["P"])
 
     def rearm(self) -> None:
         """Begin anew after a change of settings. A sweep under way is lost."""
         if self.sweeping:
             self.warnings.add(Warn.SWEEP_ABORTED)
-        self._time, self.sweeping, self.waiting = self.bus.clock.now(), False, None
-        self.due = math.inf
+        self._time, self.sweeping, self.waiting = self.bus.now(), False, None
+        self.cycle_due = math.inf
         if not self.codes["N"]:
             self.terminal.switch_off(self._time)
             return
@@ -104,7 +116,8 @@ class SourceMeasureCycle(BusDevice):
         self._resume()
 
     def accept_trigger(self) -> None:
-        if self.lose_next_trigger:
+        share = self.bus.behaviour.lost_triggers
+        if self.lose_next_trigger or (share and self._luck.random() < share):
             self.lose_next_trigger = False
         elif self.codes["N"] and self.codes["R"]:
             if self.ready:
@@ -114,28 +127,37 @@ class SourceMeasureCycle(BusDevice):
                 self.errors.add(Error.TRIGGER_OVERRUN)
 
     def wake(self) -> None:
-        self._time = self.bus.clock.now()
+        self._time = self.bus.now()
         self._resume()
 
-    def step(self) -> None:
-        self._time = self.due
+    def step_cycle(self) -> None:
+        self._time = self.cycle_due
         self._resume()
 
-    def drive(self, step: Step, time: float | None = None) -> None:
-        """Put a level on the output, with the present compliance."""
-        time = self.bus.clock.now() if time is None else time
+    def drive(self, step: Step) -> None:
+        """Put a level on the output, with the compliance that is in force."""
+        time, limit = self.bus.now(), self.limit_in_force
         ranges, volts = self.ranges[self.sources_voltage], self.sources_voltage
-        new, old = (pick_range(ranges, s.range, s.level) for s in (step, self.last_sourced))
-        if new != old:  # The output passes through zero on a change of range.
-            self.terminal.drive(time, 0.0, self.source.compliance, voltage=volts)
-        self.terminal.drive(time, step.level, self.source.compliance, voltage=volts)
+        last = self.last_sourced
+        # The output passes through zero on a change of range.
+        if pick_range(ranges, step.range, step.level) != pick_range(ranges, last.range, last.level):
+            self.terminal.drive(time, 0.0, limit, voltage=volts)
+        self.terminal.drive(time, step.level, limit, voltage=volts)
         self.last_sourced = step
 
-    def sample(self, step: Step) -> Conversion:
-        """Measure now."""
+    def apply(self, step: Step) -> None:
+        """Put out a level, and the compliance that has waited for this trigger."""
+        if self.bus.behaviour.compliance_at_trigger == "after the level":
+            self.drive(step)
+        self.limit_in_force = self.source.compliance
+        self.drive(step)
+
+    def sample(self, step: Step, before_now: float = 0.0) -> Conversion:
+        """Return the conversion that ended that many seconds ago."""
         volts, codes = self.sources_voltage, self.source.codes
-        point = self.terminal.solve()
-        value = point.current if volts else point.voltage
+        end = self.bus.now() - before_now
+        point = self.terminal.average(end - self.conversion_time, end)
+        value = true = point.current if volts else point.voltage
         averaging = 2 ** (codes["P"] / 2)
         value += self.random.gauss(0, _PICK_UP[codes["S"]] / averaging) if volts else 0.0
         scale = pick_range(self.ranges[not volts], self.source.measure_range, value)
@@ -146,30 +168,30 @@ class SourceMeasureCycle(BusDevice):
             value -= self.suppressed
         source_range = pick_range(self.ranges[volts], step.range, step.level)
         elapsed = (self._time - self._started) % 1000
-        return Conversion(step, source_range, value, scale, point.in_compliance, elapsed)
+        if overflow := abs(true) > _OVERFLOW * scale.full_scale and not point.in_compliance:
+            value = math.copysign(_OVERFLOW * scale.full_scale, true)
+        return Conversion(step, source_range, value, scale, point.in_compliance, elapsed, overflow)
 
     def _resume(self) -> None:
         event = next(self._process)
         self.waiting = event if isinstance(event, Wait) else None
-        self.due = math.inf if isinstance(event, Wait) else self._time + event
+        self.cycle_due = math.inf if isinstance(event, Wait) else self._time + event
 
     def _run_dc(self) -> Iterator[float | Wait]:
         continuous = self.lists["T"][1] == 0
-        if continuous and not self.triggered:
-            yield Wait.TRIGGER
-            self.triggered = True
         while True:
-            if self.lists["T"][1] & 9:
+            if self.lists["T"][1] & 9 or (continuous and not self.triggered):
                 yield Wait.TRIGGER
+                self.triggered = True
             self._started = self._time
             yield from self._cycle(self.source.bias, _DC_OVERHEAD)
             self.reading = self._sample
-            if continuous:
+            if continuous and self.triggered:
                 yield Wait.TALK
 
     def _run_sweeps(self) -> Iterator[float | Wait]:
+        self.apply(self.source.bias)
         while True:
-            self.drive(self.source.bias, self._time)
             yield Wait.TRIGGER
             if not self.sweep:
                 self.warnings.add(Warn.NO_SWEEP)
@@ -184,18 +206,23 @@ class SourceMeasureCycle(BusDevice):
                 self.buffer.append(self._sample)
             self.sweep_done, self.sweeping = True, False
             self.trigger_sent |= bool(self.lists["T"][3])
+            if self.bus.behaviour.level_after_sweep == "bias":
+                self.apply(self.source.bias)
 
     def _cycle(self, step: Step, overhead: float) -> Iterator[float | Wait]:
-        codes, mode = self.source.codes, self.lists["T"][1]
-        conversion = _INTEGRATION[codes["S"]] * 2 ** codes["P"]
-        self.drive(step, self._time)
+        mode, conversion = self.lists["T"][1], self.conversion_time
+        delay = step.delay + self._default_delay(step)
+        if step.pulsed:  # The measurement is part of the pulse's time.
+            overhead = min(overhead, max(step.delay - conversion, 0.0))
+            delay = max(step.delay - conversion - overhead, 0.0)
+        self.apply(step)
         if mode & 2:
             yield Wait.TRIGGER
-        yield step.delay + self._default_delay(step)
         if mode & 4:
+            yield delay
             yield Wait.TRIGGER
-        yield conversion + overhead
-        self._sample = self.sample(step)
+        yield (0.0 if mode & 4 else delay) + conversion + overhead
+        self._sample = self.sample(step, overhead * (self.bus.behaviour.conversion == "early"))
         found = self._sample.measure_range
         if not self.source.measure_range:
             before, self._autorange = self._autorange, found

@@ -9,7 +9,8 @@ def data_line(unit: SourceMeasureCycle, sample: Conversion, location: int) -> st
     """One point, with the items and the format that G has chosen."""
     items, style, _ = unit.lists["G"]
     status = "O" if sample.over_limit else "N"
-    measure_status = "Z" if unit.codes["Z"] and not sample.over_limit else status
+    over = sample.over_limit or sample.overflow
+    measure_status = "O" if over else "Z" if unit.codes["Z"] else "N"
     mode = "PL" if sample.step.pulsed else "SW" if location else "DC"
     sourced, measured = "VI" if sample.source_range.volts else "IV"
     source, measure = sample.source_range, sample.measure_range

@@ -34,6 +34,7 @@ class Warn(IntEnum):
     PULSE_TIMES = 5
     RANGE_CHANGED = 7
     SWEEP_ABORTED = 8
+    PENDING_TRIGGER = 9
 
 
 class CommandError(Exception):
@@ -94,10 +95,12 @@ def sweep_steps(options: Options, bias: Step) -> list[Step]:
     shape, pulsed = int(kind) % 3, int(kind) % 6 >= 3
     if shape == 0:
         level, code, *rest = values
+        code = bias.range if options[2] is None else code
         count, times = (rest[0], rest[1:]) if pulsed else (rest[1], rest[:1])
         levels = [level] * max(int(count), 1)
     else:
         start, stop, spacing, code, *times = values
+        code = bias.range if options[4] is None else code
         levels = _linear(start, stop, spacing) if shape == 1 else _log(start, stop, int(spacing))
     if pulsed and not code:
         raise CommandError(Error.AUTORANGED_PULSE)

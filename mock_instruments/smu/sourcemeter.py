@@ -8,7 +8,7 @@ from vthlab.mock_instruments.links.bus import Fault
 from vthlab.mock_instruments.links.line_device import LineDevice
 from vthlab.mock_instruments.physics.circuit import OperatingPoint, Terminal
 
-_LINE_SECONDS, _READING_SECONDS, _MAINS_CYCLE = 0.002, 0.005, 0.02
+_LINE_SECONDS, _READING_SECONDS = 0.002, 0.005
 
 
 class RefusedError(Exception):
@@ -125,7 +125,9 @@ class SimulatedSourceMeter(LineDevice):
     def measure(self, channel: str) -> float:
         source = self.sources[channel]
         cycles = source.nplc * (source.count if source.averaging else 1)
-        self.bus.wait(_READING_SECONDS + cycles * _MAINS_CYCLE)
-        current = self.solve(channel).current
+        mains_cycle = 1 / self.bus.behaviour.mains_frequency
+        self.bus.wait(_READING_SECONDS + cycles * mains_cycle)
+        terminal, end = self.terminals.get(channel), self.bus.now()
+        current = terminal.average(end - cycles * mains_cycle, end).current if terminal else 0.0
         noise = math.hypot(5e-12, 1e-4 * current) / math.sqrt(cycles)
         return self._random.get(channel, random.Random(0)).gauss(current, noise)

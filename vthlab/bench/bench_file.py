@@ -1,16 +1,28 @@
 """The bench file: which instrument plays which role, and the limits that protect the device."""
 
+import re
 from itertools import combinations
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from vthlab.errors import InputError
 from vthlab.instruments.links.link import canonical_address
 from vthlab.instruments.probers.config import ProberConfig
 from vthlab.instruments.smu.interface import Smu
+from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
 from vthlab.instruments.smu.models import THERMALS, smu_class
+from vthlab.mock_instruments.behaviour import Behaviour
 from vthlab.mock_instruments.bench import STANDARD_LAYOUT
 from vthlab.mock_instruments.physics.devices import make_device
 from vthlab.support.toml_file import in_unit, load_toml
@@ -36,6 +48,7 @@ class UnitConfig(_Table):
     slew: Annotated[Positive, in_unit("V/s")] | None = None
     high_voltage: bool = False
     remote_sense: bool = False
+    terminator: Literal["lf", "none"] | None = None  # What follows each command of a 23x.
 
     @field_validator("address")
     @classmethod
@@ -75,7 +88,11 @@ class ThermalConfig(_Table):
         return self
 
 
-class SimulationConfig(_Table):
+class SimulationConfig(Behaviour):
+    """The `[simulation]` table, which also takes every switch."""
+
+    model_config = ConfigDict(frozen=True)
+
     device: str = "nmos"
     seed: int | None = None
     speed: Positive | None = None
@@ -86,6 +103,15 @@ class SimulationConfig(_Table):
     def _known_device(cls, device: str) -> str:
         make_device(device)
         return device
+
+    def behaviour(self) -> Behaviour:
+        return Behaviour(**{name: getattr(self, name) for name in Behaviour.model_fields})
+
+    @model_serializer(mode="wrap")
+    def _without_idle_switches(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """Records show only the switches that were moved."""
+        idle = {n for n, f in Behaviour.model_fields.items() if getattr(self, n) == f.default}
+        return {name: value for name, value in dump(self).items() if name not in idle}
 
 
 class BenchConfig(_Table):
@@ -128,6 +154,8 @@ class BenchConfig(_Table):
             if unit.channel is not None and unit.channel not in model.channels:
                 choice = " or ".join(map(repr, model.channels)) or "no channel"
                 raise InputError(f"{self._path}: {role}.channel: a {unit.model} takes {choice}.")
+            if unit.terminator and not issubclass(model, Keithley23xSmu):
+                raise InputError(f"{self._path}: {role}.terminator is for a 236, 237 or 238 only.")
             self._classes[role] = model
         return self._classes[role]
 
@@ -184,5 +212,6 @@ def _standard_simulation(device: str) -> BenchConfig:
 def bench_template(sim: bool) -> str:
     """A commented bench file. With `sim` it runs as it is."""
     text = (Path(__file__).parent / "templates" / "bench.toml").read_text(encoding="utf-8")
+    text = re.sub(r"(\S+)  #sim=(\S+)", r"\2" if sim else r"\1", text)  # The simulator's own value.
     # Lines that begin with "#sim " describe what a real bench may well lack.
     return text.replace("#sim ", "" if sim else "# ")

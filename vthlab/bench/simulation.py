@@ -24,4 +24,11 @@ def simulate(config: BenchConfig) -> SimulatedBench:
     channels = {role: unit.channel for role, unit in config.units.items() if unit.channel}
     seed, speed = config.simulation.seed, config.simulation.speed
     device = make_device(config.simulation.device, seed)
-    return SimulatedBench(device, seed=seed or 0, speed=speed, layout=layout, channels=channels)
+    return SimulatedBench(
+        device,
+        seed=seed or 0,
+        speed=speed,
+        layout=layout,
+        channels=channels,
+        behaviour=config.simulation.behaviour(),
+    )
