@@ -1,0 +1,121 @@
+"""How often the drift's intervals hold the truth, on randomised stress runs of each law.
+
+Each run is a randomised simulated transistor whose curve moves by a known law, read out by full
+sweeps, five points or one. The curves have noise, and in a third of the runs the threshold also
+scatters from one read-out to the next, which no curve's σ can know.
+"""
+
+import argparse
+import math
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from vthlab import Curve
+from vthlab.analysis.drift import analyze_drift
+from vthlab.curve import Floats
+from vthlab.mock_instruments.physics.devices import make_device
+
+COVERAGE_LIMIT = 0.88
+
+
+class Setting(NamedTuple):
+    gate: tuple[float, float]
+    vd: float
+    read_at: float
+    largest_shift: float
+
+
+SETTINGS = {
+    "nmos": Setting((-0.2, 1.8), 0.05, 0.9, 0.15),
+    "pmos": Setting((0.2, -1.8), -0.05, -1.0, 0.15),
+    "a-si": Setting((0.0, 30.0), 30.0, 9.0, 3.0),
+    "tft": Setting((-2.0, 20.0), 0.1, 4.0, 1.5),
+}
+
+
+class Truth(NamedTuple):
+    """A law's shape against t / last time, and when that shape reaches `limit`."""
+
+    shape: Callable[[Floats], Floats]
+    exponent: float
+    limit: float
+    lifetime: float
+
+
+def true_law(law: str, rng: np.random.Generator) -> Truth:
+    """Return a law that is 1 at the last time. "none" stays at zero."""
+    if law == "stretched":
+        beta, tau = rng.uniform(0.25, 0.7), 10 ** rng.uniform(-1, 2)
+        full = -1 / math.expm1(-(tau**-beta))
+        limit = 1 + rng.uniform(0.1, 0.6) * min(full - 1, 3)
+        lifetime = tau * (-math.log1p(-limit / full)) ** (1 / beta)
+        return Truth(lambda t: -full * np.expm1(-((t / tau) ** beta)), beta, limit, lifetime)
+    n, limit = rng.uniform(0.12, 0.6), rng.uniform(1.2, 4)
+    return Truth(lambda t: t**n * (law == "power"), n, limit, limit ** (1 / n))
+
+
+def stress_run(law: str, seed: int) -> tuple[list[Curve], float, float, float]:
+    """Return the curves, and the true exponent, a shift to reach and the time to reach it."""
+    rng = np.random.default_rng([seed, len(law)])
+    name = list(SETTINGS)[seed % 4]
+    setting, device, truth = SETTINGS[name], make_device(name, seed), true_law(law, rng)
+    last_time = 10 ** rng.uniform(3, 5)
+    times = last_time * np.geomspace(10 ** -rng.uniform(3, 4), 1, rng.integers(8, 21))
+    last_shift = setting.largest_shift * rng.uniform(0.3, 1) * rng.choice([-1, 1])
+    scatter = 0.01 * last_shift * (rng.random() < 1 / 3)
+    shifts = last_shift * truth.shape(times / last_time) + scatter * rng.normal(size=times.size)
+    noise = 10 ** rng.uniform(-3.5, -2.3)
+
+    def measured(vg: Floats, shift: float, time: float) -> Curve:
+        current = np.array([device.drain_current(v - shift, setting.vd) for v in vg])
+        current += np.hypot(noise * current, 1e-13) * rng.normal(size=vg.size)
+        return Curve(vg, current, setting.vd, stress_time=time)
+
+    sweep = np.linspace(*setting.gate, 81)
+    vg = (sweep, setting.read_at * np.linspace(0.8, 1.2, 5), np.array([setting.read_at]))[seed % 3]
+    curves = [measured(sweep, 0.0, 0.0), *map(measured, [vg] * times.size, shifts, times)]
+    return curves, truth.exponent, truth.limit * last_shift, truth.lifetime * last_time
+
+
+def score(law: str, runs: int) -> bool:
+    """Print a row for the law when it is named and when "auto" picks. A missing law is a miss."""
+    rows: dict[str, list[tuple[float, ...]]] = {law: [], "auto": []}
+    for seed in range(runs):
+        curves, exponent, limit, lifetime = stress_run(law, seed)
+        for asked, row in rows.items():
+            drift = analyze_drift(curves, law=asked)
+            _, low, high = drift.time_to(limit)
+            held = abs(drift.exponent - exponent) <= 2 * drift.exponent_sigma
+            inside, decades = low <= lifetime <= high, math.log10(high / low) if low else math.inf
+            row.append((drift.law == law, held, inside, drift.exponent_sigma, decades))
+    passed = True
+    for asked, row in rows.items():
+        named, exponents, lifetimes = np.mean(row, axis=0)[:3]
+        sigma, width = np.nanmedian(row, axis=0)[3:]
+        print(
+            f"| {law} | {asked} | {named:.1%} | {exponents:.1%} | {lifetimes:.1%} | {sigma:.4f} "
+            f"| {width:.2f} |"
+        )
+        passed &= min(exponents, lifetimes) >= COVERAGE_LIMIT
+    return passed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=200, help="of each law")
+    runs = parser.parse_args().runs
+    print(
+        "| True law | Asked for | Law named | Exponent within 2σ | Lifetime in its interval "
+        "| Median σ of the exponent | Median interval, decades |\n|" + "---|" * 7
+    )
+    passed = [score(law, runs) for law in ("power", "stretched")]
+    laws = sum(analyze_drift(stress_run("none", seed)[0]).law is not None for seed in range(runs))
+    print(f"\nOf {runs} devices that do not drift, {laws} got a law.")
+    return 0 if all(passed) and not laws else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

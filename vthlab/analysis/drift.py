@@ -1,0 +1,300 @@
+"""Threshold against time, under bias stress and in recovery."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vthlab.analysis import series
+from vthlab.analysis.drift_fit import Shifts
+from vthlab.analysis.drift_laws import LAWS, FittedLaw, NoLaw, fit_law
+from vthlab.analysis.drift_lookup import TIMES
+from vthlab.analysis.drift_readouts import Readout, StressRun, read_out, stress_runs
+from vthlab.analysis.drift_shape import ShapeChange, shape_change
+from vthlab.curve import Curve, Floats
+from vthlab.errors import InputError
+from vthlab.extraction.options import known_to
+from vthlab.support.wording import with_sigma
+from vthlab.units import parse_quantity
+
+# A share of the shift means something once the shift is this many σ.
+_CLEAR_SHIFT = 4.0
+# The last read-out under stress stands for its end if it came after this share of it.
+_NEAR_END = 0.8
+_LAW_FIGURES = ("exponent", "amplitude", "tau", "saturation")
+
+
+class Lifetime(NamedTuple):
+    """Seconds of stress, and the 95 % interval. Infinity is never, and NaN unknown."""
+
+    time: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Drift(series.Series):
+    """The shift of Vth against time, with one item for each read-out in order of time.
+
+    Each figure has a `_sigma`, and is NaN where the data do not determine it.
+
+    Attributes:
+        recovery_time: NaN for a read-out under stress.
+        shift: Vth less the fresh Vth, in volts.
+        final_shift: That of the last read-out under stress.
+        law: "power", "stretched", or None if the shifts determine none.
+        exponent: n of amplitude × (t / 1 s)^n, or β of saturation × (1 - exp(-(t / tau)^β)).
+        amplitude: Also given for a stretched exponential that is still a power law, as t ≪ tau.
+        recovered: The share of the shift at the end of stress that the last read-out has lost.
+        gm_change: Relative change from the fresh curve to the last full one, at equal current.
+        swing_change: Likewise.
+        parallel: Whether both stayed the same; None without a second full curve.
+        fitted: Whether each read-out counts for the law.
+    """
+
+    kind = "drift"
+    stress_time: Floats
+    recovery_time: Floats
+    shift: Floats
+    shift_sigma: Floats
+    fitted: list[bool]
+    final_shift: float = field(metadata={"label": "Shift after stress", "unit": "V"})
+    final_shift_sigma: float
+    law: str | None
+    exponent: float = field(metadata={"label": "Drift exponent", "unit": ""})
+    exponent_sigma: float
+    amplitude: float = field(metadata={"label": "Shift after 1 s", "unit": "V"})
+    amplitude_sigma: float
+    tau: float = field(metadata={"label": "Drift time constant", "unit": "s"})
+    tau_sigma: float
+    saturation: float = field(metadata={"label": "Saturated shift", "unit": "V"})
+    saturation_sigma: float
+    recovered: float = field(metadata={"label": "Recovered share", "unit": ""})
+    recovered_sigma: float
+    gm_change: float = field(metadata={"label": "Relative change of gm", "unit": ""})
+    gm_change_sigma: float
+    swing_change: float = field(metadata={"label": "Relative change of swing", "unit": ""})
+    swing_change_sigma: float
+    parallel: bool | None
+    _fit: FittedLaw | None = field(repr=False)
+
+    def time_to(self, shift: float | str) -> Lifetime:
+        """Return the stress time at which |shift| reaches this size, with its 95 % interval."""
+        size = _size(shift)
+        return Lifetime(*(self._fit.time_to(size) if self._fit else [math.nan] * 3))
+
+    def decades_to(self, shift: float | str) -> float:
+        """Return how many decades `time_to` lies outside the times fitted; 0 among them."""
+        time, times = self.time_to(shift).time, self.stress_time[self.fitted]
+        if not 0 < time < math.inf:
+            return math.nan if math.isnan(time) else math.inf
+        return max(math.log10(time / times.max()), math.log10(times.min() / time), 0.0)
+
+    def describe_time_to(self, shift: float | str) -> str:
+        """Return `time_to` and `decades_to` as a sentence."""
+        (time, low, high), decades = self.time_to(shift), self.decades_to(shift)
+        lead = f"Time to a shift of {_size(shift):g} V:"
+        if math.isnan(time):
+            return f"{lead} unknown, for want of a law."
+        if math.isinf(time):
+            soonest = f", but {low:.3g} s is possible" if math.isfinite(low) else ""
+            return f"{lead} never by this law{soonest}."
+        interval = f"{low:.3g} to {high:.3g} s" if math.isfinite(high) else f"{low:.3g} s or more"
+        reach = f"{decades:.1f} decades extrapolated" if decades else "within the run"
+        return f"{lead} {time:.3g} s (95 %: {interval}; {reach})."
+
+    def predict(self, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the law's shift at these stress times, and the ends of its 95 % band."""
+        times = np.atleast_1d(np.asarray(times, dtype=np.float64))
+        unknown = np.full(times.shape, math.nan)
+        return self._fit.shift_at(times) if self._fit else (unknown, unknown, unknown)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in super().as_dict().items() if name != "_fit"}
+
+    def __str__(self) -> str:
+        known = np.flatnonzero(np.isfinite(self.shift) & np.isnan(self.recovery_time))
+        last = int(max(known, key=lambda at: (self.stress_time[at], self.fitted[at], at)))
+        unit, scale = ("V", 1.0) if abs(self.shift[last]) >= 1 else ("mV", 1e3)
+        shift = with_sigma(self.shift[last], self.shift_sigma[last], unit, scale)
+        parts = [f"ΔVth = {shift}" + (f" after {self.stress_time[last]:g} s" if last else "")]
+        if self.law:
+            name = "power law, n" if self.law == "power" else "stretched exponential, β"
+            parts.append(f"{name} = {with_sigma(self.exponent, self.exponent_sigma, '').strip()}")
+        if math.isfinite(self.tau):
+            parts.append(f"τ = {self.tau:.3g} ± {self.tau_sigma:.2g} s")
+        if math.isfinite(self.recovered):
+            parts.append(f"{with_sigma(self.recovered, self.recovered_sigma, '%', 100)} recovered")
+        return self._describe(", ".join(parts))
+
+
+def analyze_drift(
+    curves: Iterable[Curve | Sequence[Curve]],
+    method: str = "auto",
+    law: str = "auto",
+    *,
+    fit_from: float | str = 0.0,
+    **options: Any,
+) -> Drift:
+    """Return the shift of one device's threshold against stress time, its law and its recovery.
+
+    If the curves hold several runs, the one nearest Vb = 0 at the lowest Vd is taken.
+
+    Args:
+        curves: The fresh curve, with `stress_time` 0, and the read-outs: full sweeps, a few
+            points, or one. `readouts_at` makes them from a table of current against time.
+        law: "power", "stretched" or "auto".
+        fit_from: Read-outs before this stress time do not count for the law.
+        options: The method's options, as for `extract`.
+    """
+    if law not in ("auto", *LAWS):
+        raise InputError(f"Unknown law {law!r}. Choose from: auto, {', '.join(LAWS)}.")
+    start = _quantity("fit_from", fit_from, "s")
+    listed = series.as_curves(curves)
+    untimed = [curve for curve in listed if curve.stress_time is None]
+    if len(untimed) == 1 and listed[0] is untimed[0] and not untimed[0].recovery_time:
+        listed[0] = replace(listed[0], stress_time=0.0)  # A fresh curve as it comes from a file.
+    elif untimed:
+        raise InputError(f"Every read-out needs its stress_time, and {len(untimed)} have none.")
+    if not (runs := stress_runs(listed)):
+        raise InputError(
+            "This needs a full fresh curve, and a read-out at a later stress_time with the other "
+            "conditions equal."
+        )
+    run = min(runs, key=lambda one: (abs(one.fresh.vb or 0), abs(one.fresh.fixed_vd or 0)))
+    method = series.one_method(run.sweeps, method, options)
+    return drift_of(run, method, known_to(method, options), law, start)
+
+
+def drift_of(
+    run: StressRun,
+    method: str,
+    options: Mapping[str, Any],
+    law: str = "auto",
+    fit_from: float = 0.0,
+) -> Drift:
+    """Return the drift of one run, by a method for single curves."""
+    readouts = read_out(run, method, options)
+    trusted, reasons = _trusted(readouts)
+    stressed = [one for one in trusted if one.curve.stress_time and not one.curve.recovery_time]
+    fitted = [one for one in stressed if (one.curve.stress_time or 0) >= fit_from]
+    fit = _law(run.fresh, fitted, law, reasons)
+    found = fit.figures() if fit else {}
+    if fit and fit.name == "stretched" and "tau" not in found:
+        reasons.append("The stress ended too long before the shift levels off to tell τ.")
+    shape = _closing_shape(readouts)
+    if shape.changes:
+        reasons.append(
+            f"The curve did not move in parallel: {' and '.join(shape.changes)}. So the shift "
+            "depends on the method and on the read-out."
+        )
+    curves, counted = [one.curve for one in readouts], {one.curve for one in fitted}
+    figures: list[Any] = [x for name in _LAW_FIGURES for x in found.get(name, [math.nan] * 2)]
+    figures += [*_recovered(stressed, trusted), *shape, shape.parallel, fit]
+    return Drift(
+        method,
+        [one.result for one in readouts],
+        series.held(run.sweeps, *TIMES),
+        (*run.doubts, *reasons),
+        series.values_of(curves, "stress_time"),
+        np.array([curve.recovery_time or math.nan for curve in curves]),
+        np.array([one.shift.value for one in readouts]),
+        np.array([one.shift.sigma for one in readouts]),
+        [curve in counted for curve in curves],
+        *_final_shift(readouts, stressed),
+        fit.name if fit else None,
+        *figures,
+    )
+
+
+def _trusted(readouts: Sequence[Readout]) -> tuple[list[Readout], list[str]]:
+    """Return the read-outs that the law and the recovery rest on, and what to say of the rest.
+
+    They are all of the run's usual kind, since a closing sweep has another delay than one point.
+    """
+    fresh, *later = readouts
+    short = 2 * sum(one.short for one in later) >= len(later)
+    usual = [one for one in later if one.short == short]
+    known = [one for one in usual if math.isfinite(one.shift.value)]
+    reasons = []
+    if lost := [one for one in usual if math.isnan(one.shift.value)]:
+        failed = fresh if fresh.result.status == "failed" else lost[0]
+        why = lost[0].shift.reason or failed.result.reasons[0]
+        reasons.append(f"No shift for {len(lost)} of {len(usual)} read-outs. {why}")
+    sound = [one for one in known if one.short or one.result.status == fresh.result.status == "ok"]
+    if len(sound) < len(known):
+        doubted = next(one for one in [fresh, *known] if one.result.status == "doubtful")
+        why = doubted.result.reasons[0]
+        if 2 * len(sound) <= len(known):
+            return known, [*reasons, f"This rests on doubtful thresholds. {why}"]
+        reasons.append(f"Left out as doubtful: {len(known) - len(sound)} read-outs. {why}")
+    return sound, reasons
+
+
+def _law(fresh: Curve, fitted: Sequence[Readout], law: str, reasons: list[str]) -> FittedLaw | None:
+    """Return the law through these read-outs, if there is one, and add what the fit has to say."""
+    if fresh.stress_time:
+        reasons.append(
+            f"The shifts count from the curve at {fresh.stress_time:g} s, and a law needs a fresh "
+            "one. If it is fresh, give it a stress_time of 0."
+        )
+        return None
+    shared = np.array([one.shift.shared for one in fitted], ndmin=2)
+    shifts = Shifts(
+        series.values_of([one.curve for one in fitted], "stress_time"),
+        np.array([one.shift.value for one in fitted]),
+        np.array([one.shift.own_sigma for one in fitted]),
+        shared[:, shared.any(axis=0)],
+    )
+    try:
+        fit = fit_law(shifts, law)
+    except NoLaw as refusal:
+        reasons.append(str(refusal))
+        return None
+    reasons += fit.reasons
+    return fit
+
+
+def _final_shift(readouts: Sequence[Readout], stressed: Sequence[Readout]) -> tuple[float, float]:
+    """Return the shift at the end of stress and its σ; an earlier one does not stand in for it."""
+    length = readouts[-1].curve.stress_time or 0.0
+    if not stressed or (stressed[-1].curve.stress_time or 0.0) < _NEAR_END * length:
+        return math.nan, math.nan
+    return stressed[-1].shift.value, stressed[-1].shift.sigma
+
+
+def _recovered(stressed: Sequence[Readout], trusted: Sequence[Readout]) -> tuple[float, float]:
+    """Return 1 - (last shift in recovery) / (shift at the end of that stress), and its σ."""
+    rested = [one for one in trusted if one.curve.recovery_time]
+    if not rested:
+        return math.nan, math.nan
+    length = rested[-1].curve.stress_time or 0.0
+    # Real times of one moment can differ in their last digits.
+    earliest, latest = _NEAR_END * length, 1.001 * length
+    ends = [one for one in stressed if earliest <= (one.curve.stress_time or 0.0) <= latest]
+    if not ends or abs(ends[-1].shift.value) < _CLEAR_SHIFT * ends[-1].shift.sigma:
+        return math.nan, math.nan
+    end, last = ends[-1].shift, rested[-1].shift
+    left = last.value / end.value
+    shared = float(np.linalg.norm(last.shared - left * end.shared))
+    return 1 - left, math.hypot(last.own_sigma, left * end.own_sigma, shared) / abs(end.value)
+
+
+def _closing_shape(readouts: Sequence[Readout]) -> ShapeChange:
+    sweeps = [one for one in readouts[1:] if not one.short and one.result.status != "failed"]
+    return shape_change(readouts[0].curve, sweeps[-1].curve) if sweeps else ShapeChange()
+
+
+def _size(shift: float | str) -> float:
+    if not (size := abs(_quantity("The shift", shift, "V"))):
+        raise InputError("The shift must not be zero: give its size, such as 0.05 or '50mV'.")
+    return size
+
+
+def _quantity(name: str, value: float | str, unit: str) -> float:
+    try:
+        return parse_quantity(str(value), unit)
+    except InputError:
+        raise InputError(f"{name} must be a number in {unit}, not {value!r}.") from None

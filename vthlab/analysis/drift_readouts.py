@@ -1,0 +1,259 @@
+"""The read-outs of one stress run: which they are, and the threshold and shift of each."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vthlab.analysis.drift_lookup import TIMES, Shift, differing_condition, look_up, table_of
+from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.series import as_curves, one_method, set_points
+from vthlab.conditions import CONDITIONS, condition
+from vthlab.curve import Curve
+from vthlab.errors import InputError
+from vthlab.extraction import METHODS, Threshold
+from vthlab.extraction.prepare.passes import MIN_POINTS
+from vthlab.extraction.result import Status
+from vthlab.units import parse_quantity
+
+# Up to this many gate voltages are "a few points", if the longest curve has over twice as many.
+_FEW_POINTS = 12
+# The top of the fit range comes down in steps of this share of its overdrive, so that a growing
+# run seldom has to extract its earlier curves again. It never comes down by more than half.
+_TRIM_STEP, _MOST_TRIM = 0.1, 0.5
+
+_LOOKED_UP = "This is the fresh threshold plus the shift that was looked up on the fresh curve."
+_OVER_ONE_RANGE = "This is the fresh threshold plus the shift over the run's one fit range."
+_NO_FRESH = "The fresh curve has no threshold, so only the shift is known."
+_DOUBTFUL_FRESH = "The fresh threshold is doubtful."
+_TWO_FRESH = (
+    "There is more than one fresh curve, and the shifts count from the first: if these are "
+    "several devices, analyse each by itself."
+)
+_AMBIGUOUS = (
+    "The current falls off the fresh curve earlier in this run, and the device also conducts "
+    "beyond its off state, so this current could belong to either side: read out with full sweeps."
+)
+
+
+class Readout(NamedTuple):
+    curve: Curve
+    result: Threshold
+    shift: Shift
+    short: bool
+
+
+@dataclass(frozen=True)
+class StressRun:
+    """The curves of one device under one set of conditions. Each list is in order of time."""
+
+    sweeps: list[Curve]
+    short: list[Curve]
+
+    @property
+    def fresh(self) -> Curve:
+        return self.sweeps[0]
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        repeated = [*map(_time_order, self.sweeps[1:2])] == [_time_order(self.fresh)]
+        return (_TWO_FRESH,) if repeated else ()
+
+    @property
+    def curves(self) -> list[Curve]:
+        """All of them: the fresh curve first, and a sweep after a short read-out of its time."""
+        return [self.fresh, *sorted([*self.short, *self.sweeps[1:]], key=_time_order)]
+
+
+def readouts_at(
+    fresh: Curve,
+    vg: float | str,
+    times: ArrayLike,
+    currents: ArrayLike,
+    *,
+    after_stress: float | str | None = None,
+) -> list[Curve]:
+    """Return a table of current against time as one-point read-outs, for `analyze_drift`.
+
+    Args:
+        fresh: The curve before stress. The read-outs take its drain voltage and other conditions.
+        vg: The gate voltage at which the currents were read.
+        times: Seconds under stress or, with `after_stress`, seconds since it ended.
+        after_stress: For a table of recovery, how long the stress lasted.
+    """
+    if not isinstance(fresh, Curve):
+        raise InputError("fresh must be one Curve: the sweep before stress.")
+    try:
+        rows = np.column_stack([np.array(times, float), np.array(currents, float)])
+        gate = float(parse_quantity(vg, "V") if isinstance(vg, str) else vg)
+        pairs = [(time, current) for time, current in rows.tolist()]
+    except (TypeError, ValueError):
+        raise InputError(
+            "Give one gate voltage, and times and currents as two equally long lists of numbers."
+        ) from None
+    same = {name: condition(fresh, name) for name in CONDITIONS if name not in TIMES}
+    others: dict[str, Any] = same | {"cox": fresh.cox, "polarity": fresh.polarity}
+    if after_stress is None:
+        return [Curve([gate], [current], stress_time=time, **others) for time, current in pairs]
+    others["stress_time"] = after_stress
+    return [Curve([gate], [current], recovery_time=time, **others) for time, current in pairs]
+
+
+def stress_runs(curves: Sequence[Curve]) -> list[StressRun]:
+    """Return the runs among one device's curves: a full sweep, and read-outs at later times."""
+    timed = sorted((curve for curve in curves if curve.stress_time is not None), key=_time_order)
+    if not timed:
+        return []
+    longest = max(timed, key=lambda curve: np.unique(curve.vg).size)
+    short = dict.fromkeys(curve for curve in timed if is_short(curve, longest))
+    groups = [[c for c in timed if c not in short and c.polarity == p] for p in ("n", "p", None)]
+    for name in CONDITIONS:
+        if name not in TIMES:
+            groups = [part for group in groups for part in set_points(group, name)]
+    runs = [StressRun(sorted(group, key=_time_order), []) for group in groups]
+    for curve in short if runs else ():
+        suited = (run for run in runs if not differing_condition(run.fresh, curve))
+        next(suited, runs[0]).short.append(curve)
+    return [run for run in runs if len({_time_order(curve) for curve in run.curves}) > 1]
+
+
+def is_short(readout: Curve, sweep: Curve) -> bool:
+    """Return whether a read-out has too little of the sweep for a method, and is looked up."""
+    own, full = (np.unique(curve.vg[np.isfinite(curve.vg)]) for curve in (readout, sweep))
+    if own.size < MIN_POINTS:
+        return True
+    narrow = full.size > 0 and bool(2 * np.ptp(own) < np.ptp(full))
+    return own.size <= _FEW_POINTS and (2 * own.size < full.size or narrow)
+
+
+def readout_threshold(
+    fresh: Curve, readout: Curve, method: str = "auto", **options: Any
+) -> Threshold:
+    """Return the threshold of one read-out, with its `shift` and `shift_sigma` in `params`.
+
+    What the fresh curve gives is worked out once, so this is cheap enough for a live run.
+    """
+    method = one_method(as_curves([fresh, readout])[:1], method, options)
+    short = is_short(readout, fresh)
+    run = StressRun([fresh], [readout]) if short else StressRun([fresh, readout], [])
+    return read_out(run, method, options)[-1].result
+
+
+def read_out(run: StressRun, method: str, options: Mapping[str, Any]) -> list[Readout]:
+    """Return the threshold and shift of each of the run's curves, all by this method."""
+    fresh = threshold_of(run.fresh, method, **options)
+    start, *later = _sweep_results(run.sweeps, method, options)
+    found = {run.fresh: (fresh, Shift(0.0, 0.0))}
+    # The first shared error is the fresh threshold's, and the others are the fresh points'.
+    for curve, result in zip(run.sweeps[1:], later, strict=True):
+        shift = Shift(result.vth - start.vth, result.sigma, np.array([start.sigma]))
+        found[curve] = _counted_from(fresh, start, result), shift
+    for curve, shift in _short_shifts(run).items():
+        result = _shifted(fresh, shift, run.doubts)
+        found[curve] = result, replace(shift, shared=np.append(0.0, shift.shared))
+    readouts, short = [], set(run.short)
+    for curve in run.curves:
+        result, shift = found[curve]
+        if math.isfinite(shift.value):
+            figures = {"shift": shift.value, "shift_sigma": shift.sigma}
+            result = replace(result, params=result.params | figures)
+        readouts.append(Readout(curve, result, shift, curve in short))
+    return readouts
+
+
+def _counted_from(fresh: Threshold, start: Threshold, result: Threshold) -> Threshold:
+    """Return a sweep's result as the fresh threshold plus the shift over the run's fit range.
+
+    `start` is what the fresh curve gives over that range, which may differ from its own best.
+    """
+    offset = fresh.vth - start.vth
+    if result.status == "failed" or not abs(offset) > 0:
+        return result
+    doubt = min(abs(offset), math.hypot(fresh.sigma, start.sigma))
+    sigma, notes = math.hypot(result.sigma, doubt), (*result.notes, _OVER_ONE_RANGE)
+    return replace(result, vth=result.vth + offset, sigma=sigma, notes=notes)
+
+
+def _shifted(fresh: Threshold, shift: Shift, doubts: tuple[str, ...]) -> Threshold:
+    """Return the threshold of a short read-out."""
+    if shift.reason or fresh.status == "failed":
+        reasons = (shift.reason,) if shift.reason else (_NO_FRESH, *fresh.reasons)
+        return Threshold(fresh.method, math.nan, math.nan, "failed", reasons)
+    if fresh.status == "doubtful":
+        doubts += (_DOUBTFUL_FRESH, *fresh.reasons)
+    vth, sigma = fresh.vth + shift.value, math.hypot(fresh.sigma, shift.sigma)
+    status: Status = "doubtful" if doubts else "ok"
+    return Threshold(fresh.method, vth, sigma, status, doubts, {}, shift.gate_range, (_LOOKED_UP,))
+
+
+def _time_order(curve: Curve) -> tuple[float, float]:
+    return curve.stress_time or 0.0, curve.recovery_time or 0.0
+
+
+def _short_shifts(run: StressRun) -> dict[Curve, Shift]:
+    """Return the looked-up shifts, without those that may have passed an ambipolar minimum."""
+    shifts = {curve: look_up(run.fresh, curve) for curve in run.short}
+    table = table_of(run.fresh)
+    if isinstance(table, str) or not table.ambiguous_below:
+        return shifts
+    lost = False
+    for curve, shift in shifts.items():
+        currents = table.readings(curve)[1]
+        if currents.size:
+            top = currents.max()
+            lost = top < (table.ambiguous_below if lost else table.lowest)
+        if lost and not shift.reason:
+            shifts[curve] = Shift(reason=_AMBIGUOUS)
+    return shifts
+
+
+def _sweep_results(
+    sweeps: Sequence[Curve], method: str, options: Mapping[str, Any]
+) -> list[Threshold]:
+    """Return the thresholds over one range of overdrive: the fresh one's, moved with each curve.
+
+    A method's answer depends on the range wherever its law is not exact. Over one range that
+    error is the same for every curve, and drops out of the shift.
+    """
+    plain = [threshold_of(curve, method, **options) for curve in sweeps]
+    fresh, table = plain[0], table_of(sweeps[0])
+    # A knee moves with the curve by itself, and a range that the user gave stays as it is.
+    settled = METHODS[method].reads_knee or options.get("window") is not None
+    if settled or len(sweeps) == 1 or fresh.window is None or isinstance(table, str):
+        return plain
+    moves = [0.0, *(table.sign * table.shift_of(curve).value for curve in sweeps[1:])]
+    gates = [table.readings(curve)[0] for curve in sweeps]
+    reaches = [
+        float(gate.max()) - move
+        for gate, move, result in zip(gates, moves, plain, strict=True)
+        if math.isfinite(move) and result.status != "failed"
+    ]
+    half_step = float(np.median(np.diff(np.unique(gates[0])))) / 2
+    low, high = sorted(table.sign * end for end in fresh.window)
+    low, high = _within_reach(low, high, table.sign * fresh.vth, min(reaches) + half_step)
+
+    def over_range(curve: Curve, move: float, own: Threshold) -> Threshold:
+        if own.status == "failed" or not math.isfinite(move):
+            return own
+        # Half a step more at each end keeps the number of points the same as the range moves.
+        ends = sorted(table.sign * (end + move) for end in (low - half_step, high + half_step))
+        result = threshold_of(curve, method, **{**options, "window": tuple(ends)})
+        # The whole curve is the better judge of its health.
+        judged = replace(result, status=own.status, reasons=own.reasons)
+        return own if result.status == "failed" else judged
+
+    results = list(map(over_range, sweeps, moves, plain))
+    return plain if results[0] is fresh else results
+
+
+def _within_reach(low: float, high: float, vth: float, reach: float) -> tuple[float, float]:
+    """Return the fit range, lowered if the most shifted sweep ends before its top."""
+    if reach >= high or high <= vth:
+        return low, high
+    steps = math.ceil((high - reach) / (high - vth) / _TRIM_STEP)
+    trim = min(steps * _TRIM_STEP, _MOST_TRIM) * (high - vth)
+    halfway = (vth + high - trim) / 2
+    return min(low, max(low - trim, halfway)), high - trim
