@@ -44,6 +44,8 @@ CONDITIONS = {
 }
 #: Those that change while the device stays the same.
 STEPPED = ("vd", "vb", "temperature")
+#: Those that place a curve in a bias-stress experiment.
+TIMES = ("stress_time", "recovery_time")
 #: Every keyword of `Curve` that holds one value for the whole curve.
 CURVE_KEYWORDS = (*CONDITIONS, "cox", "polarity", "signed_vd")
 

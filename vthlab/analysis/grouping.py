@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from vthlab.analysis.series import set_points
-from vthlab.conditions import CONDITIONS, STEPPED, condition
+from vthlab.conditions import CONDITIONS, STEPPED, TIMES, condition
 from vthlab.curve import LABEL_NOTE, Curve
 from vthlab.extraction.methods.table import needs_pair
 
@@ -65,12 +65,12 @@ def series_across(files: Sequence[Sequence[Curve]], paired: bool) -> list[list[C
     """Curves of one device that differ in one condition, which none of its files steps itself."""
     curves = [curve for file in files for curve in file]
     found = []
-    for axis in ("temperature",) if paired else STEPPED:
-        along = _settings(curves, axis)
+    for axes in [("temperature",)] if paired else [*zip(STEPPED), TIMES]:
+        along = _settings(curves, *axes)
         if any(len({along[curve] for curve in file}) > 1 for file in files):
             continue
-        known = [curve for curve in curves if condition(curve, axis) is not None]
-        held = [other for other in STEPPED if other != axis and not (paired and other == "vd")]
+        known = [c for c in curves if any(condition(c, axis) is not None for axis in axes)]
+        held = [n for n in (*STEPPED, *TIMES) if n not in axes and not (paired and n == "vd")]
         others = _settings(known, *held)
         found += [group for group in grouped(known, others.get) if len(group) > 1]
     return found
@@ -85,7 +85,7 @@ def devices_in_file(curves: Sequence[Curve]) -> list[list[Curve]]:
 
 def may_be_one_device(files: Sequence[Sequence[Curve]]) -> bool:
     """Two files with a curve under the same conditions are two devices, or a repeat."""
-    points = _settings((curve for file in files for curve in file), *STEPPED)
+    points = _settings((curve for file in files for curve in file), *STEPPED, *TIMES)
     own = [{(points[curve], curve.vd is None) for curve in file} for file in files]
     sizes = {(curve.width, curve.length, curve.polarity) for curve in points}
     return len(sizes) == 1 and sum(map(len, own)) == len(set().union(*own))

@@ -34,6 +34,13 @@ class Series:
     fixed: Conditions
     reasons: tuple[str, ...]
 
+    def __init_subclass__(cls) -> None:
+        # A dataclass keeps a repr of its own. The default would show every array and result.
+        cls.__repr__ = Series.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self.results)} curves: {str(self).splitlines()[0]}>"
+
     def as_dict(self) -> dict[str, Any]:
         """Every field as strict JSON holds it: None stands for NaN."""
         plain = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}

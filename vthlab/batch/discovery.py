@@ -3,13 +3,16 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from vthlab.files.reader import measurement_path
+
 _NEVER_DATA = re.compile(
     r"(?i)(?:readme|licen[cs]e|copying|notes?)(?:\.(?:txt|rst))?|[.~].*|thumbs\.db|.*\.(?:json|png"
-    r"|svg|pdf|jpe?g|gif|tiff?|bmp|html?|md|toml|ya?ml|ini|py|ipynb|docx?|pptx?|part|lock|sqlite.*)"
+    r"|svg|pdf|jpe?g|gif|tiff?|bmp|html?|md|toml|ya?ml|ini|py|ipynb|docx?|pptx?|part|lock|sqlite.*"
+    r"|cmd|par|tcl|cir|sp|m)"
 )
 _USUALLY_DATA = re.compile(r"(?i).*\.(?:csv|tsv|txt|dat|mdm|lvm|xls.?|ods)")
 
@@ -33,8 +36,20 @@ def find_files(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Found]:
                 yield from _walk(match) if Path(match).is_dir() else _sift(match)
 
 
+def without_companions(paths: Sequence[str]) -> list[str]:
+    """Return the paths less the records and plots that a shell's `*` brings with the data."""
+    given = set(map(Path, paths))
+    return [
+        path
+        for path in paths
+        if len(paths) == 1
+        or not (is_never_data(path) and Path(path).is_file())
+        or measurement_path(Path(path)) not in given
+    ]
+
+
 def is_never_data(path: str) -> bool:
-    """Records, plots, documents, hidden files and the lock files of spreadsheets."""
+    """Records, plots, documents, scripts, hidden files and the lock files of spreadsheets."""
     return _NEVER_DATA.fullmatch(Path(path).name) is not None
 
 

@@ -1,69 +1,100 @@
-"""The tidy table of a batch: one row for each result, in a CSV file."""
+"""The tidy tables of a batch, as CSV files or a workbook: results, series and their points."""
 
-import csv
 import json
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from vthlab.analysis.table import Sheet, flattened, in_column_order, series_point_rows, series_row
+from vthlab.analysis.table_files import save_tables, table_paths
+from vthlab.batch.results import FileResult
 from vthlab.errors import InputError
-from vthlab.files.formats.results_table import FIRST, is_export
-from vthlab.support.spreadsheet import safe_cell
+from vthlab.files.formats import workbook
+from vthlab.files.formats.results_table import FIRST, is_export, is_exported_workbook
 
 VERSION = 1
 
-_MIDDLE = ("status", "reasons", "error", "window_low", "window_high")
-_LAST = ("notes", "version")
+_SHEETS = ("results", "series", "series points")
+_OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods")
 
 
-class ResultsTable:
+class _Spool:
     """Rows wait in a temporary file, since the methods' parameters decide the columns."""
 
-    def __init__(self, spool: IO[str]) -> None:
-        self._spool = spool
-        self._parameters: dict[str, None] = {}
+    def __init__(self, file: IO[str]) -> None:
+        self._file = file
+        self.columns: set[str] = set()
 
     def add(self, rows: Iterable[Mapping[str, Any]]) -> None:
         for row in rows:
-            self._add(row)
+            self.columns |= row.keys()
+            print(json.dumps(row), file=self._file)
 
-    def _add(self, row: Mapping[str, Any]) -> None:
-        low, high = row["window"] or (None, None)
-        flat = row["params"] | {name: row.get(name) for name in (*FIRST, *_MIDDLE)}
-        flat |= {name: " ".join(row[name]) for name in ("reasons", "notes")}
-        flat |= {"window_low": low, "window_high": high, "version": VERSION}
-        self._parameters |= dict.fromkeys(row["params"])
-        print(json.dumps(flat), file=self._spool)
+    def sheet(self) -> Sheet:
+        self._file.seek(0)
+        return Sheet(in_column_order(self.columns), map(json.loads, self._file))
 
-    def write(self, file: IO[str]) -> None:
-        columns = dict.fromkeys([*FIRST, *_MIDDLE, *sorted(self._parameters), *_LAST])
-        writer = csv.DictWriter(file, columns)
-        writer.writeheader()
-        self._spool.seek(0)
-        for line in self._spool:
-            writer.writerow({name: safe_cell(value) for name, value in json.loads(line).items()})
+
+class ResultsTable:
+    """`paths` are the files that were written, once the batch has ended."""
+
+    def __init__(self, spools: Iterable[IO[str]]) -> None:
+        self._results, self._series, self._points = map(_Spool, spools)
+        self._results.columns.update(FIRST)
+        self._series_count = 0
+        self.paths: list[Path] = []
+
+    def add(self, file: FileResult) -> None:
+        self._results.add(flattened(row) | {"version": VERSION} for row in file.rows())
+        sample = {"sample": file.sample}
+        for files, series in file.series:
+            self._series_count += 1
+            source = (self._series_count, "; ".join(files))
+            own = {} if series.kind == "length" and len(files) > 1 else sample
+            self._series.add([series_row(series, *source) | own])
+            self._points.add(row | own for row in series_point_rows(series, *source))
+
+    def save(self, path: Path) -> None:
+        spools = zip(_SHEETS, (self._results, self._series, self._points), strict=True)
+        self.paths = save_tables(path, {name: one.sheet() for name, one in spools if one.columns})
+        # An earlier batch's series would pass for this one's.
+        for stale in {*table_paths(path, dict.fromkeys(_SHEETS))}.difference(self.paths):
+            stale.unlink(missing_ok=True)
 
 
 @contextmanager
 def results_table(path: Path) -> Iterator[ResultsTable]:
-    """Writes the table on any way out, so that an interrupted batch keeps what it has done."""
+    """Writes the tables on any way out, so that an interrupted batch keeps what it has done."""
+    if path.suffix.lower() in _OTHER_SPREADSHEETS:
+        raise InputError(f"{path.suffix} cannot be written. End the name in .xlsx or .csv.")
     try:
-        if path.is_file() and path.stat().st_size:
-            with path.open(encoding="utf-8-sig", errors="replace") as earlier:
-                if not is_export(earlier.read(200)):
-                    raise InputError(f"{path} exists and is no table of results, so it is kept.")
+        for each in table_paths(path, dict.fromkeys(_SHEETS)):
+            if each.exists() and not _may_be_replaced(each):
+                raise InputError(f"{each} exists and is no table of results, so it is kept.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-    with file, tempfile.TemporaryFile("w+", encoding="ascii") as spool:
-        table = ResultsTable(spool)
-        file.write(",".join(FIRST))  # So that the batch knows it for no measurement.
-        file.flush()
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path} cannot be written: {cause}.") from None
+    with ExitStack() as stack:
+        table = ResultsTable(
+            stack.enter_context(tempfile.TemporaryFile("w+", encoding="ascii")) for _ in _SHEETS
+        )
         try:
             yield table
         finally:
-            file.seek(0)
-            table.write(file)
+            table.save(path)
+
+
+def _may_be_replaced(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(200)
+    if workbook.is_workbook(start):
+        return is_exported_workbook(workbook.read_sheets(path.read_bytes()))
+    return not start or is_export(start.decode(errors="replace"))

@@ -8,15 +8,13 @@ from typing import Protocol, TypeVar
 from vthlab.analysis import grouping
 from vthlab.analysis.length_fit import FEWEST_LENGTHS
 from vthlab.curve import Curve
+from vthlab.files.path_conditions import without_conditions, without_length
 
 _CONDITION_IN_NAME = re.compile(
     r"(?i)(?<![a-z])(?:(?:t|temp|v[db]g?s?)[_=]?[-+m]?[\d.p]+(?:[kc]|m?v)?"
     r"|[-+]?[\d.p]+ ?(?:[kc]|m?v)|lin(?:ear)?|sat(?:urat(?:ion|ed))?)(?![a-z])|[\W_]"
 )
-_LENGTH_IN_NAME = re.compile(
-    r"(?i)(?<![a-z])(?:l(?:g|ch|ength)?[ _=-]?\d[\d.p]*(?: ?[nuµ]m?\d*)?"
-    r"|\d[\d.p]* ?[nuµ]m)(?![a-z])"
-)
+_BARE_LENGTH = re.compile(r"(?i)(?<![a-z])\d[\d.p]* ?[nuµ]m(?![a-z])")
 
 
 class _File(Protocol):
@@ -29,7 +27,7 @@ F = TypeVar("F", bound=_File)
 
 def same_device_sets(files: list[F], by_folder: bool, whole: bool) -> Iterator[list[F]]:
     """Yield the files whose names differ only in conditions, or all if they are all there is."""
-    keys: list[Callable[[F], Hashable]] = [lambda file: _CONDITION_IN_NAME.sub("", file.file)]
+    keys: list[Callable[[F], Hashable]] = [lambda file: _device_name(file.file)]
     keys += [lambda file: Path(file.file).parent] if by_folder else []
     for key in keys:
         left = []
@@ -51,7 +49,7 @@ def length_sets(files: list[F], whole: bool) -> Iterator[list[F]]:
     recurs, and they are all there is or span three lengths.
     """
     sized = [file for file in files if any(curve.length for curve in file.curves)]
-    for folder in grouping.grouped(sized, lambda file: _plain(str(Path(file.file).parent))):
+    for folder in grouping.grouped(sized, lambda file: _design_name(str(Path(file.file).parent))):
         found = [
             design
             for alike in grouping.grouped(folder, _letters_of_name)
@@ -68,16 +66,20 @@ def _by_die(files: list[F]) -> list[list[F]]:
     """Where sizes recur, as in die1_L5 and die2_L5, each name that has its own series is one."""
     if not _has_repeats(files):
         return [files]
-    dies = grouping.grouped(files, lambda file: _plain(Path(file.file).name))
+    dies = grouping.grouped(files, lambda file: _design_name(Path(file.file).name))
     return dies if any(_count_lengths(die) > 1 for die in dies) else [files]
 
 
-def _plain(name: str) -> str:
-    return _CONDITION_IN_NAME.sub("", _LENGTH_IN_NAME.sub("", name))
+def _device_name(name: str) -> str:
+    return _CONDITION_IN_NAME.sub("", without_conditions(name))
+
+
+def _design_name(name: str) -> str:
+    return _device_name(_BARE_LENGTH.sub("", without_length(name)))
 
 
 def _letters_of_name(file: _File) -> str:
-    return re.sub(r"\d", "", _plain(Path(file.file).name))
+    return re.sub(r"\d", "", _design_name(Path(file.file).name))
 
 
 def _has_repeats(files: Sequence[_File]) -> bool:

@@ -1,6 +1,7 @@
 """`vthlab extract`: thresholds from files and folders."""
 
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -60,12 +61,29 @@ def extract(
     temperature: Annotated[str | None, _flag("temperature", "300K", "Or as 27C.")] = None,
     cox: Annotated[str | None, _flag("cox", "10nF/cm2", "Gate capacitance per area.")] = None,
     polarity: Annotated[str | None, _flag("polarity", "n|p", "Default: from the data.")] = None,
+    from_names: Annotated[
+        bool,
+        typer.Option(
+            "--from-names",
+            help="Take conditions from the names of files and folders, as in Vd_50mV, 280K or "
+            "W100/L40. A pattern such as 'dev*_{length:um}' may follow.",
+        ),
+    ] = False,
     t_ox: Annotated[str | None, _flag("t-ox", "31nm", "Front oxide of a back-gate family.")] = None,
     t_box: Annotated[str | None, _flag("t-box", "400nm", "Its buried oxide.")] = None,
     plot: Annotated[
         Path | None, _flag("plot", "FILE", "Draw the results: .png, .svg or .pdf.")
     ] = None,
-    csv: Annotated[Path | None, _flag("csv", "FILE", "Write the results as one table.")] = None,
+    overlay: Annotated[
+        Path | None, _flag("overlay", "FILE", "Draw all curves in one figure, and Vth in another.")
+    ] = None,
+    plot_size: Annotated[
+        str | None, _flag("plot-size", "8.5x6cm", "Width and height of each figure.")
+    ] = None,
+    dpi: Annotated[float | None, _flag("dpi", "300", "Dots per inch of a PNG.")] = None,
+    csv: Annotated[
+        Path | None, _flag("csv", "FILE", "Write the results and series: .csv or .xlsx.")
+    ] = None,
     json: output.JsonFlag = False,
     jobs: Annotated[
         int | None, _flag("jobs", "N", "Processes. Default: all cores for large batches.")
@@ -76,15 +94,13 @@ def extract(
 ) -> None:
     """Find the thresholds in measured files."""
     from vthlab.batch import extract_files
-    from vthlab.batch.discovery import find_files, is_never_data
+    from vthlab.batch.discovery import find_files, without_companions
+    from vthlab.cli.extract_plots import BatchPlots
     from vthlab.cli.extract_report import BatchPrinter
 
-    if plot:
-        from vthlab.plots import check_plot_path
-
-        check_plot_path(plot)
-    if len(paths) > 1:  # A shell's * also brings records and plots.
-        paths = [path for path in paths if not (is_never_data(path) and Path(path).is_file())]
+    plots = BatchPlots(plot, overlay, plot_size, dpi)
+    pattern, paths = _take_pattern(paths) if from_names else (None, paths)
+    paths = without_companions(paths)
     options = _options(current, window, option or [])
     total = sum(1 for _ in find_files(paths))
     with ExitStack() as stack:
@@ -110,8 +126,9 @@ def extract(
             temperature=temperature,
             cox=cox,
             polarity=polarity,
+            from_names=pattern or from_names,
         )
-        report = BatchPrinter(json=json, plot=plot)
+        report = BatchPrinter(json, plots)
         report.consume(results, csv)
     report.finish()
     if stopped():
@@ -119,6 +136,14 @@ def extract(
     if not (report.files or stopped()):
         raise InputError(f"There are no data files in {', '.join(paths) or 'these paths'}.")
     raise typer.Exit(stopped.exit_status or (2 if report.errors else 0))
+
+
+def _take_pattern(words: list[str]) -> tuple[str | None, list[str]]:
+    """Return the word with a `{field}` that names no file, and the others."""
+    patterns = [word for word in words if re.search(r"\{.*\}", word) and not os.path.lexists(word)]
+    if len(patterns) > 1:
+        raise InputError(f"--from-names takes one pattern, not {' and '.join(patterns)}.")
+    return next(iter(patterns), None), [word for word in words if word not in patterns]
 
 
 def _options(current: str | None, window: str | None, others: list[str]) -> dict[str, Any]:

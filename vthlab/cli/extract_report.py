@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import IO, Any
 
 from vthlab.batch.export import VERSION, results_table
-from vthlab.batch.extraction import NEIGHBOURS, FileEntry, FileResult, FileSeries
+from vthlab.batch.extraction import NEIGHBOURS
+from vthlab.batch.results import FileEntry, FileResult
 from vthlab.cli import output
-from vthlab.curve import Curve
+from vthlab.cli.extract_plots import BatchPlots
+from vthlab.cli.extract_wording import conditions_text, size_text
 from vthlab.extraction.result import format_volts
+from vthlab.files.path_conditions import NAMES_WOULD_HELP
 
-_MOST_PANELS = 48
-_MOST_SERIES_PLOTS = 6
 # The parameters that are worth a glance; --json and --csv have them all.
 _FIGURES = {
     "m": ("m {:.3f}", 1),
@@ -34,34 +35,38 @@ _FIGURES = {
 
 
 class BatchPrinter:
-    """Counts the results as they pass, and keeps only the few that a plot can hold."""
+    """Prints, counts and tabulates the results as they pass, and keeps none."""
 
-    def __init__(self, json: bool, plot: Path | None) -> None:
-        self._json, self._plot = json, plot
-        self._table: Path | None = None
+    def __init__(self, json: bool, plots: BatchPlots) -> None:
+        self._json, self._plots = json, plots
+        self._tables: list[Path] = []
         self._statuses: Counter[str] = Counter()
-        self._panels: list[tuple[str, FileEntry]] = []
-        self._series: list[FileSeries] = []
+        self._names_note = ""
         self.files = self.errors = 0
 
     def consume(self, results: Iterable[FileResult], csv: Path | None) -> None:
-        self._table = csv
         with ExitStack() as stack:
             table = stack.enter_context(results_table(csv)) if csv else None
             document = stack.enter_context(_json_document()) if self._json else None
             for file in results:
                 self._count(file)
+                self._plots.add(file)
                 if table:
-                    table.add(file.rows())
+                    table.add(file)
                 if file.error:
                     output.print_error(f"{file.file}: {file.error}")
+                if file.remark:
+                    self._say(f"{file.file}\n{_indented(file.remark)}\n")
                 if document:
                     document.add(file)
                 else:
                     _print_file(file, with_results=table is None)
+        self._tables = table.paths if table else []
 
     def finish(self) -> None:
-        if self.files > 1 or self._table:
+        if self._names_note:
+            self._say(self._names_note)
+        if self.files > 1 or self._tables:
             counts = [
                 f"{self._statuses[status]} {status}" for status in ("ok", "doubtful", "failed")
             ]
@@ -71,44 +76,17 @@ class BatchPrinter:
             )
         if self.files > NEIGHBOURS:
             self._say(f"Series across files are sought among {NEIGHBOURS} neighbours at a time.")
-        if self._table:
-            self._say(f"Table: {self._table}")
-        if self._plot and self._panels:
-            self._draw(self._plot)
+        for path in self._tables:
+            self._say(f"Table: {path}")
+        for line in self._plots.save():
+            self._say(line)
 
     def _count(self, file: FileResult) -> None:
         self.files += 1
         self.errors += bool(file.error)
         self._statuses.update(entry.result.status for entry in file.entries)
-        if self._plot:
-            room = _MOST_PANELS - len(self._panels)
-            self._panels += [(file.file, entry) for entry in file.entries[:room]]
-            # Series across files are the rarer kind, and what the files were given together for.
-            self._series = sorted(
-                [*self._series, *file.series], key=lambda one: len(one.files) == 1
-            )
-            del self._series[_MOST_SERIES_PLOTS:]
-
-    def _draw(self, path: Path) -> None:
-        from vthlab.plots import plot_results, plot_series
-
-        path.parent.mkdir(parents=True, exist_ok=True)
-        panels = []
-        for name, (curves, result, _) in self._panels:
-            title = [Path(name).name] * (self.files > 1) + [_conditions(curves)]
-            panels.append(
-                (curves[0] if len(curves) == 1 else list(curves), result, ", ".join(title))
-            )
-        plot_results(panels, path)
-        total = self._statuses.total()
-        self._say(
-            f"Plot: {path}"
-            + f" (the first {len(panels)} of {total} results)" * (total > len(panels))
-        )
-        for number, series in enumerate(self._series, 1):
-            beside = path.with_stem(f"{path.stem}-series-{number}")
-            plot_series(series.analysis, beside)
-            self._say(f"Plot: {beside}")
+        notes = (note for curve in file.curves for note in curve.notes if _is_about_names(note))
+        self._names_note = self._names_note or next(notes, "")
 
     def _say(self, text: str) -> None:
         print(text, file=sys.stderr if self._json else sys.stdout)
@@ -148,7 +126,7 @@ def _json_document() -> Iterator[_JsonDocument]:
 
 
 def _print_file(file: FileResult, with_results: bool) -> None:
-    lines = _result_lines(file.entries) if with_results else []
+    lines = _result_lines(file.entries, file.sample) if with_results else []
     lines += [str(analysis) for files, analysis in file.series if len(files) == 1]
     if lines:
         print(file.file, _indented("\n".join(lines)), "", sep="\n")
@@ -178,17 +156,24 @@ def _indented(text: str) -> str:
     return "\n".join(lines)
 
 
-def _result_lines(entries: list[FileEntry]) -> list[str]:
+def _result_lines(entries: list[FileEntry], sample: str | None) -> list[str]:
     """What all results share, said once; then a line for each, with what is its own below it."""
     notes = [[*entry.curves[0].notes, *entry.result.notes] for entry in entries]
+    notes = [[note for note in own if not _is_about_names(note)] for own in notes]
     shared = [note for note in (notes or [[]])[0] if all(note in own for own in notes)]
+    sizes = {size_text(entry.curves[0]) for entry in entries}
     cells = [
-        (_conditions(curves), result.method, format_volts(result.vth, result.sigma), result.status)
+        (
+            conditions_text(curves, with_size=len(sizes) > 1),
+            result.method,
+            format_volts(result.vth, result.sigma),
+            result.status,
+        )
         for curves, result, _ in entries
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    sizes = {_size(entry.curves[0]) for entry in entries}
-    lines = [*shared, *(sizes - {""} if len(sizes) == 1 else [])]
+    device = filter(None, [sample, *(sizes if len(sizes) == 1 else [])])
+    lines = [*shared, *filter(None, [": ".join(device) if entries else ""])]
     said = set(shared)
     for entry, row, own in zip(entries, cells, notes, strict=True):
         where, method, vth, status = (cell.ljust(w) for cell, w in zip(row, widths, strict=True))
@@ -210,19 +195,6 @@ def _figures(params: dict[str, float]) -> list[str]:
     return [", ".join(shown)] if shown else []
 
 
-def _conditions(curves: tuple[Curve, ...]) -> str:
-    first = curves[0]
-    drains = (
-        "unknown" if curve.vd is None else "swept" if vd is None else f"{vd:.4g} V"
-        for curve in curves
-        for vd in [curve.fixed_vd]
-    )
-    parts = [f"Vd {' and '.join(drains)}"]
-    parts += [] if first.vb is None else [f"Vb {first.vb:.4g} V"]
-    parts += [] if first.temperature is None else [f"{first.temperature:.5g} K"]
-    return ", ".join(parts)
-
-
-def _size(curve: Curve) -> str:
-    sizes = {"W": curve.width, "L": curve.length}
-    return ", ".join(f"{name} = {size * 1e6:.4g} µm" for name, size in sizes.items() if size)
+def _is_about_names(note: str) -> bool:
+    """That note is printed once for the whole batch."""
+    return note.endswith(NAMES_WOULD_HELP)

@@ -44,6 +44,10 @@ class NoDataError(InputError):
     """The file holds no table of numbers at all."""
 
 
+class OtherFormatError(NoDataError):
+    """The file is of a format that we know, and cannot read."""
+
+
 def load(path: Path) -> bytes:
     """The file's bytes, unless there are too many."""
     try:

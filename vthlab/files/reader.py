@@ -22,11 +22,15 @@ from vthlab.files.formats import (
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import Selector
 from vthlab.files.interpret.curves import table_curves
+from vthlab.files.path_conditions import NAMES_WOULD_HELP, named_conditions
 from vthlab.files.runs import run_file
+from vthlab.files.runs.run_record import load_record
 from vthlab.files.tables.conditions import stated_conditions
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.rows import Row, split_rows
 from vthlab.files.tables.table import Table
+
+_IS_EXPORT = "This is a table of results, not a measurement."
 
 
 def read(
@@ -41,6 +45,7 @@ def read(
     temperature: float | str | None = None,
     cox: float | str | None = None,
     polarity: str | None = None,
+    from_names: bool | str = False,
 ) -> list[Curve]:
     """The transfer curves of a file, in file order. Their `notes` say what was used.
 
@@ -57,11 +62,15 @@ def read(
         temperature: Device temperature.
         cox: Gate capacitance per area.
         polarity: "n" or "p".
+        from_names: Take the conditions that the file lacks from its name and its folders' names.
+            A pattern such as "dev*_{length:um}" also finds those that are not plain.
 
     Raises:
         InputError: The file cannot be read, or leaves open which columns to use.
     """
-    given = ReadArguments.parse(vg, id, vd, polarity, source, width, length, temperature, cox)
+    given = ReadArguments.parse(
+        vg, id, vd, polarity, source, width, length, temperature, cox, from_names
+    )
     try:
         return read_curves(Path(path), given)
     except InputError as error:
@@ -70,15 +79,48 @@ def read(
 
 def read_curves(path: Path, given: ReadArguments) -> list[Curve]:
     """`read` for callers that name the file themselves."""
+    path = measurement_path(path)
+    given = given.for_path(path)
+    content = _content(path)
+    if isinstance(content, str):
+        return [given.applied_to(curve) for curve in run_file.read_run(content, path)]
+    with np.errstate(all="ignore"):
+        curves = _curves(content, given)
+    return curves if given.from_names else _noting_names(curves, path)
+
+
+def read_tables(path: Path) -> list[Table]:
+    """Return a file's tables before any column is chosen; none for our own run files."""
+    content = _content(measurement_path(path))
+    return [] if isinstance(content, str) else content
+
+
+def measurement_path(path: Path) -> Path:
+    """Return the run file that a run's record belongs to, and any other path as it is."""
+    is_record = path.suffix.lower() == ".json" and path.is_file() and load_record(path)
+    return path.with_suffix(".csv") if is_record else path
+
+
+def sample_name(path: Path, given: ReadArguments) -> str | None:
+    """Return the name that a run records or, if names are to be used, that the path gives."""
+    recorded: str | None = (load_record(path) or {}).get("settings", {}).get("sample")
+    return recorded or given.for_path(path).named.sample
+
+
+def _content(path: Path) -> list[Table] | str:
+    """Return the file's tables, or the text of one of our own run files."""
     data = loading.load(path)
     if workbook.is_workbook(data):
-        tables = _sheet_tables(workbook.read_sheets(data))
+        sheets = workbook.read_sheets(data)
+        if results_table.is_exported_workbook(sheets):
+            raise results_table.ExportError(_IS_EXPORT)
+        tables = _sheet_tables(sheets)
     else:
         text = loading.decode(data)
         if results_table.is_export(text):
-            raise results_table.ExportError("This is a table of results, not a measurement.")
+            raise results_table.ExportError(_IS_EXPORT)
         if run_file.is_run_file(text):
-            return [given.applied_to(curve) for curve in run_file.read_run(text, path)]
+            return text
         tables = (
             iccap.mdm_tables(text) if iccap.is_mdm(text) else _sheet_tables({"": split_rows(text)})
         )
@@ -87,8 +129,16 @@ def read_curves(path: Path, given: ReadArguments) -> list[Curve]:
         raise loading.NoDataError(
             "No table was found: it takes two columns with three rows of numbers."
         )
-    with np.errstate(all="ignore"):
-        return _curves(tables, given)
+    return tables
+
+
+def _noting_names(curves: list[Curve], path: Path) -> list[Curve]:
+    """Return the curves with a note, if their path holds a condition that they all lack."""
+    for role, (_, origin) in named_conditions(path).values.items():
+        if all(getattr(curve, role) is None for curve in curves):
+            note = f"{origin} looks like a condition that the file lacks. {NAMES_WOULD_HELP}"
+            return [replace(curve, notes=(*curve.notes, note)) for curve in curves]
+    return curves
 
 
 def _sheet_tables(sheets: dict[str, list[Row]]) -> list[Table]:

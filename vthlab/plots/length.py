@@ -6,7 +6,7 @@ from matplotlib.ticker import EngFormatter
 
 from vthlab.analysis import LengthSeries
 from vthlab.analysis.length_fit import fit_resistance
-from vthlab.plots.canvas import BLUE, GREEN, ORANGE, dress
+from vthlab.plots.canvas import BLUE, GREEN, ORANGE, add_legend, dress, set_log_x
 
 # Beyond this ratio of lengths, linear axes would hide the short devices, which fix the intercept.
 _WIDEST_LINEAR = 25
@@ -14,8 +14,7 @@ _WIDEST_LINEAR = 25
 
 def scale_length_axis(axes: Axes, analysis: LengthSeries) -> None:
     if analysis.length[-1] > _WIDEST_LINEAR * analysis.length[0]:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
+        set_log_x(axes)
 
 
 def draw_resistance(axes: Axes, analysis: LengthSeries) -> None:
@@ -39,6 +38,6 @@ def draw_resistance(axes: Axes, analysis: LengthSeries) -> None:
         axes.set_ylim(bottom=(low or high / 2) / 2)
     else:
         axes.set(xlim=(0, None), ylim=(0, None))
-    axes.legend(fontsize=8)
+    add_legend(axes)
     dress(axes, "Channel length (µm)", "Resistance × width (Ω·µm)")
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))

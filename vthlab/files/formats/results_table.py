@@ -1,9 +1,11 @@
 """Our own table of results, which lies among measurements and must not pass for one."""
 
 from vthlab.errors import InputError
+from vthlab.files.tables.rows import Row
 
 #: The columns that it begins with.
 FIRST = ("file", "curve", "vd", "vb", "temperature", "width", "length", "method", "vth", "sigma")
+_OTHERS = ("series,kind,file,", "figure,method,count,doubtful,")
 
 
 class ExportError(InputError):
@@ -11,4 +13,10 @@ class ExportError(InputError):
 
 
 def is_export(text: str) -> bool:
-    return text.startswith(",".join(FIRST))
+    """Return whether a table of results, series or statistics begins with this text."""
+    return text.lstrip("\ufeff").startswith((",".join(FIRST), *_OTHERS))
+
+
+def is_exported_workbook(sheets: dict[str, list[Row]]) -> bool:
+    first = next(iter(sheets.values()), [])
+    return bool(first) and is_export(",".join(first[0].cells))

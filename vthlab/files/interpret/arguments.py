@@ -4,10 +4,12 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.files.interpret.choice import Selector
+from vthlab.files.path_conditions import Named, compile_pattern, named_conditions
 from vthlab.files.tables.names import UNITS
 from vthlab.files.tables.sweeps import count_levels
 from vthlab.files.tables.table import Table
@@ -23,6 +25,8 @@ class ReadArguments:
         vd_for_each: A drain voltage for each column of drain current.
         vd_column: The drain voltage's column. A bare whole number is here and in `conditions`
             both, until `for_table` settles which was meant.
+        from_names: Whether to take conditions from the path; or a pattern for them.
+        named: What the path of the file at hand says, if that is to be used.
     """
 
     vg: Selector | None = None
@@ -31,6 +35,8 @@ class ReadArguments:
     vd_for_each: tuple[float, ...] = ()
     conditions: dict[str, float] = field(default_factory=dict)
     polarity: str | None = None
+    from_names: bool | str = False
+    named: Named = field(default_factory=Named)
 
     @classmethod
     def parse(
@@ -44,7 +50,10 @@ class ReadArguments:
         length: float | str | None = None,
         temperature: float | str | None = None,
         cox: float | str | None = None,
+        from_names: bool | str = False,
     ) -> "ReadArguments":
+        if isinstance(from_names, str):
+            compile_pattern(from_names)
         if polarity not in (None, "n", "p"):
             raise InputError(f"The polarity must be n or p, not {polarity!r}.")
         stated = {
@@ -60,7 +69,14 @@ class ReadArguments:
             conditions["vd"] = voltages[0]
         is_column = vd is not None and (not voltages or str(vd).isdecimal())
         for_each = voltages if len(voltages) > 1 else ()
-        return cls(vg, id, str(vd) if is_column else None, for_each, conditions, polarity)
+        column = str(vd) if is_column else None
+        return cls(vg, id, column, for_each, conditions, polarity, from_names)
+
+    def for_path(self, path: Path) -> "ReadArguments":
+        if not self.from_names:
+            return self
+        pattern = self.from_names if isinstance(self.from_names, str) else None
+        return replace(self, named=named_conditions(path, pattern))
 
     def with_vd(self, vd: float) -> "ReadArguments":
         return replace(self, conditions=self.conditions | {"vd": vd})
@@ -90,6 +106,10 @@ class ReadArguments:
         notes = [f"The {role} is as given." for role in device]
         if self.vg or self.id or self.vd_column or self.vd_for_each or device != self.conditions:
             notes.append("The given columns and voltages are not used: a run file records its own.")
+        for role, (value, origin) in self.named.values.items():
+            if UNITS[role] != "V" and role not in device and getattr(curve, role) is None:
+                device[role] = value
+                notes.append(f"The {role.replace('_', ' ')} is from {origin}.")
         polarity = self.polarity or curve.polarity
         return replace(curve, polarity=polarity, notes=(*curve.notes, *notes), **device)  # type: ignore[arg-type]
 

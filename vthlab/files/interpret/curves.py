@@ -27,6 +27,8 @@ SYMBOLS = {
     "width": "W",
     "length": "L",
     "cox": "Cox",
+    "stress_time": "stress time",
+    "recovery_time": "recovery time",
 }
 _DIRECTION = re.compile(r"(?i)dir|branch|segment|range|status|compl|f(or)?wa?r?d|\bup\b|rev|back")
 _RELATIVE = re.compile(r"(?i)(?<![a-z])[vu][_{(]*(?:[tb]?gs|[db]s|s[gdb])|source")
@@ -228,7 +230,7 @@ class _Family:
         return place + ([f"{LABEL_NOTE} {', '.join(labels)}."] if labels else [])
 
     def _readings(self, rows: Rows, notes: list[str]) -> dict[str, _Reading]:
-        """Columns go before text, and what is given before both; but a recorded Vd stands."""
+        """Flags go before columns, text and names, in that order; but a recorded Vd stands."""
         recorded = {
             role: _Reading(np.full(rows.size, value), str(column))
             for column in (self.columns["vg"], self.columns["id"])
@@ -242,6 +244,11 @@ class _Family:
             for role, (value, words) in self.table.stated.values.items()
         }
         found |= recorded
+        for role, (value, origin) in self.given.named.values.items():
+            if role not in found:
+                found[role] = _Reading(np.full(rows.size, value), origin)
+            elif not np.allclose(np.abs(found[role].values), abs(value), 0.02, 1e-9, True):
+                notes.append(f"Not used: {origin}, since {found[role].origin} says otherwise.")
         for role, value in self.given.conditions.items():
             if role in found and not np.allclose(found[role].values, value, 1e-3, 0):
                 origin = found[role].origin
@@ -250,6 +257,7 @@ class _Family:
                     continue
                 notes.append(f"The given {SYMBOLS[role]} replaces that of {origin}.")
             found[role] = _Reading(np.full(rows.size, value), "")
+        notes += [doubt for role, doubt in self.given.named.doubts.items() if role not in found]
         return {role: found[role] for role in SYMBOLS if role in found}
 
     def _from_source(self, found: dict[str, _Reading], notes: list[str]) -> dict[str, Floats]:

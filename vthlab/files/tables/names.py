@@ -22,6 +22,8 @@ UNITS = {
     "width": "m",
     "length": "m",
     "cox": "F/m2",
+    "stress_time": "s",
+    "recovery_time": "s",
 }
 VALUE = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 

@@ -1,0 +1,104 @@
+"""The pairs and series that no one file holds."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from vthlab.analysis import grouping
+from vthlab.analysis.discover import find_length_series
+from vthlab.analysis.evaluate import (
+    Entry,
+    entries_of,
+    pair_entries,
+    series_of,
+)
+from vthlab.analysis.series import groups_along
+from vthlab.batch.job import Job
+from vthlab.batch.kinship import length_sets, same_device_sets
+from vthlab.batch.results import FileEntry, FileResult, FileSeries
+from vthlab.curve import Curve
+from vthlab.files.interpret.arguments import ReadArguments
+from vthlab.files.runs.run_file import recorded_extraction
+
+_NO_PAIR = "{} needs a linear and a saturated curve of one device, each with its Vd."
+
+
+def series_among(
+    files: Mapping[str, Sequence[Curve]], method: str, options: Mapping[str, Any]
+) -> list[FileSeries]:
+    """Return the series across these files' curves, by the same rules as `extract_files`."""
+    results = [FileResult(name, list(curves)) for name, curves in files.items()]
+    for file in results:
+        file_entries(entries_of([(curve,) for curve in file.curves], method, options), [file])
+    look_across(results, Job(method, dict(options), ReadArguments(), None, None), whole=True)
+    return [series for file in results for series in file.series]
+
+
+def look_across(files: list[FileResult], job: Job, whole: bool) -> list[FileResult]:
+    """Return the files, with what spans several added. `whole` says that they are all there is."""
+    read = [file for file in files if not (file.error or file.remark)]
+    for device in same_device_sets(read, by_folder=job.needs_pair, whole=whole):
+        _look_across_device(device, job)
+    for design in length_sets(read, whole):
+        _look_across_lengths(design, job)
+    paired = {curve for file in files for entry in file.entries for curve in entry.curves}
+    for file in read:
+        if paired.isdisjoint(file.curves):
+            file.error = _NO_PAIR.format(job.method)
+    return files
+
+
+def _look_across_device(device: list[FileResult], job: Job) -> None:
+    """Add the pairs and series that no one file of a device holds."""
+    method = job.method or "auto"
+    unpaired = [file for file in device if all(len(entry.curves) == 1 for entry in file.entries)]
+    curves = [curve for file in unpaired for curve in file.curves]
+    file_entries(pair_entries(curves, method, job.options), unpaired)
+    groups = grouping.series_across([file.curves for file in device], job.needs_pair)
+    voters = [file for file in device if groups and not _has_record(file, job)]
+    if method == "auto":
+        _evaluate_as_one_family(voters, job)
+    entries = [Entry(*entry[:2]) for file in voters for entry in file.entries]
+    names = {curve: file.file for file in device for curve in file.curves}
+    for curves in groups:
+        sources = list(dict.fromkeys(names[curve] for curve in curves))
+        device[-1].series += [
+            FileSeries(sources, series)
+            for series in series_of(curves, entries, method, job.options, job.stack)
+            if series.kind == "temperature" or not job.needs_pair
+        ]
+
+
+def _look_across_lengths(design: list[FileResult], job: Job) -> None:
+    homes = {curve: file for file in design for curve in file.curves}
+    for family in groups_along(list(homes), "length", "vb"):
+        sources = list(dict.fromkeys(homes[curve].file for curve in family))
+        if len(sources) > 1:
+            found = find_length_series(family, job.method or "auto", job.options)
+            design[-1].series += [FileSeries(sources, series) for series in found]
+
+
+def _has_record(file: FileResult, job: Job) -> bool:
+    return job.method is None and recorded_extraction(Path(job.folder, file.file)) is not None
+
+
+def file_entries(
+    entries: Iterable[Entry], files: Sequence[FileResult], note_pairs: bool = True
+) -> None:
+    """Add each entry to the file of its first curve, which for a pair is the linear one."""
+    places = {curve: (file, n) for file in files for n, curve in enumerate(file.curves, 1)}
+    for curves, result in entries:
+        (home, number), (other, partner) = places[curves[0]], places[curves[-1]]
+        if note_pairs and len(curves) == 2:
+            note = f"Paired with curve {partner}{'' if other is home else f' of {other.file}'}."
+            result = replace(result, notes=(note, *result.notes))
+        home.entries.append(FileEntry(curves, result, number))
+
+
+def _evaluate_as_one_family(files: Sequence[FileResult], job: Job) -> None:
+    """`auto` chose for each file alone. Now that they are one device, they vote together."""
+    groups = [entry.curves for file in files for entry in file.entries]
+    for file in files:
+        file.entries = []
+    file_entries(entries_of(groups, "auto", job.options), files)

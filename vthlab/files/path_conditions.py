@@ -1,0 +1,276 @@
+"""Conditions in the names of files and folders: `_280K`, `Vd_50mV`, `W100/L40`, `w0p42u_l0p15u`."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from vthlab.conditions import CONDITIONS
+from vthlab.errors import InputError
+from vthlab.files.tables.conditions import condition_in_si
+from vthlab.files.tables.times import FRESH, RECOVERY, STRESS, TIME_UNIT
+from vthlab.units import to_si
+
+#: How the note ends that a curve gets when its path holds a condition that it lacks.
+NAMES_WOULD_HELP = "Add --from-names to use it."
+
+# Folders further up are about the lab or the computer, and not about this device.
+_MOST_FOLDERS = 4
+# A hotter figure in a name is more often that of an anneal or a deposition.
+_HOTTEST_BARE_KELVIN = 480.0
+
+_DIGITS = r"(?>\d+(?:[.,p]\d+)?(?:e[-+]\d\d?(?=_|$|[vs]))?)"
+_SIGNED = rf"(?P<sign>[-+]|minus|neg|[mn])?(?P<digits>{_DIGITS})"
+# A key begins a word, also within camel case.
+_START = r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
+_END = r"(?-i:(?![a-z]))"
+_VOLTAGE = re.compile(
+    rf"(?i){_START}v_?(?P<terminal>ds?|bg?s?|sub|sb)(?P<joint> ?= ?|[_ ]?){_SIGNED}"
+    rf"(?:v(?P<decimals>\d+)|[_ ]?(?P<unit>m?v){_END}(?![dgbs])|(?![a-z]))"
+    r"(?P<range>(?:[_ ]?to[_ ]?-?[\d.]+|[-~_][\d.p]+m?v(?![a-z])))?"
+)
+_VOLTAGE_FIRST = re.compile(
+    rf"(?i)(?<![a-z\d.,]){_SIGNED}(?P<unit>m?v)(?P<terminal>ds?|bg?s?)(?![a-z\d=]|_?-?[\d.p]+m?v)"
+)
+_OUTPUT_SWEEP = re.compile(r"(?i)(?<!vg[-_ ])(?<!vgs[-_ ])(?<!vg)ids?[-_ ]?(?:vs[-_ ])?$")
+_TEMPERATURE = re.compile(
+    rf"(?:(?i:{_START}(?P<key>t|temp|temperature)(?: ?= ?|[_ ]?))|(?<![A-Za-z\d.,])){_SIGNED}"
+    r" ?(?P<unit>m?K|(?:°|[dD]eg|o)?C|(?(key)[kc]|(?!)))(?![A-Za-z\d])"
+)
+_PROCESSING = re.compile(r"(?i)anneal|bake|cure|depos|grow|oxid|(?<![a-z])(?:rta|p[dm]a|ald|fga)")
+_SIZE = re.compile(
+    rf"(?i)(?:{_START}|(?<=\d[un])|(?<=\d[un]m))(?P<key>w(?:idth|ch|g)?|l(?:ength|ch|g)?)"
+    rf"(?: ?= ?|[-_ ]?)(?P<digits>{_DIGITS})"
+    rf"(?:(?P<prefix>u)(?P<decimals>\d+)|[_ ]?(?P<unit>[uµμnm]m|[uµμ]|(?<=\d)n))?"
+    r"(?=[^a-z\d]|$|x?[wl][_=]?\d)"
+)
+_DURATION = re.compile(
+    rf"(?i)(?:(?P<key>{STRESS}|{RECOVERY}|(?<![a-z])t(?:ime)?)(?:[-_ ]?t(?:ime)?)?[-_= ]*"
+    rf"|(?<![a-z\d.,]))(?P<digits>{_DIGITS})[_ ]?(?P<unit>{TIME_UNIT})(?![a-z\d])"
+    rf"(?:[-_ ](?P<after>{STRESS}|{RECOVERY})(?![a-z]|[-_= ]*\d))?"
+)
+_OTHER_DURATION = re.compile(r"(?i)(?:hold|delay|wait|integ\w*|step|pulse|etch|plasma)[-_= ]*$")
+_FIELD = re.compile(r"\{(\w*)(?::([^{}]*))?\}")
+
+
+class _Mention(NamedTuple):
+    """A condition that some words of a name may state. Without a value, `doubt` says why not."""
+
+    role: str
+    value: float | None
+    words: str
+    doubt: str = ""
+    bare: bool = False
+
+
+@dataclass
+class Named:
+    """What a path says.
+
+    Attributes:
+        values: By role, the SI value and where it stands, such as "the folder name 'L40'".
+        doubts: By role, why some words were not used, or how they were understood.
+        sample: The folders that give the device's size, or what a pattern's `{sample}` matches.
+    """
+
+    values: dict[str, tuple[float, str]] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)
+    sample: str | None = None
+
+
+def named_conditions(path: Path, pattern: str | None = None) -> Named:
+    """Return the conditions that the path states beyond doubt, and those that `pattern` finds.
+
+    A file's name goes before its folder's, and that before the folders above.
+    """
+    whole = Path(os.path.abspath(path))  # noqa: PTH100 (a link's own name counts)
+    stem = re.sub(r"\.[A-Za-z]\w{0,4}$", "", whole.name)
+    names = [*whole.parent.parts[1:][-_MOST_FOLDERS:], stem]
+    is_stress = bool(re.search(rf"(?i){STRESS}|{RECOVERY}", "/".join(names[-3:])))
+    nearest: dict[str, tuple[int, _Mention]] = {}
+    for depth, name in enumerate(names):
+        own: dict[str, _Mention] = {}
+        for mention in _mentions(name, is_stress):
+            if (first := own.setdefault(mention.role, mention)).value is None:
+                own[mention.role] = first if "twice" in first.doubt else mention
+            elif mention.value not in (None, first.value):
+                own[mention.role] = first._replace(value=None, doubt="the name gives it twice")
+        nearest |= {role: (depth, mention) for role, mention in own.items()}
+    named = _settled(nearest, names)
+    if pattern:
+        _apply_pattern(named, pattern, whole)
+    return named
+
+
+def without_conditions(name: str) -> str:
+    """Return a path less the words that may state a bias, a temperature or a time."""
+    for words in (_VOLTAGE, _VOLTAGE_FIRST, _DURATION, _TEMPERATURE):
+        name = words.sub("", name)
+    return re.sub(rf"(?i){FRESH}|{STRESS}|{RECOVERY}", "", name)
+
+
+def without_length(name: str) -> str:
+    return _SIZE.sub(lambda size: "" if size["key"][0] in "lL" else size[0], name)
+
+
+def _settled(nearest: dict[str, tuple[int, _Mention]], names: list[str]) -> Named:
+    """Sizes without a unit are µm if they come as a pair: W3 alone may be a wafer, and L2 a lot."""
+    named = Named()
+    sizes = [nearest[role] for role in ("width", "length") if role in nearest]
+    is_pair = len(sizes) == 2 and abs(sizes[0][0] - sizes[1][0]) <= 1
+    is_pair &= all(one.value and (one.bare or "n" not in one.words[-2:]) for _, one in sizes)
+    for role, (depth, (_, value, words, doubt, bare)) in nearest.items():
+        if bare and not is_pair:
+            value, doubt = None, doubt or "it has no unit"
+        if value is None:
+            example = (
+                f"{{{role}:{'um' if CONDITIONS[role].unit == 'm' else CONDITIONS[role].unit}}}"
+            )
+            named.doubts[role] = (
+                f"'{words}' in the name is not used: {doubt}. Give --from-names a pattern with "
+                f"{example} if it is meant."
+            )
+            continue
+        kind = "file" if depth == len(names) - 1 else "folder"
+        named.values[role] = (value, f"'{words}' in the {kind}'s name" + " (as µm)" * bare)
+    depths = [nearest[role][0] for role in ("width", "length") if role in named.values]
+    if depths:
+        named.sample = "/".join(names[min(depths) : max(depths) + 1])
+    return named
+
+
+def _mentions(name: str, is_stress: bool) -> Iterator[_Mention]:
+    for match in (*_VOLTAGE.finditer(name), *_VOLTAGE_FIRST.finditer(name)):
+        if not (match["terminal"][0] in "dD" and _OUTPUT_SWEEP.search(name[: match.start()])):
+            yield _voltage(match)
+    yield from map(_temperature, _TEMPERATURE.finditer(name))
+    yield from map(_size, _SIZE.finditer(name))
+    if is_stress and (fresh := re.search(rf"(?i){FRESH}", name)):
+        yield _Mention("stress_time", 0.0, fresh[0])
+    for match in _DURATION.finditer(name):
+        if not _OTHER_DURATION.search(name[: match.start()]):
+            yield _duration(match, is_stress)
+
+
+def _number(match: re.Match[str]) -> float:
+    parts = match.groupdict()
+    digits = re.sub("[,pP]", ".", parts["digits"])
+    if parts.get("decimals") and digits.isdecimal():  # 1V8 and 0u13
+        digits += f".{parts['decimals']}"
+    return float(digits) * (-1 if parts.get("sign") not in (None, "+") else 1) + 0.0
+
+
+def _is_dash_unclear(match: re.Match[str]) -> bool:
+    """Return whether the dash before the number may be a joint, as it is elsewhere in the name."""
+    at, name = match.start("sign"), match.string
+    if match["sign"] != "-" or at == 0 or not name[at - 1].isalnum():
+        return False
+    return at == match.start() or bool(re.search(r"-[^\W\d]", name))
+
+
+def _voltage(match: re.Match[str]) -> _Mention:
+    parts, terminal = match.groupdict(), match["terminal"].lower()
+    role, volts = "vd" if terminal[0] == "d" else "vb", _number(match)
+    has_unit = parts["unit"] or parts.get("decimals") or "=" in parts.get("joint", "")
+    doubt = ""
+    if parts.get("range") or re.match(r"0\d", match["digits"]):
+        doubt = "it is no plain number"
+    elif not has_unit and match["digits"].isdecimal() and (volts or role == "vd"):
+        doubt = "it has no unit"
+    elif _is_dash_unclear(match) and volts:
+        # The sign of Vd follows from the device; that of Vb does not.
+        volts, doubt = -volts, "the dash may be a sign" if role == "vb" else ""
+    value = to_si(0.0 - volts if terminal == "sb" else volts, (parts["unit"] or "").lower(), "V")
+    return _Mention(role, None if doubt else value, match[0], doubt)
+
+
+def _temperature(match: re.Match[str]) -> _Mention:
+    is_celsius, number = match["unit"][-1] in "cC", _number(match)
+    unit = "C" if is_celsius else match["unit"].replace("k", "K")
+    kelvin = condition_in_si("temperature", number if is_celsius else abs(number), unit)
+    after_dash = match.string[: match.start()].endswith("-") and not match["sign"]
+    doubt = ""
+    if is_celsius and not match["key"] and _PROCESSING.search(match.string):
+        doubt = "it may be the temperature of a process"
+    elif is_celsius and (_is_dash_unclear(match) or (after_dash and not match["key"])):
+        doubt = "the dash may be a sign"
+    elif kelvin is None or not (match["key"] or kelvin <= _HOTTEST_BARE_KELVIN):
+        doubt = "it may be the temperature of a process, or no temperature"
+    elif unit == match["unit"] == "C" and not match["key"] and 0 < number < 10:
+        doubt = "it may be a label"
+    return _Mention("temperature", None if doubt else kelvin, match[0], doubt)
+
+
+def _size(match: re.Match[str]) -> _Mention:
+    role = "width" if match["key"][0] in "wW" else "length"
+    unit = match["unit"] or match["prefix"]
+    if not unit and re.match(r"0\d", match["digits"]):
+        return _Mention(role, None, match[0], "it has no unit")
+    metres = condition_in_si(role, _number(match), re.sub("[µμ]", "u", unit or "um"))
+    return _Mention(role, metres, match[0], "" if metres else "it is no size", bare=not unit)
+
+
+def _duration(match: re.Match[str], is_stress: bool) -> _Mention:
+    said = " ".join(filter(None, (match["key"], match["after"])))
+    # A time with no word of its own belongs to the phase that the name speaks of.
+    context = said if re.search(rf"(?i){STRESS}|{RECOVERY}", said) else match.string
+    role = "recovery_time" if re.search(rf"(?i){RECOVERY}", context) else "stress_time"
+    if not (said or is_stress) or (_PROCESSING.search(match.string) and context != said):
+        return _Mention(role, None, match[0], "nothing says that it is a time of stress")
+    return _Mention(role, to_si(_number(match), match["unit"].lower(), "s"), match[0])
+
+
+def compile_pattern(pattern: str) -> tuple[re.Pattern[str], dict[str, str]]:
+    """Return the expression for a pattern such as `dev*_{length:um}`, and each field's unit."""
+    first, *parts = _FIELD.split(pattern.replace("\\", "/"))
+    if not parts:
+        raise InputError(f"The pattern {pattern!r} has no field. Write it like L{{length:um}}.")
+    expression, units = _literal(first), {}
+    for role, unit, after in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+        if role in units or role not in (*CONDITIONS, "sample"):
+            raise InputError(
+                f"The pattern cannot have {{{role}}} there. It may have each of these once: "
+                f"{', '.join(CONDITIONS)}, sample."
+            )
+        units[role] = "" if role == "sample" else _unit_of_field(role, unit, after)
+        number = rf"(?<![\d.])(?:(?<![a-z\d])[-+m]|(?<=[a-z])-)?{_DIGITS}"
+        text = "[^/]+?" if after else "[^/]+"
+        expression += f"(?P<{role}>{text if role == 'sample' else number}){_literal(after)}"
+    return re.compile(expression, re.IGNORECASE), units
+
+
+def _literal(text: str) -> str:
+    return "[^/]*?".join(map(re.escape, re.split(r"\*+", text)))
+
+
+def _unit_of_field(role: str, unit: str | None, after: str) -> str:
+    """The unit is in the braces, as in `{length:um}`, or follows them, as in `{length}um`."""
+    si = CONDITIONS[role].unit
+    following = re.split(r"[\W\d_]", after)[0]
+    unit = unit or (following if to_si(1.0, following, si) is not None else "")
+    if to_si(1.0, unit, si) is None or not (unit or si in "Vs"):
+        example = "um" if si == "m" else si
+        raise InputError(f"The pattern needs a unit of {role}, as in {{{role}:{example}}}.")
+    return unit or si
+
+
+def _apply_pattern(named: Named, pattern: str, path: Path) -> None:
+    expression, units = compile_pattern(pattern)
+    # A final {sample} must not take in the suffix.
+    texts = (re.sub(r"\.[A-Za-z]\w{0,4}$", "", path.as_posix()), path.as_posix())
+    matches = next(filter(None, (list(expression.finditer(text)) for text in texts)), [])
+    if not matches:
+        named.doubts["pattern"] = f"The pattern {pattern!r} does not fit this file's path."
+        return
+    for role, words in matches[-1].groupdict().items():
+        if role == "sample":
+            named.sample = words
+            continue
+        number = float(re.sub("[,p]", ".", words.lower()).replace("m", "-"))
+        # Only a voltage or degrees Celsius can be negative; elsewhere a dash is a joint.
+        is_signed = CONDITIONS[role].unit == "V" or units[role][-1] in "cC"
+        value = to_si(number if is_signed else abs(number), units[role], CONDITIONS[role].unit)
+        named.doubts.pop(role, None)
+        named.values[role] = (value or 0.0, f"'{words}' in the name, by the pattern")
