@@ -2,31 +2,38 @@
 
 import contextlib
 import hashlib
-import os
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock
 
 from vthlab.errors import BenchError
+from vthlab.support import windows
+
+# Not the temporary folder that the environment names: it differs between users and programs.
+_FOLDER = Path("/tmp/vthlab-locks")
 
 
 def lock_all(names: Iterable[str]) -> contextlib.ExitStack:
-    """Hold the locks until the stack is closed. The system frees them if the program dies."""
-    # On Windows the temporary folder belongs to one user, but the bench does not.
-    folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir()) / "vthlab-locks"
-    folder.mkdir(exist_ok=True)
-    with contextlib.suppress(PermissionError):  # Another user made it.
-        folder.chmod(0o777)
+    """Return a stack that holds the locks. The system frees them if the program dies."""
     with contextlib.ExitStack() as stack:
         for name in sorted(names):
-            path = folder / f"{hashlib.sha256(name.encode()).hexdigest()[:24]}.lock"
             try:
-                stack.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
-            except Timeout:
+                stack.enter_context(_lock(hashlib.sha256(name.encode()).hexdigest()[:24]))
+            except TimeoutError:
                 raise BenchError(
                     f"The bench is in use: another program holds the lock on {name}. "
                     "Wait for it to finish, or close it."
                 ) from None
+            except OSError as error:
+                raise BenchError(f"Cannot lock {name} against other programs: {error}.") from None
         return stack.pop_all()
+
+
+def _lock(key: str) -> contextlib.AbstractContextManager[object]:
+    if windows.kernel32():  # There a lock file that one user has made is closed to the others.
+        return windows.sole_use_of(f"vthlab-{key}")
+    with contextlib.suppress(FileExistsError):
+        _FOLDER.mkdir()
+        _FOLDER.chmod(0o777)
+    return FileLock(_FOLDER / f"{key}.lock", timeout=0, mode=0o666, thread_local=False)

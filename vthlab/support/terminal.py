@@ -4,10 +4,18 @@ import sys
 import threading
 from collections.abc import Callable
 
+from vthlab.support.unblocked import unblocked_output
+
+
+def person_is_there() -> bool:
+    """Return whether a question would be both seen and answered."""
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr))
+
 
 def ask(question: str, should_stop: Callable[[], bool]) -> str | None:
     """The line that was typed. None after a request to stop, or at the end of input."""
-    print(question, end="", file=sys.stderr, flush=True)
+    with unblocked_output():
+        print(question, end="", file=sys.stderr, flush=True)
     lines: list[str] = []
     reader = threading.Thread(target=lambda: lines.append(_read_line()), daemon=True)
     reader.start()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.errors import InputError
+from vthlab.support.retry import when_unlocked
 from vthlab.support.writing import atomic_write
 
 FORMAT = "vthlab run"
@@ -20,14 +21,14 @@ def record_path(data_file: Path) -> Path:
 
 def create_record(data_file: Path, content: dict[str, Any]) -> None:
     """Raises FileExistsError rather than replace the record of another run."""
-    with record_path(data_file).open("x", encoding="utf-8") as file:
+    with when_unlocked(lambda: record_path(data_file).open("x", encoding="utf-8")) as file:
         file.write(_text(content))
 
 
 def update_record(data_file: Path, content: dict[str, Any]) -> None:
     """Replace this run's record in one step, so that a full disk leaves the earlier one."""
     with atomic_write(record_path(data_file)) as draft:
-        draft.write_text(_text(content), encoding="utf-8")
+        when_unlocked(lambda: draft.write_text(_text(content), encoding="utf-8"))
 
 
 def load_record(data_file: Path) -> dict[str, Any] | None:
