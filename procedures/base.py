@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,10 +14,12 @@ from pymeasure.experiment import (
     ListParameter,
     Parameter,
     Procedure,
+    Worker,
 )
 
 from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import ROLES, BenchConfig
+from vthlab.bench.thermal import Settling
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
@@ -32,7 +35,19 @@ from vthlab.procedures.parameters import (
     mirrored_defaults,
     optional,
 )
-from vthlab.procedures.steps import Hold, SetTemperature, Span, Step, Trace, envelope_of
+from vthlab.procedures.steps import (
+    MOST_POINTS_IN_A_RUN,
+    Hold,
+    SetTemperature,
+    Span,
+    Step,
+    Trace,
+    envelope_of,
+)
+from vthlab.stopping import undisturbed
+from vthlab.support.unblocked import unblocked_output, wait_for_output
+
+log = logging.getLogger(__name__)
 
 # Typical bench times of 236 units, for the estimate alone.
 _SET_UP_SECONDS, _POINT_SECONDS, _SETTLING_SECONDS = 1.2, 0.11, 240.0
@@ -44,7 +59,8 @@ class Sweep(Procedure):
     """A PyMeasure procedure that leaves every output at zero and in standby, however it ends.
 
     It opens `bench_source` itself, unless `bench` is set to one that is already open. After the
-    run, `outcome` holds the curves and results; during it, `estimate` is the live threshold.
+    run, `outcome` holds the curves and results; during it, `estimate` is the live threshold, and
+    `settling` says how a wait for the chuck stands. Any thread may read those two.
 
     A subclass declares its settings and lists its curves in `traces`. To hold a bias, or to react
     to results, it writes `steps` and `envelope`. With a new `KIND` it joins `KINDS`.
@@ -87,6 +103,8 @@ class Sweep(Procedure):
         self.bench = bench
         self.outcome = Outcome()
         self.data_file: Path | None = None
+        self.warned = False  # Set it once you have shown `warnings`, or the run logs them.
+        self.from_simulator: frozenset[str] = frozenset()  # Defaults that a real run would lack.
         self._run: Run | None = None
         self._own_bench: Bench | None = None
         if parameters.get("polarity") == "p":
@@ -115,7 +133,11 @@ class Sweep(Procedure):
 
     @property
     def estimate(self) -> Threshold | None:
-        return self._run.live.estimate if self._run else None
+        return run.live.estimate if (run := self._run) else None
+
+    @property
+    def settling(self) -> Settling | None:
+        return run.settling if (run := self._run) else None
 
     @property
     def measures_pairs(self) -> bool:
@@ -132,6 +154,10 @@ class Sweep(Procedure):
         """Return the steps that are known beforehand, for checks, estimates and progress."""
         return [*self._at_each_set_point(self.traces)]
 
+    def planned_points(self) -> int:
+        """Return the number of levels in all the curves that are known beforehand."""
+        return sum(len(step.levels) for step in self.planned_steps() if isinstance(step, Trace))
+
     def steps(self, results: LiveResults) -> Iterator[Step]:
         """Yield each step. `results` holds what the steps before it have measured."""
         return iter(self.planned_steps())
@@ -147,10 +173,19 @@ class Sweep(Procedure):
     def validate(self) -> None:
         """Raise InputError for settings that make no sense on any bench."""
         self._convert_parameters()
+        if (points := self.planned_points()) > MOST_POINTS_IN_A_RUN:
+            raise InputError(
+                f"This run has {points:,} points, and the most is {MOST_POINTS_IN_A_RUN:,}. "
+                "Take larger steps or fewer curves."
+            )
         if not self.envelope():
             raise InputError(
                 f"{type(self).__name__} must give `traces`, or `steps` and `envelope`."
             )
+
+    def warnings(self) -> list[str]:
+        """Return a sentence for each setting that is allowed, but looks like a harmful slip."""
+        return []
 
     def check(self, config: BenchConfig) -> None:
         """Raise InputError if any part of the run would break a limit of that bench."""
@@ -183,7 +218,9 @@ class Sweep(Procedure):
             bench = self.bench or self._own_bench
             assert bench
             self.check(bench.config)
-            self._run = Run(self, bench, self.data_file or self._workers_file())
+            self._log_warnings()
+            data_file = self.data_file or self._workers_file()
+            self._run = Run(self, bench, data_file, writes_rows=self.data_file is not None)
         except Exception as error:
             self.outcome = Outcome("failed", str(error))
             raise
@@ -191,10 +228,11 @@ class Sweep(Procedure):
 
     def execute(self) -> None:
         assert self._run
-        try:
-            self._run.execute()
-        finally:
-            self._conclude()
+        with undisturbed() as signalled:
+            try:
+                self._run.execute(signalled)
+            finally:
+                self._conclude()
         if self.outcome.status == "failed":
             raise BenchError(self.outcome.error)
 
@@ -205,6 +243,13 @@ class Sweep(Procedure):
         if bench:
             with contextlib.suppress(UnsafeOutputError):  # The bench has logged it.
                 bench.close()
+
+    def _log_warnings(self) -> None:
+        if not self.warned and (warnings := self.warnings()):
+            with unblocked_output():
+                for warning in warnings:
+                    log.warning("%s", warning)
+            wait_for_output()  # They are to be seen before an output goes on.
 
     def _conclude(self) -> None:
         run, self._run = self._run, None
@@ -225,8 +270,15 @@ class Sweep(Procedure):
 
     def _workers_file(self) -> Path | None:
         """PyMeasure does not tell a procedure its file, but `emit` is its worker's method."""
-        results = getattr(getattr(self.emit, "__self__", None), "results", None)
-        return Path(results.data_filename) if results else None
+        worker = getattr(self.emit, "__self__", None)
+        if results := getattr(worker, "results", None):
+            return Path(results.data_filename)
+        if isinstance(worker, Worker):
+            raise BenchError(
+                "This PyMeasure's Worker does not tell its file, so the run would have no record. "
+                "Install PyMeasure 0.16."
+            )
+        return None
 
     def _convert_parameters(self) -> None:
         for name, parameter in self._parameters.items():

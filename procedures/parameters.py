@@ -128,6 +128,8 @@ def _converted(parameter: Any, value: Any) -> Any:
         value = next((c for c in parameter.choices if math.isclose(c, value, rel_tol=0.01)), value)
     if value is None or (numeric and (isinstance(value, bool) or not math.isfinite(value))):
         raise ValueError
+    if numeric == "m" and value >= 1:
+        raise InputError(f"{value:g} would be in metres. Add the unit, as in {value:g}um.")
     return str(value) if type(parameter) is Parameter else parameter.convert(value)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from vthlab.errors import InputError
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.kinds import KINDS, TemperatureSweep
+from vthlab.procedures.parameters import mirrored_defaults
 
 
 def _gate(start: float, stop: float, step: float) -> dict[str, float]:
@@ -74,11 +75,23 @@ def make_procedure(kind: str, device: str | None = None, **parameters: Any) -> S
     inner = inner_kind(kind, parameters)
     defaults = presets_for(kind, inner, device)
     if inner == "saturation" and "saturation_voltage" in parameters:
-        defaults["connection"] = "fixed"
+        parameters = {"connection": "fixed"} | parameters
     procedure = KINDS[kind](**defaults | parameters)
     _refuse_unused(procedure, inner, parameters)
     procedure.validate()
+    procedure.from_simulator = _differing_from_defaults(procedure, defaults, parameters)
     return procedure
+
+
+def setting_lines(procedure: Sweep) -> list[str]:
+    """Return a line for each setting that counts. Those from the simulator say so."""
+    own = procedure.settings_for(procedure.inner_kind)
+    lines = []
+    for name, parameter in procedure.parameter_objects().items():
+        if name in own:
+            mark = " (from the simulator)" * (name in procedure.from_simulator)
+            lines.append(f"{name:22}{parameter}{mark}")
+    return lines
 
 
 def inner_kind(kind: str, settings: Mapping[str, Any]) -> str:
@@ -98,6 +111,21 @@ def presets_for(kind: str, inner: str, device: str | None) -> dict[str, Any]:
     preset = {"bench_source": f"sim:{device}", "method": method, **_PRESETS[device]}
     settings = KINDS[kind].settings_for(inner)
     return {name: value for name, value in preset.items() if name in settings}
+
+
+def _differing_from_defaults(
+    procedure: Sweep, presets: Mapping[str, Any], given: Mapping[str, Any]
+) -> frozenset[str]:
+    """Return the settings that would have other values if the device were a real one."""
+    own = procedure.settings_for(procedure.inner_kind)
+    mirrored = mirrored_defaults(own)
+    real = mirrored if given.get("polarity") == "p" else {}
+    simulated = (mirrored if procedure.polarity == "p" else {}) | dict(presets)
+    return frozenset(
+        name
+        for name, value in simulated.items()
+        if name not in (*given, "bench_source") and value != real.get(name, own[name].default)
+    )
 
 
 def _refuse_unused(procedure: Sweep, inner: str, given: Collection[str]) -> None:

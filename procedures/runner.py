@@ -6,6 +6,7 @@ import re
 import tempfile
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.files.runs.run_record import record_path
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.engine.outcome import Outcome
-from vthlab.stopping import deferred_signals
+from vthlab.stopping import undisturbed
+from vthlab.support.retry import when_unlocked
 from vthlab.support.writing import numbered_names
 
 log = logging.getLogger(__name__)
@@ -34,22 +36,20 @@ def measure(
 
     A run that fails is an outcome. Settings that are wrong raise InputError, and an output that
     could not be made safe raises UnsafeOutputError, with `procedure.outcome` still complete.
-    Ctrl-C and SIGTERM take effect once the outputs are safe and the record is written.
+    Ctrl-C and SIGTERM take effect once the outputs are safe and the record is written. What
+    this thread logs or prints meanwhile is written by another, so that it never delays a ramp.
     """
-    with deferred_signals() as signalled, contextlib.ExitStack() as stack:
+    with undisturbed() as signalled, contextlib.ExitStack() as stack:
         given = procedure.bench
         stack.callback(setattr, procedure, "bench", given)
         procedure.bench = bench or given or stack.enter_context(open_bench(procedure.bench_source))
         procedure.check(procedure.bench.config)
-        procedure.data_file = path = None if out is None else start_run_file(procedure, Path(out))
+        procedure.data_file = None if out is None else start_run_file(procedure, Path(out))
         stack.callback(setattr, procedure, "data_file", None)
 
         def emit(topic: str, record: Any) -> None:
             if topic == "progress":
                 on_progress(record)
-            elif path:
-                with path.open("a", encoding="utf-8") as file:
-                    file.write(",".join(map(str, record.values())) + "\n")
 
         procedure.emit, procedure.should_stop = emit, lambda: signalled() or should_stop()
         stack.callback(procedure.shutdown)
@@ -73,7 +73,7 @@ def new_run_file(procedure: Sweep, folder: Path) -> Path:
 
 def start_run_file(procedure: Sweep, folder: Path) -> Path:
     """`Results` would overwrite a file that another program has just made, so it gets a draft."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         results = Results(procedure, str(Path(scratch) / "draft.csv"))
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -81,6 +81,7 @@ def start_run_file(procedure: Sweep, folder: Path) -> Path:
         raise InputError(f"Cannot use {folder} as a folder for runs: {error.strerror}.") from None
     while True:
         path = new_run_file(procedure, folder)
-        with contextlib.suppress(FileExistsError), path.open("x", encoding="utf-8") as file:
+        create = partial(path.open, "x", encoding="utf-8")
+        with contextlib.suppress(FileExistsError), when_unlocked(create) as file:
             file.write(results.header() + results.labels())
             return path

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from vthlab.errors import InputError
 
-MOST_POINTS = 100_000
+MOST_POINTS = 100_000  # in one curve or list
+MOST_POINTS_IN_A_RUN = 1_000_000  # a day and a half on a 236
 #: Its key in an envelope. The others are the roles of the units.
 TEMPERATURE = "temperature"
 
@@ -90,6 +92,7 @@ def envelope_of(steps: Iterable[Step]) -> dict[str, Span]:
     return envelope
 
 
+@lru_cache(maxsize=4, typed=True)  # The curves of a family share one.
 def staircase(
     start: float, stop: float, step: float, name: str, dual: bool = False
 ) -> tuple[float, ...]:

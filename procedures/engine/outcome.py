@@ -20,6 +20,7 @@ class Outcome:
         entries: Each result with the curves that it came from.
         series: Results across curves, such as dVth/dT.
         files: The run file and its record, if the run was saved.
+        save_note: Says where the points went, if they could not stay in the folder of the run.
     """
 
     status: Literal["finished", "aborted", "failed"] = "aborted"
@@ -31,6 +32,11 @@ class Outcome:
     points: int = 0
     bench_seconds: float = 0.0
     files: list[Path] = field(default_factory=list)
+    save_note: str | None = None
+
+    def __repr__(self) -> str:
+        found = str(self.results[0]) if len(self.entries) == 1 else f"{len(self.entries)} results"
+        return f"<Outcome: {self.status}, {self.points} points, {self.error or found}>"
 
     @property
     def results(self) -> list[Threshold]:

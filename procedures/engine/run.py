@@ -2,16 +2,15 @@
 
 import logging
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from vthlab.analysis.evaluate import Entry
 from vthlab.bench import Bench
-from vthlab.bench.thermal import read_temperature, settle
-from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.bench.thermal import Settling, read_temperature, settle
+from vthlab.errors import BenchError, HeaterError, InputError, UnsafeOutputError
 from vthlab.extraction import METHODS
 from vthlab.files.runs.run_file import COLUMNS, RunPoint
 from vthlab.files.runs.run_record import record_path
@@ -32,9 +31,15 @@ _ADAPTIVE_LOWEST_RANGE, _ADAPTIVE_DYNAMIC_RANGE = 1e-6, 100.0
 
 
 class Run:
-    def __init__(self, procedure: Recipe, bench: Bench, data_file: Path | None) -> None:
+    """`writes_rows` is False if a PyMeasure Worker writes the rows to `data_file`."""
+
+    def __init__(
+        self, procedure: Recipe, bench: Bench, data_file: Path | None, *, writes_rows: bool
+    ) -> None:
         self.procedure, self.bench = procedure, bench
         self.outcome = Outcome()
+        self.settling: Settling | None = None
+        self._signalled: Callable[[], bool] = lambda: False
         self._settings = settings = procedure.parameter_values()
         self._envelope = procedure.envelope()
         self.live = LiveResults(settings, *procedure.extraction(), procedure.measures_pairs)
@@ -50,25 +55,25 @@ class Run:
                 "simulated": bench.simulation is not None,
                 "extraction": self._extraction(),
             }
-            self._recording = Recording(data_file, content)
+            self._recording = Recording(data_file, content, writes_rows=writes_rows)
             self.outcome.files = [data_file, record_path(data_file)]
 
-    def execute(self) -> None:
-        """Raises what made the run fail, but only once the outputs are safe."""
+    def execute(self, signalled: Callable[[], bool]) -> None:
+        """Raises what made the run fail, but only once the outputs and the heater are safe."""
+        self._signalled = signalled
         try:
-            try:
-                self._measure_all()
-                self.outcome.status = "finished"
-            except AbortedError:
-                log.info("Stopping: ramping the outputs down.")
-            except Exception as error:
-                self._note_failure(error)
-                raise
-            finally:
-                self.bench.make_safe(ask_all=self.outcome.status == "failed")
-        except UnsafeOutputError as error:
+            self._measure_all()
+            self.outcome.status = "finished"
+        except AbortedError:
+            log.info("Stopping: ramping the outputs down.")
+        except UnsafeOutputError as error:  # The next try may still reach it, and raises if not.
+            self._note_failure(BenchError("An output was out of reach."))
+            raise BenchError(self.outcome.error) from error
+        except Exception as error:
             self._note_failure(error)
             raise
+        finally:
+            self._leave_safe()
 
     def conclude(self) -> None:
         """Extract the results and complete the record. It never raises."""
@@ -78,19 +83,46 @@ class Run:
             outcome.curves = live.curves
             found = live.evaluate(outcome.curves)
             outcome.entries, outcome.series = found.entries, found.series
-            _warn_of_reversed_drain(outcome.entries)
         except Exception as error:  # The rows are safe, and the record must still be written.
             self._note_failure(error)
+        if self._recording:
+            finished = outcome.status == "finished"
+            try:
+                self._recording.finish(**outcome.as_dict(), finished=finished, ended=now())
+            except OSError as error:
+                self._rescue(self._recording, error)
+
+    def _leave_safe(self) -> None:
         try:
-            if self._recording:
-                self._recording.update(
-                    **outcome.as_dict(),
-                    finished=outcome.status == "finished",
-                    ended=now(),
-                )
-        except OSError as error:
+            self.bench.make_safe(ask_all=self.outcome.status == "failed")
+        except UnsafeOutputError as error:
             self._note_failure(error)
-            log.error("The record could not be completed: %s", error)
+            raise
+        finally:
+            try:
+                if TEMPERATURE in self._envelope:
+                    self.bench.release_heater()
+            except HeaterError as error:  # It must not hide why the run ended.
+                self._note_failure(error)
+
+    def _rescue(self, recording: Recording, error: OSError) -> None:
+        outcome = self.outcome
+        path = recording.rescue() if outcome.points else None
+        if path:
+            outcome.files = [path, record_path(path)]
+            note = f"All {outcome.points} points are saved as {path} instead."
+        else:
+            outcome.files = [file for file in outcome.files if os.path.exists(file)]  # noqa: PTH110
+            kept = recording.data_file in outcome.files
+            note = f"{recording.data_file} may be incomplete." if kept else "Nothing was saved."
+        cause = str(error).rstrip(".")
+        if cause not in (outcome.error or ""):
+            note = f"The run could not be saved: {cause}. {note}"
+        outcome.save_note = note
+        if path and outcome.status != "failed":
+            log.warning("%s", note)
+        else:
+            self._note_failure(BenchError(note))
 
     def _extraction(self) -> dict[str, object] | None:
         live = self.live
@@ -102,7 +134,7 @@ class Run:
         cause = str(error) if expected else f"{type(error).__name__}: {error}"
         outcome = self.outcome
         outcome.device_fault = cause if isinstance(error, DeviceFaultError) else None
-        if cause != outcome.error:
+        if cause not in (outcome.error or ""):
             outcome.status, outcome.error = "failed", f"{outcome.error or ''} {cause}".strip()
 
     def _measure_all(self) -> None:
@@ -118,22 +150,16 @@ class Run:
                 self._settings["temperature"] or (math.nan if hurried else self._ambient())
             )
             return
-        before = self._ambient()
-        try:
-            self._take_steps(None)
-        finally:
-            self._return_to(before)
+        self._take_steps(None)
 
     def _take_steps(self, temperature: float | None) -> None:
         """With `temperature` None, the controller is read at each point."""
-        should_stop, patience = self.procedure.should_stop, self._settings["compliance_points"]
-        loop = SweepLoop(self.bench, should_stop, self._new_ranger, patience)
+        patience = self._settings["compliance_points"]
+        loop = SweepLoop(self.bench, self._watch_and_ask_to_stop, self._new_ranger, patience)
         for step in self.procedure.steps(self.live):
             check_step(step, self._envelope, self.bench.config)
             if isinstance(step, SetTemperature):
-                self.bench.make_safe(ask_all=False)  # No bias stress while waiting.
-                if not settle(self.bench, **asdict(step), should_stop=should_stop):
-                    raise AbortedError
+                self._settle(step)
                 continue
             self._switch_on()
             if isinstance(step, Hold):
@@ -141,32 +167,47 @@ class Run:
             else:
                 self._measure_trace(loop, step, temperature)
 
+    def _should_stop(self) -> bool:
+        return self._signalled() or self.procedure.should_stop()
+
+    def _watch_and_ask_to_stop(self) -> bool:
+        """Return whether to stop. A heater is watched meanwhile, also through a long hold."""
+        if self._should_stop():
+            return True
+        if self.bench.heater:
+            self.bench.heater.watch()
+        return False
+
+    def _settle(self, step: SetTemperature) -> None:
+        self.bench.make_safe(ask_all=False)  # No bias stress while waiting.
+        report = partial(setattr, self, "settling")
+        try:
+            reached = settle(
+                self.bench, **asdict(step), should_stop=self._should_stop, on_wait=report
+            )
+        finally:
+            self.settling = None
+        if not reached:
+            raise AbortedError
+
     def _ambient(self) -> float:
         """A controller that is switched off is no reason to refuse a run at room temperature."""
         if self.bench.thermal is None or getattr(self.bench.thermal, "manual", False):
             return math.nan
         try:
             return read_temperature(self.bench)
+        except HeaterError:
+            raise
         except BenchError as error:
             log.warning("%s The temperature is not recorded.", error)
             return math.nan
-
-    def _return_to(self, kelvin: float) -> None:
-        """Leave no chuck hot overnight."""
-        limits, thermal = self.bench.config.thermal, self.bench.thermal
-        if thermal and limits and not math.isnan(kelvin):
-            try:
-                kelvin = min(max(kelvin, limits.min_temperature), limits.max_temperature)
-                thermal.set_temperature(round(kelvin, 1))
-            except Exception as error:  # It must not hide why the run ended.
-                log.error("The temperature could not be set back to %g K: %s", kelvin, error)
 
     def _switch_on(self) -> None:
         """Each unit gets one range for the whole run, since a change of range dips through zero."""
         if self.bench.outputs_on:
             return
         for role, volts in largest_voltages(self._envelope, self.bench.config).items():
-            if self.procedure.should_stop():
+            if self._watch_and_ask_to_stop():
                 raise AbortedError
             self.bench.outputs[role].switch_on(self._smu_settings(role, volts))
 
@@ -186,9 +227,14 @@ class Run:
         try:
             row = self.live.add(row, last=share >= 1)
         finally:  # A point is never lost to a fault in an extractor.
-            self.procedure.emit("results", dict(zip(COLUMNS, row, strict=True)))
-        if self._recording:
-            self._recording.confirm_row()
+            cells = dict(zip(COLUMNS, row, strict=True))
+            if self._recording:
+                self._recording.keep(cells)
+            try:
+                self.procedure.emit("results", cells)
+            finally:
+                if self._recording:
+                    self._recording.confirm_rows()
         curves = max(self._curves_planned, row.curve)
         self.procedure.emit("progress", 100 * (row.curve - 1 + min(share, 1)) / curves)
 
@@ -222,19 +268,3 @@ class Run:
                 ranges, compliance, max(lowest, _ADAPTIVE_LOWEST_RANGE), _ADAPTIVE_DYNAMIC_RANGE
             )
         return Ranger(ranges, compliance, lowest)
-
-
-def _warn_of_reversed_drain(entries: Iterable[Entry]) -> None:
-    """To an extractor this looks like a file that holds |Vd|, but a run knows what it applied."""
-    for entry in entries:
-        curve = entry.curves[0]
-        if entry.result.status == "failed" or not (vd := curve.fixed_vd):
-            continue
-        if vd * (curve.vg[np.abs(curve.id).argmax()] - entry.result.vth) < 0:
-            log.warning(
-                "Vd = %+g V has the wrong sign for this %s-type device, so source and drain have "
-                "swapped and Vth is off by about as much. Reverse the drain voltage.",
-                vd,
-                "p" if vd > 0 else "n",
-            )
-            return

@@ -30,7 +30,11 @@ class TemperatureSweep(Wrapper):
         return [*numbers(self.temperatures, "K", "temperatures")]
 
     def planned_steps(self) -> list[Step]:
-        return [*self._at_each_set_point(self._inner_with_own_traces().planned_steps)]
+        inner_steps = self._inner_with_own_traces().planned_steps()
+        return [*self._at_each_set_point(lambda: inner_steps)]
+
+    def planned_points(self) -> int:
+        return len(self.set_points()) * self._inner_with_own_traces().planned_points()
 
     def steps(self, results: LiveResults) -> Iterator[Step]:
         return self._at_each_set_point(lambda: self._inner_with_own_traces().steps(results))

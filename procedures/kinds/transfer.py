@@ -57,6 +57,16 @@ class TransferSweep(Sweep):
         if self.adaptive and self.dual:
             raise InputError("An adaptive sweep cannot be dual. For hysteresis use one_direction.")
 
+    def warnings(self) -> list[str]:
+        vd = getattr(self, "drain_voltage", 0.0)
+        if abs(vd) <= max(abs(self.gate_start), abs(self.gate_stop)):
+            return []
+        return [
+            f"The drain voltage of {vd:g} V is beyond the gate's range, {self.gate_start:g} to "
+            f"{self.gate_stop:g} V. A linear curve needs a small one, and this may destroy the "
+            f"device. For millivolts write {vd:g}mV."
+        ]
+
     def _transfer(self, vd: float | None, vb: float) -> Trace:
         """With `vd` None the drain follows the gate."""
         levels = staircase(self.gate_start, self.gate_stop, self.gate_step, "the gate", self.dual)

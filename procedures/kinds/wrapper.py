@@ -56,6 +56,9 @@ class Wrapper(Sweep, metaclass=_InnerSettings):
     def extraction(self) -> tuple[str | None, dict[str, Any]]:
         return self.inner().extraction()
 
+    def warnings(self) -> list[str]:
+        return self.inner().warnings()
+
     def validate(self) -> None:
         super().validate()
         self.inner().validate()

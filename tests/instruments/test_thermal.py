@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import signal
 import sys
 import threading
@@ -49,11 +50,21 @@ def test_temperature_steps(model, monkeypatch):
 @pytest.mark.parametrize("model", ["lakeshore33x", "temptronic"])
 @pytest.mark.parametrize("fault", [Fault.GARBLED, Fault.STALE, Fault.CUT_SHORT, Fault.TIMEOUT])
 def test_a_fault_never_sets_another_temperature(model, fault):
-    for number in range(22):
+    def heat_and_release(faults):
         with bench_with(model) as bench:
-            bench.simulation.bus.faults[number] = fault
+            bus, chuck = bench.simulation.bus, bench.simulation.chuck
+            bus.faults.update(faults)
             settle(bench, 330, band=100, hold=0)
-        assert bench.simulation.chuck.setpoint == pytest.approx(330, abs=0.06)
+            assert chuck.setpoint == pytest.approx(330, abs=0.06), faults
+        bus.faults.clear()
+        count, found = bus.transactions, 300 if model == "lakeshore33x" else 298.15
+        assert (chuck.setpoint, bench.thermal.setting()) == (300, (found, 0)), faults
+        return count
+
+    # Each fault takes its own share of the transactions, unless all are asked for.
+    stride = 1 if os.environ.get("VTHLAB_EVERY_FAULT") else 5
+    for number in range(list(Fault).index(fault) % stride, heat_and_release({}), stride):
+        heat_and_release({number: fault})
 
 
 @pytest.mark.parametrize(("model", "command"), [("331", "'RANGE 3'"), ("336", "'RANGE 1,3'")])
@@ -85,6 +96,9 @@ def test_temptronic_blows_no_air_at_an_old_set_point_or_with_an_error():
         bench.thermal.set_temperature(298.15)
         bench.simulation.bus.devices[12].errors = 16
         with pytest.raises(BenchError, match="low input air pressure"):
+            bench.thermal.set_temperature(350)
+        bench.simulation.bus.devices[12].errors = 256  # PyMeasure has no name for it.
+        with pytest.raises(BenchError, match="error 256"):
             bench.thermal.set_temperature(350)
         with pytest.raises(InputError, match="225 °C"):
             bench.thermal.set_temperature(600)

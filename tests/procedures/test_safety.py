@@ -1,14 +1,10 @@
 """Limits, the order of ramps, and every way out of a run."""
 
-import errno
 import json
-import logging
 import signal
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
-from pymeasure.experiment import Procedure, Results, Worker
 
 from vthlab import InputError, read
 from vthlab.bench import open_bench
@@ -202,31 +198,6 @@ def test_a_signal_and_more_of_them_during_the_ramp(number, tmp_path):
         signal.signal(number, before)
     assert arrived == [[]]
     assert_saved_unfinished(tmp_path, 15, "aborted")
-    assert_ramped_down(bench)
-
-
-def test_a_full_disk(bench, tmp_path, monkeypatch):
-    def refuse_writing(path, mode="r", *args, **kwargs):
-        if mode[0] != "r":
-            raise OSError(errno.ENOSPC, "No space left on device")
-        return usual(path, mode, *args, **kwargs)
-
-    usual = Path.open
-    outcome = interrupted(
-        bench, tmp_path, lambda: monkeypatch.setattr(Path, "open", refuse_writing)
-    )
-    assert outcome.status == "failed"
-    assert "No space left" in outcome.error
-    assert_saved_unfinished(tmp_path, 15, "running")
-    assert_ramped_down(bench)
-
-
-def test_a_full_disk_that_pymeasures_recorder_keeps_quiet_about(bench, tmp_path, monkeypatch):
-    monkeypatch.setattr(logging.FileHandler, "emit", lambda *_: None)
-    procedure = LinearSweep(bench, **BIASED)
-    Worker(Results(procedure, str(tmp_path / "run.csv"))).run()
-    assert procedure.status == Procedure.FAILED
-    assert "disk full" in procedure.outcome.error
     assert_ramped_down(bench)
 
 

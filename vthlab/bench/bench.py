@@ -2,16 +2,20 @@
 
 import contextlib
 import logging
+import signal
+import threading
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
+from vthlab.bench.heater import Heater
 from vthlab.bench.lock import lock_all
 from vthlab.bench.outputs import Output
 from vthlab.bench.simulation import simulate
 from vthlab.clock import Clock, RealClock
-from vthlab.errors import UnsafeOutputError
+from vthlab.errors import HeaterError, UnsafeOutputError
 from vthlab.instruments.links.line_socket import LineSocket
 from vthlab.instruments.links.link import (
     LINES,
@@ -24,18 +28,29 @@ from vthlab.instruments.links.link import (
 from vthlab.instruments.probers.interface import AutomaticProber
 from vthlab.instruments.probers.sentio import SentioProber
 from vthlab.instruments.probers.velox import VeloxProber
+from vthlab.instruments.smu.interface import OutputLostError
 from vthlab.instruments.thermal.controllers import LakeShoreThermal, TemptronicThermal, Thermal
 from vthlab.instruments.thermal.manual import ManualThermal
-from vthlab.stopping import deferred_signals
+from vthlab.stopping import deferred_signals, undisturbed
+from vthlab.support.wording import duration
 
 log = logging.getLogger(__name__)
+
+_TRY_EVERY = 5.0  # seconds, for an instrument that is out of reach
 
 
 class Bench:
     """The instruments of one bench, locked against other programs until it is closed.
 
     Links open on first use, so nothing is sent before a plan has been checked.
+
+    Attributes:
+        patience: For how many seconds it tries to reach an output or a heater that it left on.
+        alarm: What is still on, while it keeps trying. Any thread can look.
+        heater: The heater, from a run's first set point until `release_heater`.
     """
+
+    patience = 300.0
 
     def __init__(
         self, config: BenchConfig, clock: Clock | None = None, transcript: Transcript | None = None
@@ -45,6 +60,11 @@ class Bench:
         self.clock: Clock = clock or (self.simulation.clock if self.simulation else RealClock())
         self._transcript = transcript
         self._identities: dict[str, str] = {}
+        self.alarm: str | None = None
+        self.heater: Heater | None = None
+        self.hot_plate_set_to: float | None = None
+        self._given_up: set[Output] = set()
+        self._wait_ended = threading.Event()
         self._cleanup = lock_all(_lock_names(config))
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self._cleanup.close)
@@ -67,20 +87,57 @@ class Bench:
     def make_safe(self, *, ask_all: bool = True) -> None:
         """Ramp every output to zero and standby, the drain first. No signal interrupts it.
 
-        Without `ask_all`, units that this program has not switched on are left alone.
+        Without `ask_all`, units that this program has not switched on are left alone. A unit that
+        is on and out of reach is tried again for `patience`, once all the others are safe.
         """
-        failures = []
-        with deferred_signals():
+        failures: dict[Output, str] = {}
+        with undisturbed():
+            lost = []
             for output in reversed(self.outputs.values()):
-                try:
-                    if ask_all or output.on:
-                        output.make_safe()
-                except UnsafeOutputError as error:
+                if (ask_all or output.on) and not self._ramp_down(output, failures):
+                    log.critical("%s", failures[output])
+                    lost += [output] * (output.on and output not in self._given_up)
                     output.on = True
-                    log.critical("%s", error)
-                    failures.append(str(error))
-        if failures:
-            raise UnsafeOutputError(" ".join(failures))
+            if lost:
+                alarm = " ".join(failures.values())
+                self._keep_trying(partial(self._ramp_down_if_back, lost, failures), alarm)
+            self._given_up = set(failures)
+            if failures:
+                raise UnsafeOutputError(" ".join(failures.values()))
+
+    def release_heater(self, kelvin: float | None = None) -> None:
+        """Put the heater back as it was found, or leave it holding `kelvin`. Outputs go first.
+
+        A heater that was cut stays off. Raises HeaterError if the controller cannot be reached.
+        """
+        heater, self.heater = self.heater, None
+        if self.hot_plate_set_to:
+            log.warning("The hot plate may still be set to %g K.", self.hot_plate_set_to)
+            self.hot_plate_set_to = None
+        if heater is None:
+            return
+
+        def is_put_back() -> bool:
+            with contextlib.suppress(HeaterError):
+                heater.put_back(kelvin)
+                return True
+            return False
+
+        with undisturbed():
+            if any(o.on and o not in self._given_up for o in self.outputs.values()):
+                with contextlib.suppress(UnsafeOutputError):  # It is logged, and raised at closing.
+                    self.make_safe(ask_all=False)
+            try:
+                heater.put_back(kelvin)
+            except HeaterError as error:
+                log.critical("%s", error)
+                if not self._keep_trying(is_put_back, str(error)):
+                    raise
+                log.warning("The temperature controller is back, and the heater is put back.")
+
+    def stop_waiting(self) -> None:
+        """Give up now on an instrument that is out of reach. Any thread may call it."""
+        self._wait_ended.set()
 
     def link(self, address: str, options: dict[str, Any]) -> Link:
         """An adapter for that address, closed with the bench. `options` go to the VISA resource."""
@@ -105,14 +162,63 @@ class Bench:
         return VeloxProber(link, tcp=bool(table.tcp), first_subsite=table.first_subsite)
 
     def close(self) -> None:
-        with self._cleanup:
-            self.make_safe(ask_all=False)
+        with self._cleanup, undisturbed():
+            try:
+                self.make_safe(ask_all=False)
+            finally:
+                # A prober's chuck is its wafer run's to release, while the prober is connected.
+                if not self.heater or self.heater.found:
+                    with contextlib.suppress(HeaterError):  # It has been logged.
+                        self.release_heater()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _ramp_down(self, output: Output, failures: dict[Output, str]) -> bool:
+        """Return whether it is safe now. If not, `failures` says why."""
+        try:
+            output.make_safe()
+        except UnsafeOutputError as error:
+            failures[output] = str(error)
+            return False
+        failures.pop(output, None)
+        return True
+
+    def _ramp_down_if_back(self, lost: list[Output], failures: dict[Output, str]) -> bool:
+        """Return whether all are safe now."""
+        live = [output for output in lost if output in failures]
+        # Each is asked anew, so that the drain goes first though the link returned after its turn.
+        if any(map(_answers, live)):
+            for output in filter(_answers, live):
+                if self._ramp_down(output, failures):
+                    log.warning("%s is back, and now at zero and in standby.", output.name)
+        return not any(output in failures for output in lost)
+
+    def _keep_trying(self, attempt: Callable[[], bool], alarm: str) -> bool:
+        """Return whether an attempt succeeded in time.
+
+        Of the signals only Ctrl-C ends the wait: the outage that took the link may also have hung
+        up the terminal.
+        """
+        deadline = self.clock.now() + self.patience
+        self._wait_ended.clear()
+        self.alarm = f"{alarm} Trying to reach it for {duration(self.patience)}."
+        try:
+            log.critical("Trying to reach it for %s. Ctrl-C gives up.", duration(self.patience))
+            while self.clock.now() < deadline and not self._wait_ended.is_set():
+                with deferred_signals() as signalled:
+                    if attempt():
+                        return True
+                    self.clock.sleep(_TRY_EVERY)
+                if signalled.signal == signal.SIGINT:
+                    break
+            log.critical("Giving up. %s", alarm)
+            return False
+        finally:
+            self.alarm = None
 
     def _outputs(self) -> dict[str, Output]:
         outputs, links = {}, {}
@@ -143,6 +249,17 @@ def open_bench(
 ) -> Bench:
     """Open a bench file or "sim:DEVICE". Use the result in a `with` block, or close it."""
     return Bench(load_bench_file(source), clock, transcript)
+
+
+def _answers(output: Output) -> bool:
+    try:
+        with contextlib.suppress(OutputLostError):  # It has answered, if only to say so.
+            output.smu.recover()
+            output.smu.confirmed_level()
+    except Exception as error:  # A user's own driver can raise anything.
+        log.debug("%s does not answer: %s", output.name, error)
+        return False
+    return True
 
 
 def _lock_names(config: BenchConfig) -> set[str]:
