@@ -1,4 +1,4 @@
-"""The five papers' devices, measured on the simulated bench and set against their true values."""
+"""A MOSFET and the five papers' devices, simulated and set against their true values."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -45,7 +45,7 @@ class Case:
 
 
 def run_demo(out: Path) -> Iterator[Case]:
-    for case in (_h_function, _sat_lin_ratio, _resistance_ratio, _back_channel, _trap_dos):
+    for case in (_h_function, _sat_lin_ratio, _resistance_ratio, _back_channel, _trap_dos, _mosfet):
         yield case(out)
 
 
@@ -65,6 +65,20 @@ def _one_threshold(
     case.compare("Vth", device.vth, entry.result)
     case.plot(plot_results, [(entry.given, entry.result, title.split(",")[0])])
     return case, device, entry.result.params
+
+
+def _mosfet(out: Path) -> Case:
+    case, device = (
+        _measured("An ordinary n-type MOSFET", "linear", "nmos", out),
+        make_device("nmos"),
+    )
+    (entry,) = case.outcome.entries
+    case.compare(f"Vth from the tangent ({entry.result.method})", device.vth, entry.result)
+    by_current = extract(entry.curves[0], "constant-current")
+    case.compare("Vth at a set current (constant-current)", math.nan, by_current)
+    case.remark = "The two differ by definition: each method marks its own point on a rounded knee."
+    case.plot(plot_results, [(entry.given, r, "MOSFET") for r in (entry.result, by_current)])
+    return case
 
 
 def _h_function(out: Path) -> Case:
@@ -126,5 +140,9 @@ def _trap_dos(out: Path) -> Case:
         assert curve.fixed_vd and curve.temperature
         true = true_crossing(result.params["criterion_current"], curve.fixed_vd, curve.temperature)
         case.compare(f"Vth at {curve.temperature:.0f} K", true, result)
+    case.remark = (
+        "This is the first a-Si:H TFT again, and the two values differ by definition.\n"
+        "  h-function gives the start of its power law, trap-dos where its tail states fill."
+    )
     case.plot(plot_series, analyze_temperature(case.outcome.curves, method="trap-dos"))
     return case

@@ -1,12 +1,18 @@
+import io
 import json
 import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from vthlab.bench.bench_file import bench_template
+from vthlab.bench.thermal import Settling
+from vthlab.cli import output
+from vthlab.cli.measure_progress import _Status
+from vthlab.extraction import METHODS
 
 
 def test_measure_and_extract_agree(cli, tmp_path):
@@ -33,6 +39,7 @@ def test_measure_and_extract_agree(cli, tmp_path):
         ("back-gate --vb -1:0:0.5", {"back_gate_voltages": "-1:0:0.5"}),
         ("temperature --sweep output --step 0.1", {"drain_step": 0.1}),
         ("linear --set delay=20ms --set width=5um", {"delay": 0.02, "width": 5e-6}),
+        ("pair --width 2um --length 130nm", {"width": 2e-6, "length": 130e-9}),
     ],
 )
 def test_flags_become_settings(flags, expected, cli):
@@ -54,6 +61,11 @@ def test_flags_become_settings(flags, expected, cli):
         ("linear --sim nmos --temperatures 85C", "Use `measure temperature`"),
         ("linear --sim nmos --stop 2 --set gate_stop=1", "gate_stop is given twice"),
         ("linear --sim nmos --plot a.doc", ".png"),
+        ("linear --sim nmos --set width=10", "width: 10 would be in metres. Add the unit"),
+        ("linear --sim nmos --length 2", "2um"),
+        ("back-gate --sim nmos --set t_box=400", "in metres"),
+        ("back-gate --sim nmos --vb 0:-1:1e-3 --step 3e-5 --dry-run", "66,734,668 points"),
+        ("temperature --sim nmos --temperatures 300:390:1e-3 --sweep back-gate", "36,360,404"),
     ],
 )
 def test_a_mistake_is_a_sentence_and_status_2(flags, cause, cli, tmp_path, monkeypatch):
@@ -103,6 +115,86 @@ def test_a_signal_stops_the_real_command(number, status, tmp_path):
     assert 0 < report["points"] < 101
 
 
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.mark.parametrize(
+    ("typed", "flags", "measured"),
+    [("\n", [], False), ("y\n", [], True), ("", ["--yes"], True), (None, [], True)],
+)
+def test_volts_meant_as_millivolts(typed, flags, measured, cli, tmp_path, monkeypatch):
+    if typed is not None:
+        monkeypatch.setattr(sys, "stdin", Terminal(typed))
+        monkeypatch.setattr("vthlab.support.terminal.person_is_there", lambda: True)
+    done = cli(
+        "measure", "linear", "--sim", "nmos", "--vd", "20", "--step", "1", "--out", tmp_path, *flags
+    )
+    assert done.stderr.count("For millivolts write 20mV") == 1
+    assert ("Measure anyway?" in done.stderr) == (typed is not None and not flags)
+    assert (done.returncode, any(tmp_path.iterdir())) == (0 if measured else 2, measured)
+
+
+def test_a_dry_run_marks_what_a_real_bench_would_not_get(cli, tmp_path):
+    real = tmp_path / "bench.toml"
+    real.write_text(bench_template(sim=False))
+    for device, flags in (("pmos", []), ("pmos", ["--polarity", "p"]), ("hemt", ["--stop", "1"])):
+        asked = ["measure", "pair", "--dry-run", *flags]
+        simulated, on_real = (
+            json.loads(cli(*asked, "--json", *bench).stdout)
+            for bench in (["--sim", device], ["--bench", real])
+        )
+        differing = dict(simulated["settings"].items() - on_real["settings"].items())
+        assert simulated["from_simulator"] == sorted(differing.keys() - {"bench_source"})
+        assert on_real["from_simulator"] == []
+    lines = cli(*asked, "--sim", "hemt").stdout.splitlines()
+    assert "gate_start            -1.3 V (from the simulator)" in lines
+    assert "gate_stop             1 V" in lines
+
+
+@pytest.mark.parametrize("command", ["", "measure", "methods", "wafer", "wafer run", "sim"])
+def test_short_help(command, cli):
+    assert cli(*command.split(), "-h").stdout.startswith(f"Usage: vthlab {command}")
+
+
+def test_methods_lists_the_table(cli):
+    listed = json.loads(cli("methods", "--json").stdout)["methods"]
+    assert [row["name"] for row in listed] == list(METHODS)
+    text = cli("methods").stdout
+    assert all(name in text for row in METHODS.values() for name in (row.name, *row.options))
+    assert "current (A)" in text
+
+
+def test_symbols_are_spelt_out_where_the_code_page_lacks_them(monkeypatch):
+    pipe = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr(sys, "stdout", pipe)
+    output.tolerate_any_encoding()
+    print("σ = ±1 µV, ΔVth, γ, 5 kΩ, √Id − 1, Głuszko", end="", flush=True)
+    spelt = "sigma = ±1 µV, DeltaVth, gamma, 5 kohm, sqrt Id - 1, Gluszko"
+    assert pipe.buffer.getvalue().decode("cp1252") == spelt
+
+
+def test_ctrl_c_during_the_first_imports_shows_no_traceback():
+    script = (
+        "import sys\n"
+        "class Impatient:\n"
+        "    def find_spec(name, *_):\n"
+        "        if name == 'typer': raise KeyboardInterrupt\n"
+        "sys.meta_path.insert(0, Impatient)\n"
+        "from vthlab.cli import main; main()"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")
+
+
+def test_the_progress_line_shows_the_chuck():
+    waiting = SimpleNamespace(settling=Settling(312.44, 350.0, 120.0, 3000.0))
+    assert (
+        _Status(waiting).render(None).plain == "Chuck at 312.4 K, going to 350 K, about 2 min left"
+    )
+
+
 def test_demo_recovers_the_papers_values(cli, tmp_path):
     report = json.loads(cli("demo", "--out", tmp_path, "--json").stdout)
     found = [(c["true"], c["extracted"]) for c in report["comparisons"]]
@@ -118,6 +210,8 @@ def test_demo_recovers_the_papers_values(cli, tmp_path):
     for (true, extracted), (published, tolerance) in zip(found, papers, strict=False):
         assert true == pytest.approx(published)
         assert extracted == pytest.approx(published, abs=tolerance)
+    *found, (mosfet_true, tangent), _ = found
+    assert tangent == pytest.approx(mosfet_true, abs=0.02)
     uncorrected, corrected, front, coupling, thickness, *heated = (value for _, value in found[7:])
     assert (uncorrected, corrected, front) == pytest.approx((-3.22, -0.93, 0.2), abs=0.15)
     assert (coupling, thickness) == pytest.approx((-0.0727, 80), rel=0.15)

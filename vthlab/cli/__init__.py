@@ -1,50 +1,19 @@
-"""The `vthlab` command. Each command imports its heavy modules when it runs, not before."""
-
-import sys
-
-import typer
-
-from vthlab.cli import check, demo, extract, gui, init, measure, output, sim, wafer
-from vthlab.errors import BenchError, InputError
-from vthlab.version import __version__
-
-app = typer.Typer(
-    name="vthlab",
-    help="Measure transistors and extract their threshold voltage.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in (demo.demo, measure.measure, extract.extract, init.init, check.check, gui.gui):
-    app.command()(command)
-app.add_typer(wafer.app, name="wafer")
-app.add_typer(sim.app, name="sim")
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"vthlab {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: bool = typer.Option(
-        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
-    ),
-) -> None:
-    output.log_to_stderr()
+"""The `vthlab` command. It imports nothing until `main` can catch Ctrl-C."""
 
 
 def main() -> None:
-    """Run the command line. A mistake of the user's ends in a sentence, not a traceback."""
-    output.tolerate_any_encoding()
+    """Run the command line."""
     try:
-        app(prog_name="vthlab")
-    except InputError as error:
-        output.print_error(str(error))
-        sys.exit(2)
-    except (BenchError, OSError) as error:
-        output.print_error(str(error))
-        sys.exit(1)
+        from vthlab.cli.commands import run
+
+        run()
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
+
+
+def __getattr__(name: str) -> object:
+    if name != "app":
+        raise AttributeError(f"module 'vthlab.cli' has no attribute {name!r}")
+    from vthlab.cli.commands import app
+
+    return app

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +11,7 @@ import typer
 from vthlab.cli import output
 from vthlab.errors import InputError, UnsafeOutputError
 from vthlab.stopping import stop_on_signals
+from vthlab.support.unblocked import unblocked_output
 
 if TYPE_CHECKING:
     from vthlab.procedures import Outcome, Sweep
@@ -49,10 +50,14 @@ def measure(
     adaptive: Annotated[
         bool, typer.Option("--adaptive", help="Let the live estimate choose the points.")
     ] = False,
-    method: Annotated[str | None, _text("NAME", "The extraction method.")] = None,
+    method: Annotated[
+        str | None, _text("NAME", "One of those that `vthlab methods` lists.")
+    ] = None,
     option: Annotated[
         list[str] | None, _text("NAME=VALUE", "An option of the method: current=1e-7.")
     ] = None,
+    width: Annotated[str | None, _text("SIZE", "Channel width, such as 10um.")] = None,
+    length: Annotated[str | None, _text("SIZE", "Channel length, such as 130nm.")] = None,
     sample: Annotated[str | None, _text("TEXT", "Your name for the device.")] = None,
     assignments: Annotated[
         list[str] | None, _text("NAME=VALUE", "Any setting that --dry-run lists.", "--set")
@@ -60,6 +65,7 @@ def measure(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and list the settings; measure nothing.")
     ] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask after a warning.")] = False,
     plot: Annotated[Path | None, _text("FILE", "Save a plot as PNG, SVG or PDF.")] = None,
     json: output.JsonFlag = False,
 ) -> None:
@@ -99,6 +105,8 @@ def measure(
             "adaptive": adaptive or None,
             "method": method,
             "method_options": option and ", ".join(option),
+            "width": width,
+            "length": length,
             "sample": sample,
             "bench_source": source,
         }
@@ -109,18 +117,26 @@ def measure(
         procedure = make_procedure(kind, device, **settings, **flags)
         procedure.check(config)
         if procedure.temperature and config.thermal:
-            log.warning(
-                "temperature = %g K is only recorded. `measure temperature` sets the controller.",
-                procedure.temperature,
-            )
+            with unblocked_output():
+                log.warning(
+                    "temperature = %g K is only recorded. `measure temperature` sets the "
+                    "controller.",
+                    procedure.temperature,
+                )
         if dry_run:
             _show_settings(procedure, json)
-            return
+            raise typer.Exit(stopped.exit_status)
+        procedure.warned = not yes
+        agreed = yes or output.confirm(procedure.warnings(), stopped)
+        if stopped():
+            raise typer.Exit(stopped.exit_status)
+        if not agreed:
+            raise InputError("Nothing was measured.")
         outcome = _run(procedure, out, stopped)
     _report(outcome, json, simulated=config.simulation is not None)
     if plot and outcome.curves:
         _plot(outcome, plot)
-    statuses = {"finished": 0, "failed": 1, "aborted": stopped.exit_status or 130}
+    statuses = {"finished": stopped.exit_status, "failed": 1, "aborted": stopped.exit_status or 130}
     raise typer.Exit(statuses[outcome.status])
 
 
@@ -149,65 +165,40 @@ def _voltage_settings(own: Container[str], *flags: str | None) -> dict[str, str 
 
 
 def _show_settings(procedure: "Sweep", json: bool) -> None:
-    seconds = procedure.estimate_seconds()
+    from vthlab.procedures.presets import setting_lines
+
+    seconds, warnings = procedure.estimate_seconds(), procedure.warnings()
+    for warning in warnings:
+        log.warning("%s", warning)
     if json:
-        output.print_json({"settings": procedure.parameter_values(), "bench_seconds": seconds})
+        output.print_json(
+            {
+                "settings": procedure.parameter_values(),
+                "from_simulator": sorted(procedure.from_simulator),
+                "warnings": warnings,
+                "bench_seconds": seconds,
+            }
+        )
         return
-    own = procedure.settings_for(procedure.inner_kind)
-    for name, parameter in procedure.parameter_objects().items():
-        if name in own:
-            print(f"{name:22}{parameter}")
+    print(*setting_lines(procedure), sep="\n")
+    if procedure.from_simulator:
+        print("\nA real bench has other defaults for the settings from the simulator: give them.")
     print(f"\nWithin the bench's limits. It would take about {seconds:.0f} s.")
 
 
 def _run(procedure: "Sweep", out: Path, stopped: Callable[[], bool]) -> "Outcome":
     from vthlab import procedures
     from vthlab.bench import open_bench
+    from vthlab.cli.measure_progress import progress_line
 
     # An unsafe output has been logged loudly, and the outcome carries it too.
     with (
         contextlib.suppress(UnsafeOutputError),
         open_bench(procedure.bench_source) as bench,
-        _progress(procedure, bench.thermal) as show,
+        progress_line(procedure, bench.thermal) as show,
     ):
         procedures.measure(procedure, bench, out=out, should_stop=stopped, on_progress=show)
     return procedure.outcome
-
-
-@contextlib.contextmanager
-def _progress(procedure: "Sweep", thermal: Any) -> Iterator[Callable[[float], None]]:
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    from vthlab.extraction.result import format_volts
-
-    console = output.console(stderr=True)
-    columns = (
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}"),
-    )
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task("setting up")
-
-        def show(percent: float) -> None:
-            live = procedure.estimate
-            text = f"Vth = {format_volts(live.vth, live.sigma)}" if live else "no threshold yet"
-            bar.update(task, completed=percent, description=text)
-
-        def ask_without_the_bar(kelvin: float) -> Any:
-            bar.stop()  # It would draw over what the operator types.
-            try:
-                return ask(kelvin)
-            finally:
-                bar.start()
-
-        if hasattr(thermal, "prompt"):
-            ask = thermal.prompt
-            thermal.prompt = ask_without_the_bar
-        yield show
 
 
 def _report(outcome: "Outcome", json: bool, *, simulated: bool) -> None:
@@ -215,7 +206,8 @@ def _report(outcome: "Outcome", json: bool, *, simulated: bool) -> None:
     if json:
         document = outcome.as_dict()
         document.update(files=files, simulated=simulated)
-        document["results"] = [result | {"file": files[0]} for result in document["results"]]
+        file = files[0] if files else None
+        document["results"] = [result | {"file": file} for result in document["results"]]
         output.print_json(document)
     else:
         for entry in outcome.entries:
@@ -224,9 +216,10 @@ def _report(outcome: "Outcome", json: bool, *, simulated: bool) -> None:
         for analysis in outcome.series:
             print(analysis)
         bench = "simulated bench" if simulated else "bench"
+        saved = f"Saved as {' and '.join(files)}" if files else "Nothing was saved."
         print(
             f"{outcome.status.title()}: {outcome.points} points in {outcome.bench_seconds:.1f} s "
-            f"on the {bench}. Saved as {' and '.join(files)}"
+            f"on the {bench}. {saved}"
         )
     if outcome.error:
         output.print_error(outcome.error)

@@ -1,18 +1,33 @@
 """What every command prints: results on standard output, progress and logs on standard error."""
 
+import codecs
 import io
 import json
 import logging
 import math
 import sys
+import unicodedata
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from vthlab.support import terminal
+from vthlab.support.unblocked import unblocked_output
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+_SPELLINGS = {"±": "+/-", "−": "-", "–": "-", "×": "x", "µ": "u", "Ω": "ohm", "√": "sqrt "} | {
+    "°": "deg",
+    "·": "*",
+    "≥": ">=",
+    "≤": "<=",
+    "≈": "~",
+    "∫": "integral ",
+    "ł": "l",
+}
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -33,6 +48,16 @@ def print_error(message: str) -> None:
     print(f"Error: {message}", file=sys.stderr)
 
 
+def confirm(warnings: Sequence[str], should_stop: Callable[[], bool]) -> bool:
+    """Return whether to go on in spite of these warnings. Only a person at a terminal is asked."""
+    with unblocked_output():
+        for warning in warnings:
+            logging.getLogger(__name__).warning("%s", warning)
+    if not (warnings and terminal.person_is_there()):
+        return True
+    return (terminal.ask("Measure anyway? [y/N] ", should_stop) or "").lower() in ("y", "yes")
+
+
 def log_to_stderr() -> None:
     logger = logging.getLogger("vthlab")
     logger.setLevel(logging.INFO)
@@ -40,10 +65,26 @@ def log_to_stderr() -> None:
 
 
 def tolerate_any_encoding() -> None:
-    """A Windows code page has no σ; that must not end a run."""
+    """A Windows code page has no σ; that must not end a run, nor print as a question mark."""
+    codecs.register_error("vthlab.spell", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="vthlab.spell")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def _in_ascii(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if character in _SPELLINGS:
+        return _SPELLINGS[character]
+    if name.startswith("GREEK") and " LETTER " in name:
+        letter = name.partition(" LETTER ")[2].split()[0]
+        return letter.title() if "CAPITAL" in name else letter.lower()
+    return unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode() or "?"
 
 
 class _StderrHandler(logging.Handler):
