@@ -99,6 +99,14 @@ def test_the_fresh_error_is_common_to_all_shifts():
         fit_law(Shifts(TIMES, np.full(9, 0.01), own, common), "auto")
 
 
+def test_scatter_alone_gives_no_law():
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        scatter = rng.normal(0, 0.01, 9)
+        with pytest.raises(NoLaw):
+            fit_law(Shifts(TIMES, scatter, np.full(9, 1e-3), np.full((9, 1), 0.05)), "stretched")
+
+
 def test_the_exponents_sigma_is_that_of_a_line_in_log_log():
     fit = fit_law(Shifts(TIMES, power(TIMES), 0.01 * power(TIMES), np.zeros((9, 0))), "power")
     expected = 0.01 / (np.log(TIMES).std() * 3)

@@ -10,9 +10,9 @@ import numpy as np
 from vthlab.analysis import series
 from vthlab.analysis.drift_fit import Shifts
 from vthlab.analysis.drift_laws import LAWS, FittedLaw, NoLaw, fit_law
-from vthlab.analysis.drift_lookup import TIMES
 from vthlab.analysis.drift_readouts import Readout, StressRun, read_out, stress_runs
 from vthlab.analysis.drift_shape import ShapeChange, shape_change
+from vthlab.conditions import TIMES
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction.options import known_to

@@ -37,6 +37,7 @@ class FittedLaw:
         allowed: Such triples along the edge of the region in which χ² is within 1.96² of its
             least. The extremes of any figure over them are its 95 % interval.
         outlook: The same, for times and shifts that the law predicts.
+        grows: Whether it fits clearly better than a constant shift.
         saturates: Whether the data show the bend.
     """
 
@@ -45,6 +46,7 @@ class FittedLaw:
     best: Floats
     allowed: Floats
     outlook: Floats
+    grows: bool
     saturates: bool
     reasons: tuple[str, ...]
 
@@ -93,12 +95,13 @@ def fit_law(shifts: Shifts, law: str) -> FittedLaw:
     least = 4 if law == "stretched" else 3
     if times < least:
         raise NoLaw(f"A law needs shifts at {least} or more stress times, and there are {times}.")
-    if times == 3:
-        return _fitted(shifts, "power")
-    bent = _fitted(shifts, "stretched")
-    if law == "stretched" or (law == "auto" and bent.saturates):
-        return bent
     power = _fitted(shifts, "power")
+    bent = _fitted(shifts, "stretched") if times > 3 else power
+    stretched = law == "stretched" or (law == "auto" and bent.saturates)
+    if not (bent if stretched else power).grows:
+        raise NoLaw(_NO_GROWTH)
+    if stretched:
+        return bent
     if law == "power":
         return replace(power, reasons=power.reasons + (_BENDS_OVER,) * bent.saturates)
     either = np.vstack([power.allowed, bent.allowed])
@@ -121,11 +124,11 @@ def _fitted(shifts: Shifts, name: str) -> FittedLaw:
 
     if may_bend and strays and rms(extra) > _WORST_MISFIT * rms(shifts.value):
         raise NoLaw(_NO_FIT)
-    if not beats(fit.chi2(shifts.value), _DRIFT_CHI2):
+    # The power law alone judges this: a stretched exponential can take a step in the scatter.
+    if not may_bend and not beats(fit.chi2(shifts.value), _DRIFT_CHI2):
         noise = rms(np.hypot(shifts.own_sigma, np.linalg.norm(shifts.shared, axis=1)))
         raise NoLaw(_NO_DRIFT if rms(shifts.value) < 3 * noise else _NO_GROWTH)
-    if not beats(fit.chi2_of_constant(), _SHAPE_CHI2):
-        raise NoLaw(_NO_GROWTH)
+    grows = beats(fit.chi2_of_constant(), _SHAPE_CHI2)
     # Where neither law fits, the one with more freedom must at least halve the scatter.
     halves = bool(straight.chi2[0] > 4 * least)
     saturates = beats(straight.chi2[0], _SHAPE_CHI2) and (halves or not strays)
@@ -134,7 +137,7 @@ def _fitted(shifts: Shifts, name: str) -> FittedLaw:
         profile = fit.zoom(fit.profile(np.union1d(BENDS, profile.triples[:, 2])), limit)
     allowed, last_time = profile.edge(limit), float(shifts.time.max())
     reasons = (_MISFIT,) * strays
-    return FittedLaw(name, last_time, profile.best, allowed, allowed, saturates, reasons)
+    return FittedLaw(name, last_time, profile.best, allowed, allowed, grows, saturates, reasons)
 
 
 def _with_sigma(values: Floats) -> tuple[float, float]:

@@ -7,13 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from vthlab.conditions import CONDITIONS, condition
+from vthlab.conditions import CONDITIONS, TIMES, condition
 from vthlab.curve import Curve, Floats
 from vthlab.extraction.numerics.noise import Noise, roughness
 from vthlab.extraction.pipeline import PreparedCurve
 from vthlab.extraction.prepare.branch import Branch
 
-TIMES = ("stress_time", "recovery_time")
 # A current tells a gate voltage once it stands this many σ above the floor.
 _CLEAR_OF_NOISE = 5.0
 # Fresh points are averaged until each step rises by this many σ, so that a current has one voltage.

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vthlab.analysis.drift_lookup import TIMES, Shift, differing_condition, look_up, table_of
+from vthlab.analysis.drift_lookup import Shift, differing_condition, look_up, table_of
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import as_curves, one_method, set_points
-from vthlab.conditions import CONDITIONS, condition
+from vthlab.conditions import CONDITIONS, TIMES, condition
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Threshold
