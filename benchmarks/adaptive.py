@@ -1,4 +1,4 @@
-"""Bench time and agreement of adaptive sweeps, on the virtual clock.
+"""Bench time of full and adaptive sweeps, and their agreement, on the virtual clock.
 
 The yardstick is what a lab script does: 101 points stepped by the host, with the drain on
 autorange. It reads no gate current and verifies nothing, so it is as quick as such a sweep gets.
@@ -6,23 +6,37 @@ autorange. It reads no gate current and verifies nothing, so it is as quick as s
 
 import argparse
 import sys
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from vthlab import Curve, extract
 from vthlab.bench import Bench
-from vthlab.bench.bench_file import SimulationConfig, load_bench_file
+from vthlab.bench.bench_file import load_bench_file
 from vthlab.instruments import Keithley236
-from vthlab.procedures import make_procedure, measure
+from vthlab.mock_instruments import make_device
+from vthlab.mock_instruments.physics.devices import Transistor
+from vthlab.procedures import Sweep, make_procedure, measure
 
-TIME_LIMIT, RMS_LIMIT, COVERAGE_LIMIT = 0.2, 0.003, 0.88
+ADAPTIVE_LIMIT, FULL_LIMIT, RMS_LIMIT, COVERAGE_LIMIT = 0.2, 0.7, 0.003, 0.88
+KINDS = ("nmos", "pmos", "hemt")
+LATENCIES = (0.0, 0.002, 0.016)
+
+
+class Case(NamedTuple):
+    """Any simulated device, with the settings of its linear sweep. `seed` is for the noise."""
+
+    device: Transistor
+    settings: dict[str, object]
+    seed: int = 0
 
 
 class Figures(NamedTuple):
     plain_seconds: float
+    full_of_plain: float
     of_plain: float
-    of_tuned: float
+    transactions: float  # for each point of the full sweep, set-up included
     points: float
     rms: float
     median_sigma: float
@@ -30,24 +44,35 @@ class Figures(NamedTuple):
     ok: float
 
     @property
-    def hold(self):
-        honest = self.coverage >= COVERAGE_LIMIT and self.ok >= 0.98
-        return self.of_plain <= TIME_LIMIT and self.rms <= RMS_LIMIT and honest
+    def misses(self) -> list[str]:
+        held = {
+            "full": self.full_of_plain <= FULL_LIMIT,
+            "adaptive": self.of_plain <= ADAPTIVE_LIMIT,
+            "RMS": self.rms <= RMS_LIMIT,
+            "σ": self.coverage >= COVERAGE_LIMIT and self.ok >= 0.98,
+        }
+        return [name for name, holds in held.items() if not holds]
 
 
-def bench_with(device, seed):
-    simulation = SimulationConfig(device=device, seed=seed)
-    return Bench(load_bench_file(f"sim:{device}").model_copy(update={"simulation": simulation}))
+def randomised(kind: str, seeds: Iterable[int]) -> list[Case]:
+    return [Case(make_device(kind, seed), {"device": kind}, seed) for seed in seeds]
 
 
-def plain_sweep(bench, procedure):
-    simulation = bench.simulation
+def bench_with(case: Case, latency: float) -> Bench:
+    config = load_bench_file("sim:nmos")
+    simulation = config.simulation.model_copy(update={"seed": case.seed, "latency": latency})
+    bench = Bench(config.model_copy(update={"simulation": simulation}))
+    bench.simulation.device = case.device
+    return bench
+
+
+def plain_sweep(bench: Bench, procedure: Sweep) -> tuple[Curve, float]:
     gate, drain = (
-        Keithley236(address, visa_library=simulation.visa, clock=bench.clock)
+        Keithley236(address, visa_library=bench.simulation.visa, clock=bench.clock)
         for address in (16, 17)
     )
     levels = np.linspace(procedure.gate_start, procedure.gate_stop, 101).round(3)
-    gate.write("S3L1E-6,4B0,2,0T4,1,0,0XN1")
+    gate.write(f"S3L1E-6,4B0,{2 if np.abs(levels).max() <= 11 else 3},0T4,1,0,0XN1")
     drain.write(f"S3L0.01,0B{procedure.drain_voltage},0,0G4,2,0T4,1,0,0XN1")
     currents = []
     for level in levels:
@@ -58,34 +83,29 @@ def plain_sweep(bench, procedure):
     return Curve(levels, currents, procedure.drain_voltage), bench.clock.now()
 
 
-def compare(device, seeds, **settings):
+def compare(cases: Iterable[Case], latency: float = 0.0, **adaptive: object) -> Figures:
     rows = []
-    for seed in seeds:
-        full = make_procedure("linear", device)
+    for case in cases:
+        full = make_procedure("linear", **case.settings)
         full.gate_step = abs(full.gate_stop - full.gate_start) / 100
-        with bench_with(device, seed) as bench:
+        with bench_with(case, latency) as bench:
             curve, plain_seconds = plain_sweep(bench, full)
-        with bench_with(device, seed) as bench:
-            tuned = measure(full, bench)
-        with bench_with(device, seed) as bench:
-            quick = measure(make_procedure("linear", device, adaptive=True, **settings), bench)
+        with bench_with(case, latency) as bench:
+            ours = measure(full, bench)
+            transactions = bench.simulation.bus.transactions / ours.points
+        with bench_with(case, latency) as bench:
+            procedure = make_procedure("linear", **case.settings | {"adaptive": True} | adaptive)
+            quick = measure(procedure, bench)
         plain, result = extract(curve, full.method), quick.results[0]
-        seconds = (plain_seconds, tuned.bench_seconds, quick.bench_seconds)
-        rows.append(
-            (
-                *seconds,
-                quick.points,
-                result.vth - plain.vth,
-                result.sigma,
-                plain.sigma,
-                result.status == "ok",
-            )
-        )
-    plain, tuned, quick, points, difference, sigma, plain_sigma, ok = np.array(rows).T
+        costs = (plain_seconds, ours.bench_seconds, quick.bench_seconds, transactions, quick.points)
+        answer = (result.vth - plain.vth, result.sigma, plain.sigma, result.status == "ok")
+        rows.append(costs + answer)
+    plain, ours, quick, transactions, points, difference, sigma, plain_sigma, ok = np.array(rows).T
     return Figures(
         plain.mean(),
+        ours.sum() / plain.sum(),
         quick.sum() / plain.sum(),
-        quick.sum() / tuned.sum(),
+        transactions.mean(),
         points.mean(),
         np.sqrt(np.mean(difference**2)),
         np.median(sigma),
@@ -94,22 +114,30 @@ def compare(device, seeds, **settings):
     )
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--devices", type=int, default=100, help="how many of each kind")
+    parser.add_argument("--latency", type=float, nargs="+", default=LATENCIES, help="in seconds")
     parser.add_argument("--one-direction", action="store_true")
     arguments = parser.parse_args()
-    print("device  plain/s  of plain  of tuned  points  RMS/mV  median σ/mV  within 2σ    ok")
-    results = []
-    for device in ("nmos", "pmos", "hemt"):
-        f = compare(device, range(arguments.devices), one_direction=arguments.one_direction)
-        results.append(f.hold)
-        print(
-            f"{device:6}{f.plain_seconds:9.1f}{f.of_plain:10.3f}{f.of_tuned:10.3f}{f.points:8.1f}"
-            f"{f.rms * 1e3:8.2f}{f.median_sigma * 1e3:13.2f}{f.coverage:11.0%}{f.ok:6.0%}"
-            f"  {'holds' if f.hold else 'MISSES'}"
-        )
-    return 0 if all(results) else 1
+    groups = {kind: randomised(kind, range(arguments.devices)) for kind in KINDS}
+    print(
+        "device  latency/ms  plain/s  full/plain  adaptive/plain  transactions  points  RMS/mV"
+        "  median σ/mV  within 2σ    ok"
+    )
+    missed = False
+    for latency in arguments.latency:
+        for name, cases in groups.items():
+            f = compare(cases, latency, one_direction=arguments.one_direction)
+            missed |= bool(f.misses)
+            print(
+                f"{name:6}{latency * 1e3:12g}{f.plain_seconds:9.1f}{f.full_of_plain:12.3f}"
+                f"{f.of_plain:16.3f}{f.transactions:14.1f}{f.points:8.1f}{f.rms * 1e3:8.2f}"
+                f"{f.median_sigma * 1e3:13.2f}{f.coverage:11.0%}{f.ok:6.0%}"
+                f"  {'MISSES ' + ', '.join(f.misses) if f.misses else 'holds'}",
+                flush=True,
+            )
+    return int(missed)
 
 
 if __name__ == "__main__":

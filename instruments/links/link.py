@@ -54,13 +54,17 @@ def open_resource(address: str, visa_library: Any, options: dict[str, Any]) -> A
 
 
 class Connection:
-    """The part of a PyVISA resource that drivers use. Every failure becomes a `LinkError`."""
+    """The part of a PyVISA resource that drivers use. Every failure becomes a `LinkError`.
+
+    `attributes` are set on the resource each time that it opens.
+    """
 
     def __init__(
         self, address: str, open_it: Callable[[], Any], transcript: Transcript | None = None
     ) -> None:
         self.address, self._open, self._transcript = address, open_it, transcript
         self.timeout = _TIMEOUT_MS
+        self.attributes: dict[str, Any] = {}
         self._resource: Any = None
         self._timeout_sent: float | None = None
 
@@ -89,6 +93,8 @@ class Connection:
         try:
             if self._resource is None:
                 self._resource, self._timeout_sent = self._open(), None
+                for name, value in self.attributes.items():
+                    setattr(self._resource, name, value)
             if self._timeout_sent != self.timeout:
                 self._resource.timeout = self._timeout_sent = self.timeout
             answer = getattr(self._resource, operation)(*arguments)
@@ -130,4 +136,7 @@ def connect(
     """
     canonical_address(address)
     opener = partial(open_resource, address, visa_library, options)
-    return Link(Connection(address, opener, transcript))
+    connection = Connection(address, opener, transcript)
+    if "write_termination" in options:  # A driver then leaves it as it is.
+        connection.attributes["write_termination"] = options["write_termination"]
+    return Link(connection)

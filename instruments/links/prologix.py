@@ -173,13 +173,13 @@ class PrologixResource:
     ) -> None:
         self.timeout = 3000.0
         self._address = address
-        self._write_termination, self._read_termination = write_termination, read_termination
+        self.write_termination, self._read_termination = write_termination, read_termination
         with _registry_lock:  # A controller takes one connection.
             self._controller = _controllers.setdefault(endpoint, _Controller(endpoint))
             self._controller.users += 1
 
     def write(self, command: str) -> None:
-        data = (command + self._write_termination).encode("ascii")
+        data = (command + self.write_termination).encode("ascii")
         self._command(re.sub(rb"[\r\n\x1b+]", b"\x1b\\g<0>", data))
 
     def read(self) -> str:

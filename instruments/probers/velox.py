@@ -9,6 +9,7 @@ from pymeasure.adapters import Adapter
 from pymeasure.instruments.formfactor import Velox
 
 from vthlab.errors import BenchError
+from vthlab.instruments.links.link import Link
 from vthlab.instruments.probers.interface import (
     AutomaticProber,
     Position,
@@ -18,6 +19,8 @@ from vthlab.instruments.probers.interface import (
 )
 from vthlab.units import ZERO_CELSIUS
 
+_PAUSE_SECONDS = 0.25  # FormFactor's own client takes a reply that has no newline.
+
 
 class MessageServer(Adapter):
     """Carries commands and replies in GPIB framing over a link to the message server."""
@@ -25,6 +28,8 @@ class MessageServer(Adapter):
     def __init__(self, link: Any) -> None:
         super().__init__()
         self._link = link
+        if isinstance(link, Link):
+            link.connection.attributes["pause_ends_line"] = _PAUSE_SECONDS
         self.connection = self  # Closing must also forget the registration.
         self._registered = False
         self._number = 0
@@ -43,9 +48,11 @@ class MessageServer(Adapter):
         self._link.write(f"Cmd={self._number}:{name}:{arguments}")
 
     def _read(self, **_: Any) -> str:
+        # Without newlines, another message may share the line with the reply.
+        ours = re.compile(rf"Rsp={self._number}:(\d+)(?::(.*?))?(?=(?:Rsp|Cmd)=\d+:|$)")
         for _skipped in range(100):  # Unasked messages, and replies to older commands.
-            if reply := re.fullmatch(rf"Rsp={self._number}:(\d+):(.*)", self._link.read().strip()):
-                return f"{reply[1]}: {reply[2]}"
+            if reply := ours.search(self._link.read().strip()):
+                return f"{reply[1]}: {reply[2] or ''}"
         raise ProberError("the message server talks of other things")
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from vthlab.clock import Clock
-from vthlab.errors import BenchError
+from vthlab.errors import BenchError, InputError
 from vthlab.instruments.links.link import LINES
 
 _T = TypeVar("_T")
@@ -34,6 +34,7 @@ class Point(NamedTuple):
     voltage: float
     current: float
     in_compliance: bool
+    overflow: bool = False  # The current is beyond the range, and unknown.
 
 
 def twice(ask: Callable[[], _T]) -> _T:
@@ -59,6 +60,11 @@ class Smu(ABC):
     max_current: ClassVar[float] = 0.1
     #: Measure ranges for the host to choose among; none if the unit ranges quickly by itself.
     current_ranges: ClassVar[tuple[float, ...]] = ()
+    #: The only integration times that it takes. With none, it takes any in `integration_span`.
+    integration_times: ClassVar[tuple[float, ...]] = ()
+    integration_span: ClassVar[tuple[float, float]] = (416e-6, 0.02)
+    #: Whether it can be read during another unit's reading, since `confirm` shows that it held on.
+    reads_early: ClassVar[bool] = False
     #: Keywords for opening the VISA resource.
     link_options: ClassVar[dict[str, Any]] = LINES
     #: Whether the methods themselves notice a garbled or old reply. If not, they are called again.
@@ -106,6 +112,20 @@ class Smu(ABC):
         """The most current that the unit gives on the range that holds this voltage."""
         return cls.max_current
 
+    @classmethod
+    def integration_for(cls, seconds: float) -> float:
+        """Return the integration time that the unit uses, or raise InputError if it has none."""
+        if cls.integration_times:
+            nearest = min(cls.integration_times, key=lambda time: abs(time - seconds))
+            if math.isclose(nearest, seconds, rel_tol=0.01):
+                return nearest
+            *some, last = (f"{time:g}" for time in cls.integration_times)
+            raise InputError(f"takes {', '.join(some)} or {last} s, not {seconds:g} s")
+        shortest, longest = cls.integration_span
+        if not shortest * 0.999 <= seconds <= longest * 1.001:
+            raise InputError(f"takes {shortest:g} to {longest:g} s, not {seconds:g} s")
+        return seconds
+
     def resolve(self, volts: float) -> float:
         """The nearest level that the unit can source."""
         return round(volts, 6)
@@ -129,8 +149,11 @@ class Smu(ABC):
         self._verify_level()  # A write can return before the unit has acted on it.
         self._due = self.clock.now() + self.settings.delay
 
+    def hand_over(self) -> None:  # noqa: B027
+        """Return once the level that was started is surely out, so that another unit may read."""
+
     def wait(self) -> None:
-        """Return once the reading is over. Other units then show that they held their levels."""
+        """Return once `fetch` can be called."""
         if self.settings is self._before_any_run:  # Found live: a reading could mean anything.
             return
         self.clock.sleep(self._due - self.clock.now())
@@ -146,6 +169,9 @@ class Smu(ABC):
         if not abs(current) <= 2 * self.max_current:
             raise BenchError(f"{current:g} A is no reading")
         return Point(self._level, current, abs(current) >= 0.99 * self.settings.compliance)
+
+    def confirm(self) -> None:  # noqa: B027
+        """Raise unless the point that was fetched still stands, now that all units have read."""
 
     def recover(self) -> None:  # noqa: B027
         """After a fault, get back in step with the unit without disturbing its output."""

@@ -1,5 +1,6 @@
 """PyMeasure drivers for the Keithley 236, 237 and 238 source-measure units."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -7,11 +8,15 @@ from typing import Any, ClassVar
 
 from pymeasure.instruments import Instrument
 from pymeasure.instruments.validators import strict_discrete_set, strict_range
+from pyvisa import VisaIOError
 
 from vthlab.clock import Clock, RealClock
 from vthlab.errors import BenchError
+from vthlab.instruments.links.link import Link
 from vthlab.instruments.smu import keithley23x_replies as replies
+from vthlab.instruments.smu.keithley23x_numbers import milliseconds, number
 from vthlab.instruments.smu.keithley23x_replies import Reading, StatusByte
+from vthlab.instruments.smu.keithley23x_sweep_list import FIXED, LINEAR, LOGARITHMIC, Segment
 
 INTEGRATION_TIMES = (416e-6, 4e-3, 16.67e-3, 20e-3)
 FILTER_COUNTS = (1, 2, 4, 8, 16, 32)
@@ -19,9 +24,11 @@ BUFFER_POINTS = 1000
 _ORIGINS = ("x", "get", "talk", "external", "immediate")
 _PHASES = {"source": 1, "delay": 2, "measure": 4, "pulse": 8}
 _POINTS_PER_DECADE = (5, 10, 25, 50)
-_DEFAULT_DELAYS = {1e-9: 0.36, 1e-8: 0.075, 1e-7: 0.02, 1e-6: 0.005, 1e-5: 0.002}
+DEFAULT_DELAYS = {1e-9: 0.36, 1e-8: 0.075, 1e-7: 0.02, 1e-6: 0.005, 1e-5: 0.002}
 _OVERHEAD = 0.015  # What a real 236 adds to a dc reading.
-_BUS_TIMEOUT = 3.0  # J0 holds the bus for 1.13 s.
+_BUS_TIMEOUT = 3.0
+_RESET_TIMEOUT = 10.0  # J0 takes 1.13 s by the manual's table, but can take 3 s.
+_LONGEST_BUSY = 0.1  # After a read, a real 236 was busy for 5 to 65 ms.
 _SWITCH = (False, True)
 
 
@@ -39,13 +46,6 @@ def _setting(word: int, field: str, command: str, values: Sequence[Any], doc: st
     )
 
 
-def number(value: float) -> str:
-    """Rounded to the five digits that the unit keeps, since it would truncate."""
-    if not math.isfinite(value):
-        raise ValueError(f"{value} cannot be sent to an instrument")
-    return f"{value + 0.0:.5G}"
-
-
 class Keithley23x(Instrument):
     """What the three models share. Units are V, A and s; a range is its full scale.
 
@@ -57,7 +57,8 @@ class Keithley23x(Instrument):
         print(smu.measure(1.5).measured)
         smu.shutdown()
 
-    `write` appends the `X` that makes the unit act. Creating a driver sends nothing.
+    `write` appends the `X` that makes the unit act. The line feed after it makes the write last
+    until the unit has acted. Creating a driver sends nothing.
     """
 
     MODEL: ClassVar[str]
@@ -67,12 +68,19 @@ class Keithley23x(Instrument):
     def __init__(
         self, adapter: Any, name: str | None = None, *, clock: Clock | None = None, **kwargs: Any
     ) -> None:
-        kwargs.setdefault("write_termination", "")
+        terminator = kwargs.setdefault("write_termination", "\n")
+        if isinstance(adapter, Link):
+            adapter.connection.attributes.setdefault("write_termination", terminator)
         kwargs.setdefault("timeout", _BUS_TIMEOUT * 1000)
         super().__init__(adapter, name or f"Keithley {self.MODEL}", includeSCPI=False, **kwargs)
         self.clock = clock or RealClock()
         self._status: replies.MeasurementStatus | None = None
         self._delay = self._sweep_delay = self._triggered_at = 0.0
+        self._source_range: float | None = None
+        self._segments: list[Segment] = []
+        self._sweep_range = 0
+        #: Whether a trigger goes in one string with the commands before it.
+        self.joins_triggers = True
 
     source_mode = _setting(
         4,
@@ -119,7 +127,12 @@ class Keithley23x(Instrument):
     @property
     def id(self) -> str:
         """Get the model and firmware revision, such as "236A10"."""
-        return replies.parse_identity(self.ask("U0"))
+        try:
+            return replies.parse_identity(self.ask("U0"))
+        except (BenchError, VisaIOError):  # Another program's `*IDN?` voids the next string.
+            self.discard_pending_text()
+            self.check_errors()
+            return replies.parse_identity(self.ask("U0"))
 
     @property
     def errors(self) -> list[str]:
@@ -227,12 +240,22 @@ class Keithley23x(Instrument):
         :param wait_before: Any of "source", "delay", "measure", "pulse"; none runs free.
         :param pulse_after: The phases after which TRIGGER OUT pulses.
         """
+        self.write("R0X" + self.trigger_commands(origin, wait_before, pulse_after, pulse_at_end))
+
+    @staticmethod
+    def trigger_commands(
+        origin: str = "immediate",
+        wait_before: Sequence[str] = ("source",),
+        pulse_after: Sequence[str] = (),
+        pulse_at_end: bool = False,
+    ) -> str:
+        """Return the commands of `configure_trigger`, for a unit whose triggers are disabled."""
         code = _ORIGINS.index(strict_discrete_set(origin, _ORIGINS))
         waits, pulses = (
             sum(_PHASES[strict_discrete_set(phase, _PHASES)] for phase in set(phases))
             for phases in (wait_before, pulse_after)
         )
-        self.write(f"R0XT{code},{waits},{pulses},{int(pulse_at_end)}XR1")
+        return f"T{code},{waits},{pulses},{int(pulse_at_end)}XR1"
 
     def request_service_on(self, events: StatusByte) -> None:
         """Choose the events that assert SRQ."""
@@ -240,31 +263,69 @@ class Keithley23x(Instrument):
 
     def bias_command(self, level: float, source_range: float | None, delay: float) -> str:
         """The B command for these values."""
-        self._delay = delay
-        return f"B{number(level)},{self.range_code(source_range, level)},{_milliseconds(delay)}"
+        code = self.range_code(source_range, level)
+        self._delay, self._source_range = delay, source_range
+        return f"B{number(level)},{code},{milliseconds(delay)}"
 
     def trigger(self, commands: str = "") -> None:
         """Trigger once the unit is ready; a trigger sent sooner is lost. `commands` run first."""
         status = self.wait_for_status(StatusByte.READY_FOR_TRIGGER, self.reading_timeout)
         if status & StatusByte.READING_DONE and not commands and self._settings().function == 0:
-            self.read()  # An old reading would pass for the new one.
+            self.discard_reading()
+        self.trigger_now(commands)
+
+    def trigger_now(self, commands: str = "") -> None:
+        """Like `trigger`, for a unit that is known to be ready."""
+        if commands and not self.joins_triggers:
+            self.write(commands)
             self.wait_for_status(StatusByte.READY_FOR_TRIGGER, _BUS_TIMEOUT)
+            commands = ""
         self.write(commands + "H0")
         self._triggered_at = self.clock.now()
 
+    def discard_reading(self) -> None:
+        """Read an old reading, which would pass for the next one, and wait until ready."""
+        if self.status_once_read() & StatusByte.READING_DONE:
+            self.read()
+            self.status_once_read()
+        self.wait_for_status(StatusByte.READY_FOR_TRIGGER, _BUS_TIMEOUT)
+
+    def status_once_read(self) -> StatusByte:
+        """Return the poll byte after a read. "Reading done" may stay while the unit is busy."""
+        deadline = self.clock.now() + _LONGEST_BUSY
+        while (status := self.status) & StatusByte.READING_DONE and self.clock.now() < deadline:
+            self.clock.sleep(0.005)
+        if status & StatusByte.READING_DONE:
+            return self.wait_for_status(StatusByte.READY_FOR_TRIGGER, _BUS_TIMEOUT)
+        return status
+
     def measure(self, level: float | None = None) -> Reading:
-        """Take one dc reading, at a new level if one is given."""
+        """Take one dc reading, at a new level if one is given. It must fit the source range."""
         if level is not None:
-            highest = self._ranges(source=True)[-1]
-            strict_range(level, (-highest, highest))
+            self.range_code(self._source_range, level)
         self.trigger("" if level is None else f"B{number(level)},,")
-        self.wait_for_reading()
-        return self.fetch()
+        try:
+            self.wait_for_reading()
+        except BenchError:
+            if level is None:
+                raise
+            self.joins_triggers = False  # The level is in, and may only lack its trigger.
+            self.trigger()
+            self.wait_for_reading()
+        reading = self.fetch()
+        clipped = abs(reading.source) in (*self.VOLTAGE_RANGES, *self.CURRENT_RANGES)
+        if level and clipped and abs(level) > 1.011 * abs(reading.source):
+            raise BenchError(f"{self.name} gave {reading.source:g}, its range's end, for {level:g}")
+        return reading
+
+    def reading_due(self, current_range: float | None = None) -> float:
+        """Return the soonest time at which the reading that was triggered can be done."""
+        delay = self._delay + DEFAULT_DELAYS.get(current_range or 0, 0)
+        return self._triggered_at + self._cycle(delay) + _OVERHEAD
 
     def wait_for_reading(self, current_range: float | None = None) -> None:
         """Given the range in use, it spares the bus the polls during that range's delay."""
-        soonest = self._cycle(self._delay) + _DEFAULT_DELAYS.get(current_range or 0, 0) + _OVERHEAD
-        self.clock.sleep(self._triggered_at + soonest - self.clock.now())
+        self.clock.sleep(self.reading_due(current_range) - self.clock.now())
         self.wait_for_status(StatusByte.READING_DONE, self.reading_timeout)
 
     def fetch(self) -> Reading:
@@ -274,7 +335,7 @@ class Keithley23x(Instrument):
     @property
     def reading_timeout(self) -> float:
         """Get the longest that a reading can take, with a few changes of range."""
-        return 1.0 + 4 * (self._cycle(max(self._delay, self._sweep_delay)) + _DEFAULT_DELAYS[1e-9])
+        return 1.0 + 4 * (self._cycle(max(self._delay, self._sweep_delay)) + DEFAULT_DELAYS[1e-9])
 
     def wait_for_status(self, wanted: StatusByte, timeout: float) -> StatusByte:
         """Poll until that bit is set."""
@@ -290,12 +351,13 @@ class Keithley23x(Instrument):
     def fixed_sweep(self, level: float, count: int, **options: Any) -> None:
         """Define `count` points at one level. Options are those of `linear_sweep`."""
         strict_range(count, (1, BUFFER_POINTS // 2 if options.get("pulse") else BUFFER_POINTS))
-        self._define_sweep(0, [level], int(count), **options)
+        self._define_sweep(FIXED, (level,), int(count), **options)
 
     def linear_sweep(self, start: float, stop: float, step: float, **options: Any) -> None:
         """Define a staircase with both ends included. The step must divide the span.
 
-        :param source_range: A fixed range; by default the lowest that holds the sweep.
+        :param source_range: A fixed range; by default the lowest that holds the sweep. The whole
+            list has one range, since the output passes through zero at a change.
         :param delay: Seconds between sourcing and measuring.
         :param pulse: (on, off) times in seconds, for a pulsed sweep.
         :param append: Add to the sweep list instead of replacing it.
@@ -303,29 +365,41 @@ class Keithley23x(Instrument):
         steps = abs((stop - start) / step) if step else math.inf
         if steps >= BUFFER_POINTS or abs(steps - round(steps)) > 1e-3:
             raise ValueError(f"Steps of {step} must lead from {start} to {stop} in under 1000.")
-        self._define_sweep(1, [start, stop], abs(step), **options)
+        self._define_sweep(LINEAR, (start, stop), abs(step), **options)
 
     def log_sweep(self, start: float, stop: float, per_decade: int, **options: Any) -> None:
         """Define 5, 10, 25 or 50 points per decade. Options are those of `linear_sweep`."""
         if start * stop <= 0:
             raise ValueError("A logarithmic sweep cannot touch or cross zero.")
         code = _POINTS_PER_DECADE.index(strict_discrete_set(per_decade, _POINTS_PER_DECADE))
-        self._define_sweep(2, [start, stop], code, **options)
+        self._define_sweep(LOGARITHMIC, (start, stop), code, **options)
 
-    def run_sweep(self) -> list[Reading]:
-        """Run the sweep list and return its points. Afterwards the unit is in standby."""
+    def run_sweep(self, bias: float = 0.0) -> list[Reading]:
+        """Run the sweep list and return its points. Afterwards the unit is in standby.
+
+        `bias` is the level before and after the sweep, and between its pulses.
+        """
         self.raise_on_errors()
-        points = self.sweep_points_defined
-        self.write("N0XF,1")
+        points, dc_range = self.sweep_points_defined, self._source_range
+        scale = self._ranges(source=True)[self._sweep_range - 1] if self._sweep_range else dc_range
+        self.range_code(scale, bias)
+        if not self._go_to_zero():
+            raise BenchError(
+                f"{self.name} is in standby at another level than zero, which would return when "
+                "it is switched on. Call apply_voltage or apply_current, and define the sweep again"
+            )
+        self.write(f"N0XF,1B{number(bias)},{self.range_code(scale, bias)},")
+        if any(len(segment.milliseconds) == 2 for segment in self._segments):
+            self._send_segments(self._segments, self._sweep_range)  # Pulses may keep the old bias.
         self.configure_trigger(wait_before=())
         try:
             self.source_enabled = True
             self.raise_on_errors()
             readings = list(self.stream_sweep(points))
         except BaseException:
-            self.write("N0XJ0")  # The level that it stopped at must not return.
+            self.reset()  # The level that it stopped at must not return.
             raise
-        self.write("N0XF,0G5,1,0")
+        self.write(f"B0,,XN0XF,0G5,1,0X{self.bias_command(0, dc_range, self._delay)}")
         self.configure_trigger()
         return readings
 
@@ -333,9 +407,7 @@ class Keithley23x(Instrument):
         """Trigger the sweep, and yield each point as it comes. The output must be on."""
         self.write("G13,0,1")
         self.trigger()
-        connection = self.adapter.connection
-        usual, connection.timeout = connection.timeout, self.reading_timeout * 1000
-        try:
+        with self._patience(self.reading_timeout):
             for location in range(1, points + 1):
                 reading = self.fetch()
                 if reading.location != location:
@@ -343,8 +415,6 @@ class Keithley23x(Instrument):
                 if not (reading.measured or reading.time):  # Missing points are sent as zeros.
                     raise BenchError(f"the sweep did not reach point {location}")
                 yield reading
-        finally:
-            connection.timeout = usual
 
     def show(self, text: str | None) -> None:
         """Show up to 18 characters on the front panel; None brings back the readings."""
@@ -369,8 +439,11 @@ class Keithley23x(Instrument):
 
     def reset(self) -> None:
         """Restore the factory settings, which include standby."""
-        self.write("J0")
+        with self._patience(_RESET_TIMEOUT):
+            self.write("N0XJ0")
+            self.ask("U0")  # The write may have returned before the unit was done.
         self._delay = self._sweep_delay = 0.0
+        self._source_range, self._segments, self._sweep_range = None, [], 0
 
     def shutdown(self) -> None:
         """Go to zero and then to standby."""
@@ -386,18 +459,36 @@ class Keithley23x(Instrument):
             raise ValueError(f"{self.name} has no range of {size:g} that holds {level:g}.")
         return 0 if full_scale is None else code
 
+    @contextlib.contextmanager
+    def _patience(self, seconds: float) -> Iterator[None]:
+        connection = self.adapter.connection
+        usual, connection.timeout = connection.timeout, seconds * 1000
+        try:
+            yield
+        finally:
+            connection.timeout = usual
+
+    def _go_to_zero(self) -> bool:
+        """Return whether the last level that was put out is now zero, as far as can be told."""
+        if not self.source_enabled:
+            return not self.source_level
+        if self.measurement_status.function:
+            return False
+        self.write("G5,1,0")
+        self.configure_trigger()
+        return not self.measure(0.0).source
+
     def _park(self) -> None:
         """Standby, with no last level left to return for 10 ms when next switched on."""
         at_zero = False
         try:
-            if not self.source_enabled:
-                at_zero = not self.source_level
-            elif not self.measurement_status.function:
-                self.write("G5,1,0")
-                self.configure_trigger()
-                at_zero = not self.measure(0.0).source
+            self.write("R0")  # Else the X of a question could fire a stored sweep.
+            at_zero = self._go_to_zero()
         finally:
-            self.write("N0" if at_zero else "N0XJ0")
+            if at_zero:
+                self.write("N0XR1")
+            else:
+                self.reset()
 
     def _prepare(
         self,
@@ -419,7 +510,7 @@ class Keithley23x(Instrument):
     def _define_sweep(
         self,
         shape: int,
-        levels: list[float],
+        levels: tuple[float, ...],
         spacing: float,
         *,
         source_range: float | None = None,
@@ -427,15 +518,19 @@ class Keithley23x(Instrument):
         pulse: tuple[float, float] | None = None,
         append: bool = False,
     ) -> None:
-        largest = max(map(abs, levels))
-        code = self.range_code(largest if source_range is None else source_range, largest)
-        times = [_milliseconds(seconds) for seconds in pulse or [delay]]
-        if shape:
-            options = [*levels, spacing, code, *times]
-        else:
-            options = [*levels, code, *([spacing, *times] if pulse else [*times, spacing])]
-        self._sweep_delay = max(sum(times) / 1000, self._sweep_delay if append else 0.0)
-        self.write(f"Q{shape + 3 * bool(pulse) + 6 * append},{','.join(map(number, options))}")
+        segment = Segment(shape, levels, spacing, tuple(map(milliseconds, pulse or [delay])))
+        earlier = self._segments if append else []
+        size = segment.largest if source_range is None else source_range
+        code = max(self.range_code(size, segment.largest), self._sweep_range if earlier else 0)
+        if earlier and code != self._sweep_range:
+            self._send_segments(earlier, code)
+        self.write(segment.command(code, append=append))
+        self._segments, self._sweep_range = [*earlier, segment], code
+        self._sweep_delay = max(sum(each.milliseconds) for each in self._segments) / 1000
+
+    def _send_segments(self, segments: list[Segment], range_code: int) -> None:
+        for index, segment in enumerate(segments):
+            self.write(segment.command(range_code, append=index > 0))
 
     def _settings(self) -> replies.MeasurementStatus:
         return self._status or self.measurement_status
@@ -448,10 +543,6 @@ class Keithley23x(Instrument):
     def _cycle(self, delay: float) -> float:
         settings = self._settings()
         return delay + INTEGRATION_TIMES[settings.integration] * FILTER_COUNTS[settings.filter]
-
-
-def _milliseconds(seconds: float) -> int:
-    return math.ceil(round(float(strict_range(seconds, (0, 65))) * 1000, 6))
 
 
 class Keithley236(Keithley23x):

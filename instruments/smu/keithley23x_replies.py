@@ -79,7 +79,10 @@ class StatusByte(IntFlag):
 
 
 class Reading(NamedTuple):
-    """One source, delay, measure cycle. `source` is the programmed level, even in compliance."""
+    """One source, delay, measure cycle. `source` is the programmed level, even in compliance.
+
+    After an `overflow`, or in a sweep that was aborted, `measured` means nothing.
+    """
 
     source: float
     measured: float
@@ -88,6 +91,7 @@ class Reading(NamedTuple):
     delay: float | None = None
     time: float | None = None
     location: int | None = None
+    overflow: bool = False
 
 
 class MachineStatus(NamedTuple):
@@ -132,6 +136,11 @@ def parse_source_level(reply: str) -> float:
     return float(_match(_POINT, reply, "a source level")["source"])
 
 
+def parse_voltage_range(reply: str) -> int:
+    """Return the code of the source range. No word gives it, but the decimal point shows it."""
+    return len(_match(_POINT, reply, "a source level")["source"].lstrip("+-").partition(".")[0])
+
+
 def parse_identity(reply: str) -> str:
     return _match(re.compile(r"23[678] ?[A-Z]\d\d"), reply, "the identity of a Keithley 23x")[0]
 
@@ -167,11 +176,12 @@ def _reading(match: re.Match[str]) -> Reading:
     return Reading(
         float(match["source"]),
         float(match["measured"]),
-        "O" in (match["source_status"], match["status"]),
+        match["source_status"] == "O",
         match["sourced"] == "V",
         float(match["delay"]) if match["delay"] else None,
         float(match["time"]) if match["time"] else None,
         int(match["location"]) if match["location"] else None,
+        match["status"] == "O" and match["source_status"] != "O",
     )
 
 

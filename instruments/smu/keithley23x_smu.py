@@ -1,13 +1,13 @@
 """A Keithley 236, 237 or 238 in a role on the bench."""
 
 import contextlib
-import logging
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from vthlab.clock import Clock
 from vthlab.errors import BenchError, InputError
+from vthlab.instruments.smu import keithley23x_replies as replies
 from vthlab.instruments.smu.interface import OutputLostError, Point, Smu, SmuSettings
 from vthlab.instruments.smu.keithley23x import (
     BUFFER_POINTS,
@@ -17,8 +17,8 @@ from vthlab.instruments.smu.keithley23x import (
     Keithley236,
     Keithley237,
     Keithley238,
-    number,
 )
+from vthlab.instruments.smu.keithley23x_numbers import number
 from vthlab.instruments.smu.keithley23x_replies import (
     MachineStatus,
     MeasurementStatus,
@@ -26,12 +26,12 @@ from vthlab.instruments.smu.keithley23x_replies import (
     ReplyError,
     StatusByte,
 )
+from vthlab.instruments.smu.keithley23x_triggering import Triggering
 
-log = logging.getLogger(__name__)
-
+_T = TypeVar("_T")
 _MOST_SEGMENTS = 8  # Each takes 40 ms to define.
 _RUN_OUT_SECONDS = 3.0
-_ONE_POINT_PER_H0 = {"trigger_origin": 4, "trigger_in": 1, "triggers_enabled": 1}
+_ONE_POINT_PER_H0 = {"trigger_origin": 4, "trigger_in": 1}
 # M0,1 has no effect, so it can mark a unit as set up by us. Device clear and J0 remove it.
 _OURS = {"items": 5, "format": 1, "lines": 0, "compliance_phase": 1, "eoi_and_hold_off": 0}
 _OURS |= _ONE_POINT_PER_H0
@@ -45,28 +45,44 @@ class Keithley23xSmu(Smu):
     driver: ClassVar[type[Keithley23x]]
     max_voltage = 110.0
     checks_replies = True
+    reads_early = True
     current_ranges = Keithley23x.CURRENT_RANGES
-    link_options: ClassVar[dict[str, Any]] = {"write_termination": ""}
+    integration_times = INTEGRATION_TIMES
+    link_options: ClassVar[dict[str, Any]] = {"write_termination": "\n"}
 
     def __init__(self, adapter: Any, clock: Clock) -> None:
         super().__init__(adapter, clock)
         self.instrument = self.driver(adapter, clock=clock)
-        self._enabled = self._at_zero = self._in_sweep = False
+        self.triggering = Triggering(self.instrument)
+        self._enabled = self._at_zero = self._in_sweep = self._leads = False
+        self._disarmed = False  # Whether the triggers that it was found with are known to be off.
+        self._limit_waits = False  # Whether the compliance may still wait for a trigger.
+        self._found_range: int | None = None
         self._sent_level: float | None = None
         self._sent_limit: str | None = None
         self._range: float | None = None
         self._proven_level: float | None = None
         self._found: MachineStatus | None = None
 
+    def drop_terminator(self) -> None:
+        """End each write with its X. It may then return before the unit has acted."""
+        self.adapter.connection.attributes["write_termination"] = ""
+        self.triggering.writes_wait = False
+
+    def resend(self) -> None:
+        """Send the level with the next point even if it has not changed, as a sweep would."""
+        self._sent_level = None
+
     def identify(self) -> str:
-        identity = self.instrument.id
+        identity = self._ask_disarmed("U0", replies.parse_identity)
         if not identity.startswith(self.driver.MODEL):
             raise InputError(f"it is a Keithley {identity[:3]}, not a {self.driver.MODEL}")
         return f"Keithley {identity[:3]}, firmware {identity[3:].strip()}"
 
     def live_level(self) -> float | None:
         unit = self.instrument
-        self._found = found = unit.machine_status
+        self.triggering.forget()
+        self._found = found = self._ask_disarmed("U3", replies.parse_machine_status)
         if not found.operate:
             if self._in_sweep or (self._enabled and not self._at_zero):
                 self.disable()  # It dropped out at a level that would return with N1.
@@ -78,53 +94,65 @@ class Keithley23xSmu(Smu):
             self._let_sweep_end(in_sweep_mode=bool(status.function))
             return None
         proven = not _differing(found, _OURS) or self._has_reading(found)
-        level = unit.source_level
+        reply = unit.ask("G1,1,0")
+        unit.write("G5,1,0")
+        level = replies.parse_source_level(reply)
+        if not self._sent_limit:  # On autorange, a ramp would dip through zero between ranges.
+            holding = unit.range_code(abs(level))
+            self._found_range = max(holding, replies.parse_voltage_range(reply))
         # Taking over the triggers removes the proof, so it is kept for the next time of asking.
         self._proven_level = level if proven else self._proven_level
         self.level_in_doubt = level != self._proven_level
-        unit.configure_trigger()
+        unit.write("R0X" + self._trigger_commands)
         self._sent_level = None
         return level
 
     def configure(self, settings: SmuSettings) -> None:
         unit, self.settings = self.instrument, settings
+        self.triggering.forget()
+        machine = self._found or self._ask_disarmed("U3", replies.parse_machine_status)
+        self._found = self._found_range = None
         if unit.status & StatusByte.ERROR:
-            log.debug("%s had errors from before: %s", unit.name, unit.errors)
-        found = unit.measurement_status
-        if not self._rests_at_zero(found):
+            unit.check_errors()  # They are from before.
+        found, disarm = unit.measurement_status, "R0X" * machine.triggers_enabled
+        if not self._rests_at_zero(machine, found):
             unit.reset()
-            unit.write("G5,1,0")
-            found = unit.measurement_status
+            found, disarm = unit.measurement_status, "R0X"
         changes = zip("OPSWZ", self._measure_codes.items(), strict=True)
         commands = "".join(f"{c}{v}" for c, (name, v) in changes if getattr(found, name) != v)
         if isinstance(unit, Keithley237):
             unit.high_voltage_enabled = settings.span > 110
         limit = self._limit_command(settings.compliance, settings.compliance)
-        unit.write(commands + limit + unit.bias_command(0, settings.span, settings.delay) + "M0,1")
         self._sent_limit, self._sent_level = limit, 0.0
-        unit.configure_trigger()
+        commands += limit + unit.bias_command(0, settings.span, settings.delay) + "M0,1G5,1,0X"
+        unit.write(commands + disarm + self._trigger_commands)
         self._verify(source=0, function=0)
 
     def enable(self) -> None:
-        self._enabled = self._at_zero = True
+        self._enabled = self._at_zero = self._limit_waits = True
+        self.triggering.forget()
         self.instrument.write("N1")
-        if self.instrument.status & StatusByte.ERROR:
-            self._raise_if_interlocked()
         # Read after N1, this also shows a power cycle that has undone the compliance.
-        if wrong := _differing(self.instrument.machine_status, _OURS | {"operate": 1}):
-            raise OutputLostError(f"it lost the setting of {wrong}; was it power-cycled?")
+        self._verify_operating()
+        self.triggering.fire_at_zero()  # In dc, a compliance takes effect only at a trigger.
 
     def disable(self) -> None:
-        # J0 also makes the unit forget a last level that was not zero.
-        self.instrument.write("N0" if self._at_zero and not self._in_sweep else "N0XJ0")
-        self._enabled = self._in_sweep = False
+        self.triggering.forget()
+        if self._at_zero and not self._in_sweep:
+            self.instrument.write("N0")
+        else:  # J0 makes the unit forget a last level that was not zero.
+            self.instrument.reset()
+        self._enabled = self._in_sweep = self._limit_waits = False
+        self._sent_limit = self._found = None
 
     def set_voltage(self, volts: float) -> None:
         self.start(volts, self.settings.compliance)
         self.wait()
         self.fetch()
+        self.confirm()
 
     def measure_current(self) -> float:
+        self.triggering.forget()
         return self.instrument.measure().measured
 
     def resolve(self, volts: float) -> float:
@@ -133,28 +161,47 @@ class Keithley23xSmu(Smu):
     def start(self, volts: float, current_range: float | None) -> None:
         if self._in_sweep:
             self._leave_sweep_mode()
+        if self._limit_waits and self.triggering.zero_was_taken():
+            self._limit_waits = False
+        if self._limit_waits and volts:
+            self.set_voltage(0.0)
         # A unit that was found live keeps the compliance that its owner gave it, but not the delay.
         limit = self._sent_limit and self._limit_command(self.settings.compliance, current_range)
         commands = limit if limit and limit != self._sent_limit else ""
         if volts != self._sent_level:
-            commands += f"B{number(volts)},,{'' if limit else 0}"
-        self._level, self._range, self._at_zero = volts, current_range, False
-        self.instrument.trigger(commands)
+            commands += f"B{number(volts)}," + ("," if limit else f"{self._found_range or ''},0")
+        moves = self._sent_level is not None and volts != self._sent_level
+        self._level, self._range = volts, current_range if limit else None
+        self._at_zero = self._leads = False
+        self.triggering.fire(commands, new_level=moves)
         self._sent_limit, self._sent_level = limit, volts
 
+    def hand_over(self) -> None:
+        self._leads = True
+        self.triggering.await_level(self._range)
+
     def wait(self) -> None:
-        self.instrument.wait_for_reading(self._range)
+        self.triggering.await_reading(self._range)
 
     def fetch(self) -> Point:
-        point = self._point(self.instrument.fetch(), self._level)
-        if self.instrument.status & StatusByte.READING_DONE:
-            raise ReplyError("the reply was an old one")
-        self._at_zero = self._level == 0
-        return point
+        return self._point(self.instrument.fetch(), self._level)
+
+    def confirm(self) -> None:
+        status = self.triggering.status_after_reading()
+        # Bit 2 stays from its reading until the unit is reprogrammed, cleared or switched off.
+        if self._leads and (status & StatusByte.ERROR or not status & StatusByte.TRIGGER_OUT):
+            self._raise_if_interlocked()
+            self._verify_operating(lost=BenchError)
+        self._at_zero, self._limit_waits = self._level == 0, False
 
     def recover(self) -> None:
         unit = self.instrument
-        unit.discard_pending_text()
+        self.triggering.after_fault()
+        self._found = None
+        if self._disarmed:
+            unit.discard_pending_text()
+        else:
+            unit.write("K4XR0K0Y0")
         self._sent_level, self._sent_limit = None, self._sent_limit and "unknown"
         self._raise_if_interlocked()
         status = unit.machine_status
@@ -168,6 +215,7 @@ class Keithley23xSmu(Smu):
     def sweep(self, levels: Sequence[float], slew: float) -> Iterator[Point]:
         unit = self.instrument
         self._in_sweep = True
+        self.triggering.forget()
         # What F does to a live output is not documented, so it is sent in standby, at zero.
         unit.write(f"N0XF,1{self._limit_command(self.settings.compliance, None)}")
         unit.configure_trigger(wait_before=())
@@ -195,15 +243,29 @@ class Keithley23xSmu(Smu):
         return {
             "sense": int(self.settings.remote_sense),
             "filter": FILTER_COUNTS.index(self.settings.filter_count),
-            "integration": INTEGRATION_TIMES.index(self.settings.integration_time),
+            "integration": INTEGRATION_TIMES.index(
+                self.integration_for(self.settings.integration_time)
+            ),
             "default_delay": 1,
             "suppression": 0,
         }
 
     @property
+    def _trigger_commands(self) -> str:
+        """One reading for each H0. Its pulse on TRIGGER OUT leaves a mark for `confirm`."""
+        return self.driver.trigger_commands(pulse_after=["measure"] if self._sent_limit else [])
+
+    @property
     def _decimals(self) -> int:
         ranges = self.driver.VOLTAGE_RANGES
-        return 4 - next(n for n, scale in enumerate(ranges) if self.settings.span <= scale)
+        code = next(n for n, scale in enumerate(ranges, 1) if self.settings.span <= scale)
+        return 5 - (self._found_range or code)
+
+    def _ask_disarmed(self, question: str, parse: Callable[[str], _T]) -> _T:
+        """A unit may be found set to run a stored sweep at every X, or whenever it is read."""
+        answer = parse(self.instrument.ask(question if self._disarmed else f"R0{question}"))
+        self._disarmed = True
+        return answer
 
     def _has_reading(self, status: MachineStatus) -> bool:
         """A new level clears "reading done", so a reading shows that the level has come out."""
@@ -212,17 +274,16 @@ class Keithley23xSmu(Smu):
             return bool(self.instrument.wait_for_status(StatusByte.READING_DONE, patience))
         return False
 
-    def _rests_at_zero(self, status: MeasurementStatus) -> bool:
+    def _rests_at_zero(self, found: MachineStatus, status: MeasurementStatus) -> bool:
         """On N1 the last level that was put out returns for 10 ms, and no word tells it.
 
         It is taken to be the programmed one only in a unit that is as we, or J0, have left it.
         """
-        found, self._found = self._found or self.instrument.machine_status, None
         ours = not (_differing(found, _OURS) or status.source or status.function)
         if not ours and (_differing(found, _FACTORY) or status != _FACTORY_MEASUREMENT):
             return False
         try:
-            return not self.instrument.source_level
+            return not replies.parse_source_level(self.instrument.ask("G1,1,0"))
         except BenchError:  # The manual does not promise this answer in standby.
             return False
 
@@ -236,17 +297,24 @@ class Keithley23xSmu(Smu):
     def _point(self, reading: Reading, level: float) -> Point:
         if abs(reading.source - level) > 0.6 * 10.0**-self._decimals or not reading.sources_voltage:
             raise ReplyError(f"the reading is for {reading.source:g} V, not for {level:g} V")
-        return Point(level, reading.measured, reading.in_compliance)
+        return Point(level, reading.measured, reading.in_compliance, reading.overflow)
 
     def _verify(self, **expected: int) -> None:
         """Read back the settings of the U4 word, and the compliance."""
         unit, compliance = self.instrument, self.settings.compliance
+        found = unit.measurement_status  # Its answer shows that the commands before it have run.
         if unit.status & StatusByte.ERROR:
             unit.raise_on_errors()
-        if wrong := _differing(unit.measurement_status, self._measure_codes | expected):
+        if wrong := _differing(found, self._measure_codes | expected):
             raise BenchError(f"it did not take the setting of {wrong}")
         if not math.isclose(limit := unit.compliance, compliance, rel_tol=0.011):
             raise BenchError(f"its compliance is {limit:g} A, not {compliance:g} A")
+
+    def _verify_operating(self, lost: type[BenchError] = OutputLostError) -> None:
+        expected = _OURS | {"operate": 1, "triggers_enabled": 1}
+        if wrong := _differing(self.instrument.machine_status, expected):
+            self._raise_if_interlocked()
+            raise lost(f"it lost the setting of {wrong}; was it power-cycled?")
 
     def _raise_if_interlocked(self) -> None:
         if "interlock open" in self.instrument.errors:
@@ -263,8 +331,7 @@ class Keithley23xSmu(Smu):
 
     def _leave_sweep_mode(self) -> None:
         self.instrument.wait_for_status(StatusByte.SWEEP_DONE, self.instrument.reading_timeout)
-        self.instrument.write("N0XF,0G5,1,0")
-        self.instrument.configure_trigger()
+        self.instrument.write("N0XF,0G5,1,0XR0X" + self._trigger_commands)
         self._in_sweep, self._sent_limit = False, "unknown"
         self.enable()
 

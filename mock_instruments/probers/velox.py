@@ -39,7 +39,9 @@ class SimulatedVelox(LineDevice):
         if message := re.fullmatch(r"Cmd=(\d{1,3}):(\w+):(.*)", line):
             if not self._registered:
                 return f"Rsp={message[1]}:{_FAILED}:The application is not registered."
-            return "Rsp={}:{}:{}".format(message[1], *self._reply(message[2], message[3].split()))
+            code, values = self._reply(message[2], message[3].split())
+            short = not values and self.stage.bench.behaviour.velox_reply == "short"
+            return f"Rsp={message[1]}:{code}" + ("" if short else f":{values}")
         name, *arguments = line.split()
         return "{}: {}".format(*self._reply(name, arguments)).strip()
 

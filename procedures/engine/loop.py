@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from vthlab.procedures.steps import Hold, Trace
 
 _GATE_CHECK_POINTS = 8  # while the drain unit sweeps by itself
 _WATCH_SECONDS = 0.5  # between looks at the currents during a hold
+_CHARGING_SECONDS = 1.0  # for which a gate may stay at its compliance after a step
 
 
 class AbortedError(Exception):
@@ -103,11 +105,23 @@ class SweepLoop:
                 # The point itself makes the last step, unless the drain must wait for a gate.
                 leads = output is not drain and not drain.level and targets[drain]
                 self._ramp(output, output.steps_to(target)[: None if leads else -1])
-            points = self._measure(targets, ranger, level)
-            if any(points[gate].in_compliance for gate in gates):
-                points = take_point(targets)  # It may only have been charging the cable.
+            points = self._once_charged(partial(self._measure, targets, ranger, level))
             yield self._sample(points)
             self._refuse_leakage(points)
+
+    def _once_charged(self, take: Callable[[], dict[Output, Point]]) -> dict[Output, Point]:
+        """Return the first point with no gate at its compliance, or the last after a short wait.
+
+        After a step, a gate's unit charges its cable and chuck with all the current that it may.
+        """
+        points = take()
+        deadline = self.bench.clock.now() + _CHARGING_SECONDS
+        while any(point.in_compliance for o, point in points.items() if o.role != "drain"):
+            self._stop_if_asked()
+            points = take()
+            if self.bench.clock.now() >= deadline:
+                break
+        return points
 
     def _measure(
         self, targets: dict[Output, float], ranger: Ranger | None, level: float
@@ -174,12 +188,18 @@ class SweepLoop:
             output.current_range = output.smu.settings.compliance
         for level in levels:
             self._stop_if_asked()
-            if take_point({output: level})[output].in_compliance and output.role != "drain":
-                self._refuse_leakage(take_point({output: level}))
+            self._refuse_leakage(self._once_charged(partial(take_point, {output: level})))
 
     def _sample(self, points: dict[Output, Point]) -> Sample:
         by_role = {output.role: point for output, point in points.items()}
         drain = by_role["drain"]
+        for role, point in by_role.items():
+            if point.overflow:
+                raise DeviceFaultError(
+                    f"The {role.replace('_', ' ')} current overflowed its unit's range at "
+                    f"{point.voltage:g} V, so something else drives current into that pad. Look "
+                    "for a short to another pad, or for another source."
+                )
         # With no gate unit the drain unit drives both pads. A unit in standby holds 0 V.
         gate = by_role.get("gate", Point(drain.voltage, math.nan, False))
         idle = Point(0.0 if "back_gate" in self.bench.outputs else math.nan, math.nan, False)
@@ -193,7 +213,9 @@ class SweepLoop:
                 raise DeviceFaultError(
                     f"The {output.role.replace('_', ' ')} leaks: its current reached the "
                     f"compliance of {output.smu.settings.compliance:g} A at {point.voltage:g} V. "
-                    f"Check the dielectric and the probes, or raise {output.role}_compliance."
+                    "Check the dielectric and the probes, and that its cable is not swapped with "
+                    "the drain's. If a large capacitance was still charging, lower the slew or "
+                    f"set a delay. Only then raise {output.role}_compliance."
                 )
 
     def _stop_if_asked(self) -> None:

@@ -41,7 +41,9 @@ class Ranger:
 
     def correct(self, point: Point, may_go_down: bool) -> float | None:
         """A better range for this point, or None if the reading is good."""
-        if point.in_compliance:  # A fixed range caps the compliance at its full scale.
+        if (
+            point.in_compliance or point.overflow
+        ):  # A fixed range caps the compliance at its full scale.
             better = self._holding(self._present * 100)
         elif may_go_down and abs(point.current) < _TOO_SMALL * self._present:
             better = min(self._holding(abs(point.current) * 2), self._present)

@@ -57,9 +57,10 @@ def test_getting(name, exchange, value):
 
 def test_apply_voltage():
     setup = [
+        ("R0X", None),
         U3,
         *LEVEL,
-        ("N0X", None),
+        ("N0XR1X", None),
         ("F0,0X", None),
         U4,
         ("L0.0001,6B0,2,15G5,1,0X", None),

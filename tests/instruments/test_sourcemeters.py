@@ -180,6 +180,7 @@ def test_a_users_class_measures_from_the_command_line(tmp_path, cli):
 
 def run_with(settings, faults):
     bench = Bench(settings)
+    bench.patience = 0
     bench.simulation.bus.faults.update(faults)
     procedure = make_procedure("linear", method="constant-current", **SHORT)
     with contextlib.suppress(UnsafeOutputError):

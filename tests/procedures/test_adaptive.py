@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.adaptive import compare
+from benchmarks.adaptive import compare, randomised
 from vthlab.procedures import make_procedure, measure
 
 
@@ -11,7 +11,7 @@ from vthlab.procedures import make_procedure, measure
 @pytest.mark.parametrize(("device", "count"), [("nmos", 6), ("pmos", 6), ("hemt", 20)])
 def test_a_fifth_of_the_bench_time_for_the_same_answer(device, count):
     """Times are virtual, so they do not depend on the machine."""
-    figures = compare(device, range(count))
+    figures = compare(randomised(device, range(count)))
     assert figures.of_plain <= 0.2
     assert figures.rms <= 0.003
 

@@ -33,6 +33,7 @@ def config(kind):
 
 def run(kind, faults):
     bench = Bench(config(kind))
+    bench.patience = 0
     bench.simulation.bus.faults.update(faults)
     procedure = make_procedure(kind, drain_compliance=1e-3, **SWEEPS[kind])
     try:

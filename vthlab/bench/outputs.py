@@ -1,13 +1,16 @@
 """One unit's output, moved only in limited steps, with faults retried and logged."""
 
+import contextlib
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from vthlab.bench.bench_file import UnitConfig
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.instruments.links.link import LinkError
 from vthlab.instruments.smu.interface import OutputLostError, Point, Smu, SmuSettings
+from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
 from vthlab.support.retry import retry
 
 log = logging.getLogger(__name__)
@@ -30,6 +33,9 @@ class Output:
         self._last_point: Point | None = None
         self._confirmed = False
         self._changed_at = -math.inf
+        self.held_messages: list[tuple[int, str]] | None = None
+        if config.terminator == "none" and isinstance(smu, Keithley23xSmu):
+            smu.drop_terminator()
 
     @property
     def largest_step(self) -> float:
@@ -48,14 +54,14 @@ class Output:
             raise BenchError(f"{self.name} is out of action: {error}.") from error
         if tries >= TRIES:
             raise BenchError(f"{self.name} failed {tries} times in a row: {error}.") from error
-        log.warning("%s: %s. Trying again.", self.name, error)
+        self._log(logging.WARNING, f"{self.name}: {error}. Trying again.")
         self.smu.clock.sleep(0.1 * tries)
         try:
             self.smu.recover()
         except OutputLostError as lost:
             raise BenchError(f"{self.name} is out of action: {lost}.") from error
         except Exception as further:  # The next try will tell.
-            log.debug("%s did not recover: %s", self.name, further)
+            self._log(logging.DEBUG, f"{self.name} did not recover: {further}")
 
     def switch_on(self, settings: SmuSettings) -> None:
         """From standby to 0 V."""
@@ -91,28 +97,40 @@ class Output:
                 self._changed_at = clock.now()
 
     def fetch(self) -> Point:
+        self.smu.wait()
         point = self.smu.fetch()
-        self._confirmed, self.repeats_itself, self._last_point = (
-            True,
-            point == self._last_point,
-            point,
-        )
+        self.repeats_itself, self._last_point = point == self._last_point, point
         return point
+
+    def confirm(self) -> None:
+        self.smu.confirm()
+        self._confirmed = True
 
     def forget_level(self) -> None:
         """The unit is about to move by itself, so it must be asked where it is."""
         self._confirmed = False
 
     def make_safe(self) -> None:
-        """Ramp to zero and go to standby, from whatever state the unit is in."""
+        """Ramp to zero and go to standby, from any state. It logs only afterwards."""
+        with messages_held([self]):
+            self._make_safe()
+
+    def _make_safe(self) -> None:
+        unreachable = False
         try:
             if not self._ramp_down():
                 self.on = False
                 return
         except Exception as error:
-            log.warning("%s Switching it off without a ramp.", error)
+            self._log(logging.WARNING, f"{error} Switching it off without a ramp.")
+            unreachable = isinstance(error.__cause__, LinkError)
         for tries in range(1, TRIES + 1):
             try:
+                if unreachable:  # If the link is back, it is not too late for a ramp.
+                    with contextlib.suppress(BenchError):
+                        self.smu.confirmed_level()
+                        unreachable = False
+                        self._ramp_down()
                 self._switch_off()
                 return
             except Exception as error:  # Unlike in a sweep, no fault is a reason to give up early.
@@ -138,7 +156,7 @@ class Output:
                         f"{self.name} was found live, set to {found:g} V. A ramp from there "
                         "could be the first to put that level out."
                     )
-                log.warning("%s was found live at %g V. Ramping it down.", self.name, found)
+                self._log(logging.WARNING, f"{self.name} was found live at {found:g} V.")
             self.on, self.level = True, found
             self._changed_at = self.smu.clock.now()
         for level in self.steps_to(0.0) or [0.0] * (not self._confirmed):
@@ -155,26 +173,52 @@ class Output:
         try:
             self.smu.recover()
         except Exception as error:
-            log.debug("%s did not recover: %s", self.name, error)
+            self._log(logging.DEBUG, f"{self.name} did not recover: {error}")
+
+    def _log(self, level: int, message: str) -> None:
+        if self.held_messages is None:
+            log.log(level, "%s", message)
+        else:
+            self.held_messages.append((level, message))
+
+
+@contextlib.contextmanager
+def messages_held(outputs: Iterable[Output]) -> Iterator[None]:
+    """Keep what these outputs would log until the block has ended, since a log can block."""
+    held: list[tuple[int, str]] = []
+    quiet = [output for output in outputs if output.held_messages is None]
+    for output in quiet:
+        output.held_messages = held
+    try:
+        yield
+    finally:
+        for output in quiet:
+            output.held_messages = None
+        for level, message in held:
+            log.log(level, "%s", message)
 
 
 def take_point(levels: Mapping[Output, float]) -> dict[Output, Point]:
     """Set each output in turn and read them all. After any fault the whole point is taken again.
 
-    The last output is the one that matters. The others are read once its reading is over, which
-    shows that they were still at their levels while it was taken.
+    The last output is the one that matters. Each of the others is at its level before that one
+    starts, and shows afterwards that it was still there while the reading was taken.
     """
-    output = last = next(reversed(list(levels)))
+    *leading, last = levels
+    early = [output for output in leading if output.smu.reads_early]
+    in_order_of_reading = [*early, last, *(output for output in leading if output not in early)]
+    output = last
     for tries in range(1, TRIES + 1):
         try:
             for output, level in levels.items():
                 output.start(level)
-            last.smu.wait()
-            points = {}
-            for output in levels:
                 if output is not last:
-                    output.smu.wait()
+                    output.smu.hand_over()
+            points = {}
+            for output in in_order_of_reading:
                 points[output] = output.fetch()
+            for output in levels:
+                output.confirm()
             if tries > 1 or not last.repeats_itself:  # It could be the last reply, sent again.
                 return points
         except Exception as error:  # A user's own driver can raise anything.
