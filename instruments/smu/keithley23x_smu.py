@@ -129,11 +129,8 @@ class Keithley23xSmu(Smu):
         self._verify(source=0, function=0)
 
     def enable(self) -> None:
-        self._enabled = self._at_zero = self._limit_waits = True
-        self.triggering.forget()
-        self.instrument.write("N1")
-        # Read after N1, this also shows a power cycle that has undone the compliance.
-        self._verify_operating()
+        self._limit_waits = True
+        self._operate()
         self.triggering.fire_at_zero()  # In dc, a compliance takes effect only at a trigger.
 
     def disable(self) -> None:
@@ -310,6 +307,13 @@ class Keithley23xSmu(Smu):
         if not math.isclose(limit := unit.compliance, compliance, rel_tol=0.011):
             raise BenchError(f"its compliance is {limit:g} A, not {compliance:g} A")
 
+    def _operate(self) -> None:
+        self._enabled = self._at_zero = True
+        self.triggering.forget()
+        self.instrument.write("N1")
+        # Read after N1, this also shows a power cycle that has undone the compliance.
+        self._verify_operating()
+
     def _verify_operating(self, lost: type[BenchError] = OutputLostError) -> None:
         expected = _OURS | {"operate": 1, "triggers_enabled": 1}
         if wrong := _differing(self.instrument.machine_status, expected):
@@ -333,7 +337,7 @@ class Keithley23xSmu(Smu):
         self.instrument.wait_for_status(StatusByte.SWEEP_DONE, self.instrument.reading_timeout)
         self.instrument.write("N0XF,0G5,1,0XR0X" + self._trigger_commands)
         self._in_sweep, self._sent_limit = False, "unknown"
-        self.enable()
+        self._operate()
 
 
 def _differing(word: NamedTuple, expected: dict[str, int]) -> str:

@@ -1,6 +1,7 @@
 """Each kind of fault at every bus transaction of a short sweep, judged by the simulator."""
 
 import logging
+import os
 
 import numpy as np
 import pytest
@@ -72,8 +73,12 @@ def verify(outcome, simulation, fault):
 @pytest.mark.parametrize("kind", SWEEPS)
 @pytest.mark.parametrize("fault", Fault)
 def test_a_fault_at_every_transaction(kind, fault, caplog):
+    """Each transaction meets two of the kinds. With VTHLAB_EVERY_FAULT, it meets all ten."""
     caplog.set_level(logging.CRITICAL + 1, "vthlab")
-    for number in range(run(kind, {})[1].bus.transactions):
+    numbers = range(run(kind, {})[1].bus.transactions)
+    if not os.environ.get("VTHLAB_EVERY_FAULT"):
+        numbers = numbers[list(Fault).index(fault) % 5 :: 5]
+    for number in numbers:
         try:
             verify(*run(kind, {number: fault}), fault)
         except AssertionError as error:

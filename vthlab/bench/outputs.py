@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from vthlab.bench.bench_file import UnitConfig
@@ -33,7 +33,7 @@ class Output:
         self._last_point: Point | None = None
         self._confirmed = False
         self._changed_at = -math.inf
-        self.held_messages: list[tuple[int, str]] | None = None
+        self._held_messages: list[tuple[int, str]] | None = None
         if config.terminator == "none" and isinstance(smu, Keithley23xSmu):
             smu.drop_terminator()
 
@@ -112,8 +112,14 @@ class Output:
 
     def make_safe(self) -> None:
         """Ramp to zero and go to standby, from any state. It logs only afterwards."""
-        with messages_held([self]):
+        held: list[tuple[int, str]] = []
+        self._held_messages = held
+        try:
             self._make_safe()
+        finally:
+            self._held_messages = None
+            for level, message in held:
+                log.log(level, "%s", message)
 
     def _make_safe(self) -> None:
         unreachable = False
@@ -176,26 +182,10 @@ class Output:
             self._log(logging.DEBUG, f"{self.name} did not recover: {error}")
 
     def _log(self, level: int, message: str) -> None:
-        if self.held_messages is None:
+        if self._held_messages is None:
             log.log(level, "%s", message)
         else:
-            self.held_messages.append((level, message))
-
-
-@contextlib.contextmanager
-def messages_held(outputs: Iterable[Output]) -> Iterator[None]:
-    """Keep what these outputs would log until the block has ended, since a log can block."""
-    held: list[tuple[int, str]] = []
-    quiet = [output for output in outputs if output.held_messages is None]
-    for output in quiet:
-        output.held_messages = held
-    try:
-        yield
-    finally:
-        for output in quiet:
-            output.held_messages = None
-        for level, message in held:
-            log.log(level, "%s", message)
+            self._held_messages.append((level, message))
 
 
 def take_point(levels: Mapping[Output, float]) -> dict[Output, Point]:
