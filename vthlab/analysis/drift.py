@@ -183,7 +183,7 @@ def drift_of(
     fit = _law(run.fresh, fitted, law, reasons)
     found = fit.figures() if fit else {}
     if fit and fit.name == "stretched" and "tau" not in found:
-        reasons.append("The stress ended too long before the shift levels off to tell τ.")
+        reasons.append("The shift does not level off clearly enough to tell τ.")
     shape = _closing_shape(readouts)
     if shape.changes:
         reasons.append(

@@ -76,7 +76,7 @@ class FittedLaw:
         # A σ says little once it is as large as the figure.
         if limit[1] < abs(limit[0]) / 2:
             found["saturation"] = limit
-        if log_tau[1] < 1:
+        if log_tau[1] < 0.5:
             tau = self.last_time * math.exp(log_tau[0])
             found["tau"] = tau, tau * math.expm1(SIGMAS_95 * log_tau[1]) / SIGMAS_95
         return found
