@@ -73,8 +73,12 @@ class Recording:
             with self._file:
                 when_unlocked(self._write_rows)
                 os.fsync(self._file.fileno())  # The rows must last as long as the record.
-        finally:
-            update_record(self.data_file, self._content)
+        except OSError as error:
+            with contextlib.suppress(OSError):  # A file that lacks rows is no finished run.
+                cut_short = {"status": "failed", "finished": False, "error": str(error)}
+                update_record(self.data_file, self._content | cut_short)
+            raise
+        update_record(self.data_file, self._content)
 
     def rescue(self) -> Path | None:
         """Return a new run file with every row and the record, or None if no folder takes it."""
@@ -84,6 +88,8 @@ class Recording:
                 path = next(p for p in paths if not (p.exists() or record_path(p).exists()))
                 self._copy_to(path)
                 return path
+            with contextlib.suppress(OSError):
+                folder.rmdir()  # Only if it is empty.
         return None
 
     def _copy_to(self, path: Path) -> None:

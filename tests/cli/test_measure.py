@@ -4,8 +4,10 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
+import pandas
 import pytest
 
 from vthlab.bench.bench_file import bench_template
@@ -219,9 +221,39 @@ def test_demo_recovers_the_papers_values(cli, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == len(report["plots"]) >= 5
 
 
+def test_tables_and_figures_as_extract_makes_them(cli, tmp_path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr("vthlab.plots.save_figure", lambda _, path, **size: sizes.append(size))
+    monkeypatch.chdir(tmp_path)
+    command = [
+        "measure",
+        "back-gate",
+        "--sim",
+        "nmos",
+        "--vb",
+        "0,-1",
+        "--adaptive",
+        "--sample",
+        "A1",
+    ]
+    (tmp_path / "notes.csv").write_text("mine")
+    assert (cli(*command, "--csv", "notes.csv").returncode, [p.name for p in Path().iterdir()]) == (
+        2,
+        ["notes.csv"],
+    )
+    cli(
+        *command, "--csv", "live.csv", "--overlay", "all.png", "--plot-size", "8x6cm", "--dpi", "99"
+    )
+    assert sizes == [{"size": "8x6cm", "dpi": 99}] * 2
+    cli("extract", *Path("runs").glob("*.csv"), "--csv", "later.csv")
+    live, later = (pandas.read_csv(f"{name}.csv") for name in ("live", "later"))
+    columns = ["file", "sample", "curve", "vb", "vth", "sigma"]
+    assert len(live) == 2 and live[columns].equals(later[columns])
+
+
 def test_a_family_is_also_plotted_as_a_series(cli, tmp_path, monkeypatch):
     for name in ("plot_results", "plot_series"):  # Drawing is slow, and has its own tests.
-        monkeypatch.setattr(f"vthlab.plots.{name}", lambda _, path: path.touch())
+        monkeypatch.setattr(f"vthlab.plots.{name}", lambda _, path, **size: path.touch())
     flags = ["--vb", "0,-1", "--adaptive", "--out", tmp_path, "--plot", tmp_path / "a.png"]
     assert cli("measure", "back-gate", "--sim", "nmos", *flags).returncode == 0
     assert {path.name for path in tmp_path.glob("*.png")} == {"a.png", "a-series-1.png"}

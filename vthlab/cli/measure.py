@@ -1,24 +1,18 @@
 """`vthlab measure`."""
 
-import contextlib
 import logging
-from collections.abc import Callable, Container
+from collections.abc import Container
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from vthlab.cli import output
-from vthlab.errors import InputError, UnsafeOutputError
+from vthlab.errors import InputError
 from vthlab.stopping import stop_on_signals
 from vthlab.support.unblocked import unblocked_output
 
-if TYPE_CHECKING:
-    from vthlab.procedures import Outcome, Sweep
-
 log = logging.getLogger(__name__)
-
-_MOST_SERIES_PLOTS = 6
 
 
 def _text(metavar: str, help: str, *names: str) -> Any:
@@ -67,20 +61,27 @@ def measure(
     ] = False,
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask after a warning.")] = False,
     plot: Annotated[Path | None, _text("FILE", "Save a plot as PNG, SVG or PDF.")] = None,
+    overlay: Annotated[
+        Path | None, _text("FILE", "Draw all curves in one figure, and Vth in another.")
+    ] = None,
+    plot_size: Annotated[str | None, _text("8.5x6cm", "Width and height of each figure.")] = None,
+    dpi: Annotated[float | None, _text("300", "Dots per inch of a PNG.")] = None,
+    csv: Annotated[
+        Path | None, _text("FILE", "Write the results and series as .csv or .xlsx.")
+    ] = None,
     json: output.JsonFlag = False,
 ) -> None:
     """Sweep a transistor, and show its threshold as the points come in."""
     if (bench is None) == (sim is None):
         raise InputError("Give either --bench FILE or --sim DEVICE.")
-    if plot:
-        from vthlab.plots import check_plot_path
-
-        check_plot_path(plot)
     with stop_on_signals() as stopped:
         from vthlab.bench.bench_file import load_bench_file
+        from vthlab.cli.extract_plots import BatchPlots
+        from vthlab.cli.measure_run import run_and_report, show_settings
         from vthlab.procedures import KINDS, make_procedure
         from vthlab.procedures.presets import inner_kind
 
+        plots = BatchPlots(plot, overlay, plot_size, dpi)
         source = f"sim:{sim}" if bench is None else bench
         config = load_bench_file(source)
         settings = _assigned(assignments or [])
@@ -124,7 +125,7 @@ def measure(
                     procedure.temperature,
                 )
         if dry_run:
-            _show_settings(procedure, json)
+            show_settings(procedure, json)
             raise typer.Exit(stopped.exit_status)
         procedure.warned = not yes
         agreed = yes or output.confirm(procedure.warnings(), stopped)
@@ -132,10 +133,7 @@ def measure(
             raise typer.Exit(stopped.exit_status)
         if not agreed:
             raise InputError("Nothing was measured.")
-        outcome = _run(procedure, out, stopped)
-    _report(outcome, json, simulated=config.simulation is not None)
-    if plot and outcome.curves:
-        _plot(outcome, plot)
+        outcome = run_and_report(procedure, out, stopped, plots=plots, csv=csv, json=json)
     statuses = {"finished": stopped.exit_status, "failed": 1, "aborted": stopped.exit_status or 130}
     raise typer.Exit(statuses[outcome.status])
 
@@ -162,77 +160,3 @@ def _voltage_settings(own: Container[str], *flags: str | None) -> dict[str, str 
     back = "back_gate_voltages" if "back_gate_voltages" in own else "back_gate_voltage"
     names = (f"{swept}_start", f"{swept}_stop", f"{swept}_step", drain, back)
     return dict(zip(names, flags, strict=True))
-
-
-def _show_settings(procedure: "Sweep", json: bool) -> None:
-    from vthlab.procedures.presets import setting_lines
-
-    seconds, warnings = procedure.estimate_seconds(), procedure.warnings()
-    for warning in warnings:
-        log.warning("%s", warning)
-    if json:
-        output.print_json(
-            {
-                "settings": procedure.parameter_values(),
-                "from_simulator": sorted(procedure.from_simulator),
-                "warnings": warnings,
-                "bench_seconds": seconds,
-            }
-        )
-        return
-    print(*setting_lines(procedure), sep="\n")
-    if procedure.from_simulator:
-        print("\nA real bench has other defaults for the settings from the simulator: give them.")
-    print(f"\nWithin the bench's limits. It would take about {seconds:.0f} s.")
-
-
-def _run(procedure: "Sweep", out: Path, stopped: Callable[[], bool]) -> "Outcome":
-    from vthlab import procedures
-    from vthlab.bench import open_bench
-    from vthlab.cli.measure_progress import progress_line
-
-    # An unsafe output has been logged loudly, and the outcome carries it too.
-    with (
-        contextlib.suppress(UnsafeOutputError),
-        open_bench(procedure.bench_source) as bench,
-        progress_line(procedure, bench.thermal) as show,
-    ):
-        procedures.measure(procedure, bench, out=out, should_stop=stopped, on_progress=show)
-    return procedure.outcome
-
-
-def _report(outcome: "Outcome", json: bool, *, simulated: bool) -> None:
-    files = [str(path) for path in outcome.files]
-    if json:
-        document = outcome.as_dict()
-        document.update(files=files, simulated=simulated)
-        file = files[0] if files else None
-        document["results"] = [result | {"file": file} for result in document["results"]]
-        output.print_json(document)
-    else:
-        for entry in outcome.entries:
-            label = "" if entry.result.status == "failed" else "Vth = "
-            print(f"{entry.title}: {label}{entry.result}")
-        for analysis in outcome.series:
-            print(analysis)
-        bench = "simulated bench" if simulated else "bench"
-        saved = f"Saved as {' and '.join(files)}" if files else "Nothing was saved."
-        print(
-            f"{outcome.status.title()}: {outcome.points} points in {outcome.bench_seconds:.1f} s "
-            f"on the {bench}. {saved}"
-        )
-    if outcome.error:
-        output.print_error(outcome.error)
-
-
-def _plot(outcome: "Outcome", path: Path) -> None:
-    from vthlab.plots import plot_curves, plot_results, plot_series
-
-    if outcome.entries:
-        plot_results([(entry.given, entry.result, entry.title) for entry in outcome.entries], path)
-    else:
-        plot_curves(outcome.curves, path)
-    log.info("Plot: %s", path)
-    for number, analysis in enumerate(outcome.series[:_MOST_SERIES_PLOTS], 1):
-        beside = path.with_stem(f"{path.stem}-series-{number}")
-        log.info("Plot: %s", plot_series(analysis, beside))

@@ -37,8 +37,8 @@ def methods(json: output.JsonFlag = False) -> None:
         print(f"{row['name']:19}{row['summary']}\n{'':21}needs {_CURVES[row['regime']]}")
         if options := [_option(name, **option) for name, option in row["options"].items()]:
             print(f"{'':21}options: {', '.join(options)}")
-    print("\nChoose one with --method NAME. `window` is the fit range, as in 0.4:0.9.")
-    print("`measure` takes options as --option NAME=VALUE. For `extract`, see `vthlab extract -h`.")
+    print("\nChoose one with --method NAME, and give its options as --option NAME=VALUE.")
+    print("`window` is the fit range, a range of gate voltage such as 0.4:0.9.")
 
 
 def _option(name: str, default: object, unit: str) -> str:

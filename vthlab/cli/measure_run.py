@@ -1,0 +1,104 @@
+"""What `vthlab measure` does with a checked procedure: list it, or run it and report."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+from vthlab.batch.export import results_table
+from vthlab.batch.results import FileEntry, FileResult, FileSeries
+from vthlab.bench import open_bench
+from vthlab.cli import output
+from vthlab.cli.extract_plots import BatchPlots
+from vthlab.cli.measure_progress import progress_line
+from vthlab.errors import UnsafeOutputError
+from vthlab.procedures import Outcome, Sweep, measure
+from vthlab.procedures.presets import setting_lines
+
+log = logging.getLogger(__name__)
+
+
+def show_settings(procedure: Sweep, json: bool) -> None:
+    seconds, warnings = procedure.estimate_seconds(), procedure.warnings()
+    for warning in warnings:
+        log.warning("%s", warning)
+    if json:
+        output.print_json(
+            {
+                "settings": procedure.parameter_values(),
+                "from_simulator": sorted(procedure.from_simulator),
+                "warnings": warnings,
+                "bench_seconds": seconds,
+            }
+        )
+        return
+    print(*setting_lines(procedure), sep="\n")
+    if procedure.from_simulator:
+        print("\nA real bench has other defaults for the settings from the simulator: give them.")
+    print(f"\nWithin the bench's limits. It would take about {seconds:.0f} s.")
+
+
+def run_and_report(
+    procedure: Sweep,
+    out: Path,
+    stopped: Callable[[], bool],
+    *,
+    plots: BatchPlots,
+    csv: Path | None,
+    json: bool,
+) -> Outcome:
+    """Return the outcome, once it is printed and its tables and figures are saved."""
+    with contextlib.ExitStack() as tables:
+        # An unsafe output has been logged loudly, and the outcome carries it too.
+        with contextlib.suppress(UnsafeOutputError), open_bench(procedure.bench_source) as bench:
+            table = tables.enter_context(results_table(csv)) if csv else None
+            with progress_line(procedure, bench.thermal) as show:
+                measure(procedure, bench, out=out, should_stop=stopped, on_progress=show)
+        _report(procedure.outcome, json, simulated=bench.simulation is not None)
+        result = _as_file_result(procedure)
+        if table:
+            table.add(result)
+    for path in table.paths if table else ():
+        log.info("Table: %s", path)
+    plots.add(result)
+    for line in plots.save():
+        log.info("%s", line)
+    return procedure.outcome
+
+
+def _report(outcome: Outcome, json: bool, *, simulated: bool) -> None:
+    files = [str(path) for path in outcome.files]
+    if json:
+        document = outcome.as_dict()
+        document.update(files=files, simulated=simulated)
+        file = files[0] if files else None
+        document["results"] = [result | {"file": file} for result in document["results"]]
+        output.print_json(document)
+    else:
+        for entry in outcome.entries:
+            label = "" if entry.result.status == "failed" else "Vth = "
+            print(f"{entry.title}: {label}{entry.result}")
+        for analysis in outcome.series:
+            print(analysis)
+        bench = "simulated bench" if simulated else "bench"
+        saved = f"Saved as {' and '.join(files)}" if files else "Nothing was saved."
+        print(
+            f"{outcome.status.title()}: {outcome.points} points in {outcome.bench_seconds:.1f} s "
+            f"on the {bench}. {saved}"
+        )
+    if outcome.error:
+        output.print_error(outcome.error)
+
+
+def _as_file_result(procedure: Sweep) -> FileResult:
+    """Return the run as `vthlab extract` would find it in its file."""
+    outcome = procedure.outcome
+    file = str(outcome.files[0]) if outcome.files else "unsaved run"
+    numbers = {id(curve): number for number, curve in enumerate(outcome.curves, 1)}
+    return FileResult(
+        file,
+        outcome.curves,
+        [FileEntry(e.curves, e.result, numbers[id(e.curves[0])]) for e in outcome.entries],
+        [FileSeries([file], series) for series in outcome.series],
+        sample=procedure.sample or None,
+    )
