@@ -132,5 +132,5 @@ def test_the_advised_flags_give_the_right_curve(read_text, text, flags):
 
 @pytest.mark.parametrize("name", ["Ig", "sqrt(Id)"])
 def test_a_decoy_is_never_advised(read_text, name):
-    with pytest.raises(InputError, match="--id COLUMN"):
+    with pytest.raises(InputError, match="None of the likely choices"):
         read_text(f"Vg,{name}\n{BODY}")

@@ -14,7 +14,7 @@ _NEVER_DATA = re.compile(
     r"|svg|pdf|jpe?g|gif|tiff?|bmp|html?|md|toml|ya?ml|ini|py|ipynb|docx?|pptx?|part|lock|sqlite.*"
     r"|cmd|par|tcl|cir|sp|m)"
 )
-_USUALLY_DATA = re.compile(r"(?i).*\.(?:csv|tsv|txt|dat|mdm|lvm|xls.?|ods)")
+_USUALLY_DATA = re.compile(r"(?i).*\.(?:csv|tsv|txt|dat|mdm|lvm|xls.?|ods|mat)")
 
 
 class Found(NamedTuple):

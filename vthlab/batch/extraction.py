@@ -22,6 +22,7 @@ from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError
 from vthlab.files.formats.results_table import ExportError
 from vthlab.files.interpret.arguments import ReadArguments
+from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.loading import NoDataError, OtherFormatError
 from vthlab.files.reader import read_curves, sample_name
 from vthlab.files.runs.run_file import recorded_extraction, recorded_stack
@@ -125,7 +126,10 @@ def _run_task(task: _Task) -> list[FileResult | None]:
         except NoDataError as error:
             results.append(FileResult(found.path, error=str(error)) if found.expected else None)
         except InputError as error:
-            results.append(FileResult(found.path, error=str(error)))
+            # A simulator's own report lies beside its curves, and holds tables of other things.
+            is_report = isinstance(error, UnclearError) and not found.expected
+            is_report &= found.path.endswith((".log", ".out"))
+            results.append(None if is_report else FileResult(found.path, error=str(error)))
         except Exception as error:  # One odd file must not end a night's batch.
             results.append(FileResult(found.path, error=f"vthlab failed on this file: {error!r}"))
     return results

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from vthlab.conditions import CONDITIONS
 from vthlab.errors import InputError
 from vthlab.files.tables.conditions import condition_in_si
-from vthlab.files.tables.times import FRESH, RECOVERY, STRESS, TIME_UNIT
+from vthlab.files.tables.times import FRESH, OTHER_DURATION, RECOVERY, STRESS, TIME_UNIT
 from vthlab.units import to_si
 
 #: How the note ends that a curve gets when its path holds a condition that it lacks.
@@ -51,7 +51,6 @@ _DURATION = re.compile(
     rf"|(?<![a-z\d.,]))(?P<digits>{_DIGITS})[_ ]?(?P<unit>{TIME_UNIT})(?![a-z\d])"
     rf"(?:[-_ ](?P<after>{STRESS}|{RECOVERY})(?![a-z]|[-_= ]*\d))?"
 )
-_OTHER_DURATION = re.compile(r"(?i)(?:hold|delay|wait|integ\w*|step|pulse|etch|plasma)[-_= ]*$")
 _FIELD = re.compile(r"\{(\w*)(?::([^{}]*))?\}")
 
 
@@ -150,7 +149,7 @@ def _mentions(name: str, is_stress: bool) -> Iterator[_Mention]:
     if is_stress and (fresh := re.search(rf"(?i){FRESH}", name)):
         yield _Mention("stress_time", 0.0, fresh[0])
     for match in _DURATION.finditer(name):
-        if not _OTHER_DURATION.search(name[: match.start()]):
+        if not OTHER_DURATION.search(name[: match.start()]):
             yield _duration(match, is_stress)
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,19 +15,29 @@ from vthlab.files.formats import (
     iccap,
     keithley4200,
     labview,
+    matlab,
     results_table,
+    sentaurus,
+    silvaco,
+    spice,
+    unsupported,
     workbook,
 )
+from vthlab.files.interpret.advice import advised
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import Selector
-from vthlab.files.interpret.curves import table_curves
+from vthlab.files.interpret.curves import table_curves, with_notes
+from vthlab.files.interpret.stress_times import with_settled_times
+from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.path_conditions import NAMES_WOULD_HELP, named_conditions
 from vthlab.files.runs import run_file
 from vthlab.files.runs.run_record import load_record
-from vthlab.files.tables.conditions import stated_conditions
+from vthlab.files.tables.conditions import Stated, stated_conditions
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.rows import Row, split_rows
 from vthlab.files.tables.table import Table
+from vthlab.files.tables.terminals import OUTPUT_CURVES
+from vthlab.files.tables.times import times_in
 
 _IS_EXPORT = "This is a table of results, not a measurement."
 
@@ -52,7 +61,7 @@ def read(
     Conditions are numbers in SI units, or text with a unit such as "10um" or "85C".
 
     Args:
-        path: A text file or workbook. Its format is told from its content.
+        path: A text file, workbook, simulator's output or MATLAB file, whatever its suffix.
         vg: The gate voltage's column, by name or by number from 1.
         id: The drain current's column. A list, or a range such as "2-5", gives a curve for each.
         vd: The drain voltage, one for each column of `id`, or the name of its column.
@@ -110,7 +119,12 @@ def sample_name(path: Path, given: ReadArguments) -> str | None:
 def _content(path: Path) -> list[Table] | str:
     """Return the file's tables, or the text of one of our own run files."""
     data = loading.load(path)
-    if workbook.is_workbook(data):
+    unsupported.refuse_unsupported(data)
+    if matlab.is_mat(data):
+        tables = matlab.mat_tables(data)
+    elif spice.is_raw(data):
+        tables = spice.raw_tables(data)
+    elif workbook.is_workbook(data):
         sheets = workbook.read_sheets(data)
         if results_table.is_exported_workbook(sheets):
             raise results_table.ExportError(_IS_EXPORT)
@@ -121,10 +135,8 @@ def _content(path: Path) -> list[Table] | str:
             raise results_table.ExportError(_IS_EXPORT)
         if run_file.is_run_file(text):
             return text
-        tables = (
-            iccap.mdm_tables(text) if iccap.is_mdm(text) else _sheet_tables({"": split_rows(text)})
-        )
-    tables = [table for table in tables if table.lines]
+        tables = _text_tables(text)
+    tables = [table for table in tables if table.lines or table.fault]
     if not tables:
         raise loading.NoDataError(
             "No table was found: it takes two columns with three rows of numbers."
@@ -137,8 +149,18 @@ def _noting_names(curves: list[Curve], path: Path) -> list[Curve]:
     for role, (_, origin) in named_conditions(path).values.items():
         if all(getattr(curve, role) is None for curve in curves):
             note = f"{origin} looks like a condition that the file lacks. {NAMES_WOULD_HELP}"
-            return [replace(curve, notes=(*curve.notes, note)) for curve in curves]
+            return with_notes(curves, [note])
     return curves
+
+
+def _text_tables(text: str) -> list[Table]:
+    if iccap.is_mdm(text):
+        return iccap.mdm_tables(text)
+    if sentaurus.is_plt(text):
+        return sentaurus.plt_tables(text)
+    if silvaco.is_silvaco_log(text):
+        return silvaco.silvaco_tables(text)
+    return _sheet_tables({"": split_rows(text)})
 
 
 def _sheet_tables(sheets: dict[str, list[Row]]) -> list[Table]:
@@ -151,6 +173,8 @@ def _sheet_tables(sheets: dict[str, list[Row]]) -> list[Table]:
             if "=" in name:
                 table.stated = stated_conditions([name]) | table.stated
             if len(sheets) > 1:
+                times = {role: (seconds, name) for role, seconds in times_in(name)[0]}
+                table.stated = Stated(times) | table.stated
                 table.place = f"sheet {name!r} {table.place}".strip()
     return [table for tables in found.values() for table in tables]
 
@@ -162,7 +186,11 @@ def _tables(rows: list[Row]) -> list[Table]:
         return labview.lvm_tables(rows)
     if hp4155.is_hp4155(rows):
         return hp4155.hp4155_tables(rows)
-    return find_tables(rows)
+    tables = find_tables(rows)
+    for table in tables:
+        sentaurus.name_xy_pairs(table)
+        spice.name_spice_columns(table)
+    return tables
 
 
 def _curves(tables: list[Table], given: ReadArguments) -> list[Curve]:
@@ -172,6 +200,8 @@ def _curves(tables: list[Table], given: ReadArguments) -> list[Curve]:
     named = any(table.having("vg") for table in tables)
     for table in tables:
         try:
+            if table.fault and not (table.fault == OUTPUT_CURVES and given.vg and given.id):
+                raise InputError(table.fault)
             if named and given.vg is None and not any(column.title for column in table.columns):
                 raise InputError("Its columns have no names.")
             curves += table_curves(table, given.for_table(table))
@@ -179,9 +209,12 @@ def _curves(tables: list[Table], given: ReadArguments) -> list[Curve]:
             refusals.append((table, error))
     if not curves:
         table, cause = max(refusals, key=lambda refusal: len(refusal[0].lines))
-        raise InputError(f"In {table.place}: {cause}" if len(tables) > 1 else str(cause))
+        place = f"In {table.place}: " if len(tables) > 1 and table.place else ""
+        if isinstance(cause, UnclearError):
+            raise UnclearError(place + advised(table, cause, given))
+        raise InputError(f"{place}{cause}")
     notes = [
         f"Not read: {table.place}. {str(error).partition('. ')[0].rstrip('.')}."
         for table, error in refusals[:10]
     ]
-    return [replace(curve, notes=(*curve.notes, *notes)) for curve in curves] if notes else curves
+    return with_notes(with_settled_times(curves), notes)

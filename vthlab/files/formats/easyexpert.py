@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from vthlab.files.tables.conditions import Stated, condition_in_si
+from vthlab.files.tables.conditions import SIZES, Stated, condition_in_si, sizes_not_in_metres
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.names import parse_name
 from vthlab.files.tables.rows import Row, make_row
 from vthlab.files.tables.table import Table, setting, steps
+from vthlab.files.tables.terminals import Terminal, name_by_behaviour
 
 _DATA_TAGS = ("dataname", "dataunit", "datavalue")
 _SETUP_TAGS = ("testparameter", "dutparameter", "deviceparameter", "analysissetup", "metadata")
@@ -33,6 +34,7 @@ def easyexpert_tables(rows: Sequence[Row]) -> list[Table]:
             table.from_ground = True
             _add_channels(table, setup)
             _add_application_parameters(table, setup)
+            _name_channels(table, setup)
             table.place = f"record {number}" if len(records) > 1 else table.place
             tables.append(table)
     return tables
@@ -91,6 +93,16 @@ def _add_channels(table: Table, setup: Setup) -> None:
             table.add_setting(name, steps(start, step, count), _points_per_sweep(setup))
 
 
+def _name_channels(table: Table, setup: Setup) -> None:
+    """A function of the channels is no measurement, and V2 or I3 are known by their channels."""
+    columns = {column.title.partition(" (")[0]: column for column in table.columns}
+    names = zip(setup.get("channel.vname", []), setup.get("channel.iname", []), strict=False)
+    terminals = [Terminal(columns.get(v), columns.get(i)) for v, i in names if v or i]
+    table.set_aside(columns.get(name) for name in setup.get("function.user.name", []))
+    if terminals:
+        name_by_behaviour(table, terminals)
+
+
 def _points_per_sweep(setup: Setup) -> int | None:
     points = _number(setup, "dimension1")
     start, stop, step = (
@@ -105,7 +117,7 @@ def _points_per_sweep(setup: Setup) -> int | None:
 def _add_application_parameters(table: Table, setup: Setup) -> None:
     """Application tests give Temp in °C, and negate their voltages for a p-channel device."""
     sign = -1 if next(iter(setup.get("polarity", [])), "").lower() in ("pch", "-1") else 1
-    stated = Stated()
+    stated, plausible = Stated(), {}
     for key in setup:
         name, number = parse_name(key), _number(setup, key)
         if name.label or math.isnan(number):
@@ -114,6 +126,9 @@ def _add_application_parameters(table: Table, setup: Setup) -> None:
             table.add_setting(key.title(), [sign * number])
         elif name.role in ("temperature", "width", "length"):
             value = condition_in_si(name.role, number, "C" if name.role == "temperature" else "")
+            plausible |= {name.role: value is not None} if name.role in SIZES else {}
             if value is not None:
                 stated.values[name.role] = (value, f"{key.title()} {setup[key][0]}")
+    for role in sizes_not_in_metres(plausible):
+        stated.values.pop(role, None)
     table.stated |= stated

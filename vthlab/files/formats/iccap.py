@@ -35,7 +35,7 @@ def mdm_tables(text: str) -> list[Table]:
         table.stated = _device(values)
         table.polarity = {"1": "n", "-1": "p"}.get(values.get("TYPE", ""))
         tables.append(table)
-    if not any(table.lines for table in tables):
+    if not any(table.lines or table.fault for table in tables):
         raise InputError("This IC-CAP file has no data between BEGIN_DB and END_DB.")
     return tables
 
@@ -46,7 +46,7 @@ def _read_block(block: str, first_line: int) -> tuple[Table, dict[str, str]]:
     lines = body.split("\n")[: None if end else -1]
     titles: list[str] = []
     rows: list[Row] = []
-    biases = {}
+    biases, fault = {}, ""
     for number, line in enumerate(lines, first_line):
         cells = line.split()
         if not cells or cells[0].startswith("!"):
@@ -58,8 +58,9 @@ def _read_block(block: str, first_line: int) -> tuple[Table, dict[str, str]]:
         elif len(cells) == len(titles):
             rows.append(make_row(number, cells))
         else:
-            raise InputError(f"Line {number} has {len(cells)} values for {len(titles)} names.")
+            fault = fault or f"Line {number} has {len(cells)} values for {len(titles)} names."
     table = Table.from_rows(titles, rows)
+    table.fault = fault
     if not end:
         table.notes.append("The block has no END_DB: the file was cut short.")
     return table, biases

@@ -2,11 +2,13 @@
 
 import io
 import marshal
+import os
 import re
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from typing import Literal
 
 from vthlab.errors import InputError
 from vthlab.files.loading import NoDataError
@@ -32,7 +34,7 @@ def read_sheets(data: bytes) -> dict[str, list[Row]]:
             raise
         except Exception as error:  # Each decompressor has errors of its own.
             raise InputError(f"The workbook is damaged: {error}.") from None
-    sheets = _parse_in_another_process(data)
+    sheets = parse_in_another_process(data, "workbook")
     if isinstance(sheets, int):
         check_cell_count(sheets)
     if not isinstance(sheets, dict):
@@ -47,14 +49,16 @@ def read_sheets(data: bytes) -> dict[str, list[Row]]:
     }
 
 
-def _parse_in_another_process(data: bytes) -> object:
+def parse_in_another_process(data: bytes, kind: Literal["workbook", "mat"]) -> object:
+    """Return the content, the number of cells if that is beyond the limit, or why it failed."""
     script = Path(__file__).with_name("workbook_process.py")
-    command = [sys.executable, "-I", "-S", str(script), str(MAX_CELLS), *sys.path]
+    command = [sys.executable, "-I", "-S", str(script), kind, str(MAX_CELLS), *sys.path]
     try:
         # In a session of its own, so that Ctrl-C does not make a sound file look damaged.
         done = subprocess.run(
             command,
             input=data,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread reserves much memory.
             capture_output=True,
             timeout=120,
             check=True,

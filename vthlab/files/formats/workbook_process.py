@@ -1,4 +1,4 @@
-"""Run as a script by `workbook`: a workbook on standard input, its cells on standard output.
+"""Run as a script by `workbook`: a workbook or MATLAB file comes in, and its cells go out.
 
 On some damaged files the library's native code asks for petabytes and aborts its process, which
 must not be the user's. This script imports little, so that it starts in milliseconds.
@@ -7,7 +7,8 @@ must not be the user's. This script imports little, so that it starts in millise
 import io
 import marshal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 _MEMORY_BYTES = 2 * 1024**3
 _LONGEST_GAP = 100  # empty columns
@@ -44,14 +45,36 @@ def _columns_near_content(rows: Sequence[Sequence[object]]) -> list[int]:
     return kept
 
 
+def _matlab_variables(data: bytes, most_cells: int) -> list[tuple[str, str, object]] | int:
+    """Each array of real numbers as (its structure, its name, its values), or too large a count."""
+    import numpy as np
+    from scipy.io import loadmat
+
+    def arrays(place: str, name: str, value: object) -> Iterator[tuple[str, str, Any]]:
+        inner = f"{place}.{name}".strip(".")
+        if isinstance(value, dict):
+            for field, item in value.items():
+                yield from arrays(inner, field, item) if not field.startswith("__") else ()
+        elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+            for number, item in enumerate(cast("list[object]", value), 1):
+                yield from arrays(place, f"{name}({number})", item)
+        elif (array := np.asarray(value)).dtype.kind in "fiu":
+            yield place, name, array
+
+    found = list(arrays("", "", loadmat(io.BytesIO(data), simplify_cells=True)))
+    cells = sum(array.size for *_, array in found)
+    return cells if cells > most_cells else [(at, name, a.tolist()) for at, name, a in found]
+
+
 if __name__ == "__main__":
     if sys.platform == "linux":
         import resource
 
         if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
             resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_BYTES, _MEMORY_BYTES))
-    sys.path += sys.argv[2:]
+    sys.path += sys.argv[3:]
+    parse = _matlab_variables if sys.argv[1] == "mat" else _sheets
     try:
-        sys.stdout.buffer.write(marshal.dumps(_sheets(sys.stdin.buffer.read(), int(sys.argv[1]))))
+        sys.stdout.buffer.write(marshal.dumps(parse(sys.stdin.buffer.read(), int(sys.argv[2]))))
     except Exception as error:
         sys.stdout.buffer.write(marshal.dumps(str(error)))

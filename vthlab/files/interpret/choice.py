@@ -1,19 +1,23 @@
 """Decides which columns make each curve, or says what to add when that is not clear."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
-from vthlab.files.interpret.advice import unclear
+from vthlab.conditions import TIMES
+from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.cells import kind
 from vthlab.files.tables.sweeps import count_levels, evenness, is_sweep
 from vthlab.files.tables.table import Column, Table
 
 Selector = str | int | Sequence[str | int]
 
-_COMPANIONS = ("vd", "vb", "vs", "ig", "temperature", "width", "length")
+_MOST_NOTES = 6
+_COMPANIONS = ("vd", "vb", "vs", "ig", "temperature", "width", "length", *TIMES)
 
 
 @dataclass
@@ -33,7 +37,7 @@ def choose(
     if not (gates and currents):
         gates, currents = _by_elimination(table, gates, currents, notes, vg is None and id is None)
     if set(gates) & set(currents):
-        raise unclear(table, "One column cannot be both gate voltage and drain current.")
+        raise UnclearError("One column cannot be both gate voltage and drain current.")
     if len(gates) > 1 and len(gates) != len(currents) and not _share_labels(gates, currents):
         gates = [_only_gate(table, gates)]
     others = {
@@ -69,7 +73,7 @@ def select(table: Table, selector: Selector, flag: str) -> list[Column]:
             return columns[first - 1 : last]
     if "," in text:
         return select(table, text.split(","), flag)
-    raise unclear(table, f"There is no column {text!r} for {flag}; numbers count from 1.")
+    raise UnclearError(f"There is no column {text!r} for {flag}; numbers count from 1.")
 
 
 def _without_unit(title: str) -> str:
@@ -78,7 +82,7 @@ def _without_unit(title: str) -> str:
 
 def _plainest(columns: list[Column]) -> list[Column]:
     """Id goes before -Id, and that before |Id|."""
-    for form in ("", "minus", "abs"):
+    for form in ("", "inner", "minus", "abs"):
         if same := [column for column in columns if column.name.form == form]:
             return same
     return []
@@ -106,17 +110,17 @@ def _moves(column: Column) -> float:
 def _currents(table: Table, gates: list[Column], notes: list[str]) -> list[Column]:
     named = [column for column in table.having("id") if not _is_serial_number(column)]
     if named:
-        return _members(table, _plainest(named), len(gates), notes)
+        return _members(_plainest(named), len(gates), notes)
     if not gates:
         return []
-    rest = [column for column in table.columns if column not in gates and column.has_numbers]
     headed_by_bias = [
         column
-        for column in rest
+        for column in table.columns
         if not column.name.role and (column.name.biases or kind(column.title) == "n")
+        if column not in gates and column.has_numbers
     ]
-    if headed_by_bias:
-        notes.append("The columns headed by a bias are taken to hold drain current.")
+    if any(re.search(r"\d", column.title) for column in headed_by_bias):
+        notes.append("The columns headed by a bias or a time are taken to hold drain current.")
         return headed_by_bias
     for role in ("current", "is", "conductance"):
         if found := table.having(role):
@@ -134,22 +138,28 @@ def _is_serial_number(column: Column) -> bool:
     return whole and not column.name.unit and bool(np.mean((gaps == 0) | (gaps == 1)) > 0.9)
 
 
-def _members(table: Table, named: list[Column], gates: int, notes: list[str]) -> list[Column]:
+def _members(named: list[Column], gates: int, notes: list[str]) -> list[Column]:
     """Of several drain currents, those that form a family, or the one that is the measurement."""
     if len(named) == gates or len(named) == 1:
         return named
-    plain = [column for column in named if not (column.name.label or column.name.biases)]
-    if len({column.title.casefold() for column in plain}) > 1:
+    # The columns of one curve share a number or a bias, as DrainI(2) and IDLIN(2) do.
+    curves: dict[object, list[Column]] = defaultdict(list)
+    for column in named:
+        curves[*re.findall(r"[\d.,]+", column.name.label), column.name.biases].append(column)
+    kept = {column for rivals in curves.values() for column in _measured(rivals)}
+    notes += [f"Not used: {column}." for column in named if column not in kept][:_MOST_NOTES]
+    return [column for column in named if column in kept]
+
+
+def _measured(rivals: list[Column]) -> list[Column]:
+    """Beside a plain Id, one with a further word is derived, and so is a copy by another name."""
+    plain = [column for column in rivals if not re.search(r"[^\d\W]", column.name.label)]
+    # Labels lose their signs, so that Id 1 and Id -1 are two curves with one label.
+    if len({re.sub(r"[-+]", "", column.title.casefold()) for column in plain}) > 1:
         if not all(_is_scaled_copy(column, plain[0]) for column in plain):
-            raise unclear(table, "Several columns may be the drain current.", id=plain[0])
+            raise UnclearError("Several columns may be the drain current.", current=plain[0])
         return [min(plain, key=lambda column: "/" in column.name.unit)]
-    worded = [
-        column
-        for column in named
-        if plain and not column.name.biases and re.fullmatch(r"\D+", column.name.label)
-    ]
-    notes += [f"Not used: {column}." for column in worded]
-    return [column for column in named if column not in worded]
+    return plain or rivals
 
 
 def _is_scaled_copy(column: Column, other: Column) -> bool:
@@ -161,8 +171,9 @@ def _by_elimination(
     table: Table, gates: list[Column], currents: list[Column], notes: list[str], unaided: bool
 ) -> tuple[list[Column], list[Column]]:
     """With two columns there is little to choose, as long as no name says otherwise."""
-    numeric = [column for column in table.columns if column.number and column.has_numbers]
-    rest = [column for column in numeric if column not in gates + currents]
+    filled = (column for column in table.columns if column.number and column.has_numbers)
+    numeric = list(filled if table.unmatched else islice(filled, 3))
+    rest = [column for column in numeric[:3] if column not in gates + currents]
     nameless = all(_is_nameless(column) for column in numeric) and not table.unmatched
     if len(numeric) == 2 and len(rest) == 1 and not unaided and not rest[0].name.role:
         return gates or rest, currents or rest
@@ -173,8 +184,7 @@ def _by_elimination(
         notes.append("The columns have no names; the evenly stepped one is taken as the gate.")
         return swept, [column for column in rest if column not in swept]
     if table.unmatched:
-        raise unclear(
-            table,
+        raise UnclearError(
             f"The names {table.unmatched!r} do not fit the {len(numeric)} columns of numbers. If "
             "commas mark both decimals and columns, save the file with another separator.",
         )
@@ -183,7 +193,7 @@ def _by_elimination(
     else:
         missing = ["gate voltage"] * (not gates) + ["drain current"] * (not currents)
         problem = f"It is not clear which column holds the {' and which the '.join(missing)}."
-    raise unclear(table, problem, gates[0] if gates else None, currents[0] if currents else None)
+    raise UnclearError(problem, gates[0] if gates else None, currents[0] if currents else None)
 
 
 def _is_nameless(column: Column) -> bool:
@@ -202,7 +212,7 @@ def _only_gate(table: Table, gates: list[Column]) -> Column:
     swept = [gate for gate in gates if _moves(gate) > 0.5 * max(map(_moves, gates))] or gates
     first, *others = (np.nan_to_num(gate.in_unit("V")) for gate in swept)
     if any(np.abs(other - first).max() > 0.02 * np.ptp(first) for other in others):
-        raise unclear(table, "Several columns may be the gate voltage.", vg=swept[0])
+        raise UnclearError("Several columns may be the gate voltage.", gate=swept[0])
     return swept[0]
 
 

@@ -1,44 +1,31 @@
 """From a table and the chosen columns to curves in SI units, with notes on what was used."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from vthlab.conditions import TIMES
 from vthlab.curve import LABEL_NOTE, Curve, Floats
 from vthlab.errors import InputError
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import Choice, choose
+from vthlab.files.interpret.readings import SYMBOLS, Reading, from_source, readings
+from vthlab.files.interpret.stress_times import PLAIN_TIME_NOTE
 from vthlab.files.tables.cells import kind
-from vthlab.files.tables.conditions import condition_in_si
+from vthlab.files.tables.conditions import PLAIN_TIME, SIZES, condition_in_si, sizes_not_in_metres
 from vthlab.files.tables.names import UNITS, parse_name, power_of
 from vthlab.files.tables.sweeps import Rows, count_levels, evenness, is_sweep, split_sweeps
 from vthlab.files.tables.table import Column, Table
+from vthlab.files.tables.terminals import OUTPUT_CURVES
+from vthlab.files.tables.times import FRESH, RECOVERY, STRESS, time_column
 
-SYMBOLS = {
-    "vg": "Vg",
-    "id": "Id",
-    "ig": "Ig",
-    "vd": "Vd",
-    "vb": "Vb",
-    "vs": "Vs",
-    "temperature": "T",
-    "width": "W",
-    "length": "L",
-    "cox": "Cox",
-    "stress_time": "stress time",
-    "recovery_time": "recovery time",
-}
+_MOST_NOTES = 10
+# A time beyond this many seconds is a date.
+_LONGEST_STRESS = 1e9
+_PHASE = re.compile(f"(?i){STRESS}|{RECOVERY}|{FRESH}")
 _DIRECTION = re.compile(r"(?i)dir|branch|segment|range|status|compl|f(or)?wa?r?d|\bup\b|rev|back")
-_RELATIVE = re.compile(r"(?i)(?<![a-z])[vu][_{(]*(?:[tb]?gs|[db]s|s[gdb])|source")
-
-
-class _Reading(NamedTuple):
-    """A quantity at each point of a curve, and where it came from; "" if it was given."""
-
-    values: Floats
-    origin: str
 
 
 def table_curves(table: Table, given: ReadArguments) -> list[Curve]:
@@ -52,8 +39,21 @@ def table_curves(table: Table, given: ReadArguments) -> list[Curve]:
         )
     else:
         each = [given] * len(choices)
-    families = (_Family(table, *pair) for pair in zip(choices, each, strict=True))
-    return [curve for family in families for curve in family.curves()]
+    curves: list[Curve] = []
+    notes = []
+    for choice, own in zip(choices, each, strict=True):
+        try:
+            curves += _Family(table, choice, own).curves()
+        except InputError as error:
+            # One bad column does not refuse the rest, unless it was asked for.
+            if given.id is not None or len(notes) == len(choices) - 1:
+                raise
+            notes.append(f"Not read: {choice.columns['id']}. {error}")
+    return with_notes(curves, notes[:_MOST_NOTES])
+
+
+def with_notes(curves: list[Curve], notes: Sequence[str]) -> list[Curve]:
+    return [replace(curve, notes=(*curve.notes, *notes)) for curve in curves] if notes else curves
 
 
 class _Family:
@@ -66,6 +66,7 @@ class _Family:
         if "vg" not in self.columns:
             raise InputError(f"No gate voltage goes with {self.columns['id']}. Add --vg.")
         self.data = {role: self._values(role, column) for role, column in self.columns.items()}
+        self._drop_sizes_not_in_metres()
         self.data = {
             role: values for role, values in self.data.items() if np.isfinite(values).any()
         }
@@ -147,9 +148,23 @@ class _Family:
         if role == "temperature" and not unit and condition_in_si(role, np.nanmax(levels), ""):
             unit = "K"
         converted = np.array([condition_in_si(role, level, unit) for level in levels], float)
+        if role in TIMES and not unit:
+            self.notes.append(f"There is no unit for {column}; its numbers are read as seconds.")
+        if role in SIZES and not unit and np.isnan(converted[np.isfinite(levels)]).any():
+            converted[:] = np.nan
         if np.isnan(converted).all():
             self.notes.append(f"Not used: {column}, whose unit is unclear.")
         return converted[index]
+
+    def _drop_sizes_not_in_metres(self) -> None:
+        plausible = {
+            role: bool(np.isfinite(self.data[role][np.isfinite(column.values)]).all())
+            for role, column in self.columns.items()
+            if role in SIZES and not (column.name.unit or column.numbers.in_si.any())
+        }
+        for role in sorted(sizes_not_in_metres(plausible)):
+            if np.isfinite(self.data.pop(role)).any():
+                self.notes.append(f"Not used: {self.columns[role]}, whose unit is unclear.")
 
     def _refuse_swapped_columns(self) -> None:
         gate, current = self.data["vg"], self.data["id"]
@@ -165,17 +180,14 @@ class _Family:
         drain = self.data.get("vd", np.zeros_like(self.data["vg"]))[rows]
         gate_moves, drain_moves = (np.mean(np.abs(np.diff(v)) > 1e-3) for v in (gate, drain))
         if count_levels(drain) > count_levels(gate) and drain_moves > 2 * gate_moves + 0.2:
-            raise InputError(
-                "These are output curves: the drain is swept and the gate is held. A threshold "
-                "needs a transfer curve, with the gate swept."
-            )
+            raise InputError(OUTPUT_CURVES)
 
     def _tags(self) -> dict[Column, Floats]:
         """Other columns that may tell sweeps apart, such as a temperature or a device's name."""
         tags = {}
         for column in self.table.columns:
             role = column.name.role
-            if role in ("temperature", "width", "length") or (role == "vg" and column.has_numbers):
+            if role in ("temperature", *SIZES, *TIMES) or (role == "vg" and column.has_numbers):
                 tags[column] = _filled_down(column.values)
             elif not role and not _DIRECTION.search(f"{column.title} {column.cells[0]}"[:200]):
                 labels = {cell: at for at, cell in enumerate(dict.fromkeys(column.cells))}
@@ -188,18 +200,21 @@ class _Family:
 
     def _curve(self, rows: Rows, tags: dict[Column, Floats]) -> Curve:
         notes: list[str] = []
-        found = self._readings(rows, notes)
+        found = readings(self.table, self._recorded(rows), self.given, notes)
         used = [
             f"{SYMBOLS[role]} from {origin}" if origin else f"{SYMBOLS[role]} as given"
             for role, (values, origin) in found.items()
             if role != "vs" or values.any()
         ]
-        data = self._from_source(found, notes)
+        data = from_source(found, self.table.from_ground or "vs" in self.given.conditions, notes)
         vg, current = data.pop("vg"), data.pop("id")
         vd, ig = data.pop("vd", None), data.pop("ig", None)
         fixed = {role: _level(role, values) for role, values in data.items()}
         if "vb" in fixed and fixed["vb"] is None:
             notes.append("Vb changes along the sweep.")
+        if not fixed.keys() & TIMES and (time := self._plain_time(rows, tags)):
+            fixed[time[0]] = time[1]
+            notes.append(f"The time in {time[2]} {PLAIN_TIME_NOTE}")
         if self.conductance:
             notes.append("The data are conductances" + (", times Vd." if vd is not None else "."))
             current = current if vd is None else current * vd
@@ -220,67 +235,41 @@ class _Family:
             **fixed,
         )
 
-    def _place(self, rows: Rows, tags: dict[Column, Floats]) -> list[str]:
-        labels = [
-            f"{column.title or column} = {column.cells[rows[0]][:40]}"
-            for column, tag in tags.items()
-            if column not in self.columns.values() and np.ptp(tag[rows]) == 0
-        ]
-        place = [f"From {self.table.place}."] if self.table.place else []
-        return place + ([f"{LABEL_NOTE} {', '.join(labels)}."] if labels else [])
+    def _plain_time(self, rows: Rows, tags: dict[Column, Floats]) -> tuple[str, float, str] | None:
+        """Return the role, seconds and origin of a time that is the same all along the sweep."""
+        said = " ".join(column.cells[rows[0]] for column in tags)
+        role = "recovery_time" if re.search(f"(?i){RECOVERY}", said) else "stress_time"
+        for column in tags:
+            if (time := time_column(column.title)) and column.has_numbers:
+                levels = _filled_down(column.values)[rows]
+                unit = "s" if column.numbers.in_si.any() else time[1] or "s"
+                seconds = condition_in_si(role, float(levels[0]), unit)
+                if np.ptp(levels) == 0 and seconds is not None and seconds < _LONGEST_STRESS:
+                    return role, seconds, str(column)
+        stated = self.table.stated.values.get(PLAIN_TIME)
+        return (role, stated[0], repr(stated[1])) if stated else None
 
-    def _readings(self, rows: Rows, notes: list[str]) -> dict[str, _Reading]:
-        """Flags go before columns, text and names, in that order; but a recorded Vd stands."""
+    def _recorded(self, rows: Rows) -> dict[str, Reading]:
+        """Return what the columns and their names hold for these rows."""
         recorded = {
-            role: _Reading(np.full(rows.size, value), str(column))
+            role: Reading(np.full(rows.size, value), str(column))
             for column in (self.columns["vg"], self.columns["id"])
             for role, value in column.name.biases
         }
         for role, values in self.data.items():
             if role == "id" or np.isfinite(values[rows]).any():
-                recorded[role] = _Reading(values[rows], str(self.columns[role]))
-        found = {
-            role: _Reading(np.full(rows.size, value), repr(words))
-            for role, (value, words) in self.table.stated.values.items()
-        }
-        found |= recorded
-        for role, (value, origin) in self.given.named.values.items():
-            if role not in found:
-                found[role] = _Reading(np.full(rows.size, value), origin)
-            elif not np.allclose(np.abs(found[role].values), abs(value), 0.02, 1e-9, True):
-                notes.append(f"Not used: {origin}, since {found[role].origin} says otherwise.")
-        for role, value in self.given.conditions.items():
-            if role in found and not np.allclose(found[role].values, value, 1e-3, 0):
-                origin = found[role].origin
-                if role == "vd" and role in recorded:
-                    notes.append(f"The given Vd is not used, since {origin} records it.")
-                    continue
-                notes.append(f"The given {SYMBOLS[role]} replaces that of {origin}.")
-            found[role] = _Reading(np.full(rows.size, value), "")
-        notes += [doubt for role, doubt in self.given.named.doubts.items() if role not in found]
-        return {role: found[role] for role in SYMBOLS if role in found}
+                recorded[role] = Reading(values[rows], str(self.columns[role]))
+        return recorded
 
-    def _from_source(self, found: dict[str, _Reading], notes: list[str]) -> dict[str, Floats]:
-        """The values with the source's voltage taken off, except from those named like Vgs."""
-        data = {role: reading.values for role, reading in found.items()}
-        source = data.pop("vs", np.zeros(1))
-        if not np.nanmedian(np.abs(source)) > 1e-3:
-            return data
-        from_ground = self.table.from_ground or "vs" in self.given.conditions
-        origin, drain = found["vs"].origin, found.get("vd")
-        if "source" in origin.lower() and not (from_ground or (drain and drain.origin)):
-            # To a source-measure unit, the "source voltage" is whatever it puts out.
-            notes.append(f"Not used: {origin}. Add --source if the source terminal was there.")
-            return data
-        shifted = [
-            role
-            for role in ("vg", "vd", "vb")
-            if role in found and (from_ground or not _RELATIVE.search(found[role].origin))
+    def _place(self, rows: Rows, tags: dict[Column, Floats]) -> list[str]:
+        labels = [
+            f"{column.title or column} = {column.cells[rows[0]][:40]}"
+            for column, tag in tags.items()
+            if column not in self.columns.values() and np.ptp(tag[rows]) == 0
+            if not (time_column(column.title) or _PHASE.fullmatch(column.cells[rows[0]]))
         ]
-        if shifted:
-            symbols = " and ".join(SYMBOLS[role] for role in shifted)
-            notes.append(f"The source's {np.nanmedian(source):g} V is taken off {symbols}.")
-        return data | {role: np.round(data[role] - source, 12) for role in shifted}
+        place = [f"From {self.table.place}."] if self.table.place else []
+        return place + ([f"{LABEL_NOTE} {', '.join(labels)}."] if labels else [])
 
 
 def _above_notes(column: Column) -> Column:

@@ -2,13 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from vthlab.files.tables.names import UNITS, VALUE, is_unit, normalize, parse_name, power_of
+from vthlab.files.tables.times import TIME_UNIT, time_column
 from vthlab.units import ZERO_CELSIUS, to_si
 
 CONDITIONS = ("vd", "vb", "vs", "temperature", "width", "length", "cox")
+#: The role of a time that names no phase, which may or may not be one of stress.
+PLAIN_TIME = "time"
+SIZES = ("width", "length")
 
 _UNIT = r"(?:deg )?[^\s\d,;|()\[\]=:.\"'-][^\s,;|()\[\]=:\"']*"
 _STATEMENT = re.compile(
@@ -41,10 +45,15 @@ class Stated:
 def stated_conditions(lines: Iterable[str]) -> Stated:
     stated = Stated()
     conflicts = set()
+    bare_sizes: dict[str, bool] = {}
     for line in lines:
         text = re.sub(" +", " ", normalize(line[:300]).replace('"', ""))
         for role, number, unit, words in _statements(text) if re.search(r"\d", text) else []:
             value = condition_in_si(role, number, unit)
+            if role in SIZES and not unit:
+                bare_sizes[role] = value is not None
+            if value is None and role == PLAIN_TIME:
+                continue
             if value is None:
                 stated.doubts.append(f"'{words}' is not used: its unit is unclear.")
             elif stated.values.setdefault(role, (value, words))[0] != value:
@@ -52,11 +61,21 @@ def stated_conditions(lines: Iterable[str]) -> Stated:
     for role in sorted(conflicts):
         words = stated.values.pop(role)[1]
         stated.doubts.append(f"'{words}' is not used: another line gives another value.")
+    for role in sizes_not_in_metres(bare_sizes) & stated.values.keys():
+        stated.doubts.append(f"'{stated.values.pop(role)[1]}' is not used: its unit is unclear.")
     return stated
+
+
+def sizes_not_in_metres(plausible: Mapping[str, bool]) -> set[str]:
+    """Return all the sizes that lack a unit, if one of them is implausible in metres."""
+    return set() if all(plausible.values()) else set(plausible)
 
 
 def condition_in_si(role: str, number: float, unit: str) -> float | None:
     """None where the unit is missing and matters: `T = 25` may be either scale, `W = 10` any."""
+    if role.endswith("time"):
+        is_time = 0 <= number < math.inf and (unit or role != PLAIN_TIME)
+        return to_si(number, unit, "s") if is_time else None
     if role == "temperature":
         value = to_si(number, unit, "K") if unit or number >= ZERO_CELSIUS else None
     elif (power := power_of(unit, UNITS[role])) is None:
@@ -87,7 +106,7 @@ def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
             continue  # The name is itself a value, as in "x axis: Vd, 51 points".
         own = "" if match["next"] else (match["unit"] or "").rstrip(".")
         attached = own and line.startswith(own, match.end())
-        if not (attached or is_unit(own) or (own and "/" in own)):
+        if not (attached or is_unit(own) or "/" in own or re.fullmatch(f"(?i){TIME_UNIT}", own)):
             own = ""
         if not (own or set(match["joint"]) & set("=:")) and _is_in_sentence(line, match):
             continue
@@ -106,6 +125,8 @@ def _is_in_sentence(line: str, match: re.Match[str]) -> bool:
 def _subject(key: str) -> tuple[str, str, str]:
     """The role that the last words of `key` name, those words, and their unit."""
     words = key.strip(" #%!*").split()[-6:]
+    if time := time_column(" ".join(words)):
+        return time[0] or PLAIN_TIME, " ".join(words), time[1]
     if any(_QUALIFIER.match(word) for word in words[-3:]):
         return "", "", ""
     for start in range(len(words)):

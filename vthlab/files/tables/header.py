@@ -7,10 +7,14 @@ from typing import NamedTuple
 from vthlab.files.tables.cells import kind
 from vthlab.files.tables.names import is_unit, normalize, parse_name
 from vthlab.files.tables.rows import SEPARATORS, Row, split_line
+from vthlab.files.tables.times import time_column
 
 _DEPTH = 8
+_MOST_COMMENTS = 100
 _RULE = re.compile(r"[\s\-=_*#+|:,;]*")
 _COMMENT = re.compile(r"^\s*(?:#+|%+|!|//)\s*(?:(?i:columns?) ?:\s*)?")
+# A value for the gate, or a full stop after some words.
+_PROSE = re.compile(r"(?i)\bv_?gs? ?= ?[-+]?\.?\d|[a-z]{2} [a-z]{4,}\.\s*$")
 _LEGEND = re.compile(r"(?i)\W*col(?:umn)?\.? ?(\d{1,3}) ?[:=] ?(.+)")
 _CONTINUES_NAME = re.compile(r"(?i)[(\[/=@].*|in|at|voltage|current|bias|leakage|error|[-+.\d].*")
 
@@ -28,6 +32,9 @@ def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
     near = [row for row in above[-_DEPTH:] if not _RULE.fullmatch(row.text[:2000])]
     if all(legend := _from_legend(near, shape.width)):
         return Header(legend, [])
+    if not any(_known(shape.align(row) or []) for row in near if not _is_remark(row)):
+        near = _names_above_remarks(above, shape) or near
+    near = [row for row in near if not _is_remark(row)]
     aligned = [shape.align(row) for row in near]
     at = _row_of_names(aligned)
     if at is None or not _known(aligned[at] or []):
@@ -45,6 +52,20 @@ def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
             ]
             used.append(row)
     return Header(_with_quantity(_with_corner_bias(titles), near[:at]), used)
+
+
+def _is_remark(row: Row) -> bool:
+    return bool(_COMMENT.match(row.text) and _PROSE.search(row.text[:500]))
+
+
+def _names_above_remarks(above: Sequence[Row], shape: "_Shape") -> list[Row]:
+    """Return a line that names gate and current, if only comments lie between it and the data."""
+    for row in above[:-_MOST_COMMENTS:-1]:
+        if not _is_remark(row) and _known(shape.align(row) or []) >= 2:
+            return [row]
+        if not _COMMENT.match(row.text):
+            break
+    return []
 
 
 class _Shape:
@@ -65,6 +86,8 @@ class _Shape:
         laid = self._lay(own)
         if laid and _known(laid):
             return laid
+        if self.numbered and row.text.startswith("Index "):  # As SPICE prints it.
+            laid = laid or self._lay(row.text.split())
         others = (self._lay(cells) for cells in _other_splits(_COMMENT.sub("", row.text)))
         return next((cells for cells in others if cells and _known(cells) >= 2), laid)
 
@@ -147,7 +170,7 @@ def _bare(cell: str) -> str:
 
 
 def _are_units(cells: Sequence[str]) -> bool:
-    filled = [_bare(cell) for cell in cells if kind(cell) != " "]
+    filled = [_bare(cell) for cell in cells[:200] if kind(cell) != " "]
     return 2 * sum(map(is_unit, filled)) > len(filled) and _known(filled) == 0
 
 
@@ -175,6 +198,12 @@ def _biases(cells: list[str] | None) -> list[str]:
         name = parse_name(cells[0])
         symbol = "T" if name.role == "temperature" else name.role.title()
         cells = ["", *(cell and f"{symbol}={cell}{name.unit}" for cell in cells[1:])]
+    elif (time := time_column(cells[0])) and kind(cells[-1]) != "t":
+        phase, unit = time[0].removesuffix("_time"), time[1] or "s"
+        cells = [
+            "",
+            *(cell and f"{phase} {cell} {unit * cell[-1].isdigit()}" for cell in cells[1:]),
+        ]
     biased = [cell if parse_name(cell).biases else "" for cell in cells]
     return biased if sum(map(bool, biased)) >= 2 else []
 
@@ -210,7 +239,7 @@ def _from_legend(above: Sequence[Row], width: int) -> list[str]:
 
 def _with_corner_bias(titles: list[str]) -> list[str]:
     """`Vg\\Vd, 0.1, 1` says which bias the numbers in the names are."""
-    corner = re.split(r"\s*[\\/]\s*(?=[VvUu]\w)", titles[0])
+    corner = re.split(r"\s*[\\/]\s*(?=[VvUu]\w|[Tt]ime|[Ss]tress)", titles[0])
     if len(corner) == 2 and (biases := _biases([corner[1], *titles[1:]])):
         return [corner[0], *biases[1:]]
     return titles

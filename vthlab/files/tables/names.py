@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from vthlab.files.tables.times import FRESH, time_column, times_in
 from vthlab.units import exponent, to_si
 
 UNITS = {
@@ -60,15 +61,22 @@ _DERIVED = re.compile(
     r"sqrt|sqr|root|log|ln|lg|err(?:or)?s?|std(?:ev|dev)?|deviation|sigma|unc(?:ertainty)?|noise"
     r"|fit(?:ted)?|model|smooth(?:ed)?|norm(?:ali[sz]ed)?|range|limit|comp(?:liance)?|status|start"
     r"|stop|end|step|min|max|delta|diff|d|gm|slope|ratio|time|delay|points|offset|vth?|th|density"
+    r"|peak|tan(?:gent|fit)?|displacement|electron|hole"
 )
 _FALSE_FRIEND = re.compile(r"(?:device|sample|wafer|die|chip|lot|run|test) id|(?!ids? ).+ vs .+")
 _NEUTRAL = re.compile(r"meas(?:ured)?|set(?:point)?|applied|value|data|reading|smu|at|in|for")
 _BIAS = re.compile(
     r"(?<![a-z])([vu]_?(?:ds?|bg?s?|s[db]|sub|drain|body|bulk)|(?:t(?:emp)?|drain)(?= ?=))"
     r"(?: ?\((m?v)\))? ?[=:_]? ?"
-    rf"([-+m]?\d+p\d+|{VALUE}) ?(m?v|k|°?c)?(?![a-z\d])",
+    rf"([-+m]?\d+p\d+|{VALUE}) ?(m?v|k|°?c)?(?![a-z\d]|\.\d)",
     re.IGNORECASE,
 )
+_NUMBERED = re.compile(r"([A-Za-z_ ]{1,40})([0-9]{1,9})")
+# KickStart writes the step's label right against the channel's name.
+_STEP_LABEL = re.compile(rf"^([\w ]+= ?{VALUE} ?m?V)(?!olt)(?=[A-Za-z]{{2}})")
+# Device simulators' words, as in "drain_contact TotalCurrent" and "Gate Int. Voltage".
+_FILLER = re.compile(r"(?:contact|electrode|outer|total|applied)(?= (?:\w+ )?(?:voltage|current))")
+_INNER = re.compile(r"\b(?:inner|int|internal) (?=voltage|bias)")
 # As LaTeX and Origin write it.
 _SUBSCRIPT = re.compile(r"\$?\b([VUI])(?:_\{(\w+)\}|\\-\((\w+)\))\$?")
 _TEMPERATURE = re.compile(rf"(?<![^ (_@])({VALUE} ?(?:K|°C))(?![^\W_])")
@@ -94,7 +102,8 @@ class Name:
         role: A key of `UNITS`, or "" when the name is unknown or that of a derived quantity.
         stem: The letters that gave the role, such as "vgs".
         unit: As written, or "".
-        form: "abs" or "minus" for |Id| and -Id, else "".
+        form: "abs" or "minus" for |Id| and -Id, "inner" for a voltage behind a simulated contact's
+            resistance, else "".
         label: The other words, which tell the members of a family apart.
         biases: Conditions in the name, as (role, SI value).
     """
@@ -107,10 +116,26 @@ class Name:
     biases: tuple[tuple[str, float], ...] = ()
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2**15)  # A wide table's names are each asked for many times.
 def parse_name(written: str) -> Name:
+    """Return what a column's name says."""
+    if (numbered := _NUMBERED.fullmatch(written)) and numbered[2] != "1":
+        # If x1 means nothing, neither do the thousands that may follow it.
+        first = parse_name(f"{numbered[1]}1")
+        if first == Name(label=first.label) and first.label.endswith(" 1"):
+            return Name(label=first.label[:-1] + numbered[2])
+    return _parse_name(written)
+
+
+def _parse_name(written: str) -> Name:
     text = normalize(written[:200]).lstrip(" #%!").strip(" $")
-    text = _SUBSCRIPT.sub(r"\1\2\3", text)
+    if (column := time_column(text)) and column[0]:
+        return Name(column[0], column[0], column[1])
+    text = _STEP_LABEL.sub(r"\1 ", _SUBSCRIPT.sub(r"\1\2\3", text))
+    times, text = times_in(text)
+    if re.fullmatch(rf"(?i)(?:id\w?\W*(?:\(\w?A\))?[\W_]*)?{FRESH}\W*(?:\(\w?A\))?", text):
+        times, text = (("stress_time", 0.0),), re.sub(rf"(?i){FRESH}", " ", text)
+    text = re.sub(r"\(\s*\)", " ", text).strip(" @,_") if times else text
     text = _TEMPERATURE.sub(r" T=\1", text) if "=" not in text else text
     biases = tuple(bias for match in _BIAS.finditer(text) if (bias := _bias(match)))
     without = _BIAS.sub(" ", text).strip(" @,_")
@@ -122,9 +147,11 @@ def parse_name(written: str) -> Name:
     text, unit = _split_unit(text)
     if factor := _FACTOR.search(text):
         text, unit = text.replace(factor[0], " "), f"{factor[0]} {unit}".strip()
-    words = _words(text)
+    spoken, is_inner = _INNER.subn("", _FILLER.sub("", " ".join(_words(text))))
+    words = spoken.split()
     form = "abs" if "|" in text or {"abs", "absolute", "mag", "magnitude"} & {*words} else ""
     form = form or ("minus" if text.startswith("-") or {"neg", "minus"} & {*words} else "")
+    form = form or ("inner" if is_inner else "")
     words = [word for word in words if not re.fullmatch("abs(olute)?|mag(nitude)?|neg|minus", word)]
     role, stem, others = _role_of(words, unit)
     if re.search(r"[√^*/%]", text) or any(map(_DERIVED.fullmatch, others)):
@@ -134,7 +161,7 @@ def parse_name(written: str) -> Name:
     label = " ".join(word for word in others if not _NEUTRAL.fullmatch(word))
     if role in ("temperature", "width", "length", "cox") and not _suits(role, stem, unit, label):
         role = ""
-    return Name(role, stem, unit, form if role else "", label, biases)
+    return Name(role, stem, unit, form if role else "", label, biases + times)
 
 
 def normalize(text: str) -> str:

@@ -1,7 +1,7 @@
 """A table as every reader hands it on: named columns, and the conditions stated around them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,16 +16,32 @@ from vthlab.files.tables.rows import Row, check_cell_count
 
 @dataclass(eq=False)
 class Column:
-    """One column. `number` counts from 1, and is 0 for a bias taken from the settings."""
+    """One column. `number` counts from 1, and is 0 for a bias taken from the settings.
+
+    `meaning` is what the file says of it elsewhere, which goes before what its title suggests.
+    """
 
     title: str
     number: int
     cells: Sequence[str]
     mark: str | None = "."
+    meaning: Name | None = None
+
+    @property
+    def name(self) -> Name:
+        return self.meaning or self._parsed_title
 
     @cached_property
-    def name(self) -> Name:
+    def _parsed_title(self) -> Name:
         return parse_name(self.title)
+
+    def take_as(self, role: str) -> None:
+        self.meaning = Name(role, role, self.name.unit)
+
+    def short_title(self, longest: int) -> str:
+        """Return the title, less its middle if it is too long: alike ones differ at their ends."""
+        half = longest // 2
+        return f"{self.title[:half]}…{self.title[-half:]}" if self.title[longest:] else self.title
 
     @cached_property
     def numbers(self) -> Numbers:
@@ -53,7 +69,7 @@ class Column:
     def __str__(self) -> str:
         if not self.number:
             return f"the setting {self.title!r}"
-        return f"column {self.number}" + (f" {self.title[:60]!r}" if self.title else "")
+        return f"column {self.number}" + (f" {self.short_title(60)!r}" if self.title else "")
 
 
 @dataclass(eq=False)
@@ -65,6 +81,7 @@ class Table:
         place: Where in the file it is, such as "sheet 'Data'"; "" if it is the only one.
         unmatched: A line of names that does not fit the columns, or "".
         from_ground: Voltages are an analyser's channels, even if a user has named one Vgs.
+        fault: Why it gives no curve, if its reader can tell; else "".
     """
 
     columns: list[Column]
@@ -75,6 +92,7 @@ class Table:
     from_ground: bool = False
     polarity: str | None = None
     notes: list[str] = field(default_factory=list)
+    fault: str = ""
 
     @classmethod
     def from_rows(cls, titles: Sequence[str], rows: Sequence[Row]) -> "Table":
@@ -91,10 +109,43 @@ class Table:
         ]
         return cls(columns, [row.line for row in rows])
 
-    def having(self, role: str) -> list[Column]:
-        return [
-            column for column in self.columns if column.name.role == role and column.has_numbers
+    @classmethod
+    def from_stream(cls, titles: Sequence[str], cells: Sequence[str], whole: bool) -> "Table":
+        """Return the table of a simulator's numbers, one record after the other."""
+        check_cell_count(len(cells))
+        count, over = divmod(len(cells), len(titles) or 1)
+        if not titles or (whole and over):
+            raise InputError(f"The {len(cells)} numbers do not fit the {len(titles)} names.")
+        columns = [
+            Column(title, at + 1, cells[at : count * len(titles) : len(titles)])
+            for at, title in enumerate(titles)
         ]
+        notes = [] if whole else ["The file was cut short."]
+        return cls(columns, list(range(1, count + 1)), notes=notes)
+
+    @classmethod
+    def from_numbers(cls, columns: Mapping[str, Floats]) -> "Table":
+        cells = np.array(list(columns.values())).T.ravel().tolist()
+        return cls.from_stream(list(columns), list(map(repr, cells)), whole=True)
+
+    def keep_rows(self, rows: Sequence[int]) -> None:
+        self.lines = [self.lines[row] for row in rows]
+        self.columns = [replace(c, cells=[c.cells[row] for row in rows]) for c in self.columns]
+
+    def set_aside(self, computed: Iterable[Column | None]) -> None:
+        """Mark columns that the instrument computed, where a measured one has the same role."""
+        formulas = set(filter(None, computed))
+        measured = {column.name.role for column in self.columns if column not in formulas}
+        for column in formulas:
+            if column.name.role in measured:
+                column.meaning = Name(label="derived")
+
+    def having(self, role: str) -> list[Column]:
+        """Return the columns of that role. Beside a curve, a current of one cell is a result."""
+        found = [c for c in self.columns if c.name.role == role and c.has_numbers]
+        if role in ("id", "vg"):
+            return [column for column in found if np.isfinite(column.values).sum() > 2] or found
+        return found
 
     def add_setting(self, title: str, levels: Sequence[float], points: int | None = None) -> None:
         """Add a bias that only the instrument's settings hold, unless a column has it too.
@@ -107,11 +158,11 @@ class Table:
             return
         currents = [column for column in self.having("id") if not column.name.form]
         if len(levels) == 1 or len(levels) == len(currents):
-            self.columns += [Column(title, 0, [f"{level:.10e}"] * size) for level in levels]
+            self.columns += [Column(title, 0, [f"{level:.11g}"] * size) for level in levels]
             return
         points = points or (size // len(levels) if size % len(levels) == 0 else 0)
         if points > 0 and size <= points * len(levels):
-            cells = [f"{levels[row // points]:.10e}" for row in range(size)]
+            cells = [f"{levels[row // points]:.11g}" for row in range(size)]
             self.columns.append(Column(title, 0, cells))
         else:
             self.notes.append(f"The steps of {title} in the settings do not fit the rows.")

@@ -1,5 +1,6 @@
 """Times of stress and recovery in names and text: `100 s`, `Id (t = 1 h)`, `Stress time (s)`."""
 
+import math
 import re
 
 from vthlab.units import to_si
@@ -9,6 +10,11 @@ RECOVERY = r"(?<![a-z])(?:recover(?:y|ed|ing)?|relax(?:ation|ed)?|rec(?![a-z]))"
 FRESH = r"(?<![a-z])(?:fresh|pristine|initial|unstressed|(?:before|pre|no)[-_ ]?stress)(?![a-z])"
 #: A capital S is siemens.
 TIME_UNIT = r"(?:(?-i:[mu]?s)|sec(?:ond)?s?|min(?:ute)?s?|h(?:ou)?rs?|h|days?)"
+
+#: The words before a time that is none of stress.
+OTHER_DURATION = re.compile(
+    r"(?i)(?:hold|delay|wait|integ\w*|step|pulse|etch|plasma)\W*(?:time)?[\W_]*$"
+)
 
 _PHASE = rf"{STRESS}|{RECOVERY}"
 _KEY = rf"(?:t(?:ime)?[_ ]?)?(?:{_PHASE}|(?<=t)(?:stress|rec))(?:[_ ]?(?:time|duration|t))?"
@@ -36,15 +42,17 @@ def time_column(title: str) -> tuple[str, str] | None:
     return (_role(key), unit) if is_time else None
 
 
-def times_in(text: str, named_only: bool = False) -> tuple[list[tuple[str, float, str]], str]:
-    """Return each time that the text mentions as (role, seconds, words), and the other words."""
+def times_in(text: str) -> tuple[tuple[tuple[str, float], ...], str]:
+    """Return each time that a name mentions as (role, seconds), and its other words."""
     found = []
     for match in _MENTION.finditer(text):
+        if OTHER_DURATION.search(text[: match.start()]):
+            return (), text
         said = f"{match['key'] or ''} {match['after'] or ''}".lower()
         seconds = to_si(float(match["value"].replace(",", ".")), match["unit"].lower(), "s")
-        if seconds is not None and (re.search(f"stress|rec|{_PHASE}", said) or not named_only):
-            found.append((_role(said), seconds, match[0]))
-    return found, _MENTION.sub(" ", text) if found else text
+        if seconds is not None and math.isfinite(seconds):
+            found.append((_role(said), seconds))
+    return (tuple(found), _MENTION.sub(" ", text)) if found else ((), text)
 
 
 def _role(words: str) -> str:

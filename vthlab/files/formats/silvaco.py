@@ -1,0 +1,66 @@
+"""Silvaco Atlas and Victory `.log` files, whose lines each begin with a telling letter."""
+
+import re
+from collections import defaultdict
+
+from vthlab.errors import InputError
+from vthlab.files.tables.table import Table
+from vthlab.files.tables.terminals import Terminal, keep_gate_sweeps, name_by_behaviour
+
+# Atlas numbers each quantity upwards from these codes, one for each electrode.
+_FIRST_CODES = {"voltage": 2, "int. voltage": 601, "current": 20}
+_MOST_ELECTRODES = 18
+_LINE = re.compile(r"^[ \t]*([fpdQ])[ \t]+(.*)$", re.MULTILINE)
+
+
+def is_silvaco_log(text: str) -> bool:
+    start = text[:50_000]
+    has_codes = re.search(r"^[ \t]*p(?:[ \t]+\d+){3,}[ \t]*$", start, re.MULTILINE)
+    return bool(has_codes and re.search(r'^[ \t]*(?:f[ \t]+\d|Q[ \t]+\d.*")', start, re.MULTILINE))
+
+
+def silvaco_tables(text: str) -> list[Table]:
+    """`f` names the electrodes, `p` and `Q` the quantities, and each `d` line is a point."""
+    lines: dict[str, list[str]] = defaultdict(list)
+    for letter, rest in _LINE.findall(text):
+        lines[letter].append(rest)
+    if len({tuple(line.split()) for line in lines["p"]}) > 1:
+        raise InputError("This Silvaco log joins runs that record different quantities. Split it.")
+    codes = lines["p"][0].split()[1:]
+    names = _names(lines)
+    points = [line.split() for line in lines["d"]]
+    # The last point of a run that is still going may be cut anywhere.
+    is_cut = bool(points) and _is_cut(points[-1], points[0])
+    if any(len(point) != len(codes) for point in points[: len(points) - is_cut]):
+        raise InputError(f"A `d` line of this Silvaco log lacks the {len(codes)} values of `p`.")
+    cells = [cell for point in points[: len(points) - is_cut] for cell in point]
+    table = Table.from_stream(
+        [names.get(code, f"code {code}") for code in codes], cells, not is_cut
+    )
+    table.from_ground = True
+    columns = {column.title.lower(): column for column in table.columns}
+    terminals = [
+        Terminal(columns.get(f"{title.removesuffix(' current')} voltage"), column)
+        for title, column in columns.items()
+        if title.endswith(" current")
+    ]
+    name_by_behaviour(table, terminals)
+    keep_gate_sweeps(table)
+    return [table]
+
+
+def _is_cut(last: list[str], first: list[str]) -> bool:
+    exponents = [len(point[-1].lower().partition("e")[2]) for point in (last, first)]
+    return len(last) < len(first) or exponents[0] < exponents[1]
+
+
+def _names(lines: dict[str, list[str]]) -> dict[str, str]:
+    """Return the name of each code that the file explains."""
+    words = re.findall(r'"([^"]*)"|(\S+)', next(iter(lines["f"]), ""))[1:]
+    names = {
+        str(first + index): f"{quoted or bare} {quantity}"
+        for quantity, first in _FIRST_CODES.items()
+        for index, (quoted, bare) in enumerate(words[:_MOST_ELECTRODES])
+    }
+    explained = (re.match(r'(\d+)\s.*?"(.*)"', line) for line in lines["Q"])
+    return names | {match[1]: match[2] for match in explained if match}

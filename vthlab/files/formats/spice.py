@@ -1,0 +1,199 @@
+"""SPICE raw files of ngspice, LTspice, Xyce and the like, and SPICE's names in any table."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.errors import InputError
+from vthlab.files import loading
+from vthlab.files.tables.names import Name, parse_name
+from vthlab.files.tables.rows import check_cell_count
+from vthlab.files.tables.sweeps import count_levels
+from vthlab.files.tables.table import Column, Table
+from vthlab.files.tables.terminals import OUTPUT_CURVES, looks_like_output
+
+_PLOT = re.compile(r"^[ \t]*Plotname:", re.MULTILINE)
+_DATA_MARK = re.compile(r"^[ \t]*(Values|Binary):[ \t]*\r?\n", re.MULTILINE)
+_SETTING = re.compile(r"^[ \t]*([A-Z][\w. ]*):[ \t]*(.*?)\s*$", re.MULTILINE)
+_VARIABLE = re.compile(r"^(?:Variables:)?[ \t]+\d+[ \t]+(\S+)|^\d+[ \t]+(\S+)", re.MULTILINE)
+_END_OF_VALUES = re.compile(r"^[ \t]*(?:Title|Plotname):", re.MULTILINE)
+
+_SWEEP = re.compile(r"(?:v\()?v-sweep\)?|sweep")
+_NODE = re.compile(r"v\(/?(?:v|net_?|n_?)?([a-z_]+?)\d?\)")
+_RAIL = re.compile(r"v\(/?(?:(?P<upper>vdd|vcc|vpwr)|vss|vee)\w*\)")
+_LEAST_OFFSET = 1e-3
+_SOURCE_CURRENT = re.compile(r"(-?)(?:i\(v_?(\w+)\)|v_?(\w+)#branch)")
+_DRAIN_CURRENT = re.compile(
+    r"(?:i\()?@[\w.]+\[ids?\]\)?|id\([mjz](?:\w*\d\w*|[np]mos)\)|ix\(\w+:d(?:rain)?\)"
+)
+
+
+def is_raw(data: bytes) -> bool:
+    start = data[:20_000].decode(_encoding(data), errors="replace")
+    return bool(_PLOT.search(start) and re.search(r"No\. Variables:", start))
+
+
+def raw_tables(data: bytes) -> list[Table]:
+    """Return a table for each analysis in the file."""
+    is_binary = "Binary:".encode(_encoding(data)) in data
+    plots = list(_binary_plots(data) if is_binary else _text_plots(loading.decode(data)))
+    if not plots:
+        raise InputError("This SPICE raw file has no line `Values:` or `Binary:`, and no data.")
+    for number, table in enumerate(plots, 1):
+        table.place = f"plot {number}" if len(plots) > 1 else ""
+        if not table.fault:
+            _name_quantities(table, sweep=table.columns[0])
+    return plots
+
+
+def name_spice_columns(table: Table) -> None:
+    """Give roles to the names that SPICE prints, such as `v-sweep`, `i(vd)` and `Id(M1)`."""
+    titles = [column.title.lower() for column in table.columns]
+    if any(_SOURCE_CURRENT.fullmatch(t) or _DRAIN_CURRENT.fullmatch(t) for t in titles):
+        first = table.columns[titles[0] == "index"]
+        _name_quantities(table, first if _may_be_sweep(first.title.lower()) else None)
+
+
+def _may_be_sweep(title: str) -> bool:
+    return bool(_SWEEP.fullmatch(title) or re.fullmatch(r"v\w*", title))
+
+
+def _encoding(data: bytes) -> str:
+    """LTspice writes its header in UTF-16."""
+    return "utf-16-le" if data[:200].count(0) > 50 else "latin-1"
+
+
+class _Header:
+    def __init__(self, text: str) -> None:
+        self.settings = {key.lower(): value for key, value in _SETTING.findall(text)}
+        listed = text[text.rfind("Variables:") :]
+        self.titles = [first or second for first, second in _VARIABLE.findall(listed)]
+        self.flags = self.settings.get("flags", "").lower().split()
+        counts = [self.settings.get(f"no. {key}", "") for key in ("variables", "points")]
+        if not (all(map(str.isdecimal, counts)) and 0 < int(counts[0]) == len(self.titles)):
+            raise InputError("The header of this SPICE raw file does not list its variables.")
+        self.points = int(counts[1])
+        check_cell_count(self.points * len(self.titles))
+
+    def refusal(self) -> Table | None:
+        """Return an empty table that says why, unless this is a DC sweep."""
+        name = self.settings.get("plotname", "")
+        if "complex" not in self.flags and re.match(r"(?i)dc|.*\bdc transfer", name):
+            return None
+        fault = f"The analysis is {name!r}, and no DC sweep. Run .dc on the gate's source."
+        return Table([], [], fault=fault)
+
+
+def _text_plots(text: str) -> Iterator[Table]:
+    while mark := _DATA_MARK.search(text):
+        header, text = _Header(text[: mark.start()]), text[mark.end() :]
+        end = _END_OF_VALUES.search(text)
+        cells = text[: end.start() if end else None].split()
+        text = text[end.start() :] if end else ""
+        if refusal := header.refusal():
+            yield refusal
+            continue
+        # Each point begins with its number.
+        width = len(header.titles) + 1
+        whole = len(cells) >= width * header.points > 0
+        cells = cells[: width * header.points if whole else -1]
+        if not all(map(str.isdecimal, cells[::width])):
+            raise InputError("The values of this SPICE raw file do not fit its variables.")
+        del cells[::width]
+        yield Table.from_stream(header.titles, cells, whole)
+
+
+def _binary_plots(data: bytes) -> Iterator[Table]:
+    encoding = _encoding(data)
+    mark = re.compile(b"|".join(f"Binary:{end}".encode(encoding) for end in ("\n", "\r\n")))
+    while found := mark.search(data):
+        header = _Header(data[: found.start()].decode(encoding, errors="replace"))
+        data, count = data[found.end() :], len(header.titles)
+        is_ltspice = "ltspice" in header.settings.get("command", "").lower()
+        # LTspice keeps all but the swept variable in single precision.
+        later = "<f4" if is_ltspice and "double" not in header.flags else "<f8"
+        kinds = ["<c16"] * count if "complex" in header.flags else ["<f8", *[later] * (count - 1)]
+        record = np.dtype([(str(at), kind) for at, kind in enumerate(kinds)])
+        points = min(header.points or len(data), len(data) // record.itemsize)
+        if refusal := header.refusal():
+            yield refusal
+        else:
+            columns = _binary_columns(data, record, points, header)
+            table = Table.from_numbers(dict(zip(header.titles, columns, strict=True)))
+            table.notes += ["The file was cut short."] * (points < header.points)
+            yield table
+        data = data[points * record.itemsize :]
+
+
+def _binary_columns(
+    data: bytes, record: np.dtype[np.void], points: int, header: _Header
+) -> list[Floats]:
+    if "fastaccess" not in header.flags:
+        rows = np.frombuffer(data, record, points)
+        return [rows[name].astype(float) for name in record.names or ()]
+    if points < header.points:
+        raise InputError("This SPICE raw file was cut short.")
+    fields = (record.fields or {}).values()  # One variable after the other.
+    return [np.frombuffer(data, kind, points, at * points).astype(float) for kind, at, *_ in fields]
+
+
+def _name_quantities(table: Table, sweep: Column | None) -> None:
+    """A device's own current goes before a source's, and a node before the swept source."""
+    has_device = any(_DRAIN_CURRENT.fullmatch(column.title.lower()) for column in table.columns)
+    for column in table.columns:
+        # ngspice wraps an expression in the letter of its kind.
+        title = re.sub(r"^i\((-?i\(.*\))\)$", r"\1", column.title.lower())
+        if _DRAIN_CURRENT.fullmatch(title):
+            column.meaning = Name("id", "id", label=str(column.number))
+        elif source := _SOURCE_CURRENT.fullmatch(title):
+            role = parse_name(f"i{source[2] or source[3]}".replace("idd", "id")).role
+            # A source's current counts into its positive end, so it is minus the drain's.
+            name = Name(role, role, form="" if source[1] else "minus", label=str(column.number))
+            column.meaning = name if role == "id" and not has_device else Name()
+        elif (node := _NODE.fullmatch(title)) and column is not sweep:
+            role = parse_name(f"v{node[1]}").role
+            column.meaning = Name(role, role) if role in ("vg", "vd", "vs", "vb") else Name()
+        elif re.match(r"-?i\w?\(", title):
+            column.meaning = Name()
+    table.set_aside(column for column in table.columns if "vdd" in column.title.lower())
+    nodes = [column for column in table.having("vg") if column is not sweep]
+    table.from_ground = bool(nodes)
+    if nodes and table.having("id") and not table.having("vs"):
+        _find_source(table, nodes[0], sweep)
+    if sweep and nodes:
+        sweep.meaning = Name(label="derived")
+    elif sweep and table.having("id"):
+        _take_sweep_as_gate(table, sweep)
+
+
+def _find_source(table: Table, gate: Column, sweep: Column | None) -> None:
+    """Nodes count from ground, and a p-channel device's source is often on the supply."""
+    size = np.nan_to_num(np.abs(table.having("id")[0].values))
+    is_p_type = gate.values[size.argmax()] < gate.values[size.argmin()]
+    offset = gate.values - sweep.values if sweep else np.zeros(1)
+    rails = [
+        column
+        for column in table.columns
+        if (rail := _RAIL.fullmatch(column.title.lower())) and bool(rail["upper"]) == is_p_type
+    ]
+    if count_levels(offset) == 1 and abs(offset[0]) > _LEAST_OFFSET:
+        table.add_setting("Vs", [float(f"{offset[0]:.6g}")])  # The swept source stands on it.
+    elif len(rails) == 1 and count_levels(rails[0].values) == 1:
+        rails[0].take_as("vs")
+
+
+def _take_sweep_as_gate(table: Table, sweep: Column) -> None:
+    if sweep.name.role == "vg":
+        return
+    drains = [column for column in table.having("vd") if column is not sweep]
+    if drains:
+        is_output = count_levels(drains[0].values) >= count_levels(sweep.values)
+    else:
+        is_output = looks_like_output(sweep.values, table.having("id")[0].values)
+    if is_output or sweep.name.role == "vd":
+        table.fault = OUTPUT_CURVES
+    elif sweep.title.lower().startswith(("v", "sweep")) and not sweep.name.role:
+        sweep.take_as("vg")
+        table.notes.append("No node is named as the gate, so the swept source is taken as it.")
