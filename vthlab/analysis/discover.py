@@ -7,6 +7,7 @@ from vthlab.analysis import series
 from vthlab.analysis.back_gate import analyze_back_gate
 from vthlab.analysis.body_effect import analyze_body_effect
 from vthlab.analysis.drain_bias import analyze_dibl
+from vthlab.analysis.drift_search import drifts_of, find_runs
 from vthlab.analysis.film import check_stack
 from vthlab.analysis.grouping import pairs_by_drain_voltage
 from vthlab.analysis.length import analyze_length
@@ -51,6 +52,9 @@ def find_series(
             method = method_of(group[0])
             yield group, method, known_to(method, options)
 
+    runs = find_runs(curves)
+    short = {curve for run in runs for curve in run.short}
+    curves = [curve for curve in curves if curve not in short]
     paired = [curve for curve in curves if needs_pair(method_of(curve))]
     singles = [curve for curve in curves if not needs_pair(method_of(curve))]
     found: list[series.Series] = []
@@ -69,7 +73,7 @@ def find_series(
             found.append(analyze_body_effect(group, method, **own))
     for group, _, own in along(curves, "vd"):
         found.append(analyze_dibl(group, own.get("current")))
-    return _with_thresholds(found)
+    return [*drifts_of(runs, method_of, options), *_with_thresholds(found)]
 
 
 def find_length_series(

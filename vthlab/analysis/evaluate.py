@@ -1,17 +1,18 @@
 """From curves to thresholds and series, alike for runs, files, the window and wafers."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from vthlab.analysis import grouping
 from vthlab.analysis.discover import find_length_series, find_series
+from vthlab.analysis.drift_search import find_runs, run_results
 from vthlab.analysis.family import results_by_one_method
 from vthlab.analysis.film import check_stack
 from vthlab.analysis.grouping import Group
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import Series, as_curves
-from vthlab.conditions import STEPPED, captions_of, conditions_of
+from vthlab.conditions import STEPPED, TIMES, captions_of, conditions_of
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold, check_options, extract_all
 from vthlab.extraction.methods.table import needs_pair
@@ -34,10 +35,12 @@ class Entry(NamedTuple):
         """The conditions in a few words."""
         biases = ("Vg" if c.fixed_vd is None else f"{c.fixed_vd:g} V" for c in self.curves)
         others = conditions_of(self.curves[0], (name for name in STEPPED if name != "vd"))
+        others |= conditions_of(self.curves[0], TIMES)
         return ", ".join([f"Vd = {' and '.join(biases)}", *captions_of(others)])
 
     def as_dict(self) -> dict[str, Any]:
-        return self.result.as_dict() | conditions_of(self.curves[0], STEPPED)
+        times = TIMES if self.curves[0].stress_time is not None else ()
+        return self.result.as_dict() | conditions_of(self.curves[0], (*STEPPED, *times))
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,24 @@ def check_method(method: str, options: Mapping[str, Any]) -> None:
 def entries_of(groups: Sequence[Group], method: str, options: Mapping[str, Any]) -> list[Entry]:
     """Return the results of these curves and pairs, without looking for series."""
     check_method(method, options)
+    runs = find_runs([group[0] for group in groups if len(group) == 1])
+    if not runs:
+        return _extracted(groups, method, options)
+    # A stress run has one fit range, and its short read-outs are looked up on its fresh curve.
+    short = {curve for run in runs for curve in run.short}
+    entries = _extracted([group for group in groups if group[0] not in short], method, options)
+    chosen = {group[0]: result.method for group, result in entries if method != "all"}
+    results = run_results(runs, lambda curve: chosen.get(curve, "auto"), options)
+    for at, (group, result) in enumerate(entries):
+        if (in_run := results.get(group[0])) and in_run.method == result.method:
+            notes = tuple(dict.fromkeys(result.notes + in_run.notes))
+            entries[at] = Entry(group, replace(in_run, notes=notes))
+    entries += [Entry((curve,), results[curve]) for run in runs for curve in run.short]
+    places = {group[0]: at for at, group in enumerate(groups)}
+    return sorted(entries, key=lambda entry: places[entry.curves[0]])
+
+
+def _extracted(groups: Sequence[Group], method: str, options: Mapping[str, Any]) -> list[Entry]:
     if method == "auto":
         return [*map(Entry, groups, results_by_one_method(groups, options))]
     if method == "all":

@@ -57,7 +57,8 @@ def _look_across_device(device: list[FileResult], job: Job) -> None:
     file_entries(pair_entries(curves, method, job.options), unpaired)
     groups = grouping.series_across([file.curves for file in device], job.needs_pair)
     voters = [file for file in device if groups and not _has_record(file, job)]
-    if method == "auto":
+    stressed = any(curve.stress_time for curve in curves) and method != "all" and not job.needs_pair
+    if method == "auto" or stressed:
         _evaluate_as_one_family(voters, job)
     entries = [Entry(*entry[:2]) for file in voters for entry in file.entries]
     names = {curve: file.file for file in device for curve in file.curves}
@@ -97,8 +98,8 @@ def file_entries(
 
 
 def _evaluate_as_one_family(files: Sequence[FileResult], job: Job) -> None:
-    """`auto` chose for each file alone. Now that they are one device, they vote together."""
+    """Each file was evaluated alone. As one device they share a method, and a fresh curve."""
     groups = [entry.curves for file in files for entry in file.entries]
     for file in files:
         file.entries = []
-    file_entries(entries_of(groups, "auto", job.options), files)
+    file_entries(entries_of(groups, job.method or "auto", job.options), files)

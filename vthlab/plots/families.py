@@ -11,6 +11,7 @@ from vthlab.analysis import (
     BackGateFamily,
     BodyEffect,
     DrainBias,
+    Drift,
     LengthSeries,
     Series,
     TemperatureSeries,
@@ -35,6 +36,7 @@ from vthlab.plots.canvas import (
     save_figure,
     wrapped,
 )
+from vthlab.plots.drift import draw_drift
 from vthlab.plots.length import draw_resistance, scale_length_axis
 from vthlab.plots.overlay import draw_curves
 
@@ -65,7 +67,10 @@ def draw_series(analysis: Series, ax: Axes | None = None) -> Figure:
         draw_resistance(beside, analysis)
     else:
         figure, axes = figure_and_axes(ax)
-    _draw_against_condition(axes, analysis)
+    if isinstance(analysis, Drift):
+        draw_drift(analysis, axes)
+    else:
+        _draw_against_condition(axes, analysis)
     if ax is None:
         text = str(analysis).replace(f" ({analysis.method}", f"\n({analysis.method}", 1)
         width = int(13 * figure.get_figwidth())
