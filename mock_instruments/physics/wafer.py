@@ -2,12 +2,13 @@
 
 import random
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from vthlab.mock_instruments.physics.devices import Transistor
+from vthlab.mock_instruments.physics.devices import FdSoi, Transistor
 
 SimulatedDie = tuple[int, int]
 _EDGE_STARTS = 0.85  # of the radius
+_WAFER_TO_WAFER = 0.015  # V, the standard deviation of the threshold within a lot
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class SimulatedWafer:
         edge_fall_off: The share of its gain that a device at the rim has lost.
         dead_share: The share of dies that are open, shorted, leaky or without gate control.
         poor_contact_share: The share of sites on which the first touchdown makes no contact.
+        rightwards: How far to the right of the centre each die lies, as a share of the radius.
+        film_gradient: The share by which an FD-SOI film is thicker at the right rim than at the
+            centre, and thinner at the left.
     """
 
     nominal: Transistor
@@ -33,6 +37,14 @@ class SimulatedWafer:
     edge_fall_off: float = 0.4
     dead_share: float = 0.05
     poor_contact_share: float = 0.05
+    rightwards: Mapping[SimulatedDie, float] = field(default_factory=dict)
+    film_gradient: float = 0.15
+
+    def sibling(self, name: str) -> "SimulatedWafer":
+        """Return another wafer of its lot, with an offset and defects of its own."""
+        draw = self._random("wafer", name)
+        nominal = replace(self.nominal, vth=self.nominal.vth + draw.gauss(0, _WAFER_TO_WAFER))
+        return replace(self, nominal=nominal, seed=draw.getrandbits(32))
 
     def defect(self, die: SimulatedDie) -> str | None:
         draw = self._random("defect", die)
@@ -48,6 +60,9 @@ class SimulatedWafer:
         edge = min(max((self.dies[die] - _EDGE_STARTS) / (1 - _EDGE_STARTS), 0.0), 1.0)
         gain = self.nominal.gain * (1 - self.edge_fall_off * edge)
         device = replace(self.nominal, vth=self.vth(die, subsite), gain=gain)
+        if isinstance(device, FdSoi):
+            thicker = self.film_gradient * self.rightwards.get(die, 0.0)
+            device = replace(device, t_si=device.t_si * (1 + thicker))
         match self.defect(die):
             case "open":
                 return None

@@ -53,6 +53,19 @@ def assert_same_everywhere(outcome, cli, gui):
             assert here.as_dict().items() <= there.items()
 
 
+@pytest.fixture
+def outcomes(monkeypatch):
+    """Those of a wafer's sweeps, each of which is also saved as a run."""
+    saved = []
+
+    def measure_and_save(*arguments, **keywords):
+        saved.append(measure(*arguments, **keywords, out="runs"))
+        return saved[-1]
+
+    monkeypatch.setattr(probing, "measure", measure_and_save)
+    return saved
+
+
 @pytest.mark.parametrize(
     ("device", "subsite"),
     [
@@ -61,24 +74,37 @@ def assert_same_everywhere(outcome, cli, gui):
         ("tft", 'procedure = "pair", sweep = { gate_step = 0.5 }'),
     ],
 )
-def test_a_run_its_file_the_window_and_a_wafer_agree(device, subsite, cli, gui, monkeypatch):
-    outcomes = []
-
-    def measure_and_save(*arguments, **keywords):
-        outcomes.append(measure(*arguments, **keywords, out="runs"))
-        return outcomes[-1]
-
-    monkeypatch.setattr(probing, "measure", measure_and_save)
+def test_a_run_its_file_the_window_and_a_wafer_agree(device, subsite, cli, gui, outcomes):
     record, _ = run_site(device, subsite)
     assert record.result.status == "ok"
     assert essentials(record.result) == essentials(outcomes[-1].results[0])
     assert_same_everywhere(outcomes[-1], cli, gui)
 
 
+def test_a_family_at_a_site_gives_what_its_run_gives(cli, gui, outcomes):
+    sweep = 'back_gate_voltages = "-30, -8, 0, 8, 50", gate_step = 0.1'
+    record, _ = run_site("fdsoi", f'procedure = "back-gate", sweep = {{ {sweep} }}')
+    outcome = outcomes[-1]
+    assert len({result.method for result in record.results}) == 1
+    assert [*map(essentials, record.results)] == [*map(essentials, outcome.results)]
+    (family,), (stored,) = outcome.series, record.findings.series
+    assert {**stored, "results": 0} == {**family.as_dict(), "text": str(family), "results": 0}
+    assert record.figures["coupling"][:2] == (family.coupling, family.coupling_sigma)
+    assert_same_everywhere(outcome, cli, gui)
+
+    tab = gui.window.wafer
+    tab.open_run(Path("wafer"))
+    tab.figure_choice.activated.emit(tab.figure_choice.findText("Back-gate coupling (mV/V)"))
+    assert tab.map.layer.values(tab.map.figure.name) == {(0, 0): family.coupling}
+    assert f"{1e3 * family.coupling:.4g} mV/V" in tab.figures.text().replace("\xa0", " ")
+    assert tab.die_view.legend.text().count("Vb") == 5
+    assert len(tab.die_view.plots.log.listDataItems()) >= 5
+    assert not tab.map.grab().isNull()
+
+
 @pytest.mark.parametrize(
     ("kind", "device", "settings"),
     [
-        ("back-gate", "fdsoi", {"back_gate_voltages": "-30, -8, 0, 8, 50", "gate_step": 0.1}),
         ("temperature", "nmos", {"sweep": "pair", "temperatures": "300, 330", "gate_step": 0.05}),
     ],
 )

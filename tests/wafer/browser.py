@@ -12,7 +12,7 @@ import pytest
 
 _FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update", "--window-size=1366,900"),
+    *("--disable-background-networking", "--disable-component-update", "--window-size=1366,768"),
 ]
 
 

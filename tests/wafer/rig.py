@@ -12,6 +12,7 @@ from vthlab.bench import open_bench
 from vthlab.bench.bench_file import bench_template
 from vthlab.wafer import Plan, Store, run_plan
 from vthlab.wafer.station import open_prober, simulated_stage
+from vthlab.wafer.storage.runs import find_runs
 
 PLAN = """
 version = 1
@@ -36,6 +37,8 @@ limits = {{ vth = {{ min = 0.4, max = 0.7 }} }}
 {more}
 """
 THREE = [(0, 0), (1, 0), (-2, 3)]
+COARSE = "sweep.gate_start = 0.1\nsweep.gate_stop = 1.5\nsweep.gate_step = 0.05"
+PAIR = f'name = "n"\nprocedure = "pair"\nmethod = "max-gm"\n{COARSE}'
 SECOND_SUBSITE = """
 [[subsites]]
 name = "short"
@@ -73,9 +76,10 @@ def write_files(folder, model="sentio", **parts):
 
 
 @contextlib.contextmanager
-def station(folder, plan, model="sentio", address="GPIB0::13::INSTR", **wafer):
+def station(folder, plan, model="sentio", address="GPIB0::13::INSTR", device="nmos", **wafer):
     """The wafer is flawless unless `wafer` says otherwise. A breach of the order of moves fails."""
-    (folder / "bench.toml").write_text(bench_text(model, address), encoding="utf-8")
+    text = bench_text(model, address).replace('device = "nmos"', f'device = "{device}"')
+    (folder / "bench.toml").write_text(text, encoding="utf-8")
     with open_bench(folder / "bench.toml") as bench:
         stage = simulated_stage(bench, plan)
         flawless = {"dead_share": 0, "poor_contact_share": 0}
@@ -87,6 +91,17 @@ def station(folder, plan, model="sentio", address="GPIB0::13::INSTR", **wafer):
 
             yield SimpleNamespace(run=run, stage=stage, bench=bench)
         assert stage.breaches == []
+
+
+def plan_of(*subsites, dies=THREE[:1], top="", wafer="W7"):
+    """A plan with only these subsites, each given as the text of its table."""
+    text = plan_text(dies, top=top).replace("version = 1", "version = 2").replace("W7", wafer)
+    tables = "".join(f"[[subsites]]\n{table}\n" for table in subsites)
+    return Plan.model_validate(tomllib.loads(text.partition("[[subsites]]")[0] + tables))
+
+
+def runs_in(*folders):
+    return find_runs(folders).runs
 
 
 def records(folder, extraction=1):

@@ -58,7 +58,7 @@ def rig(tmp_path, monkeypatch):
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     processes = multiprocessing.get_context("forkserver" if forks else "spawn")
     processes.set_forkserver_preload(
-        [__name__, "vthlab.wafer.reports.report", "vthlab.cli.wafer_display", "pyvisa_py"]
+        [__name__, "vthlab.wafer.reports.lot_report", "vthlab.cli.wafer_monitor", "pyvisa_py"]
     )
     (tmp_path / "plan.toml").write_text(plan_text('select = "sample"\ncount = 16'))
     plan, started = load_plan(tmp_path / "plan.toml"), []

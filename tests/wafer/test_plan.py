@@ -3,11 +3,11 @@ import math
 
 import pytest
 
-from tests.wafer.rig import SECOND_SUBSITE, make_plan, plan_text, write_files
+from tests.wafer.rig import SECOND_SUBSITE, make_plan, plan_of, plan_text, write_files
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
-from vthlab.wafer import load_plan
-from vthlab.wafer.checks import check_plan
+from vthlab.wafer import Plan, load_plan
+from vthlab.wafer.checks import check_plan, plan_warnings
 from vthlab.wafer.plan import Wafer
 
 
@@ -71,6 +71,7 @@ def test_options_and_limits_carry_their_own_units():
     [
         ({"run": "end_temperature = 25"}, r"run\.end_temperature: .*write 25C"),
         ({"more": '[[subsites]]\nname = "b"\nsweep.temperature = 300'}, "in place of the chuck's"),
+        ({"more": '[[subsites]]\nname = "b"\nprocedure = "temperature"'}, "so does the plan"),
     ],
 )
 def test_a_temperature_that_would_mislead_is_refused(parts, message):
@@ -81,7 +82,7 @@ def test_a_temperature_that_would_mislead_is_refused(parts, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2", "version"),
+        ("version = 1", "version = 3", "version"),
         ("version = 1", "version = 1\ntemperatures = [25]", "write 25C"),
         ("version = 1", 'version = 1\ntemperatures = ["25C", 298.15]', "given twice"),
         ('"100mm"', "100", "Give the unit"),
@@ -102,11 +103,19 @@ def test_a_temperature_that_would_mislead_is_refused(parts, message):
         ("gate_stop", "gate_sotp", "Did you mean gate_stop"),
         ("gate_stop", "device", "no setting 'device'"),
         ("gate_stop", "method", "does not belong"),
-        (
-            "gate_stop = 1.1",
-            "gate_stop = [1, 2]",
-            r"sweep: gate_stop takes one value, not \[1, 2\]\.$",
-        ),
+        ("gate_stop = 1.1", "gate_stop = [1, 2]", "gate_stop: '1, 2' is not a value in V"),
+        ("gate_stop = 1.1", "gate_stop = { a = 1 }", "gate_stop takes a value or a list"),
+        ("vth = {", "dibl = {", 'needs procedure = "pair"'),
+        ("vth = {", "vth_saturation = {", 'needs procedure = "pair"'),
+        ("vth = {", "body_factor = {", 'needs procedure = "back-gate"'),
+        ("vth = { min = 0.4, max = 0.7", "dvth_dt = { min = 0", "two or more temperatures"),
+        ("vth = {", "roll_off = {", "differ only in length"),
+        ("vth = {", "film_thickness = {", '"0.4nm"'),
+        ("limits =", "limits_at.85C =", "358.15 K is not one of the plan's temperatures"),
+        ("limits =", "pins = { gate = 3, drain = 4 }\nlimits =", "need a switch matrix"),
+        ("limits =", "pins = { gate = 3, drain = [3] }\nlimits =", "both gate and drain"),
+        ("limits =", "pins = { gat = 3, drain = 4 }\nlimits =", "did you mean gate"),
+        ("limits =", 'procedure = "output"\nlimits =', "no setting"),
         ('["10mm", "8mm"]', '"10mm"', "die_size: should be a list in square brackets"),
         ("vth = {", "hysteresis = {", "needs dual = true"),
         ("vth = {", "mobility_saturation = {", 'needs procedure = "saturation"'),
@@ -122,3 +131,45 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
     path.write_text(plan_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         check_plan(load_plan(path), load_bench_file(tmp_path / "bench.toml"))
+
+
+def test_inches_and_capitals(tmp_path):
+    path = tmp_path / "plan.toml"
+    path.write_text(plan_text(wafer='notch = "DOWN"\nx_axis = "Left"').replace("100mm", "4in"))
+    wafer = load_plan(path).wafer
+    assert (wafer.diameter, wafer.notch, wafer.x_axis) == (pytest.approx(0.1016), "down", "left")
+
+
+@pytest.mark.parametrize(
+    ("figure", "text", "value"),
+    [
+        ("dibl", "40mV/V", 0.04),
+        ("dvth_dt", "-1.2 mV/K", -1.2e-3),
+        ("film_thickness", "75nm", 75e-9),
+        ("mobility_linear", "350cm2/Vs", 0.035),
+        ("off_current", "10pA", 1e-11),
+        ("contact_resistance", "400 Ω·µm", 4e-4),
+    ],
+)
+def test_each_figure_takes_its_own_units(figure, text, value):
+    (subsite,) = plan_of(f'name = "a"\nlimits.{figure}.max = "{text}"').subsites
+    assert subsite.limits[figure].max == pytest.approx(value)
+
+
+def test_pins_are_kept_and_their_subsites_share_a_position():
+    plan = plan_of(
+        'name = "a"\nlength = "1um"\npins = { gate = 3, drain = 4, ground = [1, 2] }',
+        'name = "b"\nlength = "2um"\npins = { gate = 3, drain = 5, ground = 1 }',
+        'name = "c"',
+    )
+    assert [subsite.index for subsite in plan.subsites] == [0, 0, 2]
+    assert plan.subsites[0].pins.by_role() == {"gate": (3,), "drain": (4,), "ground": (1, 2)}
+    assert Plan.model_validate(plan.model_dump(mode="json")) == plan
+    assert plan_warnings(plan) == []
+
+
+def test_one_device_under_two_sizes_brings_a_warning():
+    first = 'name = "a"\nlength = "1um"'
+    (warning,) = plan_warnings(plan_of(first, 'name = "b"\nindex = 0\nlength = "2um"'))
+    assert "'a' and 'b'" in warning
+    assert plan_warnings(plan_of(first, 'name = "b"\nindex = 0\nlength = "1um"')) == []

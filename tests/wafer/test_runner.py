@@ -45,8 +45,8 @@ def test_the_map_recovers_the_trend_and_every_dead_die(tmp_path):
     expected = {die: bins.get(wafer.defect(die), Bin.SHORT_OR_LEAK) for die in plan.route()}
     assert {die: record.bin for die, record in layer.records.items()} == expected
     assert len(set(expected.values())) == 4
-    assert layer.trend.rise == pytest.approx(-0.08, abs=2.5 * layer.trend.sigma)
-    assert layer.trend.sigma < 0.005
+    assert layer.trend().rise == pytest.approx(-0.08, abs=2.5 * layer.trend().sigma)
+    assert layer.trend().sigma < 0.005
     retried = {die for die in layer.vth if layer.records[die].measurement.touchdown == 2}
     assert retried == {die for die in layer.vth if not wafer.makes_contact(die, 0, 1)} != set()
 
@@ -268,7 +268,7 @@ def test_files_that_are_no_run(tmp_path):
     with pytest.raises(InputError, match="holds no wafer run"):
         Store(tmp_path)
     with closing(sqlite3.connect(tmp_path / "wafer.sqlite")) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     with pytest.raises(InputError, match="newer vthlab"):
         Store(tmp_path)
     (tmp_path / "wafer.sqlite").write_text("not a database, but long enough to be read as one")

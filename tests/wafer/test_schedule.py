@@ -1,3 +1,4 @@
+import time
 from datetime import datetime, timedelta
 
 import pytest
@@ -8,9 +9,9 @@ from vthlab.wafer.scheduling.schedule import make_trigger, run_on_schedule
 WEDNESDAY = datetime(2030, 1, 9, 12, 0).astimezone()
 
 
-def coming(count, at=None, every=None, cron=None):
-    trigger = make_trigger(at, every, cron, WEDNESDAY)
-    times = [trigger.get_next_fire_time(None, WEDNESDAY)]
+def coming(count, at=None, every=None, cron=None, now=WEDNESDAY):
+    trigger = make_trigger(at, every, cron, now)
+    times = [trigger.get_next_fire_time(None, now)]
     while len(times) < count and (due := trigger.get_next_fire_time(times[-1], times[-1])):
         times.append(due)
     return [f"{due.astimezone():%a %d %H:%M}" for due in times]
@@ -81,3 +82,31 @@ def test_missed_and_failed_runs_are_logged_and_the_next_goes_ahead(tmp_path, cap
     assert "Missed the run of Wed 2030-01-09 14:00:00: the run before" in caplog.text
     assert "15:00:00 failed: no vacuum" in caplog.text
     assert "17:00:00: the computer was asleep" in caplog.text
+
+
+@pytest.fixture
+def berlin(monkeypatch):
+    """There the clocks go forward at 02:00 on 28 March 2027, and back at 03:00 on 31 October."""
+    if not hasattr(time, "tzset"):
+        pytest.skip("this system cannot change its time zone")
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.mark.parametrize(
+    ("start", "when", "expected"),
+    [
+        ("03-26", {"cron": "0 22 * * *"}, ["Fri 26 22:00", "Sat 27 22:00", "Sun 28 22:00"]),
+        ("10-29", {"cron": "0 22 * * *"}, ["Fri 29 22:00", "Sat 30 22:00", "Sun 31 22:00"]),
+        ("03-27", {"cron": "30 2 * * *"}, ["Sun 28 03:30", "Mon 29 02:30"]),
+        ("10-30", {"cron": "30 2 * * *"}, ["Sun 31 02:30", "Mon 01 02:30"]),
+        ("03-27", {"at": "22:00", "every": "1d"}, ["Sat 27 22:00", "Sun 28 22:00"]),
+        ("03-27", {"at": "22:00", "every": "6h"}, ["Sat 27 22:00", "Sun 28 05:00"]),
+    ],
+)
+def test_local_time_holds_across_summer_time(berlin, start, when, expected):
+    noon = datetime.fromisoformat(f"2027-{start}T12:00").astimezone()
+    assert coming(len(expected), **when, now=noon) == expected

@@ -1,5 +1,6 @@
 """`vthlab wafer`: runs on a probe station, and their results."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,7 +26,9 @@ def _option(metavar: str, help: str) -> Any:
 
 
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan file.")]
-RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")]
+RunFolder = Annotated[
+    Path, typer.Argument(metavar="DIR", help="A run's folder, or a folder of wafers.")
+]
 BenchFile = Annotated[str | None, _option("FILE", "In place of the plan's bench file.")]
 Extraction = Annotated[
     int, typer.Option(metavar="N", help="1 is the run's own; `wafer extract` adds more.")
@@ -35,7 +38,10 @@ Extraction = Annotated[
 @app.command()
 def run(
     plan: PlanFile,
-    out: Annotated[Path | None, _option("DIR", "The run's folder.")] = None,
+    out: Annotated[Path | None, _option("DIR", "The run's folder, or the lot's.")] = None,
+    wafer: Annotated[
+        list[str] | None, _option("ID", "In place of the plan's wafer. Several make a lot: 1,2,3.")
+    ] = None,
     bench: BenchFile = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check the plan, and show the route and the time.")
@@ -45,41 +51,58 @@ def run(
     ] = False,
     json: output.JsonFlag = False,
 ) -> None:
-    """Probe a wafer. The same command resumes a run that did not finish."""
+    """Probe a wafer, or several. The same command resumes a run that did not finish."""
     with stop_on_signals() as stopped:
         from vthlab.cli import wafer_display as display
-        from vthlab.wafer import Store, run_plan
-        from vthlab.wafer.reports.report import write_report
+        from vthlab.cli.wafer_dry_run import show_route
+        from vthlab.wafer.lot import wafer_runs
 
         loaded = _load(plan, bench)
+        ids = [id.strip() for listed in wafer or [] for id in listed.split(",")]
         if dry_run:
-            display.show_route(loaded, json)
+            show_route([*map(loaded.for_wafer, ids)] or [loaded], json)
             return
         if out is None:
             raise InputError("Give the run's folder with --out DIR, or use --dry-run.")
+        runs = wafer_runs(loaded, ids, out)
         try:
-            with display.Monitor(loaded, stopped) as monitor:
-                progress = run_plan(loaded, out, redo_failed=redo_failed, **monitor.callbacks)
+            finished = _probe(runs, redo_failed, stopped)
         except BenchError as error:
             if json:
                 output.print_json({"finished": False, "state": "failed", "error": str(error)})
             raise
-    with Store(out, may_be_new=True) as store:
-        if not store.is_new:
-            display.show_status(store, json)
-        if progress.finished and not stopped():
-            display.show_files([write_report([store])], "Report", to_stderr=json)
-    raise typer.Exit(stopped.exit_status or int(not progress.finished))
+    shown = out if len(runs) > 1 else next(iter(runs))
+    display.show_ending(shown, finished, json)
+    if finished and not stopped():
+        display.show_files(_write_pages([shown], shown, 1)[:1], "Report", to_stderr=json)
+    raise typer.Exit(stopped.exit_status or int(not finished))
+
+
+def _probe(runs: dict[Path, "Plan"], redo_failed: bool, should_stop: Callable[[], bool]) -> bool:
+    """Return whether every wafer is finished."""
+    from vthlab.cli.wafer_monitor import Monitor, ask_to_load, confirm_plan
+    from vthlab.wafer import run_plan
+    from vthlab.wafer.lot import is_done
+
+    if not confirm_plan(next(iter(runs.values())), should_stop):
+        return False
+    for folder, plan in runs.items():
+        if len(runs) > 1 and is_done(plan, folder, redo_failed):
+            continue
+        if should_stop() or (len(runs) > 1 and not ask_to_load(plan, should_stop)):
+            return False
+        with Monitor(plan, should_stop) as monitor:
+            if not run_plan(plan, folder, redo_failed=redo_failed, **monitor.callbacks).finished:
+                return False
+    return True
 
 
 @app.command()
 def status(folder: RunFolder, json: output.JsonFlag = False) -> None:
-    """Show how far a run has come. It may still be going."""
+    """Show how far a run or a lot has come. It may still be going."""
     from vthlab.cli.wafer_display import show_status
-    from vthlab.wafer import Store
 
-    with Store(folder) as store:
-        show_status(store, json)
+    show_status(folder, json)
 
 
 @app.command()
@@ -91,14 +114,28 @@ def report(
     extraction: Extraction = 1,
     json: output.JsonFlag = False,
 ) -> None:
-    """Write the HTML report and PNG maps. Several runs of one wafer show its drift."""
+    """Write the HTML report and PNG maps. Runs of one wafer show its drift; others are a lot."""
     from vthlab.cli.wafer_display import show_files
-    from vthlab.wafer.reports.report import open_runs, write_maps, write_report
 
-    with open_runs(folders) as runs:
-        target = out or folders[-1]
-        files = [write_report(runs, target, extraction), *write_maps(runs[-1], target, extraction)]
+    files = _write_pages(folders, out or folders[-1], extraction, with_maps=True)
     show_files(files, "Wrote", json=json)
+
+
+def _write_pages(
+    folders: list[Path], out: Path, extraction: int, with_maps: bool = False
+) -> list[Path]:
+    from vthlab.wafer import Store
+    from vthlab.wafer.reports.lot_report import write_lot_report
+    from vthlab.wafer.reports.pictures import write_maps
+    from vthlab.wafer.reports.report import write_report
+    from vthlab.wafer.storage.runs import by_wafer, find_runs
+
+    runs, unread = find_runs(folders)
+    if len(wafers := by_wafer(runs)) > 1:
+        return write_lot_report(wafers, out, extraction, unread)
+    page = write_report(runs, out, extraction, unread)
+    with Store(runs[-1].folder) as store:
+        return [page, *(write_maps(store, out, extraction) if with_maps else [])]
 
 
 @app.command()
@@ -106,23 +143,30 @@ def export(
     folder: RunFolder,
     csv: Annotated[Path | None, _option("FILE", "A table with one row for each site.")] = None,
     stdf: Annotated[Path | None, _option("FILE", "STDF V4.")] = None,
+    curves: Annotated[Path | None, _option("FILE", "A CSV table of every measured point.")] = None,
     extraction: Extraction = 1,
     json: output.JsonFlag = False,
 ) -> None:
-    """Write the sites measured so far as CSV, STDF or both."""
-    if not (csv or stdf) or csv == stdf:
-        raise InputError("Give --csv FILE, --stdf FILE, or both with a file each.")
+    """Write the sites measured so far as CSV or STDF, or their raw curves."""
+    paths = [path for path in (csv, stdf, curves) if path]
+    if not paths or len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("Give --csv FILE, --stdf FILE or --curves FILE, each with its own file.")
+    for path in filter(None, (csv, curves)):
+        if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+            raise InputError(f"The table is CSV, so call it {path.with_suffix('.csv')}.")
     from vthlab.cli.wafer_display import show_files
-    from vthlab.wafer import Store
-    from vthlab.wafer.reports.export import write_csv
+    from vthlab.wafer.reports.export import write_csv, write_curves
     from vthlab.wafer.reports.stdf import write_stdf
+    from vthlab.wafer.storage.runs import by_wafer, find_runs
 
-    with Store(folder) as store:
-        if csv:
-            write_csv(store, csv, extraction)
-        if stdf:
-            write_stdf(store, stdf, extraction)
-    show_files([path for path in (csv, stdf) if path], "Wrote", json=json)
+    runs = [run for of_wafer in by_wafer(find_runs([folder]).runs) for run in of_wafer]
+    if stdf:
+        write_stdf(runs, stdf, extraction)
+    if csv:
+        write_csv(runs, csv, extraction)
+    if curves:
+        write_curves(runs, curves)
+    show_files(paths, "Wrote", json=json)
 
 
 @app.command()
@@ -138,12 +182,12 @@ def extract(
     """Extract the stored curves again by another method. The earlier results stay."""
     from vthlab.cli.wafer_display import show_extraction
     from vthlab.extraction.options import parse_options
-    from vthlab.wafer import Store
-    from vthlab.wafer.reextract import extract_again
+    from vthlab.wafer.reextract import extract_runs_again
+    from vthlab.wafer.storage.runs import find_runs
 
-    with Store(folder) as store:
-        number = extract_again(store, method, parse_options(",".join(option or [])), subsite or [])
-        show_extraction(store, number, json)
+    folders = [run.folder for run in find_runs([folder]).runs]
+    options = parse_options(",".join(option or []))
+    show_extraction(folders, extract_runs_again(folders, method, options, subsite or []), json)
 
 
 @app.command()
@@ -161,7 +205,7 @@ def schedule(
 ) -> None:
     """Run a plan at set times, unattended. A failed run is logged, and the next goes ahead."""
     with stop_on_signals() as stopped:
-        from vthlab.cli.wafer_display import Monitor
+        from vthlab.cli.wafer_monitor import Monitor
         from vthlab.wafer import run_plan
         from vthlab.wafer.scheduling.schedule import local_now, make_trigger
         from vthlab.wafer.scheduling.unattended import run_unattended

@@ -1,137 +1,40 @@
-"""What the `wafer` commands show: the route, the progress, the status."""
+"""What the `wafer` commands show of stored runs."""
 
-import logging
+import contextlib
 import sys
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
-from rich import progress as bars
-
-from vthlab.bench.bench_file import load_bench_file
 from vthlab.cli import output
-from vthlab.extraction.result import format_volts
-from vthlab.stopping import deferred_signals
-from vthlab.support import terminal
-from vthlab.support.wording import duration
-from vthlab.wafer import Plan, Progress, Record, Store
-from vthlab.wafer.checks import check_plan, expected_seconds, needs_operator
-from vthlab.wafer.reports.summary import Layer, layer_title, layers
+from vthlab.wafer import Bin, Store
+from vthlab.wafer.reports.summary import Layer, die_bins, die_yield, layers, yield_text
+from vthlab.wafer.storage.runs import by_wafer, find_runs
 from vthlab.wafer.storage.status import run_status
-
-log = logging.getLogger(__name__)
-
-_WIDEST_SKETCH = 150  # characters
-_DIES_LISTED = 300
+from vthlab.wafer.storage.store import FILE_NAME, NoRunError
 
 
-class Monitor:
-    """A bar with the time left on a terminal, and a line for each site anywhere else."""
-
-    def __init__(self, plan: Plan, should_stop: Callable[[], bool]) -> None:
-        console = output.console(stderr=True)
-        columns = (
-            bars.BarColumn(),
-            bars.MofNCompleteColumn(),
-            bars.TextColumn("{task.description}", markup=False),
-        )
-        self._bar = bars.Progress(*columns, console=console, transient=True)
-        self._task = self._bar.add_task("")
-        # The bar would write over the questions to an operator.
-        self._plain = not console.is_terminal or needs_operator(plan, load_bench_file(plan.bench))
-        self.callbacks: dict[str, Any] = {
-            "should_stop": should_stop,
-            "prompt": self._prompt,
-            "on_start": self._on_start,
-            "on_site": self._on_site,
-        }
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if not self._plain:
-            self._bar.stop()
-
-    def _on_start(self, progress: Progress) -> None:
-        if 0 < progress.done < progress.planned:
-            log.info("Resuming: %d of %d sites are done.", progress.done, progress.planned)
-        if not self._plain:
-            self._bar.update(self._task, completed=progress.done, total=progress.planned)
-            self._bar.start()
-
-    def _on_site(self, record: Record, progress: Progress) -> None:
-        site, result = record.site, record.result
-        text = f"{site.die} {layer_title(site.subsite, site.set_point)}: {record.bin.label}"
-        if result.status != "failed":
-            text += f", Vth = {format_volts(result.vth, result.sigma)}"
-        left = f"{duration(progress.seconds_left)} left" if progress.seconds_left else ""
-        if self._plain:
-            log.info("%d/%d %s%s", progress.done, progress.planned, text, left and f" ({left})")
-        else:
-            self._bar.update(self._task, completed=progress.done, description=f"{left}  {text}")
-
-    def _prompt(self, request: str) -> bool:
-        # The runner holds signals back from `should_stop`, so this wait listens for itself.
-        with deferred_signals() as signalled:
-            answer = terminal.ask(f"{request} Then press Enter (q stops): ", signalled)
-        if answer is None and not signalled():
-            log.error("A manual station needs an operator, and there is no input to read.")
-        return answer is not None and not answer.lower().startswith("q")
-
-
-def show_route(plan: Plan, json: bool) -> None:
-    config = load_bench_file(plan.bench)
-    check_plan(plan, config)
-    route, seconds = plan.route(), expected_seconds(plan, config)
-    if json:
-        output.print_json({"planned": plan.site_count(), "route": route, "bench_seconds": seconds})
+def show_ending(folder: Path, finished: bool, json: bool) -> None:
+    """After a run, which may have stopped before it stored anything, or between two wafers."""
+    with contextlib.suppress(NoRunError):
+        show_status(folder, json, more_to_come=not finished)
         return
-    wafer = plan.wafer
-    print(f"Lot {wafer.lot}, wafer {wafer.id}: {len(route)} dies, {plan.site_count()} sites.")
-    for set_point in plan.set_points:
-        for subsite in plan.subsites:
-            sweep = f"{'adaptive' if subsite.adaptive else 'full'} {subsite.procedure} sweep"
-            print(f"  {layer_title(subsite.name, set_point)}: {sweep}, method {subsite.method}")
-    if plan.dies.select == "prober":
-        print("The prober's map is read when the run starts. These are all the dies that fit.")
-    if route:
-        print(
-            f"\nOrder of probing (x grows {wafer.x_axis}, y {wafer.y_axis}, notch {wafer.notch}):"
-        )
-        print(_sketch(plan, route))
-    print(f"\nThe plan is within the bench's limits. Expected time: about {duration(seconds)}.")
-
-
-def _sketch(plan: Plan, route: Sequence[tuple[int, int]]) -> str:
-    """The dies as they lie on the wafer, each with its number along the route."""
-    marks = dict.fromkeys(plan.wafer.whole_dies(), ".")
-    marks |= {die: str(number) for number, die in enumerate(route, 1)}
-    xs, ys = (range(min(side), max(side) + 1) for side in zip(*marks, strict=True))
-    columns = xs[:: 1 if plan.wafer.x_axis == "right" else -1]
-    rows = ys[:: -1 if plan.wafer.y_axis == "up" else 1]
-    width = 1 + max(len(str(label)) for label in (len(route), xs[0], xs[-1]))
-    if width * len(columns) > _WIDEST_SKETCH:
-        listed = " ".join(f"({x},{y})" for x, y in route[:_DIES_LISTED])
-        return textwrap.fill(listed + " ... (--json lists all)" * (len(route) > _DIES_LISTED), 100)
-    lines = [f"{'y/x':>6} |" + "".join(f"{x:>{width}}" for x in columns)]
-    lines.append("-" * len(lines[0]))
-    lines += [
-        f"{y:>6} |" + "".join(f"{marks.get((x, y), ''):>{width}}" for x in columns) for y in rows
-    ]
-    return "\n".join(line.rstrip() for line in lines)
-
-
-def show_status(store: Store, json: bool) -> None:
-    status, maps = run_status(store), layers(store)
     if json:
-        output.print_json(status | {"maps": [_figures(layer) for layer in maps]})
+        output.print_json({"finished": False, "state": "stopped", "error": None})
+
+
+def show_status(folder: Path, json: bool, more_to_come: bool = False) -> None:
+    if not (folder / FILE_NAME).exists():
+        _show_lot(folder, json, more_to_come)
         return
-    text = "Lot {lot}, wafer {wafer}: {state}, {done} of {planned} sites".format_map(status)
-    print(f"{text}{' on a simulated bench' * status['simulated']}.")
+    with Store(folder) as store:
+        status, maps, extractions = run_status(store), layers(store), store.extractions()
+    if json:
+        output.print_json(status | _results(maps))
+        return
+    print(_progress_line(status, maps))
     _show_layers(maps)
-    for number, subsites in list(store.extractions().items())[1:]:
+    for number, subsites in list(extractions.items())[1:]:
         methods = (f"{name} by {settings['method']}" for name, settings in subsites.items())
         print(f"Extraction {number}: {', '.join(methods)}")
     if status["error"]:
@@ -140,13 +43,42 @@ def show_status(store: Store, json: bool) -> None:
         print("The command that started it resumes it.")
 
 
-def show_extraction(store: Store, number: int, json: bool) -> None:
-    maps = layers(store, number)
+def _show_lot(folder: Path, json: bool, more_to_come: bool) -> None:
+    runs, unread = find_runs([folder])
+    wafers = []
+    for run in (run for of_wafer in by_wafer(runs) for run in of_wafer):
+        with Store(run.folder) as store:
+            status, maps = run_status(store), layers(store)
+        wafers.append({"folder": str(run.folder), **status, **_results(maps)})
+        if not json:
+            print(f"{run.folder}: {_progress_line(status, maps)}")
+            _show_layers(maps, only_first_figure=True)
+    done, planned, passed, decided = (
+        sum(wafer[key] for wafer in wafers) for key in ("done", "planned", "good_dies", "dies")
+    )
     if json:
-        output.print_json({"extraction": number, "maps": [_figures(layer) for layer in maps]})
+        totals = {"planned": planned, "done": done, **_yield(passed, decided), "unread": unread}
+        finished = done == planned and not (more_to_come or unread)
+        output.print_json(totals | {"finished": finished, "wafers": wafers})
         return
-    print(f"Extraction {number}. To use it, give `report` or `export` --extraction {number}.")
-    _show_layers(maps)
+    print(f"In all: {done} of {planned} sites, yield by die {yield_text(passed, decided)}.")
+    if more_to_come:
+        print("The lot is not finished. The same command goes on with it.")
+
+
+def show_extraction(folders: Sequence[Path], number: int, json: bool) -> None:
+    if not json:
+        print(f"Extraction {number}. To use it, give `report` or `export` --extraction {number}.")
+    figures = []
+    for folder in folders:
+        with Store(folder) as store:
+            maps = layers(store, number)
+        figures += [{"wafer": layer.wafer.id, **_map_figures(layer)} for layer in maps]
+        if not json:
+            print(f"{folder}:\n" * (len(folders) > 1), end="")
+            _show_layers(maps)
+    if json:
+        output.print_json({"extraction": number, "maps": figures})
 
 
 def show_files(
@@ -159,22 +91,41 @@ def show_files(
         print(f"{lead}: {path}", file=sys.stderr if to_stderr else sys.stdout)
 
 
-def _show_layers(maps: Sequence[Layer]) -> None:
+def _progress_line(status: dict[str, Any], maps: Sequence[Layer]) -> str:
+    text = "Lot {lot}, wafer {wafer}: {state}, {done} of {planned} sites".format_map(status)
+    text += " on a simulated bench" * status["simulated"]
+    return f"{text}. Yield by die {yield_text(*die_yield(die_bins(maps).values()))}."
+
+
+def _show_layers(maps: Sequence[Layer], only_first_figure: bool = False) -> None:
     for layer in filter(lambda layer: layer.records, maps):
         bins = ", ".join(f"{count} {bin.label}" for bin, count in layer.bins.items())
         print(f"  {layer.title}: {bins}")
-        if layer.vth:
-            print("    " + "; ".join(f"{name} {value}" for name, value in layer.headline().items()))
+        for figure in layer.main_figures[: 1 if only_first_figure else None]:
+            if headline := layer.headline(figure):
+                print("    " + "; ".join(f"{name} {value}" for name, value in headline.items()))
 
 
-def _figures(layer: Layer) -> dict[str, Any]:
+def _yield(passed: int, decided: int) -> dict[str, Any]:
+    return {"dies": decided, "good_dies": passed, "yield": passed / decided if decided else None}
+
+
+def _results(maps: Sequence[Layer]) -> dict[str, Any]:
+    return _yield(*die_yield(die_bins(maps).values())) | {"maps": [*map(_map_figures, maps)]}
+
+
+def _map_figures(layer: Layer) -> dict[str, Any]:
+    vth, trend = layer.statistics(), layer.trend()
     return {
         "subsite": layer.subsite,
         "set_point": layer.set_point,
         "methods": layer.methods,
         "measured": len(layer.records),
         "yield": layer.yield_share,
-        "median": layer.median,
-        "spread": layer.spread,
-        "trend": layer.trend and layer.trend._asdict(),
+        "median": vth.median,
+        "spread": vth.spread,
+        "typical_sigma": vth.typical_sigma,
+        "doubtful": layer.bins.get(Bin.DOUBTFUL, 0),
+        "trend": trend and trend._asdict(),
+        "figures": {name: layer.statistics(name)._asdict() for name in layer.figures},
     }

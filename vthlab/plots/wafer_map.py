@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import Normalize, to_hex
+from matplotlib.colors import LogNorm, Normalize, to_hex
 
 DrawnDie = tuple[int, int]
 
@@ -18,6 +18,7 @@ BIN_COLOURS = (
     *("#88ccee", "#332288", "#cc6677", "#aa4499"),
     *("#ddcc77", "#999933", "#222222", "#882255"),
 )
+VALUE_COLOURS, SIGNED_COLOURS = "viridis", "PuOr_r"
 _NOTCH_DIRECTIONS = {"down": (0, -1), "up": (0, 1), "left": (-1, 0), "right": (1, 0)}
 
 
@@ -49,18 +50,24 @@ class Outline:
         every = (max(places) - min(places)) // 12 + 1
         return {n: place for n, place in sorted(places.items()) if n % every == 0} or places
 
+    def as_data(self) -> dict[str, Any]:
+        """Return it for a page's script. A map's values come in the order of `dies`."""
+        return {
+            "radius": self.radius,
+            "usable": self.usable_radius,
+            "size": self.die_size,
+            "rim": " ".join(f"{x:.2f},{y:.2f}" for x, y in self.rim()),
+            "dies": [(*die, round(x, 3), round(y, 3)) for die, (x, y) in self.centres.items()],
+            "ticks": [list(self.ticks(axis).items()) for axis in (0, 1)],
+        }
+
 
 class Scale(NamedTuple):
-    low: float
-    high: float
+    norm: Normalize
     label: str
-    colours: str
 
     def colour(self, value: float) -> str:
-        return to_hex(colormaps[self.colours](Normalize(self.low, self.high)(value)))
-
-    def gradient(self) -> list[str]:
-        return [self.colour(value) for value in np.linspace(self.low, self.high, 11)]
+        return to_hex(colormaps[VALUE_COLOURS](self.norm(value)))
 
 
 class WaferMap(NamedTuple):
@@ -77,18 +84,18 @@ def value_map(
     title: str,
     outline: Outline,
     values: Mapping[DrawnDie, float | None],
+    ends: tuple[float, float] | None,
     label: str,
     *,
-    signed: bool = False,
+    log: bool = False,
 ) -> WaferMap:
-    """None is a die without a value. A `signed` scale has zero in its middle."""
-    known = np.array([value for value in values.values() if value is not None])
-    scale = _scale(known, label, signed) if known.size else None
+    """None is a die without a value. `ends` are those of the colour scale."""
+    scale = Scale((LogNorm if log else Normalize)(*ends), label) if ends else None
     colours = {
         die: scale.colour(value) if scale and value is not None else NO_VALUE
         for die, value in values.items()
     }
-    key = {"no trusted value": NO_VALUE} if known.size < len(values) else {}
+    key = {"no trusted value": NO_VALUE} if None in values.values() else {}
     return _completed(WaferMap(title, outline, colours, key, scale))
 
 
@@ -103,15 +110,15 @@ def bin_map(
 def usual_range(values: np.ndarray) -> tuple[float, float]:
     """Without the far outliers, which would leave all other dies one colour."""
     lower, upper = np.percentile(values, [25, 75])
-    usual = values[np.abs(values - (lower + upper) / 2) <= 3.5 * (upper - lower) + 1e-12]
+    size = max(abs(float(lower)), abs(float(upper))) or 1.0
+    usual = values[np.abs(values - (lower + upper) / 2) <= 3.5 * (upper - lower) + 1e-9 * size]
     low, high = float(usual.min()), float(usual.max())
-    return (low, high) if high - low > 1e-6 else (low - 1e-3, high + 1e-3)
+    return (low, high) if high - low > 1e-6 * size else (low - 2e-3 * size, high + 2e-3 * size)
 
 
-def _scale(values: np.ndarray, label: str, signed: bool) -> Scale:
-    low, high = usual_range(values)
-    reach = max(abs(low), abs(high))
-    return Scale(-reach, reach, label, "PuOr_r") if signed else Scale(low, high, label, "viridis")
+def shades(name: str) -> list[str]:
+    """Return a colour map's colours in even steps, for a page to choose from."""
+    return [to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, 64))]
 
 
 def _completed(wafer: WaferMap) -> WaferMap:
@@ -142,8 +149,8 @@ def save_png(wafer: WaferMap, heading: str, path: Path) -> None:
         ticks = outline.ticks(index)
         axis.set_ticks(list(ticks.values()), [str(number) for number in ticks])
     if scale := wafer.scale:
-        shades = ScalarMappable(Normalize(scale.low, scale.high), scale.colours)
-        figure.colorbar(shades, ax=axes, label=scale.label, shrink=0.8, extend="both")
+        bar = ScalarMappable(scale.norm, VALUE_COLOURS)
+        figure.colorbar(bar, ax=axes, label=scale.label, shrink=0.8, extend="both")
     if wafer.key:
         patches = [Patch(fc=colour, ec="#888888", label=name) for name, colour in wafer.key.items()]
         figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)

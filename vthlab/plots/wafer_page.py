@@ -1,11 +1,12 @@
-"""The wafer report as one HTML file that needs nothing else, and the charts that it draws."""
+"""A wafer's or a lot's report as an HTML file that loads nothing else, and the charts it draws."""
 
 import base64
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
-from typing import Any, TextIO
+from typing import Any, Literal, TextIO
 
 import jinja2
 import numpy as np
@@ -13,27 +14,46 @@ from numpy.typing import ArrayLike
 
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold, construction
-from vthlab.plots.wafer_map import usual_range
+from vthlab.plots import wafer_map
 
 Chart = dict[str, Any]
 _MOST_POINTS = 250
+#: The curves of one site share so many points, so that a large family does not swell the page.
+_MOST_POINTS_OF_A_SITE, _FEWEST_POINTS = 1200, 30
 
 
-def write_page(file: TextIO, **content: Any) -> None:
-    templates = files("vthlab.plots") / "templates"
-    page, script = ((templates / name).read_text("utf-8") for name in ("wafer.html", "wafer.js"))
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+def write_page(file: TextIO, kind: Literal["wafer", "lot"], **content: Any) -> None:
+    script = "\n".join(_template(f"{name}.js") for name in ("charts", "maps", kind))
     # The page's policy lets only this one script run.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    file.writelines(
-        environment.from_string(page).generate(script=script, script_hash=digest, **content)
+    colours = {
+        "values": wafer_map.shades(wafer_map.VALUE_COLOURS),
+        "signed": wafer_map.shades(wafer_map.SIGNED_COLOURS),
+        "bins": wafer_map.BIN_COLOURS,
+        "no_value": wafer_map.NO_VALUE,
+        "not_measured": wafer_map.NOT_MEASURED,
+    }
+    content["data"] |= {"colours": colours}
+    page = _environment().get_template(f"{kind}.html")
+    file.writelines(page.generate(script=script, script_hash=digest, **content))
+
+
+def _template(name: str) -> str:
+    return (files("vthlab.plots") / "templates" / name).read_text("utf-8")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_template), autoescape=True, undefined=jinja2.StrictUndefined
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment
 
 
-def series(style: str, x: ArrayLike, y: ArrayLike) -> dict[str, Any]:
-    """`style` is points, bars or fit."""
-    return {"style": style, "x": _rounded(np.ravel(x)), "y": _rounded(np.ravel(y))}
+def series(style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> dict[str, Any]:
+    """`style` is points, curve or fit. One that has a `name` is in the legend."""
+    return {"style": style, "name": name, "x": rounded(np.ravel(x)), "y": rounded(np.ravel(y))}
 
 
 def chart(title: str, x: str, y: str, *shown: dict[str, Any], **extras: Any) -> Chart:
@@ -41,43 +61,48 @@ def chart(title: str, x: str, y: str, *shown: dict[str, Any], **extras: Any) -> 
     return {"title": title, "x": x, "y": y, "series": shown, "marks": [], **extras}
 
 
-def histogram(values: Sequence[float], limits: Iterable[float | None]) -> Chart:
-    """Far outliers and far limits would squeeze the rest into one bar, so they are left out."""
-    low, high = usual_range(np.array(values))
-    bins = min(max(round(math.sqrt(len(values)) * 1.3), 5), 40)
-    counts, edges = np.histogram(values, bins, (low, high))
-    outline_y = np.column_stack([0 * counts, counts, counts, 0 * counts])
-    outline_x = np.column_stack([edges[:-1], edges[:-1], edges[1:], edges[1:]])
-    near = [at for at in limits if at is not None and 2 * low - high <= at <= 2 * high - low]
-    beyond = len(values) - counts.sum()
-    title = "Histogram" + ", limits dashed" * bool(near) + f" ({beyond} beyond it)" * bool(beyond)
-    return chart(title, "Vth (V)", "dies", series("bars", outline_x, outline_y), marks=near)
+def curve_charts(
+    curves: Sequence[Curve], names: Sequence[str], vth: float, *, output: bool
+) -> list[Chart]:
+    """Return the chart of all these curves, each with its gate current."""
+    most = max(min(_MOST_POINTS, _MOST_POINTS_OF_A_SITE // len(curves)), _FEWEST_POINTS)
+    shown = []
+    for curve, name in zip(curves, names, strict=True):
+        x = np.broadcast_to(np.asarray(curve.vd) if output else curve.vg, curve.vg.shape)
+        shown.append(series("curve", _thinned(x, most), _thinned(curve.id, most), name))
+        if curve.ig is not None:
+            shown[-1]["gate"] = rounded(_thinned(curve.ig, most), 2)
+    if output:
+        return [chart("Output curves", "Vd (V)", "Id (A)", *shown)]
+    marks = [vth] if math.isfinite(vth) else []
+    return [chart("Drain and gate current", "Vg (V)", "|I| (A)", *shown, log=True, marks=marks)]
 
 
-def site_charts(curves: Sequence[Curve], result: Threshold) -> list[Chart]:
-    """The method's construction, then the current on a logarithmic axis."""
-    marks = [result.vth] if math.isfinite(result.vth) else []
-    measured = [series("points", _thinned(curve.vg), _thinned(curve.id)) for curve in curves]
-    charts = [chart("Drain current", "Vg (V)", "|Id| (A)", *measured, log=True, marks=marks)]
-    if drawn := construction(curves, result):
-        fit = chart(
-            f"Fit by {result.method}, Vth dashed",
-            "Vg (V)",
-            drawn.label,
-            series("points", _thinned(drawn.x), _thinned(drawn.y)),
-            series("fit", drawn.line_x, drawn.line_y),
-            log=drawn.log,
-            limits=drawn.limits,
-            window=result.window,
-            marks=marks,
-        )
-        charts.insert(0, fit)
-    return charts if curves else []
+def fit_chart(curves: Sequence[Curve], result: Threshold, about: str = "") -> Chart | None:
+    """Return the method's construction, if it has one."""
+    if not (drawn := construction(curves, result)):
+        return None
+    return chart(
+        f"Fit by {result.method}{about}, Vth dashed",
+        "Vg (V)",
+        drawn.label,
+        series("points", _thinned(drawn.x), _thinned(drawn.y)),
+        series("fit", _thinned(drawn.line_x, 60), _thinned(drawn.line_y, 60)),
+        log=drawn.log,
+        limits=drawn.limits,
+        window=result.window,
+        marks=[result.vth],
+    )
 
 
-def _thinned(values: np.ndarray) -> np.ndarray:
-    return values[:: values.size // _MOST_POINTS + 1]
+def rounded(values: np.ndarray, digits: int = 5) -> list[float | None]:
+    """Return them as short as a page needs, with None for NaN."""
+    return [float(f"{one:.{digits}g}") if math.isfinite(one) else None for one in values.tolist()]
 
 
-def _rounded(values: np.ndarray) -> list[float | None]:
-    return [float(f"{value:.5g}") if math.isfinite(value) else None for value in values.tolist()]
+def _thinned(values: ArrayLike, most: int = _MOST_POINTS) -> np.ndarray:
+    """Evenly, and with both ends."""
+    array = np.ravel(values)
+    if array.size <= most:
+        return array
+    return array[np.linspace(0, array.size - 1, most).round().astype(int)]

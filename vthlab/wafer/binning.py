@@ -1,21 +1,20 @@
-"""From a site's result to its bin."""
+"""From a site's findings to its bin."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from vthlab.analysis.evaluate import entries_of
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
-from vthlab.wafer.plan import Limit, Subsite
+from vthlab.wafer.figures import Value, figure_named, threshold_figures
+from vthlab.wafer.findings import NO_METHOD, Findings
+from vthlab.wafer.subsite import Limit
 
 _OPEN_BELOW = 1e-9  # A
-#: An adaptive sweep steps over the off state, so these would be far out.
-NEED_A_FULL_SWEEP = ("subthreshold_swing", "on_off_ratio")
+_THRESHOLDS = ("vth", "vth_linear", "vth_saturation")
 
 
 class Bin(IntEnum):
@@ -34,42 +33,70 @@ class Bin(IntEnum):
     def label(self) -> str:
         return self.name.lower().replace("_", " ").replace("vth", "Vth")
 
+    @property
+    def is_dead(self) -> bool:
+        """Whether the site gave nothing to judge."""
+        return self >= Bin.NO_THRESHOLD
+
 
 class Verdict(NamedTuple):
-    """`remark` names the limits that were missed."""
+    """`result` is the site's main threshold, and `remark` names the limits that were missed."""
 
     result: Threshold
     bin: Bin
     remark: str = ""
+    findings: Findings = Findings()
 
 
-def judge(curves: Sequence[Curve], fault: str | None, subsite: Subsite) -> Verdict:
-    """Extract and bin a curve or a pair. A sweep that the device cut short has no threshold."""
-    if fault:
-        result = Threshold(subsite.method, math.nan, math.nan, "failed", (fault,))
-        return Verdict(result, Bin.SHORT_OR_LEAK)
-    ((_, result),) = entries_of([tuple(curves)], subsite.method, subsite.method_options)
-    if subsite.adaptive:
-        params = {k: v for k, v in result.params.items() if k not in NEED_A_FULL_SWEEP}
-        result = replace(result, params=params)
-    if result.status == "failed":
-        conducts = any(np.any(np.abs(curve.id) >= _OPEN_BELOW) for curve in curves)
-        return Verdict(result, Bin.NO_THRESHOLD if conducts else Bin.OPEN)
+def site_figures(result: Threshold, findings: Findings) -> dict[str, Value]:
+    return findings.figures | threshold_figures(result)
+
+
+def cut_short(method: str, fault: str) -> Verdict:
+    """Return the verdict on a sweep that the device ended, by a short or a leak."""
+    return Verdict(_no_threshold(method, fault), Bin.SHORT_OR_LEAK)
+
+
+def judge(curves: Sequence[Curve], findings: Findings, limits: Mapping[str, Limit]) -> Verdict:
+    """Return the bin of a site whose sweeps ran to their end."""
+    conducts = any(np.any(np.abs(curve.id) >= _OPEN_BELOW) for curve in curves)
+    if findings.results:
+        result = findings.results[findings.main].result
+    else:
+        result = _no_threshold(NO_METHOD, *["No current flows."] * (not conducts))
+    if result.status == "failed" and (findings.results or not conducts):
+        return Verdict(result, Bin.NO_THRESHOLD if conducts else Bin.OPEN, "", findings)
     if result.status == "doubtful":
-        return Verdict(result, Bin.DOUBTFUL)
-    values = {**result.params, "vth": result.vth, "sigma": result.sigma}
-    checks = (_miss(name, values.get(name), limit) for name, limit in subsite.limits.items())
-    missed = [miss for miss in checks if miss]
+        return Verdict(result, Bin.DOUBTFUL, "", findings)
+    figures = site_figures(result, findings)
+    checks = (_miss(name, figures.get(name), limit) for name, limit in limits.items())
+    missed = [*filter(None, checks), *_other_curves_amiss(findings)]
     first = min((bin for bin, _ in missed), default=Bin.PASS)
-    return Verdict(result, first, " ".join(remark for _, remark in missed))
+    return Verdict(result, first, " ".join(remark for _, remark in missed), findings)
 
 
-def _miss(name: str, value: float | None, limit: Limit) -> tuple[Bin, str] | None:
-    low, high = (Bin.VTH_LOW, Bin.VTH_HIGH) if name == "vth" else (Bin.OTHER_LIMIT,) * 2
-    if value is None or math.isnan(value):
+def _no_threshold(method: str, *reasons: str) -> Threshold:
+    return Threshold(method, math.nan, math.nan, "failed", reasons)
+
+
+def _other_curves_amiss(findings: Findings) -> Iterator[tuple[Bin, str]]:
+    """A family may well hold a curve with no threshold, but both curves of a pair count."""
+    main = findings.results[findings.main].curves if findings.results else ()
+    for numbers, result in findings.results:
+        if result.blames_contact or (result.status == "failed" and numbers[0] in main):
+            yield Bin.DOUBTFUL, f"Curve {numbers[0] + 1}: {' '.join(result.reasons)}"
+            return
+
+
+def _miss(name: str, found: Value | None, limit: Limit) -> tuple[Bin, str] | None:
+    if found is None:
         return Bin.OTHER_LIMIT, f"There is a limit on {name}, but no value."
-    if limit.min is not None and value < limit.min:
-        return low, f"{name} is {value:.4g}, below the limit of {limit.min:g}."
-    if limit.max is not None and value > limit.max:
-        return high, f"{name} is {value:.4g}, above the limit of {limit.max:g}."
-    return None
+    if not found.trusted:
+        return Bin.DOUBTFUL, f"There is a limit on {name}, but its value is doubtful."
+    if not (side := limit.missed_by(found.value)):
+        return None
+    figure, low = figure_named(name), side == "low"
+    bin = (Bin.VTH_LOW if low else Bin.VTH_HIGH) if name in _THRESHOLDS else Bin.OTHER_LIMIT
+    end = figure.text((limit.min if low else limit.max) or 0.0)
+    where = "below" if low else "above"
+    return bin, f"{name} is {figure.text(found.value)}, {where} the limit of {end}."

@@ -1,28 +1,21 @@
 """A plan against its bench, before anything moves: settings, limits and the expected time."""
 
-from typing import Any
+from itertools import combinations
 
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.bench.thermal import check_temperature
 from vthlab.errors import InputError
-from vthlab.procedures import Sweep, make_procedure
-from vthlab.wafer.binning import NEED_A_FULL_SWEEP
-from vthlab.wafer.plan import Plan, RunTable, Subsite
+from vthlab.procedures import Sweep
+from vthlab.procedures.steps import TEMPERATURE
+from vthlab.wafer.obtainable import lacking
+from vthlab.wafer.plan import Plan, RunTable
+from vthlab.wafer.recipe import procedure_for
 from vthlab.wafer.station import prober_config
+from vthlab.wafer.subsite import Subsite
 
 # Typical times, for the estimate alone.
 _MOVE_SECONDS = {"sentio": 1.5, "velox": 1.5, "manual": 30.0}
 _SETTLING_SECONDS = 240.0
-
-
-def procedure_for(subsite: Subsite, config: BenchConfig, **overrides: Any) -> Sweep:
-    """On a simulated bench, what the plan leaves out suits the simulated device."""
-    own = {"width", "length", "method", "method_options", "adaptive"}
-    settings = subsite.model_dump(include=own, exclude_none=True) | subsite.sweep | overrides
-    device = config.simulation.device if config.simulation else None
-    if reserved := sorted(settings.keys() & {"kind", "device"}):
-        raise InputError(f"The {subsite.procedure} sweep has no setting {reserved[0]!r}.")
-    return make_procedure(subsite.procedure, device, **settings)
 
 
 def check_plan(plan: Plan, config: BenchConfig) -> None:
@@ -44,35 +37,44 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
         try:
             procedure = procedure_for(subsite, config)
             procedure.check(config)
-            _require_one_threshold(procedure)
-            if plan.temperatures and procedure.temperature:
-                raise InputError("sweep.temperature would be recorded in place of the chuck's.")
-            for figure in subsite.limits:
-                if need := _lacking(figure, procedure):
+            _check_pins(subsite, config)
+            _check_temperatures(plan, procedure)
+            subsite.check_limit_names()
+            for figure in subsite.limited:
+                if need := lacking(figure, plan, subsite, procedure):
                     raise InputError(f"The limit on {figure} needs {need}, or no die can pass.")
         except InputError as error:
             raise InputError(f"Subsite {subsite.name!r}: {error}") from None
 
 
-def _require_one_threshold(procedure: Sweep) -> None:
-    curves = 2 if procedure.measures_pairs else 1
-    if procedure.WRAPS or not procedure.extraction()[0] or len(procedure.traces()) > curves:
-        raise InputError(f"A site holds one threshold, which `{procedure.KIND}` does not give.")
+def plan_warnings(plan: Plan) -> list[str]:
+    """Return a sentence for each thing that is allowed, but seldom meant."""
+    return [
+        f"The subsites {one.name!r} and {other.name!r} have different sizes but the same index, "
+        "so one device is measured under both names. Give each its own index or pins."
+        for one, other in combinations(plan.subsites, 2)
+        if (one.index, one.pins) == (other.index, other.pins)
+        and (_differ(one.width, other.width) or _differ(one.length, other.length))
+    ]
 
 
-def _lacking(figure: str, procedure: Sweep) -> str | None:
-    """What the sweep must have, and has not, to give that figure."""
-    if figure == "hysteresis" and not procedure.dual:
-        return "dual = true in the sweep table"
-    if figure in NEED_A_FULL_SWEEP and procedure.adaptive:
-        return "adaptive = false"
-    if figure.startswith("mobility_"):
-        regime = figure.removeprefix("mobility_")
-        if procedure.KIND not in (regime, "pair"):
-            return f'procedure = "{regime}"'
-        if not (procedure.width and procedure.length and procedure.cox):
-            return "width, length and, in the sweep table, cox"
-    return None
+def _differ(first: float | None, second: float | None) -> bool:
+    return bool(first and second and first != second)
+
+
+def _check_pins(subsite: Subsite, config: BenchConfig) -> None:
+    if subsite.pins and getattr(config, "matrix", None) is None:
+        raise InputError("pins need a switch matrix, and the bench file has no [matrix] table.")
+
+
+def _check_temperatures(plan: Plan, procedure: Sweep) -> None:
+    if plan.temperatures and TEMPERATURE in procedure.envelope():
+        raise InputError(
+            f"The {procedure.KIND} sweep sets the temperature, and so does the plan. "
+            "Keep one of the two."
+        )
+    if plan.temperatures and procedure.temperature:
+        raise InputError("sweep.temperature would be recorded in place of the chuck's.")
 
 
 def needs_operator(plan: Plan, config: BenchConfig) -> bool:

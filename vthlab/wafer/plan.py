@@ -7,59 +7,31 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
-    ConfigDict,
+    BeforeValidator,
     Field,
-    StrictBool,
+    PrivateAttr,
     StrictInt,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from vthlab.extraction.options import parse_options
-from vthlab.support.toml_file import in_unit, load_toml
-from vthlab.units import parse_quantity
+from vthlab.errors import InputError
+from vthlab.support.toml_file import load_toml
+from vthlab.wafer.plan_types import Kelvin, Margin, Metres, NameText, PlanTable, Seconds
+from vthlab.wafer.subsite import Subsite, same_set_point
 
 Die = tuple[int, int]
 _MOST_DIES = 1_000_000
 _LARGEST_WAFER = 0.5  # m
 _FURTHEST_DIE = 32_000  # STDF holds coordinates in 16 bits.
-_LIMIT_UNITS = {
-    "vth": "V",
-    "sigma": "V",
-    "hysteresis": "V",
-    "subthreshold_swing": "V",
-    "gm_max": "S",
-}
-_SLOWEST_SWING = 20.0  # V per decade; a larger limit was meant in millivolts.
+_LONGEST_NAME = 200
 
-Number = Annotated[float, Field(strict=True)]
-Metres = Annotated[Number, Field(gt=0), in_unit("m")]
-Margin = Annotated[Number, Field(ge=0), in_unit("m")]
-Kelvin = Annotated[Number, Field(gt=0), in_unit("K")]
-Seconds = Annotated[Number, Field(ge=0), in_unit("s")]
-NameText = Annotated[str, Field(min_length=1, max_length=200)]
 Index = Annotated[StrictInt, Field(ge=-_FURTHEST_DIE, le=_FURTHEST_DIE)]
 Coordinate = Annotated[float, Field(strict=True, ge=-_FURTHEST_DIE, le=_FURTHEST_DIE)]
-#: The results that every method gives, so that limits hold for any extraction.
-Figure = Literal[
-    "vth",
-    "sigma",
-    "gm_max",
-    "on_off_ratio",
-    "subthreshold_swing",
-    "mobility_linear",
-    "mobility_saturation",
-    "hysteresis",
-]
+_ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Wafer(_Table):
+class Wafer(PlanTable):
     """`centre` is where the wafer's centre lies, in die coordinates."""
 
     lot: NameText
@@ -67,9 +39,9 @@ class Wafer(_Table):
     diameter: Metres
     die_size: tuple[Metres, Metres]
     edge_exclusion: Margin = 0.003
-    notch: Literal["down", "up", "left", "right"] = "down"
-    x_axis: Literal["right", "left"] = "right"
-    y_axis: Literal["up", "down"] = "up"
+    notch: Annotated[Literal["down", "up", "left", "right"], _ANY_CASE] = "down"
+    x_axis: Annotated[Literal["right", "left"], _ANY_CASE] = "right"
+    y_axis: Annotated[Literal["up", "down"], _ANY_CASE] = "up"
     centre: tuple[Coordinate, Coordinate] | None = None
 
     @model_validator(mode="after")
@@ -110,7 +82,7 @@ class Wafer(_Table):
                     yield x, y
 
 
-class Dies(_Table):
+class Dies(PlanTable):
     select: Literal["all", "sample", "list", "prober"] = "all"
     count: Annotated[StrictInt, Field(gt=0)] | None = None
     seed: StrictInt = 0
@@ -126,76 +98,7 @@ class Dies(_Table):
         return self
 
 
-class Limit(_Table):
-    min: Number | None = None
-    max: Number | None = None
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError("min is above max")
-        return self
-
-
-def _limit_value(figure: str, value: Any) -> Any:
-    if isinstance(value, str) and figure in _LIMIT_UNITS:
-        return parse_quantity(value.removesuffix("/dec"), _LIMIT_UNITS[figure])
-    if figure == "subthreshold_swing" and isinstance(value, int | float) and value > _SLOWEST_SWING:
-        raise ValueError(f'{figure} is in V per decade. Give the unit, as in "{value}mV/dec"')
-    return value
-
-
-class Subsite(_Table):
-    """One device of each die. `index` is its number on the prober, by default its place here."""
-
-    name: NameText
-    index: Annotated[StrictInt, Field(ge=0)]
-    width: Metres | None = None
-    length: Metres | None = None
-    procedure: str = "linear"
-    method: str = "auto"
-    method_options: dict[str, Number | tuple[Number, Number]] = {}
-    adaptive: StrictBool = False
-    sweep: dict[str, StrictBool | StrictInt | Number | str] = {}
-    limits: dict[Figure, Limit] = {}
-
-    @field_validator("method_options", "sweep", mode="before")
-    @classmethod
-    def _as_typed(cls, table: Any, info: ValidationInfo) -> Any:
-        """Options may carry units. Other mistakes get one sentence, not one for each type."""
-        if not isinstance(table, dict):
-            return table
-        values = dict(table)
-        for name, value in table.items():
-            if info.field_name == "method_options":
-                ends = value if isinstance(value, list | tuple) else [value]
-                del values[name]
-                values |= parse_options(f"{name}={':'.join(map(str, ends))}")
-            elif not isinstance(value, int | float | str):
-                raise ValueError(f"{name} takes one value, not {value!r}")
-        return values
-
-    @field_validator("limits", mode="before")
-    @classmethod
-    def _in_own_units(cls, limits: Any) -> Any:
-        if not isinstance(limits, dict):
-            return limits
-        return {
-            name: {end: _limit_value(name, value) for end, value in ends.items()}
-            if isinstance(ends, dict)
-            else ends
-            for name, ends in limits.items()
-        }
-
-    @field_validator("sweep")
-    @classmethod
-    def _not_twice(cls, sweep: dict[str, Any]) -> dict[str, Any]:
-        if misplaced := sorted(sweep.keys() & {*cls.model_fields, "bench_source", "bench"}):
-            raise ValueError(f"{misplaced[0]} does not belong in this table")
-        return sweep
-
-
-class RunTable(_Table):
+class RunTable(PlanTable):
     """The `[run]` table."""
 
     touchdowns: Annotated[StrictInt, Field(ge=1, le=10)] = 3
@@ -212,21 +115,31 @@ class RunTable(_Table):
         return band.strip().rstrip("°C") if isinstance(band, str) else band
 
 
-class Plan(_Table):
-    version: Literal[1]
+class Plan(PlanTable):
+    """Version 2 only adds keys, so a plan of version 1 is read as it stands."""
+
+    version: Literal[1, 2]
     bench: str = "bench.toml"
     temperatures: tuple[Kelvin, ...] = ()
     wafer: Wafer
     dies: Dies = Dies()
     run: RunTable = RunTable()
     subsites: tuple[Subsite, ...]
+    _id_in_file: str | None = PrivateAttr(None)
 
     @field_validator("subsites", mode="before")
     @classmethod
     def _number_subsites(cls, tables: Any) -> Any:
         if not (isinstance(tables, list | tuple) and tables):
             raise ValueError("give at least one [[subsites]] table")
-        return [{"index": n, **t} if isinstance(t, dict) else t for n, t in enumerate(tables)]
+        numbered, card = [], None
+        for place, table in enumerate(tables):
+            if isinstance(table, dict):
+                # Neighbours that name their pins lie under one probe card.
+                table = {"index": card if "pins" in table and card is not None else place, **table}
+                card = table["index"] if table.get("pins") else None
+            numbered.append(table)
+        return numbered
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -234,6 +147,13 @@ class Plan(_Table):
             raise ValueError("subsites: two have the same name")
         if len(set(self.temperatures)) < len(self.temperatures):
             raise ValueError("temperatures: one is given twice")
+        for subsite in self.subsites:
+            for kelvin in subsite.limits_at:
+                if not any(same_set_point(kelvin, one) for one in self.temperatures):
+                    raise ValueError(
+                        f"limits_at of subsite {subsite.name!r}: {kelvin:g} K is not one of "
+                        "the plan's temperatures"
+                    )
         for die in self.dies.list:
             if not self.wafer.holds(die):
                 raise ValueError(f"dies.list: {list(die)} is off the wafer. Check wafer.centre")
@@ -266,6 +186,19 @@ class Plan(_Table):
     def subsite(self, name: str) -> Subsite:
         return next(subsite for subsite in self.subsites if subsite.name == name)
 
+    def for_wafer(self, id: str) -> "Plan":
+        """Return the same plan for another wafer of the lot."""
+        if not (0 < len(id.strip()) <= _LONGEST_NAME and id.isprintable()):
+            raise InputError(f"A wafer's name is 1 to {_LONGEST_NAME} characters, not {id!r}.")
+        plan = self.model_copy(update={"wafer": self.wafer.model_copy(update={"id": id.strip()})})
+        plan._id_in_file = self._id_in_file or self.wafer.id
+        return plan
+
+    @property
+    def is_for_another_wafer(self) -> bool:
+        """Whether `for_wafer` has replaced the wafer that the file names."""
+        return self._id_in_file not in (None, self.wafer.id)
+
 
 def load_plan(path: str | Path) -> Plan:
     """Read a plan file. Its `bench` counts from the plan's own folder."""
@@ -273,6 +206,12 @@ def load_plan(path: str | Path) -> Plan:
     if plan.bench.startswith("sim:"):
         return plan
     return plan.model_copy(update={"bench": str(Path(path).parent.absolute() / plan.bench)})
+
+
+def plan_changes(before: Plan, after: Plan) -> list[str]:
+    """Return each difference that changes what is measured, or how it is judged."""
+    dumps = (plan.model_dump(mode="json", exclude={"bench", "version"}) for plan in (before, after))
+    return list(differences(next(dumps), next(dumps)))
 
 
 def differences(before: Any, after: Any, key: str = "") -> Iterator[str]:

@@ -11,12 +11,18 @@ from vthlab.bench.thermal import read_temperature, settle
 from vthlab.errors import BenchError, UnsafeOutputError
 from vthlab.instruments.probers.interface import Position, PositionError, Prober
 from vthlab.instruments.probers.manual import OperatorStopped
-from vthlab.procedures import Outcome, measure
+from vthlab.procedures import Outcome, Sweep, measure
+from vthlab.procedures.engine.live_results import LiveResults
+from vthlab.procedures.steps import TEMPERATURE, SetTemperature, Step
 from vthlab.support.retry import retry
-from vthlab.wafer.binning import judge
-from vthlab.wafer.checks import procedure_for
-from vthlab.wafer.plan import Plan, Subsite
-from vthlab.wafer.storage.store import Measurement, Record, Site, Store, now
+from vthlab.wafer.assessment import Assessor
+from vthlab.wafer.binning import Bin, Verdict
+from vthlab.wafer.plan import Plan
+from vthlab.wafer.recipe import procedure_for
+from vthlab.wafer.storage.record import Measurement, Record, Site
+from vthlab.wafer.storage.rescue import require_on_disk
+from vthlab.wafer.storage.store import Store, now
+from vthlab.wafer.subsite import Subsite
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +45,6 @@ class Probing:
     ) -> None:
         self.plan, self.bench, self.prober, self.store = plan, bench, prober, store
         self._should_stop = should_stop
-        self._methods: dict[str, str] = {}
         self._set_point: float | None = None
         self._thermometer: float | None = None  # what the operator of a hot plate has read
         self._down_on: Position | None = None
@@ -60,9 +65,8 @@ class Probing:
         self._before_moving()
         self.retry(self.prober.separate)
 
-    def walk(self, sites: Iterable[Site]) -> Iterator[Record]:
+    def walk(self, sites: Iterable[Site], assessor: Assessor) -> Iterator[Record]:
         """Yield each site once it is committed."""
-        self._methods = self.store.get("methods") or {}
         failed_dies = previous = 0
         for _, of_die in groupby(sites, key=lambda site: (site.set_point, site.die)):
             failed_dies += 1
@@ -70,8 +74,8 @@ class Probing:
                 if site.id != previous + 1:  # Sites that are being redone need not be neighbours.
                     failed_dies = min(failed_dies, 1)
                 previous = site.id
-                if record := self._probe(site):
-                    failed_dies = failed_dies if record.result.status == "failed" else 0
+                if record := self._probe(site, assessor):
+                    failed_dies = failed_dies if record.bin.is_dead else 0
                     yield record
             if failed_dies >= self.plan.run.stop_after_failed_dies:
                 raise BenchError(
@@ -98,14 +102,12 @@ class Probing:
             if kelvin != self._set_point:
                 self.retry(partial(thermal.set_temperature, kelvin))
 
-    def _probe(self, site: Site) -> Record | None:
+    def _probe(self, site: Site, assessor: Assessor) -> Record | None:
         """None if the prober will not go there. The site then stays to be measured."""
         subsite = self.plan.subsite(site.subsite)
-        subsite = subsite.model_copy(
-            update={"method": self._methods.get(site.subsite, subsite.method)}
-        )
         position = Position(*site.die, subsite.index)
         self._stop_if_asked()
+        require_on_disk(self.store)
         self._hold_temperature(site.set_point)
         for touchdown in range(1, self.plan.run.touchdowns + 1):
             try:
@@ -114,48 +116,69 @@ class Probing:
                 log.error("%s This site is left unmeasured.", error)
                 self.unreached.append(position)
                 return None
-            record, final = self._commit(site, subsite, outcome, touchdown)
+            verdict = assessor.first_verdict(site, outcome.curves, outcome.device_fault)
+            final = touchdown == self.plan.run.touchdowns or not _worth_a_retry(outcome, verdict)
+            measurement = _measurement(outcome, touchdown)
+            record = self.store.add(site, measurement, outcome.curves, verdict, final=final)
             if final:
                 break
             self._down_on = None
+        assessor.accept(record)
         return record
 
-    def _measure(self, position: Position, subsite: Subsite) -> Outcome:
-        self._stop_if_asked()
+    def _connect(self, position: Position, subsite: Subsite) -> None:
+        """Join the units to the subsite's device, with the outputs off. Every sweep starts here.
+
+        Subsites at one position share a touchdown. What tells them apart is `subsite.pins`.
+        """
         already_down, self._down_on = self._down_on == position, None
-        if already_down:  # Two sweeps of one device need only one touchdown.
+        if already_down:
             self.prober.confirm(position)
         else:
             self._before_moving()
             self.prober.land(position)
+
+    def _measure(self, position: Position, subsite: Subsite) -> Outcome:
+        self._stop_if_asked()
+        self._connect(position, subsite)
         settings = {"temperature": self._thermometer} if self._thermometer else {}
         procedure = procedure_for(subsite, self.bench.config, **settings)
-        outcome = measure(procedure, self.bench, should_stop=self._should_stop)
-        if outcome.status == "aborted":
-            raise Stopped
-        if outcome.status == "failed" and not outcome.device_fault:
-            raise BenchError(f"The sweep of {position} failed: {outcome.error}")
+        if TEMPERATURE in procedure.envelope():
+            return self._measure_with_own_temperatures(procedure, position, subsite)
+        outcome = _checked(measure(procedure, self.bench, should_stop=self._should_stop), position)
         self.prober.confirm(position)  # Someone may have moved the chuck meanwhile.
         self._down_on = position
         return outcome
 
-    def _commit(
-        self, site: Site, subsite: Subsite, outcome: Outcome, touchdown: int
-    ) -> tuple[Record, bool]:
-        fault = outcome.device_fault
-        verdict = judge(outcome.curves, fault, subsite)
-        found = verdict.result.status != "failed"
-        if subsite.method == "auto" and verdict.result.status == "ok":
-            # Methods define Vth differently, so a map keeps to one.
-            self._methods[subsite.name] = verdict.result.method
-            self.store.set(methods=self._methods)
-        kelvin = outcome.curves[0].temperature if outcome.curves else None
-        measurement = Measurement(
-            now(), kelvin, touchdown, outcome.points, outcome.bench_seconds, fault
-        )
-        # Any of the needles may be the open one, so every curve without a threshold gets a retry.
-        final = found or bool(fault) or touchdown == self.plan.run.touchdowns
-        return self.store.add(site, measurement, outcome.curves, verdict, final=final), final
+    def _measure_with_own_temperatures(
+        self, procedure: Sweep, position: Position, subsite: Subsite
+    ) -> Outcome:
+        """The chuck grows as it warms, so the probes are lifted for each change."""
+        own_steps = procedure.steps
+        prober_errors: list[Exception] = []
+
+        def steps(results: LiveResults) -> Iterator[Step]:
+            try:
+                for step in own_steps(results):
+                    if isinstance(step, SetTemperature):
+                        self.prober.confirm(position)
+                        self.separate()
+                        yield step
+                        self._connect(position, subsite)
+                    else:
+                        yield step
+                self.prober.confirm(position)
+                self.separate()
+            except (PositionError, OperatorStopped) as error:
+                prober_errors.append(error)  # An outcome would keep only its text.
+                raise
+
+        procedure.steps = steps  # type: ignore[method-assign]
+        outcome = measure(procedure, self.bench, should_stop=self._should_stop)
+        if prober_errors:
+            raise prober_errors[0]
+        self.separate()
+        return _checked(outcome, position)
 
     def _hold_temperature(self, kelvin: float | None) -> None:
         run = self.plan.run
@@ -189,3 +212,28 @@ class Probing:
     def _stop_if_asked(self) -> None:
         if self._should_stop():
             raise Stopped
+
+
+def _checked(outcome: Outcome, position: Position) -> Outcome:
+    """Return it if it says something about the device."""
+    if outcome.status == "aborted":
+        raise Stopped
+    if outcome.status == "failed" and not outcome.device_fault:
+        raise BenchError(f"The sweep of {position} failed: {outcome.error}")
+    return outcome
+
+
+def _measurement(outcome: Outcome, touchdown: int) -> Measurement:
+    kelvin = outcome.curves[0].temperature if outcome.curves else None
+    points, seconds = outcome.points, outcome.bench_seconds
+    return Measurement(now(), kelvin, touchdown, points, seconds, outcome.device_fault)
+
+
+def _worth_a_retry(outcome: Outcome, verdict: Verdict) -> bool:
+    """Any of the needles may be the open one, so every site without a threshold gets another."""
+    if verdict.bin is Bin.OPEN:
+        return True
+    if any(curve.stress_time for curve in outcome.curves):
+        return False  # The device has aged, and a second run would pass for its first.
+    blamed = any(one.result.blames_contact for one in verdict.findings.results)
+    return blamed or verdict.bin is Bin.NO_THRESHOLD

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import platform
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,12 +15,16 @@ from vthlab.instruments.probers.interface import AutomaticProber, Prober
 from vthlab.instruments.probers.manual import OperatorStopped, Prompt
 from vthlab.stopping import deferred_signals
 from vthlab.version import __version__
-from vthlab.wafer.checks import check_plan
-from vthlab.wafer.plan import Die, Plan, differences, load_plan
+from vthlab.wafer.assessment import Assessor
+from vthlab.wafer.checks import check_plan, plan_warnings
+from vthlab.wafer.plan import Die, Plan, differences, load_plan, plan_changes
 from vthlab.wafer.probing import Probing, Stopped
+from vthlab.wafer.recipe import recipe_for
 from vthlab.wafer.station import open_prober
+from vthlab.wafer.storage.record import Record
+from vthlab.wafer.storage.rescue import require_on_disk
 from vthlab.wafer.storage.status import SCHEDULE_LOG, claim
-from vthlab.wafer.storage.store import FILE_NAME, Record, Store
+from vthlab.wafer.storage.store import FILE_NAME, Store
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +69,8 @@ def run_plan(
     plan = plan if isinstance(plan, Plan) else load_plan(plan)
     config = bench.config if bench else load_bench_file(plan.bench)
     check_plan(plan, config)
+    for warning in plan_warnings(plan):
+        log.warning("%s", warning)
     if (Path(out) / SCHEDULE_LOG).exists() and not (Path(out) / FILE_NAME).exists():
         raise InputError(
             f"{out} holds scheduled runs. Give one of its subfolders, or a new folder."
@@ -98,15 +105,36 @@ def _simulation(config: BenchConfig) -> dict[str, Any] | None:
     return config.simulation.model_dump(exclude={"speed"}) if config.simulation else None
 
 
+def _recipes(plan: Plan, config: BenchConfig) -> dict[str, Any]:
+    return {subsite.name: recipe_for(subsite, config)._asdict() for subsite in plan.subsites}
+
+
 def _refuse_changes(store: Store, plan: Plan, config: BenchConfig) -> None:
     """The bench file may move or change, but simulated and real sites never share a map."""
-    before, after = (side.model_dump(mode="json", exclude={"bench"}) for side in (store.plan, plan))
-    before["simulation"], after["simulation"] = store.get("simulation"), _simulation(config)
-    if changes := list(differences(before, after)):
+    changes = plan_changes(store.plan, plan)
+    if store.wafer.id != plan.wafer.id and len(changes) == 1:
+        raise InputError(
+            f"{store.folder} holds wafer {store.wafer.id}. Give wafer {plan.wafer.id} a folder of "
+            "its own: wafers side by side in one folder make a lot."
+        )
+    changes += differences(store.get("simulation"), _simulation(config), "simulation")
+    if changes:
         raise InputError(
             f"{store.folder} was started with another plan: {'; '.join(changes)}. "
             "Undo the change to resume, or choose a new folder."
         )
+    if changes := list(_changed_defaults(store, plan, config)):
+        raise InputError(
+            f"{store.folder} was started with other defaults: {'; '.join(changes)}. One map must "
+            "not mix two recipes. Resume it with the program that began it, or choose a new folder."
+        )
+
+
+def _changed_defaults(store: Store, plan: Plan, config: BenchConfig) -> Iterator[str]:
+    for subsite in plan.subsites:
+        before, after = store.recipe(subsite.name).settings, recipe_for(subsite, config).settings
+        for name in sorted(before.keys() & after.keys()):
+            yield from differences(before[name], after[name], f"{name} of {subsite.name!r}")
 
 
 @contextlib.contextmanager
@@ -116,6 +144,8 @@ def _safe_ending(probing: Probing) -> Iterator[None]:
     except (Stopped, OperatorStopped):
         _note(probing.store, "stopped")
         probing.park(keep_temperature=True)
+        if not probing.store.is_new:
+            require_on_disk(probing.store)
     except Exception as error:
         _note(probing.store, "failed", str(error))
         try:
@@ -152,10 +182,29 @@ def _prepare(probing: Probing) -> None:
             simulation=_simulation(bench.config),
             instruments={**bench.identify(), "prober": probing.retry(prober.identify)},
             vthlab=__version__,
+            computer=platform.node(),
+            recipes=_recipes(plan, bench.config),
         )
     elif own_map and set(dies) != set(store.dies()):
         raise InputError(f"The prober's map is not the one that {store.folder} was started with.")
     store.set(state="running", error=None)
+
+
+def _assessor(probing: Probing) -> Assessor:
+    """Return one that has counted the sites stored so far."""
+    store = probing.store
+    # A store of format 1 has fixed the method of each `auto` subsite, and its map keeps to that.
+    fixed = store.get("methods") or {}
+    subsites = [
+        subsite.model_copy(update={"method": fixed.get(subsite.name, subsite.method)})
+        for subsite in probing.plan.subsites
+    ]
+    assessor = Assessor(store, subsites)
+    if store.get("recipes") is None:
+        assessor.complete_old_sites()
+        store.set(recipes=_recipes(probing.plan, probing.bench.config))
+    assessor.recount()
+    return assessor
 
 
 def _centre(plan: Plan, dies: list[Die]) -> tuple[float, float]:
@@ -177,11 +226,11 @@ def _walk(
     on_start: Callable[[Progress], None],
     on_site: Callable[[Record, Progress], None],
 ) -> None:
-    store = probing.store
+    store, assessor = probing.store, _assessor(probing)
     planned, left = store.planned, sum(1 for _ in store.pending(and_failed=redo_failed))
     on_start(Progress(planned - left, planned))
     measuring, timed, last, set_point = 0.0, 0, time.monotonic(), None
-    for record in probing.walk(store.pending(and_failed=redo_failed)):
+    for record in probing.walk(store.pending(and_failed=redo_failed), assessor):
         left -= 1
         elapsed, last = time.monotonic() - last, time.monotonic()
         if record.site.set_point == set_point:  # Settling would distort the pace.
@@ -189,6 +238,8 @@ def _walk(
         set_point = record.site.set_point
         seconds_left = left * measuring / timed if timed else None
         on_site(record, Progress(planned - left, planned, seconds_left))
+    require_on_disk(store)
+    assessor.recount()
     if missed := probing.unreached:
         raise BenchError(
             f"The prober did not reach {len(missed)} of the sites, first {missed[0]}. "

@@ -33,12 +33,16 @@ def simulated_stage(bench: Bench, plan: Plan) -> Stage:
     settings, wafer = bench.config.simulation, plan.wafer
     assert settings and bench.simulation
     dies = [*wafer.whole_dies(), *plan.dies.list] or [(0, 0)]
+    radius = wafer.diameter / 2
     simulated = SimulatedWafer(
         make_device(settings.device, settings.seed),
-        {die: wafer.radius(die) / (wafer.diameter / 2) for die in dies},
+        {die: wafer.radius(die) / radius for die in dies},
+        rightwards={die: wafer.offset(die)[0] / radius for die in dies},
         seed=settings.seed or 0,
         subsites=max(subsite.index for subsite in plan.subsites) + 1,
     )
+    if plan.is_for_another_wafer:
+        simulated = simulated.sibling(wafer.id)
     stage = Stage(bench.simulation, simulated)
     stage.axes = (wafer.x_axis, wafer.y_axis)
     return stage

@@ -1,12 +1,13 @@
-"""A wafer drawn to scale, coloured by threshold, on which a die can be clicked."""
+"""A wafer drawn to scale, coloured by one figure, on which a die can be clicked."""
 
-import numpy as np
+import math
 
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
-from vthlab.plots.wafer_map import usual_range
 from vthlab.wafer.binning import Bin
+from vthlab.wafer.figures import figure_named
 from vthlab.wafer.plan import Die
+from vthlab.wafer.reports.page_parts import shown_range
 from vthlab.wafer.reports.summary import Layer
 
 _NOTCHES = {"down": (0, 1), "up": (0, -1), "left": (-1, 0), "right": (1, 0)}
@@ -19,12 +20,13 @@ class WaferMapWidget(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.layer: Layer | None = None
+        self.figure = figure_named("vth")
         self.selected: Die | None = None
         self._scale = pg.colormap.get("viridis")
         self.setMinimumSize(300, 240)
 
-    def display(self, layer: Layer, selected: Die | None) -> None:
-        self.layer, self.selected = layer, selected
+    def display(self, layer: Layer, figure: str, selected: Die | None) -> None:
+        self.layer, self.figure, self.selected = layer, figure_named(figure), selected
         self.update()
 
     def die_rect(self, die: Die) -> QtCore.QRectF:
@@ -48,9 +50,18 @@ class WaferMapWidget(QtWidgets.QWidget):
         with QtGui.QPainter(self) as painter:
             painter.setRenderHint(painter.RenderHint.Antialiasing)
             self._paint_outline(painter, self.layer)
-            low, high = usual_range(np.array(list(self.layer.vth.values()) or [0.0]))
-            self._paint_dies(painter, self.layer, low, high)
-            self._paint_legend(painter, (low, high) if self.layer.vth else None)
+            values = self.layer.values(self.figure.name)
+            ends = shown_range(self.figure, values.values())
+            shares = {die: self._share(value, *ends) for die, value in values.items() if ends}
+            self._paint_dies(painter, self.layer, shares)
+            self._paint_legend(painter, ends)
+
+    def _share(self, value: float, low: float, high: float) -> float:
+        """Return where on the colour scale a value lies, from 0 to 1."""
+        shown = min(max(value * self.figure.scale, low), high)
+        if self.figure.log:
+            return math.log(shown / low) / math.log(high / low)
+        return (shown - low) / (high - low)
 
     def _centre(self) -> QtCore.QPointF:
         return QtCore.QPointF(self.width() / 2, (self.height() - _LEGEND_HEIGHT) / 2)
@@ -68,15 +79,14 @@ class WaferMapWidget(QtWidgets.QWidget):
         painter.setBrush(pg.mkBrush(look.PAPER))
         painter.drawPath(outline.subtracted(notch))
 
-    def _paint_dies(self, painter: QtGui.QPainter, layer: Layer, low: float, high: float) -> None:
+    def _paint_dies(self, painter: QtGui.QPainter, layer: Layer, shares: dict[Die, float]) -> None:
         shades = self._scale.getLookupTable(nPts=64, mode="qcolor")
         grid, blank, no_value = pg.mkPen(look.LINE), pg.mkColor("w"), pg.mkColor(_NO_VALUE)
         for die in layer.dies:
             rect, record = self.die_rect(die), layer.records.get(die)
             fill = no_value if record else blank
-            if die in layer.vth:
-                share = (layer.vth[die] - low) / (high - low)
-                fill = shades[round(63 * min(max(share, 0), 1))]
+            if die in shares:
+                fill = shades[round(63 * shares[die])]
             painter.setPen(grid if rect.width() > 6 else Qt.PenStyle.NoPen)
             painter.setBrush(fill)
             painter.drawRect(rect)
@@ -103,9 +113,9 @@ class WaferMapWidget(QtWidgets.QWidget):
         painter.setPen(pg.mkPen(look.INK))
         if ends:
             painter.fillRect(bar, self._scale.getGradient(bar.topLeft(), bar.topRight()))
-            painter.drawText(below, flags.AlignLeft, f"{ends[0]:.4f} V")
-            painter.drawText(below, flags.AlignHCenter, "Vth")
-            painter.drawText(below, flags.AlignRight, f"{ends[1]:.4f} V")
+            painter.drawText(below, flags.AlignLeft, f"{ends[0]:.4g}")
+            painter.drawText(below, flags.AlignHCenter, self.figure.title)
+            painter.drawText(below, flags.AlignRight, f"{ends[1]:.4g}")
         painter.setPen(pg.mkPen(look.MUTED))
-        key = "× did not pass  ·  grey: no sound Vth  ·  white: to do"
+        key = "× did not pass  ·  grey: no trusted value  ·  white: to do"
         painter.drawText(below.adjusted(-50, 20, 50, 20), flags.AlignHCenter, key)

@@ -27,9 +27,10 @@ from vthlab.gui.widgets.qt import QtCore, QtGui, QtWidgets
 from vthlab.support.wording import duration
 from vthlab.wafer import Plan, Progress, Record, Store, load_plan, run_plan
 from vthlab.wafer.checks import check_plan, expected_seconds
-from vthlab.wafer.plan import Die, differences
-from vthlab.wafer.reports.report import write_report
-from vthlab.wafer.reports.summary import Layer, layers
+from vthlab.wafer.figures import figure_named
+from vthlab.wafer.plan import Die, plan_changes
+from vthlab.wafer.reports.report import report_of
+from vthlab.wafer.reports.summary import Layer, empty_layers, layers
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +50,8 @@ class WaferTab(look.Tab):
         self._simulated: bool | None = None  # None if the plan's bench file is at fault
         self._layers: list[Layer] = []
         self._chosen_die: Die | None = None
+        self._chosen_figure = "vth"
+        self._figures_offered: list[str] = []
         self._run: Future[Progress] | None = None
         self._stop = Event()
         self._news: SimpleQueue[tuple[Record | None, Progress]] = SimpleQueue()
@@ -116,11 +119,7 @@ class WaferTab(look.Tab):
         self._show_progress(self._progress)
 
     def open_report(self) -> None:
-        def write() -> Path:
-            with Store(folder) as store:
-                return write_report([store])
-
-        folder = self.folder.path
+        write = partial(report_of, self.folder.path)
         with self._reporting():
             QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(str(wait_for(write))))
 
@@ -166,11 +165,7 @@ class WaferTab(look.Tab):
                 self._note_other_run(store, plan)
         except InputError:
             dies = plan.route()
-            self._layers = [
-                Layer(plan.wafer, subsite.name, set_point, dies, {})
-                for subsite in plan.subsites
-                for set_point in plan.set_points
-            ]
+            self._layers = empty_layers(plan, plan.wafer, dies)
             progress = Progress(0, len(dies) * len(self._layers))
             simulated = self._simulated
         bench = {True: "Simulated bench", False: "REAL bench", None: "No bench"}[simulated]
@@ -183,8 +178,7 @@ class WaferTab(look.Tab):
 
     def _note_other_run(self, store: Store, plan: Plan) -> None:
         """Else its map would pass for this plan's, and its "Finished" too."""
-        before, after = (p.model_dump(mode="json", exclude={"bench"}) for p in (store.plan, plan))
-        changes = list(differences(before, after))
+        changes = plan_changes(store.plan, plan)
         if self._plan_file and self._simulated == (store.get("simulation") is None):
             changes.insert(0, f"its bench was {'real' if self._simulated else 'simulated'}")
         if changes:
@@ -203,14 +197,18 @@ class WaferTab(look.Tab):
 
     def _collect(self) -> None:
         ended = self._run if self._run and self._run.done() else None
-        latest = None
+        latest, outvoted = None, False
         while not self._news.empty():
             record, progress = self._news.get()
             if record is None:  # The store exists now, and has the prober's own map.
                 self._read_folder()
             else:
-                self._add(latest := record)
+                outvoted |= self._add(latest := record)
             self._show_progress(progress)
+        if outvoted or ended:  # The vote may have changed the results of earlier sites.
+            with contextlib.suppress(InputError), Store(self.folder.path) as store:
+                self._layers = layers(store)
+                self._show_layer(self.map.selected)
         if latest:
             if not self._chosen_die:
                 self.layer_choice.setCurrentIndex(self._place_of(latest))
@@ -226,18 +224,38 @@ class WaferTab(look.Tab):
         keys = [(layer.subsite, layer.set_point) for layer in self._layers]
         return keys.index((record.site.subsite, record.site.set_point))
 
-    def _add(self, record: Record) -> None:
-        """As a new layer, since a layer keeps its statistics."""
+    def _add(self, record: Record) -> bool:
+        """Return whether it uses another method than the sites before it."""
         place = self._place_of(record)
         layer = self._layers[place]
+        # A layer keeps its statistics, so it takes a new one.
         self._layers[place] = replace(layer, records=layer.records | {record.site.die: record})
+        voted = (one.findings.methods for one in reversed(layer.records.values()))
+        return next(filter(None, voted), {}) != record.findings.methods != {}
 
     def _show_layer(self, die: Die | None) -> None:
         layer = self._layers[self.layer_choice.currentIndex()]
-        self.map.display(layer, die)
-        self.figures.setText(look.facts(f"{k} {v}" for k, v in layer.headline().items()))
+        figure = self._offer_figures(layer)
+        self.map.display(layer, figure, die)
+        share = {"yield": f"{100 * layer.yield_share:.1f} %"} if layer.records else {}
+        facts = share | layer.headline(figure)
+        self.figures.setText(look.facts(f"{name} {text}" for name, text in facts.items()))
         with self._reporting():
             self.die_view.display(self.folder.path, die, layer.records.get(die) if die else None)
+
+    def _offer_figures(self, layer: Layer) -> str:
+        """Return the figure to map: the user's choice, wherever a layer has it."""
+        names = layer.figures or ["vth"]
+        if names != self._figures_offered:
+            self._figures_offered = names
+            self.figure_choice.offer([figure_named(name).title for name in names])
+        place = names.index(self._chosen_figure) if self._chosen_figure in names else 0
+        self.figure_choice.setCurrentIndex(place)
+        return names[place]
+
+    def _choose_figure(self, place: int) -> None:
+        self._chosen_figure = self._figures_offered[place]
+        self._show_layer(self.map.selected)
 
     def _show_progress(self, progress: Progress | None) -> None:
         self._progress = progress
@@ -281,13 +299,16 @@ class WaferTab(look.Tab):
         self.bar, self.layer_choice = QtWidgets.QProgressBar(), look.Combo(18)
         self.map, self.die_view = WaferMapWidget(), DieView()
         self.layer_choice.activated.connect(lambda: self.select_die(self.map.selected))
+        self.figure_choice = look.Combo(12)
+        self.figure_choice.setToolTip("The figure to map.")
+        self.figure_choice.activated.connect(self._choose_figure)
         self.map.die_clicked.connect(self.select_die)
         page = QtWidgets.QWidget()
         grid = QtWidgets.QGridLayout(page)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addLayout(look.row(self.go, self.bar, stretch=1), 0, 0)
         grid.addWidget(self.folder, 0, 1)
-        grid.addWidget(self.layer_choice, 1, 0)
+        grid.addLayout(look.row(self.layer_choice, self.figure_choice, stretch=0), 1, 0)
         grid.addWidget(self.map, 2, 0)
         grid.addWidget(self.figures, 3, 0)
         grid.addWidget(self.die_view, 1, 1, 3, 1)

@@ -25,21 +25,51 @@ _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _DAYS = ["sun", "mon", "tue", "wed", "thu", "fri", "sat"]
 
 
+class _OnTheWallClock:
+    """A trigger that keeps to the computer's local time when the clocks change.
+
+    The inner trigger works in local time written as UTC, where no hour is missing or comes twice.
+    """
+
+    def __init__(self, inner: Any) -> None:
+        self._inner = inner
+
+    def get_next_fire_time(self, previous: datetime | None, now: datetime) -> datetime | None:
+        earliest = previous + timedelta(seconds=1) if previous else now
+        reading = _wall_clock(earliest)
+        while due := self._inner.get_next_fire_time(None, reading):
+            for fold in (0, 1) if previous is None else (0,):
+                moment = datetime.fromtimestamp(
+                    due.replace(tzinfo=None, fold=fold).timestamp(), UTC
+                )
+                if moment >= earliest - timedelta(milliseconds=1):
+                    return moment
+            reading = due + timedelta(seconds=1)
+        return None
+
+
+def _wall_clock(moment: datetime) -> datetime:
+    return moment.astimezone().replace(tzinfo=UTC)
+
+
 def local_now() -> datetime:
     return datetime.now(UTC).astimezone()
 
 
 def make_trigger(at: str | None, every: str | None, cron: str | None, now: datetime) -> Any:
-    """An APScheduler trigger. `at` alone gives one run; with the others it is their start."""
+    """Return a trigger as APScheduler has them. `at` alone gives one run, else it is the start."""
     if every and cron:
         raise InputError("Give --every or --cron, not both.")
     if not (at or every or cron):
         raise InputError("Say when: --at TIME, --every INTERVAL or --cron EXPRESSION.")
     start = _start(at or "now", now)
     if every:
-        return IntervalTrigger(seconds=_interval(every), start_date=start)
+        seconds = _interval(every)
+        if seconds % _SECONDS["d"]:
+            return IntervalTrigger(seconds=seconds, start_date=start)
+        return _OnTheWallClock(IntervalTrigger(seconds=seconds, start_date=_wall_clock(start)))
     if cron:
-        trigger = _cron(cron, start)
+        trigger = _OnTheWallClock(_cron(cron, _wall_clock(start)))
         if trigger.get_next_fire_time(None, now) is None:
             raise InputError(f"--cron {cron!r} never comes due.")
         return trigger

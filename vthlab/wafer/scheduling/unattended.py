@@ -12,11 +12,11 @@ from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
 from vthlab.wafer.checks import check_plan, needs_operator
 from vthlab.wafer.plan import Plan
-from vthlab.wafer.reports.report import open_runs, write_report
-from vthlab.wafer.reports.summary import same_wafer
+from vthlab.wafer.reports.report import report_of, write_report
 from vthlab.wafer.scheduling.schedule import run_on_schedule
+from vthlab.wafer.storage.runs import find_runs
 from vthlab.wafer.storage.status import SCHEDULE_LOG, claim
-from vthlab.wafer.storage.store import FILE_NAME, Store
+from vthlab.wafer.storage.store import FILE_NAME
 
 log = logging.getLogger(__name__)
 
@@ -41,14 +41,22 @@ def run_unattended(
     def run_and_report(folder: Path) -> None:
         run(folder)
         if not should_stop():
-            with Store(folder) as latest, open_runs([out]) as runs:
-                log.info("Finished. The report is %s.", write_report([latest]))
-                write_report([earlier for earlier in runs if same_wafer(earlier, latest)], out)
+            _report(folder, out)
 
     with claim(out), _logging_to(out / SCHEDULE_LOG):
         return run_on_schedule(
             trigger, run_and_report, out, start=start, count=count, should_stop=should_stop
         )
+
+
+def _report(folder: Path, out: Path) -> None:
+    """A run whose sites are all stored has not failed, whatever becomes of its report."""
+    try:
+        log.info("Finished. The report is %s.", report_of(folder))
+        (latest,), (runs, unread) = find_runs([folder]).runs, find_runs([out])
+        write_report([run for run in runs if run.is_of_same_wafer(latest)], out, warnings=unread)
+    except (InputError, OSError) as error:
+        log.error("The run is stored, but a report could not be written: %s", error)
 
 
 @contextlib.contextmanager

@@ -11,8 +11,13 @@ from vthlab.conditions import CURVE_KEYWORDS
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.wafer.binning import Bin, Verdict
+from vthlab.wafer.figures import Value
+from vthlab.wafer.findings import Findings, SiteResult
 
-VERSION = 1
+VERSION = 2
+#: The statements that bring a store from each older format to the next. They run before the first
+#: write, so a store that is only read stays as it is.
+MIGRATIONS = {1: ["ALTER TABLE results ADD COLUMN findings TEXT"]}
 
 TABLES = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -34,10 +39,11 @@ CREATE TABLE results (
     measurement INTEGER NOT NULL REFERENCES measurements,
     extraction INTEGER NOT NULL REFERENCES extractions, method TEXT NOT NULL, vth REAL,
     sigma REAL, status TEXT NOT NULL, bin INTEGER NOT NULL, details TEXT NOT NULL,
-    PRIMARY KEY (measurement, extraction));
+    findings TEXT, PRIMARY KEY (measurement, extraction));
 """
 
 _ARRAYS = ("vg", "id", "vd", "ig", "compliance")
+_RESULT_COLUMNS = ("method", "vth", "sigma", "status")
 
 
 def pack_curve(curve: Curve) -> tuple[Any, ...]:
@@ -56,23 +62,62 @@ def unpack_curve(row: sqlite3.Row) -> Curve:
 
 def pack_verdict(verdict: Verdict) -> tuple[Any, ...]:
     fields = verdict.result.as_dict()
-    columns = [fields.pop(name) for name in ("method", "vth", "sigma", "status")]
-    return *columns, int(verdict.bin), json.dumps({**fields, "remark": verdict.remark})
+    columns = [fields.pop(name) for name in _RESULT_COLUMNS]
+    details = json.dumps({**fields, "remark": verdict.remark})
+    return *columns, int(verdict.bin), details, _pack_findings(verdict.findings)
 
 
 def unpack_verdict(row: sqlite3.Row) -> Verdict:
-    details = json.loads(row["details"])
-    result = Threshold(
-        method=row["method"],
-        vth=_or_nan(row["vth"]),
-        sigma=_or_nan(row["sigma"]),
-        status=row["status"],
-        reasons=tuple(details["reasons"]),
-        params={name: _or_nan(value) for name, value in details["params"].items()},
-        window=details["window"] and tuple(details["window"]),
-        notes=tuple(details["notes"]),
+    columns = dict(row)
+    details = json.loads(columns["details"])
+    result = _unpack_threshold(details | {name: columns[name] for name in _RESULT_COLUMNS})
+    packed = columns.get("findings")  # Format 1 has none.
+    findings = _unpack_findings(json.loads(packed), result) if packed else Findings()
+    return Verdict(result, Bin(row["bin"]), details["remark"], findings)
+
+
+def _pack_findings(findings: Findings) -> str:
+    """The main threshold has its own columns, and is not stored twice."""
+    results = [
+        (numbers, None if place == findings.main else result.as_dict())
+        for place, (numbers, result) in enumerate(findings.results)
+    ]
+    figures = {
+        name: (value, sigma if math.isfinite(sigma) else None, trusted)
+        for name, (value, sigma, trusted) in findings.figures.items()
+    }
+    return json.dumps(vars(findings) | {"results": results, "figures": figures}, default=str)
+
+
+def _unpack_findings(packed: dict[str, Any], main: Threshold) -> Findings:
+    return Findings(
+        results=tuple(
+            SiteResult(tuple(numbers), _unpack_threshold(fields) if fields else main)
+            for numbers, fields in packed["results"]
+        ),
+        main=packed["main"],
+        figures={
+            name: Value(value, _or_nan(sigma), trusted)
+            for name, (value, sigma, trusted) in packed["figures"].items()
+        },
+        series=tuple(packed["series"]),
+        ballots={bias: (method, status) for bias, (method, status) in packed["ballots"].items()},
+        methods=packed["methods"],
+        sources=tuple(packed["sources"]),
     )
-    return Verdict(result, Bin(row["bin"]), details["remark"])
+
+
+def _unpack_threshold(fields: dict[str, Any]) -> Threshold:
+    return Threshold(
+        method=fields["method"],
+        vth=_or_nan(fields["vth"]),
+        sigma=_or_nan(fields["sigma"]),
+        status=fields["status"],
+        reasons=tuple(fields["reasons"]),
+        params={name: _or_nan(value) for name, value in fields["params"].items()},
+        window=fields["window"] and tuple(fields["window"]),
+        notes=tuple(fields["notes"]),
+    )
 
 
 def _or_nan(value: float | None) -> float:

@@ -4,19 +4,21 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError
-from vthlab.extraction import Threshold
 from vthlab.wafer.binning import Bin, Verdict
-from vthlab.wafer.plan import Die, Plan, Subsite, Wafer
+from vthlab.wafer.plan import Die, Plan, Wafer
+from vthlab.wafer.recipe import Recipe
 from vthlab.wafer.storage import schema
+from vthlab.wafer.storage.connection import connect
+from vthlab.wafer.storage.record import Measurement, Record, Site
+from vthlab.wafer.subsite import Subsite
 
 FILE_NAME = "wafer.sqlite"
 #: The number of the extraction that the run itself made.
@@ -24,45 +26,8 @@ ORIGINAL = 1
 _BATCH = 200
 
 
-class Site(NamedTuple):
-    """One subsite of one die at one set point. `id` counts along the route, from 1."""
-
-    id: int
-    set_point: float | None
-    x: int
-    y: int
-    subsite: str
-
-    @property
-    def die(self) -> Die:
-        return self.x, self.y
-
-
-class Measurement(NamedTuple):
-    """One touchdown. `fault` says why the device cut the sweep short."""
-
-    time: str
-    temperature: float | None
-    touchdown: int
-    points: int
-    bench_seconds: float
-    fault: str | None
-
-
-@dataclass(frozen=True)
-class Record:
-    """A measured site. `id` is that of its measurement."""
-
-    id: int
-    site: Site
-    measurement: Measurement
-    result: Threshold
-    bin: Bin
-    remark: str
-
-    @property
-    def reasons(self) -> str:
-        return " ".join([*self.result.reasons, self.remark]).strip()
+class NoRunError(InputError):
+    """A folder has no store, or that of a run which ended before it stored anything."""
 
 
 class Store:
@@ -71,18 +36,16 @@ class Store:
     def __init__(self, folder: str | Path, *, may_be_new: bool = False) -> None:
         self.folder = Path(folder)
         self.path = self.folder / FILE_NAME
-        hint = " Give one of its subfolders." * any(self.folder.glob(f"*/{FILE_NAME}"))
-        missing = InputError(f"{self.folder} holds no wafer run.{hint}")
         if not (may_be_new or self.path.is_file()):
-            raise missing
-        # An archive may be read-only, and SQLite would want to write beside the file.
-        archived = not (os.access(self.folder, os.W_OK) or Path(f"{self.path}-wal").exists())
-        uri = self.path.absolute().as_uri() + "?immutable=1" * archived
+            hint = " Give one of its subfolders." * any(self.folder.glob(f"*/{FILE_NAME}"))
+            raise NoRunError(f"{self.folder} holds no wafer run.{hint}")
         try:
-            self._db = sqlite3.connect(uri, timeout=60, isolation_level=None, uri=True)
-        except sqlite3.Error as error:
-            raise InputError(f"Cannot open {self.path}: {error}.") from None
+            self._db = connect(self.path)
+            self._file = self.path.stat()
+        except (sqlite3.Error, OSError) as error:
+            raise InputError(f"Cannot read {self.path}: {error}.") from None
         self._db.row_factory = sqlite3.Row
+        self._recipes: dict[str, Recipe] = {}
         try:
             version = self._rows("PRAGMA user_version")[0][0]
             self._rows("PRAGMA synchronous = FULL")
@@ -90,7 +53,7 @@ class Store:
                 raise InputError(f"{self.path} was written by a newer vthlab (format {version}).")
             self.is_new = version == 0
             if self.is_new and not may_be_new:
-                raise missing
+                raise NoRunError(f"{self.folder} holds no wafer run.")
         except InputError:
             self._db.close()
             raise
@@ -111,6 +74,14 @@ class Store:
         return self.plan.wafer.model_copy(update={"centre": tuple(self.get("centre"))})
 
     @property
+    def is_on_disk(self) -> bool:
+        """Whether its path still leads to the file that was opened."""
+        try:
+            return os.path.samestat(self._file, self.path.stat())
+        except OSError:
+            return False
+
+    @property
     def planned(self) -> int:
         return int(self._rows("SELECT count(*) FROM sites")[0][0])
 
@@ -123,6 +94,15 @@ class Store:
         rows = self._rows("SELECT value FROM meta WHERE key = ?", key)
         return json.loads(rows[0][0]) if rows else None
 
+    def recipe(self, subsite: str) -> Recipe:
+        """Return how it was measured. A store of format 1 has only its plan."""
+        if not self._recipes:
+            stored = self.get("recipes") or {}
+            self._recipes = {name: Recipe(**fields) for name, fields in stored.items()}
+        return self._recipes.get(subsite) or Recipe(
+            {}, paired=self.plan.subsite(subsite).procedure == "pair"
+        )
+
     def dies(self) -> list[Die]:
         query = "SELECT x, y FROM sites GROUP BY x, y ORDER BY min(id)"
         return [(x, y) for x, y in self._rows(query)]
@@ -132,8 +112,9 @@ class Store:
         query = """
             SELECT s.* FROM sites s LEFT JOIN measurements m ON m.site = s.id AND m.final
             LEFT JOIN results r ON r.measurement = m.id AND r.extraction = ?
-            WHERE (m.id IS NULL OR (? AND r.status = 'failed'))"""
-        return (Site(*row) for row in self._along_route(query, ORIGINAL, and_failed))
+            WHERE (m.id IS NULL OR (? AND r.bin >= ?))"""
+        rows = self._along_route(query, ORIGINAL, and_failed, int(Bin.NO_THRESHOLD))
+        return (Site(*row) for row in rows)
 
     def records(self, extraction: int = ORIGINAL, die: Die | None = None) -> Iterator[Record]:
         """The measured sites along the route, or those of one die."""
@@ -148,6 +129,14 @@ class Store:
             Record(row[11], Site(*row[:5]), Measurement(*row[5:11]), *schema.unpack_verdict(row))
             for row in self._along_route(query, extraction, *die or ())
         )
+
+    def thresholds(self) -> Iterator[tuple[Site, float]]:
+        """Yield each `ok` main threshold of the run. It is much quicker than `records`."""
+        query = """
+            SELECT s.*, r.vth FROM sites s CROSS JOIN measurements m ON m.site = s.id AND m.final
+            CROSS JOIN results r ON r.measurement = m.id
+            WHERE r.extraction = ? AND r.status = 'ok'"""
+        return ((Site(*row[:5]), row[5]) for row in self._along_route(query, ORIGINAL))
 
     def curves(self, record: Record) -> list[Curve]:
         query = "SELECT * FROM curves WHERE measurement = ? ORDER BY number"
@@ -207,8 +196,24 @@ class Store:
             return self._insert("extractions", None, now(), json.dumps(settings))
 
     def add_result(self, record: Record, extraction: int, verdict: Verdict) -> None:
+        """It takes the place of any that the site has in that extraction."""
         with self._transaction():
+            query = "DELETE FROM results WHERE measurement = ? AND extraction = ?"
+            self._db.execute(query, (record.id, extraction))
             self._insert("results", record.id, extraction, *schema.pack_verdict(verdict))
+
+    def copy_to(self, folder: Path) -> None:
+        """Write all of it into another folder. That works even after its file was deleted."""
+        with closing(sqlite3.connect(folder / FILE_NAME)) as copy:
+            self._db.backup(copy)
+
+    def _migrate(self) -> None:
+        version = self._db.execute("PRAGMA user_version").fetchone()[0]
+        while 0 < version < schema.VERSION:
+            for statement in schema.MIGRATIONS[version]:
+                self._db.execute(statement)
+            version += 1
+            self._db.execute(f"PRAGMA user_version = {version}")
 
     def _insert(self, table: str, *values: Any) -> int:
         marks = ", ".join("?" * len(values))
@@ -235,6 +240,7 @@ class Store:
         try:
             with self._db:
                 self._db.execute("BEGIN IMMEDIATE")
+                self._migrate()
                 yield
         except sqlite3.Error as error:
             raise BenchError(f"Cannot write to {self.path}: {error}.") from error

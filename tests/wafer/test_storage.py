@@ -1,0 +1,92 @@
+"""Stores of format 1, archives, and a folder that goes away."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path, PureWindowsPath
+
+import pytest
+
+from tests.release.pin import store_facts
+from tests.wafer.rig import THREE, make_plan, records, station
+from vthlab.errors import BenchError
+from vthlab.wafer import Store, run_plan
+from vthlab.wafer.storage import connection
+
+RELEASE = Path(__file__).parents[1] / "release" / "4f52cab"
+STORED = json.loads((RELEASE / "stored.json").read_text("utf-8"))["wafers"]
+
+
+def format_of(folder):
+    with closing(sqlite3.connect(folder / "wafer.sqlite")) as db:
+        return db.execute("PRAGMA user_version").fetchone()[0]
+
+
+@pytest.fixture
+def read_only(monkeypatch):
+    """SQLite's answer in a folder that it cannot write to. Permissions would not stop root."""
+    opened = connection._tried
+
+    def refuse(name, uri=False):
+        if uri:
+            return opened(name, uri)
+        error = sqlite3.OperationalError("unable to open database file")
+        error.sqlite_errorname = "SQLITE_CANTOPEN"
+        raise error
+
+    return lambda: monkeypatch.setattr(connection, "_tried", refuse)
+
+
+def test_an_old_store_is_read_as_it_is_and_migrated_by_the_first_write(tmp_path):
+    release = shutil.copytree(RELEASE, tmp_path / "release")
+    half = release / "half"
+    assert records(half)[0].figures["vth"].value == STORED["half"]["sites"][0]["result"]["vth"]
+    assert format_of(half) == 1
+    assert run_plan(release / "plan.toml", half).finished
+    assert format_of(half) == 2
+    pairs = [site for site in records(half) if site.site.subsite == "pair" and not site.bin.is_dead]
+    assert len(pairs) == 4 and all("dibl" in site.figures for site in pairs)
+    assert all("dvth_dt" in site.figures for site in pairs[2:])
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_an_old_store_opens_whole_in_a_read_only_folder(tmp_path, read_only, name):
+    folder = shutil.copytree(RELEASE / name, tmp_path / "a b#c%20?")
+    read_only()
+    assert store_facts(folder) == STORED[name]
+    assert [path.name for path in folder.iterdir()] == ["wafer.sqlite"]
+
+
+def test_a_read_only_copy_of_a_killed_run_keeps_the_sites_in_its_log(tmp_path, read_only):
+    def archive(record, progress):
+        shutil.copytree(tmp_path / "run", tmp_path / "archive", dirs_exist_ok=True)
+
+    with station(tmp_path, make_plan(THREE[:2])) as rig:
+        rig.run(on_site=archive)
+    read_only()
+    assert [site.site.die for site in records(tmp_path / "archive")] == THREE[:2]
+
+
+def test_windows_paths_become_uris_with_no_authority():
+    # sqlite.org/uri.html: the authority must be blank or "localhost".
+    share, drive = PureWindowsPath(r"\\server\share\a b.sqlite"), PureWindowsPath(r"C:\lab\w")
+    assert connection.file_uri(share) == "file:////server/share/a%20b.sqlite"
+    assert connection.file_uri(drive) == "file:///C:/lab/w"
+
+
+@pytest.mark.parametrize("after", [1, 3])
+def test_a_run_whose_folder_is_deleted_stops_and_saves_its_sites(tmp_path, after):
+    def tidy_up(record, progress):
+        if progress.done == after:
+            shutil.rmtree(tmp_path / "run")
+
+    with station(tmp_path, make_plan()) as rig:
+        with pytest.raises(BenchError, match=r"deleted or moved.*saved in") as stopped:
+            rig.run(on_site=tidy_up)
+        assert not rig.stage.in_contact
+        (rescued,) = (path.parent for path in tmp_path.glob("*/wafer.sqlite"))
+        assert str(rescued) in str(stopped.value)
+        with Store(rescued) as store:
+            assert store.done == after
+        assert rig.run(rescued.name).finished

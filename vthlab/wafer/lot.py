@@ -1,0 +1,45 @@
+"""One plan for several wafers: where each one's run goes, and whether it is still to do."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from vthlab.errors import InputError
+from vthlab.wafer.plan import Plan, plan_changes
+from vthlab.wafer.storage.status import SCHEDULE_LOG
+from vthlab.wafer.storage.store import FILE_NAME, NoRunError, Store
+
+_LONGEST_FILE_NAME = 60
+
+
+def file_name(text: str) -> str:
+    """Return a user's name for something, in characters that any file system takes."""
+    return re.sub(r"[^\w.-]+", "-", text).strip("-.")[:_LONGEST_FILE_NAME] or "wafer"
+
+
+def wafer_runs(plan: Plan, ids: Sequence[str], out: Path) -> dict[Path, Plan]:
+    """Return the plan of each wafer, by its run's folder.
+
+    That is `out` itself for one wafer, unless `out` already holds wafers. Else each wafer gets a
+    subfolder of its name.
+    """
+    plans = [plan.for_wafer(id) for id in ids]
+    holds_run = (out / FILE_NAME).exists()
+    holds_wafers = any(out.glob(f"*/{FILE_NAME}")) and not (out / SCHEDULE_LOG).exists()
+    if len(plans) < 2 and (holds_run or not (plans and holds_wafers)):
+        return {out: plans[0] if plans else plan}
+    if holds_run or (out / SCHEDULE_LOG).exists():
+        raise InputError(f"{out} is in use for other runs. Give the lot a folder of its own.")
+    names = [file_name(one.wafer.id) for one in plans]
+    if len({name.casefold() for name in names}) < len(names):
+        raise InputError(f"Two of the wafers {', '.join(ids)} would share a folder. Rename one.")
+    return {out / name: one for name, one in zip(names, plans, strict=True)}
+
+
+def is_done(plan: Plan, folder: Path, redo_failed: bool) -> bool:
+    """Return whether the folder holds a whole run of this plan, so its wafer need not be loaded."""
+    with contextlib.suppress(NoRunError), Store(folder) as store:
+        complete = next(store.pending(and_failed=redo_failed), None) is None
+        return complete and store.get("state") == "finished" and not plan_changes(store.plan, plan)
+    return False

@@ -1,0 +1,161 @@
+"""What the pages of a wafer and of a lot share: outlines, the summary, and the maps' data."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vthlab.analysis.compare import is_output
+from vthlab.curve import Curve
+from vthlab.plots.wafer_map import Outline, usual_range
+from vthlab.plots.wafer_page import rounded
+from vthlab.wafer.figures import Figure, figure_named
+from vthlab.wafer.plan import Die, Wafer
+from vthlab.wafer.reports.summary import Layer, Statistics, bin_name
+from vthlab.wafer.storage.store import Store
+from vthlab.wafer.subsite import Limit
+
+_MOST_BIASES_LISTED = 6
+
+
+class SummaryRow(NamedTuple):
+    """One figure of one map, as text. `figure` is its name."""
+
+    figure: str
+    test: str
+    label: str
+    median: str
+    spread: str
+    typical_sigma: str
+    limits: str
+    trusted: int
+    doubtful: int
+    outside: int
+
+
+def summary_row(test: str, name: str, found: Statistics, limit: Limit | None) -> SummaryRow:
+    figure = figure_named(name)
+    small = figure.for_differences()
+
+    def text(shown: Figure, value: float, digits: int) -> str:
+        return shown.text(value, digits) if math.isfinite(value) else "–"
+
+    return SummaryRow(
+        name,
+        test,
+        figure.label,
+        text(figure, found.median, 4),
+        text(small, found.spread, 3),
+        text(small, found.typical_sigma, 2),
+        limit_text(figure, limit or Limit()),
+        found.trusted,
+        found.doubtful,
+        found.outside,
+    )
+
+
+def limit_text(figure: Figure, limit: Limit) -> str:
+    if limit.min is not None and limit.max is not None:
+        return f"{figure.number(limit.min)} to {figure.text(limit.max)}"
+    if limit.min is not None:
+        return f"≥ {figure.text(limit.min)}"
+    return "" if limit.max is None else f"≤ {figure.text(limit.max)}"
+
+
+def outline_of(wafer: Wafer, dies: Iterable[Die]) -> Outline:
+    offsets = {die: wafer.offset(die) for die in dies}
+    return Outline(
+        radius=500 * wafer.diameter,
+        usable_radius=max(500 * wafer.diameter - 1e3 * wafer.edge_exclusion, 0),
+        die_size=(1e3 * wafer.die_size[0], 1e3 * wafer.die_size[1]),
+        notch=wafer.notch,
+        centres={die: (1e3 * right, 1e3 * up) for die, (right, up) in offsets.items()},
+    )
+
+
+def wafer_facts(wafer: Wafer) -> str:
+    width, height = wafer.die_size
+    return f"{1e3 * wafer.diameter:g} mm wafer, {1e3 * width:g} × {1e3 * height:g} mm dies"
+
+
+def bin_names() -> dict[int, str]:
+    return {number: bin_name(number) for number in range(9)}
+
+
+def figure_data(figure: Figure) -> dict[str, Any]:
+    return {
+        "label": figure.label,
+        "title": figure.title,
+        "unit": figure.shown_unit,
+        "log": figure.log,
+    }
+
+
+def shown_values(figure: Figure, values: Mapping[Die, float], dies: Iterable[Die]) -> list[Any]:
+    """Return a value in the shown unit, or None, for each of these dies."""
+    return rounded(figure.scale * np.array([values.get(die, math.nan) for die in dies]))
+
+
+def shown_limits(figure: Figure, limit: Limit | None) -> list[float]:
+    ends = (limit.min, limit.max) if limit else ()
+    return [figure.scale * end for end in ends if end is not None]
+
+
+def shown_range(figure: Figure, values: Iterable[float]) -> tuple[float, float] | None:
+    """Return the ends of a colour scale for these values, in the shown unit."""
+    shown = figure.scale * np.array(list(values), float)
+    if figure.log:
+        shown = np.log10(shown[shown > 0])
+    if not shown.size:
+        return None
+    low, high = usual_range(shown)
+    return (10**low, 10**high) if figure.log else (low, high)
+
+
+def what_was_measured(store: Store, maps: Sequence[Layer]) -> list[tuple[str, ...]]:
+    """Return a row for each subsite: its name, size, procedure, biases and method."""
+    rows = []
+    for subsite in store.plan.subsites:
+        own = [layer for layer in maps if layer.subsite == subsite.name]
+        records = (record for layer in own for record in layer.records.values())
+        soundest = min(records, key=lambda record: record.bin, default=None)
+        sides = (("W", subsite.width), ("L", subsite.length))
+        methods = sorted({method for layer in own for method in layer.methods})
+        rows.append(
+            (
+                subsite.name,
+                ", ".join(f"{name} = {1e6 * side:g} µm" for name, side in sides if side),
+                subsite.procedure + ", adaptive" * subsite.adaptive,
+                _biases(store.curves(soundest)) if soundest else "",
+                ", ".join(methods),
+            )
+        )
+    return rows
+
+
+def _biases(curves: Sequence[Curve]) -> str:
+    """The voltages that were applied, as the curves themselves hold them."""
+    if not curves:
+        return ""
+    if is_output(curves):
+        texts = [_swept("Vd", curves, "vd"), _held("Vg", [curve.vg[0] for curve in curves])]
+    else:
+        drains = [curve.fixed_vd for curve in curves]
+        texts = [_swept("Vg", curves, "vg"), _held("Vd", drains), "Vd = Vg" * (None in drains)]
+    texts.append(_held("Vb", [curve.vb for curve in curves]))
+    if stressed := max(curve.stress_time or 0 for curve in curves):
+        texts.append(f"{stressed:.4g} s of stress")
+    return "; ".join(filter(None, texts))
+
+
+def _swept(name: str, curves: Sequence[Curve], column: str) -> str:
+    volts = np.concatenate([np.ravel(getattr(curve, column)) for curve in curves])
+    return f"{name} from {volts.min():.4g} to {volts.max():.4g} V in {curves[0].vg.size} points"
+
+
+def _held(name: str, volts: Sequence[float | None]) -> str:
+    levels = list(dict.fromkeys(one for one in volts if one is not None))
+    if len(levels) > _MOST_BIASES_LISTED:
+        return f"{name} from {min(levels):.4g} to {max(levels):.4g} V in {len(levels)} curves"
+    return f"{name} = {', '.join(f'{one:.4g}' for one in levels)} V" if levels else ""

@@ -1,0 +1,45 @@
+"""A wafer's maps as PNG files."""
+
+import re
+from pathlib import Path
+
+from vthlab.plots.wafer_map import WaferMap, bin_map, save_png, value_map
+from vthlab.wafer.figures import figure_named
+from vthlab.wafer.reports.export import replacing
+from vthlab.wafer.reports.page_parts import outline_of, shown_range
+from vthlab.wafer.reports.report import extraction_suffix, heading
+from vthlab.wafer.reports.summary import Layer, layers
+from vthlab.wafer.storage.store import ORIGINAL, Store
+
+
+def write_maps(store: Store, out: Path, extraction: int = ORIGINAL) -> list[Path]:
+    """Write a map of each main figure, and one of the bins, for each subsite and set point."""
+    paths, maps = [], layers(store, extraction)
+    above = heading(store) + " (simulated)" * bool(store.get("simulation"))
+    for number, layer in enumerate(maps, 1):
+        name = re.sub(r"[^A-Za-z0-9.]+", "-", layer.title.replace(" °", "")).strip("-.")[:60]
+        for kind, wafer in _maps(layer, [m for m in maps if m.subsite == layer.subsite]).items():
+            paths.append(out / f"{kind}{extraction_suffix(extraction)}-{number}-{name}.png")
+            with replacing(paths[-1]) as draft:
+                save_png(wafer, above, draft)
+    return paths
+
+
+def _maps(layer: Layer, on_one_scale: list[Layer]) -> dict[str, WaferMap]:
+    outline, maps = outline_of(layer.wafer, layer.dies), {}
+    for name in layer.main_figures or ["vth"]:
+        figure, values = figure_named(name), layer.values(name)
+        ranges = (shown_range(figure, one.values(name).values()) for one in on_one_scale)
+        ends = [end for one in ranges if one for end in one]
+        label = " by ".join([figure.label, *layer.methods[: name == "vth"]])
+        maps[name] = value_map(
+            f"{layer.title_of(name)}: {label}",
+            outline,
+            {die: figure.scale * values[die] if die in values else None for die in layer.records},
+            (min(ends), max(ends)) if ends else None,
+            figure.title,
+            log=figure.log,
+        )
+    names = {int(bin): f"{bin:d} {bin.label} ({count})" for bin, count in layer.bins.items()}
+    bins = {die: record.bin for die, record in layer.records.items()}
+    return maps | {"bins": bin_map(f"{layer.title}: Bins", outline, bins, names)}

@@ -1,0 +1,82 @@
+"""A site of a wafer run, and what was measured there."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from vthlab.extraction import Threshold
+from vthlab.wafer.binning import Bin, site_figures
+from vthlab.wafer.figures import Value
+from vthlab.wafer.findings import NO_METHOD, Findings
+from vthlab.wafer.plan import Die
+
+
+class Site(NamedTuple):
+    """One subsite of one die at one set point. `id` counts along the route, from 1."""
+
+    id: int
+    set_point: float | None
+    x: int
+    y: int
+    subsite: str
+
+    @property
+    def die(self) -> Die:
+        return self.x, self.y
+
+
+class Measurement(NamedTuple):
+    """One touchdown. `fault` says why the device cut the sweep short."""
+
+    time: str
+    temperature: float | None
+    touchdown: int
+    points: int
+    bench_seconds: float
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class Record:
+    """A measured site.
+
+    Attributes:
+        id: That of its measurement.
+        result: The threshold that stands for it: a pair's own, or of a family the one nearest
+            Vb = 0. Output curves have none, and their method is "none".
+        remark: The limits that it missed.
+    """
+
+    id: int
+    site: Site
+    measurement: Measurement
+    result: Threshold
+    bin: Bin
+    remark: str
+    findings: Findings = field(default_factory=Findings, compare=False, repr=False)
+
+    @cached_property
+    def figures(self) -> dict[str, Value]:
+        """All that can be mapped and limited, by name."""
+        return site_figures(self.result, self.findings)
+
+    @property
+    def results(self) -> list[Threshold]:
+        """Every threshold of the site."""
+        stored = [one.result for one in self.findings.results]
+        return stored or [self.result] * self.has_threshold
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether it is meant to have one."""
+        return self.result.method != NO_METHOD
+
+    @property
+    def main_curves(self) -> tuple[int, ...]:
+        """The numbers of the curves that `result` came from. Empty if it is that of all."""
+        results = self.findings.results
+        return results[self.findings.main].curves if results else ()
+
+    @property
+    def reasons(self) -> str:
+        return " ".join([*self.result.reasons, self.remark]).strip()

@@ -1,0 +1,172 @@
+"""A plan's `[[subsites]]` table: one device of each die, how to measure it, and its limits."""
+
+import difflib
+import math
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from vthlab.errors import InputError
+from vthlab.extraction.options import parse_options
+from vthlab.units import NUMBER, parse_quantity
+from vthlab.wafer.figures import Figure, all_figures, figure_named
+from vthlab.wafer.plan_types import Kelvin, Metres, NameText, Number, PlanTable
+
+#: A bare limit beyond these, in SI units, was meant in the unit that people read.
+_LARGEST_IN_SI = {"subthreshold_swing": 20.0, "film_thickness": 1e-3, "dvth_dt": 0.2}
+_SAME_SET_POINT = 0.01  # K
+_AS_TYPED = str.maketrans({"²": "2", "µ": "u", "·": "*"})
+
+
+class Limit(PlanTable):
+    min: Number | None = None
+    max: Number | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max")
+        return self
+
+    def missed_by(self, value: float) -> Literal["low", "high"] | None:
+        """Return the side on which the value lies outside. A value on the limit passes."""
+        if self.min is not None and value < self.min:
+            return "low"
+        return "high" if self.max is not None and value > self.max else None
+
+
+def _limits_in_si(limits: Any) -> Any:
+    if not isinstance(limits, dict):
+        return limits
+    return {
+        name: {end: _limit_in_si(figure_named(name), value) for end, value in ends.items()}
+        if isinstance(ends, dict)
+        else ends
+        for name, ends in limits.items()
+    }
+
+
+def _limit_in_si(figure: Figure, value: Any) -> Any:
+    if isinstance(value, int | float) and abs(value) > _LARGEST_IN_SI.get(figure.name, math.inf):
+        unit = figure.shown_unit
+        raise ValueError(f'{figure.name} is in {figure.unit}. Give the unit, as in "{value}{unit}"')
+    if not (isinstance(value, str) and figure.unit):
+        return value
+    written, shown = (text.strip().translate(_AS_TYPED) for text in (value, figure.shown_unit))
+    unit, _, per = figure.unit.partition("/")
+    try:
+        return parse_quantity(written.removesuffix(f"/{per}"), unit)
+    except InputError:
+        if number := re.fullmatch(rf"({NUMBER})\s*{re.escape(shown)}", written):
+            return float(number[1]) / figure.scale
+        raise
+
+
+Limits = Annotated[dict[str, Limit], BeforeValidator(_limits_in_si)]
+Pin = Annotated[StrictInt, Field(ge=1)]
+PinList = Annotated[
+    tuple[Pin, ...],
+    BeforeValidator(lambda pins: pins if isinstance(pins, list | tuple) else [pins]),
+]
+
+
+class Pins(PlanTable):
+    """The columns of a switch matrix that lead to a device's pads, by what each is wired to."""
+
+    gate: PinList = ()
+    drain: PinList = ()
+    back_gate: PinList = ()
+    ground: PinList = ()
+
+    @model_validator(mode="after")
+    def _one_role_for_each_pin(self) -> Self:
+        if not self.drain:
+            raise ValueError("drain is missing")
+        roles: dict[int, str] = {}
+        for role, pins in self.by_role().items():
+            for pin in pins:
+                if roles.setdefault(pin, role) != role:
+                    raise ValueError(f"pin {pin} is given to both {roles[pin]} and {role}")
+        return self
+
+    def by_role(self) -> dict[str, tuple[int, ...]]:
+        """Return the pins of each role that has any."""
+        return {role: pins for role, pins in self if pins}
+
+
+class Subsite(PlanTable):
+    """One device of each die. `index` is its number on the prober, by default its place here."""
+
+    name: NameText
+    index: Annotated[StrictInt, Field(ge=0)]
+    pins: Pins | None = None
+    width: Metres | None = None
+    length: Metres | None = None
+    procedure: str = "linear"
+    method: str = "auto"
+    method_options: dict[str, Number | tuple[Number, Number]] = Field(default_factory=dict)
+    adaptive: StrictBool = False
+    sweep: dict[str, StrictBool | StrictInt | Number | str] = Field(default_factory=dict)
+    limits: Limits = Field(default_factory=dict)
+    limits_at: dict[Kelvin, Limits] = Field(default_factory=dict)
+
+    @field_validator("method_options", "sweep", mode="before")
+    @classmethod
+    def _as_typed(cls, table: Any, info: ValidationInfo) -> Any:
+        """Options may carry units. Other mistakes get one sentence, not one for each type."""
+        if not isinstance(table, dict):
+            return table
+        values = dict(table)
+        for name, value in table.items():
+            items = value if isinstance(value, list | tuple) else [value]
+            if info.field_name == "method_options":
+                del values[name]
+                values |= parse_options(f"{name}={':'.join(map(str, items))}")
+            elif not all(isinstance(item, int | float | str) for item in items):
+                raise ValueError(f"{name} takes a value or a list of values, not {value!r}")
+            elif items is value:
+                values[name] = ", ".join(map(str, items))
+        return values
+
+    @field_validator("sweep")
+    @classmethod
+    def _not_twice(cls, sweep: dict[str, Any]) -> dict[str, Any]:
+        if misplaced := sorted(sweep.keys() & {*cls.model_fields, "bench_source", "bench"}):
+            raise ValueError(f"{misplaced[0]} does not belong in this table")
+        return sweep
+
+    @property
+    def limited(self) -> list[str]:
+        """The figures that have a limit at any temperature."""
+        tables = (self.limits, *self.limits_at.values())
+        return list(dict.fromkeys(name for table in tables for name in table))
+
+    def limits_for(self, set_point: float | None) -> dict[str, Limit]:
+        """Return the limits at that temperature: its own take the place of the general ones."""
+        limits = dict(self.limits)
+        for kelvin, own in self.limits_at.items():
+            if same_set_point(kelvin, set_point):
+                limits |= own
+        return limits
+
+    def check_limit_names(self) -> None:
+        """Not part of reading a plan, since a stored one may name a user's own figures."""
+        known = all_figures()
+        for name in self.limited:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1)
+                hint = f"Did you mean {close[0]}?" if close else f"Choose {', '.join(known)}."
+                raise InputError(f"There is no figure {name!r} to limit. {hint}")
+
+
+def same_set_point(kelvin: float, set_point: float | None) -> bool:
+    return set_point is not None and abs(kelvin - set_point) < _SAME_SET_POINT
