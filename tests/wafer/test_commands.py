@@ -18,7 +18,9 @@ def test_a_new_user_maps_a_simulated_wafer(cli, tmp_path):
     assert cli("init", lab, "--sim").returncode == 0
     dry = json.loads(cli("wafer", "run", lab / "plan.toml", "--dry-run", "--json").stdout)
     assert len(dry["route"]) == dry["planned"] >= 50
-    assert "Expected time" in cli("wafer", "run", lab / "plan.toml", "--dry-run").stdout
+    assert dry["subsites"]["nmos 10/1"]["from_simulator"] == ["cox"]
+    told = cli("wafer", "run", lab / "plan.toml", "--dry-run").stdout
+    assert "Expected time" in told and told.count("(from the simulator)") == 1
 
     ran = cli("wafer", "run", lab / "plan.toml", "--out", out, "--json")
     status = json.loads(ran.stdout)

@@ -101,6 +101,7 @@ def test_a_temperature_that_would_mislead_is_refused(parts, message):
         ('"max-gm"', '"sat-lin-ratio"', "pair"),
         ("gate_stop = 1.1", "gate_stop = 50", "gate.max_voltage"),
         ("gate_stop", "gate_sotp", "Did you mean gate_stop"),
+        ('width = "10um"', "width = 10", "10um"),
         ("gate_stop", "device", "no setting 'device'"),
         ("gate_stop", "method", "does not belong"),
         ("gate_stop = 1.1", "gate_stop = [1, 2]", "gate_stop: '1, 2' is not a value in V"),
@@ -156,6 +157,10 @@ def test_each_figure_takes_its_own_units(figure, text, value):
     assert subsite.limits[figure].max == pytest.approx(value)
 
 
+def warnings_of(plan):
+    return plan_warnings(plan, load_bench_file("sim:nmos"))
+
+
 def test_pins_are_kept_and_their_subsites_share_a_position():
     plan = plan_of(
         'name = "a"\nlength = "1um"\npins = { gate = 3, drain = 4, ground = [1, 2] }',
@@ -165,11 +170,11 @@ def test_pins_are_kept_and_their_subsites_share_a_position():
     assert [subsite.index for subsite in plan.subsites] == [0, 0, 2]
     assert plan.subsites[0].pins.by_role() == {"gate": (3,), "drain": (4,), "ground": (1, 2)}
     assert Plan.model_validate(plan.model_dump(mode="json")) == plan
-    assert plan_warnings(plan) == []
+    assert warnings_of(plan) == []
 
 
 def test_one_device_under_two_sizes_brings_a_warning():
     first = 'name = "a"\nlength = "1um"'
-    (warning,) = plan_warnings(plan_of(first, 'name = "b"\nindex = 0\nlength = "2um"'))
+    (warning,) = warnings_of(plan_of(first, 'name = "b"\nindex = 0\nlength = "2um"'))
     assert "'a' and 'b'" in warning
-    assert plan_warnings(plan_of(first, 'name = "b"\nindex = 0\nlength = "1um"')) == []
+    assert warnings_of(plan_of(first, 'name = "b"\nindex = 0\nlength = "1um"')) == []

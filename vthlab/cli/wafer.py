@@ -92,8 +92,9 @@ def _probe(runs: dict[Path, "Plan"], redo_failed: bool, should_stop: Callable[[]
         if should_stop() or (len(runs) > 1 and not ask_to_load(plan, should_stop)):
             return False
         with Monitor(plan, should_stop) as monitor:
-            if not run_plan(plan, folder, redo_failed=redo_failed, **monitor.callbacks).finished:
-                return False
+            ran = run_plan(plan, folder, redo_failed=redo_failed, warn=False, **monitor.callbacks)
+        if not ran.finished:
+            return False
     return True
 
 

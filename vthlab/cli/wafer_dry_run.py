@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.cli import output
+from vthlab.procedures.presets import setting_lines
 from vthlab.support.wording import duration
 from vthlab.wafer import Plan
 from vthlab.wafer.checks import check_plan, expected_seconds, plan_warnings
-from vthlab.wafer.recipe import from_simulator, recipe_for
+from vthlab.wafer.recipe import procedure_for, recipe_for
 
 log = logging.getLogger(__name__)
 
@@ -22,14 +23,14 @@ def show_route(plans: Sequence[Plan], json: bool) -> None:
     plan = plans[0]
     config = load_bench_file(plan.bench)
     check_plan(plan, config)
-    for warning in (warnings := plan_warnings(plan)):
+    for warning in (warnings := plan_warnings(plan, config)):
         log.warning("%s", warning)
     route, seconds = plan.route(), len(plans) * expected_seconds(plan, config)
     ids, sites = [one.wafer.id for one in plans], len(plans) * plan.site_count()
     subsites = {
         one.name: {
             "settings": recipe_for(one, config).settings,
-            "from_simulator": sorted(from_simulator(one, config)),
+            "from_simulator": sorted(procedure_for(one, config).from_simulator),
         }
         for one in plan.subsites
     }
@@ -44,9 +45,7 @@ def show_route(plans: Sequence[Plan], json: bool) -> None:
         print("Probed at", ", ".join(f"{k:g} K" for k in plan.temperatures))
     for subsite in plan.subsites:
         print(f"\nSubsite {subsite.name}: {subsite.procedure} sweep")
-        marked = subsites[subsite.name]["from_simulator"]
-        for name, value in recipe_for(subsite, config).settings.items():
-            print(f"  {name} = {value}" + "  (from the simulator)" * (name in marked))
+        print(textwrap.indent("\n".join(setting_lines(procedure_for(subsite, config))), "  "))
     if plan.dies.select == "prober":
         print("The prober's map is read when the run starts. These are all the dies that fit.")
     if route:

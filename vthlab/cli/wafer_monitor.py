@@ -7,13 +7,14 @@ from typing import Any, Self
 from rich import progress as bars
 
 from vthlab.bench.bench_file import load_bench_file
+from vthlab.bench.thermal import Settling
 from vthlab.cli import output
 from vthlab.extraction.result import format_volts
 from vthlab.stopping import deferred_signals
 from vthlab.support import terminal
 from vthlab.support.wording import duration
 from vthlab.wafer import Plan, Progress, Record
-from vthlab.wafer.checks import check_plan, needs_operator
+from vthlab.wafer.checks import check_plan, needs_operator, plan_warnings
 from vthlab.wafer.reports.summary import layer_title
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,7 @@ class Monitor:
             "prompt": self._prompt,
             "on_start": self._on_start,
             "on_site": self._on_site,
+            "on_wait": self._on_wait,
         }
 
     def __enter__(self) -> Self:
@@ -65,6 +67,10 @@ class Monitor:
         else:
             self._bar.update(self._task, completed=progress.done, description=f"{left}  {text}")
 
+    def _on_wait(self, settling: Settling) -> None:
+        if not self._plain:
+            self._bar.update(self._task, description=str(settling))
+
     def _prompt(self, request: str) -> bool:
         # The runner holds signals back from `should_stop`, so this wait listens for itself.
         with deferred_signals() as signalled:
@@ -76,8 +82,9 @@ class Monitor:
 
 def confirm_plan(plan: Plan, should_stop: Callable[[], bool]) -> bool:
     """Return whether to go on. A mistake in the plan shows before anyone loads a wafer."""
-    check_plan(plan, load_bench_file(plan.bench))
-    return True
+    config = load_bench_file(plan.bench)
+    check_plan(plan, config)
+    return output.confirm(plan_warnings(plan, config), should_stop)
 
 
 def ask_to_load(plan: Plan, should_stop: Callable[[], bool]) -> bool:

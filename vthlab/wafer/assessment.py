@@ -11,8 +11,8 @@ from vthlab.analysis.grouping import Group
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.extraction.api import vote
-from vthlab.wafer.binning import Verdict, cut_short, judge
-from vthlab.wafer.findings import Ballots, Findings, ballots_of, find
+from vthlab.wafer.binning import Bin, Verdict, aged_before, cut_short, judge
+from vthlab.wafer.findings import Ballots, Findings, ballots_of, find, is_stress
 from vthlab.wafer.relatives import limits_at_site, series_across, series_ending_at
 from vthlab.wafer.storage.record import Record, Site
 from vthlab.wafer.storage.store import ORIGINAL, Store
@@ -84,14 +84,19 @@ class Assessor:
         fault: str | None,
         ballots: Ballots,
         leaders: Mapping[str, str],
+        measurement: int | None = None,
     ) -> Verdict:
+        """Return it by these methods. `measurement` is the id of the curves, once stored."""
         subsite = self._subsites[site.subsite]
         if fault:
             return cut_short(next(iter(leaders.values()), subsite.method), fault)
         voted = {bias: leaders[bias] for bias in ballots}
         findings = find(curves, subsite, self._store.recipe(site.subsite), voted)
         findings = self._with_relatives(site, curves, replace(findings, ballots=ballots))
-        return judge(curves, findings, limits_at_site(self._store.plan, subsite, site.set_point))
+        limits = limits_at_site(self._store.plan, subsite, site.set_point)
+        verdict = judge(curves, findings, limits)
+        aged = is_stress(curves) and set(self._store.earlier_bins(site, measurement)) - {Bin.OPEN}
+        return aged_before(verdict) if aged else verdict
 
     def accept(self, record: Record) -> None:
         """Count a site that has been stored. If that changes the lead, the others follow it."""
@@ -134,7 +139,7 @@ class Assessor:
             outvoted = not findings.methods.items() <= leaders.items()
             if outvoted or (findings.results and findings.sources != self._sources(site)):
                 curves = self._store.curves(record)
-                verdict = self.verdict(site, curves, None, findings.ballots, leaders)
+                verdict = self.verdict(site, curves, None, findings.ballots, leaders, record.id)
                 self._store.add_result(record, self._extraction, verdict)
                 changed += outvoted
         if changed:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -55,6 +56,20 @@ def site_figures(result: Threshold, findings: Findings) -> dict[str, Value]:
 def cut_short(method: str, fault: str) -> Verdict:
     """Return the verdict on a sweep that the device ended, by a short or a leak."""
     return Verdict(_no_threshold(method, fault), Bin.SHORT_OR_LEAK)
+
+
+def unfinished(reason: str) -> Verdict:
+    """Return the verdict on a touchdown that is kept, though it was cut off from outside."""
+    return Verdict(_no_threshold(NO_METHOD, reason), Bin.DOUBTFUL)
+
+
+def aged_before(verdict: Verdict) -> Verdict:
+    """Return the verdict for a device that an earlier touchdown has already stressed."""
+    findings = verdict.findings
+    figures = {name: one._replace(trusted=False) for name, one in findings.figures.items()}
+    remark = f"An earlier touchdown has stressed this device, so it was not fresh. {verdict.remark}"
+    bin = max(verdict.bin, Bin.DOUBTFUL)
+    return Verdict(verdict.result, bin, remark.strip(), replace(findings, figures=figures))
 
 
 def judge(curves: Sequence[Curve], findings: Findings, limits: Mapping[str, Limit]) -> Verdict:

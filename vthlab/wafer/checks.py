@@ -47,9 +47,14 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
             raise InputError(f"Subsite {subsite.name!r}: {error}") from None
 
 
-def plan_warnings(plan: Plan) -> list[str]:
+def plan_warnings(plan: Plan, config: BenchConfig) -> list[str]:
     """Return a sentence for each thing that is allowed, but seldom meant."""
-    return [
+    of_sweeps = [
+        f"Subsite {subsite.name!r}: {warning}"
+        for subsite in plan.subsites
+        for warning in procedure_for(subsite, config).warnings()
+    ]
+    return of_sweeps + [
         f"The subsites {one.name!r} and {other.name!r} have different sizes but the same index, "
         "so one device is measured under both names. Give each its own index or pins."
         for one, other in combinations(plan.subsites, 2)

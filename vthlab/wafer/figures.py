@@ -99,6 +99,9 @@ FIGURES = {
         Figure("contact_resistance_from_theta", "Contacts from θ", *_OHM_WIDTH, "length"),
         Figure("sheet_resistance", "Sheet resistance", "Ω", "kΩ/sq", 1e-3, "length"),
         Figure("channel_mobility", "Channel mobility", *_MOBILITY, "length", "mobility"),
+        Figure("final_shift", "Shift after stress", *_MILLIVOLTS, "drift"),
+        Figure("largest_shift", "Largest shift", *_MILLIVOLTS, "drift", "shift"),
+        Figure("drift_exponent", "Drift exponent", source="drift", field="exponent"),
     )
 }
 _PLACES = {name: place for place, name in enumerate(FIGURES)}

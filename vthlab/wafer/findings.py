@@ -64,6 +64,11 @@ class Findings:
         return replace(self, figures=figures, series=(*self.series, *brief))
 
 
+def is_stress(curves: Sequence[Curve]) -> bool:
+    """Return whether they are the read-outs of a bias stress, which changes the device."""
+    return any(curve.stress_time is not None for curve in curves)
+
+
 def ballots_of(curves: Sequence[Curve], subsite: Subsite, recipe: Recipe) -> Ballots:
     """Return what `auto` makes of this site alone. Of several curves, the soundest speaks."""
     if subsite.method != "auto" or not recipe.extracts:

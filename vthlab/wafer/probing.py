@@ -7,8 +7,8 @@ from itertools import groupby
 from typing import TypeVar
 
 from vthlab.bench import Bench
-from vthlab.bench.thermal import read_temperature, settle
-from vthlab.errors import BenchError, UnsafeOutputError
+from vthlab.bench.thermal import Settling, read_temperature, settle
+from vthlab.errors import BenchError, HeaterError, UnsafeOutputError
 from vthlab.instruments.probers.interface import Position, PositionError, Prober
 from vthlab.instruments.probers.manual import OperatorStopped
 from vthlab.procedures import Outcome, Sweep, measure
@@ -16,8 +16,9 @@ from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.steps import TEMPERATURE, SetTemperature, Step
 from vthlab.support.retry import retry
 from vthlab.wafer.assessment import Assessor
-from vthlab.wafer.binning import Bin, Verdict
-from vthlab.wafer.plan import Plan
+from vthlab.wafer.binning import Bin, Verdict, unfinished
+from vthlab.wafer.findings import is_stress
+from vthlab.wafer.plan import Plan, RunTable
 from vthlab.wafer.recipe import procedure_for
 from vthlab.wafer.storage.record import Measurement, Record, Site
 from vthlab.wafer.storage.rescue import require_on_disk
@@ -42,9 +43,10 @@ class Probing:
         prober: Prober,
         store: Store,
         should_stop: Callable[[], bool],
+        on_wait: Callable[[Settling], None] = lambda settling: None,
     ) -> None:
         self.plan, self.bench, self.prober, self.store = plan, bench, prober, store
-        self._should_stop = should_stop
+        self._should_stop, self._on_wait = should_stop, on_wait
         self._set_point: float | None = None
         self._thermometer: float | None = None  # what the operator of a hot plate has read
         self._down_on: Position | None = None
@@ -55,8 +57,8 @@ class Probing:
         return retry(action, self._recover)
 
     def _recover(self, error: Exception, tries: int) -> None:
-        hopeless = isinstance(error, UnsafeOutputError) or not isinstance(error, BenchError)
-        if hopeless or tries > len(_PAUSES):
+        hopeless = isinstance(error, UnsafeOutputError | HeaterError)
+        if hopeless or not isinstance(error, BenchError) or tries > len(_PAUSES):
             raise error
         log.warning("%s. Trying again.", str(error).rstrip("."))
         self.bench.clock.sleep(_PAUSES[tries - 1])
@@ -84,23 +86,15 @@ class Probing:
                     "--redo-failed it probes the failed sites again."
                 )
 
-    def park(self, *, keep_temperature: bool = False) -> None:
-        """Lift the probes, and leave no chuck hot overnight."""
+    def park(self) -> None:
+        """Lift the probes, and leave no heater on, also if they cannot be lifted."""
+        wanted = self.plan.run.end_temperature
         try:
             self.separate()
         except OperatorStopped:
             log.warning("The outputs are off, but the probes may still be down.")
-            return
-        thermal, limits = self.bench.thermal, self.bench.config.thermal
-        if not (thermal and limits and self._set_point):
-            return
-        if keep_temperature or self._thermometer:
-            log.warning("The temperature stays set to %g K.", self._set_point)
-        else:
-            wanted = self.plan.run.end_temperature
-            kelvin = min(max(wanted, limits.min_temperature), limits.max_temperature)
-            if kelvin != self._set_point:
-                self.retry(partial(thermal.set_temperature, kelvin))
+        finally:
+            self.bench.release_heater(None if wanted == RunTable().end_temperature else wanted)
 
     def _probe(self, site: Site, assessor: Assessor) -> Record | None:
         """None if the prober will not go there. The site then stays to be measured."""
@@ -111,7 +105,7 @@ class Probing:
         self._hold_temperature(site.set_point)
         for touchdown in range(1, self.plan.run.touchdowns + 1):
             try:
-                outcome = self.retry(partial(self._measure, position, subsite))
+                outcome = self.retry(partial(self._measure, site, position, subsite, touchdown))
             except PositionError as error:
                 log.error("%s This site is left unmeasured.", error)
                 self.unreached.append(position)
@@ -138,17 +132,38 @@ class Probing:
             self._before_moving()
             self.prober.land(position)
 
-    def _measure(self, position: Position, subsite: Subsite) -> Outcome:
+    def _measure(self, site: Site, position: Position, subsite: Subsite, touchdown: int) -> Outcome:
+        """Return an outcome that says something about the device, or raise."""
         self._stop_if_asked()
         self._connect(position, subsite)
         settings = {"temperature": self._thermometer} if self._thermometer else {}
         procedure = procedure_for(subsite, self.bench.config, **settings)
-        if TEMPERATURE in procedure.envelope():
-            return self._measure_with_own_temperatures(procedure, position, subsite)
-        outcome = _checked(measure(procedure, self.bench, should_stop=self._should_stop), position)
-        self.prober.confirm(position)  # Someone may have moved the chuck meanwhile.
-        self._down_on = position
+        procedure.warned = True  # The run has logged the warnings once.
+        heats = TEMPERATURE in procedure.envelope()
+        if heats:
+            outcome = self._measure_with_own_temperatures(procedure, position, subsite)
+        else:
+            outcome = measure(procedure, self.bench, should_stop=self._should_stop)
+        if outcome.status != "finished" and not outcome.device_fault:
+            self._keep_unfinished_stress(site, outcome, touchdown)
+            if outcome.status == "aborted":
+                raise Stopped
+            if self.bench.heater:
+                read_temperature(self.bench)  # It raises if the heater is why the sweep failed.
+            # Another try would switch on a heater that may have been cut.
+            error = HeaterError if heats else BenchError
+            raise error(f"The sweep of {position} failed: {outcome.error}")
+        if not heats:
+            self.prober.confirm(position)  # Someone may have moved the chuck meanwhile.
+            self._down_on = position
         return outcome
+
+    def _keep_unfinished_stress(self, site: Site, outcome: Outcome, touchdown: int) -> None:
+        """A sweep can be repeated, but a stress cannot: the device is never fresh again."""
+        if is_stress(outcome.curves):
+            verdict = unfinished(outcome.error or "The run was stopped.")
+            measurement = _measurement(outcome, touchdown)
+            self.store.add(site, measurement, outcome.curves, verdict, final=False)
 
     def _measure_with_own_temperatures(
         self, procedure: Sweep, position: Position, subsite: Subsite
@@ -178,7 +193,7 @@ class Probing:
         if prober_errors:
             raise prober_errors[0]
         self.separate()
-        return _checked(outcome, position)
+        return outcome
 
     def _hold_temperature(self, kelvin: float | None) -> None:
         run = self.plan.run
@@ -199,6 +214,7 @@ class Probing:
             hold=run.temperature_hold,
             timeout=run.temperature_timeout,
             should_stop=self._should_stop,
+            on_wait=self._on_wait,
         )
         if reached is None:
             raise Stopped
@@ -214,15 +230,6 @@ class Probing:
             raise Stopped
 
 
-def _checked(outcome: Outcome, position: Position) -> Outcome:
-    """Return it if it says something about the device."""
-    if outcome.status == "aborted":
-        raise Stopped
-    if outcome.status == "failed" and not outcome.device_fault:
-        raise BenchError(f"The sweep of {position} failed: {outcome.error}")
-    return outcome
-
-
 def _measurement(outcome: Outcome, touchdown: int) -> Measurement:
     kelvin = outcome.curves[0].temperature if outcome.curves else None
     points, seconds = outcome.points, outcome.bench_seconds
@@ -233,7 +240,7 @@ def _worth_a_retry(outcome: Outcome, verdict: Verdict) -> bool:
     """Any of the needles may be the open one, so every site without a threshold gets another."""
     if verdict.bin is Bin.OPEN:
         return True
-    if any(curve.stress_time for curve in outcome.curves):
+    if is_stress(outcome.curves):
         return False  # The device has aged, and a second run would pass for its first.
     blamed = any(one.result.blames_contact for one in verdict.findings.results)
     return blamed or verdict.bin is Bin.NO_THRESHOLD

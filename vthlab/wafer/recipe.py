@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.errors import InputError
 from vthlab.procedures import KINDS, Sweep, make_procedure
-from vthlab.procedures.presets import inner_kind, presets_for
+from vthlab.procedures.presets import inner_kind
 from vthlab.wafer.subsite import Subsite
 
 #: Settings that have a key of their own in a subsite's table.
@@ -32,7 +32,8 @@ def procedure_for(subsite: Subsite, config: BenchConfig, **overrides: Any) -> Sw
     settings = _given(subsite) | overrides
     if reserved := sorted(settings.keys() & {"kind", "device"}):
         raise InputError(f"The {subsite.procedure} sweep has no setting {reserved[0]!r}.")
-    return make_procedure(subsite.procedure, _simulated_device(config), **settings)
+    device = config.simulation.device if config.simulation else None
+    return make_procedure(subsite.procedure, device, **settings)
 
 
 def recipe_for(subsite: Subsite, config: BenchConfig) -> Recipe:
@@ -46,16 +47,6 @@ def recipe_for(subsite: Subsite, config: BenchConfig) -> Recipe:
     return Recipe(settings, procedure.measures_pairs, procedure.extraction()[0] is not None)
 
 
-def from_simulator(subsite: Subsite, config: BenchConfig) -> set[str]:
-    """Return the settings that a real bench would give another value."""
-    inner = inner_kind(subsite.procedure, subsite.sweep)
-    if not presets_for(subsite.procedure, inner, _simulated_device(config)):
-        return set()
-    simulated = recipe_for(subsite, config).settings
-    real = KINDS[subsite.procedure](**_given(subsite))
-    return {name for name, value in simulated.items() if getattr(real, name) != value}
-
-
 def _given(subsite: Subsite) -> dict[str, Any]:
     """A kind that has no such setting, as `output` has no method, is not given its default."""
     own = subsite.model_dump(include=_OWN_KEYS, exclude_none=True)
@@ -64,7 +55,3 @@ def _given(subsite: Subsite) -> dict[str, Any]:
         changed = subsite.model_dump(include=_OWN_KEYS, exclude_defaults=True)
         own = {name: value for name, value in own.items() if name in known or name in changed}
     return own | subsite.sweep
-
-
-def _simulated_device(config: BenchConfig) -> str | None:
-    return config.simulation.device if config.simulation else None

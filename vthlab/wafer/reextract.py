@@ -58,7 +58,7 @@ def extract_again(
         verdict = Verdict(record.result, record.bin, record.remark, record.findings)
         if site.subsite in subsites:
             own, leaders = ballots.get(record.id, {}), assessor.polls[site.subsite].leaders
-            verdict = assessor.verdict(site, store.curves(record), fault, own, leaders)
+            verdict = assessor.verdict(site, store.curves(record), fault, own, leaders, record.id)
         store.add_result(record, number, verdict)
     return number
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from vthlab.bench import Bench
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
+from vthlab.bench.thermal import Settling
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.probers.interface import AutomaticProber, Prober
 from vthlab.instruments.probers.manual import OperatorStopped, Prompt
-from vthlab.stopping import deferred_signals
+from vthlab.stopping import undisturbed
 from vthlab.version import __version__
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.checks import check_plan, plan_warnings
@@ -52,6 +53,8 @@ def run_plan(
     on_start: Callable[[Progress], None] = lambda progress: None,
     on_site: Callable[[Record, Progress], None] = lambda record, progress: None,
     redo_failed: bool = False,
+    on_wait: Callable[[Settling], None] = lambda settling: None,
+    warn: bool = True,
 ) -> Progress:
     """Measure what the folder `out` still lacks of the plan. To resume, call it again.
 
@@ -65,17 +68,19 @@ def run_plan(
         on_start: Called once the store exists.
         on_site: Called after each site is committed.
         redo_failed: Also probe the sites that gave no threshold. Their curves stay on disk.
+        on_wait: Called with each reading while the chuck settles.
+        warn: Log what is allowed but seldom meant. Pass False if you have shown that yourself.
     """
     plan = plan if isinstance(plan, Plan) else load_plan(plan)
     config = bench.config if bench else load_bench_file(plan.bench)
     check_plan(plan, config)
-    for warning in plan_warnings(plan):
+    for warning in plan_warnings(plan, config) if warn else ():
         log.warning("%s", warning)
     if (Path(out) / SCHEDULE_LOG).exists() and not (Path(out) / FILE_NAME).exists():
         raise InputError(
             f"{out} holds scheduled runs. Give one of its subfolders, or a new folder."
         )
-    with deferred_signals() as signalled, contextlib.ExitStack() as stack:
+    with undisturbed() as signalled, contextlib.ExitStack() as stack:
         stack.enter_context(claim(Path(out)))
         store = stack.enter_context(Store(out, may_be_new=True))
         # A run that was killed may have left the outputs on, and that comes before any refusal.
@@ -89,7 +94,7 @@ def run_plan(
         if config.thermal and config.thermal.model == "prober":
             stack.callback(setattr, bench, "thermal", bench.thermal)
             bench.thermal = prober if isinstance(prober, AutomaticProber) else None
-        probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop())
+        probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop(), on_wait)
         with _safe_ending(probing):
             probing.separate()
             if killed:
@@ -143,7 +148,7 @@ def _safe_ending(probing: Probing) -> Iterator[None]:
         yield
     except (Stopped, OperatorStopped):
         _note(probing.store, "stopped")
-        probing.park(keep_temperature=True)
+        probing.park()
         if not probing.store.is_new:
             require_on_disk(probing.store)
     except Exception as error:

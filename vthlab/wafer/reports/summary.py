@@ -27,7 +27,7 @@ _FEWEST_FOR_TREND = 9
 #: A summary always has these. The other figures are there if they have a limit.
 _MAIN_FIGURES = (
     *("vth", "vth_saturation", "dibl", "body_factor", "coupling", "film_thickness", "dvth_dt"),
-    *("roll_off", "contact_resistance"),
+    *("roll_off", "contact_resistance", "final_shift"),
 )
 
 
@@ -81,12 +81,8 @@ class Layer:
     @property
     def main_figures(self) -> list[str]:
         """Those that the procedure is run for, and those that have a limit."""
-
-        def is_main(name: str) -> bool:
-            of_stress = name.endswith("shift") and figure_named(name).source == "drift"
-            return name in _MAIN_FIGURES or name in self.limits or of_stress
-
-        return [*filter(is_main, self.figures)] or self.figures[:1]
+        main = [name for name in self.figures if name in _MAIN_FIGURES or name in self.limits]
+        return main or self.figures[:1]
 
     def title_of(self, figure: str) -> str:
         """A figure across the plan's temperatures belongs to none of them."""

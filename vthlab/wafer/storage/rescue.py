@@ -2,12 +2,11 @@
 
 import contextlib
 import sqlite3
-import tempfile
 from pathlib import Path
 
 from vthlab.errors import BenchError
-from vthlab.support.writing import numbered_names
-from vthlab.wafer.storage.store import Store
+from vthlab.support.writing import numbered_names, rescue_folders
+from vthlab.wafer.storage.store import FILE_NAME, Store
 
 
 def require_on_disk(store: Store) -> None:
@@ -15,8 +14,8 @@ def require_on_disk(store: Store) -> None:
     if store.is_on_disk:
         return
     lead = f"{store.path} has been deleted or moved, so the run has stopped."
-    for parent in (store.folder.absolute().parent, Path(tempfile.gettempdir())):
-        if folder := _copy_into(parent, store):
+    for place in rescue_folders(store.folder):
+        if folder := _copy_into(place, store):
             raise BenchError(
                 f"{lead} Its {store.done} sites are saved in {folder}. "
                 "Give that folder as --out to go on."
@@ -24,11 +23,12 @@ def require_on_disk(store: Store) -> None:
     raise BenchError(f"{lead} Its sites could not be saved elsewhere, and are lost.")
 
 
-def _copy_into(parent: Path, store: Store) -> Path | None:
-    names = numbered_names(f"{store.folder.absolute().name}-rescued")
+def _copy_into(place: Path, store: Store) -> Path | None:
+    """A place that holds an earlier rescue gets a numbered neighbour."""
+    folders = (place.with_name(name) for name in numbered_names(place.name))
     with contextlib.suppress(OSError, sqlite3.Error):
-        folder = next(parent / name for name in names if not (parent / name).exists())
-        folder.mkdir()
+        folder = next(one for one in folders if not (one / FILE_NAME).exists())
+        folder.mkdir(exist_ok=True)
         store.copy_to(folder)
         return folder
     return None

@@ -138,6 +138,13 @@ class Store:
             WHERE r.extraction = ? AND r.status = 'ok'"""
         return ((Site(*row[:5]), row[5]) for row in self._along_route(query, ORIGINAL))
 
+    def earlier_bins(self, site: Site, before: int | None = None) -> list[Bin]:
+        """Return the bin of each touchdown on the site so far, or before that measurement."""
+        query = """
+            SELECT r.bin FROM measurements m JOIN results r ON r.measurement = m.id
+            WHERE m.site = ? AND r.extraction = ? AND m.id < ?"""
+        return [Bin(row[0]) for row in self._rows(query, site.id, ORIGINAL, before or 2**62)]
+
     def curves(self, record: Record) -> list[Curve]:
         query = "SELECT * FROM curves WHERE measurement = ? ORDER BY number"
         return [schema.unpack_curve(row) for row in self._rows(query, record.id)]
