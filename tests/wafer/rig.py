@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 import tomllib
 from types import SimpleNamespace
 
@@ -63,9 +64,8 @@ def bench_text(model="sentio", address="GPIB0::13::INSTR"):
     """The thermal chuck is the prober's own, unless the station is manual."""
     text = bench_template(sim=True)
     if model != "manual":
-        text = text.replace(
-            'model = "lakeshore33x"\naddress = "GPIB0::12::INSTR"', 'model = "prober"'
-        )
+        controller = r'^model = "lakeshore33x".*?^address = .*?$'
+        text = re.sub(controller, 'model = "prober"', text, flags=re.M | re.S)
     return f'{text}\n[prober]\nmodel = "{model}"\naddress = "{address}"\n'
 
 

@@ -57,7 +57,8 @@ def test_each_station_sets_each_temperature_once(tmp_path, model, address):
     with station(tmp_path, plan, model, address) as rig:
         assert rig.run() == (8, 8, None)
         assert not rig.stage.in_contact
-        assert rig.bench.simulation.chuck.setpoint == pytest.approx(298.15, abs=2)
+        as_found = 300 if model == "manual" else 298.15  # That station has a Lake Shore.
+        assert rig.bench.simulation.chuck.setpoint == pytest.approx(as_found)
     if model != "manual":
         assert rig.stage.set_points == pytest.approx([323.15, 358.15, 298.15])
     found = records(tmp_path / "run")
