@@ -1,6 +1,7 @@
 """A simulated bench: source-measure units on one GPIB bus, wired to a transistor on a chuck."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from vthlab.clock import VirtualClock
 from vthlab.errors import InputError
@@ -13,6 +14,7 @@ from vthlab.mock_instruments.physics.devices import Transistor
 from vthlab.mock_instruments.smu.keithley import SimulatedKeithley
 from vthlab.mock_instruments.smu.keithley24xx import SimulatedKeithley2400, SimulatedKeithley2450
 from vthlab.mock_instruments.smu.keithley2600 import SimulatedKeithley2600
+from vthlab.mock_instruments.smu.sourcemeter import RANGES
 from vthlab.mock_instruments.thermal_controllers import SimulatedLakeShore, SimulatedTemptronic
 
 # Model and GPIB address by role.
@@ -23,7 +25,12 @@ STANDARD_LAYOUT = {
     "thermal": ("lakeshore33x", 12),
 }
 _SOURCE_METERS: dict[str, Callable[[dict[str, Terminal], int], BusDevice]] = {
-    "keithley2400": SimulatedKeithley2400,
+    **{
+        f"keithley{model}": partial(
+            SimulatedKeithley2400 if model < "2450" else SimulatedKeithley2600, model=model
+        )
+        for model in RANGES
+    },
     "keithley2450": SimulatedKeithley2450,
     "keithley2600": SimulatedKeithley2600,
 }

@@ -29,7 +29,15 @@ def _count(header: str) -> Any:
     return Instrument.control(f"{header}?", f"{header} %d", f"Control {header} (int).")
 
 
+def _number(header: str) -> Any:
+    return Instrument.control(f"{header}?", f"{header} %g", f"Control {header} (float).")
+
+
 class _Driver2400(Keithley2400):
+    # The stock properties of these three keep every model to the limits of a 2400.
+    compliance_current = _number(":SENSE:CURRENT:PROTECTION")
+    source_voltage = _number(":SOURCE:VOLTAGE")
+    source_voltage_range = _number(":SOURCE:VOLTAGE:RANGE")
     source_autorange = Keithley2400.source_voltage_range_auto_enabled
     current_autorange = Keithley2400.current_range_auto_enabled
     averaging = Keithley2400.filter_enabled
@@ -64,6 +72,10 @@ class _ScpiSmu(SourceMeterSmu):
     def identify(self) -> str:
         identity, side = super().identify(), twice(lambda: self._ask(":ROUT:TERM?"))
         return f"{identity}, {'rear' if side == 'REAR' else 'front'} terminals"
+
+    def _next_complaint(self) -> str | None:
+        code, _, text = self._ask(":SYST:ERR?").partition(",")
+        return text.strip('" ').partition(";")[0] if int(code) else None
 
     def _new_reading(self) -> str:
         first, again = self._ask(":READ?"), self._ask(":FETC?")

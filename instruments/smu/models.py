@@ -9,6 +9,7 @@ from vthlab.instruments.smu.interface import Smu
 from vthlab.instruments.smu.keithley23x_smu import Keithley236Smu, Keithley237Smu, Keithley238Smu
 from vthlab.instruments.smu.keithley24xx_smu import Keithley2400Smu, Keithley2450Smu
 from vthlab.instruments.smu.keithley2600_smu import Keithley2600Smu
+from vthlab.instruments.smu.sourcemeter import SourceMeterSmu
 
 SMUS: dict[str, type[Smu]] = {
     "keithley236": Keithley236Smu,
@@ -17,6 +18,27 @@ SMUS: dict[str, type[Smu]] = {
     "keithley2400": Keithley2400Smu,
     "keithley2450": Keithley2450Smu,
     "keithley2600": Keithley2600Smu,
+}
+_FORTY_VOLTS, _TWO_HUNDRED_VOLTS = {6.0: 3.0, 40.0: 1.0}, {20.0: 1.5, 200.0: 0.1}
+# The members of a family, each with the most current on its ranges up to each voltage.
+_MEMBERS: dict[type[SourceMeterSmu], dict[str, dict[float, float]]] = {
+    Keithley2400Smu: {
+        "2401": {20.0: 1.05},
+        "2410": {20.0: 1.05, 1000.0: 0.021},
+        "2420": {20.0: 3.15, 60.0: 1.05},
+        "2425": {20.0: 3.15, 100.0: 1.05},
+        "2430": {20.0: 3.15, 100.0: 1.05},
+        "2440": {10.0: 5.25, 40.0: 1.05},
+    },
+    Keithley2600Smu: {
+        **dict.fromkeys(("2601", "2602", "2604"), _FORTY_VOLTS),
+        **dict.fromkeys(("2611", "2612", "2614", "2634", "2635", "2636"), _TWO_HUNDRED_VOLTS),
+    },
+}
+SMUS |= {
+    f"keithley{number}": family.model(number, envelope)
+    for family, members in _MEMBERS.items()
+    for number, envelope in members.items()
 }
 THERMALS = ("lakeshore33x", "temptronic", "manual", "prober")
 

@@ -8,13 +8,15 @@ import contextlib
 import math
 import re
 from abc import abstractmethod
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, Self
 
 from vthlab.clock import Clock
 from vthlab.errors import BenchError, InputError
+from vthlab.instruments.links.link import LinkError
 from vthlab.instruments.smu.interface import OutputLostError, Point, Smu, SmuSettings, twice
 
 _OVERRANGE = 1.051
+_MOST_COMPLAINTS = 10  # The length of a 2400's error queue.
 
 
 class SourceMeterSmu(Smu):
@@ -24,8 +26,11 @@ class SourceMeterSmu(Smu):
     model_numbers: ClassVar[str]
     #: The settings under which an output that is off holds 0 V, as a 236 does in standby.
     off_state: ClassVar[dict[str, Any]]
+    #: The most current on the ranges up to each voltage.
+    envelope: ClassVar[dict[float, float]] = {20.0: 1.05, 200.0: 0.105}
     max_voltage = 200.0
     max_current = 1.05
+    integration_span = (0.0002, 0.2)  # 0.01 to 10 cycles of the mains
 
     def __init__(self, adapter: Any, clock: Clock) -> None:
         super().__init__(adapter, clock)
@@ -43,9 +48,19 @@ class SourceMeterSmu(Smu):
     def _reading(self) -> tuple[float, bool]:
         """A new current, sent twice to rule out a bad reply, and whether it is at the limit."""
 
+    @abstractmethod
+    def _next_complaint(self) -> str | None:
+        """Return the text of the oldest entry in the error queue, and remove it."""
+
+    @classmethod
+    def model(cls, numbers: str, envelope: dict[float, float]) -> type[Self]:
+        """Return the class for the members of this family that have that envelope."""
+        limits = {"max_voltage": max(envelope), "max_current": max(envelope.values())}
+        return type(cls.__name__, (cls,), {"model_numbers": numbers, "envelope": envelope} | limits)
+
     @classmethod
     def current_limit(cls, volts: float) -> float:
-        return cls.max_current if volts <= 20 else 0.105
+        return next((amps for top, amps in cls.envelope.items() if volts <= top), 0.0)
 
     def identify(self) -> str:
         identity = twice(lambda: self._ask("*IDN?"))
@@ -73,6 +88,7 @@ class SourceMeterSmu(Smu):
         # Autozero triples each conversion, and a change of range repeats it.
         seconds = 3 + 10 * settings.integration_time * settings.filter_count
         self.adapter.connection.timeout = seconds * 1000
+        self._complaints()  # They are from before.
         self._apply(self._all_wanted)
         self._configured = True
 
@@ -96,7 +112,7 @@ class SourceMeterSmu(Smu):
 
     def resolve(self, volts: float) -> float:
         span = self.settings.span
-        return round(volts, 4 if span <= 2 else 3 if span <= 20 else 2) + 0.0
+        return round(volts, 4 if span <= 2 else 3 if span <= 20 else 2 if span <= 200 else 1) + 0.0
 
     def wait(self) -> None:
         # A unit that was found live may be set to run its owner's sweep for each reading.
@@ -116,7 +132,8 @@ class SourceMeterSmu(Smu):
 
     @property
     def _all_wanted(self) -> dict[str, Any]:
-        settings, seconds = self.settings, self.settings.integration_time
+        settings = self.settings
+        seconds = self.integration_for(settings.integration_time)
         return self._wanted(settings) | {
             "source_mode": "voltage",
             "source_voltage": 0.0,
@@ -124,8 +141,7 @@ class SourceMeterSmu(Smu):
             "source_voltage_range": settings.span,
             "current_autorange": True,
             "compliance_current": settings.compliance,
-            # 16.67 and 20 ms both stand for one cycle of the mains.
-            "current_nplc": 1.0 if seconds > 0.016 else round(seconds / 0.02, 2),
+            "current_nplc": _mains_cycles(seconds),
             "averaging": settings.filter_count > 1,
             "averaging_count": settings.filter_count,
             "remote_sense": settings.remote_sense,
@@ -151,11 +167,42 @@ class SourceMeterSmu(Smu):
 
     def _verify(self, wanted: dict[str, Any]) -> None:
         for name, found in self._differing(wanted).items():
-            raise BenchError(f"its {name.replace('_', ' ')} is {found}, not {wanted[name]}")
+            raise BenchError(
+                f"its {name.replace('_', ' ')} is {found}, not {wanted[name]}{self._own_reason()}"
+            )
+
+    def _verify_level(self) -> None:
+        try:
+            super()._verify_level()
+        except LinkError:
+            raise
+        except BenchError as error:
+            raise type(error)(f"{error}{self._own_reason()}") from error
+
+    def _own_reason(self) -> str:
+        """Return what the unit has to say, as the end of a sentence."""
+        with contextlib.suppress(BenchError, ValueError):
+            if complaints := self._complaints():
+                return f" (it reports: {', '.join(dict.fromkeys(complaints))})"
+        return ""
+
+    def _complaints(self) -> list[str]:
+        found: list[str] = []
+        while len(found) < _MOST_COMPLAINTS and (text := self._next_complaint()):
+            found.append(text)
+        return found
 
     def _differing(self, wanted: dict[str, Any]) -> dict[str, Any]:
         found = {name: getattr(self.unit, name) for name in wanted}
         return {name: found[name] for name in wanted if not _took(name, wanted[name], found[name])}
+
+
+def _mains_cycles(seconds: float) -> float:
+    """Return the NPLC. Whole cycles of 50 Hz or of 60 Hz mains stay whole cycles."""
+    for cycles in (seconds * 50, seconds * 60):
+        if math.isclose(cycles, round(cycles), rel_tol=0.01):
+            return float(round(cycles))
+    return round(seconds * 50, 2 if seconds >= 2e-4 else 3)
 
 
 def _took(name: str, wanted: Any, found: Any) -> bool:

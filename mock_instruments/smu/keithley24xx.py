@@ -27,7 +27,7 @@ def _short(text: str) -> str:
 class _Scpi(SimulatedSourceMeter):
     """`fields` are the headers that act on the output; `words` are those that are only kept."""
 
-    identity: ClassVar[str]
+    identity: ClassVar[str]  # with a place for the model
     fields: ClassVar[dict[str, str]]
     default_words: ClassVar[dict[str, str]]
     power_on_limit, lowest_limit = 105e-6, 1e-9
@@ -61,7 +61,10 @@ class _Scpi(SimulatedSourceMeter):
             return f"{value:.6E}" if isinstance(value, float) else str(int(value))
         if header == "SYST:ERR":
             return f'-200,"{self.errors.pop(0)}"' if self.errors else '0,"No error"'
-        known = {"*IDN": self.identity, "SOUR:FUNC": "VOLT" if source.sources_voltage else "CURR"}
+        known = {
+            "*IDN": self.identity.format(self.model),
+            "SOUR:FUNC": "VOLT" if source.sources_voltage else "CURR",
+        }
         if header not in (known := known | self.words):
             raise RefusedError("Undefined header")
         return known[header]
@@ -87,7 +90,8 @@ class _Scpi(SimulatedSourceMeter):
 
 
 class SimulatedKeithley2400(_Scpi):
-    identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,SIMULATED,C32"
+    identity = "KEITHLEY INSTRUMENTS INC.,MODEL {},SIMULATED,C32"
+    model = "2400"
     fields = _SHARED_FIELDS | {
         "SENS:CURR:PROT": "limit",
         "SENS:AVER": "averaging",
@@ -126,8 +130,8 @@ class SimulatedKeithley2400(_Scpi):
 
 
 class SimulatedKeithley2450(_Scpi):
-    identity = "KEITHLEY INSTRUMENTS,MODEL 2450,SIMULATED,1.7.12b"
-    voltage_ranges = (0.02, *_Scpi.voltage_ranges)
+    identity = "KEITHLEY INSTRUMENTS,MODEL {},SIMULATED,1.7.12b"
+    model = "2450"
     fields = _SHARED_FIELDS | {
         "SOUR:VOLT:ILIM": "limit",
         "SENS:CURR:AVER": "averaging",

@@ -1,4 +1,4 @@
-"""A simulated Keithley 2612B: assignments, `print` and current readings, but no other Lua."""
+"""A simulated Keithley 2600: assignments, `print` and current readings, but no other Lua."""
 
 import re
 
@@ -17,21 +17,32 @@ _FIELDS = {
     "measure.filter.count": "count",
 }
 _ONLY_KEPT = {"source.offmode": 0.0, "sense": 0.0, "measure.autorangei": 1.0, "measure.count": 1.0}
-_ONLY_KEPT |= {"measure.filter.type": 1.0, "measure.rel.enablei": 0.0}
+_ONLY_KEPT |= {"measure.filter.type": 1.0, "measure.rel.enablei": 0.0, "measure.delay": 0.0}
+_ONLY_KEPT |= {"measure.autozero": 2.0, "measure.lowrangei": 1e-7, "source.highc": 0.0}
 _STATEMENT = re.compile(r"(?:local )?([\w.]+) ?= ?([-+\w.]+(?:\(\))?)(?: |$)|print\((.*)\)$")
 _NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d\d?)?", re.IGNORECASE)
 
 
 class SimulatedKeithley2600(SimulatedSourceMeter):
     power_on_limit, lowest_limit = 0.1, 1e-8
+    model = "2612"
 
     def power_on(self) -> None:
         super().power_on()
         self.kept = {f"smu{c}.{name}": value for c in "ab" for name, value in _ONLY_KEPT.items()}
+        self.kept |= {"localnode.prompts": 0.0, "localnode.showerrors": 0.0}
+
+    def listen(self, data: bytes) -> None:
+        super().listen(data)
+        if self.kept["localnode.prompts"]:
+            self._replies.append("TSP>")
 
     def carry_out(self, line: str) -> str | None:
         if line.upper() == "*IDN?":
-            return "Keithley Instruments Inc., Model 2612B, SIMULATED, 3.3.5"
+            return f"Keithley Instruments Inc., Model {self.model}B, SIMULATED, 3.3.5"
+        if line == "print(errorqueue.next())":
+            code, text = (-286, self.errors.pop(0)) if self.errors else (0, "Queue Is Empty")
+            return f"{code:.5e}\t{text}\t{20 * bool(code):.5e}\t1.00000e+00"
         statements = list(_STATEMENT.finditer(line))
         if "".join(statement[0] for statement in statements) != line:
             raise RefusedError("TSP Syntax error")

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from vthlab.mock_instruments.links.bus import Fault
@@ -9,6 +10,24 @@ from vthlab.mock_instruments.links.line_device import LineDevice
 from vthlab.mock_instruments.physics.circuit import OperatingPoint, Terminal
 
 _LINE_SECONDS, _READING_SECONDS = 0.002, 0.005
+_STANDARD = {0.2: 1.05, 2.0: 1.05, 20.0: 1.05, 200.0: 0.105}
+_FORTY_VOLTS, _TWO_HUNDRED_VOLTS = (
+    {0.1: 3, 1: 3, 6: 3, 40: 1},
+    {0.2: 1.5, 2: 1.5, 20: 1.5, 200: 0.1},
+)
+#: By model, the voltage ranges and the most current on each.
+RANGES: dict[str, Mapping[float, float]] = {
+    "2400": _STANDARD,
+    "2401": {0.2: 1.05, 2: 1.05, 20: 1.05},
+    "2410": {0.2: 1.05, 2: 1.05, 20: 1.05, 1000: 0.021},
+    "2420": {0.2: 3.15, 2: 3.15, 20: 3.15, 60: 1.05},
+    "2425": {0.2: 3.15, 2: 3.15, 20: 3.15, 100: 1.05},
+    "2430": {0.2: 3.15, 2: 3.15, 20: 3.15, 100: 1.05},
+    "2440": {0.2: 5.25, 2: 5.25, 10: 5.25, 40: 1.05},
+    "2450": {0.02: 1.05, **_STANDARD},
+    **dict.fromkeys(("2601", "2602", "2604"), _FORTY_VOLTS),
+    **dict.fromkeys(("2611", "2612", "2614", "2634", "2635", "2636"), _TWO_HUNDRED_VOLTS),
+}
 
 
 class RefusedError(Exception):
@@ -37,10 +56,14 @@ class SimulatedSourceMeter(LineDevice):
 
     power_on_limit: float
     lowest_limit: float
-    voltage_ranges: tuple[float, ...] = (0.2, 2.0, 20.0, 200.0)
+    model: str
 
-    def __init__(self, terminals: dict[str, Terminal], seed: int = 0) -> None:
+    def __init__(
+        self, terminals: dict[str, Terminal], seed: int = 0, model: str | None = None
+    ) -> None:
         super().__init__()
+        self.model = model or self.model
+        self.voltage_ranges = RANGES[self.model]
         self.terminals = terminals
         self.interlock_open = False
         self._random = {
@@ -95,12 +118,15 @@ class SimulatedSourceMeter(LineDevice):
             value = next((r for r in self.voltage_ranges if abs(value) <= r * 1.05), math.inf)
         wanted = Source(**vars(source) | {field: type(getattr(source, field))(value)})
         wanted.autorange &= field != "voltage_range"
-        highest = self.voltage_ranges[-1] if wanted.autorange else wanted.voltage_range
+        highest = max(self.voltage_ranges) if wanted.autorange else wanted.voltage_range
         if not (abs(wanted.volts) <= highest * 1.05 < math.inf):
             raise RefusedError("Parameter data out of range")
-        if not (self.lowest_limit <= wanted.limit <= 1.5 and 0.001 <= wanted.nplc <= 25):
+        if not (
+            self.lowest_limit <= wanted.limit <= max(self.voltage_ranges.values())
+            and 0.001 <= wanted.nplc <= 25
+        ):
             raise RefusedError("Parameter data out of range")
-        if not wanted.autorange and highest > 20 and wanted.limit > 0.105:
+        if not wanted.autorange and wanted.limit > self.voltage_ranges.get(highest, math.inf):
             raise RefusedError("Attempt to exceed power limit")
         self.sources[channel] = wanted
         self.drive()

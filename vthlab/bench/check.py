@@ -1,4 +1,4 @@
-"""First contact with a bench: who answers, and whether each unit does as told at 0 V."""
+"""First contact with a bench: who answers, and whether each unit does as a sweep needs."""
 
 import contextlib
 import statistics
@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from vthlab.bench.bench import Bench, open_bench
+from vthlab.bench.check_resistor import ResistorCheck, check_ohms
 from vthlab.bench.outputs import TRIES, Output, take_point
 from vthlab.bench.transcript import TranscriptFile
 from vthlab.errors import BenchError, InputError
-from vthlab.instruments.smu.interface import SmuSettings
+from vthlab.instruments.smu.interface import Point, SmuSettings
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
 from vthlab.instruments.smu.keithley23x_trials import NOT_TRIED, TRIALS
 from vthlab.instruments.thermal.controllers import LakeShoreThermal, TemptronicThermal
 
 _COMPLIANCE, _READINGS = 1e-6, 8
+_MOST_NOISE = 1e-8  # A thousand times what a 236 shows on open cables.
+_LOW_RANGE = 1e-8  # The lowest that a sweep uses by default.
 _PROBER_SECONDS = 5.0  # Its own time-out allows for a move.
 
 
@@ -45,16 +48,30 @@ def check_bench(
     source: str | Path,
     out: Path,
     *,
+    resistor: float | None = None,
+    cable: str = "drain",
     should_stop: Callable[[], bool] = lambda: False,
     on_finding: Callable[[Finding], None] = lambda finding: None,
 ) -> Report:
-    """Check each instrument, whatever the others do, and save a transcript in the folder `out`."""
+    """Check each instrument, whatever the others do, and save a transcript in the folder `out`.
+
+    `resistor` gives the ohms between the source cable and that of the role `cable`. Without it,
+    no output leaves 0 V.
+    """
+    if resistor is not None:
+        check_ohms(resistor)
     log = TranscriptFile()
     with contextlib.closing(log), open_bench(source, transcript=log.note) as bench:
+        if resistor and cable not in bench.outputs:
+            raise InputError(
+                f"The bench has no {cable!r} cable. Choose {', '.join(bench.outputs)}."
+            )
+        if resistor and bench.simulation and not bench.simulation.circuit.resistors:
+            bench.simulation.circuit.resistors = {cable: resistor}
         report = Report(log.create(out), bench.simulation is not None)
         log.add(f"# bench {bench.config.model_dump_json(exclude_none=True)}")
         checker = _Checker(bench, should_stop)
-        for finding in checker.findings():
+        for finding in checker.findings(resistor, cable):
             log.add("# " + ": ".join(finding))
             report.findings.append(finding)
             on_finding(finding)
@@ -69,7 +86,43 @@ class _Checker:
     def __init__(self, bench: Bench, should_stop: Callable[[], bool]) -> None:
         self._bench, self._should_stop = bench, should_stop
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self, resistor: float | None, cable: str) -> Iterator[Finding]:
+        failed = False
+        for finding in self._units():
+            failed |= finding.status == "failed"
+            yield finding
+        if failed and resistor:
+            yield Finding(cable, "resistor", "skipped", "A unit failed at 0 V.")
+        if not failed:
+            yield from self._together("all units", {"points together": self._points_together})
+        if resistor and not failed:
+            yield from self._together(
+                cable, ResistorCheck(self._bench.outputs, cable, resistor).steps
+            )
+        if not self._should_stop():
+            yield from self._accessories()
+
+    def _together(self, role: str, steps: dict[str, Callable[[], str]]) -> Iterator[Finding]:
+        """Run steps that switch several units on. They are reported once all are off again."""
+        found: list[Finding] = []
+        try:
+            for name, step in steps.items():
+                if not (self._should_stop() or any(f.status == "failed" for f in found)):
+                    found.append(_finding(role, name, step))
+        finally:
+            for output in reversed(self._bench.outputs.values()):
+                standby = _finding(output.role, "standby", partial(_standby, output))
+                found += [standby] * (standby.status == "failed")
+        yield from found
+
+    def _points_together(self) -> str:
+        outputs = list(self._bench.outputs.values())
+        for output in outputs:
+            output.switch_on(_settings(output))
+        _, seconds = _points(outputs, _READINGS)
+        return f"{seconds * 1000:.0f} ms for each point of a sweep"
+
+    def _units(self) -> Iterator[Finding]:
         sound: list[Output] = []
         for output in reversed(self._bench.outputs.values()):  # A live drain comes down first.
             found = list(self._first_contact(output))
@@ -81,8 +134,6 @@ class _Checker:
                 yield from self._exercise(output)
         if any(isinstance(output.smu, Keithley23xSmu) for output in sound):
             yield Finding("all units", "other questions", "skipped", NOT_TRIED)
-        if not self._should_stop():
-            yield from self._accessories()
 
     def _first_contact(self, output: Output) -> Iterator[Finding]:
         try:
@@ -96,11 +147,12 @@ class _Checker:
         yield _finding(output.role, "found", partial(_as_found, output))
 
     def _exercise(self, output: Output) -> Iterator[Finding]:
-        # Local sense, since open sense leads would drive the output far from 0 V.
-        settings = SmuSettings(1.0, min(_COMPLIANCE, output.config.max_current or _COMPLIANCE))
+        settings = _settings(output)
         steps = {"settings": partial(_switch_on, output, settings)}
         steps["readings at 0 V"] = partial(_readings, output)
         if isinstance(output.smu, Keithley23xSmu):
+            steps["triggers and ranges"] = partial(_triggers, output, output.smu)
+            steps["sweep from the buffer"] = partial(_buffered, output, settings)
             steps |= {name: partial(_trial, output, settings, name) for name in TRIALS}
         for name, step in steps.items():
             if self._should_stop():
@@ -125,6 +177,11 @@ class _Checker:
             else:
                 station = bench.real_prober(_PROBER_SECONDS)
                 yield _persist("prober", "identity", station.identify)
+
+
+def _settings(output: Output) -> SmuSettings:
+    """Local sense, since open sense leads would drive the output far from 0 V."""
+    return SmuSettings(1.0, min(_COMPLIANCE, output.config.max_current or _COMPLIANCE))
 
 
 def _finding(role: str, check: str, step: Callable[[], str]) -> Finding:
@@ -175,14 +232,49 @@ def _switch_on(output: Output, settings: SmuSettings) -> str:
     return f"on at 0 V with a compliance of {settings.compliance:g} A, as read back"
 
 
+def _points(outputs: list[Output], count: int) -> tuple[list[Point], float]:
+    """Return the last unit's points at 0 V and the time of each, taken with a sweep's strings."""
+    points, clock = [], outputs[0].smu.clock
+    start = clock.now()
+    for _ in range(count):
+        if isinstance(swept := outputs[-2:][0].smu, Keithley23xSmu):
+            swept.resend()
+        points.append(take_point(dict.fromkeys(outputs, 0.0))[outputs[-1]])
+    return points, (clock.now() - start) / count
+
+
+def _triggers(output: Output, smu: Keithley23xSmu) -> str:
+    for scale in (_LOW_RANGE, None):  # Each with a level, and then back without one.
+        output.current_range = scale
+        _points([output], 1)
+        output.current_range = smu.settings.compliance
+        take_point({output: 0.0})
+    joined = "with" if smu.instrument.joins_triggers else "apart from"
+    writes = "wait for the unit" if smu.triggering.writes_wait else "may return early"
+    return f"a trigger is sent {joined} its level; writes {writes}"
+
+
+def _buffered(output: Output, settings: SmuSettings) -> str:
+    def from_standby() -> list[Point]:
+        output.make_safe()
+        output.switch_on(settings)
+        output.forget_level()
+        return list(output.smu.sweep([0.0] * 3, output.slew))
+
+    return f"{len(output.attempt(from_standby))} points at 0 V"
+
+
 def _readings(output: Output) -> str:
-    start = output.smu.clock.now()
-    points = [take_point({output: 0.0})[output] for _ in range(_READINGS)]
-    each = (output.smu.clock.now() - start) / _READINGS
-    if any(point.in_compliance for point in points):
+    points, each = _points([output], _READINGS)
+    if any(point.in_compliance or point.overflow for point in points):
         raise BenchError("It is in compliance at 0 V. Look for a short, light, or another source.")
     currents = [point.current for point in points]
     mean, noise = statistics.fmean(currents), statistics.stdev(currents)
+    if noise > _MOST_NOISE:
+        raise BenchError(
+            f"Its readings at 0 V scatter by {noise:.1e} A. Lift the probes. If it stays, it may "
+            "be mains hum: shield the cables, and on 60 Hz mains use integration_time = 16.67 ms."
+        )
     return f"offset {mean:.1e} A, noise {noise:.1e} A, {each * 1000:.0f} ms each"
 
 
