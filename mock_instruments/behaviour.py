@@ -33,7 +33,7 @@ class Behaviour(BaseModel):
     compliance_at_trigger: Literal["before the level", "after the level"] = "before the level"
     reset_time: _Seconds = 1.13
 
-    # The Lake Shore
+    # The Lake Shore, as its front panel is set when the bench is made
     thermal_control: Literal["closed loop", "zone", "open loop"] = "closed loop"
     thermal_ramp_rate: Annotated[float, Field(ge=0)] = 0.0  # K/min
     thermal_moving_set_point: bool = True

@@ -107,7 +107,12 @@ class SimulatedBench:
         """`roles` are those of one instrument, by channel."""
         role, terminals = next(iter(roles.values())), self.circuit.terminals
         if role == "thermal" and model in _CONTROLLERS:
-            return _CONTROLLERS[model](self.chuck)
+            controller = _CONTROLLERS[model](self.chuck)
+            if isinstance(controller, SimulatedLakeShore):
+                controller.control = self.behaviour.thermal_control
+                controller.ramp_rate = self.behaviour.thermal_ramp_rate
+                controller.reports_moving_set_point = self.behaviour.thermal_moving_set_point
+            return controller
         if role != "thermal" and model in _SOURCE_METERS:
             return _SOURCE_METERS[model]({c: terminals[r] for c, r in roles.items()}, seed)
         if role != "thermal" and model in ("keithley236", "keithley237", "keithley238"):

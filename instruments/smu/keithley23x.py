@@ -407,7 +407,7 @@ class Keithley23x(Instrument):
         """Trigger the sweep, and yield each point as it comes. The output must be on."""
         self.write("G13,0,1")
         self.trigger()
-        with self._patience(self.reading_timeout):
+        with self.patience(self.reading_timeout):
             for location in range(1, points + 1):
                 reading = self.fetch()
                 if reading.location != location:
@@ -439,7 +439,7 @@ class Keithley23x(Instrument):
 
     def reset(self) -> None:
         """Restore the factory settings, which include standby."""
-        with self._patience(_RESET_TIMEOUT):
+        with self.patience():
             self.write("N0XJ0")
             self.ask("U0")  # The write may have returned before the unit was done.
         self._delay = self._sweep_delay = 0.0
@@ -460,7 +460,8 @@ class Keithley23x(Instrument):
         return 0 if full_scale is None else code
 
     @contextlib.contextmanager
-    def _patience(self, seconds: float) -> Iterator[None]:
+    def patience(self, seconds: float = _RESET_TIMEOUT) -> Iterator[None]:
+        """Lengthen the bus time-out within a block, by default enough for J0."""
         connection = self.adapter.connection
         usual, connection.timeout = connection.timeout, seconds * 1000
         try:

@@ -16,7 +16,7 @@ _SETTLE = 0.3  # Longer than a reading on the range in use.
 def _error_word(unit: Keithley23x) -> str:
     unit.check_errors()
     unit.write("E1")
-    before, word, after = unit.status, unit.ask("U1").strip(), unit.status
+    before, word, after = _late_status(unit), unit.ask("U1").strip(), _late_status(unit)
     if parse_errors(word) != ["illegal command"] or not before & StatusByte.ERROR:
         raise BenchError(f"an illegal command gave {word} and the poll byte {before:d}")
     return f"{word}; reading it {'leaves' if after & StatusByte.ERROR else 'clears'} poll bit 5"
@@ -41,8 +41,9 @@ def _half_sent_command(unit: Keithley23x) -> str:
 def _order_of_execution(unit: Keithley23x) -> str:
     unit.write("P1XP2P3")
     twice = unit.measurement_status.filter
-    unit.write("J0P1")
-    order = "after" if unit.measurement_status.filter == 0 else "before"
+    with unit.patience():
+        unit.write("J0P1")
+        order = "after" if unit.measurement_status.filter == 0 else "before"
     return f"J0P1X runs J {order} P; P2P3X leaves P{twice}"
 
 
@@ -61,7 +62,7 @@ def _trigger_while_running_free(unit: Keithley23x) -> str:
 
 
 def _buffered_sweep(unit: Keithley23x) -> str:
-    unit.write("J0")  # Whatever goes wrong next, no earlier sweep list can run.
+    unit.reset()  # Whatever goes wrong next, no earlier sweep list can run.
     unit.apply_voltage(1e-9, source_range=1, measure_range=1e-9)
     unit.fixed_sweep(0.0, 2, source_range=1)
     unit.fixed_sweep(0.0, 1, source_range=1, append=True)
@@ -78,6 +79,11 @@ def _word(unit: Keithley23x, number: int) -> str:
         return repr(unit.ask(f"U{number}").strip())
     except BenchError:
         return "is silent"
+
+
+def _late_status(unit: Keithley23x) -> StatusByte:
+    unit.clock.sleep(_SETTLE)
+    return unit.status
 
 
 def _state(unit: Keithley23x) -> str:

@@ -15,7 +15,7 @@ def write(tmp_path, text, name="bench.toml", encoding="utf-8"):
 @pytest.mark.parametrize("sim", [False, True])
 def test_the_template_loads(sim, encoding, tmp_path):
     config = load_bench_file(write(tmp_path, bench_template(sim), encoding=encoding))
-    assert (config.gate.max_voltage, config.simulation is not None) == (30, sim)
+    assert (config.gate.max_voltage, config.simulation is not None) == (30 if sim else 5, sim)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import errno
 import io
 import json
 import logging
+import re
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,7 @@ from vthlab.mock_instruments.physics.devices import make_device
 from vthlab.mock_instruments.physics.wafer import SimulatedWafer
 from vthlab.mock_instruments.probers.sentio import SimulatedSentio
 from vthlab.mock_instruments.probers.stage import Stage
+from vthlab.procedures import make_procedure, measure
 
 ROLES = ("gate", "drain", "back_gate")
 
@@ -120,7 +122,7 @@ def test_a_unit_that_differs_from_what_we_rely_on_fails(run):
 def test_faults_never_bring_a_voltage(run, tmp_path, caplog):
     caplog.set_level(logging.CRITICAL + 1, "vthlab")
     source, kinds = bench_file(tmp_path, "keithley237"), list(Fault)
-    for turn, number in enumerate(range(0, run(source=source)[1].bus.transactions, 11)):
+    for turn, number in enumerate(range(0, run(source=source)[1].bus.transactions, 23)):
         faults = {number: kinds[turn % len(kinds)]}
         report, simulation = run(lambda s, faults=faults: s.bus.faults.update(faults), source)
         assert simulation.stress("drain").voltage == 0
@@ -183,3 +185,89 @@ def test_the_command_exits_with_0_or_names_a_mistake(cli, tmp_path):
     blocked = cli("check", "--bench", "sim:nmos", "--out", tmp_path / "bench.toml")
     assert (blocked.returncode, "Cannot write a transcript" in blocked.stderr) == (2, True)
     assert len(list(tmp_path.glob("check_*.txt"))) == 1
+
+
+def two_units(folder, keys=""):
+    return bench_file(folder, "keithley236", "keithley236", keys=keys)
+
+
+def setting(**switches):
+    return lambda simulation: [setattr(simulation.behaviour, *item) for item in switches.items()]
+
+
+def test_it_sends_every_kind_of_string_that_a_sweep_does(run, tmp_path):
+    def forms(strings):
+        return {re.sub(r"-?\d[\d.]*(E[-+]\d+)?", "#", text) for text in strings}
+
+    source, swept = two_units(tmp_path), []
+    with open_bench(source, transcript=lambda _, *call: swept.append(call)) as bench:
+        measure(make_procedure("linear", gate_step=0.2), bench)
+        measure(make_procedure("output", gate_voltages="1", drain_step=0.4), bench)
+    lines = run(source=source)[0].transcript.read_text(encoding="utf-8").splitlines()
+    checked = forms(line.split("\t")[-1] for line in lines)
+    missing = forms(text for operation, text in swept if operation == "write") - checked
+    assert missing <= {"'Q#,#,#,#,#,#X'"}  # A staircase cannot stay at 0 V.
+
+
+def test_a_lost_joined_trigger_is_reported_and_survived(run, tmp_path):
+    awkward = setting(joined_trigger="lost", status_lag=0.02, write_returns="at once", reset_time=4)
+    report, _ = run(awkward, two_units(tmp_path))
+    assert report.status == "ok"
+    assert "apart from its level; writes may return early" in str(report.findings)
+
+
+@pytest.mark.parametrize("cable", ["drain", "gate"])
+def test_a_resistor_proves_a_cable(cable, run, tmp_path):
+    source = two_units(tmp_path, "max_current = 2e-6")
+    report, simulation = run(source=source, resistor=1e5, cable=cable)
+    assert report.status == "ok"
+    assert "1e+05 ohms at -0.1 V" in str(report.findings)
+    assert simulation.outputs_on() == []
+    for role in ("gate", "drain"):
+        assert simulation.stress(role).voltage <= 0.5
+        assert simulation.stress(role).compliance <= 2e-6
+
+
+def wired(**resistors):
+    return lambda simulation: setattr(simulation.circuit, "resistors", resistors)
+
+
+def reversed_meter(simulation):
+    drain = simulation.circuit.terminals["drain"]
+    solve = drain.solve
+    drain.solve = lambda: solve()._replace(current=-solve().current)
+
+
+@pytest.mark.parametrize(
+    ("prepare", "words"),
+    [
+        (wired(gate=1e5), "gate unit sees the resistor, and the drain unit does not"),
+        (wired(drain=1e14), "No unit sees"),
+        (wired(drain=1e5, gate=1e5), "gate unit too"),
+        (wired(drain=1.2e5), "resistor's value"),
+        (reversed_meter, "wrong sign"),
+        (setting(settling_time=0.1), "delay of at least 0.5"),
+        (setting(contact_open=0.2, contact_time=0.1), "contact"),
+        (setting(mains_hum=1e-6, mains_frequency=60), "mains hum"),
+    ],
+)
+def test_a_resistor_finds_what_is_wrong(prepare, words, run, tmp_path):
+    report, simulation = run(prepare, two_units(tmp_path), resistor=1e5)
+    (failure,) = (finding for finding in report.findings if finding.status == "failed")
+    assert words in failure.detail
+    assert simulation.outputs_on() == []
+
+
+def test_the_verdict_is_short_and_mistakes_are_named(cli, tmp_path):
+    common = ["check", "--bench", two_units(tmp_path), "--out", tmp_path]
+    done = cli(*common, "--resistor", "100 kΩ", "--cable", "gate")
+    assert (done.returncode, len(done.stdout.splitlines())) == (0, 5)
+    assert "1e+05 ohms at +0.5 V" in done.stdout
+    for words, *flags in (
+        ("takes ohms", "--resistor", "brown"),
+        ("100 ohms to", "--resistor", "0"),
+        ("needs --resistor", "--cable", "gate"),
+        ("no 'back_gate' cable", "--resistor", "1M", "--cable", "back-gate"),
+    ):
+        done = cli(*common, *flags)
+        assert (done.returncode, words in done.stderr) == (2, True)

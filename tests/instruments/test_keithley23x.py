@@ -206,3 +206,69 @@ def test_the_top_ranges_of_the_237_and_238():
     strong.apply_voltage(1.0, source_range=15)
     strong.source_enabled = True
     assert strong.measure(10).measured == pytest.approx(0.5, rel=2e-3)
+
+
+def levels_put_out(bench):
+    return [level for *_, level in bench.circuit.history]
+
+
+def test_a_sweep_does_not_bring_the_last_dc_level_back(smu, bench):
+    smu.apply_voltage(1e-3)
+    smu.source_enabled = True
+    smu.measure(5)
+    smu.linear_sweep(0, 1, 0.5)
+    bench.circuit.history.clear()
+    smu.run_sweep()
+    assert levels_put_out(bench) == [0, 0.5, 1, 0]
+    smu.source_enabled = True
+    assert smu.measure(5).source == 5
+
+
+def test_a_sweep_is_refused_if_a_level_would_return(smu, bench):
+    smu.apply_voltage(1e-3)
+    smu.source_enabled = True
+    smu.measure(5)
+    smu.source_enabled = False
+    smu.linear_sweep(0, 1, 0.5)
+    with pytest.raises(BenchError, match="would return"):
+        smu.run_sweep()
+    assert levels_put_out(bench) == [5, 0]
+
+
+def test_a_sweep_list_has_one_range(smu, bench):
+    smu.apply_voltage(1e-3)
+    smu.linear_sweep(0.5, 1, 0.5)
+    smu.linear_sweep(2, 3, 1, append=True)
+    smu.fixed_sweep(0.5, 1, append=True)
+    smu.run_sweep()
+    assert levels_put_out(bench) == [0.5, 1, 2, 3, 0.5, 0]
+
+
+def test_pulses_on_a_bias(smu):
+    smu.apply_voltage(1e-3, measure_range=1e-3)
+    smu.fixed_sweep(3, 2, pulse=(0.01, 0.05))
+    assert [point.source for point in smu.run_sweep(bias=1)] == [3, 1, 3, 1]
+
+
+def test_a_level_beyond_the_source_range_is_an_error(smu, bench):
+    smu.apply_voltage(1e-3, source_range=1.1)
+    smu.source_enabled = True
+    with pytest.raises(ValueError, match="holds 5"):
+        smu.measure(5)
+    assert levels_put_out(bench) == []
+    other = Keithley236("GPIB0::17::INSTR", visa_library=bench.visa, clock=bench.clock)
+    with pytest.raises(BenchError, match=r"gave 1\.1"):
+        other.measure(5)
+
+
+def test_the_identity_after_a_strangers_question(smu):
+    smu.adapter.write("*IDN?")
+    assert (smu.id, smu.errors) == ("236A10", [])
+
+
+def test_a_slow_reset_and_a_lost_joined_trigger(smu, bench):
+    bench.behaviour.reset_time, bench.behaviour.joined_trigger = 3.5, "lost"
+    smu.reset()
+    smu.apply_voltage(1e-3)
+    smu.source_enabled = True
+    assert [smu.measure(v).measured for v in (1, 2)] == pytest.approx([1e-4, 2e-4], rel=2e-3)

@@ -217,3 +217,62 @@ def test_faults(model, caplog):
         except AssertionError as error:
             error.add_note(f"with {fault} at transaction {number}")
             raise
+
+
+@pytest.mark.parametrize(
+    ("model", "volts", "amps", "allowed"),
+    [
+        ("keithley2400", 30, 0.5, False),
+        ("keithley2420", 30, 0.5, True),
+        ("keithley2420", 5, 3, True),
+        ("keithley2420", 70, 0.01, False),
+        ("keithley2410", 300, 0.02, True),
+        ("keithley2602", 30, 1, True),
+        ("keithley2602", 50, 0.01, False),
+    ],
+)
+def test_limits_go_by_model(model, volts, amps, allowed):
+    settings = {"gate_voltages": "0", "drain_stop": volts, "drain_step": volts / 2}
+    procedure = make_procedure("output", drain_compliance=amps, **settings)
+    with Bench(config(model, high_voltage=True, slew=2000.0)) as bench:
+        if allowed:
+            assert measure(procedure, bench).points == 3
+        else:
+            with pytest.raises(InputError, match=model):
+                measure(procedure, bench)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_refusal_carries_the_units_own_reason(model):
+    with Bench(config(model)) as bench:
+        bench.simulation.bus.devices[20].errors.append("From long ago")
+        outcome = measure(make_procedure("linear", gate_compliance=1e-10), bench)
+    assert "(it reports: Parameter data out of range)" in outcome.error
+
+
+def test_what_the_last_user_left_in_a_2600_is_set_or_recorded():
+    with Bench(config("keithley2600")) as bench:
+        kept = bench.simulation.bus.devices[20].kept
+        kept |= {"localnode.prompts": 1, "smua.measure.autozero": 0, "smua.source.highc": 1}
+        kept["smua.measure.lowrangei"] = 1e-3
+        assert measure(make_procedure("linear", **SHORT), bench).status == "finished"
+        assert bench.identify()["drain"].endswith("lowest range 0.001 A, high-capacitance mode")
+    assert (kept["smua.measure.delay"], kept["smua.measure.autozero"]) == (-1, 2)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "cycles"), [(0.002, 0.1), (0.01667, 1), (0.02, 1), (0.05, 3), (0.2, 10)]
+)
+def test_integration_times_in_mains_cycles(seconds, cycles):
+    with Bench(config("keithley2400")) as bench:
+        bench.outputs["gate"].switch_on(SmuSettings(1.0, 1e-6, seconds))
+        assert bench.simulation.bus.devices[20].sources["a"].nplc == cycles
+
+
+@pytest.mark.parametrize(
+    ("model", "seconds", "words"),
+    [("keithley236", 0.1, r"0\.01667 or 0\.02 s"), ("keithley2400", 0.5, r"0\.0002 to 0\.2 s")],
+)
+def test_an_integration_time_that_the_model_lacks(model, seconds, words):
+    with pytest.raises(InputError, match=words):
+        config(model).smu_class("gate").integration_for(seconds)

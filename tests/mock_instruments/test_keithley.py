@@ -201,3 +201,92 @@ def test_the_buffer_holds_1000_points():
     unit = Unit()
     assert unit.ask("F0,1XQ1,0,2,0.001,2,0XU8X") == "DSS1000"
     assert unit.ask("U9X") == "WRS0001000000"
+
+
+def test_each_sweep_asks_for_service():
+    unit = Unit()
+    unit.write("F0,1XM2,0XQ0,0,1,0,2XN1X")
+    for _ in range(2):
+        unit.write("H0X")
+        unit.sleep(1)
+        assert [unit.visa.read_stb(), unit.visa.read_stb()] == [82, 18]
+
+
+def test_waiting_for_service_ends_with_the_sweep():
+    unit = Unit()
+    unit.write("F0,1XM2,0XQ0,0,1,1000,2XN1X")
+    with pytest.raises(pyvisa.VisaIOError, match="TMO"):
+        unit.visa.wait_for_srq(100)
+    waited = unit.seconds(lambda: (unit.write("H0X"), unit.visa.wait_for_srq()))
+    assert waited == pytest.approx(2, abs=0.05)
+
+
+def test_the_source_item_alone_shows_compliance():
+    unit = Unit(1e3)
+    unit.ask(f"{STEPPED}L1E-4,6B1,1,0N1XH0X")
+    assert unit.ask("G1,0,0X") == "OSDCV+1.0000E+00"
+
+
+@pytest.mark.parametrize(
+    ("commands", "word"),
+    [
+        ("F0,1XS3XP5XQ3,1,2,1,10,10X", "WRS0000010000"),
+        ("F0,1XS3XQ3,1,2,1,100,100X", "WRS0000000000"),
+        ("F0,1XB0,1,0XQ1,0,5,5,,0X", "WRS0010000000"),
+    ],
+)
+def test_warnings_of_a_sweep_list(commands, word):
+    assert Unit().ask(f"{commands}U9X") == word
+
+
+def test_a_pulse_includes_its_measurement():
+    unit = Unit()
+    unit.write("F0,1XS3XQ3,1,2,1,100,100XN1XH0X")
+    unit.bench.bus.wait(1)
+    (rise, *_), (fall, *_) = unit.bench.circuit.history
+    assert fall - rise == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(("reading", "volts"), [("zero", 0), ("bias", 1)])
+def test_the_level_at_operate(reading, volts):
+    unit = Unit()
+    unit.bench.behaviour.level_at_operate = reading
+    unit.write("B1,2,0XN1X")
+    assert unit.output == volts
+
+
+@pytest.mark.parametrize(
+    ("returns", "ending", "waits"),
+    [
+        ("when done", "", True),
+        ("before the last command", "", False),
+        ("before the last command", "\n", True),
+        ("at once", "\n", False),
+    ],
+)
+def test_when_a_write_returns(returns, ending, waits):
+    unit = Unit()
+    unit.bench.behaviour.write_returns = returns
+    unit.visa.write_termination, unit.visa.timeout = ending, 100
+    if waits:
+        with pytest.raises(pyvisa.VisaIOError, match="TMO"):
+            unit.write("J0X")
+    else:
+        assert unit.seconds(lambda: unit.write("J0X")) < 0.002
+
+
+def test_without_eoi_only_a_terminator_ends_a_read():
+    unit = Unit()
+    with pytest.raises(pyvisa.VisaIOError, match="TMO"):
+        unit.ask("K1XU0X")
+    unit.visa.read_termination = "\r\n"
+    assert unit.ask("U0X") == "236A10"
+
+
+def test_a_compliance_waits_for_its_trigger():
+    unit = Unit()
+    unit.write(f"{STEPPED}L1E-6,4N1X")
+    terminal = unit.bench.circuit.terminals["drain"]
+    assert terminal.limit == 0.01
+    unit.write("H0X")
+    assert terminal.limit == 1e-6

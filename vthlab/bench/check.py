@@ -17,6 +17,7 @@ from vthlab.instruments.smu.interface import Point, SmuSettings
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
 from vthlab.instruments.smu.keithley23x_trials import NOT_TRIED, TRIALS
 from vthlab.instruments.thermal.controllers import LakeShoreThermal, TemptronicThermal
+from vthlab.stopping import undisturbed
 
 _COMPLIANCE, _READINGS = 1e-6, 8
 _MOST_NOISE = 1e-8  # A thousand times what a 236 shows on open cables.
@@ -70,12 +71,13 @@ def check_bench(
             bench.simulation.circuit.resistors = {cable: resistor}
         report = Report(log.create(out), bench.simulation is not None)
         log.add(f"# bench {bench.config.model_dump_json(exclude_none=True)}")
-        checker = _Checker(bench, should_stop)
-        for finding in checker.findings(resistor, cable):
-            log.add("# " + ": ".join(finding))
-            report.findings.append(finding)
-            on_finding(finding)
-        report.stopped = should_stop()
+        with undisturbed() as signalled:
+            checker = _Checker(bench, lambda: signalled() or should_stop())
+            for finding in checker.findings(resistor, cable):
+                log.add("# " + ": ".join(finding))
+                report.findings.append(finding)
+                on_finding(finding)
+            report.stopped = signalled() or should_stop()
     if log.error:
         report.findings.append(Finding("host", "transcript", "failed", f"cut short: {log.error}"))
         on_finding(report.findings[-1])
