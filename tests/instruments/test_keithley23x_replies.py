@@ -85,3 +85,13 @@ def test_flags_by_name():
         "calibration invalid",
     ]
     assert replies.parse_warnings("WRS0010010000") == ["value out of range", "pulse times not met"]
+
+
+def test_an_overflow_is_told_from_compliance():
+    (reading,) = replies.parse_readings("NSDCV+02.000E+00,OMDCI+1.12500E-03")
+    assert (reading.overflow, reading.in_compliance) == (True, False)
+
+
+def test_the_decimal_point_shows_the_source_range():
+    real = ("NSDCV+0.1000E+00", "OSDCV+02.000E+00")
+    assert [replies.parse_voltage_range(reply) for reply in real] == [1, 2]

@@ -1,5 +1,7 @@
 """The prober drivers: exact commands and replies, then faults over a real socket."""
 
+import socket
+import threading
 from functools import partial
 
 import pytest
@@ -157,3 +159,29 @@ def test_addresses(model, address, tcp):
 def test_a_bad_address_is_refused(address):
     with pytest.raises(ValidationError, match="address must be like"):
         ProberConfig(model="sentio", address=address)
+
+
+def test_velox_replies_without_a_second_colon():
+    stage = small_stage()
+    stage.bench.behaviour.velox_reply = "short"
+    with serving(lambda: SimulatedVelox(stage)) as port:
+        link = Link(Connection("prober", partial(LineSocket, "127.0.0.1", port)))
+        VeloxProber(link, tcp=True).land(Position(1, 0, 1))
+        link.connection.close()
+    assert (stage.die, stage.in_contact) == ((1, 0), True)
+
+
+def test_velox_replies_without_a_newline():
+    def answer(server):
+        client, _ = server.accept()
+        with client, client.makefile("rb") as lines:
+            for reply in (b"Rsp=1:0", b"Rsp=9:0:oldRsp=1:0:3.4 beta"):
+                lines.readline()
+                client.sendall(reply)
+            lines.readline()
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=answer, args=(server,), daemon=True).start()
+        link = Link(Connection("prober", partial(LineSocket, *server.getsockname())))
+        assert VeloxProber(link, tcp=True).identify() == "FormFactor Velox, 3.4 beta"
+        link.connection.close()

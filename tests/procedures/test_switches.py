@@ -20,7 +20,7 @@ OF_THE_UNITS = [
 
 
 def short_sweep(bench, **settings):
-    options = {"gate_start": 0.0, "gate_stop": 1.2, "gate_step": 0.3, "method": "constant-current"}
+    options = {"gate_start": 0.2, "gate_stop": 1.8, "gate_step": 0.4, "method": "constant-current"}
     return measure(make_procedure("linear", **options | settings), bench)
 
 
@@ -101,7 +101,7 @@ def test_a_gate_that_drops_out_after_it_was_read_spoils_the_point(mishap, bench)
         mishap(gate)
 
     gate.has_talked = and_then
-    with pytest.raises(RuntimeError, match="gate unit .* out of action"):
+    with pytest.raises(RuntimeError, match=r"gate unit .* out of action"):
         point()
     bench.make_safe()
 
@@ -115,10 +115,9 @@ def test_a_unit_that_leaves_no_mark_is_asked_instead(bench):
 
 @pytest.mark.parametrize("origin", [0, 2], ids=["on X", "on talk"])
 def test_a_stored_sweep_is_not_fired(origin, bench):
-    left = f"F0,1XL0.1,9XQ0,20,3,0,5XN1XR0XT{origin},0,0,0XR1X"
-    unit = bench.simulation.bus.devices[17]
-    unit.lose_next_trigger = origin == 0  # The X that arms it.
-    bench.simulation.bus.write(17, left.encode())
+    bus = bench.simulation.bus
+    bus.write(17, f"F0,1XL0.1,9XQ0,20,3,0,5XN1XR0XT{origin},0,0,0X".encode())
+    bus.devices[17].codes["R"] = 1  # As on the front panel, since the X after R1 would fire it.
     assert short_sweep(bench).status == "finished"
     assert bench.simulation.stress("drain").voltage == 0.05
 
@@ -138,6 +137,7 @@ def test_a_unit_found_live_keeps_its_source_range(volts, code, bench):
 def test_nothing_is_logged_until_the_output_is_off(bench, caplog):
     simulation, on_when_logged = bench.simulation, []
     simulation.bus.write(16, b"L1E-6,0XB9,2,0XN1XH0X")
+    simulation.bus.wait(1)
     simulation.bus.faults[simulation.bus.transactions + 20] = Fault.TIMEOUT
     caplog.handler.addFilter(lambda _: on_when_logged.append(simulation.outputs_on()))
     try:
