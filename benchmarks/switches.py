@@ -6,6 +6,7 @@ same. The circuit's faults are judged by a check with a resistor, since 0 V cann
 """
 
 import argparse
+import contextlib
 import logging
 import math
 import random
@@ -20,6 +21,7 @@ import numpy as np
 from vthlab.bench import open_bench
 from vthlab.bench.bench_file import bench_template
 from vthlab.bench.check import check_bench
+from vthlab.errors import InputError
 from vthlab.procedures import Outcome, make_procedure, measure
 
 Switches = dict[str, object]
@@ -82,10 +84,12 @@ def bench_file(folder: Path, switches: Switches) -> Path:
 
 def run(source: Path | str, name: str) -> Outcome:
     with open_bench(source) as bench:
-        outcome = measure(make_procedure(name.split(",")[0], "nmos", **PROCEDURES[name]), bench)
+        procedure = make_procedure(name.split(",")[0], "nmos", **PROCEDURES[name])
+        with contextlib.suppress(InputError):  # It is the run's reason.
+            measure(procedure, bench)
         assert not bench.simulation.outputs_on()
         assert bench.simulation.stress("gate").compliance <= 1e-6
-    return outcome
+    return procedure.outcome
 
 
 @cache
@@ -116,14 +120,17 @@ def judge(switches: Switches, resistor: float | None) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         source = bench_file(Path(folder), switches)
         checked = check_bench(source, Path(folder), resistor=resistor).status
-        verdicts = {name: verdict(run(source, name), reference(name)) for name in PROCEDURES}
+        outcomes = {name: run(source, name) for name in PROCEDURES}
+    verdicts = {name: verdict(outcome, reference(name)) for name, outcome in outcomes.items()}
     odd = {name: found for name, found in verdicts.items() if found != "same"}
     holds = "WRONG" not in odd.values() and not (checked == "ok" and odd)
     holds &= bool(resistor) or checked == "ok"
     counts = ", ".join(f"{count} {found}" for found, count in Counter(verdicts.values()).items())
     print(f"{'holds' if holds else 'MISSES':7}check {checked:7}{counts:32}{switches}", flush=True)
-    if not holds:
-        print(f"{'':7}{odd}")
+    for name, found in odd.items():
+        if found != "flagged":
+            outcome = outcomes[name]
+            print(f"{'':7}{name}, {found}: {outcome.error or ', '.join(map(str, outcome.results))}")
     return holds
 
 

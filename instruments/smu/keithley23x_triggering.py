@@ -2,7 +2,7 @@
 
 import math
 
-from vthlab.instruments.smu.keithley23x import DEFAULT_DELAYS, Keithley23x
+from vthlab.instruments.smu.keithley23x_dc import DEFAULT_DELAYS, Keithley23xDc
 from vthlab.instruments.smu.keithley23x_replies import ReplyError, StatusByte
 
 #: Seconds for which the commands of a point hold the bus, from the manual.
@@ -18,7 +18,7 @@ class Triggering:
     comes back too soon ends that belief.
     """
 
-    def __init__(self, unit: Keithley23x) -> None:
+    def __init__(self, unit: Keithley23xDc) -> None:
         self._unit, self._clock = unit, unit.clock
         self.writes_wait = True
         self._ready = False  # for a trigger, with no reading left unread
