@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import replace
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -83,3 +84,19 @@ def test_a_saved_table_keeps_every_digit_and_text_stays_text(tmp_path):
     assert as_text(sheet).splitlines()[:2] == ["x\ttext", "0.30000000000000004\t'=1+1"]
     with pytest.raises(InputError, match="Cannot write"):
         save_tables(table / "below a file.csv", {"one": sheet})
+
+
+@pytest.mark.filterwarnings("default")
+def test_the_example_notebook_runs_in_a_kernel(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    path = Path(__file__).parents[1] / "examples" / "curves_to_paper.ipynb"
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = {cell.source: cell.outputs for cell in notebook.cells if cell.cell_type == "code"}
+    (picture,) = outputs["found.plot()"]  # Once, and not again at the end of the cell.
+    assert "image/png" in picture.data
+    shown = [output for each in outputs.values() for output in each]
+    assert max(len(output.data["text/plain"]) for output in shown) < 500
+    book = CalamineWorkbook.from_path(tmp_path / "results.xlsx")
+    assert book.sheet_names == ["results", "series", "series points"]
+    assert ">Temperature (K)<" in (tmp_path / "figure.svg").read_text(encoding="utf-8")
