@@ -4,11 +4,29 @@ import contextlib
 import json
 import threading
 from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
 
 from vthlab.bench.bench_file import bench_template
 from vthlab.errors import UnsafeOutputError
-from vthlab.gui.widgets.qt import Qt
+from vthlab.gui.widgets.figure_dialog import FigureDialog
+from vthlab.gui.widgets.qt import Qt, QtWidgets
 from vthlab.gui.window import Window
+
+VTH, VD = 0.6, 0.05
+
+
+def table(path, heading="Vg (V),Id (A),Vd (V)", points=81, above="", sign=1):
+    """A transistor whose tangent meets zero at VTH + VD/2."""
+    vg = np.linspace(0, 2, points)
+    current = 1e-4 * 0.03 * np.logaddexp(0, (vg - VTH - VD / 2) / 0.03) / (1 + 0.02 * vg)
+    current *= np.random.default_rng(0).normal(1, 1e-3, points)
+    columns = np.column_stack([vg, current, np.full(points, VD)])[:, : heading.count(",") + 1]
+    np.savetxt(
+        path, sign * columns, delimiter=",", header=above + heading, comments="", encoding="utf-8"
+    )
+    return Path(path)
 
 
 def bench_file(path="bench.toml", *changes, extra=""):
@@ -74,6 +92,41 @@ class Driver:
 
     def enter(self, kind=None, **texts):
         enter(self.window.inputs, kind, **texts)
+
+    def type(self, field, text):
+        field.selectAll()
+        self.qtbot.keyClicks(field, text)
+        field.editingFinished.emit()
+        self.settle()
+
+    def open(self, path):
+        self.window.open_path(path)
+        self.settle()
+
+    def compare(self):
+        tab = self.window.compare
+        self.window.tabs.setCurrentWidget(tab)
+        tab.refresh()
+        self.until(lambda: not tab.busy)
+        return tab
+
+    def save(self, how, name):
+        """Press a button or call a function, and answer its file dialog."""
+        with patch.object(QtWidgets.QFileDialog, "getSaveFileName", lambda *_: (name, "")):
+            how() if callable(how) else self.click(how)
+        return Path(name)
+
+    def save_figure(self, button, name, centimetres):
+        self.click(button)
+        dialog = self.window.findChild(FigureDialog)
+        dialog.width_cm.setValue(centimetres[0])
+        dialog.height_cm.setValue(centimetres[1])
+        return self.save(dialog.save, name)
+
+    def message(self):
+        box = self.window.findChild(QtWidgets.QMessageBox)
+        box.accept()
+        return box.text()
 
     def queue(self):
         self.click(self.window.queue_button)

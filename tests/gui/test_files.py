@@ -4,26 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.gui.driver import VD, VTH, table
 from vthlab import extract, read
 from vthlab.gui.widgets.qt import Qt, QtCore, QtWidgets
 from vthlab.procedures import make_procedure, measure
-
-VTH, VD = 0.6, 0.05
-
-
-def table(path, heading="Vg (V),Id (A),Vd (V)", points=81, above=""):
-    """A transistor whose tangent meets zero at VTH + VD/2."""
-    vg = np.linspace(0, 2, points)
-    current = 1e-4 * 0.03 * np.logaddexp(0, (vg - VTH - VD / 2) / 0.03) / (1 + 0.02 * vg)
-    current *= np.random.default_rng(0).normal(1, 1e-3, points)
-    columns = np.column_stack([vg, current, np.full(points, VD)])[:, : heading.count(",") + 1]
-    np.savetxt(path, columns, delimiter=",", header=above + heading, comments="", encoding="utf-8")
-    return Path(path)
-
-
-def open_path(gui, path):
-    gui.window.open_path(path)
-    gui.settle()
 
 
 def test_a_saved_run_is_reopened_with_its_result_and_settings(gui, monkeypatch):
@@ -50,7 +34,7 @@ def test_a_saved_run_is_reopened_with_its_result_and_settings(gui, monkeypatch):
 
 def test_the_result_follows_the_method_and_the_window(gui):
     (curve,) = read(path := table("device.csv"))
-    open_path(gui, path)
+    gui.open(path)
     assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
     gui.pick(gui.tab.method_choice, "y-function")
     gui.settle()
@@ -86,7 +70,7 @@ def test_the_result_follows_the_method_and_the_window(gui):
 
 def test_the_table_compares_the_methods(gui):
     (curve,) = read(path := table("device.csv"))
-    open_path(gui, path)
+    gui.open(path)
     cells = gui.window.methods.table
     rows = {cells.item(n, 0).text(): n for n in range(cells.rowCount())}
     assert {"max-gm", "y-function", "transition"} <= rows.keys() and "sqrt-id" not in rows
@@ -100,19 +84,21 @@ def test_the_table_compares_the_methods(gui):
 def test_what_a_header_names_is_never_imported(gui, monkeypatch, tmp_path):
     Path("planted.py").write_text("", encoding="utf-8")
     monkeypatch.syspath_prepend(tmp_path)
-    open_path(gui, table("other.csv", above="#Procedure: <planted.Sweep>\n#Parameters:\n#Data:\n"))
+    gui.open(table("other.csv", above="#Procedure: <planted.Sweep>\n#Parameters:\n#Data:\n"))
     assert gui.tab.threshold.status == "ok" and "planted" not in sys.modules
 
 
 def test_a_file_with_unclear_columns_asks_for_them(gui):
-    gui.window.open_path(table("a &lt; b.csv", heading="eins,<b>zwei"))
+    gui.window.open_path(table("a &lt; b.csv", heading="eins,<b>zwei,drei"))
     dialog = gui.window.hints_dialog
-    assert dialog.isVisible() and "<b>zwei" in dialog.message.text()
-    for name, text in {"vg": "1", "id": "2", "vd": "50mV"}.items():
-        dialog.fields[name].setText(text)
+    assert dialog.isVisible() and "--" not in dialog.message.text()
+    assert "<b>zwei" in dialog.preview.horizontalHeaderItem(1).text()
+    for column, role in enumerate(("Gate voltage", "Drain current", "Drain voltage"), 1):
+        gui.pick(dialog.roles[column], role)
     dialog.accept()
     gui.settle()
     assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
+    assert gui.tab.display.finding.curves[0].fixed_vd == VD
     assert "<b>zwei" in gui.tab.origin.text()
     assert "a &lt; b.csv" in gui.window.log_widget.view.toPlainText()
 
@@ -136,7 +122,7 @@ def test_a_file_without_a_table_is_refused_and_not_asked_about(gui):
 def test_the_selected_row_is_the_run_on_show_whatever_is_ticked(gui):
     browser = gui.window.browser
     for name in ("a.csv", "b.csv"):
-        open_path(gui, table(name))
+        gui.open(table(name))
     gui.pick(gui.tab.run_choice, "a.csv")
     assert browser.currentItem().text(1) == "a.csv"
     gui.click(gui.window.browser_widget.hide_button)
@@ -149,11 +135,11 @@ def test_the_selected_row_is_the_run_on_show_whatever_is_ticked(gui):
 
 
 def test_a_pair_shows_its_dibl_and_a_clicked_method_gives_the_value_in_its_row(gui):
-    open_path(gui, measure(make_procedure("pair", "nmos", gate_step=0.05), out="old").files[0])
+    gui.open(measure(make_procedure("pair", "nmos", gate_step=0.05), out="old").files[0])
     assert "DIBL" in gui.tab.readout.reason.text() and "300 K" in gui.tab.readout.method.text()
     gui.tab.plots.fit.fit_window.setRegion((0.6, 1.2))
     gui.settle()
-    assert "your window" in gui.window.browser.currentItem().text(4)
+    assert "your fit range" in gui.window.browser.currentItem().text(4)
     compared = [result.method for result in gui.tab.display.compared]
     for row in map(compared.index, ("sqrt-id", "max-gm")):
         gui.window.methods.table.cellClicked.emit(row, 0)
@@ -165,7 +151,7 @@ def test_a_copy_takes_its_record_along_and_replaces_no_other(gui, monkeypatch):
     source = str(measure(make_procedure("linear", "nmos", gate_step=0.2), out="old").files[0])
     monkeypatch.setattr(QtWidgets.QFileDialog, "getSaveFileName", lambda *_: ("copy", ""))
     gui.window.save_experiment_copy(source)
-    open_path(gui, Path("copy.csv"))
+    gui.open(Path("copy.csv"))
     assert "simulated" in gui.tab.origin.text()
     gui.window.save_experiment_copy(source)
     assert "exists already" in gui.banner
@@ -175,7 +161,7 @@ def test_a_reason_that_all_methods_share_is_given_once(gui):
     vg = np.linspace(-2, 2, 41)
     rows = np.column_stack([vg, 1e-6 * np.hypot(vg - 0.5, 0.3), np.full(41, VD)])
     np.savetxt("graphene.csv", rows, delimiter=",", header="Vg,Id,Vd", comments="")
-    open_path(gui, Path("graphene.csv"))
+    gui.open(Path("graphene.csv"))
     methods = gui.window.methods
     assert "ambipolar" in methods.shared.text()
     assert "ambipolar" not in methods.table.item(0, 3).text()

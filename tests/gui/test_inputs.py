@@ -1,13 +1,15 @@
 from pathlib import Path
 
 import pytest
+from pymeasure.experiment import FloatParameter, ListParameter
 
 from tests.gui.driver import bench_file, enter
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.gui.measure.inputs import Inputs
 from vthlab.gui.widgets.memory import Memory
-from vthlab.gui.widgets.qt import QtCore
+from vthlab.gui.widgets.qt import QtCore, QtWidgets
 from vthlab.procedures import KINDS, make_procedure
+from vthlab.procedures.kinds.wrapper import Wrapper
 
 
 def form(bench="sim:nmos"):
@@ -41,6 +43,28 @@ def test_only_what_applies_is_shown():
     enter(inputs, "temperature", sweep="output")
     assert {"temperatures", "drain_stop"} <= shown(inputs)
     assert not shown(inputs) & {"gate_start", "method", "temperature"}
+
+
+def test_two_kinds_may_declare_one_name_differently(request):
+    request.addfinalizer(lambda: KINDS.pop("baked"))
+
+    class Baked(Wrapper):
+        KIND, TITLE = "baked", "After a bake"
+        sweep = ListParameter("Read-out", ["saturation", "pair"], default="saturation")
+        hold = FloatParameter("Bake time", "s", default=600.0)
+        rest = FloatParameter("Rest", "s", default=5.0)
+
+    inputs = form()
+    enter(inputs, "temperature", sweep="output", hold="2")
+    enter(inputs, "baked")
+    made = inputs.get_procedure()
+    assert (made.sweep, made.hold, inputs.fields["sweep"].widget.count()) == ("saturation", 600, 2)
+    titles = {
+        label.text() for label in inputs.findChildren(QtWidgets.QLabel) if label.isVisibleTo(inputs)
+    }
+    assert {"Read-out", "Bake time", "After a bake"} <= titles and "Hold time" not in titles
+    enter(inputs, "temperature")
+    assert (inputs.get_procedure().sweep, inputs.get_procedure().hold) == ("output", 2)
 
 
 def test_a_number_is_in_the_unit_beside_it_unless_it_brings_its_own():

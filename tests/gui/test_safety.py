@@ -1,4 +1,5 @@
 import errno
+import re
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ from pymeasure.experiment.listeners import Recorder
 
 from tests.gui.driver import bench_file, record_of
 from vthlab.errors import UnsafeOutputError
+from vthlab.gui.widgets import look
 
 
 def statuses(gui):
@@ -71,6 +73,7 @@ def test_closing_mid_sweep_ramps_down_first(gui):
 
 def test_an_output_that_stays_live_cannot_be_missed(gui):
     window = gui.window
+    window.station.bench.patience = 0
     gui.queue_and_hold()
     gui.simulation.bus.dead.add(gui.simulation.addresses["gate"])
     assert not window.close()
@@ -91,6 +94,33 @@ def test_an_output_that_stays_live_cannot_be_missed(gui):
         window.shut_down()
 
 
+def test_the_alarm_shows_while_a_lost_unit_is_still_being_tried(gui):
+    gui.window.station.bench.patience = 1e9
+    gui.queue_and_hold()
+    gui.simulation.bus.dead.add(gui.simulation.addresses["gate"])
+    assert not gui.window.close()
+    assert gui.window.busy and gui.lamp == "OUTPUTS MAY BE LIVE" and "Trying" in gui.banner
+    gui.simulation.bus.dead.clear()
+    gui.until(lambda: gui.lamp == "Outputs off")
+    assert gui.simulation.outputs_on() == [] and "DANGER" not in gui.banner
+
+
+def test_a_drain_voltage_that_looks_like_a_slip_is_asked_about(gui, monkeypatch):
+    asked = []
+    monkeypatch.setattr(look, "agrees", lambda *question: asked.append(question[2]))
+    gui.enter(drain_voltage="20")
+    gui.click(gui.window.queue_button)
+    assert "20mV" in asked[0] and gui.simulation.bus.transactions == 0
+
+
+def test_the_chuck_is_shown_while_the_run_waits_for_it(gui):
+    gui.enter("temperature", temperatures="350")
+    gui.window.station.prepare = lambda *_: setattr(gui.simulation.clock, "speed", 5)
+    gui.queue()
+    gui.until(lambda: "going to 350 K" in gui.tab.readout.reason.text())
+    assert "Chuck at 30" in gui.tab.readout.reason.text()
+
+
 def test_a_real_bench_is_not_called_safe_before_it_is_asked(open_window):
     real = bench_file("real.toml", ('[simulation]\ndevice = "nmos"', ""), ("GPIB0", "GPIB77"))
     gui = open_window(real)  # No link opens until something is queued.
@@ -106,8 +136,12 @@ def test_a_manual_hot_plate_is_asked_for_in_a_dialog(open_window):
         operator.request.done(reply is not None)
         return text
 
-    manual = ('model = "lakeshore33x"\naddress = "GPIB0::12::INSTR"', 'model = "manual"')
-    gui = open_window(bench_file("plate.toml", manual), kind="temperature", gate_step="0.2")
+    plate = bench_file("plate.toml")
+    table = r"(?s)\n\[thermal\].*?\n\n"
+    plate.write_text(
+        re.sub(table, '\n[thermal]\nmodel = "manual"\n', plate.read_text("utf-8")), "utf-8"
+    )
+    gui = open_window(plate, kind="temperature", gate_step="0.2")
     operator = gui.window.operator
     gui.enter(temperatures="50C, 70C")
     experiment = gui.queue()

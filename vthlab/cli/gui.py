@@ -12,13 +12,16 @@ from vthlab.stopping import stop_on_signals
 
 def gui(
     bench: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The bench file.", show_default=False)
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The bench file. Default: the bench used last.", show_default=False
+        ),
     ] = None,
     sim: Annotated[
         str | None,
         typer.Option(
             metavar="DEVICE",
-            help="Simulate nmos (the default), pmos, fdsoi, a-si, tft or hemt.",
+            help="Simulate nmos, pmos, fdsoi, a-si, tft or hemt.",
             show_default=False,
         ),
     ] = None,
@@ -32,9 +35,10 @@ def gui(
     if reason := why_unavailable():
         output.print_error(reason)
         raise typer.Exit(1)
-    source = bench or f"sim:{sim or 'nmos'}"
+    source = bench or (f"sim:{sim}" if sim else None)
     with stop_on_signals() as stopped:
-        load_bench_file(source)  # A mistake in it needs no window.
+        if source:
+            load_bench_file(source)  # A mistake in it needs no window.
         app = start_qt()
         from vthlab.gui.app import run_window
 

@@ -9,18 +9,24 @@ from typing import Any
 
 from pyqtgraph.util.garbage_collector import GarbageCollector
 
+from vthlab.errors import BenchError, InputError
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every
+from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.gui.window import Window
 
 log = logging.getLogger(__name__)
 
+_FIRST_BENCH = "sim:nmos"
 
-def run_window(app: QtWidgets.QApplication, bench: str | Path, stopped: Callable[[], bool]) -> None:
+
+def run_window(
+    app: QtWidgets.QApplication, bench: str | Path | None, stopped: Callable[[], bool]
+) -> None:
     """Raises UnsafeOutputError if the window closes on an output that may be live."""
     look.apply_theme(app)
-    window = Window(bench)
+    window = Window(bench) if bench else window_on_last_bench()
     # Qt's objects must die in this thread, and not wherever Python happens to collect them.
     collector = GarbageCollector()
     # A measuring thread that computes would otherwise hold up each of a repaint's many calls.
@@ -33,6 +39,18 @@ def run_window(app: QtWidgets.QApplication, bench: str | Path, stopped: Callable
     finally:
         collector.timer.stop()
         window.shut_down()
+
+
+def window_on_last_bench() -> Window:
+    """If that bench cannot be opened, the window says why, and starts on the simulator."""
+    source = Memory().recall("bench").get("source", _FIRST_BENCH)
+    try:
+        return Window(source)
+    except (InputError, BenchError) as error:
+        window = Window(_FIRST_BENCH)
+        window.report(f"The last bench could not be opened, so a simulated one is in use. {error}")
+        window.memory.keep("bench", {"source": source})  # It may be back next time.
+        return window
 
 
 def _report_fault(window: Window, *fault: Any) -> None:

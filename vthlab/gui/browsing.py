@@ -1,29 +1,30 @@
 """The half of the window that lists runs and files, and shows what is selected."""
 
 import logging
-import shutil
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pymeasure.display.curves import ResultsCurve
 from pymeasure.display.windows import ManagedWindow
 from pymeasure.experiment import Procedure
 
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
+from vthlab.files.reader import measurement_path
 from vthlab.files.runs.run_file import COLUMNS
-from vthlab.files.runs.run_record import record_path
 from vthlab.gui.measure.bench_bar import Banner
 from vthlab.gui.measure.inputs import every_setting
 from vthlab.gui.results.captions import summary
+from vthlab.gui.results.compare_tab import CompareTab
 from vthlab.gui.results.dataset import Dataset
 from vthlab.gui.results.display import Display
 from vthlab.gui.results.family_tab import FamilyTab
+from vthlab.gui.results.graph_tab import Traces, mend_graph
+from vthlab.gui.results.hints_dialog import HintsDialog
 from vthlab.gui.results.methods_tab import MethodsTab
-from vthlab.gui.results.opening import HintsDialog, OpenedFile, UnreadableError, open_file
+from vthlab.gui.results.opening import OpenedFile, UnreadableError, first_table, open_file
 from vthlab.gui.results.threshold_tab import ThresholdWidget
+from vthlab.gui.run_menu import copy_run, delete_runs, run_menu
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import wait_for
 from vthlab.gui.widgets.log_tab import mend_log
@@ -35,27 +36,18 @@ log = logging.getLogger(__name__)
 _STATUS_COLUMN, _RESULT_COLUMN, _STEP_COLUMN = 3, 4, 5
 
 
-class _Traces(ResultsCurve):
-    """The stock curve draws a line from the end of each trace back to the start of the next."""
-
-    def update_data(self) -> None:
-        data = self.results.data
-        x, y, trace = (np.asarray(data[name], dtype=float) for name in (self.x, self.y, "Curve"))
-        self.setData(x, y, connect=np.append(np.diff(trace) == 0, False)[: x.size])
-
-
 class BrowsingWindow(ManagedWindow):
     def __init__(self, *more_tabs: QtWidgets.QWidget) -> None:
         self.banner = Banner()
         self.threshold = ThresholdWidget()
         self.methods, self.family = MethodsTab(self.threshold), FamilyTab(self.threshold)
-        tabs = (self.threshold, self.methods, self.family, *more_tabs)
+        self.compare = CompareTab(self._datasets_to_compare)
+        tabs = (self.threshold, self.methods, self.family, self.compare, *more_tabs)
         # PyMeasure's window knows one procedure, and its sequencer looks for settings there.
         any_kind = type("AnyKind", (Sweep,), every_setting())
         super().__init__(any_kind, *COLUMNS[:2], widget_list=tabs, enable_file_input=False)
         mend_log(self.log_widget)
-        for side in ("left", "bottom"):
-            self.plot_widget.plot.getAxis(side).setTextPen(look.INK)
+        mend_graph(self.plot_widget)
         self._colours_used = 0
         self.hints_dialog: HintsDialog | None = None
         self._dress_browser()
@@ -75,7 +67,13 @@ class BrowsingWindow(ManagedWindow):
         axes = graph.plot_frame.x_axis, graph.plot_frame.y_axis
         curves = [
             self.threshold.new_curve(results, color=colour),
-            _Traces(results, *axes, wdg=graph, pen=pg.mkPen(colour)),
+            Traces(
+                results,
+                *axes,
+                wdg=graph,
+                pen=pg.mkPen(colour),
+                name=Path(results.data_filename).name,
+            ),
         ]
         return super().new_experiment(results, curves)
 
@@ -89,7 +87,7 @@ class BrowsingWindow(ManagedWindow):
 
     def open_path(self, path: Path, **hints: str) -> None:
         """A file that is open already is read again."""
-        path = path.absolute()
+        path = measurement_path(path.absolute())
         listed = next((e for e in self.manager.experiments if Path(e.data_filename) == path), None)
         if listed and not isinstance(listed.results, OpenedFile) and not hints:
             self.browser.setCurrentItem(listed.browser_item)
@@ -111,48 +109,31 @@ class BrowsingWindow(ManagedWindow):
             experiment.browser_item.setText(_STATUS_COLUMN, "Opened")
         self.browser.setCurrentItem(experiment.browser_item)
         log.info("Opened %s.", path)
+        if opened.problem:
+            self.report(opened.problem)
 
     def browser_item_changed(self, item: Any, column: int) -> None:
-        """A tick is for the Results Graph alone. The other tabs follow the selection."""
+        """A tick is for Compare and the Results Graph. The other tabs follow the selection."""
         if column == 0 and (experiment := self.manager.experiments.with_browser_item(item)):
             graph, ticked = self.plot_widget, item.checkState(0) == Qt.CheckState.Checked
             (graph.load if ticked else graph.remove)(experiment.curve_list[1])
 
+    def browser_item_menu(self, position: QtCore.QPoint) -> None:
+        if item := self.browser.itemAt(position):
+            items = self.browser.selectedItems() if item.isSelected() else [item]
+            menu = run_menu(self, [*map(self.manager.experiments.with_browser_item, items)])
+            menu.popup(self.browser.viewport().mapToGlobal(position))
+
     def save_experiment_copy(self, source_filename: str) -> None:
-        """With the record, which alone says that a run was simulated, or did not finish."""
-        source = Path(source_filename)
         name, _ = QtWidgets.QFileDialog.getSaveFileName(self, "Save a copy", source_filename)
-        if not name:
-            return
-        copy = Path(name if Path(name).suffix else name + source.suffix)
-        files = {source: copy}
-        if record_path(source).exists():
-            files[record_path(source)] = record_path(copy)
-        # The dialog has asked about the name that was typed, and no other.
-        if taken := [path for path in files.values() if path != Path(name) and path.exists()]:
-            self.report(f"Not copied. {taken[0]} exists already.")
-            return
         try:
-            for old, new in files.items():
-                shutil.copy2(old, new)
-        except OSError as error:
+            if name:
+                copy_run(Path(source_filename), name)
+        except InputError as error:
             self.report(f"Not copied. {error}")
 
     def delete_experiment_data(self, experiment: Any) -> None:
-        """A record is of no use without its rows."""
-        experiments = experiment if isinstance(experiment, list) else [experiment]
-        super().delete_experiment_data(experiments)
-        for each in experiments:
-            path = Path(each.data_filename)
-            if getattr(each.results, "record", True) and not path.exists():
-                record_path(path).unlink(missing_ok=True)
-
-    def open_file_externally(self, filename: str) -> None:
-        """The stock method puts the name through a shell on Windows."""
-        QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(filename))
-
-    def reveal_in_file_explorer(self, filename: str) -> None:
-        self.open_file_externally(str(Path(filename).parent))
+        delete_runs(self, experiment if isinstance(experiment, list) else [experiment])
 
     def dragEnterEvent(self, event: QtGui.QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -163,7 +144,8 @@ class BrowsingWindow(ManagedWindow):
             self.open_path(Path(url.toLocalFile()))
 
     def _ask_hints(self, path: Path, message: str, hints: dict[str, str]) -> None:
-        self.hints_dialog = dialog = HintsDialog(path, message, hints, self)
+        table = wait_for(partial(first_table, path))
+        self.hints_dialog = dialog = HintsDialog(path, message, hints, table, self)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.accepted.connect(lambda: self.open_path(path, **dialog.hints()))
         dialog.open()
@@ -171,7 +153,8 @@ class BrowsingWindow(ManagedWindow):
     def _dress_browser(self) -> None:
         self.browser.setSortingEnabled(False)
         self.browser.setRootIsDecorated(False)
-        self.browser.setHeaderLabels(["Graph", "File", "Progress", "Status", "Result", "Sequence"])
+        self.browser.setSelectionMode(self.browser.SelectionMode.ExtendedSelection)
+        self.browser.setHeaderLabels(["Show", "File", "Progress", "Status", "Result", "Sequence"])
         self.browser.hideColumn(_STEP_COLUMN)
         self.browser.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # Names differ at their ends.
         for column, width in enumerate((56, 320, 90, 70, 260)):
@@ -184,6 +167,14 @@ class BrowsingWindow(ManagedWindow):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.itemAt(0).layout().setContentsMargins(0, 2, 0, 4)
         layout.itemAt(0).layout().addWidget(with_hints)
+
+    def _datasets_to_compare(self) -> list[Dataset]:
+        """Return the rows that are selected if there are several, and else those ticked."""
+        listed = self.manager.experiments[:]
+        chosen = [each for each in listed if each.browser_item.isSelected()]
+        if len(chosen) < 2:
+            chosen = [e for e in listed if e.browser_item.checkState(0) == Qt.CheckState.Checked]
+        return [experiment.curve_list[0] for experiment in chosen]
 
     def _show_selected(self, item: Any) -> None:
         if experiment := self.manager.experiments.with_browser_item(item):
@@ -200,7 +191,7 @@ class BrowsingWindow(ManagedWindow):
         if display.request.curves and not display.request.growing:
             for experiment in self.manager.experiments:
                 if dataset is experiment.curve_list[0]:
-                    remark = ", in your window" * bool(display.request.windows)
+                    remark = ", in your fit range" * bool(display.request.windows)
                     self._list_results(experiment, [r for _, r in display.findings if r], remark)
 
     def _list_results(self, experiment: Any, results: list[Threshold], remark: str = "") -> None:

@@ -8,6 +8,8 @@ from typing import Any
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.gui.browsing import BrowsingWindow
 from vthlab.gui.measure.bench_bar import BenchBar
+from vthlab.gui.measure.bench_check import BenchCheck
+from vthlab.gui.measure.bench_editor import BenchEditor
 from vthlab.gui.measure.inputs import Inputs
 from vthlab.gui.measure.prompts import Operator
 from vthlab.gui.measure.run_panel import RunPanel
@@ -34,6 +36,7 @@ class Window(BrowsingWindow):
         self._refusal: str | None = None
         self._closing = self._switching_off = False
         self.alarm: QtWidgets.QMessageBox | None = None
+        self.check: BenchCheck | None = None
         self.wafer = WaferTab(self.memory, self._lend_bench)
         super().__init__(self.wafer)
         self.setWindowTitle("vthlab")
@@ -43,6 +46,8 @@ class Window(BrowsingWindow):
         self.inputs.changed.connect(self._check_inputs)
         self.wafer.failed.connect(self.report)
         self.bench_bar.bench_chosen.connect(self.change_bench)
+        self.bench_bar.edit_wanted.connect(self.edit_bench)
+        self.bench_bar.check_wanted.connect(self.check_bench)
         self.bench_bar.off_wanted.connect(self.switch_off)
         self.manager.starting.connect(self._starting)
         for ending in (self.manager.finished, self.manager.abort_returned, self.manager.failed):
@@ -53,7 +58,12 @@ class Window(BrowsingWindow):
 
     @property
     def busy(self) -> bool:
-        return self.manager.is_running() or self.wafer.running or self._switching_off
+        runs = self.manager.is_running() or self.wafer.running
+        return runs or self._switching_off or self._checking
+
+    @property
+    def _checking(self) -> bool:
+        return bool(self.check and self.check.running)
 
     @property
     def directory(self) -> Path:
@@ -70,9 +80,13 @@ class Window(BrowsingWindow):
         try:
             if self.wafer.running:
                 raise InputError("The wafer run has the bench. Pause it first.")
+            if self._checking:
+                raise InputError("The instruments are being checked.")
             procedures = make()
             for procedure in procedures:
                 procedure.check(self.station.bench.config)
+            if not self._accepts_warnings(procedures):
+                return
             self.banner.report("")
             for procedure, step in zip(procedures, sequence_steps(procedures), strict=True):
                 procedure.bench = self.station.bench
@@ -85,7 +99,9 @@ class Window(BrowsingWindow):
         self._refresh()
 
     def abort(self) -> None:
-        """The same button resumes a queue that is held."""
+        """The same button resumes a queue that is held, and gives up on a unit out of reach."""
+        if self.station.bench.alarm:
+            self.station.bench.stop_waiting()
         if self.manager.held and not self.busy:
             self.banner.report("")
             self.manager.resume()
@@ -110,11 +126,31 @@ class Window(BrowsingWindow):
         except (InputError, BenchError) as error:
             self.report(str(error))
 
+    def edit_bench(self, path: str) -> None:
+        """With no path, the editor starts a new bench file."""
+        try:
+            self.editor = BenchEditor(Path(path) if path else None, self)
+        except InputError as error:
+            self.report(str(error))
+            return
+        self.editor.saved.connect(self._use_saved_bench)
+        self.editor.open()
+
+    def check_bench(self) -> None:
+        """The check opens the bench itself, to write down all that passes on the bus."""
+        try:
+            self._require_free_bench()
+        except InputError as error:
+            self.report(str(error))
+            return
+        self.station.bench.close()
+        self.check = BenchCheck(self.station.source, self.directory, self._take_bench_back, self)
+        self.check.open()
+
     def switch_off(self) -> None:
         """Also units that another program has left on."""
-        if self._switching_off:
+        if self._switching_off or not self._stop_unless_alarmed():
             return
-        self._stop_and_wait()
         self._switching_off = True
         try:
             wait_for(self.station.make_safe)
@@ -140,9 +176,12 @@ class Window(BrowsingWindow):
             event.setAccepted(not self.busy)
             return
         was_busy, self._closing = self.busy, True
-        self._stop_and_wait()
+        if self.station.bench.alarm:
+            was_busy = False
+            self._stop_and_wait()
+        stopped = self._stop_unless_alarmed()
         self._closing = False
-        if was_busy and self.station.bench.outputs_on:
+        if not stopped or (was_busy and self.station.bench.outputs_on):
             event.ignore()
             self._refresh()
         elif not self.station.bench.outputs_on:
@@ -197,14 +236,15 @@ class Window(BrowsingWindow):
 
     def _refresh(self) -> None:
         outputs = self.station.outputs(in_use=self.busy)
+        outputs = "on" if self._checking else outputs
         self.bench_bar.show_outputs(outputs)
-        if outputs != "on":
-            self._set_alarm(self.station.alarm() if outputs == "unsafe" else "")
+        trying = self.station.bench.alarm
+        self._set_alarm(self.station.alarm() if trying or outputs == "unsafe" else "")
         running, held = self.manager.is_running(), self.manager.held
         self.queue_button.setEnabled(not (self._refusal or self.wafer.running))
-        self.abort_button.setText("Resume" if held else "Abort")
+        self.abort_button.setText("Give up" if trying else "Resume" if held else "Abort")
         self.abort_button.setEnabled(
-            (held and not self.busy) or (running and not self.manager.stopping)
+            bool(trying) or (held and not self.busy) or (running and not self.manager.stopping)
         )
         self.bench_bar.change.setEnabled(not self.busy)
         listed, buttons = self.browser.topLevelItemCount() > 0, self.browser_widget
@@ -226,7 +266,10 @@ class Window(BrowsingWindow):
             self.alarm = None
 
     def _starting(self, experiment: Any) -> None:
-        self.station.prepare(experiment.procedure.estimate_seconds(), self.operator)
+        procedure = experiment.procedure
+        self.station.prepare(
+            procedure.estimate_seconds(), self.operator, procedure.planned_points()
+        )
         self.browser.setCurrentItem(experiment.browser_item)
         log.info("Measuring into %s.", experiment.data_filename)
 
@@ -235,6 +278,8 @@ class Window(BrowsingWindow):
         self._list_results(experiment, outcome.results)
         if outcome.error:
             self.report(f"The run failed. {outcome.error} ({name})")
+        elif outcome.save_note:
+            self.report(outcome.save_note)
         else:
             log.info(
                 "%s %s after %d points. %s",
@@ -248,19 +293,66 @@ class Window(BrowsingWindow):
     def _stop(self) -> None:
         self.manager.abort()
         self.wafer.pause()
+        if self.check:
+            self.check.stop()
 
     def _stop_and_wait(self) -> None:
+        """A unit that is already known to be out of reach is given up."""
         self._stop()
+        if self.station.bench.alarm:
+            self.station.bench.stop_waiting()
         wait_until(lambda: not self.busy)
+
+    def _stop_unless_alarmed(self) -> bool:
+        """Return whether all has stopped. The bench may try a lost unit for minutes instead."""
+        self._stop()
+        wait_until(lambda: not self.busy or bool(self.station.bench.alarm))
+        return not self.busy
+
+    def _accepts_warnings(self, procedures: list[Sweep]) -> bool:
+        warnings = [*dict.fromkeys(text for each in procedures for text in each.warnings())]
+        question = "\n\n".join([*warnings[:3], "Measure all the same?"])
+        if warnings and not look.agrees(self, "Is this meant?", question):
+            return False
+        for procedure in procedures:
+            procedure.warned = True
+        return True
 
     def _lend_bench(self, source: str) -> tuple[Station, Operator]:
         self._change_bench(source)
         self.banner.report("")
         return self.station, self.operator
 
-    def _change_bench(self, source: str) -> None:
+    def _use_saved_bench(self, path: str, check: bool) -> None:
+        try:
+            self._change_bench(path)
+        except (InputError, BenchError) as error:
+            self.report(f"{path} is saved, but not in use. {error}")
+            return
+        self.banner.report("")
+        if check:
+            self.check_bench()
+
+    def _take_bench_back(self, may_be_live: bool) -> None:
+        try:
+            self.station.reopen()
+        except (InputError, BenchError) as error:  # Another program has taken it meanwhile.
+            self.change_bench("sim:nmos")
+            self.report(
+                f"The bench could not be opened again, so a simulated one is in use. {error}"
+            )
+            return
+        if may_be_live:
+            self.switch_off()
+
+    def _require_free_bench(self) -> None:
+        if self.station.outputs(in_use=self.busy) == "unsafe":
+            raise InputError("The bench cannot be changed or checked while an output may be live.")
         if self.busy or self.manager.experiments.has_next():
             raise InputError("The queue has the bench. Let its runs end, or remove them.")
+
+    def _change_bench(self, source: str) -> None:
+        self._require_free_bench()
         self._remember()
         if self.station.change(source):
             self.inputs.use_bench(self.station.bench.config)
@@ -268,6 +360,7 @@ class Window(BrowsingWindow):
 
     def _show_bench(self) -> None:
         self.bench_bar.show_bench(self.station.bench)
+        self.memory.keep("bench", {"source": self.station.source})
         self._check_inputs()
 
     def _remember(self) -> None:

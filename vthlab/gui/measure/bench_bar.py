@@ -18,6 +18,9 @@ _LAMPS = {
 
 class BenchBar(QtWidgets.QToolBar):
     bench_chosen = QtCore.Signal(str)
+    #: The bench file to edit, or "" for a new one.
+    edit_wanted = QtCore.Signal(str)
+    check_wanted = QtCore.Signal()
     off_wanted = QtCore.Signal()
 
     def __init__(self) -> None:
@@ -30,7 +33,7 @@ class BenchBar(QtWidgets.QToolBar):
             QtWidgets.QSizePolicy.Policy.Expanding, QtWidgets.QSizePolicy.Policy.Preferred
         )
         self.units.setMinimumWidth(1)
-        self.change = QtWidgets.QPushButton("Change bench")
+        self.change = QtWidgets.QPushButton("Bench")
         self.change.setMenu(self._bench_menu())
         self.off = look.button(
             "Switch outputs off",
@@ -42,6 +45,8 @@ class BenchBar(QtWidgets.QToolBar):
 
     def show_bench(self, bench: Bench) -> None:
         config = bench.config
+        self._path = config.path
+        self.edit.setEnabled(bool(config.path))
         if config.simulation:
             self.badge.display(f"SIMULATED BENCH · {config.simulation.device}", look.PURPLE)
         else:
@@ -58,10 +63,16 @@ class BenchBar(QtWidgets.QToolBar):
 
     def _bench_menu(self) -> QtWidgets.QMenu:
         menu = QtWidgets.QMenu(self)
-        menu.addAction("Bench file…", self._choose_file)
+        menu.addAction("New bench file…", lambda: self.edit_wanted.emit(""))
+        menu.addAction("Open a bench file…", self._choose_file)
+        self.edit = menu.addAction(
+            "Edit this bench…", lambda: self.edit_wanted.emit(str(self._path))
+        )
+        self.check = menu.addAction("Check the instruments…", lambda: self.check_wanted.emit())
         menu.addSeparator()
+        simulated = menu.addMenu("Simulate")
         for device in DEVICES:
-            menu.addAction(f"Simulated {device}", partial(self.bench_chosen.emit, f"sim:{device}"))
+            simulated.addAction(device, partial(self.bench_chosen.emit, f"sim:{device}"))
         return menu
 
     def _choose_file(self) -> None:

@@ -8,12 +8,11 @@ from pymeasure.experiment import BooleanParameter, FloatParameter, IntegerParame
 
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets, pg
+from vthlab.gui.widgets.quantities import SHOWN_UNITS
 from vthlab.procedures.parameters import ListOfNumbers
 from vthlab.units import NUMBER, exponent
 
-# Voltages always show in V: "50" typed over "50 mV" must not look like 50 mV.
-_SHOWN_UNITS = {"width": "µm", "length": "µm", "t_ox": "nm", "t_box": "nm", "cox": "nF/cm²"}
-_UNKNOWN_AT_ZERO = {*_SHOWN_UNITS, "temperature"}
+_UNKNOWN_AT_ZERO = {*SHOWN_UNITS, "temperature"}
 
 
 class Field:
@@ -34,6 +33,9 @@ class Field:
     def set_value(self, value: Any) -> None:
         self.set_text(str(value))
 
+    def adopt(self, parameter: Any) -> None:
+        """Take on the setting as another kind of procedure declares it."""
+
 
 class _Switch(Field):
     widget: QtWidgets.QCheckBox
@@ -53,14 +55,16 @@ class _Switch(Field):
 
 
 class _Choice(Field):
-    widget: QtWidgets.QComboBox
+    widget: look.Combo
 
     def __init__(self, parameter: Any, changed: Callable[[], None]) -> None:
-        self._choices = list(parameter.choices)
-        self._unit = parameter.units
         self.widget = look.Combo(8)
-        self.widget.addItems([self._name(choice) for choice in self._choices])
+        self.adopt(parameter)
         self.widget.currentIndexChanged.connect(lambda: changed())
+
+    def adopt(self, parameter: Any) -> None:
+        self._choices, self._unit = list(parameter.choices), parameter.units
+        self.widget.offer([self._name(choice) for choice in self._choices])
 
     def text(self) -> str:
         return self.widget.currentText()
@@ -99,7 +103,7 @@ class _Number(_Text):
 
     def __init__(self, name: str, parameter: Any, changed: Callable[[], None]) -> None:
         super().__init__(parameter, changed)
-        si_unit, self.unit = self.unit, _SHOWN_UNITS.get(name, self.unit)
+        si_unit, self.unit = self.unit, SHOWN_UNITS.get(name, self.unit)
         self._scale = 10.0 ** (exponent(self.unit, si_unit) or 0)
         self._optional = name in _UNKNOWN_AT_ZERO
         self.widget.setPlaceholderText("unknown" if self._optional else "")

@@ -1,10 +1,13 @@
 """The form: every procedure's settings in groups, of which only those that apply are shown."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.gui.measure.fields import make_field
+from vthlab.gui.measure.setups import SetUps
+from vthlab.gui.measure.station import source_of
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import Qt, QtCore, QtWidgets
@@ -12,17 +15,19 @@ from vthlab.procedures import KINDS, Sweep, make_procedure
 from vthlab.procedures.parameters import ListOfNumbers
 from vthlab.procedures.presets import inner_kind, presets_for
 
+#: A setting that is in none of these stands under the title of the kind that declares it.
 _GROUPS = {
-    "Temperature": "sweep temperatures band hold timeout",
-    "Sweep": "gate_start gate_stop gate_step drain_start drain_stop drain_step gate_voltages "
-    "drain_voltage connection saturation_voltage back_gate_voltage back_gate_voltages "
-    "dual adaptive target_sigma max_points one_direction",
+    "Procedure": "sweep",
+    "Temperature": "temperatures band hold timeout",
+    "Sweep": "find_range gate_start gate_stop gate_step drain_start drain_stop drain_step "
+    "gate_voltages drain_voltage connection saturation_voltage back_gate_voltage "
+    "back_gate_voltages dual adaptive target_sigma max_points one_direction",
     "Threshold": "method method_options",
     "Device": "sample polarity width length cox t_ox t_box temperature",
     "Protection": "drain_compliance gate_compliance back_gate_compliance compliance_points",
     "Readings": "integration_time filter_count delay autorange lowest_range",
 }
-#: These suit one procedure. The rest describe the device, and carry over to the next procedure.
+#: These suit one procedure, as do those that kinds declare differently. The rest carry over.
 _PER_PROCEDURE = ("method", "method_options")
 
 
@@ -30,6 +35,31 @@ def every_setting() -> dict[str, Any]:
     """Return the parameters of all kinds, by name."""
     declared = (kind.settings_for().items() for kind in reversed(KINDS.values()))
     return dict(sorted({name: one for items in declared for name, one in items}.items()))
+
+
+def _declared_differently() -> list[str]:
+    """Return the settings whose title, default or choices depend on the kind."""
+    ways = defaultdict(set)
+    for kind in KINDS.values():
+        for name, one in kind.settings_for().items():
+            ways[name].add((one.name, repr(one.default), repr(getattr(one, "choices", None))))
+    return [name for name, found in ways.items() if len(found) > 1]
+
+
+def _groups(names: Collection[str]) -> dict[str, list[str]]:
+    """Return the settings under each heading. Those that only one kind has come near the top."""
+    listed = {title: [n for n in text.split() if n in names] for title, text in _GROUPS.items()}
+    own: defaultdict[str, list[str]] = defaultdict(list)
+    for kind in KINDS.values():
+        as_written = (name for base in reversed(kind.__mro__) for name in vars(base))
+        for name in (*as_written, *kind.settings_for()):
+            if name in names and not any(name in g for g in (*listed.values(), *own.values())):
+                shared = all(name in other.settings_for() for other in KINDS.values())
+                own["Other" if shared else kind.TITLE].append(name)
+    first, last = {"Procedure": listed.pop("Procedure")}, {"Other": own.pop("Other", [])}
+    for title in own.keys() & listed.keys():
+        listed[title] += own.pop(title)
+    return first | own | listed | last
 
 
 class Inputs(QtWidgets.QWidget):
@@ -40,6 +70,8 @@ class Inputs(QtWidgets.QWidget):
         self._memory, self._loading = memory, True
         self._parameters = every_setting()
         del self._parameters["bench_source"]
+        self._per_procedure = [*dict.fromkeys([*_declared_differently(), *_PER_PROCEDURE])]
+        self._titles: dict[str, QtWidgets.QLabel] = {}
         self.fields = {n: make_field(n, p, self._edited) for n, p in self._parameters.items()}
         self.kind = look.Combo(16)
         for kind in KINDS:
@@ -54,7 +86,7 @@ class Inputs(QtWidgets.QWidget):
         """Each bench has its own memory, so that one device's voltages never reach another."""
         self._config = config
         self._device = config.simulation.device if config.simulation else None
-        self._source = str(config.path or f"sim:{self._device}")
+        self._source = source_of(config)
         self._load(self._memory.recall(self._source), self._defaults())
 
     def remember(self) -> None:
@@ -64,10 +96,14 @@ class Inputs(QtWidgets.QWidget):
         polarity = {"polarity": "p"} if self.fields["polarity"].value() == "p" else {}
         self._load({"kind": self.kind.currentData()}, self._defaults(**polarity))
 
+    def load_texts(self, texts: dict[str, str]) -> None:
+        """Fill in a named set-up. The sample's name stays, since it is that of today's device."""
+        self._load(texts | {"sample": self.fields["sample"].text()}, self._defaults())
+
     def set_settings(self, kind: str, settings: Mapping[str, Any]) -> None:
         self.kind.setCurrentIndex(self.kind.findData(kind))
-        # The method belongs to the inner sweep, so it is set after it.
-        for name in sorted(settings.keys() & self.fields.keys(), key=_PER_PROCEDURE.__contains__):
+        # The inner sweep brings settings of its own, so it is set first.
+        for name in sorted(settings.keys() & self.fields.keys(), key="sweep".__ne__):
             self.fields[name].set_value(settings[name])
 
     def get_procedure(self, **overrides: Any) -> Sweep:
@@ -88,10 +124,13 @@ class Inputs(QtWidgets.QWidget):
         }
         return [
             name
-            for name, parameter in self._parameters.items()
+            for name in self._parameters
             if name in own
             and not ruled_out.get(name)
-            and all(values[switch] == on for switch, on in parameter.group_by.items())
+            and all(
+                holds(values[switch]) if callable(holds) else values[switch] == holds
+                for switch, holds in own[name].group_by.items()
+            )
         ]
 
     def title_of(self, name: str) -> str:
@@ -135,17 +174,28 @@ class Inputs(QtWidgets.QWidget):
         self.changed.emit()
 
     def _switch_procedure(self) -> None:
-        kind, inner = self._shown_kinds = self._kinds()
-        presets = presets_for(kind, inner, self._device)
         self._loading = True
-        for name in _PER_PROCEDURE:
-            declared = KINDS[kind].settings_for(inner).get(name, self._parameters[name])
-            default = presets.get(name, declared.default)
-            self.fields[name].set_text(self._texts.get(self._key(name), default))
+        if "sweep" in self._per_procedure and self.kind.currentData() != self._shown_kinds[0]:
+            self._recall("sweep", KINDS[self.kind.currentData()].settings_for(), {})
+        kind, inner = self._shown_kinds = self._kinds()
+        for name in self._per_procedure:
+            if name != "sweep":
+                own = KINDS[kind].settings_for(inner)
+                self._recall(name, own, presets_for(kind, inner, self._device))
         self._loading = False
 
+    def _recall(self, name: str, own: Mapping[str, Any], presets: Mapping[str, Any]) -> None:
+        """Show a setting as the present kind declares it, with the value that it last had there."""
+        declared, field = own.get(name, self._parameters[name]), self.fields[name]
+        self._titles[name].setText(declared.name)
+        field.adopt(declared)
+        field.set_value(presets.get(name, declared.default))
+        field.set_text(self._texts.get(self._key(name), field.text()))
+
     def _key(self, name: str) -> str:
-        return " ".join([*self._kinds(), name]) if name in _PER_PROCEDURE else name
+        if name not in self._per_procedure:
+            return name
+        return " ".join([*self._kinds()[: 1 if name == "sweep" else 2], name])
 
     def _lay_out(self) -> None:
         form = QtWidgets.QWidget()
@@ -153,9 +203,7 @@ class Inputs(QtWidgets.QWidget):
         grid.setContentsMargins(0, 0, 6, 0)
         grid.setVerticalSpacing(3)
         grid.setColumnStretch(1, 1)
-        groups = {title: names.split() for title, names in _GROUPS.items()}
-        groups["Other"] = [n for n in self.fields if not any(n in g for g in groups.values())]
-        for title, names in groups.items():
+        for title, names in _groups(self.fields).items():
             heading = look.label(title)
             heading.setStyleSheet(
                 f"color: {look.BLUE}; font-weight: bold; padding-top: 6px; "
@@ -175,16 +223,18 @@ class Inputs(QtWidgets.QWidget):
         scroll.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         scroll.setMinimumWidth(form.minimumSizeHint().width() + 40)
-        tip = "Put every setting back to its default, mirrored if the polarity is p."
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        defaults = look.button("Defaults", self.restore_defaults, tip)
-        layout.addLayout(look.row(self.kind, defaults, stretch=0))
+        self.set_ups = SetUps(
+            self._memory, lambda: self._texts, self.load_texts, self.restore_defaults
+        )
+        layout.addLayout(look.row(self.kind, self.set_ups, stretch=0))
         layout.addWidget(scroll)
 
     def _add_row(self, grid: QtWidgets.QGridLayout, name: str) -> None:
         field, line = self.fields[name], grid.rowCount()
-        self._rows[name] = cells = [look.label(self.title_of(name)), field.widget]
+        self._titles[name] = look.label(self.title_of(name))
+        self._rows[name] = cells = [self._titles[name], field.widget]
         grid.addWidget(cells[0], line, 0)
         column = 0 if isinstance(self._parameters[name], ListOfNumbers) else 1
         line += 1 - column  # A list needs the whole width, and goes beneath its name.

@@ -13,6 +13,9 @@ class FolderField(QtWidgets.QWidget):
     def __init__(self, title: str, text: str) -> None:
         super().__init__()
         self.edit = QtWidgets.QLineEdit(text)
+        # No file name can hold a NUL, which would otherwise come in with pasted text.
+        self.edit.textChanged.connect(self._drop_unprintable)
+        self._drop_unprintable(text)
         browse = look.button("…", self._browse, "Choose a folder.")
         browse.setFixedWidth(30)
         layout = look.row(look.label(title), self.edit, browse, stretch=1)
@@ -23,6 +26,10 @@ class FolderField(QtWidgets.QWidget):
     def path(self) -> Path:
         # Path.expanduser raises on a name such as "~old".
         return Path(os.path.expanduser(self.edit.text().strip())).absolute()  # noqa: PTH111
+
+    def _drop_unprintable(self, text: str) -> None:
+        if (clean := "".join(letter for letter in text if letter >= " ")) != text:
+            self.edit.setText(clean)
 
     def _browse(self) -> None:
         if folder := QtWidgets.QFileDialog.getExistingDirectory(self, "Folder", str(self.path)):

@@ -16,6 +16,7 @@ from vthlab.files.runs.run_record import record_path
 from vthlab.gui.widgets.qt import QtCore
 from vthlab.procedures import Sweep
 from vthlab.procedures.runner import start_run_file
+from vthlab.support.retry import when_unlocked
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,8 @@ log = logging.getLogger(__name__)
 def new_results(procedure: Sweep, folder: Path) -> Any:
     """PyMeasure's `Results`, in a file that no other run has."""
     try:
-        results = Results(procedure, str(start_run_file(procedure, folder)))
+        path = start_run_file(procedure, folder)
+        results = when_unlocked(lambda: Results(procedure, str(path)))
     except OSError as error:
         raise InputError(f"Cannot save runs in {folder}: {error.strerror}.") from None
     # It takes a file that exists for a finished run, and has not counted the header's lines.
@@ -111,8 +113,20 @@ class RunQueue(Manager):
 class _Worker(Worker):
     """On a full disk the stock recorder raises as it opens or closes, and the monitor hangs."""
 
+    _percent = -1
+
+    def emit(self, topic: str, record: Any) -> None:
+        """Each report of progress wakes two more threads, so only whole percents are passed on."""
+        if topic == "progress":
+            before, self._percent = self._percent, int(record)
+            if self._percent == before:
+                return
+        super().emit(topic, record)
+
     def run(self) -> None:
         try:
+            # A virus scanner may hold the new file for a moment.
+            when_unlocked(lambda: Path(self.results.data_filename).open("a").close())
             super().run()
         except Exception as error:
             outcome = self.procedure.outcome

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 from vthlab.bench import Bench, open_bench
-from vthlab.bench.bench_file import load_bench_file
+from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.errors import InputError
 from vthlab.gui.measure.prompts import Operator
 from vthlab.instruments.thermal.manual import ManualThermal
@@ -12,11 +12,26 @@ from vthlab.instruments.thermal.manual import ManualThermal
 Outputs = Literal["off", "on", "unknown", "unsafe"]
 # A simulated run goes slowly enough to watch, and is still over soon.
 _SLOWEST_SPEED, _LONGEST_WATCH = 3.0, 20.0
+# Working out more points than this takes long enough as it is.
+_MOST_SLOWED_POINTS = 1000
+
+
+def source_of(config: BenchConfig) -> str:
+    return str(config.path or f"sim:{config.simulation and config.simulation.device}")
 
 
 class Station:
     def __init__(self, source: str | Path) -> None:
         self._use(open_bench(source))
+
+    @property
+    def source(self) -> str:
+        """The bench's file, or "sim:DEVICE"."""
+        return source_of(self.bench.config)
+
+    def reopen(self) -> None:
+        """Take the bench back after `bench.close()` has let another have it."""
+        self._use(Bench(self.bench.config))
 
     def change(self, source: str | Path) -> bool:
         """Returns whether it is another bench. If that cannot be opened, the present one stays."""
@@ -33,11 +48,12 @@ class Station:
             raise
         return True
 
-    def prepare(self, bench_seconds: float, operator: Operator) -> None:
+    def prepare(self, bench_seconds: float, operator: Operator, points: int = 0) -> None:
         """Before each run."""
         simulation, settings = self.bench.simulation, self.bench.config.simulation
         if simulation and settings and not settings.speed:
-            simulation.clock.speed = max(_SLOWEST_SPEED, bench_seconds / _LONGEST_WATCH)
+            speed = max(_SLOWEST_SPEED, bench_seconds / _LONGEST_WATCH)
+            simulation.clock.speed = speed if points <= _MOST_SLOWED_POINTS else None
         if isinstance(self.bench.thermal, ManualThermal):
             self.bench.thermal.prompt = operator.set_hot_plate
 
@@ -49,10 +65,12 @@ class Station:
         """A unit that another program left on is not noticed until it has been asked."""
         if self.bench.outputs_on:
             self._checked = True
-            return "on" if in_use else "unsafe"
+            return "on" if in_use and not self.bench.alarm else "unsafe"
         return "off" if self._checked else "unknown"
 
     def alarm(self) -> str:
+        if trying := self.bench.alarm:
+            return f"DANGER. {trying}"
         names = " ".join(
             f"{o.name} may still be live." for o in self.bench.outputs.values() if o.on
         )

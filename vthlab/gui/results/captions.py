@@ -1,47 +1,54 @@
 """Curves and results in a few words."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from vthlab.analysis.series import set_points
-from vthlab.conditions import STEPPED, captions_of, condition
+from vthlab.analysis.compare import captions, condition_captions
+from vthlab.conditions import CONDITIONS
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.extraction.result import format_volts
-from vthlab.gui.results.display import Display, is_output
+from vthlab.gui.results.display import Display
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import pg
 
 
-def set_point_numbers(curves: Sequence[Curve], axis: str) -> list[int]:
-    """Which set point each curve belongs to, since a measured condition wanders a little."""
-    numbers = {curve: n for n, group in enumerate(set_points(curves, axis)) for curve in group}
-    return [numbers[curve] for curve in curves]
+class FigureOfMerit(NamedTuple):
+    title: str
+    text: Callable[[float], str]
 
 
-def captions(curves: Sequence[Curve], among: Sequence[str] = STEPPED) -> list[str]:
-    """What tells each curve from the others. For a lone curve, all that is known."""
-    axes = [a for a in among if len(curves) == 1 or any(set_point_numbers(curves, a))]
-    texts = [", ".join(_conditions(curve, axes)) for curve in curves]
-    if len(set(texts)) == len(texts) and all(texts):
-        return texts
-    return [f"curve {n}{f', {text}' if text else ''}" for n, text in enumerate(texts, 1)]
+def _with_prefix(unit: str) -> Callable[[float], str]:
+    return lambda value: str(pg.siFormat(value, suffix=unit))
 
 
-def _conditions(curve: Curve, axes: Sequence[str]) -> Iterator[str]:
-    if is_output([curve]):
-        yield f"Vg = {curve.vg[0]:g} V"
-    for axis in axes:
-        if (value := condition(curve, axis)) is not None:
-            yield from captions_of({axis: value})
-        elif axis == "vd" and isinstance(curve.vd, np.ndarray) and (curve.vd == curve.vg).all():
-            yield "Vd = Vg"
+def _ratio(value: float) -> str:
+    return f"{value:.2g}".replace("e+0", "e").replace("e+", "e")
+
+
+#: The companion figures that an engineer looks at first, by their name in `Threshold.params`.
+FIGURES = {
+    "subthreshold_swing": FigureOfMerit("swing", lambda value: f"{1e3 * value:.3g} mV/dec"),
+    "gm_max": FigureOfMerit("peak gm", _with_prefix("S")),
+    "on_current": FigureOfMerit("Ion", _with_prefix("A")),
+    "off_current": FigureOfMerit("Ioff", _with_prefix("A")),
+    "on_off_ratio": FigureOfMerit("on/off", _ratio),
+    "gate_current_max": FigureOfMerit("max Ig", _with_prefix("A")),
+    "mobility_linear": FigureOfMerit("mobility", lambda value: f"{1e4 * value:.3g} cm²/Vs"),
+    "mobility_saturation": FigureOfMerit("sat. mobility", lambda v: f"{1e4 * v:.3g} cm²/Vs"),
+    "hysteresis": FigureOfMerit("hysteresis", _with_prefix("V")),
+    "m": FigureOfMerit("m", "{:.3f}".format),
+    "gamma": FigureOfMerit("γ", "{:.3f}".format),
+    "alpha": FigureOfMerit("α", "{:.3f}".format),
+}
 
 
 def shared_conditions(curves: Sequence[Curve]) -> str:
-    """Those that the curves of one result share."""
-    first, *others = ([*_conditions(curve, STEPPED)] for curve in curves)
+    """Those that the curves of one result share, but for the device's size."""
+    names = [name for name, row in CONDITIONS.items() if row.unit != "m"]
+    first, *others = ([*condition_captions(curve, names)] for curve in curves)
     return ", ".join(text for text in first if all(text in other for other in others))
 
 
@@ -54,20 +61,8 @@ def volts(result: Threshold | None) -> str:
 
 
 def figures(result: Threshold) -> str:
-    """The companion figures that an engineer looks at first."""
-    shown: dict[str, Callable[[float], str]] = {
-        "subthreshold_swing": lambda value: f"swing {1e3 * value:.0f} mV/dec",
-        "gm_max": lambda value: f"peak gm {pg.siFormat(value, suffix='S')}",
-        "on_off_ratio": lambda value: f"on/off {value:.2g}".replace("e+0", "e").replace("e+", "e"),
-        "mobility_linear": lambda value: f"mobility {1e4 * value:.3g} cm²/Vs",
-        "mobility_saturation": lambda value: f"mobility {1e4 * value:.3g} cm²/Vs",
-        "hysteresis": lambda value: f"hysteresis {pg.siFormat(value, suffix='V')}",
-        "m": lambda value: f"m {value:.3f}",
-        "gamma": lambda value: f"γ {value:.3f}",
-        "alpha": lambda value: f"α {value:.3f}",
-    }
     params = {name: value for name, value in result.params.items() if np.isfinite(value or np.nan)}
-    return look.facts(show(params[name]) for name, show in shown.items() if name in params)
+    return look.facts(f"{f.title} {f.text(params[n])}" for n, f in FIGURES.items() if n in params)
 
 
 def summary(results: Sequence[Threshold]) -> str:

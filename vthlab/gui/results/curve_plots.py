@@ -1,17 +1,22 @@
-"""Id on linear and log axes, gm, and the method's construction."""
+"""Id on linear and log axes, gate current, gm, and the method's construction."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from vthlab.gui.results.captions import captions
-from vthlab.gui.results.display import Display, Polyline, is_output
+from vthlab.analysis.compare import captions, is_output, legs_of
+from vthlab.curve import Curve
+from vthlab.gui.results.display import Display, Polyline
 from vthlab.gui.results.fit_panel import FitPanel
-from vthlab.gui.results.panel import Panel, free_corner, sound, style
+from vthlab.gui.results.panel import Panel, arrow_style, free_corner, sound, style
+from vthlab.gui.results.plot_export import figure_of
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.qt import QtGui, pg
+from vthlab.gui.widgets.qt import Qt, QtGui, pg
 
 _MOST_NAMED_CURVES = 7
+
+_Styled = tuple[Polyline, dict[str, Any]]
 
 
 class BriefPlots(pg.GraphicsLayoutWidget):
@@ -39,20 +44,42 @@ class BriefPlots(pg.GraphicsLayoutWidget):
         shades = [colour] if len(curves) == 1 else look.family_colours(len(curves))
         points = sum(curve.vg.size for curve in curves)
         styles = [
-            style(shade, curve.vg.size, marked=True, width=1.8)
+            style(shade, curve.vg.size, marked=True, width=1.8, name=name)
             if finding and curve in finding.curves
-            else style(shade, points, width=1.2)
-            for curve, shade in zip(curves, shades, strict=True)
+            else style(shade, points, width=1.2, name=name)
+            for curve, shade, name in zip(curves, shades, captions(curves), strict=True)
         ]
-        lines = [(sound(c.vd if is_output([c]) else c.vg), sound(c.id)) for c in curves]
-        self._draw(display, lines, styles)
+        lines, ways_back = [], []
+        for curve, shade in zip(curves, shades, strict=True):
+            line, beside = _by_direction(curve, shade, points)
+            lines.append(line)
+            ways_back += beside
+        self._draw(display, lines, styles, ways_back)
         self.fit.display(display, movable=self._adjustable(display))
         result = finding.result if finding else None
         for panel in self._panels:
             panel.mark(result.vth if result and result.window else None)
 
-    def _draw(self, display: Display, lines: list[Polyline], styles: list[dict[str, Any]]) -> None:
-        self.log.draw([(x, np.abs(y)) for x, y in lines], styles)
+    def figure(self) -> Figure:
+        """Return all the plots on show as one figure."""
+        return figure_of([panel for panel in self._panels if panel.isVisible()])
+
+    def _draw(
+        self,
+        display: Display,
+        lines: list[Polyline],
+        styles: list[dict[str, Any]],
+        ways_back: list[_Styled],
+    ) -> None:
+        sizes = [(x, np.abs(y)) for x, y in lines]
+        self.log.draw(sizes, styles)
+        chosen = display.finding.curves if display.finding else display.request.curves[-1:]
+        gate = [_gate_current(curve) for curve in chosen if curve.ig is not None]
+        self.log.draw_beside([*(((x, np.abs(y)), how) for (x, y), how in ways_back), *gate])
+        key = [("┈ gate current |Ig|", look.MUTED)] * bool(gate)
+        self.log.caption(
+            key, free_corner([(x, np.log(y + 1e-30)) for x, y in sizes], (0, 0), (1, 0))
+        )
 
     def _adjustable(self, display: Display) -> bool:
         return False
@@ -64,27 +91,62 @@ class CurvePlots(BriefPlots):
     def __init__(self) -> None:
         super().__init__()
         self.linear, self.gm = Panel("Id", "A"), Panel("gm", "S")
-        self._panels += [self.linear, self.gm]
+        self._panels = [self.linear, self.log, self.gm, self.fit]
         self.addItem(self.linear, 0, 0)
         self.addItem(self.gm, 1, 0)
 
-    def _draw(self, display: Display, lines: list[Polyline], styles: list[dict[str, Any]]) -> None:
-        super()._draw(display, lines, styles)
+    def _draw(
+        self,
+        display: Display,
+        lines: list[Polyline],
+        styles: list[dict[str, Any]],
+        ways_back: list[_Styled],
+    ) -> None:
+        super()._draw(display, lines, styles, ways_back)
         curves = display.request.curves
         output = bool(curves) and is_output(curves)
         x_label = "Drain voltage (V)" if output else "Gate voltage (V)"
         self.linear.name_axes(x_label, "Id", "A")
         self.log.name_axes(x_label, "|Id| (A)")
         self.linear.draw(lines, styles)
+        self.linear.draw_beside(ways_back)
         self.gm.draw(display.gm, [each | {"symbol": None} for each in styles])
         for panel in (self.gm, self.fit):
             panel.setVisible(not output)
             panel.setMaximumHeight(0 if output else 16_000)
         # Of a long family only some are named, in the corner that the curves leave free.
-        names = captions(curves)
+        names = [each["name"] for each in styles]
         some = np.linspace(0, len(names) - 1, min(len(names), _MOST_NAMED_CURVES)).round()
         key = [(f"━ {names[n]}", styles[n]["pen"].color().name()) for n in some.astype(int)]
+        key += [("╌ way back", look.MUTED)] * bool(ways_back)
         self.linear.caption(key, free_corner(lines, (0, 0), (1, 1), (1, 0), (0, 1)))
 
     def _adjustable(self, display: Display) -> bool:
         return bool(display.finding and display.finding.result and not display.request.growing)
+
+
+def _swept(curve: Curve) -> Any:
+    return sound(curve.vd if is_output([curve]) else curve.vg)
+
+
+def _by_direction(curve: Curve, shade: Any, points: int) -> tuple[Polyline, list[_Styled]]:
+    """Return the way there and, if the sweep turns, a dashed way back and an arrow on each leg."""
+    x, y = _swept(curve), sound(curve.id)
+    if len(legs := legs_of(x)) == 1:
+        return (x, y), []
+    there, back, beside = np.full_like(y, np.nan), np.full_like(y, np.nan), []
+    for leg in legs:
+        (back if leg.way_back else there)[leg.rows] = y[leg.rows]
+        size = np.nan_to_num(np.abs(y[leg.rows]))
+        if (on := np.flatnonzero(size > 0.1 * size.max())).size:
+            at = [on[int(0.65 * on.size)]]
+            beside.append(
+                ((x[leg.rows][at], y[leg.rows][at]), arrow_style(shade, rising=leg.rising))
+            )
+    dashed = style(shade, points, width=1.4, dashes=Qt.PenStyle.DashLine, name="way back")
+    return (x, there), [((x, back), dashed), *beside]
+
+
+def _gate_current(curve: Curve) -> _Styled:
+    dotted = style(look.MUTED, curve.vg.size, width=1.2, dashes=Qt.PenStyle.DotLine, name="|Ig|")
+    return (_swept(curve), np.abs(sound(curve.ig))), dotted

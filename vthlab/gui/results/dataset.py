@@ -1,20 +1,31 @@
 """One run or file as the threshold tab holds it. To PyMeasure it is that tab's "curve"."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
+from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pymeasure.experiment import Procedure
 
 from vthlab.analysis.grouping import Group
+from vthlab.analysis.table import Sheet, result_row, sheet_of
 from vthlab.curve import Curve
 from vthlab.errors import InputError
+from vthlab.extraction import Threshold
+from vthlab.extraction.options import in_si, known_to
 from vthlab.files.runs.run_file import COLUMNS, RunPoint, curve_of, stack_of
+from vthlab.files.runs.run_record import load_record
+from vthlab.gui.results.adjustable import completed, condition_fields
+from vthlab.gui.results.choices import Choices, keep_choices
 from vthlab.gui.results.display import Request
 from vthlab.gui.results.opening import OpenedFile
 from vthlab.gui.widgets.qt import QtGui
+from vthlab.gui.widgets.quantities import Quantity
 from vthlab.procedures import PairSweep, Sweep
 from vthlab.procedures.presets import inner_kind
 
@@ -36,7 +47,11 @@ class Dataset:
     ) -> None:
         self.wdg, self.results, self.color = wdg, results, color
         self._columns = columns
-        self.name = Path(results.data_filename).name
+        self.path, self.name = str(results.data_filename), Path(results.data_filename).name
+        self.settings: dict[str, Any] = {}
+        #: The conditions that the user has added, and the curves as they were without them.
+        self.added: dict[str, float] = {}
+        self._measured: Group = ()
         self.gate_range: tuple[float, float] | None = None
         self.request = Request(method=method)
         self._seen: tuple[int, bool] | None = None
@@ -54,6 +69,68 @@ class Dataset:
             )
         else:
             self._conditions = _conditions_of(procedure, columns, conditions)
+        self._own = self._kept = self.choices
+        if isinstance(results, OpenedFile):
+            self._own = self._kept = self._own.model_copy(update={"reading": {}})
+            if results.kept:
+                self._restore(results.kept)
+
+    @property
+    def choices(self) -> Choices:
+        request = self.request
+        return Choices(
+            method=request.method,
+            options=known_to(request.method, request.options),
+            fit_ranges={number + 1: ends for number, ends in request.windows.items()},
+            conditions=self.added,
+            reading=getattr(self.results, "reading", {}),
+        )
+
+    @property
+    def choices_state(self) -> Literal["own", "kept", "changed"]:
+        """Whether the choices are the run's own, those kept beside it, or neither."""
+        if self.choices != self._kept:
+            return "changed"
+        return "own" if self._kept == self._own else "kept"
+
+    def keep_choices(self) -> None:
+        """Choices that are the run's own again need no file."""
+        choices = self.choices
+        keep_choices(Path(self.path), None if choices == self._own else choices)
+        self._kept = choices
+
+    def lacking(self) -> list[Quantity]:
+        return condition_fields(self._measured, stack_of(self.settings)) if self.settled else []
+
+    def add_conditions(self, given: dict[str, float]) -> None:
+        """Raises InputError for a value that no curve can have."""
+        stack = {name: own or given.get(name) for name, own in stack_of(self.settings).items()}
+        self.choose(curves=completed(self._measured, given), stack=stack)
+        self.added = given
+
+    @cached_property
+    def started(self) -> datetime | None:
+        with suppress(InputError, KeyError, TypeError, ValueError):
+            record = load_record(Path(self.path)) or {}
+            return datetime.fromisoformat(record["started"]).astimezone()
+        return None
+
+    def finished_curves(self) -> Group:
+        """Return the curves of a run that has ended, and else none."""
+        if self.status in (Procedure.QUEUED, Procedure.RUNNING):
+            return ()
+        self.read()
+        return self.request.curves
+
+    def sheet(self, findings: Iterable[tuple[Group, Threshold | None]]) -> Sheet:
+        """Return a table of these results, without one that the points do not support yet."""
+        numbers = {curve: number for number, curve in enumerate(self.request.curves, 1)}
+        source = {"file": self.path, "sample": self.settings.get("sample") or None}
+        return sheet_of(
+            result_row(curves, result, curve=numbers.get(curves[0]), **source)
+            for curves, result in findings
+            if result
+        )
 
     @property
     def status(self) -> Any:
@@ -73,6 +150,7 @@ class Dataset:
             simulated = (
                 isinstance(procedure, Sweep) and procedure.bench and procedure.bench.simulation
             )
+        notes += [f"With the choices kept beside {self.name}"] * (self.choices_state == "kept")
         notes += ["Measured on a simulated bench"] * bool(simulated)
         return "  ·  ".join(note.rstrip(".") for note in notes)
 
@@ -89,26 +167,41 @@ class Dataset:
 
     def update_data(self) -> None:
         """PyMeasure calls this when a run has finished."""
-        self.wdg.refresh()
+        self.wdg.refresh(at_once=True)
 
     def read(self) -> bool:
         """Returns whether anything has changed."""
         if self.settled:
             return False
         growing = self.status in (Procedure.QUEUED, Procedure.RUNNING)
-        data = self.results.data
-        seen = len(data[self._columns[0]]), growing
+        procedure = self.results.procedure
+        # A run that has ended holds its curves, also if its file could not be written.
+        ended = procedure.outcome.curves if isinstance(procedure, Sweep) and not growing else []
+        data = None if ended else self.results.data
+        seen = len(ended or data[self._columns[0]]), growing  # type: ignore[index]
         if seen == self._seen:
             return False
         self._seen = seen
-        self.choose(curves=self._curves(data, growing) if seen[0] else (), growing=growing)
+        self._measured = tuple(ended or self._curves(data)) if seen[0] else ()
+        self.choose(curves=self._measured, growing=growing)
         return True
 
     def choose(self, **choices: Any) -> None:
         self.request = replace(self.request, **choices)
 
+    def _restore(self, kept: Choices) -> None:
+        self.read()
+        try:
+            self.add_conditions(kept.conditions)
+        except InputError as error:
+            self.results.problem = f"The choices kept beside {self.name} are not used: {error}"
+            return
+        windows = {number - 1: ends for number, ends in kept.fit_ranges.items()}
+        self.choose(method=kept.method, options=kept.options, windows=windows)
+        self._kept = kept
+
     def _adopt(self, settings: dict[str, Any], pairs: bool) -> None:
-        self._settings = settings
+        self.settings = settings
         self._columns = COLUMNS[0], COLUMNS[1]
         self.choose(
             pairs=pairs,
@@ -116,18 +209,15 @@ class Dataset:
         )
 
     def _use_extraction(self, method: str | None, options: dict[str, Any]) -> None:
-        # A record holds a window as a list, which cannot be the key of a cache.
-        options = {k: tuple(v) if isinstance(v, list) else v for k, v in options.items()}
-        self.choose(method=method or self.request.method, options=options)
+        # A record holds a fit range as a list, which cannot be the key of a cache.
+        self.choose(method=method or self.request.method, options=in_si(options))
 
-    def _curves(self, data: Any, growing: bool) -> Group:
+    def _curves(self, data: Any) -> Group:
         procedure = self.results.procedure
         if isinstance(self.results, OpenedFile):
             return tuple(self.results.curves)
         if not isinstance(procedure, Sweep):
             return (Curve(*(data[column] for column in self._columns), **self._conditions),)
-        if procedure.outcome.curves and not growing:
-            return tuple(procedure.outcome.curves)
         curves = list(self.request.curves)  # Those that are complete keep their cached results.
         fresh = np.asarray(data, dtype=float)[sum(curve.vg.size for curve in curves) :]
         for number, rows in groupby(map(RunPoint._make, fresh.tolist()), lambda row: row.curve):
@@ -136,7 +226,7 @@ class Dataset:
             else:
                 self._rows = []
             self._rows += rows
-            curves.append(curve_of(self._rows, self._settings))
+            curves.append(curve_of(self._rows, self.settings))
         return tuple(curves)
 
 

@@ -1,7 +1,7 @@
 """From curves and a choice of method to all that the tabs draw. It runs off the GUI thread."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vthlab.analysis import Series, grouping
-from vthlab.analysis.evaluate import Evaluation, evaluate
+from vthlab.analysis.compare import is_output
+from vthlab.analysis.evaluate import Entry, Evaluation, evaluate
 from vthlab.analysis.grouping import Group
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
@@ -53,6 +54,11 @@ class Request:
     selected: tuple[int, ...] = ()
     stack: Mapping[str, float | None] = field(default_factory=dict)
 
+    @property
+    def paired(self) -> bool:
+        """Whether each pair gets one result."""
+        return self.pairs and grouping.keeps_pairs(self.method)
+
 
 class ShownResult(NamedTuple):
     """`result` is None while the points do not yet support one."""
@@ -72,6 +78,7 @@ class Display:
     gm: list[Polyline] = field(default_factory=list)
     construction: Construction | None = None
     compared: list[Threshold] = field(default_factory=list)
+    compared_curves: Group = ()
     series: list[Series] = field(default_factory=list)
 
     @property
@@ -84,11 +91,6 @@ class Display:
         if with_partner and self.request.pairs:
             group = _pair_of(group[0], curves)
         return tuple(map(curves.index, group))
-
-
-def is_output(curves: Sequence[Curve]) -> bool:
-    first = curves[0]
-    return isinstance(first.vd, np.ndarray) and first.vg.size > 1 and bool(np.ptp(first.vg) == 0)
 
 
 def display_for(request: Request) -> Display:
@@ -119,33 +121,48 @@ def describe(curves: Group, result: Threshold | None) -> Display:
     return Display(Request(curves), [ShownResult(curves, result)], construction=drawn)
 
 
+def groups_of(request: Request) -> list[Group]:
+    """Return the curves that are complete, one by one or in pairs."""
+    complete = request.curves[: len(request.curves) - request.growing]
+    return grouping.as_measured(complete, request.paired)
+
+
+def evaluation_of(request: Request) -> Evaluation:
+    """Return the results of the complete curves. A fit range set by hand leaves no series."""
+    options = known_to(request.method, request.options)
+    arguments = (*request.stack.items(), *options.items())
+    found = _evaluate(tuple(groups_of(request)), request.method, arguments)
+    if not request.windows:
+        return found
+    entries = list(found.entries)
+    for number, window in request.windows.items():
+        if 0 <= number < len(entries):
+            group, own = entries[number]
+            result = extract(group, own.method, **options | {"window": window})
+            entries[number] = Entry(group, result)
+    return Evaluation(entries, [])
+
+
 def _find(display: Display) -> None:
     request = display.request
     curves, options = request.curves, known_to(request.method, request.options)
-    paired = request.pairs and grouping.keeps_pairs(request.method)
-    complete = grouping.as_measured(curves[: len(curves) - request.growing], paired)
-    found = _evaluate(tuple(complete), request.method, (*request.stack.items(), *options.items()))
+    paired, complete, found = request.paired, groups_of(request), evaluation_of(request)
     if needs_pair(request.method) and not (paired or found.entries):
         raise InputError(f"{request.method} needs a linear and a saturated curve of one device.")
     shown = [ShownResult(*entry) for entry in found.entries]
-    for number, window in request.windows.items():
-        if number < len(shown):
-            group, own = found.entries[number]
-            result = extract(group, own.method, **options | {"window": window})
-            shown[number] = ShownResult(group, result)
     if unfinished := curves[sum(map(len, complete)) :]:
         methods = {result.method for result in found.results}
         method = methods.pop() if len(methods) == 1 else request.method
         whole = len(unfinished) == (2 if paired or needs_pair(method) else 1)
         live = live_estimate(unfinished, method, **options) if whole else None
         shown.append(ShownResult(unfinished, live))
-    display.findings, display.series = shown, [] if request.windows else found.series
+    display.findings, display.series = shown, found.series
     display.selected = number = _selected(request, shown)
     group, chosen = shown[number]
     if chosen:
         display.construction = construction(group, chosen)
     if number < len(found.entries):
-        compared = _pair_of(group[0], curves) if request.pairs else group
+        display.compared_curves = compared = _pair_of(group[0], curves) if request.pairs else group
         display.compared = _extract_all(compared, tuple(request.options.items()))
 
 
@@ -167,7 +184,7 @@ def _pair_of(curve: Curve, curves: Group) -> Group:
     return curves[first : first + 2]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def _evaluate(groups: tuple[Group, ...], method: str, arguments: _Options) -> Evaluation:
     return evaluate(groups, method, **dict(arguments))
 

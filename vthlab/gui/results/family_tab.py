@@ -1,10 +1,11 @@
-"""The threshold across a family: against back-gate bias, temperature or drain voltage."""
+"""The threshold across a run's curves: against bias, temperature, size or time, and its series."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from vthlab.analysis.grouping import grouped
-from vthlab.conditions import CONDITIONS, condition
-from vthlab.curve import Curve
+from vthlab.analysis import Series, compare
+from vthlab.analysis.table import series_sheets
+from vthlab.conditions import CONDITIONS
 from vthlab.gui.results import captions
 from vthlab.gui.results.dataset import Dataset
 from vthlab.gui.results.display import Display, Request
@@ -12,94 +13,150 @@ from vthlab.gui.results.error_bars import ErrorBars
 from vthlab.gui.results.panel import free_corner, style
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.qt import Qt, QtWidgets
+from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
+from vthlab.gui.widgets.figure_view import FigureView
+from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
+from vthlab.gui.widgets.tables import Cell, TableWidget
+from vthlab.plots import draw_series, draw_thresholds
 
-_AXES = {CONDITIONS[name].axis_title: name for name in ("vb", "temperature", "vd")}
 _BY_NUMBER = "Curve"
+_HINT = (
+    "When a run or file has several curves, Vth is plotted here against what differs between "
+    "them, such as back-gate bias, temperature or stress time.\nFor several runs, see Compare."
+)
 
 
 class FamilyTab(look.Tab):
     def __init__(self, source: ThresholdWidget) -> None:
         super().__init__("Family")
-        self._display = Display(Request())
-        self.axis_choice, self.plot = look.Combo(18), ErrorBars()
-        self.table = look.TableWidget("Curve", "Vth", "Status")
-        self.title, self.summary = look.label("", look.MUTED), QtWidgets.QPlainTextEdit()
-        self.summary.setReadOnly(True)
-        self.table.setSizeAdjustPolicy(self.table.SizeAdjustPolicy.AdjustToContents)
-        self.table.horizontalHeader().setStretchLastSection(False)
-        self.table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
-        self.title.setMinimumWidth(1)
-        page = QtWidgets.QWidget()
-        grid = QtWidgets.QGridLayout(page)
-        heading = look.row(look.label("Vth against"), self.axis_choice, self.title, stretch=2)
-        grid.addLayout(heading, 0, 0, 1, 2)
-        grid.addWidget(self.plot, 1, 0)
-        grid.addWidget(self.table, 1, 1)
-        grid.addWidget(self.summary, 2, 0, 1, 2)
-        grid.setColumnStretch(0, 1)
-        grid.setRowStretch(1, 1)
-        self.summary.setFixedHeight(self.fontMetrics().height() * 5 + 14)
-        hint = "For a back-gate family or a temperature series, Vth is plotted here against that."
-        self.pages = look.pages(hint, page)
-        QtWidgets.QStackedLayout(self).addWidget(self.pages)
-        self.axis_choice.activated.connect(lambda: self._plot())
+        self._source, self._display, self._stale = source, Display(Request()), False
+        #: What each entry of `axis_choice` shows: a condition, a series, or None for the number.
+        self._views: dict[str, str | Series | None] = {}
+        self._wanted = ""
+        self._build()
+        self.axis_choice.textActivated.connect(self._choose)
         self.table.cellClicked.connect(lambda row: source.select(row))
         source.evaluated.connect(self._show)
 
+    def showEvent(self, event: QtGui.QShowEvent) -> None:
+        if self._stale:
+            self._show(self._source.dataset, self._source.display)
+
     def _show(self, dataset: Dataset | None, display: Display) -> None:
+        self._stale = display.request.growing and not self.isVisible()
+        if self._stale:  # A long run is not slowed for a tab that no one sees.
+            return
         self._display, findings = display, display.findings
         self.pages.setCurrentIndex(len(findings) > 1)
         if not dataset or len(findings) < 2:
             return
         results = [finding.result for finding in findings]
-        method = ", ".join(dict.fromkeys(result.method for result in results if result))
-        self.title.setText(f"{method}  ·  {dataset.name}")
-        names = captions.finding_captions(display)
+        self.title.setText(", ".join(dict.fromkeys(r.method for r in results if r)))
         self.table.fill(
-            (name, captions.volts(result), result.status if result else "")
-            for name, result in zip(names, results, strict=True)
+            (name, captions.volts(r), Cell(r.status, tip=" ".join(r.reasons)) if r else "")
+            for name, r in zip(captions.finding_captions(display), results, strict=True)
         )
         self.table.selectRow(display.selected)
-        for row, result in enumerate(results):
-            if result and (cell := self.table.item(row, 2)):
-                cell.setToolTip(look.as_tip(" ".join(result.reasons)))
         self.summary.setPlainText(
-            "A fit window was set by hand, so the slopes across curves are not shown."
+            "A fit range was set by hand, so the slopes across curves are not shown."
             if display.request.windows
             else "\n".join(map(str, display.series))
         )
         self.summary.setVisible(bool(self.summary.toPlainText()))
-        self.axis_choice.offer(_varying([finding.curves[0] for finding in findings]))
+        self._offer_views()
+        self._plot()
+
+    def _offer_views(self) -> None:
+        curves = [finding.curves[0] for finding in self._display.findings]
+        varied = compare.varying(curves)
+        self._views = {CONDITIONS[name].axis_title: name for name in CONDITIONS if name in varied}
+        self._views = self._views or {_BY_NUMBER: None}
+        for number, series in enumerate(self._display.series, 1):
+            self._views[f"Fit {number}: {series.kind}"] = series
+        self.axis_choice.offer([*self._views])
+        # Until the user chooses, the plot follows a run from its stress into its recovery.
+        recovering = self._display.request.growing and curves[-1].recovery_time is not None
+        usual = "recovery_time" if recovering else next(iter(varied), None)
+        self.axis_choice.setCurrentText(CONDITIONS[usual].axis_title if usual else "")
+        self.axis_choice.setCurrentText(self._wanted)
+
+    def _choose(self, title: str) -> None:
+        self._wanted = title
         self._plot()
 
     def _plot(self) -> None:
-        """Curves that differ in nothing but the axis are joined by a line."""
-        title, findings = self.axis_choice.currentText(), self._display.findings
-        axis, curves = _AXES.get(title), [finding.curves[0] for finding in findings]
-        x = [(condition(c, axis) or 0.0) if axis else n for n, c in enumerate(curves, 1)]
-        held = [other for other in _AXES.values() if axis not in (None, other)]
-        numbers = [captions.set_point_numbers(curves, other) for other in held]
-        results = {n: result for n, (_, result) in enumerate(findings) if result}
-        groups = grouped(results, lambda n: tuple(each[n] for each in numbers))
-        shades = [c.name() for c in look.family_colours(len(groups))] if groups[1:] else [look.BLUE]
-        lines = [tuple(np.array(sorted((x[n], results[n].vth) for n in g)).T) for g in groups]
-        self.plot.panel.name_axes(title, "Vth (V)")
-        self.plot.panel.draw(lines, [style(shade, 2, width=1) for shade in shades])
-        names = captions.captions([curves[group[0]] for group in groups], held)
-        key = [(f"━ {name}", shade) for name, shade in zip(names, shades, strict=False)]
-        self.plot.panel.caption(key if groups[1:] else [], free_corner(lines, (0, 0), (1, 0)))
-        self.plot.display(
-            (x[n], results[n], look.FIT if n == self._display.selected else shade)
-            for group, shade in zip(groups, shades, strict=False)
-            for n in group
-        )
+        view = self._views[self.axis_choice.currentText()]
+        self._plots.setCurrentIndex(isinstance(view, Series))
+        if isinstance(view, Series):
+            self.fit.display(lambda: draw_series(view))
+        else:
+            self._plot_along(view)
 
+    def _plot_along(self, name: str | None) -> None:
+        """Curves that differ in nothing but that condition are joined by a line."""
+        findings = self._display.findings
+        tracks = compare.tracks_along([finding.curves[0] for finding in findings], name)
+        axis = compare.axis_for(name, tracks) if name else compare.ConditionAxis(_BY_NUMBER)
+        shades = [c.name() for c in look.family_colours(len(tracks))] if tracks[1:] else [look.BLUE]
+        lines, points, fresh = [], [], None
+        for track, shade in zip(tracks, shades, strict=False):
+            line = []
+            for number, x in sorted(zip(track.numbers, track.x * axis.scale, strict=True)):
+                if (result := findings[number].result) and result.status != "failed":
+                    if axis.log and x <= 0:  # Zero has no place on a log axis.
+                        fresh = result.vth
+                        continue
+                    line.append((x, result.vth))
+                    chosen = number == self._display.selected
+                    points.append((x, result, look.FIT if chosen else shade))
+            lines.append(tuple(np.array(sorted(line)).reshape(-1, 2).T))
+        panel = self.plot.panel
+        panel.name_axes(axis.title, "Vth (V)")
+        panel.set_log_x(axis.log)
+        panel.draw(lines, [style(shade, 2, width=1) for shade in shades])
+        key = [(f"━ {t.label}", shade) for t, shade in zip(tracks, shades, strict=False) if t.label]
+        key += [("╌ at 0 s", look.INK)] * (fresh is not None)
+        panel.caption(key, free_corner(lines, (0, 0), (1, 0)))
+        self.plot.display(points, level=fresh)
 
-def _varying(curves: list[Curve]) -> list[str]:
-    return [
-        title
-        for title, axis in _AXES.items()
-        if all(condition(curve, axis) is not None for curve in curves)
-        and any(captions.set_point_numbers(curves, axis))
-    ] or [_BY_NUMBER]
+    def _figure(self) -> Figure:
+        view = self._views[self.axis_choice.currentText()]
+        if isinstance(view, Series):
+            return self.fit.figure()
+        entries = [(curves, result) for curves, result in self._display.findings if result]
+        return draw_thresholds(entries, against=view)
+
+    def _sheets(self) -> Sheets:
+        dataset = self._source.dataset
+        assert dataset
+        series = series_sheets((dataset.path, one) for one in self._display.series)
+        return {"results": dataset.sheet(self._display.findings)} | series
+
+    def _build(self) -> None:
+        self.export = Export(self, figure=self._figure, sheets=self._sheets)
+        self.axis_choice, self.fit = look.Combo(20), FigureView()
+        self.plot = ErrorBars(self.export)
+        self.table = TableWidget("Curve", "Vth", "Status")
+        Export(self, sheets=self._sheets).offer_on(self.table)
+        self.title, self.summary = look.label("", look.MUTED), QtWidgets.QPlainTextEdit()
+        self.summary.setReadOnly(True)
+        self.summary.setFixedHeight(self.fontMetrics().height() * 5 + 14)
+        self.table.setSizeAdjustPolicy(self.table.SizeAdjustPolicy.AdjustToContents)
+        self.table.horizontalHeader().setStretchLastSection(False)
+        self.table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+        self.title.setMinimumWidth(1)
+        self._plots = QtWidgets.QStackedWidget()
+        self._plots.addWidget(self.plot)
+        self._plots.addWidget(self.fit)
+        page = QtWidgets.QWidget()
+        grid = QtWidgets.QGridLayout(page)
+        against, buttons = look.label("Vth against"), ExportButtons(self.export, "plot")
+        grid.addLayout(look.row(against, self.axis_choice, self.title, buttons, stretch=2), 0, 0)
+        grid.addWidget(ExportButtons(self.export, "table"), 0, 1, Qt.AlignmentFlag.AlignRight)
+        grid.addWidget(self._plots, 1, 0)
+        grid.addWidget(self.table, 1, 1)
+        grid.addWidget(self.summary, 2, 0, 1, 2)
+        grid.setColumnStretch(0, 1)
+        grid.setRowStretch(1, 1)
+        self.pages = look.pages(_HINT, page)
+        QtWidgets.QStackedLayout(self).addWidget(self.pages)

@@ -1,4 +1,4 @@
-"""A method's construction, with Vth ± σ and the fit window."""
+"""A method's construction, with Vth ± σ and the fit range."""
 
 from typing import Any
 
@@ -30,14 +30,14 @@ class FitPanel(Panel):
             self._spread.setRegion((result.vth - result.sigma, result.vth + result.sigma))
         lines = self._draw(display)
         self._place(_window(display, movable), movable)
-        hint = [(result.method + ": drag the window" * movable, look.FIT)] if result else []
+        hint = [(result.method + ": drag the fit range" * movable, look.FIT)] if result else []
         self.caption(hint, free_corner(lines[:1], (0, 0), (1, 0)))
 
     def _draw(self, display: Display) -> list[Polyline]:
         if drawn := display.construction:
             lines = [(drawn.x, drawn.y), (drawn.line_x, drawn.line_y)]
             label, log, limits = drawn.label, drawn.log, drawn.limits
-        else:  # The bare curve, so that a window can still be dragged over it.
+        else:  # The bare curve, so that a fit range can still be dragged over it.
             curves = display.finding.curves[:1] if display.finding else ()
             lines = [(sound(curve.vg), np.abs(sound(curve.id))) for curve in curves]
             label, log, limits = "|Id| (A)", False, None
@@ -46,9 +46,14 @@ class FitPanel(Panel):
             self.name_axes("Gate voltage (V)", label.removesuffix(" (A)"), "A")
         else:
             self.name_axes("Gate voltage (V)", label)
+        method = display.finding.result.method if display.finding and display.finding.result else ""
         size = lines[0][0].size if lines else 0
         self.draw(
-            lines, [style(look.BLUE, size, marked=True, width=1), style(look.FIT, 2, width=2)]
+            lines,
+            [
+                style(look.BLUE, size, marked=True, width=1),
+                style(look.FIT, 2, width=2, name=method),
+            ],
         )
         if limits:
             self.setYRange(*np.log10(limits) if log else limits)

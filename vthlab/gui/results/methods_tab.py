@@ -1,5 +1,8 @@
 """Every method that applies to the curve on show, side by side."""
 
+from matplotlib.figure import Figure
+
+from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold
 from vthlab.gui.results import captions
 from vthlab.gui.results.dataset import Dataset
@@ -7,21 +10,27 @@ from vthlab.gui.results.display import Display
 from vthlab.gui.results.error_bars import ErrorBars
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.widgets import look
+from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
 from vthlab.gui.widgets.qt import QtWidgets
+from vthlab.gui.widgets.tables import TableWidget
+from vthlab.plots import draw_thresholds
 
 
 class MethodsTab(look.Tab):
     def __init__(self, source: ThresholdWidget) -> None:
         super().__init__("Methods")
-        self._results: list[Threshold] = []
+        self._source, self._results = source, list[Threshold]()
+        self.export = Export(self, figure=self._figure, sheets=self._sheets)
         self.title, self.shared = look.label(wrap=True), look.label("", look.AMBER, wrap=True)
-        self.table = look.TableWidget("Method", "Vth", "Status", "Definition, and any reason")
-        self.plot = ErrorBars()
+        self.table = TableWidget("Method", "Vth", "Status", "Definition, and any reason")
+        Export(self, sheets=self._sheets).offer_on(self.table)
+        self.plot = ErrorBars(self.export)
         self.plot.panel.name_axes("", "Vth (V)")
         self.plot.panel.showGrid(x=False)
         page = QtWidgets.QWidget()
         layout = QtWidgets.QVBoxLayout(page)
-        layout.addWidget(self.title)
+        buttons = (ExportButtons(self.export, what) for what in ("table", "plot"))
+        layout.addLayout(look.row(self.title, *buttons, stretch=0))
         layout.addWidget(self.shared)
         layout.addWidget(self.table)
         layout.addWidget(self.plot, 1)
@@ -36,6 +45,27 @@ class MethodsTab(look.Tab):
         )
         source.evaluated.connect(self._show)
 
+    def _entries(self) -> list[tuple[tuple[Curve, ...], Threshold]]:
+        """Of a pair, each result stands under the curve that its method took."""
+        curves = self._source.display.compared_curves
+        return [
+            (curves[-1:] if METHODS[r.method].regime == "saturated" else curves, r)
+            for r in self._results
+        ]
+
+    def _sheets(self) -> Sheets:
+        assert self._source.dataset
+        return {"methods": self._source.dataset.sheet(self._entries())}
+
+    def _figure(self) -> Figure:
+        places = range(len(self._results))
+        figure = draw_thresholds(self._entries(), against=places, x_label="")
+        (axes,) = figure.axes
+        axes.set_xticks(places, [r.method for r in self._results], rotation=30, ha="right")
+        if legend := axes.get_legend():
+            legend.remove()
+        return figure
+
     def _show(self, dataset: Dataset | None, display: Display) -> None:
         self._results = results = display.compared
         self.pages.setCurrentIndex(bool(results))
@@ -47,7 +77,7 @@ class MethodsTab(look.Tab):
         self.title.setText(
             f"{dataset.name}, {captions.finding_captions(display)[display.selected]}\n"
             "Each method defines the threshold in its own way, so they differ by more than σ. "
-            "Each finds its own window here. Click one to use it."
+            "Each finds its own fit range here. Click one to use it."
         )
         self.table.fill(
             (

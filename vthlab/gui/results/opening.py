@@ -1,5 +1,6 @@
 """Files in PyMeasure's browser. They go through `read`, which imports nothing that they name."""
 
+import inspect
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,22 +14,13 @@ from vthlab.errors import InputError
 from vthlab.files import read
 from vthlab.files.formats.results_table import ExportError
 from vthlab.files.loading import NoDataError
+from vthlab.files.reader import read_tables
 from vthlab.files.runs.run_file import COLUMNS, is_run_file, recorded_extraction
 from vthlab.files.runs.run_record import load_record
-from vthlab.gui.widgets import look
-from vthlab.gui.widgets.qt import QtWidgets
+from vthlab.files.tables.table import Table
+from vthlab.gui.results.choices import Choices, load_choices
 
-_HINTS = {
-    "vg": ("Gate voltage column", "--vg: a name, or a number from 1"),
-    "id": ("Drain current column", "--id: one, or several such as 2-5"),
-    "vd": ("Drain voltage", "--vd: 50mV, a list, or a column"),
-    "source": ("Source voltage", "--source: if it was not 0 V"),
-    "width": ("Channel width", "10um"),
-    "length": ("Channel length", "1um"),
-    "cox": ("Gate capacitance", "10nF/cm2"),
-    "temperature": ("Temperature", "300K or 27C"),
-    "polarity": ("Polarity", "n or p"),
-}
+_READ_ARGUMENTS = [*inspect.signature(read).parameters][1:]
 _STATUSES = {"finished": Procedure.FINISHED, "aborted": Procedure.ABORTED}
 
 
@@ -46,7 +38,8 @@ class Opened(Procedure):
 class OpenedFile:
     """As much of PyMeasure's `Results` as its browser and plot use.
 
-    `record` is that of our own runs, and empty for other files.
+    `record` is that of our own runs, and empty for other files. `reading` holds the arguments
+    that it was read with, and `kept` the choices beside it. `problem` says why those are not used.
     """
 
     data_filename: str
@@ -54,6 +47,9 @@ class OpenedFile:
     record: dict[str, Any]
     extraction: tuple[str, dict[str, Any]] | None
     procedure: Opened
+    reading: dict[str, str]
+    kept: Choices | None
+    problem: str
 
     @cached_property
     def data(self) -> dict[str, Any]:
@@ -62,6 +58,12 @@ class OpenedFile:
 
 
 def open_file(path: Path, **hints: Any) -> OpenedFile:
+    try:
+        kept, problem = load_choices(path), ""
+    except InputError as error:
+        kept, problem = None, str(error)
+    if kept and not hints:
+        hints = {name: text for name, text in kept.reading.items() if name in _READ_ARGUMENTS}
     try:
         curves = read(path, **hints)
     except InputError as error:
@@ -73,7 +75,16 @@ def open_file(path: Path, **hints: Any) -> OpenedFile:
     procedure = Opened()
     procedure.status = _STATUSES.get(record.get("status", "finished"), Procedure.FAILED)
     extraction = recorded_extraction(path) if record else None
-    return OpenedFile(str(path), curves, record, extraction and extraction[:2], procedure)
+    recorded = extraction and extraction[:2]
+    return OpenedFile(str(path), curves, record, recorded, procedure, hints, kept, problem)
+
+
+def first_table(path: Path) -> Table | None:
+    """Return the table to preview, or None if the file has none whose columns can be chosen."""
+    try:
+        return next(iter(read_tables(path)), None)
+    except InputError:
+        return None
 
 
 def _block(curve: Curve, number: int) -> Any:
@@ -83,31 +94,3 @@ def _block(curve: Curve, number: int) -> Any:
     for column, values in zip(block, (curve.vg, curve.id, *conditions), strict=False):
         column[:] = np.nan if values is None else values
     return block
-
-
-class HintsDialog(QtWidgets.QDialog):
-    """Asks for what a file leaves open. An empty field leaves it to the reader."""
-
-    def __init__(
-        self, path: Path, message: str, hints: dict[str, str], parent: QtWidgets.QWidget
-    ) -> None:
-        super().__init__(parent)
-        self.setWindowTitle(f"Open {path.name}")
-        self.setMinimumWidth(520)
-        self.message = look.label(message, wrap=True)
-        self.fields = {name: QtWidgets.QLineEdit(hints.get(name, "")) for name in _HINTS}
-        buttons = QtWidgets.QDialogButtonBox(
-            QtWidgets.QDialogButtonBox.StandardButton.Open
-            | QtWidgets.QDialogButtonBox.StandardButton.Cancel
-        )
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
-        form = QtWidgets.QFormLayout(self)
-        form.addRow(self.message)
-        for name, (title, example) in _HINTS.items():
-            self.fields[name].setPlaceholderText(example)
-            form.addRow(title, self.fields[name])
-        form.addRow(buttons)
-
-    def hints(self) -> dict[str, str]:
-        return {name: text for name, field in self.fields.items() if (text := field.text().strip())}

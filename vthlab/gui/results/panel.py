@@ -8,8 +8,10 @@ import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.gui.results.display import Polyline
+from vthlab.gui.results.plot_export import export_of
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.qt import Qt, pg
+from vthlab.gui.widgets.export import Export
+from vthlab.gui.widgets.qt import Qt, QtWidgets, pg
 
 _MOST_MARKED_POINTS, _MOST_SMOOTH_POINTS = 250, 500
 
@@ -18,12 +20,18 @@ class Panel(pg.PlotItem):
     """One plot. Its lines are used again from one refresh to the next."""
 
     def __init__(self, y_label: str, unit: str = "") -> None:
-        super().__init__(axisItems={"left": _Axis("left")})
+        super().__init__(axisItems={side: _Axis(side) for side in ("left", "bottom")})
         self._lines: list[Any] = []
+        self._side_lines: list[Any] = []
         self._labels = "", ""
+        #: What its menu saves and copies. None stands for the plot as it is drawn.
+        self.export: Export | None = None
+        self.vb.raiseContextMenu = lambda click: self.menu().popup(click.screenPos().toPoint())
         self._caption = pg.LabelItem(parent=self.vb, justify="left", size="8pt")
         self._caption.setZValue(100)
-        self._marker = pg.InfiniteLine(pen=pg.mkPen(look.INK, style=Qt.PenStyle.DashLine))
+        self._marker = pg.InfiniteLine(
+            pen=pg.mkPen(look.INK, style=Qt.PenStyle.DashDotLine), name="Vth"
+        )
         self.addItem(self._marker, ignoreBounds=True)
         self._marker.hide()
         self.showGrid(x=True, y=True, alpha=0.12)
@@ -33,6 +41,16 @@ class Panel(pg.PlotItem):
         self.getAxis("left").setWidth(68)
         self.getAxis("bottom").enableAutoSIPrefix(False)
         self.name_axes("Gate voltage (V)", y_label, unit)
+
+    def menu(self) -> QtWidgets.QMenu:
+        """Return the right-click menu, which takes the place of pyqtgraph's."""
+        view = self.getViewWidget()
+        menu = QtWidgets.QMenu(view)
+        menu.aboutToHide.connect(menu.deleteLater)
+        menu.addActions((self.export or export_of(self, view)).actions(view))
+        menu.addSeparator()
+        menu.addAction("Show everything", lambda: self.enableAutoRange())
+        return menu
 
     def name_axes(self, x_label: str, y_label: str, unit: str = "") -> None:
         axis = self.getAxis("left")
@@ -50,19 +68,38 @@ class Panel(pg.PlotItem):
             if fixed:
                 self.setXRange(*fixed, padding=0)
 
+    def set_log_x(self, log: bool) -> None:
+        if log != self.getAxis("bottom").logMode:
+            self.setLogMode(x=log)
+            self.enableAutoRange()
+
     def draw(self, lines: Sequence[Polyline], styles: Sequence[dict[str, Any]]) -> None:
         while len(self._lines) < len(lines):
             self._lines.append(self.plot())
+        self._fill(self._lines, lines, styles)
+        if self.getAxis("left").logMode and not lines:
+            self.vb.setRange(yRange=(-12, -3), disableAutoRange=False)
+
+    def draw_beside(self, styled: Sequence[tuple[Polyline, dict[str, Any]]]) -> None:
+        """Draw what goes with the curves, such as gate current, a way back and its arrows."""
+        while len(self._side_lines) < len(styled):
+            self._side_lines.append(pg.PlotDataItem())
+            self.vb.addItem(self._side_lines[-1])
+        for item in self._side_lines:
+            item.setLogMode(False, self.getAxis("left").logMode)
+        self._fill(self._side_lines, [line for line, _ in styled], [how for _, how in styled])
+
+    def _fill(
+        self, items: list[Any], lines: Sequence[Polyline], styles: Sequence[dict[str, Any]]
+    ) -> None:
         log = self.getAxis("left").logMode
-        for item, (x, y), style in zip(self._lines, lines, styles, strict=False):
+        for item, (x, y), style in zip(items, lines, styles, strict=False):
             y = np.where(y > 0, y, np.nan) if log else y
             shown = bool(np.isfinite(y).any())
             item.setData(*(x, y) if shown else ([], []), connect="finite", **style)
             item.setVisible(shown)
-        for item in self._lines[len(lines) :]:
+        for item in items[len(lines) :]:
             item.setVisible(False)
-        if log and not lines:
-            self.vb.setRange(yRange=(-12, -3), disableAutoRange=False)
 
     def mark(self, vth: float | None) -> None:
         self._marker.setVisible(vth is not None)
@@ -100,17 +137,31 @@ class _Axis(pg.AxisItem):
         return [f"{float(digits):g}e{int(power)}" for digits, power in parts]
 
 
-def style(colour: Any, points: int, *, marked: bool = False, width: float = 1.6) -> dict[str, Any]:
+def style(
+    colour: Any,
+    points: int,
+    *,
+    marked: bool = False,
+    width: float = 1.6,
+    dashes: Qt.PenStyle = Qt.PenStyle.SolidLine,
+    name: str = "",
+) -> dict[str, Any]:
     """Wide lines and symbols take Qt seconds to draw once there are thousands of points."""
     few = points <= _MOST_SMOOTH_POINTS
     return {
-        "pen": pg.mkPen(colour, width=width if few else 1),
-        "antialias": True,
+        "name": name,
+        "pen": pg.mkPen(colour, width=width if few else 1, style=dashes),
+        "antialias": few,
         "symbol": "o" if marked and points <= _MOST_MARKED_POINTS else None,
         "symbolSize": 4,
         "symbolBrush": colour,
         "symbolPen": None,
     }
+
+
+def arrow_style(colour: Any, *, rising: bool) -> dict[str, Any]:
+    """Return the style of one point that shows which way the sweep ran."""
+    return style(colour, 1) | {"symbol": "t2" if rising else "t3", "symbolSize": 11}
 
 
 def free_corner(lines: Sequence[Polyline], *corners: tuple[int, int]) -> tuple[int, int]:

@@ -1,5 +1,6 @@
 """The tab that shows a run's curves and its threshold, while it is measured and afterwards."""
 
+import time
 from typing import Any
 
 from pymeasure.experiment import Procedure
@@ -7,15 +8,19 @@ from pymeasure.experiment import Procedure
 from vthlab.conditions import CURVE_KEYWORDS
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Threshold, check_options
+from vthlab.extraction.options import options_of
 from vthlab.files.runs.run_file import COLUMNS
+from vthlab.gui.results.adjustable import option_fields
 from vthlab.gui.results.captions import finding_captions, shared_conditions
 from vthlab.gui.results.curve_plots import CurvePlots
 from vthlab.gui.results.dataset import Dataset
 from vthlab.gui.results.display import Display, Request, display_for
 from vthlab.gui.results.readout import Readout
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.background import Latest, every
+from vthlab.gui.widgets.background import Latest, Pace, every
+from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets
+from vthlab.gui.widgets.quantities import QuantityStrip
 
 
 class ThresholdWidget(look.Tab):
@@ -53,7 +58,9 @@ class ThresholdWidget(look.Tab):
         self._drawn: Dataset | None = None
         self.dataset: Dataset | None = None
         self.display = Display(Request())
-        self._jobs = Latest(self._deliver, self)
+        self._jobs, self._pace = Latest(self._deliver, self), Pace()
+        #: Says what a run that has no new points is waiting for.
+        self._waiting = ""
         self._build()
         self._draw()
         every(200, self.refresh, self)
@@ -92,14 +99,23 @@ class ThresholdWidget(look.Tab):
         self._read()
         self._evaluate()
 
-    def refresh(self) -> None:
+    def refresh(self, *, at_once: bool = False) -> None:
         """Follow each run as it starts, and take in its new points."""
         running = next((d for d in self._datasets if d.status == Procedure.RUNNING), None)
         if running and running is not self._followed:
             self._followed = running
             self.show_dataset(running)
-        elif not self._jobs.busy and self._read():
-            self._evaluate()
+        elif not self._jobs.busy and (at_once or self._pace.due):
+            self._pace.restart()
+            self._read()
+            if self.dataset and self.dataset.request is not self.display.request:
+                self._evaluate()
+        settling = (
+            getattr(self.dataset.results.procedure, "settling", None) if self.dataset else None
+        )
+        if (waiting := f"{settling}." if settling else "") != self._waiting:
+            self._waiting = waiting
+            self._draw_readout()
 
     def set_method(self, method: str, *, same_curve: bool = False) -> None:
         """Unless a curve was chosen, the one that suits the method best is shown."""
@@ -107,6 +123,41 @@ class ThresholdWidget(look.Tab):
         if shown.finding and (same_curve or selected):
             selected = shown.curve_numbers(shown.selected, with_partner=True)
         self._choose(method=method, windows={}, selected=selected)
+
+    def _set_options(self, given: dict[str, float]) -> None:
+        """Other methods' options stay for when those are chosen again."""
+        if self.dataset:
+            request = self.dataset.request
+            own = options_of(request.method).keys() - {"window"}
+            try:
+                check_options(request.method, given)
+            except InputError as error:
+                self.options.refuse(f"Not used. {error}")
+                return
+            others = {name: value for name, value in request.options.items() if name not in own}
+            self._choose(options=others | given)
+
+    def _add_conditions(self, given: dict[str, float]) -> None:
+        if self.dataset:
+            try:
+                self.dataset.add_conditions(given)
+            except InputError as error:
+                self.conditions.refuse(f"Not used. {error}")
+                return
+            self._evaluate()
+
+    def _keep_choices(self) -> None:
+        if self.dataset:
+            try:
+                self.dataset.keep_choices()
+            except InputError as error:
+                look.warn(self, "The choices were not kept", str(error))
+            self._draw()
+
+    def _sheets(self) -> Sheets:
+        if not (self.dataset and self.threshold):
+            raise InputError("There is no result yet.")
+        return {"results": self.dataset.sheet(self.display.findings)}
 
     def select(self, number: int) -> None:
         self._choose(selected=self.display.curve_numbers(number))
@@ -120,7 +171,7 @@ class ThresholdWidget(look.Tab):
             self._evaluate()
 
     def _set_window(self, *window: float) -> None:
-        """With no ends, the method finds its own window again."""
+        """With no ends, the method finds its own fit range again."""
         windows = dict(self.display.request.windows)
         windows.pop(self.display.selected, None)
         if window and window[0] != window[1]:
@@ -132,7 +183,13 @@ class ThresholdWidget(look.Tab):
     def _evaluate(self) -> None:
         dataset = self.dataset
         request = dataset.request if dataset else Request()
-        self._jobs.submit(lambda: (dataset, display_for(request)))
+
+        def work() -> tuple[Dataset | None, Display]:
+            began, display = time.thread_time(), display_for(request)
+            self._pace.charge(time.thread_time() - began)
+            return dataset, display
+
+        self._jobs.submit(work)
 
     def _deliver(self, delivery: tuple[Dataset | None, Display]) -> None:
         if delivery[0] is self.dataset:
@@ -157,13 +214,27 @@ class ThresholdWidget(look.Tab):
             widget.setVisible(len(names) > 1)
         finding = display.finding
         self.origin.setText(dataset.origin(finding.curves[0]) if dataset and finding else "")
-        self.origin.setVisible(bool(self.origin.text()))
+        self._draw_choices()
+
+    def _draw_choices(self) -> None:
+        dataset = self.dataset
+        request = dataset.request if dataset else Request()
+        options = option_fields(request.method) if self.display.gm else []
+        self.options.display(options, request.options)
+        self.options.setVisible(bool(options))
+        lacking = dataset.lacking() if dataset and self.display.gm else []
+        self.conditions.display(lacking, dataset.added if dataset else {})
+        self.add_conditions.setEnabled(bool(lacking))
+        self.conditions.setVisible(bool(lacking) and self.add_conditions.isChecked())
+        changed = dataset is not None and dataset.settled and dataset.choices_state == "changed"
+        self.keep.setEnabled(changed)
 
     def _draw_readout(self) -> None:
         display, request = self.display, self.display.request
         remarks = [self.dataset.ending] if self.dataset and self.dataset.ending else []
+        remarks += [self._waiting] * bool(self._waiting and request.curves)
         if window := request.windows.get(display.selected):
-            remarks.append("Fitted in your window, {:.3g} to {:.3g} V.".format(*window))
+            remarks.append("Fitted in your range, {:.3g} to {:.3g} V.".format(*window))
         if len(display.findings) == 1:  # A pair has its DIBL, and no Family tab to show it.
             remarks += [f"{series}." for series in display.series]
         if self.threshold and display.finding:
@@ -181,7 +252,7 @@ class ThresholdWidget(look.Tab):
         if not self.display.request.growing:
             return "There is too little for a threshold."
         if not self.display.request.curves:
-            return "Setting up, or waiting for the temperature."
+            return self._waiting or "Setting up."
         return "Measuring. The points do not support a threshold yet."
 
     def _build(self) -> None:
@@ -191,8 +262,19 @@ class ThresholdWidget(look.Tab):
         self.method_choice.addItems(["auto", *METHODS])
         for place, method in enumerate(METHODS.values(), 1):
             self.method_choice.setItemData(place, method.summary, Qt.ItemDataRole.ToolTipRole)
-        tip = "Drag the shaded window in the last plot to fit there. This hands it back."
-        self.own_window = look.button("Automatic window", self._set_window, tip)
+        tip = "Drag the shaded range in the last plot to fit there. This undoes that."
+        self.own_window = look.small_button("Automatic fit range", self._set_window, tip)
+        tip = "Keep the method, options, fit ranges and added conditions in a file beside the run."
+        self.keep = look.small_button("Keep choices", self._keep_choices, tip)
+        tip = "Enter what the run or file lacks, such as the drain voltage or the channel's size."
+        self.add_conditions = look.small_button("Add conditions", self._draw_choices, tip)
+        self.add_conditions.setCheckable(True)
+        self.options, self.conditions = QuantityStrip(), QuantityStrip()
+        self.options.edited.connect(self._set_options)
+        self.conditions.edited.connect(self._add_conditions)
+        self.export = Export(self, figure=self.plots.figure, sheets=self._sheets)
+        self.plot_buttons = ExportButtons(self.export, "plots")
+        Export(self, sheets=self._sheets).offer_on(self.readout)
         self.run_choice.activated.connect(lambda place: self.show_dataset(self._datasets[place]))
         self.curve_choice.activated.connect(self.select)
         self.method_choice.textActivated.connect(self.set_method)
@@ -203,7 +285,9 @@ class ThresholdWidget(look.Tab):
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(8, 6, 8, 4)
         layout.setSpacing(4)
-        layout.addLayout(look.row(*named, self.own_window, stretch=1))
+        layout.addLayout(look.row(*named, self.add_conditions, self.keep, stretch=1))
+        layout.addWidget(self.options)
+        layout.addWidget(self.conditions)
         layout.addWidget(self.readout)
         layout.addWidget(self.plots, 1)
-        layout.addWidget(self.origin)
+        layout.addLayout(look.row(self.origin, self.own_window, self.plot_buttons, stretch=0))

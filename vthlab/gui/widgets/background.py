@@ -70,3 +70,27 @@ class Latest(QtCore.QObject, Generic[_T]):
             self._timer.stop()
         if ended:
             self._deliver(ended.result())
+
+
+class Pace:
+    """Spaces out a task, so that it takes a small share of the time from a measuring thread.
+
+    Python runs one thread at a time, so drawing a long curve five times a second would hold up
+    the run. The cost counted is this thread's, with its painting, and what `charge` adds.
+    """
+
+    _SHARE, _LONGEST_WAIT = 0.12, 2.0
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self._began, self._used = time.monotonic(), time.thread_time()
+
+    def charge(self, seconds: float) -> None:
+        self._used -= seconds
+
+    @property
+    def due(self) -> bool:
+        wait = (time.thread_time() - self._used) / self._SHARE
+        return time.monotonic() - self._began >= min(wait, self._LONGEST_WAIT)

@@ -1,12 +1,11 @@
 """Colours, and the small widgets that every tab is made of."""
 
 import html
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable
 
 from pymeasure.display.widgets import TabWidget
 
-from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
+from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets, pg
 
 INK, MUTED, LINE, PAPER = "#1f2933", "#5f6b7a", "#cfd6de", "#f3f5f8"
 BLUE, GREEN, AMBER, RED, PURPLE = "#0b6bb5", "#1a7f4b", "#a86200", "#c62828", "#6a4fb3"
@@ -27,6 +26,8 @@ QProgressBar {{
     background: white; border: 1px solid {LINE}; border-radius: 3px; text-align: center;
 }}
 QProgressBar::chunk {{ background: #a9d0f0; }}
+QToolButton[small="true"] {{ color: {BLUE}; }}
+QToolButton[small="true"]:disabled {{ color: #98a2ae; }}
 QToolBar {{ border: none; spacing: 8px; padding: 3px 6px; }}
 """
 
@@ -85,6 +86,36 @@ def button(
     widget.clicked.connect(lambda: action())
     set_tip(widget, tip)
     return widget
+
+
+def small_button(text: str, action: Callable[[], object], tip: str = "") -> QtWidgets.QToolButton:
+    """A flat button, for what is needed only now and then."""
+    widget = QtWidgets.QToolButton(text=text, autoRaise=True)
+    widget.setProperty("small", True)
+    widget.clicked.connect(lambda: action())
+    set_tip(widget, tip)
+    return widget
+
+
+def warn(parent: QtWidgets.QWidget, title: str, text: str) -> None:
+    box = _message(parent, title, text)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    box.open()
+
+
+def agrees(parent: QtWidgets.QWidget, title: str, question: str) -> bool:
+    """Return whether the user answers Yes. No is the default."""
+    box, answers = _message(parent, title, question), QtWidgets.QMessageBox.StandardButton
+    box.setStandardButtons(answers.Yes | answers.No)
+    box.setDefaultButton(answers.No)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    return bool(box.exec() == answers.Yes)
+
+
+def _message(parent: QtWidgets.QWidget, title: str, text: str) -> QtWidgets.QMessageBox:
+    box = QtWidgets.QMessageBox(QtWidgets.QMessageBox.Icon.Warning, title, text, parent=parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    return box
 
 
 def row(*widgets: QtWidgets.QWidget, stretch: int | None = None) -> QtWidgets.QHBoxLayout:
@@ -150,46 +181,3 @@ class Badge(QtWidgets.QLabel):
         if style != self.styleSheet():
             self.setStyleSheet(style)
         self.setText(text)
-
-
-class _Padded(QtWidgets.QStyledItemDelegate):
-    """Qt wraps a cell as if it had no padding, and then cuts off the last words."""
-
-    def sizeHint(self, option: Any, index: Any) -> QtCore.QSize:
-        narrower: Any = QtWidgets.QStyleOptionViewItem(option)
-        narrower.rect = option.rect.adjusted(0, 0, -12, 0)
-        return super().sizeHint(narrower, index)
-
-
-class TableWidget(QtWidgets.QTableWidget):
-    """Read-only rows of text. The last column takes the spare room, and wraps."""
-
-    def __init__(self, *headings: str) -> None:
-        super().__init__(0, len(headings))
-        self.setHorizontalHeaderLabels(headings)
-        self.setEditTriggers(self.EditTrigger.NoEditTriggers)
-        self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
-        self.setSelectionMode(self.SelectionMode.SingleSelection)
-        self.setVerticalScrollMode(self.ScrollMode.ScrollPerPixel)
-        self.setShowGrid(False)
-        self.setStyleSheet("QTableView::item { padding: 2px 10px 2px 2px; }")
-        self.setItemDelegate(_Padded(self))
-        self.setAlternatingRowColors(True)
-        self.verticalHeader().hide()
-        for header in (self.horizontalHeader(), self.verticalHeader()):
-            header.setSectionResizeMode(header.ResizeMode.ResizeToContents)
-        self.horizontalHeader().setStretchLastSection(True)
-        self.horizontalHeader().setHighlightSections(False)
-        self.horizontalHeader().setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
-        self.horizontalHeader().sectionResized.connect(self.resizeRowsToContents)
-
-    def fill(self, rows: Iterable[Sequence[str]]) -> None:
-        rows = list(rows)
-        self.setRowCount(0)  # Replacing a cell would measure the whole table again.
-        self.setRowCount(len(rows))
-        for number, cells in enumerate(rows):
-            for column, text in enumerate(cells):
-                item = QtWidgets.QTableWidgetItem(text)
-                if text in STATUS_COLOURS:
-                    item.setForeground(QtGui.QColor(STATUS_COLOURS[text]))
-                self.setItem(number, column, item)

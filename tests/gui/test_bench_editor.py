@@ -1,0 +1,88 @@
+"""Setting up without an editor: bench files, their check, named set-ups and what is remembered."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from tests.gui.driver import bench_file
+from vthlab import InputError
+from vthlab.bench.bench_file import BenchConfig, load_bench_file
+from vthlab.gui.app import window_on_last_bench
+from vthlab.gui.measure.bench_document import BenchDocument, declared_keys
+from vthlab.gui.widgets.qt import QtWidgets
+
+
+def key(table, name):
+    return next(each for each in declared_keys()[table] if each.name == name)
+
+
+def test_a_bench_is_made_checked_used_and_remembered(gui):
+    window = gui.window
+    window.edit_bench("")
+    editor = window.editor
+    gui.type(editor.fields["drain.address"], "GPIB0::16::INSTR")
+    assert "same as" in editor.verdict.text() and not editor.check.isEnabled()
+    gui.type(editor.fields["drain.address"], "GPIB0::5::INSTR")
+    gui.type(editor.fields["drain.max_current"], "20mA")
+    editor.tables["simulation"].setChecked(True)
+    gui.type(editor.fields["simulation.device"], "pmos")
+    path = gui.save(editor.check, "lab.toml")
+    config = load_bench_file(path)
+    assert (config.drain.max_current, config.simulation.device) == (0.02, "pmos")
+    assert window.busy
+    gui.until(lambda: not window.busy)
+    assert "All is well" in window.check.verdict.text() and window.check.table.rowCount() > 3
+    window.check.reject()
+    gui.enter(gate_step="0.2")
+    assert gui.run().procedure.outcome.results[0].vth < 0
+    window.close()
+
+    def reopened():
+        again = window_on_last_bench()
+        again.shut_down()
+        again.deleteLater()
+        return again.station.source, again.banner.message.text()
+
+    assert reopened() == (str(path.resolve()), "")
+    path.unlink()
+    source, banner = reopened()
+    assert source == "sim:nmos" and "lab.toml" in banner
+
+
+def test_an_edit_changes_one_key_and_loses_nothing_else():
+    extra = '\n# mine\n[future]\nrows = { gate = "A" }  # why\n[future.more]\nx = [1, 2]\n'
+    before = bench_file(extra=extra).read_text("utf-8")
+    document = BenchDocument(Path("bench.toml"))
+    document.set_key(key("gate", "slew"), "5")
+    assert document.text == before.replace("slew = 20", "slew = 5")
+    document.set_table("back_gate", False)
+    document.set_table("back_gate", True)
+    document.set_key(key("gate", "slew"), "20")
+    assert tomllib.loads(document.text) == tomllib.loads(before)
+    with pytest.raises(InputError, match="future is not a known key"):
+        document.save(Path("bench.toml"))
+    assert Path("bench.toml").read_text("utf-8") == before
+    assert declared_keys().keys() >= BenchConfig.model_fields.keys() - {"version", "visa_library"}
+
+
+def test_a_named_set_up_outlasts_the_window(open_window, monkeypatch):
+    def choose(gui, text):
+        menu = gui.window.inputs.set_ups.entries
+        menu.aboutToShow.emit()
+        next(action for action in menu.actions() if action.text() == text).trigger()
+
+    first = open_window(kind="pair", gate_stop="1.5", method="y-function", sample="old")
+    monkeypatch.setattr(QtWidgets.QInputDialog, "getText", lambda *_: ("R&D", True))
+    choose(first, "Keep these inputs as…")
+    second = open_window("sim:hemt", sample="new")
+    choose(second, "R&&D")
+    made = second.window.make_procedure()
+    assert (made.KIND, made.gate_stop, made.method, made.sample) == (
+        "pair",
+        1.5,
+        "y-function",
+        "new",
+    )
+    second.window.run_panel.folder.edit.setText("a\x00b")
+    assert second.window.directory.name == "ab"

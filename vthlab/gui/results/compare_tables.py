@@ -1,0 +1,106 @@
+"""The lower half of the Compare tab: each result, the mean and spread, and the series."""
+
+from vthlab.analysis import compare
+from vthlab.analysis.table import Sheet, TableRow
+from vthlab.errors import InputError
+from vthlab.gui.results import captions
+from vthlab.gui.results.captions import FIGURES
+from vthlab.gui.results.comparison import Comparison
+from vthlab.gui.widgets import look
+from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
+from vthlab.gui.widgets.qt import QtWidgets, pg
+from vthlab.gui.widgets.tables import Cell, TableWidget
+
+_SHEETS = ("results", "mean and spread", "series")
+
+
+class CompareTables(QtWidgets.QWidget):
+    """A workbook gets all the tables. The one on show comes first, and is the one copied."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._sheets: dict[str, Sheet] = {}
+        self.results = TableWidget()
+        self.results.sort_on_click()
+        self.spread = TableWidget(
+            "Figure", "Method", "Count", "Mean", "Standard deviation", "Lowest", "Highest"
+        )
+        self.series = TableWidget("No.", "Series")
+        self.export = Export(self, sheets=self._on_show_first)
+        self.buttons, self.mean = ExportButtons(self.export, "table"), look.label()
+        self.mean.setMinimumWidth(1)
+        self.choice, stack = QtWidgets.QTabBar(), QtWidgets.QStackedWidget()
+        self.choice.setDrawBase(False)
+        for name, table in zip(_SHEETS, (self.results, self.spread, self.series), strict=True):
+            self.choice.addTab(name.capitalize())
+            stack.addWidget(table)
+            self.export.offer_on(table)
+        self.choice.currentChanged.connect(stack.setCurrentIndex)
+        heading = look.row(self.choice, self.mean, self.buttons, stretch=1)
+        heading.setSpacing(12)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addLayout(heading)
+        layout.addWidget(stack)
+
+    def display(self, comparison: Comparison) -> None:
+        rows = [one.row for one in comparison.results]
+        figures = [name for name in FIGURES if any(row.get(name) is not None for row in rows)]
+        self._sheets = comparison.sheets(["vth", *figures]) if rows else {}
+        self._fill_results(comparison, figures)
+        spread = [*map(dict, self._sheets["mean and spread"].rows)] if rows else []
+        self.spread.fill(map(_spread_cells, spread))
+        self.mean.setText(_mean_line([row for row in spread if row["figure"] == "vth"]))
+        look.set_tip(self.mean, self.mean.text())
+        self.series.fill((str(n), str(one)) for n, (_, one) in enumerate(comparison.series, 1))
+        self.choice.setTabEnabled(2, bool(comparison.series))
+
+    def _fill_results(self, comparison: Comparison, figures: list[str]) -> None:
+        curves = [one.entry.curves[0] for one in comparison.results]
+        differing = compare.varying(curves)
+        titles = ["Run", "Name", *["Conditions"] * bool(differing), "Vth", "Status", "Method"]
+        self.results.set_headings([*titles, *(FIGURES[name].title for name in figures)])
+        lines = []
+        for (source, (_, result), row), curve in zip(comparison.results, curves, strict=True):
+            conditions = ", ".join(compare.condition_captions(curve, differing))
+            cells = [
+                Cell(str(source + 1), source),
+                Cell(comparison.names[source], tip=row["file"]),
+                *[Cell(conditions, row[name]) for name in differing[:1]],
+                Cell(captions.volts(result), row["vth"]),
+                Cell(result.status, tip=row["reasons"]),
+                Cell(result.method),
+            ]
+            lines.append(cells + [Cell(_shown(n, row.get(n)), row.get(n)) for n in figures])
+        self.results.fill(lines)
+
+    def _on_show_first(self) -> Sheets:
+        if not self._sheets:
+            raise InputError("There are no results.")
+        first = _SHEETS[self.choice.currentIndex()]
+        return {first: self._sheets[first]} | self._sheets
+
+
+def _shown(figure: str, value: float | None) -> str:
+    if value is None:
+        return ""
+    return FIGURES[figure].text(value) if figure in FIGURES else f"{value:.5g} V"
+
+
+def _spread_cells(row: TableRow) -> list[str]:
+    name = row["figure"]
+    count = f"{row['count']}" + f" ({row['doubtful']} doubtful)" * bool(row["doubtful"])
+    values = [_shown(name, row[column]) for column in ("mean", "std", "min", "max")]
+    if name == "vth" and row["std"] is not None:
+        values[1] = pg.siFormat(row["std"], suffix="V")
+    return [FIGURES[name].title if name in FIGURES else "Vth", row["method"], count, *values]
+
+
+def _mean_line(by_method: list[TableRow]) -> str:
+    if len(by_method) > 1:
+        return f"{len(by_method)} methods, so each has a mean of its own"
+    if not by_method or by_method[0]["std"] is None:
+        return ""
+    _, _, count, mean, std, *_ = _spread_cells(by_method[0])
+    return f"Mean Vth {mean}, standard deviation {std}, of {count}"
