@@ -55,7 +55,7 @@ function drawTest(figure, layer, number) {
   const row = html(block, "div", "", "row"), onClick = die => showDie(number, die);
   drawMap(row, "", data.outline, byValue(figure, range, test.values, layer.bins), {onClick});
   if (!test.range) return;
-  drawChart(row, histogram(figure, test.values.filter(value => value !== null), range, test.limits));
+  drawChart(row, histogram(figure, test.values.filter(value => value !== null), test.range, test.limits));
   const radii = data.outline.dies.map(([, , right, up]) => Math.hypot(right, up));
   drawChart(row, {
     title: "Radial trend", x: "distance from the centre (mm)", y: figure.title, marks: [], log: figure.log,

@@ -9,6 +9,7 @@ from vthlab.conditions import CONDITIONS, condition
 from vthlab.curve import Curve
 from vthlab.extraction.result import format_volts
 from vthlab.plots.wafer_page import Chart, chart, curve_charts, fit_chart, series
+from vthlab.support.wording import with_sigma
 from vthlab.wafer.figures import FIGURES, Value, figure_named, in_order
 from vthlab.wafer.storage.record import Record
 
@@ -43,8 +44,8 @@ def site_panel(record: Record, curves: Sequence[Curve]) -> dict[str, Any]:
 def _figure_row(name: str, found: Value) -> tuple[str, str]:
     figure = figure_named(name)
     text = figure.text(found.value)
-    if math.isfinite(found.sigma):
-        text = f"{figure.number(found.value)} ± {figure.text(found.sigma, 2)}"
+    if 0 < found.sigma < math.inf:
+        text = with_sigma(found.value, found.sigma, figure.shown_unit, figure.scale)
     return figure.label, text + " (doubtful)" * (not found.trusted)
 
 

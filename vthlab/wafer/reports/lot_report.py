@@ -11,7 +11,6 @@ import numpy as np
 
 from vthlab.plots.wafer_page import rounded, write_page
 from vthlab.support.writing import numbered_names
-from vthlab.wafer.binning import Bin
 from vthlab.wafer.figures import figure_named, in_order
 from vthlab.wafer.lot import file_name
 from vthlab.wafer.plan import Die
@@ -26,6 +25,7 @@ from vthlab.wafer.reports.summary import (
     layers,
     median,
     robust_spread,
+    troubled_sites,
     yield_text,
 )
 from vthlab.wafer.storage.runs import StoredRun
@@ -62,7 +62,7 @@ class _Wafer:
     bins: dict[Die, int]
     done: int
     planned: int
-    doubtful: int
+    troubled: Counter[str]
 
 
 def write_lot_report(
@@ -90,8 +90,8 @@ def write_lot_report(
                 measured[row].append(name)
             sites = sum(len(layer.records) for layer in maps), store.planned
         _add_tests(tests, maps, len(lot))
-        doubtful = sum(layer.bins.get(Bin.DOUBTFUL, 0) for layer in maps)
-        lot.append(_Wafer(runs[-1], name, page, maps[0].dies, die_bins(maps), *sites, doubtful))
+        troubled = troubled_sites(maps)
+        lot.append(_Wafer(runs[-1], name, page, maps[0].dies, die_bins(maps), *sites, troubled))
     path = out / f"{stem}.html"
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
         write_page(
@@ -166,7 +166,10 @@ def _tiles(lot: Sequence[_Wafer]) -> dict[str, str]:
         "Yield by die": yield_text(passed, decided),
         "Dies that pass": f"{passed} of {decided}",
         "Wafers": str(len(lot)),
-        "Doubtful sites": str(sum(wafer.doubtful for wafer in lot)),
+        **{
+            f"{kind.title()} sites": str(sum(wafer.troubled[kind] for wafer in lot))
+            for kind in lot[0].troubled
+        },
     }
 
 

@@ -9,13 +9,19 @@ import numpy as np
 
 from vthlab.errors import InputError
 from vthlab.plots.wafer_page import chart, series, write_page
-from vthlab.wafer.binning import Bin
 from vthlab.wafer.figures import Figure, figure_named, in_order
 from vthlab.wafer.reports import page_parts as parts
 from vthlab.wafer.reports.die_panel import site_panel
 from vthlab.wafer.reports.drift import Drift, drifts
 from vthlab.wafer.reports.export import replacing
-from vthlab.wafer.reports.summary import Layer, die_bins, die_yield, layers, yield_text
+from vthlab.wafer.reports.summary import (
+    Layer,
+    die_bins,
+    die_yield,
+    layers,
+    troubled_sites,
+    yield_text,
+)
 from vthlab.wafer.storage.runs import StoredRun, stored_run
 from vthlab.wafer.storage.store import ORIGINAL, Store
 
@@ -97,7 +103,7 @@ def _tiles(maps: Sequence[Layer]) -> dict[str, str]:
         "Yield by die": yield_text(passed, decided),
         "Dies that pass": f"{passed} of {decided}",
         "Sites measured": str(sum(len(layer.records) for layer in maps)),
-        "Doubtful sites": str(sum(layer.bins.get(Bin.DOUBTFUL, 0) for layer in maps)),
+        **{f"{kind.title()} sites": str(n) for kind, n in troubled_sites(maps).items()},
     }
 
 

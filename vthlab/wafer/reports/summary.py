@@ -203,6 +203,12 @@ def die_bins(maps: Sequence[Layer]) -> dict[Die, int]:
     return found
 
 
+def troubled_sites(maps: Sequence[Layer]) -> Counter[str]:
+    """Return how many sites are doubtful, and how many gave nothing to judge."""
+    bins = [record.bin for layer in maps for record in layer.records.values()]
+    return Counter(doubtful=bins.count(Bin.DOUBTFUL), dead=sum(bin.is_dead for bin in bins))
+
+
 def die_yield(bins: Iterable[int]) -> tuple[int, int]:
     """Return how many dies passed, and of how many whose outcome is known."""
     counts = Counter(bins)
