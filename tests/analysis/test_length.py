@@ -109,3 +109,9 @@ def test_measured_halo_devices_give_their_roll_off_and_no_single_contact_resista
     assert found.roll_off == pytest.approx(tangents - tangents[-1], abs=0.01)
     assert np.isnan(found.contact_resistance)
     assert "depends on which lengths" in found.reasons[0]
+
+
+def test_one_curve_under_several_lengths_claims_no_contacts():
+    found = analyze_length(replace(device(1e-6), length=length) for length in LENGTHS)
+    assert np.isnan(found.contact_resistance)
+    assert "does not clearly grow" in found.reasons[-1]

@@ -4,12 +4,14 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.files.samples import ID, VG, constant, current, lines
 from vthlab.batch import extraction as batch
 
 CLEAN = "Vg,Vd,Id\n" + lines(VG, constant(0.1), ID)
+RUNS = Path(__file__).parents[1] / "release/4f52cab/runs"
 
 
 @pytest.fixture(autouse=True)
@@ -246,3 +248,70 @@ def test_an_empty_folder(cli):
     done = cli("extract", ".")
     assert done.returncode == 2
     assert "no data files" in done.stderr
+
+
+def test_a_run_keeps_its_oxides_and_sample_also_from_its_record(cli):
+    flags = ("--json", "--t-ox", "31nm", "--t-box", "400nm")
+    (told,) = document(cli("extract", RUNS / "back-gate.csv", *flags))["series"]
+    record = json.loads((RUNS / "back-gate.json").read_text(encoding="utf-8"))
+    record["settings"] |= {"t_ox": 31e-9, "t_box": 400e-9, "sample": "=die 7"}
+    save("run.json", json.dumps(record))
+    save("run.csv", (RUNS / "back-gate.csv").read_text(encoding="utf-8"))
+    found = document(cli("extract", "run.json", "--json"))
+    (series,) = found["series"]
+    assert series == told | {"files": ["run.json"]}
+    assert series["kind"] == "back-gate"  # Without the oxides it would be a body effect.
+    assert "t_ox" not in " ".join(series["reasons"])
+    assert found["results"][0]["sample"] == "=die 7"
+
+
+def test_a_run_and_its_record_are_read_once(cli):
+    paths = [RUNS / name for name in ("linear.csv", "linear.json", "saturation.json")]
+    assert [Path(row["file"]).stem for row in results(cli, *paths)] == ["linear", "saturation"]
+
+
+def test_an_output_run_is_called_what_it_is_and_drawn(cli):
+    done = cli("extract", RUNS / "output.csv", "--plot", "family.svg")
+    assert done.returncode == 0
+    assert "These are output curves" in done.stdout
+    assert "failed" not in done.stdout
+    assert "Vd (V)" in Path("family.svg").read_text(encoding="utf-8")
+
+
+def test_tables_hold_the_sample_and_the_series_in_full_precision(cli):
+    for microns in (10, 20):
+        save(f"lab/W100_L{microns}/a.csv")
+    flags = ("lab", "--from-names")
+    found = document(cli("extract", *flags, "--json", "--csv", "lab/t.xlsx"))
+    assert cli("extract", *flags, "--csv", "lab/t.csv").returncode == 0
+    book = pd.read_excel("lab/t.xlsx", sheet_name=None, engine="openpyxl")
+    names = {"results": "t", "series": "t-series", "series points": "t-series-points"}
+    exact = {"vth": float}
+    files = {k: pd.read_csv(f"lab/{name}.csv", converters=exact) for k, name in names.items()}
+    for tables in (book, files):
+        assert list(tables["results"]["sample"]) == ["W100_L10", "W100_L20"]
+        assert list(tables["results"]["vth"]) == [row["vth"] for row in found["results"]]
+        assert list(tables["series"]["kind"]) == ["length"]
+        assert list(tables["series points"]["length"]) == pytest.approx([10e-6, 20e-6])
+    assert cli("extract", "lab", "--csv", "lab/t.csv").stdout.count("--from-names") == 1
+    assert not Path("lab/t-series.csv").exists()
+
+
+def test_a_pattern_follows_from_names_and_figures_tell_files_of_one_name_apart(cli):
+    paths = [
+        save("50/a.csv", "Vg,Id\n" + lines(VG, ID)),
+        save("100/a.csv", "Vg,Id\n" + lines(VG, ID)),
+    ]
+    flags = ("--from-names", "{vd:mV}/a", "--overlay", "all.svg", "--plot-size", "16x7cm")
+    assert [row["vd"] for row in results(cli, *paths, *flags)] == [0.05, 0.1]
+    drawn = Path("all.svg").read_text(encoding="utf-8")
+    assert all(f">{Path(path)}<" in drawn for path in paths)
+    assert Path("all-vth.svg").exists()
+
+
+def test_a_format_that_is_not_read_is_named_but_fails_no_folder(cli):
+    save("lab/a.csv")
+    save("lab/figures.opju", "CPYUA 4.3380 188\n")
+    done = cli("extract", "lab")
+    assert (done.returncode, "an Origin project" in done.stdout) == (0, True)
+    assert cli("extract", "lab/figures.opju").returncode == 2

@@ -27,6 +27,8 @@ _ROUNDS = 2
 _LARGE_ROLL_OFF = 0.15
 # In such devices, a relative misfit above this is not put down to chance.
 _SYSTEMATIC_MISFIT = 0.02
+# The share by which resistance must grow over the lengths for a line to mean anything.
+_LEAST_GROWTH = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +95,7 @@ class _Device(NamedTuple):
             near = distance <= reach
             powers = np.vander((x[near] - overdrive) / reach, 3)
             currents.append(np.linalg.lstsq(powers, current[near])[0][-1])
-        return self.vd / np.array(currents)
+        return np.asarray(self.vd / np.array(currents))
 
 
 class _NoContacts(Exception):
@@ -240,6 +242,8 @@ def _contacts(
             "is not the same at all lengths, as with halo implants."
         )
         value = sigma = math.nan
+    elif line.slope * np.ptp(length) < _LEAST_GROWTH * most:
+        value = sigma = math.nan  # These are no lengths of one design, or not the right ones.
     elif value < -2 * sigma:
         reasons.append(
             f"The line meets L = 0 at {_ohm_microns(value)}, so only a bound is given. The "

@@ -48,7 +48,7 @@ def fit_resistance(x: Floats, y: Floats, size: Floats | None = None) -> Resistan
     misfit = weight @ (y - level - slope * (x - centre)) ** 2
     spare = x.size - 2
     scatter = math.sqrt(misfit / spare)
-    spread = max(scatter * stdtrit(spare, _BELOW_TWO_SIGMA) / 2, _LEAST_SCATTER)
+    spread = max(scatter * float(stdtrit(spare, _BELOW_TWO_SIGMA)) / 2, _LEAST_SCATTER)
     return ResistanceLine(
         float(level - slope * centre),
         spread * math.sqrt(1 / weight.sum() + centre**2 / leverage),

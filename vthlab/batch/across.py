@@ -52,6 +52,7 @@ def look_across(files: list[FileResult], job: Job, whole: bool) -> list[FileResu
 def _look_across_device(device: list[FileResult], job: Job) -> None:
     """Add the pairs and series that no one file of a device holds."""
     method = job.method or "auto"
+    _give_recoveries_their_stress(device)
     unpaired = [file for file in device if all(len(entry.curves) == 1 for entry in file.entries)]
     curves = [curve for file in unpaired for curve in file.curves]
     file_entries(pair_entries(curves, method, job.options), unpaired)
@@ -68,6 +69,22 @@ def _look_across_device(device: list[FileResult], job: Job) -> None:
             FileSeries(sources, series)
             for series in series_of(curves, entries, method, job.options, job.stack)
             if series.kind == "temperature" or not job.needs_pair
+        ]
+
+
+def _give_recoveries_their_stress(device: list[FileResult]) -> None:
+    """A file named only by its time of recovery follows the device's longest stress."""
+    longest = max(curve.stress_time or 0 for file in device for curve in file.curves)
+    for file in device if longest else []:
+        timed = {
+            curve: replace(curve, stress_time=longest)
+            for curve in file.curves
+            if curve.recovery_time and curve.stress_time is None
+        }
+        file.curves = [timed.get(curve, curve) for curve in file.curves]
+        file.entries = [
+            entry._replace(curves=tuple(timed.get(curve, curve) for curve in entry.curves))
+            for entry in file.entries
         ]
 
 

@@ -18,6 +18,8 @@ NAMES_WOULD_HELP = "Add --from-names to use it."
 
 # Folders further up are about the lab or the computer, and not about this device.
 _MOST_FOLDERS = 4
+# Those who simulate write L10 for nanometres as often as for micrometres.
+_SIMULATED = (".plt", ".log", ".raw")
 # A hotter figure in a name is more often that of an anneal or a deposition.
 _HOTTEST_BARE_KELVIN = 480.0
 
@@ -97,7 +99,7 @@ def named_conditions(path: Path, pattern: str | None = None) -> Named:
             elif mention.value not in (None, first.value):
                 own[mention.role] = first._replace(value=None, doubt="the name gives it twice")
         nearest |= {role: (depth, mention) for role, mention in own.items()}
-    named = _settled(nearest, names)
+    named = _settled(nearest, names, in_microns=whole.suffix.lower() not in _SIMULATED)
     if pattern:
         _apply_pattern(named, pattern, whole)
     return named
@@ -114,11 +116,11 @@ def without_length(name: str) -> str:
     return _SIZE.sub(lambda size: "" if size["key"][0] in "lL" else size[0], name)
 
 
-def _settled(nearest: dict[str, tuple[int, _Mention]], names: list[str]) -> Named:
+def _settled(nearest: dict[str, tuple[int, _Mention]], names: list[str], in_microns: bool) -> Named:
     """Sizes without a unit are µm if they come as a pair: W3 alone may be a wafer, and L2 a lot."""
     named = Named()
     sizes = [nearest[role] for role in ("width", "length") if role in nearest]
-    is_pair = len(sizes) == 2 and abs(sizes[0][0] - sizes[1][0]) <= 1
+    is_pair = in_microns and len(sizes) == 2 and abs(sizes[0][0] - sizes[1][0]) <= 1
     is_pair &= all(one.value and (one.bare or "n" not in one.words[-2:]) for _, one in sizes)
     for role, (depth, (_, value, words, doubt, bare)) in nearest.items():
         if bare and not is_pair:
@@ -135,7 +137,7 @@ def _settled(nearest: dict[str, tuple[int, _Mention]], names: list[str]) -> Name
         kind = "file" if depth == len(names) - 1 else "folder"
         named.values[role] = (value, f"'{words}' in the {kind}'s name" + " (as µm)" * bare)
     depths = [nearest[role][0] for role in ("width", "length") if role in named.values]
-    if depths:
+    if depths and min(depths) < len(names) - 1:
         named.sample = "/".join(names[min(depths) : max(depths) + 1])
     return named
 
@@ -144,9 +146,9 @@ def _mentions(name: str, is_stress: bool) -> Iterator[_Mention]:
     for match in (*_VOLTAGE.finditer(name), *_VOLTAGE_FIRST.finditer(name)):
         if not (match["terminal"][0] in "dD" and _OUTPUT_SWEEP.search(name[: match.start()])):
             yield _voltage(match)
-    yield from map(_temperature, _TEMPERATURE.finditer(name))
+    yield from (_temperature(match, is_stress) for match in _TEMPERATURE.finditer(name))
     yield from map(_size, _SIZE.finditer(name))
-    if is_stress and (fresh := re.search(rf"(?i){FRESH}", name)):
+    if (fresh := re.search(rf"(?i){FRESH}", name)) and not _DURATION.search(name):
         yield _Mention("stress_time", 0.0, fresh[0])
     for match in _DURATION.finditer(name):
         if not OTHER_DURATION.search(name[: match.start()]):
@@ -176,6 +178,8 @@ def _voltage(match: re.Match[str]) -> _Mention:
     doubt = ""
     if parts.get("range") or re.match(r"0\d", match["digits"]):
         doubt = "it is no plain number"
+    elif re.search(r"(?i)stress[-_ ]?$", match.string[: match.start()]):
+        doubt = "it may be the bias of the stress"
     elif not has_unit and match["digits"].isdecimal() and (volts or role == "vd"):
         doubt = "it has no unit"
     elif _is_dash_unclear(match) and volts:
@@ -185,13 +189,17 @@ def _voltage(match: re.Match[str]) -> _Mention:
     return _Mention(role, None if doubt else value, match[0], doubt)
 
 
-def _temperature(match: re.Match[str]) -> _Mention:
+def _temperature(match: re.Match[str], is_stress: bool) -> _Mention:
     is_celsius, number = match["unit"][-1] in "cC", _number(match)
     unit = "C" if is_celsius else match["unit"].replace("k", "K")
     kelvin = condition_in_si("temperature", number if is_celsius else abs(number), unit)
     after_dash = match.string[: match.start()].endswith("-") and not match["sign"]
     doubt = ""
-    if is_celsius and not match["key"] and _PROCESSING.search(match.string):
+    # Heat for some minutes is an anneal, unless the name speaks of stress.
+    is_process = _PROCESSING.search(match.string) or (
+        _DURATION.search(match.string) and not is_stress
+    )
+    if is_celsius and not match["key"] and is_process:
         doubt = "it may be the temperature of a process"
     elif is_celsius and (_is_dash_unclear(match) or (after_dash and not match["key"])):
         doubt = "the dash may be a sign"

@@ -136,7 +136,7 @@ def _content(path: Path) -> list[Table] | str:
         if run_file.is_run_file(text):
             return text
         tables = _text_tables(text)
-    tables = [table for table in tables if table.lines or table.fault]
+    tables = [table for table in tables if len(table.lines) > 2 or table.fault]
     if not tables:
         raise loading.NoDataError(
             "No table was found: it takes two columns with three rows of numbers."
@@ -146,8 +146,8 @@ def _content(path: Path) -> list[Table] | str:
 
 def _noting_names(curves: list[Curve], path: Path) -> list[Curve]:
     """Return the curves with a note, if their path holds a condition that they all lack."""
-    for role, (_, origin) in named_conditions(path).values.items():
-        if all(getattr(curve, role) is None for curve in curves):
+    for role, (value, origin) in named_conditions(path).values.items():
+        if value and all(getattr(curve, role) is None for curve in curves):
             note = f"{origin} looks like a condition that the file lacks. {NAMES_WOULD_HELP}"
             return with_notes(curves, [note])
     return curves

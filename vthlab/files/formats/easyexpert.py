@@ -60,7 +60,9 @@ def _sort_rows(record: Sequence[Row]) -> tuple[Setup, list[Row]]:
         key = _key(cells[0]) if cells else ""
         if tag in _DATA_TAGS and any(cells):
             data.append(make_row(row.line, cells))
-        elif tag in _SETUP_TAGS and key == "value":
+        elif tag == "name" and "n" not in row.kinds:
+            setup[tag] = cells[1:]
+        elif key == "value" and "name" in setup:
             # An application test lists its parameters' names in one line and values in the next.
             pairs = zip(setup.get("name", []), cells[1:], strict=False)
             setup |= {_key(name): [value] for name, value in pairs}
@@ -117,7 +119,8 @@ def _points_per_sweep(setup: Setup) -> int | None:
 def _add_application_parameters(table: Table, setup: Setup) -> None:
     """Application tests give Temp in °C, and negate their voltages for a p-channel device."""
     sign = -1 if next(iter(setup.get("polarity", [])), "").lower() in ("pch", "-1") else 1
-    stated, plausible = Stated(), {}
+    stated = Stated()
+    plausible: dict[str, bool] = {}
     for key in setup:
         name, number = parse_name(key), _number(setup, key)
         if name.label or math.isnan(number):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.names import Name, parse_name
@@ -21,7 +21,7 @@ def is_keithley4200(sheets: dict[str, list[Row]]) -> bool:
 
 def keithley4200_tables(sheets: dict[str, list[Row]]) -> dict[str, list[Table]]:
     own = [rows for rows in sheets.values() if is_keithley4200({"": rows})]
-    runs = _settings_by_run([row for rows in own for row in rows])
+    runs = _settings_by_run([row for rows in own for row in rows], set(map(_key, sheets)))
     found = {}
     for sheet, rows in sheets.items():
         if _key(sheet) in ("calc", "settings"):
@@ -53,14 +53,14 @@ def _stem(title: str) -> str:
     return re.sub(r"\(\d+\)$", "", _key(title))
 
 
-def _settings_by_run(rows: Sequence[Row]) -> dict[str, Settings]:
+def _settings_by_run(rows: Sequence[Row], sheets: Set[str]) -> dict[str, Settings]:
     """Each run has a block of its own, in any order, headed by its name between two rules."""
     runs: dict[str, Settings] = {}
     run = ""
     rules = [False, *(set(row.cells[0]) == {"="} for row in rows), False]
     for at, row in enumerate(rows):
         key = _key(row.cells[0])
-        if rules[at] and rules[at + 2]:
+        if (rules[at] and rules[at + 2]) or (key in sheets and not any(row.cells[1:])):
             run = key
         elif heading := _RUN.match(key):
             run = heading[0]
@@ -77,14 +77,14 @@ def _settings_by_run(rows: Sequence[Row]) -> dict[str, Settings]:
 def _name_terminals(table: Table, settings: Settings) -> None:
     """Columns that a user has renamed are known by the terminal that the settings give them."""
     pairs = zip(settings.get("deviceterminal", []), settings.get("name", []), strict=False)
-    roles = {}
+    roles: dict[str, str] = {}
     for terminal, name in pairs:
         if (role := parse_name(f"{terminal}V").role) and (key := _key(name)):
             current = f"{key[:-1]}i" if key.endswith("v") else f"i{key[1:]}"
             roles |= {current: f"i{role[1:]}", key: role}
     known = {column.name.role for column in table.columns}
     for column in table.columns:
-        role = roles.get(_stem(column.title))
+        role = roles.get(_stem(column.title), "")
         if role and role not in known and not column.name.role:
             step = re.search(r"\((\d+)\)$", column.title)
             column.meaning = Name(role, role, label=step[1] if step else "")

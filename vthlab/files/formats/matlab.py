@@ -63,7 +63,7 @@ def _tables_of(arrays: dict[str, Floats]) -> list[Table]:
 
 def _points_of_gate(gate: Floats) -> int:
     """A grid of gate voltages is swept along the axis on which it changes."""
-    return max(gate.shape) if gate.ndim == 1 else gate.shape[int(np.ptp(gate[:, 0]) == 0)]
+    return len(gate.T if gate.ndim == 2 and np.ptp(gate[:, 0]) == 0 else gate)
 
 
 def _table(arrays: dict[str, Floats], points: int) -> Table:

@@ -1,8 +1,8 @@
 """Synopsys Sentaurus: `.plt` files, and the X and Y columns that its viewers export."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 from vthlab.errors import InputError
 from vthlab.files.tables.names import Name, parse_name
@@ -17,7 +17,7 @@ from vthlab.files.tables.terminals import (
 
 _DATASETS = re.compile(r'datasets\s*=\s*\[((?:\s*+"[^"]*+")*+)\s*\]')
 _DATA = re.compile(r"\bData\s*\{([^}]*)(\})?")
-_CURVE_NAME = re.compile(r"(.*?(?:Current|Voltage)) ?(?:\((.*)\))?")
+_CURVE_NAME = re.compile(r"(?i)(.*?(?:Current|Voltage)) ?(?:\((.*)\))?")
 _OUTPUT_SWEEP = re.compile(r"(?i)ids?[-_ ]?vd(?!s?[_=]?-?[\d.])")
 
 
@@ -47,11 +47,7 @@ def plt_tables(text: str) -> list[Table]:
 
 def name_xy_pairs(table: Table) -> None:
     """`NAME X` is what `NAME Y` was plotted against, and the file does not say what that was."""
-    pairs = [
-        (x, y, *_quantity_and_run(y.title[:-2]))
-        for x, y in pairwise(table.columns)
-        if x.title.endswith(" X") and y.title == f"{x.title[:-1]}Y"
-    ]
+    pairs = [(x, y, *_quantity_and_run(y.title[:-2])) for x, y in _xy_pairs(table.columns)]
     if not any(name.role == "id" for _, _, name, _ in pairs):
         return
     runs = {run: str(number) for number, run in enumerate(dict.fromkeys(p[3] for p in pairs))}
@@ -67,6 +63,17 @@ def name_xy_pairs(table: Table) -> None:
             _take_x_as_gate(table, x, y, run)
     if not table.having("id"):
         table.fault = OUTPUT_CURVES
+
+
+def _xy_pairs(columns: list[Column]) -> Iterator[tuple[Column, Column]]:
+    waiting: dict[str, Column] = {}
+    for column in columns:
+        name, _, axis = column.title.lower().rpartition(" ")
+        if name and axis in ("x", "y"):
+            if other := waiting.pop(name + "xy".replace(axis, ""), None):
+                yield (other, column) if axis == "y" else (column, other)
+            else:
+                waiting[name + axis] = column
 
 
 def _quantity_and_run(name: str) -> tuple[Name, str]:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 
 from vthlab.errors import InputError
+from vthlab.files.tables.cells import lacks_exponent
 from vthlab.files.tables.table import Table
 from vthlab.files.tables.terminals import Terminal, keep_gate_sweeps, name_by_behaviour
 
@@ -50,8 +51,7 @@ def silvaco_tables(text: str) -> list[Table]:
 
 
 def _is_cut(last: list[str], first: list[str]) -> bool:
-    exponents = [len(point[-1].lower().partition("e")[2]) for point in (last, first)]
-    return len(last) < len(first) or exponents[0] < exponents[1]
+    return len(last) < len(first) or lacks_exponent(last[-1], first[-1])
 
 
 def _names(lines: dict[str, list[str]]) -> dict[str, str]:

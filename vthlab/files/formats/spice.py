@@ -8,16 +8,17 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.errors import InputError
 from vthlab.files import loading
+from vthlab.files.tables.cells import lacks_exponent
 from vthlab.files.tables.names import Name, parse_name
 from vthlab.files.tables.rows import check_cell_count
 from vthlab.files.tables.sweeps import count_levels
 from vthlab.files.tables.table import Column, Table
 from vthlab.files.tables.terminals import OUTPUT_CURVES, looks_like_output
 
-_PLOT = re.compile(r"^[ \t]*Plotname:", re.MULTILINE)
+_PLOT = re.compile(r"(?:^|[\r\n])[ \t]*Plotname:")
 _DATA_MARK = re.compile(r"^[ \t]*(Values|Binary):[ \t]*\r?\n", re.MULTILINE)
 _SETTING = re.compile(r"^[ \t]*([A-Z][\w. ]*):[ \t]*(.*?)\s*$", re.MULTILINE)
-_VARIABLE = re.compile(r"^(?:Variables:)?[ \t]+\d+[ \t]+(\S+)|^\d+[ \t]+(\S+)", re.MULTILINE)
+_VARIABLE = re.compile(r"(?:^|:)[ \t]*\d+[ \t]+(\S+)[ \t]*(\S*)", re.MULTILINE)
 _END_OF_VALUES = re.compile(r"^[ \t]*(?:Title|Plotname):", re.MULTILINE)
 
 _SWEEP = re.compile(r"(?:v\()?v-sweep\)?|sweep")
@@ -32,7 +33,7 @@ _DRAIN_CURRENT = re.compile(
 
 def is_raw(data: bytes) -> bool:
     start = data[:20_000].decode(_encoding(data), errors="replace")
-    return bool(_PLOT.search(start) and re.search(r"No\. Variables:", start))
+    return bool(_PLOT.search(start) and re.search(r"No\.\sVariables:", start))
 
 
 def raw_tables(data: bytes) -> list[Table]:
@@ -67,9 +68,14 @@ def _encoding(data: bytes) -> str:
 
 class _Header:
     def __init__(self, text: str) -> None:
+        text = text.replace("\xa0", " ")
         self.settings = {key.lower(): value for key, value in _SETTING.findall(text)}
         listed = text[text.rfind("Variables:") :]
-        self.titles = [first or second for first, second in _VARIABLE.findall(listed)]
+        self.titles = [
+            # Xyce names a voltage by its node alone.
+            f"V({name})" if at and kind == "voltage" and not set("(#") & set(name) else name
+            for at, (name, kind) in enumerate(_VARIABLE.findall(listed))
+        ]
         self.flags = self.settings.get("flags", "").lower().split()
         counts = [self.settings.get(f"no. {key}", "") for key in ("variables", "points")]
         if not (all(map(str.isdecimal, counts)) and 0 < int(counts[0]) == len(self.titles)):
@@ -98,6 +104,7 @@ def _text_plots(text: str) -> Iterator[Table]:
         # Each point begins with its number.
         width = len(header.titles) + 1
         whole = len(cells) >= width * header.points > 0
+        whole = whole and (bool(end) or not lacks_exponent(cells[-1], cells[width - 1]))
         cells = cells[: width * header.points if whole else -1]
         if not all(map(str.isdecimal, cells[::width])):
             raise InputError("The values of this SPICE raw file do not fit its variables.")

@@ -61,7 +61,7 @@ def _matlab_variables(data: bytes, most_cells: int) -> list[tuple[str, str, obje
         elif (array := np.asarray(value)).dtype.kind in "fiu":
             yield place, name, array
 
-    found = list(arrays("", "", loadmat(io.BytesIO(data), simplify_cells=True)))
+    found = list(arrays("", "", loadmat(cast("Any", io.BytesIO(data)), simplify_cells=True)))
     cells = sum(array.size for *_, array in found)
     return cells if cells > most_cells else [(at, name, a.tolist()) for at, name, a in found]
 

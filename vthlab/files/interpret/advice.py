@@ -68,9 +68,9 @@ def _candidates(table: Table, numeric: list[Column], error: UnclearError) -> Ite
 
 def _merit(table: Table, flags: _Flags, given: ReadArguments) -> int:
     """Return how far these flags get."""
-    drain = flags.drain and (
-        f"col{flags.drain.number}" if flags.drain.number else flags.drain.title
-    )
+    drain = None
+    if flags.drain:
+        drain = f"col{flags.drain.number}" if flags.drain.number else flags.drain.title
     trial = replace(given, vg=flags.gate.number, id=flags.current.number, vd_column=drain)
     if looks_like_output(flags.gate.values, flags.current.values):
         return _UNREADABLE

@@ -40,7 +40,7 @@ def table_curves(table: Table, given: ReadArguments) -> list[Curve]:
     else:
         each = [given] * len(choices)
     curves: list[Curve] = []
-    notes = []
+    notes: list[str] = []
     for choice, own in zip(choices, each, strict=True):
         try:
             curves += _Family(table, choice, own).curves()

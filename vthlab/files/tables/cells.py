@@ -142,3 +142,8 @@ def _with_unit(value: float, written: str) -> tuple[float, str]:
         if (converted := to_si(value, written, unit)) is not None:
             return converted, "" if written in "afpnumk" else unit
     return math.nan, ""
+
+
+def lacks_exponent(last: str, model: str) -> bool:
+    """Return whether a program's last number has less of an exponent than its others."""
+    return len(last.lower().partition("e")[2]) < len(model.lower().partition("e")[2])

@@ -125,7 +125,7 @@ def _places(row: Row) -> list[int]:
 def _opens_block(rows: Sequence[Row]) -> bool:
     """Three rows with numbers in the same places, unless they are a list of settings."""
     first = rows[0]
-    if first.kinds.count("n") < 2 or _is_default_header(first, rows[-1]):
+    if first.kinds.count("n") < 2 or _is_header_of_numbers(first, rows[-1]):
         return False
     alike = list(takewhile(lambda row: row.kinds.count("n") > 1 and _leads(first, row), rows))
     is_list = first.kinds[0] == "t" and len({row.cells[0] for row in alike}) == len(alike) < 12
@@ -139,7 +139,7 @@ def _open_block(text: list[Row], head: Sequence[Row]) -> _Block:
     for row in text[:-12:-1]:
         upwards = [*block.body, *head[1:]][2::-1]
         joins = not between or _resumes(upwards, between, row)
-        if joins and _leads(row, head[1]) and not _is_default_header(row, head[-1]):
+        if joins and _leads(row, head[1]) and not _is_header_of_numbers(row, head[-1]):
             del text[-1 - len(between) :]
             block.body.insert(0, row)
             block.skipped += between
@@ -163,8 +163,10 @@ def _leads(earlier: Row, row: Row) -> bool:
     return wide and earlier.kinds[places[0] :].startswith("n") and _fits(earlier, places)
 
 
-def _is_default_header(first: Row, later: Row) -> bool:
-    """pandas heads unnamed columns with 0, 1, 2."""
+def _is_header_of_numbers(first: Row, later: Row) -> bool:
+    """pandas heads unnamed columns with 0, 1, 2; and a row with `Vg` in it names the columns."""
+    if "t" in first.kinds and "t" not in later.kinds:
+        return any(parse_name(cell).role == "vg" for cell in first.cells[:50])
     counts = len(first.cells) > 1 and all(cell == str(at) for at, cell in enumerate(first.cells))
     return counts and not later.cells[-1].isdigit()
 

@@ -231,6 +231,7 @@ def _words(text: str) -> list[str]:
     text = re.sub(r"\\(?:mathrm|text|rm)", "", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
     text = re.sub(r"\b(abs|sqrt|log)(?=[iv])|(?<=id)(lin|sat)\b", r" \1\2 ", text)
+    text = re.sub(r"\b(outer|inner|total)(?=voltage|current)", r"\1 ", text)
     return re.findall(r"[^\W\d_]+|\d+(?:[.,]\d+)?", text)
 
 

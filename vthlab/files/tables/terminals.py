@@ -42,8 +42,8 @@ def name_by_behaviour(table: Table, terminals: Sequence[Terminal]) -> None:
         return
     (drain,) = biased
     wanted = {gate.voltage: "vg", gate.current: "ig", drain.voltage: "vd", drain.current: "id"}
-    # A swept back gate is a gate too, and a lone current may be named so.
-    agrees = {("vb", "vg"), ("ib", "ig"), ("current", "id")}
+    # A swept back gate is a gate too, and any current may be called just that.
+    agrees = {("vb", "vg"), ("ib", "ig"), ("current", "id"), ("current", "ig")}
     roles = {column: role for column, role in wanted.items() if column}
     if all(c.name.role in ("", role) or (c.name.role, role) in agrees for c, role in roles.items()):
         for column, role in roles.items():

@@ -25,7 +25,9 @@ _COLUMN = re.compile(
 _VALUE = r"\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _MENTION = re.compile(
     rf"(?i)(?:(?<![a-z])(?P<key>{_KEY}|t|time|after)[ _=:]*|(?<![a-z\d.,]))"
-    rf"(?P<value>{_VALUE}) ?(?P<unit>{TIME_UNIT})(?![a-z\d])(?: (?:of )?(?P<after>{_PHASE}))?"
+    # After a plain number, unlike after a scale such as 1e-6, a capital S means seconds too.
+    rf"(?P<value>{_VALUE}) ?(?P<unit>{TIME_UNIT}|(?<![-+]\d )(?<![-+]\d)s)"
+    rf"(?![a-z\d])(?: (?:of )?(?P<after>{_PHASE}))?"
 )
 
 
@@ -47,7 +49,7 @@ def times_in(text: str) -> tuple[tuple[tuple[str, float], ...], str]:
     found = []
     for match in _MENTION.finditer(text):
         if OTHER_DURATION.search(text[: match.start()]):
-            return (), text
+            return (), _MENTION.sub(r"\g<value>", text)  # The unit is not the column's.
         said = f"{match['key'] or ''} {match['after'] or ''}".lower()
         seconds = to_si(float(match["value"].replace(",", ".")), match["unit"].lower(), "s")
         if seconds is not None and math.isfinite(seconds):
