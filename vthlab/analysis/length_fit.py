@@ -44,6 +44,8 @@ def fit_resistance(x: Floats, y: Floats, size: Floats | None = None) -> Resistan
     weight = (y if size is None else size) ** -2.0
     centre, level = np.average(x, weights=weight), np.average(y, weights=weight)
     leverage = weight @ (x - centre) ** 2
+    if not leverage > 0:
+        return ResistanceLine()
     slope = weight @ ((x - centre) * (y - level)) / leverage
     misfit = weight @ (y - level - slope * (x - centre)) ** 2
     spare = x.size - 2
