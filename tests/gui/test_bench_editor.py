@@ -24,6 +24,9 @@ def test_a_bench_is_made_checked_used_and_remembered(gui):
     gui.type(editor.fields["drain.address"], "GPIB0::16::INSTR")
     assert "same as" in editor.verdict.text() and not editor.check.isEnabled()
     gui.type(editor.fields["drain.address"], "GPIB0::5::INSTR")
+    editor.tables["back_gate"].setChecked(True)
+    assert 0 < float(editor.fields["back_gate.max_voltage"].text()) <= 5
+    editor.tables["back_gate"].setChecked(False)
     gui.type(editor.fields["drain.max_current"], "20mA")
     editor.tables["simulation"].setChecked(True)
     gui.type(editor.fields["simulation.device"], "pmos")

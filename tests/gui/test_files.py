@@ -103,6 +103,20 @@ def test_a_file_with_unclear_columns_asks_for_them(gui):
     assert "a &lt; b.csv" in gui.window.log_widget.view.toPlainText()
 
 
+def test_one_answer_opens_several_files_and_their_names_give_a_series(gui):
+    paths = [table(f"dev_{kelvin}K.csv", heading="a,b", points=31) for kelvin in (300, 350, 400)]
+    gui.window.open_paths(paths)
+    dialog = gui.window.hints_dialog
+    for name, text in {"vg": "1", "id": "2", "vd": "50mV"}.items():
+        dialog.fields[name].setText(text)
+    dialog.from_names.setChecked(True)
+    dialog.for_the_rest.setChecked(True)
+    dialog.accept()
+    assert all("max-gm" in each.browser_item.text(4) for each in gui.window.manager.experiments)
+    ((_, series),) = gui.compare().comparison.series
+    assert list(series.temperature) == [300, 350, 400]
+
+
 def test_ten_thousand_points_are_drawn_plainly_and_extracted_in_the_background(gui):
     gui.window.open_path(table("long.csv", points=10_000))
     assert gui.tab.threshold is None

@@ -1,6 +1,7 @@
 """The half of the window that lists runs and files, and shows what is selected."""
 
 import logging
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from pymeasure.display.windows import ManagedWindow
 from pymeasure.experiment import Procedure
 
+from vthlab.batch.discovery import without_companions
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
 from vthlab.files.reader import measurement_path
@@ -17,7 +19,7 @@ from vthlab.gui.measure.inputs import every_setting
 from vthlab.gui.results.captions import summary
 from vthlab.gui.results.compare_tab import CompareTab
 from vthlab.gui.results.dataset import Dataset
-from vthlab.gui.results.display import Display
+from vthlab.gui.results.display import Display, results_only
 from vthlab.gui.results.family_tab import FamilyTab
 from vthlab.gui.results.graph_tab import Traces, mend_graph
 from vthlab.gui.results.hints_dialog import HintsDialog
@@ -34,6 +36,7 @@ from vthlab.procedures import Sweep
 log = logging.getLogger(__name__)
 
 _STATUS_COLUMN, _RESULT_COLUMN, _STEP_COLUMN = 3, 4, 5
+_WHAT_IT_LACKS = "Fill in what the file lacks, and leave the rest empty."
 
 
 class BrowsingWindow(ManagedWindow):
@@ -79,27 +82,33 @@ class BrowsingWindow(ManagedWindow):
 
     def open_experiment(self, *, ask: bool = False) -> None:
         names, _ = QtWidgets.QFileDialog.getOpenFileNames(self, "Open", str(self.directory))
-        for path in map(Path, names):
-            if ask:
-                self._ask_hints(path, "Fill in what the file lacks, and leave the rest empty.", {})
-            else:
-                self.open_path(path)
+        self.open_paths([*map(Path, without_companions(names))], ask=ask)
 
-    def open_path(self, path: Path, **hints: str) -> None:
-        """A file that is open already is read again."""
+    def open_paths(self, paths: Sequence[Path], *, ask: bool = False, **hints: Any) -> None:
+        """One at a time. While a file is asked about, the rest wait for the answer."""
+        for place, path in enumerate(paths):
+            question = _WHAT_IT_LACKS if ask else self._open(path, hints, alone=len(paths) == 1)
+            if question:
+                self._ask_hints(paths[place:], question, hints, ask)
+                return
+
+    def open_path(self, path: Path, **hints: Any) -> None:
+        self.open_paths([path], **hints)
+
+    def _open(self, path: Path, hints: dict[str, Any], *, alone: bool) -> str | None:
+        """Return what the file leaves unclear, if anything. One that is open is read again."""
         path = measurement_path(path.absolute())
         listed = next((e for e in self.manager.experiments if Path(e.data_filename) == path), None)
         if listed and not isinstance(listed.results, OpenedFile) and not hints:
             self.browser.setCurrentItem(listed.browser_item)
-            return
+            return None
         try:
             opened = wait_for(partial(open_file, path, **hints))
         except UnreadableError as error:
             self.report(f"Not opened. {error}")
-            return
+            return None
         except InputError as error:
-            self._ask_hints(path, str(error).removeprefix(f"{path}: "), hints)
-            return
+            return str(error).removeprefix(f"{path}: ")
         if listed and isinstance(listed.results, OpenedFile):
             self.manager.remove(listed)
         experiment = self.new_experiment(opened)
@@ -111,6 +120,11 @@ class BrowsingWindow(ManagedWindow):
         log.info("Opened %s.", path)
         if opened.problem:
             self.report(opened.problem)
+        if not alone:  # The next file will be on show before this one has its result.
+            dataset = experiment.curve_list[0]
+            dataset.read()
+            self._note_result(dataset, wait_for(partial(results_only, dataset.request)))
+        return None
 
     def browser_item_changed(self, item: Any, column: int) -> None:
         """A tick is for Compare and the Results Graph. The other tabs follow the selection."""
@@ -140,14 +154,25 @@ class BrowsingWindow(ManagedWindow):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QtGui.QDropEvent) -> None:
-        for url in filter(QtCore.QUrl.isLocalFile, event.mimeData().urls()):
-            self.open_path(Path(url.toLocalFile()))
+        names = [url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()]
+        self.open_paths([*map(Path, without_companions(names))])
 
-    def _ask_hints(self, path: Path, message: str, hints: dict[str, str]) -> None:
-        table = wait_for(partial(first_table, path))
-        self.hints_dialog = dialog = HintsDialog(path, message, hints, table, self)
+    def _ask_hints(
+        self, paths: Sequence[Path], question: str, hints: dict[str, Any], ask_again: bool
+    ) -> None:
+        def answered() -> None:
+            given = dialog.hints()
+            if dialog.for_the_rest.isChecked():
+                self.open_paths(paths, **given)
+            elif unclear := self._open(paths[0], given, alone=len(paths) == 1):
+                self._ask_hints(paths, unclear, given, ask_again)
+            else:
+                self.open_paths(paths[1:], ask=ask_again)
+
+        table = wait_for(partial(first_table, paths[0]))
+        self.hints_dialog = dialog = HintsDialog(paths, question, hints, table, self)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.accepted.connect(lambda: self.open_path(path, **dialog.hints()))
+        dialog.accepted.connect(answered)
         dialog.open()
 
     def _dress_browser(self) -> None:

@@ -121,9 +121,6 @@ def save_figure(
     return path
 
 
-save = save_figure
-
-
 def rendered(
     figure: Figure, kind: str, *, size: str | None = None, dpi: float | None = None
 ) -> bytes:
@@ -204,5 +201,5 @@ def dress(axes: Axes, x_label: str, y_label: str, title: str = "") -> None:
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
     axes.tick_params(labelsize=8)
-    if y_label.endswith("(A)") or axes.get_yscale() == "log":
+    if y_label.endswith(("(A)", "(S)")) or axes.get_yscale() == "log":
         axes.yaxis.set_major_formatter(EngFormatter(sep=""))

@@ -32,6 +32,7 @@ def draw_curves(
     ax: Axes | Sequence[Axes] | None = None,
     *,
     labels: Sequence[str] | None = None,
+    colours: Sequence[Any] | None = None,
     log: bool | None = None,
     gate_current: bool = True,
     marks: Iterable[tuple[Sequence[Curve], Threshold]] = (),
@@ -41,6 +42,7 @@ def draw_curves(
     Args:
         ax: One Axes, or two for the linear and the logarithmic plot. None makes a new figure.
         labels: One for each curve. By default, the conditions that differ between them.
+        colours: One for each curve, as matplotlib takes them.
         log: True for |Id| on a logarithmic axis alone, False for Id on a linear one alone.
         gate_current: Whether a logarithmic plot also shows |Ig|, dotted, where it was measured.
         marks: (curves, result) of thresholds to mark, as in `evaluate(...).entries`.
@@ -54,22 +56,24 @@ def draw_curves(
     names = compare.captions(listed) if labels is None else [*map(str, labels)]
     if isinstance(labels, str) or len(names) != len(listed):
         raise InputError(f"Give a list with a label for each of the {len(listed)} curves.")
+    if colours is not None and len(colours) != len(listed):
+        raise InputError(f"Give a list with a colour for each of the {len(listed)} curves.")
     named = np.linspace(0, len(listed) - 1, min(len(listed), _MOST_NAMED)).round()
     figure, panels = _panels(ax, False if output and log is None and ax is None else log)
     marked = [(group[0], result) for group, result in marks if result.status != "failed"]
     for axes, logarithmic in panels:
         # A second call on the user's axes goes on with the next colours.
         before = sum(line.get_gid() == "id" for line in axes.lines)
-        colours = colours_for(before + len(listed))[before:]
+        own = colours_for(before + len(listed))[before:] if colours is None else colours
         first = axes is panels[0][0]
-        for number, (curve, colour) in enumerate(zip(listed, colours, strict=True)):
+        for number, (curve, colour) in enumerate(zip(listed, own, strict=True)):
             label = as_label(names[number]) if first and number in named else ""
             draw_current(axes, curve, colour, label, magnitude=logarithmic, lw=1.3)
             if logarithmic and gate_current:
                 draw_gate_current(axes, curve, colour)
         if logarithmic:
             fit_log_axis(axes)
-        colour_of = dict(zip(listed, colours, strict=True))
+        colour_of = dict(zip(listed, own, strict=True))
         for curve, result in marked:
             axes.axvline(result.vth, color=colour_of.get(curve, GREY), lw=0.7, ls="-.", zorder=1)
         _explain_styles(axes, first)

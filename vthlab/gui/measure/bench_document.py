@@ -1,6 +1,7 @@
 """The text of a bench file, changed one key at a time. Comments and all other keys stay."""
 
 import tempfile
+import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -9,7 +10,7 @@ import tomlkit
 from pydantic import BaseModel
 from tomlkit.exceptions import TOMLKitError
 
-from vthlab.bench.bench_file import BenchConfig, bench_template, load_bench_file
+from vthlab.bench.bench_file import ROLES, BenchConfig, bench_template, load_bench_file
 from vthlab.errors import InputError
 from vthlab.support.toml_file import load_toml
 from vthlab.support.writing import atomic_write
@@ -102,7 +103,7 @@ class BenchDocument:
         """A table that is taken out and put back has its keys again."""
         content = self.content()
         if present:
-            content[name] = self._left_out.pop(name, tomlkit.table())
+            content[name] = self._left_out.pop(name) if name in self._left_out else _new_table(name)
         else:
             self._left_out[name] = content.pop(name)
         self.text = content.as_string()
@@ -129,6 +130,15 @@ class BenchDocument:
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}.") from None
         self.path = path
+
+
+def _new_table(name: str) -> Any:
+    """A new unit starts with the gate's cautious limits, since an empty one would have none."""
+    table = tomlkit.table()
+    if name in ROLES:
+        gate = tomllib.loads(bench_template(sim=False))["gate"]
+        table.update({key: gate[key] for key in ("model", "max_voltage", "max_current")})
+    return table
 
 
 def _read(path: Path) -> str:

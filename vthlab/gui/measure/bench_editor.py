@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
-from vthlab.bench.bench_file import BenchConfig
+from vthlab.bench.bench_file import ROLES, BenchConfig
 from vthlab.errors import InputError
 from vthlab.gui.measure.bench_document import BenchDocument, Key, declared_keys
 from vthlab.gui.widgets import look
@@ -28,6 +28,7 @@ _USUAL = {
     "max_temperature": "Highest (K)",
     "device": "Device",
 }
+_OTHERS = {"slew": "Slew (V/s)", "timeout": "Time-out (s)", "visa_library": "VISA library"}
 _EXAMPLES = {"address": "such as GPIB0::16::INSTR", "rows": '{ gate = "A", drain = "B" }'}
 _COLUMNS = 3
 
@@ -157,7 +158,7 @@ class BenchEditor(QtWidgets.QDialog):
         layout.addWidget(self.pages, 1)
         layout.addWidget(self.verdict)
         layout.addLayout(look.row(self.every_key, *buttons, stretch=0))
-        self.resize(1120, 560)
+        self.resize(1120, 520)
 
     def _table_box(self, name: str, keys: list[Key]) -> QtWidgets.QGroupBox:
         box = QtWidgets.QGroupBox(_TITLES.get(name, name.replace("_", " ").capitalize()))
@@ -165,7 +166,7 @@ class BenchEditor(QtWidgets.QDialog):
         box.toggled.connect(lambda present: self._set_table(name, present))
         form = QtWidgets.QFormLayout(box)
         for key in keys:
-            title = _USUAL.get(key.name, key.name.replace("_", " ").capitalize())
+            title = (_USUAL | _OTHERS).get(key.name, key.name.replace("_", " ").capitalize())
             form.addRow(title, widget := self._field(key))
             self._rows[key] = form, widget
         self.tables[name] = box
@@ -195,6 +196,6 @@ def _choices(key: Key) -> list[str]:
     """Return what the list offers. A model may also be typed, as a class of the user's own is."""
     if key.choices:
         return [*key.choices]
-    if key.name == "model" and key.table in ("gate", "drain", "back_gate"):
+    if key.name == "model" and key.table in ROLES:
         return [*SMUS]
     return {"thermal.model": [*THERMALS], "simulation.device": [*DEVICES]}.get(_dotted(key), [])

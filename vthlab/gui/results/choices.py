@@ -30,7 +30,7 @@ class Choices(BaseModel):
     options: dict[str, float | tuple[float, float] | None] = {}
     fit_ranges: dict[int, tuple[float, float]] = {}
     conditions: dict[str, float] = {}
-    reading: dict[str, str] = {}
+    reading: dict[str, str | bool] = {}
 
 
 def choices_path(data_file: Path) -> Path:

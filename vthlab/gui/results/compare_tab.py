@@ -54,10 +54,16 @@ class CompareTab(look.Tab):
         datasets = [dataset for dataset in self._chosen() if dataset.finished_curves()]
         method = self.method_choice.currentText() if self.method_choice.currentIndex() else None
         # Which curve the Threshold tab shows makes no difference here.
-        asked = [(d.request.curves, d.choices) for d in datasets], method, self._options
+        asked = (
+            [(d.request.curves, d.choices, d.color.name()) for d in datasets],
+            method,
+            self._options,
+        )
         if asked != self._asked:
             self._asked = asked
-            sources = [Source(d.path, d.request, d.settings, d.started) for d in datasets]
+            sources = [
+                Source(d.path, d.request, d.settings, d.started, d.color.name()) for d in datasets
+            ]
             self.tables.mean.setText("Working…")
             self._jobs.submit(partial(comparison_of, sources, method, self._options))
 
@@ -86,7 +92,12 @@ class CompareTab(look.Tab):
 
     def _curves_figure(self) -> Figure:
         curves, labels = self.comparison.overlay()
-        return draw_curves(curves, labels=labels, log=_SCALES[self.detail.currentText()])
+        colours = [source.colour for source in self.comparison.sources]
+        # The colours of the list, as long as they tell every curve from the others.
+        own = colours if len({*colours}) == len(colours) == len(curves) else None
+        return draw_curves(
+            curves, labels=labels, colours=own, log=_SCALES[self.detail.currentText()]
+        )
 
     def _thresholds_figure(self) -> Figure:
         title, entries = self.detail.currentText(), [c.entry for c in self.comparison.results]

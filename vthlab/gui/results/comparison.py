@@ -27,6 +27,7 @@ class Source(NamedTuple):
     request: Request
     settings: Mapping[str, Any]
     started: datetime | None
+    colour: str
 
 
 class Compared(NamedTuple):

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -110,6 +111,15 @@ def display_for(request: Request) -> Display:
     except Exception as error:  # Else the result before would stay on show as if it were this one.
         log.exception("The extraction failed.")
         return Display(request, problem=f"The extraction failed: {error!r}", gm=display.gm)
+    return display
+
+
+def results_only(request: Request) -> Display:
+    """Return the findings with nothing to draw. What is wrong shows once the run is selected."""
+    display = Display(request)
+    if request.curves and not is_output(request.curves):
+        with suppress(InputError):
+            display.findings = [ShownResult(*entry) for entry in evaluation_of(request).entries]
     return display
 
 

@@ -1,6 +1,8 @@
 """Asks for what a file leaves open: its columns, picked from a preview, and its conditions."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from vthlab.files.tables.table import Table
 from vthlab.gui.widgets import look
@@ -22,22 +24,25 @@ _MOST_COLUMNS, _ROWS = 60, 6
 
 
 class HintsDialog(QtWidgets.QDialog):
-    """An empty field leaves it to the reader. `table` is the file's first, if it has one."""
+    """An empty field leaves it to the reader. `table` is the first file's first table."""
 
     def __init__(
         self,
-        path: Path,
+        paths: Sequence[Path],
         message: str,
-        hints: dict[str, str],
+        hints: dict[str, Any],
         table: Table | None,
         parent: QtWidgets.QWidget,
     ) -> None:
         super().__init__(parent)
-        self.setWindowTitle(f"Open {path.name}")
+        self.setWindowTitle(f"Open {paths[0].name}")
         self.setMinimumWidth(720)
         self.message = look.label(_without_flags(message) if table else message, wrap=True)
         self.fields = {name: QtWidgets.QLineEdit(hints.get(name, "")) for name in _HINTS}
         self.roles: dict[int, QtWidgets.QComboBox] = {}
+        self.from_names = QtWidgets.QCheckBox("Take missing conditions from file and folder names")
+        self.from_names.setChecked(bool(hints.get("from_names")))
+        self.for_the_rest = QtWidgets.QCheckBox(f"Open the other {len(paths) - 1} the same way")
         self.preview = QtWidgets.QTableWidget()
         buttons = QtWidgets.QDialogButtonBox(
             QtWidgets.QDialogButtonBox.StandardButton.Open
@@ -59,10 +64,13 @@ class HintsDialog(QtWidgets.QDialog):
             grid.addWidget(look.label(title), line, 2 * column)
             grid.addWidget(self.fields[name], line, 2 * column + 1)
         layout.addLayout(grid)
-        layout.addWidget(buttons)
+        layout.addLayout(look.row(self.from_names, self.for_the_rest, buttons, stretch=2))
+        self.for_the_rest.setVisible(len(paths) > 1)
 
-    def hints(self) -> dict[str, str]:
-        return {name: text for name, field in self.fields.items() if (text := field.text().strip())}
+    def hints(self) -> dict[str, Any]:
+        """Return the arguments for `read`."""
+        given = {name: field.text().strip() for name, field in self.fields.items()}
+        return {k: v for k, v in (given | {"from_names": self.from_names.isChecked()}).items() if v}
 
     def _show(self, table: Table) -> None:
         columns = [column for column in table.columns if column.number][:_MOST_COLUMNS]

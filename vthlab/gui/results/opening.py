@@ -47,7 +47,7 @@ class OpenedFile:
     record: dict[str, Any]
     extraction: tuple[str, dict[str, Any]] | None
     procedure: Opened
-    reading: dict[str, str]
+    reading: dict[str, Any]
     kept: Choices | None
     problem: str
 
