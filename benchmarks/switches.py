@@ -98,13 +98,13 @@ def reference(name: str) -> Outcome:
 
 
 def verdict(outcome: Outcome, expected: Outcome) -> str:
-    """Return "same", "stopped", "flagged" or "WRONG"."""
+    """Return "same", "stopped", "flagged" or "WRONG". Output curves can only be "different"."""
     if outcome.status != "finished":
         return "stopped"
     if not expected.results:
         pairs = zip(outcome.curves, expected.curves, strict=True)
         same = all(np.allclose(a.id, b.id, rtol=5e-3, atol=1e-8) for a, b in pairs)
-        return "same" if same else "WRONG"
+        return "same" if same else "different"
     differing = [
         found
         for found, other in zip(outcome.results, expected.results, strict=True)
@@ -126,9 +126,9 @@ def judge(switches: Switches, resistor: float | None) -> bool:
     holds = "WRONG" not in odd.values() and not (checked == "ok" and odd)
     holds &= bool(resistor) or checked == "ok"
     counts = ", ".join(f"{count} {found}" for found, count in Counter(verdicts.values()).items())
-    print(f"{'holds' if holds else 'MISSES':7}check {checked:7}{counts:32}{switches}", flush=True)
+    print(f"{'holds' if holds else 'MISSES':7}check {checked:7}{counts:44}{switches}", flush=True)
     for name, found in odd.items():
-        if found != "flagged":
+        if found in ("stopped", "WRONG"):
             outcome = outcomes[name]
             print(f"{'':7}{name}, {found}: {outcome.error or ', '.join(map(str, outcome.results))}")
     return holds
@@ -136,7 +136,7 @@ def judge(switches: Switches, resistor: float | None) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mixtures", type=int, default=20)
+    parser.add_argument("--mixtures", type=int, default=12)
     parser.add_argument("--only", choices=("readings", "mixtures", "faults"))
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)

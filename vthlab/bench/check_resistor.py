@@ -16,7 +16,7 @@ _COMPLIANCE_MARGIN = 2.0
 _TOLERANCE = 0.06  # A resistor of 5 %, and the unit's own error.
 _CONDUCTS = 0.05  # of the compliance
 _UNSTEADY = 0.005  # of the current: between readings, or from the first one to the settled ones
-_SETTLE_SECONDS, _REPEATS = 2.0, 30
+_SETTLE_SECONDS, _REPEATS = 2.0, 200  # The repeats take 15 s, in which a loose contact may show.
 
 
 def check_ohms(ohms: float) -> None:
