@@ -23,8 +23,8 @@ from vthlab.bench.thermal import Settling
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
-from vthlab.instruments.smu.keithley23x import FILTER_COUNTS, INTEGRATION_TIMES
-from vthlab.procedures.engine.limits import check_limits, check_step
+from vthlab.instruments.smu.keithley23x import FILTER_COUNTS
+from vthlab.procedures.engine.limits import check_integration, check_limits, check_step
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.run import Run
@@ -80,7 +80,14 @@ class Sweep(Procedure):
     compliance_points = IntegerParameter(
         "Points in compliance", minimum=1, default=3, description="So many in a row stop the run"
     )
-    integration_time = ListParameter("Integration time", INTEGRATION_TIMES, "s", default=0.02)
+    integration_time = FloatParameter(
+        "Integration time",
+        "s",
+        1e-5,
+        1,
+        default=0.02,
+        description="A 23x takes 416 µs, 4, 16.67 or 20 ms",
+    )
     filter_count = ListParameter("Readings averaged", FILTER_COUNTS, default=1)
     delay = FloatParameter("Delay", "s", 0, 65, default=0.0, description="Before each reading")
     autorange = BooleanParameter("Autorange", default=False, description="Slower than predicting")
@@ -195,6 +202,7 @@ class Sweep(Procedure):
         for step in self.planned_steps():
             check_step(step, envelope, config)
         check_limits(envelope, compliances, config)
+        check_integration(self.integration_time, envelope, config)
 
     def estimate_seconds(self) -> float:
         """A rough bench time."""

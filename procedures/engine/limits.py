@@ -39,6 +39,16 @@ def check_step(step: Step, envelope: Mapping[str, Span], config: BenchConfig) ->
             )
 
 
+def check_integration(seconds: float, envelope: Mapping[str, Span], config: BenchConfig) -> None:
+    """Raise InputError unless each unit of the run offers that integration time."""
+    for role in largest_voltages(envelope, config):
+        try:
+            config.smu_class(role).integration_for(seconds)
+        except InputError as error:
+            unit = f"the {role.replace('_', '-')} unit, a {config.units[role].model}"
+            raise InputError(f"integration_time: {unit}, {error}.") from None
+
+
 def check_limits(
     envelope: Mapping[str, Span], compliances: Mapping[str, float], config: BenchConfig
 ) -> None:

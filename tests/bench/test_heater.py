@@ -204,6 +204,6 @@ def test_the_wait_can_be_watched():
     looks = list(filter(None, seen))
     assert (procedure.settling, {look.target for look in looks}) == (None, {320})
     assert (looks[0].reading, looks[-1].reading) == pytest.approx((300, 320), abs=0.5)
-    assert str(looks[0]).endswith("going to 320 K, giving up in 1 h 00 min")
+    assert str(looks[0]).endswith("going to 320 K, 1 h 00 min at most")
     holding = [look.seconds_left for look in looks[-30:]]
     assert all(a > b > 0 for a, b in itertools.pairwise(holding)) and holding[-1] < 1

@@ -64,6 +64,7 @@ def test_flags_become_settings(flags, expected, cli):
         ("linear --sim nmos --stop 2 --set gate_stop=1", "gate_stop is given twice"),
         ("linear --sim nmos --plot a.doc", ".png"),
         ("linear --sim nmos --set width=10", "width: 10 would be in metres. Add the unit"),
+        ("linear --sim nmos --set integration_time=0.1", "the gate unit, a keithley236, takes"),
         ("linear --sim nmos --length 2", "2um"),
         ("back-gate --sim nmos --set t_box=400", "in metres"),
         ("back-gate --sim nmos --vb 0:-1:1e-3 --step 3e-5 --dry-run", "66,734,668 points"),

@@ -34,7 +34,7 @@ class Settling(NamedTuple):
     seconds_to_timeout: float
 
     def __str__(self) -> str:
-        left = f"giving up in {duration(self.seconds_to_timeout)}"
+        left = f"{duration(self.seconds_to_timeout)} at most"
         if self.seconds_left is not None:
             left = f"about {duration(self.seconds_left)} left"
         return f"Chuck at {self.reading:.1f} K, going to {self.target:g} K, {left}"
