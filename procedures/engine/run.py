@@ -93,8 +93,9 @@ class Run:
                 self._rescue(self._recording, error)
 
     def _leave_safe(self) -> None:
+        named = [o for o in self.bench.outputs.values() if o.name in (self.outcome.error or "")]
         try:
-            self.bench.make_safe(ask_all=self.outcome.status == "failed")
+            self.bench.make_safe(ask_all=self.outcome.status == "failed", suspects=named)
         except UnsafeOutputError as error:
             self._note_failure(error)
             raise

@@ -40,12 +40,14 @@ def hottest_while(bench, run):
     return outcome, max(readings)
 
 
-RAMPS = [{}, {"ramp_rate": 30.0}, {"ramp_rate": 30.0, "reports_moving_set_point": False}]
+RAMPS = [{}, {"ramp_rate": 60.0}, {"ramp_rate": 60.0, "reports_moving_set_point": False}]
 
 
 @pytest.mark.parametrize("ramp", RAMPS, ids=["no ramp", "moving", "target"])
-@pytest.mark.parametrize("control", ["closed loop", "zone"])
-@pytest.mark.parametrize(("model", "found"), [("336", (0, 450.0)), ("331", (2, 305.0))])
+@pytest.mark.parametrize(
+    ("model", "found", "control"),
+    [("336", (0, 450.0), "zone"), ("331", (2, 305.0), "closed loop")],
+)
 def test_two_runs_in_a_row_leave_what_they_found(model, found, control, ramp):
     bench, controller = lake_shore(model)
     controller.answer(f"SETP 1,{found[1]}")

@@ -184,7 +184,8 @@ def test_predicted_ranges_beat_autorange_and_repeat_no_command():
 @pytest.mark.parametrize(("device", "vd"), [("pmos", 0.05), ("pmos", -0.05), ("nmos", -0.05)])
 def test_a_reversed_drain_is_named_in_the_result_and_not_in_the_log(device, vd, caplog):
     outcome = measure(make_procedure("linear", device, drain_voltage=vd, adaptive=True))
-    assert outcome.curves[0].signed_vd
+    named = any("wrong sign" in reason for reason in outcome.results[0].reasons)
+    assert named == ((device, vd) != ("pmos", -0.05))
     assert "wrong sign" not in caplog.text
 
 

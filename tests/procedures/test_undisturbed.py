@@ -106,26 +106,24 @@ def test_ctrl_z_still_suspends_a_command_that_measures_nothing(monkeypatch):
 
 
 class Outage:
-    """A simulated bench on which those addresses go silent at the 15th point, for a while."""
+    """A simulated bench on which some addresses go silent, until `seconds` after the alarm."""
 
     def __init__(self, addresses, seconds, while_waiting=lambda bench: None):
         self.bench = open_bench("sim:nmos", transcript=self._on_traffic)
         self._addresses, self._seconds, self._while_waiting = addresses, seconds, while_waiting
-        self.began, self.on_while_waiting = None, set()
+        self.alarmed_at, self.on_while_waiting = None, set()
 
     def begin(self):
-        self.began, self.bench.simulation.bus.dead = self.bench.clock.now(), set(self._addresses)
-
-    @property
-    def lasted(self):
-        return self.bench.clock.now() - self.began
+        self.bench.simulation.bus.dead = set(self._addresses)
 
     def _on_traffic(self, *_):
         if self.bench.alarm:
+            self.alarmed_at = self.alarmed_at or self.bench.clock.now()
+            self.waited = self.bench.clock.now() - self.alarmed_at
             self.on_while_waiting.update(self.bench.simulation.outputs_on())
             self._while_waiting(self.bench)
-        if self.began and self.lasted > self._seconds:
-            self.bench.simulation.bus.dead.clear()
+            if self.waited > self._seconds:
+                self.bench.simulation.bus.dead.clear()
 
 
 @pytest.mark.parametrize(
@@ -136,12 +134,25 @@ def test_a_link_that_returns_is_ramped_down(addresses, roles, tmp_path, caplog):
     outcome = interrupted(outage.bench, tmp_path, outage.begin)
     assert outcome.status == "failed" and "STILL BE LIVE" not in outcome.error
     assert outage.on_while_waiting == roles
-    assert 200 < outage.lasted < 220
+    assert 200 < outage.waited < 220
     assert caplog.text.index("MAY STILL BE LIVE") < caplog.text.index("is back")
     assert_ramped_down(outage.bench)
     last_moves = [role for _, role, _ in reversed(outage.bench.simulation.circuit.history)]
     if len(roles) == 3:
         assert list(dict.fromkeys(last_moves)) == ["back_gate", "gate", "drain"]
+
+
+def test_the_gates_do_not_wait_for_a_silent_drain(tmp_path, monkeypatch):
+    outage, on_by_then = Outage([17], 0), []
+    drain = outage.bench.outputs["drain"]
+
+    def make_safe(usual=drain.make_safe):
+        on_by_then.append(outage.bench.simulation.outputs_on())
+        usual()
+
+    monkeypatch.setattr(drain, "make_safe", make_safe)
+    interrupted(outage.bench, tmp_path, outage.begin)
+    assert on_by_then[1] == ["drain"]  # The first call is that before the sweep.
 
 
 @pytest.mark.parametrize(
@@ -158,16 +169,16 @@ def test_a_link_that_stays_lost_is_given_up_once(while_waiting, gives_up_early, 
     with stop_on_signals(), pytest.raises(UnsafeOutputError, match="gate unit"), outage.bench:
         interrupted(outage.bench, tmp_path, outage.begin)
     signal.signal(signal.SIGINT, before)
-    assert outage.lasted < 150 if gives_up_early else 300 < outage.lasted < 450
+    assert outage.waited < 20 if gives_up_early else 270 < outage.waited < 310
     assert "MAY STILL BE LIVE" in json.loads(next(tmp_path.glob("*.json")).read_text())["error"]
 
 
 def test_a_bench_that_never_answered_is_not_waited_for():
-    bench = open_bench("sim:nmos")
-    bench.simulation.bus.dead.add(17)
-    with pytest.raises(UnsafeOutputError), bench:
-        measure(LinearSweep(), bench)
-    assert bench.clock.now() < 150
+    outage = Outage([17], 1e9)
+    outage.begin()
+    with pytest.raises(UnsafeOutputError), outage.bench:
+        measure(LinearSweep(), outage.bench)
+    assert outage.alarmed_at is None
 
 
 @posix_only

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -84,16 +84,20 @@ class Bench:
                 self._identities[role] = output.attempt(output.smu.identify)
         return dict(self._identities)
 
-    def make_safe(self, *, ask_all: bool = True) -> None:
+    def make_safe(self, *, ask_all: bool = True, suspects: Collection[Output] = ()) -> None:
         """Ramp every output to zero and standby, the drain first. No signal interrupts it.
 
         Without `ask_all`, units that this program has not switched on are left alone. A unit that
         is on and out of reach is tried again for `patience`, once all the others are safe.
+        `suspects` have just failed. If they are still silent they go last, since each try at them
+        costs a time-out.
         """
         failures: dict[Output, str] = {}
         with undisturbed():
             lost = []
-            for output in reversed(self.outputs.values()):
+            silent = [output for output in suspects if not _answers(output)]
+            drain_first = reversed(self.outputs.values())
+            for output in [o for o in drain_first if o not in silent] + silent:
                 if (ask_all or output.on) and not self._ramp_down(output, failures):
                     log.critical("%s", failures[output])
                     lost += [output] * (output.on and output not in self._given_up)
@@ -189,7 +193,7 @@ class Bench:
 
     def _ramp_down_if_back(self, lost: list[Output], failures: dict[Output, str]) -> bool:
         """Return whether all are safe now."""
-        live = [output for output in lost if output in failures]
+        live = [o for o in reversed(self.outputs.values()) if o in lost and o in failures]
         # Each is asked anew, so that the drain goes first though the link returned after its turn.
         if any(map(_answers, live)):
             for output in filter(_answers, live):
