@@ -50,7 +50,7 @@ from vthlab.support.unblocked import unblocked_output, wait_for_output
 log = logging.getLogger(__name__)
 
 # Typical bench times of 236 units, for the estimate alone.
-_SET_UP_SECONDS, _POINT_SECONDS, _SETTLING_SECONDS = 1.2, 0.11, 240.0
+_SET_UP_SECONDS, _POINT_SECONDS, _SETTLING_SECONDS = 1.2, 0.098, 240.0
 #: Each class that has a `KIND` of its own, by that name.
 KINDS: dict[str, type["Sweep"]] = {}
 

@@ -182,10 +182,9 @@ def test_predicted_ranges_beat_autorange_and_repeat_no_command():
 
 
 @pytest.mark.parametrize(("device", "vd"), [("pmos", 0.05), ("pmos", -0.05), ("nmos", -0.05)])
-def test_a_reversed_drain_is_named_in_the_result_and_not_in_the_log(device, vd, caplog):
+def test_a_reversed_drain_is_left_to_the_extraction_to_judge(device, vd, caplog):
     outcome = measure(make_procedure("linear", device, drain_voltage=vd, adaptive=True))
-    named = any("wrong sign" in reason for reason in outcome.results[0].reasons)
-    assert named == ((device, vd) != ("pmos", -0.05))
+    assert (outcome.curves[0].signed_vd, outcome.curves[0].fixed_vd) == (True, vd)
     assert "wrong sign" not in caplog.text
 
 
