@@ -6,6 +6,7 @@ python -m benchmarks.extraction_speed    (needs the extra `benchmarks`)
 import sys
 import time
 import tracemalloc
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -32,10 +33,10 @@ def best_times(jobs: dict[str, Job], rounds: int) -> dict[str, float]:
     best = dict.fromkeys(jobs, np.inf)
     for _ in range(rounds):
         for name, job in jobs.items():
-            start = time.perf_counter()
+            start = time.process_time()
             for _ in range(3):
                 job()
-            best[name] = min(best[name], (time.perf_counter() - start) / 3)
+            best[name] = min(best[name], (time.process_time() - start) / 3)
     return best
 
 
@@ -61,24 +62,33 @@ def report(label: str, value: float, limit: float, unit: str = "×") -> bool:
     return value <= limit
 
 
-def against_gtdev() -> list[bool]:
+def against_gtdev(count: int = 100) -> list[bool]:
+    """The median, over randomised devices, of our time over gTdev's on the same curve."""
     import gTdev
 
-    (curve,) = curves_for(devices.mosfet(), 101)
-    (hemt,) = curves_for(devices.hemt(), 101)
-    vg, current = np.array(curve.vg), np.array(curve.id)
-    times = best_times(
-        {
-            "gTdev": lambda: gTdev.transcurve(vg, current).getVth("lin"),
-            "max-gm": lambda: extract(Curve(vg, current, 0.05), "max-gm"),
-            "auto": lambda: extract(Curve(vg, current, 0.05)),
-            "auto, on a HEMT": lambda: extract(hemt),
-        },
-        rounds=100,
-    )
-    reference = times.pop("gTdev")
-    print(f"101 points, relative to gTdev ({reference * 1e3:.2f} ms)")
-    return [report(name, t / reference, 1 if name == "max-gm" else 5) for name, t in times.items()]
+    print(f"101 points, relative to gTdev: the median of {count} devices")
+    holds = []
+    for noise in (1e-3, 1e-2):
+        rng, ratios = np.random.default_rng(0), defaultdict(list)
+        for _ in range(count):
+            (curve,), (hemt,) = (
+                make(rng).measure(rng, noise) for make in (devices.mosfet, devices.hemt)
+            )
+            vg, current = np.array(curve.vg), np.array(curve.id)
+            jobs: dict[str, Job] = {
+                "gTdev": lambda x=vg, y=current: gTdev.transcurve(x, y).getVth("lin"),
+                "max-gm": lambda x=vg, y=current: extract(Curve(x, y, 0.05), "max-gm"),
+                "auto": lambda x=vg, y=current: extract(Curve(x, y, 0.05)),
+                "auto, on a HEMT": partial(extract, hemt),
+            }
+            times = best_times(jobs, rounds=3)
+            reference = times.pop("gTdev")
+            for name, seconds in times.items():
+                ratios[name].append(seconds / reference)
+        for name, each in ratios.items():
+            limit = 1 if name == "max-gm" else 5
+            holds.append(report(f"{name}, {noise:.1%} noise", float(np.median(each)), limit))
+    return holds
 
 
 def scaling() -> list[bool]:

@@ -100,6 +100,14 @@ class Curve:
             signed_vd=bool(signed_vd),
         )
 
+    def __repr__(self) -> str:
+        gate = self.vg[np.isfinite(self.vg)]
+        facts = [f"{self.vg.size} points"]
+        facts += [f"vg {gate.min():g} to {gate.max():g} V"] if gate.size else []
+        known = {k: v for k, v in vars(self).items() if isinstance(v, float | str)}
+        facts += [f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in known.items()]
+        return f"<Curve: {', '.join(facts)}>"
+
     @property
     def fixed_vd(self) -> float | None:
         """The drain voltage if it is known and the same at every point, else None."""

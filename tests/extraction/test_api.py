@@ -17,7 +17,8 @@ from vthlab.extraction import METHODS, choose_method, construction, extract_all,
     "method", ["max-gm", "sqrt-id", "h-function", "sat-lin-ratio", "resistance-ratio"]
 )
 def test_auto_picks_by_regime_and_shape(method):
-    result = extract(curves_for(method))
+    linear_tft = curves_for("sat-lin-ratio")[0]
+    result = extract(linear_tft if method == "resistance-ratio" else curves_for(method))
     assert (result.method, result.status) == (method, "ok")
     assert result.notes[0].startswith(f"auto chose {method}: ")
 
@@ -36,7 +37,7 @@ def test_a_mosfet_pair_gives_each_method_its_own_curve():
 
 def test_dead_curves_do_not_vote():
     dead = mosfet_curve(noisy(0 * VG))
-    assert choose_method([dead, dead, *curves_for("resistance-ratio")]) == "resistance-ratio"
+    assert choose_method([dead, dead, *curves_for("h-function")]) == "h-function"
 
 
 def test_a_family_with_two_knees_gets_front_channel(shared):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from vthlab.analysis import series
 from vthlab.analysis.film import check_stack, film_thickness, thickness_from_slope
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
+from vthlab.extraction import Threshold
+from vthlab.extraction.numerics.arrays import Mask
 from vthlab.support.wording import with_sigma
 
 # No thicker film is fully depleted, so a slope that implies one spans a plateau.
@@ -29,6 +31,8 @@ class BackGateFamily(series.Series):
         vb_accumulated: Where the depleted line meets that plateau; so is `vb_inverted`.
         film_thickness: The best estimate, in metres; NaN without `t_ox`.
         film_thickness_from_slope: The paper's, from `coupling` alone. It needs `t_box` too.
+        stack_method: The method that all these figures come from: `front-channel`, unless it has
+            too few sound results.
     """
 
     kind = "back-gate"
@@ -48,6 +52,7 @@ class BackGateFamily(series.Series):
     film_thickness_sigma: float
     film_thickness_from_slope: float
     film_thickness_from_slope_sigma: float
+    stack_method: str = "front-channel"
 
     def __str__(self) -> str:
         figures = [f"Coupling = {with_sigma(self.coupling, self.coupling_sigma, 'V/V')}"]
@@ -58,13 +63,14 @@ class BackGateFamily(series.Series):
         ):
             if math.isfinite(value):
                 figures.append(f"{name} = {with_sigma(value, sigma, unit, scale)}")
-        return self._describe(", ".join(figures))
+        # The line ends with the method's name, so that must be the method of these figures.
+        return replace(self, method=self.stack_method)._describe(", ".join(figures))
 
 
 def analyze_back_gate(
     curves: Iterable[Curve],
-    t_ox: float | None = None,
-    t_box: float | None = None,
+    t_ox: float | str | None = None,
+    t_box: float | str | None = None,
     method: str = "back-channel",
     **options: Any,
 ) -> BackGateFamily:
@@ -73,7 +79,7 @@ def analyze_back_gate(
     `t_ox` and `t_box` are the front and buried oxides in metres, as SiO2 equivalents. The stack's
     figures always come from `front-channel`, because Lim and Fossum's model describes that knee.
     """
-    check_stack(t_ox, t_box)
+    t_ox, t_box = check_stack(t_ox, t_box)
     chosen = series.one_series(curves, "vb")
     method = series.one_method(chosen, method, options)
     vb, sign = series.values_of(chosen, "vb"), series.device_sign(chosen)
@@ -94,17 +100,9 @@ def analyze_back_gate(
     accumulated, inverted = (
         _plateau(line, x[side], vth[side], sigma[side]) for side in (below, above)[::sign]
     )
-    regions = np.select(
-        [
-            (sign * vb > sign * inverted[2]) | [("front_knee" in one.params) for one in front],
-            sign * vb < sign * accumulated[2],
-            math.isfinite(line.slope)
-            & (vb >= x.min(initial=np.inf))
-            & (vb <= x.max(initial=-np.inf)),
-        ],
-        ["inverted", "accumulated", "depleted"],
-        "unknown",
-    ).tolist()
+    spanned = (vb >= x.min(initial=np.inf)) & (vb <= x.max(initial=-np.inf))
+    depleted = spanned & math.isfinite(line.slope)
+    regions = _regions(sign * vb, front, sign * accumulated[2], sign * inverted[2], depleted)
     best = film_thickness(front, abs(accumulated[0] - inverted[0]), from_slope, t_ox)
     if t_ox is None:
         reasons.append("The film thickness needs t_ox and t_box.")
@@ -126,7 +124,17 @@ def analyze_back_gate(
         *inverted,
         *best,
         *from_slope,
+        front[0].method,
     )
+
+
+def _regions(
+    bias: Floats, front: list[Threshold], accumulated: float, inverted: float, measured: Mask
+) -> list[str]:
+    """Return the back interface's state at each bias, which counts towards inversion."""
+    two_knees = ["front_knee" in one.params for one in front]
+    states = [(bias > inverted) | two_knees, bias < accumulated, measured]
+    return list(np.select(states, ["inverted", "accumulated", "depleted"], "unknown").tolist())
 
 
 def _depletion_line(x: Floats, vth: Floats, sigma: Floats) -> tuple[series.Line, slice]:

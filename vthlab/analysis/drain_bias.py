@@ -1,5 +1,6 @@
 """Drain-induced barrier lowering."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from vthlab.analysis import series
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
 from vthlab.extraction import Threshold
+from vthlab.extraction.pipeline import PreparedCurve
+from vthlab.extraction.prepare.figures import steepest_rise
 from vthlab.support.wording import with_sigma
 
 _METHOD = "constant-current"
@@ -30,7 +33,7 @@ class DrainBias(series.Series):
         return self._describe(f"DIBL = {dibl} from Vd = {first:.3g} to {last:.3g} V")
 
 
-def analyze_dibl(curves: Iterable[Curve], current: float | None = None) -> DrainBias:
+def analyze_dibl(curves: Iterable[Curve], current: float | str | None = None) -> DrainBias:
     """The fall of the constant-current threshold from the lowest drain voltage to the highest.
 
     Other definitions differ between the regimes, which would pass for DIBL. With neither
@@ -61,7 +64,7 @@ def _other_causes(lowest: Curve, crossing: Threshold, highest_vd: float) -> list
         ]
     linear = threshold_of(lowest)
     overdrive = series.device_sign([lowest]) * (crossing.vth - linear.vth)
-    if overdrive > linear.params.get("subthreshold_swing", np.inf):
+    if overdrive > _decade(lowest):
         return [
             "The criterion current lies above threshold, so this is mostly the current's own "
             "growth with Vd and not DIBL: give a lower current."
@@ -72,7 +75,17 @@ def _other_causes(lowest: Curve, crossing: Threshold, highest_vd: float) -> list
 def _criterion(curves: list[Curve]) -> float | None:
     """At threshold a linear curve carries about gm × swing / 3."""
     for curve in curves:
-        figures = threshold_of(curve).params
-        if "subthreshold_swing" in figures:
-            return figures["gm_max"] * figures["subthreshold_swing"] / 30
+        gm = threshold_of(curve).params.get("gm_max")
+        if gm and (swing := _decade(curve)) < math.inf:
+            return gm * swing / 30
     return None
+
+
+def _decade(curve: Curve) -> float:
+    """Return the swing or, where noise hides the tail, the steepest decade that was measured."""
+    swing = threshold_of(curve).params.get("subthreshold_swing")
+    if swing is None:
+        with np.errstate(all="ignore"):
+            branches = PreparedCurve(curve).branches
+            swing = steepest_rise(branches[0], 10.0) if branches else None
+    return swing or math.inf

@@ -15,7 +15,7 @@ from vthlab.conditions import CONDITIONS, TIMES, condition
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Threshold
-from vthlab.extraction.prepare.passes import MIN_POINTS
+from vthlab.extraction.criteria.faults import FEWEST_POINTS
 from vthlab.extraction.result import Status
 from vthlab.units import parse_quantity
 
@@ -123,7 +123,7 @@ def stress_runs(curves: Sequence[Curve]) -> list[StressRun]:
 def is_short(readout: Curve, sweep: Curve) -> bool:
     """Return whether a read-out has too little of the sweep for a method, and is looked up."""
     own, full = (np.unique(curve.vg[np.isfinite(curve.vg)]) for curve in (readout, sweep))
-    if own.size < MIN_POINTS:
+    if own.size < FEWEST_POINTS:
         return True
     narrow = full.size > 0 and bool(2 * np.ptp(own) < np.ptp(full))
     return own.size <= _FEW_POINTS and (2 * own.size < full.size or narrow)

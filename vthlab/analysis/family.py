@@ -11,6 +11,8 @@ from vthlab.analysis.series import set_points
 from vthlab.conditions import STEPPED
 from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.api import vote
+from vthlab.extraction.auto import NAME_A_METHOD, is_near_border
+from vthlab.extraction.result import format_volts
 
 
 def family_method(groups: Iterable[Group], options: Mapping[str, Any]) -> str:
@@ -25,13 +27,29 @@ def results_by_one_method(groups: Sequence[Group], options: Mapping[str, Any]) -
     """
     results = {group: threshold_of(group, **options) for group in groups}
     for family in _families(results):
-        method = vote(results[group] for group in family)
-        note = f"auto chose {method}: it suits most of the family, which uses one method."
-        for group in family:
-            if results[group].method != method:
-                result = threshold_of(group, method, **options)
-                results[group] = replace(result, notes=(note, *result.notes))
+        alone = [results[group] for group in family]
+        method, settled = vote(alone), any(result.status == "ok" for result in alone)
+        for group, own in zip(family, alone, strict=True):
+            if own.method != method or (settled and own.status != "ok" and is_near_border(own)):
+                results[group] = _outvoted(own, threshold_of(group, method, **options), settled)
     return [results[group] for group in groups]
+
+
+def _outvoted(own: Threshold, result: Threshold, settled: bool) -> Threshold:
+    """Return the result by the family's method, with what the curve alone would have got.
+
+    A vote that no sound curve `settled` could go the other way next time.
+    """
+    note = f"auto chose {result.method}: it suits most of the family, which uses one method."
+    result = replace(result, notes=(note, *result.notes))
+    if own.method == result.method or "failed" in (own.status, result.status):
+        return result
+    reason = (
+        f"This curve alone would be read by {own.method}, which gives "
+        f"{format_volts(own.vth, own.sigma)}. {NAME_A_METHOD}"
+    )
+    status = result.status if settled else "doubtful"
+    return replace(result, status=status, reasons=(*result.reasons, reason))
 
 
 def _families(results: Mapping[Group, Threshold]) -> list[list[Group]]:

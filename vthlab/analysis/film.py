@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from vthlab.analysis.series import Line
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
+from vthlab.units import parse_quantity
 
 # ε_si / ε_ox
 _PERMITTIVITY_RATIO = 11.7 / 3.9
@@ -19,11 +21,22 @@ _MOBILITY_MISMATCH = 0.05
 
 _UNKNOWN = (math.nan, math.nan)
 
+Stack = tuple[float | None, float | None]
 
-def check_stack(t_ox: float | None, t_box: float | None) -> None:
-    for name, value in (("t_ox", t_ox), ("t_box", t_box)):
-        if value is not None and not (isinstance(value, Real) and 0 < value < 1e-3):
-            raise InputError(f"{name} must be a thickness in metres, such as 31e-9, not {value!r}.")
+
+def check_stack(t_ox: float | str | None, t_box: float | str | None) -> Stack:
+    """Return the two oxides' thicknesses in metres. Raises InputError if either is none."""
+    return _thickness("t_ox", t_ox), _thickness("t_box", t_box)
+
+
+def _thickness(name: str, value: float | str | None) -> float | None:
+    if value is None:
+        return None
+    with suppress(ValueError):
+        metres = parse_quantity(value, "m") if isinstance(value, str) else value
+        if isinstance(metres, Real) and 0 < metres < 1e-3:
+            return float(metres)
+    raise InputError(f"{name} must be a thickness in metres, such as 31e-9, not {value!r}.")
 
 
 def thickness_from_slope(

@@ -9,6 +9,7 @@ import numpy as np
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction.auto import run_auto
+from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.extraction.methods.method import Method
 from vthlab.extraction.methods.table import METHODS
 from vthlab.extraction.options import check_options, in_si, known_to
@@ -85,7 +86,9 @@ def _applies(method: Method, device: Device, asked: bool) -> bool:
         return len(device.prepared) == 2
     (one,) = device.prepared_for(method)
     curve, branch = one.curve, next(iter(one.branches), None)
-    saturated = branch.saturated if branch else curve.vd is not None and one.drive > 0.5
+    saturated = (
+        branch.saturated if branch else curve.vd is not None and one.drive > CUSTOMARY_LINEAR_VD
+    )
     if method.regime == ("linear" if saturated else "saturated"):
         return False
     return asked or method.suits(curve, branch)

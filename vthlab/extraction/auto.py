@@ -1,60 +1,122 @@
-"""Which method suits a curve, by its regime and shape."""
+"""Which method suits a curve: the usual one of its regime, unless that plainly has no answer.
 
+Methods define the threshold differently, so noise must never choose between them. Each choice
+rests on one measure of the curve. Between its two sides lies a band, wider than the noise, in
+which the result is doubtful. In the band and near it, a reason gives the other method's value.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from vthlab.extraction.criteria import choice
+from vthlab.extraction.fitting.growth import final_growth
 from vthlab.extraction.methods.table import METHODS
 from vthlab.extraction.pipeline import Attempt, Device
 from vthlab.extraction.prepare.branch import Branch
-from vthlab.extraction.result import Threshold
+from vthlab.extraction.prepare.figures import steepest_rise
+from vthlab.extraction.result import Threshold, format_volts
+
+#: How each reason ends that only `auto` gives, and that naming a method would remove.
+NAME_A_METHOD = "Name the method to keep one definition."
 
 
 def run_auto(device: Device, options: Mapping[str, Any]) -> Attempt:
-    attempt, why = _choose(device, options)
+    """Return the result by the method that suits the curve or pair, with a note that says why."""
+    attempt, why = _Choice(device, options).made()
     result = attempt.result
     note = f"auto chose {result.method}: {why}."
-    return replace(attempt, result=replace(result, notes=(note, *result.notes)))
+    return Attempt(replace(result, notes=(note, *result.notes)), attempt.premature)
 
 
-def _choose(device: Device, options: Mapping[str, Any]) -> tuple[Attempt, str]:
-    def run(name: str) -> Attempt:
-        return device.run(METHODS[name], options)
+def is_near_border(result: Threshold) -> bool:
+    """Return whether `auto` nearly chose another method for this result."""
+    return any(reason.endswith(NAME_A_METHOD) for reason in result.reasons)
 
-    if len(device.prepared) == 2:
-        pair = run("sat-lin-ratio")
-        if pair.result.status == "ok" and _exceeds(pair.result, "gamma", 1.15):
-            return pair, "a linear and a saturated curve follow one power law"
-    one = device.prepared[0]
-    if not one.branches:
-        high = one.curve.vd is not None and one.drive > 0.5
-        return run("sqrt-id" if high else "max-gm"), "the curve has no shape to choose by"
-    branch = one.branches[0]
-    regime = _regime(branch)
 
-    if branch.saturated:
-        square = run("sqrt-id")
-        if square.premature or _steepens(branch):
-            power = run("h-function")
-            if power.result.status == "ok" and (
-                square.premature or _exceeds(power.result, "m", 2.1)
-            ):
-                return power, f"{regime}, and Id follows a power {power.result.params['m']:.2f} law"
-        return square, f"{regime}, where √Id is the usual straight line"
+class _Choice:
+    def __init__(self, device: Device, options: Mapping[str, Any]) -> None:
+        self.device, self.options = device, options
 
-    if branch.back_bias_inverts and branch.knees:
-        return run("front-channel"), f"{regime}, and the back bias gives the curve two knees"
-    tangent = run("max-gm")
-    if tangent.premature or _peaks_late(branch, tangent.result):
-        power = run("resistance-ratio")
-        if power.result.status == "ok" and _power_law_mobility(branch, power.result, tangent):
-            alpha = power.result.params["alpha"]
-            return power, f"{regime}, and mobility rises as the power {alpha:.2f} of the overdrive"
-    if tangent.premature and branch.may_saturate:
-        square = run("sqrt-id")
-        if square.result.status == "ok":
-            return square, "gm has no peak, and √Id is straight as in saturation"
-    return tangent, f"{regime}, where the tangent at peak gm is the usual definition"
+    def made(self) -> tuple[Attempt, str]:
+        """Return the chosen method's attempt, and why it was chosen."""
+        one = self.device.prepared[0]
+        if not one.branches:
+            high = one.curve.vd is not None and one.drive > choice.CUSTOMARY_LINEAR_VD
+            return self._run("sqrt-id" if high else "max-gm"), "the curve has no shape to choose by"
+        branch = one.branches[0]
+        if not branch.saturated and branch.back_bias_inverts and branch.knees:
+            attempt, why = self._run("front-channel"), "and the back bias gives it two knees"
+        else:
+            attempt, why = self._tangent_or_power_law(branch)
+        return self._with_regime_border(branch, attempt), f"{_regime(branch)}, {why}"
+
+    def _run(self, name: str) -> Attempt:
+        return self.device.run(METHODS[name], self.options)
+
+    def _tangent_or_power_law(self, branch: Branch) -> tuple[Attempt, str]:
+        slope = "the slope of √Id" if branch.saturated else "gm"
+        tangent = self._run("sqrt-id" if branch.saturated else "max-gm")
+        usual = "where the steepest tangent is the usual definition"
+        growth = final_growth(branch, branch.straightened)
+        if growth.value < choice.LEVEL_GROWTH - choice.NEAR_GROWTH_BORDER:
+            return self._with_late_peak(branch, tangent), usual
+        power = self._power_law(branch)
+        border = f"The curve is near the border between two methods, as {slope} barely levels off"
+        if not (growth.plain and power.result.status == "ok" and _is_long(branch, power.result)):
+            lead = f"At the end of the sweep {slope} still rises" if growth.plain else border
+            return _beside(tangent, power.result, lead), usual
+        if growth.value < growth.plain_from + choice.NEAR_GROWTH_BORDER:
+            power = _beside(power, tangent.result, border)
+        return power, f"and {slope} rises to the end of the sweep, as a power law's does"
+
+    def _power_law(self, branch: Branch) -> Attempt:
+        """All three define Vth as the law's origin. A pair finds it best, if its model holds."""
+        if branch.saturated:
+            return self._run("h-function")
+        if len(self.device.prepared) == 2:
+            pair = self._run("sat-lin-ratio")
+            if pair.result.status == "ok":
+                return pair
+        return self._run("resistance-ratio")
+
+    def _with_late_peak(self, branch: Branch, tangent: Attempt) -> Attempt:
+        """Series resistance gives a power law a gm peak, whose tangent lies far from its origin."""
+        result = tangent.result
+        if branch.saturated or result.status != "ok" or not _peaks_late(branch, result):
+            return tangent
+        power = self._run("resistance-ratio")
+        if power.premature or power.result.params["alpha"] < choice.LATE_PEAK_ALPHA:
+            return tangent
+        lead = "gm peaks late, as when a mobility that rises meets a series resistance"
+        return _beside(tangent, power.result, lead)
+
+    def _with_regime_border(self, branch: Branch, attempt: Attempt) -> Attempt:
+        distance = abs(math.log(max(branch.saturation, 1e-9)))
+        if attempt.result.status == "failed" or distance > math.log(choice.NEAR_REGIME_BORDER):
+            return attempt
+        # A pair would give the other method its other curve.
+        alone = self.device.first_alone()
+        other = alone.run(METHODS["max-gm" if branch.saturated else "sqrt-id"], self.options).result
+        lead = "The curve is near the border between the linear region and saturation"
+        undecided = distance < _saturation_blur(branch)
+        attempt = _beside(attempt, other, lead, always=undecided)
+        if not undecided:
+            return attempt
+        return replace(attempt, result=replace(attempt.result, status="doubtful"))
+
+
+def _beside(attempt: Attempt, other: Threshold, lead: str, always: bool = False) -> Attempt:
+    """Return the attempt with a reason that gives the other method's value, if it has one."""
+    result = attempt.result
+    if result.status == "failed" or (other.status == "failed" and not always):
+        return attempt
+    value = format_volts(other.vth, other.sigma) + " (doubtful)" * (other.status == "doubtful")
+    reason = f"{lead}: {other.method} gives {value}. {NAME_A_METHOD}"
+    return replace(attempt, result=replace(result, reasons=(*result.reasons, reason)))
 
 
 def _regime(branch: Branch) -> str:
@@ -66,29 +128,28 @@ def _regime(branch: Branch) -> str:
     return f"the curve is {state} at |Vd| = {branch.vd:.3g} V"
 
 
-def _steepens(branch: Branch) -> bool:
-    slopes = branch.root_gm
-    return bool(branch.vg[slopes.index] - slopes.root > 0.5 * (branch.vg[-1] - slopes.root))
+def _saturation_blur(branch: Branch) -> float:
+    """Return by what share another sweep of this device could change `Branch.saturation`."""
+    if branch.vd is None:
+        return math.log(choice.NEAR_REGIME_BORDER)
+    if choice.SATURATED_SHARE * branch.overdrive < choice.CUSTOMARY_LINEAR_VD:
+        return 0.0  # Vd alone decides.
+    gm = branch.gm
+    # The tangent's root moves with the noise of its slope, and the sweep's end with its grid.
+    root_sigma = float((branch.vg[gm.index] - gm.root) * gm.sigma[gm.index]) / gm.peak
+    return 0.01 + (float(branch.steps.min()) / 2 + 2 * root_sigma) / branch.overdrive
 
 
-def _exceeds(result: Threshold, name: str, limit: float) -> bool:
-    return result.params[name] - 3 * result.params[f"{name}_sigma"] > limit
+def _is_long(branch: Branch, power: Threshold) -> bool:
+    """Whether the law reaches far beyond the knee, as far as a measured tail can tell."""
+    origin = branch.sign * power.vth
+    e_fold = steepest_rise(branch, math.e, below=origin) or 0.0
+    return float(branch.vg[-1]) - origin > choice.POWER_LAW_E_FOLDS * e_fold
 
 
 def _peaks_late(branch: Branch, tangent: Threshold) -> bool:
-    """A MOSFET's gm peaks within a few subthreshold swings of the intercept."""
-    overdrive = abs(tangent.params["vg_at_peak"] - tangent.params["intercept"])
-    return overdrive > 4.5 * tangent.params.get("subthreshold_swing", 0.0)
-
-
-def _power_law_mobility(branch: Branch, power: Threshold, tangent: Attempt) -> bool:
-    """A MOSFET's rounded knee passes for a power law too, but only over a short range."""
-    alpha = power.params["alpha"] - 3 * power.params["alpha_sigma"]
-    if tangent.premature or power.window is None:
-        return alpha > 0.05
-    reach = float(branch.vg[-1]) - branch.sign * power.vth
-    swing = power.params.get("subthreshold_swing", reach / 30)
-    gap = abs(tangent.result.vth - power.vth)
-    holds_throughout = max(abs(end - power.vth) for end in power.window) > 0.95 * reach
-    close = holds_throughout or power.params["misfit"] < 3e-4
-    return alpha > 0.2 and close and gap > max(1.5 * swing, 10 * power.sigma) and reach > 15 * swing
+    root, peak = (branch.sign * tangent.params[name] for name in ("intercept", "vg_at_peak"))
+    at_root, at_peak = np.interp([root, peak], branch.vg, branch.smooth)
+    if at_root < choice.LATE_PEAK_SHARE * at_peak:
+        return False
+    return peak - root > choice.POWER_LAW_E_FOLDS / 2 * (steepest_rise(branch, math.e) or math.inf)

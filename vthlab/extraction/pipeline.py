@@ -1,5 +1,6 @@
 """One curve, or a linear and a saturated one, prepared once for any number of methods."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -15,10 +16,12 @@ from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
 from vthlab.extraction.methods.constant_current import crossing
 from vthlab.extraction.methods.method import Method
 from vthlab.extraction.prepare import checks
-from vthlab.extraction.prepare.branch import Branch
+from vthlab.extraction.prepare.branch import Branch, FitRange
+from vthlab.extraction.prepare.contacts import ERRATIC, describe_jump, find_jump
 from vthlab.extraction.prepare.figures import companion_figures, remarks_on
 from vthlab.extraction.prepare.passes import split_passes
 from vthlab.extraction.prepare.preparation import prepare
+from vthlab.extraction.prepare.shape_checks import check_hump, check_kink
 from vthlab.extraction.result import Threshold
 
 Curves = Curve | Iterable[Curve]
@@ -63,7 +66,25 @@ class PreparedCurve:
 
     @cached_property
     def kink(self) -> list[str]:
-        return checks.check_kink(self.branches[0])
+        """A jump is a kink too, but has its own reason."""
+        return check_kink(self.branches[0]) if self.jump is None else []
+
+    @cached_property
+    def jump(self) -> int | None:
+        """The step where the current jumps. Leakage and erratic curves have other reasons."""
+        if not self.branches or checks.NEVER_ON in self.doubts or ERRATIC in self.doubts:
+            return None
+        with suppress(*_NUMERICAL):
+            return find_jump(self.branches[0])
+        return None
+
+    def jumps_in(self, window: FitRange) -> list[str]:
+        """Return a doubt if the current jumps inside that range."""
+        if self.jump is None:
+            return []
+        before, after = self.branches[0].vg[self.jump : self.jump + 2]
+        inside = window[0] <= before and after <= window[1]
+        return [describe_jump(self.branches[0], self.jump)] if inside else []
 
     @property
     def drive(self) -> float:
@@ -100,6 +121,12 @@ class Device:
         if len(listed) == 2:
             self.prepared.sort(key=lambda one: one.drive)
 
+    def first_alone(self) -> "Device":
+        """Return this device with its curve at the lower drain voltage only."""
+        alone = copy.copy(self)
+        alone.prepared = self.prepared[:1]
+        return alone
+
     def prepared_for(self, method: Method) -> list[PreparedCurve]:
         if not method.needs_pair:
             return [self.prepared[-1 if method.regime == "saturated" else 0]]
@@ -112,9 +139,11 @@ class Device:
         try:
             return self._run(method, prepared, options)
         except NoThreshold as failure:
-            reasons = (*failure.args, *(doubt for one in prepared for doubt in one.doubts))
+            reasons = failure.args
         except _NUMERICAL:
             reasons = (_NO_FIT,)
+        jumps = [doubt for one in prepared for doubt in one.jumps_in((-math.inf, math.inf))]
+        reasons = (*jumps, *reasons, *(doubt for one in prepared for doubt in one.doubts))
         if not any(one.failure for one in prepared):
             reasons = (*_wrong_regime(method, prepared), *reasons)
         unique = tuple(dict.fromkeys(map(str, reasons)))
@@ -123,28 +152,23 @@ class Device:
     def _run(
         self, method: Method, prepared: list[PreparedCurve], options: Mapping[str, Any]
     ) -> Attempt:
-        doubts = _screen(method, prepared, windowed=options.get("window") is not None)
+        windowed = options.get("window") is not None
+        doubts = _screen(method, prepared, windowed)
         branches = [one.branches[0] for one in prepared]
         branch, sign = branches[0], branches[0].sign
         estimate = _estimate(method, branches, options)
+        read = estimate.window if windowed else _points_read(method, estimate)
+        doubts = [doubt for one in prepared for doubt in one.jumps_in(read)] + doubts
         doubts += estimate.doubts or checks.check_estimate(branch, estimate)
-        if method.regime == "saturated" and branch.vd is None and not branch.diode:
-            estimate.caveats.append("Vd is unknown, so saturation was judged by shape: give vd.")
-        params = companion_figures(branch, estimate) | estimate.params
-        params |= {name: sign * value for name, value in estimate.voltages.items()}
+        if not any(
+            one.doubts or one.jump is not None for one in prepared
+        ):  # Else the polarity is unsure.
+            doubts += [doubt for one in branches for doubt in checks.check_drain_sign(one)]
         notes = [note for one in branches for note in one.notes]
-        if all(len(one.branches) == 2 for one in prepared):
-            shift = _hysteresis(method, prepared, options, estimate.vth, notes)
-            if shift is not None:
-                params |= {"vth_return": sign * (estimate.vth + shift), "hysteresis": sign * shift}
-        estimate.caveats += remarks_on(params, branch, estimate.sigma)
-        if (
-            branch.curve.cox
-            and not doubts
-            and not method.minds_kinks
-            and checks.check_break(branch)
-        ):
-            estimate.caveats.append("A kink inflates gm and the mobility, but not this threshold.")
+        params = _params(method, prepared, options, estimate, notes)
+        sigma = math.hypot(estimate.sigma, _range_step_sigma(branch, estimate.window))
+        caveats = estimate.caveats + remarks_on(params, branch, sigma)
+        caveats += [] if doubts else _caveats(method, prepared[0])
         if len(prepared) < len(self.prepared):
             which = "lower" if prepared[0] is self.prepared[0] else "higher"
             notes.append(f"Of the two curves, the one at the {which} drain voltage was used.")
@@ -152,14 +176,56 @@ class Device:
         result = Threshold(
             method.name,
             sign * float(estimate.vth),
-            max(float(estimate.sigma), 1e-7 * (high - low)),
+            max(sigma, 1e-7 * (high - low)),
             "doubtful" if doubts else "ok",
-            tuple(dict.fromkeys(map(str, doubts + estimate.caveats))),
-            {name: float(value) for name, value in params.items()},
+            tuple(dict.fromkeys(map(str, doubts + caveats))),
+            params,
             (low, high),
             tuple(dict.fromkeys(notes)),
         )
         return Attempt(result, any(isinstance(doubt, Premature) for doubt in doubts))
+
+
+def _points_read(method: Method, estimate: Estimate) -> FitRange:
+    """Return the range in which a jump misleads this method. A tangent seeks one out anywhere."""
+    return -math.inf, math.inf if method.minds_kinks or method.for_soi else estimate.window[1]
+
+
+def _params(
+    method: Method,
+    prepared: list[PreparedCurve],
+    options: Mapping[str, Any],
+    estimate: Estimate,
+    notes: list[str],
+) -> dict[str, float]:
+    """Return the companion figures and the method's own, with the user's sign on each voltage."""
+    branch = prepared[0].branches[0]
+    params = companion_figures(branch, estimate) | estimate.params
+    if prepared[0].jump is not None:
+        params.pop("subthreshold_swing", None)
+    voltages = estimate.voltages
+    if all(len(one.branches) == 2 for one in prepared):
+        shift = _hysteresis(method, prepared, options, estimate.vth, notes)
+        if shift is not None:
+            voltages = voltages | {"vth_return": estimate.vth + shift, "hysteresis": shift}
+    params |= {name: branch.sign * value for name, value in voltages.items()}
+    return {name: float(value) for name, value in params.items()}
+
+
+def _range_step_sigma(branch: Branch, window: FitRange) -> float:
+    """Return half the gate voltage that was made up below the range, for its cause is unknown."""
+    return abs(sum(step.shift for step in branch.range_steps if step.vg < window[1])) / 2
+
+
+def _caveats(method: Method, one: PreparedCurve) -> list[str]:
+    """Return what the user should know about a result that is otherwise sound."""
+    branch = one.branches[0]
+    caveats = checks.remark_on_floor(branch)
+    if method.regime == "saturated" and branch.vd is None and not branch.diode:
+        caveats.append("Vd is unknown, so saturation was judged by shape: give vd.")
+    if branch.curve.cox and not method.minds_kinks and (one.jump is not None or check_hump(branch)):
+        caveats.append("A kink inflates gm and the mobility, but not this threshold.")
+    return caveats
 
 
 def _screen(method: Method, prepared: list[PreparedCurve], windowed: bool) -> list[str]:

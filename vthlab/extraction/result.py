@@ -53,6 +53,9 @@ class Threshold:
             "notes": list(self.notes),
         }
 
+    def __repr__(self) -> str:
+        return f"<Threshold: {self}>"
+
     def __str__(self) -> str:
         if self.status == "failed":
             return f"no threshold ({self.method}): {' '.join(self.reasons)}"

@@ -45,7 +45,7 @@ class Points:
             floor_error = branch.floor_sigma / current
             tables.append([vg, vd, np.log(current), current / sigma[clear], floor_error])
         vg, vd, log_current, weight, floor_error = np.concatenate(tables, axis=1)
-        assured = max(branch.noise.assured for branch in branches)
+        assured = max(branch.noise.trusted_share for branch in branches)
         return cls(vg, vd, log_current, weight, floor_error, assured)
 
     def where(self, mask: Mask) -> "Points":

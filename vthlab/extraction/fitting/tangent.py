@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from vthlab.curve import Floats
+from vthlab.extraction.criteria import choice
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold, Premature
-from vthlab.extraction.numerics.arrays import last_true, line_slope
+from vthlab.extraction.fitting.growth import final_growth
+from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.local_fit import fit_locally
 from vthlab.extraction.numerics.slopes import Slopes, measure_slopes
 from vthlab.extraction.prepare.branch import Branch, FitRange
-
-# The slope counts as level while it grows more slowly than this power of the overdrive.
-_LEVEL_GROWTH = 0.12
-# An exponential gives 0.69 on the same measure.
-_TAIL_GROWTH = 0.62
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Tangent:
 
     def doubts(self, branch: Branch, peak: str, otherwise: str) -> list[str]:
         if self.rising:
-            cure = "raise the compliance" if branch.clipped else "extend it or the window"
+            cure = "raise the compliance" if branch.clipped else "extend it or the fit range"
             return [
                 Premature(
                     f"The sweep ends before the {peak}: {cure} or, if the current follows a "
@@ -42,36 +41,53 @@ class Tangent:
 
 
 def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) -> Tangent:
-    """The root of a tangent, x - y/y', is largest where the slope is, and is flat around there."""
-    x, y, variance = slopes.x, slopes.y, slopes.variance
+    """Return the steepest tangent to the curve, or to its part inside `window`."""
     if window is not None:
         inside = branch.inside(window, least=3)
-        x, y, variance = x[inside], y[inside], variance[inside]
-        slopes = measure_slopes(x, y, variance)
+        slopes = measure_slopes(slopes.x[inside], slopes.y[inside], slopes.variance[inside])
+    x = slopes.x
     if not (slopes.peak > 0 and slopes.root < x[slopes.index] + (x[-1] - x[0]) / 4):
-        raise NoThreshold("The current does not rise in this range: move the window.")
-    # On a steady off current the tangent's root lies far below the bend.
-    bend = float(x[max(last_true(slopes.profile[: slopes.index] < 0.3 * slopes.peak), 0)])
-    span = float(x[-1]) - max(slopes.root, bend)
-    growth, growth_sigma = _final_growth(slopes, span)
-    if growth > _LEVEL_GROWTH and not branch.saturated and branch.knees and not window:
-        span = float(x[-1]) - branch.knees.upper
-        growth, growth_sigma = _final_growth(slopes, span)
-    elif growth > _LEVEL_GROWTH and growth_sigma > 0.04:
-        growth, growth_sigma = _final_growth(slopes, max(span, float(x[-1]) - bend))
-    if growth - growth_sigma > _TAIL_GROWTH:
+        raise NoThreshold("The current does not rise in this range: move the fit range (window).")
+    growth = final_growth(branch, slopes)
+    if growth.value - growth.sigma > choice.TAIL_GROWTH:
         raise NoThreshold(ENDS_BEFORE_THRESHOLD)
     part = _around_peak(slopes)
-    used = window or (float(x[part][0]), float(x[part][-1]))
-    x, y, variance = x[part], y[part], variance[part]
-    if x.size < 3:
+    if part.stop - part.start < 3:
         raise NoThreshold(TOO_FEW_ON)
+    touch = _touch(slopes, part, branch.noise.trusted_share)
+    # A slope that still grows would go on moving the root, were the sweep longer.
+    unfinished = 0.2 * max(growth.value - 1.5 * growth.sigma, 0.0) * growth.overdrive
+    rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * (touch.x - touch.root)
+    if branch.noise.wanders:  # Wandering noise can make the steepest place itself.
+        rippled = math.hypot(rippled, 0.7 * (touch.root - slopes.root))
+    return Tangent(
+        touch.root,
+        math.hypot(touch.sigma, unfinished, rippled, _grid_sigma(x, touch)),
+        touch.slope,
+        touch.x,
+        window or (float(x[part.start]), float(x[part.stop - 1])),
+        rising=growth.rising,
+        coarse=part.stop - part.start < 4,
+    )
 
+
+class _Touch(NamedTuple):
+    x: float
+    slope: float
+    root: float
+    sigma: float
+
+
+def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
+    """Return where a smooth fit to that part is steepest.
+
+    The root of a tangent, x - y/y', is largest where the slope is, and is flat around there.
+    """
+    x, y = slopes.x[part], slopes.y[part]
     knee_width = max(float(y[0]) / slopes.peak, 0.02 * float(x[-1] - x[0]))
-    fit = fit_locally(x, y, variance, 4.5 * knee_width, branch.noise.assured)
-    values = (fit.values * fit.weights).cumsum(axis=1)
+    fit = fit_locally(x, y, slopes.variance[part], 4.5 * knee_width, trusted_share)
     steepness = (fit.slopes * fit.weights).cumsum(axis=1)
-    overdrive = values / steepness
+    overdrive = (fit.values * fit.weights).cumsum(axis=1) / steepness
     # The fit is at its least sure at the far end, which is only there to steady it.
     farthest = max(slopes.root + 2 * (slopes.x[slopes.index] - slopes.root), fit.x[12])
     possible = (steepness > 0.5 * slopes.peak) & (fit.x <= farthest)[:, None]
@@ -79,26 +95,31 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
     chosen = fit.terms - 1
     influence = (overdrive[:, chosen, None] * fit.slopes - fit.values) / slopes.peak
     index, root, sigma = fit.summit(roots, influence)
-    slope = float(steepness[index, chosen])
+    if index == 0:
+        next_root = float(np.interp(x[1], fit.x, fit.x - overdrive[:, chosen]))
+        sigma = math.hypot(sigma, _missed_peak(slopes.x, part.start, root, root - next_root))
+    return _Touch(float(fit.x[index]), float(steepness[index, chosen]), root, sigma)
 
-    unfinished = 0.2 * max(growth - 1.5 * growth_sigma, 0.0) * span
-    # A slope that only falls from the first point has its peak somewhere in the step before.
-    fall = root - float(np.interp(x[1], fit.x, fit.x - overdrive[:, chosen])) if index == 0 else 0.0
-    # That fall grows as the square of the overdrive, which tells how much came before.
-    missed = abs(fall) * max((x[0] - root) ** 2 / ((x[1] - root) ** 2 - (x[0] - root) ** 2), 1.0)
-    unresolved = min(missed, float(x[0] - slopes.x[max(part.start - 1, 0)]), x[0] - root) / 2
-    rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * float(overdrive[index, chosen])
-    if branch.noise.wanders:  # Wandering noise can make the steepest place itself.
-        rippled = math.hypot(rippled, 0.7 * (root - slopes.root))
-    return Tangent(
-        root,
-        math.hypot(sigma, unfinished, unresolved, rippled),
-        slope,
-        float(fit.x[index]),
-        used,
-        rising=growth > _LEVEL_GROWTH + min(2.5 * growth_sigma, 0.2),
-        coarse=x.size < 4,
-    )
+
+def _grid_sigma(x: Floats, touch: _Touch) -> float:
+    """Return the σ from what happens between the readings: 1.5 % of step² / overdrive.
+
+    That is how far the even and the odd points of measured silicon disagree beyond their noise.
+    """
+    after = min(max(int(x.searchsorted(touch.x)), 1), x.size - 1)
+    step = float(x[after] - x[after - 1])
+    return 0.015 * step * step / max(touch.x - touch.root, step)
+
+
+def _missed_peak(x: Floats, start: int, root: float, fall: float) -> float:
+    """Return the σ of a root whose slope peaked in the step before the first fitted point.
+
+    Past the peak the root falls as the square of the overdrive, so its `fall` in the next step
+    tells how much came before.
+    """
+    here, then = float(x[start]) - root, float(x[start + 1]) - root
+    missed = abs(fall) * max(here**2 / (then**2 - here**2), 1.0)
+    return min(missed, float(x[start] - x[max(start - 1, 0)]), here) / 2
 
 
 def steepest_slope(branch: Branch, slopes: Slopes) -> float:
@@ -116,7 +137,7 @@ def _around_peak(slopes: Slopes) -> slice:
     reach = slopes.root + 4.5 * (x[peak] - slopes.root)
     stop = int(x.searchsorted(reach, "right"))
     fallen = slopes.profile[peak:stop] < 0.5 * slopes.peak
-    if fallen.any():
+    if np.count_nonzero(fallen):
         stop = peak + int(fallen.argmax()) + 1
     stop = min(max(stop, peak + 3, start + 8), x.size)
     while (
@@ -126,26 +147,3 @@ def _around_peak(slopes: Slopes) -> slice:
     ):
         start -= 1
     return slice(start, stop)
-
-
-def _final_growth(slopes: Slopes, overdrive: float) -> tuple[float, float]:
-    """d ln(slope) / d ln(overdrive) at the end of the sweep and its σ; zero after a peak."""
-    x, y, variance = slopes.x, slopes.y, slopes.variance
-    if x[slopes.last] < x[-1] - 0.35 * overdrive:
-        return 0.0, 0.0
-    middle = min(int(x.searchsorted(x[-1] - 0.3 * overdrive)), x.size - 2)
-    first = min(int(x.searchsorted(x[-1] - 0.6 * overdrive)), middle - 1)
-    early, late = slice(max(first, 0), middle + 1), slice(middle, None)
-    if first < 0:
-        return 0.0, 0.0
-    before, before_sigma = line_slope(x[early], y[early], variance[early])
-    after, after_sigma = line_slope(x[late], y[late], variance[late])
-    if after <= 0:
-        return 0.0, 0.0
-    if before <= 0:
-        return 1.0, 1.0
-    lever = 1.45 * float(x[-1] - x[first]) / 2 / overdrive
-    return (
-        math.log(after / before) / lever,
-        math.hypot(before_sigma / before, after_sigma / after) / lever,
-    )

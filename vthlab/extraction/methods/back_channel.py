@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from vthlab.curve import Curve
+from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.methods.max_gm import extrapolate
 from vthlab.extraction.prepare.branch import Branch, FitRange
-from vthlab.extraction.prepare.checks import check_break
+from vthlab.extraction.prepare.shape_checks import check_hump
 
 
 def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
@@ -21,7 +22,7 @@ def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     # The back channel still answers a little to the front gate, so take the far end.
     count = max(branch.vg.size // 25, 1)
     start = float(np.mean(branch.current[:count]))
-    flat = branch.gm.profile[0] < 0.15 * branch.gm.peak + 2 * branch.gm.sigma[0]
+    flat = branch.gm.profile[0] < faults.BACK_CHANNEL_FLAT * branch.gm.peak + 2 * branch.gm.sigma[0]
     left = (
         start if branch.steady_off_current or (flat and start > 0.01 * branch.smooth[-1]) else 0.0
     )
@@ -40,7 +41,7 @@ def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
             )
         )
     if window is None:
-        estimate.doubts += check_break(branch)
+        estimate.doubts += check_hump(branch)
     return estimate
 
 

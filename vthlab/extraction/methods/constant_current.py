@@ -4,13 +4,20 @@ import math
 
 import numpy as np
 
+from vthlab.curve import Floats
+from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
 from vthlab.extraction.methods.construction import Construction, ResultView
-from vthlab.extraction.numerics.arrays import last_true
+from vthlab.extraction.numerics.arrays import Mask, last_true
+from vthlab.extraction.numerics.jumps import is_jump
+from vthlab.extraction.numerics.noise import roughness
 from vthlab.extraction.prepare.branch import Branch, FitRange
+from vthlab.extraction.prepare.contacts import describe_jump
 
 # JEDEC's criteria per square, by the sign of the device.
 _PER_SQUARE = {1: 1e-7, -1: 2.5e-8}
+# A reading with more relative noise than this has no useful logarithm.
+_CLEAR = 0.3
 
 
 def constant_current(
@@ -28,9 +35,36 @@ def constant_current(
 
 
 def crossing(branch: Branch, criterion: float, window: FitRange | None) -> Estimate:
-    """Interpolate ln Id between the two points around the criterion, or fit more if noisy."""
+    """Return where the current crosses the criterion for the last time on its way up."""
     inside = branch.inside(window, least=2)
     vg, current, variance = branch.vg[inside], branch.current[inside], branch.variance[inside]
+    below = _last_below(current, criterion)
+    if criterion < max(faults.CRITERION_OVER_NOISE * branch.noise.absolute, branch.floor):
+        raise NoThreshold(
+            f"The criterion current, {criterion:.3g} A, is lost in the leakage and noise floor: "
+            "raise it, or measure on a lower range."
+        )
+    level = np.maximum(current, branch.noise.absolute)
+    height, spread = np.log(level / criterion), np.sqrt(variance) / level
+    estimate = _interpolated(vg, height, spread, below)
+    estimate.params["criterion_current"] = criterion
+    decades = (height[below + 1] - height[below]) / math.log(10)
+    wide = vg[below + 1] - vg[below] > faults.WIDE_STEP * (branch.vg[-1] - branch.vg[0])
+    if spread[below] >= _CLEAR and below + 2 == vg.size:
+        estimate.doubts.append(Premature("Only the last point is on: extend the sweep."))
+    elif below + 4 <= vg.size and is_jump(vg, current, variance, below):
+        estimate.doubts.append(describe_jump(branch, int(inside.argmax()) + below))
+    elif wide and (decades > faults.GAP_DECADES or spread[below] >= _CLEAR):
+        estimate.doubts.append(
+            Premature(
+                f"The criterion lies in a gap of {decades:.1f} decades between two readings: use "
+                "smaller gate steps there, or measure an adaptive sweep with this method."
+            )
+        )
+    return estimate
+
+
+def _last_below(current: Floats, criterion: float) -> int:
     below = last_true(current[: int(current.argmax())] < criterion)
     if current.max() < criterion or below < 0:
         side, cure = ("below", "off") if current.max() >= criterion else ("above", "on")
@@ -38,41 +72,44 @@ def crossing(branch: Branch, criterion: float, window: FitRange | None) -> Estim
             f"The criterion current, {criterion:.3g} A, lies {side} the data: extend the sweep "
             f"into the {cure} state, or change the criterion."
         )
-    if criterion < max(5 * branch.noise.absolute, branch.floor):
-        raise NoThreshold(
-            f"The criterion current, {criterion:.3g} A, is lost in the leakage and noise floor: "
-            "raise it, or measure on a lower range."
-        )
-    level = np.maximum(current, branch.noise.absolute)
-    height, spread = np.log(level / criterion), np.sqrt(variance) / level
-    step, rise = vg[below + 1] - vg[below], height[below + 1] - height[below]
-    share = -height[below] / rise
-    vth = float(vg[below] + share * step)
-    sigma = math.hypot((1 - share) * spread[below], share * spread[below + 1]) * step / rise
+    return below
 
-    # A polynomial through the neighbours shows what the straight piece misses.
-    clear = spread < 0.3
+
+def _interpolated(vg: Floats, height: Floats, spread: Floats, below: int) -> Estimate:
+    """Return where `height` = ln(Id / criterion) ± `spread` is zero, just after point `below`.
+
+    A straight line joins the two points around it. A polynomial through their neighbours shows
+    what that line misses, and replaces it where many noisy points crowd the crossing.
+    """
+    step, rise = float(vg[below + 1] - vg[below]), float(height[below + 1] - height[below])
+    share = -float(height[below]) / rise
+    vth = float(vg[below]) + share * step
+    sigma = math.hypot((1 - share) * spread[below], share * spread[below + 1]) * step / rise
+    used = (float(vg[below]), float(vg[below + 1]))
+    clear = spread < _CLEAR
     near = clear & (np.abs(height) < min(25 * spread[below + 1], 0.7))
     crowded = np.count_nonzero(near) >= 7
     if not crowded:
         near = clear & (np.abs(np.arange(vg.size) - below - 0.5) < 2)
-    used = (float(vg[below]), float(vg[below + 1]))
-    if clear[below] and np.count_nonzero(near) >= 3:
-        powers = np.vander((vg[near] - vth) / step, 3 if crowded else int(near.sum()), True)
-        inverse = np.linalg.pinv(powers / spread[near, None])
-        offset, slope = inverse[:2] @ (height[near] / spread[near])
-        miss = float(-offset / slope * step)
-        if crowded:
-            vth, sigma = vth + miss, float(np.linalg.norm(inverse[0]) / abs(slope) * step)
-            used = (float(vg[near][0]), float(vg[near][-1]))
-        else:
-            sigma = math.hypot(sigma, min(abs(miss), step / 2))
-    else:
-        sigma = math.hypot(sigma, step / math.sqrt(12))
-    estimate = Estimate(vth, float(sigma), used, {"criterion_current": criterion})
-    if not clear[below] and below + 2 == vg.size:
-        estimate.doubts.append(Premature("Only the last point is on: extend the sweep."))
-    return estimate
+    if not clear[below] or np.count_nonzero(near) < 3:
+        return Estimate(vth, math.hypot(sigma, step / math.sqrt(12)), used)
+    powers = np.vander((vg[near] - vth) / step, 3 if crowded else int(near.sum()), True)
+    inverse = np.linalg.pinv(powers / spread[near, None])
+    offset, slope = inverse[:2] @ (height[near] / spread[near])
+    miss = float(-offset / slope * step)
+    if not crowded:
+        scatter = _local_scatter(vg, height, clear, below) * step / rise
+        return Estimate(vth, math.hypot(max(sigma, scatter), min(abs(miss), step / 2)), used)
+    sigma = float(np.linalg.norm(inverse[0]) / abs(slope) * step)
+    return Estimate(vth + miss, sigma, (float(vg[near][0]), float(vg[near][-1])))
+
+
+def _local_scatter(vg: Floats, height: Floats, clear: Mask, below: int) -> float:
+    """Return the σ of ln Id near the crossing. Noise on the gate is far larger there than above."""
+    near = clear & (np.abs(np.arange(vg.size) - below - 0.5) < 4)
+    if np.count_nonzero(near) < 5:
+        return 0.0
+    return math.sqrt(float(np.mean(roughness(vg[near], height[near]) ** 2)))
 
 
 def draw_crossing(view: ResultView) -> Construction:

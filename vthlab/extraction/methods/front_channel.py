@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import draw_tangent, less_half_vd, max_gm
 from vthlab.extraction.numerics.arrays import last_true, line_slope
 from vthlab.extraction.numerics.curvature import Bend, Curvature
-from vthlab.extraction.numerics.kinks import has_jump
 from vthlab.extraction.prepare.branch import Branch, FitRange
-from vthlab.extraction.prepare.checks import check_break, check_off_state
+from vthlab.extraction.prepare.checks import check_off_state
+from vthlab.extraction.prepare.shape_checks import check_hump
 
 
 def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
@@ -20,7 +21,7 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     knees = branch.knees
     if knees is None:
         estimate = max_gm(branch, window)
-        estimate.doubts += check_off_state(branch) + ([] if window else check_break(branch))
+        estimate.doubts += check_off_state(branch) + ([] if window else check_hump(branch))
         if window is None and branch.back_bias_inverts and _may_hide_a_knee(branch, estimate):
             estimate.doubts.append(
                 Premature(
@@ -35,8 +36,6 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     estimate = Estimate(knee.position, knee.sigma, window or knee.window)
     estimate.params["smoothing"] = knee.width
     estimate.voltages["front_knee"] = knee.position
-    if window is None and has_jump(branch.gm):
-        estimate.doubts += check_break(branch)
     if not knee.inside:
         estimate.doubts.append(
             Premature(
@@ -61,7 +60,7 @@ def _may_hide_a_knee(branch: Branch, tangent: Estimate) -> bool:
     start = max(last_true(branch.smooth < branch.steady_off_current + 0.005 * branch.smooth[-1]), 0)
     stop = int(branch.vg.searchsorted(tangent.voltages["vg_at_peak"])) + 1
     widest = np.diff(branch.vg[start:stop]).max(initial=0)
-    return bool(widest > 0.045 * (branch.vg[-1] - branch.vg[0]))
+    return bool(widest > faults.WIDE_STEP * (branch.vg[-1] - branch.vg[0]))
 
 
 def _bend(branch: Branch, window: FitRange) -> Bend:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, Premature
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
@@ -15,7 +16,7 @@ def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     curvature = log_curvature(branch, window)
     bend = curvature.sharpest()
     start, there = np.interp([curvature.x[0], bend.position], branch.vg, branch.current)
-    seen_whole = bend.inside and there > 6 * start
+    seen_whole = bend.inside and there > faults.LEAST_TAIL_RISE * start
     estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
     estimate.doubts += check_past_tail(branch)
     if not (seen_whole or estimate.doubts):

@@ -13,10 +13,14 @@ from vthlab.extraction.prepare.branch import Branch
 
 
 class Option(NamedTuple):
-    """A number that a method takes. It must be above zero or, if `signed`, other than zero."""
+    """A number that a method takes. It must be above zero or, if `signed`, other than zero.
+
+    `label` names it in a form.
+    """
 
     unit: str = ""
     signed: bool = False
+    label: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,10 @@
 """The knee itself: the peak of the second derivative."""
 
-from vthlab.extraction.estimate import Estimate, Premature
+import math
+from contextlib import suppress
+
+from vthlab.extraction.criteria import choice
+from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.curvature import Curvature
@@ -11,7 +15,8 @@ from vthlab.extraction.prepare.checks import check_past_tail
 def second_derivative(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth is where dgm/dVg peaks or, in saturation, the second derivative of √Id."""
     bend = knee_curvature(branch, window).sharpest()
-    estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
+    sigma = math.hypot(bend.sigma, _regime_sigma(branch, window, bend.position))
+    estimate = Estimate(bend.position, sigma, window or bend.window, {"smoothing": bend.width})
     estimate.doubts += check_past_tail(branch)
     if not (bend.inside or estimate.doubts):
         estimate.doubts.append(
@@ -23,10 +28,25 @@ def second_derivative(branch: Branch, window: FitRange | None = None) -> Estimat
     return estimate
 
 
-def knee_curvature(branch: Branch, window: FitRange | None = None) -> Curvature:
-    y, variance = branch.root_current if branch.saturated else (branch.current, branch.variance)
+def _regime_sigma(branch: Branch, window: FitRange | None, position: float) -> float:
+    """Return half the distance to the other regime's knee, for a drain voltage between the two.
+
+    Such a curve is saturated at the knee and linear further on, so the sweep's length decides.
+    """
+    if branch.saturated or (branch.vd or 0.0) <= choice.CUSTOMARY_LINEAR_VD:
+        return 0.0
+    with suppress(NoThreshold):
+        return abs(knee_curvature(branch, window, of_root=True).sharpest().position - position) / 2
+    return 0.0
+
+
+def knee_curvature(
+    branch: Branch, window: FitRange | None = None, of_root: bool = False
+) -> Curvature:
+    """Return the curvature around the knee: of √Id if saturated or asked for, else of Id."""
+    slopes = branch.root_gm if of_root else branch.straightened
+    y, variance = slopes.y, slopes.variance
     if window is None:
-        slopes = branch.straightened
         foot = max(last_true(slopes.profile[: slopes.index] < 0.15 * slopes.peak), 0)
         shoulder = foot + int((slopes.profile[foot:] > 0.8 * slopes.peak).argmax())
         margin = 2 * (shoulder - foot) + 5

@@ -5,15 +5,45 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold, Premature
 from vthlab.extraction.methods.construction import Construction, ResultView
+from vthlab.extraction.numerics.arrays import Mask
 from vthlab.extraction.numerics.local_fit import fit_locally
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
 def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth is the largest value of G = Vg - 2 (∫Id dVg) / Id, in the linear region."""
-    g = transition_function(branch)
+    used = _around_summit(branch, window)
+    vg, current, g = branch.vg[used], branch.current[used], transition_function(branch)[used]
+    # An error in Id moves G by (Vg - G) δId / Id.
+    lever = np.maximum(vg - g, 1e-3 * (vg[-1] - vg[0]))
+    variance = branch.variance[used] * (lever / current) ** 2
+    fit = fit_locally(vg, g, variance, 2 * float(lever[0]), branch.noise.trusted_share)
+    heights = (fit.values * fit.weights).cumsum(axis=1)
+    index, vth, sigma = fit.summit(heights, fit.values)
+    peak = float(fit.x[index])
+    shared = _integral_sigma(branch, max(peak, float(vg[0]))) / float(np.interp(peak, vg, current))
+    estimate = Estimate(
+        vth,
+        math.hypot(sigma, shared),
+        window or (float(vg[0]), float(vg[-1])),
+        voltages={"vg_at_peak": peak},
+    )
+    smooth, overdrive = heights[:, fit.terms - 1], float(vg[-1]) - vth
+    last_rise = smooth[-1] - np.interp(vg[-1] - 0.3 * overdrive, fit.x, smooth)
+    if last_rise > faults.TRANSITION_RISE * overdrive + 2 * sigma:
+        estimate.doubts.append(
+            Premature(
+                "The sweep ends before the transition function peaks: extend it into the on state."
+            )
+        )
+    return estimate
+
+
+def _around_summit(branch: Branch, window: FitRange | None) -> Mask:
+    """Return the points from where gm nears its peak to five times that overdrive."""
     used = branch.inside(window, least=4) & (branch.current > 8 * branch.noise.absolute)
     if window is None:
         gm = branch.gm
@@ -23,43 +53,19 @@ def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
         used[max(int(branch.vg.searchsorted(reach)), first + 8) :] = False
     if np.count_nonzero(used) < 4:
         raise NoThreshold(TOO_FEW_ON)
-    vg, current, g = branch.vg[used], branch.current[used], g[used]
-    lever = np.maximum(vg - g, 1e-3 * (vg[-1] - vg[0]))
-    fit = fit_locally(
-        vg,
-        g,
-        branch.variance[used] * (lever / current) ** 2,
-        2 * float(lever[0]),
-        branch.noise.assured,
-    )
-    heights = (fit.values * fit.weights).cumsum(axis=1)
-    index, vth, sigma = fit.summit(heights, fit.values)
+    return used
 
-    # Every G shares the integral's errors, which the scatter about the fit cannot show.
-    peak = float(fit.x[index])
-    below = branch.vg <= max(peak, vg[0])
+
+def _integral_sigma(branch: Branch, end: float) -> float:
+    """Return the σ of 2∫Id dVg up to `end`, from the noise, the floor and the grid.
+
+    Every G shares that error, so the scatter about the fit cannot show it.
+    """
+    below = branch.vg <= end
     spacing = np.gradient(branch.vg)[below]
-    shared = math.sqrt(spacing**2 @ branch.variance[below]) + branch.floor_sigma * spacing.sum()
-    at_peak = float(np.interp(peak, vg, current))
-    coarseness = spacing[-1] ** 2 * branch.gm.peak / 100 + _unseen_area(branch, peak)
-    estimate = Estimate(
-        vth,
-        math.hypot(sigma, 1.4 * shared / at_peak, coarseness / at_peak),
-        window or (float(vg[0]), float(vg[-1])),
-        voltages={"vg_at_peak": peak},
-    )
-    curve = heights[:, fit.terms - 1]
-    overdrive = float(vg[-1]) - vth
-    if (
-        curve[-1] - np.interp(vg[-1] - 0.3 * overdrive, fit.x, curve)
-        > 0.025 * overdrive + 2 * sigma
-    ):
-        estimate.doubts.append(
-            Premature(
-                "The sweep ends before the transition function peaks: extend it into the on state."
-            )
-        )
-    return estimate
+    noise = math.sqrt(spacing**2 @ branch.variance[below]) + branch.floor_sigma * spacing.sum()
+    grid = spacing[-1] ** 2 * branch.gm.peak / 100 + _unseen_area(branch, end)
+    return math.hypot(1.4 * noise, grid)
 
 
 def _unseen_area(branch: Branch, end: float) -> float:

@@ -1,11 +1,23 @@
 """Small array routines, several of them quicker stand-ins for NumPy's on short arrays."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from vthlab.curve import Floats
 
 Mask = NDArray[np.bool_]
+
+
+def largest(values: Floats) -> float:
+    """`values.max()`, in a third of the time on a short array."""
+    return float(values[values.argmax()])
+
+
+def smallest(values: Floats) -> float:
+    return float(values[values.argmin()])
 
 
 def median(values: Floats) -> float:
@@ -16,14 +28,15 @@ def median(values: Floats) -> float:
 
 def running_median(values: Floats) -> Floats:
     """Median of five, or of three on a short sweep. The ends repeat the nearest full window."""
-    half = 2 if values.size >= 16 else 1
-    inner = values.size - 2 * half
-    rows = np.array([values[shift : shift + inner] for shift in range(2 * half + 1)])
-    rows.sort(axis=0)
-    smooth = np.empty_like(values)
-    smooth[half:-half] = rows[half]
-    smooth[:half], smooth[-half:] = rows[half, 0], rows[half, -1]
-    return smooth
+    rows = values[_neighbourhoods(values.size)]
+    rows.sort()
+    return rows[:, rows.shape[1] // 2].copy()
+
+
+@lru_cache(maxsize=8)
+def _neighbourhoods(size: int) -> NDArray[np.intp]:
+    half = 2 if size >= 16 else 1
+    return np.arange(size).clip(half, size - 1 - half)[:, None] + np.arange(-half, half + 1)
 
 
 def last_true(mask: Mask) -> int:
@@ -38,7 +51,7 @@ def line_slope(x: Floats, y: Floats, variance: Floats) -> tuple[float, float]:
     """Least-squares slope and its σ."""
     centred = x - x.sum() / x.size
     weights = centred / (centred @ centred)
-    return float(weights @ y), float(np.sqrt((weights * weights) @ variance))
+    return float(weights @ y), math.sqrt((weights * weights) @ variance)
 
 
 def running_integral(x: Floats, y: Floats) -> Floats:

@@ -54,51 +54,51 @@ class Curvature:
 
         `unsmoothed` extrapolates that shift away, which doubles the noise.
         """
-        centre = self._surest_peak()
-        step = float(self.steps.max())
-        widths = 0.75 * step * _WIDTHS
-        widths = widths[: max(int(widths.searchsorted((self.x[-1] - self.x[0]) / 3)), 3)]
-        positions, influence = self._climb(self.turns, centre, widths)
-        # Smoothing shifts a lopsided peak as width², so doubling width² shows by how much.
-        shifts = np.diff(positions)
-        if unsmoothed:
-            positions, influence = positions[:-1] - shifts, 2 * influence[:-1] - influence[1:]
-        else:
-            positions, influence = positions[:-1], influence[:-1]
-        covariance = (influence * self.variance) @ influence.T
-        variance = np.nan_to_num(covariance.diagonal(), nan=np.inf, posinf=np.inf)
-        chance = variance[:, None] + variance - 2 * covariance
-        excess = np.nan_to_num((positions[:, None] - positions) ** 2 - 3 * chance)
-        drift = np.tril(excess).max(axis=1).clip(min=0)
-        totals = np.sqrt(
-            variance
-            + drift
-            + 0.5 * np.maximum.accumulate(np.nan_to_num(shifts**2 * (variance < np.inf)))
-        )
-        best = int(totals.argmin())
-        position, width = float(positions[best]), float(widths[best])
-        # A bend sharper than the grid could lie anywhere between two points.
-        near = self.turns[np.abs(self.nodes - position) < 2.5 * step].clip(min=0)
-        unresolved = (near.max() / near.sum()) ** 3 * step if near.any() else step
-        after = min(max(int(self.measured.searchsorted(position)), 1), self.measured.size - 1)
-        gap = max(float(self.measured[after] - self.measured[after - 1]) - 1.5 * step, 0.0)
+        position, sigma, width = self._best_smoothing(unsmoothed)
         bends = self.at(np.append(self.nodes, position), width)
         split = int(self.nodes.searchsorted(position))
         sides = bends[:split].min(initial=np.inf), bends[split:-1].min(initial=np.inf)
         inside = self.x[0] + 2 * width < position < self.x[-1] - 2 * width
         from_grid = math.hypot(
-            0.4 * unresolved,
-            0.2 * gap,
+            self._between_points(position),
             self._unseen(position, bends[:-1]),
             self._resampling(position, width),
         )
         return Bend(
             position,
-            math.hypot(totals[best], from_grid, _cusp_error(shifts, best) * unsmoothed),
+            math.hypot(sigma, from_grid),
             width,
             (max(position - 3 * width, self.x[0]), min(position + 3 * width, self.x[-1])),
             bool(inside and max(sides) < 0.8 * bends[-1]),
         )
+
+    def _best_smoothing(self, unsmoothed: bool) -> tuple[float, float, float]:
+        """Return the peak's position and σ at the width that makes σ least, and that width.
+
+        Smoothing shifts a lopsided peak as width², which doubles from each width to the next. So
+        the unsmoothed position is p(w) - (p(√2 w) - p(w)).
+        """
+        widths = 0.75 * float(self.steps.max()) * _WIDTHS
+        widths = widths[: max(int(widths.searchsorted((self.x[-1] - self.x[0]) / 3)), 3)]
+        positions, influence = self._climb(self.turns, self._surest_peak(), widths)
+        shifts = np.diff(positions)
+        if unsmoothed:
+            positions, influence = positions[:-1] - shifts, 2 * influence[:-1] - influence[1:]
+        else:
+            positions, influence = positions[:-1], influence[:-1]
+        totals = _total_sigmas(positions, (influence * self.variance) @ influence.T, shifts)
+        best = int(totals.argmin())
+        sigma = math.hypot(totals[best], _cusp_error(shifts, best) * unsmoothed)
+        return float(positions[best]), sigma, float(widths[best])
+
+    def _between_points(self, position: float) -> float:
+        """Return the σ of a bend that is sharper than the grid, or lies in a gap of it."""
+        step = float(self.steps.max())
+        near = self.turns[np.abs(self.nodes - position) < 2.5 * step].clip(min=0)
+        unresolved = (near.max() / near.sum()) ** 3 * step if near.any() else step
+        after = min(max(int(self.measured.searchsorted(position)), 1), self.measured.size - 1)
+        gap = max(float(self.measured[after] - self.measured[after - 1]) - 1.5 * step, 0.0)
+        return math.hypot(0.4 * unresolved, 0.2 * gap)
 
     def _unseen(self, position: float, bends: Floats) -> float:
         """The σ from gaps that are not small beside the peak's own breadth."""
@@ -135,12 +135,12 @@ class Curvature:
     def _surest_peak(self) -> float:
         finest = 0.75 * float(self.steps.max())
         bends, noises = np.hstack([self.with_noise(finest * factor) for factor in (1, 2.5, 6)])
-        assured = bends - 5 * noises
-        if not assured.max() > 0:
+        at_least = bends - 5 * noises
+        if not at_least.max() > 0:
             raise NoThreshold(
                 "No bend stands out from the noise: integrate for longer, or use max-gm."
             )
-        return float(self.nodes[int(assured.argmax()) % self.nodes.size])
+        return float(self.nodes[int(at_least.argmax()) % self.nodes.size])
 
     def _climb(self, turns: Floats, start: float, widths: Floats) -> tuple[Floats, Floats]:
         """Newton's method on the third derivative, at every width at once."""
@@ -160,6 +160,19 @@ class Curvature:
         real[1:] |= real[:-1] & (fall[1:] > 0)
         gain = np.where(real, widths / fall, np.nan)
         return positions, self._influence(kernel * distance) * gain[:, None]
+
+
+def _total_sigmas(positions: Floats, covariance: Floats, shifts: Floats) -> Floats:
+    """Return each width's σ: its noise, its drift from finer widths, and half its shift squared.
+
+    The drift is the largest (pᵢ - pⱼ)² - 3 var(pᵢ - pⱼ) over the finer widths j.
+    """
+    variance = np.nan_to_num(covariance.diagonal(), nan=np.inf, posinf=np.inf)
+    chance = variance[:, None] + variance - 2 * covariance
+    excess = np.nan_to_num((positions[:, None] - positions) ** 2 - 3 * chance)
+    drift = np.tril(excess).max(axis=1).clip(min=0)
+    shifted = np.maximum.accumulate(np.nan_to_num(shifts**2 * (variance < np.inf)))
+    return np.asarray(np.sqrt(variance + drift + 0.5 * shifted))
 
 
 def _cusp_error(shifts: Floats, index: int) -> float:

@@ -1,4 +1,4 @@
-"""Curves that are not one smooth turn-on: two knees, or a slope that breaks."""
+"""Curves that turn on twice: two knees, with a shelf in the slope between them."""
 
 import itertools
 from dataclasses import dataclass
@@ -6,20 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.numerics.arrays import last_true, line_slope, median
+from vthlab.extraction.criteria import shapes
+from vthlab.extraction.numerics.arrays import median
 from vthlab.extraction.numerics.curvature import Curvature
 from vthlab.extraction.numerics.slopes import Slopes
 
-_LEVELS = np.linspace(0.04, 0.88, 8)
+_LEVELS = np.linspace(0.11, 0.88, 8)
 
 
 @dataclass(frozen=True)
 class Knees:
-    """Roughly where the two knees are, and the flattest place between them."""
+    """Roughly where the two knees are, the flattest place between, and the upper one's rise."""
 
     lower: float
     between: float
     upper: float
+    rise: float
 
 
 def may_have_shelf(slopes: Slopes) -> bool:
@@ -36,8 +38,32 @@ def may_have_shelf(slopes: Slopes) -> bool:
     )
 
 
+def has_shelf(slopes: Slopes) -> bool:
+    """Return whether the slope is level for a long stretch, and then rises to a second level.
+
+    With s₁ and s₂ the slopes of two stretches and s₃ that of a third beyond a short gap, a shelf
+    has s₂ - s₁ far below s₃ - s₂. One knee, however rounded, has no such place above its tail.
+    """
+    x = slopes.x
+    foot = float(x[int((slopes.profile > shapes.SHELF_SLOPE_SHARE * slopes.peak).argmax())])
+    length = (float(x[-1]) - foot) / 6
+    corners = foot + length * np.linspace(2, 4.5, 11)
+    edges = x.searchsorted(corners + length * np.array([[-2], [-1], [0], [0.5], [1.5]]))
+    edges = np.minimum(edges, x.size - 1)
+    starts, stops = edges[[0, 1, 3]], edges[[1, 2, 4]]
+    if (stops - starts).min() < 2:
+        return False
+    run = x[stops] - x[starts]
+    first, second, third = (slopes.y[stops] - slopes.y[starts]) / run
+    sigma = np.sqrt(((slopes.variance[stops] + slopes.variance[starts]) / run**2).sum(axis=0))
+    rise = third - second
+    level = (np.abs(second - first) < rise / 4) & (first > 0.7 * second)
+    level &= second > shapes.SHELF_SLOPE_SHARE * slopes.peak
+    return bool((level & (rise - 2 * sigma > shapes.SHELF_RISE_SHARE * slopes.peak)).any())
+
+
 def find_knees(slopes: Slopes, wary: bool = False) -> Knees | None:
-    """Two peaks of the second derivative, with a valley between them that noise cannot explain.
+    """Return two peaks of y'', with a valley between them that noise cannot explain.
 
     Noise that wanders makes small steps in slope, so `wary` asks for a large and lasting one.
     """
@@ -47,32 +73,40 @@ def find_knees(slopes: Slopes, wary: bool = False) -> Knees | None:
     margin = (slopes.index - on) // 4 + 3
     part = slice(max(on - margin, 0), slopes.index + margin)
     curvature = Curvature(x[part], slopes.y[part], slopes.variance[part])
-    nodes = curvature.nodes
-    share = np.interp(nodes, x, slopes.profile) / slopes.peak
     finest = 0.9 * float(curvature.steps.max())
     least = max((0.35 if wary else 0.12) * slopes.peak, 2 * slopes.ripple())
     for width in (finest, 2 * finest, 4 * finest):
-        bend, sigma = curvature.with_noise(width)
-        assured = bend - 3.5 * sigma
-        before = np.maximum.accumulate(assured)
-        after = np.maximum.accumulate(assured[::-1])[::-1]
-        depth = 0.8 * np.minimum(before, after) - np.maximum(bend, 0) - 2 * sigma
-        depth[(share < 0.12) | (share > 0.85) | (nodes > x[slopes.index])] = 0
-        valley = int(depth.argmax())
-        if not depth[valley] > 0:
-            continue
-        lower, upper = int(assured[:valley].argmax()), valley + int(assured[valley:].argmax())
-        knees = Knees(float(nodes[lower]), float(nodes[valley]), float(nodes[upper]))
-        ramp = max(median(bend[lower:upper]), 0.0)
-        if min(bend[lower], bend[upper]) <= 1.5 * ramp or not _resolved(x, knees, width):
-            continue
-        reach = np.abs(nodes - nodes[upper]) < min(nodes[upper] - nodes[valley], 6 * width)
-        step = (bend[reach] - max(bend[valley], 0)) @ curvature.steps[1:][reach]
-        if wary:
-            step = min(step, median(slopes.profile[x > nodes[upper]]) - share[valley] * slopes.peak)
-        if step > least:
+        knees = _knees_at(slopes, curvature, width)
+        if knees and min(knees.rise, _lasting_rise(slopes, knees) if wary else np.inf) > least:
             return knees
     return None
+
+
+def _knees_at(slopes: Slopes, curvature: Curvature, width: float) -> Knees | None:
+    """Return the peaks on either side of the deepest valley of y'', under that smoothing."""
+    nodes = curvature.nodes
+    share = np.interp(nodes, slopes.x, slopes.profile) / slopes.peak
+    bend, sigma = curvature.with_noise(width)
+    at_least = bend - 3.5 * sigma
+    before = np.maximum.accumulate(at_least)
+    after = np.maximum.accumulate(at_least[::-1])[::-1]
+    depth = 0.8 * np.minimum(before, after) - np.maximum(bend, 0) - 2 * sigma
+    depth[(share < 0.12) | (share > 0.85) | (nodes > slopes.x[slopes.index])] = 0
+    valley = int(depth.argmax())
+    if not depth[valley] > 0:
+        return None
+    lower, upper = int(at_least[:valley].argmax()), valley + int(at_least[valley:].argmax())
+    # The slope's rise at the upper knee is ∫y'' dx there, above the valley's level.
+    near = np.abs(nodes - nodes[upper]) < min(nodes[upper] - nodes[valley], 6 * width)
+    rise = float((bend[near] - max(bend[valley], 0)) @ curvature.steps[1:][near])
+    knees = Knees(float(nodes[lower]), float(nodes[valley]), float(nodes[upper]), rise)
+    stand_out = min(bend[lower], bend[upper]) > 1.5 * max(median(bend[lower:upper]), 0.0)
+    return knees if stand_out and _resolved(slopes.x, knees, width) else None
+
+
+def _lasting_rise(slopes: Slopes, knees: Knees) -> float:
+    shelf = float(np.interp(knees.between, slopes.x, slopes.profile))
+    return median(slopes.profile[slopes.x > knees.upper]) - shelf
 
 
 def _resolved(x: Floats, knees: Knees, smoothing: float) -> bool:
@@ -82,45 +116,3 @@ def _resolved(x: Floats, knees: Knees, smoothing: float) -> bool:
         return False
     widest = max(float(np.diff(x)[between[1:]].max()), smoothing)
     return widest < 0.3 * (knees.upper - knees.lower)
-
-
-def has_jump(slopes: Slopes) -> bool:
-    """Whether the steepest place is a brief step in a curve that was already well on."""
-    x, y, peak = slopes.x, slopes.y, slopes.index
-    gentle = slopes.profile < 0.6 * slopes.peak
-    before = last_true(gentle[:peak])
-    if before < 0 or not gentle[peak:].any() or y[before] < 0.25 * y[slopes.last]:
-        return False
-    after = peak + int(gentle[peak:].argmax())
-    halfway = int((y > y[before] / 2).argmax())
-    return bool(x[after] - x[before] < 1.5 * (x[before] - x[halfway]))
-
-
-def find_break(slopes: Slopes) -> float | None:
-    """Where the slope drops abruptly from its peak to a lower, steady level, if it does."""
-    peak, size = slopes.index, slopes.x.size
-    after = slopes.profile[peak:]
-    if after.size < 8:
-        return None
-    tail = after[-max(after.size // 5, 3) :]
-    end = float(tail.sum()) / tail.size
-    if not 0.1 * slopes.peak < end < 0.72 * slopes.peak:
-        return None
-    x, root = slopes.x, slopes.root
-    corner = peak + max(last_true(after - slopes.sigma[peak:] > (slopes.peak + end) / 2), 0)
-    # Four stretches of equal length, two on either side: all the drop lies between the middle two.
-    length = min(float(x[corner]) - root, float(x[-1] - x[corner])) * 0.4
-    edges = x.searchsorted(x[corner] + length * np.array([-1.25, -0.25, 0.25, 1.25, 2.3]))
-    parts = [slice(edges[k], min(edges[k + 1] + 1, size)) for k in (0, 2, 3)]
-    if any(part.stop - part.start < 3 for part in parts):
-        return None
-    rough = [float(slopes.profile[(part.start + part.stop) // 2]) for part in parts]
-    if rough[0] - rough[1] < max(0.2 * rough[0], 1.5 * (rough[1] - rough[2])):
-        return None
-    (high, high_sigma), (low, low_sigma), (last, last_sigma) = (
-        line_slope(x[part], slopes.y[part], slopes.variance[part]) for part in parts
-    )
-    drop = high - low
-    large = drop > 0.27 * high + 3 * np.hypot(high_sigma, low_sigma)
-    settled = low - last + 1.5 * np.hypot(low_sigma, last_sigma) < 0.27 * drop
-    return float(x[corner]) if large and settled else None

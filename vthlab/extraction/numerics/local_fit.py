@@ -16,6 +16,7 @@ from vthlab.extraction.numerics.arrays import student
 _POWERS = np.array([0, 1, 2, -2, -3, -1, 3, -4, 4, -5], dtype=np.float64)
 # Having chosen the terms from the data costs some of the certainty that the fit claims.
 _CHOICE = 1.2
+_UPPER = np.triu(np.ones((_POWERS.size, _POWERS.size)))
 _GRID = np.linspace(0, 1, 49)
 
 
@@ -61,10 +62,12 @@ class LocalFit:
         return index, tops[chosen], math.sqrt((_CHOICE * sigma[index, chosen]) ** 2 + smoothing)
 
 
-def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float, assured: float) -> LocalFit:
+def fit_locally(
+    x: Floats, y: Floats, variance: Floats, reach: float, trusted_share: float
+) -> LocalFit:
     """Fit at least three points. `reach` is how far below the first the powers are centred.
 
-    The residuals rescale `variance`, but to no less than its `assured` share.
+    The residuals rescale `variance`, but to no less than its `trusted_share`.
     """
     count = min(_POWERS.size, max(x.size - 1, 3))
     powers = _POWERS[:count]
@@ -74,21 +77,22 @@ def fit_locally(x: Floats, y: Floats, variance: Floats, reach: float, assured: f
     system = np.empty((x.size, count + 1))
     np.exp(logs[:, None] * powers, out=system[:, :count])
     system[:, count] = y
-    triangle = np.asarray(np.linalg.qr(system / np.sqrt(variance)[:, None], mode="r"))
+    # The raw form holds R transposed, beside other numbers. Asking for R alone takes twice as long.
+    triangle = np.linalg.qr(system / np.sqrt(variance)[:, None], mode="raw")[0].T
     weights = triangle[:count, count]
     left_over = float(triangle[count, count]) ** 2 if x.size > count else 0.0
-    terms, scatter = _choose_terms(weights.tolist(), left_over, x.size, assured)
+    terms, scatter = _choose_terms(weights.tolist(), left_over, x.size, trusted_share)
 
     grid_logs = logs[0] + (logs[-1] - logs[0]) * _GRID
     distance = unit * np.exp(grid_logs)
     basis = np.exp(grid_logs[:, None] * powers)
-    to_terms = np.linalg.inv(triangle[:count, :count])
+    to_terms = np.linalg.inv(triangle[:count, :count] * _UPPER[:count, :count])
     slopes = (basis * powers / distance[:, None]) @ to_terms
     return LocalFit(origin + distance, basis @ to_terms, slopes, weights, scatter, terms)
 
 
 def _choose_terms(
-    weights: list[float], left_over: float, points: int, assured: float
+    weights: list[float], left_over: float, points: int, trusted_share: float
 ) -> tuple[int, float]:
     """Drop trailing terms while they look like noise, then keep one to spare.
 
@@ -101,7 +105,7 @@ def _choose_terms(
         freedom = points - terms
         own = squares / freedom if freedom else 1.0
         prior = min(1.0, own * (1 + 30 / max(freedom, 1) ** 2))
-        return max((squares + 3 * prior) / (freedom + 3), assured), freedom + 3
+        return max((squares + 3 * prior) / (freedom + 3), trusted_share), freedom + 3
 
     while terms > 2:
         variance, _ = scatter()

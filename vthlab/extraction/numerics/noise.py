@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.numerics.arrays import last_true, median
+from vthlab.extraction.numerics.arrays import largest, last_true, median, smallest
 
 # Even computed data are rounded, and weights need a finite noise.
 _LEAST_RELATIVE = 1e-6
@@ -21,7 +22,7 @@ class Noise:
 
     Attributes:
         roughness: What it was measured from.
-        assured: The share of the variance that a fit must believe, whatever its residuals say.
+        trusted_share: How much of the variance a fit must believe, whatever its residuals say.
             It is zero on a coarse grid, where the roughness may be mere curvature, and one where
             neighbouring points err together and so leave small residuals.
     """
@@ -29,11 +30,11 @@ class Noise:
     absolute: float
     relative: float
     roughness: Floats
-    assured: float
+    trusted_share: float
 
     @property
     def wanders(self) -> bool:
-        return self.assured == 1
+        return self.trusted_share == 1
 
     def variance(self, current: Floats) -> Floats:
         return self.absolute**2 + (self.relative * current) ** 2
@@ -43,27 +44,31 @@ class Noise:
 
 
 def measure_noise(vg: Floats, current: Floats, smooth: Floats) -> Noise:
-    """Take the relative part from the on state and the absolute part from the off state."""
+    """Return the noise: its relative part from the on state, its absolute part from the off."""
     rough = roughness(vg, current)
     size, level = np.abs(rough), np.abs(smooth[2:-2])
-    low, high = float(smooth.min()), float(smooth.max())
+    low, high = smallest(smooth), largest(smooth)
     height = smooth[2:-2] - low
-    on = (height >= min(0.1 * (high - low), height.max())) & (level > 0)
-    on_noise = _spread(size[on]) if on.any() else _spread(size)
+    on = (height >= min(0.1 * (high - low), largest(height))) & (level > 0)
+    on_size, on_level = size[on], level[on]
+    on_noise = _spread(on_size if on_size.size else size)
     absolute = min(_off_noise(current, size, height, high - low), 1.5 * on_noise)
     if absolute == 0:  # An off state that reads one value throughout hides below the resolution.
         steps = np.abs(current[1:] - current[:-1])
         absolute = min(float(steps[steps > 0].min(initial=high)) / math.sqrt(12), on_noise)
-    relative = 0.0
-    if on.any():
-        on_level = level[on]
-        total = _spread(size[on] / on_level)
-        relative = math.sqrt(max(total**2 - (absolute / median(on_level)) ** 2, 0.0))
+    relative = _relative_noise(on_size, on_level, absolute)
     signs = rough[on] > 0
     # Curvature keeps its sign, whereas noise keeps changing it.
     is_noise = signs.size >= 12 and np.count_nonzero(signs[1:] != signs[:-1]) > 0.6 * signs.size
     absolute, relative = max(absolute, 1e-14 * abs(high)), max(relative, _LEAST_RELATIVE)
     return Noise(absolute, relative, rough, 0.6 * is_noise)
+
+
+def _relative_noise(size: Floats, level: Floats, absolute: float) -> float:
+    """Return √(spread(roughness / Id)² - (absolute / Id)²) over the on state."""
+    if not size.size:
+        return 0.0
+    return math.sqrt(max(_spread(size / level) ** 2 - (absolute / median(level)) ** 2, 0.0))
 
 
 def allow_for_wander(noise: Noise, vg: Floats, current: Floats, smooth: Floats) -> Noise:
@@ -81,11 +86,11 @@ def allow_for_wander(noise: Noise, vg: Floats, current: Floats, smooth: Floats) 
 
 def _wander(vg: Floats, current: Floats) -> float:
     """Relative noise from the roughness of block means in the on state; zero if it cannot tell."""
-    if vg.size < 36 or current.min() <= 0:
+    if vg.size < 36 or smallest(current) <= 0:
         return 0.0
     step = vg[1:] - vg[:-1]
-    if step.max() > 1.05 * step.min():
-        if step.max() > 3.2 * step.min():
+    if largest(step) > 1.05 * smallest(step):
+        if largest(step) > 3.2 * smallest(step):
             return 0.0
         current = np.interp(np.arange(vg[0], vg[-1], median(step)), vg, current)
     block = min(max(current.size // 18, 3), 8)
@@ -97,7 +102,7 @@ def _wander(vg: Floats, current: Floats) -> float:
 def roughness(x: Floats, y: Floats) -> Floats:
     """Fourth divided differences, scaled to one point's noise. A cubic leaves none."""
     step = x[1:] - x[:-1]
-    if step.max() < 1.001 * step.min():
+    if largest(step) < 1.001 * smallest(step):
         return np.correlate(y, _EVEN_WEIGHTS, "valid")
     rows = _STENCIL + np.arange(x.size - 4)
     nodes = x[rows] / (x[4:] - x[:-4])
@@ -142,5 +147,5 @@ def _off_noise(current: Floats, size: Floats, height: Floats, rise: float) -> fl
 
 def starts_on_tail(current: Floats) -> bool:
     """Whether the first points already climb the subthreshold tail, so that no floor shows."""
-    head = current[:6]
-    return bool(head[0] > 0 and (head[1:] > 1.1 * head[:-1]).all())
+    head = current[:6].tolist()
+    return head[0] > 0 and all(after > 1.1 * before for before, after in pairwise(head))

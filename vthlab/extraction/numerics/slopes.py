@@ -35,6 +35,10 @@ class Slopes:
     root: float
     has_knee: bool
 
+    @property
+    def points(self) -> tuple[Floats, Floats, Floats]:
+        return self.x, self.y, self.variance
+
     def ripple(self, stop: int | None = None) -> float:
         """How far the slope climbs again after its peak, beyond the noise: a slow disturbance."""
         profile, margin = self.profile[self.index : stop], 2.5 * self.sigma[self.index : stop]
@@ -44,7 +48,8 @@ class Slopes:
 def measure_slopes(x: Floats, y: Floats, variance: Floats) -> Slopes:
     """Difference the means of the blocks on either side of each point, for several block sizes."""
     blocks = _blocks(x.size)
-    (left_x, right_x), (left_y, right_y) = blocks.means(x - x[0]), blocks.means(y)
+    left_x, right_x = blocks.means(x - x[0])
+    left_y, right_y = blocks.means(y)
     left_variance, right_variance = blocks.means(variance)
     run = right_x - left_x
     slope = (right_y - left_y) / run
@@ -56,8 +61,9 @@ def measure_slopes(x: Floats, y: Floats, variance: Floats) -> Slopes:
     flatter = slope + 4 * sigma < 0.8 * (peak - 2 * sigma.flat[best])
     precise = sigma <= _PRECISION * peak
     precise[-1] = True
-    chosen = precise.argmax(axis=0) * blocks.points.size + np.arange(blocks.points.size)
-    chosen = chosen.repeat(blocks.stride)[: x.size]
+    chosen = precise.argmax(axis=0) * blocks.points.size + blocks.numbers
+    if blocks.stride > 1:
+        chosen = chosen.repeat(blocks.stride)[: x.size]
     return Slopes(
         x,
         y,
@@ -81,16 +87,20 @@ class _Blocks:
         scales = self.stride * max(size / 4 / self.stride, 1) ** np.linspace(0, 1, _SCALES)
         widths = np.rint(scales).astype(np.intp)[:, None]
         self.points = np.arange(0, size, self.stride)
+        self.numbers = np.arange(self.points.size)
         self.start, self.before = np.maximum(self.points - widths, 0), np.maximum(self.points, 1)
         self.after = np.minimum(self.points + 1, size - 1)
         self.stop = np.minimum(self.points + widths + 1, size)
         self.per_left, self.per_right = 1 / (self.before - self.start), 1 / (self.stop - self.after)
+        self._starts = np.array(np.broadcast_arrays(self.start, self.after))
+        self._ends = np.array(np.broadcast_arrays(self.before, self.stop))
+        self._per_block = np.array([self.per_left, self.per_right])
 
-    def means(self, values: Floats) -> tuple[Floats, Floats]:
+    def means(self, values: Floats) -> Floats:
+        """Return the means of the left blocks, and those of the right ones."""
         sums = np.zeros(values.size + 1)
         np.add.accumulate(values, out=sums[1:])
-        left = (sums[self.before] - sums[self.start]) * self.per_left
-        return left, (sums[self.stop] - sums[self.after]) * self.per_right
+        return (sums.take(self._ends) - sums.take(self._starts)) * self._per_block
 
 
 _blocks = lru_cache(maxsize=4)(_Blocks)

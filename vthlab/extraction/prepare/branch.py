@@ -1,6 +1,7 @@
 """One clean pass of a sweep, turned so that the device looks n-type. Methods start from this."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,19 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from vthlab.curve import Curve, Floats
+from vthlab.extraction.criteria import choice
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import Mask, running_integral
 from vthlab.extraction.numerics.kinks import Knees, find_knees
 from vthlab.extraction.numerics.noise import Noise
 from vthlab.extraction.numerics.slopes import Slopes, measure_slopes
 from vthlab.extraction.prepare.passes import Indices
+from vthlab.extraction.prepare.range_steps import RangeStep
 
 FitRange = tuple[float, float]
-
-# A floor above this share of the on current is a second channel, not leakage.
-LEAKAGE_SHARE = 1 / 15
-# Up to this drain voltage a curve counts as linear however short the sweep.
-_LOW_VD = 0.11
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,8 @@ class Branch:
         vd: Magnitude of the drain voltage; None when unknown or `diode`.
         diode: Whether the drain follows the gate.
         clipped: Whether the sweep was cut short by a compliance limit.
+        against_drain: Whether the current flows against a drain voltage of the expected sign.
+        range_steps: The steps that were taken out of `current`.
     """
 
     curve: Curve
@@ -53,6 +53,8 @@ class Branch:
     vd: float | None
     diode: bool
     clipped: bool
+    against_drain: bool = False
+    range_steps: Sequence[RangeStep] = ()
     doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -80,18 +82,17 @@ class Branch:
         return measure_slopes(self.vg, *self.root_current)
 
     @cached_property
-    def saturated(self) -> bool:
-        """The regime: from the drain voltage or, when that is unknown, from the shape."""
-        if self.vd is not None:
-            return self.drain_share > 0.25
-        return self.diode or self._square_share > 0.35
+    def saturation(self) -> float:
+        """How saturated the curve is, with 1 at the border: by Vd or, without it, by the shape."""
+        if self.diode:
+            return math.inf
+        if self.vd is None:
+            return self._square_share / choice.SQUARE_SHARE
+        return self.vd / max(choice.SATURATED_SHARE * self.overdrive, choice.CUSTOMARY_LINEAR_VD)
 
     @property
-    def may_saturate(self) -> bool:
-        """Whether enough of the curve is saturated for a method that needs it."""
-        if self.vd is not None:
-            return self.drain_share > 0.15
-        return self.diode or self._square_share > 0.25
+    def saturated(self) -> bool:
+        return self.saturation > 1
 
     @cached_property
     def _square_share(self) -> float:
@@ -111,13 +112,6 @@ class Branch:
     def back_bias_inverts(self) -> bool:
         """Whether the back bias points towards inversion, where it can add a second knee."""
         return self.sign * (self.curve.vb or 0) > 0
-
-    @property
-    def drain_share(self) -> float:
-        """Drain voltage over the largest gate overdrive; zero for a customary linear bias."""
-        if self.vd is None or self.vd <= _LOW_VD:
-            return 0.0
-        return self.vd / self.overdrive
 
     @property
     def straightened(self) -> Slopes:
@@ -145,6 +139,6 @@ class Branch:
         mask = (self.vg >= window[0] - 1e-9) & (self.vg <= window[1] + 1e-9)
         if np.count_nonzero(mask) < least:
             raise NoThreshold(
-                f"Too few points lie in the window: widen it to hold at least {least}."
+                f"Too few points lie in the fit range (window): widen it to hold at least {least}."
             )
         return mask

@@ -4,46 +4,56 @@ import math
 
 import numpy as np
 
+from vthlab.extraction.criteria import choice, faults
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, Estimate, NoThreshold, Premature
-from vthlab.extraction.numerics.arrays import median
-from vthlab.extraction.numerics.kinks import find_break, find_knees, has_jump, may_have_shelf
-from vthlab.extraction.prepare.branch import LEAKAGE_SHARE, Branch
+from vthlab.extraction.numerics.arrays import largest, median, smallest
+from vthlab.extraction.prepare.branch import Branch
+from vthlab.extraction.prepare.contacts import check_steadiness
 from vthlab.extraction.prepare.figures import steepest_rise
 
 _NEVER_OFF = "The device never turns off (on/off {:.2g}): extend the sweep into the off state"
+NEVER_ON = Premature(
+    "The current stays below 1 nA, which may be leakage alone: try the other polarity, look for "
+    "swapped cables, or sweep further into the on state."
+)
 
 
 def check_curve(branch: Branch) -> list[str]:
-    """Doubts about the curve itself. Raises NoThreshold if it is no transfer curve at all."""
+    """Return doubts about the curve itself. Raises NoThreshold if it is no transfer curve."""
     doubts = [*branch.doubts, *_gate_leakage(branch)]
+    if branch.curve.signed_vd and largest(branch.smooth) + branch.floor < faults.LEAST_ON_CURRENT:
+        doubts.append(NEVER_ON)
     try:
+        _require_normally_off_diode(branch)
         doubts += _ambipolar(branch)
         _require_knee(branch)
     except NoThreshold as failure:
         raise NoThreshold(*failure.args, *doubts) from None
-    return doubts + _weak_or_erratic(branch)
+    return doubts + (_weak(branch) or check_steadiness(branch))
 
 
 def check_off_state(branch: Branch) -> list[str]:
-    on, off = float(branch.smooth.max()), min(branch.smooth.min(), branch.current[0])
-    if off <= LEAKAGE_SHARE * on:
+    """Return a doubt if the current stays high. Raises NoThreshold if it stays very high."""
+    on, off = largest(branch.smooth), min(smallest(branch.smooth), branch.current[0])
+    if off <= faults.OFF_SHARE * on:
         return []
     reason = _NEVER_OFF.format(on / off)
     if branch.steady_off_current:
         return [f"{reason} or, if a back channel conducts, use back-channel or front-channel."]
-    if off > 0.25 * on:
+    if off > faults.NEVER_OFF_SHARE * on:
         raise NoThreshold(f"{reason}.")
     return [Premature(f"{reason}.")]
 
 
 def check_regime(branch: Branch, regime: str) -> list[str]:
-    """Near the border between the regimes, methods for either side pass."""
-    if regime == "linear" and (branch.diode or branch.drain_share > 0.35):
+    """Return a doubt if the curve is not of that regime. Near the border, either passes."""
+    judged = branch.diode or branch.vd is not None  # A power law looks saturated at any Vd.
+    if regime == "linear" and judged and branch.saturation > choice.LINEAR_METHODS_REACH:
         return [
             "This method is for the linear region, but the curve is saturated: lower the drain "
             "voltage, or use sqrt-id or h-function."
         ]
-    if regime == "saturated" and not branch.may_saturate:
+    if regime == "saturated" and branch.saturation * choice.SATURATED_METHODS_REACH < 1:
         return [
             "This method is for saturation, but the curve is in the linear region: raise the "
             "drain voltage, or use max-gm."
@@ -51,46 +61,42 @@ def check_regime(branch: Branch, regime: str) -> list[str]:
     return []
 
 
-def check_kink(branch: Branch) -> list[str]:
-    doubts, slopes = check_break(branch), branch.straightened
-    if not doubts and may_have_shelf(slopes) and find_knees(slopes, wary=branch.noise.wanders):
-        return [
-            "The curve is kinked: it has two knees, as when a second channel turns on first. "
-            "Choose one with window or, on SOI, use front-channel."
-        ]
-    return doubts
-
-
-def check_break(branch: Branch) -> list[str]:
-    slopes = branch.straightened
-    if has_jump(slopes):
-        return [
-            "The curve is kinked: the current jumps, which inflates gm and the mobility. Look for "
-            "a range change or a loose contact, or choose a side with window."
-        ]
-    corner = find_break(slopes)
-    # √Id also bends where a fixed drain voltage stops saturating the channel.
-    natural = branch.vd if branch.saturated and branch.vd else math.inf
-    if corner is not None and corner - slopes.root < 0.6 * natural:
-        return [
-            "The curve is kinked: its slope drops abruptly, so the steep part inflates the "
-            "mobility and shifts the threshold. Check the contacts, or choose a side with window."
-        ]
-    return []
+def check_drain_sign(branch: Branch) -> list[str]:
+    """Return a doubt if the drain voltage, as it was applied, belongs to the other polarity."""
+    vd = branch.curve.fixed_vd if branch.curve.signed_vd else None
+    if vd is None or vd * branch.sign > 0:
+        return []
+    return [
+        f"Vd = {vd:+.3g} V has the wrong sign for this {'n' if branch.sign > 0 else 'p'}-type "
+        "device, so source and drain have swapped and Vth is off by about as much: reverse the "
+        "drain voltage."
+    ]
 
 
 def check_past_tail(branch: Branch) -> list[str]:
     """On the tail Id/gm stays at the volts per e-fold, and above threshold it grows."""
     e_fold = steepest_rise(branch, math.e) or 0.0
-    beyond = branch.vg[-1] - branch.gm.root > 1.6 * e_fold
+    beyond = branch.overdrive > faults.PAST_TAIL_E_FOLDS * e_fold
     return [] if beyond else [Premature(ENDS_BEFORE_THRESHOLD)]
 
 
 def check_estimate(branch: Branch, estimate: Estimate) -> list[str]:
+    """Return a doubt if the threshold is not inside the sweep, or is poorly determined."""
     first, last = float(branch.vg[0]), float(branch.vg[-1])
-    if not first - 0.1 * (last - first) <= estimate.vth <= last:
+    extrapolated = estimate.vth < estimate.window[0]
+    if (
+        estimate.voltages.get("intercept", estimate.vth)
+        < first + extrapolated * smallest(branch.steps) / 2
+    ):
+        return [
+            Premature(
+                "The threshold lies outside the sweep or at its very start, so no reading shows "
+                "the device off below it: start further into the off state."
+            )
+        ]
+    if estimate.vth > last:
         return [Premature("The threshold lies outside the sweep: extend the sweep past it.")]
-    if estimate.sigma > 0.12 * (last - min(estimate.vth, branch.gm.root)):
+    if estimate.sigma > faults.WIDEST_SIGMA * max(last - estimate.vth, branch.overdrive):
         return [
             Premature(
                 "The threshold is poorly determined: integrate for longer, use more points, or "
@@ -100,12 +106,49 @@ def check_estimate(branch: Branch, estimate: Estimate) -> list[str]:
     return []
 
 
+def remark_on_floor(branch: Branch) -> list[str]:
+    """Return a remark if the off state swings up and down by enough to matter, were it hum."""
+    off = branch.current[: int(branch.vg.searchsorted(branch.gm.root))]
+    if off.size < 8:
+        return []
+    # A tail only rises, so the deepest fall is the noise's own: about three σ.
+    sigma = largest(np.maximum.accumulate(off) - off) / 3
+    if sigma < faults.NOISY_FLOOR_SHARE * branch.smooth[-1]:
+        return []
+    rising = off[1:] > off[:-1]
+    if np.count_nonzero(rising[1:] != rising[:-1]) < 3:  # Leakage falls once, and then no more.
+        return []
+    return [
+        f"The off state is noisy ({sigma:.1g} A). If that is mains hum, σ may be too small: set "
+        "integration_time to whole mains periods, and shield the drain lead."
+    ]
+
+
+def _require_normally_off_diode(branch: Branch) -> None:
+    """With the drain tied to the gate, no current can flow below 0 V to show a threshold there."""
+    if not branch.diode:
+        return
+    drain = np.asarray(branch.curve.vd)[branch.rows[-1]]
+    at_knee = abs(drain) - (branch.vg[-1] - branch.root_gm.root)
+    follows_gate = abs(drain - branch.curve.vg[branch.rows[-1]]) < 0.1 * abs(drain)
+    if follows_gate and at_knee < smallest(branch.steps) / 2:
+        raise NoThreshold(
+            "The current flows from 0 V on, as in a normally-on device, whose threshold a diode "
+            "connection cannot show: set connection = fixed, and start in the off state."
+        )
+
+
 def _require_knee(branch: Branch) -> None:
     gm = branch.gm
+    if branch.against_drain and branch.straightened.root < branch.vg[1]:
+        raise NoThreshold(
+            "The current flows against the drain voltage and has no off state, so it is leakage "
+            "alone: look for a dead channel, a leaking gate or swapped cables."
+        )
     if gm.has_knee and gm.peak > 0 and not _is_straight(branch):
         return
-    on, start = float(branch.smooth.max()), float(branch.current[0]) + branch.floor
-    if start > LEAKAGE_SHARE * on:
+    on, start = largest(branch.smooth), float(branch.current[0]) + branch.floor
+    if start > faults.OFF_SHARE * on:
         raise NoThreshold(_NEVER_OFF.format(on / start) + ", and check the polarity.")
     if gm.profile[-1] < 0.5 * gm.peak:
         raise NoThreshold(
@@ -135,13 +178,13 @@ def _gate_leakage(branch: Branch) -> list[str]:
         return []
     gate = np.abs(branch.curve.ig[branch.rows])
     gate[~(gate < 1e20)] = 0
-    top = float(branch.smooth.max())
+    top = largest(branch.smooth)
     on = branch.smooth >= 0.3 * top
     share = median(gate[on] / branch.smooth[on]) if on.any() else 0.0
-    if not share > 0.1:
+    if not share > faults.GATE_LEAKAGE_SHARE:
         return []
     off = gate[np.abs(branch.smooth + branch.floor) < 0.1 * gate]
-    if share < 0.5 and off.size and off.max() > 0.5 * median(gate[on]):
+    if share < 0.5 and off.size and largest(off) > 0.5 * median(gate[on]):
         branch.notes.append(
             f"The gate current is {share:.0%} of Id, but the off state shows that it does not "
             "reach the drain."
@@ -156,10 +199,10 @@ def _gate_leakage(branch: Branch) -> list[str]:
 def _ambipolar(branch: Branch) -> list[str]:
     smooth = branch.smooth
     lowest = int(smooth.argmin())
-    low, high = float(smooth[lowest]), float(smooth[lowest:].max())
-    other = float(smooth[: lowest + 1].max()) - low
+    low, high = float(smooth[lowest]), largest(smooth[lowest:])
+    other = largest(smooth[: lowest + 1]) - low
     bottom = low + branch.floor
-    if other < max(0.015 * (high - low), 8 * branch.noise.at(bottom), 0.5 * bottom):
+    if other < max(faults.AMBIPOLAR_SHARE * (high - low), 8 * branch.noise.at(bottom), bottom / 2):
         return []
     if high - low < 8 * branch.noise.at(bottom):
         raise NoThreshold(
@@ -172,41 +215,19 @@ def _ambipolar(branch: Branch) -> list[str]:
     ]
 
 
-def _weak_or_erratic(branch: Branch) -> list[str]:
-    smooth = branch.smooth[int(branch.smooth.argmin()) :]
-    rise = float(smooth.max() - smooth[0])
-    if rise < 50 * branch.noise.absolute:
+def _weak(branch: Branch) -> list[str]:
+    lowest = int(branch.smooth.argmin())
+    rise = float(branch.smooth[lowest:].max() - branch.smooth[lowest])
+    if rise < faults.RISE_OVER_NOISE * branch.noise.absolute:
         return [
             Premature(
                 "The current barely rises above the noise: integrate for longer, use a lower "
                 "range, or sweep further into the on state."
             )
         ]
-    if branch.floor < -0.15 * rise:
+    if branch.floor < -faults.REVERSE_OFFSET_SHARE * rise:
         return [
             f"An offset of {-branch.floor / rise:.0%} of the on current flows against the drain "
             "bias: look for gate leakage, and zero the instrument."
         ]
-    fall = float((np.maximum.accumulate(smooth) - smooth).max())
-    sigma = branch.noise.at(rise + branch.floor)
-    if (fall > max(0.05 * rise, 2 * sigma) or sigma > 0.02 * rise) and _stalls(branch):
-        return [
-            "The current stops rising early and then wanders, as through a poor contact: touch "
-            "down again, and check the compliance."
-        ]
-    if fall < max(0.08 * rise, 5 * sigma):
-        return []
-    return [
-        f"The current falls back by {fall / rise:.0%} while the gate drives it on: check the "
-        "contacts and the device's stability, or end the sweep sooner."
-    ]
-
-
-def _stalls(branch: Branch) -> bool:
-    """Whether the current is all but at its last level after a quarter of the overdrive."""
-    root, last = branch.gm.root, float(branch.vg[-1])
-    early, late = branch.vg.searchsorted([root + (last - root) / 4, (root + last) / 2])
-    # The running median is flat over the last points of any curve.
-    return bool(
-        late + 3 < branch.vg.size and branch.smooth[early] > 0.88 * median(branch.smooth[late:])
-    )
+    return []

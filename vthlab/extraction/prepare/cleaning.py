@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.numerics.arrays import Mask, last_true, median, running_median
+from vthlab.extraction.numerics.arrays import (
+    Mask,
+    largest,
+    last_true,
+    median,
+    running_median,
+    smallest,
+)
 from vthlab.extraction.numerics.noise import Noise, measure_noise, starts_on_tail
 
 
@@ -30,7 +37,7 @@ def unclipped_length(vg: Floats, current: Floats, smooth: Floats, sigma: float) 
     """How many points come before the current runs into a flat ceiling."""
     ceiling = float(smooth[-1])
     last_steps = current[-5:] - current[-6:-1]
-    if last_steps.min() < 0:
+    if smallest(last_steps) < 0:
         sigma = max(sigma, min(median(np.abs(last_steps)), 0.01 * ceiling))
     band = max(3 * sigma, 3e-4 * ceiling)
     if abs(current[-1] - current[-2]) > 2 * band and smooth[-4] < ceiling - band:
@@ -73,6 +80,8 @@ def find_crowded_spikes(vg: Floats, current: Floats, smooth: Floats, noise: Nois
     falls = 1 + (current[1:-2] - current[2:-1] > 0.005 * smooth[-1]).nonzero()[0]
     if not 0 < falls.size <= vg.size // 8:
         return None
+    if largest(current[falls] - current[falls + 1]) < 0.05 * smooth[-1]:
+        return None  # Falls as small as that are the noise itself.
     # Of the two points in a fall, the culprit is the one further from their neighbours' chord.
     rows = falls + np.arange(-1, 3)[:, None]
     x, y = vg[rows], current[rows]
@@ -98,31 +107,30 @@ def _mark_small_spikes(spikes: Mask, smooth: Floats, rough: Floats, sigma: Float
 
 def _mark_ends(spikes: Mask, vg: Floats, current: Floats, smooth: Floats, sigma: Floats) -> None:
     """The outer two points have no neighbours on one side: judge them by the trend."""
-    base, inward = float(smooth[2]), abs(float(smooth[4] - smooth[2]))
-    first_fall, second_fall = current[:2] - current[1:3]
-    other_branch = first_fall > 0 and 0.2 * first_fall < second_fall < 5 * first_fall
-    for index in () if other_branch else (0, 1):
-        excess = abs(float(current[index]) - base)
-        reach = max(1.0, float((vg[2] - vg[index]) / (vg[4] - vg[2])))
-        on_the_way_up = 0 <= current[index] <= base
-        spikes[index] = not on_the_way_up and excess > 4 * reach * inward + 6 * sigma[2]
-    near, far = float(smooth[-3]), float(smooth[-5])
+    head, tail = current[:3].tolist(), current[-2:].tolist()
+    (v0, v1, v2, _, v4), (base, _, further) = vg[:5].tolist(), smooth[2:5].tolist()
+    first_fall, second_fall = head[0] - head[1], head[1] - head[2]
+    if not (first_fall > 0 and 0.2 * first_fall < second_fall < 5 * first_fall):  # Or ambipolar.
+        for index, voltage in enumerate((v0, v1)):
+            reach = max(1.0, (v2 - voltage) / (v4 - v2))
+            allowed = 4 * reach * abs(further - base) + 6 * float(sigma[2])
+            spikes[index] = not 0 <= head[index] <= base and abs(head[index] - base) > allowed
+    (far, _, near), (at_far, _, at_near, *outer) = smooth[-5:-2].tolist(), vg[-5:].tolist()
     if not 0 < far <= 1.5 * near:
         return
     # Above threshold the logarithm of the current only ever flattens.
-    rate = abs(math.log(near / far)) / float(vg[-3] - vg[-5])
+    rate, margin = abs(math.log(near / far)) / (at_near - at_far), 8 * float(sigma[-3])
     for index in (-2, -1):
-        growth = min(rate * float(vg[index] - vg[-3]), 30.0)
-        margin = 8 * float(sigma[-3])
+        growth = min(rate * (outer[index] - at_near), 30.0)
         highest = near * math.exp(1.5 * growth) + margin
-        spikes[index] = not near * (1 - min(growth, 0.2)) - margin <= current[index] <= highest
+        spikes[index] = not near * (1 - min(growth, 0.2)) - margin <= tail[index] <= highest
 
 
 def find_floor(vg: Floats, current: Floats, smooth: Floats, noise: Noise) -> tuple[float, float]:
     """The current that flows whatever the gate does, and its σ; zero if the sweep shows none."""
     if starts_on_tail(current):
         return 0.0, 0.0
-    low = float(smooth.min())
+    low = smallest(smooth)
     if current[0] < low - max(4 * noise.at(low), 0.1 * abs(low)):
         low = float(current[0])
     band = max(4 * noise.at(low), 0.1 * abs(low))

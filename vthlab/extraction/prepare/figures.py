@@ -7,7 +7,7 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import figures as limits
 from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.numerics.arrays import last_true
+from vthlab.extraction.numerics.arrays import largest, last_true, smallest
 from vthlab.extraction.prepare.branch import Branch
 
 _VOLTS_PER_KELVIN = 8.617333e-5  # k/q
@@ -60,20 +60,20 @@ def _currents(branch: Branch) -> dict[str, float]:
     on = abs(float(curve.id[branch.rows[branch.current.argmax()]]))
     figures = {"on_current": on}
     if not _skips_off_state(branch):
-        lowest = min(float(branch.smooth.min()), abs(float(branch.current[0]))) + branch.floor
+        lowest = min(smallest(branch.smooth), abs(float(branch.current[0]))) + branch.floor
         off = max(abs(lowest), abs(branch.floor), branch.noise.absolute)
         figures |= {"off_current": off, "on_off_ratio": on / off}
     if curve.ig is not None and (read := np.abs(curve.ig[np.abs(curve.ig) < 1e20])).size:
-        figures["gate_current_max"] = float(read.max())
+        figures["gate_current_max"] = largest(read)
     return figures
 
 
 def _skips_off_state(branch: Branch) -> bool:
     steps = branch.steps
-    if steps.max() < limits.UNEVEN_STEPS * steps.min():
+    if largest(steps) < limits.UNEVEN_STEPS * smallest(steps):
         return False
     below = steps[: max(int(branch.vg.searchsorted(branch.straightened.root)), 1)]
-    return bool(below.max() > limits.SKIPPED_SHARE * (branch.vg[-1] - branch.vg[0]))
+    return bool(largest(below) > limits.SKIPPED_SHARE * (branch.vg[-1] - branch.vg[0]))
 
 
 def subthreshold_swing(branch: Branch) -> float | None:
@@ -87,10 +87,13 @@ def subthreshold_swing(branch: Branch) -> float | None:
     return swing if _tail_is_sampled(branch, first, swing) else None
 
 
-def steepest_rise(branch: Branch, factor: float) -> float | None:
-    """Return the fewest volts in which the current, clear of the floor, rises by this factor."""
+def steepest_rise(branch: Branch, factor: float, below: float = math.inf) -> float | None:
+    """Return the fewest volts in which the current rises by this factor.
+
+    The rise starts clear of the floor, and `below` that gate voltage.
+    """
     starts, ends = _rises(branch, _first_clear(branch), factor)
-    volts = float((ends - starts).min(initial=math.inf))
+    volts = float((ends - starts).min(initial=math.inf, where=starts < below))
     return volts if volts < math.inf else None
 
 
@@ -112,9 +115,9 @@ def _tail_is_sampled(branch: Branch, first: int, swing: float) -> bool:
         if branch.steps[first - 1] < 0.8 * swing * decades:
             return False  # The step out of the floor was steeper than any that can be measured.
     steps = branch.steps[: max(knee, first, 1)]
-    widest = steps.max()
+    widest = largest(steps)
     rise = branch.current[knee - 1] / branch.current[first] if knee - first > 1 else 1.0
-    if widest < limits.UNEVEN_STEPS * steps.min() or widest < 0.2 * swing:
+    if widest < limits.UNEVEN_STEPS * smallest(steps) or widest < 0.2 * swing:
         return bool(rise > 10 or widest < 0.5 * swing)
     # The steepest decades are the lowest, and an uneven grid may have skipped them.
     return bool(rise > 100 and knee - first > 3)

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vthlab.curve import Curve, Floats
+from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import NoThreshold
+from vthlab.extraction.numerics.arrays import largest, smallest
+from vthlab.extraction.numerics.noise import roughness
 
-MIN_POINTS = 6
 # Instruments mark an overflow with 9.91e37 and the like.
 _MARKER = 1e20
 _HIGHEST_VOLTAGE = 1e6
@@ -31,7 +33,7 @@ def split_passes(curve: Curve) -> list[Pass]:
     if curve.compliance is not None:
         valid &= ~curve.compliance
         held = int(np.count_nonzero(curve.compliance))
-        if held and int(np.count_nonzero(valid)) < min(MIN_POINTS, held + 1):
+        if held and int(np.count_nonzero(valid)) < min(faults.FEWEST_POINTS, held + 1):
             raise NoThreshold(
                 "Nearly every point is held at compliance: look for a short, or raise the limit."
             )
@@ -39,24 +41,45 @@ def split_passes(curve: Curve) -> list[Pass]:
     _require_points(rows.size)
     vg = curve.vg[rows]
     step = vg[1:] - vg[:-1]
-    span = float(vg.max() - vg.min())
+    span = largest(vg) - smallest(vg)
     if span < 1e-3:
         raise NoThreshold(
             "The gate voltage does not change, as in an output curve: sweep the gate at a fixed "
             "drain voltage, or check which column is Vg."
         )
     same = span * min(2e-4, 0.1 / vg.size)
-    if step.min() > same:
-        return [Pass(vg, curve.id[rows], rows)]
+    if smallest(step) > same:
+        one = Pass(vg, curve.id[rows], rows)
+        return [one if largest(step) < 1.001 * smallest(step) else _unrounded(one)]
     passes = [_ordered(curve, rows[part], same) for part in _parts(vg, step, span)]
     _require_points(passes[0].vg.size)
-    return [one for one in passes if one.vg.size >= MIN_POINTS]
+    return [_unrounded(one) for one in passes if one.vg.size >= faults.FEWEST_POINTS]
+
+
+def _unrounded(one: Pass) -> Pass:
+    """Return the pass on its even grid, if Vg was only printed with too few digits to show that.
+
+    Rounding leaves each voltage within half a digit of one line, and the steps a digit apart. A
+    grid that truly is uneven may do the same, so the current must be smoother on the line.
+    """
+    steps = np.diff(one.vg)
+    digit = float(steps.max() - steps.min())
+    if one.vg.size < 12 or not 1e-3 * steps.min() < digit < 1.01 * steps.min():
+        return one
+    count = np.abs(one.rows - one.rows[0]).astype(np.float64)
+    count -= count.mean()
+    even = one.vg.mean() + count * (count @ one.vg) / (count @ count)
+    if np.abs(even - one.vg).max() > 0.6 * digit or np.diff(even).min() <= 0:
+        return one
+    printed, straight = (np.abs(roughness(vg, one.id)).sum() for vg in (one.vg, even))
+    return Pass(even, one.id, one.rows) if straight < 0.8 * printed else one
 
 
 def _require_points(count: int) -> None:
-    if count < MIN_POINTS:
+    if count < faults.FEWEST_POINTS:
         raise NoThreshold(
-            f"Too few points: {count} usable, and at least {MIN_POINTS} gate voltages are needed."
+            f"Too few points: {count} usable, and at least {faults.FEWEST_POINTS} gate voltages "
+            "are needed."
         )
 
 
@@ -78,7 +101,7 @@ def _parts(vg: Floats, step: Floats, span: float) -> list[slice]:
     turn = far + int(height[far:back].argmax())
     if height[turn:].min() > height[turn] - 2e-3:
         return [slice(start, None)]
-    if turn - start < MIN_POINTS:
+    if turn - start < faults.FEWEST_POINTS:
         return everything
     end = turn + int(height[turn:far_again].argmin())
     repeated = height[turn + 1] > height[turn] - 1e-6

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab.curve import Curve, Floats
+from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import NoThreshold
-from vthlab.extraction.numerics.arrays import Mask, median, running_median
+from vthlab.extraction.numerics.arrays import Mask, largest, median, running_median, smallest
 from vthlab.extraction.numerics.noise import Noise, allow_for_wander, measure_noise
-from vthlab.extraction.prepare.branch import LEAKAGE_SHARE, Branch
+from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.prepare.cleaning import (
     find_crowded_spikes,
     find_floor,
@@ -16,64 +17,61 @@ from vthlab.extraction.prepare.cleaning import (
     unclipped_length,
     unfolded,
 )
-from vthlab.extraction.prepare.passes import MIN_POINTS, Indices, Pass
+from vthlab.extraction.prepare.contacts import ERRATIC, OPEN, is_erratic, require_lasting_contact
+from vthlab.extraction.prepare.passes import Indices, Pass
+from vthlab.extraction.prepare.range_steps import without_range_steps
+
+_NO_DRAIN_BIAS = "At Vd = 0 no channel current flows: apply a drain voltage."
 
 
 def prepare(curve: Curve, sweep: Pass) -> Branch:
-    """Settle polarity, drop bad points, measure the noise and subtract the floor."""
-    if isinstance(curve.vd, float) and abs(curve.vd) < _LEAST_VD:
+    """Return the pass turned n-type, without its bad points, range steps and floor."""
+    if isinstance(curve.vd, float) and abs(curve.vd) < faults.LEAST_VD:
         raise NoThreshold(_NO_DRAIN_BIAS)
-    smooth = running_median(sweep.id)
-    magnitude = np.abs(smooth)
-    top = int(magnitude.argmax())
-    if magnitude[top] < 1e-30:
-        raise NoThreshold(_OPEN)
-    sign, doubts = _polarity(curve, 1 if top > magnitude.argmin() else -1, magnitude)
-    flip = -1 if curve.polarity == "p" and not doubts else 1 if curve.polarity else sign
-    flow = 1 if smooth[top] > 0 else -1
-    vg, current, smooth = flip * sweep.vg[::flip], flow * sweep.id[::flip], flow * smooth[::flip]
-    rows = sweep.rows[::flip]
-    if (restored := unfolded(current)) is not None:
-        current, smooth = restored, running_median(restored)
-    trace = _Trace(vg, current, rows, smooth, measure_noise(vg, current, smooth))
+    trace, sign, flow, doubts = _turned_n_type(curve, sweep)
     trace, spikes, clipped = _cleaned(trace)
-    vg, current, rows, smooth, noise = trace
+    joined, range_steps = without_range_steps(trace.vg, trace.current, trace.noise)
+    vg, current, rows, smooth, noise = (
+        _traced(trace.vg, joined, trace.rows) if range_steps else trace
+    )
     clipped = clipped or (curve.compliance is not None and bool(curve.compliance.any()))
     notes = [f"Left out as spikes: {spikes} of {sweep.vg.size} points."] if spikes else []
     if clipped:
         notes.append("Points held at a current limit were left out.")
+    if range_steps:
+        places = ", ".join(f"{sign * step.vg:.3g}" for step in range_steps)
+        notes.append(f"Short steps, as at a change of range, were taken out near Vg = {places} V.")
 
     noise = allow_for_wander(noise, vg, current, smooth)
     floor, floor_sigma = find_floor(vg, current, smooth, noise)
-    steady_off_current = floor if floor > LEAKAGE_SHARE * smooth.max() else 0.0
+    steady_off_current = floor if floor > faults.OFF_SHARE * largest(smooth) else 0.0
     floor -= steady_off_current
-    vd, diode = _drain_bias(curve, rows, sign, doubts, notes)
+    vd, diode = _drain_bias(curve, rows, doubts)
+    if vd is not None and vd * sign < 0 and not curve.signed_vd:
+        notes.append(
+            "Vd has the sign of the other polarity and was taken for a magnitude. If it really "
+            f"was {vd:+g} V, source and drain swap, and Vth from that source is {-vd:+g} V away."
+        )
     return Branch(
-        curve,
-        sign,
-        vg,
-        current - floor,
-        smooth - floor,
-        noise.variance(current),
-        noise,
-        floor,
-        floor_sigma,
-        steady_off_current,
-        rows,
-        vd,
-        diode,
-        clipped,
-        doubts,
-        notes,
+        curve=curve,
+        sign=sign,
+        vg=vg,
+        current=current - floor,
+        smooth=smooth - floor,
+        variance=noise.variance(current),
+        noise=noise,
+        floor=floor,
+        floor_sigma=floor_sigma,
+        steady_off_current=steady_off_current,
+        rows=rows,
+        vd=None if vd is None else abs(vd),
+        diode=diode,
+        clipped=clipped,
+        against_drain=vd is not None and vd * sign > 0 and flow != sign,
+        range_steps=range_steps,
+        doubts=doubts,
+        notes=notes,
     )
-
-
-_LEAST_VD = 1e-5
-_NO_DRAIN_BIAS = "At Vd = 0 no channel current flows: apply a drain voltage."
-_OPEN = (
-    "No current flows above the noise, as with an open circuit or a sweep that ends before "
-    "threshold: check the contacts and the drain bias, or extend the sweep."
-)
 
 
 class _Trace(NamedTuple):
@@ -84,9 +82,30 @@ class _Trace(NamedTuple):
     noise: Noise
 
     def without(self, bad: Mask) -> "_Trace":
-        vg, current = self.vg[~bad], self.current[~bad]
-        smooth = running_median(current)
-        return _Trace(vg, current, self.rows[~bad], smooth, measure_noise(vg, current, smooth))
+        return _traced(self.vg[~bad], self.current[~bad], self.rows[~bad])
+
+
+def _traced(vg: Floats, current: Floats, rows: Indices) -> _Trace:
+    smooth = running_median(current)
+    return _Trace(vg, current, rows, smooth, measure_noise(vg, current, smooth))
+
+
+def _turned_n_type(curve: Curve, sweep: Pass) -> tuple[_Trace, int, int, list[str]]:
+    """Return the pass with Vg and Id rising, the signs of the device and of Id, and doubts."""
+    smooth = running_median(sweep.id)
+    magnitude = np.abs(smooth)
+    top = int(magnitude.argmax())
+    if magnitude[top] < 1e-30:
+        raise NoThreshold(OPEN)
+    require_lasting_contact(sweep.vg, sweep.id, magnitude)
+    sign, doubts = _polarity(curve, 1 if top > magnitude.argmin() else -1, magnitude)
+    flip = -1 if curve.polarity == "p" and not doubts else 1 if curve.polarity else sign
+    flow = 1 if smooth[top] > 0 else -1
+    vg, current, smooth = flip * sweep.vg[::flip], flow * sweep.id[::flip], flow * smooth[::flip]
+    if (restored := unfolded(current)) is not None:
+        current, smooth = restored, running_median(restored)
+    trace = _Trace(vg, current, sweep.rows[::flip], smooth, measure_noise(vg, current, smooth))
+    return trace, sign, flow, doubts
 
 
 def _cleaned(trace: _Trace) -> tuple[_Trace, int, bool]:
@@ -104,7 +123,7 @@ def _cleaned(trace: _Trace) -> tuple[_Trace, int, bool]:
         found = int(np.count_nonzero(bad))
         length = unclipped_length(vg, current, smooth, noise.at(float(smooth[-1])))
         bad[length:] = True
-        if not 0 < np.count_nonzero(bad) <= vg.size - MIN_POINTS:
+        if not 0 < np.count_nonzero(bad) <= vg.size - faults.FEWEST_POINTS:
             break
         trace, spikes, clipped = trace.without(bad), spikes + found, clipped or length < vg.size
     return trace, spikes, clipped
@@ -115,7 +134,7 @@ def _polarity(curve: Curve, seen: int, magnitude: Floats) -> tuple[int, list[str
         return seen, []
     stated = 1 if curve.polarity == "n" else -1
     on_end = magnitude[-1 if stated > 0 else 0]
-    if stated == seen or magnitude.max() < 10 * on_end or on_end > 0.01 * magnitude.max():
+    if stated == seen or largest(magnitude) < 10 * on_end or on_end > 0.01 * largest(magnitude):
         return stated, []
     if stated < 0 and not (curve.vg < 0).any():
         return stated, [
@@ -129,17 +148,19 @@ def _polarity(curve: Curve, seen: int, magnitude: Floats) -> tuple[int, list[str
 
 
 def _require_gate_action(current: Floats, smooth: Floats, noise: Noise) -> None:
-    low, high = float(smooth.min()), float(smooth.max())
+    low, high = smallest(smooth), largest(smooth)
     rise = high - low
     scatter = max(noise.at((low + high) / 2), median(np.abs(current[1:] - current[:-1])) / 4)
     scatter = max(scatter, _setback(current))
-    if rise > 6 * scatter and rise > 0.1 * high:
+    if rise > faults.RISE_OVER_SCATTER * scatter and rise > faults.LEAST_MODULATION * high:
         return
+    if is_erratic(current):
+        raise NoThreshold(ERRATIC)
     if low < 4 * scatter or high < 1e-10:
-        raise NoThreshold(_OPEN)
+        raise NoThreshold(OPEN)
     raise NoThreshold(
         "The gate has no control and the device never turns off, as with a short or a resistor: "
-        "check the gate contact, and look for a short from drain to source."
+        "look for a short from drain to source, or a gate that is not connected."
     )
 
 
@@ -148,7 +169,7 @@ def _setback(current: Floats) -> float:
     if current.size >= 24:
         return 0.0
     steps, levels = np.diff(current), np.unique(current)
-    if 1 < levels.size < MIN_POINTS and (steps[int((steps != 0).argmax()) :] <= 0).any():
+    if 1 < levels.size < faults.FEWEST_POINTS and (steps[int((steps != 0).argmax()) :] <= 0).any():
         return float(np.diff(levels).min())  # The readings differ by a few counts only.
     rising = steps[steps != 0] > 0
     if np.count_nonzero(rising[1:] != rising[:-1]) < 2:
@@ -157,10 +178,8 @@ def _setback(current: Floats) -> float:
     return max(-float(np.sort(steps)[current.size // 10]), 0.0)
 
 
-def _drain_bias(
-    curve: Curve, rows: Indices, sign: int, doubts: list[str], notes: list[str]
-) -> tuple[float | None, bool]:
-    """The drain voltage's magnitude, and whether the drain follows the gate instead."""
+def _drain_bias(curve: Curve, rows: Indices, doubts: list[str]) -> tuple[float | None, bool]:
+    """Return the signed drain voltage, and whether the drain follows the gate instead."""
     if isinstance(curve.vd, np.ndarray):
         known = rows[np.abs(curve.vd[rows]) < 1e6]
         if known.size < 2:
@@ -170,7 +189,8 @@ def _drain_bias(
         if min(np.ptp(drain - gate), np.ptp(np.abs(drain) - np.abs(gate))) < 0.1 * swing:
             return None, True
         vd = median(drain)
-        if np.count_nonzero(np.abs(drain - vd) > 0.1 * abs(vd) + 1e-3) > 0.2 * drain.size:
+        astray = np.abs(drain - vd) > faults.DRAIN_WANDER * abs(vd) + 1e-3
+        if np.count_nonzero(astray) > 0.2 * drain.size:
             if np.ptp(drain) > 0.5 * swing and abs(np.corrcoef(drain, gate)[0, 1]) > 0.9:
                 return None, True
             doubts.append(
@@ -180,11 +200,6 @@ def _drain_bias(
         return None, False
     else:
         vd = curve.vd
-    if abs(vd) < _LEAST_VD:
+    if abs(vd) < faults.LEAST_VD:
         raise NoThreshold(_NO_DRAIN_BIAS)
-    if vd * sign < 0:
-        notes.append(
-            "Vd has the sign of the other polarity and was taken for a magnitude. If it really "
-            f"was {vd:+g} V, source and drain swap, and Vth from that source is {-vd:+g} V away."
-        )
-    return abs(vd), False
+    return vd, False

@@ -1,0 +1,73 @@
+"""`auto` keeps its definition: noise never chooses the method of a result that is ok."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from benchmarks import devices
+from benchmarks.devices import soft
+from tests.extraction.samples import VG, noisy
+from vthlab import Curve, evaluate, extract
+
+
+def power_law(power, vd, noise=0.0, seed=0):
+    return Curve(VG, noisy(1e-5 * soft(VG - 0.4, 0.02) ** power, noise, seed), vd)
+
+
+def square_law(vd, noise=0.0, seed=0, vg=VG):
+    source, drain = soft(vg - 0.4, 0.06), soft(vg - 0.4 - vd, 0.06)
+    return Curve(vg, noisy(1e-4 * (source**2 - drain**2) / (1 + 0.3 * source), noise, seed), vd)
+
+
+@pytest.mark.parametrize(
+    ("make", "settings"),
+    [
+        (lambda m, *noise: power_law(m, 0.05, *noise), np.linspace(1.1, 1.55, 7)),
+        (lambda m, *noise: power_law(m, 5.0, *noise), np.linspace(2.3, 2.7, 7)),
+        (square_law, np.linspace(0.36, 0.6, 7)),
+    ],
+    ids=["linear", "saturated", "regime"],
+)
+def test_no_device_is_ok_by_two_methods(make, settings):
+    seen = set()
+    for setting in settings:
+        results = [extract(make(setting, 5e-3, seed)) for seed in range(8)]
+        sound = {result.method for result in results if result.status == "ok"}
+        assert len(sound) <= 1
+        assert all(" gives " in str(one) for one in results if one.status != "ok")
+        seen |= sound
+    assert len(seen) == 2
+
+
+def test_a_gm_peak_inside_the_sweep_keeps_the_tangent():
+    (curve,) = devices.hemt().measure(np.random.default_rng(0), 1e-3)
+    result = extract(curve)
+    assert (result.method, result.status) == ("max-gm", "ok")
+    assert "resistance-ratio gives -0.8" in result.reasons[-1]
+
+
+def test_a_pair_leaves_the_tangent_only_as_its_linear_curve_would():
+    assert extract([power_law(1.1, 0.05), power_law(2.1, 5.0)]).method == "max-gm"
+
+
+def test_a_family_tells_an_outvoted_curve_its_own_value():
+    curves = [power_law(power, 0.05) for power in (1.0, 1.05, 1.6)]
+    *_, odd = results = evaluate(curves).results
+    assert {result.method for result in results} == {"max-gm"}
+    assert odd.status == "doubtful"
+    assert "resistance-ratio, which gives 0.37" in odd.reasons[-1]
+
+
+def test_a_family_settles_a_curve_at_the_regime_border():
+    ends = np.linspace(1.9, 2.3, 21)
+    curves = [square_law(0.5, vg=np.arange(0, end, 0.02)) for end in ends]
+    undecided = [curve for curve in curves if extract(curve).status == "doubtful"]
+    assert 0 < len(undecided) < 8
+    assert all(one.status == "doubtful" for one in evaluate(undecided).results)
+    settled = evaluate([curves[0], *undecided]).results
+    assert {(one.method, one.status) for one in settled} == {("sqrt-id", "ok")}
+
+
+def test_a_drain_between_the_regimes_widens_the_knees_sigma():
+    long, short = (extract(square_law(0.35, vg=vg), "second-derivative") for vg in (VG, VG[:60]))
+    assert long.vth == approx(short.vth, abs=2 * np.hypot(long.sigma, short.sigma))

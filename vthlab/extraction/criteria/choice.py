@@ -1,0 +1,36 @@
+"""The regime of a curve, and when `auto` leaves the usual method of that regime."""
+
+#: Up to this drain voltage a curve is linear however short the sweep. The customary linear biases
+#: are 0.05 to 0.2 V, and a measured one may read a little high.
+CUSTOMARY_LINEAR_VD = 0.22
+#: Above that, it is saturated once Vd exceeds this share of the overdrive past the gm tangent's
+#: root. A square law then leaves saturation in the first third of its on state.
+SATURATED_SHARE = 1 / 3
+#: With Vd unknown, it is saturated if √Id is straight over this share of the on state. A linear
+#: MOSFET gives less than 0.2, and a saturated one more than 0.5.
+SQUARE_SHARE = 0.35
+#: A method for the linear region is doubted this many times past the border.
+LINEAR_METHODS_REACH = 1.5
+#: A method for saturation is doubted this many times short of it.
+SATURATED_METHODS_REACH = 1.6
+#: Within this factor of the border, `auto` also gives the other regime's value.
+NEAR_REGIME_BORDER = 1.25
+
+#: The slope has levelled off if it grows more slowly than this power of the tangent's overdrive.
+#: A law x^m gives this at m = 1.2, which is m = 2.4 for a saturated curve.
+LEVEL_GROWTH = 0.15
+#: Above this growth the curve is still on its tail. An exponential gives 0.57.
+TAIL_GROWTH = 0.52
+#: `auto` leaves the tangent only this many σ of the growth past where the tangent stops being ok.
+#: Two sweeps of one device then fall on opposite sides about once in a thousand, at worst.
+BORDER_SIGMAS = 4.0
+#: Within this much growth of the border, `auto` also gives the other method's value.
+NEAR_GROWTH_BORDER = 0.06
+#: A power law must span this many e-folds of the tail's steepest rise. A MOSFET's rounded knee
+#: passes for one over fewer: its gm peaks within 4 to 15.
+POWER_LAW_E_FOLDS = 20.0
+#: A gm peak is late if the current at the tangent's root is above this share of that at the peak,
+#: and the peak lies beyond `POWER_LAW_E_FOLDS` / 2. The paper's HEMT gives 0.15.
+LATE_PEAK_SHARE = 0.06
+#: The power law's value is then given too, if mobility rises faster than this power.
+LATE_PEAK_ALPHA = 0.5

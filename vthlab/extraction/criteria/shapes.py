@@ -1,0 +1,33 @@
+"""When a curve is not one smooth turn-on: steps, jumps, humps and shelves."""
+
+#: A step or a jump must stand this many σ out of the noise, which a thousand points do not reach.
+STEP_SIGMAS = 5.0
+#: A step is a change of range, and is taken out, if it moves √Id by less than this share. Measured
+#: ones move it by up to 3 %.
+RANGE_STEP_SHARE = 0.05
+#: A sag may also lose this many gate steps' worth, to bias stress while the meter changes range.
+#: Measured ones lose up to one.
+RANGE_SAG_STEPS = 1.5
+
+#: The current jumps if gm in one step is this many times what the steps after it allow. Measured
+#: silicon reaches 1.2, and devices that break into oscillation 1.7 to 3.6.
+JUMP_RATIO = 1.45
+#: A jump that is not the curve's steepest place matters from this share of the on current.
+LARGE_JUMP_SHARE = 0.08
+
+#: A slope has a hump if its peak is this many times what its later decay allows. Measured silicon
+#: reaches 1.3, and contacts that the gate opens give 3 and more.
+HUMP_RATIO = 1.5
+#: √Id also bends where a fixed Vd stops saturating the channel. A bend beyond this share of Vd
+#: above threshold is taken for that; bulk charge brings it below one.
+PINCH_OFF_SHARE = 0.6
+
+#: A shelf below the steepest part is a second slope if it has this share of that part's slope.
+#: The tail of one knee is lower wherever it is level.
+SHELF_SLOPE_SHARE = 0.15
+#: The slope must then rise by this share of its final value. Measured organic and oxide devices
+#: with one knee wander by up to 0.15.
+SHELF_RISE_SHARE = 0.25
+#: Two close knees count if the curve has reached this share of its height between them. Below it
+#: they are hum on the floor, or a hump in the tail that no tangent sees.
+SHELF_HEIGHT_SHARE = 0.05

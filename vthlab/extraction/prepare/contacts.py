@@ -1,0 +1,133 @@
+"""What a probe does to a curve: a contact that is open, late, lost, erratic or poor."""
+
+import math
+
+import numpy as np
+
+from vthlab.curve import Floats
+from vthlab.extraction.criteria import faults, shapes
+from vthlab.extraction.estimate import NoThreshold
+from vthlab.extraction.numerics.arrays import largest, median, running_median, smallest
+from vthlab.extraction.numerics.jumps import is_jump, largest_spike
+from vthlab.extraction.prepare.branch import Branch
+from vthlab.extraction.result import CONTACT_ADVICE
+
+OPEN = (
+    "No current flows above the noise, as with an open circuit, swapped gate and drain cables, a "
+    "device of the other polarity, or a sweep that ends before threshold. " + CONTACT_ADVICE
+)
+ERRATIC = (
+    "The current is erratic: it keeps falling back while the gate drives it on, as behind a loose "
+    "probe or in an unstable device. " + CONTACT_ADVICE
+)
+
+
+def require_lasting_contact(vg: Floats, current: Floats, magnitude: Floats) -> None:
+    """Raise NoThreshold if the current is off at both ends, and gets there in one step.
+
+    `magnitude` is that of its running median. Such a curve does not even show its polarity.
+    """
+    top = largest(magnitude)
+    if max(magnitude[0], magnitude[-1]) > 0.02 * top or vg.size < 2 * faults.FEWEST_POINTS:
+        return
+    changes = np.abs(magnitude[1:] - magnitude[:-1])
+    step = int(changes.argmax())
+    if changes[step] > top / 2 and np.abs(current[[0, 1, -2, -1]]).max() < 0.02 * top:
+        raise NoThreshold(
+            f"The current vanishes in one step near Vg = {vg[step]:.3g} V, as when a probe loses "
+            f"contact or the device burns out. {CONTACT_ADVICE}"
+        )
+
+
+def is_erratic(current: Floats) -> bool:
+    """Return whether the on state falls back too often and too far for the off state's noise."""
+    steps = current[1:] - current[:-1]
+    top = largest(current)
+    if smallest(steps) > -faults.ERRATIC_FALLS * top / 2:
+        return False
+    on = int((current > 0.05 * top).argmax())
+    if on < 2 or steps.size - on < 6:
+        return False
+    # On a coarse grid the rise itself hides most falls, so they count from its trend.
+    falls = np.sort((running_median(steps[on:]).clip(min=0) - steps[on:]).clip(min=0))
+    falls[-2:] = falls[-3]  # One or two falls have their own reason.
+    size = math.sqrt(float(falls @ falls) / falls.size)
+    return size > max(faults.ERRATIC_FALLS * top, 5 * median(np.abs(steps[: on - 1])))
+
+
+def check_steadiness(branch: Branch) -> list[str]:
+    """Return a doubt if the current is erratic, stalls or falls back."""
+    noise = branch.noise
+    wanders = noise.wanders and noise.relative > faults.ERRATIC_WANDER
+    if wanders or is_erratic(branch.current) or _jitters(branch):
+        return [ERRATIC]
+    smooth = branch.smooth[int(branch.smooth.argmin()) :]
+    highest = np.maximum.accumulate(smooth)
+    fallen = int((highest - smooth).argmax())
+    rise, fall = float(highest[-1] - smooth[0]), float(highest[fallen] - smooth[fallen])
+    sigma = branch.noise.at(rise + branch.floor)
+    if (fall > max(0.05 * rise, 2 * sigma) or sigma > 0.02 * rise) and _stalls(branch):
+        return [
+            "The current stops rising early and then wanders, as through a poor contact or at a "
+            f"current limit. {CONTACT_ADVICE}"
+        ]
+    if fall < max(faults.FALL_SHARE * rise, 5 * branch.noise.at(float(highest[fallen]))):
+        return []
+    abrupt = (smooth[:-1] - smooth[1:]).max() > fall / 2
+    cause = (
+        f"in one step, as when a probe slips. {CONTACT_ADVICE}"
+        if abrupt
+        else "while the gate drives it on: check the device's stability, or end the sweep sooner."
+    )
+    return [f"The current falls back by {fall / rise:.0%} {cause}"]
+
+
+def _jitters(branch: Branch) -> bool:
+    """Whether the knee keeps falling back, as when noise on the gate moves it to and fro."""
+    current = branch.current
+    least = max(0.01 * float(branch.smooth[-1]), 100 * branch.noise.absolute)
+    falls = (current[1:] < (1 - faults.JITTER_FALL) * current[:-1]) & (current[:-1] > least)
+    return int(np.count_nonzero(falls)) >= 3
+
+
+def _stalls(branch: Branch) -> bool:
+    """Whether the current is all but at its last level after a quarter of the overdrive."""
+    root, last = branch.gm.root, float(branch.vg[-1])
+    early, late = branch.vg.searchsorted([root + (last - root) / 4, (root + last) / 2])
+    # The running median is flat over the last points of any curve.
+    if late + 3 >= branch.vg.size:
+        return False
+    return bool(branch.smooth[early] > faults.STALLED_SHARE * median(branch.smooth[late:]))
+
+
+def find_jump(branch: Branch) -> int | None:
+    """Return the step in which the current jumps, if a tangent would touch it or it is large."""
+    slopes = branch.straightened
+    spike = largest_spike(slopes, branch.steps)
+    if spike is None or not (
+        spike.steepest or spike.height > shapes.LARGE_JUMP_SHARE * largest(slopes.y)
+    ):
+        return None
+    if is_jump(branch.vg, branch.current, branch.variance, spike.step):
+        return spike.step
+    # A square law's gm is small at the knee, where a jump shows in √Id alone. But a sharp knee
+    # under velocity saturation makes √Id steep too, by up to 1.8 times.
+    large = spike.height > shapes.LARGE_JUMP_SHARE / 2 * largest(slopes.y)
+    in_root = branch.saturated and large and is_jump(*slopes.points, spike.step, margin=1.3)
+    return spike.step if in_root else None
+
+
+def describe_jump(branch: Branch, step: int) -> str:
+    """Return the reason for a jump in that step. One out of the floor is a probe's doing."""
+    where = f"near Vg = {branch.sign * branch.vg[step + 1]:.3g} V"
+    before, after = branch.current[step : step + 2]
+    if before < max(1e-3 * after, 5 * branch.noise.absolute):
+        return (
+            f"The current jumps between the floor and the on state in one step {where}, as when a "
+            f"probe makes contact late or loses it. {CONTACT_ADVICE}"
+        )
+    return (
+        f"The curve is kinked: the current jumps {where}, which shifts the threshold and inflates "
+        "gm. Look for oscillation, a floating body or a loose contact, or set a fit range "
+        "(window) on one side."
+    )
