@@ -22,6 +22,8 @@ from vthlab.extraction.result import Threshold, format_volts
 
 #: How each reason ends that only `auto` gives, and that naming a method would remove.
 NAME_A_METHOD = "Name the method to keep one definition."
+# A curve with less than this share of the peak's current at the tangent's root is not worth a fit.
+_ROUNDED_SHARE = 0.06
 
 
 def run_auto(device: Device, options: Mapping[str, Any]) -> Attempt:
@@ -150,6 +152,6 @@ def _is_long(branch: Branch, power: Threshold) -> bool:
 def _peaks_late(branch: Branch, tangent: Threshold) -> bool:
     root, peak = (branch.sign * tangent.params[name] for name in ("intercept", "vg_at_peak"))
     at_root, at_peak = np.interp([root, peak], branch.vg, branch.smooth)
-    if at_root < choice.LATE_PEAK_SHARE * at_peak:
+    if at_root < _ROUNDED_SHARE * at_peak:
         return False
     return peak - root > choice.POWER_LAW_E_FOLDS / 2 * (steepest_rise(branch, math.e) or math.inf)

@@ -29,8 +29,6 @@ NEAR_GROWTH_BORDER = 0.06
 #: A power law must span this many e-folds of the tail's steepest rise. A MOSFET's rounded knee
 #: passes for one over fewer: its gm peaks within 4 to 15.
 POWER_LAW_E_FOLDS = 20.0
-#: A gm peak is late if the current at the tangent's root is above this share of that at the peak,
-#: and the peak lies beyond `POWER_LAW_E_FOLDS` / 2. The paper's HEMT gives 0.15.
-LATE_PEAK_SHARE = 0.06
-#: The power law's value is then given too, if mobility rises faster than this power.
+#: Beside a tangent at a late gm peak, `auto` gives the power law's value too if mobility rises
+#: faster than this power. The paper's HEMT has 0.74, and most measured silicon less than 0.4.
 LATE_PEAK_ALPHA = 0.5

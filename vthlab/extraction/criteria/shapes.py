@@ -27,7 +27,7 @@ PINCH_OFF_SHARE = 0.6
 SHELF_SLOPE_SHARE = 0.15
 #: The slope must then rise by this share of its final value. Measured organic and oxide devices
 #: with one knee wander by up to 0.15.
-SHELF_RISE_SHARE = 0.25
+SHELF_RISE_SHARE = 0.3
 #: Two close knees count if the curve has reached this share of its height between them. Below it
 #: they are hum on the floor, or a hump in the tail that no tangent sees.
 SHELF_HEIGHT_SHARE = 0.05
