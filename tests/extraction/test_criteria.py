@@ -117,11 +117,9 @@ def knee_jump(volts):
     return of(1e-5 * soft(VG - 0.6 + volts * (VG > 0.65), 0.01))
 
 
-def jump_on_plateau(share):
-    vg = VG[::5]
-    channel = soft(vg - 0.3, 0.03)
-    current = 1e-5 * channel / (1 + 8 * channel)
-    return of(current * np.where(vg > 1.5, 1 + share, 1), vg)
+def root_jump(volts):
+    vg = VG[::2]
+    return of(1e-5 * (np.maximum(vg - 0.6, 0) + volts * (vg > 0.61)) ** 2, vg, 5.0)
 
 
 SIDES = {
@@ -190,11 +188,13 @@ SIDES = {
         0.15,
         "drain voltage changes",
     ),
-    "STEP_SIGMAS": Sides(lambda k: of(stepped(k) * (1 + 0.003 * WHITE)), 0.973, 0.964, "Short step"),
+    "STEP_SIGMAS": Sides(
+        lambda k: of(stepped(k) * (1 + 0.003 * WHITE)), 0.973, 0.964, "Short step"
+    ),
     "RANGE_STEP_SHARE": Sides(lambda k: of(stepped(k)), 1.14, 1.07, "Short steps"),
     "RANGE_SAG_STEPS": Sides(sagging, 2.2, 1.1, "Short steps"),
     "JUMP_RATIO": Sides(knee_jump, 0.005, 0.018, "jumps"),
-    "LARGE_JUMP_SHARE": Sides(jump_on_plateau, 0.06, 0.12, "jumps"),
+    "LARGE_JUMP_SHARE": Sides(root_jump, 0.045, 0.07, "jumps"),
     "HUMP_RATIO": Sides(lambda k: two_slopes(k, second=1.1), 1.3, 1.9, "drops abruptly"),
     "PINCH_OFF_SHARE": Sides(bent_root, 1.0, 1.9, "drops abruptly"),
     "SHELF_SLOPE_SHARE": Sides(
