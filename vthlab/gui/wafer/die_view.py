@@ -62,6 +62,10 @@ class DieView(QtWidgets.QWidget):
         self.plots.reset_view()
         output = bool(curves) and is_output(curves)
         self.plots.log.name_axes("Drain voltage (V)" if output else "Gate voltage (V)", "|Id| (A)")
+        self.plots.log.set_log(not output)
+        self.plots.log.setLimits(minYRange=None if output else 1)
+        self.plots.fit.setVisible(not output)
+        self.plots.fit.setMaximumHeight(0 if output else 16_000)
         self.plots.display(replace(shown, request=Request(curves)), QtGui.QColor(look.BLUE))
 
     def _name_curves(self, curves: Group, series: list[str]) -> None:
@@ -73,9 +77,11 @@ class DieView(QtWidgets.QWidget):
         if len(curves) > 1:
             named = zip(captions(curves), look.family_colours(len(curves)), strict=True)
             entries = (
-                f'<span style="color: {colour.name()}">━</span> {html.escape(name)}'
+                f'<span style="color: {colour.name()}">━</span>&nbsp;{_unbroken(name)}'
                 for name, colour in list(named)[:: len(curves) // _MOST_NAMED_CURVES + 1]
             )
-            self.legend.setText(
-                " ".join(entry.replace(" = ", "&nbsp;=&nbsp;") for entry in entries)
-            )
+            self.legend.setText("&nbsp; ".join(entries))
+
+
+def _unbroken(text: str) -> str:
+    return html.escape(text).replace(" ", "&nbsp;")

@@ -54,7 +54,13 @@ function drawMap(parent, title, outline, colouring, {onClick, withKey = true} = 
     if (!numbers.has(target) || target.firstChild) return;
     svg(target, "title", {}, `(${target.dataset.die}) ${colouring.text(numbers.get(target))}`);
   });
-  frame.addEventListener("click", ({target}) => numbers.has(target) && onClick?.(target.dataset.die, numbers.get(target)));
+  frame.addEventListener("click", ({target}) => {
+    if (!(onClick && numbers.has(target))) return;
+    // A panel that opens makes the page narrower, and the map must not jump away.
+    const before = frame.getBoundingClientRect().top;
+    onClick(target.dataset.die, numbers.get(target));
+    scrollBy(0, frame.getBoundingClientRect().top - before);
+  });
   if (withKey) colouring.key(figure);
   return figure;
 }

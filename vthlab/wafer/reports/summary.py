@@ -144,7 +144,7 @@ class Layer:
         """Return its statistics as text, leaving out those that too few dies cannot give."""
         figure, found = figure_named(name), self.statistics(name)
         small = figure.for_differences()
-        texts = {f"median {figure.label}": figure.text(found.median)} if found.trusted else {}
+        texts = {f"{figure.label}: median": figure.text(found.median)} if found.trusted else {}
         if found.trusted > 1:
             texts["robust σ"] = small.text(found.spread, 3)
         if math.isfinite(found.typical_sigma):
@@ -153,7 +153,7 @@ class Layer:
             rise = "+" * (trend.rise > 0) + small.number(trend.rise, 3)
             texts["centre to rim"] = f"{rise} ± {small.text(trend.sigma, 2)}"
         if found.trusted or found.doubtful:
-            texts[f"doubtful {figure.label}" if not found.trusted else "doubtful"] = str(
+            texts[f"{figure.label}: doubtful" if not found.trusted else "doubtful"] = str(
                 found.doubtful
             )
         return texts
