@@ -46,13 +46,13 @@ def seconds_to_report(lot: Path) -> float:
     return time.process_time() - started
 
 
-def seconds_to_open(page: Path, chromium: str) -> float:
-    """Return the wall time from starting the browser until the page has drawn all its wafers."""
+def seconds_to_open(page: Path, chromium: str, boxes: int) -> float:
+    """Return the wall time from starting the browser until the page has drawn its box plots."""
     flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
-    command = [chromium, *flags, f"--user-data-dir={page.parent / 'profile'}", "--dump-dom"]
+    command = [chromium, *flags, f"--user-data-dir={page.with_suffix('.profile')}", "--dump-dom"]
     started = time.perf_counter()
     drawn = subprocess.run([*command, page.as_uri()], capture_output=True, check=True).stdout
-    assert drawn.count(b'class="box"') == 30
+    assert drawn.count(b'class="box"') == boxes
     return time.perf_counter() - started
 
 
@@ -74,8 +74,11 @@ def main() -> int:
         )
         checks = [("CPU time for ten times the wafers", many / few, float(_MOST_RATIO))]
         if chromium := shutil.which("chromium"):
-            opened = seconds_to_open(large / "report.html", chromium)
-            checks.append(("seconds to start Chromium and open it", opened, _MOST_SECONDS))
+            (large / "empty.html").write_text("<!doctype html>")
+            bare = seconds_to_open(large / "empty.html", chromium, 0)
+            opened = seconds_to_open(large / "report.html", chromium, 30)
+            print(f"Chromium takes {bare:.1f} s with an empty page, and {opened:.1f} s with that")
+            checks.append(("seconds that the report adds", opened - bare, _MOST_SECONDS))
     for name, value, limit in checks:
         print(f"{name}: {value:.2f} (limit {limit:g}) {'ok' if value <= limit else 'MISSED'}")
     return int(any(value > limit for _, value, limit in checks))

@@ -13,8 +13,8 @@ from vthlab.analysis import Series
 from vthlab.errors import InputError
 from vthlab.mock_instruments.physics.devices import DEVICES
 from vthlab.mock_instruments.physics.wafer import SimulatedWafer
-from vthlab.procedures import LinearSweep
-from vthlab.wafer import Bin, Store
+from vthlab.procedures import LinearSweep, measure
+from vthlab.wafer import Bin, Store, probing
 from vthlab.wafer.binning import judge
 from vthlab.wafer.figures import figure_named, series_figures
 from vthlab.wafer.findings import find
@@ -173,6 +173,58 @@ def test_a_new_series_needs_no_wafer_code():
     assert found == {"brightness": (3.0, 0.1, True), "glow_slope": (2.0, 0.2, True)}
     assert figure_named("brightness").title == "Brightness (cd)"
     plan_of('name = "a"\nlimits.brightness.min = "20mcd"').subsites[0].check_limit_names()
+
+
+@pytest.fixture
+def stress(monkeypatch):
+    """Each sweep becomes the read-outs of a stress, in which Vth rises by 10 mV × (t / 1 s)^0.3."""
+
+    def read_outs(*arguments, **keywords):
+        outcome = measure(*arguments, **keywords)
+        outcome.curves = [
+            dataclasses.replace(fresh, vg=fresh.vg + 0.01 * seconds**0.3, stress_time=seconds)
+            for fresh in outcome.curves
+            for seconds in (0, 1, 3, 10, 30, 100, 300, 1000)
+        ]
+        return outcome
+
+    monkeypatch.setattr(probing, "measure", read_outs)
+
+
+def test_a_stress_gives_its_drift_unless_the_device_was_stressed_before(tmp_path, stress):
+    with station(tmp_path, make_plan(THREE[:2])) as rig:
+        seen, gate = [], rig.bench.simulation.circuit.terminals["gate"]
+        rig.run(
+            on_site=lambda *site: seen.append(site), should_stop=lambda: seen and gate.level > 0.6
+        )
+        assert rig.run().finished
+    whole, interrupted = records(tmp_path / "run")
+    assert whole.bin == Bin.PASS and whole.main_curves == (0,)
+    assert whole.figures["final_shift"].trusted
+    assert whole.figures["final_shift"].value == pytest.approx(0.01 * 1000**0.3, abs=1e-3)
+    assert whole.figures["drift_exponent"].value == pytest.approx(0.3, abs=0.02)
+    assert (interrupted.bin, interrupted.figures["final_shift"].trusted) == (Bin.DOUBTFUL, False)
+    assert "was not fresh" in interrupted.reasons
+    assert "Stress time (s)" in report_of(tmp_path / "run").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("cured_by", "bin"), [(2, Bin.PASS), (9, Bin.DOUBTFUL)])
+def test_a_probe_that_makes_contact_late_brings_another_touchdown(tmp_path, cured_by, bin):
+    with station(tmp_path, plan_of('name = "n"\nsweep.gate_step = 0.04')) as rig:
+        simulation = rig.bench.simulation
+        drain, gate = (simulation.circuit.terminals[role] for role in ("drain", "gate"))
+        solve = drain.solve
+
+        def through_the_probe():
+            poor = rig.stage._touchdowns[0] < cured_by and gate.level < 0.9
+            simulation.contact_resistance = 1e13 if poor else 0.0
+            return solve()
+
+        drain.solve = through_the_probe
+        rig.run()
+    (site,) = records(tmp_path / "run")
+    assert (min(site.bin, Bin.DOUBTFUL), site.measurement.touchdown) == (bin, min(cured_by, 3))
+    assert site.result.blames_contact == (bin != Bin.PASS)
 
 
 class OddFirstDie(SimulatedWafer):
