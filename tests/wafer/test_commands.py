@@ -22,6 +22,9 @@ def test_a_new_user_maps_a_simulated_wafer(cli, tmp_path):
     told = cli("wafer", "run", lab / "plan.toml", "--dry-run").stdout
     assert "Expected time" in told and told.count("(from the simulator)") == 1
 
+    text = (lab / "plan.toml").read_text("utf-8")
+    (lab / "plan.toml").write_text(text.replace('select = "all"', 'select = "sample"\ncount = 23'))
+    dry = json.loads(cli("wafer", "run", lab / "plan.toml", "--dry-run", "--json").stdout)
     ran = cli("wafer", "run", lab / "plan.toml", "--out", out, "--json")
     status = json.loads(ran.stdout)
     assert (ran.returncode, status["done"], status["finished"]) == (0, dry["planned"], True)

@@ -13,7 +13,7 @@ from vthlab.analysis import Series
 from vthlab.errors import InputError
 from vthlab.mock_instruments.physics.devices import DEVICES
 from vthlab.mock_instruments.physics.wafer import SimulatedWafer
-from vthlab.procedures import LinearSweep, measure
+from vthlab.procedures import Hold, LinearSweep, measure
 from vthlab.wafer import Bin, Store, probing
 from vthlab.wafer.binning import judge
 from vthlab.wafer.figures import figure_named, series_figures
@@ -156,6 +156,18 @@ def test_subsites_that_differ_in_length_give_the_roll_off(tmp_path):
     assert [site.bin for site in (*longer, shortest)] == [Bin.PASS, Bin.PASS, Bin.OTHER_LIMIT]
 
 
+def test_a_series_that_lacks_a_site_is_doubtful(tmp_path):
+    class LongestIsOpen(ShortChannels):
+        def device(self, die, subsite=0):
+            return super().device(die, subsite) if subsite else None
+
+    tables = [f'name = "L{n}"\nwidth = "10um"\nlength = "{n}um"\n{COARSE}' for n in (4, 2, 1)]
+    with station(tmp_path, plan_of(*tables)) as rig:
+        rig.stage.wafer = LongestIsOpen(**vars(rig.stage.wafer))
+        rig.run()
+    assert not records(tmp_path / "run")[2].figures["roll_off"].trusted
+
+
 def test_a_new_series_needs_no_wafer_code():
     @dataclass(frozen=True)
     class Glow(Series):
@@ -206,6 +218,27 @@ def test_a_stress_gives_its_drift_unless_the_device_was_stressed_before(tmp_path
     assert (interrupted.bin, interrupted.figures["final_shift"].trusted) == (Bin.DOUBTFUL, False)
     assert "was not fresh" in interrupted.reasons
     assert "Stress time (s)" in report_of(tmp_path / "run").read_text("utf-8")
+
+
+def test_a_kill_during_a_hold_is_remembered(tmp_path, stress):
+    class Killed(BaseException):
+        """Nothing in a run catches it."""
+
+    class Held(LinearSweep):
+        KIND = "held"
+
+        def planned_steps(self):
+            return [Hold({"gate": 1.0}, 5), *self.traces()]
+
+    def kill():
+        if rig.bench.outputs_on:
+            raise Killed
+
+    with station(tmp_path, plan_of(f'name = "n"\nprocedure = "held"\n{COARSE}')) as rig:
+        with pytest.raises(Killed):
+            rig.run(should_stop=kill)
+        rig.run()
+    assert "was not fresh" in records(tmp_path / "run")[0].reasons
 
 
 @pytest.mark.parametrize(("cured_by", "bin"), [(2, Bin.PASS), (9, Bin.DOUBTFUL)])

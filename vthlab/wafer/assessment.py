@@ -12,7 +12,7 @@ from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.extraction.api import vote
 from vthlab.wafer.binning import Bin, Verdict, aged_before, cut_short, judge
-from vthlab.wafer.findings import Ballots, Findings, ballots_of, find, is_stress
+from vthlab.wafer.findings import NO_METHOD, Ballots, Findings, ballots_of, find, is_stress
 from vthlab.wafer.relatives import limits_at_site, series_across, series_ending_at
 from vthlab.wafer.storage.record import Record, Site
 from vthlab.wafer.storage.store import ORIGINAL, Store
@@ -87,11 +87,12 @@ class Assessor:
         measurement: int | None = None,
     ) -> Verdict:
         """Return it by these methods. `measurement` is the id of the curves, once stored."""
-        subsite = self._subsites[site.subsite]
+        subsite, recipe = self._subsites[site.subsite], self._store.recipe(site.subsite)
         if fault:
-            return cut_short(next(iter(leaders.values()), subsite.method), fault)
+            method = next(iter(leaders.values()), subsite.method)
+            return cut_short(method if recipe.extracts else NO_METHOD, fault)
         voted = {bias: leaders[bias] for bias in ballots}
-        findings = find(curves, subsite, self._store.recipe(site.subsite), voted)
+        findings = find(curves, subsite, recipe, voted)
         findings = self._with_relatives(site, curves, replace(findings, ballots=ballots))
         limits = limits_at_site(self._store.plan, subsite, site.set_point)
         verdict = judge(curves, findings, limits)
@@ -166,13 +167,16 @@ class Assessor:
         numbers, result = findings.results[findings.main]
         own = _main_group(site, curves, numbers)
         options = self._subsites[site.subsite].method_options
+        planned = series_ending_at(self._store.plan, site.subsite, site.set_point)
         for kind, records in self._relatives(site).items():
             others = [
                 _main_group(one.site, self._store.curves(one), one.main_curves) for one in records
             ]
-            findings = findings.with_series(
-                series_across(kind, [*others, own], result.method, options)
-            )
+            # With a site missing, the figure would span other lengths or temperatures than its
+            # neighbours on the map.
+            sound = [one for one in (result, *(r.result for r in records)) if one.status == "ok"]
+            found = series_across(kind, [*others, own], result.method, options)
+            findings = findings.with_series(found, in_doubt=len(sound) <= len(planned[kind]))
             findings = replace(findings, sources=(*findings.sources, *(one.id for one in records)))
         return findings
 

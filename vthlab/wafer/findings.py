@@ -54,11 +54,12 @@ class Findings:
     methods: dict[str, str] = field(default_factory=dict)
     sources: tuple[int, ...] = ()
 
-    def with_series(self, found: Sequence[Series]) -> "Findings":
+    def with_series(self, found: Sequence[Series], in_doubt: bool = False) -> "Findings":
         """Of two series of one kind, the one under the least bias gives the figures."""
         figures = dict(self.figures)
         for one in sorted(found, key=lambda one: _bias(one.fixed.get("vb"), one.fixed.get("vd"))):
-            figures = series_figures(one) | figures
+            for name, value in series_figures(one).items():
+                figures.setdefault(name, value._replace(trusted=value.trusted and not in_doubt))
         plain = ({**one.as_dict(), "text": str(one)} for one in found)
         brief = ({key: value for key, value in one.items() if key != "results"} for one in plain)
         return replace(self, figures=figures, series=(*self.series, *brief))
@@ -76,7 +77,7 @@ def ballots_of(curves: Sequence[Curve], subsite: Subsite, recipe: Recipe) -> Bal
     groups = as_measured(curves, recipe.paired)
     entries = entries_of(groups, "auto", subsite.method_options)
     entries += [
-        Entry(half, threshold_of(half, **subsite.method_options)) for half in _halves(groups)
+        Entry(half, _threshold(half, "auto", subsite.method_options)) for half in _halves(groups)
     ]
     soundest_last = sorted(entries, key=lambda e: ("failed", "doubtful", "ok").index(e[1].status))
     return {_bias_key(group): (one.method, one.status) for group, one in soundest_last}

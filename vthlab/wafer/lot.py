@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
 from vthlab.wafer.plan import Plan, plan_changes
 from vthlab.wafer.storage.status import SCHEDULE_LOG
@@ -41,5 +42,7 @@ def is_done(plan: Plan, folder: Path, redo_failed: bool) -> bool:
     """Return whether the folder holds a whole run of this plan, so its wafer need not be loaded."""
     with contextlib.suppress(NoRunError), Store(folder) as store:
         complete = next(store.pending(and_failed=redo_failed), None) is None
-        return complete and store.get("state") == "finished" and not plan_changes(store.plan, plan)
+        rehearsal = load_bench_file(plan.bench).simulation is not None
+        same = rehearsal == bool(store.get("simulation")) and not plan_changes(store.plan, plan)
+        return complete and same and store.get("state") == "finished"
     return False

@@ -13,7 +13,7 @@ from vthlab.instruments.probers.interface import Position, PositionError, Prober
 from vthlab.instruments.probers.manual import OperatorStopped
 from vthlab.procedures import Outcome, Sweep, measure
 from vthlab.procedures.engine.live_results import LiveResults
-from vthlab.procedures.steps import TEMPERATURE, SetTemperature, Step
+from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Step
 from vthlab.support.retry import retry
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import Bin, Verdict, unfinished
@@ -50,6 +50,7 @@ class Probing:
         self._set_point: float | None = None
         self._thermometer: float | None = None  # what the operator of a hot plate has read
         self._down_on: Position | None = None
+        self._holding: Site | None = None
         self.unreached: list[Position] = []
 
     def retry(self, action: Callable[[], _T]) -> _T:
@@ -69,6 +70,7 @@ class Probing:
 
     def walk(self, sites: Iterable[Site], assessor: Assessor) -> Iterator[Record]:
         """Yield each site once it is committed."""
+        self._recall_killed_hold()
         failed_dies = previous = 0
         for _, of_die in groupby(sites, key=lambda site: (site.set_point, site.die)):
             failed_dies += 1
@@ -114,6 +116,7 @@ class Probing:
             final = touchdown == self.plan.run.touchdowns or not _worth_a_retry(outcome, verdict)
             measurement = _measurement(outcome, touchdown)
             record = self.store.add(site, measurement, outcome.curves, verdict, final=final)
+            self._note_hold(None)
             if final:
                 break
             self._down_on = None
@@ -139,6 +142,8 @@ class Probing:
         settings = {"temperature": self._thermometer} if self._thermometer else {}
         procedure = procedure_for(subsite, self.bench.config, **settings)
         procedure.warned = True  # The run has logged the warnings once.
+        if any(isinstance(step, Hold) for step in procedure.planned_steps()):
+            self._note_hold(site)
         heats = TEMPERATURE in procedure.envelope()
         if heats:
             outcome = self._measure_with_own_temperatures(procedure, position, subsite)
@@ -164,6 +169,20 @@ class Probing:
             verdict = unfinished(outcome.error or "The run was stopped.")
             measurement = _measurement(outcome, touchdown)
             self.store.add(site, measurement, outcome.curves, verdict, final=False)
+        self._note_hold(None)
+
+    def _note_hold(self, site: Site | None) -> None:
+        """Keep on disk which site is under bias, so that it is known after a kill."""
+        if site != self._holding:
+            self._holding = site
+            self.store.set(holding=site)
+
+    def _recall_killed_hold(self) -> None:
+        if held := self.store.get("holding"):
+            self._holding = site = Site(*held)
+            lost = Measurement(now(), None, 1, 0, 0.0, None)
+            self.store.add(site, lost, [], unfinished("The run was killed."), final=False)
+            self._note_hold(None)
 
     def _measure_with_own_temperatures(
         self, procedure: Sweep, position: Position, subsite: Subsite

@@ -62,7 +62,8 @@ def series_across(
     kind: str, groups: Sequence[Group], method: str, options: Mapping[str, Any]
 ) -> list[Series]:
     """Return the series of these sites' main curves or pairs, if they form one."""
-    row = METHODS[method]
+    if not (row := METHODS.get(method)):
+        return []
     if kind == "length" and row.needs_pair:
         row = METHODS["max-gm"]
     if not row.needs_pair:

@@ -76,7 +76,7 @@ def _threshold_charts(record: Record, curves: Sequence[Curve]) -> list[Chart]:
         row = CONDITIONS[name]
         if points and max(points)[0] - min(points)[0] > row.tolerance[0]:
             shown = [
-                series("points", *zip(*own, strict=True), name=status)
+                series("points", [x for x, _ in own], [vth for _, vth in own], status)
                 for status in ("ok", "doubtful")
                 if (own := [(x, vth) for x, vth, one in points if one == status])
             ]

@@ -115,7 +115,7 @@ def shown_range(figure: Figure, values: Iterable[float]) -> tuple[float, float] 
 
 def what_was_measured(store: Store, maps: Sequence[Layer]) -> list[tuple[str, ...]]:
     """Return a row for each subsite: its name, size, procedure, biases and method."""
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for subsite in store.plan.subsites:
         own = [layer for layer in maps if layer.subsite == subsite.name]
         records = (record for layer in own for record in layer.records.values())

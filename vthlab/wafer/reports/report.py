@@ -155,7 +155,7 @@ def _layer_data(layer: Layer, drift: list[Drift]) -> dict[str, Any]:
 
 def _test_data(layer: Layer, name: str) -> dict[str, Any]:
     figure, values = figure_named(name), layer.values(name)
-    test = {
+    test: dict[str, Any] = {
         "title": layer.title_of(name),
         "values": parts.shown_values(figure, values, layer.dies),
         "range": parts.shown_range(figure, values.values()),

@@ -13,6 +13,8 @@ from vthlab.wafer.storage.store import FILE_NAME, NoRunError, Store
 
 log = logging.getLogger(__name__)
 
+_MOST_NAMED = 5
+
 
 class StoredRun(NamedTuple):
     folder: Path
@@ -25,7 +27,7 @@ class StoredRun(NamedTuple):
 
 
 class FoundRuns(NamedTuple):
-    """The runs, oldest first, and a sentence for each one that could not be read."""
+    """The runs, oldest first, and sentences that name those which could not be read."""
 
     runs: list[StoredRun]
     unread: list[str]
@@ -39,7 +41,7 @@ def stored_run(store: Store) -> StoredRun:
 def find_runs(folders: Sequence[Path]) -> FoundRuns:
     """Return the run in each folder or, failing that, those up to two levels below it."""
     runs: dict[Path, StoredRun] = {}
-    unread = []
+    unread, empty = [], []
     for folder in folders:
         below = [] if (folder / FILE_NAME).exists() else run_folders_in(folder)
         for one in below or [folder]:
@@ -49,9 +51,15 @@ def find_runs(folders: Sequence[Path]) -> FoundRuns:
             except InputError as error:
                 if not below:
                     raise
-                why = "It ended before its first site." if isinstance(error, NoRunError) else error
-                unread.append(f"The run in {one} is left out. {why}")
-                log.warning("%s", unread[-1])
+                if isinstance(error, NoRunError):
+                    empty.append(str(one))
+                else:
+                    unread.append(f"The run in {one} is left out. {error}")
+    if empty:  # A schedule may have hundreds, and says this after each run.
+        named = ", ".join(empty[:_MOST_NAMED]) + " and more" * (len(empty) > _MOST_NAMED)
+        unread.append(f"Runs that ended before their first site, {len(empty)} in all: {named}.")
+    for sentence in unread:
+        log.warning("%s", sentence)
     if not runs:
         raise NoRunError(f"{folders[0]} holds no wafer run.")
     return FoundRuns(sorted(runs.values(), key=lambda run: run.started), unread)
