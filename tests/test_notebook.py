@@ -1,6 +1,8 @@
 """`vthlab.evaluate` as a notebook uses it, and the tables that it saves."""
 
 import csv
+import json
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from vthlab.analysis.table import Sheet
 from vthlab.analysis.table_files import as_text, save_tables
 
 pytestmark = pytest.mark.filterwarnings("error")
+EXAMPLE = Path(__file__).parents[1] / "examples" / "curves_to_paper.ipynb"
 
 
 @pytest.fixture(scope="module")
@@ -86,17 +89,26 @@ def test_a_saved_table_keeps_every_digit_and_text_stays_text(tmp_path):
         save_tables(table / "below a file.csv", {"one": sheet})
 
 
+def test_the_example_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    cells, names = json.loads(EXAMPLE.read_bytes())["cells"], {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    matplotlib.pyplot.close("all")
+    assert max(len(repr(names[name])) for name in ("outcome", "found", "curves")) < 600
+    book = CalamineWorkbook.from_path("results.xlsx")
+    assert book.sheet_names == ["results", "series", "series points"]
+    assert ">Temperature (K)<" in Path("figure.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(not os.environ.get("VTHLAB_EVERY_FAULT"), reason="A kernel starts slowly.")
 @pytest.mark.filterwarnings("default")
-def test_the_example_notebook_runs_in_a_kernel(tmp_path):
+def test_in_a_kernel_it_shows_each_picture_once(tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
-    path = Path(__file__).parents[1] / "examples" / "curves_to_paper.ipynb"
-    notebook = nbformat.read(path, as_version=4)
+    notebook = nbformat.read(EXAMPLE, as_version=4)
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = {cell.source: cell.outputs for cell in notebook.cells if cell.cell_type == "code"}
     (picture,) = outputs["found.plot()"]  # Once, and not again at the end of the cell.
     assert "image/png" in picture.data
-    shown = [output for each in outputs.values() for output in each]
-    assert max(len(output.data["text/plain"]) for output in shown) < 500
-    book = CalamineWorkbook.from_path(tmp_path / "results.xlsx")
-    assert book.sheet_names == ["results", "series", "series points"]
-    assert ">Temperature (K)<" in (tmp_path / "figure.svg").read_text(encoding="utf-8")

@@ -85,7 +85,7 @@ def legs_of(voltage: Floats) -> list[Leg]:
     steps = np.nan_to_num(np.diff(voltage), posinf=0, neginf=0)
     sizes = np.abs(steps[steps != 0])
     # A voltage that is read back wanders where the sweep stands still.
-    moving = np.flatnonzero(np.abs(steps) > 0.25 * np.median(sizes)) if sizes.size else []
+    moving = np.flatnonzero(np.abs(steps) > (0.25 * np.median(sizes) if sizes.size else 0))
     rising = steps[moving] > 0
     turns = np.flatnonzero(rising[1:] != rising[:-1]) + 1
     if not 0 < turns.size <= max(1, voltage.size / 8):

@@ -96,8 +96,8 @@ def draw_current(
     legs = compare.legs_of(x)
     for leg in legs:
         first = leg is legs[0]
-        own = {"label": label * first, "gid": "id" * first, "ls": "--" if leg.way_back else "-"}
-        axes.plot(x[leg.rows], y[leg.rows], color=colour, **own, **style)
+        own = style | {"label": label, "gid": "id"} if first else style
+        axes.plot(x[leg.rows], y[leg.rows], color=colour, ls="--" if leg.way_back else "-", **own)
         if len(legs) > 1:
             _draw_arrow(axes, x[leg.rows], y[leg.rows], colour)
 

@@ -118,9 +118,9 @@ def _fill(found: Comparison, requests: Sequence[Request]) -> None:
             row = result_row(*entry, file=source.path, curve=place)
             row["sample"] = source.settings.get("sample") or None
             found.results.append(Compared(number, entry, row))
-    ways = {(r.method, *known_to(r.method, r.options).items()) for r in transfer.values()}
+    ways = {(r.method, frozenset(known_to(r.method, r.options).items())) for r in transfer.values()}
     if len(ways) == 1 and not any(request.windows for request in transfer.values()):
-        method, *options = ways.pop()
+        method, options = ways.pop()
         files = {found.sources[n].path: request.curves for n, request in transfer.items()}
         across = series_among(files, method, dict(options))
         found.series += [("; ".join(paths), series) for paths, series in across]

@@ -109,7 +109,8 @@ class FamilyTab(look.Tab):
                     line.append((x, result.vth))
                     chosen = number == self._display.selected
                     points.append((x, result, look.FIT if chosen else shade))
-            lines.append(tuple(np.array(sorted(line)).reshape(-1, 2).T))
+            along, vth = np.array(sorted(line)).reshape(-1, 2).T
+            lines.append((along, vth))
         panel = self.plot.panel
         panel.name_axes(axis.title, "Vth (V)")
         panel.set_log_x(axis.log)

@@ -61,7 +61,7 @@ def _is_data(line: Any) -> bool:
     return line.opts["symbol"] in (None, "o")
 
 
-def _shown(plot: Any, kind: type) -> list[Any]:
+def _shown(plot: Any, kind: Any) -> list[Any]:
     items = plot.vb.childGroup.childItems()
     return [item for item in items if isinstance(item, kind) and item.isVisibleTo(plot)]
 
@@ -91,11 +91,10 @@ def _draw(plot: Any, axes: Axes, said: set[str]) -> None:
     if plot.getAxis("left").logMode:
         axes.set_yscale("log", nonpositive="mask")
         axes.yaxis.set_minor_locator(NullLocator())
-    sides = zip(("bottom", "left"), (axes.set_xlim, axes.set_ylim), strict=True)
-    for at, (side, set_limits) in enumerate(sides):
+    for at, (side, limits) in enumerate((("bottom", "xlim"), ("left", "ylim"))):
         if not plot.vb.autoRangeEnabled()[at]:
             ends = np.array(plot.viewRange()[at])
-            set_limits(*10**ends if plot.getAxis(side).logMode else ends)
+            axes.set(**{limits: 10**ends if plot.getAxis(side).logMode else ends})
     canvas.dress(axes, _title(plot, "bottom"), _title(plot, "left"))
     canvas.add_legend(axes)
 

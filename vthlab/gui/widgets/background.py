@@ -79,7 +79,7 @@ class Pace:
     the run. The cost counted is this thread's, with its painting, and what `charge` adds.
     """
 
-    _SHARE, _LONGEST_WAIT = 0.12, 2.0
+    _SHARE, _LONGEST_WAIT = 0.1, 2.0
 
     def __init__(self) -> None:
         self.restart()

@@ -101,7 +101,8 @@ def button(
 
 def small_button(text: str, action: Callable[[], object], tip: str = "") -> QtWidgets.QToolButton:
     """A flat button, for what is needed only now and then."""
-    widget = QtWidgets.QToolButton(text=text, autoRaise=True)
+    widget = QtWidgets.QToolButton(autoRaise=True)
+    widget.setText(text)
     widget.setProperty("small", True)
     widget.clicked.connect(lambda: action())
     set_tip(widget, tip)
