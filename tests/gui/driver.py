@@ -57,6 +57,7 @@ class Driver:
         self.go_on = threading.Event()
         self.window.resize(1366, 768)
         self.window.show()
+        self.window.setUpdatesEnabled(False)  # Painting is slow, so it is done once, at the end.
 
     @property
     def simulation(self):
@@ -72,6 +73,8 @@ class Driver:
 
     def dispose(self):
         self.go_on.set()
+        self.window.setUpdatesEnabled(True)
+        self.window.grab()
         with contextlib.suppress(UnsafeOutputError):
             self.window.shut_down()
         self.window.deleteLater()

@@ -42,6 +42,7 @@ def test_the_result_follows_the_method_and_the_window(gui):
     assert automatic.vth == extract(curve, "y-function").vth
 
     plots = gui.tab.plots
+    gui.window.setUpdatesEnabled(True)
     plots.grab()  # The plot finds its range as it is painted.
     low, high = plots.fit.fit_window.getRegion()
     height = np.mean(plots.fit.vb.viewRange()[1])

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, starmap
 from pathlib import Path
 from typing import Any, Literal
 
@@ -155,6 +155,19 @@ class Dataset:
         return "  ·  ".join(note.rstrip(".") for note in notes)
 
     @property
+    def progress(self) -> str:
+        """What a run is doing while no point comes, such as waiting for the chuck."""
+        states = (getattr(self.results.procedure, name, None) for name in ("settling", "stress"))
+        is_ours = isinstance(self.results.procedure, Sweep)
+        return " ".join(f"{state}." for state in states if state and is_ours)
+
+    @property
+    def stress_ending(self) -> str:
+        """How a stress of this window ended, or "" for any other run."""
+        outcome = getattr(self.results.procedure, "outcome", None)
+        return str(getattr(outcome, "stress", None) or "")
+
+    @property
     def ending(self) -> str:
         """Why the run has fewer points than were planned."""
         if self.status == Procedure.ABORTED:
@@ -220,7 +233,7 @@ class Dataset:
             return (Curve(*(data[column] for column in self._columns), **self._conditions),)
         curves = list(self.request.curves)  # Those that are complete keep their cached results.
         fresh = np.asarray(data, dtype=float)[sum(curve.vg.size for curve in curves) :]
-        for number, rows in groupby(map(RunPoint._make, fresh.tolist()), lambda row: row.curve):
+        for number, rows in groupby(starmap(RunPoint, fresh.tolist()), lambda row: row.curve):
             if self._rows and self._rows[0].curve == number:
                 curves.pop()
             else:

@@ -60,7 +60,7 @@ class FamilyTab(look.Tab):
         self.summary.setPlainText(
             "A fit range was set by hand, so the slopes across curves are not shown."
             if display.request.windows
-            else "\n".join(map(str, display.series))
+            else "\n".join(map(str, filter(None, [dataset.stress_ending, *display.series])))
         )
         self.summary.setVisible(bool(self.summary.toPlainText()))
         self._offer_views()

@@ -110,10 +110,7 @@ class ThresholdWidget(look.Tab):
             self._read()
             if self.dataset and self.dataset.request is not self.display.request:
                 self._evaluate()
-        settling = (
-            getattr(self.dataset.results.procedure, "settling", None) if self.dataset else None
-        )
-        if (waiting := f"{settling}." if settling else "") != self._waiting:
+        if (waiting := self.dataset.progress if self.dataset else "") != self._waiting:
             self._waiting = waiting
             self._draw_readout()
 
