@@ -1,6 +1,13 @@
-"""The points that a model is fitted to, and the rounded knee that every model shares."""
+"""The points that a law is fitted to, and the rounded knee that every law shares.
+
+A real knee is rounded, and its tail reaches several widths above threshold. So every law ends in
+two more parameters: ln of the knee's width, and its shape, the power of ds/dx (see `Knee`) that
+multiplies the current. Shape 0 is a rounded overdrive, and shape 1 a rounded charge that is
+integrated along the channel.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +15,9 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.numerics.arrays import Mask, last_true
 from vthlab.extraction.prepare.branch import Branch
+from vthlab.extraction.prepare.figures import steepest_rise
 
-_MOST_POINTS = 250
+_MOST_POINTS = 120
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,7 @@ class Points:
         vd: Infinite where the drain is tied to the gate or unknown, which counts as saturated.
         weight: 1/σ of `log_current`.
         floor_error: What the floor's σ does to `log_current`.
-        assured: See `Noise`.
+        noise_is_known: False on a coarse grid, where curvature passes for noise.
     """
 
     vg: Floats
@@ -28,11 +36,11 @@ class Points:
     log_current: Floats
     weight: Floats
     floor_error: Floats
-    assured: float
+    noise_is_known: bool
 
     @classmethod
     def of(cls, *branches: Branch) -> "Points":
-        """The points that are clear of the noise."""
+        """Return the points that are clear of the noise."""
         tables = []
         for branch in branches:
             sigma = np.sqrt(branch.variance)
@@ -45,16 +53,16 @@ class Points:
             floor_error = branch.floor_sigma / current
             tables.append([vg, vd, np.log(current), current / sigma[clear], floor_error])
         vg, vd, log_current, weight, floor_error = np.concatenate(tables, axis=1)
-        assured = max(branch.noise.trusted_share for branch in branches)
-        return cls(vg, vd, log_current, weight, floor_error, assured)
+        known = all(branch.noise.trusted_share for branch in branches)
+        return cls(vg, vd, log_current, weight, floor_error, known)
 
     def where(self, mask: Mask) -> "Points":
         columns = self.vg, self.vd, self.log_current, self.weight, self.floor_error
         vg, vd, log_current, weight, floor_error = (column[mask] for column in columns)
-        return Points(vg, vd, log_current, weight, floor_error, self.assured)
+        return Points(vg, vd, log_current, weight, floor_error, self.noise_is_known)
 
     def thinned(self, origin: float) -> "Points":
-        """Merge points within 4 % of one overdrive, which bends a power law by next to nothing."""
+        """Return the means of points within 4 % of one overdrive, over which a law is straight."""
         if self.vg.size <= _MOST_POINTS:
             return self
         distance = (self.vg - origin) / (self.vg.max() - origin)
@@ -65,7 +73,40 @@ class Points:
         total = np.add.reduceat(weight, starts)
         weighted = weight * np.array([self.vg, self.log_current, self.floor_error])
         vg, log_current, floor_error = np.add.reduceat(weighted, starts, axis=1) / total
-        return Points(vg, self.vd[starts], log_current, np.sqrt(total), floor_error, self.assured)
+        vd, weight = self.vd[starts], np.sqrt(total)
+        return Points(vg, vd, log_current, weight, floor_error, self.noise_is_known)
+
+
+# (parameters, points) -> ln Id and its Jacobian. The threshold is first, and the knee's two last.
+Model = Callable[[Floats, Points], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Law:
+    """A model, and where its fit starts.
+
+    Attributes:
+        guess: The law's own parameters, without the knee's.
+        widest_knee: The largest width that the subthreshold slope allows.
+        plain_power: The third parameter, the power of the overdrive, at a constant mobility.
+            None if the law fixes that power.
+        knee_is_cut_off: Whether the user's fit range starts above threshold.
+    """
+
+    model: Model
+    guess: Floats
+    widest_knee: float
+    plain_power: float | None
+    knee_is_cut_off: bool = False
+
+    def shows_tail(self, top: float) -> bool:
+        """Return whether `widest_knee` is the tail's, and not the slope of the law itself."""
+        return self.widest_knee < 0.18 * top
+
+
+def widest_knee(branch: Branch, power: float) -> float:
+    """Return the largest w, with a margin: the tail of x^m rises e-fold in about w / (m + 1)."""
+    return 1.15 * (max(power, 1.0) + 1) * (steepest_rise(branch, math.e) or math.inf)
 
 
 class Knee:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -15,7 +16,7 @@ from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
 def h_function(branch: Branch, window: FitRange | None = None) -> Estimate:
-    """Id = K (Vg - Vth)^m, for which H = (∫Id dVg) / Id = (Vg - Vth) / (m + 1).
+    """Return Vth of Id = K (Vg - Vth)^m, for which H = (∫Id dVg) / Id = (Vg - Vth) / (m + 1).
 
     The law is fitted to the currents; H against Vg is the plot that shows whether it holds.
     """
@@ -26,6 +27,7 @@ def h_function(branch: Branch, window: FitRange | None = None) -> Estimate:
     )
     used = branch.inside(law.fit.clear_of_knee)
     k = branch.current[used] / (branch.vg[used] - law.origin) ** law.m
+    low, high = fits.SATURATED_POWERS
     return Estimate(
         law.origin,
         law.sigma,
@@ -36,7 +38,7 @@ def h_function(branch: Branch, window: FitRange | None = None) -> Estimate:
             "k": law.k,
             "k_spread": float(np.std(k / law.k)) if k.size else math.nan,
         },
-        doubts=law.fit.doubts("a power law", plausible=0.9 < law.m < 7),
+        doubts=law.fit.doubts("a power law", plausible=low < law.m < high),
     )
 
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -19,14 +20,14 @@ _SIDES = np.array([[-1.0], [0.0], [1.0]])
 
 
 def resistance_ratio(branch: Branch, window: FitRange | None = None) -> Estimate:
-    """R = Rs + K (Vg - Vth - Vd/2)^-(1+α), so -R'/R'' = (Vg - Vth - Vd/2) / (2 + α).
+    """Return Vth of R = Rs + K x^-(1+α) with x = Vg - Vth - Vd/2, for which -R'/R'' = x / (2 + α).
 
     The fit of R itself is the result. The paper's three-point ratio gives `vth_discrete`.
     """
     law = fit_power_law(branch, window, free_m=True, free_theta=True)
     vd = branch.vd or math.nan
-    resistive_share = law.theta * (law.fit.window[1] - law.origin) ** law.m
-    plausible = 0.6 < law.m < 4 and resistive_share > -0.3
+    low, high = fits.LINEAR_POWERS
+    plausible = low < law.m < high and law.degradation > fits.LEAST_SERIES_SHARE
     estimate = Estimate(
         law.origin,
         law.sigma,
@@ -48,7 +49,7 @@ def resistance_ratio(branch: Branch, window: FitRange | None = None) -> Estimate
 
 
 def discrete_ratio(branch: Branch, window: FitRange) -> tuple[Floats, Floats, float]:
-    """Gate voltages, the paper's three-point -R'/R'' at each, and the step.
+    """Return gate voltages, the paper's three-point -R'/R'' at each, and the step.
 
     The step is as small as the noise allows: second differences of close points are all noise.
     """
@@ -66,6 +67,7 @@ def discrete_ratio(branch: Branch, window: FitRange) -> tuple[Floats, Floats, fl
 
 
 def _discrete_root(branch: Branch, window: FitRange) -> float:
+    """Return where a weighted line through the three-point ratios meets zero."""
     vg, ratio, step = discrete_ratio(branch, window)
     # Near the knee the step is too coarse, and far above it the ratio drowns in noise.
     used = (vg >= window[0] + 1.5 * step) & (vg <= window[1]) & (ratio > 0) & (ratio < math.inf)

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from vthlab.curve import Floats
 from vthlab.errors import InputError
+from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate, NoThreshold
-from vthlab.extraction.fitting.knee_model import Knee, Points
+from vthlab.extraction.fitting.first_guess import first_guess
+from vthlab.extraction.fitting.knee_model import Knee, Law, Points, widest_knee
 from vthlab.extraction.fitting.model_fit import EVERYWHERE, fit_model
-from vthlab.extraction.fitting.power_law import first_guess, knee_widths
 from vthlab.extraction.methods.construction import Construction, ResultView
+from vthlab.extraction.numerics.arrays import Mask
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.result import Threshold
 
@@ -24,7 +26,7 @@ _DRAIN = np.array([[0.0], [1.0]])
 
 
 def sat_lin_ratio(linear: Branch, saturated: Branch, window: FitRange | None = None) -> Estimate:
-    """Isat/Ilin = (Vg - Vth) / (α (γ + 1) Vd) and Isat/gm,sat = (Vg - Vth) / (γ + 1).
+    """Return Vth of Isat/Ilin = x / (α (γ + 1) Vd) and Isat/gm,sat = x / (γ + 1).
 
     Both are limits of the paper's equation 4, Id = k [x^(γ+1) - (x - α Vd)^(γ+1)] / (α (γ + 1))
     with x = Vg - Vth. Fitting that to both curves removes the ratio's bias of γ α Vd / 2, needs no
@@ -36,47 +38,57 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: FitRange | None = N
     low = both.where(both.vd == linear.vd)
     origin, log_k, m, _ = first_guess(linear, low, window or EVERYWHERE, True, False)
     guess = np.array([origin - linear.vd / 2, log_k - math.log(linear.vd), m, 1.0])
-
-    def knee_of(values: Floats) -> tuple[float, float]:
-        vth, log_k, gamma, alpha = values
-        return knee_widths(saturated, vth, log_k - np.log(alpha * (gamma + 1)), gamma + 1)
-
     both = both.thinned(float(guess[0]))
-    fit = fit_model(_equation_4, guess, both, knee_of, window)
-    vth, log_k, gamma, alpha = fit.values[:4].tolist()
-    estimate = Estimate(
+    fit = fit_model(Law(_equation_4, guess, widest_knee(saturated, m + 1), 1.0), both, window)
+    vth, log_k, gamma, alpha = fit.values.tolist()
+    plausible = (
+        fits.PAIR_POWERS[0] < gamma < fits.PAIR_POWERS[1]
+        and fits.SATURATION_FACTORS[0] < alpha < fits.SATURATION_FACTORS[1]
+    )
+    params = {
+        "gamma": gamma,
+        "gamma_sigma": float(fit.sigmas[2]),
+        "alpha": alpha,
+        "alpha_sigma": float(fit.sigmas[3]),
+        "k": float(np.exp(log_k)),
+    }
+    start, end = fit.clear_of_knee
+    used = both.where((both.vg >= start) & (both.vg <= end))
+    predicted, jacobian = _equation_4(np.append(fit.values, (math.log(fit.knee), fit.shape)), used)
+    miss, high = used.log_current - predicted, used.vd != linear.vd
+    if linear.aspect and linear.curve.cox:
+        params |= _prefactors(params["k"] / (linear.aspect * linear.curve.cox), miss, high)
+    return Estimate(
         vth,
         float(fit.sigmas[0]),
         fit.window,
-        {
-            "gamma": gamma,
-            "gamma_sigma": float(fit.sigmas[2]),
-            "alpha": alpha,
-            "alpha_sigma": float(fit.sigmas[3]),
-            "k": float(np.exp(log_k)),
-        },
-        {"vth_sat": math.nan},
-        fit.doubts("one power law in both regimes", 0.7 < gamma < 5 and 0.2 < alpha < 5),
+        params,
+        {"vth_sat": vth + _saturated_shift(jacobian, miss, used.weight * high)},
+        fit.doubts("one power law in both regimes", plausible),
     )
-    start, end = fit.clear_of_knee
-    used = both.where((both.vg >= start) & (both.vg <= end))
-    predicted, jacobian = _equation_4(fit.values, used)
-    miss, high = used.log_current - predicted, used.vd != linear.vd
+
+
+def _saturated_shift(jacobian: Floats, miss: Floats, weight: Floats) -> float:
+    """Return how far Vth moves by the second relation, which rests on the saturated curve alone.
+
+    It is one Gauss-Newton step in Vth, k and γ from the joint fit.
+    """
+    design = jacobian[:3] * weight
     with suppress(np.linalg.LinAlgError):
-        # The second relation rests on the saturated curve alone: one step from the joint fit.
-        design = jacobian[:3] * used.weight * high
-        step = np.linalg.solve(design @ design.T, design @ (miss * used.weight))
-        estimate.voltages["vth_sat"] = vth + step[0]
-    if linear.aspect and linear.curve.cox:
-        prefactor = estimate.params["k"] / (linear.aspect * linear.curve.cox)
-        estimate.params["mobility_prefactor"] = prefactor
-        for name, own in (("linear", ~high), ("saturated", high)):
-            ratio = float(np.exp(miss @ own / own.sum()))
-            estimate.params[f"mobility_prefactor_{name}"] = prefactor * ratio
-    return estimate
+        return float(np.linalg.solve(design @ design.T, design @ (miss * weight))[0])
+    return math.nan
+
+
+def _prefactors(joint: float, miss: Floats, saturated: Mask) -> dict[str, float]:
+    """Return the mobility prefactor of both curves, and of each: times e to its mean miss."""
+    return {"mobility_prefactor": joint} | {
+        f"mobility_prefactor_{name}": joint * float(np.exp(miss @ own / own.sum()))
+        for name, own in (("linear", ~saturated), ("saturated", saturated))
+    }
 
 
 def _equation_4(values: Floats, points: Points) -> tuple[Floats, Floats]:
+    """Return ln Id by equation 4 with both overdrives rounded, and its Jacobian."""
     vth, log_k, gamma, alpha, log_width, shape = values.tolist()
     power, vd = gamma + 1, np.minimum(points.vd, 1e9)
     # Both ends of the channel in one array: the source, then the drain.
@@ -99,7 +111,7 @@ def _equation_4(values: Floats, points: Points) -> tuple[Floats, Floats]:
 
 
 def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") -> Floats:
-    """µeff = prefactor × (Vg - Vth)^(γ-1) in m²/(V s), from a `sat-lin-ratio` result."""
+    """Return µeff = prefactor × (Vg - Vth)^(γ-1) in m²/(V s), from a `sat-lin-ratio` result."""
     overdrive = _overdrive(result, vg, polarity)
     if "mobility_prefactor" not in result.params:
         raise InputError("Mobility needs curves that have width, length and cox.")
@@ -110,7 +122,7 @@ def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") ->
 
 
 def predict_current(result: Threshold, vg: ArrayLike, vd: ArrayLike, polarity: str = "n") -> Floats:
-    """The drain current at any bias by equation 4, from a `sat-lin-ratio` result."""
+    """Return the drain current at any bias by equation 4, from a `sat-lin-ratio` result."""
     source = _overdrive(result, vg, polarity)
     alpha, power = result.params["alpha"], result.params["gamma"] + 1
     drain = np.maximum(source - alpha * np.abs(np.asarray(vd, dtype=np.float64)), 0)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import fit_power_law
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -12,7 +13,7 @@ from vthlab.extraction.prepare.branch import Branch, FitRange
 
 
 def y_function(branch: Branch, window: FitRange | None = None) -> Estimate:
-    """Id = β Vd x / (1 + θ x) with x = Vg - Vth - Vd/2, for which Id/√gm = √(β Vd) x.
+    """Return Vth of Id = β Vd x / (1 + θ x) with x = Vg - Vth - Vd/2, where Id/√gm = √(β Vd) x.
 
     The law holds in strong inversion, so the fit starts past the peak of gm.
     """
@@ -20,14 +21,14 @@ def y_function(branch: Branch, window: FitRange | None = None) -> Estimate:
     peak = float(branch.vg[(gm.profile >= min(0.98 * gm.peak, gm.profile.max())).argmax()])
     start = min(gm.root + 1.7 * (peak - gm.root), (gm.root + float(branch.vg[-1])) / 2)
     law = fit_power_law(branch, window, free_m=False, free_theta=True, bounds=(start, math.inf))
-    degradation = law.theta * (law.fit.window[1] - law.origin)
+    plausible = law.degradation > fits.LEAST_DEGRADATION
     estimate = Estimate(
         law.origin,
         law.sigma,
         law.fit.window,
         {"gain_factor": law.k / (branch.vd or math.nan), "theta": law.theta},
         {"intercept": law.origin},
-        law.fit.doubts("a line bent by mobility degradation", plausible=degradation > -0.12),
+        law.fit.doubts("a line bent by mobility degradation", plausible),
     )
     return less_half_vd(branch, estimate)
 
