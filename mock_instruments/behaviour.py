@@ -41,6 +41,15 @@ class Behaviour(BaseModel):
     # The Velox message server
     velox_reply: Literal["full", "short"] = "full"
 
+    # The switch matrices. All but the first are the 707A's.
+    matrix_settling_time: _Seconds = 0.015
+    matrix_list: Literal["padded", "bare", "grid"] = "padded"
+    matrix_empty_list: Literal["blank", "heading"] = "blank"
+    matrix_identity: Literal["at any read", "when asked"] = "at any read"
+    matrix_bad_command: Literal["voids the string", "is skipped"] = "voids the string"
+    matrix_order: Literal["fixed", "as sent"] = "fixed"
+    matrix_clear: Literal["keeps the relays", "opens the relays"] = "keeps the relays"
+
     # The circuit
     cable_capacitance: _Farads = 0.0
     chuck_capacitance: _Farads = 0.0

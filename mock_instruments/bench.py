@@ -1,6 +1,6 @@
 """A simulated bench: source-measure units on one GPIB bus, wired to a transistor on a chuck."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from vthlab.clock import VirtualClock
@@ -15,6 +15,9 @@ from vthlab.mock_instruments.smu.keithley import SimulatedKeithley
 from vthlab.mock_instruments.smu.keithley24xx import SimulatedKeithley2400, SimulatedKeithley2450
 from vthlab.mock_instruments.smu.keithley2600 import SimulatedKeithley2600
 from vthlab.mock_instruments.smu.sourcemeter import RANGES
+from vthlab.mock_instruments.switches.card import CardDevice, SimulatedCard
+from vthlab.mock_instruments.switches.keithley707a import SimulatedKeithley707A
+from vthlab.mock_instruments.switches.keithley707b import SimulatedKeithley707B
 from vthlab.mock_instruments.thermal_controllers import SimulatedLakeShore, SimulatedTemptronic
 
 # Model and GPIB address by role.
@@ -37,6 +40,11 @@ _SOURCE_METERS: dict[str, Callable[[dict[str, Terminal], int], BusDevice]] = {
 _CONTROLLERS: dict[str, Callable[[ThermalChuck], BusDevice]] = {
     "lakeshore33x": SimulatedLakeShore,
     "temptronic": SimulatedTemptronic,
+}
+_MATRICES: dict[str, Callable[[SimulatedCard], BusDevice]] = {
+    f"keithley{number}{series}": partial(simulator, number)
+    for series, simulator in (("a", SimulatedKeithley707A), ("b", SimulatedKeithley707B))
+    for number in ("707", "708")
 }
 _HOT_PLATE_SECONDS = 600.0
 
@@ -70,6 +78,25 @@ class SimulatedBench:
             roles = {(channels or {}).get(r, "a"): r for r in layout if layout[r][1] == address}
             self.bus.attach(address, self._instrument(roles, model, seed))
         self.visa = SimulatedVisa.on(self.bus)
+        self.card: SimulatedCard | None = None
+
+    def add_matrix(
+        self,
+        model: str,
+        address: int,
+        rows: Mapping[str, str],
+        devices: Sequence[CardDevice] = (),
+        seed: int | None = None,
+    ) -> None:
+        """Put a switch matrix and a probe card between the units and the devices."""
+        if model not in _MATRICES:
+            raise InputError(
+                f"matrix.model: there is no simulated {model!r}. For a class of your own, "
+                "simulation.matrix_stand_in names the model that answers it."
+            )
+        self.card = SimulatedCard(self.circuit, rows, devices, seed)
+        self.addresses["matrix"] = address
+        self.bus.attach(address, _MATRICES[model](self.card))
 
     @property
     def device(self) -> Transistor | None:

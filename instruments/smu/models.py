@@ -2,7 +2,9 @@
 
 import importlib
 import runpy
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, TypeVar
 
 from vthlab.errors import InputError
 from vthlab.instruments.smu.interface import Smu
@@ -11,6 +13,7 @@ from vthlab.instruments.smu.keithley24xx_smu import Keithley2400Smu, Keithley245
 from vthlab.instruments.smu.keithley2600_smu import Keithley2600Smu
 from vthlab.instruments.smu.sourcemeter import SourceMeterSmu
 
+_T = TypeVar("_T")
 SMUS: dict[str, type[Smu]] = {
     "keithley236": Keithley236Smu,
     "keithley237": Keithley237Smu,
@@ -45,12 +48,18 @@ THERMALS = ("lakeshore33x", "temptronic", "manual", "prober")
 
 def smu_class(model: str, folder: Path) -> type[Smu]:
     """A built-in model, or the user's own as `module:Class` or `file.py:Class`."""
-    if model in SMUS:
-        return SMUS[model]
+    return model_class(model, folder, SMUS, Smu)
+
+
+def model_class(model: str, folder: Path, built_in: Mapping[str, type[_T]], base: Any) -> type[_T]:
+    """Return the driver of that name. A user's own must be a complete subclass of `base`."""
+    if model in built_in:
+        return built_in[model]
     home, _, name = model.rpartition(":")
     if not home:
+        names = ", ".join(built_in)
         raise InputError(
-            f"unknown model {model!r}. Use {', '.join(SMUS)}, or your own class as 'file.py:Class'"
+            f"unknown model {model!r}. Use {names}, or your own class as 'file.py:Class'"
         )
     try:
         if home.endswith(".py"):
@@ -59,8 +68,8 @@ def smu_class(model: str, folder: Path) -> type[Smu]:
             found = getattr(importlib.import_module(home), name)
     except Exception as error:  # The user's own code can fail in any way.
         raise InputError(f"cannot load {model!r}: {type(error).__name__}: {error}") from error
-    if not (isinstance(found, type) and issubclass(found, Smu)):
-        raise InputError(f"{model!r} must be a subclass of vthlab.instruments.Smu")
-    if missing := sorted(found.__abstractmethods__):
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{model!r} must be a subclass of vthlab.instruments.{base.__name__}")
+    if missing := sorted(getattr(found, "__abstractmethods__", ())):
         raise InputError(f"{model!r} lacks the methods {', '.join(missing)}")
     return found

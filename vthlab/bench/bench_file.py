@@ -21,10 +21,13 @@ from vthlab.instruments.links.link import canonical_address
 from vthlab.instruments.probers.config import ProberConfig
 from vthlab.instruments.smu.interface import Smu
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
-from vthlab.instruments.smu.models import THERMALS, smu_class
+from vthlab.instruments.smu.models import THERMALS, model_class, smu_class
+from vthlab.instruments.switches.config import MATRICES, MatrixConfig
+from vthlab.instruments.switches.interface import Matrix
 from vthlab.mock_instruments.behaviour import Behaviour
 from vthlab.mock_instruments.bench import STANDARD_LAYOUT
 from vthlab.mock_instruments.physics.devices import make_device
+from vthlab.mock_instruments.switches.card import CardDevice
 from vthlab.support.toml_file import in_unit, load_toml
 
 #: In the order of switching on. The drain comes last, so that no current flows uncontrolled.
@@ -97,6 +100,8 @@ class SimulationConfig(Behaviour):
     seed: int | None = None
     speed: Positive | None = None
     stand_in: str | None = None  # The model that answers a class of the user's own.
+    matrix_stand_in: str | None = None
+    card: list[CardDevice] | None = None
 
     @field_validator("device")
     @classmethod
@@ -122,9 +127,11 @@ class BenchConfig(_Table):
     back_gate: UnitConfig | None = None
     thermal: ThermalConfig | None = None
     prober: ProberConfig | None = None
+    matrix: MatrixConfig | None = None
     simulation: SimulationConfig | None = None
     _path: Path | None = PrivateAttr(None)
     _classes: dict[str, type[Smu]] = PrivateAttr(default_factory=dict)
+    _matrix_class: type[Matrix] | None = PrivateAttr(None)
 
     @property
     def path(self) -> Path | None:
@@ -136,10 +143,11 @@ class BenchConfig(_Table):
 
     @property
     def addresses(self) -> dict[str, str]:
-        """The address of each unit and of the temperature controller, in one spelling."""
-        tables: dict[str, UnitConfig | ThermalConfig | None] = {
+        """The address of each unit, the temperature controller and the matrix, in one spelling."""
+        tables: dict[str, UnitConfig | ThermalConfig | MatrixConfig | None] = {
             **self.units,
             "thermal": self.thermal,
+            "matrix": self.matrix,
         }
         return {r: canonical_address(t.address) for r, t in tables.items() if t and t.address}
 
@@ -159,6 +167,23 @@ class BenchConfig(_Table):
             self._classes[role] = model
         return self._classes[role]
 
+    def matrix_class(self) -> type[Matrix]:
+        assert self.matrix
+        if self._matrix_class is None:
+            folder = self._path.parent if self._path else Path()
+            try:
+                model = model_class(self.matrix.model, folder, MATRICES, Matrix)
+            except InputError as error:
+                raise InputError(f"{self._path}: matrix.model: {error}.") from None
+            for role, row in self.matrix.rows.by_role().items():
+                if row not in model.rows:
+                    raise InputError(
+                        f"{self._path}: matrix.rows.{role}: a {self.matrix.model} has the rows "
+                        f"{', '.join(model.rows)}, and no {row!r}."
+                    )
+            self._matrix_class = model
+        return self._matrix_class
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         addresses = self.addresses
@@ -172,6 +197,14 @@ class BenchConfig(_Table):
                 )
         if self.thermal and self.thermal.model == "prober" and not self.prober:
             raise ValueError('thermal.model = "prober" needs a [prober] table')
+        for role in self.matrix.rows.by_role() if self.matrix else ():
+            if role in self.units and self.units[role].remote_sense:
+                raise ValueError(
+                    f"{role}.remote_sense: the matrix switches no sense leads, and open ones can "
+                    "drive the output to full voltage"
+                )
+        if self.simulation and self.simulation.card and not self.matrix:
+            raise ValueError("simulation.card needs a [matrix] table")
         return self
 
 
@@ -194,6 +227,8 @@ def load_bench_file(source: str | Path) -> BenchConfig:
     config._path = Path(source).resolve()
     for role in config.units:
         config.smu_class(role)
+    if config.matrix:
+        config.matrix_class()
     return config
 
 

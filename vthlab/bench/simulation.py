@@ -5,6 +5,7 @@ from pyvisa import rname
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.errors import InputError
 from vthlab.instruments.smu.models import SMUS
+from vthlab.instruments.switches.config import MATRICES
 from vthlab.mock_instruments.bench import SimulatedBench
 from vthlab.mock_instruments.physics.devices import make_device
 
@@ -16,7 +17,7 @@ def simulate(config: BenchConfig) -> SimulatedBench:
         table = getattr(config, role)
         if not table.address.upper().startswith("GPIB"):
             raise InputError(f"{role}.address: with [simulation], addresses must be GPIB ones.")
-        own_class = role != "thermal" and table.model not in SMUS
+        own_class = role in config.units and table.model not in SMUS
         model = (own_class and config.simulation.stand_in) or table.model
         layout[role] = (model, int(rname.GPIBInstr.from_string(table.address).primary_address))
     if len({number for _, number in layout.values()}) < len(set(config.addresses.values())):
@@ -24,7 +25,8 @@ def simulate(config: BenchConfig) -> SimulatedBench:
     channels = {role: unit.channel for role, unit in config.units.items() if unit.channel}
     seed, speed = config.simulation.seed, config.simulation.speed
     device = make_device(config.simulation.device, seed)
-    return SimulatedBench(
+    matrix = layout.pop("matrix", None)
+    bench = SimulatedBench(
         device,
         seed=seed or 0,
         speed=speed,
@@ -32,3 +34,10 @@ def simulate(config: BenchConfig) -> SimulatedBench:
         channels=channels,
         behaviour=config.simulation.behaviour(),
     )
+    if matrix and config.matrix:
+        model, address = matrix
+        if model not in MATRICES:
+            model = config.simulation.matrix_stand_in or model
+        rows, devices = config.matrix.rows.by_role(), config.simulation.card or ()
+        bench.add_matrix(model, address, rows, devices, seed)
+    return bench
