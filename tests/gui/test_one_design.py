@@ -10,6 +10,7 @@ from pymeasure.experiment import FloatParameter
 from vthlab.extraction import METHODS, Method
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.constant_current import crossing
+from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.procedures import Hold, LinearSweep, make_procedure, measure
 from vthlab.wafer import Store, probing, run_plan
 
@@ -94,12 +95,22 @@ def test_a_family_at_a_site_gives_what_its_run_gives(cli, gui, outcomes):
 
     tab = gui.window.wafer
     tab.open_run(Path("wafer"))
-    tab.figure_choice.activated.emit(tab.figure_choice.findText("Back-gate coupling (mV/V)"))
+    choice = tab.map_panel.figure_choice
+    choice.activated.emit(choice.findText("Back-gate coupling (mV/V)"))
     assert tab.map.layer.values(tab.map.figure.name) == {(0, 0): family.coupling}
-    assert f"{1e3 * family.coupling:.4g} mV/V" in tab.figures.text().replace("\xa0", " ")
+    assert f"{1e3 * family.coupling:.4g} mV/V" in tab.map_panel.statistics.text().replace(
+        "\xa0", " "
+    )
     assert tab.die_view.legend.text().count("Vb") == 5
     assert len(tab.die_view.plots.log.listDataItems()) >= 5
     assert not tab.map.grab().isNull()
+    tab.map_panel.export.copy_table()
+    names, cells = (
+        line.split("\t") for line in QtWidgets.QApplication.clipboard().text().splitlines()
+    )
+    assert float(cells[names.index("coupling")]) == family.coupling
+    tab.map_panel.export.copy_figure()
+    assert not QtWidgets.QApplication.clipboard().image().isNull()
 
 
 @pytest.mark.parametrize(

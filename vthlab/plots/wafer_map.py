@@ -1,14 +1,16 @@
 """A coloured wafer map, ready to be drawn as SVG or PNG. Lengths are in millimetres."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import LogNorm, Normalize, to_hex
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Patch, Polygon, Rectangle
 
 DrawnDie = tuple[int, int]
 
@@ -127,12 +129,7 @@ def _completed(wafer: WaferMap) -> WaferMap:
     return wafer._replace(colours=wafer.colours | missing, key=key)
 
 
-def save_png(wafer: WaferMap, heading: str, path: Path) -> None:
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.collections import PatchCollection
-    from matplotlib.figure import Figure
-    from matplotlib.patches import Circle, Patch, Polygon, Rectangle
-
+def map_figure(wafer: WaferMap, heading: str) -> Figure:
     figure, outline = Figure(figsize=(7.2, 6.6), layout="constrained"), wafer.outline
     axes = figure.add_subplot(aspect="equal", xlabel="die x", ylabel="die y", frame_on=False)
     axes.set_title(f"{heading}\n{wafer.title}", parse_math=False)
@@ -154,6 +151,4 @@ def save_png(wafer: WaferMap, heading: str, path: Path) -> None:
     if wafer.key:
         patches = [Patch(fc=colour, ec="#888888", label=name) for name, colour in wafer.key.items()]
         figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)
-    with warnings.catch_warnings():  # A name in a script that the font lacks shows as boxes.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(path, format="png", dpi=130)
+    return figure

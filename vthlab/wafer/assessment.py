@@ -92,8 +92,11 @@ class Assessor:
             method = next(iter(leaders.values()), subsite.method)
             return cut_short(method if recipe.extracts else NO_METHOD, fault)
         voted = {bias: leaders[bias] for bias in ballots}
-        findings = find(curves, subsite, recipe, voted)
-        findings = self._with_relatives(site, curves, replace(findings, ballots=ballots))
+        # Where the site agrees with the wafer, `auto` itself speaks, just as for a single run.
+        agrees = all(ballots[bias][0] == method for bias, method in voted.items())
+        findings = find(curves, subsite, recipe, {} if agrees else voted)
+        findings = replace(findings, ballots=ballots, methods=voted)
+        findings = self._with_relatives(site, curves, findings)
         limits = limits_at_site(self._store.plan, subsite, site.set_point)
         verdict = judge(curves, findings, limits)
         aged = is_stress(curves) and set(self._store.earlier_bins(site, measurement)) - {Bin.OPEN}

@@ -86,7 +86,7 @@ def ballots_of(curves: Sequence[Curve], subsite: Subsite, recipe: Recipe) -> Bal
 def find(
     curves: Sequence[Curve], subsite: Subsite, recipe: Recipe, voted: Mapping[str, str]
 ) -> Findings:
-    """Return the site's findings. With `auto`, `voted` has the wafer's method for each bias."""
+    """Return the site's findings. At each bias in `voted`, that method replaces `auto`."""
     if not recipe.extracts:
         return Findings(figures=_current_figures(curves))
     groups, options = as_measured(curves, recipe.paired), subsite.method_options
@@ -108,7 +108,6 @@ def find(
         tuple(SiteResult(tuple(number[c] for c in group), result) for group, result in entries),
         next(place for place, entry in enumerate(entries) if entry is main),
         figures,
-        methods=dict(voted),
     )
     return findings.with_series(series)
 

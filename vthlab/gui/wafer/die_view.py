@@ -10,6 +10,7 @@ from vthlab.gui.results.curve_plots import BriefPlots
 from vthlab.gui.results.display import Request, describe
 from vthlab.gui.results.readout import Readout
 from vthlab.gui.widgets import look
+from vthlab.gui.widgets.export import Export, ExportButtons
 from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
 from vthlab.wafer import Record, Store
 from vthlab.wafer.plan import Die
@@ -30,7 +31,9 @@ class DieView(QtWidgets.QWidget):
         layout.setSpacing(2)
         for text in (self.title, self.series, self.legend):
             text.setIndent(4)
-        for part in (self.title, self.readout, self.series, self.legend):
+        buttons = ExportButtons(Export(self, figure=self.plots.figure), "plots")
+        layout.addLayout(look.row(self.title, buttons, stretch=0))
+        for part in (self.readout, self.series, self.legend):
             layout.addWidget(part)
         layout.addWidget(self.plots, 1)
 

@@ -19,7 +19,7 @@ from vthlab.gui.measure.prompts import Operator
 from vthlab.gui.measure.run_panel import FolderField
 from vthlab.gui.measure.station import Station
 from vthlab.gui.wafer.die_view import DieView
-from vthlab.gui.wafer.wafer_map import WaferMapWidget
+from vthlab.gui.wafer.map_panel import MapPanel
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every, in_thread, wait_for
 from vthlab.gui.widgets.memory import Memory
@@ -27,7 +27,6 @@ from vthlab.gui.widgets.qt import QtCore, QtGui, QtWidgets
 from vthlab.support.wording import duration
 from vthlab.wafer import Plan, Progress, Record, Store, load_plan, run_plan
 from vthlab.wafer.checks import check_plan, expected_seconds
-from vthlab.wafer.figures import figure_named
 from vthlab.wafer.plan import Die, plan_changes
 from vthlab.wafer.reports.report import report_of
 from vthlab.wafer.reports.summary import Layer, empty_layers, layers
@@ -50,8 +49,6 @@ class WaferTab(look.Tab):
         self._simulated: bool | None = None  # None if the plan's bench file is at fault
         self._layers: list[Layer] = []
         self._chosen_die: Die | None = None
-        self._chosen_figure = "vth"
-        self._figures_offered: list[str] = []
         self._run: Future[Progress] | None = None
         self._stop = Event()
         self._news: SimpleQueue[tuple[Record | None, Progress]] = SimpleQueue()
@@ -235,27 +232,9 @@ class WaferTab(look.Tab):
 
     def _show_layer(self, die: Die | None) -> None:
         layer = self._layers[self.layer_choice.currentIndex()]
-        figure = self._offer_figures(layer)
-        self.map.display(layer, figure, die)
-        share = {"yield": f"{100 * layer.yield_share:.1f} %"} if layer.records else {}
-        facts = share | layer.headline(figure)
-        self.figures.setText(look.facts(f"{name} {text}" for name, text in facts.items()))
+        self.map_panel.display(layer, die)
         with self._reporting():
             self.die_view.display(self.folder.path, die, layer.records.get(die) if die else None)
-
-    def _offer_figures(self, layer: Layer) -> str:
-        """Return the figure to map: the user's choice, wherever a layer has it."""
-        names = layer.figures or ["vth"]
-        if names != self._figures_offered:
-            self._figures_offered = names
-            self.figure_choice.offer([figure_named(name).title for name in names])
-        place = names.index(self._chosen_figure) if self._chosen_figure in names else 0
-        self.figure_choice.setCurrentIndex(place)
-        return names[place]
-
-    def _choose_figure(self, place: int) -> None:
-        self._chosen_figure = self._figures_offered[place]
-        self._show_layer(self.map.selected)
 
     def _show_progress(self, progress: Progress | None) -> None:
         self._progress = progress
@@ -287,7 +266,7 @@ class WaferTab(look.Tab):
             look.button("Open run…", self._choose_run, "The folder of an earlier wafer run."),
             look.button("Example", self.open_example, "A plan for a simulated wafer."),
         ]
-        self.title, self.figures = look.label(), look.label("", look.MUTED, wrap=True)
+        self.title = look.label()
         self.title.setMinimumWidth(1)
         self.report = look.button("Report", self.open_report, "Write the HTML report and show it.")
         self.folder = FolderField("Save in", "")
@@ -297,22 +276,18 @@ class WaferTab(look.Tab):
         )
         self.go.setMinimumWidth(110)
         self.bar, self.layer_choice = QtWidgets.QProgressBar(), look.Combo(18)
-        self.map, self.die_view = WaferMapWidget(), DieView()
+        self.map_panel = MapPanel(self.layer_choice, lambda: self.folder.path)
+        self.map, self.die_view = self.map_panel.map, DieView()
         self.layer_choice.activated.connect(lambda: self.select_die(self.map.selected))
-        self.figure_choice = look.Combo(12)
-        self.figure_choice.setToolTip("The figure to map.")
-        self.figure_choice.activated.connect(self._choose_figure)
         self.map.die_clicked.connect(self.select_die)
         page = QtWidgets.QWidget()
         grid = QtWidgets.QGridLayout(page)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addLayout(look.row(self.go, self.bar, stretch=1), 0, 0)
         grid.addWidget(self.folder, 0, 1)
-        grid.addLayout(look.row(self.layer_choice, self.figure_choice, stretch=0), 1, 0)
-        grid.addWidget(self.map, 2, 0)
-        grid.addWidget(self.figures, 3, 0)
-        grid.addWidget(self.die_view, 1, 1, 3, 1)
-        grid.setRowStretch(2, 1)
+        grid.addWidget(self.map_panel, 1, 0)
+        grid.addWidget(self.die_view, 1, 1)
+        grid.setRowStretch(1, 1)
         grid.setColumnStretch(0, 5)
         grid.setColumnStretch(1, 6)
         self.pages = look.pages(

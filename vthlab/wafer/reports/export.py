@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from vthlab.analysis.table import Sheet
 from vthlab.errors import InputError
 from vthlab.support.spreadsheet import safe_cell
 from vthlab.support.writing import atomic_write
@@ -43,8 +44,8 @@ def replacing(path: Path) -> Iterator[Path]:
         yield draft
 
 
-def write_csv(runs: Sequence[StoredRun], path: Path, extraction: int = ORIGINAL) -> None:
-    """In SI units. The method's other results and the figures follow the fixed columns."""
+def site_table(runs: Sequence[StoredRun], extraction: int = ORIGINAL) -> Sheet:
+    """Return a row for each site, in SI units. The figures follow the fixed columns."""
     params: dict[str, None] = {}
     has_sigma: dict[str, bool] = {}
     for _, record in _sites(runs, extraction):
@@ -57,11 +58,15 @@ def write_csv(runs: Sequence[StoredRun], path: Path, extraction: int = ORIGINAL)
         for column in ([name, f"{name}_sigma"] if has_sigma[name] else [name])
     ]
     columns = list(dict.fromkeys([*_SITE_COLUMNS, *params, *figures, *_LAST_COLUMNS]))
+    return Sheet(columns, (_row(store, record) for store, record in _sites(runs, extraction)))
+
+
+def write_csv(runs: Sequence[StoredRun], path: Path, extraction: int = ORIGINAL) -> None:
+    columns, rows = site_table(runs, extraction)
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         table = csv.DictWriter(file, columns, extrasaction="ignore")
         table.writeheader()
-        for store, record in _sites(runs, extraction):
-            table.writerow({name: _cell(value) for name, value in _row(store, record).items()})
+        table.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
 
 
 def write_curves(runs: Sequence[StoredRun], path: Path) -> None:

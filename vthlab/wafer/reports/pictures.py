@@ -1,9 +1,11 @@
 """A wafer's maps as PNG files."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from vthlab.plots.wafer_map import WaferMap, bin_map, save_png, value_map
+from vthlab.plots.canvas import rendered
+from vthlab.plots.wafer_map import WaferMap, bin_map, map_figure, value_map
 from vthlab.wafer.figures import figure_named
 from vthlab.wafer.reports.export import replacing
 from vthlab.wafer.reports.page_parts import outline_of, shown_range
@@ -15,31 +17,39 @@ from vthlab.wafer.storage.store import ORIGINAL, Store
 def write_maps(store: Store, out: Path, extraction: int = ORIGINAL) -> list[Path]:
     """Write a map of each main figure, and one of the bins, for each subsite and set point."""
     paths, maps = [], layers(store, extraction)
-    above = heading(store) + " (simulated)" * bool(store.get("simulation"))
+    above = map_heading(store)
     for number, layer in enumerate(maps, 1):
         name = re.sub(r"[^A-Za-z0-9.]+", "-", layer.title.replace(" °", "")).strip("-.")[:60]
         for kind, wafer in _maps(layer, [m for m in maps if m.subsite == layer.subsite]).items():
             paths.append(out / f"{kind}{extraction_suffix(extraction)}-{number}-{name}.png")
             with replacing(paths[-1]) as draft:
-                save_png(wafer, above, draft)
+                draft.write_bytes(rendered(map_figure(wafer, above), "png", dpi=130))
     return paths
 
 
-def _maps(layer: Layer, on_one_scale: list[Layer]) -> dict[str, WaferMap]:
-    outline, maps = outline_of(layer.wafer, layer.dies), {}
-    for name in layer.main_figures or ["vth"]:
-        figure, values = figure_named(name), layer.values(name)
-        ranges = (shown_range(figure, one.values(name).values()) for one in on_one_scale)
-        ends = [end for one in ranges if one for end in one]
-        label = " by ".join([figure.label, *layer.methods[: name == "vth"]])
-        maps[name] = value_map(
-            f"{layer.title_of(name)}: {label}",
-            outline,
-            {die: figure.scale * values[die] if die in values else None for die in layer.records},
-            (min(ends), max(ends)) if ends else None,
-            figure.title,
-            log=figure.log,
-        )
+def map_heading(store: Store) -> str:
+    return heading(store) + " (simulated)" * bool(store.get("simulation"))
+
+
+def figure_map(layer: Layer, name: str, on_one_scale: Sequence[Layer] = ()) -> WaferMap:
+    """Return the map of one figure, on a scale that also suits those other layers."""
+    figure, values = figure_named(name), layer.values(name)
+    ranges = (shown_range(figure, one.values(name).values()) for one in (layer, *on_one_scale))
+    ends = [end for one in ranges if one for end in one]
+    label = " by ".join([figure.label, *layer.methods[: name == "vth"]])
+    return value_map(
+        f"{layer.title_of(name)}: {label}",
+        outline_of(layer.wafer, layer.dies),
+        {die: figure.scale * values[die] if die in values else None for die in layer.records},
+        (min(ends), max(ends)) if ends else None,
+        figure.title,
+        log=figure.log,
+    )
+
+
+def _maps(layer: Layer, on_one_scale: Sequence[Layer]) -> dict[str, WaferMap]:
+    maps = {name: figure_map(layer, name, on_one_scale) for name in layer.main_figures or ["vth"]}
     names = {int(bin): f"{bin:d} {bin.label} ({count})" for bin, count in layer.bins.items()}
     bins = {die: record.bin for die, record in layer.records.items()}
+    outline = outline_of(layer.wafer, layer.dies)
     return maps | {"bins": bin_map(f"{layer.title}: Bins", outline, bins, names)}
