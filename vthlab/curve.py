@@ -123,6 +123,17 @@ class Curve:
 
 
 def _column(name: str, values: object, size: int | None = None) -> Floats:
+    plain = type(values) is np.ndarray and values.dtype == np.float64
+    column = np.array(values) if plain else _as_floats(name, values)
+    if column.ndim != 1:
+        raise InputError(f"{name} must be one-dimensional, but has shape {column.shape}.")
+    if size is not None and column.size != size:
+        raise InputError(f"{name} has {column.size} points, but vg has {size}.")
+    column.flags.writeable = False
+    return column
+
+
+def _as_floats(name: str, values: object) -> Floats:
     try:
         if np.iscomplexobj(values):  # type: ignore[arg-type]
             raise TypeError("complex numbers have no place here")
@@ -132,11 +143,6 @@ def _column(name: str, values: object, size: int | None = None) -> Floats:
         raise InputError(f"{name} must hold real numbers: {error}") from None
     if isinstance(values, np.ma.MaskedArray):
         column[np.ma.getmaskarray(values)] = np.nan
-    if column.ndim != 1:
-        raise InputError(f"{name} must be one-dimensional, but has shape {column.shape}.")
-    if size is not None and column.size != size:
-        raise InputError(f"{name} has {column.size} points, but vg has {size}.")
-    column.flags.writeable = False
     return column
 
 

@@ -260,7 +260,8 @@ def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]
         options = {**options, "window": (max(window[0], first), min(window[1], last))}
     estimate = method.function(*branches, **options)
     # A σ as wide as the whole sweep says nothing about the threshold.
-    if not (math.isfinite(estimate.vth) and estimate.sigma < max(np.ptp(b.vg) for b in branches)):
+    span = max(branch.vg[-1] - branch.vg[0] for branch in branches)
+    if not (math.isfinite(estimate.vth) and estimate.sigma < span):
         raise NoThreshold(_NO_FIT)
     return estimate
 

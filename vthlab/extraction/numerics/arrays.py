@@ -36,7 +36,8 @@ def running_median(values: Floats) -> Floats:
 @lru_cache(maxsize=8)
 def _neighbourhoods(size: int) -> NDArray[np.intp]:
     half = 2 if size >= 16 else 1
-    return np.arange(size).clip(half, size - 1 - half)[:, None] + np.arange(-half, half + 1)
+    centres = np.arange(size).clip(half, size - 1 - half)
+    return np.asarray(centres[:, None] + np.arange(-half, half + 1))
 
 
 def last_true(mask: Mask) -> int:

@@ -52,14 +52,14 @@ class LocalFit:
             max(chosen - 2, 1), chosen
         )
         # A fit whose top has run off to a wiggle at its end counts, but only so far.
-        limits = np.abs(height[index] - tops[chosen]) + 4 * sigma[index]
+        top, heights, sigmas = tops[chosen], height[index].tolist(), sigma[index].tolist()
         shifts = [
-            min(abs(tops[k] - tops[chosen]), limits[k]) ** 2
+            min(abs(tops[k] - top), abs(heights[k] - top) + 4 * sigmas[k]) ** 2
             for k in orders
             if math.isfinite(tops[k])
         ]
         smoothing = 0.5 * sum(shifts) / max(len(shifts), 1)
-        return index, tops[chosen], math.sqrt((_CHOICE * sigma[index, chosen]) ** 2 + smoothing)
+        return index, top, math.sqrt((_CHOICE * sigmas[chosen]) ** 2 + smoothing)
 
 
 def fit_locally(
@@ -83,9 +83,8 @@ def fit_locally(
     left_over = float(triangle[count, count]) ** 2 if x.size > count else 0.0
     terms, scatter = _choose_terms(weights.tolist(), left_over, x.size, trusted_share)
 
-    grid_logs = logs[0] + (logs[-1] - logs[0]) * _GRID
-    distance = unit * np.exp(grid_logs)
-    basis = np.exp(grid_logs[:, None] * powers)
+    basis = np.exp((logs[0] + (logs[-1] - logs[0]) * _GRID)[:, None] * powers)
+    distance = unit * basis[:, 1]  # That column is the first power.
     to_terms = np.linalg.inv(triangle[:count, :count] * _UPPER[:count, :count])
     slopes = (basis * powers / distance[:, None]) @ to_terms
     return LocalFit(origin + distance, basis @ to_terms, slopes, weights, scatter, terms)

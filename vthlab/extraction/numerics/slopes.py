@@ -100,7 +100,8 @@ class _Blocks:
         """Return the means of the left blocks, and those of the right ones."""
         sums = np.zeros(values.size + 1)
         np.add.accumulate(values, out=sums[1:])
-        return (sums.take(self._ends) - sums.take(self._starts)) * self._per_block
+        means: Floats = (sums.take(self._ends) - sums.take(self._starts)) * self._per_block
+        return means
 
 
 _blocks = lru_cache(maxsize=4)(_Blocks)
