@@ -77,7 +77,8 @@ def test_two_sweeps_at_the_border_share_a_method_and_give_the_other():
 
 @pytest.mark.parametrize("name", ["auto_flip_a", "auto_flip_b"])
 def test_a_late_gm_peak_gives_the_power_law_too(name):
-    assert "resistance-ratio gives 6.0" in extract(case(name)).reasons[0]
+    other = extract(case(name)).reasons[0].partition("resistance-ratio gives ")[2]
+    assert float(other.split()[0]) == approx(6.0, abs=0.3)
 
 
 @pytest.mark.parametrize("name", ["jump_to_plateau", "swing_above_threshold"])

@@ -27,10 +27,9 @@ def unfolded(current: Floats) -> Floats | None:
     rises_at_once = current[dip + 1] > current[dip] and current[dip + 2] > current[dip + 1]
     if not rises_at_once:
         return None
-    # The lowest point lies on whichever side keeps the steps growing.
-    before, here, after = current[dip - 1 : dip + 2]
-    folded = dip + int(before + here > 0.7 * (after - here))
-    return np.concatenate((-current[:folded], current[folded:]))
+    # The lowest point lies on whichever side makes the curve smoother.
+    sides = [np.concatenate((-current[:fold], current[fold:])) for fold in (dip, dip + 1)]
+    return min(sides, key=lambda side: float(np.abs(np.diff(side[dip - 3 : dip + 4], 4)).sum()))
 
 
 def unclipped_length(vg: Floats, current: Floats, smooth: Floats, sigma: float) -> int:
