@@ -111,7 +111,7 @@ def test_the_whole_device_is_shown(gui):
     assert all(name in gui.tab.readout.figures.text() for name in ("Ion", "Ioff", "Ig"))
     lines = {line.get_label(): line for line in gui.tab.plots.figure().axes[1].lines}
     gate = np.abs(run.curves[0].ig)
-    assert np.array_equal(np.nan_to_num(lines["|Ig|"].get_ydata()), gate)
+    assert np.array_equal(lines["|Ig|"].get_ydata(), gate[gate > 0])
     arrows = [line.get_marker() for line in lines.values() if line.get_marker() in ("<", ">")]
     assert arrows == ["<", ">"]
 

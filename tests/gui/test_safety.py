@@ -28,6 +28,7 @@ def test_abort_ramps_down_and_holds_the_queue_until_resumed(gui):
     gui.settle()
     assert_ramped_down(gui, first)
     assert statuses(gui) == ["Aborted", "Queued"]
+    assert first.curve_list[1].xData.size == record_of(first)["points"]
     assert "aborted" in gui.tab.readout.reason.text()
     gui.until(lambda: gui.window.abort_button.text() == "Resume")
     gui.click(gui.window.abort_button)

@@ -30,7 +30,7 @@ def run_menu(window: Any, experiments: Sequence[Any]) -> QtWidgets.QMenu:
     manager = window.manager
     if not (manager.is_running() and manager.running_experiment() in experiments):
         menu.addSeparator()
-        menu.addAction("Remove from the list", lambda: [*map(manager.remove, experiments)])
+        menu.addAction("Remove from the list", lambda: _remove(manager, experiments))
         if not any(isinstance(each.results, OpenedFile) for each in experiments):
             menu.addAction("Delete from the disk…", lambda: delete_runs(window, experiments))
     return menu
@@ -58,16 +58,22 @@ def delete_runs(window: Any, experiments: Sequence[Any]) -> None:
     listed = "\n".join(names[:12]) + f"\nand {len(names) - 12} more" * (len(names) > 12)
     if not (own and look.agrees(window, "Delete?", f"Delete for good, with the record?\n{listed}")):
         return
-    for experiment in own:
-        path, manager = Path(experiment.data_filename), window.manager
-        if manager.is_running() and manager.running_experiment() is experiment:
-            continue  # It has started while the question was open.
-        manager.remove(experiment)
+    for experiment in _remove(window.manager, own):
+        path = Path(experiment.data_filename)
         try:
             for each in (path, record_path(path), choices_path(path)):
                 each.unlink(missing_ok=True)
         except OSError as error:
             window.report(f"{error.filename} was not deleted: {error.strerror}.")
+
+
+def _remove(manager: Any, experiments: Sequence[Any]) -> list[Any]:
+    """Return those removed. A run stays if it has started while the menu or question was open."""
+    running = manager.running_experiment() if manager.is_running() else None
+    removed = [each for each in experiments if each is not running]
+    for experiment in removed:
+        manager.remove(experiment)
+    return removed
 
 
 def _open_outside(path: Path) -> None:

@@ -289,6 +289,8 @@ class Window(BrowsingWindow):
                 summary(outcome.results),
             )
         self._refresh()
+        for curve in experiment.curve_list:  # PyMeasure does this only for a run that finished.
+            curve.update_data()
 
     def _stop(self) -> None:
         self.manager.abort()

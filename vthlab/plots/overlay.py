@@ -76,7 +76,7 @@ def draw_curves(
         colour_of = dict(zip(listed, own, strict=True))
         for curve, result in marked:
             axes.axvline(result.vth, color=colour_of.get(curve, GREY), lw=0.7, ls="-.", zorder=1)
-        _explain_styles(axes, first)
+        explain_styles(axes, first)
         dress(axes, "Vd (V)" if output else "Vg (V)", "|Id| (A)" if logarithmic else "Id (A)")
         add_legend(axes)
     return figure
@@ -104,7 +104,9 @@ def draw_current(
 
 def draw_gate_current(axes: Axes, curve: Curve, colour: Any, label: str = "") -> None:
     if curve.ig is not None and ((size := _sound(np.abs(curve.ig))) > 0).any():
-        axes.plot(_swept(curve), size, color=colour, ls=":", lw=0.9, label=label)
+        axes.plot(
+            _swept(curve)[size > 0], size[size > 0], color=colour, ls=":", lw=0.9, label=label
+        )
 
 
 def fit_log_axis(axes: Axes) -> None:
@@ -202,7 +204,7 @@ def _panels(
     return both[0][0], [(both[0][1], False), (both[1][1], True)]
 
 
-def _explain_styles(axes: Axes, first: bool) -> None:
+def explain_styles(axes: Axes, first: bool) -> None:
     """Add to the legend what each kind of broken line on these axes means."""
     styles, said = {line.get_linestyle() for line in axes.lines}, axes.get_legend_handles_labels()
     for dashes, label in (("--", "way back" * first), ("-.", "Vth" * first), (":", "|Ig|")):
@@ -211,10 +213,10 @@ def _explain_styles(axes: Axes, first: bool) -> None:
 
 
 def _draw_arrow(axes: Axes, x: Floats, y: Floats, colour: Any) -> None:
-    """Where the current is well on, and a little past the middle, so that two arrows stay apart."""
+    """Where the current is well on, and well past the middle, so that two arrows stay apart."""
     on = np.flatnonzero(np.isfinite(x) & (np.abs(y) > 0.1 * np.nan_to_num(np.abs(y)).max()))
     if on.size > 2:
-        tail, head = on[int(0.6 * (on.size - 2))], on[int(0.6 * (on.size - 2)) + 1]
+        tail, head = on[int(0.75 * (on.size - 2))], on[int(0.75 * (on.size - 2)) + 1]
         arrow = {"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", (x[head], y[head]), (x[tail], y[tail]), arrowprops=arrow, size=15)
 

@@ -24,7 +24,7 @@ from vthlab.plots.canvas import (
     save_figure,
     wrapped,
 )
-from vthlab.plots.overlay import draw_current, draw_gate_current, fit_log_axis
+from vthlab.plots.overlay import draw_current, draw_gate_current, explain_styles, fit_log_axis
 
 TitledResult = tuple[Curve | Sequence[Curve], Threshold, str]
 
@@ -101,6 +101,7 @@ def _draw_data(axes: Axes, curves: Sequence[Curve], result: Threshold) -> None:
     if sizes.size and sizes.max() > 30 * sizes.min():
         draw_gate_current(axes, curves[0], GREY, "|Ig|")
         fit_log_axis(axes)
+    explain_styles(axes, first=True)
     _mark(axes, result, labelled=False)
     axes.legend(fontsize=8, frameon=False)
     dress(axes, "Vg (V)", "|Id| (A)")

@@ -149,4 +149,5 @@ def _by_direction(curve: Curve, shade: Any, points: int) -> tuple[Polyline, list
 
 def _gate_current(curve: Curve) -> _Styled:
     dotted = style(look.MUTED, curve.vg.size, width=1.2, dashes=Qt.PenStyle.DotLine, name="|Ig|")
-    return (_swept(curve), np.abs(sound(curve.ig))), dotted
+    size = np.abs(sound(curve.ig))  # Readings of zero would leave nothing but gaps.
+    return (_swept(curve)[size > 0], size[size > 0]), dotted
