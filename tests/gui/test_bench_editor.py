@@ -19,8 +19,8 @@ def key(table, name):
 
 def test_a_bench_is_made_checked_used_and_remembered(gui):
     window = gui.window
-    window.edit_bench("")
-    editor = window.editor
+    window.setup.edit("")
+    editor = window.setup.editor
     gui.type(editor.fields["drain.address"], "GPIB0::16::INSTR")
     assert "same as" in editor.verdict.text() and not editor.check.isEnabled()
     gui.type(editor.fields["drain.address"], "GPIB0::5::INSTR")
@@ -35,8 +35,11 @@ def test_a_bench_is_made_checked_used_and_remembered(gui):
     assert (config.drain.max_current, config.simulation.device) == (0.02, "pmos")
     assert window.busy
     gui.until(lambda: not window.busy)
-    assert "All is well" in window.check.verdict.text() and window.check.table.rowCount() > 3
-    window.check.reject()
+    assert (
+        "All is well" in window.setup.check.verdict.text()
+        and window.setup.check.table.rowCount() > 3
+    )
+    window.setup.check.reject()
     gui.enter(gate_step="0.2")
     assert gui.run().procedure.outcome.results[0].vth < 0
     window.close()

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.gui.bench_setup import BenchSetup
 from vthlab.gui.browsing import BrowsingWindow
+from vthlab.gui.layout import lay_out
 from vthlab.gui.measure.bench_bar import BenchBar
-from vthlab.gui.measure.bench_check import BenchCheck
-from vthlab.gui.measure.bench_editor import BenchEditor
 from vthlab.gui.measure.inputs import Inputs
 from vthlab.gui.measure.prompts import Operator
 from vthlab.gui.measure.run_panel import RunPanel
@@ -21,7 +21,7 @@ from vthlab.gui.wafer.wafer_tab import WaferTab
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every, wait_for, wait_until
 from vthlab.gui.widgets.memory import Memory
-from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets
+from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
 from vthlab.procedures import KINDS, Sweep
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ class Window(BrowsingWindow):
         self._refusal: str | None = None
         self._closing = self._switching_off = False
         self.alarm: QtWidgets.QMessageBox | None = None
-        self.check: BenchCheck | None = None
+        self.setup = BenchSetup(self)
         self.wafer = WaferTab(self.memory, self._lend_bench)
         super().__init__(self.wafer)
         self.setWindowTitle("vthlab")
@@ -46,8 +46,8 @@ class Window(BrowsingWindow):
         self.inputs.changed.connect(self._check_inputs)
         self.wafer.failed.connect(self.report)
         self.bench_bar.bench_chosen.connect(self.change_bench)
-        self.bench_bar.edit_wanted.connect(self.edit_bench)
-        self.bench_bar.check_wanted.connect(self.check_bench)
+        self.bench_bar.edit_wanted.connect(self.setup.edit)
+        self.bench_bar.check_wanted.connect(self.setup.start_check)
         self.bench_bar.off_wanted.connect(self.switch_off)
         self.manager.starting.connect(self._starting)
         for ending in (self.manager.finished, self.manager.abort_returned, self.manager.failed):
@@ -59,11 +59,7 @@ class Window(BrowsingWindow):
     @property
     def busy(self) -> bool:
         runs = self.manager.is_running() or self.wafer.running
-        return runs or self._switching_off or self._checking
-
-    @property
-    def _checking(self) -> bool:
-        return bool(self.check and self.check.running)
+        return runs or self._switching_off or self.setup.checking
 
     @property
     def directory(self) -> Path:
@@ -80,7 +76,7 @@ class Window(BrowsingWindow):
         try:
             if self.wafer.running:
                 raise InputError("The wafer run has the bench. Pause it first.")
-            if self._checking:
+            if self.setup.checking:
                 raise InputError("The instruments are being checked.")
             procedures = make()
             for procedure in procedures:
@@ -110,7 +106,7 @@ class Window(BrowsingWindow):
         self._refresh()
 
     def set_parameters(self, parameters: Any) -> None:
-        """The browser's "Use These Parameters"."""
+        """The list's "Use these inputs"."""
         results = self.manager.experiments.with_browser_item(self.browser.currentItem()).results
         procedure, record = results.procedure, getattr(results, "record", {})
         if isinstance(procedure, Sweep):
@@ -122,30 +118,22 @@ class Window(BrowsingWindow):
 
     def change_bench(self, source: str) -> None:
         try:
-            self._change_bench(source)
+            self.use_bench(source)
         except (InputError, BenchError) as error:
             self.report(str(error))
 
-    def edit_bench(self, path: str) -> None:
-        """With no path, the editor starts a new bench file."""
-        try:
-            self.editor = BenchEditor(Path(path) if path else None, self)
-        except InputError as error:
-            self.report(str(error))
-            return
-        self.editor.saved.connect(self._use_saved_bench)
-        self.editor.open()
+    def require_free_bench(self) -> None:
+        if self.station.outputs(in_use=self.busy) == "unsafe":
+            raise InputError("The bench cannot be changed or checked while an output may be live.")
+        if self.busy or self.manager.experiments.has_next():
+            raise InputError("The queue has the bench. Let its runs end, or remove them.")
 
-    def check_bench(self) -> None:
-        """The check opens the bench itself, to write down all that passes on the bus."""
-        try:
-            self._require_free_bench()
-        except InputError as error:
-            self.report(str(error))
-            return
-        self.station.bench.close()
-        self.check = BenchCheck(self.station.source, self.directory, self._take_bench_back, self)
-        self.check.open()
+    def use_bench(self, source: str) -> None:
+        self.require_free_bench()
+        self._remember()
+        if self.station.change(source):
+            self.inputs.use_bench(self.station.bench.config)
+            self._show_bench()
 
     def switch_off(self) -> None:
         """Also units that another program has left on."""
@@ -204,24 +192,7 @@ class Window(BrowsingWindow):
         self.bench_bar = BenchBar()
 
     def _layout(self) -> None:
-        self.addToolBar(self.bench_bar)
-        self.side, form = QtWidgets.QTabWidget(), QtWidgets.QWidget()
-        column = QtWidgets.QVBoxLayout(form)
-        column.addWidget(self.inputs, 1)
-        column.addWidget(self.run_panel)
-        self.side.addTab(form, "Input Parameters")
-        self.side.addTab(self.sequencer, "Sequencer")
-        self.tabs = QtWidgets.QTabWidget()
-        for widget in self.widget_list:
-            self.tabs.addTab(widget, widget.name)
-        results = _split(Qt.Orientation.Vertical, self.tabs, self.browser_widget, 0, [600, 130])
-        self.main = QtWidgets.QWidget()
-        column = QtWidgets.QVBoxLayout(self.main)
-        column.setContentsMargins(6, 2, 6, 6)
-        column.addWidget(self.banner)
-        column.addWidget(_split(Qt.Orientation.Horizontal, self.side, results, 1, [340, 1000]), 1)
-        self.setCentralWidget(self.main)
-        self.resize(self.screen().availableSize().boundedTo(QtCore.QSize(1500, 940)) * 0.95)
+        lay_out(self)
 
     def _check_inputs(self) -> None:
         try:
@@ -236,7 +207,7 @@ class Window(BrowsingWindow):
 
     def _refresh(self) -> None:
         outputs = self.station.outputs(in_use=self.busy)
-        outputs = "on" if self._checking else outputs
+        outputs = "on" if self.setup.checking else outputs
         self.bench_bar.show_outputs(outputs)
         trying = self.station.bench.alarm
         self._set_alarm(self.station.alarm() if trying or outputs == "unsafe" else "")
@@ -295,8 +266,7 @@ class Window(BrowsingWindow):
     def _stop(self) -> None:
         self.manager.abort()
         self.wafer.pause()
-        if self.check:
-            self.check.stop()
+        self.setup.stop_check()
 
     def _stop_and_wait(self) -> None:
         """A unit that is already known to be out of reach is given up."""
@@ -321,44 +291,9 @@ class Window(BrowsingWindow):
         return True
 
     def _lend_bench(self, source: str) -> tuple[Station, Operator]:
-        self._change_bench(source)
+        self.use_bench(source)
         self.banner.report("")
         return self.station, self.operator
-
-    def _use_saved_bench(self, path: str, check: bool) -> None:
-        try:
-            self._change_bench(path)
-        except (InputError, BenchError) as error:
-            self.report(f"{path} is saved, but not in use. {error}")
-            return
-        self.banner.report("")
-        if check:
-            self.check_bench()
-
-    def _take_bench_back(self, may_be_live: bool) -> None:
-        try:
-            self.station.reopen()
-        except (InputError, BenchError) as error:  # Another program has taken it meanwhile.
-            self.change_bench("sim:nmos")
-            self.report(
-                f"The bench could not be opened again, so a simulated one is in use. {error}"
-            )
-            return
-        if may_be_live:
-            self.switch_off()
-
-    def _require_free_bench(self) -> None:
-        if self.station.outputs(in_use=self.busy) == "unsafe":
-            raise InputError("The bench cannot be changed or checked while an output may be live.")
-        if self.busy or self.manager.experiments.has_next():
-            raise InputError("The queue has the bench. Let its runs end, or remove them.")
-
-    def _change_bench(self, source: str) -> None:
-        self._require_free_bench()
-        self._remember()
-        if self.station.change(source):
-            self.inputs.use_bench(self.station.bench.config)
-            self._show_bench()
 
     def _show_bench(self) -> None:
         self.bench_bar.show_bench(self.station.bench)
@@ -368,19 +303,3 @@ class Window(BrowsingWindow):
     def _remember(self) -> None:
         self.inputs.remember()
         self.memory.keep("window", {"folder": self.run_panel.folder.edit.text()})
-
-
-def _split(
-    direction: Qt.Orientation,
-    first: QtWidgets.QWidget,
-    second: QtWidgets.QWidget,
-    growing: int,
-    sizes: list[int],
-) -> QtWidgets.QSplitter:
-    splitter = QtWidgets.QSplitter(direction)
-    splitter.addWidget(first)
-    splitter.addWidget(second)
-    splitter.setChildrenCollapsible(False)
-    splitter.setStretchFactor(growing, 1)
-    splitter.setSizes(sizes)
-    return splitter
