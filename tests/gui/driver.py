@@ -98,7 +98,7 @@ class Driver:
 
     def type(self, field, text):
         field.selectAll()
-        self.qtbot.keyClicks(field, text)
+        field.insert(text)
         field.editingFinished.emit()
         self.settle()
 

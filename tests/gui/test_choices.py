@@ -4,8 +4,6 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-import pytest
-
 from tests.gui.driver import table
 from vthlab import extract, read
 from vthlab.gui.run_menu import run_menu
@@ -64,8 +62,7 @@ def test_choices_of_version_1_keep_opening_and_bad_ones_are_named(gui):
         assert "not used" in gui.banner and gui.tab.display.request.method == "auto"
 
 
-@pytest.mark.parametrize("answer", [False, True])
-def test_only_a_run_of_this_window_can_be_deleted_and_it_is_named(gui, monkeypatch, answer):
+def test_only_a_run_of_this_window_can_be_deleted_and_it_is_named(gui, monkeypatch):
     def entries(*experiments):
         return {a.text(): a for a in run_menu(gui.window, experiments).actions()}
 
@@ -74,7 +71,8 @@ def test_only_a_run_of_this_window_can_be_deleted_and_it_is_named(gui, monkeypat
     gui.open(table("device.csv"))
     opened = gui.window.manager.experiments[-1]
     assert not any("Delete" in text for text in (*entries(opened), *entries(run, opened)))
-    monkeypatch.setattr(look, "agrees", lambda *question: asked.append(question[2]) or answer)
-    entries(run)["Delete from the disk…"].trigger()
-    assert Path(run.data_filename).name in asked[0]
-    assert len([*Path("runs").iterdir()]) == (0 if answer else 2)
+    monkeypatch.setattr(look, "agrees", lambda *question: asked.append(question[2]) or asked[1:])
+    for files_left in (2, 0):  # The first answer is No.
+        entries(run)["Delete from the disk…"].trigger()
+        assert Path(run.data_filename).name in asked[-1]
+        assert len([*Path("runs").iterdir()]) == files_left

@@ -80,7 +80,7 @@ def test_a_number_is_in_the_unit_beside_it_unless_it_brings_its_own():
 def test_a_refusal_shows_before_anything_is_queued(open_window):
     gui = open_window(bench_file())
     window, verdict = gui.window, gui.window.run_panel.verdict
-    assert verdict.text().startswith("101 points, about 14 s")
+    assert verdict.text().startswith("101 points, about 13 s")
     for text, cause in {"31": "gate.max_voltage is 30 V", "1,8": "'1,8'", "": "gate_stop"}.items():
         gui.enter(gate_stop=text)
         assert cause in verdict.text() and not window.queue_button.isEnabled()

@@ -134,6 +134,9 @@ class _Worker(Worker):
             outcome.error = outcome.error or f"The run could not be saved: {error}"
             if self.recorder:
                 QueueListener.stop(self.recorder)
+                for handler in self.recorder.handlers:
+                    with contextlib.suppress(OSError):
+                        handler.close()
             self.update_status(Procedure.FAILED)
         finally:
             self.monitor_queue.put(None)
