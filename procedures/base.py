@@ -24,11 +24,18 @@ from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
 from vthlab.instruments.smu.keithley23x import FILTER_COUNTS
-from vthlab.procedures.engine.limits import check_integration, check_limits, check_step
+from vthlab.instruments.switches.pins import EXAMPLE
+from vthlab.procedures.engine.limits import (
+    check_integration,
+    check_limits,
+    check_matrix,
+    check_step,
+)
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.run import Run
 from vthlab.procedures.parameters import (
+    PinsParameter,
     amperes,
     converted,
     declared_settings,
@@ -73,6 +80,7 @@ class Sweep(Procedure):
 
     bench_source = Parameter("Bench", "bench.toml", description="A bench file, or sim:DEVICE")
     sample = Parameter("Sample", "", description="Your name for the device")
+    pins = PinsParameter("Pins", "", description=f"For the switch matrix: {EXAMPLE}")
     polarity = ListParameter(SETTING_NAMES["polarity"], ["auto", "n", "p"], default="auto")
     drain_compliance = amperes("Drain compliance", 0.01)
     gate_compliance = amperes("Gate compliance", 1e-6, description="Reaching it stops the run")
@@ -202,6 +210,7 @@ class Sweep(Procedure):
         for step in self.planned_steps():
             check_step(step, envelope, config)
         check_limits(envelope, compliances, config)
+        check_matrix(self.pins, envelope, compliances, config)
         check_integration(self.integration_time, envelope, config)
 
     def estimate_seconds(self) -> float:

@@ -15,6 +15,7 @@ from pymeasure.experiment import (
 )
 
 from vthlab.errors import InputError
+from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.steps import staircase
 from vthlab.units import parse_quantity
 
@@ -95,6 +96,18 @@ class MethodOptions(Parameter):
             for name, item in value.items()
             if item is not None
         )
+
+
+class PinsParameter(Parameter):
+    """A device's pins, as `gate=3,drain=4,ground=1+2`, or given as a mapping."""
+
+    def convert(self, value: Any) -> str:
+        if isinstance(value, Mapping):
+            value = ",".join(
+                f"{role}={list(pins) if isinstance(pins, tuple) else pins}"
+                for role, pins in value.items()
+            )
+        return str(parse_pins(str(value)))
 
 
 def mirrored_defaults(parameters: Mapping[str, Any]) -> dict[str, Any]:

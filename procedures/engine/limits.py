@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 
 from vthlab.bench.bench_file import WITHOUT_OPT_IN, BenchConfig
+from vthlab.bench.routing_limits import check_card_limits, check_pins
 from vthlab.bench.thermal import check_temperature
 from vthlab.errors import InputError
+from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.steps import TEMPERATURE, SetTemperature, Span, Step, Trace
 
 _ZERO = Span(0.0, 0.0)
@@ -47,6 +49,15 @@ def check_integration(seconds: float, envelope: Mapping[str, Span], config: Benc
         except InputError as error:
             unit = f"the {role.replace('_', '-')} unit, a {config.units[role].model}"
             raise InputError(f"integration_time: {unit}, {error}.") from None
+
+
+def check_matrix(
+    pins: str, envelope: Mapping[str, Span], compliances: Mapping[str, float], config: BenchConfig
+) -> None:
+    """Raise InputError unless those pins connect each unit of the run, within the card's limits."""
+    spans = {role: envelope.get(role, _ZERO) for role in largest_voltages(envelope, config)}
+    check_pins(parse_pins(pins), spans, config)
+    check_card_limits(spans, compliances, config)
 
 
 def check_limits(

@@ -15,6 +15,7 @@ from vthlab.extraction import METHODS
 from vthlab.files.runs.run_file import COLUMNS, RunPoint
 from vthlab.files.runs.run_record import record_path
 from vthlab.instruments.smu.interface import SmuSettings
+from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.engine.adaptive import AdaptiveLevels
 from vthlab.procedures.engine.limits import check_step, largest_voltages
 from vthlab.procedures.engine.live_results import LiveResults
@@ -96,6 +97,7 @@ class Run:
         named = [o for o in self.bench.outputs.values() if o.name in (self.outcome.error or "")]
         try:
             self.bench.make_safe(ask_all=self.outcome.status == "failed", suspects=named)
+            self._disconnect()
         except UnsafeOutputError as error:
             self._note_failure(error)
             raise
@@ -105,6 +107,18 @@ class Run:
                     self.bench.release_heater()
             except HeaterError as error:  # It must not hide why the run ended.
                 self._note_failure(error)
+
+    def _disconnect(self) -> None:
+        """The points count only if the matrix still leads to their device."""
+        if not (router := self.bench.router):
+            return
+        try:
+            router.confirm()
+        except UnsafeOutputError:
+            raise
+        except BenchError as error:
+            self._note_failure(error)
+        router.release()
 
     def _rescue(self, recording: Recording, error: OSError) -> None:
         outcome = self.outcome
@@ -139,10 +153,13 @@ class Run:
             outcome.status, outcome.error = "failed", f"{outcome.error or ''} {cause}".strip()
 
     def _measure_all(self) -> None:
-        identities = self.bench.identify()
-        self.bench.make_safe()
+        self.bench.identify()
+        if self.bench.router:  # It makes the units safe first.
+            self.bench.router.connect(parse_pins(self._settings["pins"]))
+        else:
+            self.bench.make_safe()
         if self._recording:
-            self._recording.update(instruments=identities)
+            self._recording.update(instruments=self.bench.identify())
         if TEMPERATURE not in self._envelope:
             # Asking a controller takes as long as four points.
             needed = self._method and self._method.needs_temperature
@@ -181,6 +198,8 @@ class Run:
 
     def _settle(self, step: SetTemperature) -> None:
         self.bench.make_safe(ask_all=False)  # No bias stress while waiting.
+        if self.bench.router:
+            self.bench.router.confirm()
         report = partial(setattr, self, "settling")
         try:
             reached = settle(

@@ -13,6 +13,7 @@ from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.bench.heater import Heater
 from vthlab.bench.lock import lock_all
 from vthlab.bench.outputs import Output
+from vthlab.bench.routing import Router
 from vthlab.bench.simulation import simulate
 from vthlab.clock import Clock, RealClock
 from vthlab.errors import HeaterError, UnsafeOutputError
@@ -48,6 +49,7 @@ class Bench:
         patience: For how many seconds it tries to reach an output or a heater that it left on.
         alarm: What is still on, while it keeps trying. Any thread can look.
         heater: The heater, from a run's first set point until `release_heater`.
+        router: What drives the switch matrix, if the bench has one.
     """
 
     patience = 300.0
@@ -70,6 +72,7 @@ class Bench:
             on_failure.callback(self._cleanup.close)
             self.outputs = self._outputs()
             self.thermal: Thermal | None = self._thermal()
+            self.router = self._router()
             on_failure.pop_all()
 
     @property
@@ -82,6 +85,8 @@ class Bench:
         for role, output in self.outputs.items():
             if role not in self._identities:
                 self._identities[role] = output.attempt(output.smu.identify)
+        if self.router and self.router.identity:  # It is asked only once the units are off.
+            self._identities["matrix"] = self.router.identity
         return dict(self._identities)
 
     def make_safe(self, *, ask_all: bool = True, suspects: Collection[Output] = ()) -> None:
@@ -169,6 +174,8 @@ class Bench:
         with self._cleanup, undisturbed():
             try:
                 self.make_safe(ask_all=False)
+                if self.router:
+                    self.router.release()
             finally:
                 # A prober's chuck is its wafer run's to release, while the prober is connected.
                 if not self.heater or self.heater.found:
@@ -235,6 +242,13 @@ class Bench:
                 smu.channel = unit.channel
             outputs[role] = Output(role, smu, unit)
         return outputs
+
+    def _router(self) -> Router | None:
+        if (table := self.config.matrix) is None:
+            return None
+        model = self.config.matrix_class()
+        matrix = model(self.link(table.address, model.link_options), self.clock)
+        return Router(matrix, table, self.make_safe)
 
     def _thermal(self) -> Thermal | None:
         table = self.config.thermal

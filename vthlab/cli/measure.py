@@ -53,6 +53,9 @@ def measure(
     width: Annotated[str | None, _text("SIZE", "Channel width, such as 10um.")] = None,
     length: Annotated[str | None, _text("SIZE", "Channel length, such as 130nm.")] = None,
     sample: Annotated[str | None, _text("TEXT", "Your name for the device.")] = None,
+    pins: Annotated[
+        str | None, _text("ROLE=PIN,...", "For a switch matrix: gate=3,drain=4,ground=1+2.")
+    ] = None,
     assignments: Annotated[
         list[str] | None, _text("NAME=VALUE", "Any setting that --dry-run lists.", "--set")
     ] = None,
@@ -109,6 +112,7 @@ def measure(
             "width": width,
             "length": length,
             "sample": sample,
+            "pins": pins,
             "bench_source": source,
         }
         flags = {name: value for name, value in flags.items() if value is not None}

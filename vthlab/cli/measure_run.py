@@ -100,5 +100,5 @@ def _as_file_result(procedure: Sweep) -> FileResult:
         outcome.curves,
         [FileEntry(e.curves, e.result, numbers[id(e.curves[0])]) for e in outcome.entries],
         [FileSeries([file], series) for series in outcome.series],
-        sample=procedure.sample or None,
+        sample=" ".join(filter(None, (procedure.sample, procedure.pins))) or None,
     )
