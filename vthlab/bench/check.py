@@ -11,11 +11,15 @@ from typing import Literal, NamedTuple
 from vthlab.bench.bench import Bench, open_bench
 from vthlab.bench.check_resistor import ResistorCheck, check_ohms
 from vthlab.bench.outputs import TRIES, Output, take_point
+from vthlab.bench.routing import Router
+from vthlab.bench.routing_check import connect_pins, identify_matrix, open_relays, try_each_row
+from vthlab.bench.routing_limits import check_pins
 from vthlab.bench.transcript import TranscriptFile
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.smu.interface import Point, SmuSettings
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
 from vthlab.instruments.smu.keithley23x_trials import NOT_TRIED, TRIALS
+from vthlab.instruments.switches.pins import Pins
 from vthlab.instruments.thermal.controllers import LakeShoreThermal, TemptronicThermal
 from vthlab.stopping import undisturbed
 
@@ -51,13 +55,14 @@ def check_bench(
     *,
     resistor: float | None = None,
     cable: str = "drain",
+    pins: Pins | None = None,
     should_stop: Callable[[], bool] = lambda: False,
     on_finding: Callable[[Finding], None] = lambda finding: None,
 ) -> Report:
     """Check each instrument, whatever the others do, and save a transcript in the folder `out`.
 
     `resistor` gives the ohms between the source cable and that of the role `cable`. Without it,
-    no output leaves 0 V.
+    no output leaves 0 V. Behind a switch matrix, `pins` say where the resistor is.
     """
     if resistor is not None:
         check_ohms(resistor)
@@ -67,13 +72,15 @@ def check_bench(
             raise InputError(
                 f"The bench has no {cable!r} cable. Choose {', '.join(bench.outputs)}."
             )
+        if pins or (resistor and bench.router and cable in bench.router.config.rows.by_role()):
+            check_pins(pins or Pins(), [cable] if resistor else [], bench.config)
         if resistor and bench.simulation and not bench.simulation.circuit.resistors:
             bench.simulation.circuit.resistors = {cable: resistor}
         report = Report(log.create(out), bench.simulation is not None)
         log.add(f"# bench {bench.config.model_dump_json(exclude_none=True)}")
         with undisturbed() as signalled:
             checker = _Checker(bench, lambda: signalled() or should_stop())
-            for finding in checker.findings(resistor, cable):
+            for finding in checker.findings(resistor, cable, pins):
                 log.add("# " + ": ".join(finding))
                 report.findings.append(finding)
                 on_finding(finding)
@@ -88,19 +95,25 @@ class _Checker:
     def __init__(self, bench: Bench, should_stop: Callable[[], bool]) -> None:
         self._bench, self._should_stop = bench, should_stop
 
-    def findings(self, resistor: float | None, cable: str) -> Iterator[Finding]:
+    def findings(self, resistor: float | None, cable: str, pins: Pins | None) -> Iterator[Finding]:
         failed = False
         for finding in self._units():
             failed |= finding.status == "failed"
             yield finding
+        router = self._bench.router
+        if router and pins and not (failed or self._should_stop()):
+            yield (finding := _finding("matrix", "pins", partial(connect_pins, router, pins)))
+            failed = finding.status == "failed"
         if failed and resistor:
-            yield Finding(cable, "resistor", "skipped", "A unit failed at 0 V.")
+            yield Finding(cable, "resistor", "skipped", "An earlier check failed.")
         if not failed:
             yield from self._together("all units", {"points together": self._points_together})
         if resistor and not failed:
             yield from self._together(
                 cable, ResistorCheck(self._bench.outputs, cable, resistor).steps
             )
+        if router and router.may_be_closed:
+            yield _finding("matrix", "left open", partial(open_relays, router))
         if not self._should_stop():
             yield from self._accessories()
 
@@ -131,11 +144,21 @@ class _Checker:
             yield from found
             if all(finding.status == "ok" for finding in found):
                 sound.insert(0, output)
+        if self._bench.router:
+            yield from self._matrix(self._bench.router, len(sound) == len(self._bench.outputs))
         for output in sound:
             if not self._should_stop():
                 yield from self._exercise(output)
         if any(isinstance(output.smu, Keithley23xSmu) for output in sound):
             yield Finding("all units", "other questions", "skipped", NOT_TRIED)
+
+    def _matrix(self, router: Router, units_are_off: bool) -> Iterator[Finding]:
+        if not units_are_off:
+            yield Finding("matrix", "identity", "skipped", "A unit may be live, so no relay moved.")
+            return
+        yield (finding := _finding("matrix", "identity", partial(identify_matrix, router)))
+        if finding.status == "ok" and not self._should_stop():
+            yield _finding("matrix", "relays", partial(try_each_row, router))
 
     def _first_contact(self, output: Output) -> Iterator[Finding]:
         try:

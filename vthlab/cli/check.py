@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from vthlab.bench.check import Report
 
 _NEXT = "No voltage was tried: --resistor OHMS also checks current, sign, settling and cables."
-_SHOWN = ("identity", "points together", "resistor: current and sign")
+_SHOWN = ("identity", "pins", "points together", "resistor: current and sign")
 _VERDICTS = {
     "ok": "All is well.",
     "failed": "Some checks failed.",
@@ -34,6 +34,10 @@ def check(
         str | None,
         typer.Option(metavar="ROLE", help="With the resistor: drain (default), gate or back-gate."),
     ] = None,
+    pins: Annotated[
+        str | None,
+        typer.Option(metavar="ROLE=PIN,...", help="For a switch matrix: drain=4,ground=1."),
+    ] = None,
     json: output.JsonFlag = False,
 ) -> None:
     """Identify each instrument, try it at 0 V or on a resistor, and save a transcript."""
@@ -42,9 +46,14 @@ def check(
     ohms = None if resistor is None else _ohms(resistor)
     with stop_on_signals() as stop:
         from vthlab.bench.check import check_bench
+        from vthlab.instruments.switches.pins import parse_pins
 
+        try:
+            route = parse_pins(pins) if pins else None
+        except InputError as error:
+            raise InputError(f"--pins: {error}") from None
         role = (cable or "drain").replace("-", "_")
-        report = check_bench(bench, out, resistor=ohms, cable=role, should_stop=stop)
+        report = check_bench(bench, out, resistor=ohms, cable=role, pins=route, should_stop=stop)
     if json:
         output.print_json(
             {
