@@ -52,6 +52,7 @@ class BenchBar(QtWidgets.QToolBar):
         else:
             self.badge.display("REAL BENCH", look.INK)
         units = [f"{role.replace('_', ' ')}: {unit.model}" for role, unit in config.units.items()]
+        units += [f"matrix: {config.matrix.model}"] if config.matrix else []
         units += [f"temperature: {config.thermal.model}"] if config.thermal else []
         self.units.setText("  ·  ".join([config.path.name, *units] if config.path else units))
         look.set_tip(self.units, str(config.path or ""))

@@ -10,6 +10,7 @@ from vthlab.gui.measure.bench_document import BenchDocument, Key, declared_keys
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets
 from vthlab.instruments.smu.models import SMUS, THERMALS
+from vthlab.instruments.switches.config import MATRICES
 from vthlab.mock_instruments.physics.devices import DEVICES
 
 _TITLES = {
@@ -198,4 +199,5 @@ def _choices(key: Key) -> list[str]:
         return [*key.choices]
     if key.name == "model" and key.table in ROLES:
         return [*SMUS]
-    return {"thermal.model": [*THERMALS], "simulation.device": [*DEVICES]}.get(_dotted(key), [])
+    lists = {"thermal.model": THERMALS, "matrix.model": MATRICES, "simulation.device": DEVICES}
+    return [*lists.get(_dotted(key), ())]

@@ -12,7 +12,7 @@ from vthlab.gui.widgets import look
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import Qt, QtCore, QtWidgets
 from vthlab.procedures import KINDS, Sweep, make_procedure
-from vthlab.procedures.parameters import ListOfNumbers
+from vthlab.procedures.parameters import ListOfNumbers, PinsParameter
 from vthlab.procedures.presets import inner_kind, presets_for
 
 #: A setting that is in none of these stands under the title of the kind that declares it.
@@ -23,7 +23,7 @@ _GROUPS = {
     "gate_voltages drain_voltage connection saturation_voltage back_gate_voltage "
     "back_gate_voltages dual adaptive target_sigma max_points one_direction",
     "Threshold": "method method_options",
-    "Device": "sample polarity width length cox t_ox t_box temperature",
+    "Device": "sample pins polarity width length cox t_ox t_box temperature",
     "Protection": "drain_compliance gate_compliance back_gate_compliance compliance_points",
     "Readings": "integration_time filter_count delay autorange lowest_range",
 }
@@ -97,8 +97,9 @@ class Inputs(QtWidgets.QWidget):
         self._load({"kind": self.kind.currentData()}, self._defaults(**polarity))
 
     def load_texts(self, texts: dict[str, str]) -> None:
-        """Fill in a named set-up. The sample's name stays, since it is that of today's device."""
-        self._load(texts | {"sample": self.fields["sample"].text()}, self._defaults())
+        """Fill in a named set-up. The sample's name and pins stay, as they are today's device."""
+        device = {name: self.fields[name].text() for name in ("sample", "pins")}
+        self._load(texts | device, self._defaults())
 
     def set_settings(self, kind: str, settings: Mapping[str, Any]) -> None:
         self.kind.setCurrentIndex(self.kind.findData(kind))
@@ -119,6 +120,7 @@ class Inputs(QtWidgets.QWidget):
             "temperature": kind == "temperature",
             "dual": "adaptive" in own and values["adaptive"],
             "saturation_voltage": "connection" in own and values["connection"] != "fixed",
+            "pins": not self._config.matrix,
             "back_gate_voltage": not self._config.back_gate,
             "back_gate_compliance": not self._config.back_gate,
         }
@@ -236,7 +238,7 @@ class Inputs(QtWidgets.QWidget):
         self._titles[name] = look.label(self.title_of(name))
         self._rows[name] = cells = [self._titles[name], field.widget]
         grid.addWidget(cells[0], line, 0)
-        column = 0 if isinstance(self._parameters[name], ListOfNumbers) else 1
+        column = 0 if isinstance(self._parameters[name], ListOfNumbers | PinsParameter) else 1
         line += 1 - column  # A list needs the whole width, and goes beneath its name.
         grid.addWidget(field.widget, line, column, 1, 3 - column - bool(field.unit))
         if field.unit:
