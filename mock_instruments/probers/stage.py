@@ -46,7 +46,7 @@ class Stage:
         self.set_points: list[float] = []
         self._touchdowns: Counter[int] = Counter()
         self._set_point = bench.chuck.setpoint
-        bench.device = None
+        self._connect()
 
     @property
     def height(self) -> float:
@@ -91,7 +91,10 @@ class Stage:
     def _connect(self) -> None:
         touchdown = self._touchdowns[self.subsite]
         touching = self.in_contact and self.wafer.makes_contact(self.die, self.subsite, touchdown)
-        self.bench.device = self.wafer.device(self.die, self.subsite) if touching else None
+        if card := self.bench.card:
+            card.touch(card.devices_on(self.wafer, self.die, self.subsite) if touching else ())
+        else:
+            self.bench.device = self.wafer.device(self.die, self.subsite) if touching else None
 
     def _begin(self, move: str, seconds: float) -> MoveFault | None:
         fault = self.faults.pop(self.moves, None)

@@ -31,6 +31,7 @@ prober = {{ model = "sentio", address = "127.0.0.1:{}" }}
 FAST_TIME = SimpleNamespace(
     monotonic=lambda: 25 * time.monotonic(), sleep=lambda seconds: time.sleep(seconds / 25)
 )
+PRELOADED = [__name__, "vthlab.wafer.reports.lot_report", "vthlab.cli.wafer_monitor", "pyvisa_py"]
 
 
 def command(*arguments):
@@ -57,9 +58,7 @@ def rig(tmp_path, monkeypatch):
     # A fork server imports once, where twenty fresh interpreters would take most of a minute.
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     processes = multiprocessing.get_context("forkserver" if forks else "spawn")
-    processes.set_forkserver_preload(
-        [__name__, "vthlab.wafer.reports.lot_report", "vthlab.cli.wafer_monitor", "pyvisa_py"]
-    )
+    processes.set_forkserver_preload(PRELOADED)
     (tmp_path / "plan.toml").write_text(plan_text('select = "sample"\ncount = 16'))
     plan, started = load_plan(tmp_path / "plan.toml"), []
 

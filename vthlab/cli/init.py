@@ -8,20 +8,33 @@ import typer
 
 from vthlab.errors import InputError
 
+_SUBSITES_BEGIN = "# One table for each device"
+
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
     sim: Annotated[bool, typer.Option("--sim", help="A simulated bench, ready to run.")] = False,
+    card: Annotated[
+        bool, typer.Option("--card", help="With a switch matrix and a probe card.")
+    ] = False,
 ) -> None:
     """Write a commented bench.toml and plan.toml."""
     from vthlab.bench.bench_file import bench_template
 
     templates = files("vthlab.wafer") / "templates"
-    prober, plan = ((templates / name).read_text("utf-8") for name in ("prober.toml", "plan.toml"))
+
+    def template(name: str) -> str:
+        return (templates / f"{name}.toml").read_text("utf-8")
+
+    prober, plan = template("prober"), template("plan")
     if not sim:  # Many benches have no prober, and another instrument may be at that address.
         prober = prober.replace('model = "sentio"', 'model = "manual"')
         prober = prober.replace("address =", "# address =")
-    texts = {folder / "bench.toml": bench_template(sim) + prober, folder / "plan.toml": plan}
+    bench = bench_template(sim) + prober
+    if card:
+        bench += template("matrix") + template("simulated_card") * sim
+        plan = plan.partition(_SUBSITES_BEGIN)[0] + template("card_subsites")
+    texts = {folder / "bench.toml": bench, folder / "plan.toml": plan}
     if existing := [str(path) for path in texts if path.exists()]:
         raise InputError(f"Will not overwrite {' and '.join(existing)}. Choose another folder.")
     try:

@@ -1,6 +1,6 @@
 """A plan against its bench, before anything moves: settings, limits and the expected time."""
 
-from itertools import combinations
+from itertools import combinations, groupby
 
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.bench.thermal import check_temperature
@@ -11,11 +11,11 @@ from vthlab.wafer.obtainable import lacking
 from vthlab.wafer.plan import Plan, RunTable
 from vthlab.wafer.recipe import procedure_for
 from vthlab.wafer.station import prober_config
-from vthlab.wafer.subsite import Subsite
 
 # Typical times, for the estimate alone.
 _MOVE_SECONDS = {"sentio": 1.5, "velox": 1.5, "manual": 30.0}
 _SETTLING_SECONDS = 240.0
+_SWITCHINGS = 6  # waits for the relays, at each site
 
 
 def check_plan(plan: Plan, config: BenchConfig) -> None:
@@ -37,7 +37,6 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
         try:
             procedure = procedure_for(subsite, config)
             procedure.check(config)
-            _check_pins(subsite, config)
             _check_temperatures(plan, procedure)
             subsite.check_limit_names()
             for figure in subsite.limited:
@@ -58,18 +57,13 @@ def plan_warnings(plan: Plan, config: BenchConfig) -> list[str]:
         f"The subsites {one.name!r} and {other.name!r} have different sizes but the same index, "
         "so one device is measured under both names. Give each its own index or pins."
         for one, other in combinations(plan.subsites, 2)
-        if (one.index, one.pins) == (other.index, other.pins)
+        if (one.index, str(one.pins)) == (other.index, str(other.pins))
         and (_differ(one.width, other.width) or _differ(one.length, other.length))
     ]
 
 
 def _differ(first: float | None, second: float | None) -> bool:
     return bool(first and second and first != second)
-
-
-def _check_pins(subsite: Subsite, config: BenchConfig) -> None:
-    if subsite.pins and getattr(config, "matrix", None) is None:
-        raise InputError("pins need a switch matrix, and the bench file has no [matrix] table.")
 
 
 def _check_temperatures(plan: Plan, procedure: Sweep) -> None:
@@ -89,6 +83,9 @@ def needs_operator(plan: Plan, config: BenchConfig) -> bool:
 
 def expected_seconds(plan: Plan, config: BenchConfig) -> float:
     move = _MOVE_SECONDS[prober_config(config).model]
-    die = sum(move + procedure_for(s, config).estimate_seconds() for s in plan.subsites)
+    die = sum(procedure_for(s, config).estimate_seconds() for s in plan.subsites)
+    die += move * len([*groupby(s.index for s in plan.subsites)])
+    if config.matrix:
+        die += len(plan.subsites) * _SWITCHINGS * config.matrix.settling_time
     waiting = len(plan.temperatures) * (_SETTLING_SECONDS + plan.run.temperature_hold)
     return waiting + len(plan.set_points) * len(plan.route()) * die

@@ -16,7 +16,7 @@ from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Step
 from vthlab.support.retry import retry
 from vthlab.wafer.assessment import Assessor
-from vthlab.wafer.binning import Bin, Verdict, unfinished
+from vthlab.wafer.binning import unfinished
 from vthlab.wafer.findings import is_stress
 from vthlab.wafer.plan import Plan, RunTable
 from vthlab.wafer.recipe import procedure_for
@@ -24,6 +24,7 @@ from vthlab.wafer.storage.record import Measurement, Record, Site
 from vthlab.wafer.storage.rescue import require_on_disk
 from vthlab.wafer.storage.store import Store, now
 from vthlab.wafer.subsite import Subsite
+from vthlab.wafer.touchdowns import Touchdowns, measurement_of
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,7 @@ class Probing:
         self._set_point: float | None = None
         self._thermometer: float | None = None  # what the operator of a hot plate has read
         self._down_on: Position | None = None
+        self._landings = 0
         self._holding: Site | None = None
         self.unreached: list[Position] = []
 
@@ -74,11 +76,12 @@ class Probing:
         failed_dies = previous = 0
         for _, of_die in groupby(sites, key=lambda site: (site.set_point, site.die)):
             failed_dies += 1
-            for site in of_die:
-                if site.id != previous + 1:  # Sites that are being redone need not be neighbours.
-                    failed_dies = min(failed_dies, 1)
-                previous = site.id
-                if record := self._probe(site, assessor):
+            for together in self._sharing_a_touchdown(of_die):
+                for site in together:
+                    if site.id != previous + 1:  # Sites being redone need not be neighbours.
+                        failed_dies = min(failed_dies, 1)
+                    previous = site.id
+                for record in self._probe(together, assessor):
                     failed_dies = failed_dies if record.bin.is_dead else 0
                     yield record
             if failed_dies >= self.plan.run.stop_after_failed_dies:
@@ -93,52 +96,69 @@ class Probing:
         wanted = self.plan.run.end_temperature
         try:
             self.separate()
+            if self.bench.router:
+                self.bench.router.release()
         except OperatorStopped:
             log.warning("The outputs are off, but the probes may still be down.")
         finally:
             self.bench.release_heater(None if wanted == RunTable().end_temperature else wanted)
 
-    def _probe(self, site: Site, assessor: Assessor) -> Record | None:
-        """None if the prober will not go there. The site then stays to be measured."""
-        subsite = self.plan.subsite(site.subsite)
-        position = Position(*site.die, subsite.index)
-        self._stop_if_asked()
-        require_on_disk(self.store)
-        self._hold_temperature(site.set_point)
-        for touchdown in range(1, self.plan.run.touchdowns + 1):
-            try:
-                outcome = self.retry(partial(self._measure, site, position, subsite, touchdown))
-            except PositionError as error:
-                log.error("%s This site is left unmeasured.", error)
-                self.unreached.append(position)
-                return None
-            verdict = assessor.first_verdict(site, outcome.curves, outcome.device_fault)
-            final = touchdown == self.plan.run.touchdowns or not _worth_a_retry(outcome, verdict)
-            measurement = _measurement(outcome, touchdown)
-            record = self.store.add(site, measurement, outcome.curves, verdict, final=final)
-            self._note_hold(None)
-            if final:
-                break
-            self._down_on = None
-        assessor.accept(record)
-        return record
+    def _sharing_a_touchdown(self, sites: Iterable[Site]) -> Iterator[list[Site]]:
+        """Yield the sites of one die that lie under one probe card, and each other site alone."""
 
-    def _connect(self, position: Position, subsite: Subsite) -> None:
-        """Join the units to the subsite's device, with the outputs off. Every sweep starts here.
+        def card(site: Site) -> int | Site:
+            subsite = self.plan.subsite(site.subsite)
+            return subsite.index if subsite.pins else site
 
-        Subsites at one position share a touchdown. What tells them apart is `subsite.pins`.
+        return (list(together) for _, together in groupby(sites, key=card))
+
+    def _probe(self, sites: list[Site], assessor: Assessor) -> Iterator[Record]:
+        """Yield their records. If the prober will not go there, they stay to be measured."""
+        position = Position(*sites[0].die, self.plan.subsite(sites[0].subsite).index)
+
+        def attempt(site: Site, touchdown: int) -> Outcome:
+            self._stop_if_asked()
+            require_on_disk(self.store)
+            if touchdown == 1:
+                self._hold_temperature(site.set_point)
+            subsite = self.plan.subsite(site.subsite)
+            return self.retry(partial(self._measure, site, position, subsite, touchdown))
+
+        touchdowns = Touchdowns(
+            self.plan.run.touchdowns,
+            self.store,
+            assessor,
+            measure=attempt,
+            lift=partial(setattr, self, "_down_on", None),
+            landings=lambda: self._landings,
+            on_stored=partial(self._note_hold, None),
+        )
+        left = len(sites)
+        try:
+            for record in touchdowns.probe(sites):
+                left -= 1
+                yield record
+        except PositionError as error:
+            log.error("%s This site is left unmeasured.", error)
+            self.unreached += [position] * left
+
+    def _land(self, position: Position) -> None:
+        """Have the probes down there, with the outputs off. Every sweep starts here.
+
+        Subsites at one position share a touchdown. Each sweep connects its own pins.
         """
         already_down, self._down_on = self._down_on == position, None
         if already_down:
             self.prober.confirm(position)
         else:
             self._before_moving()
+            self._landings += 1
             self.prober.land(position)
 
     def _measure(self, site: Site, position: Position, subsite: Subsite, touchdown: int) -> Outcome:
         """Return an outcome that says something about the device, or raise."""
         self._stop_if_asked()
-        self._connect(position, subsite)
+        self._land(position)
         settings = {"temperature": self._thermometer} if self._thermometer else {}
         procedure = procedure_for(subsite, self.bench.config, **settings)
         procedure.warned = True  # The run has logged the warnings once.
@@ -146,7 +166,7 @@ class Probing:
             self._note_hold(site)
         heats = TEMPERATURE in procedure.envelope()
         if heats:
-            outcome = self._measure_with_own_temperatures(procedure, position, subsite)
+            outcome = self._measure_with_own_temperatures(procedure, position)
         else:
             outcome = measure(procedure, self.bench, should_stop=self._should_stop)
         if outcome.status != "finished" and not outcome.device_fault:
@@ -167,7 +187,7 @@ class Probing:
         """A sweep can be repeated, but a stress cannot: the device is never fresh again."""
         if is_stress(outcome.curves):
             verdict = unfinished(outcome.error or "The run was stopped.")
-            measurement = _measurement(outcome, touchdown)
+            measurement = measurement_of(outcome, touchdown)
             self.store.add(site, measurement, outcome.curves, verdict, final=False)
         self._note_hold(None)
 
@@ -184,9 +204,7 @@ class Probing:
             self.store.add(site, lost, [], unfinished("The run was killed."), final=False)
             self._note_hold(None)
 
-    def _measure_with_own_temperatures(
-        self, procedure: Sweep, position: Position, subsite: Subsite
-    ) -> Outcome:
+    def _measure_with_own_temperatures(self, procedure: Sweep, position: Position) -> Outcome:
         """The chuck grows as it warms, so the probes are lifted for each change."""
         own_steps = procedure.steps
         prober_errors: list[Exception] = []
@@ -198,7 +216,7 @@ class Probing:
                         self.prober.confirm(position)
                         self.separate()
                         yield step
-                        self._connect(position, subsite)
+                        self._land(position)
                     else:
                         yield step
                 self.prober.confirm(position)
@@ -247,19 +265,3 @@ class Probing:
     def _stop_if_asked(self) -> None:
         if self._should_stop():
             raise Stopped
-
-
-def _measurement(outcome: Outcome, touchdown: int) -> Measurement:
-    kelvin = outcome.curves[0].temperature if outcome.curves else None
-    points, seconds = outcome.points, outcome.bench_seconds
-    return Measurement(now(), kelvin, touchdown, points, seconds, outcome.device_fault)
-
-
-def _worth_a_retry(outcome: Outcome, verdict: Verdict) -> bool:
-    """Any of the needles may be the open one, so every site without a threshold gets another."""
-    if verdict.bin is Bin.OPEN:
-        return True
-    if is_stress(outcome.curves):
-        return False  # The device has aged, and a second run would pass for its first.
-    blamed = any(one.result.blames_contact for one in verdict.findings.results)
-    return blamed or verdict.bin is Bin.NO_THRESHOLD

@@ -54,4 +54,5 @@ def _given(subsite: Subsite) -> dict[str, Any]:
         known = kind.settings_for(inner_kind(subsite.procedure, subsite.sweep))
         changed = subsite.model_dump(include=_OWN_KEYS, exclude_defaults=True)
         own = {name: value for name, value in own.items() if name in known or name in changed}
-    return own | subsite.sweep
+    pins = {"pins": str(subsite.pins)} if subsite.pins else {}
+    return own | pins | subsite.sweep

@@ -97,6 +97,8 @@ def run_plan(
         probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop(), on_wait)
         with _safe_ending(probing):
             probing.separate()
+            if bench.router:  # A run that was killed has left its relays closed.
+                bench.router.open()
             if killed:
                 _refuse_changes(store, plan, config)
             _prepare(probing)

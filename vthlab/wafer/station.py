@@ -57,6 +57,8 @@ def open_prober(
     with contextlib.ExitStack() as cleanup:
         if bench.simulation:
             cleanup.callback(setattr, bench.simulation, "device", bench.simulation.device)
+            if card := bench.simulation.card:
+                cleanup.callback(card.touch, card.devices)
             stage = stage or simulated_stage(bench, plan)
         if config.model == "manual":
             yield ManualProber(_operator(prompt, stage))

@@ -17,6 +17,7 @@ from pydantic import (
 
 from vthlab.errors import InputError
 from vthlab.extraction.options import parse_options
+from vthlab.instruments.switches.pins import Pins
 from vthlab.units import NUMBER, parse_quantity
 from vthlab.wafer.figures import Figure, all_figures, figure_named
 from vthlab.wafer.plan_types import Kelvin, Metres, NameText, Number, PlanTable
@@ -72,35 +73,6 @@ def _limit_in_si(figure: Figure, value: Any) -> Any:
 
 
 Limits = Annotated[dict[str, Limit], BeforeValidator(_limits_in_si)]
-Pin = Annotated[StrictInt, Field(ge=1)]
-PinList = Annotated[
-    tuple[Pin, ...],
-    BeforeValidator(lambda pins: pins if isinstance(pins, list | tuple) else [pins]),
-]
-
-
-class Pins(PlanTable):
-    """The columns of a switch matrix that lead to a device's pads, by what each is wired to."""
-
-    gate: PinList = ()
-    drain: PinList = ()
-    back_gate: PinList = ()
-    ground: PinList = ()
-
-    @model_validator(mode="after")
-    def _one_role_for_each_pin(self) -> Self:
-        if not self.drain:
-            raise ValueError("drain is missing")
-        roles: dict[int, str] = {}
-        for role, pins in self.by_role().items():
-            for pin in pins:
-                if roles.setdefault(pin, role) != role:
-                    raise ValueError(f"pin {pin} is given to both {roles[pin]} and {role}")
-        return self
-
-    def by_role(self) -> dict[str, tuple[int, ...]]:
-        """Return the pins of each role that has any."""
-        return {role: pins for role, pins in self if pins}
 
 
 class Subsite(PlanTable):

@@ -124,7 +124,7 @@ def what_was_measured(store: Store, maps: Sequence[Layer]) -> list[tuple[str, ..
         methods = sorted({method for layer in own for method in layer.methods})
         rows.append(
             (
-                subsite.name,
+                f"{subsite.name} (pins {subsite.pins})" if subsite.pins else subsite.name,
                 ", ".join(f"{name} = {1e6 * side:g} µm" for name, side in sides if side),
                 subsite.procedure + ", adaptive" * subsite.adaptive,
                 _biases(store.curves(soundest)) if soundest else "",

@@ -1,0 +1,116 @@
+"""When the probes are lifted for another try, at one device or at all those under a probe card."""
+
+import contextlib
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from vthlab.errors import BenchError
+from vthlab.procedures import Outcome
+from vthlab.wafer.assessment import Assessor
+from vthlab.wafer.binning import Bin, Verdict
+from vthlab.wafer.findings import is_stress
+from vthlab.wafer.storage.record import Measurement, Record, Site
+from vthlab.wafer.storage.store import Store, now
+
+
+class _Trial(NamedTuple):
+    site: Site
+    outcome: Outcome
+    measurement: Measurement
+    verdict: Verdict
+    landing: int
+
+
+@dataclass
+class Touchdowns:
+    """Measures sites until their results stand, and stores every try.
+
+    Attributes:
+        most: How often one site may be tried.
+        measure: Gets a site and the number of its try. It lands the probes, unless they are down.
+        lift: Has the next sweep start with a new touchdown.
+        landings: Counts the touchdowns so far, also those after a fault or a drift in temperature.
+        on_stored: Called whenever all that was measured is on disk.
+    """
+
+    most: int
+    store: Store
+    assessor: Assessor
+    measure: Callable[[Site, int], Outcome]
+    lift: Callable[[], None]
+    landings: Callable[[], int]
+    on_stored: Callable[[], None]
+
+    def probe(self, sites: Sequence[Site]) -> Iterator[Record]:
+        """Yield each of these sites, which share a touchdown, in order once it is committed.
+
+        A device that seems dead is tried again only if no other shows that the card has contact.
+        """
+        waiting, tries = deque(sites), Counter[Site]()
+        undecided: list[_Trial] = []
+        with_contact: set[int] = set()
+
+        def needs_another(trial: _Trial) -> bool:
+            is_itself_dead = trial.verdict.bin.is_dead and trial.landing in with_contact
+            return _worth_a_retry(trial) and tries[trial.site] < self.most and not is_itself_dead
+
+        try:
+            while waiting:
+                site = waiting.popleft()
+                tries[site] += 1
+                undecided.append(trial := self._try(site, tries[site]))
+                if not _worth_a_retry(trial):
+                    with_contact.add(trial.landing)
+                if waiting and trial.verdict.bin.is_dead and needs_another(trial):
+                    continue
+                decided, undecided = undecided, []
+                if again := [one for one in decided if needs_another(one)]:
+                    waiting.extendleft(one.site for one in reversed(again))
+                    self._keep_as_not_final(again)
+                    self.lift()
+                records = self._commit([one for one in decided if not needs_another(one)])
+                self.on_stored()
+                yield from records
+        finally:
+            with contextlib.suppress(BenchError):  # The disk may be why the run ends.
+                self._keep_as_not_final(undecided)
+
+    def _try(self, site: Site, touchdown: int) -> _Trial:
+        outcome = self.measure(site, touchdown)
+        measurement, verdict = measurement_of(outcome, touchdown), self._judge(site, outcome)
+        return _Trial(site, outcome, measurement, verdict, self.landings())
+
+    def _judge(self, site: Site, outcome: Outcome) -> Verdict:
+        return self.assessor.first_verdict(site, outcome.curves, outcome.device_fault)
+
+    def _commit(self, trials: list[_Trial]) -> list[Record]:
+        records: list[Record] = []
+        for site, outcome, measurement, verdict, _ in trials:
+            if records:  # A series across the die needs the sites before it in the store.
+                verdict = self._judge(site, outcome)
+            records.append(self.store.add(site, measurement, outcome.curves, verdict))
+            self.assessor.accept(records[-1])
+        return records
+
+    def _keep_as_not_final(self, trials: list[_Trial]) -> None:
+        for site, outcome, measurement, verdict, _ in trials:
+            self.store.add(site, measurement, outcome.curves, verdict, final=False)
+
+
+def measurement_of(outcome: Outcome, touchdown: int) -> Measurement:
+    kelvin = outcome.curves[0].temperature if outcome.curves else None
+    points, seconds = outcome.points, outcome.bench_seconds
+    return Measurement(now(), kelvin, touchdown, points, seconds, outcome.device_fault)
+
+
+def _worth_a_retry(trial: _Trial) -> bool:
+    """Any of the needles may be the open one, so every site without a threshold is."""
+    verdict = trial.verdict
+    if verdict.bin is Bin.OPEN:
+        return True
+    if is_stress(trial.outcome.curves):
+        return False  # The device has aged, and a second run would pass for its first.
+    blamed = any(one.result.blames_contact for one in verdict.findings.results)
+    return blamed or verdict.bin is Bin.NO_THRESHOLD
