@@ -6,6 +6,9 @@ LEAST_REACH = 6.0
 #: The largest RMS miss of the current beyond its noise, as a share. Ortiz-Conde et al. find their
 #: K constant to 2 %, on a device that they hold to obey the law.
 MOST_MISFIT = 0.03
+#: The largest σ of a device that departs from the law, as a share of the largest overdrive. The
+#: 2σ interval is then half the on state, and the sweep has not tested the law.
+WIDEST_DEPARTURE = 0.12
 #: Points above the knee beyond one for each parameter. With fewer, any smooth curve would fit.
 LEAST_SPARE_POINTS = 2
 #: The solver gives up after this many steps. Healthy curves take two to eight.

@@ -8,7 +8,7 @@ from vthlab.curve import Floats
 from vthlab.extraction.fitting.departures import unseen_shift
 from vthlab.extraction.fitting.expansion import Expansion, knee_prior
 from vthlab.extraction.fitting.knee_model import Law
-from vthlab.extraction.fitting.scenarios import foreignness, scenarios
+from vthlab.extraction.fitting.scenarios import ANY_CURVE, KNEE, foreignness, scenarios
 
 _NEGLIGIBLE = 1e-3
 # The noise was itself measured from the sweep, and the fit range is chosen from it.
@@ -35,10 +35,15 @@ class Evidence:
     def likeliest(self) -> int:
         return int(self.probability.argmax())
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether the fit still moves, and only the scenario for any curve at all explains it."""
+        return bool(self.unsettled and self.sizes[self.likeliest, KNEE] == ANY_CURVE[KNEE])
+
     def sigmas(self, values: Floats, top: float) -> Floats:
         """Return the σ of these values: Σ P √(variance + (mean - value)²) over the scenarios."""
         squares = self.covariances.diagonal(axis1=1, axis2=2) + (self.means - values) ** 2
-        widest = self.law.widest_knee if self.law.shows_tail(top) else 0.0
+        widest = self.law.widest_knee if self.law.shows_tail else 0.0
         squares[:, 0] += unseen_shift(self.sizes, values[-2:], widest, top) ** 2
         squares[:, 0] += self._shift_to_plain_power() ** 2 + self.unsettled**2
         return self.probability @ np.sqrt(squares)

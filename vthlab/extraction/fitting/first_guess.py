@@ -19,7 +19,7 @@ def first_guess(
     branch: Branch, points: Points, within: FitRange, free_m: bool, free_theta: bool
 ) -> Floats:
     """Return V0, ln k, m and θ. Unless they are set free, m is 1 and θ is 0."""
-    vg, log_current = _lower_on_state(branch, points, within)
+    vg, log_current = _lower_on_state(branch, points, within, 1 / 7 if free_theta else 1 / 25)
     origin, m = _scan_origins(vg, log_current, free_m, free_theta)
     power = (vg - origin) ** m
     theta = _degradation(power, log_current) if free_theta else 0.0
@@ -27,8 +27,14 @@ def first_guess(
     return np.array([origin, log_k, m, theta])
 
 
-def _lower_on_state(branch: Branch, points: Points, within: FitRange) -> tuple[Floats, Floats]:
-    """Return Vg and ln Id from above the knee to half way up, where a law holds best."""
+def _lower_on_state(
+    branch: Branch, points: Points, within: FitRange, share: float
+) -> tuple[Floats, Floats]:
+    """Return Vg and ln Id from above the knee to half way up, where a law holds best.
+
+    A steep law's tangent meets zero far above its knee, so the points start no higher than at this
+    `share` of the largest current. With θ free, any point in the knee would pass for a steep law.
+    """
     vg, log_current = points.vg, points.log_current
     if vg.size < 4:
         raise NoThreshold(TOO_FEW_ON)
@@ -37,7 +43,7 @@ def _lower_on_state(branch: Branch, points: Points, within: FitRange) -> tuple[F
         vg, log_current = vg[chosen], log_current[chosen]
     knee = min(branch.gm.root, branch.root_gm.root if branch.saturated else math.inf)
     above_knee = int(vg.searchsorted(knee + 0.08 * (vg[-1] - knee)))
-    conducting = int((log_current > log_current.max() - math.log(25)).argmax())
+    conducting = int((log_current > log_current.max() + math.log(share)).argmax())
     start = max(min(above_knee, conducting, vg.size - 6), 0)
     end = max(int(vg.searchsorted((vg[start] + vg[-1]) / 2)), start + 7)
     return binned(vg[start:end], log_current[start:end], vg[start:end], 40)[:2]

@@ -91,6 +91,7 @@ class Law:
         plain_power: The third parameter, the power of the overdrive, at a constant mobility.
             None if the law fixes that power.
         knee_is_cut_off: Whether the user's fit range starts above threshold.
+        shows_tail: Whether `widest_knee` comes from the tail, and not from the law's own slope.
     """
 
     model: Model
@@ -98,10 +99,7 @@ class Law:
     widest_knee: float
     plain_power: float | None
     knee_is_cut_off: bool = False
-
-    def shows_tail(self, top: float) -> bool:
-        """Return whether `widest_knee` is the tail's, and not the slope of the law itself."""
-        return self.widest_knee < 0.18 * top
+    shows_tail: bool = True
 
 
 def widest_knee(branch: Branch, power: float) -> float:

@@ -21,6 +21,7 @@ from vthlab.extraction.fitting.evidence import Evidence, weigh
 from vthlab.extraction.fitting.expansion import Expansion, fit_leniently
 from vthlab.extraction.fitting.fit_ranges import RangeFits, candidate_ranges
 from vthlab.extraction.fitting.knee_model import Law, Points
+from vthlab.extraction.fitting.scenarios import foreignness
 from vthlab.extraction.fitting.solver import Limits, Solution, solve
 from vthlab.extraction.numerics.arrays import Mask
 from vthlab.extraction.prepare.branch import FitRange
@@ -39,6 +40,7 @@ class ModelFit:
             the fit to the whole on state.
         knee: The width of the turn-on, which has this `shape`.
         spare_points: Those in `window` above the knee, less one for each parameter.
+        departure: σ over the largest overdrive, times the probability that the law does not hold.
     """
 
     values: Floats
@@ -49,6 +51,7 @@ class ModelFit:
     knee: float
     shape: float
     spare_points: int
+    departure: float
     converged: bool
 
     def doubts(self, law: str, plausible: bool) -> list[str]:
@@ -63,6 +66,11 @@ class ModelFit:
             )
         elif self.spare_points < fits.LEAST_SPARE_POINTS:
             reason = TOO_FEW_ON
+        elif self.departure > fits.WIDEST_DEPARTURE:
+            reason = (
+                f"The curve strays so far from {law} that the threshold is poorly determined: "
+                "use another method, or sweep further into the on state."
+            )
         elif not self.converged:
             reason = f"The fit did not converge, so the curve may not be {law}: use another method."
         else:
@@ -82,16 +90,16 @@ def fit_model(
     Points below `bounds` still show how far the device departs from the law.
     """
     count = law.guess.size
+    first_current = float(points.vg.min())
     points = _points_to_fit(law, points, window, bounds[1])
-    if window and window[0] > law.guess[0]:
-        law = replace(law, knee_is_cut_off=True)
+    law = _with_view_of_knee(law, first_current, float(points.vg.max()), window)
     # No cut at the low end may leave fewer points than the law and its knee have parameters.
     highest_cut = -math.inf if window else float(np.sort(points.vg)[-count - 2 :][0])
 
     def from_knee(values: Floats) -> Points:
         return points.where(points.vg >= min(values[0] - 2 * math.exp(values[-2]), highest_cut))
 
-    start, limits = _start_and_limits(law, points)
+    start, limits = _start_and_limits(law, points, first_current)
     lenient = fit_leniently(law, start, from_knee(start), limits)
     _require_on_state(lenient, points.vg)
     points = from_knee(lenient)
@@ -105,7 +113,8 @@ def fit_model(
     values, converged = _fit_range(around, masks[best], ranges, limits)
     vg = points.vg[masks[best]]
     _require_on_state(values, vg)
-    sigmas = evidence.sigmas(np.append(values, around.values[-2:]), float(overdrive.max()))
+    top = float(overdrive.max())
+    sigmas = evidence.sigmas(np.append(values, around.values[-2:]), top)
     return ModelFit(
         values,
         sigmas[:count],
@@ -115,7 +124,8 @@ def fit_model(
         knee,
         float(around.values[-1]),
         int(np.count_nonzero(vg > values[0] + knee)) - count,
-        converged,
+        float(sigmas[0] / top * evidence.probability @ foreignness(evidence.sizes)),
+        converged and not evidence.is_lost,
     )
 
 
@@ -130,25 +140,41 @@ def _points_to_fit(law: Law, points: Points, window: FitRange | None, highest: f
     return points.thinned(float(law.guess[0]))
 
 
-def _start_and_limits(law: Law, points: Points) -> tuple[Floats, Limits]:
+def _with_view_of_knee(law: Law, first_current: float, last: float, window: FitRange | None) -> Law:
+    """Return the law, told whether its knee is cut off or its tail drowns in the noise."""
+    origin = float(law.guess[0])
+    drowned = first_current > origin and law.widest_knee > 0.18 * (last - origin)
+    cut_off = window is not None and window[0] > origin
+    return replace(law, knee_is_cut_off=cut_off, shows_tail=not drowned)
+
+
+def _start_and_limits(law: Law, points: Points, first_current: float) -> tuple[Floats, Limits]:
     """Return the first values with the knee's, and how far the solver may take them.
 
     The knee starts wide: from a narrow one the threshold slides down to where the current begins.
-    Without limits, a law that misses the on state would bend the knee to make up for it.
+    Without limits, a law that misses the on state would bend the knee to make up for it. And a law
+    that started a whole `widest_knee` before the `first_current` could not rise as steeply.
     """
     overdrive = float(points.vg.max() - law.guess[0])
     widest = min(max(law.widest_knee, 1e-3 * overdrive), overdrive)
-    # A knee that is cut off or drowns in the noise gets a width that is usual for the sweep.
-    drowned = points.noise_is_known and not law.shows_tail(overdrive)
-    usual = 0.015 if drowned or law.knee_is_cut_off else 0.05
-    knee = math.log(min(0.6 * widest, usual * overdrive)), _USUAL_SHAPE
-    free = [math.inf] * law.guess.size
+    width = min(0.6 * widest, _widest_usual_knee(law, points) * overdrive)
+    free = [math.inf] * (law.guess.size - 1)
+    lowest = min(first_current - law.widest_knee, law.guess[0])
     limits = Limits(
-        np.array([-math.inf] * len(free) + [math.log(1e-4 * overdrive), _SHAPES[0]]),
-        np.array([*free, math.log(widest), _SHAPES[1]]),
-        np.array([0.08 * overdrive, *free[1:], 1.0, 1.0]),
+        np.array([lowest, *[-math.inf] * len(free), math.log(1e-4 * overdrive), _SHAPES[0]]),
+        np.array([math.inf, *free, math.log(widest), _SHAPES[1]]),
+        np.array([0.08 * overdrive, *free, 1.0, 1.0]),
     )
-    return np.append(law.guess, knee), limits
+    return np.append(law.guess, (math.log(width), _USUAL_SHAPE)), limits
+
+
+def _widest_usual_knee(law: Law, points: Points) -> float:
+    """Return a share of the overdrive, the lower the less the tail can be trusted."""
+    if law.knee_is_cut_off:
+        return 0.015
+    if not points.noise_is_known:
+        return 0.05
+    return 0.15 if law.shows_tail else 0.015
 
 
 def _weigh(

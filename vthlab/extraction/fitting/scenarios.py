@@ -17,6 +17,8 @@ from vthlab.curve import Floats
 KNEE, ON_STATE, NOISE, IRREGULAR = range(4)
 #: The σ of ln w, and the mean and σ of the knee's shape, where nothing more is known.
 ANY_KNEE = (0.7, 0.5, 0.6)
+#: The sizes that explain any curve at all.
+ANY_CURVE = (1.2, 0.4, 4.0, 1.0)
 
 _NO_KNEE, _MILD_KNEE, _FOREIGN_KNEE, _REGULAR = 0.001, 0.15, 0.7, 1e-4
 # On a coarse grid the measured noise is an upper limit.
@@ -67,7 +69,7 @@ def _foreign(noises: tuple[float, ...]) -> Iterator[_Row]:
         for noise in noises:
             yield _FOREIGN_KNEE, on_state, noise, _REGULAR, *ANY_KNEE, 1.5 / len(noises)
         yield _FOREIGN_KNEE, on_state, noises[len(noises) // 2], 1.0, *ANY_KNEE, 1.5
-    yield 1.2, 0.4, 4.0, 1.0, *ANY_KNEE, 0.1
+    yield *ANY_CURVE, *ANY_KNEE, 0.1
 
 
 def foreignness(sizes: Floats) -> Floats:
