@@ -105,4 +105,5 @@ def _thinned(values: ArrayLike, most: int = _MOST_POINTS) -> np.ndarray:
     array = np.ravel(values)
     if array.size <= most:
         return array
-    return np.take(array, np.linspace(0, array.size - 1, most).round().astype(int).tolist())
+    kept = np.linspace(0, array.size - 1, most).round().astype(int)
+    return np.asarray(array[kept])
