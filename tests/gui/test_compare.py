@@ -59,6 +59,7 @@ def test_ten_runs_are_measured_compared_and_saved(gui, cli):
     (series,) = json.loads(cli("extract", "runs", "--json").stdout)["series"]
     assert [row["body_factor"] for row in sheet(book, "series")] == [series["body_factor"]]
 
+    assert gui.window.minimumSizeHint().width() < 1300
     tab.views.setCurrentIndex(1)
     (axes,) = tab.plot.figure().axes
     assert axes.get_xlabel() == "Back-gate voltage (V)"

@@ -58,7 +58,7 @@ def draw_curves(
         raise InputError(f"Give a list with a label for each of the {len(listed)} curves.")
     if colours is not None and len(colours) != len(listed):
         raise InputError(f"Give a list with a colour for each of the {len(listed)} curves.")
-    named = np.linspace(0, len(listed) - 1, min(len(listed), _MOST_NAMED)).round()
+    named = _some_of(len(listed))
     figure, panels = _panels(ax, False if output and log is None and ax is None else log)
     marked = [(group[0], result) for group, result in marks if result.status != "failed"]
     for axes, logarithmic in panels:
@@ -80,6 +80,11 @@ def draw_curves(
         dress(axes, "Vd (V)" if output else "Vg (V)", "|Id| (A)" if logarithmic else "Id (A)")
         add_legend(axes)
     return figure
+
+
+def _some_of(count: int) -> set[int]:
+    """Return the numbers of the lines that a legend has room to name, evenly spread."""
+    return {round(at) for at in np.linspace(0, count - 1, min(count, _MOST_NAMED))}
 
 
 def colours_for(count: int) -> list[Any]:
@@ -151,10 +156,11 @@ def draw_thresholds(
     figure, axes = figure_and_axes(ax)
     if axis.log:
         canvas.set_log_x(axes)
-    for (track, method, own), colour in zip(parts, colours_for(len(parts)), strict=True):
-        label = ", ".join(filter(None, [track.label, method])) * (len(parts) <= _MOST_NAMED)
+    colours, named = colours_for(len(parts)), _some_of(len(parts))
+    for number, (track, method, own) in enumerate(parts):
+        label = ", ".join(filter(None, [track.label, method])) * (number in named)
         chosen = [results[n] for n in np.array(track.numbers)[own]]
-        _draw_track(axes, track.x[own] * axis.scale, chosen, colour, label)
+        _draw_track(axes, track.x[own] * axis.scale, chosen, colours[number], label)
     if not axis.log and all((track.x % 1 == 0).all() for track in tracks):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="y", useOffset=False)

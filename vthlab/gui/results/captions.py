@@ -24,13 +24,17 @@ def _with_prefix(unit: str) -> Callable[[float], str]:
     return lambda value: str(pg.siFormat(value, suffix=unit))
 
 
+def _swing(value: float) -> str:
+    return f"{1e3 * value:.3g} mV/dec" if value < 0.9995 else f"{value:.3g} V/dec"
+
+
 def _ratio(value: float) -> str:
     return f"{value:.2g}".replace("e+0", "e").replace("e+", "e")
 
 
 #: The companion figures that an engineer looks at first, by their name in `Threshold.params`.
 FIGURES = {
-    "subthreshold_swing": FigureOfMerit("swing", lambda value: f"{1e3 * value:.3g} mV/dec"),
+    "subthreshold_swing": FigureOfMerit("swing", _swing),
     "gm_max": FigureOfMerit("peak gm", _with_prefix("S")),
     "on_current": FigureOfMerit("Ion", _with_prefix("A")),
     "off_current": FigureOfMerit("Ioff", _with_prefix("A")),

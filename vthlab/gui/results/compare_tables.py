@@ -25,7 +25,7 @@ class CompareTables(QtWidgets.QWidget):
         self.spread = TableWidget(
             "Figure", "Method", "Count", "Mean", "Standard deviation", "Lowest", "Highest"
         )
-        self.series = TableWidget("No.", "Series")
+        self.series = TableWidget("No.", "From", "Series")
         self.export = Export(self, sheets=self._on_show_first)
         self.buttons, self.mean = ExportButtons(self.export, "table"), look.label()
         self.mean.setMinimumWidth(1)
@@ -53,7 +53,7 @@ class CompareTables(QtWidgets.QWidget):
         self.spread.fill(map(_spread_cells, spread))
         self.mean.setText(_mean_line([row for row in spread if row["figure"] == "vth"]))
         look.set_tip(self.mean, self.mean.text())
-        self.series.fill((str(n), str(one)) for n, (_, one) in enumerate(comparison.series, 1))
+        self.series.fill((str(n), *line) for n, line in enumerate(comparison.series_lines(), 1))
         self.choice.setTabEnabled(2, bool(comparison.series))
 
     def _fill_results(self, comparison: Comparison, figures: list[str]) -> None:

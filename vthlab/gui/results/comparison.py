@@ -54,6 +54,11 @@ class Comparison:
         files = [file for file in files if not compare.is_output(file[1])] or files
         return [curve for _, curves in files for curve in curves], compare.curve_labels(files)
 
+    def series_lines(self) -> list[tuple[str, str]]:
+        """Return where each series comes from, and what it says."""
+        names = {source.path: name for source, name in zip(self.sources, self.names, strict=True)}
+        return [(names.get(files, "several"), str(series)) for files, series in self.series]
+
     def axes(self) -> dict[str, str | list[float]]:
         """Return what Vth can be plotted against: a condition, or a value for each result."""
         curves = [one.entry.curves[0] for one in self.results]
@@ -123,7 +128,8 @@ def _fill(found: Comparison, requests: Sequence[Request]) -> None:
         method, options = ways.pop()
         files = {found.sources[n].path: request.curves for n, request in transfer.items()}
         across = series_among(files, method, dict(options))
-        found.series += [("; ".join(paths), series) for paths, series in across]
+        # They come first, since they are what the files were chosen together for.
+        found.series[:0] = [("; ".join(paths), series) for paths, series in across]
     elif len(transfer) > 1:
         found.problems.append(
             "Series across these are not sought, since their methods, options or fit ranges "
