@@ -20,6 +20,7 @@ from vthlab.batch.results import FileEntry, FileResult, FileSeries
 from vthlab.curve import Curve
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.runs.run_file import recorded_extraction
+from vthlab.files.runs.run_record import load_record
 
 _NO_PAIR = "{} needs a linear and a saturated curve of one device, each with its Vd."
 
@@ -38,8 +39,11 @@ def series_among(
 def look_across(files: list[FileResult], job: Job, whole: bool) -> list[FileResult]:
     """Return the files, with what spans several added. `whole` says that they are all there is."""
     read = [file for file in files if not (file.error or file.remark)]
-    for device in same_device_sets(read, by_folder=job.needs_pair, whole=whole):
-        _look_across_device(device, job)
+    # Runs on other pins of a probe card are other devices, however alike their names are.
+    for alike in grouping.grouped(read, lambda file: _pins(file, job)):
+        all_there_is = whole and len(alike) == len(read)
+        for device in same_device_sets(alike, by_folder=job.needs_pair, whole=all_there_is):
+            _look_across_device(device, job)
     for design in length_sets(read, whole):
         _look_across_lengths(design, job)
     paired = {curve for file in files for entry in file.entries for curve in entry.curves}
@@ -95,6 +99,11 @@ def _look_across_lengths(design: list[FileResult], job: Job) -> None:
         if len(sources) > 1:
             found = find_length_series(family, job.method or "auto", job.options)
             design[-1].series += [FileSeries(sources, series) for series in found]
+
+
+def _pins(file: FileResult, job: Job) -> str:
+    record = load_record(Path(job.folder, file.file)) or {}
+    return str(record.get("settings", {}).get("pins") or "")
 
 
 def _has_record(file: FileResult, job: Job) -> bool:

@@ -112,7 +112,9 @@ def measurement_path(path: Path) -> Path:
 
 def sample_name(path: Path, given: ReadArguments) -> str | None:
     """Return the name that a run records or, if names are to be used, that the path gives."""
-    recorded: str | None = (load_record(path) or {}).get("settings", {}).get("sample")
+    settings = (load_record(path) or {}).get("settings", {})
+    # The devices under one probe card differ only in their pins.
+    recorded = " ".join(filter(None, map(settings.get, ("sample", "pins"))))
     return recorded or given.for_path(path).named.sample
 
 
