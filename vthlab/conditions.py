@@ -38,8 +38,8 @@ CONDITIONS = {
         Condition("temperature", "K", "Temperature", "{:.0f} K", (1.0, 0.0)),
         Condition("width", "m", "Channel width", "W = {:.4g} µm", (0.0, 1e-3), 1e6),
         Condition("length", "m", "Channel length", "L = {:.4g} µm", (0.0, 1e-3), 1e6),
-        Condition("stress_time", "s", "Stress time", "{:.4g} s of stress", (0.0, 1e-6)),
-        Condition("recovery_time", "s", "Recovery time", "{:.4g} s of recovery", (0.0, 1e-6)),
+        Condition("stress_time", "s", "Stress time", "{:.6g} s of stress", (0.0, 1e-6)),
+        Condition("recovery_time", "s", "Recovery time", "{:.6g} s of recovery", (0.0, 1e-6)),
     )
 }
 #: Those that change while the device stays the same.

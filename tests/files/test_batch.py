@@ -1,8 +1,11 @@
+import json
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from itertools import count, islice
 
 from tests.files.samples import ID, VG, constant, current, lines
+from vthlab.batch import extract_files
 from vthlab.batch import extraction as batch
+from vthlab.procedures import make_procedure, measure
 
 
 def test_files_are_taken_only_a_bounded_way_ahead(tmp_path, monkeypatch):
@@ -62,3 +65,13 @@ def test_a_fault_of_ours_on_one_file_does_not_end_the_batch(tmp_path, monkeypatc
     bad, good = batch.extract_files([tmp_path])
     assert "ZeroDivisionError" in bad.error
     assert len(good.entries) == 1
+
+
+def test_runs_on_other_pins_are_other_devices(tmp_path):
+    sweeps = (make_procedure("linear", "nmos", gate_step=0.1, drain_voltage=vd) for vd in (0.05, 1))
+    _, record = [measure(sweep, out=tmp_path).files[1] for sweep in sweeps]
+    assert [one.analysis.kind for f in extract_files([tmp_path]) for one in f.series] == ["dibl"]
+    content = json.loads(record.read_bytes())
+    content["settings"]["pins"] = "gate=5, drain=6"
+    record.write_text(json.dumps(content), encoding="utf-8")
+    assert [one for file in extract_files([tmp_path]) for one in file.series] == []

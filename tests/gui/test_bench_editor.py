@@ -72,6 +72,20 @@ def test_an_edit_changes_one_key_and_loses_nothing_else():
     assert declared_keys().keys() >= BenchConfig.model_fields.keys() - {"version", "visa_library"}
 
 
+def test_a_matrix_is_edited_and_its_card_stays(cli):
+    assert cli("init", "lab", "--sim", "--card").returncode == 0
+    document = BenchDocument(path := Path("lab/bench.toml"))
+    before = load_bench_file(path)
+    rows = key("matrix", "rows")
+    document.set_key(rows, document.typed(document.content(), rows))
+    document.set_key(key("matrix", "address"), "GPIB0::21::INSTR")
+    document.save(path)
+    after = load_bench_file(path)
+    assert (after.matrix.address, after.matrix.rows) == ("GPIB0::21::INSTR", before.matrix.rows)
+    assert after.simulation == before.simulation
+    assert "card" not in [each.name for each in declared_keys()["simulation"]]
+
+
 def test_a_named_set_up_outlasts_the_window(open_window, monkeypatch):
     def choose(gui, text):
         menu = gui.window.inputs.set_ups.entries

@@ -33,10 +33,22 @@ def declared_keys() -> dict[str, list[Key]]:
     for name, field in BenchConfig.model_fields.items():
         kinds = (kind for kind in _parts(field.annotation) if isinstance(kind, type))
         if model := next((kind for kind in kinds if issubclass(kind, BaseModel)), None):
-            tables[name] = [_key(name, *each) for each in model.model_fields.items()]
+            fields = model.model_fields.items()
+            tables[name] = [_key(name, *each) for each in fields if not _lists_tables(each[1])]
         elif name != "version":
             tables[""].append(_key("", name, field))
     return tables
+
+
+def _lists_tables(field: Any) -> bool:
+    """A list of tables does not fit in a field, so it is left to the text."""
+    items = (
+        item
+        for part in _parts(field.annotation)
+        if get_origin(part) in (list, tuple)
+        for item in get_args(part)
+    )
+    return any(isinstance(item, type) and issubclass(item, BaseModel) for item in items)
 
 
 def _key(table: str, name: str, field: Any) -> Key:

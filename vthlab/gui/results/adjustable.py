@@ -22,7 +22,7 @@ _STACK_FIELDS = [
 def option_fields(method: str) -> list[Quantity]:
     """Return a field for each option in the method's row. The fit range is dragged instead."""
     return [
-        Quantity(name, getattr(kind, "label", "") or name, kind.unit, default or "automatic")
+        Quantity(name, kind.label or name, kind.unit, default or "automatic")
         for name, default in options_of(method).items()
         if name != "window"
         for kind in [type_of(name)]
