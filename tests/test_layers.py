@@ -20,7 +20,7 @@ LAYERS = {
         "batch": ["files", "analysis"],
         "instruments": ["support"],
         "mock_instruments": ["support"],
-        "bench": ["instruments", "mock_instruments"],
+        "bench": ["instruments", "mock_instruments", "files"],
         "procedures": ["bench", "files", "analysis"],
         "wafer": ["procedures", "plots"],
         "gui": ["wafer", "batch"],

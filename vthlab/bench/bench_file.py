@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from vthlab.bench.measured_file import measured_file, names_a_file
 from vthlab.errors import InputError
 from vthlab.instruments.links.link import canonical_address
 from vthlab.instruments.probers.config import ProberConfig
@@ -96,7 +97,7 @@ class SimulationConfig(Behaviour):
 
     model_config = ConfigDict(frozen=True)
 
-    device: str = "nmos"
+    device: str = "nmos"  # Or a measured file, counted from the bench file's folder.
     seed: int | None = None
     speed: Positive | None = None
     stand_in: str | None = None  # The model that answers a class of the user's own.
@@ -106,7 +107,8 @@ class SimulationConfig(Behaviour):
     @field_validator("device")
     @classmethod
     def _known_device(cls, device: str) -> str:
-        make_device(device)
+        if not names_a_file(device):
+            make_device(device)
         return device
 
     def behaviour(self) -> Behaviour:
@@ -215,7 +217,7 @@ def _two_channels(first: UnitConfig | None, second: UnitConfig | None) -> bool:
 
 
 def load_bench_file(source: str | Path) -> BenchConfig:
-    """Read a bench file, or describe the standard simulated bench for "sim:DEVICE"."""
+    """Read a bench file, or describe the standard simulation for "sim:DEVICE" or "sim:FILE"."""
     if isinstance(source, str) and source.startswith("sim:"):
         return _standard_simulation(source.removeprefix("sim:"))
     if not Path(source).exists():
@@ -224,6 +226,11 @@ def load_bench_file(source: str | Path) -> BenchConfig:
             "and sim:nmos is a simulated bench."
         )
     config = load_toml(source, BenchConfig)
+    if config.simulation and names_a_file(config.simulation.device):
+        file = str(Path(source).resolve().parent / config.simulation.device)
+        measured_file(file)
+        simulation = config.simulation.model_copy(update={"device": file})
+        config = config.model_copy(update={"simulation": simulation})
     config._path = Path(source).resolve()
     for role in config.units:
         config.smu_class(role)
@@ -233,14 +240,21 @@ def load_bench_file(source: str | Path) -> BenchConfig:
 
 
 def _standard_simulation(device: str) -> BenchConfig:
-    make_device(device)
+    is_file = names_a_file(device)
+    curves = measured_file(device).device.curves if is_file else ()
+    if is_file:
+        device = str(Path(device).absolute())
+    else:
+        make_device(device)
     tables = {
         role: {"model": model, "address": f"GPIB0::{address}::INSTR"}
         for role, (model, address) in STANDARD_LAYOUT.items()
     }
     thermal = {**tables["thermal"], "min_temperature": 200, "max_temperature": 475}
+    # The chuck's reading must not be recorded for curves that were taken at another temperature.
+    has_chuck = not is_file or len({round(curve.temperature) for curve in curves}) > 1
     return BenchConfig.model_validate(
-        {**tables, "thermal": thermal, "simulation": {"device": device}}
+        {**tables, "thermal": thermal if has_chuck else None, "simulation": {"device": device}}
     )
 
 

@@ -3,11 +3,11 @@
 from pyvisa import rname
 
 from vthlab.bench.bench_file import BenchConfig
+from vthlab.bench.measured_file import simulated_device
 from vthlab.errors import InputError
 from vthlab.instruments.smu.models import SMUS
 from vthlab.instruments.switches.config import MATRICES
 from vthlab.mock_instruments.bench import SimulatedBench
-from vthlab.mock_instruments.physics.devices import make_device
 
 
 def simulate(config: BenchConfig) -> SimulatedBench:
@@ -24,7 +24,7 @@ def simulate(config: BenchConfig) -> SimulatedBench:
         raise InputError("With [simulation] there is one bus: give each instrument its own number.")
     channels = {role: unit.channel for role, unit in config.units.items() if unit.channel}
     seed, speed = config.simulation.seed, config.simulation.speed
-    device = make_device(config.simulation.device, seed)
+    device = simulated_device(config.simulation.device, seed)
     matrix = layout.pop("matrix", None)
     bench = SimulatedBench(
         device,
