@@ -18,10 +18,21 @@ Transcript = Callable[[str, str, str], None]
 #: Link options for instruments that speak in lines.
 LINES = {"read_termination": "\n", "write_termination": "\n"}
 _TIMEOUT_MS = 3000.0
+#: How PyVISA and PyVISA-py begin to say that a library is missing.
+_NO_DRIVER = (
+    "Please install",
+    "Could not open VISA library",
+    "Could not locate a VISA",
+    "Wrapper not found",
+)
 
 
 class LinkError(BenchError):
     """The instrument did not answer, or could not be reached."""
+
+
+class NoDriverError(LinkError):
+    """This computer lacks the software for that kind of link, so trying again cannot help."""
 
 
 def canonical_address(address: str) -> str:
@@ -101,6 +112,9 @@ class Connection:
         except Exception as error:  # Backends raise all sorts: RPC, socket, decoding errors.
             self._note(operation, f"{' '.join(arguments)} failed: {error}".strip())
             self.close()  # On a socket or a serial port a late reply would pass for the next.
+            if str(error).startswith(_NO_DRIVER):
+                cause = str(error).splitlines()[0].rstrip(".: ")
+                raise NoDriverError(f"this computer has no driver for it ({cause})") from error
             code = error.error_code if isinstance(error, VisaIOError) else None
             if code == StatusCode.error_timeout or isinstance(error, TimeoutError):
                 raise LinkError(f"no answer within {self.timeout / 1000:g} s") from error

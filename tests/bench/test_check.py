@@ -271,3 +271,19 @@ def test_the_verdict_is_short_and_mistakes_are_named(cli, tmp_path):
     ):
         done = cli(*common, *flags)
         assert (done.returncode, words in done.stderr) == (2, True)
+
+
+def test_a_missing_gpib_driver_is_named_once_for_each_unit(cli, tmp_path, monkeypatch):
+    def open_resource(*_):
+        raise ValueError("Please install linux-gpib to use this resource type.\nNo module 'gpib'")
+
+    monkeypatch.setattr("vthlab.instruments.links.link.open_resource", open_resource)
+    monkeypatch.setattr("vthlab.bench.lock._FOLDER", tmp_path / "locks")
+    assert cli("init", tmp_path).returncode == 0
+    done = cli("check", "--bench", tmp_path / "bench.toml", "--out", tmp_path)
+    said = done.stdout + done.stderr
+    assert (done.returncode, said.count("this computer has no driver for it")) == (1, 2)
+    assert not any(words in said for words in ("Trying again", "power", "live"))
+    done = cli("measure", "linear", "--bench", tmp_path / "bench.toml", "--out", tmp_path)
+    assert (done.returncode, "no driver" in done.stderr) == (1, True)
+    assert not any(words in done.stderr for words in ("Trying again", "LIVE"))

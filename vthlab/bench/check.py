@@ -16,6 +16,7 @@ from vthlab.bench.routing_check import connect_pins, identify_matrix, open_relay
 from vthlab.bench.routing_limits import check_pins
 from vthlab.bench.transcript import TranscriptFile
 from vthlab.errors import BenchError, InputError
+from vthlab.instruments.links.link import NoDriverError
 from vthlab.instruments.smu.interface import Point, SmuSettings
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
 from vthlab.instruments.smu.keithley23x_trials import NOT_TRIED, TRIALS
@@ -167,6 +168,8 @@ class _Checker:
             yield Finding(output.role, "identity", "failed", str(error))
         except BenchError as error:
             advice = "Check its power, cable, address and model. Its output may be live."
+            if isinstance(error.__cause__, NoDriverError):
+                advice = "Install one, or set visa_library in the bench file."
             yield Finding(output.role, "identity", "failed", f"{error} {advice}")
             return
         yield _finding(output.role, "found", partial(_as_found, output))

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from vthlab.bench.bench_file import UnitConfig
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
-from vthlab.instruments.links.link import LinkError
+from vthlab.instruments.links.link import LinkError, NoDriverError
 from vthlab.instruments.smu.interface import OutputLostError, Point, Smu, SmuSettings
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
 from vthlab.support.retry import retry
@@ -52,6 +52,8 @@ class Output:
             raise InputError(f"{self.name}: {error}. Check {self.role}.model.") from error
         if isinstance(error, OutputLostError):
             raise BenchError(f"{self.name} is out of action: {error}.") from error
+        if isinstance(error, NoDriverError):
+            raise BenchError(f"{self.name} cannot be reached: {error}.") from error
         if tries >= TRIES:
             raise BenchError(f"{self.name} failed {tries} times in a row: {error}.") from error
         self._log(logging.WARNING, f"{self.name}: {error}. Trying again.")
@@ -128,6 +130,8 @@ class Output:
                 self.on = False
                 return
         except Exception as error:
+            if isinstance(error.__cause__, NoDriverError):
+                raise UnsafeOutputError(f"{error} Its state is unknown.") from error
             self._log(logging.WARNING, f"{error} Switching it off without a ramp.")
             unreachable = isinstance(error.__cause__, LinkError)
         for tries in range(1, TRIES + 1):
