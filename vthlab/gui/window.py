@@ -34,6 +34,7 @@ class Window(BrowsingWindow):
     def __init__(self, bench: str | Path) -> None:
         self.station, self.memory = Station(bench), Memory()
         self._refusal: str | None = None
+        self._shown_state: object = None
         self._closing = self._switching_off = False
         self.alarm: QtWidgets.QMessageBox | None = None
         self.setup = BenchSetup(self)
@@ -206,22 +207,27 @@ class Window(BrowsingWindow):
         self._refresh()
 
     def _refresh(self) -> None:
-        outputs = self.station.outputs(in_use=self.busy)
-        outputs = "on" if self.setup.checking else outputs
-        self.bench_bar.show_outputs(outputs)
-        trying = self.station.bench.alarm
-        self._set_alarm(self.station.alarm() if trying or outputs == "unsafe" else "")
+        """It runs many times a second, so it calls on Qt only when something has changed."""
+        busy, trying = self.busy, bool(self.station.bench.alarm)
+        outputs = "on" if self.setup.checking else self.station.outputs(in_use=busy)
+        alarm = self.station.alarm() if trying or outputs == "unsafe" else ""
         running, held = self.manager.is_running(), self.manager.held
-        self.queue_button.setEnabled(not (self._refusal or self.wafer.running))
+        can_queue = not (self._refusal or self.wafer.running)
+        can_abort = trying or (held and not busy) or (running and not self.manager.stopping)
+        listed = bool(self.manager.experiments[:1])
+        state = busy, trying, outputs, alarm, running, held, can_queue, can_abort, listed
+        if state == self._shown_state:
+            return
+        self._shown_state = state
+        self.bench_bar.show_outputs(outputs)
+        self._set_alarm(alarm)
+        self.queue_button.setEnabled(can_queue)
         self.abort_button.setText("Give up" if trying else "Resume" if held else "Abort")
-        self.abort_button.setEnabled(
-            bool(trying) or (held and not self.busy) or (running and not self.manager.stopping)
-        )
-        self.bench_bar.change.setEnabled(not self.busy)
-        listed, buttons = self.browser.topLevelItemCount() > 0, self.browser_widget
-        buttons.show_button.setEnabled(listed)
-        buttons.hide_button.setEnabled(listed)
-        buttons.clear_button.setEnabled(listed and not running)
+        self.abort_button.setEnabled(can_abort)
+        self.bench_bar.change.setEnabled(not busy)
+        self.browser_widget.show_button.setEnabled(listed)
+        self.browser_widget.hide_button.setEnabled(listed)
+        self.browser_widget.clear_button.setEnabled(listed and not running)
 
     def _set_alarm(self, text: str) -> None:
         self.banner.set_alarm(text)

@@ -40,7 +40,7 @@ class Operator(QtCore.QObject):
         self._window, self._stop, self._stopping = window, stop, stopping
         self._waiting: SimpleQueue[tuple[str, bool, Future[str | None]]] = SimpleQueue()
         self.request: OperatorRequest | None = None
-        every(50, self._attend, self)
+        every(100, self._attend, self)
 
     def confirm(self, text: str) -> bool:
         return self._put(text, wants_reply=False) is not None

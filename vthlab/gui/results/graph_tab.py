@@ -35,6 +35,10 @@ class Traces(ResultsCurve):
 def mend_graph(tab: Any) -> None:
     for side in ("left", "bottom"):
         tab.plot.getAxis(side).setTextPen(look.INK)
+    frame = tab.plot_frame  # Its timer would move the crosshairs of a hidden tab, too.
+    frame.timer.timeout.disconnect()
+    frame.timer.timeout.connect(frame.update_curves)
+    frame.timer.timeout.connect(lambda: tab.isVisible() and frame.crosshairs.update())
     export = export_of(tab.plot, tab)
     tab.plot.scene().contextMenu = export.actions(tab)  # In place of pyqtgraph's "Export...".
     tab.layout().itemAt(0).layout().addWidget(ExportButtons(export, "plot"))

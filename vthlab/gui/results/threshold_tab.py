@@ -182,8 +182,8 @@ class ThresholdWidget(look.Tab):
         request = dataset.request if dataset else Request()
 
         def work() -> tuple[Dataset | None, Display]:
-            began, display = time.thread_time(), display_for(request)
-            self._pace.charge(time.thread_time() - began)
+            began, display = time.monotonic(), display_for(request)
+            self._pace.charge(time.monotonic() - began)
             return dataset, display
 
         self._jobs.submit(work)

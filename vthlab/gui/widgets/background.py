@@ -65,7 +65,7 @@ class Latest(QtCore.QObject, Generic[_T]):
             return
         self._running, self._next = in_thread(self._next) if self._next else None, None
         if self._running:
-            self._timer.start(15)
+            self._timer.start(20)
         else:
             self._timer.stop()
         if ended:
@@ -76,10 +76,11 @@ class Pace:
     """Spaces out a task, so that it takes a small share of the time from a measuring thread.
 
     Python runs one thread at a time, so drawing a long curve five times a second would hold up
-    the run. The cost counted is this thread's, with its painting, and what `charge` adds.
+    the run. The cost counted is this thread's processor time, with its painting, and the seconds
+    that `charge` adds. Those are on the clock, so that a busy computer is redrawn less often.
     """
 
-    _SHARE, _LONGEST_WAIT = 0.1, 2.0
+    _SHARE, _LONGEST_WAIT = 0.1, 5.0
 
     def __init__(self) -> None:
         self.restart()
