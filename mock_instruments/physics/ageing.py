@@ -18,6 +18,8 @@ _COUNT = 48
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Rates stop growing beyond this many times the stress bias, which keeps them finite.
 _MOST_DRIVE = 20.0
+# A device counts as fresh again once it is left with less than this share of its full shift.
+_FORGOTTEN_SHARE = 0.002
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,3 +127,41 @@ class Traps:
         # The field that fills a set also holds its charge in, and the opposite one draws it out.
         pull = 5 * min(max(on - off, -2.0), 2.0)
         return capture, np.array([[math.exp(-pull)], [math.exp(pull)]])
+
+
+class Ageing:
+    """The traps of each device that has been under one bench's probes.
+
+    A device that is left rests at 0 V. One that has hardly aged is forgotten then, so that a
+    wafer of ordinary sweeps takes no memory.
+    """
+
+    def __init__(self) -> None:
+        self._time = 0.0
+        self._traps: Traps | None = None
+        self._resting: dict[Transistor, tuple[Traps, float]] = {}
+
+    def shift_of(self, device: Transistor | None) -> float:
+        """Return the true shift of the device under the probes, when it was last advanced."""
+        return self._traps.shift if self._traps and self._traps.fresh is device else 0.0
+
+    def advance_to(
+        self, time: float, device: Transistor | None, vg: float, vd: float, temperature: float
+    ) -> None:
+        """Let `device` have had these biases since the last call. Time never goes back."""
+        if device is not (self._traps.fresh if self._traps else None):
+            self._change_to(device, temperature)
+        if self._traps:
+            self._traps.advance(time - self._time, vg, vd, temperature)
+        self._time = max(self._time, time)
+
+    def _change_to(self, device: Transistor | None, temperature: float) -> None:
+        left, self._traps = self._traps, None
+        if left and abs(left.shift) > _FORGOTTEN_SHARE * left.model.full_shift:
+            self._resting[left.fresh] = left, self._time
+        if device is None or device.ageing is None:
+            return
+        traps, since = self._resting.pop(device, None) or (None, self._time)
+        self._traps = traps or Traps(TRAP_MODELS[device.ageing], device)
+        self._traps.fresh = device
+        self._traps.advance(self._time - since, 0.0, 0.0, temperature)

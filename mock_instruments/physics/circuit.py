@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from vthlab.mock_instruments.behaviour import Behaviour
+from vthlab.mock_instruments.physics.ageing import Ageing
 from vthlab.mock_instruments.physics.chuck import ThermalChuck
 from vthlab.mock_instruments.physics.devices import Transistor
 
@@ -124,6 +125,7 @@ class Circuit:
         seed: int = 0,
     ) -> None:
         self.device = device
+        self.ageing = Ageing()
         self.chuck = chuck
         self.behaviour = behaviour or Behaviour()
         self.resistors: dict[str, float] = {}
@@ -150,12 +152,12 @@ class Circuit:
             resistance = device.gate_resistance if role == "gate" else device.back_resistance
             return _settle(terminal, level, lambda volts: volts / resistance)
         vg, vb = self.solve("gate").voltage, self.solve("back_gate").voltage
-        temperature = self.chuck.temperature
+        temperature, shift = self.chuck.temperature, self.ageing.shift_of(device)
 
         def load(vd: float) -> float:
             def channel(inner: float) -> float:
                 gate = vd if self.gate_tied_to_drain else vg
-                return device.drain_current(gate, inner, vb, temperature)
+                return device.drain_current(gate - shift, inner, vb, temperature)
 
             if not self.contact_resistance:
                 return channel(vd)
@@ -166,6 +168,8 @@ class Circuit:
     def average(self, terminal: Terminal, start: float, end: float) -> OperatingPoint:
         """Return the mean over a conversion. It is in compliance if any part of it was."""
         behaviour, is_drain = self.behaviour, terminal.role == "drain"
+        if is_drain:
+            self.age_to(start)
         causes = self.terminals.values() if is_drain else (terminal,)
         restless = is_drain and (behaviour.settling_time or behaviour.contact_open)
         if restless or any(cause.steady_since > start for cause in causes):
@@ -180,8 +184,17 @@ class Circuit:
             point = _limited(terminal, point, point.current + behaviour.mains_hum * mean)
         return point
 
+    def age_to(self, time: float) -> None:
+        """Let the device's traps catch up with that time, at the biases that it has had."""
+        gate, drain = (self.terminals[role] for role in ("gate", "drain"))
+        vg, vd = (one.level * one.sources_voltage for one in (gate, drain))
+        device = None if self.resistors else self.device
+        vg = vd if self.gate_tied_to_drain else vg
+        self.ageing.advance_to(time, device, vg, vd, self.chuck.temperature)
+
     def before_a_change(self, time: float) -> None:
-        """Note how far the drain current has settled, since it goes on from there."""
+        """Note how far the traps have filled and the drain current has settled."""
+        self.age_to(time)
         if self.behaviour.settling_time:
             self._instant = time
             current = self._lagging(self.solve("drain").current, time)

@@ -21,7 +21,10 @@ def _rounded_off(x: float, width: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Transistor(ABC):
-    """What every simulated transistor has. `vth` is signed, at 300 K and no back bias."""
+    """What every simulated transistor has. `vth` is signed, at 300 K and no back bias.
+
+    `ageing` names its row of `TRAP_MODELS`. Without one it never drifts.
+    """
 
     vth: float
     gain: float
@@ -30,6 +33,7 @@ class Transistor(ABC):
     off_resistance: float = 1e12
     gate_resistance: float = 1e13
     back_resistance: float = 1e13
+    ageing: str | None = None
 
     def drain_current(
         self, vg: float, vd: float, vb: float = 0.0, temperature: float = ROOM
@@ -198,7 +202,7 @@ def make_device(name: str, seed: int | None = None) -> Transistor:
     """The named device or, with a seed, a randomised one of its kind."""
     if name not in DEVICES:
         raise InputError(f"There is no simulated device {name!r}. Choose {', '.join(DEVICES)}.")
-    device = DEVICES[name]
+    device = replace(DEVICES[name], ageing=name)
     if seed is None:
         return device
     spread = random.Random(f"{name} {seed}").uniform
