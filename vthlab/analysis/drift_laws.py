@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vthlab.analysis.drift_fit import BENDS, SIGMAS_95, Shifts, bent_over, rms, with_scatter
+from vthlab.analysis.drift_fit import BENDS, SIGMAS_95, Fit, Shifts, bent_over, rms, with_scatter
 from vthlab.curve import Floats
 
 LAWS = ("power", "stretched")
@@ -13,9 +13,14 @@ LAWS = ("power", "stretched")
 _DRIFT_CHI2, _SHAPE_CHI2 = 16.0, 9.0
 # A law whose scatter exceeds this share of the shifts, beyond their noise, does not describe them.
 _WORST_MISFIT = 0.25
+# A law that the shifts stray from tells where they level off only once they are this share there.
+_LEVELLED_OFF = 0.95
 
 _NO_DRIFT = "The shift stays within its error, so there is no law and no lifetime."
-_NO_GROWTH = "The shift does not clearly grow with time, so there is no law and no lifetime."
+_NO_GROWTH = (
+    "The shift does not clearly grow with time, or the read-outs are too few to show how, so "
+    "there is no law and no lifetime."
+)
 _NO_FIT = "The shift follows neither law, as when it turns round, so there is no lifetime."
 _MISFIT = (
     "The shifts stray from the law by more than their noise. Each σ was widened for that, but a "
@@ -39,6 +44,7 @@ class FittedLaw:
         outlook: The same, for times and shifts that the law predicts.
         grows: Whether it fits clearly better than a constant shift.
         saturates: Whether the data show the bend.
+        onward: A power law that the shift may also follow after the last time, as a triple.
     """
 
     name: str
@@ -49,11 +55,15 @@ class FittedLaw:
     grows: bool
     saturates: bool
     reasons: tuple[str, ...]
+    onward: Floats | None = None
 
     def shift_at(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the shift at these times, and the low and high ends of its 95 % band."""
         scale, exponent, bend = self._with_best(self.outlook)[:, :, None]
         shifts = scale * bent_over((times / self.last_time) ** exponent, bend)
+        if self.onward is not None:
+            onward = self.onward[0] * (times / self.last_time) ** self.onward[1]
+            shifts = np.vstack([shifts, np.where(times >= self.last_time, onward, shifts[0])])
         return shifts[0], shifts.min(axis=0), shifts.max(axis=0)
 
     def time_to(self, size: float) -> tuple[float, float, float]:
@@ -63,6 +73,9 @@ class FittedLaw:
             share = size / np.abs(scale)
             u = np.where(bend > 0, -np.log1p(-np.minimum(bend * share, 1)) / bend, share)
             times = self.last_time * u ** (1 / exponent)
+            if self.onward is not None and times[0] > self.last_time:
+                ratio = max(size / np.abs(self.onward[0]), 1.0)
+                times = np.append(times, self.last_time * ratio ** (1 / self.onward[1]))
         return float(times[0]), float(times.min()), float(times.max())
 
     def figures(self) -> dict[str, tuple[float, float]]:
@@ -101,13 +114,27 @@ def fit_law(shifts: Shifts, law: str) -> FittedLaw:
     if not (bent if stretched else power).grows:
         raise NoLaw(_NO_GROWTH)
     if stretched:
-        return bent
+        return _not_trusted_to_level_off(bent, shifts) if _MISFIT in bent.reasons else bent
     if law == "power":
         return replace(power, reasons=power.reasons + (_BENDS_OVER,) * bent.saturates)
     either = np.vstack([power.allowed, bent.allowed])
     # If neither law holds there is no β to be near, and n is just the mean slope.
     allowed = power.allowed if _MISFIT in bent.reasons else either
     return replace(power, allowed=allowed, outlook=either)
+
+
+def _not_trusted_to_level_off(bent: FittedLaw, shifts: Shifts) -> FittedLaw:
+    """Return the law without τ and V0, and with room for the last slope to go on for ever.
+
+    Traps with widely spread times bend the curve long before they are full.
+    """
+    if -math.expm1(-bent.best[2]) >= _LEVELLED_OFF:
+        return bent
+    late = shifts.time >= min(bent.last_time / 10, np.unique(shifts.time)[-2])
+    tail = Shifts(
+        shifts.time[late], shifts.value[late], shifts.own_sigma[late], shifts.shared[late]
+    )
+    return replace(bent, saturates=False, onward=Fit(tail).profile(BENDS[:1]).best)
 
 
 @np.errstate(all="ignore")

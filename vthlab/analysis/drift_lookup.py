@@ -41,12 +41,16 @@ class Shift:
         own_sigma: The error that this read-out has alone.
         shared: What one σ of each error of the fresh curve adds. Other read-outs share these.
         gate_range: The gate voltages that were used, low to high.
+        gate_centre: Their mean, weighted as they count for the shift.
+        spread: By how much the shifts of single points differ beyond their noise, as an rms.
     """
 
     value: float = math.nan
     own_sigma: float = math.nan
     shared: Floats = field(default_factory=lambda: np.zeros(0))
     gate_range: tuple[float, float] | None = None
+    gate_centre: float = math.nan
+    spread: float = math.nan
     reason: str = ""
 
     @property
@@ -138,7 +142,9 @@ class FreshCurve:
         own = float(np.linalg.norm(weights * found.own_sigma)) * math.sqrt(excess)
         gate = self.sign * found.vg
         gate_range = float(gate.min()), float(gate.max())
-        return Shift(self.sign * mean, own, weights @ found.shared, gate_range)
+        centre = float(weights @ gate)
+        spread = math.sqrt((1 - 1 / excess) * float(weights @ (shifts - mean) ** 2))
+        return Shift(self.sign * mean, own, weights @ found.shared, gate_range, centre, spread)
 
 
 # A curve never changes, and its table is forgotten with it.

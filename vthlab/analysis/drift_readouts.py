@@ -9,24 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vthlab.analysis.drift_lookup import Shift, differing_condition, look_up, table_of
+from vthlab.analysis.drift_sweeps import sweep_shifts
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import as_curves, one_method, set_points
 from vthlab.conditions import CONDITIONS, TIMES, condition
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.extraction import METHODS, Threshold
+from vthlab.extraction import Threshold
 from vthlab.extraction.criteria.faults import FEWEST_POINTS
 from vthlab.extraction.result import Status
 from vthlab.units import parse_quantity
 
 # Up to this many gate voltages are "a few points", if the longest curve has over twice as many.
 _FEW_POINTS = 12
-# The top of the fit range comes down in steps of this share of its overdrive, so that a growing
-# run seldom has to extract its earlier curves again. It never comes down by more than half.
-_TRIM_STEP, _MOST_TRIM = 0.1, 0.5
 
 _LOOKED_UP = "This is the fresh threshold plus the shift that was looked up on the fresh curve."
-_OVER_ONE_RANGE = "This is the fresh threshold plus the shift over the run's one fit range."
 _NO_FRESH = "The fresh curve has no threshold, so only the shift is known."
 _DOUBTFUL_FRESH = "The fresh threshold is doubtful."
 _TWO_FRESH = (
@@ -142,17 +139,23 @@ def readout_threshold(
     return read_out(run, method, options)[-1].result
 
 
+def deciding_gate(fresh: Curve, readout: Curve, result: Threshold) -> float:
+    """Return the gate voltage at whose moment a read-out's shift holds; NaN if it has none.
+
+    The shift changes during a read-out. If it does so steadily, that only stretches a sweep about
+    its threshold, so even an extrapolation gives the shift of the moment of passing it.
+    """
+    return look_up(fresh, readout).gate_centre if is_short(readout, fresh) else result.vth
+
+
 def read_out(run: StressRun, method: str, options: Mapping[str, Any]) -> list[Readout]:
     """Return the threshold and shift of each of the run's curves, all by this method."""
     fresh = threshold_of(run.fresh, method, **options)
-    start, *later = _sweep_results(run.sweeps, method, options)
     found = {run.fresh: (fresh, Shift(0.0, 0.0))}
-    # The first shared error is the fresh threshold's, and the others are the fresh points'.
-    for curve, result in zip(run.sweeps[1:], later, strict=True):
-        shift = Shift(result.vth - start.vth, result.sigma, np.array([start.sigma]))
-        found[curve] = _counted_from(fresh, start, result), shift
+    found |= zip(run.sweeps[1:], sweep_shifts(run.sweeps, method, options), strict=True)
     for curve, shift in _short_shifts(run).items():
         result = _shifted(fresh, shift, run.doubts)
+        # The first shared error is the fresh threshold's, and the others are the fresh points'.
         found[curve] = result, replace(shift, shared=np.append(0.0, shift.shared))
     readouts, short = [], set(run.short)
     for curve in run.curves:
@@ -162,19 +165,6 @@ def read_out(run: StressRun, method: str, options: Mapping[str, Any]) -> list[Re
             result = replace(result, params=result.params | figures)
         readouts.append(Readout(curve, result, shift, curve in short))
     return readouts
-
-
-def _counted_from(fresh: Threshold, start: Threshold, result: Threshold) -> Threshold:
-    """Return a sweep's result as the fresh threshold plus the shift over the run's fit range.
-
-    `start` is what the fresh curve gives over that range, which may differ from its own best.
-    """
-    offset = fresh.vth - start.vth
-    if result.status == "failed" or not abs(offset) > 0:
-        return result
-    doubt = min(abs(offset), math.hypot(fresh.sigma, start.sigma))
-    sigma, notes = math.hypot(result.sigma, doubt), (*result.notes, _OVER_ONE_RANGE)
-    return replace(result, vth=result.vth + offset, sigma=sigma, notes=notes)
 
 
 def _shifted(fresh: Threshold, shift: Shift, doubts: tuple[str, ...]) -> Threshold:
@@ -208,52 +198,3 @@ def _short_shifts(run: StressRun) -> dict[Curve, Shift]:
         if lost and not shift.reason:
             shifts[curve] = Shift(reason=_AMBIGUOUS)
     return shifts
-
-
-def _sweep_results(
-    sweeps: Sequence[Curve], method: str, options: Mapping[str, Any]
-) -> list[Threshold]:
-    """Return the thresholds over one range of overdrive: the fresh one's, moved with each curve.
-
-    A method's answer depends on the range wherever its law is not exact. Over one range that
-    error is the same for every curve, and drops out of the shift.
-    """
-    plain = [threshold_of(curve, method, **options) for curve in sweeps]
-    fresh, table = plain[0], table_of(sweeps[0])
-    # A knee moves with the curve by itself, and a range that the user gave stays as it is.
-    settled = METHODS[method].reads_knee or options.get("window") is not None
-    if settled or len(sweeps) == 1 or fresh.window is None or isinstance(table, str):
-        return plain
-    moves = [0.0, *(table.sign * table.shift_of(curve).value for curve in sweeps[1:])]
-    gates = [table.readings(curve)[0] for curve in sweeps]
-    reaches = [
-        float(gate.max()) - move
-        for gate, move, result in zip(gates, moves, plain, strict=True)
-        if math.isfinite(move) and result.status != "failed"
-    ]
-    half_step = float(np.median(np.diff(np.unique(gates[0])))) / 2
-    low, high = sorted(table.sign * end for end in fresh.window)
-    low, high = _within_reach(low, high, table.sign * fresh.vth, min(reaches) + half_step)
-
-    def over_range(curve: Curve, move: float, own: Threshold) -> Threshold:
-        if own.status == "failed" or not math.isfinite(move):
-            return own
-        # Half a step more at each end keeps the number of points the same as the range moves.
-        ends = sorted(table.sign * (end + move) for end in (low - half_step, high + half_step))
-        result = threshold_of(curve, method, **{**options, "window": tuple(ends)})
-        # The whole curve is the better judge of its health.
-        judged = replace(result, status=own.status, reasons=own.reasons)
-        return own if result.status == "failed" else judged
-
-    results = list(map(over_range, sweeps, moves, plain))
-    return plain if results[0] is fresh else results
-
-
-def _within_reach(low: float, high: float, vth: float, reach: float) -> tuple[float, float]:
-    """Return the fit range, lowered if the most shifted sweep ends before its top."""
-    if reach >= high or high <= vth:
-        return low, high
-    steps = math.ceil((high - reach) / (high - vth) / _TRIM_STEP)
-    trim = min(steps * _TRIM_STEP, _MOST_TRIM) * (high - vth)
-    halfway = (vth + high - trim) / 2
-    return min(low, max(low - trim, halfway)), high - trim
