@@ -9,6 +9,7 @@ from vthlab.procedures.kinds import (
     OutputSweep,
     PairSweep,
     SaturationSweep,
+    StressSweep,
     TemperatureSweep,
     TransferSweep,
 )
@@ -27,6 +28,7 @@ __all__ = [
     "SaturationSweep",
     "SetTemperature",
     "Span",
+    "StressSweep",
     "Sweep",
     "TemperatureSweep",
     "Trace",

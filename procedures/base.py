@@ -34,6 +34,7 @@ from vthlab.procedures.engine.limits import (
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.run import Run
+from vthlab.procedures.engine.stopwatch import StressStatus
 from vthlab.procedures.parameters import (
     PinsParameter,
     amperes,
@@ -66,8 +67,9 @@ class Sweep(Procedure):
     """A PyMeasure procedure that leaves every output at zero and in standby, however it ends.
 
     It opens `bench_source` itself, unless `bench` is set to one that is already open. After the
-    run, `outcome` holds the curves and results; during it, `estimate` is the live threshold, and
-    `settling` says how a wait for the chuck stands. Any thread may read those two.
+    run, `outcome` holds the curves and results; during it, `estimate` is the live threshold,
+    `settling` says how a wait for the chuck stands, and `stress` how a bias stress does. Any thread
+    may read those three.
 
     A subclass declares its settings and lists its curves in `traces`. To hold a bias, or to react
     to results, it writes `steps` and `envelope`. With a new `KIND` it joins `KINDS`.
@@ -153,6 +155,11 @@ class Sweep(Procedure):
     @property
     def settling(self) -> Settling | None:
         return run.settling if (run := self._run) else None
+
+    @property
+    def stress(self) -> StressStatus | None:
+        run = self._run
+        return run.stopwatch.status(run.live.last_readout) if run and run.stopwatch else None
 
     @property
     def measures_pairs(self) -> bool:

@@ -119,7 +119,9 @@ def mirrored_defaults(parameters: Mapping[str, Any]) -> dict[str, Any]:
             else 0.0 - parameter.default
         )
         for name, parameter in parameters.items()
-        if getattr(parameter, "units", None) == "V" and not name.endswith(("step", "sigma"))
+        if getattr(parameter, "units", None) == "V"
+        and not name.endswith(("step", "sigma"))
+        and parameter.default != "auto"
     }
 
 

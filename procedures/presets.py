@@ -4,8 +4,9 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from vthlab.errors import InputError
+from vthlab.mock_instruments.physics.ageing import TRAP_MODELS
 from vthlab.procedures.base import Sweep
-from vthlab.procedures.kinds import KINDS, TemperatureSweep
+from vthlab.procedures.kinds import KINDS, StressSweep, TemperatureSweep
 from vthlab.procedures.parameters import mirrored_defaults
 
 
@@ -76,6 +77,8 @@ def make_procedure(kind: str, device: str | None = None, **parameters: Any) -> S
     defaults = presets_for(kind, inner, device)
     if inner == "saturation" and "saturation_voltage" in parameters:
         parameters = {"connection": "fixed"} | parameters
+    if kind == StressSweep.KIND and "readout_gates" in parameters:
+        parameters = {"readout": "points"} | parameters
     procedure = KINDS[kind](**defaults | parameters)
     _refuse_unused(procedure, inner, parameters)
     procedure.validate()
@@ -109,6 +112,7 @@ def presets_for(kind: str, inner: str, device: str | None) -> dict[str, Any]:
         raise InputError(f"There is no simulated device {device!r}. Choose {', '.join(_PRESETS)}.")
     method = _METHODS.get((device, f"{kind} {inner}"), _METHODS.get((device, inner), "auto"))
     preset = {"bench_source": f"sim:{device}", "method": method, **_PRESETS[device]}
+    preset["stress_gate"] = TRAP_MODELS[device].stress_gate
     settings = KINDS[kind].settings_for(inner)
     return {name: value for name, value in preset.items() if name in settings}
 
@@ -134,6 +138,11 @@ def _refuse_unused(procedure: Sweep, inner: str, given: Collection[str]) -> None
         raise InputError("With connection = diode the drain follows the gate: give no Vd.")
     if isinstance(procedure, TemperatureSweep) and "temperature" in given:
         raise InputError("This sweep measures its temperature. The set points are `temperatures`.")
+    if isinstance(procedure, StressSweep):
+        if procedure.readout == "sweep" and "readout_gates" in given:
+            raise InputError("With readout = sweep every point is read: give no readout_gates.")
+        if procedure.stress_temperature and procedure.temperature:
+            raise InputError("With stress_temperature the chuck is read: give no `temperature`.")
     for name in sorted(set(given) - procedure.settings_for(inner).keys() - {"bench"}):
         owner = next(kind for kind in KINDS if name in KINDS[kind].settings_for())
         raise InputError(f"{name} is a setting of the {owner} sweep, but `sweep` is {inner}.")

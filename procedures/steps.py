@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from vthlab.errors import InputError
 
@@ -12,6 +12,7 @@ MOST_POINTS = 100_000  # in one curve or list
 MOST_POINTS_IN_A_RUN = 1_000_000  # a day and a half on a 236
 #: Its key in an envelope. The others are the roles of the units.
 TEMPERATURE = "temperature"
+Phase = Literal["stress", "recovery"]
 
 
 class Span(NamedTuple):
@@ -58,10 +59,14 @@ class Trace:
 
 @dataclass(frozen=True)
 class Hold:
-    """Keep these biases, by role, while the currents are watched. Other roles go to 0 V."""
+    """Keep these biases, by role, while the currents are watched. Other roles go to 0 V.
+
+    In a stress run, `phase` says what its time counts as.
+    """
 
     biases: dict[str, float]
     seconds: float
+    phase: Phase | None = None
 
     def spans(self) -> dict[str, Span]:
         return {role: Span(volts, volts) for role, volts in self.biases.items()}

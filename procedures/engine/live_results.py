@@ -4,13 +4,16 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from vthlab.analysis.drift_readouts import readout_threshold
 from vthlab.analysis.evaluate import Evaluation, evaluate
 from vthlab.analysis.grouping import Group, as_measured, keeps_pairs
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold, live_estimate
 from vthlab.extraction.api import vote
+from vthlab.extraction.options import known_to
 from vthlab.files.runs.run_file import RunPoint, curve_of, stack_of
+from vthlab.procedures.engine.stopwatch import Stopwatch
 
 _ALWAYS_LIVE_POINTS = 1000
 
@@ -21,6 +24,9 @@ class LiveResults:
     Attributes:
         estimate: The threshold of the curve being measured or, between steps, of the last one.
         rows: The points of that curve.
+        stopwatch: The times of a stress run; None in any other.
+        last_readout: In a stress run, the result of the last whole curve. After the fresh one,
+            its `params` hold the `shift`.
     """
 
     def __init__(
@@ -31,6 +37,8 @@ class LiveResults:
         self.rows: list[RunPoint] = []
         self.points = 0
         self.estimate: Threshold | None = None
+        self.stopwatch: Stopwatch | None = None
+        self.last_readout: Threshold | None = None
         self._done: list[Curve] = []
         self._live_method = method
         # What `auto` made of each finished curve or pair, by its drain voltage.
@@ -50,7 +58,7 @@ class LiveResults:
         if self.rows:
             group = self._present_group()
             self._done.append(group[-1])
-            if self.method == "auto" and self._is_whole(group):
+            if self.method == "auto" and self._is_whole(group) and not self.stopwatch:
                 self._votes[self._drain].append(threshold_of(group, **self.options))
         self.rows, self.estimate, self._drain = [], None, drain
         self._live_method = vote(self._votes[drain]) if self._votes[drain] else self.method
@@ -61,7 +69,11 @@ class LiveResults:
         self.points += 1
         # An update costs in proportion to the points, so a very long sweep skips some.
         stride = 1 + (len(self.rows) // (_ALWAYS_LIVE_POINTS + 1)) ** 2
-        if self._live_method and (last or len(self.rows) % stride == 0):
+        if self.stopwatch and last:
+            self.estimate = self.last_readout = self._read_out()
+        elif self.stopwatch and self._done:
+            pass  # Updates between its points would make the delay of a read-out vary.
+        elif self._live_method and (last or len(self.rows) % stride == 0):
             group = self._present_group()
             if self._is_whole(group):
                 self.estimate = live_estimate(group, self._live_method, **self.options)
@@ -75,6 +87,14 @@ class LiveResults:
             return Evaluation([], [])
         stack = stack_of(self._settings)
         return evaluate(as_measured(curves, self.paired), self.method, **stack, **self.options)
+
+    def _read_out(self) -> Threshold:
+        """Return the result of a stress run's present curve, by the fresh one's method."""
+        curve = curve_of(self.rows, self._settings)
+        if not (self._done and self.last_readout):
+            return threshold_of(curve, self.method or "auto", **self.options)
+        method = self.last_readout.method
+        return readout_threshold(self._done[0], curve, method, **known_to(method, self.options))
 
     def _present_group(self) -> Group:
         partner = self._done[-1:] if self.paired and len(self._done) % 2 else []

@@ -1,7 +1,7 @@
 """The one sweep loop: bias, step, read and guard, for every procedure."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -12,10 +12,13 @@ from vthlab.bench.outputs import Output, take_point
 from vthlab.errors import BenchError
 from vthlab.instruments.smu.interface import Point
 from vthlab.procedures.engine.ranging import Ranger
-from vthlab.procedures.steps import Hold, Trace
+from vthlab.procedures.steps import Trace
 
 _GATE_CHECK_POINTS = 8  # while the drain unit sweeps by itself
-_WATCH_SECONDS = 0.5  # between looks at the currents during a hold
+# Looks at the currents during a hold are this share of its time so far apart, within these seconds.
+_WATCH_SHARE, _WATCH_SOONEST, _WATCH_LATEST = 0.02, 0.5, 10.0
+_ASK_TO_STOP_SECONDS = 0.25
+_CLOCK_RESOLUTION = 1e-6
 _CHARGING_SECONDS = 1.0  # for which a gate may stay at its compliance after a step
 
 
@@ -25,6 +28,10 @@ class AbortedError(Exception):
 
 class DeviceFaultError(BenchError):
     """Going on could harm the device. The bench itself is sound."""
+
+
+class GateLeakError(DeviceFaultError):
+    """The gate or the back gate has reached its compliance."""
 
 
 class Sample(NamedTuple):
@@ -53,25 +60,46 @@ class SweepLoop:
         """Yield each point. `chosen` replaces the trace's levels, and is drawn on lazily."""
         return self._guard_drain(self._samples(trace, chosen))
 
-    def hold(self, step: Hold) -> None:
-        """Keep the biases for that long. Leakage, lasting compliance or an abort ends it early."""
-        for _ in self._guard_drain(self._held_samples(step)):
-            self._stop_if_asked()
-
-    def _held_samples(self, step: Hold) -> Iterator[Sample]:
-        outputs, clock = [o for o in self.bench.outputs.values() if o.on], self.bench.clock
-        targets = {o: o.smu.resolve(step.biases.get(o.role, 0.0)) for o in outputs}
+    def reach(self, biases: Mapping[str, float]) -> None:
+        """Ramp to these biases, by role, and the other outputs to 0 V."""
+        outputs = [output for output in self.bench.outputs.values() if output.on]
+        targets = {o: o.smu.resolve(biases.get(o.role, 0.0)) for o in outputs}
         *gates, drain = outputs
         if any(gate.level != targets[gate] for gate in gates):
             self._ramp(drain, drain.steps_to(0.0))
         for output, target in targets.items():
             self._ramp(output, output.steps_to(target))
-        drain.current_range, end = drain.smu.settings.compliance, clock.now() + step.seconds
-        while clock.now() < end:
-            points = take_point(targets)
+        drain.current_range = drain.smu.settings.compliance
+
+    def watch(self, seconds: float) -> Iterator[Sample]:
+        """Keep the biases for that long, and yield each look at the currents.
+
+        Leakage, lasting compliance or an abort ends it early.
+        """
+        return self._guard_drain(self._looks(seconds))
+
+    def _looks(self, seconds: float) -> Iterator[Sample]:
+        clock = self.bench.clock
+        levels = {output: output.level for output in self.bench.outputs.values() if output.on}
+        start = now = clock.now()
+        while now < start + seconds:
+            points = take_point(levels)
             self._refuse_leakage(points)
-            yield self._sample(points)
-            clock.sleep(min(_WATCH_SECONDS, end - clock.now()))
+            sample = self._sample(points)
+            yield sample
+            taken, now = clock.now() - now, clock.now()
+            pause = 0.0 if sample.compliance else _WATCH_SHARE * (now - start)
+            due = now + min(max(pause, _WATCH_SOONEST), _WATCH_LATEST)
+            # A look that would outlast the hold is left to the step that follows.
+            now = self._wait_until(due if due + taken < start + seconds else start + seconds)
+
+    def _wait_until(self, time: float) -> float:
+        """Return the time, once that one has come."""
+        clock = self.bench.clock
+        while (left := time - clock.now()) > _CLOCK_RESOLUTION:
+            self._stop_if_asked()
+            clock.sleep(min(left, _ASK_TO_STOP_SECONDS))
+        return max(clock.now(), time)
 
     def _guard_drain(self, samples: Iterator[Sample]) -> Iterator[Sample]:
         drain, held = self.bench.outputs["drain"], 0
@@ -210,7 +238,7 @@ class SweepLoop:
     def _refuse_leakage(self, points: dict[Output, Point]) -> None:
         for output, point in points.items():
             if output.role != "drain" and point.in_compliance:
-                raise DeviceFaultError(
+                raise GateLeakError(
                     f"The {output.role.replace('_', ' ')} leaks: its current reached the "
                     f"compliance of {output.smu.settings.compliance:g} A at {point.voltage:g} V. "
                     "Check the dielectric and the probes, and that its cable is not swapped with "

@@ -8,6 +8,7 @@ from vthlab.analysis import Series
 from vthlab.analysis.evaluate import Entry
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
+from vthlab.procedures.engine.stress_report import StressReport
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Outcome:
         series: Results across curves, such as dVth/dT.
         files: The run file and its record, if the run was saved.
         save_note: Says where the points went, if they could not stay in the folder of the run.
+        stress: The real times of a stress run, and how its stress ended.
     """
 
     status: Literal["finished", "aborted", "failed"] = "aborted"
@@ -33,6 +35,7 @@ class Outcome:
     bench_seconds: float = 0.0
     files: list[Path] = field(default_factory=list)
     save_note: str | None = None
+    stress: StressReport | None = None
 
     def __repr__(self) -> str:
         found = str(self.results[0]) if len(self.entries) == 1 else f"{len(self.entries)} results"
@@ -50,4 +53,5 @@ class Outcome:
             "bench_seconds": self.bench_seconds,
             "results": [entry.as_dict() for entry in self.entries],
             "series": [analysis.as_dict() for analysis in self.series],
+            **({"stress": self.stress.as_dict()} if self.stress else {}),
         }

@@ -9,6 +9,7 @@ from vthlab.procedures.steps import Span, Step
 
 class Recipe(Protocol):
     KIND: ClassVar[str]
+    DATA_COLUMNS: ClassVar[list[str]]
     emit: Callable[[str, Any], None]
     should_stop: Callable[[], bool]
 

@@ -60,6 +60,11 @@ class Recording:
         with contextlib.suppress(PermissionError):
             self._write_rows()
 
+    def sync(self) -> None:
+        """Make the rows so far outlast a power cut."""
+        with contextlib.suppress(OSError):  # `finish` tries again, and says so if it fails.
+            os.fsync(self._file.fileno())
+
     def update(self, **content: Any) -> None:
         """Add to the record. If that is locked, `finish` writes it."""
         self._content |= content

@@ -1,9 +1,10 @@
 """One run of a procedure on a bench, from the first command to the last line of its record."""
 
+import contextlib
 import logging
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -12,18 +13,20 @@ from vthlab.bench import Bench
 from vthlab.bench.thermal import Settling, read_temperature, settle
 from vthlab.errors import BenchError, HeaterError, InputError, UnsafeOutputError
 from vthlab.extraction import METHODS
-from vthlab.files.runs.run_file import COLUMNS, RunPoint
+from vthlab.files.runs.run_file import COLUMNS, STRESS_COLUMNS, RunPoint
 from vthlab.files.runs.run_record import record_path
 from vthlab.instruments.smu.interface import SmuSettings
 from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.engine.adaptive import AdaptiveLevels
 from vthlab.procedures.engine.limits import check_step, largest_voltages
 from vthlab.procedures.engine.live_results import LiveResults
-from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, SweepLoop
+from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, GateLeakError, SweepLoop
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.ranging import Ranger
 from vthlab.procedures.engine.recipe import Recipe
 from vthlab.procedures.engine.recording import Recording, now
+from vthlab.procedures.engine.stopwatch import Stopwatch
+from vthlab.procedures.engine.stress_report import stress_report
 from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Trace
 
 log = logging.getLogger(__name__)
@@ -46,7 +49,14 @@ class Run:
         self.live = LiveResults(settings, *procedure.extraction(), procedure.measures_pairs)
         self._method = METHODS.get(self.live.method or "")
         self._started = bench.clock.now()
-        self._curves_planned = sum(isinstance(step, Trace) for step in procedure.planned_steps())
+        planned = procedure.planned_steps()
+        self._curves_planned = sum(isinstance(step, Trace) for step in planned)
+        timed = set(STRESS_COLUMNS) <= set(procedure.DATA_COLUMNS)
+        self._columns = COLUMNS + STRESS_COLUMNS if timed else COLUMNS
+        self.stopwatch = self.live.stopwatch = Stopwatch(bench.clock, planned) if timed else None
+        self._breakdown_time: float | None = None
+        self._percent = 0.0
+        self._ranger: Ranger | None = None
         self._recording: Recording | None = None
         if data_file:
             content = {
@@ -63,7 +73,8 @@ class Run:
         """Raises what made the run fail, but only once the outputs and the heater are safe."""
         self._signalled = signalled
         try:
-            self._measure_all()
+            with self._timing_the_stress():
+                self._measure_all()
             self.outcome.status = "finished"
         except AbortedError:
             log.info("Stopping: ramping the outputs down.")
@@ -84,6 +95,9 @@ class Run:
             outcome.curves = live.curves
             found = live.evaluate(outcome.curves)
             outcome.entries, outcome.series = found.entries, found.series
+            if self.stopwatch:
+                ending = self._breakdown_time, self._settings.get("shift_limit")
+                outcome.stress = stress_report(self.stopwatch, found.entries, found.series, *ending)
         except Exception as error:  # The rows are safe, and the record must still be written.
             self._note_failure(error)
         if self._recording:
@@ -152,6 +166,25 @@ class Run:
         if cause not in (outcome.error or ""):
             outcome.status, outcome.error = "failed", f"{outcome.error or ''} {cause}".strip()
 
+    @contextlib.contextmanager
+    def _timing_the_stress(self) -> Iterator[None]:
+        """However the run ends, its stress ends then. A fault of the device is given that time."""
+        stopwatch = self.stopwatch
+        try:
+            yield
+        except DeviceFaultError as error:
+            if not (stopwatch and (seconds := stopwatch.stress_time)):
+                raise
+            if isinstance(error, GateLeakError):
+                self._breakdown_time = seconds
+                raise GateLeakError(f"Breakdown after {seconds:g} s of stress. {error}") from error
+            raise DeviceFaultError(f"{error} That was after {seconds:g} s of stress.") from error
+        finally:
+            if stopwatch:
+                stopwatch.stop()
+        if stopwatch:
+            self._report_progress(100.0)
+
     def _measure_all(self) -> None:
         self.bench.identify()
         if self.bench.router:  # It makes the units safe first.
@@ -173,15 +206,19 @@ class Run:
     def _take_steps(self, temperature: float | None) -> None:
         """With `temperature` None, the controller is read at each point."""
         patience = self._settings["compliance_points"]
-        loop = SweepLoop(self.bench, self._watch_and_ask_to_stop, self._new_ranger, patience)
+        loop = SweepLoop(
+            self.bench, self._watch_and_ask_to_stop, self._ranger_for_a_trace, patience
+        )
         for step in self.procedure.steps(self.live):
             check_step(step, self._envelope, self.bench.config)
+            if self.stopwatch:
+                self.stopwatch.stop()
             if isinstance(step, SetTemperature):
                 self._settle(step)
                 continue
             self._switch_on()
             if isinstance(step, Hold):
-                loop.hold(step)
+                self._hold(loop, step)
             else:
                 self._measure_trace(loop, step, temperature)
 
@@ -231,23 +268,38 @@ class Run:
                 raise AbortedError
             self.bench.outputs[role].switch_on(self._smu_settings(role, volts))
 
+    def _hold(self, loop: SweepLoop, step: Hold) -> None:
+        loop.reach(step.biases)
+        stopwatch = self.stopwatch if step.phase else None
+        if stopwatch and step.phase:
+            stopwatch.start(step.phase)
+        for sample in loop.watch(step.seconds):
+            if stopwatch:
+                stopwatch.note_gate_current(sample.ig)
+                self._report_progress(100 * stopwatch.share_done())
+
     def _measure_trace(self, loop: SweepLoop, trace: Trace, temperature: float | None) -> None:
         self.live.begin_curve(trace.fixed.get("drain"))
         chosen = self._chosen_levels(trace)
         planned = self._settings["max_points"] if chosen else len(trace.levels)
+        if self.stopwatch:
+            self.stopwatch.begin_curve()
         for sample in loop.run(trace, chosen):
+            times = self.stopwatch.stamp() if self.stopwatch else {}
             kelvin = read_temperature(self.bench) if temperature is None else temperature
             elapsed = round(self.bench.clock.now() - self._started, 3)
             number = self.live.curve_number
-            row = RunPoint(*sample[:5], int(sample.compliance), kelvin, number, elapsed)
+            row = RunPoint(*sample[:5], int(sample.compliance), kelvin, number, elapsed, **times)
             self._emit(row, planned)
+        if self.stopwatch and self._recording:
+            self._recording.sync()
 
     def _emit(self, row: RunPoint, planned: int) -> None:
         share = (len(self.live.rows) + 1) / planned
         try:
             row = self.live.add(row, last=share >= 1)
         finally:  # A point is never lost to a fault in an extractor.
-            cells = dict(zip(COLUMNS, row, strict=True))
+            cells = dict(zip(self._columns, row, strict=False))
             if self._recording:
                 self._recording.keep(cells)
             try:
@@ -255,8 +307,15 @@ class Run:
             finally:
                 if self._recording:
                     self._recording.confirm_rows()
-        curves = max(self._curves_planned, row.curve)
-        self.procedure.emit("progress", 100 * (row.curve - 1 + min(share, 1)) / curves)
+        if self.stopwatch:
+            self._report_progress(100 * self.stopwatch.share_done())
+        else:
+            curves = max(self._curves_planned, row.curve)
+            self._report_progress(100 * (row.curve - 1 + min(share, 1)) / curves)
+
+    def _report_progress(self, percent: float) -> None:
+        self._percent = max(self._percent, percent)  # The time left is only an estimate.
+        self.procedure.emit("progress", self._percent)
 
     def _chosen_levels(self, trace: Trace) -> Iterable[float] | None:
         if not (self._settings.get("adaptive") and trace.is_transfer):
@@ -276,6 +335,12 @@ class Run:
             self._settings["delay"],
             self.bench.config.units[role].remote_sense,
         )
+
+    def _ranger_for_a_trace(self) -> Ranger | None:
+        """A read-out takes the ranges of the one before, since a search would vary its delay."""
+        if not (self.stopwatch and self._ranger):
+            self._ranger = self._new_ranger()
+        return self._ranger
 
     def _new_ranger(self) -> Ranger | None:
         settings, ranges = self._settings, self.bench.outputs["drain"].smu.current_ranges

@@ -7,6 +7,7 @@ from vthlab.procedures.kinds.transfer import LinearSweep, PairSweep, SaturationS
 from vthlab.procedures.kinds.output import OutputSweep
 from vthlab.procedures.kinds.back_gate import BackGateSweep
 from vthlab.procedures.kinds.temperature import TemperatureSweep
+from vthlab.procedures.kinds.stress import StressSweep
 
 __all__ = [
     "KINDS",
@@ -15,6 +16,7 @@ __all__ = [
     "OutputSweep",
     "PairSweep",
     "SaturationSweep",
+    "StressSweep",
     "TemperatureSweep",
     "TransferSweep",
 ]

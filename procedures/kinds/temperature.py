@@ -10,6 +10,10 @@ from vthlab.procedures.kinds.wrapper import Wrapper
 from vthlab.procedures.parameters import Choice, ListOfNumbers, numbers
 from vthlab.procedures.steps import Span, Step
 
+BAND = FloatParameter("Temperature band", "K", 0.001, default=0.5)
+HOLD = FloatParameter("Hold time", "s", 0, default=30.0)
+TIMEOUT = FloatParameter("Settling time-out", "s", 0, default=3600.0)
+
 
 def _plain_kinds() -> list[str]:
     return [name for name, kind in KINDS.items() if not kind.WRAPS]
@@ -22,9 +26,7 @@ class TemperatureSweep(Wrapper):
     TITLE = "Temperature series"
     sweep = Choice("Sweep", _plain_kinds, default="linear")
     temperatures = ListOfNumbers("Temperatures", "K", default="300, 325, 350")
-    band = FloatParameter("Temperature band", "K", 0.001, default=0.5)
-    hold = FloatParameter("Hold time", "s", 0, default=30.0)
-    timeout = FloatParameter("Settling time-out", "s", 0, default=3600.0)
+    band, hold, timeout = BAND, HOLD, TIMEOUT
 
     def set_points(self) -> list[float | None]:
         return [*numbers(self.temperatures, "K", "temperatures")]

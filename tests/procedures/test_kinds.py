@@ -28,7 +28,7 @@ def assert_true_to_device(curves, device):
         )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", CURVES)
 def test_each_kind_finishes_and_loads_in_stock_pymeasure(kind, bench, tmp_path):
     coarse = {} if kind == "output" else {"gate_step": 0.05}
     outcome = measure(make_procedure(kind, "nmos", **coarse), bench, out=tmp_path)

@@ -23,7 +23,8 @@ def measure(
     kind: Annotated[
         str,
         typer.Argument(
-            metavar="KIND", help="linear, saturation, pair, output, back-gate or temperature."
+            metavar="KIND",
+            help="linear, saturation, pair, output, back-gate, temperature or stress.",
         ),
     ],
     bench: Annotated[str | None, _text("FILE", "The bench file.")] = None,
@@ -38,7 +39,14 @@ def measure(
     vg: Annotated[str | None, _text("LIST", "Gate voltages of `output`: 1,2,3 or 1:3:0.5.")] = None,
     vb: Annotated[str | None, _text("LIST", "Back-gate voltage; a list for `back-gate`.")] = None,
     temperatures: Annotated[str | None, _text("LIST", "Set points: 300,325 or 25C,85C.")] = None,
-    sweep: Annotated[str | None, _text("KIND", "What `temperature` runs at each one.")] = None,
+    sweep: Annotated[str | None, _text("KIND", "What `temperature` or `stress` runs.")] = None,
+    stress_gate: Annotated[str | None, _text("V", "Gate voltage during `stress`.")] = None,
+    stress_drain: Annotated[str | None, _text("V", "Drain voltage during `stress`.")] = None,
+    stress_time: Annotated[str | None, _text("TIME", "Such as 1000, 10min or 2h.")] = None,
+    recovery_time: Annotated[str | None, _text("TIME", "The rest after it; 0 for none.")] = None,
+    readout: Annotated[
+        str | None, _text("sweep|points|point", "What is measured at each break in the stress.")
+    ] = None,
     polarity: Annotated[str | None, _text("n|p", "p mirrors the default voltages.")] = None,
     dual: Annotated[bool, typer.Option("--dual", help="Sweep there and back.")] = False,
     adaptive: Annotated[
@@ -90,6 +98,18 @@ def measure(
         settings = _assigned(assignments or [])
         inner = inner_kind(kind, settings | ({"sweep": sweep} if sweep else {}))
         own = KINDS[kind].settings_for(inner) if kind in KINDS else {}
+        stress = {
+            "stress_gate": stress_gate,
+            "stress_drain": stress_drain,
+            "stress_time": stress_time,
+            "recovery_time": recovery_time,
+            "readout": readout,
+        }
+        if "stress_gate" in own:
+            _refuse(kind, "Give --set stress_temperature=85C.", temperatures=temperatures)
+            _refuse(kind, "The gate voltage of the stress is --stress-gate.", vg=vg)
+        elif own:
+            _refuse(kind, "Use `measure stress`.", **stress)
         if own and "temperatures" not in own:
             _refuse(kind, "Use `measure temperature`.", temperatures=temperatures)
         if own and "sweep" not in own:
@@ -101,6 +121,7 @@ def measure(
             _refuse(inner, "It sweeps the gate from --start to --stop.", vg=vg)
         flags = {
             **_voltage_settings(own, start, stop, step, vd, vb),
+            **stress,
             "gate_voltages": vg,
             "temperatures": temperatures,
             "sweep": sweep,
@@ -124,9 +145,9 @@ def measure(
         if procedure.temperature and config.thermal:
             with unblocked_output():
                 log.warning(
-                    "temperature = %g K is only recorded. `measure temperature` sets the "
-                    "controller.",
+                    "temperature = %g K is only recorded. `%s` sets the controller.",
                     procedure.temperature,
+                    "stress_temperature" if "stress_gate" in own else "measure temperature",
                 )
         if dry_run:
             show_settings(procedure, json)
@@ -154,7 +175,7 @@ def _assigned(assignments: list[str]) -> dict[str, Any]:
 
 def _refuse(kind: str, advice: str, **flags: object) -> None:
     if given := [name for name, value in flags.items() if value]:
-        raise InputError(f"The {kind} sweep takes no --{given[0]}. {advice}")
+        raise InputError(f"The {kind} sweep takes no --{given[0].replace('_', '-')}. {advice}")
 
 
 def _voltage_settings(own: Container[str], *flags: str | None) -> dict[str, str | None]:

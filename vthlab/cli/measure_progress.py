@@ -22,6 +22,8 @@ class _Status(bars.ProgressColumn):
     def render(self, task: bars.Task) -> Text:
         if settling := self._procedure.settling:
             return Text(str(settling))
+        if stress := self._procedure.stress:
+            return Text(str(stress))
         if live := self._procedure.estimate:
             return Text(f"Vth = {format_volts(live.vth, live.sigma)}")
         return Text("no threshold yet" if task.completed else "setting up")

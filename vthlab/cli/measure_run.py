@@ -80,6 +80,8 @@ def _report(outcome: Outcome, json: bool, *, simulated: bool) -> None:
             print(f"{entry.title}: {label}{entry.result}")
         for analysis in outcome.series:
             print(analysis)
+        if outcome.stress:
+            print(outcome.stress)
         bench = "simulated bench" if simulated else "bench"
         saved = f"Saved as {' and '.join(files)}" if files else "Nothing was saved."
         print(

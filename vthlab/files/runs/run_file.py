@@ -27,9 +27,12 @@ class RunPoint(NamedTuple):
     time: float
     vth: float = math.nan
     sigma: float = math.nan
+    stress_time: float = math.nan
+    recovery_time: float = math.nan
+    delay: float = math.nan
 
 
-#: The heading of each field of a `RunPoint`.
+#: The heading of each field of a `RunPoint` that every run writes.
 COLUMNS = (
     "Gate Voltage (V)",
     "Drain Current (A)",
@@ -43,6 +46,8 @@ COLUMNS = (
     "Vth (V)",
     "Vth Sigma (V)",
 )
+#: Those of the other fields, which only a stress run writes.
+STRESS_COLUMNS = ("Stress Time (s)", "Recovery Time (s)", "Readout Delay (s)")
 #: The settings that a curve needs, and their names in the header.
 SETTING_NAMES = {
     "width": "Channel width",
@@ -78,6 +83,8 @@ def curve_of(
         compliance=compliance,
         notes=notes,
         signed_vd=True,
+        stress_time=None if math.isnan(rows[0].stress_time) else rows[0].stress_time,
+        recovery_time=None if math.isnan(rows[0].recovery_time) else rows[0].recovery_time,
     )
 
 
@@ -122,7 +129,7 @@ def recorded_stack(path: Path) -> dict[str, float | None]:
 
 def _rows(text: str) -> list[RunPoint]:
     rows, lines, heading = [], text.splitlines(), _heading(text)
-    field_of = dict(zip(COLUMNS, RunPoint._fields, strict=True))
+    field_of = dict(zip(COLUMNS + STRESS_COLUMNS, RunPoint._fields, strict=True))
     fields = [field_of.get(column) for column in heading.split(",")]
     for number, line in enumerate(lines, 1):
         if not line.strip() or line.startswith("#") or line == heading:
