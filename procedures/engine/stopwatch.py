@@ -13,7 +13,10 @@ _DECIMALS = 3  # of a second
 
 
 class StressStatus(NamedTuple):
-    """How a stress run stands. `shift` is that of the last read-out, and NaN without one."""
+    """How a stress run stands. `shift` is that of the last read-out, and NaN without one.
+
+    While it is `holding`, every curve so far is complete.
+    """
 
     phase: Phase
     seconds: float
@@ -21,6 +24,7 @@ class StressStatus(NamedTuple):
     shift: float
     shift_sigma: float
     seconds_left: float
+    holding: bool
 
     def __str__(self) -> str:
         parts = [
@@ -134,4 +138,5 @@ class Stopwatch:
         seconds = self.stress_time if phase == "stress" else self.since_stress
         found = last.params if last else {}
         shift, sigma = found.get("shift", math.nan), found.get("shift_sigma", math.nan)
-        return StressStatus(phase, seconds, self.planned[phase], shift, sigma, self.seconds_left())
+        planned, left = self.planned[phase], self.seconds_left()
+        return StressStatus(phase, seconds, planned, shift, sigma, left, self._holding)
