@@ -1,4 +1,4 @@
-"""A MOSFET and the five papers' devices, simulated and set against their true values."""
+"""A MOSFET, five papers' devices and a bias stress, simulated and set against their true values."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,14 +6,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from scipy.optimize import brentq
 
 from vthlab.analysis import analyze_back_gate, analyze_temperature
+from vthlab.analysis.drift_readouts import deciding_gate
+from vthlab.bench import Bench, open_bench
+from vthlab.curve import Floats
 from vthlab.errors import BenchError
 from vthlab.extraction import Threshold, extract
 from vthlab.mock_instruments.physics.devices import FdSoi, PowerLawFet, make_device
 from vthlab.plots import plot_back_gate_methods, plot_results, plot_series
-from vthlab.procedures import Outcome, make_procedure, measure
+from vthlab.procedures import Outcome, Sweep, make_procedure, measure
+from vthlab.procedures.engine.live_results import LiveResults
+from vthlab.procedures.steps import Step
 
 
 class Comparison(NamedTuple):
@@ -45,12 +51,45 @@ class Case:
 
 
 def run_demo(out: Path) -> Iterator[Case]:
-    for case in (_h_function, _sat_lin_ratio, _resistance_ratio, _back_channel, _trap_dos, _mosfet):
+    papers = (_h_function, _sat_lin_ratio, _resistance_ratio, _back_channel, _trap_dos)
+    for case in (*papers, _mosfet, _bias_stress):
         yield case(out)
 
 
+def measure_with_true_shifts(
+    procedure: Sweep, bench: Bench, out: Path | None = None
+) -> tuple[Outcome, Floats]:
+    """Return a simulated stress run, and the true shift at the deciding moment of each curve."""
+    assert bench.simulation
+    circuit, own_steps = bench.simulation.circuit, procedure.steps
+    live: list[LiveResults] = []
+    at_points: list[float] = []
+
+    def steps(results: LiveResults) -> Iterator[Step]:
+        live.append(results)
+        return own_steps(results)
+
+    def note(_percent: float) -> None:
+        if live[0].points > len(at_points):
+            at_points.append(circuit.ageing.shift_of(circuit.device))
+
+    procedure.steps = steps  # type: ignore[method-assign]
+    outcome = measure(procedure, bench, out=out, on_progress=note)
+    ends = np.cumsum([curve.vg.size for curve in outcome.curves])
+    true = []
+    for ((curve, *_), result), shifts in zip(
+        outcome.entries, np.split(at_points, ends), strict=False
+    ):
+        gate, order = deciding_gate(outcome.curves[0], curve, result), np.argsort(curve.vg)
+        true.append(np.interp(gate, curve.vg[order], shifts[order]))
+    return outcome, np.array(true) - true[:1]
+
+
 def _measured(title: str, kind: str, device: str, out: Path) -> Case:
-    outcome = measure(make_procedure(kind, device, sample=device), out=out)
+    return _finished(title, measure(make_procedure(kind, device, sample=device), out=out))
+
+
+def _finished(title: str, outcome: Outcome) -> Case:
     if outcome.status != "finished":
         raise BenchError(f"{title}: {outcome.error or 'stopped'}")
     return Case(title, outcome)
@@ -145,4 +184,23 @@ def _trap_dos(out: Path) -> Case:
         "  h-function gives the start of its power law, trap-dos where its tail states fill."
     )
     case.plot(plot_series, analyze_temperature(case.outcome.curves, method="trap-dos"))
+    return case
+
+
+def _bias_stress(out: Path) -> Case:
+    procedure = make_procedure("stress", "a-si", sample="a-si", readout="points", recovery_time=200)
+    with open_bench("sim:a-si") as bench:
+        outcome, true = measure_with_true_shifts(procedure, bench, out)
+    case = _finished(f"a-Si:H TFT, bias stress at {procedure.stress_gate:g} V", outcome)
+    assert outcome.stress
+    drift = outcome.stress.drift
+    assert drift
+    stressed = int(np.flatnonzero(drift.fitted)[-1])
+    for at, after in ((stressed, "1000 s of stress"), (-1, "200 s of recovery")):
+        shift, sigma = float(drift.shift[at]), float(drift.shift_sigma[at])
+        case.comparisons.append(
+            Comparison(f"ΔVth after {after}", float(true[at]), shift, sigma, "V")
+        )
+    case.remark = drift.describe_time_to(1.5)
+    case.plot(plot_series, drift)
     return case

@@ -32,6 +32,19 @@ def test_measure_and_extract_agree(cli, tmp_path):
     )
 
 
+def test_a_stress_run_and_extract_agree(cli, tmp_path):
+    flags = "--sim pmos --step 0.1 --readout point --stress-time 5 --recovery-time 1 --json"
+    report = json.loads(cli("measure", "stress", *flags.split(), "--out", tmp_path).stdout)
+    later = json.loads(cli("extract", report["files"][0], "--json").stdout)
+    live, again = (
+        [[r[key] for key in ("stress_time", "recovery_time", "vth", "sigma")] for r in d["results"]]
+        for d in (report, later)
+    )
+    assert live == again
+    assert [row[0] for row in live] == [0, 1, 2, 5, 5, 5]
+    assert later["series"][0]["final_shift"] == report["series"][0]["final_shift"] < -0.01
+
+
 @pytest.mark.parametrize(
     ("flags", "expected"),
     [
@@ -41,6 +54,11 @@ def test_measure_and_extract_agree(cli, tmp_path):
         ("back-gate --vb -1:0:0.5", {"back_gate_voltages": "-1:0:0.5"}),
         ("temperature --sweep output --step 0.1", {"drain_step": 0.1}),
         ("linear --set delay=20ms --set width=5um", {"delay": 0.02, "width": 5e-6}),
+        (
+            "stress --stress-time 2h --recovery-time 10min",
+            {"stress_time": 7200, "stress_gate": 3.3},
+        ),
+        ("stress --stress-gate -2 --set readout_gates=1", {"stress_gate": -2, "readout": "points"}),
         ("pair --width 2um --length 130nm", {"width": 2e-6, "length": 130e-9}),
     ],
 )
@@ -213,7 +231,9 @@ def test_demo_recovers_the_papers_values(cli, tmp_path):
     for (true, extracted), (published, tolerance) in zip(found, papers, strict=False):
         assert true == pytest.approx(published)
         assert extracted == pytest.approx(published, abs=tolerance)
-    *found, (mosfet_true, tangent), _ = found
+    *found, (mosfet_true, tangent), _, stressed, rested = found
+    assert stressed[1] > rested[1] > 0.5
+    assert [stressed[1], rested[1]] == pytest.approx([stressed[0], rested[0]], abs=0.003)
     assert tangent == pytest.approx(mosfet_true, abs=0.02)
     uncorrected, corrected, front, coupling, thickness, *heated = (value for _, value in found[7:])
     assert (uncorrected, corrected, front) == pytest.approx((-3.22, -0.93, 0.2), abs=0.15)

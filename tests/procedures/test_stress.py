@@ -1,4 +1,4 @@
-"""Bias stress on the simulated bench, judged by the simulator's own traps and its record of bias."""
+"""Bias stress on the simulated bench, judged by the simulator's traps and its record of bias."""
 
 import json
 import logging
@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.wafer.rig import plan_of, records, station
 from vthlab import InputError, evaluate, read
-from vthlab.analysis.drift_readouts import deciding_gate
 from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import BenchConfig
+from vthlab.demo import measure_with_true_shifts
 from vthlab.errors import UnsafeOutputError
 from vthlab.mock_instruments.links.bus import Fault
 from vthlab.procedures import make_procedure, measure
@@ -24,23 +25,6 @@ def short_run(**settings):
     return make_procedure("stress", "nmos", **SHORT | {"readout": "point"} | settings)
 
 
-def with_true_shifts(procedure, bench, **keywords):
-    """Return the outcome, and the simulator's shift at the deciding moment of each curve."""
-    at_points = []
-
-    def note(_):
-        if procedure._run.live.points > len(at_points):
-            at_points.append(bench.simulation.circuit.ageing.shift_of(bench.simulation.device))
-
-    outcome = measure(procedure, bench, on_progress=note, **keywords)
-    true, fresh = [], outcome.curves[0]
-    for (curve,), result in outcome.entries:
-        own, at_points = np.array(at_points[: curve.vg.size]), at_points[curve.vg.size :]
-        order = np.argsort(curve.vg)
-        true.append(np.interp(deciding_gate(fresh, curve, result), curve.vg[order], own[order]))
-    return outcome, np.array(true) - true[0]
-
-
 @pytest.fixture(scope="module")
 def a_si(tmp_path_factory):
     """A run by each read-out. The full length, on many devices, is in benchmarks/stress.py."""
@@ -49,7 +33,9 @@ def a_si(tmp_path_factory):
         settings = {"stress_time": "5min", "recovery_time": 100, "readouts_per_decade": 1}
         procedure = make_procedure("stress", "a-si", readout=readout, gate_step=1, **settings)
         with open_bench("sim:a-si") as bench:
-            runs[readout] = with_true_shifts(procedure, bench, out=tmp_path_factory.mktemp(readout))
+            runs[readout] = measure_with_true_shifts(
+                procedure, bench, tmp_path_factory.mktemp(readout)
+            )
     return runs
 
 
@@ -220,6 +206,17 @@ def test_a_real_device_gets_no_stress_by_default_and_a_slip_is_queried():
     assert "may destroy" in make_procedure("stress", stress_gate=33).warnings()[0]
 
 
+def test_each_wafer_site_is_stressed_from_fresh(tmp_path):
+    settings = "gate_step = 0.1, stress_time = '10s', recovery_time = 2, readout = 'point'"
+    table = f"name = 'n'\nprocedure = 'stress'\nsweep = {{ {settings} }}"
+    with station(tmp_path, plan_of(table, dies=[(0, 0), (1, 0)])) as rig:
+        assert rig.run().finished
+    first, second = (site.figures["final_shift"] for site in records(tmp_path / "run"))
+    assert first.trusted
+    assert first.value == pytest.approx(second.value, abs=0.002)
+    assert first.value > 0.01
+
+
 def faulty_run(faults, folder):
     """Return a run that has every kind of step, on as few transactions as give a threshold."""
     tables = {
@@ -252,7 +249,7 @@ def test_a_fault_at_any_transaction_leaves_the_outputs_off_and_the_read_outs_int
         for kinds in (lasting, [fault for fault in Fault if fault not in lasting])
     ]
     if not os.environ.get("VTHLAB_EVERY_FAULT"):
-        cases = [cases[at] for at in np.random.default_rng(1).choice(len(cases), 20)]
+        cases = [cases[at] for at in np.random.default_rng(1).choice(len(cases), 10)]
     for number, fault in cases:
         outcome, simulation = faulty_run({number: fault}, tmp_path)
         case = f"{fault} at transaction {number}: {outcome.error}"

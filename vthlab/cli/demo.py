@@ -18,7 +18,7 @@ def demo(
     ] = Path("vthlab-demo"),
     json: output.JsonFlag = False,
 ) -> None:
-    """Measure five papers' devices and an ordinary MOSFET on a simulated bench."""
+    """Measure five papers' devices, a MOSFET and a bias stress on a simulated bench."""
     from vthlab.demo import run_demo
 
     cases = []
