@@ -8,13 +8,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from vthlab.curve import Floats
 from vthlab.extraction.methods.table import METHODS
 from vthlab.procedures.engine.live_results import LiveResults
+from vthlab.procedures.engine.range_search import BLIND_LIMIT
 
 _SURVEY_POINTS = 6
 _FEWEST_POINTS = 12
 _LEAST_MODULATION = 1.5  # A current that changes by less than this factor shows no transistor.
 _QUIETEST, _NOISIEST = 1e-10, 1e-8  # The bounds of an open circuit's noise, in amperes.
+_INNER_STEP = 1.0  # volts, between the first points of a wide sweep
+_OFF_SHARE = 1e-3  # of the largest current
+_PAST_THE_PEAK = 0.9  # of the steepest slope
 
 
 @dataclass
@@ -39,7 +44,9 @@ class AdaptiveLevels:
 
     def _survey_then_refine(self) -> Iterator[int]:
         last = len(self.grid) - 1
-        yield from sorted({round(k * last / (_SURVEY_POINTS - 1)) for k in range(_SURVEY_POINTS)})
+        survey = sorted({round(k * last / (_SURVEY_POINTS - 1)) for k in range(_SURVEY_POINTS)})
+        is_wide = max(abs(self.grid[0]), abs(self.grid[-1])) > BLIND_LIMIT
+        yield from self._outward(survey) if is_wide else survey
         if self._flat():
             return
         while len(self._taken) < self.max_points and not self._good_enough():
@@ -48,6 +55,46 @@ class AdaptiveLevels:
                 return
             gaps = self._hiding_the_knee(gaps) or gaps
             yield sum(max(gaps, key=partial(self._worth, *self._knee()))) // 2
+
+    def _outward(self, survey: list[int]) -> Iterator[int]:
+        """Survey a wide range from 0 V outward, and leave out the ends that it does not need."""
+        outer = [index for index in survey if abs(self.grid[index]) > BLIND_LIMIT]
+        wanted = sorted(np.arange(-BLIND_LIMIT, BLIND_LIMIT + 1e-9, _INNER_STEP), key=abs)
+        nearest = dict.fromkeys(int(self._index_of(volts)) for volts in wanted)
+        inner = [index for index in nearest if abs(self.grid[index]) <= BLIND_LIMIT]
+        for index in inner[: max(self.max_points - 2 * len(outer), 1)]:
+            yield index
+            if self._is_past_the_gm_peak():
+                return
+        on_side = self._side_away_from_off()
+        sides = [[index for index in outer if sign * self.grid[index] > 0] for sign in (1, -1)]
+        if on_side and sides[on_side < 0]:
+            sides = [sides[on_side < 0]]
+
+        def size(index: int) -> float:
+            return abs(self.grid[index])
+
+        for side in sorted(filter(None, sides), key=lambda side: max(map(size, side))):
+            yield from sorted(side, key=size)
+
+    def _by_gate(self) -> tuple[Floats, Floats]:
+        """Return the gate voltages so far in rising order, and the size of the current at each."""
+        gate, size = np.array(sorted((row.vg, abs(row.id)) for row in self.live.rows)).T
+        return gate, size
+
+    def _side_away_from_off(self) -> int:
+        """Return 1 or -1 if the device is on at that end of the points and off at the other."""
+        if len(self.live.rows) < 3 or self._flat():
+            return 0
+        _, size = self._by_gate()
+        return int(size[0] < _OFF_SHARE * size[-1]) - int(size[-1] < _OFF_SHARE * size[0])
+
+    def _is_past_the_gm_peak(self) -> bool:
+        if not (side := self._side_away_from_off()):
+            return False
+        gate, size = self._by_gate()
+        slopes = side * (np.diff(size) / np.diff(gate))[::side]
+        return bool(0 < slopes[-1] < _PAST_THE_PEAK * slopes.max())
 
     def _hiding_the_knee(self, gaps: list[tuple[int, int]]) -> list[tuple[int, int]]:
         """Those with one end off and the other well on. `auto` chooses by the knee's shape."""
@@ -63,14 +110,15 @@ class AdaptiveLevels:
         middle, estimate = sum(gap) // 2, self.live.estimate
         beyond = (middle - knee) * on_side
         method = METHODS.get(self.live.method or "")
+        surveyed = max(self._taken) - min(self._taken) + 1
         if method is not None and method.reads_knee:
-            remoteness = 1 + (beyond / (0.08 * len(self.grid))) ** 2
+            remoteness = 1 + (beyond / (0.08 * surveyed)) ** 2
         elif estimate is not None and "vg_at_peak" in estimate.params:
             peak = self._index_of(estimate.params["vg_at_peak"])
             distance = abs(middle - peak) / max(abs(peak - knee), 3) * (1 if beyond > 0 else 3)
             remoteness = 1 + distance**2
         else:
-            remoteness = 0.6 + (beyond if beyond > 0 else -30 * beyond) / len(self.grid)
+            remoteness = 0.6 + (beyond if beyond > 0 else -30 * beyond) / surveyed
         ramp = abs(self.grid[middle] - self.grid[self._taken[-1]]) // self.largest_step
         return (gap[1] - gap[0]) / remoteness / math.sqrt(1 + ramp)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.adaptive import compare, randomised
+from vthlab.mock_instruments.physics.devices import DEVICES
 from vthlab.procedures import make_procedure, measure
 
 
@@ -27,6 +28,27 @@ def test_it_keeps_to_the_range_and_the_budget(start, stop, one_direction, bench)
     assert (curve.vg.min(), curve.vg.max()) == (0.1, 1.5)
     assert len(set(curve.vg)) == curve.vg.size <= 15
     assert bench.simulation.stress("gate").voltage == 1.5
+
+
+@pytest.mark.parametrize(("device", "vth"), [("nmos", 0.51), ("pmos", -0.56)])
+def test_a_wide_range_is_not_applied_to_a_mosfet(device, vth, bench):
+    bench.simulation.device = DEVICES[device]
+    wide = {"gate_start": -25, "gate_stop": 25, "drain_voltage": np.copysign(0.05, vth)}
+    (result,) = measure(make_procedure("linear", adaptive=True, **wide), bench).results
+    assert (result.status, result.vth) == ("ok", pytest.approx(vth, abs=0.01))
+    assert bench.simulation.stress("gate").voltage <= 3
+
+
+def test_a_far_threshold_is_reached_from_0_v_outward(bench):
+    bench.simulation.device = replace(DEVICES["tft"], vth=8.0)
+    wide = {"gate_start": 30, "gate_stop": -10, "gate_step": 0.25, "target_sigma": 0.01}
+    procedure = make_procedure("linear", adaptive=True, **wide)
+    gates = []
+    outcome = measure(
+        procedure, bench, on_progress=lambda _: gates.append(bench.outputs["gate"].level)
+    )
+    assert gates[0] == 0 and gates.index(30) > gates.index(-10) > gates.index(3)
+    assert outcome.results[0].vth == pytest.approx(8, abs=0.1)
 
 
 def test_one_direction_never_turns_back(bench):
