@@ -2,18 +2,25 @@
 
 The yardstick is what a lab script does: 101 points stepped by the host, with the drain on
 autorange. It reads no gate current and verifies nothing, so it is as quick as such a sweep gets.
+With VTHLAB_SHARED set, measured curves serve as devices too.
 """
 
 import argparse
+import os
 import sys
+import tempfile
 from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.find_range import healthy_curves, write_curve
 from vthlab import Curve, extract
 from vthlab.bench import Bench
 from vthlab.bench.bench_file import load_bench_file
+from vthlab.bench.measured_file import simulated_device
 from vthlab.instruments import Keithley236
 from vthlab.mock_instruments import make_device
 from vthlab.mock_instruments.physics.devices import Transistor
@@ -56,6 +63,13 @@ class Figures(NamedTuple):
 
 def randomised(kind: str, seeds: Iterable[int]) -> list[Case]:
     return [Case(make_device(kind, seed), {"device": kind}, seed) for seed in seeds]
+
+
+def measured(corpus: Path, count: int, folder: Path) -> list[Case]:
+    """Return healthy measured curves as devices, each with its file's range and drain voltage."""
+    curves = enumerate(islice(healthy_curves(corpus), count))
+    paths = [write_curve(case.curve, folder / f"{number}.csv") for number, case in curves]
+    return [Case(simulated_device(path), {"device": path}, n) for n, path in enumerate(paths)]
 
 
 def bench_with(case: Case, latency: float) -> Bench:
@@ -118,9 +132,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--devices", type=int, default=100, help="how many of each kind")
     parser.add_argument("--latency", type=float, nargs="+", default=LATENCIES, help="in seconds")
+    parser.add_argument("--only", nargs="+", choices=[*KINDS, "corpus"])
     parser.add_argument("--one-direction", action="store_true")
     arguments = parser.parse_args()
     groups = {kind: randomised(kind, range(arguments.devices)) for kind in KINDS}
+    folder = tempfile.TemporaryDirectory()  # It lasts until the program ends.
+    if shared := os.environ.get("VTHLAB_SHARED"):
+        groups["corpus"] = measured(Path(shared) / "corpus", arguments.devices, Path(folder.name))
+    groups = {name: cases for name, cases in groups.items() if name in (arguments.only or groups)}
     print(
         "device  latency/ms  plain/s  full/plain  adaptive/plain  transactions  points  RMS/mV"
         "  median σ/mV  within 2σ    ok"
