@@ -62,7 +62,7 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
         rippled = math.hypot(rippled, 0.7 * (touch.root - slopes.root))
     return Tangent(
         touch.root,
-        math.hypot(touch.sigma, unfinished, rippled, _grid_sigma(x, touch)),
+        math.hypot(touch.sigma, unfinished, rippled, grid_sigma(x, touch.x, touch.root)),
         touch.slope,
         touch.x,
         window or (float(x[part.start]), float(x[part.stop - 1])),
@@ -101,14 +101,14 @@ def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
     return _Touch(float(fit.x[index]), float(steepness[index, chosen]), root, sigma)
 
 
-def _grid_sigma(x: Floats, touch: _Touch) -> float:
+def grid_sigma(x: Floats, read_at: float, threshold: float) -> float:
     """Return the σ from what happens between the readings: 1.5 % of step² / overdrive.
 
     That is how far the even and the odd points of measured silicon disagree beyond their noise.
     """
-    after = min(max(int(x.searchsorted(touch.x)), 1), x.size - 1)
+    after = min(max(int(x.searchsorted(read_at)), 1), x.size - 1)
     step = float(x[after] - x[after - 1])
-    return 0.015 * step * step / max(touch.x - touch.root, step)
+    return 0.015 * step * step / max(read_at - threshold, step)
 
 
 def _missed_peak(x: Floats, start: int, root: float, fall: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold, Premature
+from vthlab.extraction.fitting.tangent import grid_sigma
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import Mask
 from vthlab.extraction.numerics.local_fit import fit_locally
@@ -27,7 +28,7 @@ def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
     shared = _integral_sigma(branch, max(peak, float(vg[0]))) / float(np.interp(peak, vg, current))
     estimate = Estimate(
         vth,
-        math.hypot(sigma, shared),
+        math.hypot(sigma, shared, grid_sigma(branch.vg, peak, vth)),
         window or (float(vg[0]), float(vg[-1])),
         voltages={"vg_at_peak": peak},
     )
