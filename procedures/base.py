@@ -1,11 +1,12 @@
 """What every procedure shares: its settings, its checks and PyMeasure's life cycle."""
 
 import contextlib
+import copy
 import difflib
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pymeasure.experiment import (
     BooleanParameter,
@@ -33,6 +34,8 @@ from vthlab.procedures.engine.limits import (
 )
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.outcome import Outcome
+from vthlab.procedures.engine.range_coverage import check_covered
+from vthlab.procedures.engine.range_finder import RangeFinder
 from vthlab.procedures.engine.run import Run
 from vthlab.procedures.engine.stopwatch import StressStatus
 from vthlab.procedures.parameters import (
@@ -59,6 +62,7 @@ log = logging.getLogger(__name__)
 
 # Typical bench times of 236 units, for the estimate alone.
 _SET_UP_SECONDS, _POINT_SECONDS, _SETTLING_SECONDS = 1.2, 0.098, 240.0
+_SEARCH_SECONDS = 8.0
 #: Each class that has a `KIND` of its own, by that name.
 KINDS: dict[str, type["Sweep"]] = {}
 
@@ -165,6 +169,23 @@ class Sweep(Procedure):
     def measures_pairs(self) -> bool:
         return False
 
+    @property
+    def finds_range(self) -> bool:
+        return "find_range" in self.settings_for(self.inner_kind) and bool(self.find_range)
+
+    def with_settings(self, **settings: Any) -> Self:
+        """Return a copy with other settings."""
+        other = copy.copy(self)
+        other._parameters = copy.deepcopy(self._parameters)
+        vars(other).update(settings)
+        other._convert_parameters()
+        return other
+
+    def untouched_defaults_mirrored(self) -> dict[str, Any]:
+        """Return what `polarity="p"` would have made of the voltages that are at their default."""
+        own = self.settings_for(self.inner_kind)
+        return mirrored_defaults({n: p for n, p in own.items() if getattr(self, n) == p.default})
+
     def traces(self) -> list[Trace]:
         """The curves to measure, at each temperature."""
         return []
@@ -212,6 +233,10 @@ class Sweep(Procedure):
     def check(self, config: BenchConfig) -> None:
         """Raise InputError if any part of the run would break a limit of that bench."""
         self.validate()
+        if self.finds_range:
+            RangeFinder(self, config).check()
+            return
+        check_covered(self.planned_steps(), config)
         compliances = {role: getattr(self, f"{role}_compliance") for role in ROLES}
         envelope = self.envelope()
         for step in self.planned_steps():
@@ -228,6 +253,7 @@ class Sweep(Procedure):
         held = sum(step.seconds for step in steps if isinstance(step, Hold))
         waits = sum(isinstance(step, SetTemperature) for step in steps)
         set_up = max(waits, 1) * _SET_UP_SECONDS
+        set_up += _SEARCH_SECONDS * self.finds_range
         return float(set_up + waits * _SETTLING_SECONDS + held + points * each)
 
     def get_estimates(self) -> float:
@@ -244,7 +270,9 @@ class Sweep(Procedure):
             self.check(bench.config)
             self._log_warnings()
             data_file = self.data_file or self._workers_file()
-            self._run = Run(self, bench, data_file, writes_rows=self.data_file is not None)
+            finder = RangeFinder(self, bench.config) if self.finds_range else None
+            writes_rows = self.data_file is not None
+            self._run = Run(self, bench, data_file, writes_rows=writes_rows, finder=finder)
         except Exception as error:
             self.outcome = Outcome("failed", str(error))
             raise

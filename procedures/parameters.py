@@ -120,7 +120,7 @@ def mirrored_defaults(parameters: Mapping[str, Any]) -> dict[str, Any]:
         )
         for name, parameter in parameters.items()
         if getattr(parameter, "units", None) == "V"
-        and not name.endswith(("step", "sigma"))
+        and not name.endswith(("step", "sigma", "limit"))
         and parameter.default != "auto"
     }
 

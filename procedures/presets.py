@@ -3,11 +3,13 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from vthlab.bench.measured_file import names_a_file
 from vthlab.errors import InputError
 from vthlab.mock_instruments.physics.ageing import TRAP_MODELS
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.kinds import KINDS, StressSweep, TemperatureSweep
 from vthlab.procedures.parameters import mirrored_defaults
+from vthlab.procedures.range_presets import presets_of_file
 
 
 def _gate(start: float, stop: float, step: float) -> dict[str, float]:
@@ -23,7 +25,12 @@ def _geometry(width: float, length: float, cox: float) -> dict[str, float]:
     return {"width": width, "length": length, "cox": cox}
 
 
-_TFT = {"drain_voltage": 0.1, "back_gate_voltages": "-20:20:10", "target_sigma": 0.01}
+_TFT = {
+    "drain_voltage": 0.1,
+    "back_gate_voltages": "-20:20:10",
+    "target_sigma": 0.01,
+    "blind_limit": 10.0,
+}
 _PRESETS: dict[str, dict[str, Any]] = {
     "nmos": _geometry(10e-6, 1e-6, 4e-3),
     "pmos": {"polarity": "p", **_geometry(10e-6, 1e-6, 4e-3)},
@@ -55,6 +62,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "connection": "fixed",  # It is on at 0 V, so a diode connection would never turn it off.
     },
 }
+_OF_THE_RANGE = {"gate_start", "gate_stop", "gate_step"}
 #: Each paper's device is read by its paper's method.
 _METHODS = {
     ("fdsoi", "back-gate"): "back-channel",
@@ -67,7 +75,7 @@ _METHODS = {
 
 
 def make_procedure(kind: str, device: str | None = None, **parameters: Any) -> Sweep:
-    """A validated procedure. `device` names a simulated device, whose settings are the defaults.
+    """A validated procedure. `device`, a simulated one or a measured file, gives the defaults.
 
     A setting that this sweep would not use raises InputError.
     """
@@ -108,12 +116,15 @@ def presets_for(kind: str, inner: str, device: str | None) -> dict[str, Any]:
     """Return the settings that suit a simulated device. A real one has none."""
     if device is None:
         return {}
+    settings = KINDS[kind].settings_for(inner)
+    if names_a_file(device):
+        preset = {"bench_source": f"sim:{device}", **presets_of_file(device, inner)}
+        return {name: value for name, value in preset.items() if name in settings}
     if device not in _PRESETS:
         raise InputError(f"There is no simulated device {device!r}. Choose {', '.join(_PRESETS)}.")
     method = _METHODS.get((device, f"{kind} {inner}"), _METHODS.get((device, inner), "auto"))
     preset = {"bench_source": f"sim:{device}", "method": method, **_PRESETS[device]}
     preset["stress_gate"] = TRAP_MODELS[device].stress_gate
-    settings = KINDS[kind].settings_for(inner)
     return {name: value for name, value in preset.items() if name in settings}
 
 
@@ -136,6 +147,8 @@ def _refuse_unused(procedure: Sweep, inner: str, given: Collection[str]) -> None
     """Else a default voltage would reach the device in place of the one that was asked for."""
     if inner == "saturation" and "saturation_voltage" in given and procedure.connection == "diode":
         raise InputError("With connection = diode the drain follows the gate: give no Vd.")
+    if procedure.finds_range and (fixed := sorted(_OF_THE_RANGE.intersection(given))):
+        raise InputError(f"find_range chooses {fixed[0]} itself: give one or the other.")
     if isinstance(procedure, TemperatureSweep) and "temperature" in given:
         raise InputError("This sweep measures its temperature. The set points are `temperatures`.")
     if isinstance(procedure, StressSweep):

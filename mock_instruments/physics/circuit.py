@@ -148,9 +148,12 @@ class Circuit:
             return _settle(terminal, level, lambda volts: volts / _OPEN)
         if device is None or self.resistors:
             return _settle(terminal, level, lambda volts: volts / self.resistors.get(role, _OPEN))
-        if role != "drain":
-            resistance = device.gate_resistance if role == "gate" else device.back_resistance
-            return _settle(terminal, level, lambda volts: volts / resistance)
+        if role == "back_gate":
+            return _settle(terminal, level, lambda volts: volts / device.back_resistance)
+        if role == "gate":
+            vd, vb = (self.terminals[other].level for other in ("drain", "back_gate"))
+            kelvin = self.chuck.temperature
+            return _settle(terminal, level, lambda vg: device.gate_current(vg, vd, vb, kelvin))
         vg, vb = self.solve("gate").voltage, self.solve("back_gate").voltage
         temperature, shift = self.chuck.temperature, self.ageing.shift_of(device)
 

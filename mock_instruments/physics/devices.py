@@ -47,6 +47,11 @@ class Transistor(ABC):
         leakage = vd / self.off_resistance * 2 ** ((temperature - ROOM) / 15)
         return float(self.sign * channel + leakage)
 
+    def gate_current(
+        self, vg: float, vd: float = 0.0, vb: float = 0.0, temperature: float = ROOM
+    ) -> float:
+        return vg / self.gate_resistance
+
     @abstractmethod
     def _channel(self, overdrive: float, vd: float, vb: float, temperature: float) -> float:
         """Channel current for vd >= 0."""

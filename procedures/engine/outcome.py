@@ -8,6 +8,7 @@ from vthlab.analysis import Series
 from vthlab.analysis.evaluate import Entry
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
+from vthlab.procedures.engine.range_report import RangeReport
 from vthlab.procedures.engine.stress_report import StressReport
 
 
@@ -23,6 +24,7 @@ class Outcome:
         files: The run file and its record, if the run was saved.
         save_note: Says where the points went, if they could not stay in the folder of the run.
         stress: The real times of a stress run, and how its stress ended.
+        range: With `find_range`, the probing points and the settings that they led to.
     """
 
     status: Literal["finished", "aborted", "failed"] = "aborted"
@@ -36,6 +38,7 @@ class Outcome:
     files: list[Path] = field(default_factory=list)
     save_note: str | None = None
     stress: StressReport | None = None
+    range: RangeReport | None = None
 
     def __repr__(self) -> str:
         found = str(self.results[0]) if len(self.entries) == 1 else f"{len(self.entries)} results"
@@ -54,4 +57,5 @@ class Outcome:
             "results": [entry.as_dict() for entry in self.entries],
             "series": [analysis.as_dict() for analysis in self.series],
             **({"stress": self.stress.as_dict()} if self.stress else {}),
+            **({"range": self.range.as_dict()} if self.range else {}),
         }

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Protocol
 
+from vthlab.bench.bench_file import BenchConfig
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.steps import Span, Step
 
@@ -25,3 +26,9 @@ class Recipe(Protocol):
     def steps(self, results: LiveResults) -> Iterator[Step]: ...
 
     def envelope(self) -> dict[str, Span]: ...
+
+    def check(self, config: BenchConfig) -> None: ...
+
+    def with_settings(self, **settings: Any) -> "Recipe": ...
+
+    def untouched_defaults_mirrored(self) -> dict[str, Any]: ...

@@ -5,7 +5,7 @@ import logging
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -22,30 +22,39 @@ from vthlab.procedures.engine.limits import check_step, largest_voltages
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, GateLeakError, SweepLoop
 from vthlab.procedures.engine.outcome import Outcome
+from vthlab.procedures.engine.range_coverage import check_covered
+from vthlab.procedures.engine.range_finder import RangeFinder
 from vthlab.procedures.engine.ranging import Ranger
 from vthlab.procedures.engine.recipe import Recipe
 from vthlab.procedures.engine.recording import Recording, now
 from vthlab.procedures.engine.stopwatch import Stopwatch
 from vthlab.procedures.engine.stress_report import stress_report
-from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Trace
+from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Step, Trace
 
 log = logging.getLogger(__name__)
 
 _ADAPTIVE_LOWEST_RANGE, _ADAPTIVE_DYNAMIC_RANGE = 1e-6, 100.0
+_SEARCH_LOWEST_RANGE = 1e-9
 
 
 class Run:
     """`writes_rows` is False if a PyMeasure Worker writes the rows to `data_file`."""
 
     def __init__(
-        self, procedure: Recipe, bench: Bench, data_file: Path | None, *, writes_rows: bool
+        self,
+        procedure: Recipe,
+        bench: Bench,
+        data_file: Path | None,
+        *,
+        writes_rows: bool,
+        finder: RangeFinder | None = None,
     ) -> None:
-        self.procedure, self.bench = procedure, bench
-        self.outcome = Outcome()
+        self.procedure, self.bench, self._finder = procedure, bench, finder
+        self.outcome = Outcome(range=finder.report if finder else None)
         self.settling: Settling | None = None
         self._signalled: Callable[[], bool] = lambda: False
         self._settings = settings = procedure.parameter_values()
-        self._envelope = procedure.envelope()
+        self._envelope = procedure.envelope() | (finder.envelope() if finder else {})
         self.live = LiveResults(settings, *procedure.extraction(), procedure.measures_pairs)
         self._method = METHODS.get(self.live.method or "")
         self._started = bench.clock.now()
@@ -209,18 +218,42 @@ class Run:
         loop = SweepLoop(
             self.bench, self._watch_and_ask_to_stop, self._ranger_for_a_trace, patience
         )
-        for step in self.procedure.steps(self.live):
+        procedure = self._find_range(self._finder, loop) if self._finder else self.procedure
+        set_point: list[Step] = []
+        for step in procedure.steps(self.live):
             check_step(step, self._envelope, self.bench.config)
+            check_covered([*set_point, step], self.bench.config)
             if self.stopwatch:
                 self.stopwatch.stop()
             if isinstance(step, SetTemperature):
                 self._settle(step)
+                set_point = [step]
                 continue
             self._switch_on()
             if isinstance(step, Hold):
                 self._hold(loop, step)
             else:
                 self._measure_trace(loop, step, temperature)
+
+    def _find_range(self, finder: RangeFinder, loop: SweepLoop) -> Recipe:
+        """Return the procedure for the range that is found, with the outputs in standby.
+
+        They go on again with the source ranges that suit the sweep, which resolve it better.
+        """
+        loop = replace(loop, new_ranger=partial(self._new_ranger, searching=True))
+        for search in finder.searches():
+            check_step(search.trace, self._envelope, self.bench.config)
+            self._switch_on()
+            for sample in loop.run(search.trace, search):
+                finder.report.probes.append(sample)
+                search.add(sample)
+        self.bench.make_safe(ask_all=False)
+        procedure = finder.chosen()
+        self._envelope = procedure.envelope()
+        self._settings.update(procedure.parameter_values(), find_range=True)
+        if self._recording:
+            self._recording.update(settings=self._settings, range=finder.report.as_dict())
+        return procedure
 
     def _should_stop(self) -> bool:
         return self._signalled() or self.procedure.should_stop()
@@ -342,11 +375,13 @@ class Run:
             self._ranger = self._new_ranger()
         return self._ranger
 
-    def _new_ranger(self) -> Ranger | None:
+    def _new_ranger(self, searching: bool = False) -> Ranger | None:
         settings, ranges = self._settings, self.bench.outputs["drain"].smu.current_ranges
         if settings["autorange"] or not ranges:
             return None
         compliance, lowest = settings["drain_compliance"], settings["lowest_range"]
+        if searching:  # The sooner a current shows, the less the gate is put through.
+            return Ranger(ranges, compliance, min(lowest, _SEARCH_LOWEST_RANGE))
         # An adaptive sweep spends no time on resolving the off state, unless its method needs it.
         if settings.get("adaptive") and not (self._method and self._method.reads_tail):
             return Ranger(

@@ -10,6 +10,7 @@ from vthlab.extraction.methods.table import needs_pair
 from vthlab.extraction.options import parse_options
 from vthlab.files.runs.run_file import SETTING_NAMES
 from vthlab.procedures.base import Sweep
+from vthlab.procedures.engine.range_search import BLIND_LIMIT
 from vthlab.procedures.parameters import (
     Choice,
     MethodOptions,
@@ -21,14 +22,28 @@ DUAL = BooleanParameter("Dual sweep", default=False, description="There and back
 BACK_BIAS = volts("Back-gate voltage", 0.0)
 LINEAR_BIAS = volts("Drain voltage", 0.05)
 _SATURATING_BIAS = volts("Saturation drain voltage", 1.8)
+_UNLESS_FOUND = {"group_by": "find_range", "group_condition": False}
 
 
 class TransferSweep(Sweep):
     """A procedure that sweeps the gate and extracts a threshold."""
 
-    gate_start = volts("Gate start", -0.2)
-    gate_stop = volts("Gate stop", 1.8)
-    gate_step = volts("Gate step", 0.02)
+    find_range = BooleanParameter(
+        "Find the range", default=False, description="Polarity and gate range, from 0 V outward"
+    )
+    blind_limit = FloatParameter(
+        "Blind limit",
+        "V",
+        0.5,
+        1100,
+        default=BLIND_LIMIT,
+        group_by="find_range",
+        description="The gate goes no further until a transistor has shown",
+    )
+    search_drain_voltage = volts("Search drain voltage", 0.05, group_by="find_range")
+    gate_start = volts("Gate start", -0.2, **_UNLESS_FOUND)
+    gate_stop = volts("Gate stop", 1.8, **_UNLESS_FOUND)
+    gate_step = volts("Gate step", 0.02, **_UNLESS_FOUND)
     dual = DUAL
     method = Choice("Method", lambda: ["auto", *METHODS], default="auto")
     method_options = MethodOptions("Method options", "", description="Such as current=1e-7")
@@ -59,12 +74,16 @@ class TransferSweep(Sweep):
 
     def warnings(self) -> list[str]:
         vd = getattr(self, "drain_voltage", 0.0)
-        if abs(vd) <= max(abs(self.gate_start), abs(self.gate_stop)):
+        start, stop = self.gate_start, self.gate_stop
+        if self.find_range:
+            vd = max(vd, self.search_drain_voltage, key=abs)
+            start, stop = -self.blind_limit, self.blind_limit
+        if abs(vd) <= max(abs(start), abs(stop)):
             return []
         return [
-            f"The drain voltage of {vd:g} V is beyond the gate's range, {self.gate_start:g} to "
-            f"{self.gate_stop:g} V. A linear curve needs a small one, and this may destroy the "
-            f"device. For millivolts write {vd:g}mV."
+            f"The drain voltage of {vd:g} V is beyond the gate's range, {start:g} to {stop:g} V. "
+            "A linear curve needs a small one, and this may destroy the device. For millivolts "
+            f"write {vd:g}mV."
         ]
 
     def _transfer(self, vd: float | None, vb: float) -> Trace:

@@ -29,12 +29,16 @@ def measure(
     ],
     bench: Annotated[str | None, _text("FILE", "The bench file.")] = None,
     sim: Annotated[
-        str | None, _text("DEVICE", "Simulate nmos, pmos, fdsoi, a-si, tft or hemt.")
+        str | None,
+        _text("DEVICE", "Simulate nmos, pmos, fdsoi, a-si, tft, hemt, or a measured file."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are saved.")] = Path("runs"),
     start: Annotated[str | None, _text("V", "First voltage of the sweep.")] = None,
     stop: Annotated[str | None, _text("V", "Last voltage of the sweep.")] = None,
     step: Annotated[str | None, _text("V", "Step of the sweep, such as 20mV.")] = None,
+    find_range: Annotated[
+        bool, typer.Option("--find-range", help="Find the polarity and the gate range first.")
+    ] = False,
     vd: Annotated[str | None, _text("V", "Drain voltage; for `pair`, the linear one.")] = None,
     vg: Annotated[str | None, _text("LIST", "Gate voltages of `output`: 1,2,3 or 1:3:0.5.")] = None,
     vb: Annotated[str | None, _text("LIST", "Back-gate voltage; a list for `back-gate`.")] = None,
@@ -116,6 +120,7 @@ def measure(
             _refuse(kind, "Use `measure temperature`.", sweep=sweep)
         if "drain_start" in own:
             _refuse(inner, "It sweeps the drain from --start to --stop.", vd=vd)
+            _refuse(inner, "Find the range with `measure linear` first.", find_range=find_range)
             _refuse(inner, "It gives no Vth.", adaptive=adaptive, method=method, option=option)
         elif own and "gate_voltages" not in own:
             _refuse(inner, "It sweeps the gate from --start to --stop.", vg=vg)
@@ -126,6 +131,7 @@ def measure(
             "temperatures": temperatures,
             "sweep": sweep,
             "polarity": polarity,
+            "find_range": find_range or None,
             "dual": dual or None,
             "adaptive": adaptive or None,
             "method": method,

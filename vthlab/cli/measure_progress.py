@@ -22,6 +22,8 @@ class _Status(bars.ProgressColumn):
     def render(self, task: bars.Task) -> Text:
         if settling := self._procedure.settling:
             return Text(str(settling))
+        if (search := self._procedure.outcome.range) and not search.settings:
+            return Text(search.progress)
         if stress := self._procedure.stress:
             return Text(str(stress))
         if live := self._procedure.estimate:

@@ -75,6 +75,8 @@ def _report(outcome: Outcome, json: bool, *, simulated: bool) -> None:
         document["results"] = [result | {"file": file} for result in document["results"]]
         output.print_json(document)
     else:
+        if outcome.range:
+            print(outcome.range)
         for entry in outcome.entries:
             label = "" if entry.result.status == "failed" else "Vth = "
             print(f"{entry.title}: {label}{entry.result}")
