@@ -21,6 +21,9 @@ _STEP_SIGMAS = 3.0
 _END_SIGMAS = 4.0
 # An off side that climbs to this many times its least current is a second, ambipolar branch.
 _AMBIPOLAR_RISE = 3.0
+# The noise is told from the points above this share of the top current. Its fourth differences
+# overlap, so that it takes this many of them for one degree of freedom.
+_ON, _POINTS_PER_FREEDOM = 0.1, 2.6
 
 _OFF_LOW = (
     "The current falls off the fresh curve: it lies below {:.3g} A, the least that tells a gate "
@@ -93,6 +96,7 @@ class FreshCurve:
         variance = self._noise.variance(branch.current[part] + branch.floor)
         self._vg, self._current, variance = _pooled(branch.vg[part], branch.current[part], variance)
         self._sigma = np.sqrt(variance)
+        self._widening = _student_factor(np.count_nonzero(branch.smooth > _ON * branch.smooth[top]))
         self.usable = self._vg.size >= 3
         self.lowest = float(self._current.min(initial=math.inf))
         end = float(branch.current[part].max(initial=0.0))
@@ -117,10 +121,10 @@ class FreshCurve:
         by_log, per_log = _hermite(np.log(self._current), self._vg, np.log(current))
         by_root, _ = _hermite(np.sqrt(self._current), self._vg, np.sqrt(current))
         per_ampere = per_log / current
-        noise = per_ampere * np.sqrt(self._noise.variance(current + self._floor))
+        noise = self._widening * per_ampere * np.sqrt(self._noise.variance(current + self._floor))
         place = np.interp(current, self._current, np.arange(self._vg.size))
         weights = np.maximum(1 - np.abs(place[:, None] - np.arange(self._vg.size)), 0)
-        shared = weights * per_log[:, None] * self._sigma / self._current
+        shared = self._widening * weights * per_log[:, None] * self._sigma / self._current
         own = np.hypot(noise, by_log - by_root)
         return Matches(vg, current, (by_log + by_root) / 2, own, shared)
 
@@ -185,6 +189,12 @@ def differing_condition(fresh: Curve, readout: Curve) -> str | None:
         if abs(first - second) > 2 * (row.tolerance[0] + row.tolerance[1] * abs(first)):
             return name
     return None
+
+
+def _student_factor(points: int) -> float:
+    """Return t / z at 95 % for a noise that so many points tell, to second order."""
+    freedom = max(points / _POINTS_PER_FREEDOM, 3.0)
+    return 1 + 1.21 / freedom + 1.44 / freedom**2
 
 
 def _noise_of(branch: Branch) -> Noise:
