@@ -19,6 +19,8 @@ from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.steps import staircase
 from vthlab.units import parse_quantity
 
+UNKNOWN_AT_ZERO = "0 if unknown"
+
 
 def volts(name: str, default: float, **kwargs: Any) -> Any:
     return FloatParameter(name, "V", -1100, 1100, default=default, **kwargs)
@@ -29,7 +31,7 @@ def amperes(name: str, default: float, **kwargs: Any) -> Any:
 
 
 def optional(name: str, units: str, **kwargs: Any) -> Any:
-    return FloatParameter(name, units, 0, default=0.0, description="0 if unknown", **kwargs)
+    return FloatParameter(name, units, 0, default=0.0, description=UNKNOWN_AT_ZERO, **kwargs)
 
 
 def declared_settings(kind: type) -> dict[str, Any]:

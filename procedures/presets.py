@@ -8,7 +8,7 @@ from vthlab.errors import InputError
 from vthlab.mock_instruments.physics.ageing import TRAP_MODELS
 from vthlab.procedures.base import Sweep
 from vthlab.procedures.kinds import KINDS, StressSweep, TemperatureSweep
-from vthlab.procedures.parameters import mirrored_defaults
+from vthlab.procedures.parameters import UNKNOWN_AT_ZERO, mirrored_defaults
 from vthlab.procedures.range_presets import presets_of_file
 
 
@@ -101,7 +101,8 @@ def setting_lines(procedure: Sweep) -> list[str]:
     for name, parameter in procedure.parameter_objects().items():
         if name in own:
             mark = " (from the simulator)" * (name in procedure.from_simulator)
-            lines.append(f"{name:22}{parameter}{mark}")
+            unknown = parameter.description == UNKNOWN_AT_ZERO and not parameter.value
+            lines.append(f"{name:22}{'unknown' if unknown else parameter}{mark}")
     return lines
 
 

@@ -134,10 +134,11 @@ class StressSweep(Wrapper):
                 "Every stress bias is 0 V, so this run only watches the device at rest. To stress "
                 "it, give stress_gate."
             )
-        usual = max(abs(self.gate_start), abs(self.gate_stop))
+        usual, what = max(abs(self.gate_start), abs(self.gate_stop)), "the sweep only goes to"
+        if self.finds_range:
+            usual, what = self.blind_limit, "blind_limit is only"
         return found + [
-            f"{name} is {bias:g} V, and the sweep only goes to {usual:g} V. This may destroy the "
-            "device."
+            f"{name} is {bias:g} V, and {what} {usual:g} V. This may destroy the device."
             for name in ("stress_gate", "stress_drain", "rest_gate", "rest_drain")
             if abs(bias := getattr(self, name)) > _USUAL_OVERSTRESS * usual
         ]

@@ -32,6 +32,11 @@ def test_measure_and_extract_agree(cli, tmp_path):
     )
 
 
+def test_a_dual_sweep_prints_its_hysteresis(cli, tmp_path):
+    done = cli("measure", "linear", "--sim", "nmos", "--step", 0.1, "--dual", "--out", tmp_path)
+    assert ", hysteresis " in done.stdout.splitlines()[0]
+
+
 def test_a_stress_run_and_extract_agree(cli, tmp_path):
     flags = "--sim pmos --step 0.1 --readout point --stress-time 5 --recovery-time 1 --json"
     report = json.loads(cli("measure", "stress", *flags.split(), "--out", tmp_path).stdout)

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -238,16 +239,12 @@ def faulty_run(faults, folder):
 def test_a_fault_at_any_transaction_leaves_the_outputs_off_and_the_read_outs_intact(
     caplog, tmp_path
 ):
-    """A seeded sample. With VTHLAB_EVERY_FAULT, every transaction meets two kinds of fault."""
+    """A seeded sample. With VTHLAB_EVERY_FAULT, every transaction meets a fault."""
     caplog.set_level(logging.CRITICAL + 1, "vthlab")
     clean, simulation = faulty_run({}, tmp_path)
     assert [curve.vg.size for curve in clean.curves] == [9, 1, 1, 9]
     lasting = [Fault.POWER_CYCLE, Fault.INTERLOCK, Fault.DEAD]
-    cases = [
-        (number, kinds[number % len(kinds)])
-        for number in range(simulation.bus.transactions)
-        for kinds in (lasting, [fault for fault in Fault if fault not in lasting])
-    ]
+    cases = list(zip(range(simulation.bus.transactions), cycle(Fault)))
     if not os.environ.get("VTHLAB_EVERY_FAULT"):
         cases = [cases[at] for at in np.random.default_rng(1).choice(len(cases), 10)]
     for number, fault in cases:

@@ -12,6 +12,7 @@ from vthlab.cli import output
 from vthlab.cli.extract_plots import BatchPlots
 from vthlab.cli.measure_progress import progress_line
 from vthlab.errors import UnsafeOutputError
+from vthlab.extraction import Threshold
 from vthlab.procedures import Outcome, Sweep, measure
 from vthlab.procedures.presets import setting_lines
 
@@ -79,7 +80,7 @@ def _report(outcome: Outcome, json: bool, *, simulated: bool) -> None:
             print(outcome.range)
         for entry in outcome.entries:
             label = "" if entry.result.status == "failed" else "Vth = "
-            print(f"{entry.title}: {label}{entry.result}")
+            print(f"{entry.title}: {label}{entry.result}{_hysteresis(entry.result)}")
         for analysis in outcome.series:
             print(analysis)
         if outcome.stress:
@@ -92,6 +93,11 @@ def _report(outcome: Outcome, json: bool, *, simulated: bool) -> None:
         )
     if outcome.error:
         output.print_error(outcome.error)
+
+
+def _hysteresis(result: Threshold) -> str:
+    volts = result.params.get("hysteresis")
+    return "" if volts is None else f", hysteresis {1e3 * volts:+.1f} mV"
 
 
 def _as_file_result(procedure: Sweep) -> FileResult:
