@@ -37,6 +37,17 @@ def test_a_decade_of_the_on_state_is_no_swing(knee):
     assert "subthreshold_swing" not in extract(curve, "max-gm").params
 
 
+def test_a_lone_point_in_the_tail_does_not_mislead_a_fitted_law():
+    device = devices.hemt()
+    overdrives = [-0.614, -0.194, 0.038, 0.055, 0.073, 0.094, 0.115, 0.158, 0.173, 0.226, 0.238]
+    vg = device.vth + np.array([*overdrives, 0.292, 0.418, 0.494, 0.646, 0.705, 1.066, 1.486])
+    for seed in range(5):
+        result = extract(
+            device.measure(np.random.default_rng(seed), 5e-4, vg=vg), "resistance-ratio"
+        )
+        assert (result.status, result.vth) == ("ok", pytest.approx(device.vth, abs=3e-3))
+
+
 def test_a_gap_over_the_lower_knee_does_not_pass_for_one_knee(shared):
     family = []
     for curve in devices.fdsoi_family(None, folder=shared):

@@ -12,17 +12,23 @@ from vthlab.extraction.numerics.arrays import binned
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
 # How far V0 is tried below the points, in units of their span.
-_OFFSETS = np.geomspace(0.02, 6, 20)[:, None]
+_OFFSETS = np.geomspace(0.02, 6, 24)[:, None]
+# With θ free, a steeper start lets the fit slide into the tail. The solver may still go higher.
+_POWERS = np.geomspace(0.7, 2.2, 8)
 
 
 def first_guess(
     branch: Branch, points: Points, within: FitRange, free_m: bool, free_theta: bool
 ) -> Floats:
-    """Return V0, ln k, m and θ. Unless they are set free, m is 1 and θ is 0."""
+    """Return V0, ln k, m and θ. One of the last two may be held, m at 1 or θ at 0."""
     vg, log_current = _lower_on_state(branch, points, within, 1 / 7 if free_theta else 1 / 25)
-    origin, m = _scan_origins(vg, log_current, free_m, free_theta)
+    origins = vg[0] - _OFFSETS * (vg[-1] - vg[0])
+    if free_theta:
+        powers = _POWERS if free_m else np.ones(1)
+        origin, m, theta = _scan_resistances(vg - origins, log_current, origins[:, 0], powers)
+    else:
+        (origin, m), theta = _scan_logarithms(vg - origins, log_current, origins[:, 0]), 0.0
     power = (vg - origin) ** m
-    theta = _degradation(power, log_current) if free_theta else 0.0
     log_k = float(np.mean(log_current - np.log(power / (1 + theta * power))))
     return np.array([origin, log_k, m, theta])
 
@@ -49,24 +55,33 @@ def _lower_on_state(
     return binned(vg[start:end], log_current[start:end], vg[start:end], 40)[:2]
 
 
-def _scan_origins(
-    vg: Floats, log_current: Floats, free_m: bool, free_theta: bool
-) -> tuple[float, float]:
-    """Return the V0 and m that best fit ln Id = ln k + m ln x - c Id, which is linear given V0.
+def _scan_logarithms(x: Floats, log_current: Floats, origins: Floats) -> tuple[float, float]:
+    """Return the V0 and m of the straightest line ln Id = ln k + m ln x. `x` has a row per V0."""
+    log_x = np.log(x)
+    log_x -= log_x.mean(axis=1, keepdims=True)
+    rise = log_current - log_current.mean()
+    slopes = log_x @ rise / (log_x**2).sum(axis=1)
+    best = _lowest_place(((rise - slopes[:, None] * log_x) ** 2).sum(axis=1))
+    origin, m = (float(np.interp(best, np.arange(origins.size), one)) for one in (origins, slopes))
+    return origin, min(max(m, 0.5), fits.STEEPEST_POWER)
 
-    1 + θ x^m = 1 / (1 - θ Id / k), whose logarithm is roughly proportional to Id.
-    """
-    origins = vg[0] - _OFFSETS * (vg[-1] - vg[0])
-    log_x = np.log(vg - origins)
+
+def _scan_resistances(
+    x: Floats, log_current: Floats, origins: Floats, powers: Floats
+) -> tuple[float, float, float]:
+    """Return the V0, m and θ that best fit Id (θ + x^-m) / k = 1, linear given V0 and m."""
     current = np.exp(log_current - log_current.max())
-    columns = [np.ones_like(log_x)] + [log_x] * free_m + [current + 0 * log_x] * free_theta
-    design = np.stack(columns, axis=1)
-    target = (log_current - (not free_m) * log_x)[..., None]
-    solution = np.linalg.solve(design @ design.mT, design @ target)
-    best = _lowest_place(((design.mT @ solution - target) ** 2).sum(axis=(1, 2)))
-    places = np.arange(_OFFSETS.size)
-    m = float(np.interp(best, places, solution[:, 1, 0])) if free_m else 1.0
-    return float(np.interp(best, places, origins[:, 0])), min(max(m, 0.5), fits.STEEPEST_POWER)
+    channel = current * np.exp(-powers[:, None, None] * np.log(x))
+    overlap, norm = channel @ current, (channel**2).sum(axis=2)
+    total, squares = channel.sum(axis=2), current @ current
+    series = np.maximum((norm * current.sum() - overlap * total) / (norm * squares - overlap**2), 0)
+    gain = (total - series * overlap) / norm
+    costs = ((series[..., None] * current + gain[..., None] * channel - 1) ** 2).sum(axis=2)
+    costs[~(gain > 0)] = current.size
+    row = int(costs.min(axis=1).argmin())
+    best, places = _lowest_place(costs[row]), np.arange(origins.size)
+    theta = series[row, round(best)] / max(gain[row, round(best)], 1e-300)
+    return float(np.interp(best, places, origins)), float(powers[row]), float(theta)
 
 
 def _lowest_place(costs: Floats) -> float:
@@ -76,10 +91,3 @@ def _lowest_place(costs: Floats) -> float:
         return best
     before, here, after = costs[best - 1 : best + 2].tolist()
     return best + float((before - after) / (2 * (before - 2 * here + after) + 1e-300))
-
-
-def _degradation(power: Floats, log_current: Floats) -> float:
-    """Return θ from the ends of the straight line x^m / Id = (1 + θ x^m) / k."""
-    first, last = power[[0, -1]] / np.exp(log_current[[0, -1]] - log_current.max())
-    slope = (last - first) / (power[-1] - power[0])
-    return max(float(slope / max(first - slope * power[0], 0.05 * first)), 0.0)

@@ -79,4 +79,4 @@ def _misfits(residuals: Floats, variance: Floats, trust: Floats) -> Floats:
     """Return √mean(r² - 1.5 σ²) for each range. Points noisier than 1 % count for less."""
     weights = trust / (variance + 0.01**2)
     excess = (weights * (residuals**2 - 1.5 * variance)).sum(axis=1) / weights.sum(axis=1)
-    return np.sqrt(np.maximum(excess, 0))
+    return np.asarray(np.sqrt(np.maximum(excess, 0)))
