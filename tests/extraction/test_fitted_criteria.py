@@ -80,9 +80,10 @@ def test_a_power_beyond_any_tft_is_the_tail():
 
 
 def test_a_sweep_that_ends_in_the_knee_cannot_test_the_law():
-    (curve,) = devices.hemt().measure(
-        np.random.default_rng(0), 1e-3, vg=np.linspace(-1.3, -0.72, 59)
-    )
-    result = extract(curve, "resistance-ratio")
-    assert result.status == "doubtful"
-    assert "too near threshold" in str(result)
+    def until(end):
+        grid = np.arange(-1.3, end + 0.005, 0.01)
+        curves = devices.hemt().measure(np.random.default_rng(0), 1e-3, vg=grid)
+        return extract(curves, "resistance-ratio")
+
+    assert {until(end).status for end in (-0.74, -0.72, -0.7)} == {"doubtful"}
+    assert "too near threshold" in str(until(-0.7))

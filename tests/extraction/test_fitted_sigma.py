@@ -41,7 +41,7 @@ def test_a_shorter_sweep_agrees_and_is_no_surer(shared):
     )
     assert (long.status, short.status) == ("ok", "ok")
     assert agree(long, short)
-    assert 0.9 * long.sigma < short.sigma < 0.08
+    assert long.sigma < short.sigma < 0.08
 
 
 def test_sigma_covers_the_move_with_the_fit_range(shared):

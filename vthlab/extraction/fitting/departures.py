@@ -116,6 +116,6 @@ def unseen_shift(sizes: Floats, knee: Floats, widest: float, top: float) -> Floa
     The `widest` knee that the tail allows keeps a short sweep's narrow fit from lowering that.
     """
     width = math.exp(knee[0])
-    extent = max(width * (1 + max(knee[1], 0.0)), min(0.85 * widest, 0.1 * top))
+    extent = max(width * (1 + max(knee[1], 0.0)), min(widest, 0.11 * top))
     off_centre = 0.22 * extent * (1 + 20 * max(width, extent / 1.6) / top) * foreignness(sizes)
     return np.hypot(off_centre, 0.3 * max(width, _LEAST_REACH * top) * sizes[:, KNEE])
