@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
@@ -133,8 +134,8 @@ def reports() -> Pictures:
     for wafer in ("W01", "W02", "W03"):
         vthlab("wafer", "run", "plan.toml", "--wafer", wafer, "--out", f"lot/{wafer}")
     vthlab("wafer", "report", "lot")
-    yield "wafer-report", _screenshot("lot/W01/report.html", 1150, click="#shown [data-die]")
-    yield "lot-report", _screenshot("lot/report.html", 1150)
+    yield "wafer-report", _screenshot("lot/W01/report.html", 1060, click="#shown [data-die]")
+    yield "lot-report", _screenshot("lot/report.html", 1270)
 
 
 def _screenshot(report: str, height: int, click: str = "") -> bytes:
@@ -209,7 +210,14 @@ def save_small(name: str, png: bytes) -> Path:
     picture = Image.open(io.BytesIO(png)).convert("RGB")
     if name in SHRUNK:
         picture = picture.resize((picture.width * 3 // 5, picture.height * 3 // 5))
-    picture.quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+    small = picture.quantize(256, Image.Quantize.MAXCOVERAGE)
+    # Each entry becomes the median of its pixels, or plain backgrounds would get a tint.
+    colours, entries = np.asarray(picture), np.asarray(small)
+    palette = np.zeros((256, 3), np.uint8)
+    for entry in np.unique(entries):
+        palette[entry] = np.median(colours[entries == entry], axis=0)
+    small.putpalette(palette.tobytes())
+    small.save(path, optimize=True)
     return path
 
 
