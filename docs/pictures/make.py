@@ -22,6 +22,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
+from tests.test_tutorial import follow_tutorial, vthlab
 from tests.wafer.browser import open_page
 from vthlab import Curve, extract
 from vthlab.plots import draw_result
@@ -117,16 +118,17 @@ def _curves(kind: str, device: str, **settings: Any) -> Curve | list[Curve]:
 
 def tutorial() -> Pictures:
     """Yield the plots that the tutorial's own commands make."""
-    from tests.test_tutorial import follow_tutorial
-
     follow_tutorial()
     yield "first-sweep", Path("first.png").read_bytes()
     yield "wafer-map", Path("W01/vth-1-nmos.png").read_bytes()
 
 
-def reports() -> Pictures:
-    from tests.test_tutorial import vthlab
+def stress() -> Pictures:
+    vthlab("measure", "stress", "--sim", "a-si", "--stress-time", "10000", "--plot", "stress.png")
+    yield "stress", Path("stress-series-1.png").read_bytes()
 
+
+def reports() -> Pictures:
     vthlab("init", ".", "--sim")
     plan = Path("plan.toml").read_text(encoding="utf-8")
     plan = re.sub(r'(?m)^procedure = "linear"', 'procedure = "pair"', plan)
@@ -222,7 +224,7 @@ def save_small(name: str, png: bytes) -> Path:
 
 
 def main() -> None:
-    makers = {make.__name__: make for make in (wiring, methods, tutorial, reports, window)}
+    makers = {make.__name__: make for make in (wiring, methods, tutorial, stress, reports, window)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(makers)}; or all")
     names = parser.parse_args().names or makers
