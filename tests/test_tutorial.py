@@ -89,3 +89,17 @@ def test_troubleshooting_quotes_the_real_messages():
     parts = [part for quoted in re.findall("`(.*?)`", first_cells) for part in quoted.split("…")]
     assert len(parts) > 30
     assert [part for part in parts if part.strip() not in source] == []
+
+
+def test_links_to_sections_lead_to_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    broken = [
+        (page.name, target, anchor)
+        for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+        for target, anchor in re.findall(r"\]\(([\w./-]*)#([^)]+)\)", page.read_text("utf-8"))
+        if anchor not in anchors(page.parent / (target or page.name))
+    ]
+    assert broken == []
