@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from vthlab.gui.results.display import Request, display_for
@@ -20,3 +22,9 @@ def test_the_curves_of_any_file_are_paired_by_drain_voltage(pair):
     (finding,) = display_for(Request(pair[::-1], method="sat-lin-ratio")).findings
     assert finding.curves == pair
     assert finding.result.vth == pytest.approx(0.667, abs=0.03)  # Jung et al.
+
+
+def test_the_last_curve_counts_as_complete_while_a_run_waits(pair):
+    request = Request(pair, growing=True, pairs=True)
+    assert not display_for(request).compared
+    assert display_for(replace(request, waiting=True)).compared

@@ -28,7 +28,7 @@ from vthlab.gui.results.opening import OpenedFile, UnreadableError, first_table,
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.run_menu import copy_run, delete_runs, run_menu
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.background import wait_for
+from vthlab.gui.widgets.background import every, wait_for
 from vthlab.gui.widgets.log_tab import mend_log
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.procedures import Sweep
@@ -58,6 +58,7 @@ class BrowsingWindow(ManagedWindow):
         self.threshold.evaluated.connect(self._note_result)
         self.threshold.evaluated.connect(self._select_shown)
         self.setAcceptDrops(True)
+        every(500, self._list_progress, self)
 
     def report(self, text: str) -> None:
         log.error("%s", text)
@@ -221,6 +222,13 @@ class BrowsingWindow(ManagedWindow):
 
     def _list_results(self, experiment: Any, results: list[Threshold], remark: str = "") -> None:
         experiment.browser_item.setText(_RESULT_COLUMN, summary(results) + remark)
+
+    def _list_progress(self) -> None:
+        """So that the time left can be seen from every tab."""
+        if self.manager.is_running():
+            running = self.manager.running_experiment()
+            if running.procedure.status == Procedure.RUNNING:
+                running.browser_item.setText(_RESULT_COLUMN, running.curve_list[0].progress)
 
     def _list_step(self, experiment: Any, step: str) -> None:
         if step:

@@ -57,7 +57,9 @@ class RunPanel(QtWidgets.QWidget):
             points = len(traces[0].levels)
             if getattr(procedure, "adaptive", False) and traces[0].is_transfer:
                 points = min(points, procedure.max_points)
-            text = f"{f'{len(traces)} × ' if traces[1:] else ''}{points} points, {text}"
+            alike = len({len(trace.levels) for trace in traces}) == 1
+            count = f"{len(traces)} × {points}" if traces[1:] else points
+            text = f"{count if alike else procedure.planned_points()} points, {text}"
         else:
             text = "Within the bench's limits"
         self._say(text, look.MUTED)

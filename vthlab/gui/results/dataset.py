@@ -54,7 +54,7 @@ class Dataset:
         self._measured: Group = ()
         self.gate_range: tuple[float, float] | None = None
         self.request = Request(method=method)
-        self._seen: tuple[int, bool] | None = None
+        self._seen: tuple[int, bool, bool] | None = None
         self._rows: list[RunPoint] = []  # of the curve being measured
         procedure = results.procedure
         if isinstance(results, OpenedFile):
@@ -190,17 +190,24 @@ class Dataset:
         procedure = self.results.procedure
         # A run that has ended holds its curves, also if its file could not be written.
         ended = procedure.outcome.curves if isinstance(procedure, Sweep) and not growing else []
+        waited = self._is_waiting()
         data = None if ended else self.results.data
-        seen = len(ended or data[self._columns[0]]), growing  # type: ignore[index]
+        waiting = growing and waited and self._is_waiting()  # A curve may have begun meanwhile.
+        seen = len(ended or data[self._columns[0]]), growing, waiting  # type: ignore[index]
         if seen == self._seen:
             return False
         self._seen = seen
         self._measured = tuple(ended or self._curves(data)) if seen[0] else ()
-        self.choose(curves=self._measured, growing=growing)
+        self.choose(curves=self._measured, growing=growing, waiting=waiting)
         return True
 
     def choose(self, **choices: Any) -> None:
         self.request = replace(self.request, **choices)
+
+    def _is_waiting(self) -> bool:
+        procedure = self.results.procedure
+        holding = getattr(getattr(procedure, "stress", None), "holding", False)
+        return isinstance(procedure, Sweep) and bool(procedure.settling or holding)
 
     def _restore(self, kept: Choices) -> None:
         self.read()

@@ -41,7 +41,8 @@ class Request:
     Attributes:
         windows: By the number of the finding.
         selected: Numbers of curves, which outlast a change of method. The best of them is shown.
-        growing: Whether the last curve is still being measured.
+        growing: Whether the run is still going on.
+        waiting: Whether it is between two curves, as while it holds a bias or waits for the chuck.
         pairs: Whether the curves come as a linear one, then a saturated one.
         stack: The oxide thicknesses of a back-gate family.
     """
@@ -54,6 +55,12 @@ class Request:
     windows: Mapping[int, FitRange] = field(default_factory=dict)
     selected: tuple[int, ...] = ()
     stack: Mapping[str, float | None] = field(default_factory=dict)
+    waiting: bool = False
+
+    @property
+    def measuring(self) -> bool:
+        """Whether the last curve is still being measured."""
+        return self.growing and not self.waiting
 
     @property
     def paired(self) -> bool:
@@ -102,7 +109,7 @@ def display_for(request: Request) -> Display:
         display.problem = "Output curves have no threshold: that takes a sweep of the gate."
         return display
     # A growing curve is a new object each time, and would only fill the caches.
-    last_gm = _gm.__wrapped__ if request.growing else _gm
+    last_gm = _gm.__wrapped__ if request.measuring else _gm
     display.gm = [*map(_gm, curves[:-1]), last_gm(curves[-1])]
     try:
         _find(display)
@@ -133,7 +140,7 @@ def describe(curves: Group, result: Threshold | None) -> Display:
 
 def groups_of(request: Request) -> list[Group]:
     """Return the curves that are complete, one by one or in pairs."""
-    complete = request.curves[: len(request.curves) - request.growing]
+    complete = request.curves[: len(request.curves) - request.measuring]
     return grouping.as_measured(complete, request.paired)
 
 

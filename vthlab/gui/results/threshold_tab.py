@@ -235,7 +235,7 @@ class ThresholdWidget(look.Tab):
         if len(display.findings) == 1:  # A pair has its DIBL, and no Family tab to show it.
             remarks += [f"{series}." for series in display.series]
         if self.threshold and display.finding:
-            live = request.growing and display.selected == len(display.findings) - 1
+            live = request.measuring and display.selected == len(display.findings) - 1
             about = ["still measuring" * live, shared_conditions(display.finding.curves)]
             self.readout.show_result(self.threshold, *about, remark=" ".join(remarks))
         else:

@@ -61,6 +61,7 @@ class TableWidget(QtWidgets.QTableWidget):
     def sort_on_click(self) -> None:
         """Such a table may be long, so its rows are low and all of one height."""
         self.horizontalHeader().sectionResized.disconnect(self.resizeRowsToContents)
+        self.horizontalHeader().setStretchLastSection(False)  # It would cut off the last column.
         self.horizontalHeader().setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         self.verticalHeader().setSectionResizeMode(QtWidgets.QHeaderView.ResizeMode.Fixed)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
