@@ -34,7 +34,10 @@ def condition_captions(curve: Curve, names: Iterable[str]) -> Iterator[str]:
     """Yield a few words for each of these conditions that is known."""
     if is_output([curve]):
         yield f"Vg = {curve.vg[0]:g} V"
-    for name in names:
+    named = list(names)
+    # During recovery the stress is over, and its time would only make each caption long.
+    recovering = "recovery_time" in named and curve.recovery_time is not None
+    for name in (name for name in named if not (recovering and name == "stress_time")):
         if (value := condition(curve, name)) is not None:
             yield from captions_of({name: value})
         elif name == "vd" and isinstance(curve.vd, np.ndarray) and (curve.vd == curve.vg).all():

@@ -133,6 +133,8 @@ class _Axis(pg.AxisItem):
 
     def logTickStrings(self, values: Any, scale: float, spacing: Any) -> list[str]:
         """With the digits it takes to tell ticks apart, where less than a decade is on show."""
+        if self.orientation == "bottom":  # Times and lengths read better in full.
+            return [f"{10.0**value:g}" for value in values]
         parts = (f"{10.0**value:.2e}".split("e") for value in values)
         return [f"{float(digits):g}e{int(power)}" for digits, power in parts]
 
