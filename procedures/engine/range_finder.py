@@ -125,7 +125,9 @@ class RangeFinder:
         limit = min(limits)
         origin = low if file else 0.0  # of the grid
         low = origin + math.ceil((max(low, -limit) - origin) / step - 1e-6) * step
-        reach = Reach(round(low, 6), min(high, limit), step)
+        if high > limit:  # Off the grid, a unit could round a level up past the limit.
+            high = origin + math.floor((limit - origin) / step + 1e-6) * step
+        reach = Reach(round(low, 6), round(high, 6), step)
         if reach.high - reach.low < step:
             raise InputError(f"A limit of {limit:g} V leaves find_range no room on the gate.")
         return reach

@@ -23,6 +23,7 @@ BLIND_LIMIT = 3.0
 # The least step in volts, and the step as a share of the gate voltage.
 _BLIND_STEP, _STEP = (0.1, 0.15), (0.05, 0.08)
 _FEWEST_POINTS = 7
+_ROOM = 300.0  # kelvin, for a method that needs a temperature
 _REPEATS = 8
 _SHORT_OHMS, _SHORT_REACH, _SHORT_SHARE = 1e5, 1.0, 0.005
 _GATE_SHARE, _DRAIN_SHARE = 0.1, 0.5  # of the compliance
@@ -201,8 +202,11 @@ class RangeSearch:
     def _estimate(self) -> Threshold | None:
         profile = self._profile(1)
         levels, currents = profile.gate, math.copysign(1, self.vd) * profile.current
-        geometry = {name: self.settings.get(name) or None for name in ("width", "length")}
-        curve = Curve(levels, currents, self.vd, vb=self.vb, temperature=300.0, **geometry)
+        kelvin = self.settings.get("temperature") or _ROOM
+        width, length = (self.settings.get(name) or None for name in ("width", "length"))
+        curve = Curve(
+            levels, currents, self.vd, vb=self.vb, temperature=kelvin, width=width, length=length
+        )
         return live_estimate(curve, self.method, **self.options)
 
     def _on_side(self) -> int:
