@@ -14,6 +14,7 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold, live_estimate
+from vthlab.extraction.auto import is_near_border
 from vthlab.procedures.engine.loop import DeviceFaultError, Sample
 from vthlab.procedures.engine.range_signs import HINTED_RISE, PLAIN_RISE, Profile
 from vthlab.procedures.steps import Span, Trace
@@ -117,7 +118,7 @@ class RangeSearch:
         if (sign := self._on_side()) and self._profile(sign).has_switched():
             self.sign = sign
         if side == sign:
-            self._estimates.append(self._estimate())
+            self._estimates.append(self._estimate(sign))
             if abs(sample.id) > _DRAIN_SHARE * self.settings["drain_compliance"]:
                 self.closed[side] = DRAIN_CURRENT
 
@@ -194,19 +195,18 @@ class RangeSearch:
         last, thresholds = recent[-1], [one.vth for one in recent]
         overdrive = abs(self.edge(self._on_side()) - last.vth)
         steady = max(thresholds) - min(thresholds) <= _AGREEMENT * overdrive
-        return steady and last.sigma <= _PRECISION * overdrive
+        return steady and last.sigma <= _PRECISION * overdrive and not is_near_border(last)
 
     def _is_well_past_the_knee(self, profile: Profile) -> bool:
         return bool(profile.has_straightened() and profile.gate[-1] - profile.knee() >= _AMPLE)
 
-    def _estimate(self) -> Threshold | None:
-        profile = self._profile(1)
-        levels, currents = profile.gate, math.copysign(1, self.vd) * profile.current
-        kelvin = self.settings.get("temperature") or _ROOM
-        width, length = (self.settings.get(name) or None for name in ("width", "length"))
-        curve = Curve(
-            levels, currents, self.vd, vb=self.vb, temperature=kelvin, width=width, length=length
-        )
+    def _estimate(self, sign: int) -> Threshold | None:
+        """Return what the method makes of the points, as if the sweep had measured them."""
+        profile = self._profile(sign)
+        known: dict[str, Any] = {n: self.settings.get(n) or None for n in ("width", "length")}
+        known |= {"vb": self.vb, "temperature": self.settings.get("temperature") or _ROOM}
+        gate, current, vd = sign * profile.gate, sign * profile.current, sign * abs(self.vd)
+        curve = Curve(gate, current, vd, signed_vd=True, **known)
         return live_estimate(curve, self.method, **self.options)
 
     def _on_side(self) -> int:
