@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
+from vthlab.files.runs.run_record import load_record
 from vthlab.gui.bench_setup import BenchSetup
 from vthlab.gui.browsing import BrowsingWindow
 from vthlab.gui.layout import lay_out
@@ -107,10 +108,14 @@ class Window(BrowsingWindow):
         self._refresh()
 
     def set_parameters(self, parameters: Any) -> None:
-        """The list's "Use these inputs"."""
+        """The list's "Use these inputs". A range that was found takes the search's place."""
         results = self.manager.experiments.with_browser_item(self.browser.currentItem()).results
         procedure, record = results.procedure, getattr(results, "record", {})
-        if isinstance(procedure, Sweep):
+        if isinstance(procedure, Sweep) and procedure.outcome.range:
+            record = load_record(Path(results.data_filename)) or {}
+        if record.get("kind") in KINDS and record.get("range", {}).get("settings"):
+            self.inputs.set_settings(record["kind"], record["settings"] | {"find_range": False})
+        elif isinstance(procedure, Sweep):
             self.inputs.set_settings(procedure.KIND, procedure.parameter_values())
         elif record.get("kind") in KINDS:
             self.inputs.set_settings(record["kind"], record["settings"])

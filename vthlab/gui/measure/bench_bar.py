@@ -1,6 +1,7 @@
 """The strip across the top: which bench this is, whether it is live, and what went wrong."""
 
 from functools import partial
+from pathlib import Path
 
 from vthlab.bench import Bench
 from vthlab.gui.measure.station import Outputs
@@ -48,7 +49,8 @@ class BenchBar(QtWidgets.QToolBar):
         self._path = config.path
         self.edit.setEnabled(bool(config.path))
         if config.simulation:
-            self.badge.display(f"SIMULATED BENCH · {config.simulation.device}", look.PURPLE)
+            device = Path(config.simulation.device).name
+            self.badge.display(f"SIMULATED BENCH · {device}", look.PURPLE)
         else:
             self.badge.display("REAL BENCH", look.INK)
         units = [f"{role.replace('_', ' ')}: {unit.model}" for role, unit in config.units.items()]
@@ -74,7 +76,13 @@ class BenchBar(QtWidgets.QToolBar):
         simulated = menu.addMenu("Simulate")
         for device in DEVICES:
             simulated.addAction(device, partial(self.bench_chosen.emit, f"sim:{device}"))
+        simulated.addAction("A measured file…", self._choose_measured_file)
         return menu
+
+    def _choose_measured_file(self) -> None:
+        path, _ = QtWidgets.QFileDialog.getOpenFileName(self, "Simulate the device of a file")
+        if path:
+            self.bench_chosen.emit(f"sim:{path}")
 
     def _choose_file(self) -> None:
         path, _ = QtWidgets.QFileDialog.getOpenFileName(self, "Bench file", "", "TOML (*.toml)")

@@ -19,7 +19,8 @@ from vthlab.procedures.presets import inner_kind, presets_for
 _GROUPS = {
     "Procedure": "sweep",
     "Temperature": "temperatures band hold timeout",
-    "Sweep": "find_range gate_start gate_stop gate_step drain_start drain_stop drain_step "
+    "Sweep": "find_range blind_limit search_drain_voltage gate_start gate_stop gate_step "
+    "drain_start drain_stop drain_step "
     "gate_voltages drain_voltage connection saturation_voltage back_gate_voltage "
     "back_gate_voltages dual adaptive target_sigma max_points one_direction",
     "Threshold": "method method_options",

@@ -53,7 +53,9 @@ class RunPanel(QtWidgets.QWidget):
     def show_estimate(self, procedure: Sweep) -> None:
         traces = [step for step in procedure.planned_steps() if isinstance(step, Trace)]
         text = f"about {duration(procedure.estimate_seconds())} of bench time"
-        if traces:
+        if procedure.finds_range:
+            text = f"A search, then the sweep: {text}"
+        elif traces:
             points = len(traces[0].levels)
             if getattr(procedure, "adaptive", False) and traces[0].is_transfer:
                 points = min(points, procedure.max_points)

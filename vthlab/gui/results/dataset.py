@@ -64,9 +64,8 @@ class Dataset:
             self._adopt(procedure.parameter_values(), procedure.measures_pairs)
             self._use_extraction(*procedure.extraction())
             first = next(iter(procedure.traces()), None)
-            self.gate_range = (
-                first.spans()[first.swept[0]] if first else procedure.envelope()["gate"]
-            )
+            planned = first.spans()[first.swept[0]] if first else procedure.envelope()["gate"]
+            self.gate_range = None if procedure.finds_range else planned
         else:
             self._conditions = _conditions_of(procedure, columns, conditions)
         self._own = self._kept = self.choices
@@ -158,8 +157,22 @@ class Dataset:
     def progress(self) -> str:
         """What a run is doing while no point comes, such as waiting for the chuck."""
         states = (getattr(self.results.procedure, name, None) for name in ("settling", "stress"))
-        is_ours = isinstance(self.results.procedure, Sweep)
-        return " ".join(f"{state}." for state in states if state and is_ours)
+        if not isinstance(procedure := self.results.procedure, Sweep):
+            return ""
+        search = procedure.outcome.range
+        if search and not search.settings and self.status == Procedure.RUNNING:
+            return f"{search.progress}."
+        return " ".join(f"{state}." for state in states if state)
+
+    @property
+    def found_range(self) -> str:
+        """What `find_range` chose, as flags, and why it went no further; else ""."""
+        procedure = self.results.procedure
+        search = procedure.outcome.range if isinstance(procedure, Sweep) else None
+        found = search.as_dict() if search else getattr(self.results, "record", {}).get("range")
+        if not (found and found.get("flags")):
+            return ""
+        return "  ·  ".join([f"Range found: {found['flags']}", *found.get("notes", [])])
 
     @property
     def stress_ending(self) -> str:

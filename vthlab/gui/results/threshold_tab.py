@@ -234,6 +234,8 @@ class ThresholdWidget(look.Tab):
             remarks.append("Fitted in your range, {:.3g} to {:.3g} V.".format(*window))
         if len(display.findings) == 1:  # A pair has its DIBL, and no Family tab to show it.
             remarks += [f"{series}." for series in display.series]
+        if self.dataset and (found := self.dataset.found_range):
+            remarks.append(f"{found}  ")
         if self.threshold and display.finding:
             live = request.measuring and display.selected == len(display.findings) - 1
             about = ["still measuring" * live, shared_conditions(display.finding.curves)]
