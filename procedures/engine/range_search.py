@@ -115,6 +115,8 @@ class RangeSearch:
             self.closed[side] = harm
             return
         self._keep(sample)
+        if side == -self.sign and self._current(sample) > self._profile(self.sign).current[-1]:
+            self.sign, self._estimates = 0, []  # The first rise was leakage.
         if (sign := self._on_side()) and self._profile(sign).has_switched():
             self.sign = sign
         if side == sign:
@@ -180,8 +182,9 @@ class RangeSearch:
             return [-sign]  # It is on already, so its threshold lies the other way.
         on = not (self._estimates_agree() or self._is_well_past_the_knee(profile))
         off = profile.gate[0] > self._wanted_start(profile)
-        # What rose up to the limit without a knee may be leakage, with the channel the other way.
-        off |= on and self.closed.get(sign) == LIMIT and -profile.gate[0] < profile.gate[-1]
+        # What rose as far as it may without a result can be leakage, with the channel opposite.
+        if on and self.closed.get(sign, LIMIT) == LIMIT and self._beyond(sign, sign) is None:
+            off |= -profile.gate[0] < self.settings["blind_limit"]
         return [sign] * on + [-sign] * bool(off)
 
     def _wanted_start(self, profile: Profile) -> float:

@@ -159,6 +159,15 @@ def test_a_current_that_drifts_is_not_followed_past_the_blind_limit(start, each)
         probing.span()
 
 
+def test_leakage_that_rises_first_does_not_decide_the_polarity():
+    limits = {"blind_limit": 3, "gate_compliance": 1e-6, "drain_compliance": 0.01}
+    probing = RangeSearch(Reach(-0.5, 3.3, 0.05), 0.05, 0, limits)
+    for vg in probing:
+        current = replace(NMOS, vth=1.5).drain_current(vg, 0.05) + 1e-11 * 10 ** (-5 * vg)
+        probing.add(Sample(vg, current, 0.05, 0, 0, False))
+    assert probing.span().high > 1.7 and probing.sign == 1
+
+
 def test_a_probe_that_slips_does_not_drive_the_gate_on():
     outcome, volts = search(SlippingProbe(vth=0.5, gain=1e-3), adaptive=True)
     assert volts < 0.85 and "fell" in outcome.range.notes[0]
