@@ -177,7 +177,8 @@ class Sweep(Procedure):
         """Return a copy with other settings."""
         other = copy.copy(self)
         other._parameters = copy.deepcopy(self._parameters)
-        vars(other).update(settings)
+        for name, value in settings.items():
+            setattr(other, name, value)
         other._convert_parameters()
         return other
 

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -15,16 +15,15 @@ from vthlab.errors import BenchError, HeaterError, InputError, UnsafeOutputError
 from vthlab.extraction import METHODS
 from vthlab.files.runs.run_file import COLUMNS, STRESS_COLUMNS, RunPoint
 from vthlab.files.runs.run_record import record_path
-from vthlab.instruments.smu.interface import SmuSettings
 from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.engine.adaptive import AdaptiveLevels
 from vthlab.procedures.engine.limits import check_step, largest_voltages
 from vthlab.procedures.engine.live_results import LiveResults
-from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, GateLeakError, SweepLoop
+from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, SweepLoop
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.range_coverage import check_covered
 from vthlab.procedures.engine.range_finder import RangeFinder
-from vthlab.procedures.engine.ranging import Ranger
+from vthlab.procedures.engine.readings import Readings
 from vthlab.procedures.engine.recipe import Recipe
 from vthlab.procedures.engine.recording import Recording, now
 from vthlab.procedures.engine.stopwatch import Stopwatch
@@ -32,9 +31,6 @@ from vthlab.procedures.engine.stress_report import stress_report
 from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Step, Trace
 
 log = logging.getLogger(__name__)
-
-_ADAPTIVE_LOWEST_RANGE, _ADAPTIVE_DYNAMIC_RANGE = 1e-6, 100.0
-_SEARCH_LOWEST_RANGE = 1e-9
 
 
 class Run:
@@ -63,9 +59,9 @@ class Run:
         timed = set(STRESS_COLUMNS) <= set(procedure.DATA_COLUMNS)
         self._columns = COLUMNS + STRESS_COLUMNS if timed else COLUMNS
         self.stopwatch = self.live.stopwatch = Stopwatch(bench.clock, planned) if timed else None
-        self._breakdown_time: float | None = None
         self._percent = 0.0
-        self._ranger: Ranger | None = None
+        needs_tail = bool(self._method and self._method.reads_tail)
+        self._readings = Readings(bench, settings, needs_tail, keeps_ranges=timed)
         self._recording: Recording | None = None
         if data_file:
             content = {
@@ -82,8 +78,10 @@ class Run:
         """Raises what made the run fail, but only once the outputs and the heater are safe."""
         self._signalled = signalled
         try:
-            with self._timing_the_stress():
+            with self.stopwatch.timing() if self.stopwatch else contextlib.nullcontext():
                 self._measure_all()
+            if self.stopwatch:
+                self._report_progress(100.0)
             self.outcome.status = "finished"
         except AbortedError:
             log.info("Stopping: ramping the outputs down.")
@@ -105,8 +103,8 @@ class Run:
             found = live.evaluate(outcome.curves)
             outcome.entries, outcome.series = found.entries, found.series
             if self.stopwatch:
-                ending = self._breakdown_time, self._settings.get("shift_limit")
-                outcome.stress = stress_report(self.stopwatch, found.entries, found.series, *ending)
+                limit = self._settings.get("shift_limit")
+                outcome.stress = stress_report(self.stopwatch, found.entries, found.series, limit)
         except Exception as error:  # The rows are safe, and the record must still be written.
             self._note_failure(error)
         if self._recording:
@@ -175,25 +173,6 @@ class Run:
         if cause not in (outcome.error or ""):
             outcome.status, outcome.error = "failed", f"{outcome.error or ''} {cause}".strip()
 
-    @contextlib.contextmanager
-    def _timing_the_stress(self) -> Iterator[None]:
-        """However the run ends, its stress ends then. A fault of the device is given that time."""
-        stopwatch = self.stopwatch
-        try:
-            yield
-        except DeviceFaultError as error:
-            if not (stopwatch and (seconds := stopwatch.stress_time)):
-                raise
-            if isinstance(error, GateLeakError):
-                self._breakdown_time = seconds
-                raise GateLeakError(f"Breakdown after {seconds:g} s of stress. {error}") from error
-            raise DeviceFaultError(f"{error} That was after {seconds:g} s of stress.") from error
-        finally:
-            if stopwatch:
-                stopwatch.stop()
-        if stopwatch:
-            self._report_progress(100.0)
-
     def _measure_all(self) -> None:
         self.bench.identify()
         if self.bench.router:  # It makes the units safe first.
@@ -216,7 +195,7 @@ class Run:
         """With `temperature` None, the controller is read at each point."""
         patience = self._settings["compliance_points"]
         loop = SweepLoop(
-            self.bench, self._watch_and_ask_to_stop, self._ranger_for_a_trace, patience
+            self.bench, self._watch_and_ask_to_stop, self._readings.trace_ranger, patience
         )
         procedure = self._find_range(self._finder, loop) if self._finder else self.procedure
         set_point: list[Step] = []
@@ -240,7 +219,7 @@ class Run:
 
         They go on again with the source ranges that suit the sweep, which resolve it better.
         """
-        loop = replace(loop, new_ranger=partial(self._new_ranger, searching=True))
+        loop = replace(loop, new_ranger=self._readings.search_ranger)
         for search in finder.searches():
             check_step(search.trace, self._envelope, self.bench.config)
             self._switch_on()
@@ -299,7 +278,7 @@ class Run:
         for role, volts in largest_voltages(self._envelope, self.bench.config).items():
             if self._watch_and_ask_to_stop():
                 raise AbortedError
-            self.bench.outputs[role].switch_on(self._smu_settings(role, volts))
+            self.bench.outputs[role].switch_on(self._readings.smu_settings(role, volts))
 
     def _hold(self, loop: SweepLoop, step: Hold) -> None:
         loop.reach(step.biases)
@@ -358,33 +337,3 @@ class Run:
         return AdaptiveLevels(
             trace.levels, self.live, step, *(self._settings[name] for name in names)
         )
-
-    def _smu_settings(self, role: str, span: float) -> SmuSettings:
-        return SmuSettings(
-            span,
-            self._settings[f"{role}_compliance"],
-            self._settings["integration_time"],
-            self._settings["filter_count"],
-            self._settings["delay"],
-            self.bench.config.units[role].remote_sense,
-        )
-
-    def _ranger_for_a_trace(self) -> Ranger | None:
-        """A read-out takes the ranges of the one before, since a search would vary its delay."""
-        if not (self.stopwatch and self._ranger):
-            self._ranger = self._new_ranger()
-        return self._ranger
-
-    def _new_ranger(self, searching: bool = False) -> Ranger | None:
-        settings, ranges = self._settings, self.bench.outputs["drain"].smu.current_ranges
-        if settings["autorange"] or not ranges:
-            return None
-        compliance, lowest = settings["drain_compliance"], settings["lowest_range"]
-        if searching:  # The sooner a current shows, the less the gate is put through.
-            return Ranger(ranges, compliance, min(lowest, _SEARCH_LOWEST_RANGE))
-        # An adaptive sweep spends no time on resolving the off state, unless its method needs it.
-        if settings.get("adaptive") and not (self._method and self._method.reads_tail):
-            return Ranger(
-                ranges, compliance, max(lowest, _ADAPTIVE_LOWEST_RANGE), _ADAPTIVE_DYNAMIC_RANGE
-            )
-        return Ranger(ranges, compliance, lowest)

@@ -1,11 +1,13 @@
 """The real times of a bias stress, which count only what the device went through."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from vthlab.clock import Clock
 from vthlab.extraction import Threshold
+from vthlab.procedures.engine.loop import DeviceFaultError, GateLeakError
 from vthlab.procedures.steps import Hold, Phase, Step
 from vthlab.support.wording import duration, with_sigma
 
@@ -45,12 +47,14 @@ class Stopwatch:
         phase: That of the last hold; None before the first.
         delays: For each curve, the seconds from the end of the hold before it to each reading.
         gate_current: The largest that was seen under stress.
+        breakdown_time: The stress time at which a gate was found at its compliance.
     """
 
     def __init__(self, clock: Clock, planned: Sequence[Step]) -> None:
         self.phase: Phase | None = None
         self.delays: list[list[float]] = []
         self.gate_current = 0.0
+        self.breakdown_time: float | None = None
         self._clock = clock
         holds = [step for step in planned if isinstance(step, Hold)]
         self.planned = {
@@ -85,6 +89,21 @@ class Stopwatch:
     @property
     def since_stress(self) -> float:
         return round(self._clock.now() - self._stress_ended, _DECIMALS)
+
+    @contextlib.contextmanager
+    def timing(self) -> Iterator[None]:
+        """However the run ends, its stress ends then. A fault of the device is given that time."""
+        try:
+            yield
+        except DeviceFaultError as error:
+            if not (seconds := self.stress_time):
+                raise
+            if isinstance(error, GateLeakError):
+                self.breakdown_time = seconds
+                raise GateLeakError(f"Breakdown after {seconds:g} s of stress. {error}") from error
+            raise DeviceFaultError(f"{error} That was after {seconds:g} s of stress.") from error
+        finally:
+            self.stop()
 
     def start(self, phase: Phase) -> None:
         """The biases of a hold have been reached."""

@@ -72,7 +72,6 @@ def stress_report(
     stopwatch: Stopwatch,
     entries: Sequence[Entry],
     series: Sequence[Series],
-    breakdown_time: float | None,
     shift_limit: float | None,
 ) -> StressReport:
     """Return the report of a run that has ended, with an entry for each of its curves."""
@@ -90,7 +89,7 @@ def stress_report(
         stopwatch.stress_time,
         stopwatch.planned["stress"],
         None if math.isnan(recovery_time) else recovery_time,
-        breakdown_time,
+        stopwatch.breakdown_time,
         stopwatch.gate_current,
         delays,
         (min(usual), max(usual)) if usual else None,

@@ -177,7 +177,7 @@ class StressSweep(Wrapper):
                 "The stress ends, as its shift cannot be read. %s", " ".join(result.reasons)
             )
             return True
-        return abs(result.params["shift"]) >= self.shift_limit
+        return bool(abs(result.params["shift"]) >= self.shift_limit)
 
     def _full_sweep(self) -> Trace:
         traces = self.traces()
