@@ -124,7 +124,9 @@ class Drift(series.Series):
             name = "power law, n" if self.law == "power" else "stretched exponential, β"
             parts.append(f"{name} = {with_sigma(self.exponent, self.exponent_sigma, '').strip()}")
         if math.isfinite(self.tau):
-            parts.append(f"τ = {self.tau:.3g} ± {self.tau_sigma:.2g} s")
+            digits = 1 - math.floor(math.log10(self.tau_sigma))  # Two of σ, also above 100 s.
+            rounded = round(self.tau, digits), round(self.tau_sigma, digits)
+            parts.append(f"τ = {with_sigma(*rounded, 's')}")
         if math.isfinite(self.recovered):
             parts.append(f"{with_sigma(self.recovered, self.recovered_sigma, '%', 100)} recovered")
         return self._describe(", ".join(parts))

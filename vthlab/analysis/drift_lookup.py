@@ -96,7 +96,7 @@ class FreshCurve:
         variance = self._noise.variance(branch.current[part] + branch.floor)
         self._vg, self._current, variance = _pooled(branch.vg[part], branch.current[part], variance)
         self._sigma = np.sqrt(variance)
-        self._widening = _student_factor(np.count_nonzero(branch.smooth > _ON * branch.smooth[top]))
+        self._widening = _student_factor(int(np.sum(branch.smooth > _ON * branch.smooth[top])))
         self.usable = self._vg.size >= 3
         self.lowest = float(self._current.min(initial=math.inf))
         end = float(branch.current[part].max(initial=0.0))
