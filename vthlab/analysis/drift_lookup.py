@@ -46,6 +46,8 @@ class Shift:
         gate_range: The gate voltages that were used, low to high.
         gate_centre: Their mean, weighted as they count for the shift.
         spread: By how much the shifts of single points differ beyond their noise, as an rms.
+        widening: Student's factor on `sigma`, for a noise that few points tell. A law's fit
+            leaves it out, since it judges the noise from its own residuals.
     """
 
     value: float = math.nan
@@ -54,11 +56,12 @@ class Shift:
     gate_range: tuple[float, float] | None = None
     gate_centre: float = math.nan
     spread: float = math.nan
+    widening: float = 1.0
     reason: str = ""
 
     @property
     def sigma(self) -> float:
-        return math.hypot(self.own_sigma, float(np.linalg.norm(self.shared)))
+        return self.widening * math.hypot(self.own_sigma, float(np.linalg.norm(self.shared)))
 
 
 class Matches(NamedTuple):
@@ -121,10 +124,10 @@ class FreshCurve:
         by_log, per_log = _hermite(np.log(self._current), self._vg, np.log(current))
         by_root, _ = _hermite(np.sqrt(self._current), self._vg, np.sqrt(current))
         per_ampere = per_log / current
-        noise = self._widening * per_ampere * np.sqrt(self._noise.variance(current + self._floor))
+        noise = per_ampere * np.sqrt(self._noise.variance(current + self._floor))
         place = np.interp(current, self._current, np.arange(self._vg.size))
         weights = np.maximum(1 - np.abs(place[:, None] - np.arange(self._vg.size)), 0)
-        shared = self._widening * weights * per_log[:, None] * self._sigma / self._current
+        shared = weights * per_log[:, None] * self._sigma / self._current
         own = np.hypot(noise, by_log - by_root)
         return Matches(vg, current, (by_log + by_root) / 2, own, shared)
 
@@ -148,7 +151,8 @@ class FreshCurve:
         gate_range = float(gate.min()), float(gate.max())
         centre = float(weights @ gate)
         spread = math.sqrt((1 - 1 / excess) * float(weights @ (shifts - mean) ** 2))
-        return Shift(self.sign * mean, own, weights @ found.shared, gate_range, centre, spread)
+        shared = weights @ found.shared
+        return Shift(self.sign * mean, own, shared, gate_range, centre, spread, self._widening)
 
 
 # A curve never changes, and its table is forgotten with it.

@@ -52,7 +52,7 @@ def _bounded_by(move: Shift, shift: Shift) -> Shift:
     has moved in parallel, and the spread of the look-up says how nearly this one has.
     """
     own = math.hypot(move.own_sigma, move.spread, shift.value - move.value)
-    return Shift(shift.value, own, np.append(0.0, move.shared))
+    return Shift(shift.value, own, np.append(0.0, move.shared), widening=move.widening)
 
 
 def _counted_from(fresh: Threshold, start: Threshold, result: Threshold) -> Threshold:
