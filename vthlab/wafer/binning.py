@@ -10,6 +10,7 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
+from vthlab.procedures.engine.range_search import NO_CONTACT
 from vthlab.wafer.figures import Value, figure_named, threshold_figures
 from vthlab.wafer.findings import NO_METHOD, Findings
 from vthlab.wafer.subsite import Limit
@@ -54,8 +55,9 @@ def site_figures(result: Threshold, findings: Findings) -> dict[str, Value]:
 
 
 def cut_short(method: str, fault: str) -> Verdict:
-    """Return the verdict on a sweep that the device ended, by a short or a leak."""
-    return Verdict(_no_threshold(method, fault), Bin.SHORT_OR_LEAK)
+    """Return the verdict on a sweep that the device ended, or whose search found no device."""
+    kind = Bin.OPEN if NO_CONTACT in fault else Bin.SHORT_OR_LEAK
+    return Verdict(_no_threshold(method, fault), kind)
 
 
 def unfinished(reason: str) -> Verdict:

@@ -17,6 +17,7 @@ from vthlab.mock_instruments.physics.wafer import SimulatedWafer
 from vthlab.mock_instruments.probers.sentio import SimulatedSentio
 from vthlab.mock_instruments.probers.stage import SimulatedOperator, Stage
 from vthlab.mock_instruments.probers.velox import SimulatedVelox
+from vthlab.procedures.engine.range_coverage import simulated_file
 from vthlab.wafer.plan import Plan
 
 
@@ -32,6 +33,8 @@ def simulated_stage(bench: Bench, plan: Plan) -> Stage:
     """Load the wafer of the plan onto a simulated bench."""
     settings, wafer = bench.config.simulation, plan.wafer
     assert settings and bench.simulation
+    if file := simulated_file(bench.config):
+        raise file.refusal("one device, and does not say how devices spread over a wafer")
     dies = [*wafer.whole_dies(), *plan.dies.list] or [(0, 0)]
     radius = wafer.diameter / 2
     simulated = SimulatedWafer(
