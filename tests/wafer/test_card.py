@@ -18,7 +18,8 @@ from tests.mock_instruments.prober_rig import serving
 from tests.wafer import test_kill
 from tests.wafer.rig import THREE, plan_of, plan_text, records
 from vthlab.bench import open_bench
-from vthlab.errors import BenchError
+from vthlab.bench.bench_file import load_bench_file
+from vthlab.errors import BenchError, InputError
 from vthlab.instruments.switches.pins import parse_pins
 from vthlab.mock_instruments.links.bus import Fault
 from vthlab.mock_instruments.links.gateway import Gateway
@@ -206,7 +207,7 @@ def test_a_fault_at_a_matrix_transaction_misfiles_nothing(tmp_path, model):
 
 
 def test_kills_move_no_relay_under_bias_and_misfile_nothing(tmp_path, monkeypatch):
-    kills, dies = (20, 8) if EVERY_FAULT else (3, 1)
+    kills, dies = (20, 8) if EVERY_FAULT else (3, 2)
     monkeypatch.setattr("vthlab.mock_instruments.links.bus_server.time", test_kill.FAST_TIME)
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     processes = multiprocessing.get_context("forkserver" if forks else "spawn")
@@ -254,3 +255,12 @@ def test_kills_move_no_relay_under_bias_and_misfile_nothing(tmp_path, monkeypatc
     print(
         f"{left.count((True, True))} kills under bias, {left.count((False, True))} while switching"
     )
+
+
+def test_a_rehearsal_is_not_resumed_on_a_real_bench(tmp_path):
+    with card_station(tmp_path) as rig:
+        rig.run(should_stop=lambda: bool(rig.card.closed))
+    path = tmp_path / "bench.toml"
+    config = load_bench_file(path).model_copy(update={"simulation": None})
+    with pytest.raises(InputError, match="holds a simulated run"):  # Before any instrument is used.
+        run_plan(plan_of(*SUBSITES), tmp_path / "run", bench=SimpleNamespace(config=config))

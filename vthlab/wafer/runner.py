@@ -124,6 +124,11 @@ def _refuse_changes(store: Store, plan: Plan, config: BenchConfig) -> None:
             f"{store.folder} holds wafer {store.wafer.id}. Give wafer {plan.wafer.id} a folder of "
             "its own: wafers side by side in one folder make a lot."
         )
+    if bool(store.get("simulation")) != bool(config.simulation):
+        held, wanted = ("real", "simulated") if config.simulation else ("simulated", "real")
+        raise InputError(
+            f"{store.folder} holds a {held} run. Choose a new folder for the {wanted} one."
+        )
     changes += differences(store.get("simulation"), _simulation(config), "simulation")
     if changes:
         raise InputError(
