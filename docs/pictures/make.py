@@ -136,8 +136,8 @@ def reports() -> Pictures:
     for wafer in ("W01", "W02", "W03"):
         vthlab("wafer", "run", "plan.toml", "--wafer", wafer, "--out", f"lot/{wafer}")
     vthlab("wafer", "report", "lot")
-    yield "wafer-report", _screenshot("lot/W01/report.html", 1060, click="#shown [data-die]")
-    yield "lot-report", _screenshot("lot/report.html", 1270)
+    yield "wafer-report", _screenshot("lot/W01/report.html", 1230, click="#shown [data-die]")
+    yield "lot-report", _screenshot("lot/report.html", 1245)
 
 
 def _screenshot(report: str, height: int, click: str = "") -> bytes:
