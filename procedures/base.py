@@ -126,6 +126,8 @@ class Sweep(Procedure):
         self.data_file: Path | None = None
         self.warned = False  # Set it once you have shown `warnings`, or the run logs them.
         self.from_simulator: frozenset[str] = frozenset()  # Defaults that a real run would lack.
+        # What a caller does between the steps, whichever range they turn out to have.
+        self.around_steps: Callable[[Iterator[Step]], Iterator[Step]] = iter
         self._run: Run | None = None
         self._own_bench: Bench | None = None
         if parameters.get("polarity") == "p":

@@ -7,11 +7,11 @@ from functools import reduce
 from typing import Any
 
 from vthlab.bench.bench_file import WITHOUT_OPT_IN, BenchConfig
-from vthlab.errors import BenchError, InputError
+from vthlab.errors import InputError
 from vthlab.extraction import METHODS
 from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.procedures.engine import range_search
-from vthlab.procedures.engine.limits import check_limits, check_step
+from vthlab.procedures.engine.limits import check_limits, check_matrix, check_step
 from vthlab.procedures.engine.loop import DeviceFaultError
 from vthlab.procedures.engine.range_coverage import check_covered, simulated_file
 from vthlab.procedures.engine.range_report import RangeReport
@@ -63,6 +63,7 @@ class RangeFinder:
         check_limits(envelope, compliances, self._config)
         widest = self._gate_settings(envelope["gate"], sign=1)
         self._procedure.with_settings(find_range=False, **widest).check(self._config)
+        check_matrix(self._settings["pins"], envelope, compliances, self._config)
 
     def searches(self) -> Iterator[RangeSearch]:
         """Yield a search and, since a back bias moves Vth, one at each end of a family."""
@@ -70,7 +71,7 @@ class RangeFinder:
         first = self._searches[0]
         first.span()
         if (given := self._settings["polarity"]) not in ("auto", self._polarity):
-            raise BenchError(
+            raise DeviceFaultError(
                 f"The device is {self._polarity}-type, but polarity is {given}. Leave it at auto."
             )
         biases = _back_biases(_transfers(self._procedure.with_settings(**self._signed_settings())))
@@ -167,7 +168,7 @@ class RangeFinder:
 
     def _for_a_diode(self, span: Span, search: RangeSearch) -> Span:
         if search.sign * search.knee() < 0:
-            raise BenchError(
+            raise DeviceFaultError(
                 f"The device is on at 0 V, with its threshold near {search.knee():.2g} V, so a "
                 "diode connection cannot turn it off. Set connection = fixed."
             )

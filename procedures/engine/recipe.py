@@ -13,6 +13,7 @@ class Recipe(Protocol):
     DATA_COLUMNS: ClassVar[list[str]]
     emit: Callable[[str, Any], None]
     should_stop: Callable[[], bool]
+    around_steps: Callable[[Iterator[Step]], Iterator[Step]]
 
     @property
     def measures_pairs(self) -> bool: ...

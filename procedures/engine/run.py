@@ -117,7 +117,8 @@ class Run:
     def _leave_safe(self) -> None:
         named = [o for o in self.bench.outputs.values() if o.name in (self.outcome.error or "")]
         try:
-            self.bench.make_safe(ask_all=self.outcome.status == "failed", suspects=named)
+            failed = self.outcome.status == "failed"
+            self.bench.make_safe(ask_all=failed, suspects=named, excuse_driverless=failed)
             self._disconnect()
         except UnsafeOutputError as error:
             self._note_failure(error)
@@ -199,7 +200,7 @@ class Run:
         )
         procedure = self._find_range(self._finder, loop) if self._finder else self.procedure
         set_point: list[Step] = []
-        for step in procedure.steps(self.live):
+        for step in procedure.around_steps(procedure.steps(self.live)):
             check_step(step, self._envelope, self.bench.config)
             check_covered([*set_point, step], self.bench.config)
             if self.stopwatch:

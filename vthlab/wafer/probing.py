@@ -1,5 +1,6 @@
 """The walk over a wafer: temperature, touchdown, sweep and commit, site by site."""
 
+import contextlib
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -12,7 +13,6 @@ from vthlab.errors import BenchError, HeaterError, UnsafeOutputError
 from vthlab.instruments.probers.interface import Position, PositionError, Prober
 from vthlab.instruments.probers.manual import OperatorStopped
 from vthlab.procedures import Outcome, Sweep, measure
-from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Step
 from vthlab.support.retry import retry
 from vthlab.wafer.assessment import Assessor
@@ -164,13 +164,22 @@ class Probing:
         procedure.warned = True  # The run has logged the warnings once.
         if any(isinstance(step, Hold) for step in procedure.planned_steps()):
             self._note_hold(site)
+        try:
+            return self._sweep(procedure, position)
+        except Exception as error:
+            outcome = procedure.outcome
+            reason = outcome.error or str(error) or "The run was stopped."
+            with contextlib.suppress(BenchError):  # A full disk must not hide a live output.
+                self._keep_unfinished_stress(site, outcome, touchdown, reason)
+            raise
+
+    def _sweep(self, procedure: Sweep, position: Position) -> Outcome:
         heats = TEMPERATURE in procedure.envelope()
         if heats:
             outcome = self._measure_with_own_temperatures(procedure, position)
         else:
             outcome = measure(procedure, self.bench, should_stop=self._should_stop)
         if outcome.status != "finished" and not outcome.device_fault:
-            self._keep_unfinished_stress(site, outcome, touchdown)
             if outcome.status == "aborted":
                 raise Stopped
             if self.bench.heater:
@@ -183,12 +192,13 @@ class Probing:
             self._down_on = position
         return outcome
 
-    def _keep_unfinished_stress(self, site: Site, outcome: Outcome, touchdown: int) -> None:
+    def _keep_unfinished_stress(
+        self, site: Site, outcome: Outcome, touchdown: int, reason: str
+    ) -> None:
         """A sweep can be repeated, but a stress cannot: the device is never fresh again."""
         if is_stress(outcome.curves):
-            verdict = unfinished(outcome.error or "The run was stopped.")
             measurement = measurement_of(outcome, touchdown)
-            self.store.add(site, measurement, outcome.curves, verdict, final=False)
+            self.store.add(site, measurement, outcome.curves, unfinished(reason), final=False)
         self._note_hold(None)
 
     def _note_hold(self, site: Site | None) -> None:
@@ -206,26 +216,28 @@ class Probing:
 
     def _measure_with_own_temperatures(self, procedure: Sweep, position: Position) -> Outcome:
         """The chuck grows as it warms, so the probes are lifted for each change."""
-        own_steps = procedure.steps
         prober_errors: list[Exception] = []
 
-        def steps(results: LiveResults) -> Iterator[Step]:
+        def lift() -> None:
+            self._before_moving()  # The prober may be slow to answer, so the outputs go first.
+            self.prober.confirm(position)
+            self.separate()
+
+        def with_moves(steps: Iterator[Step]) -> Iterator[Step]:
             try:
-                for step in own_steps(results):
+                for step in steps:
                     if isinstance(step, SetTemperature):
-                        self.prober.confirm(position)
-                        self.separate()
+                        lift()
                         yield step
                         self._land(position)
                     else:
                         yield step
-                self.prober.confirm(position)
-                self.separate()
+                lift()
             except (PositionError, OperatorStopped) as error:
                 prober_errors.append(error)  # An outcome would keep only its text.
                 raise
 
-        procedure.steps = steps  # type: ignore[method-assign]
+        procedure.around_steps = with_moves
         outcome = measure(procedure, self.bench, should_stop=self._should_stop)
         if prober_errors:
             raise prober_errors[0]
