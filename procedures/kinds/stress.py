@@ -113,6 +113,11 @@ class StressSweep(Wrapper):
         sweep = self._full_sweep()
         if self.readout == "sweep" or not (gates := self._given_gates()):
             return
+        if self.finds_range:
+            raise InputError(
+                "readout_gates must lie within a range that find_range has yet to choose. Leave "
+                "them at auto, or give the range."
+            )
         low, high = sweep.spans()["gate"]
         if not all(low <= gate <= high for gate in gates):
             raise InputError(

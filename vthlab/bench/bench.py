@@ -89,13 +89,20 @@ class Bench:
             self._identities["matrix"] = self.router.identity
         return dict(self._identities)
 
-    def make_safe(self, *, ask_all: bool = True, suspects: Collection[Output] = ()) -> None:
+    def make_safe(
+        self,
+        *,
+        ask_all: bool = True,
+        suspects: Collection[Output] = (),
+        excuse_driverless: bool = False,
+    ) -> None:
         """Ramp every output to zero and standby, the drain first. No signal interrupts it.
 
         Without `ask_all`, units that this program has not switched on are left alone. A unit that
         is on and out of reach is tried again for `patience`, once all the others are safe.
         `suspects` have just failed. If they are still silent they go last, since each try at them
-        costs a time-out.
+        costs a time-out. With `excuse_driverless`, a unit that this computer has no driver for, and
+        so cannot have switched on, is no failure. That is not enough before anything moves.
         """
         failures: dict[Output, str] = {}
         with undisturbed():
@@ -104,6 +111,9 @@ class Bench:
             drain_first = reversed(self.outputs.values())
             for output in [o for o in drain_first if o not in silent] + silent:
                 if (ask_all or output.on) and not self._ramp_down(output, failures):
+                    if excuse_driverless and output.lacks_driver and not output.on:
+                        del failures[output]
+                        continue
                     log.critical("%s", failures[output])
                     lost += [output] * (output.on and output not in self._given_up)
                     output.on = True

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TypeVar
 
 from vthlab.bench.bench_file import UnitConfig
@@ -30,6 +31,7 @@ class Output:
         self.level = 0.0
         self.current_range: float | None = None
         self.repeats_itself = False
+        self.lacks_driver = False
         self._last_point: Point | None = None
         self._confirmed = False
         self._changed_at = -math.inf
@@ -47,12 +49,12 @@ class Output:
 
     def recover_from(self, error: Exception, tries: int) -> None:
         """Prepare for another try, or raise if there is to be none."""
-        self._confirmed = False
+        self._confirmed, self.lacks_driver = False, isinstance(error, NoDriverError)
         if isinstance(error, InputError):
             raise InputError(f"{self.name}: {error}. Check {self.role}.model.") from error
         if isinstance(error, OutputLostError):
             raise BenchError(f"{self.name} is out of action: {error}.") from error
-        if isinstance(error, NoDriverError):
+        if self.lacks_driver:
             raise BenchError(f"{self.name} cannot be reached: {error}.") from error
         if tries >= TRIES:
             raise BenchError(f"{self.name} failed {tries} times in a row: {error}.") from error
@@ -116,6 +118,8 @@ class Output:
         """Ramp to zero and go to standby, from any state. It logs only afterwards."""
         held: list[tuple[int, str]] = []
         self._held_messages = held
+        if self.smu.settings.delay:  # It serves readings, and would hold up each step of the ramp.
+            self.smu.settings = replace(self.smu.settings, delay=0.0)
         try:
             self._make_safe()
         finally:

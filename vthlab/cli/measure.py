@@ -94,6 +94,7 @@ def measure(
         from vthlab.cli.extract_plots import BatchPlots
         from vthlab.cli.measure_run import run_and_report, show_settings
         from vthlab.procedures import KINDS, make_procedure
+        from vthlab.procedures.engine.range_search import NO_CONTACT
         from vthlab.procedures.presets import inner_kind
 
         plots = BatchPlots(plot, overlay, plot_size, dpi)
@@ -166,7 +167,8 @@ def measure(
             raise InputError("Nothing was measured.")
         outcome = run_and_report(procedure, out, stopped, plots=plots, csv=csv, json=json)
     statuses = {"finished": stopped.exit_status, "failed": 1, "aborted": stopped.exit_status or 130}
-    raise typer.Exit(statuses[outcome.status])
+    is_dead = NO_CONTACT in (outcome.device_fault or "")  # That is a result, as without a search.
+    raise typer.Exit(statuses["finished" if is_dead else outcome.status])
 
 
 def _assigned(assignments: list[str]) -> dict[str, Any]:
