@@ -73,6 +73,33 @@ def test_tau_is_withheld_long_before_it():
     assert analyze_drift(curves).law == "power"
 
 
+@pytest.mark.parametrize("asked", ["auto", "stretched"])
+@pytest.mark.parametrize("onset", [3, 10, 30])
+def test_a_shift_that_grows_for_ever_gets_no_tau(asked, onset):
+    def shift(time):
+        return 0.01 * np.log1p((time / onset) ** 0.7)
+
+    times = np.geomspace(1, 1e3, 8)
+    fit = fit_law(Shifts(times, shift(times), np.full(8, 2e-5), np.zeros((8, 0))), asked)
+    assert not {"tau", "saturation"} & fit.figures().keys()
+    assert fit.time_to(shift(1e5))[1] < 1e5
+
+
+def test_a_tau_beyond_the_run_needs_the_law_to_be_named():
+    shifts = Shifts(TIMES, -np.expm1(-np.sqrt(TIMES / 4e4)), np.full(9, 1e-4), np.zeros((9, 0)))
+    assert "tau" not in fit_law(shifts, "auto").figures()
+    assert fit_law(shifts, "stretched").figures()["tau"][0] == pytest.approx(4e4, rel=0.01)
+
+
+def test_an_exponent_that_the_readouts_do_not_tell_is_withheld():
+    shifts = {1: 0.010, 10: 0.0195, 100: 0.0300, 1000: 0.0570}
+    curves = [measured(SWEEP), *(measured(ONE, shift, time) for time, shift in shifts.items())]
+    drift = analyze_drift(curves)
+    assert math.isnan(drift.exponent) and "tell the exponent" in str(drift)
+    assert "n =" not in str(drift) and "nan" not in str(drift)
+    assert analyze_drift(curves, law="power").exponent == pytest.approx(0.25, abs=0.03)
+
+
 @pytest.mark.parametrize(
     ("law", "words"),
     [

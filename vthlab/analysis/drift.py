@@ -9,7 +9,7 @@ import numpy as np
 
 from vthlab.analysis import series
 from vthlab.analysis.drift_fit import Shifts
-from vthlab.analysis.drift_laws import LAWS, FittedLaw, NoLaw, fit_law
+from vthlab.analysis.drift_laws import LAW_NAMES, LAWS, FittedLaw, NoLaw, fit_law
 from vthlab.analysis.drift_readouts import Readout, StressRun, read_out, stress_runs
 from vthlab.analysis.drift_shape import ShapeChange, shape_change
 from vthlab.conditions import TIMES
@@ -121,8 +121,10 @@ class Drift(series.Series):
         shift = with_sigma(self.shift[last], self.shift_sigma[last], unit, scale)
         parts = [f"ΔVth = {shift}" + (f" after {self.stress_time[last]:g} s" if last else "")]
         if self.law:
-            name = "power law, n" if self.law == "power" else "stretched exponential, β"
-            parts.append(f"{name} = {with_sigma(self.exponent, self.exponent_sigma, '').strip()}")
+            parts.append(LAW_NAMES[self.law])
+        if math.isfinite(self.exponent):
+            symbol = "n" if self.law == "power" else "β"
+            parts.append(f"{symbol} = {with_sigma(self.exponent, self.exponent_sigma, '').strip()}")
         if math.isfinite(self.tau):
             digits = 1 - math.floor(math.log10(self.tau_sigma))  # Two of σ, also above 100 s.
             rounded = round(self.tau, digits), round(self.tau_sigma, digits)
@@ -184,6 +186,8 @@ def drift_of(
     fitted = [one for one in stressed if (one.curve.stress_time or 0) >= fit_from]
     fit = _law(run.fresh, fitted, law, reasons)
     found = fit.figures() if fit else {}
+    if fit and "exponent" not in found:
+        reasons.append("The read-outs are too few or too noisy to tell the exponent.")
     if fit and fit.name == "stretched" and "tau" not in found:
         reasons.append("The shift does not level off clearly enough to tell τ.")
     shape = _closing_shape(readouts)

@@ -8,13 +8,16 @@ import numpy as np
 from vthlab.analysis.drift_fit import BENDS, SIGMAS_95, Fit, Shifts, bent_over, rms, with_scatter
 from vthlab.curve import Floats
 
-LAWS = ("power", "stretched")
+LAW_NAMES = {"power": "power law", "stretched": "stretched exponential"}
+LAWS = tuple(LAW_NAMES)
 # By how much χ² must fall to show a drift (4σ), and to show that it grows or bends (3σ).
 _DRIFT_CHI2, _SHAPE_CHI2 = 16.0, 9.0
 # A law whose scatter exceeds this share of the shifts, beyond their noise, does not describe them.
 _WORST_MISFIT = 0.25
-# A law that the shifts stray from tells where they level off only once they are this share there.
+# A law that is in doubt tells where the shifts level off only once they are this share there.
 _LEVELLED_OFF = 0.95
+# A figure is withheld once its σ is this share of it, and τ once the σ of its logarithm is this.
+_WIDEST_SIGMA, _WIDEST_LOG_SIGMA = 0.5, 0.25
 
 _NO_DRIFT = "The shift stays within its error, so there is no law and no lifetime."
 _NO_GROWTH = (
@@ -44,6 +47,7 @@ class FittedLaw:
         outlook: The same, for times and shifts that the law predicts.
         grows: Whether it fits clearly better than a constant shift.
         saturates: Whether the data show the bend.
+        exact: Whether it fits the shifts within their noise.
         onward: A power law that the shift may also follow after the last time, as a triple.
     """
 
@@ -54,6 +58,7 @@ class FittedLaw:
     outlook: Floats
     grows: bool
     saturates: bool
+    exact: bool
     reasons: tuple[str, ...]
     onward: Floats | None = None
 
@@ -82,17 +87,16 @@ class FittedLaw:
         """Return each parameter that the data determine, with its σ."""
         scale, exponent, bend = self._with_best(self.allowed)
         found = {"exponent": _with_sigma(exponent)}
-        if not self.saturates:
-            return found | {"amplitude": _with_sigma(scale / self.last_time**exponent)}
-        with np.errstate(all="ignore"):
-            limit, log_tau = _with_sigma(scale / bend), _with_sigma(-np.log(bend) / exponent)
-        # A σ says little once it is as large as the figure.
-        if limit[1] < abs(limit[0]) / 2:
-            found["saturation"] = limit
-        if log_tau[1] < 0.5:
-            tau = self.last_time * math.exp(log_tau[0])
-            found["tau"] = tau, tau * math.expm1(SIGMAS_95 * log_tau[1]) / SIGMAS_95
-        return found
+        if self.saturates:
+            with np.errstate(all="ignore"):
+                found["saturation"] = _with_sigma(scale / bend)
+                log_tau, log_sigma = _with_sigma(-np.log(bend) / exponent)
+            if log_sigma < _WIDEST_LOG_SIGMA:
+                tau = self.last_time * math.exp(log_tau)
+                found["tau"] = tau, tau * math.expm1(SIGMAS_95 * log_sigma) / SIGMAS_95
+        else:
+            found["amplitude"] = _with_sigma(scale / self.last_time**exponent)
+        return {name: (x, s) for name, (x, s) in found.items() if s < _WIDEST_SIGMA * abs(x)}
 
     def _with_best(self, others: Floats) -> Floats:
         return np.vstack([self.best, others]).T
@@ -114,7 +118,9 @@ def fit_law(shifts: Shifts, law: str) -> FittedLaw:
     if not (bent if stretched else power).grows:
         raise NoLaw(_NO_GROWTH)
     if stretched:
-        return _not_trusted_to_level_off(bent, shifts) if _MISFIT in bent.reasons else bent
+        # Before τ, many a law bends alike. Only the user can then say that it is this one.
+        trusted = bent.exact and (law == "stretched" or bent.best[2] >= 1)
+        return bent if trusted else _not_trusted_to_level_off(bent, shifts)
     if law == "power":
         return replace(power, reasons=power.reasons + (_BENDS_OVER,) * bent.saturates)
     either = np.vstack([power.allowed, bent.allowed])
@@ -163,8 +169,9 @@ def _fitted(shifts: Shifts, name: str) -> FittedLaw:
     if may_bend:
         profile = fit.zoom(fit.profile(np.union1d(BENDS, profile.triples[:, 2])), limit)
     allowed, last_time = profile.edge(limit), float(shifts.time.max())
+    verdicts = grows, saturates, not extra.any()
     reasons = (_MISFIT,) * strays
-    return FittedLaw(name, last_time, profile.best, allowed, allowed, grows, saturates, reasons)
+    return FittedLaw(name, last_time, profile.best, allowed, allowed, *verdicts, reasons)
 
 
 def _with_sigma(values: Floats) -> tuple[float, float]:

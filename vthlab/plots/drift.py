@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vthlab.analysis.drift import Drift
+from vthlab.analysis.drift_laws import LAW_NAMES
 from vthlab.plots.canvas import (
     BLUE,
     GREEN,
@@ -15,8 +16,6 @@ from vthlab.plots.canvas import (
     figure_and_axes,
     set_log_x,
 )
-
-_LAW_NAMES = {"power": "power law", "stretched": "stretched exponential"}
 
 
 def draw_drift(drift: Drift, ax: Axes | None = None) -> Figure:
@@ -42,7 +41,7 @@ def draw_drift(drift: Drift, ax: Axes | None = None) -> Figure:
         along_axis = axes.get_xaxis_transform()
         axes.plot(time[lost], edge, "x", color=GREY, ms=4, transform=along_axis, label="no shift")
     if drift.law:
-        _draw_law(axes, drift, _LAW_NAMES[drift.law])
+        _draw_law(axes, drift, LAW_NAMES[drift.law])
     add_legend(axes)
     dress(axes, "Time (s)", "ΔVth (V)")
     return figure
