@@ -9,6 +9,7 @@ from vthlab import Curve, InputError, analyze_back_gate, extract
 from vthlab.analysis import analyze_series
 from vthlab.extraction import METHODS, construction, extract_all
 from vthlab.plots import plot_back_gate_methods, plot_curves, plot_results, plot_series
+from vthlab.plots.canvas import wrapped
 from vthlab.procedures import make_procedure, measure
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -64,3 +65,10 @@ def test_raw_families(tmp_path):
     assert "Vb = -1 V" in drawn_text(plot_curves(transfer, tmp_path / "transfer.svg"))
     output = [Curve(np.full(101, vg), vg * np.tanh(VG), VG) for vg in (1, 2)]
     assert "Vg = 2 V" in drawn_text(plot_curves(output, tmp_path / "output.svg"))
+
+
+def test_a_title_never_breaks_inside_a_figure():
+    figures = ["ΔVth = 55.27 ± 0.53 mV", "β = 0.507 ± 0.027", "τ = 290 ± 14 s", "49.3 ± 0.5 %"]
+    for width in range(25, 80):
+        lines = wrapped(", ".join(figures), width, 4).splitlines()
+        assert all(any(figure in line for line in lines) for figure in figures)

@@ -31,6 +31,7 @@ FORMATS = (".png", ".svg", ".pdf")
 ONE_PLOT, TWO_PLOTS = (7.0, 4.6), (10.0, 4.4)
 
 _SIZE = re.compile(r"(\d+\.?\d*) *(cm|mm|in)? *[x×] *(\d+\.?\d*) *(cm|mm|in)", re.IGNORECASE)
+_FIGURE_SPACE = re.compile(r" (?=[=±] )|(?<= [=±]) |(?<=\d) (?=[A-Za-zµΩ%])")
 _PER_INCH = {"cm": 2.54, "mm": 25.4, "in": 1.0}
 _USUAL_DPI, _USUAL_PIXELS, _MOST_PIXELS = 120.0, 4000, 12_000
 # Text stays text that an editor can change. Journals refuse PDF's default, Type 3 fonts.
@@ -189,8 +190,11 @@ def set_log_x(axes: Axes) -> None:
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
+    """Return the text in lines, with each figure such as `τ = 290 ± 14 s` kept on one."""
     printable = "".join(c if c.isprintable() else " " for c in text)
-    return textwrap.fill(printable, width, max_lines=lines, placeholder=" …")
+    # The NUL stands for a space at which no line may break.
+    tied = _FIGURE_SPACE.sub("\0", printable)
+    return textwrap.fill(tied, width, max_lines=lines, placeholder=" …").replace("\0", " ")
 
 
 def dress(axes: Axes, x_label: str, y_label: str, title: str = "") -> None:
