@@ -6,6 +6,7 @@ from pathlib import Path
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.procedures import Sweep, Trace
+from vthlab.procedures.steps import Hold
 from vthlab.support.wording import duration
 
 
@@ -51,10 +52,14 @@ class RunPanel(QtWidgets.QWidget):
         layout.addLayout(look.row(queue, abort, stretch=0))
 
     def show_estimate(self, procedure: Sweep) -> None:
-        traces = [step for step in procedure.planned_steps() if isinstance(step, Trace)]
+        steps = procedure.planned_steps()
+        traces = [step for step in steps if isinstance(step, Trace)]
         text = f"about {duration(procedure.estimate_seconds())} of bench time"
         if procedure.finds_range:
             text = f"A search, then the sweep: {text}"
+        elif any(isinstance(step, Hold) for step in steps):
+            # Read-outs are left out if they fall due during another, or after the shift limit.
+            text = f"Up to {len(traces) - 1} read-outs, {text}"
         elif traces:
             points = len(traces[0].levels)
             if getattr(procedure, "adaptive", False) and traces[0].is_transfer:
