@@ -59,16 +59,19 @@ def check_bench(
     pins: Pins | None = None,
     should_stop: Callable[[], bool] = lambda: False,
     on_finding: Callable[[Finding], None] = lambda finding: None,
+    on_open: Callable[[Bench], None] = lambda bench: None,
 ) -> Report:
     """Check each instrument, whatever the others do, and save a transcript in the folder `out`.
 
     `resistor` gives the ohms between the source cable and that of the role `cable`. Without it,
     no output leaves 0 V. Behind a switch matrix, `pins` say where the resistor is.
+    `on_open` gets the bench, so that another thread can read its `alarm` and call `stop_waiting`.
     """
     if resistor is not None:
         check_ohms(resistor)
     log = TranscriptFile()
     with contextlib.closing(log), open_bench(source, transcript=log.note) as bench:
+        on_open(bench)
         if resistor and cable not in bench.outputs:
             raise InputError(
                 f"The bench has no {cable!r} cable. Choose {', '.join(bench.outputs)}."
