@@ -106,6 +106,25 @@ def test_the_alarm_shows_while_a_lost_unit_is_still_being_tried(gui):
     assert gui.simulation.outputs_on() == [] and "DANGER" not in gui.banner
 
 
+def test_the_check_of_the_instruments_can_give_up_a_lost_unit(gui, monkeypatch):
+    def lose_the_gate(checker):
+        bench = checker._bench
+        bench.patience = 1e9
+        bench.simulation.bus.dead.add(bench.simulation.addresses["gate"])
+        bench.outputs["gate"].on = True
+        bench.make_safe()  # As before a relay of the matrix moves.
+
+    monkeypatch.setattr("vthlab.bench.check._Checker._points_together", lose_the_gate)
+    gui.window.setup.start_check()
+    check = gui.window.setup.check
+    gui.until(lambda: check.button.text() == "Give up")
+    assert "DANGER" in check.verdict.text() and gui.window.busy
+    gui.click(check.button)
+    gui.until(lambda: not gui.window.busy)
+    assert check.button.text() == "Close" and "DANGER" not in check.verdict.text()
+    assert any("MAY STILL BE LIVE" in finding.detail for finding in check._findings)
+
+
 def test_a_drain_voltage_that_looks_like_a_slip_is_asked_about(gui, monkeypatch):
     asked = []
     monkeypatch.setattr(look, "agrees", lambda *question: asked.append(question[2]))

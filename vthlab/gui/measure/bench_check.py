@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from vthlab.analysis.table import Sheet
+from vthlab.bench.bench import Bench
 from vthlab.bench.check import Finding, Report, check_bench
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.gui.widgets import look
@@ -14,6 +15,7 @@ from vthlab.gui.widgets.export import Export, ExportButtons
 from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.gui.widgets.tables import TableWidget
 
+_UNDER_WAY = "Identifying each instrument, and trying it at 0 V…"
 _VERDICTS = {
     "ok": ("All is well.", look.GREEN),
     "failed": ("Some checks failed.", look.RED),
@@ -32,8 +34,9 @@ class BenchCheck(QtWidgets.QDialog):
         self.resize(900, 520)
         self._ended, self._stop = ended, threading.Event()
         self._findings: list[Finding] = []
+        self._bench: Bench | None = None
         self.table = TableWidget("Role", "Check", "Status", "What was found")
-        self.verdict = look.label("Identifying each instrument, and trying it at 0 V…", wrap=True)
+        self.verdict = look.label(_UNDER_WAY, wrap=True)
         self.button = look.button("Stop", self.reject)
         export = Export(self, sheets=self._sheets)
         export.offer_on(self.table)
@@ -42,22 +45,36 @@ class BenchCheck(QtWidgets.QDialog):
         layout.addLayout(
             look.row(self.verdict, ExportButtons(export, "table"), self.button, stretch=0)
         )
-        how = {"should_stop": self._stop.is_set, "on_finding": self._findings.append}
-        self._job: Future[Report] | None = in_thread(lambda: check_bench(source, out, **how))  # type: ignore[arg-type]
+        self._job: Future[Report] | None = in_thread(lambda: self._check(source, out))
         self._timer = every(100, self._follow, self)
 
     @property
     def running(self) -> bool:
         return self._job is not None
 
+    @property
+    def alarm(self) -> str | None:
+        """What the bench says while it tries to reach an output that it left on."""
+        return self._bench.alarm if self._bench else None
+
     def stop(self) -> None:
+        """A unit that is already known to be out of reach is given up."""
         self._stop.set()
+        if self._bench and self.alarm:
+            self._bench.stop_waiting()
 
     def reject(self) -> None:
         """It stays open until the outputs are off again."""
         self.stop()
         if not self.running:
             super().reject()
+
+    def _check(self, source: str, out: Path) -> Report:
+        def opened(bench: Bench) -> None:
+            self._bench = bench
+
+        stopped, found = self._stop.is_set, self._findings.append
+        return check_bench(source, out, should_stop=stopped, on_finding=found, on_open=opened)
 
     def _sheets(self) -> dict[str, Sheet]:
         return {"check": Sheet(Finding._fields, [each._asdict() for each in self._findings])}
@@ -67,6 +84,9 @@ class BenchCheck(QtWidgets.QDialog):
         if len(found := self._findings[:]) != self.table.rowCount():
             self.table.fill((f.role, f.check, f.status, f.detail) for f in found)
             self.table.scrollToBottom()
+        alarm = self.alarm
+        self.button.setText("Give up" if alarm else "Stop")
+        self._say(*((f"DANGER. {alarm}", look.RED) if alarm else (_UNDER_WAY, look.INK)))
         if job:
             self._timer.stop()
             self._job = None
@@ -82,5 +102,9 @@ class BenchCheck(QtWidgets.QDialog):
             verdict += f" Transcript: {report.transcript}"
         except (InputError, BenchError, OSError) as error:
             verdict, colour = str(error), look.RED
-        self.verdict.setStyleSheet(f"color: {colour};")
-        self.verdict.setText(verdict)
+        self._say(verdict, colour)
+
+    def _say(self, text: str, colour: str) -> None:
+        if text != self.verdict.text():
+            self.verdict.setStyleSheet(f"color: {colour};")
+            self.verdict.setText(text)
