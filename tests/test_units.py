@@ -7,6 +7,8 @@ from vthlab.units import parse_quantity
 @pytest.mark.parametrize(
     ("text", "unit", "value"),
     [
+        ("4in", "m", 0.1016),
+        ("10min", "s", 600.0),
         ("10um", "m", 10e-6),
         ("10 µm", "m", 10e-6),
         ("130.0n", "m", 130e-9),

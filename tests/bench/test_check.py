@@ -221,7 +221,7 @@ def test_a_resistor_proves_a_cable(cable, run, tmp_path):
     source = two_units(tmp_path, "max_current = 2e-6")
     report, simulation = run(source=source, resistor=1e5, cable=cable)
     assert report.status == "ok"
-    assert "1e+05 ohms at -0.1 V" in str(report.findings)
+    assert "100,000 ohms at -0.1 V" in str(report.findings)
     assert simulation.outputs_on() == []
     for role in ("gate", "drain"):
         assert simulation.stress(role).voltage <= 0.5
@@ -262,7 +262,7 @@ def test_the_verdict_is_short_and_mistakes_are_named(cli, tmp_path):
     common = ["check", "--bench", two_units(tmp_path), "--out", tmp_path]
     done = cli(*common, "--resistor", "100 kΩ", "--cable", "gate")
     assert (done.returncode, len(done.stdout.splitlines())) == (0, 5)
-    assert "1e+05 ohms at +0.5 V" in done.stdout
+    assert "100,000 ohms at +0.5 V" in done.stdout
     for words, *flags in (
         ("takes ohms", "--resistor", "brown"),
         ("100 ohms to", "--resistor", "0"),

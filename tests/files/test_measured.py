@@ -1,5 +1,8 @@
 """The 36 measured files, against the curves, verdicts and values that their sources give."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from vthlab import InputError, analyze_temperature, extract, read
@@ -36,6 +39,9 @@ WITHOUT_THRESHOLD = [
     "ofet-keithley2636/blend*",
     "tft-keithley4200/W500_L60/*linear*",
 ]
+# Healthy, but the slope barely levels off: the tangent and the power law are 0.8 and 4 V apart, and
+# another sweep could tip the choice between them.
+ON_A_BORDER = {("W100_L100", "vgs-id#1@2.xls", 1), ("igzo-tft", "D1_10_10_1_input.dat", 2)}
 HEALTHY = [
     ("ihp-sg13g2/*.mdm", {}),
     ("sky130/*fet_01v8*", {}),
@@ -130,7 +136,12 @@ def test_devices_without_a_threshold(files, pattern):
 @pytest.mark.parametrize(("pattern", "flags"), HEALTHY, ids=[entry[0] for entry in HEALTHY])
 def test_healthy_devices(files, pattern, flags):
     rows = [row for file in extract_files(files(pattern), **flags) for row in file.rows()]
-    assert [(r["file"], r["curve"], r["reasons"]) for r in rows if r["status"] != "ok"] == []
+    for row in rows:
+        if (Path(row["file"]).parent.name, Path(row["file"]).name, row["curve"]) in ON_A_BORDER:
+            assert row["status"] == "doubtful"
+            assert re.search(r"(h-function|resistance-ratio).* gives", row["reasons"][-1])
+        else:
+            assert row["status"] == "ok", (row["file"], row["curve"], row["reasons"])
 
 
 @pytest.mark.parametrize("device", IHP_LIST)

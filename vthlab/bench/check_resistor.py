@@ -81,7 +81,7 @@ class ResistorCheck:
                     f"{volts:+g} V gave {current:+.3g} A, not {volts / self._ohms:+.3g} A. Check "
                     "the resistor's value, the contacts, and that the guard is not earthed."
                 )
-            found.append(f"{volts / current:.4g} ohms at {volts:+g} V")
+            found.append(f"{float(f'{volts / current:.4g}'):,.0f} ohms at {volts:+g} V")
         return ", ".join(found)
 
     def _steadiness(self) -> str:

@@ -51,7 +51,9 @@ def _lower_on_state(
     above_knee = int(vg.searchsorted(knee + 0.08 * (vg[-1] - knee)))
     conducting = int((log_current > log_current.max() + math.log(share)).argmax())
     start = max(min(above_knee, conducting, vg.size - 6), 0)
-    end = max(int(vg.searchsorted((vg[start] + vg[-1]) / 2)), start + 7)
+    # On an even grid half way is often a point, and rounding must not decide whether it counts.
+    half_way = vg[start] + (0.5 - 1e-9) * (vg[-1] - vg[start])
+    end = max(int(vg.searchsorted(half_way)), start + 7)
     return binned(vg[start:end], log_current[start:end], vg[start:end], 40)[:2]
 
 

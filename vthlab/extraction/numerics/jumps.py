@@ -65,7 +65,7 @@ def _followed_back(x: Floats, y: Floats, variance: Floats, start: int, step: int
     if y1 - y0 < 5 * noise or far <= 0:
         return max(near, far, 0.0)
     if far >= near:  # Where gm rises, it was lower before, unless `near` is a dip.
-        return max(near, 0.87 * far)
+        return float(max(near, 0.87 * far))
     back = (x0 + x1 - float(x[step] + x[step + 1])) / (x2 - x0)
     inverse_root = near**-0.5 - back * (far**-0.5 - near**-0.5)
     return float(inverse_root**-2) if inverse_root > 0 else math.inf

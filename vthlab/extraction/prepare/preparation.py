@@ -142,7 +142,7 @@ def _polarity(curve: Curve, seen: int, magnitude: Floats) -> tuple[int, list[str
             "was taken for a magnitude: give Vg its sign, or correct the polarity."
         ]
     raise NoThreshold(
-        f"The current does not rise as that of a {curve.polarity}-type device does: check the "
+        f"The current does not rise as expected for {curve.polarity}-type: check the "
         "polarity and the sign of the gate voltage."
     )
 
