@@ -27,8 +27,6 @@ from vthlab.extraction.pipeline import PreparedCurve
 
 LEAST_OK = {"ihp-sg13g2": 0.99, "sky130": 0.93}
 LEAST_AGREEMENT = 0.9
-#: With fewer comparisons, one chance miss is a tenth. Such rows count only in the total.
-FEWEST_JUDGED = 30
 TRIALS = ("halves", "cut short")
 
 
@@ -105,7 +103,7 @@ def print_agreement(scores: Iterable[Score]) -> bool:
             f"{trial} {np.mean(each):6.1%} of {len(each):<5}" if each else f"{trial} none{'':11}"
             for trial, each in zip(TRIALS, found, strict=True)
         ]
-        good = all(len(each) < FEWEST_JUDGED or np.mean(each) >= LEAST_AGREEMENT for each in found)
+        good = all(np.mean(each) >= LEAST_AGREEMENT for each in found if each)
         print(f"  {method:19}{'  '.join(cells)}{'' if good else '  MISSES'}", flush=True)
         holds = holds and good
     return holds

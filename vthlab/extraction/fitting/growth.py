@@ -31,6 +31,11 @@ class Growth(NamedTuple):
         return self.level_below + choice.BORDER_SIGMAS * math.hypot(self.sigma, 0.003)
 
     @property
+    def unfinished(self) -> float:
+        """The σ of a threshold that a slope which still grows would go on moving."""
+        return 0.2 * max(self.value - 1.5 * self.sigma, 0.0) * self.overdrive
+
+    @property
     def rising(self) -> bool:
         """Whether the sweep ends before the steepest place."""
         return self.value > self.level_below

@@ -55,14 +55,12 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
     if part.stop - part.start < 3:
         raise NoThreshold(TOO_FEW_ON)
     touch = _touch(slopes, part, branch.noise.trusted_share)
-    # A slope that still grows would go on moving the root, were the sweep longer.
-    unfinished = 0.2 * max(growth.value - 1.5 * growth.sigma, 0.0) * growth.overdrive
     rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * (touch.x - touch.root)
     if branch.noise.wanders:  # Wandering noise can make the steepest place itself.
         rippled = math.hypot(rippled, 0.7 * (touch.root - slopes.root))
     return Tangent(
         touch.root,
-        math.hypot(touch.sigma, unfinished, rippled, grid_sigma(x, touch.x, touch.root)),
+        math.hypot(touch.sigma, growth.unfinished, rippled, grid_sigma(x, touch.x, touch.root)),
         touch.slope,
         touch.x,
         window or (float(x[part.start]), float(x[part.stop - 1])),
@@ -98,6 +96,11 @@ def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
     if index == 0:
         next_root = float(np.interp(x[1], fit.x, fit.x - overdrive[:, chosen]))
         sigma = math.hypot(sigma, _missed_peak(slopes.x, part.start, root, root - next_root))
+    if fit.x[index] >= slopes.x[-2]:
+        # At the sweep's end nothing steadies the slope, so the last stretch may be a chance one.
+        before = fit.x[index] - 0.25 * min(overdrive[index, chosen], fit.x[index] - x[0])
+        earlier = float(np.interp(before, fit.x, fit.x - overdrive[:, chosen]))
+        sigma = math.hypot(sigma, 0.7 * (root - earlier))
     return _Touch(float(fit.x[index]), float(steepness[index, chosen]), root, sigma)
 
 

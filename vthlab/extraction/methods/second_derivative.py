@@ -29,14 +29,15 @@ def second_derivative(branch: Branch, window: FitRange | None = None) -> Estimat
 
 
 def _regime_sigma(branch: Branch, window: FitRange | None, position: float) -> float:
-    """Return half the distance to the other regime's knee, for a drain voltage between the two.
+    """Return the RMS distance to the two regimes' knees, for a drain voltage between them.
 
     Such a curve is saturated at the knee and linear further on, so the sweep's length decides.
     """
     if branch.saturated or (branch.vd or 0.0) <= choice.CUSTOMARY_LINEAR_VD:
         return 0.0
     with suppress(NoThreshold):
-        return abs(knee_curvature(branch, window, of_root=True).sharpest().position - position) / 2
+        other = knee_curvature(branch, window, of_root=True).sharpest().position
+        return abs(other - position) / math.sqrt(2)
     return 0.0
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold, Premature
+from vthlab.extraction.fitting.growth import final_growth
 from vthlab.extraction.fitting.tangent import grid_sigma
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import Mask
@@ -26,9 +27,12 @@ def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
     index, vth, sigma = fit.summit(heights, fit.values)
     peak = float(fit.x[index])
     shared = _integral_sigma(branch, max(peak, float(vg[0]))) / float(np.interp(peak, vg, current))
+    # G rises for as long as gm does. And a summit at the last point is only as sure as that point.
+    unfinished = final_growth(branch, branch.gm).unfinished
+    at_the_end = float(g[-1] - g[-3]) if peak >= branch.vg[-2] else 0.0
     estimate = Estimate(
         vth,
-        math.hypot(sigma, shared, grid_sigma(branch.vg, peak, vth)),
+        math.hypot(sigma, shared, unfinished, at_the_end, grid_sigma(branch.vg, peak, vth)),
         window or (float(vg[0]), float(vg[-1])),
         voltages={"vg_at_peak": peak},
     )

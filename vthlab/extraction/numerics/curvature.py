@@ -63,6 +63,7 @@ class Curvature:
             self._between_points(position),
             self._unseen(position, bends[:-1]),
             self._resampling(position, width),
+            self._rivals(position, width),
         )
         return Bend(
             position,
@@ -107,6 +108,20 @@ class Curvature:
         near = (high > position - 0.75 * breadth) & (low < position + 0.75 * breadth)
         gap = float((high - low)[near].max(initial=0.0))
         return 0.3 * gap * min(gap / breadth, 1.0) ** 2
+
+    def _rivals(self, position: float, width: float) -> float:
+        """Return the σ from other peaks, each of which a slightly different sweep could prefer.
+
+        That is √(Σ w d² / Σ w) over the peaks at distances d, where w = (height / highest)⁴.
+        Peaks that the noise could have made are left out, since σ holds the noise already.
+        """
+        bends, noise = self.with_noise(width)
+        padded = np.concatenate(([-np.inf], bends, [-np.inf]))
+        peaks = (bends > padded[:-2]) & (bends >= padded[2:]) & (bends > np.maximum(0.5 * bends.max(), 3 * noise))
+        if np.count_nonzero(peaks) < 2:
+            return 0.0
+        weights = (bends[peaks] / bends.max()) ** 4
+        return math.sqrt(weights @ (self.nodes[peaks] - position) ** 2 / weights.sum())
 
     def _resampling(self, position: float, width: float) -> float:
         """How far the peak moves when an uneven grid is made even with wider fits."""
