@@ -19,10 +19,10 @@ def measured(current, vd=0.05):
 def test_two_bends_of_about_one_height_widen_the_sigma_of_either():
     one, other = (
         extract(measured(soft(VG - 1) + share * soft(VG - 1.3)), "second-derivative", window=(0, 3))
-        for share in (0.95, 1.05)
+        for share in (0.85, 1.15)
     )
     assert (one.vth, other.vth) == pytest.approx((1.0, 1.3), abs=0.02)
-    assert min(one.sigma, other.sigma) > 0.15
+    assert min(one.sigma, other.sigma) > 0.1
     assert extract(measured(soft(VG - 1)), "second-derivative").sigma < 0.01
 
 

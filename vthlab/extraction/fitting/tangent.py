@@ -96,7 +96,7 @@ def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
     if index == 0:
         next_root = float(np.interp(x[1], fit.x, fit.x - overdrive[:, chosen]))
         sigma = math.hypot(sigma, _missed_peak(slopes.x, part.start, root, root - next_root))
-    if fit.x[index] >= slopes.x[-2]:
+    if slopes.x[-1] - fit.x[index] < 0.1 * overdrive[index, chosen]:
         # At the sweep's end nothing steadies the slope, so the last stretch may be a chance one.
         before = fit.x[index] - 0.25 * min(overdrive[index, chosen], fit.x[index] - x[0])
         earlier = float(np.interp(before, fit.x, fit.x - overdrive[:, chosen]))

@@ -117,7 +117,8 @@ class Curvature:
         """
         bends, noise = self.with_noise(width)
         padded = np.concatenate(([-np.inf], bends, [-np.inf]))
-        peaks = (bends > padded[:-2]) & (bends >= padded[2:]) & (bends > np.maximum(0.5 * bends.max(), 3 * noise))
+        tall = bends > np.maximum(0.5 * bends.max(), 3 * noise)
+        peaks = tall & (bends > padded[:-2]) & (bends >= padded[2:])
         if np.count_nonzero(peaks) < 2:
             return 0.0
         weights = (bends[peaks] / bends.max()) ** 4
