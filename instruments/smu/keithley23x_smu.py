@@ -58,6 +58,7 @@ class Keithley23xSmu(Smu):
         self._disarmed = False  # Whether the triggers that it was found with are known to be off.
         self._limit_waits = False  # Whether the compliance may still wait for a trigger.
         self._found_range: int | None = None
+        self._configured_delay = 0.0
         self._sent_level: float | None = None
         self._sent_limit: str | None = None
         self._range: float | None = None
@@ -123,7 +124,7 @@ class Keithley23xSmu(Smu):
         if isinstance(unit, Keithley237):
             unit.high_voltage_enabled = settings.span > 110
         limit = self._limit_command(settings.compliance, settings.compliance)
-        self._sent_limit, self._sent_level = limit, 0.0
+        self._sent_limit, self._sent_level, self._configured_delay = limit, 0.0, settings.delay
         commands += limit + unit.bias_command(0, settings.span, settings.delay) + "M0,1G5,1,0X"
         unit.write(commands + disarm + self._trigger_commands)
         self._verify(source=0, function=0)
@@ -165,7 +166,9 @@ class Keithley23xSmu(Smu):
         # A unit that was found live keeps the compliance that its owner gave it, but not the delay.
         limit = self._sent_limit and self._limit_command(self.settings.compliance, current_range)
         commands = limit if limit and limit != self._sent_limit else ""
-        if volts != self._sent_level:
+        if limit and self.settings.delay != self._configured_delay:  # A ramp down has dropped it.
+            commands += self.instrument.bias_command(volts, self.settings.span, self.settings.delay)
+        elif volts != self._sent_level:
             commands += f"B{number(volts)}," + ("," if limit else f"{self._found_range or ''},0")
         moves = self._sent_level is not None and volts != self._sent_level
         self._level, self._range = volts, current_range if limit else None

@@ -10,7 +10,7 @@ from vthlab.errors import InputError, UnsafeOutputError
 from vthlab.procedures import make_procedure, measure
 
 
-@pytest.mark.parametrize("model", ["keithley2400"])
+@pytest.mark.parametrize("model", ["keithley2400", "keithley236"])
 def test_the_delay_of_readings_does_not_slow_the_ramp_down(model):
     sweep = {"gate_step": 0.1, "method": "constant-current", "drain_compliance": 1e-3}
     procedure = make_procedure("stress", stress_gate=3, first_readout=100, delay=5, **sweep)
