@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab import Curve
-from vthlab.analysis.drift import analyze_drift
+from vthlab.analysis.drift.series import analyze_drift
 from vthlab.curve import Floats
 from vthlab.mock_instruments.physics.devices import make_device
 

@@ -26,6 +26,8 @@ from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
 from vthlab.instruments.smu.keithley23x import FILTER_COUNTS
 from vthlab.instruments.switches.pins import EXAMPLE
+from vthlab.procedures.engine.gate_search.coverage import check_covered
+from vthlab.procedures.engine.gate_search.finder import RangeFinder
 from vthlab.procedures.engine.limits import (
     check_integration,
     check_limits,
@@ -34,8 +36,6 @@ from vthlab.procedures.engine.limits import (
 )
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.outcome import Outcome
-from vthlab.procedures.engine.range_coverage import check_covered
-from vthlab.procedures.engine.range_finder import RangeFinder
 from vthlab.procedures.engine.run import Run
 from vthlab.procedures.engine.stopwatch import StressStatus
 from vthlab.procedures.parameters import (

@@ -9,7 +9,7 @@ from vthlab.bench.measured_file import measured_file
 from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.mock_instruments.physics.devices import ROOM
 from vthlab.mock_instruments.physics.measured import MeasuredCurve, same_kelvin, same_volts
-from vthlab.procedures.engine.range_search import BLIND_LIMIT
+from vthlab.procedures.engine.gate_search.search import BLIND_LIMIT
 
 _OUTPUT_CURVES = 5
 

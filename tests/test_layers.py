@@ -33,6 +33,8 @@ LAYERS = {
         "fitting": ["prepare"],
         "methods": ["fitting"],
     },
+    "vthlab.analysis": {"drift": [], "length": []},
+    "vthlab.procedures.engine": {"gate_search": []},
     "vthlab.files": {"tables": [], "formats": ["tables"], "interpret": ["tables"], "runs": []},
     "vthlab.instruments": {
         "links": [],

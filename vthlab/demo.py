@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from vthlab.analysis import analyze_back_gate, analyze_temperature
-from vthlab.analysis.drift_readouts import deciding_gate
+from vthlab.analysis.drift.readouts import deciding_gate
 from vthlab.bench import Bench, open_bench
 from vthlab.curve import Floats
 from vthlab.errors import BenchError

@@ -10,8 +10,8 @@ import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.extraction.methods.table import METHODS
+from vthlab.procedures.engine.gate_search.search import BLIND_LIMIT
 from vthlab.procedures.engine.live_results import LiveResults
-from vthlab.procedures.engine.range_search import BLIND_LIMIT
 
 _SURVEY_POINTS = 6
 _FEWEST_POINTS = 12

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from vthlab.analysis.drift_readouts import readout_threshold
+from vthlab.analysis.drift.readouts import readout_threshold
 from vthlab.analysis.evaluate import Evaluation, evaluate
 from vthlab.analysis.grouping import Group, as_measured, keeps_pairs
 from vthlab.analysis.remembered import threshold_of

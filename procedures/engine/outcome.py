@@ -8,7 +8,7 @@ from vthlab.analysis import Series
 from vthlab.analysis.evaluate import Entry
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
-from vthlab.procedures.engine.range_report import RangeReport
+from vthlab.procedures.engine.gate_search.report import RangeReport
 from vthlab.procedures.engine.stress_report import StressReport
 
 

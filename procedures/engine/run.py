@@ -17,12 +17,12 @@ from vthlab.files.runs.run_file import COLUMNS, STRESS_COLUMNS, RunPoint
 from vthlab.files.runs.run_record import record_path
 from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.engine.adaptive import AdaptiveLevels
+from vthlab.procedures.engine.gate_search.coverage import check_covered
+from vthlab.procedures.engine.gate_search.finder import RangeFinder
 from vthlab.procedures.engine.limits import check_step, largest_voltages
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, SweepLoop
 from vthlab.procedures.engine.outcome import Outcome
-from vthlab.procedures.engine.range_coverage import check_covered
-from vthlab.procedures.engine.range_finder import RangeFinder
 from vthlab.procedures.engine.readings import Readings
 from vthlab.procedures.engine.recipe import Recipe
 from vthlab.procedures.engine.recording import Recording, now

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis import Drift, Series
-from vthlab.analysis.drift_readouts import deciding_gate
+from vthlab.analysis.drift.readouts import deciding_gate
 from vthlab.analysis.evaluate import Entry
 from vthlab.curve import Curve
 from vthlab.procedures.engine.stopwatch import Stopwatch

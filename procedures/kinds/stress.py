@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pymeasure.experiment import FloatParameter, IntegerParameter, ListParameter
 
-from vthlab.analysis.drift_readouts import is_short
+from vthlab.analysis.drift.readouts import is_short
 from vthlab.bench.bench_file import ROLES
 from vthlab.curve import Curve
 from vthlab.errors import InputError

@@ -10,7 +10,7 @@ from vthlab.extraction.methods.table import needs_pair
 from vthlab.extraction.options import parse_options
 from vthlab.files.runs.run_file import SETTING_NAMES
 from vthlab.procedures.base import Sweep
-from vthlab.procedures.engine.range_search import BLIND_LIMIT
+from vthlab.procedures.engine.gate_search.search import BLIND_LIMIT
 from vthlab.procedures.parameters import (
     Choice,
     MethodOptions,

@@ -7,10 +7,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from vthlab import Curve, extract
-from vthlab.analysis.drift import analyze_drift
-from vthlab.analysis.drift_fit import Shifts
-from vthlab.analysis.drift_laws import NoLaw, fit_law
-from vthlab.analysis.drift_readouts import readout_threshold, readouts_at
+from vthlab.analysis.drift.fit import Shifts
+from vthlab.analysis.drift.laws import NoLaw, fit_law
+from vthlab.analysis.drift.readouts import readout_threshold, readouts_at
+from vthlab.analysis.drift.series import analyze_drift
 from vthlab.errors import InputError
 from vthlab.mock_instruments.physics.devices import DEVICES
 from vthlab.plots.drift import draw_drift

@@ -13,8 +13,8 @@ from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
 from vthlab.mock_instruments.physics.devices import DEVICES, BulkMosfet
 from vthlab.procedures import KINDS, LinearSweep, make_procedure, measure
+from vthlab.procedures.engine.gate_search.search import RangeSearch, Reach
 from vthlab.procedures.engine.loop import DeviceFaultError, Sample
-from vthlab.procedures.engine.range_search import RangeSearch, Reach
 
 NMOS = DEVICES["nmos"]
 

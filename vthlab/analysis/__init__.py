@@ -4,9 +4,9 @@ from vthlab.analysis.back_gate import BackGateFamily, analyze_back_gate
 from vthlab.analysis.body_effect import BodyEffect, analyze_body_effect
 from vthlab.analysis.discover import analyze_series
 from vthlab.analysis.drain_bias import DrainBias, analyze_dibl
-from vthlab.analysis.drift import Drift, analyze_drift
-from vthlab.analysis.drift_readouts import readouts_at
-from vthlab.analysis.length import LengthSeries, analyze_length
+from vthlab.analysis.drift.readouts import readouts_at
+from vthlab.analysis.drift.series import Drift, analyze_drift
+from vthlab.analysis.length.series import LengthSeries, analyze_length
 from vthlab.analysis.series import Series
 from vthlab.analysis.temperature import TemperatureSeries, analyze_temperature
 

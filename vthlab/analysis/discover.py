@@ -7,10 +7,10 @@ from vthlab.analysis import series
 from vthlab.analysis.back_gate import analyze_back_gate
 from vthlab.analysis.body_effect import analyze_body_effect
 from vthlab.analysis.drain_bias import analyze_dibl
-from vthlab.analysis.drift_search import drifts_of, find_runs
+from vthlab.analysis.drift.search import drifts_of, find_runs
 from vthlab.analysis.film import check_stack
 from vthlab.analysis.grouping import pairs_by_drain_voltage
-from vthlab.analysis.length import analyze_length
+from vthlab.analysis.length.series import analyze_length
 from vthlab.analysis.temperature import analyze_temperature
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, check_options

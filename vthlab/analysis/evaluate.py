@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from vthlab.analysis import grouping
 from vthlab.analysis.discover import find_length_series, find_series
-from vthlab.analysis.drift_search import find_runs, run_results
+from vthlab.analysis.drift.search import find_runs, run_results
 from vthlab.analysis.family import results_by_one_method
 from vthlab.analysis.film import check_stack
 from vthlab.analysis.grouping import Group

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from vthlab.analysis import grouping
-from vthlab.analysis.length_fit import FEWEST_LENGTHS
+from vthlab.analysis.length.fit import FEWEST_LENGTHS
 from vthlab.curve import Curve
 from vthlab.files.path_conditions import without_conditions, without_length
 

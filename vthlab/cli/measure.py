@@ -94,7 +94,7 @@ def measure(
         from vthlab.cli.extract_plots import BatchPlots
         from vthlab.cli.measure_run import run_and_report, show_settings
         from vthlab.procedures import KINDS, make_procedure
-        from vthlab.procedures.engine.range_search import NO_CONTACT
+        from vthlab.procedures.engine.gate_search.search import NO_CONTACT
         from vthlab.procedures.presets import inner_kind
 
         plots = BatchPlots(plot, overlay, plot_size, dpi)

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vthlab.analysis.drift import Drift
-from vthlab.analysis.drift_laws import LAW_NAMES
+from vthlab.analysis.drift.laws import LAW_NAMES
+from vthlab.analysis.drift.series import Drift
 from vthlab.plots.canvas import (
     BLUE,
     GREEN,

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from vthlab.analysis import LengthSeries
-from vthlab.analysis.length_fit import fit_resistance
+from vthlab.analysis.length.fit import fit_resistance
 from vthlab.plots.canvas import BLUE, GREEN, ORANGE, add_legend, dress, set_log_x
 
 # Beyond this ratio of lengths, linear axes would hide the short devices, which fix the intercept.

@@ -10,7 +10,7 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
-from vthlab.procedures.engine.range_search import NO_CONTACT
+from vthlab.procedures.engine.gate_search.search import NO_CONTACT
 from vthlab.wafer.figures import Value, figure_named, threshold_figures
 from vthlab.wafer.findings import NO_METHOD, Findings
 from vthlab.wafer.subsite import Limit

@@ -17,7 +17,7 @@ from vthlab.mock_instruments.physics.wafer import SimulatedWafer
 from vthlab.mock_instruments.probers.sentio import SimulatedSentio
 from vthlab.mock_instruments.probers.stage import SimulatedOperator, Stage
 from vthlab.mock_instruments.probers.velox import SimulatedVelox
-from vthlab.procedures.engine.range_coverage import simulated_file
+from vthlab.procedures.engine.gate_search.coverage import simulated_file
 from vthlab.wafer.plan import Plan
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vthlab.analysis.drift_lookup import Shift, look_up, table_of
+from vthlab.analysis.drift.lookup import Shift, look_up, table_of
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold

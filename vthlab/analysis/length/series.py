@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis import series
-from vthlab.analysis.length_contacts import Contacts, find_contacts
+from vthlab.analysis.length.contacts import Contacts, find_contacts
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError

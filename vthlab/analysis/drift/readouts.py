@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vthlab.analysis.drift_lookup import Shift, differing_condition, look_up, table_of
-from vthlab.analysis.drift_sweeps import sweep_shifts
+from vthlab.analysis.drift.lookup import Shift, differing_condition, look_up, table_of
+from vthlab.analysis.drift.sweeps import sweep_shifts
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import as_curves, one_method, set_points
 from vthlab.conditions import CONDITIONS, TIMES, condition

@@ -10,12 +10,12 @@ from vthlab.bench.bench_file import WITHOUT_OPT_IN, BenchConfig
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS
 from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
-from vthlab.procedures.engine import range_search
+from vthlab.procedures.engine.gate_search import search as range_search
+from vthlab.procedures.engine.gate_search.coverage import check_covered, simulated_file
+from vthlab.procedures.engine.gate_search.report import RangeReport
+from vthlab.procedures.engine.gate_search.search import RangeSearch, Reach
 from vthlab.procedures.engine.limits import check_limits, check_matrix, check_step
 from vthlab.procedures.engine.loop import DeviceFaultError
-from vthlab.procedures.engine.range_coverage import check_covered, simulated_file
-from vthlab.procedures.engine.range_report import RangeReport
-from vthlab.procedures.engine.range_search import RangeSearch, Reach
 from vthlab.procedures.engine.recipe import Recipe
 from vthlab.procedures.steps import Span, Trace
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vthlab.analysis import length_fit, series
-from vthlab.analysis.length_fit import FEWEST_LENGTHS, fit_resistance
+from vthlab.analysis import series
+from vthlab.analysis.length import fit as length_fit
+from vthlab.analysis.length.fit import FEWEST_LENGTHS, fit_resistance
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError

@@ -15,8 +15,8 @@ import numpy as np
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold, live_estimate
 from vthlab.extraction.auto import is_near_border
+from vthlab.procedures.engine.gate_search.signs import HINTED_RISE, PLAIN_RISE, Profile
 from vthlab.procedures.engine.loop import DeviceFaultError, Sample
-from vthlab.procedures.engine.range_signs import HINTED_RISE, PLAIN_RISE, Profile
 from vthlab.procedures.steps import Span, Trace
 
 #: Volts. A 1.8 V oxide of 4 nm sees 7.5 MV/cm there, which it bears for far longer than a search.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vthlab.analysis.drift_fit import BENDS, SIGMAS_95, Fit, Shifts, bent_over, rms, with_scatter
+from vthlab.analysis.drift.fit import BENDS, SIGMAS_95, Fit, Shifts, bent_over, rms, with_scatter
 from vthlab.curve import Floats
 
 LAW_NAMES = {"power": "power law", "stretched": "stretched exponential"}

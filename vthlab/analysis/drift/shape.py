@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vthlab.analysis.drift_lookup import table_of
+from vthlab.analysis.drift.lookup import table_of
 from vthlab.analysis.series import fit_line
 from vthlab.curve import Curve
 from vthlab.extraction.prepare.passes import split_passes

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vthlab.analysis import series
-from vthlab.analysis.drift_fit import Shifts
-from vthlab.analysis.drift_laws import LAW_NAMES, LAWS, FittedLaw, NoLaw, fit_law
-from vthlab.analysis.drift_readouts import Readout, StressRun, read_out, stress_runs
-from vthlab.analysis.drift_shape import ShapeChange, shape_change
+from vthlab.analysis.drift.fit import Shifts
+from vthlab.analysis.drift.laws import LAW_NAMES, LAWS, FittedLaw, NoLaw, fit_law
+from vthlab.analysis.drift.readouts import Readout, StressRun, read_out, stress_runs
+from vthlab.analysis.drift.shape import ShapeChange, shape_change
 from vthlab.conditions import TIMES
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from vthlab.analysis.drift import Drift, drift_of
-from vthlab.analysis.drift_readouts import StressRun, read_out, stress_runs
+from vthlab.analysis.drift.readouts import StressRun, read_out, stress_runs
+from vthlab.analysis.drift.series import Drift, drift_of
 from vthlab.analysis.grouping import devices_in_file
 from vthlab.analysis.series import one_method
 from vthlab.curve import Curve

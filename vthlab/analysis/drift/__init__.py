@@ -1,0 +1,1 @@
+"""Vth against time under bias stress: read-outs, laws and lifetimes."""

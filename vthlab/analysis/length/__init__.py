@@ -1,0 +1,1 @@
+"""Vth and contact resistance across channel lengths."""
