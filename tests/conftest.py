@@ -9,6 +9,8 @@ from hypothesis import settings
 from vthlab.gui.binding import why_unavailable
 
 os.environ.update(QT_QPA_PLATFORM="offscreen", PYTEST_QT_API="pyside6")
+# Each core has its own test process, so further threads would only wait for one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Where Qt cannot start, pytest-qt would end the whole run. tests/gui then skips, and says why.
 pytest_plugins = [] if why_unavailable() else ["pytestqt.plugin"]
 

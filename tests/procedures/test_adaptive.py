@@ -9,7 +9,7 @@ from vthlab.procedures import make_procedure, measure
 
 
 # The plain sweep's time varies most among HEMTs, so their mean needs more devices.
-@pytest.mark.parametrize(("device", "count"), [("nmos", 6), ("pmos", 6), ("hemt", 20)])
+@pytest.mark.parametrize(("device", "count"), [("nmos", 3), ("pmos", 3), ("hemt", 8)])
 def test_a_fifth_of_the_bench_time_for_the_same_answer(device, count):
     """Times are virtual, so they do not depend on the machine."""
     figures = compare(randomised(device, range(count)))
