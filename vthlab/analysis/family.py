@@ -1,7 +1,7 @@
 """The one rule by which `auto` gives a family of curves one method."""
 
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +13,6 @@ from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.api import vote
 from vthlab.extraction.auto import NAME_A_METHOD, is_near_border
 from vthlab.extraction.result import format_volts
-
-
-def family_method(groups: Iterable[Group], options: Mapping[str, Any]) -> str:
-    """Return the method that `auto` picks for most of the healthy ones among these."""
-    return vote(threshold_of(group, **options) for group in groups)
 
 
 def results_by_one_method(groups: Sequence[Group], options: Mapping[str, Any]) -> list[Threshold]:
