@@ -102,7 +102,8 @@ def test_the_alarm_shows_while_a_lost_unit_is_still_being_tried(gui):
     assert not gui.window.close()
     assert gui.window.busy and gui.lamp == "OUTPUTS MAY BE LIVE" and "Trying" in gui.banner
     gui.simulation.bus.dead.clear()
-    gui.until(lambda: gui.lamp == "Outputs off")
+    # The bench ends its alarm just after the output is off, so the banner may lag by one refresh.
+    gui.until(lambda: gui.lamp == "Outputs off" and "DANGER" not in gui.banner)
     assert gui.simulation.outputs_on() == [] and "DANGER" not in gui.banner
 
 
