@@ -24,8 +24,8 @@ from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, SweepLoop
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.readings import Readings
-from vthlab.procedures.engine.recipe import Recipe
 from vthlab.procedures.engine.recording import Recording, now
+from vthlab.procedures.engine.runnable import Runnable
 from vthlab.procedures.engine.stopwatch import Stopwatch
 from vthlab.procedures.engine.stress_report import stress_report
 from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Step, Trace
@@ -38,7 +38,7 @@ class Run:
 
     def __init__(
         self,
-        procedure: Recipe,
+        procedure: Runnable,
         bench: Bench,
         data_file: Path | None,
         *,
@@ -215,7 +215,7 @@ class Run:
             else:
                 self._measure_trace(loop, step, temperature)
 
-    def _find_range(self, finder: RangeFinder, loop: SweepLoop) -> Recipe:
+    def _find_range(self, finder: RangeFinder, loop: SweepLoop) -> Runnable:
         """Return the procedure for the range that is found, with the outputs in standby.
 
         They go on again with the source ranges that suit the sweep, which resolve it better.

@@ -18,7 +18,7 @@ from vthlab.wafer import Bin, Store, probing
 from vthlab.wafer.binning import judge
 from vthlab.wafer.figures import figure_named, series_figures
 from vthlab.wafer.findings import find
-from vthlab.wafer.recipe import Recipe
+from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.reextract import extract_again
 from vthlab.wafer.reports.report import report_of
 from vthlab.wafer.reports.summary import layers
@@ -45,7 +45,7 @@ def test_limits_decide_the_bin(limits, expected):
     vg = np.linspace(0, 1.5, 76)
     curves = [Curve(vg, 1e-4 * 0.04 * np.logaddexp(0, (vg - 0.525) / 0.04), 0.05)]
     subsite = Subsite(name="a", index=0, method="max-gm", limits=limits)
-    verdict = judge(curves, find(curves, subsite, Recipe({}), {}), subsite.limits)
+    verdict = judge(curves, find(curves, subsite, StoredProcedure({}), {}), subsite.limits)
     assert verdict.bin == expected
     assert all(name in verdict.remark for name in limits) == (expected != Bin.PASS)
 

@@ -10,7 +10,7 @@ from vthlab.procedures.presets import setting_lines
 from vthlab.support.wording import duration
 from vthlab.wafer import Plan
 from vthlab.wafer.checks import check_plan, expected_seconds, plan_warnings
-from vthlab.wafer.recipe import procedure_for, recipe_for
+from vthlab.wafer.procedure import procedure_for, stored_procedure
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ def show_route(plans: Sequence[Plan], json: bool) -> None:
     ids, sites = [one.wafer.id for one in plans], len(plans) * plan.site_count()
     subsites = {
         one.name: {
-            "settings": recipe_for(one, config).settings,
+            "settings": stored_procedure(one, config).settings,
             "from_simulator": sorted(procedure_for(one, config).from_simulator),
         }
         for one in plan.subsites

@@ -69,7 +69,7 @@ class Assessor:
         self.polls: defaultdict[str, Poll] = defaultdict(Poll)
 
     def ballots(self, site: Site, curves: Sequence[Curve]) -> Ballots:
-        return ballots_of(curves, self._subsites[site.subsite], self._store.recipe(site.subsite))
+        return ballots_of(curves, self._subsites[site.subsite], self._store.procedure(site.subsite))
 
     def first_verdict(self, site: Site, curves: Sequence[Curve], fault: str | None) -> Verdict:
         """Return the verdict on curves just measured, whose own ballots count as well."""
@@ -87,14 +87,14 @@ class Assessor:
         measurement: int | None = None,
     ) -> Verdict:
         """Return it by these methods. `measurement` is the id of the curves, once stored."""
-        subsite, recipe = self._subsites[site.subsite], self._store.recipe(site.subsite)
+        subsite, stored = self._subsites[site.subsite], self._store.procedure(site.subsite)
         if fault:
             method = next(iter(leaders.values()), subsite.method)
-            return cut_short(method if recipe.extracts else NO_METHOD, fault)
+            return cut_short(method if stored.extracts else NO_METHOD, fault)
         voted = {bias: leaders[bias] for bias in ballots}
         # Where the site agrees with the wafer, `auto` itself speaks, just as for a single run.
         agrees = all(ballots[bias][0] == method for bias, method in voted.items())
-        findings = find(curves, subsite, recipe, {} if agrees else voted)
+        findings = find(curves, subsite, stored, {} if agrees else voted)
         findings = replace(findings, ballots=ballots, methods=voted)
         findings = self._with_relatives(site, curves, findings)
         limits = limits_at_site(self._store.plan, subsite, site.set_point)
@@ -126,7 +126,7 @@ class Assessor:
             if record.findings.results or record.measurement.fault:
                 continue
             curves, subsite = self._store.curves(record), self._subsites[record.site.subsite]
-            findings = find(curves, subsite, self._store.recipe(subsite.name), {})
+            findings = find(curves, subsite, self._store.procedure(subsite.name), {})
             results = list(findings.results)
             if results:
                 results[findings.main] = results[findings.main]._replace(result=record.result)

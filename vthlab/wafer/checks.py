@@ -9,8 +9,9 @@ from vthlab.procedures import Sweep
 from vthlab.procedures.steps import TEMPERATURE
 from vthlab.wafer.obtainable import lacking
 from vthlab.wafer.plan import Plan, RunTable
-from vthlab.wafer.recipe import procedure_for
+from vthlab.wafer.procedure import procedure_for
 from vthlab.wafer.station import prober_config
+from vthlab.wafer.subsite import DeviceTest
 
 # Typical times, for the estimate alone.
 _MOVE_SECONDS = {"sentio": 1.5, "velox": 1.5, "manual": 30.0}
@@ -38,12 +39,18 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
             procedure = procedure_for(subsite, config)
             procedure.check(config)
             _check_temperatures(plan, procedure)
-            subsite.check_limit_names()
-            for figure in subsite.limited:
-                if need := lacking(figure, plan, subsite, procedure):
-                    raise InputError(f"The limit on {figure} needs {need}, or no die can pass.")
+            check_limited_figures(subsite, procedure, plan)
         except InputError as error:
             raise InputError(f"Subsite {subsite.name!r}: {error}") from None
+
+
+def check_limited_figures(test: DeviceTest, procedure: Sweep, plan: Plan | None = None) -> None:
+    """Raise InputError for a limit on a figure that the test cannot give."""
+    test.check_limit_names()
+    for figure in test.limited:
+        if need := lacking(figure, plan, test, procedure):
+            tested = "die" if plan else "device"
+            raise InputError(f"The limit on {figure} needs {need}, or no {tested} can pass.")
 
 
 def plan_warnings(plan: Plan, config: BenchConfig) -> list[str]:

@@ -16,8 +16,8 @@ from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.options import known_to
 from vthlab.files.runs.run_file import stack_of
 from vthlab.wafer.figures import Value, series_figures, threshold_figures
-from vthlab.wafer.recipe import Recipe
-from vthlab.wafer.subsite import Subsite
+from vthlab.wafer.procedure import StoredProcedure
+from vthlab.wafer.subsite import DeviceTest
 
 #: The method of a site that is not meant to have a threshold.
 NO_METHOD = "none"
@@ -70,11 +70,11 @@ def is_stress(curves: Sequence[Curve]) -> bool:
     return any(curve.stress_time is not None for curve in curves)
 
 
-def ballots_of(curves: Sequence[Curve], subsite: Subsite, recipe: Recipe) -> Ballots:
+def ballots_of(curves: Sequence[Curve], subsite: DeviceTest, stored: StoredProcedure) -> Ballots:
     """Return what `auto` makes of this site alone. Of several curves, the soundest speaks."""
-    if subsite.method != "auto" or not recipe.extracts:
+    if subsite.method != "auto" or not stored.extracts:
         return {}
-    groups = as_measured(curves, recipe.paired)
+    groups = as_measured(curves, stored.paired)
     entries = entries_of(groups, "auto", subsite.method_options)
     entries += [
         Entry(half, _threshold(half, "auto", subsite.method_options)) for half in _halves(groups)
@@ -84,16 +84,16 @@ def ballots_of(curves: Sequence[Curve], subsite: Subsite, recipe: Recipe) -> Bal
 
 
 def find(
-    curves: Sequence[Curve], subsite: Subsite, recipe: Recipe, voted: Mapping[str, str]
+    curves: Sequence[Curve], subsite: DeviceTest, stored: StoredProcedure, voted: Mapping[str, str]
 ) -> Findings:
     """Return the site's findings. At each bias in `voted`, that method replaces `auto`."""
-    if not recipe.extracts:
+    if not stored.extracts:
         return Findings(figures=_current_figures(curves))
-    groups, options = as_measured(curves, recipe.paired), subsite.method_options
+    groups, options = as_measured(curves, stored.paired), subsite.method_options
     if not groups:
         return Findings()
     chosen = {group: voted.get(_bias_key(group), subsite.method) for group in groups}
-    entries, series = _evaluate(chosen, options, stack_of(recipe.settings))
+    entries, series = _evaluate(chosen, options, stack_of(stored.settings))
     main = min(entries, key=lambda entry: _bias(entry.curves[0].vb, entry.curves[0].fixed_vd))
     halves = {
         half: Entry(half, _threshold(half, _method_for_half(half, groups, subsite, voted), options))
@@ -133,7 +133,7 @@ def _halves(groups: Sequence[Group]) -> list[Group]:
 
 
 def _method_for_half(
-    half: Group, pairs: Sequence[Group], subsite: Subsite, voted: Mapping[str, str]
+    half: Group, pairs: Sequence[Group], subsite: DeviceTest, voted: Mapping[str, str]
 ) -> str:
     """The subsite's own method serves the curve of a pair that it is meant for."""
     if subsite.method == "auto":

@@ -6,15 +6,15 @@ from vthlab.procedures.steps import TEMPERATURE, Hold, Trace
 from vthlab.wafer.figures import figure_named
 from vthlab.wafer.plan import Plan
 from vthlab.wafer.relatives import length_groups
-from vthlab.wafer.subsite import Subsite
+from vthlab.wafer.subsite import DeviceTest
 
 _OF_ANY_CURVE = ("on_current", "gate_current_max")
 #: An adaptive sweep steps over the off state.
 _NEED_A_FULL_SWEEP = ("subthreshold_swing", "on_off_ratio", "off_current", "off_current_saturation")
 
 
-def lacking(name: str, plan: Plan, subsite: Subsite, procedure: Sweep) -> str | None:
-    """Return what the subsite must have, and has not, to give that figure."""
+def lacking(name: str, plan: Plan | None, test: DeviceTest, procedure: Sweep) -> str | None:
+    """Return what the test must have, and has not, to give that figure. A recipe has no plan."""
     if procedure.extraction()[0] is None:
         return None if name in _OF_ANY_CURVE else "a procedure that sweeps the gate"
     if name == "hysteresis" and not getattr(procedure, "dual", True):
@@ -28,9 +28,11 @@ def lacking(name: str, plan: Plan, subsite: Subsite, procedure: Sweep) -> str | 
         return 'procedure = "pair"'
     if source == "temperature":
         span = procedure.envelope().get(TEMPERATURE)
-        several = len(plan.temperatures) > 1 or (span and span.low < span.high)
+        several = (plan and len(plan.temperatures) > 1) or (span and span.low < span.high)
         return None if several else "two or more temperatures"
-    if source == "length" and not any(group[-1] is subsite for group in length_groups(plan)):
+    if source == "length" and not (
+        plan and any(group[-1] is test for group in length_groups(plan))
+    ):
         return "to stand in the last of three or more subsites that differ only in length"
     return _lacking_for_series(name, source, procedure)
 

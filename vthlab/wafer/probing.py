@@ -19,7 +19,7 @@ from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import unfinished
 from vthlab.wafer.findings import is_stress
 from vthlab.wafer.plan import Plan, RunTable
-from vthlab.wafer.recipe import procedure_for
+from vthlab.wafer.procedure import procedure_for
 from vthlab.wafer.storage.record import Measurement, Record, Site
 from vthlab.wafer.storage.rescue import require_on_disk
 from vthlab.wafer.storage.store import Store, now

@@ -67,10 +67,10 @@ def _chosen(store: Store, method: str, names: Sequence[str]) -> Sequence[str]:
     known = [subsite.name for subsite in store.plan.subsites]
     if unknown := sorted(set(names) - set(known)):
         raise InputError(f"There is no subsite {unknown[0]!r}. Choose {', '.join(known)}.")
-    chosen = names or [name for name in known if store.recipe(name).extracts] or known
+    chosen = names or [name for name in known if store.procedure(name).extracts] or known
     for name in chosen:
-        if not store.recipe(name).extracts:
+        if not store.procedure(name).extracts:
             raise InputError(f"The curves of subsite {name!r} have no threshold to extract.")
-        if needs_pair(method) and not store.recipe(name).paired:
+        if needs_pair(method) and not store.procedure(name).paired:
             raise InputError(f"The method {method} needs pairs; subsite {name!r} has none.")
     return chosen

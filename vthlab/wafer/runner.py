@@ -20,7 +20,7 @@ from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.checks import check_plan, plan_warnings
 from vthlab.wafer.plan import Die, Plan, differences, load_plan, plan_changes
 from vthlab.wafer.probing import Probing, Stopped
-from vthlab.wafer.recipe import recipe_for
+from vthlab.wafer.procedure import stored_procedure
 from vthlab.wafer.station import open_prober
 from vthlab.wafer.storage.record import Record
 from vthlab.wafer.storage.rescue import require_on_disk
@@ -112,8 +112,8 @@ def _simulation(config: BenchConfig) -> dict[str, Any] | None:
     return config.simulation.model_dump(exclude={"speed"}) if config.simulation else None
 
 
-def _recipes(plan: Plan, config: BenchConfig) -> dict[str, Any]:
-    return {subsite.name: recipe_for(subsite, config)._asdict() for subsite in plan.subsites}
+def _procedures(plan: Plan, config: BenchConfig) -> dict[str, Any]:
+    return {subsite.name: stored_procedure(subsite, config)._asdict() for subsite in plan.subsites}
 
 
 def _refuse_changes(store: Store, plan: Plan, config: BenchConfig) -> None:
@@ -138,13 +138,16 @@ def _refuse_changes(store: Store, plan: Plan, config: BenchConfig) -> None:
     if changes := list(_changed_defaults(store, plan, config)):
         raise InputError(
             f"{store.folder} was started with other defaults: {'; '.join(changes)}. One map must "
-            "not mix two recipes. Resume it with the program that began it, or choose a new folder."
+            "not mix the two. Resume it with the program that began it, or choose a new folder."
         )
 
 
 def _changed_defaults(store: Store, plan: Plan, config: BenchConfig) -> Iterator[str]:
     for subsite in plan.subsites:
-        before, after = store.recipe(subsite.name).settings, recipe_for(subsite, config).settings
+        before, after = (
+            store.procedure(subsite.name).settings,
+            stored_procedure(subsite, config).settings,
+        )
         for name in sorted(before.keys() & after.keys()):
             yield from differences(before[name], after[name], f"{name} of {subsite.name!r}")
 
@@ -195,7 +198,7 @@ def _prepare(probing: Probing) -> None:
             instruments={**bench.identify(), "prober": probing.retry(prober.identify)},
             vthlab=__version__,
             computer=platform.node(),
-            recipes=_recipes(plan, bench.config),
+            recipes=_procedures(plan, bench.config),
         )
     elif own_map and set(dies) != set(store.dies()):
         raise InputError(f"The prober's map is not the one that {store.folder} was started with.")
@@ -214,7 +217,7 @@ def _assessor(probing: Probing) -> Assessor:
     assessor = Assessor(store, subsites)
     if store.get("recipes") is None:
         assessor.complete_old_sites()
-        store.set(recipes=_recipes(probing.plan, probing.bench.config))
+        store.set(recipes=_procedures(probing.plan, probing.bench.config))
     assessor.recount()
     return assessor
 

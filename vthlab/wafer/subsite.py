@@ -1,4 +1,4 @@
-"""A plan's `[[subsites]]` table: one device of each die, how to measure it, and its limits."""
+"""A test of one device, as a recipe's `[[tests]]` and a plan's `[[subsites]]` both give it."""
 
 import difflib
 import math
@@ -75,12 +75,17 @@ def _limit_in_si(figure: Figure, value: Any) -> Any:
 Limits = Annotated[dict[str, Limit], BeforeValidator(_limits_in_si)]
 
 
-class Subsite(PlanTable):
-    """One device of each die. `index` is its number on the prober, by default its place here."""
+class DeviceTest(PlanTable):
+    """How to measure a device, and the limits that it should meet.
 
-    name: NameText
-    index: Annotated[StrictInt, Field(ge=0)]
-    pins: Pins | None = None
+    Attributes:
+        procedure: A kind of `vthlab measure`.
+        sweep: Any other settings of that procedure, by name.
+        limits: By the name of a figure.
+        limits_at: Those that take their place at a set point, in kelvin.
+    """
+
+    name: str = ""
     width: Metres | None = None
     length: Metres | None = None
     procedure: str = "linear"
@@ -112,7 +117,7 @@ class Subsite(PlanTable):
     @field_validator("sweep")
     @classmethod
     def _not_twice(cls, sweep: dict[str, Any]) -> dict[str, Any]:
-        if misplaced := sorted(sweep.keys() & {*cls.model_fields, "bench_source", "bench"}):
+        if misplaced := sorted(sweep.keys() & {*Subsite.model_fields, "bench_source", "bench"}):
             raise ValueError(f"{misplaced[0]} does not belong in this table")
         return sweep
 
@@ -138,6 +143,18 @@ class Subsite(PlanTable):
                 close = difflib.get_close_matches(name, known, n=1)
                 hint = f"Did you mean {close[0]}?" if close else f"Choose {', '.join(known)}."
                 raise InputError(f"There is no figure {name!r} to limit. {hint}")
+
+
+class Subsite(DeviceTest):
+    """A test of one device of each die.
+
+    Attributes:
+        index: The device's number on the prober, by default its place in the plan.
+    """
+
+    name: NameText
+    index: Annotated[StrictInt, Field(ge=0)]
+    pins: Pins | None = None
 
 
 def same_set_point(kelvin: float, set_point: float | None) -> bool:

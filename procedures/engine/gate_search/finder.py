@@ -16,7 +16,7 @@ from vthlab.procedures.engine.gate_search.report import RangeReport
 from vthlab.procedures.engine.gate_search.search import RangeSearch, Reach
 from vthlab.procedures.engine.limits import check_limits, check_matrix, check_step
 from vthlab.procedures.engine.loop import DeviceFaultError
-from vthlab.procedures.engine.recipe import Recipe
+from vthlab.procedures.engine.runnable import Runnable
 from vthlab.procedures.steps import Span, Trace
 
 _SIMULATED_LIMIT = 30.0  # volts, on a simulated bench that sets none
@@ -35,7 +35,7 @@ _ENDINGS = {
 class RangeFinder:
     """Run each of `searches` within `envelope`, then run the procedure that `chosen` returns."""
 
-    def __init__(self, procedure: Recipe, config: BenchConfig) -> None:
+    def __init__(self, procedure: Runnable, config: BenchConfig) -> None:
         self._procedure, self._config = procedure, config
         self._settings = procedure.parameter_values()
         self._traces = _transfers(procedure)
@@ -78,7 +78,7 @@ class RangeFinder:
         for vb in sorted({min(biases), max(biases)} - {self._first_vb}, key=abs):
             yield self._begin(vb)
 
-    def chosen(self) -> Recipe:
+    def chosen(self) -> Runnable:
         """Return the procedure for what was found, checked against the bench."""
         first, *others = self._searches
         spans = [first.span()]
@@ -184,7 +184,7 @@ class RangeFinder:
         ]
 
 
-def _transfers(procedure: Recipe) -> list[Trace]:
+def _transfers(procedure: Runnable) -> list[Trace]:
     return [s for s in procedure.planned_steps() if isinstance(s, Trace) and s.is_transfer]
 
 

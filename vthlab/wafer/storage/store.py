@@ -14,7 +14,7 @@ from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError
 from vthlab.wafer.binning import Bin, Verdict
 from vthlab.wafer.plan import Die, Plan, Wafer
-from vthlab.wafer.recipe import Recipe
+from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.storage import schema
 from vthlab.wafer.storage.connection import connect
 from vthlab.wafer.storage.record import Measurement, Record, Site
@@ -45,7 +45,7 @@ class Store:
         except (sqlite3.Error, OSError) as error:
             raise InputError(f"Cannot read {self.path}: {error}.") from None
         self._db.row_factory = sqlite3.Row
-        self._recipes: dict[str, Recipe] = {}
+        self._procedures: dict[str, StoredProcedure] = {}
         try:
             version = self._rows("PRAGMA user_version")[0][0]
             self._rows("PRAGMA synchronous = FULL")
@@ -94,14 +94,16 @@ class Store:
         rows = self._rows("SELECT value FROM meta WHERE key = ?", key)
         return json.loads(rows[0][0]) if rows else None
 
-    def recipe(self, subsite: str) -> Recipe:
+    def procedure(self, subsite: str) -> StoredProcedure:
         """Return how it was measured. A store of format 1 has only its plan."""
-        if not self._recipes:
+        if not self._procedures:
             stored = self.get("recipes") or {}
-            self._recipes = {name: Recipe(**fields) for name, fields in stored.items()}
-        return self._recipes.get(subsite) or Recipe(
+            self._procedures = {name: StoredProcedure(**fields) for name, fields in stored.items()}
+        return self._procedures.get(subsite) or StoredProcedure(
             {}, paired=self.plan.subsite(subsite).procedure == "pair"
         )
+
+    recipe = procedure  # Its released name.
 
     def dies(self) -> list[Die]:
         query = "SELECT x, y FROM sites GROUP BY x, y ORDER BY min(id)"

@@ -8,7 +8,7 @@ from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.steps import Span, Step
 
 
-class Recipe(Protocol):
+class Runnable(Protocol):
     KIND: ClassVar[str]
     DATA_COLUMNS: ClassVar[list[str]]
     emit: Callable[[str, Any], None]
@@ -30,6 +30,6 @@ class Recipe(Protocol):
 
     def check(self, config: BenchConfig) -> None: ...
 
-    def with_settings(self, **settings: Any) -> "Recipe": ...
+    def with_settings(self, **settings: Any) -> "Runnable": ...
 
     def untouched_defaults_mirrored(self) -> dict[str, Any]: ...
