@@ -54,7 +54,10 @@ def is_never_data(path: str) -> bool:
 
 
 def _matches(pattern: str) -> list[str]:
-    matches = sorted(glob.iglob(pattern, recursive=True))  # noqa: PTH207 (absolute patterns)
+    # Brackets are first taken for part of a name, as in run[1]/*.csv, and only then for a choice.
+    for reading in (pattern.replace("[", "[[]"), pattern):
+        if matches := sorted(glob.iglob(reading, recursive=True)):  # noqa: PTH207 (absolute)
+            break
     # ** lists the files of each folder itself.
     return [match for match in matches if "**" not in pattern or not Path(match).is_dir()]
 

@@ -6,6 +6,7 @@ import typer
 
 from vthlab.cli import check, demo, extract, gui, init, measure, methods, output, sim, wafer
 from vthlab.errors import BenchError, InputError
+from vthlab.support.windows import with_home
 from vthlab.version import __version__
 
 app = typer.Typer(
@@ -50,10 +51,11 @@ def run() -> None:
     """Run the command line. A mistake of the user's ends in a sentence, not a traceback."""
     output.tolerate_any_encoding()
     try:
-        app(prog_name="vthlab")
+        # On Windows, Typer would take every argument for a pattern, even one in quotes.
+        app(with_home(sys.argv[1:]), prog_name="vthlab", windows_expand_args=False)
     except InputError as error:
         output.print_error(str(error))
         sys.exit(2)
     except (BenchError, OSError) as error:
-        output.print_error(str(error))
+        output.print_error(output.cause_of(error))
         sys.exit(1)

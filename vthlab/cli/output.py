@@ -48,6 +48,13 @@ def print_error(message: str) -> None:
     print(f"Error: {message}", file=sys.stderr)
 
 
+def cause_of(error: Exception) -> str:
+    """Return an error as a sentence. The system's own text begins "[WinError 5]"."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename2 or error.filename}: {error.strerror.rstrip('.')}."
+    return str(error)
+
+
 def confirm(warnings: Sequence[str], should_stop: Callable[[], bool]) -> bool:
     """Return whether to go on in spite of these warnings. Only a person at a terminal is asked."""
     with unblocked_output():

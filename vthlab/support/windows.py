@@ -5,6 +5,7 @@ import ctypes
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 _CLOSE_LOGOFF_SHUTDOWN = (2, 5, 6)
@@ -23,6 +24,13 @@ def kernel32() -> Any:
         library.SetThreadExecutionState.argtypes = [ctypes.c_uint32]
         library.SetThreadExecutionState.restype = ctypes.c_uint32
     return library
+
+
+def with_home(arguments: list[str]) -> list[str]:
+    """Return the arguments with ~ before a slash as the home folder, which cmd.exe leaves to us."""
+    if sys.platform != "win32":
+        return arguments
+    return [str(Path.home()) + one[1:] if one[:2] in ("~/", "~\\") else one for one in arguments]
 
 
 def last_error() -> int:
