@@ -99,7 +99,7 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     matplotlib.pyplot.close("all")
     assert max(len(repr(names[name])) for name in ("outcome", "found", "curves")) < 600
     book = CalamineWorkbook.from_path("results.xlsx")
-    assert book.sheet_names == ["results", "series", "series points"]
+    assert book.sheet_names == ["results", "series", "series points", "units"]
     assert ">Temperature (K)<" in Path("figure.svg").read_text(encoding="utf-8")
 
 

@@ -315,3 +315,13 @@ def test_a_format_that_is_not_read_is_named_but_fails_no_folder(cli):
     done = cli("extract", "lab")
     assert (done.returncode, "an Origin project" in done.stdout) == (0, True)
     assert cli("extract", "lab/figures.opju").returncode == 2
+
+
+def test_a_mistyped_or_empty_input_keeps_the_earlier_tables(cli):
+    assert cli("extract", RUNS / "back-gate.csv", "--csv", "t.csv").returncode == 0
+    before = {path: path.read_bytes() for path in Path().glob("t*.csv")}
+    Path("empty").mkdir()
+    for wrong in ("typo", "empty"):
+        done = cli("extract", wrong, "--csv", "t.csv")
+        assert (done.returncode, "kept as it was" in done.stdout) == (2, True)
+        assert len(before) == 3 and {path: path.read_bytes() for path in before} == before

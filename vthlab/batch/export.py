@@ -3,7 +3,7 @@
 import json
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -44,9 +44,11 @@ class ResultsTable:
         self._results, self._series, self._points = map(_Spool, spools)
         self._results.columns.update(FIRST)
         self._series_count = 0
+        self._has_data = False
         self.paths: list[Path] = []
 
     def add(self, file: FileResult) -> None:
+        self._has_data |= bool(file.entries)
         self._results.add(flattened(row) | {"version": VERSION} for row in file.rows())
         sample = {"sample": file.sample}
         for files, series in file.series:
@@ -57,11 +59,16 @@ class ResultsTable:
             self._points.add(row | own for row in series_point_rows(series, *source))
 
     def save(self, path: Path) -> None:
+        """Write the tables, unless that would replace an earlier one with nothing but errors."""
+        if not self._has_data and path.exists():
+            return
         spools = zip(_SHEETS, (self._results, self._series, self._points), strict=True)
         self.paths = save_tables(path, {name: one.sheet() for name, one in spools if one.columns})
         # An earlier batch's series would pass for this one's.
-        for stale in {*table_paths(path, dict.fromkeys(_SHEETS))}.difference(self.paths):
-            stale.unlink(missing_ok=True)
+        if self.paths[0] == path:
+            for stale in {*table_paths(path, dict.fromkeys(_SHEETS))}.difference(self.paths):
+                with suppress(PermissionError):
+                    stale.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -93,8 +100,11 @@ def results_table(path: Path) -> Iterator[ResultsTable]:
 def _may_be_replaced(path: Path) -> bool:
     if not path.is_file():
         return False
-    with path.open("rb") as file:
-        start = file.read(200)
+    try:
+        with path.open("rb") as file:
+            start = file.read(200)
+    except PermissionError:  # Another program holds it, so the table will get another name.
+        return True
     if workbook.is_workbook(start):
         return is_exported_workbook(workbook.read_sheets(path.read_bytes()))
     return not start or is_export(start.decode(errors="replace"))

@@ -1,7 +1,6 @@
 """What `vthlab extract` prints and writes, one file at a time."""
 
 import json
-import math
 import shutil
 import sys
 import tempfile
@@ -12,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from vthlab.analysis.table_files import held_remark
 from vthlab.batch.export import VERSION, results_table
 from vthlab.batch.extraction import NEIGHBOURS
 from vthlab.batch.results import FileEntry, FileResult
@@ -19,19 +19,8 @@ from vthlab.cli import output
 from vthlab.cli.extract_plots import BatchPlots
 from vthlab.cli.extract_wording import conditions_text, size_text
 from vthlab.extraction.result import format_volts
+from vthlab.figures import at_a_glance
 from vthlab.files.path_conditions import NAMES_WOULD_HELP
-
-# The parameters that are worth a glance; --json and --csv have them all.
-_FIGURES = {
-    "m": ("m {:.3f}", 1),
-    "gamma": ("γ {:.3f}", 1),
-    "alpha": ("α {:.3f}", 1),
-    "hysteresis": ("hysteresis {:.3g} V", 1),
-    "subthreshold_swing": ("swing {:.0f} mV/dec", 1e3),
-    "on_off_ratio": ("on/off {:.2g}", 1),
-    "mobility_linear": ("mobility {:.3g} cm²/Vs", 1e4),
-    "mobility_saturation": ("saturation mobility {:.3g} cm²/Vs", 1e4),
-}
 
 
 class BatchPrinter:
@@ -62,6 +51,10 @@ class BatchPrinter:
                 else:
                     _print_file(file, with_results=table is None)
         self._tables = table.paths if table else []
+        if csv and not self._tables:
+            self._say(f"No file gave a result, so {csv} is kept as it was.")
+        elif csv and (remark := held_remark(csv, self._tables[0])):
+            self._say(remark)
 
     def finish(self) -> None:
         if self._names_note:
@@ -181,18 +174,9 @@ def _result_lines(entries: list[FileEntry], sample: str | None) -> list[str]:
         lines.append(f"{number}{where}  {method}  Vth = {vth}  {status}".rstrip())
         fresh = [note for note in own if note not in said and not note.startswith("From block")]
         said.update(fresh)
-        figures = _figures(entry.result.params) if len(entries) <= 4 else []
-        lines += [f"      {text}" for text in (*figures, *entry.result.reasons, *fresh)]
+        figures = ", ".join(at_a_glance(entry.result.params)) if len(entries) <= 4 else ""
+        lines += [f"      {text}" for text in (figures, *entry.result.reasons, *fresh) if text]
     return lines
-
-
-def _figures(params: dict[str, float]) -> list[str]:
-    shown = [
-        text.format(params[name] * scale)
-        for name, (text, scale) in _FIGURES.items()
-        if math.isfinite(params.get(name, math.nan))
-    ]
-    return [", ".join(shown)] if shown else []
 
 
 def _is_about_names(note: str) -> bool:
