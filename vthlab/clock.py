@@ -1,5 +1,6 @@
 """Time on a bench. All waiting goes through a clock, so that a simulated hour takes seconds."""
 
+import sys
 import time
 from typing import Protocol
 
@@ -13,8 +14,13 @@ class Clock(Protocol):
 
 
 class RealClock:
+    """It goes on while the computer sleeps, as the bias on a device does."""
+
     def now(self) -> float:
-        return time.monotonic()
+        if sys.platform == "win32":
+            return time.perf_counter()  # `monotonic` moves in steps of 16 ms there.
+        # `monotonic` stands still in a sleep. Where there is no BOOTTIME, as on macOS, this counts.
+        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
     def sleep(self, seconds: float) -> None:
         time.sleep(max(seconds, 0.0))

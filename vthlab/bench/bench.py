@@ -4,7 +4,7 @@ import contextlib
 import logging
 import signal
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -15,8 +15,9 @@ from vthlab.bench.lock import lock_all
 from vthlab.bench.outputs import Output
 from vthlab.bench.routing import Router
 from vthlab.bench.simulation import simulate
+from vthlab.bench.watch import Watch
 from vthlab.clock import Clock, RealClock
-from vthlab.errors import HeaterError, UnsafeOutputError
+from vthlab.errors import BenchError, HeaterError, UnsafeOutputError
 from vthlab.instruments.links.line_socket import LineSocket
 from vthlab.instruments.links.link import (
     LINES,
@@ -29,8 +30,12 @@ from vthlab.instruments.links.link import (
 from vthlab.instruments.probers.interface import AutomaticProber
 from vthlab.instruments.probers.sentio import SentioProber
 from vthlab.instruments.probers.velox import VeloxProber
-from vthlab.instruments.smu.interface import OutputLostError
-from vthlab.instruments.thermal.controllers import LakeShoreThermal, TemptronicThermal, Thermal
+from vthlab.instruments.thermal.controllers import (
+    HeaterSetting,
+    LakeShoreThermal,
+    TemptronicThermal,
+    Thermal,
+)
 from vthlab.instruments.thermal.manual import ManualThermal
 from vthlab.stopping import deferred_signals, undisturbed
 from vthlab.support.wording import duration
@@ -50,6 +55,7 @@ class Bench:
         alarm: What is still on, while it keeps trying. Any thread can look.
         heater: The heater, from a run's first set point until `release_heater`.
         router: What drives the switch matrix, if the bench has one.
+        watch: What looks after the heater, the outputs and the clock while anything waits.
     """
 
     patience = 300.0
@@ -65,6 +71,7 @@ class Bench:
         self.alarm: str | None = None
         self.heater: Heater | None = None
         self.hot_plate_set_to: float | None = None
+        self.watch = Watch(self)
         self._given_up: set[Output] = set()
         self._wait_ended = threading.Event()
         self._cleanup = lock_all(_lock_names(config))
@@ -100,23 +107,25 @@ class Bench:
 
         Without `ask_all`, units that this program has not switched on are left alone. A unit that
         is on and out of reach is tried again for `patience`, once all the others are safe.
-        `suspects` have just failed. If they are still silent they go last, since each try at them
-        costs a time-out. With `excuse_driverless`, a unit that this computer has no driver for, and
-        so cannot have switched on, is no failure. That is not enough before anything moves.
+        Units that have just failed, and `suspects`, go last if they are silent, since each try at
+        them costs a time-out. With `excuse_driverless`, a unit that this computer has no driver
+        for, and so cannot have switched on, is no failure. That is not enough before a move.
         """
         failures: dict[Output, str] = {}
         with undisturbed():
             lost = []
-            silent = [output for output in suspects if not _answers(output)]
-            drain_first = reversed(self.outputs.values())
-            for output in [o for o in drain_first if o not in silent] + silent:
-                if (ask_all or output.on) and not self._ramp_down(output, failures):
-                    if excuse_driverless and output.lacks_driver and not output.on:
-                        del failures[output]
-                        continue
-                    log.critical("%s", failures[output])
-                    lost += [output] * (output.on and output not in self._given_up)
-                    output.on = True
+            wanted = [o for o in reversed(self.outputs.values()) if ask_all or o.on]  # drain first
+            silent = [o for o in wanted if (o.failing or o in suspects) and not o.answers()]
+            for output in sorted(wanted, key=silent.__contains__):
+                if self._ramp_down(output, failures):
+                    continue
+                if excuse_driverless and output.lacks_driver and not output.on:
+                    del failures[output]
+                    continue
+                log.critical("%s", failures[output])
+                if output.on and output not in self._given_up:
+                    lost.append(output)
+                output.on = True
             if lost:
                 alarm = " ".join(failures.values())
                 self._keep_trying(partial(self._ramp_down_if_back, lost, failures), alarm)
@@ -124,12 +133,31 @@ class Bench:
             if failures:
                 raise UnsafeOutputError(" ".join(failures.values()))
 
+    def inherit_heater(self, state: Mapping[str, Any] | None) -> None:
+        """Take over a heater that an earlier run left on, so that `release_heater` puts it back.
+
+        Args:
+            state: The last that `watch.on_heater` got in that run. If someone has set the
+                controller since then, it is theirs, and is left alone.
+        """
+        if not state or self.heater or not self.thermal or getattr(self.thermal, "manual", False):
+            return
+        heater = self._heater_found_at(state["found"] and HeaterSetting(*state["found"]))
+        heater.set_points = list(state["set_points"])
+        self.heater = heater  # If it cannot be asked, it may be on.
+        if heater.is_still_at(heater.set_points):
+            log.warning("An earlier run left the heater on. It is put back when this one ends.")
+            self.watch.on_heater(dict(state))
+        else:
+            self.heater = None
+            self.watch.on_heater(None)
+
     def release_heater(self, kelvin: float | None = None) -> None:
         """Put the heater back as it was found, or leave it holding `kelvin`. Outputs go first.
 
         A heater that was cut stays off. Raises HeaterError if the controller cannot be reached.
         """
-        heater, self.heater = self.heater, None
+        heater, self.watch.set_point = self.heater, None
         if self.hot_plate_set_to:
             log.warning("The hot plate may still be set to %g K.", self.hot_plate_set_to)
             self.hot_plate_set_to = None
@@ -146,6 +174,7 @@ class Bench:
             if any(o.on and o not in self._given_up for o in self.outputs.values()):
                 with contextlib.suppress(UnsafeOutputError):  # It is logged, and raised at closing.
                     self.make_safe(ask_all=False)
+            self.heater = None
             try:
                 heater.put_back(kelvin)
             except HeaterError as error:
@@ -153,6 +182,8 @@ class Bench:
                 if not self._keep_trying(is_put_back, str(error)):
                     raise
                 log.warning("The temperature controller is back, and the heater is put back.")
+            with contextlib.suppress(BenchError, OSError):  # The disk may be why the run ends.
+                self.watch.on_heater(None)
 
     def stop_waiting(self) -> None:
         """Give up now on an instrument that is out of reach. Any thread may call it."""
@@ -198,6 +229,11 @@ class Bench:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _heater_found_at(self, found: HeaterSetting | None) -> Heater:
+        assert self.thermal and self.config.thermal
+        make_safe = partial(self.make_safe, ask_all=False)
+        return Heater(self.thermal, found, self.config.thermal, self.clock, make_safe, self.watch)
+
     def _ramp_down(self, output: Output, failures: dict[Output, str]) -> bool:
         """Return whether it is safe now. If not, `failures` says why."""
         try:
@@ -212,8 +248,8 @@ class Bench:
         """Return whether all are safe now."""
         live = [o for o in reversed(self.outputs.values()) if o in lost and o in failures]
         # Each is asked anew, so that the drain goes first though the link returned after its turn.
-        if any(map(_answers, live)):
-            for output in filter(_answers, live):
+        if any(map(Output.answers, live)):
+            for output in filter(Output.answers, live):
                 if self._ramp_down(output, failures):
                     log.warning("%s is back, and now at zero and in standby.", output.name)
         return not any(output in failures for output in lost)
@@ -233,7 +269,7 @@ class Bench:
                 with deferred_signals() as signalled:
                     if attempt():
                         return True
-                    self.clock.sleep(_TRY_EVERY)
+                    self.watch.sleep(_TRY_EVERY)
                 if signalled.signal == signal.SIGINT:
                     break
             log.critical("Giving up. %s", alarm)
@@ -247,17 +283,17 @@ class Bench:
             model, address = self.config.smu_class(role), self.config.addresses[role]
             if address not in links:  # The channels of one instrument share its link.
                 links[address] = self.link(unit.address, model.link_options)
-            smu = model(links[address], self.clock)
+            smu = model(links[address], self.watch)
             if unit.channel:
                 smu.channel = unit.channel
-            outputs[role] = Output(role, smu, unit)
+            outputs[role] = Output(role, smu, unit, self.watch.others_parked)
         return outputs
 
     def _router(self) -> Router | None:
         if (table := self.config.matrix) is None:
             return None
         model = self.config.matrix_class()
-        matrix = model(self.link(table.address, model.link_options), self.clock)
+        matrix = model(self.link(table.address, model.link_options), self.watch)
         return Router(matrix, table, self.make_safe)
 
     def _thermal(self) -> Thermal | None:
@@ -277,17 +313,6 @@ def open_bench(
 ) -> Bench:
     """Open a bench file or "sim:DEVICE". Use the result in a `with` block, or close it."""
     return Bench(load_bench_file(source), clock, transcript)
-
-
-def _answers(output: Output) -> bool:
-    try:
-        with contextlib.suppress(OutputLostError):  # It has answered, if only to say so.
-            output.smu.recover()
-            output.smu.confirmed_level()
-    except Exception as error:  # A user's own driver can raise anything.
-        log.debug("%s does not answer: %s", output.name, error)
-        return False
-    return True
 
 
 def _lock_names(config: BenchConfig) -> set[str]:

@@ -1,9 +1,10 @@
 """A heater from a run's first set point until it is put back as it was found."""
 
+import contextlib
 import logging
 import math
 from collections.abc import Callable
-from typing import NoReturn, TypeVar
+from typing import Any, NoReturn, Protocol, TypeVar
 
 from vthlab.bench.bench_file import ThermalConfig
 from vthlab.bench.outputs import TRIES
@@ -17,14 +18,30 @@ log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 _ROOM = 298.15  # where a chuck goes that cannot tell what it was set to
 _LIMIT_MARGIN = 1.0  # kelvin; a chuck that is held at its limit reads a little above it
-_WATCH_EVERY = 10.0  # seconds
+# Seconds. After a fault the outputs go first, but for no longer than this.
+_OUTPUTS_FIRST = 3.0
+_CUT_AGAIN = 10.0  # seconds after a cut that did not reach the controller
+_SAME_SET_POINT = 0.1  # kelvin; a Temptronic keeps one decimal
+
+
+class Witness(Protocol):
+    """Who hears of each reading and each set point."""
+
+    on_heater: Callable[[dict[str, Any] | None], None]
+
+    def note_reading(self, kelvin: float) -> None: ...
 
 
 class Heater:
     """It is switched on once. After a fault it is cut, and stays off.
 
-    :param found: What the controller was set to; None for a chuck that cannot tell.
-    :param make_safe: Ramps the outputs down, which comes before the heater is cut.
+    Args:
+        found: What the controller was set to; None for a chuck that cannot tell.
+        make_safe: Ramps the outputs down, which comes before the heater is cut.
+
+    Attributes:
+        fault: Why it was cut.
+        set_points: Each one that it has been given.
     """
 
     def __init__(
@@ -34,18 +51,33 @@ class Heater:
         limits: ThermalConfig,
         clock: Clock,
         make_safe: Callable[[], None],
+        witness: Witness,
     ) -> None:
         self.thermal, self.found = thermal, found
         self.ceiling = limits.max_temperature + _LIMIT_MARGIN
+        self.fault: str | None = None
+        self.set_points: list[float] = []
         self._limits, self._clock, self._make_safe = limits, clock, make_safe
+        self._witness = witness
         self._controller = thermal if isinstance(thermal, Controller) else None
-        self._switched_on = False
+        self._switched_on = self._guarding = False
         self._on_at_the_end: bool | None = None
-        self._fault: str | None = None
-        self._watched_at = -math.inf
+        self._cut_due = math.inf
+
+    def is_still_at(self, set_points: list[float]) -> bool:
+        """Return whether it heats to one of these set points, or may."""
+        setting = with_retries(self._controller.setting) if self._controller else None
+        if setting is None:
+            return True
+        near = (abs(setting.kelvin - kelvin) <= _SAME_SET_POINT for kelvin in set_points)
+        return bool(setting.power) and any(near)
 
     def go_to(self, kelvin: float) -> None:
-        self.watch(at_once=True)
+        self.inspect()
+        if kelvin not in self.set_points:
+            self.set_points.append(kelvin)
+        found = self.found and list(self.found)
+        self._witness.on_heater({"found": found, "set_points": [*self.set_points]})
         if self._controller and self._switched_on:
             move = self._controller.move_set_point
         else:
@@ -61,9 +93,10 @@ class Heater:
 
     def read(self) -> float:
         """Return the temperature. Raises HeaterError if the heater is out of control, or off."""
-        if self._fault:
-            raise HeaterError(self._fault)
+        if self.fault:
+            raise HeaterError(self.fault)
         kelvin = self._or_cut(lambda: agreed_reading(self.thermal))
+        self._witness.note_reading(kelvin)
         if kelvin > self.ceiling:
             self.cut(
                 f"The temperature is {kelvin:.1f} K, above thermal.max_temperature, "
@@ -71,34 +104,52 @@ class Heater:
             )
         return kelvin
 
-    def watch(self, *, at_once: bool = False) -> None:
-        """Raise HeaterError after a fault. It may be called often, as it seldom asks."""
-        if not (at_once or self._fault or self._clock.now() - self._watched_at >= _WATCH_EVERY):
-            return
+    def inspect(self) -> None:
+        """Raise HeaterError unless it is within its limit, and still on."""
         self.read()
         controller = self._controller if self._switched_on else None
         if controller and not self._or_cut(lambda: with_retries(controller.is_heating)):
             self.cut("The heater was switched off during the run, by its own trip or by a person.")
-        self._watched_at = self._clock.now()
+
+    def guard(self, *, inspect: bool) -> None:
+        """Cut it after a fault, without waiting for the outputs and without raising."""
+        if self._clock.now() >= self._cut_due:
+            self._switch_off()
+        elif inspect and not self.fault:
+            self._guarding = True
+            try:
+                with contextlib.suppress(InputError):  # `read` raises it where it can be handled.
+                    self.inspect()
+            except HeaterError as error:
+                log.critical("%s", error)
+            finally:
+                self._guarding = False
 
     def cut(self, reason: str) -> NoReturn:
         """Ramp the outputs down, switch the heater off, and raise HeaterError."""
-        self._fault = reason
+        self.fault, self._cut_due = reason, self._clock.now() + _OUTPUTS_FIRST
         try:
-            self._make_safe()
+            if not self._guarding:
+                self._make_safe()
         finally:
-            try:
-                self.put_back()
-                done = "The heater is off." if self._controller else "The chuck is set to cool."
-                self._fault = f"{reason} {done}"
-            except HeaterError as error:  # The end of the run tries again.
-                log.critical("%s", error)
-        raise HeaterError(self._fault)
+            if self._cut_due < math.inf:
+                self._switch_off()
+        raise HeaterError(self.fault)
+
+    def _switch_off(self) -> None:
+        try:
+            self.put_back()
+        except HeaterError as error:
+            log.critical("%s", error)
+            self._cut_due = self._clock.now() + _CUT_AGAIN
+        else:
+            done = "The heater is off." if self._controller else "The chuck is set to cool."
+            self.fault, self._cut_due = f"{self.fault} {done}", math.inf
 
     def put_back(self, kelvin: float | None = None) -> None:
         """Restore what was found or, if all went well and `kelvin` is given, hold that."""
         try:
-            with_retries(lambda: self._put_back(None if self._fault else kelvin))
+            with_retries(lambda: self._put_back(None if self.fault else kelvin))
         except (BenchError, InputError) as error:
             raise HeaterError(
                 f"The heater MAY STILL BE ON. {error} Switch it off by hand."
@@ -109,7 +160,7 @@ class Heater:
         if not (controller and found):
             room = min(max(_ROOM, limits.min_temperature), limits.max_temperature)
             self.thermal.set_temperature(kelvin or room)
-        elif self._fault or not self._is_still_on(controller):
+        elif self.fault or not self._is_still_on(controller):
             controller.restore(found._replace(power=0))
         elif kelvin is not None:
             controller.move_set_point(kelvin)

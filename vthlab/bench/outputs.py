@@ -5,7 +5,7 @@ import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from vthlab.bench.bench_file import UnitConfig
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
@@ -20,14 +20,29 @@ _T = TypeVar("_T")
 TRIES = 4
 DEFAULT_SLEW = 20.0  # V/s
 _STEP_SECONDS = 0.1  # No step is larger than the slew allows in this time.
+_SILENT_TRIES = 6  # questions to a unit that has gone silent, each of which costs a time-out
+
+
+class Parking(Protocol):
+    """Keeps the other units in standby for the length of a block."""
+
+    def __call__(self, *, resume: bool) -> contextlib.AbstractContextManager[None]: ...
 
 
 class Output:
-    def __init__(self, role: str, smu: Smu, config: UnitConfig) -> None:
+    """The output of the unit in one role.
+
+    Attributes:
+        on: Whether it is on. True also while that is in doubt.
+        failing: Whether its last exchange failed.
+    """
+
+    def __init__(self, role: str, smu: Smu, config: UnitConfig, others_parked: Parking) -> None:
         self.role, self.smu, self.config = role, smu, config
+        self._others_parked = others_parked
         self.name = f"The {role.replace('_', '-')} unit at {config.address}"
         self.slew = config.slew or DEFAULT_SLEW
-        self.on = False  # True also while that is in doubt.
+        self.on = self.failing = False
         self.level = 0.0
         self.current_range: float | None = None
         self.repeats_itself = False
@@ -45,11 +60,26 @@ class Output:
 
     def attempt(self, action: Callable[[], _T]) -> _T:
         """Do something that can safely be done twice, and try again after a fault."""
-        return retry(action, self.recover_from)
+        result = retry(action, self.recover_from)
+        self.failing = False
+        return result
+
+    def answers(self) -> bool:
+        """Return whether the unit can be reached. Its output is not disturbed."""
+        self.smu.clock.sleep(0.0)  # The watch gets its turn before each time-out.
+        try:
+            with contextlib.suppress(OutputLostError, InputError):  # Either is an answer.
+                self.smu.recover()
+                self.smu.identify()
+        except Exception as error:  # A user's own driver can raise anything.
+            log.debug("%s does not answer: %s", self.name, error)
+            return False
+        return True
 
     def recover_from(self, error: Exception, tries: int) -> None:
         """Prepare for another try, or raise if there is to be none."""
         self._confirmed, self.lacks_driver = False, isinstance(error, NoDriverError)
+        self.failing = True
         if isinstance(error, InputError):
             raise InputError(f"{self.name}: {error}. Check {self.role}.model.") from error
         if isinstance(error, OutputLostError):
@@ -60,12 +90,37 @@ class Output:
             raise BenchError(f"{self.name} failed {tries} times in a row: {error}.") from error
         self._log(logging.WARNING, f"{self.name}: {error}. Trying again.")
         self.smu.clock.sleep(0.1 * tries)
+        if self._recovers(error):
+            return
+        # Two time-outs in a row. The device is not to keep its other biases while this goes on.
+        with self._others_parked(resume=self._held_messages is None):
+            for _ in range(_SILENT_TRIES):
+                self.smu.clock.sleep(0.1 * tries)
+                if self._recovers(error):
+                    return
+            count = tries + 1 + _SILENT_TRIES
+            raise BenchError(f"{self.name} failed {count} times in a row: {error}.") from error
+
+    def _recovers(self, error: Exception) -> bool:
+        """Get back in step with the unit. Return False if it was silent, and still is."""
+        was_silent = isinstance(error, LinkError)
         try:
             self.smu.recover()
+            if was_silent:
+                self.smu.identify()  # A driver may recover without asking anything.
         except OutputLostError as lost:
             raise BenchError(f"{self.name} is out of action: {lost}.") from error
         except Exception as further:  # The next try will tell.
             self._log(logging.DEBUG, f"{self.name} did not recover: {further}")
+            return not (was_silent and isinstance(further, LinkError))
+        return True
+
+    def resume(self, settings: SmuSettings, level: float, current_range: float | None) -> None:
+        """From standby back to where it was."""
+        self.switch_on(settings)
+        for step in self.steps_to(level):
+            take_point({self: step})
+        self.current_range = current_range
 
     def switch_on(self, settings: SmuSettings) -> None:
         """From standby to 0 V."""
@@ -85,9 +140,8 @@ class Output:
             raise InputError(f"{self.role}.slew is too low for the resolution of its unit.")
         count = math.ceil(abs(target - start) / step - 1e-6)
         step = math.copysign(step, target - start)
-        return [self.smu.resolve(start + step * k) for k in range(1, count)] + [target] * (
-            count > 0
-        )
+        on_the_way = [self.smu.resolve(start + step * k) for k in range(1, count)]
+        return [*on_the_way, target] if count > 0 else []
 
     def start(self, level: float) -> None:
         """Begin a point at most one step away."""
@@ -108,7 +162,7 @@ class Output:
 
     def confirm(self) -> None:
         self.smu.confirm()
-        self._confirmed = True
+        self._confirmed, self.failing = True, False
 
     def forget_level(self) -> None:
         """The unit is about to move by itself, so it must be asked where it is."""
@@ -153,6 +207,7 @@ class Output:
                         f"{self.name} MAY STILL BE LIVE ({error}). Put it in standby by hand "
                         "before you touch or move anything."
                     ) from error
+                self.smu.clock.sleep(0.1 * tries)
                 self._recover_quietly()
 
     def _ramp_down(self) -> bool:
@@ -173,7 +228,7 @@ class Output:
                 self._log(logging.WARNING, f"{self.name} was found live at {found:g} V.")
             self.on, self.level = True, found
             self._changed_at = self.smu.clock.now()
-        for level in self.steps_to(0.0) or [0.0] * (not self._confirmed):
+        for level in self.steps_to(0.0) or ([] if self._confirmed else [0.0]):
             take_point({self: level})
         return True
 
@@ -181,7 +236,8 @@ class Output:
         self.smu.disable()
         if self.smu.confirmed_level() is not None:
             raise BenchError("it stays on")
-        self.on, self.level, self._confirmed = False, 0.0, False
+        self.on = self.failing = self._confirmed = False
+        self.level = 0.0
 
     def _recover_quietly(self) -> None:
         try:

@@ -5,13 +5,12 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 from vthlab.bench.bench import Bench
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.bench.heater import Heater, agreed_reading, with_retries
-from vthlab.clock import Clock
+from vthlab.bench.watch import Watch
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.thermal.controllers import Controller, Thermal
 from vthlab.support.wording import duration
@@ -68,26 +67,29 @@ def settle(
     the bench's limit, it is cut and HeaterError is raised.
     """
     check_temperature(bench.config, kelvin)
-    thermal, clock = bench.thermal, bench.clock
+    thermal, watch = bench.thermal, bench.watch
     if thermal is None:
         raise InputError('thermal.model = "prober" works only in wafer runs.')
     log.info("Waiting for %g K.", kelvin)
+    watch.set_point = None
     if getattr(thermal, "manual", False):  # A person waits, and reads the thermometer.
         bench.hot_plate_set_to = kelvin
         thermal.set_temperature(kelvin)
         reading = thermal.temperature()  # NaN if that person has cancelled
         return None if should_stop() or math.isnan(reading) else reading
-    heater = bench.heater = bench.heater or _take_over(bench, thermal, timeout, should_stop)
+    heater = bench.heater or _take_over(bench, thermal, timeout, should_stop)
     if heater is None or should_stop():
         return None
     first = heater.read()
     timeout += heater.ramp_seconds(kelvin - first)
-    wait = _Wait(heater, clock, kelvin, band, hold, timeout, clock.now(), should_stop, on_wait)
+    wait = _Wait(heater, watch, kelvin, band, hold, timeout, watch.now(), should_stop, on_wait)
     for stage in _stages(first, kelvin, heater.ceiling):
         near = _STAGE_BAND_SHARE * (heater.ceiling - stage)
         if wait.until_steady(stage, max(band, near), _STAGE_HOLD) is None:
             return None
-    return wait.until_steady(kelvin, band, hold)
+    if (reached := wait.until_steady(kelvin, band, hold)) is not None:
+        watch.set_point = kelvin, band
+    return reached
 
 
 def read_temperature(bench: Bench) -> float:
@@ -100,8 +102,7 @@ def _take_over(
     bench: Bench, thermal: Thermal, timeout: float, should_stop: Callable[[], bool]
 ) -> Heater | None:
     """Return the heater, having noted what it is set to; None after a stop. Nothing is changed."""
-    found, clock, limits = None, bench.clock, bench.config.thermal
-    assert limits
+    found, clock = None, bench.clock
     deadline = clock.now() + timeout
     if isinstance(thermal, Controller) and not (found := with_retries(thermal.setting)):
         log.info("Waiting for the controller's own ramp to end, to learn its set point.")
@@ -111,7 +112,8 @@ def _take_over(
             if clock.now() > deadline:
                 raise BenchError(f"The controller's own ramp did not end within {timeout:g} s.")
             clock.sleep(_LOOK_EVERY)
-    return Heater(thermal, found, limits, clock, partial(bench.make_safe, ask_all=False))
+    bench.heater = bench._heater_found_at(found)
+    return bench.heater
 
 
 def _stages(start: float, target: float, ceiling: float) -> Iterator[float]:
@@ -125,7 +127,7 @@ class _Wait:
     """The wait for one target, through all its stages."""
 
     heater: Heater
-    clock: Clock
+    watch: Watch
     target: float
     band: float
     hold: float
@@ -137,11 +139,11 @@ class _Wait:
     def until_steady(self, set_point: float, band: float, hold: float) -> float | None:
         """Return the reading once it has kept near that set point; None after a stop."""
         self.heater.go_to(set_point)
-        in_band_since = self.clock.now()
+        in_band_since = self.watch.now()
         distances: deque[tuple[float, float]] = deque(maxlen=_TREND_LOOKS)
         while not self.should_stop():
-            self.heater.watch()
-            reading, now = self.heater.read(), self.clock.now()
+            self.watch.check()
+            reading, now = self.heater.read(), self.watch.now()
             to_timeout = self.started + self.timeout - now
             if abs(reading - set_point) > band:
                 in_band_since = now + _LOOK_EVERY
@@ -157,7 +159,7 @@ class _Wait:
             away = _seconds_to_zero(distances)
             left = away + self.hold - held if away <= max(to_timeout, 0.0) else None
             self.report(Settling(reading, self.target, left, max(to_timeout, 0.0)))
-            self.clock.sleep(_LOOK_EVERY)
+            self.watch.sleep(_LOOK_EVERY)
         return None
 
 

@@ -1,5 +1,6 @@
 """Ask the operator a question, in a wait that can be ended."""
 
+import contextlib
 import sys
 import threading
 from collections.abc import Callable
@@ -13,7 +14,13 @@ def person_is_there() -> bool:
 
 
 def ask(question: str, should_stop: Callable[[], bool]) -> str | None:
-    """The line that was typed. None after a request to stop, or at the end of input."""
+    """Return the line that is typed; None after a request to stop, or at the end of input.
+
+    What was typed at a terminal before the question answers nothing. A pipe is read in order.
+    """
+    with contextlib.suppress(Exception):  # A terminal that is gone shows as the end of input.
+        if sys.stdin.isatty():
+            _discard_typed_ahead()
     with unblocked_output():
         print(question, end="", file=sys.stderr, flush=True)
     lines: list[str] = []
@@ -22,6 +29,18 @@ def ask(question: str, should_stop: Callable[[], bool]) -> str | None:
     while reader.is_alive() and not should_stop():
         reader.join(0.05)
     return lines[0].strip() if lines and lines[0] else None
+
+
+def _discard_typed_ahead() -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
 def _read_line() -> str:
