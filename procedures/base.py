@@ -21,6 +21,7 @@ from pymeasure.experiment import (
 from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import ROLES, BenchConfig
 from vthlab.bench.thermal import Settling
+from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
@@ -128,6 +129,9 @@ class Sweep(Procedure):
         self.from_simulator: frozenset[str] = frozenset()  # Defaults that a real run would lack.
         # What a caller does between the steps, whichever range they turn out to have.
         self.around_steps: Callable[[Iterator[Step]], Iterator[Step]] = iter
+        # Called with each whole curve before the next step, and before the first stress goes on.
+        self.on_curve: Callable[[Curve], None] = lambda curve: None
+        self.on_stress: Callable[[], None] = lambda: None
         self._run: Run | None = None
         self._own_bench: Bench | None = None
         if parameters.get("polarity") == "p":

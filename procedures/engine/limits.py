@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from vthlab.bench.bench_file import WITHOUT_OPT_IN, BenchConfig
+from vthlab.bench.bench_file import ROLES, WITHOUT_OPT_IN, BenchConfig
 from vthlab.bench.routing_limits import check_card_limits, check_pins
 from vthlab.bench.thermal import check_temperature
 from vthlab.errors import InputError
@@ -23,6 +23,8 @@ def largest_voltages(envelope: Mapping[str, Span], config: BenchConfig) -> dict[
 
 def check_step(step: Step, envelope: Mapping[str, Span], config: BenchConfig) -> None:
     """Raise InputError if the bench cannot take this step, or its run did not announce it."""
+    if not isinstance(step, SetTemperature) and (unknown := sorted(step.spans().keys() - {*ROLES})):
+        raise InputError(f"A step names the role {unknown[0]!r}. Choose from {', '.join(ROLES)}.")
     diode = isinstance(step, Trace) and step.is_diode
     if config.gate is None and not (diode or isinstance(step, SetTemperature)):
         raise InputError(

@@ -207,8 +207,10 @@ class SweepLoop:
             yield from drain.smu.sweep(levels, drain.slew)
         except Exception as error:  # A user's own driver can raise anything.
             drain.recover_from(error, tries=1)
-            settings = drain.smu.settings
+            settings, on = drain.smu.settings, [o for o in self.bench.outputs.values() if o.on]
             drain.make_safe()
+            if not all(output.on for output in on if output is not drain):
+                raise BenchError(f"{drain.name} went silent during its sweep.") from error
             drain.switch_on(settings)
 
     def _ramp(self, output: Output, levels: list[float]) -> None:

@@ -53,6 +53,7 @@ class Run:
         self._envelope = procedure.envelope() | (finder.envelope() if finder else {})
         self.live = LiveResults(settings, *procedure.extraction(), procedure.measures_pairs)
         self._method = METHODS.get(self.live.method or "")
+        self._on_curve, self._on_stress = procedure.on_curve, procedure.on_stress
         self._started = bench.clock.now()
         planned = procedure.planned_steps()
         self._curves_planned = sum(isinstance(step, Trace) for step in planned)
@@ -115,10 +116,9 @@ class Run:
                 self._rescue(self._recording, error)
 
     def _leave_safe(self) -> None:
-        named = [o for o in self.bench.outputs.values() if o.name in (self.outcome.error or "")]
         try:
             failed = self.outcome.status == "failed"
-            self.bench.make_safe(ask_all=failed, suspects=named, excuse_driverless=failed)
+            self.bench.make_safe(ask_all=failed, excuse_driverless=failed)
             self._disconnect()
         except UnsafeOutputError as error:
             self._note_failure(error)
@@ -242,8 +242,7 @@ class Run:
         """Return whether to stop. A heater is watched meanwhile, also through a long hold."""
         if self._should_stop():
             return True
-        if self.bench.heater:
-            self.bench.heater.watch()
+        self.bench.watch.check()
         return False
 
     def _settle(self, step: SetTemperature) -> None:
@@ -282,6 +281,8 @@ class Run:
             self.bench.outputs[role].switch_on(self._readings.smu_settings(role, volts))
 
     def _hold(self, loop: SweepLoop, step: Hold) -> None:
+        if self.stopwatch and step.phase and not self.stopwatch.phase:
+            self._on_stress()
         loop.reach(step.biases)
         stopwatch = self.stopwatch if step.phase else None
         if stopwatch and step.phase:
@@ -306,6 +307,7 @@ class Run:
             self._emit(row, planned)
         if self.stopwatch and self._recording:
             self._recording.sync()
+        self._on_curve(self.live.curves[-1])
 
     def _emit(self, row: RunPoint, planned: int) -> None:
         share = (len(self.live.rows) + 1) / planned

@@ -40,7 +40,6 @@ class Heater:
         make_safe: Ramps the outputs down, which comes before the heater is cut.
 
     Attributes:
-        fault: Why it was cut.
         set_points: Each one that it has been given.
     """
 
@@ -55,7 +54,7 @@ class Heater:
     ) -> None:
         self.thermal, self.found = thermal, found
         self.ceiling = limits.max_temperature + _LIMIT_MARGIN
-        self.fault: str | None = None
+        self._fault: str | None = None
         self.set_points: list[float] = []
         self._limits, self._clock, self._make_safe = limits, clock, make_safe
         self._witness = witness
@@ -63,6 +62,10 @@ class Heater:
         self._switched_on = self._guarding = False
         self._on_at_the_end: bool | None = None
         self._cut_due = math.inf
+
+    @property
+    def has_failed(self) -> bool:
+        return self._fault is not None
 
     def is_still_at(self, set_points: list[float]) -> bool:
         """Return whether it heats to one of these set points, or may."""
@@ -93,8 +96,8 @@ class Heater:
 
     def read(self) -> float:
         """Return the temperature. Raises HeaterError if the heater is out of control, or off."""
-        if self.fault:
-            raise HeaterError(self.fault)
+        if self._fault:
+            raise HeaterError(self._fault)
         kelvin = self._or_cut(lambda: agreed_reading(self.thermal))
         self._witness.note_reading(kelvin)
         if kelvin > self.ceiling:
@@ -115,7 +118,7 @@ class Heater:
         """Cut it after a fault, without waiting for the outputs and without raising."""
         if self._clock.now() >= self._cut_due:
             self._switch_off()
-        elif inspect and not self.fault:
+        elif inspect and not self._fault:
             self._guarding = True
             try:
                 with contextlib.suppress(InputError):  # `read` raises it where it can be handled.
@@ -127,14 +130,14 @@ class Heater:
 
     def cut(self, reason: str) -> NoReturn:
         """Ramp the outputs down, switch the heater off, and raise HeaterError."""
-        self.fault, self._cut_due = reason, self._clock.now() + _OUTPUTS_FIRST
+        self._fault, self._cut_due = reason, self._clock.now() + _OUTPUTS_FIRST
         try:
             if not self._guarding:
                 self._make_safe()
         finally:
             if self._cut_due < math.inf:
                 self._switch_off()
-        raise HeaterError(self.fault)
+        raise HeaterError(self._fault)
 
     def _switch_off(self) -> None:
         try:
@@ -144,12 +147,12 @@ class Heater:
             self._cut_due = self._clock.now() + _CUT_AGAIN
         else:
             done = "The heater is off." if self._controller else "The chuck is set to cool."
-            self.fault, self._cut_due = f"{self.fault} {done}", math.inf
+            self._fault, self._cut_due = f"{self._fault} {done}", math.inf
 
     def put_back(self, kelvin: float | None = None) -> None:
         """Restore what was found or, if all went well and `kelvin` is given, hold that."""
         try:
-            with_retries(lambda: self._put_back(None if self.fault else kelvin))
+            with_retries(lambda: self._put_back(None if self._fault else kelvin))
         except (BenchError, InputError) as error:
             raise HeaterError(
                 f"The heater MAY STILL BE ON. {error} Switch it off by hand."
@@ -160,7 +163,7 @@ class Heater:
         if not (controller and found):
             room = min(max(_ROOM, limits.min_temperature), limits.max_temperature)
             self.thermal.set_temperature(kelvin or room)
-        elif self.fault or not self._is_still_on(controller):
+        elif self._fault or not self._is_still_on(controller):
             controller.restore(found._replace(power=0))
         elif kelvin is not None:
             controller.move_set_point(kelvin)

@@ -97,7 +97,7 @@ class Watch:
         """
         heater = self._bench.heater
         due = self._note_time() - self._looked_at >= every
-        if heater and (due or heater.fault):
+        if heater and (due or heater.has_failed):
             heater.inspect()
             self._looked_at = self.now()
         elif due and self.follows_chuck:
