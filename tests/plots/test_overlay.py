@@ -4,11 +4,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.legend import Legend
 
 from tests.extraction.samples import VG, bulk
 from vthlab import Curve, InputError, Threshold
 from vthlab.analysis import compare
-from vthlab.plots import draw_curves, draw_thresholds, save_figure
+from vthlab.plots import Lettering, canvas, draw_curves, draw_thresholds, save_figure
+from vthlab.plots.legends import placed_legends
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -87,3 +89,54 @@ def test_the_spread_leaves_out_failures_and_keeps_methods_apart():
     a, b = compare.spread_of(rows, ["vth", "hysteresis"]).rows
     assert (a["count"], a["doubtful"], a["mean"], a["std"]) == (2, 1, 2, pytest.approx(2**0.5))
     assert (b["mean"], b["std"]) == (9, None)
+
+
+def shown_legends(figure):
+    return [one for one in figure.findobj(Legend) if one.get_visible()]
+
+
+@pytest.mark.parametrize("count", [3, 20])
+def test_a_legend_of_one_column_names_every_curve_and_hides_none(count):
+    curves = [bulk(kelvin=300 + 10 * n) for n in range(count)]
+    labels = [f"wafer 3, die {n}" for n in range(count)]
+    figure = draw_curves(curves, labels=labels, log=True)
+    figure.set_size_inches(canvas.inches_of("one-column"))
+    (axes,) = figure.axes
+    with placed_legends(figure):
+        figure.draw_without_rendering()
+        (legend,) = shown_legends(figure)
+        box = legend.get_window_extent()
+        assert [text.get_text() for text in legend.texts] == labels
+        assert figure.bbox.count_contains(box.corners()) == 4
+        assert axes.get_window_extent().height > 0.45 * figure.bbox.height
+        points = np.concatenate([axes.transData.transform(x.get_xydata()) for x in axes.lines])
+        assert not box.count_contains(points)
+    assert len({(line.get_color(), line.get_marker()) for line in axes.lines}) == count
+    assert shown_legends(figure) == [axes.get_legend()]
+
+
+def test_axis_numbers_are_ordinary_and_follow_the_unit_of_the_label(tmp_path):
+    figure = draw_curves(bulk())
+    assert {"Id (µA)", "20", "10⁻⁶"} <= set(svg_texts(save_figure(figure, tmp_path / "a.svg")))
+    linear = draw_curves(bulk(), log=False)
+    own = Lettering(title="$5", y_label="Current (mA)", y_range=(None, 4e-5))
+    texts = svg_texts(save_figure(linear, tmp_path / "a.svg", lettering=own))
+    assert {"$5", "Current (mA)", "0.04"} <= set(texts)
+    assert linear.axes[0].get_ylabel() == "Id (µA)" and linear.axes[0].get_ylim()[1] < 3e-5
+    linear.axes[0].set_ylabel("Current (A)")
+    assert "×10⁻⁵" in svg_texts(save_figure(linear, tmp_path / "a.svg"))
+
+
+def test_no_line_joins_the_thresholds_of_two_devices():
+    entries = [
+        ([replace(bulk(), stress_time=time)], Threshold("m", sign * time, 0.1, "ok"))
+        for sign in (1, -1)
+        for time in (1, 10, 100)
+    ]
+
+    def joined(**devices):
+        lines = draw_thresholds(entries, **devices).axes[0].lines
+        return {x.get_label(): [*x.get_ydata()] for x in lines if x.get_linestyle() == "-"}
+
+    assert joined(devices=[*"aaabbb"]) == {"a": [1, 10, 100], "b": [-1, -10, -100]}
+    assert joined() == {}

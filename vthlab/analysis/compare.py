@@ -133,6 +133,27 @@ def tracks_along(curves: Sequence[Curve], name: str | None) -> list[Track]:
     ]
 
 
+def by_device(tracks: Sequence[Track], devices: Sequence[str]) -> list[Track]:
+    """Return the tracks cut so that each stays within one device, and is named after it.
+
+    A track through devices of one result each, as against length, stays whole.
+    """
+    if len(set(devices)) == 1:
+        return list(tracks)
+    cut = []
+    for track in tracks:
+        own = np.array([devices[number] for number in track.numbers])
+        if 1 < len(set(own)) == own.size:
+            cut.append(track)
+            continue
+        for name in dict.fromkeys(own.tolist()):
+            numbers = [number for number in track.numbers if devices[number] == name]
+            cut.append(
+                Track(numbers, track.x[own == name], ", ".join(filter(None, (name, track.label))))
+            )
+    return cut
+
+
 def _placed(curves: Sequence[Curve], name: str) -> list[int]:
     """Return the curves that have a place along a condition. Recovery lies outside the stress."""
     return [

@@ -5,17 +5,24 @@ import re
 import textwrap
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from matplotlib import get_backend, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
-from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from vthlab.errors import InputError
-from vthlab.support.writing import atomic_write
+from vthlab.plots.axis_numbers import LogNumbers, NumbersInLabelUnit, prefix_for
+from vthlab.plots.legends import add_legend as add_legend
+from vthlab.plots.legends import placed_legends
+from vthlab.support.writing import save_file
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, SKY, GREY = (
@@ -29,17 +36,49 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, GREY = (
 FORMATS = (".png", ".svg", ".pdf")
 #: Inches, of a figure with one plot and with two side by side.
 ONE_PLOT, TWO_PLOTS = (7.0, 4.6), (10.0, 4.4)
+#: The usual widths of a journal, by the names that stand for them wherever a size is asked for.
+NAMED_SIZES = {"one-column": "8.5x6.5cm", "two-column": "17.5x8cm"}
 
 _SIZE = re.compile(r"(\d+\.?\d*) *(cm|mm|in)? *[x×] *(\d+\.?\d*) *(cm|mm|in)", re.IGNORECASE)
 _FIGURE_SPACE = re.compile(r" (?=[=±] )|(?<= [=±]) |(?<=\d) (?=[A-Za-zµΩ%])")
 _PER_INCH = {"cm": 2.54, "mm": 25.4, "in": 1.0}
 _USUAL_DPI, _USUAL_PIXELS, _MOST_PIXELS = 120.0, 4000, 12_000
 # Text stays text that an editor can change. Journals refuse PDF's default, Type 3 fonts.
-_REAL_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42}
+REAL_TEXT: Any = {"svg.fonttype": "none", "pdf.fonttype": 42}
+# For Chinese, Japanese and Korean names, which matplotlib's own font lacks.
+_OTHER_SCRIPTS = (
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS"),
+    *("Noto Sans CJK JP", "WenQuanYi Zen Hei"),
+)
+_FIRST_OTHER_SCRIPT = "\u2e80"
+_UNIT_AT_END = re.compile(r"\((A|S|A/V²|Ω·µm)\)$")
+_PREFIXED_UNITS = ("A", "S")
+
+
+@dataclass(frozen=True)
+class Lettering:
+    """What a user sets on a figure as it is saved. None leaves that part as it is.
+
+    Attributes:
+        title: "" takes the figure's own titles away.
+        x_label: For every plot of the figure, as are the others. A current is shown in the unit
+            that its label ends with, such as "Drain current (mA)".
+        x_range: Low and high in SI units, of which either may be None.
+    """
+
+    title: str | None = None
+    x_label: str | None = None
+    y_label: str | None = None
+    x_range: tuple[float | None, float | None] | None = None
+    y_range: tuple[float | None, float | None] | None = None
 
 
 class ShownFigure(Figure):
     """A figure that shows itself in a notebook, whether or not pyplot is in use."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with placed_legends(self):
+            super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
         return rendered(self, "png", dpi=100)
@@ -84,8 +123,11 @@ def check_plot_path(path: str | Path) -> Path:
 
 def inches_of(size: str) -> tuple[float, float]:
     """Return the width and height of a size such as `8.5x6cm` or `3.4x2.5in`."""
-    if not (match := _SIZE.fullmatch(str(size).strip())):
-        raise InputError(f"{size!r} is no size of a figure. Write it like 8.5x6cm or 3.4x2.5in.")
+    if not (match := _SIZE.fullmatch(NAMED_SIZES.get(size, str(size).strip()))):
+        raise InputError(
+            f"{size!r} is no size of a figure. Write it like 8.5x6cm or 3.4x2.5in, or give "
+            f"{' or '.join(NAMED_SIZES)}."
+        )
     width = float(match[1]) / _PER_INCH[(match[2] or match[4]).lower()]
     height = float(match[3]) / _PER_INCH[match[4].lower()]
     if not 1 <= min(width, height) <= max(width, height) <= 100:
@@ -102,33 +144,44 @@ def check_size(size: str | None, dpi: float | None) -> None:
 
 
 def save_figure(
-    figure: Figure, path: str | Path, *, size: str | None = None, dpi: float | None = None
+    figure: Figure,
+    path: str | Path,
+    *,
+    size: str | None = None,
+    dpi: float | None = None,
+    lettering: Lettering | None = None,
 ) -> Path:
     """Return the path of the figure, saved as PNG, SVG or PDF by its suffix. Text stays text.
 
     Args:
-        size: Width and height, such as "8.5x6cm" or "3.4x2.5in". The figure's own by default.
+        size: "one-column", "two-column", or width and height such as "8.5x6cm" or "3.4x2.5in".
+            The figure's own by default.
         dpi: Dots per inch of a PNG.
+        lettering: The user's title, labels and limits. The figure itself keeps its own.
     """
     path = check_plot_path(path)
-    content = rendered(figure, path.suffix[1:].lower(), size=size, dpi=dpi)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_write(path) as draft:
-            draft.write_bytes(content)
-    except (OSError, ValueError) as error:  # A NUL in the name is a ValueError.
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot write {path}: {cause}.") from None
-    return path
+    content = rendered(figure, path.suffix[1:].lower(), size=size, dpi=dpi, lettering=lettering)
+    return save_file(path, lambda draft: draft.write_bytes(content))
 
 
 def rendered(
-    figure: Figure, kind: str, *, size: str | None = None, dpi: float | None = None
+    figure: Figure,
+    kind: str,
+    *,
+    size: str | None = None,
+    dpi: float | None = None,
+    lettering: Lettering | None = None,
 ) -> bytes:
     """Return the content of a "png", "svg" or "pdf" file."""
     check_size(size, dpi)
     content = io.BytesIO()
-    with _resized(figure, size), rc_context(_REAL_TEXT), quiet_drawing():  # type: ignore[arg-type]
+    with (
+        _lettered(figure, lettering or Lettering()),
+        _resized(figure, size),
+        rc_context(REAL_TEXT),
+        quiet_drawing(),
+        placed_legends(figure),
+    ):
         longest = max(figure.get_size_inches())
         dpi = dpi or min(_USUAL_DPI, _USUAL_PIXELS / longest)
         if kind == "png" and dpi * longest > _MOST_PIXELS:
@@ -136,8 +189,43 @@ def rendered(
                 f"That picture would be {dpi * longest:.0f} pixels across, and the limit is "
                 f"{_MOST_PIXELS}. Lower the resolution, or save it as SVG or PDF."
             )
-        figure.savefig(content, format=kind, dpi=dpi)
+        for text in figure.findobj(Text):
+            if max(text.get_text(), default="") >= _FIRST_OTHER_SCRIPT:
+                text.set_fontfamily(font_families())
+        Figure.savefig(figure, content, format=kind, dpi=dpi)
     return content.getvalue()
+
+
+@cache
+def font_families() -> list[str]:
+    """Return matplotlib's own font, and those of this computer that have what it lacks."""
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _OTHER_SCRIPTS if name in installed)]
+
+
+@contextmanager
+def _lettered(figure: Figure, lettering: Lettering) -> Iterator[None]:
+    with ExitStack() as undo:
+
+        def write(text: Text, words: str | None) -> None:
+            if words is not None:
+                undo.callback(text.set_text, text.get_text())
+                text.set_text(as_label(words))
+
+        if lettering.title is not None:
+            write(figure.suptitle(figure.get_suptitle(), fontsize=9), lettering.title)
+        for axes in figure.axes:
+            write(axes.title, None if lettering.title is None else "")
+            write(axes.xaxis.label, lettering.x_label)
+            write(axes.yaxis.label, lettering.y_label)
+            for ends, scale, before, set_ends in (
+                (lettering.x_range, axes.get_xscale(), axes.get_xlim(), axes.set_xlim),
+                (lettering.y_range, axes.get_yscale(), axes.get_ylim(), axes.set_ylim),
+            ):
+                if ends:
+                    undo.callback(set_ends, *before)
+                    set_ends(*(None if scale == "log" and (e or 0) <= 0 else e for e in ends))
+        yield
 
 
 @contextmanager
@@ -174,18 +262,9 @@ def as_label(text: str) -> str:
     return f" {printable}" if printable.startswith("_") else printable
 
 
-def add_legend(axes: Axes) -> None:
-    """Inside the axes, so that long names do not squeeze the plot of a small figure."""
-    if count := len(axes.get_legend_handles_labels()[0]):
-        legend = axes.legend(loc="best", fontsize=8 if count < 7 else 7, labelspacing=0.3)
-        legend.get_frame().set_linewidth(0)
-        legend.set_in_layout(False)
-
-
 def set_log_x(axes: Axes) -> None:
-    """With plain numbers, since a power of ten would be saved as a formula and not as text."""
     axes.set_xscale("log")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_major_formatter(LogNumbers())
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
@@ -198,12 +277,21 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
 
 
 def dress(axes: Axes, x_label: str, y_label: str, title: str = "") -> None:
-    axes.set_xlabel(x_label)
-    axes.set_ylabel(y_label)
+    """Label a plot whose data are drawn. A linear current gets the prefix that suits it."""
+    unit = found[1] if (found := _UNIT_AT_END.search(y_label)) else ""
+    if axes.get_yscale() == "log":
+        axes.yaxis.set_major_formatter(LogNumbers())
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    elif unit:
+        axes.yaxis.set_major_formatter(NumbersInLabelUnit(unit))
+        if unit in _PREFIXED_UNITS:
+            prefix, _ = prefix_for(max(map(abs, axes.get_ylim())))
+            y_label = _UNIT_AT_END.sub(f"({prefix}{unit})", y_label)
+    axes.set_xlabel(x_label, fontsize=9)
+    axes.set_ylabel(y_label, fontsize=9)
     if title:
         axes.set_title(title, fontsize=9, parse_math=False)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
     axes.tick_params(labelsize=8)
-    if y_label.endswith(("(A)", "(S)")) or axes.get_yscale() == "log":
-        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.get_offset_text().set_fontsize(8)

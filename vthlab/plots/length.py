@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter
 
 from vthlab.analysis import LengthSeries
 from vthlab.analysis.length.fit import fit_resistance
@@ -40,4 +39,3 @@ def draw_resistance(axes: Axes, analysis: LengthSeries) -> None:
         axes.set(xlim=(0, None), ylim=(0, None))
     add_legend(axes)
     dress(axes, "Channel length (µm)", "Resistance × width (Ω·µm)")
-    axes.yaxis.set_major_formatter(EngFormatter(sep=""))

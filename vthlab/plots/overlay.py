@@ -1,11 +1,14 @@
 """Several curves on one pair of axes, and their thresholds against what differs between them."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
@@ -18,12 +21,14 @@ from vthlab.extraction import Threshold
 from vthlab.plots import canvas
 from vthlab.plots.canvas import GREY, add_legend, as_label, dress, figure_and_axes
 
-#: Ten that stay apart on white. More curves than that get shades of one scale.
+#: Ten that stay apart on white.
 COLOURS = (
     *(canvas.BLUE, canvas.ORANGE, canvas.GREEN, canvas.PURPLE, "#E69F00", canvas.SKY),
     *("#6A4FB3", "#8C5A2B", "#222222", "#999933"),
 )
-_MOST_NAMED = 12
+# With these, three times as many lines stay apart.
+_MARKERS = ("", "o", "^")
+_MOST_NAMED = len(COLOURS) * len(_MARKERS)
 _MOST_DECADES = 13
 
 
@@ -59,16 +64,21 @@ def draw_curves(
     if colours is not None and len(colours) != len(listed):
         raise InputError(f"Give a list with a colour for each of the {len(listed)} curves.")
     named = _some_of(len(listed))
+    # Many steps of one condition read best as shades of one scale.
+    stepped = labels is None and (output or len(compare.varying(listed)) == 1)
     figure, panels = _panels(ax, False if output and log is None and ax is None else log)
     marked = [(group[0], result) for group, result in marks if result.status != "failed"]
     for axes, logarithmic in panels:
         # A second call on the user's axes goes on with the next colours.
         before = sum(line.get_gid() == "id" for line in axes.lines)
-        own = colours_for(before + len(listed))[before:] if colours is None else colours
-        first = axes is panels[0][0]
+        usual = colours_for(before + len(listed), stepped)[before:]
+        own, first = usual if colours is None else colours, axes is panels[0][0]
+        markers = _markers_for(own)
+        axes.set_gid("curves" if len(figure.axes) == len(panels) else None)
         for number, (curve, colour) in enumerate(zip(listed, own, strict=True)):
             label = as_label(names[number]) if first and number in named else ""
-            draw_current(axes, curve, colour, label, magnitude=logarithmic, lw=1.3)
+            style = {"lw": 1.3 if len(listed) <= len(COLOURS) else 0.9, **markers[number]}
+            draw_current(axes, curve, colour, label, magnitude=logarithmic, **style)
             if logarithmic and gate_current:
                 draw_gate_current(axes, curve, colour)
         if logarithmic:
@@ -87,10 +97,23 @@ def _some_of(count: int) -> set[int]:
     return {round(at) for at in np.linspace(0, count - 1, min(count, _MOST_NAMED))}
 
 
-def colours_for(count: int) -> list[Any]:
-    if count <= len(COLOURS):
-        return [*COLOURS[:count]]
+def colours_for(count: int, stepped: bool = False) -> list[Any]:
+    """Return the ten colours in turn or, for too many lines, shades of one scale."""
+    if count <= (len(COLOURS) if stepped else _MOST_NAMED):
+        return [*islice(cycle(COLOURS), count)]
     return [*map(tuple, colormaps["viridis"](np.linspace(0, 0.9, count)))]
+
+
+def _markers_for(colours: Sequence[Any]) -> list[dict[str, Any]]:
+    """Return the marks that tell a line from earlier ones of its colour."""
+    seen: Counter[str] = Counter()
+    styles = []
+    for number, colour in enumerate(map(to_hex, colours)):
+        marker = _MARKERS[seen[colour] % len(_MARKERS)]
+        every = (0.02 * (number % len(COLOURS)), 0.2)
+        styles.append({"marker": marker, "ms": 3, "mfc": "w", "mew": 0.7, "markevery": every})
+        seen[colour] += 1
+    return [style if style["marker"] else {} for style in styles]
 
 
 def draw_current(
@@ -131,12 +154,15 @@ def draw_thresholds(
     *,
     against: str | Sequence[float] | None = None,
     x_label: str = "Curve",
+    devices: Sequence[str] | None = None,
 ) -> Figure:
     """Return a figure of Vth ± σ of these (curves, result). Hollow marks are doubtful.
 
     Args:
         against: A condition such as "length", or a number for each result, which `x_label`
             names. By default the condition that varies most, or else the results' order.
+        devices: The name of each result's device. No line joins the results of two, unless
+            each device has only one.
     """
     listed = list(entries)
     if not listed:
@@ -144,7 +170,10 @@ def draw_thresholds(
     curves, results = [group[0] for group, _ in listed], [result for _, result in listed]
     if against is None:
         against = next(iter(compare.varying(curves)), range(1, len(curves) + 1))
+    if devices is not None and len(devices) != len(listed):
+        raise InputError(f"Give a list with a device for each of the {len(listed)} results.")
     tracks, axis = _tracks(curves, against, x_label)
+    tracks = compare.by_device(tracks, devices) if devices else tracks
     # Methods define Vth differently, so no line joins the results of two.
     methods = list(dict.fromkeys(result.method for result in results))
     parts = [
@@ -158,7 +187,8 @@ def draw_thresholds(
         canvas.set_log_x(axes)
     colours, named = colours_for(len(parts)), _some_of(len(parts))
     for number, (track, method, own) in enumerate(parts):
-        label = ", ".join(filter(None, [track.label, method])) * (number in named)
+        words = [track.label, method if len(methods) > 1 or not track.label else ""]
+        label = as_label(", ".join(filter(None, words))) if number in named else ""
         chosen = [results[n] for n in np.array(track.numbers)[own]]
         _draw_track(axes, track.x[own] * axis.scale, chosen, colours[number], label)
     if not axis.log and all((track.x % 1 == 0).all() for track in tracks):
@@ -189,8 +219,12 @@ def _draw_track(axes: Axes, x: Floats, results: list[Threshold], colour: Any, la
     vth, sigma = np.array([(result.vth, result.sigma) for result in results]).T
     placed = x > 0 if axes.get_xscale() == "log" else np.isfinite(x)
     for fresh in vth[(x == 0) & ~placed & np.isfinite(vth)]:  # Zero has no place on a log axis.
-        axes.axhline(fresh, color=colour, lw=0.8, ls="--", label="at 0 s" * bool(label))
-    axes.plot(x[placed], vth[placed], color=colour, lw=0.8, label=label)
+        said = "at 0 s" in axes.get_legend_handles_labels()[1]
+        axes.axhline(fresh, color=colour, lw=0.8, ls="--", label="" if said else "at 0 s")
+    # Two results at one place are two devices or a repeat, and a line through both would zigzag.
+    joined = np.unique(x[placed]).size == np.count_nonzero(placed)
+    style = "-" if joined else "."
+    axes.plot(x[placed], vth[placed], style, color=colour, lw=0.8, label=label)
     for status, face in (("ok", colour), ("doubtful", "white")):
         at = placed & np.array([result.status == status for result in results])
         axes.errorbar(x[at], vth[at], sigma[at], fmt="o", color=colour, mfc=face, ms=4.5, lw=1)
@@ -213,8 +247,9 @@ def _panels(
 def explain_styles(axes: Axes, first: bool) -> None:
     """Add to the legend what each kind of broken line on these axes means."""
     styles, said = {line.get_linestyle() for line in axes.lines}, axes.get_legend_handles_labels()
-    for dashes, label in (("--", "way back" * first), ("-.", "Vth" * first), (":", "|Ig|")):
-        if label and dashes in styles and label not in said[1]:
+    meanings = {"--": "way back", "-.": "Vth", ":": "|Ig|"} if first else {":": "|Ig|"}
+    for dashes, label in meanings.items():
+        if dashes in styles and label not in said[1]:
             axes.plot([], [], color=GREY, ls=dashes, lw=1, label=label)
 
 
