@@ -4,7 +4,7 @@ import math
 import re
 
 from matplotlib.axis import Axis
-from matplotlib.ticker import Formatter, ScalarFormatter
+from matplotlib.ticker import Formatter
 
 from vthlab.units import exponent
 
@@ -42,26 +42,24 @@ class LogNumbers(Formatter):
         return log_number(x, *sorted(self.axis.get_view_interval()))
 
 
-class NumbersInLabelUnit(ScalarFormatter):
+class NumbersInLabelUnit(Formatter):
     """Shows SI data in the unit that the label names, so that the two agree whatever it says."""
 
     def __init__(self, unit: str) -> None:
-        super().__init__(useOffset=False)
-        self.set_powerlimits((-3, 5))
         self._unit = unit
 
-    @property
-    def _scale(self) -> float:
-        label = self.axis.get_label_text() if isinstance(self.axis, Axis) else ""
-        written = _UNIT_IN_LABEL.search(label)
-        return 10.0 ** -((written and exponent(written[1], self._unit)) or 0)
+    def _powers(self) -> tuple[int, int]:
+        """Return the power of ten of the label's unit, and the one that stands atop the axis."""
+        assert isinstance(self.axis, Axis)
+        written = _UNIT_IN_LABEL.search(self.axis.get_label_text())
+        of_unit = (written and exponent(written[1], self._unit)) or 0
+        size = max(map(abs, self.axis.get_view_interval())) or 1.0
+        rest = math.floor(math.log10(size)) - of_unit
+        return of_unit, 0 if rest in _PLAIN_POWERS else rest
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        if self._scale == 1:
-            return super().__call__(x, pos)
-        return self.fix_minus(f"{round(x * self._scale, 9) + 0.0:g}")
+        return self.fix_minus(f"{round(x / 10.0 ** sum(self._powers()), 9) + 0.0:g}")
 
     def get_offset(self) -> str:
-        if self._scale != 1 or not self.orderOfMagnitude:
-            return ""
-        return f"×{power_of_ten(self.orderOfMagnitude)}"
+        _, rest = self._powers()
+        return f"×{power_of_ten(rest)}" if rest else ""

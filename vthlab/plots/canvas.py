@@ -52,7 +52,8 @@ _OTHER_SCRIPTS = (
 )
 _FIRST_OTHER_SCRIPT = "\u2e80"
 _UNIT_AT_END = re.compile(r"\((A|S|A/V²|Ω·µm)\)$")
-_PREFIXED_UNITS = ("A", "S")
+# The label of a plain current or conductance. That of a formula keeps the units of its terms.
+_TAKES_PREFIX = re.compile(r"[\w| ]+ \([AS]\)")
 
 
 @dataclass(frozen=True)
@@ -284,7 +285,7 @@ def dress(axes: Axes, x_label: str, y_label: str, title: str = "") -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
     elif unit:
         axes.yaxis.set_major_formatter(NumbersInLabelUnit(unit))
-        if unit in _PREFIXED_UNITS:
+        if _TAKES_PREFIX.fullmatch(y_label):
             prefix, _ = prefix_for(max(map(abs, axes.get_ylim())))
             y_label = _UNIT_AT_END.sub(f"({prefix}{unit})", y_label)
     axes.set_xlabel(x_label, fontsize=9)

@@ -47,7 +47,7 @@ def placed_legends(figure: Figure) -> Iterator[None]:
     with ExitStack() as stack:
         if engine and legends:
             engine.execute(figure)
-        for axes, legend in legends.items():
+        for legend in legends.values():
             stack.callback(legend.set_visible, legend.get_visible())
             legend.set_visible(False)
         waiting = {axes: _entries(axes) for axes in legends}
