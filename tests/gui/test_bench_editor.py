@@ -35,11 +35,18 @@ def test_a_bench_is_made_checked_used_and_remembered(gui):
     assert (config.drain.max_current, config.simulation.device) == (0.02, "pmos")
     assert window.busy
     gui.until(lambda: not window.busy)
-    assert (
-        "All is well" in window.setup.check.verdict.text()
-        and window.setup.check.table.rowCount() > 3
-    )
-    window.setup.check.reject()
+    check = window.setup.check
+    assert check.verdict.text() == "All is well." and not check.table.isVisible()
+    assert [check.summary.item(row, 0).text() for row in range(2)] == ["drain", "gate"]
+    check.details.setChecked(True)
+    assert check.table.isVisible() and check.table.rowCount() > 3 * check.summary.rowCount()
+    for ohms, verdict in {"5": "The resistor was not tried.", "100K": "All is well."}.items():
+        check.ohms.setText(ohms)
+        gui.click(check.resistor_test)
+        gui.until(lambda: not window.busy)
+        assert check.verdict.text() == verdict
+    assert check.summary.item(2, 0).text() == "resistor"
+    check.reject()
     gui.enter(gate_step="0.2")
     assert gui.run().procedure.outcome.results[0].vth < 0
     window.close()

@@ -23,7 +23,7 @@ def test_a_saved_run_is_reopened_with_its_result_and_settings(gui, monkeypatch):
         gui.settle()
     assert gui.window.browser.topLevelItemCount() == 1
     assert gui.tab.threshold.vth == outcome.results[0].vth
-    assert "simulated" in gui.tab.origin.text()
+    assert "simulated" in gui.tab.readout.notes.text()
     gui.window.set_parameters({})
     made = gui.window.make_procedure()
     assert (made.traces(), made.extraction()) == (procedure.traces(), procedure.extraction())
@@ -100,7 +100,7 @@ def test_a_file_with_unclear_columns_asks_for_them(gui):
     gui.settle()
     assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
     assert gui.tab.display.finding.curves[0].fixed_vd == VD
-    assert "<b>zwei" in gui.tab.origin.text()
+    assert "<b>zwei" in gui.tab.readout.notes.text()
     assert "a &lt; b.csv" in gui.window.log_widget.view.toPlainText()
 
 
@@ -113,7 +113,7 @@ def test_one_answer_opens_several_files_and_their_names_give_a_series(gui):
     dialog.from_names.setChecked(True)
     dialog.for_the_rest.setChecked(True)
     dialog.accept()
-    assert all("max-gm" in each.browser_item.text(4) for each in gui.window.manager.experiments)
+    assert all("max-gm" in each.browser_item.toolTip(4) for each in gui.window.manager.experiments)
     ((_, series),) = gui.compare().comparison.series
     assert list(series.temperature) == [300, 350, 400]
 
@@ -167,7 +167,7 @@ def test_a_copy_takes_its_record_along_and_replaces_no_other(gui, monkeypatch):
     monkeypatch.setattr(QtWidgets.QFileDialog, "getSaveFileName", lambda *_: ("copy", ""))
     gui.window.save_experiment_copy(source)
     gui.open(Path("copy.csv"))
-    assert "simulated" in gui.tab.origin.text()
+    assert "simulated" in gui.tab.readout.notes.text()
     gui.window.save_experiment_copy(source)
     assert "exists already" in gui.banner
 

@@ -81,11 +81,12 @@ def test_a_refusal_shows_before_anything_is_queued(open_window):
     gui = open_window(bench_file())
     window, verdict = gui.window, gui.window.run_panel.verdict
     assert verdict.text().startswith("101 points, about 13 s")
-    for text, cause in {"31": "gate.max_voltage is 30 V", "1,8": "'1,8'", "": "gate_stop"}.items():
+    refusals = {"31": "gate unit's “Highest voltage” is 30 V", "1,8": "'1,8'", "": "“Gate stop”"}
+    for text, cause in refusals.items():
         gui.enter(gate_stop=text)
         assert cause in verdict.text() and not window.queue_button.isEnabled()
     window.queue(make_procedure("linear", gate_stop=31, gate_step=1))
-    assert "gate.max_voltage" in gui.banner
+    assert "Highest voltage" in gui.banner
     assert not Path("runs").exists() and gui.simulation.bus.transactions == 0
     window.change_bench(str(bench_file("bad.toml", ("max_voltage = 30", "max_volts = 30"))))
     assert "max_volts" in gui.banner

@@ -59,7 +59,7 @@ def test_vth_appears_before_the_sweep_ends(gui):
     assert gui.window.manager._worker.port is None
     gui.go_on.set()
     gui.settle()
-    assert gui.tab.readout.status.text() == "ok" and "simulated" in gui.tab.origin.text()
+    assert gui.tab.readout.status.text() == "ok" and "simulated" in gui.tab.readout.notes.text()
     assert "still measuring" not in gui.tab.readout.method.text()
 
 
@@ -86,7 +86,7 @@ def test_runs_queued_in_one_second_get_a_file_each(gui):
     gui.settle()
     assert {Path(e.data_filename).parent for e in experiments} == {Path.cwd() / "~no such user"}
     for experiment in experiments:  # Also of those that were on show for no time at all.
-        assert record_of(experiment)["results"][0]["method"] in experiment.browser_item.text(4)
+        assert record_of(experiment)["results"][0]["method"] in experiment.browser_item.toolTip(4)
     assert [len(Results.load(e.data_filename).data) for e in experiments] == [21] * 3
 
 

@@ -101,7 +101,7 @@ def test_a_family_at_a_site_gives_what_its_run_gives(cli, gui, outcomes):
     assert f"{1e3 * family.coupling:.4g} mV/V" in tab.map_panel.statistics.text().replace(
         "\xa0", " "
     )
-    assert tab.die_view.legend.text().count("Vb") == 5
+    assert tab.die_view.plots.legend.text().count("Vb") == 5
     assert len(tab.die_view.plots.log.listDataItems()) >= 5
     assert not tab.map.grab().isNull()
     tab.map_panel.export.copy_table()

@@ -1,6 +1,6 @@
 import numpy as np
 
-from vthlab.gui.results.panel import Panel, free_corner, style
+from vthlab.gui.results.panel import Panel, style
 from vthlab.gui.widgets.qt import pg
 
 
@@ -24,8 +24,3 @@ def test_log_ticks_within_a_decade_read_true():
     ticks = np.log10([1e-9, 1.2e-5, 1.4e-5, 100])
     axis = Panel("Id").getAxis("left")
     assert axis.logTickStrings(ticks, 1, None) == ["1e-9", "1.2e-5", "1.4e-5", "1e2"]
-
-
-def test_a_caption_takes_the_corner_that_the_curve_leaves_free():
-    x = np.linspace(0, 1, 20)
-    assert [free_corner([(x, y)], (0, 0), (1, 0)) for y in (x, -x)] == [(0, 0), (1, 0)]

@@ -36,10 +36,26 @@ def test_abort_ramps_down_and_holds_the_queue_until_resumed(gui):
     assert statuses(gui) == ["Aborted", "Finished"]
 
 
+def test_an_abort_before_the_threshold_is_no_failure_and_abort_is_always_in_view(gui):
+    window = gui.window
+    experiment = gui.queue_and_hold(gate=0.1)
+    for place in range(window.tabs.count()):
+        window.tabs.setCurrentIndex(place)
+        window.side.setCurrentIndex(place % window.side.count())
+        assert window.abort_button.visibleRegion().boundingRect() == window.abort_button.rect()
+    window.tabs.setCurrentIndex(0)
+    gui.click(window.abort_button)
+    gui.settle()
+    readout = gui.tab.readout
+    assert (readout.value.text(), experiment.browser_item.text(4)) == ("Aborted", "aborted")
+    assert not readout.status.isVisible() and "cable" not in readout.reason.text()
+    assert gui.banner == "" and not gui.compare().comparison.results
+
+
 def test_a_failed_run_shows_its_cause_and_the_queue_goes_on(gui):
     gui.enter(drain_compliance="1uA")
     failed = gui.run()
-    cause = record_of(failed)["error"]
+    cause = record_of(failed)["error"].replace("drain_compliance", "“Drain compliance”")
     assert "compliance" in cause and cause in gui.banner and cause in gui.tab.readout.reason.text()
     assert "Traceback" not in gui.window.log_widget.view.toPlainText()
     assert (gui.simulation.outputs_on(), gui.lamp) == ([], "Outputs off")

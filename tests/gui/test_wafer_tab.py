@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from tests.gui.driver import bench_file
+from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtGui
 from vthlab.wafer import Store
 
@@ -79,8 +80,17 @@ def test_a_plan_is_started_paused_and_resumed(gui, tab, monkeypatch):
 def test_a_plan_beyond_the_limits_does_not_start(gui, tab):
     Path("plan.toml").write_text(PLAN.replace("gate_step", "gate_stop = 40, gate_step"), "utf-8")
     gui.click(tab.go)
-    assert "gate.max_voltage" in gui.banner
+    assert "Highest voltage" in gui.banner
     assert not tab.running and not tab.folder.path.exists()
+
+
+def test_a_plan_that_may_harm_the_device_is_asked_about(gui, tab, monkeypatch):
+    asked = []
+    monkeypatch.setattr(look, "agrees", lambda *question: asked.append(question[2]))
+    Path("plan.toml").write_text(PLAN.replace("gate_step", "drain_voltage = 5, gate_step"), "utf-8")
+    tab.open_plan(Path("plan.toml"))
+    gui.click(tab.go)
+    assert "5mV" in asked[0] and not tab.running and not tab.folder.path.exists()
 
 
 def test_a_plan_edited_for_the_next_wafer_is_shown_first_and_gets_its_own_folder(gui, tab):

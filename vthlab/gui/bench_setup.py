@@ -29,16 +29,19 @@ class BenchSetup:
         self.editor.open()
 
     def start_check(self) -> None:
-        """The check opens the bench itself, to write down all that passes on the bus."""
         window = self._window
+        config = window.station.bench.config
+        check = BenchCheck(config, window.directory, self._release, self._take_back, window)
         try:
-            window.require_free_bench()
+            check.start()
         except InputError as error:
+            check.deleteLater()
             window.report(str(error))
             return
-        window.station.bench.close()
-        self.check = BenchCheck(window.station.source, window.directory, self._take_back, window)
-        self.check.open()
+        if self.check:
+            self.check.deleteLater()
+        self.check = check
+        check.open()
 
     def stop_check(self) -> None:
         if self.check:
@@ -53,6 +56,10 @@ class BenchSetup:
         self._window.banner.report("")
         if check:
             self.start_check()
+
+    def _release(self) -> None:
+        self._window.require_free_bench()
+        self._window.station.bench.close()
 
     def _take_back(self, may_be_live: bool) -> None:
         window = self._window

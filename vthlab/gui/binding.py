@@ -14,7 +14,11 @@ _X11_LIBRARIES = (
     "libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-image0 "
     "libxcb-render-util0 libxcb-shape0 libxcb-xkb1"
 )
-_INSTALL = f"On Debian or Ubuntu: sudo apt install {_LIBRARIES} {_X11_LIBRARIES}"
+_ON_LINUX = f"On Debian or Ubuntu: sudo apt install {_LIBRARIES} {_X11_LIBRARIES}"
+_ANYWHERE = "Install Qt again: python -m pip install --force-reinstall PySide6-Essentials"
+_ON_WINDOWS = (
+    f"Qt needs Windows 10 or later, and Microsoft's Visual C++ Redistributable. {_ANYWHERE}"
+)
 
 
 def prefer_pyside() -> None:
@@ -23,6 +27,10 @@ def prefer_pyside() -> None:
     if not chosen and find_spec("PySide6"):
         os.environ["QT_API"] = "pyside6"
         os.environ.setdefault("PYQTGRAPH_QT_LIB", "PySide6")
+
+
+def _remedy() -> str:
+    return {"linux": _ON_LINUX, "win32": _ON_WINDOWS}.get(sys.platform, _ANYWHERE)
 
 
 def why_unavailable() -> str | None:
@@ -35,7 +43,7 @@ def why_unavailable() -> str | None:
             'In the vthlab folder: pip install ".[gui]"'
         )
     except ImportError as error:
-        return f"Qt's system libraries are missing ({error}). {_INSTALL}"
+        return f"Qt's system libraries are missing ({error}). {_remedy()}"
     screens = ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         return "There is no display for the window. `vthlab measure` and `vthlab wafer` need none."
@@ -50,7 +58,7 @@ def start_qt() -> "QApplication":
     def explain(kind: QtMsgType, _context: object, text: str) -> None:
         print(text, file=sys.stderr)
         if kind == QtMsgType.QtFatalMsg:
-            print(f"Error: Qt found no display, or lacks libraries. {_INSTALL}", file=sys.stderr)
+            print(f"Error: Qt found no display, or lacks libraries. {_remedy()}", file=sys.stderr)
             os._exit(1)
 
     qInstallMessageHandler(explain)

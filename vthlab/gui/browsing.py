@@ -31,11 +31,13 @@ from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every, wait_for
 from vthlab.gui.widgets.log_tab import mend_log
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
+from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.procedures import Sweep
 
 log = logging.getLogger(__name__)
 
-_STATUS_COLUMN, _RESULT_COLUMN, _STEP_COLUMN = 3, 4, 5
+# PyMeasure fills the two that are hidden.
+_NAME_COLUMN, _HIDDEN_COLUMNS, RESULT_COLUMN, _STEP_COLUMN = 1, (2, 3), 4, 5
 _WHAT_IT_LACKS = "Fill in what the file lacks, and leave the rest empty."
 
 
@@ -61,7 +63,7 @@ class BrowsingWindow(ManagedWindow):
         every(500, self._list_progress, self)
 
     def report(self, text: str) -> None:
-        log.error("%s", text)
+        log.error("%s", in_window_terms(text))
         self.banner.report(text)
 
     def new_experiment(self, results: Any, curve: Any = None) -> Any:
@@ -79,7 +81,12 @@ class BrowsingWindow(ManagedWindow):
                 name=Path(results.data_filename).name,
             ),
         ]
-        return super().new_experiment(results, curves)
+        experiment = super().new_experiment(results, curves)
+        item = experiment.browser_item
+        item.setText(_NAME_COLUMN, curves[0].title)
+        item.setToolTip(_NAME_COLUMN, look.as_tip(results.data_filename))
+        item.setText(RESULT_COLUMN, "" if isinstance(results, OpenedFile) else "waiting")
+        return experiment
 
     def open_experiment(self, *, ask: bool = False) -> None:
         names, _ = QtWidgets.QFileDialog.getOpenFileNames(self, "Open", str(self.directory))
@@ -114,9 +121,6 @@ class BrowsingWindow(ManagedWindow):
             self.manager.remove(listed)
         experiment = self.new_experiment(opened)
         self.manager.load(experiment)
-        experiment.browser_item.setProgress(100 * (opened.procedure.status == Procedure.FINISHED))
-        if not opened.record:
-            experiment.browser_item.setText(_STATUS_COLUMN, "Opened")
         self.browser.setCurrentItem(experiment.browser_item)
         log.info("Opened %s.", path)
         if opened.problem:
@@ -180,19 +184,31 @@ class BrowsingWindow(ManagedWindow):
         self.browser.setSortingEnabled(False)
         self.browser.setRootIsDecorated(False)
         self.browser.setSelectionMode(self.browser.SelectionMode.ExtendedSelection)
-        self.browser.setHeaderLabels(["Show", "File", "Progress", "Status", "Result", "Sequence"])
-        self.browser.hideColumn(_STEP_COLUMN)
+        self.browser.setHeaderLabels(["", "Run", "", "", "Result", "Sequence"])
+        for column in (*_HIDDEN_COLUMNS, _STEP_COLUMN):
+            self.browser.hideColumn(column)
         self.browser.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # Names differ at their ends.
-        for column, width in enumerate((56, 320, 90, 70, 260)):
-            self.browser.setColumnWidth(column, width)
-        self.browser_widget.open_button.setText("Open…")
-        self.browser_widget.open_button.setShortcut(QtGui.QKeySequence.StandardKey.Open)
+        self.browser.setIconSize(QtCore.QSize(10, 14))
+        self.browser.setColumnWidth(0, 42)
+        self.browser.setColumnWidth(_NAME_COLUMN, 160)
+        self.browser.setColumnWidth(RESULT_COLUMN, 100)
+        stock, more = self.browser_widget, QtWidgets.QPushButton("List")
+        more.setMenu(menu := QtWidgets.QMenu(more))
+        menu.addAction("Tick all", stock.show_button.click)
+        menu.addAction("Tick none", stock.hide_button.click)
+        menu.addAction("Clear the list…", stock.clear_button.click)
+        for button in (stock.show_button, stock.hide_button, stock.clear_button):
+            button.hide()
+        stock.open_button.setText("Open…")
+        stock.open_button.setShortcut(QtGui.QKeySequence.StandardKey.Open)
         tip = "Open a file, and add what it lacks: columns, drain voltage, geometry."
         with_hints = look.button("Open with…", partial(self.open_experiment, ask=True), tip)
-        layout = self.browser_widget.layout()
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.itemAt(0).layout().setContentsMargins(0, 2, 0, 4)
-        layout.itemAt(0).layout().addWidget(with_hints)
+        buttons = stock.layout().itemAt(0).layout()
+        stock.layout().setContentsMargins(0, 0, 0, 0)
+        buttons.setContentsMargins(0, 0, 0, 3)
+        buttons.setSpacing(4)
+        buttons.insertWidget(0, more)
+        buttons.addWidget(with_hints)
 
     def _datasets_to_compare(self) -> list[Dataset]:
         """Return the rows that are selected if there are several, and else those ticked."""
@@ -217,18 +233,30 @@ class BrowsingWindow(ManagedWindow):
         if display.request.curves and not display.request.growing:
             for experiment in self.manager.experiments:
                 if dataset is experiment.curve_list[0]:
-                    remark = ", in your fit range" * bool(display.request.windows)
+                    remark = ", in your fit range" if display.request.windows else ""
                     self._list_results(experiment, [r for _, r in display.findings if r], remark)
 
     def _list_results(self, experiment: Any, results: list[Threshold], remark: str = "") -> None:
-        experiment.browser_item.setText(_RESULT_COLUMN, summary(results) + remark)
+        """The list has room for a few words. The methods are in the tool tip."""
+        text, colour = summary(results)
+        status = experiment.procedure.status
+        if status == Procedure.ABORTED:
+            text, colour = "aborted", look.MUTED
+        elif status == Procedure.FAILED:
+            text, colour = "run failed", look.RED
+        methods = ", ".join(dict.fromkeys(result.method for result in results))
+        item = experiment.browser_item
+        item.setText(RESULT_COLUMN, text + remark)
+        item.setForeground(RESULT_COLUMN, QtGui.QColor(colour))
+        item.setToolTip(RESULT_COLUMN, look.as_tip(methods and f"{text}{remark}, by {methods}"))
 
     def _list_progress(self) -> None:
         """So that the time left can be seen from every tab."""
         if self.manager.is_running():
             running = self.manager.running_experiment()
             if running.procedure.status == Procedure.RUNNING:
-                running.browser_item.setText(_RESULT_COLUMN, running.curve_list[0].progress)
+                doing = running.curve_list[0].progress or "measuring"
+                running.browser_item.setText(RESULT_COLUMN, doing)
 
     def _list_step(self, experiment: Any, step: str) -> None:
         if step:

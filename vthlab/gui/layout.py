@@ -4,27 +4,46 @@ from typing import Any
 
 from vthlab.gui.widgets.qt import Qt, QtCore, QtWidgets
 
+_LARGEST = QtCore.QSize(1600, 1000)
+
 
 def lay_out(window: Any) -> None:
-    """The form goes on the left, and the tabs above the list of runs on the right."""
-    window.addToolBar(window.bench_bar)
+    """The form and the list of runs share the left side, so the tabs get the whole height."""
     window.side, form = QtWidgets.QTabWidget(), QtWidgets.QWidget()
-    column = QtWidgets.QVBoxLayout(form)
-    column.addWidget(window.inputs, 1)
-    column.addWidget(window.run_panel)
-    window.side.addTab(form, "Input Parameters")
+    _column(form, window.inputs, window.run_panel, margin=6)
+    window.side.addTab(form, "One test")
     window.side.addTab(window.sequencer, "Sequencer")
     window.tabs = QtWidgets.QTabWidget()
     for widget in window.widget_list:
         window.tabs.addTab(widget, widget.name)
-    results = _split(Qt.Orientation.Vertical, window.tabs, window.browser_widget, 0, [600, 130])
+    left = _split(Qt.Orientation.Vertical, window.side, window.browser_widget, 0, [520, 200])
+    halves = _split(Qt.Orientation.Horizontal, left, window.tabs, 1, [350, 1000])
     window.main = QtWidgets.QWidget()
-    column = QtWidgets.QVBoxLayout(window.main)
-    column.setContentsMargins(6, 2, 6, 6)
-    column.addWidget(window.banner)
-    column.addWidget(_split(Qt.Orientation.Horizontal, window.side, results, 1, [340, 1000]), 1)
+    column = _column(window.main, window.bench_bar, window.banner, halves, margin=4)
+    column.setStretch(0, 0)
+    column.setStretchFactor(halves, 1)
     window.setCentralWidget(window.main)
-    window.resize(window.screen().availableSize().boundedTo(QtCore.QSize(1500, 940)) * 0.95)
+    window.resize(window.screen().availableSize().boundedTo(_LARGEST))
+
+    def show_what_the_tab_needs() -> None:
+        tab = window.tabs.currentWidget()
+        left.setVisible(tab not in window.wide_tabs)
+        window.side.setVisible(tab is not window.compare)
+
+    window.tabs.currentChanged.connect(show_what_the_tab_needs)
+
+
+def _column(
+    owner: QtWidgets.QWidget, *widgets: QtWidgets.QWidget, margin: int
+) -> QtWidgets.QVBoxLayout:
+    """The first widget takes the spare room."""
+    column = QtWidgets.QVBoxLayout(owner)
+    column.setContentsMargins(margin, margin, margin, margin)
+    column.setSpacing(3)
+    for widget in widgets:
+        column.addWidget(widget)
+    column.setStretch(0, 1)
+    return column
 
 
 def _split(

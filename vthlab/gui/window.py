@@ -8,7 +8,7 @@ from typing import Any
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.files.runs.run_record import load_record
 from vthlab.gui.bench_setup import BenchSetup
-from vthlab.gui.browsing import BrowsingWindow
+from vthlab.gui.browsing import RESULT_COLUMN, BrowsingWindow
 from vthlab.gui.layout import lay_out
 from vthlab.gui.measure.bench_bar import BenchBar
 from vthlab.gui.measure.inputs import Inputs
@@ -17,7 +17,6 @@ from vthlab.gui.measure.run_panel import RunPanel
 from vthlab.gui.measure.runs import RunQueue, new_results
 from vthlab.gui.measure.sequencer import Sequencer, sequence_steps
 from vthlab.gui.measure.station import Station
-from vthlab.gui.results.captions import summary
 from vthlab.gui.wafer.wafer_tab import WaferTab
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every, wait_for, wait_until
@@ -41,10 +40,9 @@ class Window(BrowsingWindow):
         self.setup = BenchSetup(self)
         self.wafer = WaferTab(self.memory, self._lend_bench)
         super().__init__(self.wafer)
+        self.wide_tabs = (self.wafer,)
         self.setWindowTitle("vthlab")
-        self.operator = Operator(
-            self, self._stop, lambda: self.manager.stopping or self.wafer.stopping
-        )
+        self.operator = Operator(self, self._stop, self._stopping)
         self.inputs.changed.connect(self._check_inputs)
         self.wafer.failed.connect(self.report)
         self.bench_bar.bench_chosen.connect(self.change_bench)
@@ -57,6 +55,7 @@ class Window(BrowsingWindow):
         self.setStyleSheet(look.WINDOW_STYLE)
         self._show_bench()
         self._watch = every(50, self._refresh, self)
+        every(250, self._show_progress, self)
 
     @property
     def busy(self) -> bool:
@@ -104,7 +103,7 @@ class Window(BrowsingWindow):
             self.banner.report("")
             self.manager.resume()
         else:
-            self.manager.abort()
+            self._stop()
         self._refresh()
 
     def set_parameters(self, parameters: Any) -> None:
@@ -194,8 +193,8 @@ class Window(BrowsingWindow):
         self.manager = RunQueue(self.widget_list, self.browser, self)
         self.sequencer = Sequencer(self.inputs, self)
         folder = self.memory.recall("window").get("folder", "runs")
-        self.run_panel = RunPanel(folder, self.queue_button, self.abort_button)
-        self.bench_bar = BenchBar()
+        self.run_panel = RunPanel(folder, self.queue_button)
+        self.bench_bar = BenchBar(self.abort_button)
 
     def _layout(self) -> None:
         lay_out(self)
@@ -218,7 +217,8 @@ class Window(BrowsingWindow):
         alarm = self.station.alarm() if trying or outputs == "unsafe" else ""
         running, held = self.manager.is_running(), self.manager.held
         can_queue = not (self._refusal or self.wafer.running)
-        can_abort = trying or (held and not busy) or (running and not self.manager.stopping)
+        stoppable = (running or self.wafer.running) and not self._stopping()
+        can_abort = trying or stoppable or (held and not busy)
         listed = bool(self.manager.experiments[:1])
         state = busy, trying, outputs, alarm, running, held, can_queue, can_abort, listed
         if state == self._shown_state:
@@ -233,6 +233,15 @@ class Window(BrowsingWindow):
         self.browser_widget.show_button.setEnabled(listed)
         self.browser_widget.hide_button.setEnabled(listed)
         self.browser_widget.clear_button.setEnabled(listed and not running)
+
+    def _show_progress(self) -> None:
+        """So that it can be seen from every tab."""
+        if self.manager.is_running():
+            running = self.manager.running_experiment()
+            percent = running.browser_item.progressbar.value()
+            self.bench_bar.show_progress(running.curve_list[0].title, percent)
+        else:
+            self.bench_bar.show_progress(*self.wafer.progress_line())
 
     def _set_alarm(self, text: str) -> None:
         self.banner.set_alarm(text)
@@ -258,6 +267,8 @@ class Window(BrowsingWindow):
     def _ended(self, experiment: Any) -> None:
         outcome, name = experiment.procedure.outcome, Path(experiment.data_filename).name
         self._list_results(experiment, outcome.results)
+        if outcome.range and outcome.range.settings:
+            self.inputs.fill_in(outcome.range.settings | {"find_range": False})
         if outcome.error:
             self.report(f"The run failed. {outcome.error} ({name})")
         elif outcome.save_note:
@@ -268,7 +279,7 @@ class Window(BrowsingWindow):
                 name,
                 outcome.status,
                 outcome.points,
-                summary(outcome.results),
+                experiment.browser_item.text(RESULT_COLUMN),
             )
         self._refresh()
         for curve in experiment.curve_list:  # PyMeasure does this only for a run that finished.
@@ -278,6 +289,9 @@ class Window(BrowsingWindow):
         self.manager.abort()
         self.wafer.pause()
         self.setup.stop_check()
+
+    def _stopping(self) -> bool:
+        return self.manager.stopping or self.wafer.stopping
 
     def _stop_and_wait(self) -> None:
         """A unit that is already known to be out of reach is given up."""
@@ -293,9 +307,7 @@ class Window(BrowsingWindow):
         return not self.busy
 
     def _accepts_warnings(self, procedures: list[Sweep]) -> bool:
-        warnings = [*dict.fromkeys(text for each in procedures for text in each.warnings())]
-        question = "\n\n".join([*warnings[:3], "Measure all the same?"])
-        if warnings and not look.agrees(self, "Is this meant?", question):
+        if not look.accepts(self, [text for each in procedures for text in each.warnings()]):
             return False
         for procedure in procedures:
             procedure.warned = True

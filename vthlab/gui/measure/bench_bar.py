@@ -7,6 +7,7 @@ from vthlab.bench import Bench
 from vthlab.gui.measure.station import Outputs
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtCore, QtWidgets
+from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.mock_instruments.physics.devices import DEVICES
 
 _LAMPS = {
@@ -17,22 +18,24 @@ _LAMPS = {
 }
 
 
-class BenchBar(QtWidgets.QToolBar):
+class BenchBar(QtWidgets.QWidget):
+    """It holds Abort, since it is on show whichever tab is."""
+
     bench_chosen = QtCore.Signal(str)
     #: The bench file to edit, or "" for a new one.
     edit_wanted = QtCore.Signal(str)
     check_wanted = QtCore.Signal()
     off_wanted = QtCore.Signal()
 
-    def __init__(self) -> None:
-        super().__init__("Bench")
-        self.setMovable(False)
-        self.toggleViewAction().setVisible(False)
+    def __init__(self, abort: QtWidgets.QPushButton) -> None:
+        super().__init__()
+        self.progress = QtWidgets.QProgressBar()
+        self.progress.setFixedWidth(260)
+        abort.setProperty("danger", True)
+        abort.setMinimumWidth(90)
+        look.set_tip(abort, "Stop the run and ramp down. What has been measured is kept.")
         self.badge, self.lamp, self.units = look.Badge(), look.Badge(), look.label("", look.MUTED)
-        self.lamp.setMinimumWidth(200)
-        self.units.setSizePolicy(
-            QtWidgets.QSizePolicy.Policy.Expanding, QtWidgets.QSizePolicy.Policy.Preferred
-        )
+        self.lamp.setMinimumWidth(170)
         self.units.setMinimumWidth(1)
         self.change = QtWidgets.QPushButton("Bench")
         self.change.setMenu(self._bench_menu())
@@ -41,8 +44,19 @@ class BenchBar(QtWidgets.QToolBar):
             self.off_wanted.emit,
             "Stop any run, and ramp every unit to zero and standby.",
         )
-        for widget in (self.badge, self.change, self.units, self.lamp, self.off):
-            self.addWidget(widget)
+        parts = self.badge, self.change, self.units, self.progress, abort, self.lamp, self.off
+        layout = look.row(*parts, stretch=2)
+        layout.setContentsMargins(0, 0, 0, 0)
+        self.setLayout(layout)
+        self.progress.hide()
+
+    def show_progress(self, what: str, percent: int) -> None:
+        """With no words, nothing is running."""
+        self.progress.setVisible(bool(what))
+        self.progress.setValue(percent)
+        # The bar would put a number in place of a sample's own "%p".
+        shown = self.fontMetrics().elidedText(what, Qt.TextElideMode.ElideMiddle, 240)
+        self.progress.setFormat(shown.replace("%", "%\N{ZERO WIDTH SPACE}"))
 
     def show_bench(self, bench: Bench) -> None:
         config = bench.config
@@ -103,7 +117,7 @@ class Banner(QtWidgets.QFrame):
         self.hide()
 
     def report(self, text: str) -> None:
-        self._text = text
+        self._text = text = in_window_terms(text)
         ground, ink = (look.RED, "white") if self._alarm else ("#fdecea", "#7f1d1d")
         self.setStyleSheet(f"QFrame {{ background: {ground}; border-radius: 4px; }}")
         self.message.setStyleSheet(f"color: {ink}; font-weight: {700 if self._alarm else 400};")

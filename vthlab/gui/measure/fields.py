@@ -9,10 +9,16 @@ from pymeasure.experiment import BooleanParameter, FloatParameter, IntegerParame
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets, pg
 from vthlab.gui.widgets.quantities import SHOWN_UNITS
+from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.procedures.parameters import ListOfNumbers
 from vthlab.units import NUMBER, exponent
 
-_UNKNOWN_AT_ZERO = {*SHOWN_UNITS, "temperature"}
+#: What an empty field says, for the settings whose zero means that they are not set.
+_UNSET_AT_ZERO = {
+    **dict.fromkeys([*SHOWN_UNITS, "temperature"], "unknown"),
+    "stress_temperature": "as it is",
+    "shift_limit": "none",
+}
 
 
 class Field:
@@ -105,11 +111,11 @@ class _Number(_Text):
         super().__init__(parameter, changed)
         si_unit, self.unit = self.unit, SHOWN_UNITS.get(name, self.unit)
         self._scale = 10.0 ** (exponent(self.unit, si_unit) or 0)
-        self._optional = name in _UNKNOWN_AT_ZERO
-        self.widget.setPlaceholderText("unknown" if self._optional else "")
+        self._optional = name in _UNSET_AT_ZERO
+        self.widget.setPlaceholderText(_UNSET_AT_ZERO.get(name, ""))
 
     def value(self) -> str:
-        text = self.text() or "0" * self._optional
+        text = "0" if self._optional and not self.text() else self.text()
         return f"{text} {self.unit}".strip() if re.fullmatch(NUMBER, text) else text
 
     def set_value(self, value: Any) -> None:
@@ -126,9 +132,9 @@ def make_field(name: str, parameter: Any, changed: Callable[[], None]) -> Field:
         field = _Number(name, parameter, changed)
     else:
         field = _Text(parameter, changed)
-    # Bench refusals and the command line call a setting by this name.
-    about = None if name in _UNKNOWN_AT_ZERO else parameter.description
+    about = "" if name in _UNSET_AT_ZERO else parameter.description or ""
     if isinstance(parameter, ListOfNumbers):
-        about = "1, 2, 3 or start:stop:step" + ", in K or as in 85C" * (parameter.units == "K")
-    look.set_tip(field.widget, f"{name}: {about}" if about else name)
+        kelvin = ", in K or as in 85C" if parameter.units == "K" else ""
+        about = f"1, 2, 3 or start:stop:step{kelvin}"
+    look.set_tip(field.widget, in_window_terms(about))
     return field

@@ -17,14 +17,14 @@ from vthlab.procedures.presets import inner_kind, presets_for
 
 #: A setting that is in none of these stands under the title of the kind that declares it.
 _GROUPS = {
-    "Procedure": "sweep",
+    "": "sample sweep",
     "Temperature": "temperatures band hold timeout",
     "Sweep": "find_range blind_limit search_drain_voltage gate_start gate_stop gate_step "
     "drain_start drain_stop drain_step "
     "gate_voltages drain_voltage connection saturation_voltage back_gate_voltage "
     "back_gate_voltages dual adaptive target_sigma max_points one_direction",
     "Threshold": "method method_options",
-    "Device": "sample pins polarity width length cox t_ox t_box temperature",
+    "Device": "pins polarity width length cox t_ox t_box temperature",
     "Protection": "drain_compliance gate_compliance back_gate_compliance compliance_points",
     "Readings": "integration_time filter_count delay autorange lowest_range",
 }
@@ -57,7 +57,7 @@ def _groups(names: Collection[str]) -> dict[str, list[str]]:
             if name in names and not any(name in g for g in (*listed.values(), *own.values())):
                 shared = all(name in other.settings_for() for other in KINDS.values())
                 own["Other" if shared else kind.TITLE].append(name)
-    first, last = {"Procedure": listed.pop("Procedure")}, {"Other": own.pop("Other", [])}
+    first, last = {"": listed.pop("")}, {"Other": own.pop("Other", [])}
     for title in own.keys() & listed.keys():
         listed[title] += own.pop(title)
     return first | own | listed | last
@@ -104,6 +104,9 @@ class Inputs(QtWidgets.QWidget):
 
     def set_settings(self, kind: str, settings: Mapping[str, Any]) -> None:
         self.kind.setCurrentIndex(self.kind.findData(kind))
+        self.fill_in(settings)
+
+    def fill_in(self, settings: Mapping[str, Any]) -> None:
         # The inner sweep brings settings of its own, so it is set first.
         for name in sorted(settings.keys() & self.fields.keys(), key="sweep".__ne__):
             self.fields[name].set_value(settings[name])
@@ -173,7 +176,7 @@ class Inputs(QtWidgets.QWidget):
             for widget in widgets:
                 widget.setVisible(name in shown)
         for heading, names in self._headings.items():
-            heading.setVisible(any(name in shown for name in names))
+            heading.setVisible(bool(heading.text()) and any(name in shown for name in names))
         self.changed.emit()
 
     def _switch_procedure(self) -> None:
@@ -204,7 +207,7 @@ class Inputs(QtWidgets.QWidget):
         form = QtWidgets.QWidget()
         grid = QtWidgets.QGridLayout(form)
         grid.setContentsMargins(0, 0, 6, 0)
-        grid.setVerticalSpacing(3)
+        grid.setVerticalSpacing(2)
         grid.setColumnStretch(1, 1)
         for title, names in _groups(self.fields).items():
             heading = look.label(title)

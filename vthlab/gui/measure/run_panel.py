@@ -5,6 +5,7 @@ from pathlib import Path
 
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets
+from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.procedures import Sweep, Trace
 from vthlab.procedures.steps import Hold
 from vthlab.support.wording import duration
@@ -39,17 +40,17 @@ class FolderField(QtWidgets.QWidget):
 
 
 class RunPanel(QtWidgets.QWidget):
-    def __init__(self, folder: str, queue: QtWidgets.QPushButton, abort: QtWidgets.QWidget) -> None:
+    def __init__(self, folder: str, queue: QtWidgets.QPushButton) -> None:
         super().__init__()
         self.folder = FolderField("Save in", folder)
         self.verdict = look.label(wrap=True)
         queue.setProperty("primary", True)
-        abort.setMinimumHeight(30)
+        queue.setText("Measure")
+        look.set_tip(queue, "Start this test, or queue it behind the runs that are waiting.")
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(0, 4, 0, 0)
         layout.addWidget(self.folder)
-        layout.addWidget(self.verdict)
-        layout.addLayout(look.row(queue, abort, stretch=0))
+        layout.addLayout(look.row(self.verdict, queue, stretch=0))
 
     def show_estimate(self, procedure: Sweep) -> None:
         steps = procedure.planned_steps()
@@ -72,7 +73,7 @@ class RunPanel(QtWidgets.QWidget):
         self._say(text, look.MUTED)
 
     def show_refusal(self, reason: str) -> None:
-        self._say(reason, look.RED)
+        self._say(in_window_terms(reason), look.RED)
 
     def _say(self, text: str, colour: str) -> None:
         self.verdict.setStyleSheet(f"color: {colour};")

@@ -69,12 +69,21 @@ def figures(result: Threshold) -> str:
     return look.facts(f"{f.title} {f.text(params[n])}" for n, f in FIGURES.items() if n in params)
 
 
-def summary(results: Sequence[Threshold]) -> str:
-    """For a run's row in the browser."""
-    methods = ", ".join(dict.fromkeys(result.method for result in results))
+def rounded_volts(result: Threshold) -> str:
+    """Return Vth to a millivolt at best, since finer digits would need a calibrated bench."""
+    decimals = 3
+    if np.isfinite(result.sigma) and result.sigma > 0:
+        decimals = int(np.clip(1 - np.floor(np.log10(result.sigma)), 0, decimals))
+    return f"{result.vth:.{decimals}f} V"
+
+
+def summary(results: Sequence[Threshold]) -> tuple[str, str]:
+    """Return a few words for a run's row in the list, and their colour."""
+    sound = sum(result.status == "ok" for result in results)
     if len(results) > 1:
-        sound = sum(result.status == "ok" for result in results)
-        return f"{sound} of {len(results)} thresholds ok ({methods})"
-    if results and results[0].status != "failed":
-        return f"{volts(results[0])} ({methods}, {results[0].status})"
-    return "no threshold" if results else ""
+        return f"{sound} of {len(results)} ok", look.GREEN if sound == len(results) else look.AMBER
+    if not results:
+        return "finished", look.INK
+    status = results[0].status
+    text = "no threshold" if status == "failed" else f"{rounded_volts(results[0])}, {status}"
+    return text, look.STATUS_COLOURS[status]

@@ -25,7 +25,7 @@ _VIEWS = ("Curves", "Vth against", "Series")
 _SCALES = {"Linear and log": None, "Linear": False, "Log": True}
 _HINT = (
     "Runs and opened files are compared here.\n"
-    "Tick them in the list below, or select several with Ctrl or Shift."
+    "Tick them in the list, or select several with Ctrl or Shift."
 )
 
 
@@ -136,7 +136,7 @@ class CompareTab(look.Tab):
         halves = QtWidgets.QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         halves.addWidget(self.plot)
         halves.addWidget(self.tables)
-        halves.setSizes([310, 210])
+        halves.setSizes([450, 190])
         page = QtWidgets.QWidget()
         layout = QtWidgets.QVBoxLayout(page)
         layout.setContentsMargins(8, 6, 8, 4)

@@ -119,6 +119,9 @@ def _fill(found: Comparison, requests: Sequence[Request]) -> None:
         entries = [voted.get(entry.curves, entry) for entry in evaluation.entries]
         found.series += [(source.path, series) for series in evaluation.series]
         for entry in entries:
+            if request.cut_short(entry):
+                found.problems.append(f"{found.names[number]} was aborted before a threshold.")
+                continue
             place = request.curves.index(entry.curves[0]) + 1
             row = result_row(*entry, file=source.path, curve=place)
             row["sample"] = source.settings.get("sample") or None

@@ -9,12 +9,11 @@ from vthlab.analysis.compare import captions, is_output, legs_of
 from vthlab.curve import Curve
 from vthlab.gui.results.display import Display, Polyline
 from vthlab.gui.results.fit_panel import FitPanel
-from vthlab.gui.results.panel import Panel, arrow_style, free_corner, sound, style
+from vthlab.gui.results.panel import Panel, arrow_style, sound, style
 from vthlab.gui.results.plot_export import figure_of
 from vthlab.gui.widgets import look
+from vthlab.gui.widgets.legend import Key, Legend
 from vthlab.gui.widgets.qt import Qt, QtGui, pg
-
-_MOST_NAMED_CURVES = 7
 
 _Styled = tuple[Polyline, dict[str, Any]]
 
@@ -27,6 +26,8 @@ class BriefPlots(pg.GraphicsLayoutWidget):
         self.setBackground("w")
         self.ci.setContentsMargins(0, 6, 8, 0)
         self.log, self.fit = Panel("|Id| (A)"), FitPanel()
+        #: The owner of the plots gives it a place.
+        self.legend = Legend()
         self.log.set_log(True)
         self.log.setLimits(minYRange=1)  # A decade, so that a dead device looks flat.
         self._panels = [self.log, self.fit]
@@ -59,6 +60,17 @@ class BriefPlots(pg.GraphicsLayoutWidget):
         result = finding.result if finding else None
         for panel in self._panels:
             panel.mark(result.vth if result and result.window else None)
+        family = [("━", each["name"], each["pen"].color().name()) for each in styles]
+        self.legend.display(family if len(family) > 1 else [], self._keys(display, bool(ways_back)))
+
+    def _keys(self, display: Display, turns: bool) -> list[Key]:
+        keys = [("╌", "way back", look.INK)] if turns else []
+        if any(curve.ig is not None for curve in display.request.curves):
+            keys.append(("┈", "gate current", look.INK))
+        if display.finding and (result := display.finding.result):
+            hint = " (drag its range)" if self._adjustable(display) else ""
+            keys.append(("━", result.method + hint, look.FIT))
+        return keys
 
     def figure(self) -> Figure:
         """Return all the plots on show as one figure."""
@@ -76,10 +88,6 @@ class BriefPlots(pg.GraphicsLayoutWidget):
         chosen = display.finding.curves if display.finding else display.request.curves[-1:]
         gate = [_gate_current(curve) for curve in chosen if curve.ig is not None]
         self.log.draw_beside([*(((x, np.abs(y)), how) for (x, y), how in ways_back), *gate])
-        key = [("┈ gate current |Ig|", look.MUTED)] * bool(gate)
-        self.log.caption(
-            key, free_corner([(x, np.log(y + 1e-30)) for x, y in sizes], (0, 0), (1, 0))
-        )
 
     def _adjustable(self, display: Display) -> bool:
         return False
@@ -114,12 +122,6 @@ class CurvePlots(BriefPlots):
         for panel in (self.gm, self.fit):
             panel.setVisible(not output)
             panel.setMaximumHeight(0 if output else 16_000)
-        # Of a long family only some are named, in the corner that the curves leave free.
-        names = [each["name"] for each in styles]
-        some = np.linspace(0, len(names) - 1, min(len(names), _MOST_NAMED_CURVES)).round()
-        key = [(f"━ {names[n]}", styles[n]["pen"].color().name()) for n in some.astype(int)]
-        key += [("╌ way back", look.MUTED)] * bool(ways_back)
-        self.linear.caption(key, free_corner(lines, (0, 0), (1, 1), (1, 0), (0, 1)))
 
     def _adjustable(self, display: Display) -> bool:
         return bool(display.finding and display.finding.result and not display.request.growing)

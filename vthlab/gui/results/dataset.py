@@ -27,6 +27,7 @@ from vthlab.gui.results.opening import OpenedFile
 from vthlab.gui.widgets.qt import QtGui
 from vthlab.gui.widgets.quantities import Quantity
 from vthlab.procedures import PairSweep, Sweep
+from vthlab.procedures.parameters import numbers
 from vthlab.procedures.presets import inner_kind
 
 
@@ -73,6 +74,15 @@ class Dataset:
             self._own = self._kept = self._own.model_copy(update={"reading": {}})
             if results.kept:
                 self._restore(results.kept)
+
+    @cached_property
+    def title(self) -> str:
+        """A run of ours goes by its sample, its kind and its set points, and a file by its name."""
+        procedure = self.results.procedure
+        kind = getattr(self.results, "record", {}).get("kind") or getattr(procedure, "KIND", None)
+        if not (kind and self.settings.get("sample")):
+            return str(self.name.removesuffix(".csv") if kind else self.name)
+        return " · ".join([str(self.settings["sample"]), kind, *_set_points(kind, self.settings)])
 
     @property
     def choices(self) -> Choices:
@@ -149,9 +159,11 @@ class Dataset:
             simulated = (
                 isinstance(procedure, Sweep) and procedure.bench and procedure.bench.simulation
             )
-        notes += [f"With the choices kept beside {self.name}"] * (self.choices_state == "kept")
-        notes += ["Measured on a simulated bench"] * bool(simulated)
-        return "  ·  ".join(note.rstrip(".") for note in notes)
+        if self.choices_state == "kept":
+            notes.append(f"With the choices kept beside {self.name}")
+        if simulated:
+            notes.append("Measured on a simulated bench")
+        return " ".join(f"{note.rstrip('.')}." for note in notes)
 
     @property
     def progress(self) -> str:
@@ -166,13 +178,16 @@ class Dataset:
 
     @property
     def found_range(self) -> str:
-        """What `find_range` chose, as flags, and why it went no further; else ""."""
+        """What `find_range` chose, and why it went no further; else ""."""
         procedure = self.results.procedure
         search = procedure.outcome.range if isinstance(procedure, Sweep) else None
         found = search.as_dict() if search else getattr(self.results, "record", {}).get("range")
-        if not (found and found.get("flags")):
+        chosen = found.get("settings", {}) if found else {}
+        if not chosen.keys() >= {"gate_start", "gate_stop", "gate_step"}:
             return ""
-        return "  ·  ".join([f"Range found: {found['flags']}", *found.get("notes", [])])
+        gate = "gate from {gate_start:g} to {gate_stop:g} V in steps of {gate_step:g} V"
+        kind = f"{chosen['polarity']}-type, " if chosen.get("polarity") in ("n", "p") else ""
+        return " ".join([f"Range found: {kind}{gate.format(**chosen)}.", *found.get("notes", [])])
 
     @property
     def stress_ending(self) -> str:
@@ -184,7 +199,7 @@ class Dataset:
     def ending(self) -> str:
         """Why the run has fewer points than were planned."""
         if self.status == Procedure.ABORTED:
-            return "The run was aborted."
+            return "The run was aborted, and what it measured is saved."
         if self.status != Procedure.FAILED:
             return ""
         outcome = getattr(self.results.procedure, "outcome", None)
@@ -211,7 +226,8 @@ class Dataset:
             return False
         self._seen = seen
         self._measured = tuple(ended or self._curves(data)) if seen[0] else ()
-        self.choose(curves=self._measured, growing=growing, waiting=waiting)
+        aborted = self.status == Procedure.ABORTED
+        self.choose(curves=self._measured, growing=growing, waiting=waiting, aborted=aborted)
         return True
 
     def choose(self, **choices: Any) -> None:
@@ -261,6 +277,20 @@ class Dataset:
             self._rows += rows
             curves.append(curve_of(self._rows, self.settings))
         return tuple(curves)
+
+
+def _set_points(kind: str, settings: dict[str, Any]) -> list[str]:
+    """Return what tells a stress or a temperature series from others on the same sample."""
+    words = []
+    if kind == "stress":
+        words.append(f"{settings.get('stress_gate', 0):+g} V")
+        if kelvin := settings.get("stress_temperature"):
+            words.append(f"{kelvin:g} K")
+    elif kind == "temperature":
+        with suppress(InputError):
+            first, *others = numbers(str(settings.get("temperatures")), "K", "temperatures")
+            words.append(f"{first:g}–{others[-1]:g} K" if others else f"{first:g} K")
+    return words
 
 
 def _holds_pairs(record: dict[str, Any]) -> bool:

@@ -45,6 +45,7 @@ class Request:
         waiting: Whether it is between two curves, as while it holds a bias or waits for the chuck.
         pairs: Whether the curves come as a linear one, then a saturated one.
         stack: The oxide thicknesses of a back-gate family.
+        aborted: Whether the user stopped the run, so that its last curve may be cut short.
     """
 
     curves: Group = ()
@@ -56,6 +57,7 @@ class Request:
     selected: tuple[int, ...] = ()
     stack: Mapping[str, float | None] = field(default_factory=dict)
     waiting: bool = False
+    aborted: bool = False
 
     @property
     def measuring(self) -> bool:
@@ -66,6 +68,10 @@ class Request:
     def paired(self) -> bool:
         """Whether each pair gets one result."""
         return self.pairs and grouping.keeps_pairs(self.method)
+
+    def cut_short(self, entry: Entry) -> bool:
+        """Return whether it lacks a threshold because the run was aborted, which is no fault."""
+        return self.aborted and entry.result.status == "failed" and self.curves[-1] in entry.curves
 
 
 class ShownResult(NamedTuple):
@@ -166,7 +172,9 @@ def _find(display: Display) -> None:
     paired, complete, found = request.paired, groups_of(request), evaluation_of(request)
     if needs_pair(request.method) and not (paired or found.entries):
         raise InputError(f"{request.method} needs a linear and a saturated curve of one device.")
-    shown = [ShownResult(*entry) for entry in found.entries]
+    shown = [
+        ShownResult(e.curves, None if request.cut_short(e) else e.result) for e in found.entries
+    ]
     if unfinished := curves[sum(map(len, complete)) :]:
         methods = {result.method for result in found.results}
         method = methods.pop() if len(methods) == 1 else request.method
@@ -178,7 +186,7 @@ def _find(display: Display) -> None:
     group, chosen = shown[number]
     if chosen:
         display.construction = construction(group, chosen)
-    if number < len(found.entries):
+    if chosen and number < len(found.entries):
         display.compared_curves = compared = _pair_of(group[0], curves) if request.pairs else group
         display.compared = _extract_all(compared, tuple(request.options.items()))
 

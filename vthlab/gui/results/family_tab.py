@@ -10,11 +10,12 @@ from vthlab.gui.results import captions
 from vthlab.gui.results.dataset import Dataset
 from vthlab.gui.results.display import Display, Request
 from vthlab.gui.results.error_bars import ErrorBars
-from vthlab.gui.results.panel import free_corner, style
+from vthlab.gui.results.panel import style
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
 from vthlab.gui.widgets.figure_view import FigureView
+from vthlab.gui.widgets.legend import Legend
 from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
 from vthlab.gui.widgets.tables import Cell, TableWidget
 from vthlab.plots import draw_series, draw_thresholds
@@ -87,6 +88,7 @@ class FamilyTab(look.Tab):
     def _plot(self) -> None:
         view = self._views[self.axis_choice.currentText()]
         self._plots.setCurrentIndex(isinstance(view, Series))
+        self.legend.setVisible(not isinstance(view, Series))
         if isinstance(view, Series):
             self.fit.display(lambda: draw_series(view))
         else:
@@ -115,9 +117,8 @@ class FamilyTab(look.Tab):
         panel.name_axes(axis.title, "Vth (V)")
         panel.set_log_x(axis.log)
         panel.draw(lines, [style(shade, 2, width=1) for shade in shades])
-        key = [(f"━ {t.label}", shade) for t, shade in zip(tracks, shades, strict=False) if t.label]
-        key += [("╌ at 0 s", look.INK)] * (fresh is not None)
-        panel.caption(key, free_corner(lines, (0, 0), (1, 0)))
+        key = [("━", t.label, shade) for t, shade in zip(tracks, shades, strict=False) if t.label]
+        self.legend.display(key, [] if fresh is None else [("╌", "at 0 s", look.INK)])
         self.plot.display(points, level=fresh)
 
     def _figure(self) -> Figure:
@@ -136,7 +137,7 @@ class FamilyTab(look.Tab):
     def _build(self) -> None:
         self.export = Export(self, figure=self._figure, sheets=self._sheets)
         self.axis_choice, self.fit = look.Combo(20), FigureView()
-        self.plot = ErrorBars(self.export)
+        self.plot, self.legend = ErrorBars(self.export), Legend()
         self.table = TableWidget("Curve", "Vth", "Status")
         Export(self, sheets=self._sheets).offer_on(self.table)
         self.title, self.summary = look.label("", look.MUTED), QtWidgets.QPlainTextEdit()
@@ -155,8 +156,9 @@ class FamilyTab(look.Tab):
         grid.addLayout(look.row(against, self.axis_choice, self.title, buttons, stretch=2), 0, 0)
         grid.addWidget(ExportButtons(self.export, "table"), 0, 1, Qt.AlignmentFlag.AlignRight)
         grid.addWidget(self._plots, 1, 0)
-        grid.addWidget(self.table, 1, 1)
-        grid.addWidget(self.summary, 2, 0, 1, 2)
+        grid.addWidget(self.legend, 2, 0)
+        grid.addWidget(self.table, 1, 1, 2, 1)
+        grid.addWidget(self.summary, 3, 0, 1, 2)
         grid.setColumnStretch(0, 1)
         grid.setRowStretch(1, 1)
         self.pages = look.pages(_HINT, page)

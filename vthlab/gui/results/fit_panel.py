@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from vthlab.extraction.prepare.branch import FitRange
-from vthlab.gui.results.display import Display, Polyline
-from vthlab.gui.results.panel import Panel, free_corner, sound, style
+from vthlab.gui.results.display import Display
+from vthlab.gui.results.panel import Panel, sound, style
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtCore, pg
 
@@ -28,12 +28,10 @@ class FitPanel(Panel):
         self._spread.setVisible(bool(result and result.window))
         if result and result.window:
             self._spread.setRegion((result.vth - result.sigma, result.vth + result.sigma))
-        lines = self._draw(display)
+        self._draw(display)
         self._place(_window(display, movable), movable)
-        hint = [(result.method + ": drag the fit range" * movable, look.FIT)] if result else []
-        self.caption(hint, free_corner(lines[:1], (0, 0), (1, 0)))
 
-    def _draw(self, display: Display) -> list[Polyline]:
+    def _draw(self, display: Display) -> None:
         if drawn := display.construction:
             lines = [(drawn.x, drawn.y), (drawn.line_x, drawn.line_y)]
             label, log, limits = drawn.label, drawn.log, drawn.limits
@@ -59,7 +57,6 @@ class FitPanel(Panel):
             self.setYRange(*np.log10(limits) if log else limits)
         else:
             self.enableAutoRange(axis="y")
-        return lines
 
     def _place(self, window: FitRange | None, movable: bool) -> None:
         region = self.fit_window

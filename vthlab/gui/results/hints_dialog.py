@@ -7,6 +7,7 @@ from typing import Any
 from vthlab.files.tables.table import Table
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets
+from vthlab.gui.widgets.wording import in_window_terms
 
 _HINTS = {
     "vg": ("Gate voltage column", "A name, or a number from 1"),
@@ -37,7 +38,7 @@ class HintsDialog(QtWidgets.QDialog):
         super().__init__(parent)
         self.setWindowTitle(f"Open {paths[0].name}")
         self.setMinimumWidth(720)
-        self.message = look.label(_without_flags(message) if table else message, wrap=True)
+        self.message = look.label(_without_flags(message), wrap=True)
         self.fields = {name: QtWidgets.QLineEdit(hints.get(name, "")) for name in _HINTS}
         self.roles: dict[int, QtWidgets.QComboBox] = {}
         self.from_names = QtWidgets.QCheckBox("Take missing conditions from file and folder names")
@@ -122,4 +123,4 @@ class HintsDialog(QtWidgets.QDialog):
 
 def _without_flags(message: str) -> str:
     """Return the reader's message without its list of columns and advice for the command line."""
-    return message.partition(" The columns are:")[0].replace("--", "")
+    return in_window_terms(message.partition(" The columns are:")[0])

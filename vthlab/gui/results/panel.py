@@ -1,7 +1,7 @@
 """One plot, in the window's style."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,6 @@ class Panel(pg.PlotItem):
         #: What its menu saves and copies. None stands for the plot as it is drawn.
         self.export: Export | None = None
         self.vb.raiseContextMenu = lambda click: self.menu().popup(click.screenPos().toPoint())
-        self._caption = pg.LabelItem(parent=self.vb, justify="left", size="8pt")
-        self._caption.setZValue(100)
         self._marker = pg.InfiniteLine(
             pen=pg.mkPen(look.INK, style=Qt.PenStyle.DashDotLine), name="Vth"
         )
@@ -105,16 +103,6 @@ class Panel(pg.PlotItem):
         self._marker.setVisible(vth is not None)
         self._marker.setValue(vth or 0)
 
-    def caption(self, lines: Iterable[tuple[str, str]], corner: tuple[int, int]) -> None:
-        """Lines of text and colour, in a corner counted from the top left."""
-        spans = (
-            f"<span style='color: {colour}; background: white'>{html.escape(text)}</span>"
-            for text, colour in lines
-        )
-        self._caption.setText("<br>".join(spans))
-        self._caption.resize(self._caption.minimumSize())
-        self._caption.anchor(corner, corner, (-6 if corner[0] else 6, 0))
-
 
 class _Axis(pg.AxisItem):
     def getSIPrefixEnableRanges(self) -> Any:
@@ -164,18 +152,6 @@ def style(
 def arrow_style(colour: Any, *, rising: bool) -> dict[str, Any]:
     """Return the style of one point that shows which way the sweep ran."""
     return style(colour, 1) | {"symbol": "t2" if rising else "t3", "symbolSize": 11}
-
-
-def free_corner(lines: Sequence[Polyline], *corners: tuple[int, int]) -> tuple[int, int]:
-    """Of these corners, the first that holds the fewest points."""
-    x, y = (np.concatenate([[], *(line[axis] for line in lines)]) for axis in (0, 1))
-    finite = np.isfinite(x) & np.isfinite(y)
-    if not finite.any():
-        return corners[0]
-    right, up = ((v - v.min()) / (np.ptp(v) or 1) for v in (x[finite], y[finite]))
-    return min(
-        corners, key=lambda c: np.sum((abs(right - c[0]) < 0.3) & (abs(1 - up - c[1]) < 0.3))
-    )
 
 
 def sound(values: Any) -> Floats:

@@ -76,7 +76,7 @@ class ThresholdWidget(look.Tab):
     def load(self, curve: Dataset) -> None:
         if curve not in self._datasets:
             self._datasets.append(curve)
-            self.run_choice.addItem(curve.name)
+            self.run_choice.addItem(curve.title)
             if self.dataset is None or curve.status != Procedure.QUEUED:
                 self.show_dataset(curve)
 
@@ -209,8 +209,6 @@ class ThresholdWidget(look.Tab):
         self.curve_choice.setCurrentIndex(display.selected)
         for widget in self._curve_row:
             widget.setVisible(len(names) > 1)
-        finding = display.finding
-        self.origin.setText(dataset.origin(finding.curves[0]) if dataset and finding else "")
         self._draw_choices()
 
     def _draw_choices(self) -> None:
@@ -229,25 +227,33 @@ class ThresholdWidget(look.Tab):
     def _draw_readout(self) -> None:
         display, request = self.display, self.display.request
         remarks = [self.dataset.ending] if self.dataset and self.dataset.ending else []
-        remarks += [self._waiting] * bool(self._waiting and request.curves)
+        if self._waiting and request.curves:
+            remarks.append(self._waiting)
         if window := request.windows.get(display.selected):
             remarks.append("Fitted in your range, {:.3g} to {:.3g} V.".format(*window))
         if len(display.findings) == 1:  # A pair has its DIBL, and no Family tab to show it.
             remarks += [f"{series}." for series in display.series]
-        if self.dataset and (found := self.dataset.found_range):
-            remarks.append(f"{found}  ")
-        if self.threshold and display.finding:
-            live = request.measuring and display.selected == len(display.findings) - 1
-            about = ["still measuring" * live, shared_conditions(display.finding.curves)]
-            self.readout.show_result(self.threshold, *about, remark=" ".join(remarks))
-        else:
-            self.readout.show_nothing(" ".join([*remarks, display.problem or self._why_nothing()]))
+        if not (self.dataset and self.threshold and display.finding):
+            why = " ".join([*remarks, display.problem or self._why_nothing()])
+            self.readout.show_nothing(why, "Aborted" if request.aborted else "Vth = –")
+            return
+        curves = display.finding.curves
+        live = request.measuring and display.selected == len(display.findings) - 1
+        self.readout.show_result(
+            self.threshold,
+            "still measuring" if live else "",
+            shared_conditions(curves),
+            remark=" ".join(remarks),
+            note=f"{self.dataset.found_range} {self.dataset.origin(curves[0])}".strip(),
+        )
 
     def _why_nothing(self) -> str:
         if self.dataset is None:
-            return "Queue a sweep or open a file. Vth appears as soon as the points give one."
+            return "Press Measure, or open a file. Vth appears as soon as the points give one."
         if self.dataset.status == Procedure.QUEUED:
             return "This run is waiting its turn."
+        if self.display.request.aborted:
+            return "It had not come far enough for a threshold."
         if not self.display.request.growing:
             return "There is too little for a threshold."
         if not self.display.request.curves:
@@ -280,13 +286,13 @@ class ThresholdWidget(look.Tab):
         self.plots.fit.window_dragged.connect(self._set_window)
         choices = {"Run": self.run_choice, "Curve": self.curve_choice, "Method": self.method_choice}
         named = [w for title, box in choices.items() for w in (look.label(title, look.MUTED), box)]
-        self._curve_row, self.origin = named[2:4], look.label("", look.MUTED, wrap=True)
+        self._curve_row = named[2:4]
         layout = QtWidgets.QVBoxLayout(self)
-        layout.setContentsMargins(8, 6, 8, 4)
-        layout.setSpacing(4)
+        layout.setContentsMargins(6, 4, 6, 0)
+        layout.setSpacing(2)
         layout.addLayout(look.row(*named, self.add_conditions, self.keep, stretch=1))
         layout.addWidget(self.options)
         layout.addWidget(self.conditions)
         layout.addWidget(self.readout)
         layout.addWidget(self.plots, 1)
-        layout.addLayout(look.row(self.origin, self.own_window, self.plot_buttons, stretch=0))
+        layout.addLayout(look.row(self.plots.legend, self.own_window, self.plot_buttons, stretch=0))

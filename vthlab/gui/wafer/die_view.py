@@ -1,50 +1,46 @@
 """One die of a wafer run: its stored result, all its curves, and the construction."""
 
-import html
 from dataclasses import replace
 from pathlib import Path
 
-from vthlab.analysis.compare import captions, is_output
+from vthlab.analysis.compare import is_output
 from vthlab.analysis.grouping import Group
 from vthlab.gui.results.curve_plots import BriefPlots
 from vthlab.gui.results.display import Request, describe
 from vthlab.gui.results.readout import Readout
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import Export, ExportButtons
-from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
+from vthlab.gui.widgets.qt import QtGui, QtWidgets
 from vthlab.wafer import Record, Store
 from vthlab.wafer.plan import Die
-
-_MOST_NAMED_CURVES = 12
 
 
 class DieView(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.title, self.readout = look.label("", look.MUTED), Readout(16)
-        self.series, self.legend = look.label(wrap=True), look.label("", look.MUTED, wrap=True)
-        self.legend.setTextFormat(Qt.TextFormat.RichText)
-        self.plots = BriefPlots()
+        self.title, self.readout = look.label("", look.MUTED, wrap=True), Readout(16)
+        self.series, self.plots = look.label(wrap=True), BriefPlots()
         self._shown: object = None
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(0, 4, 0, 0)
         layout.setSpacing(2)
-        for text in (self.title, self.series, self.legend):
+        for text in (self.title, self.series):
             text.setIndent(4)
         buttons = ExportButtons(Export(self, figure=self.plots.figure), "plots")
         layout.addLayout(look.row(self.title, buttons, stretch=0))
-        for part in (self.readout, self.series, self.legend):
+        for part in (self.readout, self.series):
             layout.addWidget(part)
         layout.addWidget(self.plots, 1)
+        layout.addWidget(self.plots.legend)
 
-    def display(self, folder: Path, die: Die | None, record: Record | None) -> None:
+    def display(self, folder: Path, die: Die | None, record: Record | None, bins: str) -> None:
         """While a run goes on, a die that stays selected keeps its zoom."""
+        name = "No die selected" if die is None else f"Die ({die[0]}, {die[1]})"
+        self.title.setText("  ·  ".join(filter(None, [name, bins])))
         showing = folder, die, record and (record.id, record.findings.methods)
         if showing == self._shown:
             return
         self._shown = showing
-        name = "No die selected" if die is None else f"Die ({die[0]}, {die[1]})"
-        self.title.setText(f"{name}  ·  bin: {record.bin.label}" if record else name)
         curves: Group = ()
         shown = describe((), None)
         if record:
@@ -61,7 +57,7 @@ class DieView(QtWidgets.QWidget):
             self.readout.show_nothing(
                 "Not measured yet." if die else "Click a die to see its curves."
             )
-        self._name_curves(curves, [one["text"] for one in record.findings.series] if record else [])
+        self._show_series([one["text"] for one in record.findings.series] if record else [])
         self.plots.reset_view()
         output = bool(curves) and is_output(curves)
         self.plots.log.name_axes("Drain voltage (V)" if output else "Gate voltage (V)", "|Id| (A)")
@@ -71,20 +67,7 @@ class DieView(QtWidgets.QWidget):
         self.plots.fit.setMaximumHeight(0 if output else 16_000)
         self.plots.display(replace(shown, request=Request(curves)), QtGui.QColor(look.BLUE))
 
-    def _name_curves(self, curves: Group, series: list[str]) -> None:
-        """Show the legend, and a line for each series."""
+    def _show_series(self, series: list[str]) -> None:
         self.series.setText("\n".join(text.partition("\n")[0] for text in series))
         self.series.setToolTip("\n".join(series))
         self.series.setVisible(bool(series))
-        self.legend.setVisible(len(curves) > 1)
-        if len(curves) > 1:
-            named = zip(captions(curves), look.family_colours(len(curves)), strict=True)
-            entries = (
-                f'<span style="color: {colour.name()}">━</span>&nbsp;{_unbroken(name)}'
-                for name, colour in list(named)[:: len(curves) // _MOST_NAMED_CURVES + 1]
-            )
-            self.legend.setText("&nbsp; ".join(entries))
-
-
-def _unbroken(text: str) -> str:
-    return html.escape(text).replace(" ", "&nbsp;")

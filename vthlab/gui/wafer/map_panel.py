@@ -44,7 +44,7 @@ class MapPanel(QtWidgets.QWidget):
         place = names.index(self._chosen) if self._chosen in names else 0
         self.figure_choice.setCurrentIndex(place)
         self.map.display(layer, names[place], selected)
-        share = {"yield": f"{100 * layer.yield_share:.1f} %"} if layer.records else {}
+        share = {"this map passes": f"{100 * layer.yield_share:.1f} %"} if layer.records else {}
         facts = share | layer.headline(names[place])
         self.statistics.setText(look.facts(f"{name} {text}" for name, text in facts.items()))
 

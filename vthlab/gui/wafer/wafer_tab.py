@@ -25,11 +25,19 @@ from vthlab.gui.widgets.background import every, in_thread, wait_for
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import QtCore, QtGui, QtWidgets
 from vthlab.support.wording import duration
-from vthlab.wafer import Plan, Progress, Record, Store, load_plan, run_plan
-from vthlab.wafer.checks import check_plan, expected_seconds
+from vthlab.wafer import Bin, Plan, Progress, Record, Store, load_plan, run_plan
+from vthlab.wafer.checks import check_plan, expected_seconds, plan_warnings
 from vthlab.wafer.plan import Die, plan_changes
 from vthlab.wafer.reports.report import report_of
-from vthlab.wafer.reports.summary import Layer, empty_layers, layers
+from vthlab.wafer.reports.summary import (
+    Layer,
+    bin_name,
+    die_bins,
+    die_yield,
+    empty_layers,
+    layers,
+    yield_text,
+)
 
 log = logging.getLogger(__name__)
 
@@ -64,6 +72,13 @@ class WaferTab(look.Tab):
     def stopping(self) -> bool:
         return self.running and self._stop.is_set()
 
+    def progress_line(self) -> tuple[str, int]:
+        """Return a few words and a percentage for a run that is going on."""
+        if not (self.running and self._progress):
+            return "", 0
+        done, planned, _ = self._progress
+        return f"Wafer: {done} of {planned} sites", 100 * done // max(planned, 1)
+
     def open_plan(self, path: Path) -> None:
         with self._reporting():
             plan, path = load_plan(path), path.absolute()
@@ -89,6 +104,8 @@ class WaferTab(look.Tab):
             if (plan, config.simulation is not None) != (self._plan, self._simulated):
                 self._show_changed(plan)
                 return
+            if not look.accepts(self, plan_warnings(plan, config)):
+                return
             station, operator = self._borrow_bench(plan.bench)
             station.prepare(expected_seconds(plan, station.bench.config), operator)
             if self._plan_file:
@@ -103,6 +120,7 @@ class WaferTab(look.Tab):
                     plan,
                     self.folder.path,
                     bench=station.bench,
+                    warn=False,
                     prompt=operator.confirm,
                     should_stop=self._stop.is_set,
                     on_start=lambda progress: self._news.put((None, progress)),
@@ -233,8 +251,24 @@ class WaferTab(look.Tab):
     def _show_layer(self, die: Die | None) -> None:
         layer = self._layers[self.layer_choice.currentIndex()]
         self.map_panel.display(layer, die)
+        passed, decided = die_yield(die_bins(self._layers).values())
+        text = f"Yield {yield_text(passed, decided)}: {passed} of {decided} dies pass at every site"
+        self.yield_line.setText(text if decided else "")
         with self._reporting():
-            self.die_view.display(self.folder.path, die, layer.records.get(die) if die else None)
+            record = layer.records.get(die) if die else None
+            self.die_view.display(self.folder.path, die, record, self._bins_of(die, layer))
+
+    def _bins_of(self, die: Die | None, shown: Layer) -> str:
+        """Return the die's bin, that of its worst site, and the bin of the site on show."""
+        sites = [(layer.records[die].bin, layer) for layer in self._layers if die in layer.records]
+        if not (die and sites):
+            return ""
+        worst, where = max(sites, key=lambda site: site[0])
+        if len(self._layers) == 1:
+            return f"bin: {worst.label}"
+        own = shown.records[die].bin.label if die in shown.records else "to do"
+        cause = "" if worst == Bin.PASS else f" ({where.title})"
+        return f"bin: {bin_name(die_bins(self._layers)[die])}{cause}  ·  this site: {own}"
 
     def _show_progress(self, progress: Progress | None) -> None:
         self._progress = progress
@@ -266,7 +300,7 @@ class WaferTab(look.Tab):
             look.button("Open run…", self._choose_run, "The folder of an earlier wafer run."),
             look.button("Example", self.open_example, "A plan for a simulated wafer."),
         ]
-        self.title = look.label()
+        self.title, self.yield_line = look.label(), look.label()
         self.title.setMinimumWidth(1)
         self.report = look.button("Report", self.open_report, "Write the HTML report and show it.")
         self.folder = FolderField("Save in", "")
@@ -286,7 +320,8 @@ class WaferTab(look.Tab):
         grid.addLayout(look.row(self.go, self.bar, stretch=1), 0, 0)
         grid.addWidget(self.folder, 0, 1)
         grid.addWidget(self.map_panel, 1, 0)
-        grid.addWidget(self.die_view, 1, 1)
+        grid.addWidget(self.die_view, 1, 1, 2, 1)
+        grid.addWidget(self.yield_line, 2, 0)
         grid.setRowStretch(1, 1)
         grid.setColumnStretch(0, 5)
         grid.setColumnStretch(1, 6)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pymeasure.display.widgets import TabWidget
 
 from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets, pg
+from vthlab.gui.widgets.wording import in_window_terms
 
 INK, MUTED, LINE, PAPER = "#1f2933", "#5f6b7a", "#cfd6de", "#f3f5f8"
 BLUE, GREEN, AMBER, RED, PURPLE = "#0b6bb5", "#1a7f4b", "#a86200", "#c62828", "#6a4fb3"
@@ -24,6 +25,7 @@ RUN_COLOURS = (
     "#999933",
     "#b2182b",
 )
+_MOST_WARNINGS = 8
 
 WINDOW_STYLE = f"""
 QPushButton[primary="true"] {{
@@ -39,7 +41,10 @@ QProgressBar {{
 QProgressBar::chunk {{ background: #a9d0f0; }}
 QToolButton[small="true"] {{ color: {BLUE}; }}
 QToolButton[small="true"]:disabled {{ color: #98a2ae; }}
-QToolBar {{ border: none; spacing: 8px; padding: 3px 6px; }}
+QPushButton[danger="true"] {{ font-weight: bold; }}
+QPushButton[danger="true"]:enabled {{
+    background: {RED}; color: white; border: none; border-radius: 3px; padding: 5px 12px;
+}}
 """
 
 
@@ -122,6 +127,15 @@ def agrees(parent: QtWidgets.QWidget, title: str, question: str) -> bool:
     box.setDefaultButton(answers.No)
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     return bool(box.exec() == answers.Yes)
+
+
+def accepts(parent: QtWidgets.QWidget, warnings: Iterable[str]) -> bool:
+    """Return whether to measure in spite of what looks like a slip. With no warning, yes."""
+    texts = [*dict.fromkeys(map(in_window_terms, warnings))]
+    if len(texts) > _MOST_WARNINGS:
+        texts[_MOST_WARNINGS:] = [f"There are {len(texts) - _MOST_WARNINGS} more warnings."]
+    question = "\n\n".join([*texts, "Measure all the same?"])
+    return not texts or agrees(parent, "Is this meant?", question)
 
 
 def _message(parent: QtWidgets.QWidget, title: str, text: str) -> QtWidgets.QMessageBox:
