@@ -37,7 +37,6 @@ READINGS: dict[str, list[object]] = {
     "status_lag": [0.002, 0.02],
     "busy_after_reading": [0.065],
     "level_at_operate": ["bias"],
-    "level_after_sweep": ["last"],
     "compliance_at_trigger": ["after the level"],
     "reset_time": [3.5],
     "thermal_control": ["zone"],

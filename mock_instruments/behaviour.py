@@ -29,6 +29,7 @@ class Behaviour(BaseModel):
     status_lag: _Seconds = 0.0
     busy_after_reading: _Seconds | None = None
     level_at_operate: Literal["zero", "bias"] = "zero"
+    # Older bench files may set it. It has no effect: by the manual, the bias level returns.
     level_after_sweep: Literal["bias", "last"] = "bias"
     compliance_at_trigger: Literal["before the level", "after the level"] = "before the level"
     reset_time: _Seconds = 1.13
@@ -58,3 +59,6 @@ class Behaviour(BaseModel):
     mains_frequency: Annotated[float, Field(gt=0)] = 50.0
     contact_open: _Share = 0.0
     contact_time: Annotated[_Seconds, Field(gt=0)] = 0.5
+
+    # The 2450, 261x and 263x, whose 200 V range needs an interlock
+    high_range_interlock: Literal["closed", "open"] = "closed"

@@ -71,6 +71,11 @@ class SimulatedLakeShore(LineDevice):
         if (kelvin := heated if self.heater_range else ROOM) != self._chuck.setpoint:
             self._chuck.setpoint = kelvin
 
+    def _heater_percent(self) -> float:
+        """What holds the chuck at its set point, if full power holds it at `open_loop_kelvin`."""
+        share = (self._chuck.setpoint - ROOM) / (self.open_loop_kelvin - ROOM)
+        return 100 * min(max(share, 0.0), 1.0)
+
     def _replies_by_query(self, older: bool, offset: float) -> dict[str, str]:
         kelvin, mode = self._chuck.temperature, _MODES[self.control]
         shown = self._moving if self.reports_moving_set_point else self.set_point
@@ -81,6 +86,7 @@ class SimulatedLakeShore(LineDevice):
             "SETP? 1": f"{shown - offset:+08.3f}",
             "RAMP? 1": f"{int(bool(self.ramp_rate))},{self.ramp_rate or 10:+06.1f}",
             "RAMPST? 1": str(int(self._moving != self.set_point)),
+            "HTR?" if older else "HTR? 1": f"{self._heater_percent():+06.1f}",
             "RANGE?" if older else "RANGE? 1": str(self.heater_range),
         }
         if older:

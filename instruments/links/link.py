@@ -11,6 +11,7 @@ from pyvisa.constants import StatusCode
 
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.links.prologix import PrologixResource, parse_address
+from vthlab.instruments.links.serial_port import advice_on_silence
 
 #: Called with the address, the operation, and what was sent or came back.
 Transcript = Callable[[str, str, str], None]
@@ -76,6 +77,7 @@ class Connection:
         self.address, self._open, self._transcript = address, open_it, transcript
         self.timeout = _TIMEOUT_MS
         self.attributes: dict[str, Any] = {}
+        self.advice_on_silence = ""
         self._resource: Any = None
         self._timeout_sent: float | None = None
 
@@ -84,6 +86,10 @@ class Connection:
 
     def read(self) -> str:
         return str(self._call("read"))
+
+    def read_raw(self) -> bytes:
+        """Return a reply as it came, with its terminator, though it be no text."""
+        return bytes(self._call("read_raw"))
 
     def read_stb(self) -> int:
         return int(self._call("read_stb"))
@@ -117,7 +123,8 @@ class Connection:
                 raise NoDriverError(f"this computer has no driver for it ({cause})") from error
             code = error.error_code if isinstance(error, VisaIOError) else None
             if code == StatusCode.error_timeout or isinstance(error, TimeoutError):
-                raise LinkError(f"no answer within {self.timeout / 1000:g} s") from error
+                silence = f"no answer within {self.timeout / 1000:g} s{self.advice_on_silence}"
+                raise LinkError(silence) from error
             raise LinkError(f"the link failed: {error}") from error
         self._note(operation, repr(arguments[0] if arguments else answer))
         return answer
@@ -151,6 +158,7 @@ def connect(
     canonical_address(address)
     opener = partial(open_resource, address, visa_library, options)
     connection = Connection(address, opener, transcript)
+    connection.advice_on_silence = advice_on_silence(address, options)
     if "write_termination" in options:  # A driver then leaves it as it is.
         connection.attributes["write_termination"] = options["write_termination"]
     return Link(connection)

@@ -186,6 +186,9 @@ class PrologixResource:
         reply = self._request(b"++read eoi", _END)
         return reply.removesuffix(self._read_termination or "")
 
+    def read_raw(self) -> bytes:
+        return self._request(b"++read eoi", _END).encode("latin-1")
+
     def read_stb(self) -> int:
         return int(self._request(b"++spoll", b"\n"))
 

@@ -67,6 +67,8 @@ class Smu(ABC):
     reads_early: ClassVar[bool] = False
     #: Keywords for opening the VISA resource.
     link_options: ClassVar[dict[str, Any]] = LINES
+    #: Further keywords, for an address that is a serial port.
+    serial_options: ClassVar[dict[str, Any]] = {}
     #: Whether the methods themselves notice a garbled or old reply. If not, they are called again.
     checks_replies: ClassVar[bool] = False
     #: Names for the bench file's `channel`, if one instrument has several outputs.
@@ -165,10 +167,7 @@ class Smu(ABC):
     def fetch(self) -> Point:
         """The point that was started, with its level read back."""
         self._verify_level()
-        current = self._current
-        if not abs(current) <= 2 * self.max_current:
-            raise BenchError(f"{current:g} A is no reading")
-        return Point(self._level, current, abs(current) >= 0.99 * self.settings.compliance)
+        return self._point_of(self._current)
 
     def confirm(self) -> None:  # noqa: B027
         """Raise unless the point that was fetched still stands, now that all units have read."""
@@ -184,13 +183,22 @@ class Smu(ABC):
         """Run levels that lead from 0 V back to 0 V, no faster than `slew` in V/s."""
         raise NotImplementedError
 
+    def _point_of(self, current: float, limited: bool = False) -> Point:
+        if not abs(current) <= 2 * self.max_current:
+            raise BenchError(f"{current:g} A is no reading")
+        limited |= abs(current) >= 0.99 * self.settings.compliance
+        return Point(self._level, current, limited)
+
+    def _is_our_level(self, level: float) -> bool:
+        return abs(level - self._level) <= 1e-4 * max(self.settings.span, 1.0)
+
     def _verify_level(self) -> None:
         level = self.live_level()
         if level is None and (level := twice(self.live_level)) is None:
             raise OutputLostError(
                 "its output went off: was it power-cycled, or an interlock opened?"
             )
-        if not abs(level - self._level) <= 1e-4 * max(self.settings.span, 1.0):
+        if not self._is_our_level(level):
             raise BenchError(f"it is at {level:g} V instead of {self._level:g} V")
 
     def _verify_compliance(self) -> None:

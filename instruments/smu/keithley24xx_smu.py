@@ -7,11 +7,13 @@ from pymeasure.instruments import Instrument
 from pymeasure.instruments.keithley import Keithley2400, Keithley2450
 
 from vthlab.errors import BenchError, InputError
+from vthlab.instruments.links.serial_port import KEITHLEY_2400
 from vthlab.instruments.smu.interface import SmuSettings, twice
-from vthlab.instruments.smu.sourcemeter import SourceMeterSmu
+from vthlab.instruments.smu.sourcemeter import Measurement, SourceMeterSmu, State
 
 _COMPLIANCE_BITS, _OVERVOLTAGE_BIT = 1 << 3 | 1 << 16, 1 << 4  # of the 2400's status word
 _WITHOUT_INTERLOCK = 21.0  # volts, on a 2450
+_TRIPS_OF_A_2450 = (":SOUR:VOLT:ILIM:TRIP?", ":SOUR:VOLT:PROT:TRIP?", ":OUTP:INT:TRIP?")
 _CLAMPED = "its overvoltage protection holds the output below the level that was set"
 
 
@@ -47,6 +49,7 @@ class _Driver2400(Keithley2400):
     sense_function = _word(":SENS:FUNC")
     voltage_mode = _word(":SOUR:VOLT:MODE")
     data_format = _word(":FORM:DATA")
+    autozero = _switch(":SYST:AZER:STAT")
     # The stock properties of these two ask the unit before they set it.
     arm_count = _count(":ARM:COUN")
     trigger_count = _count(":TRIG:COUN")
@@ -66,9 +69,27 @@ class _Driver2450(Keithley2450):
     current_unit = _word(":SENS:CURR:UNIT")
     data_format = _word(":FORM:DATA")
     reading_count = _count(":SENS:COUN")
+    autozero = _switch(":SENS:CURR:AZER")
 
 
 class _ScpiSmu(SourceMeterSmu):
+    """The commands and queries of one step share a line, and their replies share one too."""
+
+    compliance_query: ClassVar[str]
+    serial_options = KEITHLEY_2400
+    steps: ClassVar[dict[float, float]] = {
+        0.02: 5e-7,
+        0.2: 5e-6,
+        2.0: 5e-5,
+        10.0: 5e-4,
+        20.0: 5e-4,
+        40.0: 5e-3,
+        60.0: 1.5e-3,
+        100.0: 2.5e-3,
+        200.0: 5e-3,
+        1000.0: 0.05,
+    }
+
     def identify(self) -> str:
         identity, side = super().identify(), twice(lambda: self._ask(":ROUT:TERM?"))
         return f"{identity}, {'rear' if side == 'REAR' else 'front'} terminals"
@@ -77,15 +98,33 @@ class _ScpiSmu(SourceMeterSmu):
         code, _, text = self._ask(":SYST:ERR?").partition(",")
         return text.strip('" ').partition(";")[0] if int(code) else None
 
-    def _new_reading(self) -> str:
-        first, again = self._ask(":READ?"), self._ask(":FETC?")
-        if first != again:
-            raise BenchError(f"it sent one reading as {first!r} and then as {again!r}")
-        return again
+    def _move(self, volts: float) -> State:
+        return self._with_state(f":SOUR:VOLT {volts:.7f}")[1]
+
+    def _new_reading(self, *queries: str) -> tuple[list[str], State]:
+        """Return the reading and the replies to these queries, and then the state."""
+        (first, *replies), state = self._with_state(":READ?", ":FETC?", *queries)
+        if first != replies[0]:
+            raise BenchError(f"it sent one reading as {first!r} and then as {replies[0]!r}")
+        return replies, state
+
+    def _with_state(self, *commands: str) -> tuple[list[str], State]:
+        *replies, on, level, compliance = self._replies(
+            *commands, ":OUTP?", ":SOUR:VOLT?", self.compliance_query
+        )
+        return replies, State(on == "1", float(level), float(compliance))
+
+    def _replies(self, *commands: str) -> list[str]:
+        line = ";".join(commands)
+        replies = [reply.strip() for reply in self._ask(line).split(";")]
+        if len(replies) != line.count("?"):
+            raise BenchError(f"{';'.join(replies)!r} is no answer to {line}")
+        return replies
 
 
 class Keithley2400Smu(_ScpiSmu):
     model_numbers = "24[0-4]"
+    compliance_query = ":SENS:CURR:PROT?"
     off_state: ClassVar[dict[str, Any]] = {"output_off_state": "zero"}
 
     @cached_property
@@ -99,6 +138,7 @@ class Keithley2400Smu(_ScpiSmu):
     def _wanted(self, settings: SmuSettings) -> dict[str, Any]:
         return {
             "data_format": "ASC",
+            "autozero": True,
             "concurrent_functions": False,
             "sense_function": '"CURR:DC"',
             "voltage_mode": "FIX",
@@ -109,17 +149,20 @@ class Keithley2400Smu(_ScpiSmu):
             "trigger_source": "immediate",
             "arm_count": 1,
             "trigger_count": 1,
+            "trigger_delay": 0.0,
         }
 
-    def _reading(self) -> tuple[float, bool]:
-        _, current, _, _, status = map(float, self._new_reading().split(","))
+    def _measure(self) -> Measurement:
+        (reading,), state = self._new_reading()
+        _, current, _, _, status = map(float, reading.split(","))
         if int(status) & _OVERVOLTAGE_BIT:
             self._give_up(_CLAMPED)
-        return current, bool(int(status) & _COMPLIANCE_BITS)
+        return Measurement(current, bool(int(status) & _COMPLIANCE_BITS), state)
 
 
 class Keithley2450Smu(_ScpiSmu):
     model_numbers = "2450"
+    compliance_query = ":SOUR:VOLT:ILIM?"
     off_state: ClassVar[dict[str, Any]] = {
         "voltage_output_off_state": "ZERO",
         "current_output_off_state": "ZERO",
@@ -136,7 +179,7 @@ class Keithley2450Smu(_ScpiSmu):
 
     def configure(self, settings: SmuSettings) -> None:
         self.settings = settings
-        self._at_limit()
+        self._at_limit(self._replies(*_TRIPS_OF_A_2450))
         super().configure(settings)
 
     def _wanted(self, settings: SmuSettings) -> dict[str, Any]:
@@ -145,6 +188,7 @@ class Keithley2450Smu(_ScpiSmu):
             "source_mode": "voltage",  # It comes first, since it also sets what is measured.
             "sense_function": '"CURR:DC"',
             "current_unit": "AMP",
+            "autozero": True,
             "source_readback": False,
             "source_voltage_delay_auto": True,
             "current_filter_type": "REP",
@@ -153,13 +197,13 @@ class Keithley2450Smu(_ScpiSmu):
             "reading_count": 1,
         }
 
-    def _reading(self) -> tuple[float, bool]:
-        return float(self._new_reading()), self._at_limit()
+    def _measure(self) -> Measurement:
+        (reading, *trips), state = self._new_reading(*_TRIPS_OF_A_2450)
+        return Measurement(float(reading), self._at_limit(trips), state)
 
-    def _at_limit(self) -> bool:
+    def _at_limit(self, trips: list[str]) -> bool:
         """Raises if something other than the compliance keeps the output from its level."""
-        reply = self._ask(":SOUR:VOLT:ILIM:TRIP?;:SOUR:VOLT:PROT:TRIP?;:OUTP:INT:TRIP?")
-        limited, clamped, interlock_closed = map(int, reply.split(";"))
+        limited, clamped, interlock_closed = map(int, trips)
         if clamped:
             self._give_up(_CLAMPED)
         if not interlock_closed and self.settings.span > _WITHOUT_INTERLOCK:

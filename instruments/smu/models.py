@@ -1,6 +1,7 @@
 """The model names that a bench file may use."""
 
 import importlib
+import re
 import runpy
 from collections.abc import Mapping
 from pathlib import Path
@@ -48,6 +49,11 @@ THERMALS = ("lakeshore33x", "temptronic", "manual", "prober")
 
 def smu_class(model: str, folder: Path) -> type[Smu]:
     """A built-in model, or the user's own as `module:Class` or `file.py:Class`."""
+    if re.fullmatch(r"keithley(24[67]\d|265\d)\w?", model):
+        raise InputError(
+            f"there is no driver for a {model}, nor for any 2460, 2461, 2470 or 265x. "
+            "Write your own class, and name it as 'file.py:Class'"
+        )
     return model_class(model, folder, SMUS, Smu)
 
 

@@ -5,18 +5,40 @@ overvoltage limit. Instead each setting that matters is sent and read back.
 """
 
 import contextlib
+import logging
 import math
 import re
 from abc import abstractmethod
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 from vthlab.clock import Clock
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.links.link import LinkError
 from vthlab.instruments.smu.interface import OutputLostError, Point, Smu, SmuSettings, twice
 
+log = logging.getLogger(__name__)
+
 _OVERRANGE = 1.051
 _MOST_COMPLAINTS = 10  # The length of a 2400's error queue.
+_READ_BACK_TOLERANCE = 0.011
+_FRESH_SECONDS = 1.0  # for which a compliance that was read back need not be asked for again
+_KILOVOLT_RANGE = 1000.0  # A 2410 has no range between 20 V and this one.
+
+
+class State(NamedTuple):
+    """What an output says of itself with each new level and each reading."""
+
+    on: bool
+    level: float
+    compliance: float
+
+
+class Measurement(NamedTuple):
+    """A new current, and the output's state just after it."""
+
+    current: float
+    in_compliance: bool
+    state: State
 
 
 class SourceMeterSmu(Smu):
@@ -28,13 +50,18 @@ class SourceMeterSmu(Smu):
     off_state: ClassVar[dict[str, Any]]
     #: The most current on the ranges up to each voltage.
     envelope: ClassVar[dict[float, float]] = {20.0: 1.05, 200.0: 0.105}
+    #: The step of the source on each voltage range of the family, from the makers' specifications.
+    steps: ClassVar[dict[float, float]]
     max_voltage = 200.0
     max_current = 1.05
     integration_span = (0.0002, 0.2)  # 0.01 to 10 cycles of the mains
 
     def __init__(self, adapter: Any, clock: Clock) -> None:
         super().__init__(adapter, clock)
-        self._configured = self._in_compliance = False
+        self._configured = self._warned_of_range = False
+        self._range = self.max_voltage  # Until it is set up, the coarsest step is assumed.
+        self._measurement: Measurement | None = None
+        self._compliance_seen_at = -math.inf
 
     @property
     @abstractmethod
@@ -45,8 +72,12 @@ class SourceMeterSmu(Smu):
         """The properties that are particular to the model, in the order of sending."""
 
     @abstractmethod
-    def _reading(self) -> tuple[float, bool]:
-        """A new current, sent twice to rule out a bad reply, and whether it is at the limit."""
+    def _move(self, volts: float) -> State:
+        """Set the level and ask for the state, in one exchange."""
+
+    @abstractmethod
+    def _measure(self) -> Measurement:
+        """Take a reading in one exchange. It comes twice, to rule out a bad reply."""
 
     @abstractmethod
     def _next_complaint(self) -> str | None:
@@ -90,6 +121,7 @@ class SourceMeterSmu(Smu):
         self.adapter.connection.timeout = seconds * 1000
         self._complaints()  # They are from before.
         self._apply(self._all_wanted)
+        self._learn_range()
         self._configured = True
 
     def enable(self) -> None:
@@ -98,32 +130,46 @@ class SourceMeterSmu(Smu):
 
     def disable(self) -> None:
         self._configured, self._level = False, 0.0
+        self._compliance_seen_at = -math.inf
         self.unit.source_enabled = False
 
     def set_voltage(self, volts: float) -> None:
-        self.unit.source_voltage = volts
+        self._move(volts)
 
     def measure_current(self) -> float:
-        current, self._in_compliance = self._reading()
-        return current
+        return self._measure().current
 
     def read_compliance(self) -> float | None:
         return float(self.unit.compliance_current) if self._configured else None
 
     def resolve(self, volts: float) -> float:
-        span = self.settings.span
-        return round(volts, 4 if span <= 2 else 3 if span <= 20 else 2 if span <= 200 else 1) + 0.0
+        step = self.steps[max(top for top in self.steps if top <= self._range * _OVERRANGE)]
+        count = round(abs(volts) / step)
+        # Rounding must not pass the span, which is what was checked against the limits.
+        if abs(volts) <= self.settings.span < round(count * step, 9):
+            count -= 1
+        return round(math.copysign(count * step, volts), 9) + 0.0
+
+    def start(self, volts: float, current_range: float | None) -> None:
+        self._aim_at(volts)
+        self._expect(self._move(volts))
+        self._due = self.clock.now() + self.settings.delay
 
     def wait(self) -> None:
         # A unit that was found live may be set to run its owner's sweep for each reading.
-        self._current, self._in_compliance = 0.0, False
         if self._configured:
             self.clock.sleep(self._due - self.clock.now())
-            self._current = self.measure_current()
+            self._measurement = self._measure()
 
     def fetch(self) -> Point:
-        point = super().fetch()
-        return point._replace(in_compliance=point.in_compliance or self._in_compliance)
+        if self._measurement is None:
+            return Point(self._level, 0.0, False)
+        current, limited, _ = self._measurement
+        return self._point_of(current, limited)
+
+    def confirm(self) -> None:
+        if self._measurement:
+            self._expect(self._measurement.state)
 
     def recover(self) -> None:
         # Device clear empties the buffers, and leaves the output be. Not every link has it.
@@ -147,6 +193,32 @@ class SourceMeterSmu(Smu):
             "remote_sense": settings.remote_sense,
             **self.off_state,
         }
+
+    def _learn_range(self) -> None:
+        """The unit is asked, since one name in a bench file can stand for several models."""
+        self._range = float(twice(lambda: self.unit.source_voltage_range))
+        if self._range >= _KILOVOLT_RANGE and not self._warned_of_range:
+            self._warned_of_range = True
+            log.warning(
+                "For %g V a 2410 needs its 1000 V range. There it steps by 50 mV, and every level "
+                "may be 100 mV off, which the error bar of a threshold does not include.",
+                self.settings.span,
+            )
+
+    def _aim_at(self, volts: float) -> None:
+        is_fresh = self.clock.now() - self._compliance_seen_at < _FRESH_SECONDS
+        if volts and not self._level and not is_fresh:
+            self._verify_compliance()
+        self._level, self._measurement = volts, None
+        self._compliance_seen_at = -math.inf
+
+    def _expect(self, state: State) -> None:
+        """Raise unless the output is on, and at its level."""
+        if not (state.on and self._is_our_level(state.level)):
+            self._verify_level()  # It asks anew, and names the cause.
+            raise BenchError(f"it answered {state}, and then otherwise")
+        if math.isclose(state.compliance, self.settings.compliance, rel_tol=_READ_BACK_TOLERANCE):
+            self._compliance_seen_at = self.clock.now()
 
     def _give_up(self, reason: str) -> NoReturn:
         self._configured = False  # The ramp down then does without readings.
@@ -210,4 +282,4 @@ def _took(name: str, wanted: Any, found: Any) -> bool:
         return bool(found == wanted)
     if name == "source_voltage_range":
         return found * _OVERRANGE >= wanted
-    return math.isclose(found, wanted, rel_tol=0.011)
+    return math.isclose(found, wanted, rel_tol=_READ_BACK_TOLERANCE)

@@ -4,11 +4,16 @@ import re
 from collections.abc import Sequence
 
 from vthlab.errors import BenchError, InputError
+from vthlab.instruments.links.link import LinkError
 from vthlab.instruments.switches.interface import Crosspoint, Matrix
 
 _MOST_IN_A_COMMAND = 25
 _IDENTITY = re.compile(r"70[78]")
-_CROSSPOINT = re.compile(r"\b([A-H]) ?(\d{1,3})\b")
+_CROSSPOINT = re.compile(r"(?<![A-Z])([A-H]) ?(\d{1,3})(?!\d)")
+_WAY_ROUND = (
+    "If the matrix is sound, set read_back = false under [matrix], and send us the transcript "
+    "of vthlab check"
+)
 
 
 class Keithley707A(Matrix):
@@ -41,10 +46,15 @@ class Keithley707A(Matrix):
 
     def closed(self) -> list[Crosspoint]:
         """No real reply has been seen, so any list of letters with numbers is taken."""
-        reply = self.ask("G2U2,0X")
+        try:
+            reply = self.ask("G2U2,0X")
+        except LinkError as error:
+            raise LinkError(f"it does not list its closed relays: {error}. {_WAY_ROUND}") from error
         unexplained = re.search(r"[1-9]|\bX+\b", _CROSSPOINT.sub("", reply))
         if unexplained:  # Such as its identity, which it sends when it has missed the question.
-            raise BenchError(f"its list of closed relays cannot be read: {reply[:80]!r}")
+            raise BenchError(
+                f"its list of closed relays cannot be read: {reply[:80]!r}. {_WAY_ROUND}"
+            )
         return [Crosspoint(row, int(pin)) for row, pin in _CROSSPOINT.findall(reply)]
 
 

@@ -39,6 +39,14 @@ class Keithley707B(Matrix):
             found.append(Crosspoint(row, (int(slot) - 1) * _COLUMNS_ON_A_CARD + int(column)))
         return found
 
+    def first_pin(self) -> int:
+        """Return the lowest pin that has a card behind it. A card gives its model number first."""
+        for pin in range(1, self.pins, _COLUMNS_ON_A_CARD):
+            slot = pin // _COLUMNS_ON_A_CARD + 1
+            if re.match(r"\d{4}", self.ask(f"print(slot[{slot}].idn)")):
+                return pin
+        return 1
+
     def _run(self, command: str) -> None:
         """Return once the relays have settled, or raise the error that the matrix has noted."""
         self.adapter.write(command)

@@ -33,6 +33,8 @@ class BusDevice:
 
     bus: "Bus"
     due = math.inf
+    #: Characters a second. These are a 236's, by its manual, and serve where none are known.
+    listen_rate, talk_rate = 5000, 2500
 
     def holds_bus(self) -> bool:
         """Whether the write that it has just been sent must wait for its next event."""
@@ -118,7 +120,7 @@ class Bus:
     def write(self, address: int, data: bytes, timeout: float = 2.0) -> None:
         def send(device: BusDevice, fault: Fault | None) -> None:
             deadline = self.clock.now() + timeout
-            self.wait(len(data) / 5000)
+            self.wait(len(data) / device.listen_rate)
             device.listen(data[: len(data) // 2] if fault is Fault.CUT_SHORT else data)
             while device.holds_bus():
                 self._await_event(address, device, deadline)
@@ -133,7 +135,7 @@ class Bus:
             device.addressed_to_talk()
             while (reply := device.talk()) is None:
                 self._await_event(address, device, deadline)
-            self.wait(len(reply) / 2500)
+            self.wait(len(reply) / device.talk_rate)
             device.has_talked()
             if not device.sends_eoi() and (until is None or until not in reply):
                 raise self._silence(address, deadline - self.clock.now())

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from vthlab.mock_instruments.smu.sourcemeter import RefusedError, SimulatedSourceMeter
 
-_OPTIONAL = re.compile(r":(LEV|IMM|AMPL|DC|UPP)\b|(?<=OUTP):STAT|(?<=AVER):STAT")
+_OPTIONAL = re.compile(r":(LEV|IMM|AMPL|DC|UPP)\b|(?<=OUTP):STAT|(?<=AVER|AZER):STAT")
 _SHARED_FIELDS = {
     "OUTP": "on",
     "SOUR:VOLT": "volts",
@@ -62,6 +62,7 @@ class _Scpi(SimulatedSourceMeter):
         if header == "SYST:ERR":
             return f'-200,"{self.errors.pop(0)}"' if self.errors else '0,"No error"'
         known = {
+            "SYST:LFR": f"{self.bus.behaviour.mains_frequency:g}",
             "*IDN": self.identity.format(self.model),
             "SOUR:FUNC": "VOLT" if source.sources_voltage else "CURR",
         }
@@ -78,11 +79,13 @@ class _Scpi(SimulatedSourceMeter):
             self.drive()
         elif header == "*CLS":
             self.errors.clear()
+        elif header in ("ABOR", "STAT:PRES"):
+            pass  # No trigger model runs here, and no status register is kept.
         elif header == "SOUR:FUNC" and value in ("VOLT", "CURR"):
             self.change("a", "sources_voltage", value == "VOLT")
         elif header in self.fields and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(E[-+]?\d\d?)?", value):
             self.change("a", self.fields[header], float(value))
-        elif header in self.words and re.fullmatch(r'"[A-Z:]+"|\w+(, ?\w+)*', value):
+        elif header in self.words and re.fullmatch(r'"[A-Z:]+"|[\w.]+(, ?\w+)*', value):
             self.words[header] = value
         else:
             raise RefusedError("Undefined header")
@@ -92,6 +95,9 @@ class _Scpi(SimulatedSourceMeter):
 class SimulatedKeithley2400(_Scpi):
     identity = "KEITHLEY INSTRUMENTS INC.,MODEL {},SIMULATED,C32"
     model = "2400"
+    listen_rate = talk_rate = 20_000  # A guess, between those of a 236 and a 2600.
+    line_seconds = 0.002
+    needs_interlock = False
     fields = _SHARED_FIELDS | {
         "SENS:CURR:PROT": "limit",
         "SENS:AVER": "averaging",
@@ -110,12 +116,15 @@ class SimulatedKeithley2400(_Scpi):
         "ARM:COUN": "1",
         "TRIG:SOUR": "IMM",
         "TRIG:COUN": "1",
+        "TRIG:DEL": "0",
+        "SYST:AZER": "1",
     }
 
     def take_reading(self) -> str:
         source = self.sources["a"]
         if not source.on:
             raise RefusedError("Not permitted with OUTPUT off")
+        self.bus.wait(float(self.words["TRIG:DEL"]))
         elements = {
             "VOLT": source.volts,
             "CURR": self.measure("a"),
@@ -148,6 +157,7 @@ class SimulatedKeithley2450(_Scpi):
         "SENS:CURR:REL:STAT": "0",
         "SENS:CURR:UNIT": "AMP",
         "SENS:COUN": "1",
+        "SENS:CURR:AZER": "1",
         "CALC:CURR:MATH:STAT": "0",
     }
 
@@ -162,5 +172,5 @@ class SimulatedKeithley2450(_Scpi):
             case "SOUR:VOLT:PROT:TRIP":
                 return str(int(source.on and abs(source.volts) > source.clamp))
             case "OUTP:INT:TRIP":
-                return str(int(not self.interlock_open))
+                return str(int(not (self.interlock_open or self.high_range_is_barred)))
         return super().query(header)

@@ -1,4 +1,4 @@
-"""A simulated Keithley 2600: assignments, `print` and current readings, but no other Lua."""
+"""A simulated Keithley 2600: assignments, a few calls, `do` and a simple `if`, but no other Lua."""
 
 import re
 
@@ -19,7 +19,16 @@ _FIELDS = {
 _ONLY_KEPT = {"source.offmode": 0.0, "sense": 0.0, "measure.autorangei": 1.0, "measure.count": 1.0}
 _ONLY_KEPT |= {"measure.filter.type": 1.0, "measure.rel.enablei": 0.0, "measure.delay": 0.0}
 _ONLY_KEPT |= {"measure.autozero": 2.0, "measure.lowrangei": 1e-7, "source.highc": 0.0}
-_STATEMENT = re.compile(r"(?:local )?([\w.]+) ?= ?([-+\w.]+(?:\(\))?)(?: |$)|print\((.*)\)$")
+_ONLY_KEPT |= {"measure.autorangev": 1.0}
+_STATEMENT = re.compile(
+    r"""\s*(?:
+        (?P<opening>do | if\ (?P<left>[\w.]+)==(?P<right>[\w.]+)\ then)
+        | (?P<end>end)
+        | (?:local\ )?(?P<name>[\w.]+)\ ?=\ ?(?P<value>[-+\w.]+(?:\(\))?)
+        | (?P<function>[\w.]+)\((?P<arguments>(?:[^()]|\(\))*)\)
+    )(?=\s|$)""",
+    re.VERBOSE,
+)
 _NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d\d?)?", re.IGNORECASE)
 
 
@@ -43,18 +52,34 @@ class SimulatedKeithley2600(SimulatedSourceMeter):
         if line == "print(errorqueue.next())":
             code, text = (-286, self.errors.pop(0)) if self.errors else (0, "Queue Is Empty")
             return f"{code:.5e}\t{text}\t{20 * bool(code):.5e}\t1.00000e+00"
-        statements = list(_STATEMENT.finditer(line))
-        if "".join(statement[0] for statement in statements) != line:
-            raise RefusedError("TSP Syntax error")
         variables: dict[str, float | bool] = {}
-        for name, value, printed in (statement.groups() for statement in statements):
-            if printed is not None:
-                values = (self._value(item.strip(), variables) for item in printed.split(","))
-                return "\t".join(str(v).lower() if type(v) is bool else f"{v:.5e}" for v in values)
-            if "." in name:
-                self._assign(name, self._value(value, variables))
-            else:
-                variables[name] = self._value(value, variables)
+        reply, running = None, [True]  # For each block that is open, whether it is carried out.
+        for statement in _parsed(line):
+            left, right = statement["left"], statement["right"]
+            if statement["opening"]:
+                holds = not left or self._value(left, variables) == self._value(right, variables)
+                running.append(running[-1] and holds)
+            elif statement["end"]:
+                running.pop()
+            elif running[-1]:
+                reply = self._run(statement, variables) or reply
+        return reply
+
+    def _run(self, statement: re.Match[str], variables: dict[str, float | bool]) -> str | None:
+        name, function, arguments = statement.group("name", "function", "arguments")
+        if function == "print":
+            values = (self._value(item.strip(), variables) for item in arguments.split(","))
+            return "\t".join(str(v).lower() if type(v) is bool else f"{v:.5e}" for v in values)
+        if function == "delay":
+            self.bus.wait(self._value(arguments, variables))
+        elif function == "errorqueue.clear":
+            self.errors.clear()
+        elif function:
+            self._value(f"{function}({arguments})", variables)
+        elif "." in name:
+            self._assign(name, self._value(statement["value"], variables))
+        else:
+            variables[name] = self._value(statement["value"], variables)
         return None
 
     def _assign(self, name: str, value: float) -> None:
@@ -68,14 +93,30 @@ class SimulatedKeithley2600(SimulatedSourceMeter):
     def _value(self, text: str, variables: dict[str, float | bool]) -> float | bool:
         if text in (known := self.kept | variables):
             return known[text]
+        if text == "localnode.linefreq":
+            return self.bus.behaviour.mains_frequency
         if _NUMBER.fullmatch(text):
             return float(text)
         if text[:5] in ("smua.", "smub."):
             channel, name = text[3], text[5:]
             if name == "measure.i()":
                 return self.measure(channel)
+            if name == "measure.v()":
+                return self.solve(channel).voltage
             if name == "source.compliance":
                 return bool(self.solve(channel).in_compliance)
             if name in _FIELDS:
                 return float(getattr(self.sources[channel], _FIELDS[name]))
         raise RefusedError("TSP Runtime error")
+
+
+def _parsed(line: str) -> list[re.Match[str]]:
+    """Return the statements. As in Lua, none runs unless the whole line is sound."""
+    statements, depth = list(_STATEMENT.finditer(line)), 0
+    for statement in statements:
+        depth += bool(statement["opening"]) - bool(statement["end"])
+        if depth < 0:
+            break
+    if depth or "".join(statement[0] for statement in statements) != line:
+        raise RefusedError("TSP Syntax error")
+    return statements

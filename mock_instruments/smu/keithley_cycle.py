@@ -206,8 +206,7 @@ class SourceMeasureCycle(BusDevice):
                 self.buffer.append(self._sample)
             self.sweep_done, self.sweeping = True, False
             self.trigger_sent |= bool(self.lists["T"][3])
-            if self.bus.behaviour.level_after_sweep == "bias":
-                self.apply(self.source.bias)
+            self.apply(self.source.bias)
 
     def _cycle(self, step: Step, overhead: float) -> Iterator[float | Wait]:
         mode, conversion = self.lists["T"][1], self.conversion_time

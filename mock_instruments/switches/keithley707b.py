@@ -9,6 +9,8 @@ from vthlab.mock_instruments.switches.mainframe import COLUMNS_ON_A_CARD, Mainfr
 
 _CALL = re.compile(r"""channel\.(open|close|exclusiveclose)\(\s*(["'])(.*)\2\s*\)""")
 _LISTING = re.compile(r"""print\(\s*channel\.getclose\(\s*(["'])(.*)\1\s*\)\s*\)""")
+# No data queue is kept, and a channel has no settings to reset.
+_WITHOUT_EFFECT = re.compile(r"dataqueue\.clear\(\)|channel\.reset\([^()]*\)")
 _CHANNELS = re.compile(r"(\d)([A-H])(\d\d)(?::\1\2(\d\d))?")
 # The codes are those of other TSP instruments.
 _SYNTAX_ERROR, _BAD_CHANNEL = (-285, "TSP Syntax error"), (1115, "Parameter error: no such channel")
@@ -16,6 +18,8 @@ _SYNTAX_ERROR, _BAD_CHANNEL = (-285, "TSP Syntax error"), (1115, "Parameter erro
 
 class SimulatedKeithley707B(Mainframe):
     """A reply waits until the relays have settled."""
+
+    listen_rate = talk_rate = 100_000  # as on a 2600
 
     def power_up(self) -> None:
         self.errors: deque[tuple[int, str]] = deque()
@@ -48,10 +52,16 @@ class SimulatedKeithley707B(Mainframe):
         if line == "print(errorqueue.next())":
             code, text = self.errors.popleft() if self.errors else (0, "Queue Is Empty")
             return f"{code:.5e}\t{text}\t{20 * bool(code):.5e}\t{1:.5e}"
+        if slot := re.fullmatch(r"print\(slot\[(\d)\]\.idn\)", line):
+            return "7072,8x12 Semi Matrix,01.00a,0" if int(slot[1]) in self.cards else "Empty Slot"
         if listing := _LISTING.fullmatch(line):
             return ";".join(sorted(map(_name, self.closed & self._relays(listing[2])))) or "nil"
         if line == "errorqueue.clear()" or line.upper() == "*CLS":
             self.errors.clear()
+        elif line.upper() == "*RST" or line == "reset()":
+            self.switch(())
+        elif _WITHOUT_EFFECT.fullmatch(line):
+            pass
         elif call := _CALL.fullmatch(line):
             self._move(call[1], call[3])
         else:
@@ -77,7 +87,7 @@ class SimulatedKeithley707B(Mainframe):
                 raise LookupError(name)
             before = (int(found[1]) - 1) * COLUMNS_ON_A_CARD
             first, last = int(found[3]), int(found[4] or found[3])
-            if not (0 <= before < self.columns and 1 <= first <= last <= COLUMNS_ON_A_CARD):
+            if not (int(found[1]) in self.cards and 1 <= first <= last <= COLUMNS_ON_A_CARD):
                 raise LookupError(name)
             relays |= {(found[2], before + column) for column in range(first, last + 1)}
         return relays

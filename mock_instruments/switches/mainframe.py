@@ -10,11 +10,12 @@ COLUMNS_ON_A_CARD = 12
 
 
 class Mainframe(BusDevice):
-    """`model` is "707" with six slots, or "708" with one. Every slot holds a card."""
+    """`model` is "707" with six slots, or "708" with one. `cards` are the slots that hold one."""
 
     def __init__(self, model: str, card: SimulatedCard) -> None:
         self.model, self.card = model, card
-        self.columns = COLUMNS_ON_A_CARD * (6 if model == "707" else 1)
+        self.cards = set(range(1, 7)) if model == "707" else {1}
+        self.columns = COLUMNS_ON_A_CARD * len(self.cards)
         self.closed: frozenset[Relay] = frozenset()
         self.power_up()
 

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from tests.bench.card_rig import write_card_bench
 from vthlab.bench import check as bench_check
 from vthlab.bench import open_bench
 from vthlab.bench.check import check_bench
+from vthlab.instruments.switches.pins import parse_pins
 from vthlab.mock_instruments.bench import SimulatedBench
 from vthlab.mock_instruments.links.bus import Fault
 from vthlab.mock_instruments.links.gateway import Gateway
@@ -79,7 +81,34 @@ def test_the_other_models_with_local_sense(run, tmp_path):
     report, simulation = run(source=bench_file(tmp_path, *models, keys="remote_sense = true"))
     assert report.status == "ok"
     assert_untouched(simulation)
-    assert ":SYST:RSEN 1" not in report.transcript.read_text(encoding="utf-8")
+    transcript = report.transcript.read_text(encoding="utf-8")
+    assert ":SYST:RSEN 1" not in transcript
+    assert transcript.count("raw replies: ok") == 3
+    assert "is silent" not in transcript
+
+
+@pytest.mark.parametrize(("layout", "failed"), [("padded", []), ("grid", [("matrix", "relays")])])
+def test_a_707as_lists_are_saved_whether_or_not_they_can_be_read(layout, failed, run, tmp_path):
+    source = write_card_bench(tmp_path, "keithley707a")
+    report, simulation = run(setting(matrix_list=layout), source)
+    assert failures(report)[:1] == failed
+    assert ("read_back = false" in str(report.findings)) == bool(failed)
+    transcript = report.transcript.read_text(encoding="utf-8")
+    (line,) = re.findall("# matrix: raw replies: ok: .*", transcript)
+    assert [line.count(f"G{number}U2,0X b'") for number in (0, 2, 4, 6)] == [2] * 4
+    assert line.count("X-----") >= 3
+    assert not simulation.card.closed
+
+
+@pytest.mark.parametrize(("pins", "tried"), [(None, 13), ("drain=41,ground=42", 41)])
+def test_the_cards_of_a_707b_may_be_in_any_slot(pins, tried, run, tmp_path):
+    def prepare(simulation):
+        simulation.bus.devices[simulation.addresses["matrix"]].cards = {2, 4}
+
+    source = write_card_bench(tmp_path, "keithley707b")
+    report, _ = run(prepare, source, pins=pins and parse_pins(pins))
+    assert report.status == "ok"
+    assert f"opened on pin {tried}," in str(report.findings)
 
 
 def test_it_goes_on_past_a_dead_instrument(run):

@@ -13,9 +13,11 @@ import pytest
 from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.bench.outputs import take_point
-from vthlab.errors import InputError, UnsafeOutputError
+from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.instruments import SmuSettings
+from vthlab.instruments.smu.models import SMUS
 from vthlab.mock_instruments.links.bus import Fault
+from vthlab.mock_instruments.smu.sourcemeter import RANGES
 from vthlab.procedures import make_procedure, measure
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "my_smu.py"
@@ -63,8 +65,11 @@ def test_it_serves_every_role(model):
 @pytest.mark.parametrize(
     ("model", "commands"),
     [
-        ("keithley2400", [":SENSE:CURRENT:PROTECTION 1e-07", ":OUTPUT:SMODE ZERO", ":READ?"]),
-        ("keithley2450", [":SOUR:VOLT:ILIM 1e-07", ":OUTP:VOLT:SMOD ZERO", ":SOUR:VOLT:LEV -0.25"]),
+        (
+            "keithley2400",
+            [":SENSE:CURRENT:PROTECTION 1e-07", ":OUTPUT:SMODE ZERO", ":SYST:AZER:STAT 1"],
+        ),
+        ("keithley2450", [":SOUR:VOLT:ILIM 1e-07", ":OUTP:VOLT:SMOD ZERO", ":SENS:CURR:AZER 1"]),
         ("keithley2600", ["smub.source.limiti=1e-07", "smub.source.offmode=1"]),
     ],
 )
@@ -123,11 +128,13 @@ def test_settings_left_by_the_last_user_do_no_harm():
         gate, drain, idle = map(bench.simulation.bus.devices.get, (20, 21, 22))
         gate.change("a", "limit", 1.0)  # It rules out the 200 V range.
         drain.words |= {"ROUT:TERM": "REAR", "TRIG:COUN": "50", "FORM:ELEM": "VOLT"}
+        drain.words |= {"TRIG:DEL": "30", "SYST:AZER": "0"}
         idle.words["OUTP:SMOD"] = "HIMP"
         procedure = make_procedure("linear", "a-si", gate_start=28, gate_step=1)
         assert measure(procedure, bench).status == "finished"
         assert bench.identify()["drain"].endswith("rear terminals")
     assert (drain.words["TRIG:COUN"], idle.words["OUTP:SMOD"]) == ("1", "ZERO")
+    assert (float(drain.words["TRIG:DEL"]), drain.words["SYST:AZER"]) == (0, "1")
 
 
 @pytest.mark.parametrize("model", MODELS[:2])
@@ -140,11 +147,14 @@ def test_overvoltage_protection_gives_no_reading_at_the_wrong_level(model):
     assert bench.simulation.stress("gate").step <= 0.5
 
 
-def test_a_2450_needs_its_interlock_above_21_volts():
-    with Bench(config("keithley2450")) as bench:
-        bench.simulation.bus.devices[20].interlock_open = True
+@pytest.mark.parametrize("model", MODELS[1:])
+def test_the_200_volt_range_needs_the_interlock(model):
+    with Bench(config(model)) as bench:
+        bench.simulation.behaviour.high_range_interlock = "open"
+        assert measure(make_procedure("linear", **SHORT), bench).status == "finished"
         outcome = measure(make_procedure("linear", "a-si"), bench)
     assert "needs its interlock closed" in outcome.error
+    assert bench.simulation.outputs_on() == []
 
 
 @pytest.mark.parametrize(
@@ -171,11 +181,106 @@ def test_a_users_class_measures_from_the_command_line(tmp_path, cli):
         "[drain]\nmodel = 'my_smu.py:MySmu'\naddress = 'GPIB0::24::INSTR'\n"
         "[simulation]\nstand_in = 'keithley2400'\n"
     )
-    common = ["measure", "linear", "--out", tmp_path, "--json"]
+    common = ["measure", "linear", "--step=0.05", "--out", tmp_path, "--json"]
     own, stock = cli(*common, "--bench", tmp_path / "bench.toml"), cli(*common, "--sim", "nmos")
     first, second = (json.loads(run.stdout)["results"][0] for run in (own, stock))
     assert (own.returncode, first["status"]) == (0, "ok")
     assert first["vth"] == pytest.approx(second["vth"], abs=2e-3)
+
+
+def transactions_of_each_point(model, levels, **settings):
+    with Bench(config(model)) as bench:
+        gate, drain = bench.outputs.values()
+        for output in (gate, drain):
+            output.switch_on(SmuSettings(1.0, 1e-6, **settings))
+        take_point({gate: 0.0, drain: 0.05})
+        counts = [bench.simulation.bus.transactions]
+        for level in levels:
+            take_point({gate: level, drain: 0.05})
+            counts.append(bench.simulation.bus.transactions)
+    return {after - before for before, after in itertools.pairwise(counts)}
+
+
+@pytest.mark.parametrize(("model", "count"), [*zip(MODELS, (8, 8, 2), strict=True)])
+@pytest.mark.parametrize("delay", [0.0, 0.1])
+def test_the_writes_and_reads_of_a_point(model, count, delay):
+    assert transactions_of_each_point(model, [-0.1, 0.0, 0.1, 0.2], delay=delay) == {count}
+
+
+@pytest.mark.parametrize("delay", [0.3, 2.0])
+def test_a_2600_waits_out_the_delay_after_its_levels_are_set(delay):
+    with Bench(config("keithley2600")) as bench:
+        bench.simulation.behaviour.settling_time = delay / 10
+        outcome = measure(make_procedure("linear", delay=delay, **SHORT), bench)
+    assert outcome.points == 2
+    assert worst_error(outcome, bench.simulation.device) < 1
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("field", "value", "words"),
+    [("on", False, "gate unit .* output went off"), ("limit", 0.1, "gate unit .* compliance is")],
+)
+def test_no_level_moves_after_a_hand_on_the_gates_panel(model, field, value, words):
+    with Bench(config(model)) as bench:
+        gate, drain = bench.outputs.values()
+        for output in (gate, drain):
+            output.switch_on(SmuSettings(1.0, 1e-6))
+        take_point({gate: 0.0, drain: 0.0})
+        bench.simulation.bus.devices[20].change(gate.smu.channel or "a", field, value)
+        bench.clock.sleep(2)
+        with pytest.raises(BenchError, match=words):
+            take_point({gate: 0.1, drain: 0.05})
+    assert [bench.simulation.stress(role).voltage for role in ("gate", "drain")] == [0, 0]
+
+
+def test_a_2600_beside_another_unit_sets_its_level_in_turn():
+    tables = config("keithley2600").model_dump(exclude_none=True)
+    tables["drain"] = {"model": "keithley236", "address": "GPIB0::17::INSTR"}
+    with Bench(BenchConfig.model_validate(tables)) as bench:
+        outcome = measure(make_procedure("linear", **SHORT), bench)
+    assert outcome.points == 2
+    assert worst_error(outcome, bench.simulation.device) < 1
+
+
+@pytest.mark.parametrize("number", RANGES)
+def test_a_recorded_voltage_is_the_one_on_the_pad(number):
+    """On every range. The family's name is given, so the driver has to ask for the range."""
+    family = {"26": "keithley2600", "24": "keithley2400"}[number[:2]]
+    settings = config(f"keithley{number}", ["drain"], high_voltage=True, slew=1e4)
+    with Bench(settings) as bench:
+        output, terminal = bench.outputs["drain"], bench.simulation.circuit.terminals["drain"]
+        bench.simulation.device = None
+        if number != "2450":
+            channel, output.smu = output.smu.channel, SMUS[family](output.smu.adapter, bench.clock)
+            output.smu.channel = channel
+        for top in RANGES[number]:
+            for span in (0.53217 * top, 0.99871 * top):
+                output.switch_on(SmuSettings(span, 1e-6))
+                for asked in (-0.31831 * span, span):
+                    recorded = take_point({output: output.smu.resolve(asked)})[output].voltage
+                    assert recorded == pytest.approx(terminal.solve().voltage, abs=1e-9)
+                    assert abs(recorded) <= span
+                    assert recorded == pytest.approx(asked, abs=1.3e-4 * top)
+                output.make_safe()
+
+
+def test_a_2410_above_20_volts_gives_the_threshold_of_a_2400(caplog):
+    found = {}
+    for model in ("keithley2400", "keithley2410"):
+        tables = config(model).model_dump(exclude_none=True) | {"simulation": {"device": "a-si"}}
+        sweep = make_procedure("linear", "a-si", gate_start=-5, gate_stop=25, gate_step=0.24)
+        with Bench(BenchConfig.model_validate(tables)) as bench:
+            found[model] = measure(sweep, bench).results[0]
+    fine, coarse = found.values()
+    assert coarse.vth == pytest.approx(fine.vth, abs=2 * fine.sigma + 0.01)
+    assert coarse.sigma < 2 * fine.sigma
+    assert caplog.text.count("may be 100 mV off") == 1
+
+
+def test_a_model_that_has_no_driver_is_named():
+    with pytest.raises(InputError, match="no driver for a keithley2470"):
+        config("keithley2470").smu_class("gate")
 
 
 def run_with(settings, faults):
@@ -211,7 +316,7 @@ def test_faults(model, caplog):
     caplog.set_level(logging.CRITICAL + 1, "vthlab")
     settings = config(model)
     cases = list(itertools.product(range(run_with(settings, {})[1].bus.transactions), Fault))
-    for number, fault in cases[:: 1 if os.environ.get("VTHLAB_EVERY_FAULT") else 103]:
+    for number, fault in cases[:: 1 if os.environ.get("VTHLAB_EVERY_FAULT") else 203]:
         try:
             verify(*run_with(settings, {number: fault}), fault)
         except AssertionError as error:

@@ -27,6 +27,7 @@ from vthlab.instruments.links.link import (
     connect,
     exclusive_name,
 )
+from vthlab.instruments.links.serial_port import LAKE_SHORE, options_at
 from vthlab.instruments.probers.interface import AutomaticProber
 from vthlab.instruments.probers.sentio import SentioProber
 from vthlab.instruments.probers.velox import VeloxProber
@@ -282,7 +283,10 @@ class Bench:
         for role, unit in self.config.units.items():
             model, address = self.config.smu_class(role), self.config.addresses[role]
             if address not in links:  # The channels of one instrument share its link.
-                links[address] = self.link(unit.address, model.link_options)
+                options = options_at(
+                    unit.address, model.link_options, model.serial_options, unit.baud_rate
+                )
+                links[address] = self.link(unit.address, options)
             smu = model(links[address], self.watch)
             if unit.channel:
                 smu.channel = unit.channel
@@ -302,7 +306,8 @@ class Bench:
             return None
         if table.address is None:
             return ManualThermal(self.simulation.set_hot_plate if self.simulation else None)
-        link = self.link(table.address, LINES)
+        serial = LAKE_SHORE if table.model == "lakeshore33x" else {}
+        link = self.link(table.address, options_at(table.address, LINES, serial, table.baud_rate))
         if table.model == "temptronic":
             return TemptronicThermal(link, self.clock)
         return LakeShoreThermal(link, self.clock, table.heater_range)

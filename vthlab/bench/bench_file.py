@@ -19,6 +19,7 @@ from pydantic import (
 from vthlab.bench.measured_file import measured_file, names_a_file
 from vthlab.errors import InputError
 from vthlab.instruments.links.link import canonical_address
+from vthlab.instruments.links.serial_port import is_serial
 from vthlab.instruments.probers.config import ProberConfig
 from vthlab.instruments.smu.interface import Smu
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
@@ -37,6 +38,7 @@ WITHOUT_OPT_IN = 110.0  # volts
 
 Positive = Annotated[float, Field(gt=0)]
 Kelvin = Annotated[Positive, in_unit("K")]
+BaudRate = Annotated[int, Field(ge=300, le=921_600)]
 
 
 class _Table(BaseModel):
@@ -53,6 +55,7 @@ class UnitConfig(_Table):
     high_voltage: bool = False
     remote_sense: bool = False
     terminator: Literal["lf", "none"] | None = None  # What follows each command of a 23x.
+    baud_rate: BaudRate | None = None
 
     @field_validator("address")
     @classmethod
@@ -64,6 +67,7 @@ class UnitConfig(_Table):
     def _opted_in(self) -> Self:
         if (self.max_voltage or 0) > WITHOUT_OPT_IN and not self.high_voltage:
             raise ValueError(f"max_voltage above {WITHOUT_OPT_IN:g} V needs high_voltage = true")
+        _check_baud_rate(self.baud_rate, self.address)
         return self
 
 
@@ -73,6 +77,7 @@ class ThermalConfig(_Table):
     heater_range: Literal["low", "medium", "high"] | None = None
     min_temperature: Kelvin = 273.0
     max_temperature: Kelvin = 400.0
+    baud_rate: BaudRate | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -89,6 +94,7 @@ class ThermalConfig(_Table):
             raise ValueError("heater_range is for a lakeshore33x only")
         if self.min_temperature >= self.max_temperature:
             raise ValueError("min_temperature must be below max_temperature")
+        _check_baud_rate(self.baud_rate, self.address or "")
         return self
 
 
@@ -166,6 +172,11 @@ class BenchConfig(_Table):
                 raise InputError(f"{self._path}: {role}.channel: a {unit.model} takes {choice}.")
             if unit.terminator and not issubclass(model, Keithley23xSmu):
                 raise InputError(f"{self._path}: {role}.terminator is for a 236, 237 or 238 only.")
+            if is_serial(unit.address) and issubclass(model, Keithley23xSmu):
+                raise InputError(
+                    f"{self._path}: {role}.address: a {unit.model} has no serial port. Through a "
+                    "Prologix GPIB-USB, write it like PRLGX-ASRL::COM3::16::INSTR."
+                )
             self._classes[role] = model
         return self._classes[role]
 
@@ -208,6 +219,11 @@ class BenchConfig(_Table):
         if self.simulation and self.simulation.card and not self.matrix:
             raise ValueError("simulation.card needs a [matrix] table")
         return self
+
+
+def _check_baud_rate(baud_rate: int | None, address: str) -> None:
+    if baud_rate and not is_serial(address):
+        raise ValueError("baud_rate is for a serial port only, such as ASRL3::INSTR")
 
 
 def _two_channels(first: UnitConfig | None, second: UnitConfig | None) -> bool:

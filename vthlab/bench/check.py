@@ -2,13 +2,14 @@
 
 import contextlib
 import statistics
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from vthlab.bench.bench import Bench, open_bench
+from vthlab.bench.check_replies import raw_replies, replies_of_a_707a, unit_questions
 from vthlab.bench.check_resistor import ResistorCheck, check_ohms
 from vthlab.bench.outputs import TRIES, Output, take_point
 from vthlab.bench.routing import Router
@@ -20,6 +21,7 @@ from vthlab.instruments.links.link import NoDriverError
 from vthlab.instruments.smu.interface import Point, SmuSettings
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
 from vthlab.instruments.smu.keithley23x_trials import NOT_TRIED, TRIALS
+from vthlab.instruments.switches.keithley707a import Keithley707A
 from vthlab.instruments.switches.pins import Pins
 from vthlab.instruments.thermal.controllers import LakeShoreThermal, TemptronicThermal
 from vthlab.stopping import undisturbed
@@ -28,6 +30,8 @@ _COMPLIANCE, _READINGS = 1e-6, 8
 _MOST_NOISE = 1e-8  # A thousand times what a 236 shows on open cables.
 _LOW_RANGE = 1e-8  # The lowest that a sweep uses by default.
 _PROBER_SECONDS = 5.0  # Its own time-out allows for a move.
+_HEADLINES = ("identity", "pins", "points together", "resistor: current and sign")
+_IN_STANDBY = "now in standby"
 
 
 class Finding(NamedTuple):
@@ -53,6 +57,20 @@ class Report:
     def status(self) -> str:
         failed = any(finding.status == "failed" for finding in self.findings)
         return "failed" if failed else "aborted" if self.stopped else "ok"
+
+
+def headlines(findings: Sequence[Finding]) -> list[Finding]:
+    """Return what a user should see: each failure, each sound instrument, a unit found live."""
+    failed = {finding.role for finding in findings if finding.status == "failed"}
+
+    def is_shown(finding: Finding) -> bool:
+        if finding.status != "ok":
+            return finding.status == "failed"
+        if finding.check == "found":
+            return finding.detail != _IN_STANDBY
+        return finding.check in _HEADLINES and finding.role not in failed
+
+    return list(filter(is_shown, findings))
 
 
 def check_bench(
@@ -106,7 +124,7 @@ class _Checker:
 
     def findings(self, resistor: float | None, cable: str, pins: Pins | None) -> Iterator[Finding]:
         failed = False
-        for finding in self._units():
+        for finding in self._units(pins):
             failed |= finding.status == "failed"
             yield finding
         router = self._bench.router
@@ -136,7 +154,8 @@ class _Checker:
         finally:
             for output in reversed(self._bench.outputs.values()):
                 standby = _finding(output.role, "standby", partial(_standby, output))
-                found += [standby] * (standby.status == "failed")
+                if standby.status == "failed":
+                    found.append(standby)
         yield from found
 
     def _points_together(self) -> str:
@@ -146,7 +165,7 @@ class _Checker:
         _, seconds = _points(outputs, _READINGS)
         return f"{seconds * 1000:.0f} ms for each point of a sweep"
 
-    def _units(self) -> Iterator[Finding]:
+    def _units(self, pins: Pins | None) -> Iterator[Finding]:
         sound: list[Output] = []
         for output in reversed(self._bench.outputs.values()):  # A live drain comes down first.
             found = list(self._first_contact(output))
@@ -154,20 +173,27 @@ class _Checker:
             if all(finding.status == "ok" for finding in found):
                 sound.insert(0, output)
         if self._bench.router:
-            yield from self._matrix(self._bench.router, len(sound) == len(self._bench.outputs))
+            all_are_off = len(sound) == len(self._bench.outputs)
+            yield from self._matrix(self._bench.router, all_are_off, pins)
         for output in sound:
             if not self._should_stop():
                 yield from self._exercise(output)
         if any(isinstance(output.smu, Keithley23xSmu) for output in sound):
             yield Finding("all units", "other questions", "skipped", NOT_TRIED)
 
-    def _matrix(self, router: Router, units_are_off: bool) -> Iterator[Finding]:
+    def _matrix(self, router: Router, units_are_off: bool, pins: Pins | None) -> Iterator[Finding]:
         if not units_are_off:
             yield Finding("matrix", "identity", "skipped", "A unit may be live, so no relay moved.")
             return
         yield (finding := _finding("matrix", "identity", partial(identify_matrix, router)))
+        if isinstance(router.matrix, Keithley707A) and router.identity and not self._should_stop():
+            yield _unjudged("matrix", partial(self._replies_of_matrix, router))
         if finding.status == "ok" and not self._should_stop():
-            yield _finding("matrix", "relays", partial(try_each_row, router))
+            yield _finding("matrix", "relays", partial(try_each_row, router, pins))
+
+    def _replies_of_matrix(self, router: Router) -> str:
+        self._bench.make_safe()
+        return replies_of_a_707a(router)
 
     def _first_contact(self, output: Output) -> Iterator[Finding]:
         try:
@@ -199,7 +225,10 @@ class _Checker:
         if output.config.remote_sense:
             reason = "Open sense leads would put out a voltage, so local sense was used."
             yield Finding(output.role, "remote sense", "skipped", reason)
-        yield _finding(output.role, "standby", partial(_standby, output))
+        yield (standby := _finding(output.role, "standby", partial(_standby, output)))
+        questions, smu = unit_questions(output.smu), output.smu
+        if questions and standby.status == "ok" and not self._should_stop():
+            yield _unjudged(output.role, partial(raw_replies, smu.adapter, questions, smu.recover))
 
     def _accessories(self) -> Iterator[Finding]:
         bench, thermal, prober = self._bench, self._bench.thermal, self._bench.config.prober
@@ -227,6 +256,11 @@ def _finding(role: str, check: str, step: Callable[[], str]) -> Finding:
         return Finding(role, check, "failed", str(error) or type(error).__name__)
 
 
+def _unjudged(role: str, ask: Callable[[], str]) -> Finding:
+    finding = _finding(role, "raw replies", ask)
+    return finding if finding.status == "ok" else finding._replace(status="skipped")
+
+
 def _persist(role: str, check: str, step: Callable[[], str]) -> Finding:
     """For instruments that have no `Output` to try again for them."""
     for _ in range(TRIES):
@@ -245,7 +279,7 @@ def _as_found(output: Output) -> str:
     with contextlib.suppress(BenchError):  # Making it safe does not give up so soon.
         level = output.attempt(output.smu.confirmed_level)
     _standby(output)
-    return "now in standby" if level is None else f"live at {level:g} V, and ramped down"
+    return _IN_STANDBY if level is None else f"live at {level:g} V, and ramped down"
 
 
 def _standby(output: Output) -> str:

@@ -1,5 +1,6 @@
 """Prove a bench on a resistor between one unit's cable and the source cable."""
 
+import re
 import statistics
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -7,6 +8,7 @@ from functools import partial
 from vthlab.bench.outputs import Output, take_point
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.smu.interface import SmuSettings
+from vthlab.units import parse_quantity
 
 #: Below these the cables count, and above them the offset does.
 LOWEST_OHMS, HIGHEST_OHMS = 100.0, 1e8
@@ -17,6 +19,14 @@ _TOLERANCE = 0.06  # A resistor of 5 %, and the unit's own error.
 _CONDUCTS = 0.05  # of the compliance
 _UNSTEADY = 0.005  # of the current: between readings, or from the first one to the settled ones
 _SETTLE_SECONDS, _REPEATS = 2.0, 200  # The repeats take 15 s, in which a loose contact may show.
+
+
+def parse_ohms(text: str) -> float:
+    """Return the ohms of a resistor as people write them, such as 4700, 100K or 1 MΩ."""
+    try:
+        return parse_quantity(re.sub(r"(?i)\s*(ohms?|Ω)$", "", text).replace("K", "k"), "Ω")
+    except InputError:
+        raise InputError(f"The resistor takes ohms, such as 4700 or 100k, not {text!r}.") from None
 
 
 def check_ohms(ohms: float) -> None:

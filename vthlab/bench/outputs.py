@@ -12,6 +12,7 @@ from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.instruments.links.link import LinkError, NoDriverError
 from vthlab.instruments.smu.interface import OutputLostError, Point, Smu, SmuSettings
 from vthlab.instruments.smu.keithley23x_smu import Keithley23xSmu
+from vthlab.instruments.smu.keithley2600_smu import share_line
 from vthlab.support.retry import retry
 
 log = logging.getLogger(__name__)
@@ -164,6 +165,10 @@ class Output:
         self.smu.confirm()
         self._confirmed, self.failing = True, False
 
+    def note_late_change(self) -> None:
+        """Its level came out after `start`, so the time for the next step counts from now."""
+        self._changed_at = self.smu.clock.now()
+
     def forget_level(self) -> None:
         """The unit is about to move by itself, so it must be asked where it is."""
         self._confirmed = False
@@ -263,6 +268,7 @@ def take_point(levels: Mapping[Output, float]) -> dict[Output, Point]:
     in_order_of_reading = [*early, last, *(output for output in leading if output not in early)]
     output = last
     for tries in range(1, TRIES + 1):
+        in_one_line = share_line([one.smu for one in levels])
         try:
             for output, level in levels.items():
                 output.start(level)
@@ -277,4 +283,7 @@ def take_point(levels: Mapping[Output, float]) -> dict[Output, Point]:
                 return points
         except Exception as error:  # A user's own driver can raise anything.
             output.recover_from(error, tries)
+        finally:
+            for one in levels if in_one_line else ():
+                one.note_late_change()
     raise AssertionError("the last try raises")

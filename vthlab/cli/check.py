@@ -1,6 +1,5 @@
 """`vthlab check`: first contact with real instruments."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,13 +8,11 @@ import typer
 from vthlab.cli import output
 from vthlab.errors import InputError
 from vthlab.stopping import stop_on_signals
-from vthlab.units import parse_quantity
 
 if TYPE_CHECKING:
-    from vthlab.bench.check import Report
+    from vthlab.bench.check import Finding
 
 _NEXT = "No voltage was tried: --resistor OHMS also checks current, sign, settling and cables."
-_SHOWN = ("identity", "pins", "points together", "resistor: current and sign")
 _VERDICTS = {
     "ok": "All is well.",
     "failed": "Some checks failed.",
@@ -43,11 +40,12 @@ def check(
     """Identify each instrument, try it at 0 V or on a resistor, and save a transcript."""
     if cable and resistor is None:
         raise InputError("--cable says where the resistor is, so it needs --resistor OHMS.")
-    ohms = None if resistor is None else _ohms(resistor)
     with stop_on_signals() as stop:
-        from vthlab.bench.check import check_bench
+        from vthlab.bench.check import check_bench, headlines
+        from vthlab.bench.check_resistor import parse_ohms
         from vthlab.instruments.switches.pins import parse_pins
 
+        ohms = None if resistor is None else parse_ohms(resistor)
         try:
             route = parse_pins(pins) if pins else None
         except InputError as error:
@@ -64,30 +62,20 @@ def check(
             }
         )
     else:
-        print(*_summary(report), sep="\n")
+        print(*map(_line, headlines(report.findings)), sep="\n")
         if report.status == "ok" and ohms is None:
             print(_NEXT)
-        simulated = " The bench is simulated." * report.simulated
+        simulated = " The bench is simulated." if report.simulated else ""
         print(f"{_VERDICTS[report.status]}{simulated} Transcript: {report.transcript}")
+        if not report.simulated:
+            print("Please send us that file, even if all is well. It holds every raw reply.")
     raise typer.Exit(stop.exit_status or int(report.status == "failed"))
 
 
-def _ohms(text: str) -> float:
-    try:
-        return parse_quantity(re.sub(r"(?i)\s*(ohms?|Ω)$", "", text).replace("K", "k"), "Ω")
-    except InputError:
-        raise InputError(f"--resistor takes ohms, such as 4700 or 100k, not {text!r}.") from None
-
-
-def _summary(report: "Report") -> list[str]:
-    """Return a line for each failure, for each sound instrument, and for the resistor."""
-    failed = {finding.role for finding in report.findings if finding.status == "failed"}
-    lines = []
-    for role, name, status, detail in report.findings:
-        if status == "failed":
-            lines.append(f"{'FAILED':8}{role:10}{name}: {detail}")
-        elif status == "ok" and role not in failed and name in _SHOWN:
-            lines.append(f"{status:8}{role:10}{detail}")
-        elif status == "ok" and name == "found" and detail.startswith("live"):
-            lines.append(f"{'note':8}{role:10}found {detail}")
-    return lines
+def _line(finding: "Finding") -> str:
+    role, name, status, detail = finding
+    if status == "failed":
+        return f"{'FAILED':8}{role:10}{name}: {detail}"
+    if name == "found":
+        return f"{'note':8}{role:10}found {detail}"
+    return f"{status:8}{role:10}{detail}"
