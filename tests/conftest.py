@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,9 @@ from vthlab.gui.binding import why_unavailable
 os.environ.update(QT_QPA_PLATFORM="offscreen", PYTEST_QT_API="pyside6")
 # Each core has its own test process, so further threads would only wait for one another.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A background job inherits an ignored Ctrl-C, and so would the programs that the tests interrupt.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 # Where Qt cannot start, pytest-qt would end the whole run. tests/gui then skips, and says why.
 pytest_plugins = [] if why_unavailable() else ["pytestqt.plugin"]
 

@@ -9,7 +9,8 @@ from vthlab.instruments.switches.interface import Crosspoint, Matrix
 
 _MOST_IN_A_COMMAND = 25
 _IDENTITY = re.compile(r"70[78]")
-_CROSSPOINT = re.compile(r"(?<![A-Z])([A-H]) ?(\d{1,3})(?!\d)")
+_CROSSPOINT = re.compile(r"([A-H]) ?(\d{1,3})")
+_CROSSPOINTS = re.compile(rf"\b(?:{_CROSSPOINT.pattern})+\b")  # with no commas between them
 _WAY_ROUND = (
     "If the matrix is sound, set read_back = false under [matrix], and send us the transcript "
     "of vthlab check"
@@ -50,12 +51,13 @@ class Keithley707A(Matrix):
             reply = self.ask("G2U2,0X")
         except LinkError as error:
             raise LinkError(f"it does not list its closed relays: {error}. {_WAY_ROUND}") from error
-        unexplained = re.search(r"[1-9]|\bX+\b", _CROSSPOINT.sub("", reply))
+        unexplained = re.search(r"[1-9]|\bX+\b", _CROSSPOINTS.sub("", reply))
         if unexplained:  # Such as its identity, which it sends when it has missed the question.
             raise BenchError(
                 f"its list of closed relays cannot be read: {reply[:80]!r}. {_WAY_ROUND}"
             )
-        return [Crosspoint(row, int(pin)) for row, pin in _CROSSPOINT.findall(reply)]
+        listed = ",".join(run[0] for run in _CROSSPOINTS.finditer(reply))
+        return [Crosspoint(row, int(pin)) for row, pin in _CROSSPOINT.findall(listed)]
 
 
 class Keithley708A(Keithley707A):

@@ -163,8 +163,6 @@ def test_the_command_serves_until_a_signal(number, status):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        # A shell starts background jobs with SIGINT ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as server:
         try:
             address = re.search(r"TCPIP\S+,16::INSTR", server.stdout.readline())[0]
