@@ -10,8 +10,8 @@ from vthlab.analysis.grouping import Group, as_measured, keeps_pairs
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold, live_estimate
-from vthlab.extraction.api import vote
 from vthlab.extraction.options import known_to
+from vthlab.extraction.voting import vote
 from vthlab.files.runs.run_file import RunPoint, curve_of, stack_of
 from vthlab.procedures.engine.stopwatch import Stopwatch
 

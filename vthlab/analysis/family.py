@@ -10,9 +10,10 @@ from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import set_points
 from vthlab.conditions import STEPPED
 from vthlab.extraction import METHODS, Threshold
-from vthlab.extraction.api import vote
 from vthlab.extraction.auto import NAME_A_METHOD, is_near_border
-from vthlab.extraction.result import format_volts
+from vthlab.extraction.causes import Cause, Reason
+from vthlab.extraction.result import format_volts, remarked
+from vthlab.extraction.voting import vote
 
 
 def results_by_one_method(groups: Sequence[Group], options: Mapping[str, Any]) -> list[Threshold]:
@@ -44,7 +45,7 @@ def _outvoted(own: Threshold, result: Threshold, settled: bool) -> Threshold:
         f"{format_volts(own.vth, own.sigma)}. {NAME_A_METHOD}"
     )
     status = result.status if settled else "doubtful"
-    return replace(result, status=status, reasons=(*result.reasons, reason))
+    return remarked(replace(result, status=status), [Reason(Cause.OTHER_METHOD, reason)])
 
 
 def _families(results: Mapping[Group, Threshold]) -> list[list[Group]]:

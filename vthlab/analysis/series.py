@@ -12,9 +12,9 @@ from vthlab.conditions import CONDITIONS, STEPPED, captions_of, condition
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold, check_options
-from vthlab.extraction.api import vote
 from vthlab.extraction.methods.table import needs_pair
 from vthlab.extraction.pipeline import PreparedCurve
+from vthlab.extraction.voting import vote
 
 Conditions = dict[str, float | None]
 

@@ -5,6 +5,7 @@ to one of the `methods`. `pipeline` joins those steps, and `auto` chooses the me
 """
 
 from vthlab.extraction.api import choose_method, extract, extract_all, live_estimate
+from vthlab.extraction.causes import Cause
 from vthlab.extraction.drawing import construction
 from vthlab.extraction.methods.construction import Construction
 from vthlab.extraction.methods.method import Method
@@ -15,6 +16,7 @@ from vthlab.extraction.result import Threshold
 
 __all__ = [
     "METHODS",
+    "Cause",
     "Construction",
     "Method",
     "Threshold",

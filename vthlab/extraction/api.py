@@ -1,6 +1,5 @@
 """The calls that users and the rest of the package make."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +14,7 @@ from vthlab.extraction.methods.table import METHODS
 from vthlab.extraction.options import check_options, in_si, known_to
 from vthlab.extraction.pipeline import Attempt, Curves, Device
 from vthlab.extraction.result import Threshold
+from vthlab.extraction.voting import vote
 
 
 def extract(curves: Curves, method: str = "auto", **options: Any) -> Threshold:
@@ -57,18 +57,6 @@ def extract_all(curves: Curves, **options: Any) -> list[Threshold]:
 def choose_method(curves: Iterable[Curve]) -> str:
     """The one method for a family or a wafer: what `auto` picks for most of its healthy curves."""
     return vote(extract(curve) for curve in curves)
-
-
-def vote(results: Iterable[Threshold]) -> str:
-    """Return the method of most of these results of `auto`. The soundest alone have a vote."""
-    by_status: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for result in results:
-        by_status[result.status][result.method] += 1
-    votes = by_status["ok"] or by_status["doubtful"] or by_status["failed"]
-    for name in list(votes):
-        if name in METHODS and (plainer := METHODS[name].extends):
-            votes[name] += votes.pop(plainer, 0)
-    return max(METHODS, key=lambda name: votes[name])
 
 
 def _run(curves: Curves, method: str, options: dict[str, Any], live: bool = False) -> Attempt:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria import choice
 from vthlab.extraction.fitting.growth import final_growth
 from vthlab.extraction.methods.table import METHODS
@@ -19,13 +20,14 @@ from vthlab.extraction.numerics.kinks import Knees, may_have_shelf
 from vthlab.extraction.pipeline import Attempt, Device
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.prepare.figures import steepest_rise
-from vthlab.extraction.result import Threshold, format_volts
+from vthlab.extraction.result import Threshold, format_volts, remarked
 
 #: How each reason ends that only `auto` gives, and that naming a method would remove.
 NAME_A_METHOD = "Name the method to keep one definition."
-_FAINT_KNEES = (
+_FAINT_KNEES = Reason(
+    Cause.OTHER_METHOD,
     "The curve is near the border between one knee and two, which are too faint to tell apart. "
-    f"With two, front-channel would give a value further into the on state. {NAME_A_METHOD}"
+    f"With two, front-channel would give a value further into the on state. {NAME_A_METHOD}",
 )
 # A curve with less than this share of the peak's current at the tangent's root is not worth a fit.
 _ROUNDED_SHARE = 0.06
@@ -41,7 +43,7 @@ def run_auto(device: Device, options: Mapping[str, Any]) -> Attempt:
 
 def is_near_border(result: Threshold) -> bool:
     """Return whether `auto` nearly chose another method for this result."""
-    return any(reason.endswith(NAME_A_METHOD) for reason in result.reasons)
+    return Cause.OTHER_METHOD in result.causes
 
 
 class _Choice:
@@ -143,12 +145,14 @@ def _beside(attempt: Attempt, other: Threshold, lead: str, always: bool = False)
     if result.status == "failed" or (other.status == "failed" and not always):
         return attempt
     value = format_volts(other.vth, other.sigma) + " (doubtful)" * (other.status == "doubtful")
-    return _with_reason(attempt, f"{lead}: {other.method} gives {value}. {NAME_A_METHOD}")
+    return _with_reason(
+        attempt,
+        Reason(Cause.OTHER_METHOD, f"{lead}: {other.method} gives {value}. {NAME_A_METHOD}"),
+    )
 
 
-def _with_reason(attempt: Attempt, reason: str) -> Attempt:
-    result = attempt.result
-    return replace(attempt, result=replace(result, reasons=(*result.reasons, reason)))
+def _with_reason(attempt: Attempt, reason: Reason) -> Attempt:
+    return replace(attempt, result=remarked(attempt.result, [reason]))
 
 
 def _regime(branch: Branch) -> str:

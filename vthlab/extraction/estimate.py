@@ -1,14 +1,23 @@
 """What a method hands back, in the frame of an n-type device."""
 
 from dataclasses import dataclass, field
+from typing import Self
+
+from vthlab.extraction.causes import Cause, Premature, Reason
 
 
 class NoThreshold(Exception):
-    """The curve has no threshold by this method. The message is the reason."""
+    """The curve has no threshold by this method, for these `reasons`."""
 
+    def __init__(self, cause: Cause, sentence: str) -> None:
+        super().__init__(sentence)
+        self.reasons: tuple[Reason, ...] = (Reason(cause, sentence),)
 
-class Premature(str):
-    """A doubt that more of the sweep may lift, so a live estimate waits."""
+    @classmethod
+    def of(cls, *reasons: Reason) -> Self:
+        failure = cls(reasons[0].cause, reasons[0])
+        failure.reasons = reasons
+        return failure
 
 
 @dataclass
@@ -16,6 +25,7 @@ class Estimate:
     """A threshold before polarity is restored and the common checks are made.
 
     Attributes:
+        repeatability: The part of `sigma` that comes from the noise. None stands for all of it.
         voltages: Further results that are gate voltages, and so change sign with polarity.
         doubts: Reasons that make the result doubtful.
         caveats: Reasons that leave it ok, such as a correction that could not be made.
@@ -27,16 +37,19 @@ class Estimate:
     window: tuple[float, float]
     params: dict[str, float] = field(default_factory=dict)
     voltages: dict[str, float] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
-    caveats: list[str] = field(default_factory=list)
+    doubts: list[Reason] = field(default_factory=list)
+    caveats: list[Reason] = field(default_factory=list)
     steepest_root_slope: float | None = None
+    repeatability: float | None = None
 
 
-TOO_FEW_ON = (
-    "Too few points lie above threshold: use smaller gate steps, or sweep further into the "
-    "on state."
+TOO_FEW_ON = Premature(
+    Cause.FEW_POINTS,
+    "Too few points lie above threshold: use smaller gate steps, or sweep further into the on "
+    "state.",
 )
-ENDS_BEFORE_THRESHOLD = (
-    "The sweep ends before threshold, with the current still rising exponentially: extend it "
-    "into the on state."
+ENDS_BEFORE_THRESHOLD = Premature(
+    Cause.SWEEP_RANGE,
+    "The sweep ends before threshold, with the current still rising exponentially: extend it into "
+    "the on state.",
 )

@@ -12,7 +12,8 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.constant_current import crossing
 from vthlab.extraction.methods.method import Method
 from vthlab.extraction.prepare import checks
@@ -22,13 +23,17 @@ from vthlab.extraction.prepare.figures import companion_figures, remarks_on
 from vthlab.extraction.prepare.passes import split_passes
 from vthlab.extraction.prepare.preparation import prepare
 from vthlab.extraction.prepare.shape_checks import check_hump, check_kink
-from vthlab.extraction.result import Threshold
+from vthlab.extraction.result import Threshold, failed, remarked
 
 Curves = Curve | Iterable[Curve]
 
-_NO_FIT = "The model does not fit this curve: look at the data, or use another method."
+_NO_FIT = Reason(
+    Cause.CROOKED, "The model does not fit this curve: look at the data, or use another method."
+)
 # What degenerate data can do to a fit: a singular matrix, a domain error, an overflow.
 _NUMERICAL = (ValueError, ArithmeticError)
+# No σ is less than this share of the fit range, so that weights stay finite.
+_FINEST_SHARE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,8 @@ class PreparedCurve:
     def __init__(self, curve: Curve, live: bool = False) -> None:
         self.curve = curve
         self.branches: list[Branch] = []
-        self.doubts: list[str] = []
-        self.failure: tuple[str, ...] = ()
+        self.doubts: list[Reason] = []
+        self.failure: tuple[Reason, ...] = ()
         try:
             passes = split_passes(curve)
             if live and len(passes) > 1 and np.ptp(passes[1].vg) < 0.999 * np.ptp(passes[0].vg):
@@ -60,12 +65,12 @@ class PreparedCurve:
                     break
                 self.branches.append(branch)
         except NoThreshold as failure:
-            self.failure = () if self.branches else failure.args
+            self.failure = () if self.branches else failure.reasons
         except _NUMERICAL:
             self.failure = () if self.branches else (_NO_FIT,)
 
     @cached_property
-    def kink(self) -> list[str]:
+    def kink(self) -> list[Reason]:
         """A jump is a kink too, but has its own reason."""
         return check_kink(self.branches[0]) if self.jump is None else []
 
@@ -78,7 +83,7 @@ class PreparedCurve:
             return find_jump(self.branches[0])
         return None
 
-    def jumps_in(self, window: FitRange) -> list[str]:
+    def jumps_in(self, window: FitRange) -> list[Reason]:
         """Return a doubt if the current jumps inside that range."""
         if self.jump is None:
             return []
@@ -139,15 +144,14 @@ class Device:
         try:
             return self._run(method, prepared, options)
         except NoThreshold as failure:
-            reasons = failure.args
+            reasons = failure.reasons
         except _NUMERICAL:
             reasons = (_NO_FIT,)
         jumps = [doubt for one in prepared for doubt in one.jumps_in((-math.inf, math.inf))]
         reasons = (*jumps, *reasons, *(doubt for one in prepared for doubt in one.doubts))
         if not any(one.failure for one in prepared):
             reasons = (*_wrong_regime(method, prepared), *reasons)
-        unique = tuple(dict.fromkeys(map(str, reasons)))
-        return Attempt(Threshold(method.name, math.nan, math.nan, "failed", unique), True)
+        return Attempt(failed(method.name, *reasons), True)
 
     def _run(
         self, method: Method, prepared: list[PreparedCurve], options: Mapping[str, Any]
@@ -173,17 +177,22 @@ class Device:
             which = "lower" if prepared[0] is self.prepared[0] else "higher"
             notes.append(f"Of the two curves, the one at the {which} drain voltage was used.")
         low, high = sorted(sign * float(end) for end in estimate.window)
+        least = _FINEST_SHARE * (high - low)
+        repeatability = sigma if estimate.repeatability is None else estimate.repeatability
         result = Threshold(
             method.name,
             sign * float(estimate.vth),
-            max(sigma, 1e-7 * (high - low)),
+            max(sigma, least),
             "doubtful" if doubts else "ok",
-            tuple(dict.fromkeys(map(str, doubts + caveats))),
-            params,
-            (low, high),
-            tuple(dict.fromkeys(notes)),
+            params=params,
+            window=(low, high),
+            notes=tuple(dict.fromkeys(notes)),
+            repeatability=max(min(float(repeatability), sigma), least),
         )
-        return Attempt(result, any(isinstance(doubt, Premature) for doubt in doubts))
+        return Attempt(
+            remarked(result, doubts + caveats),
+            any(isinstance(doubt, Premature) for doubt in doubts),
+        )
 
 
 def _points_read(method: Method, estimate: Estimate) -> FitRange:
@@ -220,25 +229,35 @@ def _range_step_sigma(branch: Branch, window: FitRange) -> float:
     return lift / 2 / float(branch.root_gm.profile[branch.vg <= window[1]].max())
 
 
-def _caveats(method: Method, one: PreparedCurve) -> list[str]:
+def _caveats(method: Method, one: PreparedCurve) -> list[Reason]:
     """Return what the user should know about a result that is otherwise sound."""
     branch = one.branches[0]
     caveats = checks.remark_on_floor(branch)
     if method.regime == "saturated" and branch.vd is None and not branch.diode:
-        caveats.append("Vd is unknown, so saturation was judged by shape: give vd.")
+        caveats.append(
+            Reason(
+                Cause.MISSING_CONDITION,
+                "Vd is unknown, so saturation was judged by shape: give vd.",
+            )
+        )
     if branch.curve.cox and not method.minds_kinks and (one.jump is not None or check_hump(branch)):
-        caveats.append("A kink inflates gm and the mobility, but not this threshold.")
+        caveats.append(
+            Reason(Cause.KINK, "A kink inflates gm and the mobility, but not this threshold.")
+        )
     return caveats
 
 
-def _screen(method: Method, prepared: list[PreparedCurve], windowed: bool) -> list[str]:
-    doubts: list[str] = []
+def _screen(method: Method, prepared: list[PreparedCurve], windowed: bool) -> list[Reason]:
+    doubts: list[Reason] = []
     for one in prepared:
         if one.failure:
-            raise NoThreshold(*one.failure)
+            raise NoThreshold.of(*one.failure)
         branch = one.branches[0]
         if branch.sign != prepared[0].branches[0].sign:
-            raise NoThreshold("The two curves differ in polarity: give two curves of one device.")
+            raise NoThreshold(
+                Cause.POLARITY,
+                "The two curves differ in polarity: give two curves of one device.",
+            )
         doubts += one.doubts
         if method.needs_off_state:
             doubts += checks.check_off_state(branch)
@@ -247,12 +266,17 @@ def _screen(method: Method, prepared: list[PreparedCurve], windowed: bool) -> li
     return _wrong_regime(method, prepared) + doubts
 
 
-def _wrong_regime(method: Method, prepared: list[PreparedCurve]) -> list[str]:
+def _wrong_regime(method: Method, prepared: list[PreparedCurve]) -> list[Reason]:
     if not method.needs_pair:
         return checks.check_regime(prepared[0].branches[0], method.regime)
     low, high = (one.branches[0] for one in prepared)
     if checks.check_regime(low, "linear") or checks.check_regime(high, "saturated"):
-        return ["This method needs one linear and one saturated curve: check the drain voltages."]
+        return [
+            Reason(
+                Cause.REGIME,
+                "This method needs one linear and one saturated curve: check the drain voltages.",
+            )
+        ]
     return []
 
 
@@ -265,7 +289,7 @@ def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]
     # A σ as wide as the whole sweep says nothing about the threshold.
     span = max(branch.vg[-1] - branch.vg[0] for branch in branches)
     if not (math.isfinite(estimate.vth) and estimate.sigma < span):
-        raise NoThreshold(_NO_FIT)
+        raise NoThreshold.of(_NO_FIT)
     return estimate
 
 

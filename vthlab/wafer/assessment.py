@@ -10,7 +10,7 @@ from typing import Any
 from vthlab.analysis.grouping import Group
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
-from vthlab.extraction.api import vote
+from vthlab.extraction.voting import vote
 from vthlab.wafer.binning import Bin, Verdict, aged_before, cut_short, judge
 from vthlab.wafer.findings import NO_METHOD, Ballots, Findings, ballots_of, find, is_stress
 from vthlab.wafer.relatives import limits_at_site, series_across, series_ending_at

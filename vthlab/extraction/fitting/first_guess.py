@@ -43,7 +43,7 @@ def _lower_on_state(
     """
     vg, log_current = points.vg, points.log_current
     if vg.size < 4:
-        raise NoThreshold(TOO_FEW_ON)
+        raise NoThreshold.of(TOO_FEW_ON)
     chosen = (vg >= within[0]) & (vg <= within[1])
     if np.count_nonzero(chosen) >= 5:
         vg, log_current = vg[chosen], log_current[chosen]

@@ -14,8 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.causes import Cause, Premature, Reason
 from vthlab.extraction.criteria import fits
-from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold, Premature
+from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold
 from vthlab.extraction.fitting.departures import Departures
 from vthlab.extraction.fitting.evidence import Evidence, weigh
 from vthlab.extraction.fitting.expansion import Expansion, fit_leniently
@@ -54,7 +55,7 @@ class ModelFit:
     departure: float
     converged: bool
 
-    def doubts(self, law: str, plausible: bool) -> list[str]:
+    def doubts(self, law: str, plausible: bool) -> list[Reason]:
         """Return the first reason, if any, not to trust this fit of the law so described."""
         if self.window[1] - self.values[0] < fits.LEAST_REACH * self.knee:
             reason = f"The sweep ends too near threshold to show {law}: extend it."
@@ -75,7 +76,7 @@ class ModelFit:
             reason = f"The fit did not converge, so the curve may not be {law}: use another method."
         else:
             return []
-        return [Premature(reason)]
+        return [Premature(Cause.CROOKED, reason)]
 
     @property
     def clear_of_knee(self) -> FitRange:
@@ -136,7 +137,7 @@ def _points_to_fit(law: Law, points: Points, window: FitRange | None, highest: f
     if window or np.count_nonzero(inside) >= law.guess.size + 2:
         points = points.where(inside)
     if points.vg.size <= law.guess.size or not points.vg.max() > law.guess[0]:
-        raise NoThreshold(TOO_FEW_ON)
+        raise NoThreshold.of(TOO_FEW_ON)
     return points.thinned(float(law.guess[0]))
 
 
@@ -214,4 +215,4 @@ def _fit_range(around: Expansion, inside: Mask, ranges: RangeFits, limits: Limit
 
 def _require_on_state(values: Floats, vg: Floats) -> None:
     if not values[0] < vg.max():
-        raise NoThreshold(ENDS_BEFORE_THRESHOLD)
+        raise NoThreshold.of(ENDS_BEFORE_THRESHOLD)

@@ -100,6 +100,6 @@ def fit_power_law(
     fit = fit_model(law, points, window, bounds)
     origin, log_k, m, theta = model.unpack(fit.values)
     if m > fits.STEEPEST_POWER:
-        raise NoThreshold(ENDS_BEFORE_THRESHOLD)
+        raise NoThreshold.of(ENDS_BEFORE_THRESHOLD)
     m_sigma = float(fit.sigmas[2]) if free_m else 0.0
     return PowerLaw(origin, float(np.exp(log_k)), m, theta, m_sigma, fit)

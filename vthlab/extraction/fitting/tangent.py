@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.causes import Cause, Premature, Reason
 from vthlab.extraction.criteria import choice
-from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold, Premature
+from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold
 from vthlab.extraction.fitting.growth import final_growth, unfinished_sigma
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.local_fit import fit_locally
@@ -28,16 +29,17 @@ class Tangent:
     rising: bool
     coarse: bool
 
-    def doubts(self, branch: Branch, peak: str, otherwise: str) -> list[str]:
+    def doubts(self, branch: Branch, peak: str, otherwise: str) -> list[Reason]:
         if self.rising:
             cure = "raise the compliance" if branch.clipped else "extend it or the fit range"
             return [
                 Premature(
-                    f"The sweep ends before the {peak}: {cure} or, if the current follows a "
-                    f"power law, use {otherwise}."
+                    Cause.SWEEP_RANGE,
+                    f"The sweep ends before the {peak}: {cure} or, if the current follows a power "
+                    f"law, use {otherwise}.",
                 )
             ]
-        return [Premature(TOO_FEW_ON)] if self.coarse else []
+        return [TOO_FEW_ON] if self.coarse else []
 
 
 def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) -> Tangent:
@@ -47,13 +49,16 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
         slopes = measure_slopes(slopes.x[inside], slopes.y[inside], slopes.variance[inside])
     x = slopes.x
     if not (slopes.peak > 0 and slopes.root < x[slopes.index] + (x[-1] - x[0]) / 4):
-        raise NoThreshold("The current does not rise in this range: move the fit range (window).")
+        raise NoThreshold(
+            Cause.FIT_RANGE,
+            "The current does not rise in this range: move the fit range (window).",
+        )
     growth = final_growth(branch, slopes)
     if growth.value - growth.sigma > choice.TAIL_GROWTH:
-        raise NoThreshold(ENDS_BEFORE_THRESHOLD)
+        raise NoThreshold.of(ENDS_BEFORE_THRESHOLD)
     part = _around_peak(slopes)
     if part.stop - part.start < 3:
-        raise NoThreshold(TOO_FEW_ON)
+        raise NoThreshold.of(TOO_FEW_ON)
     touch = _touch(slopes, part, branch.noise.trusted_share)
     rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * (touch.x - touch.root)
     if branch.noise.wanders:  # Wandering noise can make the steepest place itself.

@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from vthlab.curve import Curve
+from vthlab.extraction.causes import Cause, Premature
 from vthlab.extraction.criteria import faults
-from vthlab.extraction.estimate import Estimate, Premature
+from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.max_gm import extrapolate
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.shape_checks import check_hump
@@ -36,8 +37,9 @@ def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     if not flat and start > 0.02 * branch.smooth[-1]:
         estimate.doubts.append(
             Premature(
+                Cause.NEVER_OFF,
                 "The current never turns off or levels off, so the back-channel current is "
-                "unknown: extend the sweep until the front interface accumulates."
+                "unknown: extend the sweep until the front interface accumulates.",
             )
         )
     if window is None:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.causes import Cause, Premature, Reason
 from vthlab.extraction.criteria import faults
-from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import Mask, last_true
 from vthlab.extraction.numerics.jumps import is_jump
@@ -29,7 +30,11 @@ def constant_current(
     estimate = crossing(branch, _PER_SQUARE[branch.sign] * (branch.aspect or 1.0), window)
     if branch.aspect is None:
         estimate.doubts.append(
-            "W/L is unknown and was taken as 1: give width and length, or the current to cross."
+            Reason(
+                Cause.MISSING_CONDITION,
+                "W/L is unknown and was taken as 1: give width and length, or the current to "
+                "cross.",
+            )
         )
     return estimate
 
@@ -41,8 +46,9 @@ def crossing(branch: Branch, criterion: float, window: FitRange | None) -> Estim
     below = _last_below(current, criterion)
     if criterion < max(faults.CRITERION_OVER_NOISE * branch.noise.absolute, branch.floor):
         raise NoThreshold(
+            Cause.CRITERION,
             f"The criterion current, {criterion:.3g} A, is lost in the leakage and noise floor: "
-            "raise it, or measure on a lower range."
+            "raise it, or measure on a lower range.",
         )
     level = np.maximum(current, branch.noise.absolute)
     height, spread = np.log(level / criterion), np.sqrt(variance) / level
@@ -51,14 +57,17 @@ def crossing(branch: Branch, criterion: float, window: FitRange | None) -> Estim
     decades = (height[below + 1] - height[below]) / math.log(10)
     wide = vg[below + 1] - vg[below] > faults.WIDE_STEP * (branch.vg[-1] - branch.vg[0])
     if spread[below] >= _CLEAR and below + 2 == vg.size:
-        estimate.doubts.append(Premature("Only the last point is on: extend the sweep."))
+        estimate.doubts.append(
+            Premature(Cause.SWEEP_RANGE, "Only the last point is on: extend the sweep.")
+        )
     elif below + 4 <= vg.size and is_jump(vg, current, variance, below):
         estimate.doubts.append(describe_jump(branch, int(inside.argmax()) + below))
     elif wide and (decades > faults.GAP_DECADES or spread[below] >= _CLEAR):
         estimate.doubts.append(
             Premature(
+                Cause.FEW_POINTS,
                 f"The criterion lies in a gap of {decades:.1f} decades between two readings: use "
-                "smaller gate steps there, or measure an adaptive sweep with this method."
+                "smaller gate steps there, or measure an adaptive sweep with this method.",
             )
         )
     return estimate
@@ -69,8 +78,9 @@ def _last_below(current: Floats, criterion: float) -> int:
     if current.max() < criterion or below < 0:
         side, cure = ("below", "off") if current.max() >= criterion else ("above", "on")
         raise NoThreshold(
+            Cause.CRITERION,
             f"The criterion current, {criterion:.3g} A, lies {side} the data: extend the sweep "
-            f"into the {cure} state, or change the criterion."
+            f"into the {cure} state, or change the criterion.",
         )
     return below
 

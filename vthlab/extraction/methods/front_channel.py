@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from vthlab.extraction.causes import Cause, Premature
 from vthlab.extraction.criteria import faults
-from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import draw_tangent, less_half_vd, max_gm
 from vthlab.extraction.numerics.arrays import last_true, line_slope
@@ -25,8 +26,9 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
         if window is None and branch.back_bias_inverts and _may_hide_a_knee(branch, estimate):
             estimate.doubts.append(
                 Premature(
+                    Cause.FEW_POINTS,
                     "Under this back bias the curve may have two knees, and its points are too "
-                    "far apart to tell: use small, even gate steps."
+                    "far apart to tell: use small, even gate steps.",
                 )
             )
         return estimate
@@ -39,8 +41,9 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     if not knee.inside:
         estimate.doubts.append(
             Premature(
+                Cause.SWEEP_RANGE,
                 "The upper knee is not resolved: extend the sweep past it, use smaller gate "
-                "steps, or integrate for longer."
+                "steps, or integrate for longer.",
             )
         )
 

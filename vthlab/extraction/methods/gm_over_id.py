@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from vthlab.extraction.causes import Cause, Premature, Reason
 from vthlab.extraction.criteria import faults, shapes
-from vthlab.extraction.estimate import Estimate, Premature
+from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.curvature import Bend, Curvature
@@ -22,9 +23,10 @@ def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     if not (seen_whole or estimate.doubts):
         estimate.doubts.append(
             Premature(
+                Cause.SWEEP_RANGE,
                 "The steepest fall of gm/Id is not clearly inside the data: it needs several "
                 "points below threshold, clear of the floor, and several above. Use smaller gate "
-                "steps, a lower range or a wider sweep."
+                "steps, a lower range or a wider sweep.",
             )
         )
     if not (window or estimate.doubts):
@@ -32,20 +34,27 @@ def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     return estimate
 
 
-def _check_single_fall(branch: Branch, bend: Bend) -> list[str]:
+def _check_single_fall(branch: Branch, bend: Bend) -> list[Reason]:
     """Return a doubt unless gm/Id falls in this one place, and from there on as m / (Vg - Vth)."""
     above = (branch.vg > bend.position) & (branch.smooth > 0)
     least_gm = (branch.gm.profile - 2 * branch.gm.sigma)[above]
     power = (branch.vg[above] - bend.position) * least_gm / branch.smooth[above]
     if power.max(initial=0.0) > shapes.HIGHEST_DRIFT_POWER:
         return [
-            "gm/Id falls most steeply far down the tail, as at a hump that a parasitic channel "
-            "makes: set a fit range (window) around the main knee, or use another method."
+            Reason(
+                Cause.KINK,
+                "gm/Id falls most steeply far down the tail, as at a hump that a parasitic "
+                "channel makes: set a fit range (window) around the main knee, or use another "
+                "method.",
+            )
         ]
     if bend.share < shapes.LEAST_BEND_SHARE:
         return [
-            "gm/Id falls gradually or in several stages, so its steepest place marks no "
-            "threshold: use another method."
+            Reason(
+                Cause.CROOKED,
+                "gm/Id falls gradually or in several stages, so its steepest place marks no "
+                "threshold: use another method.",
+            )
         ]
     return []
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from vthlab.curve import Floats
 from vthlab.errors import InputError
+from vthlab.extraction.causes import Cause
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.fitting.first_guess import first_guess
@@ -33,7 +34,9 @@ def sat_lin_ratio(linear: Branch, saturated: Branch, window: FitRange | None = N
     common grid, and still holds where the high drain voltage stops saturating the channel.
     """
     if linear.vd is None:
-        raise NoThreshold("The linear curve's drain voltage is unknown: give vd.")
+        raise NoThreshold(
+            Cause.MISSING_CONDITION, "The linear curve's drain voltage is unknown: give vd."
+        )
     both = Points.of(linear, saturated)
     low = both.where(both.vd == linear.vd)
     origin, log_k, m, _ = first_guess(linear, low, window or EVERYWHERE, True, False)

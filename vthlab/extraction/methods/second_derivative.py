@@ -3,8 +3,9 @@
 import math
 from contextlib import suppress
 
+from vthlab.extraction.causes import Cause, Premature
 from vthlab.extraction.criteria import choice
-from vthlab.extraction.estimate import Estimate, NoThreshold, Premature
+from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.curvature import Curvature
@@ -21,8 +22,9 @@ def second_derivative(branch: Branch, window: FitRange | None = None) -> Estimat
     if not (bend.inside or estimate.doubts):
         estimate.doubts.append(
             Premature(
+                Cause.SWEEP_RANGE,
                 "The second derivative has no clear peak inside the sweep: extend the sweep on "
-                "both sides of threshold, or use smaller gate steps."
+                "both sides of threshold, or use smaller gate steps.",
             )
         )
     return estimate

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.causes import Cause, Premature
 from vthlab.extraction.criteria import faults
-from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold, Premature
+from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold
 from vthlab.extraction.fitting.growth import final_growth, unfinished_sigma
 from vthlab.extraction.fitting.tangent import grid_sigma
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -41,7 +42,8 @@ def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
     if last_rise > faults.TRANSITION_RISE * overdrive + 2 * sigma:
         estimate.doubts.append(
             Premature(
-                "The sweep ends before the transition function peaks: extend it into the on state."
+                Cause.SWEEP_RANGE,
+                "The sweep ends before the transition function peaks: extend it into the on state.",
             )
         )
     return estimate
@@ -67,7 +69,7 @@ def _around_summit(branch: Branch, window: FitRange | None) -> Mask:
         used[:first] = False
         used[max(int(branch.vg.searchsorted(reach)), first + 8) :] = False
     if np.count_nonzero(used) < 4:
-        raise NoThreshold(TOO_FEW_ON)
+        raise NoThreshold.of(TOO_FEW_ON)
     return used
 
 

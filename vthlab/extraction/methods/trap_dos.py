@@ -11,6 +11,7 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
+from vthlab.extraction.causes import Cause
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.constant_current import crossing
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -38,7 +39,10 @@ def trap_dos(
     if aspect is None or vd is None or temperature is None:
         needs = {"width and length": aspect, "a fixed vd": vd, "temperature": temperature}
         missing = ", ".join(name for name, value in needs.items() if value is None)
-        raise NoThreshold(f"The criterion current needs what the curve lacks: give {missing}.")
+        raise NoThreshold(
+            Cause.MISSING_CONDITION,
+            f"The criterion current needs what the curve lacks: give {missing}.",
+        )
     occupancy = (gd / gt) ** (tt * td / (temperature * (td - tt)))
     per_sigma0 = aspect * t_si * vd * 100 * occupancy
     estimate = crossing(branch, sigma0 * per_sigma0, window)

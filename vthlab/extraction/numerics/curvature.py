@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.causes import Cause
 from vthlab.extraction.estimate import TOO_FEW_ON, NoThreshold
 from vthlab.extraction.numerics.arrays import binned, last_true
 from vthlab.extraction.numerics.noise import local_variance
@@ -39,7 +40,7 @@ class Curvature:
 
     def __init__(self, x: Floats, y: Floats, variance: Floats) -> None:
         if x.size < 5:
-            raise NoThreshold(TOO_FEW_ON)
+            raise NoThreshold.of(TOO_FEW_ON)
         self.measured, y, self.variance = binned(x, y, local_variance(x, y, variance), _MOST_POINTS)
         self.x, self._to_even = _even_grid(self.measured)
         self._y = y
@@ -161,7 +162,8 @@ class Curvature:
         at_least = bends - 5 * noises
         if not at_least.max() > 0:
             raise NoThreshold(
-                "No bend stands out from the noise: integrate for longer, or use max-gm."
+                Cause.NOISE,
+                "No bend stands out from the noise: integrate for longer, or use max-gm.",
             )
         return float(self.nodes[int(at_least.argmax()) % self.nodes.size])
 

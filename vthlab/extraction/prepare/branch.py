@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from vthlab.curve import Curve, Floats
+from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria import choice, figures
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import Mask, last_true, running_integral
@@ -55,7 +56,7 @@ class Branch:
     clipped: bool
     against_drain: bool = False
     range_steps: Sequence[RangeStep] = ()
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Reason] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @cached_property
@@ -150,6 +151,7 @@ class Branch:
         mask = (self.vg >= window[0] - 1e-9) & (self.vg <= window[1] + 1e-9)
         if np.count_nonzero(mask) < least:
             raise NoThreshold(
-                f"Too few points lie in the fit range (window): widen it to hold at least {least}."
+                Cause.FIT_RANGE,
+                f"Too few points lie in the fit range (window): widen it to hold at least {least}.",
             )
         return mask

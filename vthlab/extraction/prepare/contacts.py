@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria import faults, shapes
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import largest, median, running_median, smallest
@@ -13,13 +14,15 @@ from vthlab.extraction.numerics.jumps import is_jump, largest_spike
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.result import CONTACT_ADVICE
 
-OPEN = (
+OPEN = Reason(
+    Cause.CONTACT,
     "No current flows above the noise, as with an open circuit, swapped gate and drain cables, a "
-    "device of the other polarity, or a sweep that ends before threshold. " + CONTACT_ADVICE
+    "device of the other polarity, or a sweep that ends before threshold. " + CONTACT_ADVICE,
 )
-ERRATIC = (
+ERRATIC = Reason(
+    Cause.CONTACT,
     "The current is erratic: it keeps falling back while the gate drives it on, as behind a loose "
-    "probe or in an unstable device. " + CONTACT_ADVICE
+    "probe or in an unstable device. " + CONTACT_ADVICE,
 )
 
 
@@ -35,18 +38,24 @@ def require_lasting_contact(vg: Floats, current: Floats, magnitude: Floats) -> N
     step = int(changes.argmax())
     if changes[step] > top / 2 and np.abs(current[[0, 1, -2, -1]]).max() < 0.02 * top:
         raise NoThreshold(
+            Cause.CONTACT,
             f"The current vanishes in one step near Vg = {vg[step]:.3g} V, as when a probe loses "
-            f"contact or the device burns out. {CONTACT_ADVICE}"
+            f"contact or the device burns out. {CONTACT_ADVICE}",
         )
 
 
-def check_left_out(measured: Floats, kept: Floats, spikes: int) -> list[str]:
+def check_left_out(measured: Floats, kept: Floats, spikes: int) -> list[Reason]:
     """Return a doubt if the points that were left out as spikes are a poor contact's doing."""
     if spikes < 2:
         return []
     top = largest(kept)
     if largest(np.abs(measured[-2:])) < 0.02 * top:
-        return [f"The last readings vanish, as when a probe loses contact. {CONTACT_ADVICE}"]
+        return [
+            Reason(
+                Cause.CONTACT,
+                f"The last readings vanish, as when a probe loses contact. {CONTACT_ADVICE}",
+            )
+        ]
     on = int(np.count_nonzero(kept > 0.1 * top))
     lost = measured.size - int((measured > 0.1 * top).argmax()) - on
     return [ERRATIC] if min(lost, spikes) > max(faults.ERRATIC_SPIKE_SHARE * on, 3) else []
@@ -69,7 +78,7 @@ def is_erratic(current: Floats) -> bool:
     return size > faults.ERRATIC_FALLS * top and size > 5 * median(np.abs(steps[: on - 1]))
 
 
-def check_steadiness(branch: Branch) -> list[str]:
+def check_steadiness(branch: Branch) -> list[Reason]:
     """Return a doubt if the current is erratic, levels off early or falls back."""
     if _scatters(branch) or is_erratic(branch.current) or _jitters(branch):
         return [ERRATIC]
@@ -80,18 +89,22 @@ def check_steadiness(branch: Branch) -> list[str]:
     sigma = branch.noise.at(rise + branch.floor)
     if (fall > max(0.05 * rise, 2 * sigma) or sigma > 0.02 * rise) and _levels_off_early(branch):
         return [
-            "The current stops rising early and then wanders, as through a poor contact or at a "
-            f"current limit. {CONTACT_ADVICE}"
+            Reason(
+                Cause.CONTACT,
+                "The current stops rising early and then wanders, as through a poor contact or at "
+                f"a current limit. {CONTACT_ADVICE}",
+            )
         ]
     if fall < max(faults.FALL_SHARE * rise, 5 * branch.noise.at(float(highest[fallen]))):
         return []
     abrupt = (smooth[:-1] - smooth[1:]).max() > fall / 2
-    cause = (
-        f"in one step, as when a probe slips. {CONTACT_ADVICE}"
-        if abrupt
-        else "while the gate drives it on: check the device's stability, or end the sweep sooner."
-    )
-    return [f"The current falls back by {fall / rise:.0%} {cause}"]
+    lead = f"The current falls back by {fall / rise:.0%}"
+    if abrupt:
+        return [
+            Reason(Cause.CONTACT, f"{lead} in one step, as when a probe slips. {CONTACT_ADVICE}")
+        ]
+    advice = "check the device's stability, or end the sweep sooner."
+    return [Reason(Cause.UNSTABLE, f"{lead} while the gate drives it on: {advice}")]
 
 
 def _scatters(branch: Branch) -> bool:
@@ -149,16 +162,18 @@ def _leaves_floor(branch: Branch, step: int) -> bool:
     return bool(before < max(1e-3 * after, 5 * branch.noise.absolute))
 
 
-def describe_jump(branch: Branch, step: int) -> str:
+def describe_jump(branch: Branch, step: int) -> Reason:
     """Return the reason for a jump in that step. One out of the floor is a probe's doing."""
     where = f"near Vg = {branch.sign * branch.vg[step + 1]:.3g} V"
     if _leaves_floor(branch, step):
-        return (
+        return Reason(
+            Cause.CONTACT,
             f"The current jumps between the floor and the on state in one step {where}, as when a "
-            f"probe makes contact late or loses it. {CONTACT_ADVICE}"
+            f"probe makes contact late or loses it. {CONTACT_ADVICE}",
         )
-    return (
+    return Reason(
+        Cause.KINK,
         f"The curve is kinked: the current jumps {where}, which shifts the threshold and inflates "
         "gm. Look for oscillation, a floating body or a loose contact, or set a fit range "
-        "(window) on one side."
+        "(window) on one side.",
     )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vthlab.curve import Curve, Floats
+from vthlab.extraction.causes import Cause
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import largest, smallest
@@ -41,7 +42,8 @@ def split_passes(curve: Curve) -> list[Pass]:
         held = int(np.count_nonzero(curve.compliance))
         if held and int(np.count_nonzero(valid)) < min(faults.FEWEST_POINTS, held + 1):
             raise NoThreshold(
-                "Nearly every point is held at compliance: look for a short, or raise the limit."
+                Cause.SHORT,
+                "Nearly every point is held at compliance: look for a short, or raise the limit.",
             )
     rows = valid.nonzero()[0]
     _require_points(rows.size)
@@ -50,8 +52,9 @@ def split_passes(curve: Curve) -> list[Pass]:
     span = largest(vg) - smallest(vg)
     if span < 1e-3:
         raise NoThreshold(
+            Cause.NOT_A_TRANSFER_CURVE,
             "The gate voltage does not change, as in an output curve: sweep the gate at a fixed "
-            "drain voltage, or check which column is Vg."
+            "drain voltage, or check which column is Vg.",
         )
     same = span * min(2e-4, 0.1 / vg.size)
     if smallest(step) > same:
@@ -86,8 +89,9 @@ def _unrounded(one: Pass) -> Pass:
 def _require_points(count: int) -> None:
     if count < faults.FEWEST_POINTS:
         raise NoThreshold(
+            Cause.FEW_POINTS,
             f"Too few points: {count} usable, and at least {faults.FEWEST_POINTS} gate voltages "
-            "are needed."
+            "are needed.",
         )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab.curve import Curve, Floats
+from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import Mask, largest, median, running_median, smallest
@@ -32,13 +33,15 @@ from vthlab.extraction.prepare.contacts import (
 from vthlab.extraction.prepare.passes import Indices, Pass
 from vthlab.extraction.prepare.range_steps import without_range_steps
 
-_NO_DRAIN_BIAS = "At Vd = 0 no channel current flows: apply a drain voltage."
+_NO_DRAIN_BIAS = Reason(
+    Cause.DRAIN_BIAS, "At Vd = 0 no channel current flows: apply a drain voltage."
+)
 
 
 def prepare(curve: Curve, sweep: Pass) -> Branch:
     """Return the pass turned n-type, without its bad points, range steps and floor."""
     if isinstance(curve.vd, float) and abs(curve.vd) < faults.LEAST_VD:
-        raise NoThreshold(_NO_DRAIN_BIAS)
+        raise NoThreshold.of(_NO_DRAIN_BIAS)
     measured, sign, flow, doubts = _turned_n_type(curve, sweep)
     trace, spikes, clipped = _cleaned(measured)
     doubts += check_left_out(measured.current, trace.current, spikes)
@@ -102,13 +105,13 @@ def _traced(vg: Floats, current: Floats, rows: Indices) -> _Trace:
     return _Trace(vg, current, rows, smooth, measure_noise(vg, current, smooth))
 
 
-def _turned_n_type(curve: Curve, sweep: Pass) -> tuple[_Trace, int, int, list[str]]:
+def _turned_n_type(curve: Curve, sweep: Pass) -> tuple[_Trace, int, int, list[Reason]]:
     """Return the pass with Vg and Id rising, the signs of the device and of Id, and doubts."""
     smooth = running_median(sweep.id)
     magnitude = np.abs(smooth)
     top = int(magnitude.argmax())
     if magnitude[top] < 1e-30:
-        raise NoThreshold(OPEN)
+        raise NoThreshold.of(OPEN)
     require_lasting_contact(sweep.vg, sweep.id, magnitude)
     sign, doubts = _polarity(curve, 1 if top > magnitude.argmin() else -1, magnitude)
     flip = -1 if curve.polarity == "p" and not doubts else 1 if curve.polarity else sign
@@ -141,7 +144,7 @@ def _cleaned(trace: _Trace) -> tuple[_Trace, int, bool]:
     return trace, spikes, clipped
 
 
-def _polarity(curve: Curve, seen: int, magnitude: Floats) -> tuple[int, list[str]]:
+def _polarity(curve: Curve, seen: int, magnitude: Floats) -> tuple[int, list[Reason]]:
     if curve.polarity is None:
         return seen, []
     stated = 1 if curve.polarity == "n" else -1
@@ -150,12 +153,16 @@ def _polarity(curve: Curve, seen: int, magnitude: Floats) -> tuple[int, list[str
         return stated, []
     if stated < 0 and not (curve.vg < 0).any():
         return stated, [
-            "The device is said to be p-type but turns on towards positive gate voltage, which "
-            "was taken for a magnitude: give Vg its sign, or correct the polarity."
+            Reason(
+                Cause.POLARITY,
+                "The device is said to be p-type but turns on towards positive gate voltage, "
+                "which was taken for a magnitude: give Vg its sign, or correct the polarity.",
+            )
         ]
     raise NoThreshold(
-        f"The current does not rise as expected for {curve.polarity}-type: check the "
-        "polarity and the sign of the gate voltage."
+        Cause.POLARITY,
+        f"The current does not rise as expected for {curve.polarity}-type: check the polarity and "
+        "the sign of the gate voltage.",
     )
 
 
@@ -167,12 +174,13 @@ def _require_gate_action(current: Floats, smooth: Floats, noise: Noise) -> None:
     if rise > faults.RISE_OVER_SCATTER * scatter and rise > faults.LEAST_MODULATION * high:
         return
     if is_erratic(current):
-        raise NoThreshold(ERRATIC)
+        raise NoThreshold.of(ERRATIC)
     if low < 4 * scatter or high < 1e-10:
-        raise NoThreshold(OPEN)
+        raise NoThreshold.of(OPEN)
     raise NoThreshold(
+        Cause.SHORT,
         "The gate has no control and the device never turns off, as with a short or a resistor: "
-        "look for a short from drain to source, or a gate that is not connected."
+        "look for a short from drain to source, or a gate that is not connected.",
     )
 
 
@@ -190,7 +198,7 @@ def _setback(current: Floats) -> float:
     return max(-float(np.sort(steps)[current.size // 10]), 0.0)
 
 
-def _drain_bias(curve: Curve, rows: Indices, doubts: list[str]) -> tuple[float | None, bool]:
+def _drain_bias(curve: Curve, rows: Indices, doubts: list[Reason]) -> tuple[float | None, bool]:
     """Return the signed drain voltage, and whether the drain follows the gate instead."""
     if isinstance(curve.vd, np.ndarray):
         known = rows[np.abs(curve.vd[rows]) < 1e6]
@@ -206,12 +214,16 @@ def _drain_bias(curve: Curve, rows: Indices, doubts: list[str]) -> tuple[float |
             if np.ptp(drain) > 0.5 * swing and abs(np.corrcoef(drain, gate)[0, 1]) > 0.9:
                 return None, True
             doubts.append(
-                "The drain voltage changes along the sweep: hold it fixed, or tie it to the gate."
+                Reason(
+                    Cause.DRAIN_BIAS,
+                    "The drain voltage changes along the sweep: hold it fixed, or tie it to the "
+                    "gate.",
+                )
             )
     elif curve.vd is None:
         return None, False
     else:
         vd = curve.vd
     if abs(vd) < faults.LEAST_VD:
-        raise NoThreshold(_NO_DRAIN_BIAS)
+        raise NoThreshold.of(_NO_DRAIN_BIAS)
     return vd, False

@@ -2,6 +2,7 @@
 
 import math
 
+from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria import shapes
 from vthlab.extraction.numerics.jumps import find_hump
 from vthlab.extraction.numerics.kinks import find_knees, has_shelf, may_have_shelf
@@ -9,18 +10,22 @@ from vthlab.extraction.numerics.stalls import find_stall
 from vthlab.extraction.prepare.branch import Branch
 
 
-def check_kink(branch: Branch) -> list[str]:
+def check_kink(branch: Branch) -> list[Reason]:
     """Return a doubt if the slope has a hump, or rests on its way up."""
     doubts = check_hump(branch) or _check_stall(branch)
     if not doubts and _has_two_knees(branch):
         return [
-            "The curve is kinked: it has two knees and two slopes, as when a second channel turns "
-            "on first. Choose one with a fit range (window) or, on SOI, use front-channel."
+            Reason(
+                Cause.KINK,
+                "The curve is kinked: it has two knees and two slopes, as when a second channel "
+                "turns on first. Choose one with a fit range (window) or, on SOI, use "
+                "front-channel.",
+            )
         ]
     return doubts
 
 
-def check_hump(branch: Branch) -> list[str]:
+def check_hump(branch: Branch) -> list[Reason]:
     """Return a doubt if the slope drops from its peak to a lower, steady level."""
     slopes = branch.straightened
     corner = find_hump(slopes)
@@ -28,13 +33,16 @@ def check_hump(branch: Branch) -> list[str]:
     if corner is None or corner - slopes.root > shapes.PINCH_OFF_SHARE * pinch_off:
         return []
     return [
-        "The curve is kinked: its slope drops abruptly after the peak, as with gated contacts. The "
-        "steep part inflates the mobility and shifts the threshold: compare channel lengths, or "
-        "set a fit range (window) above it."
+        Reason(
+            Cause.KINK,
+            "The curve is kinked: its slope drops abruptly after the peak, as with gated "
+            "contacts. The steep part inflates the mobility and shifts the threshold: compare "
+            "channel lengths, or set a fit range (window) above it.",
+        )
     ]
 
 
-def _check_stall(branch: Branch) -> list[str]:
+def _check_stall(branch: Branch) -> list[Reason]:
     """Return a doubt if the current turns on, stalls, and turns on again."""
     part = slice(branch.first_clear, branch.straightened.index + 1)
     noise = branch.variance[part] * bool(branch.noise.trusted_share)
@@ -44,9 +52,12 @@ def _check_stall(branch: Branch) -> list[str]:
     if stall is None:
         return []
     return [
-        f"The curve is kinked: the current stalls near Vg = {branch.sign * stall:.3g} V and then "
-        "turns on again, as with gated contacts or a second channel. Compare channel lengths, or "
-        "set a fit range (window) on one side."
+        Reason(
+            Cause.KINK,
+            f"The curve is kinked: the current stalls near Vg = {branch.sign * stall:.3g} V and "
+            "then turns on again, as with gated contacts or a second channel. Compare channel "
+            "lengths, or set a fit range (window) on one side.",
+        )
     ]
 
 
