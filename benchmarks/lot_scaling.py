@@ -15,10 +15,7 @@ import time
 from pathlib import Path
 
 from vthlab.wafer import Plan, Store, run_plan
-from vthlab.wafer.reports.export import write_csv
-from vthlab.wafer.reports.lot_report import write_lot_report
-from vthlab.wafer.reports.stdf import write_stdf
-from vthlab.wafer.storage.runs import by_wafer, find_runs
+from vthlab.wafer.reports.publish import export_runs, write_pages
 
 _MOST_RATIO, _MOST_SECONDS = 11, 5.0
 
@@ -39,10 +36,8 @@ def make_lot(probed: Path, plan: Plan, folder: Path, wafers: int) -> Path:
 
 def seconds_to_report(lot: Path) -> float:
     started = time.process_time()
-    runs = find_runs([lot]).runs
-    write_lot_report(by_wafer(runs), lot)
-    write_csv(runs, lot / "lot.csv")
-    write_stdf(runs, lot / "lot.stdf")
+    write_pages([lot])
+    export_runs(lot, sites=lot / "lot.csv", stdf=lot / "lot.stdf")
     return time.process_time() - started
 
 

@@ -1,15 +1,16 @@
 import csv
+import shutil
 from collections import Counter
 
 import numpy as np
 import pytest
+from openpyxl import load_workbook
 from pystdf.IO import Parser
 
 from tests.wafer.rig import SECOND_SUBSITE, make_plan, records, runs_in, station
 from vthlab.errors import InputError
 from vthlab.wafer import Bin, Store
-from vthlab.wafer.reports.export import write_csv, write_curves
-from vthlab.wafer.reports.stdf import write_stdf
+from vthlab.wafer.reports.publish import export_runs
 
 
 def read_table(path):
@@ -18,7 +19,7 @@ def read_table(path):
 
 
 def read_stdf(folder, path):
-    write_stdf(runs_in(folder), path)
+    export_runs(folder, stdf=path)
     found = []
 
     class Sink:
@@ -76,9 +77,9 @@ def test_a_half_measured_die_is_not_called_good(tmp_path):
 
 
 def test_the_table_has_a_row_for_each_site_and_no_formula(mapped, tmp_path):
-    write_csv(runs_in(mapped.folder), tmp_path / "sites.csv")
+    export_runs(mapped.folder, sites=tmp_path / "sites.csv")
     with pytest.raises(InputError, match="Will not write over"):
-        write_csv(runs_in(mapped.folder), mapped.folder / "wafer.sqlite")
+        export_runs(mapped.folder, sites=mapped.folder / "wafer.sqlite")
     rows = read_table(tmp_path / "sites.csv")
     for row, site in zip(rows, records(mapped.folder), strict=True):
         assert row["lot"] == f"'{mapped.lot}"
@@ -117,7 +118,8 @@ def test_a_second_reader_finds_the_same_results_and_whole_summaries(lot, tmp_pat
     assert [f["RESULT"] for f in tables["PTR"]] == pytest.approx(
         [f["RESULT"] for f in first], nan_ok=True
     )
-    assert len(tables["TSR"]) == len({f["TEST_NUM"] for f in first})
+    summarised = Counter((f["HEAD_NUM"], f["TEST_NUM"]) for f in tables["TSR"])
+    assert summarised == {(head, f["TEST_NUM"]): 1 for f in first for head in (1, 255)}
     vth = np.array([r.result.vth for run in runs_in(lot.folder) for r in records(run.folder)])
     names = ("EXEC_CNT", "FAIL_CNT", "TEST_MIN", "TEST_MAX", "TST_SUMS", "TST_SQRS")
     assert [tables["TSR"][0][name] for name in names] == pytest.approx(
@@ -132,12 +134,13 @@ def test_the_table_of_a_lot_has_a_column_for_each_figure(lot, cli, tmp_path):
     site = records(lot.folder / "W1")[0]
     for name in ("dibl", "vth_linear", "vth_saturation"):
         assert (float(rows[0][name]), float(rows[0][f"{name}_sigma"])) == site.figures[name][:2]
-    refused = cli("wafer", "export", lot.folder, "--csv", tmp_path / "lot.xlsx")
-    assert (refused.returncode, "lot.csv" in refused.stderr) == (2, True)
+    assert cli("wafer", "export", lot.folder, "--csv", tmp_path / "lot.xlsx").returncode == 0
+    names, first, *others = load_workbook(tmp_path / "lot.xlsx")["sites"].values
+    assert (first[names.index("dibl")], len(others)) == (site.figures["dibl"].value, 8)
 
 
 def test_raw_curves_keep_every_digit(lot, tmp_path):
-    write_curves(runs_in(lot.folder / "W2"), tmp_path / "curves.csv")
+    export_runs(lot.folder / "W2", points=tmp_path / "curves.csv")
     rows = read_table(tmp_path / "curves.csv")
     with Store(lot.folder / "W2") as store:
         curves = [curve for record in store.records() for curve in store.curves(record)]
@@ -148,5 +151,11 @@ def test_raw_curves_keep_every_digit(lot, tmp_path):
 
 
 def test_one_stdf_file_does_not_mix_lots(lot, mapped, tmp_path):
+    shutil.copytree(lot.folder / "W1", tmp_path / "one")
+    shutil.copytree(mapped.folder, tmp_path / "other")
+    (table := tmp_path / "both.csv").write_text("earlier", "utf-8")
     with pytest.raises(InputError, match="holds one lot"):
-        write_stdf(runs_in(lot.folder, mapped.folder), tmp_path / "both.stdf")
+        export_runs(tmp_path, sites=table, stdf=tmp_path / "both.stdf")
+    with pytest.raises(InputError, match="no extraction 2"):
+        export_runs(tmp_path, 2, sites=table)
+    assert table.read_text("utf-8") == "earlier"

@@ -7,7 +7,7 @@ import pytest
 from tests.wafer.browser import open_page
 from tests.wafer.rig import THREE, make_plan, records, runs_in, station
 from vthlab.plots.wafer_map import BIN_COLOURS
-from vthlab.wafer import Bin, Store
+from vthlab.wafer import Bin
 from vthlab.wafer.reports.pictures import write_maps
 from vthlab.wafer.reports.report import write_report
 
@@ -85,8 +85,7 @@ def test_the_report_needs_no_other_file_and_keeps_names_as_text(mapped, tmp_path
 
 
 def test_png_maps_show_each_bin(mapped, tmp_path):
-    with Store(mapped.folder) as store:
-        paths = write_maps(store, tmp_path)
+    paths = write_maps(runs_in(mapped.folder), tmp_path)
     assert [path.stem for path in paths] == [
         "vth-1-long",
         "bins-1-long",

@@ -16,13 +16,13 @@ from vthlab.mock_instruments.physics.wafer import SimulatedWafer
 from vthlab.procedures import Hold, LinearSweep, measure
 from vthlab.wafer import Bin, Store, probing
 from vthlab.wafer.binning import judge
-from vthlab.wafer.figures import figure_named, series_figures
 from vthlab.wafer.findings import find
 from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.reextract import extract_again
-from vthlab.wafer.reports.report import report_of
+from vthlab.wafer.reports.publish import write_pages
 from vthlab.wafer.reports.summary import layers
 from vthlab.wafer.subsite import Subsite
+from vthlab.wafer.values import series_figures
 
 
 def measured(folder, plan, **wafer):
@@ -104,7 +104,7 @@ def test_output_curves_pass_without_a_threshold(tmp_path):
     assert (site.bin, site.results, site.measurement.touchdown, site.id) == (Bin.PASS, [], 2, 2)
     truth = rig.stage.wafer.device((0, 0)).drain_current(1.5, 1.8)
     assert site.figures["on_current"].value == pytest.approx(truth, rel=0.01)
-    assert "Vg = 1, 1.5 V" in report_of(tmp_path / "run").read_text("utf-8")
+    assert "Vg = 1, 1.5 V" in write_pages([tmp_path / "run"])[0].read_text("utf-8")
     with Store(tmp_path / "run") as store, pytest.raises(InputError, match="no threshold"):
         extract_again(store, "max-gm", {})
 
@@ -182,9 +182,7 @@ def test_a_new_series_needs_no_wafer_code():
 
     sound = [Threshold("max-gm", 0.5, 0.001, "ok")] * 2
     found = series_figures(Glow("max-gm", sound, {}, (), 3.0, 0.1, 2.0, 0.2, math.nan, 1.0, 7.0))
-    assert found == {"brightness": (3.0, 0.1, True), "glow_slope": (2.0, 0.2, True)}
-    assert figure_named("brightness").title == "Brightness (cd)"
-    plan_of('name = "a"\nlimits.brightness.min = "20mcd"').subsites[0].check_limit_names()
+    assert found == {"glow_brightness": (3.0, 0.1, True), "glow_slope": (2.0, 0.2, True)}
 
 
 @pytest.fixture
@@ -217,7 +215,7 @@ def test_a_stress_gives_its_drift_unless_the_device_was_stressed_before(tmp_path
     assert whole.figures["drift_exponent"].value == pytest.approx(0.3, abs=0.02)
     assert (interrupted.bin, interrupted.figures["final_shift"].trusted) == (Bin.DOUBTFUL, False)
     assert "was not fresh" in interrupted.reasons
-    assert "Stress time (s)" in report_of(tmp_path / "run").read_text("utf-8")
+    assert "Stress time (s)" in write_pages([tmp_path / "run"])[0].read_text("utf-8")
 
 
 def test_a_kill_during_a_hold_is_remembered(tmp_path, stress):

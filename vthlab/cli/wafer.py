@@ -74,28 +74,27 @@ def run(
     shown = out if len(runs) > 1 else next(iter(runs))
     display.show_ending(shown, finished, json)
     if finished and not stopped():
-        display.show_files(_write_pages([shown], shown, 1)[:1], "Report", to_stderr=json)
+        from vthlab.wafer.reports.publish import write_pages
+
+        display.show_files(write_pages([shown])[:1], "Report", to_stderr=json)
     raise typer.Exit(stopped.exit_status or int(not finished))
 
 
 def _probe(runs: dict[Path, "Plan"], redo_failed: bool, should_stop: Callable[[], bool]) -> bool:
     """Return whether every wafer is finished."""
-    from vthlab.cli.wafer_monitor import Monitor, ask_to_load, confirm_plan
-    from vthlab.wafer import run_plan
-    from vthlab.wafer.lot import is_done
+    from vthlab.cli.wafer_monitor import Monitor, ask_to_load, confirm_start
+    from vthlab.wafer.lot import run_lot
 
-    if not confirm_plan(next(iter(runs.values())), should_stop):
+    if not confirm_start(runs, should_stop):
         return False
-    for folder, plan in runs.items():
-        if len(runs) > 1 and is_done(plan, folder, redo_failed):
-            continue
-        if should_stop() or (len(runs) > 1 and not ask_to_load(plan, should_stop)):
-            return False
-        with Monitor(plan, should_stop) as monitor:
-            ran = run_plan(plan, folder, redo_failed=redo_failed, warn=False, **monitor.callbacks)
-        if not ran.finished:
-            return False
-    return True
+    plan = next(iter(runs.values()))
+    with Monitor(plan, should_stop) as monitor:
+
+        def load(request: str) -> bool:
+            monitor.hide()
+            return ask_to_load(plan, should_stop, request)
+
+        return run_lot(runs, load, redo_failed=redo_failed, warn=False, **monitor.callbacks)
 
 
 @app.command()
@@ -117,57 +116,29 @@ def report(
 ) -> None:
     """Write the HTML report and PNG maps. Runs of one wafer show its drift; others are a lot."""
     from vthlab.cli.wafer_display import show_files
+    from vthlab.wafer.reports.publish import write_pages
 
-    files = _write_pages(folders, out or folders[-1], extraction, with_maps=True)
-    show_files(files, "Wrote", json=json)
-
-
-def _write_pages(
-    folders: list[Path], out: Path, extraction: int, with_maps: bool = False
-) -> list[Path]:
-    from vthlab.wafer import Store
-    from vthlab.wafer.reports.lot_report import write_lot_report
-    from vthlab.wafer.reports.pictures import write_maps
-    from vthlab.wafer.reports.report import write_report
-    from vthlab.wafer.storage.runs import by_wafer, find_runs
-
-    runs, unread = find_runs(folders)
-    if len(wafers := by_wafer(runs)) > 1:
-        return write_lot_report(wafers, out, extraction, unread)
-    page = write_report(runs, out, extraction, unread)
-    with Store(runs[-1].folder) as store:
-        return [page, *(write_maps(store, out, extraction) if with_maps else [])]
+    show_files(write_pages(folders, out, extraction, with_maps=True), "Wrote", json=json)
 
 
 @app.command()
 def export(
     folder: RunFolder,
-    csv: Annotated[Path | None, _option("FILE", "A table with one row for each site.")] = None,
+    csv: Annotated[Path | None, _option("FILE", "A row for each site, as .csv or .xlsx.")] = None,
     stdf: Annotated[Path | None, _option("FILE", "STDF V4.")] = None,
-    curves: Annotated[Path | None, _option("FILE", "A CSV table of every measured point.")] = None,
+    curves: Annotated[Path | None, _option("FILE", "A row for each measured point.")] = None,
     extraction: Extraction = 1,
     json: output.JsonFlag = False,
 ) -> None:
-    """Write the sites measured so far as CSV or STDF, or their raw curves."""
+    """Write the sites measured so far as a table or STDF, or their raw curves."""
     paths = [path for path in (csv, stdf, curves) if path]
     if not paths or len({path.resolve() for path in paths}) < len(paths):
         raise InputError("Give --csv FILE, --stdf FILE or --curves FILE, each with its own file.")
-    for path in filter(None, (csv, curves)):
-        if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-            raise InputError(f"The table is CSV, so call it {path.with_suffix('.csv')}.")
     from vthlab.cli.wafer_display import show_files
-    from vthlab.wafer.reports.export import write_csv, write_curves
-    from vthlab.wafer.reports.stdf import write_stdf
-    from vthlab.wafer.storage.runs import by_wafer, find_runs
+    from vthlab.wafer.reports.publish import export_runs
 
-    runs = [run for of_wafer in by_wafer(find_runs([folder]).runs) for run in of_wafer]
-    if stdf:
-        write_stdf(runs, stdf, extraction)
-    if csv:
-        write_csv(runs, csv, extraction)
-    if curves:
-        write_curves(runs, curves)
-    show_files(paths, "Wrote", json=json)
+    written = export_runs(folder, extraction, sites=csv, points=curves, stdf=stdf)
+    show_files(written, "Wrote", json=json)
 
 
 @app.command()

@@ -1,17 +1,30 @@
 """What the `wafer` commands show of stored runs."""
 
 import contextlib
+import shutil
 import sys
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from vthlab.cli import output
 from vthlab.wafer import Bin, Store
-from vthlab.wafer.reports.summary import Layer, die_bins, die_yield, layers, yield_text
-from vthlab.wafer.storage.runs import by_wafer, find_runs
+from vthlab.wafer.reports.retests import standing_maps, yield_groups
+from vthlab.wafer.reports.summary import (
+    Layer,
+    die_bins,
+    die_yield,
+    layers,
+    needle_warnings,
+    yield_text,
+)
+from vthlab.wafer.storage.runs import by_wafer, find_runs, wafer_names
 from vthlab.wafer.storage.status import run_status
 from vthlab.wafer.storage.store import FILE_NAME, NoRunError
+from vthlab.wafer.variants import Variants
+
+_WIDEST = 100  # characters
 
 
 def show_ending(folder: Path, finished: bool, json: bool) -> None:
@@ -45,23 +58,35 @@ def show_status(folder: Path, json: bool, more_to_come: bool = False) -> None:
 
 def _show_lot(folder: Path, json: bool, more_to_come: bool) -> None:
     runs, unread = find_runs([folder])
-    wafers = []
-    for run in (run for of_wafer in by_wafer(runs) for run in of_wafer):
+    wafers, variants, statuses = by_wafer(runs), Variants(runs), []
+    for run in (run for of_wafer in wafers for run in of_wafer):
         with Store(run.folder) as store:
             status, maps = run_status(store), layers(store)
-        wafers.append({"folder": str(run.folder), **status, **_results(maps)})
+        statuses.append({"folder": str(run.folder), **status, **_results(maps)})
         if not json:
             print(f"{run.folder}: {_progress_line(status, maps)}")
             _show_layers(maps, only_first_figure=True)
-    done, planned, passed, decided = (
-        sum(wafer[key] for wafer in wafers) for key in ("done", "planned", "good_dies", "dies")
-    )
+    done, planned = (sum(status[key] for status in statuses) for key in ("done", "planned"))
+    bins = [list(die_bins(standing_maps(of_wafer)).values()) for of_wafer in wafers]
+    latest = [of_wafer[-1] for of_wafer in wafers]
+    yields = {
+        label: die_yield(bin for place in places for bin in bins[place])
+        for label, places in yield_groups(latest, wafer_names(latest), variants).items()
+    }
     if json:
-        totals = {"planned": planned, "done": done, **_yield(passed, decided), "unread": unread}
+        totals = {"planned": planned, "done": done, **_yield(*die_yield(chain(*bins)))}
+        groups = [{"name": label.lstrip(", "), **_yield(*own)} for label, own in yields.items()]
         finished = done == planned and not (more_to_come or unread)
-        output.print_json(totals | {"finished": finished, "wafers": wafers})
+        more = {"groups": groups, "warnings": variants.warnings()}
+        output.print_json(
+            totals | {"unread": unread, "finished": finished, "wafers": statuses} | more
+        )
         return
-    print(f"In all: {done} of {planned} sites, yield by die {yield_text(passed, decided)}.")
+    print(f"In all: {done} of {planned} sites.")
+    for label, (passed, decided) in yields.items():
+        print(f"Yield by die{label}: {yield_text(passed, decided)}, {passed} of {decided}.")
+    for warning in variants.warnings():
+        _print_wrapped(warning.split(), "", " ")
     if more_to_come:
         print("The lot is not finished. The same command goes on with it.")
 
@@ -75,7 +100,8 @@ def show_extraction(folders: Sequence[Path], number: int, json: bool) -> None:
             maps = layers(store, number)
         figures += [{"wafer": layer.wafer.id, **_map_figures(layer)} for layer in maps]
         if not json:
-            print(f"{folder}:\n" * (len(folders) > 1), end="")
+            if len(folders) > 1:
+                print(f"{folder}:")
             _show_layers(maps)
     if json:
         output.print_json({"extraction": number, "maps": figures})
@@ -93,7 +119,8 @@ def show_files(
 
 def _progress_line(status: dict[str, Any], maps: Sequence[Layer]) -> str:
     text = "Lot {lot}, wafer {wafer}: {state}, {done} of {planned} sites".format_map(status)
-    text += " on a simulated bench" * status["simulated"]
+    if status["simulated"]:
+        text += " on a simulated bench"
     return f"{text}. Yield by die {yield_text(*die_yield(die_bins(maps).values()))}."
 
 
@@ -103,7 +130,25 @@ def _show_layers(maps: Sequence[Layer], only_first_figure: bool = False) -> None
         print(f"  {layer.title}: {bins}")
         for figure in layer.main_figures[: 1 if only_first_figure else None]:
             if headline := layer.headline(figure):
-                print("    " + "; ".join(f"{name} {value}" for name, value in headline.items()))
+                _print_wrapped(
+                    [f"{name} {value}" for name, value in headline.items()], "    ", "; "
+                )
+    for warning in needle_warnings(maps):
+        _print_wrapped(warning.split(), "  ", " ")
+
+
+def _print_wrapped(phrases: Sequence[str], indent: str, between: str) -> None:
+    """Break lines between phrases, so that the terminal never parts a number from its unit."""
+    width = min(shutil.get_terminal_size().columns, _WIDEST) - len(between)
+    line, *others = phrases
+    line = indent + line
+    for phrase in others:
+        if len(line + between + phrase) > width:
+            print(line + between.rstrip())
+            line = f"{indent}  {phrase}"
+        else:
+            line += between + phrase
+    print(line)
 
 
 def _yield(passed: int, decided: int) -> dict[str, Any]:
@@ -111,7 +156,8 @@ def _yield(passed: int, decided: int) -> dict[str, Any]:
 
 
 def _results(maps: Sequence[Layer]) -> dict[str, Any]:
-    return _yield(*die_yield(die_bins(maps).values())) | {"maps": [*map(_map_figures, maps)]}
+    found = {"maps": [*map(_map_figures, maps)], "warnings": needle_warnings(maps)}
+    return _yield(*die_yield(die_bins(maps).values())) | found
 
 
 def _map_figures(layer: Layer) -> dict[str, Any]:

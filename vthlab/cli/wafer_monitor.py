@@ -1,7 +1,8 @@
 """What `wafer run` shows and asks while it goes on."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, Self
 
 from rich import progress as bars
@@ -14,7 +15,7 @@ from vthlab.stopping import deferred_signals
 from vthlab.support import terminal
 from vthlab.support.wording import duration
 from vthlab.wafer import Plan, Progress, Record
-from vthlab.wafer.checks import check_plan, needs_operator, plan_warnings
+from vthlab.wafer.checks import check_plan, needs_operator, start_warnings
 from vthlab.wafer.reports.summary import layer_title
 
 log = logging.getLogger(__name__)
@@ -46,6 +47,10 @@ class Monitor:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.hide()
+
+    def hide(self) -> None:
+        """Take the bar off the screen until the next wafer starts."""
         if not self._plain:
             self._bar.stop()
 
@@ -53,7 +58,7 @@ class Monitor:
         if 0 < progress.done < progress.planned:
             log.info("Resuming: %d of %d sites are done.", progress.done, progress.planned)
         if not self._plain:
-            self._bar.update(self._task, completed=progress.done, total=progress.planned)
+            self._bar.reset(self._task, completed=progress.done, total=progress.planned)
             self._bar.start()
 
     def _on_site(self, record: Record, progress: Progress) -> None:
@@ -80,16 +85,17 @@ class Monitor:
         return answer is not None and not answer.lower().startswith("q")
 
 
-def confirm_plan(plan: Plan, should_stop: Callable[[], bool]) -> bool:
+def confirm_start(runs: Mapping[Path, Plan], should_stop: Callable[[], bool]) -> bool:
     """Return whether to go on. A mistake in the plan shows before anyone loads a wafer."""
+    plan = next(iter(runs.values()))
     config = load_bench_file(plan.bench)
     check_plan(plan, config)
-    return output.confirm(plan_warnings(plan, config), should_stop)
+    warnings = [one for out, own in runs.items() for one in start_warnings(own, config, out)]
+    return output.confirm(list(dict.fromkeys(warnings)), should_stop)
 
 
-def ask_to_load(plan: Plan, should_stop: Callable[[], bool]) -> bool:
-    """Return whether the plan's wafer is on the chuck. A simulated one needs nobody to load it."""
-    request = f"Load and align wafer {plan.wafer.id} of lot {plan.wafer.lot}."
+def ask_to_load(plan: Plan, should_stop: Callable[[], bool], request: str) -> bool:
+    """Return whether the wafer is on the chuck. A simulated one needs nobody to load it."""
     answer = terminal.ask(f"{request} Then press Enter (q stops): ", should_stop)
     if answer is not None or should_stop():
         return answer is not None and not answer.lower().startswith("q")

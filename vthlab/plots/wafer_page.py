@@ -6,7 +6,8 @@ import math
 from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
-from typing import Any, Literal, TextIO
+from pathlib import Path
+from typing import Any, Literal
 
 import jinja2
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold, construction
 from vthlab.plots import wafer_map
+from vthlab.support.writing import save_file
 
 Chart = dict[str, Any]
 _MOST_POINTS = 250
@@ -22,7 +24,8 @@ _MOST_POINTS = 250
 _MOST_POINTS_OF_A_SITE, _FEWEST_POINTS = 1200, 30
 
 
-def write_page(file: TextIO, kind: Literal["wafer", "lot"], **content: Any) -> None:
+def write_page(path: Path, kind: Literal["wafer", "lot"], **content: Any) -> Path:
+    """Fill that template, and return where the page is saved."""
     script = "\n".join(_template(f"{name}.js") for name in ("charts", "maps", kind))
     # The page's policy lets only this one script run.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -35,7 +38,12 @@ def write_page(file: TextIO, kind: Literal["wafer", "lot"], **content: Any) -> N
     }
     content["data"] |= {"colours": colours}
     page = _environment().get_template(f"{kind}.html")
-    file.writelines(page.generate(script=script, script_hash=digest, **content))
+
+    def write(draft: Path) -> None:
+        with draft.open("w", encoding="utf-8") as file:
+            file.writelines(page.generate(script=script, script_hash=digest, **content))
+
+    return save_file(path, write)
 
 
 def _template(name: str) -> str:

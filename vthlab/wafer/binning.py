@@ -10,10 +10,11 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
+from vthlab.figures import figure_named
 from vthlab.procedures.engine.gate_search.search import NO_CONTACT
-from vthlab.wafer.figures import Value, figure_named, threshold_figures
 from vthlab.wafer.findings import NO_METHOD, Findings
 from vthlab.wafer.subsite import Limit
+from vthlab.wafer.values import Value, threshold_figures
 
 _OPEN_BELOW = 1e-9  # A
 _THRESHOLDS = ("vth", "vth_linear", "vth_saturation")

@@ -1,6 +1,8 @@
 """A plan against its bench, before anything moves: settings, limits and the expected time."""
 
+from collections.abc import Iterator
 from itertools import combinations, groupby
+from pathlib import Path
 
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.bench.thermal import check_temperature
@@ -9,9 +11,12 @@ from vthlab.procedures import Sweep
 from vthlab.procedures.steps import TEMPERATURE
 from vthlab.wafer.obtainable import lacking
 from vthlab.wafer.plan import Plan, RunTable
-from vthlab.wafer.procedure import procedure_for
+from vthlab.wafer.procedure import procedure_for, stored_procedure
 from vthlab.wafer.station import prober_config
+from vthlab.wafer.storage.runs import runs_beside
+from vthlab.wafer.storage.store import FILE_NAME, Store
 from vthlab.wafer.subsite import DeviceTest
+from vthlab.wafer.variants import changes, judged_by, planned_definition
 
 # Typical times, for the estimate alone.
 _MOVE_SECONDS = {"sentio": 1.5, "velox": 1.5, "manual": 30.0}
@@ -51,6 +56,30 @@ def check_limited_figures(test: DeviceTest, procedure: Sweep, plan: Plan | None 
         if need := lacking(figure, plan, test, procedure):
             tested = "die" if plan else "device"
             raise InputError(f"The limit on {figure} needs {need}, or no {tested} can pass.")
+
+
+def start_warnings(plan: Plan, config: BenchConfig, out: Path) -> list[str]:
+    """Return the plan's warnings, and how it differs from the lot that `out` would join."""
+    beside = runs_beside(out, plan.wafer.lot, simulated=config.simulation is not None)
+    others = [run for run in beside if run.wafer.id != plan.wafer.id]
+    if not others or (out / FILE_NAME).exists():
+        return plan_warnings(plan, config)
+    with Store(others[-1].folder) as store:
+        changed = "; ".join(_changes_since(store, plan, config))
+    joining = (
+        f"This plan is not the one of wafer {others[-1].wafer.id} in the same lot: {changed}. "
+        "Reports and exports will keep the two apart."
+    )
+    return [*plan_warnings(plan, config), *([joining] if changed else [])]
+
+
+def _changes_since(store: Store, plan: Plan, config: BenchConfig) -> Iterator[str]:
+    yield from changes(judged_by(store.plan), judged_by(plan)).values()
+    for before in store.plan.subsites:
+        for after in (one for one in plan.subsites if one.name == before.name):
+            then = planned_definition(before, store.procedure(before.name))
+            now = planned_definition(after, stored_procedure(after, config))
+            yield from (f"in {after.name!r}, {one}" for one in changes(then, now).values())
 
 
 def plan_warnings(plan: Plan, config: BenchConfig) -> list[str]:

@@ -15,9 +15,9 @@ from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.options import known_to
 from vthlab.files.runs.run_file import stack_of
-from vthlab.wafer.figures import Value, series_figures, threshold_figures
 from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.subsite import DeviceTest
+from vthlab.wafer.values import Value, series_figures, threshold_figures
 
 #: The method of a site that is not meant to have a threshold.
 NO_METHOD = "none"

@@ -1,13 +1,17 @@
-"""One plan for several wafers: where each one's run goes, and whether it is still to do."""
+"""One plan for several wafers: where each one's run goes, and the change of wafers."""
 
 import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
+from vthlab.instruments.probers.manual import Prompt
+from vthlab.support.writing import portable_name
 from vthlab.wafer.plan import Plan, plan_changes
+from vthlab.wafer.runner import run_plan
 from vthlab.wafer.storage.status import SCHEDULE_LOG
 from vthlab.wafer.storage.store import FILE_NAME, NoRunError, Store
 
@@ -16,7 +20,8 @@ _LONGEST_FILE_NAME = 60
 
 def file_name(text: str) -> str:
     """Return a user's name for something, in characters that any file system takes."""
-    return re.sub(r"[^\w.-]+", "-", text).strip("-.")[:_LONGEST_FILE_NAME] or "wafer"
+    name = re.sub(r"[^\w.-]+", "-", text).strip("-.")[:_LONGEST_FILE_NAME]
+    return portable_name(name.rstrip(".") or "wafer")  # Windows drops a dot at the end.
 
 
 def wafer_runs(plan: Plan, ids: Sequence[str], out: Path) -> dict[Path, Plan]:
@@ -36,6 +41,36 @@ def wafer_runs(plan: Plan, ids: Sequence[str], out: Path) -> dict[Path, Plan]:
     if len({name.casefold() for name in names}) < len(names):
         raise InputError(f"Two of the wafers {', '.join(ids)} would share a folder. Rename one.")
     return {out / name: one for name, one in zip(names, plans, strict=True)}
+
+
+def run_lot(
+    runs: Mapping[Path, Plan],
+    load: Prompt,
+    *,
+    on_wafer: Callable[[Plan, Path], None] = lambda plan, folder: None,
+    redo_failed: bool = False,
+    should_stop: Callable[[], bool] = lambda: False,
+    **options: Any,
+) -> bool:
+    """Probe each wafer that is still to do, and return whether all are finished.
+
+    Args:
+        runs: As `wafer_runs` gives them. A single wafer starts at once.
+        load: Asks the operator to load a wafer. It returns False to stop.
+        on_wafer: Called as each wafer's run begins.
+        options: Those of `run_plan`.
+    """
+    for folder, plan in runs.items():
+        if len(runs) > 1 and is_done(plan, folder, redo_failed):
+            continue
+        request = f"Load and align wafer {plan.wafer.id} of lot {plan.wafer.lot}."
+        if should_stop() or (len(runs) > 1 and not load(request)):
+            return False
+        on_wafer(plan, folder)
+        ran = run_plan(plan, folder, redo_failed=redo_failed, should_stop=should_stop, **options)
+        if not ran.finished:
+            return False
+    return True
 
 
 def is_done(plan: Plan, folder: Path, redo_failed: bool) -> bool:

@@ -1,9 +1,9 @@
 """Whether a subsite's procedure can give a figure at all, so that a limit on it makes sense."""
 
 from vthlab.extraction import METHODS
+from vthlab.figures import figure_named
 from vthlab.procedures import Sweep
 from vthlab.procedures.steps import TEMPERATURE, Hold, Trace
-from vthlab.wafer.figures import figure_named
 from vthlab.wafer.plan import Plan
 from vthlab.wafer.relatives import length_groups
 from vthlab.wafer.subsite import DeviceTest

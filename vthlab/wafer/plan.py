@@ -1,5 +1,6 @@
 """The plan file: which wafer, which dies, and what to measure on each."""
 
+import contextlib
 import math
 import random
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from pydantic import (
 
 from vthlab.errors import InputError
 from vthlab.support.toml_file import load_toml
+from vthlab.support.writing import save_file
 from vthlab.wafer.plan_types import Kelvin, Margin, Metres, NameText, PlanTable, Seconds
 from vthlab.wafer.subsite import Subsite, same_set_point
 
@@ -54,6 +56,11 @@ class Wafer(PlanTable):
         if across[0] * across[1] > _MOST_DIES or max(across) > 1500:
             raise ValueError("die_size gives more dies than a map can hold")
         return self
+
+    @property
+    def layout(self) -> "Wafer":
+        """What wafers share whose dies of the same coordinates lie at the same place."""
+        return self.model_copy(update={"id": "", "lot": "", "edge_exclusion": 0})
 
     def offset(self, die: Die) -> tuple[float, float]:
         """Metres from the wafer's centre to the die's, to the right and upwards."""
@@ -206,6 +213,16 @@ def load_plan(path: str | Path) -> Plan:
     if plan.bench.startswith("sim:"):
         return plan
     return plan.model_copy(update={"bench": str(Path(path).parent.absolute() / plan.bench)})
+
+
+def save_plan(plan: Plan, path: Path) -> Path:
+    """Write a plan that `load_plan` reads, in SI units and without the keys at their default."""
+    import tomlkit  # It comes with the window, which alone writes plans.
+
+    table = plan.model_dump(mode="json", exclude_defaults=True)
+    with contextlib.suppress(ValueError):  # A bench beside the plan may move with it.
+        table["bench"] = Path(plan.bench).relative_to(path.absolute().parent).as_posix()
+    return save_file(path, lambda draft: draft.write_text(tomlkit.dumps(table), "utf-8"))
 
 
 def plan_changes(before: Plan, after: Plan) -> list[str]:

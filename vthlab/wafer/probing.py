@@ -18,6 +18,7 @@ from vthlab.support.retry import retry
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import unfinished
 from vthlab.wafer.findings import is_stress
+from vthlab.wafer.needles import NeedleWatch
 from vthlab.wafer.plan import Plan, RunTable
 from vthlab.wafer.procedure import procedure_for
 from vthlab.wafer.storage.record import Measurement, Record, Site
@@ -74,16 +75,22 @@ class Probing:
         """Yield each site once it is committed."""
         self._recall_killed_hold()
         failed_dies = previous = 0
-        for _, of_die in groupby(sites, key=lambda site: (site.set_point, site.die)):
+        needles = NeedleWatch(self.plan)
+        for (set_point, die), of_die in groupby(sites, lambda site: (site.set_point, site.die)):
             failed_dies += 1
             for together in self._sharing_a_touchdown(of_die):
                 for site in together:
                     if site.id != previous + 1:  # Sites being redone need not be neighbours.
                         failed_dies = min(failed_dies, 1)
+                    if site.id > previous + len(self.plan.subsites):
+                        needles.skip_dies()
                     previous = site.id
                 for record in self._probe(together, assessor):
                     failed_dies = failed_dies if record.bin.is_dead else 0
                     yield record
+            stored = (r for r in self.store.records(die=die) if r.site.set_point == set_point)
+            for warning in needles.add_die(stored) if len(self.plan.subsites) > 1 else ():
+                log.warning("%s", warning)
             if failed_dies >= self.plan.run.stop_after_failed_dies:
                 raise BenchError(
                     f"{failed_dies} dies in a row gave no threshold, so the run has stopped. Check "

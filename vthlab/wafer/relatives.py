@@ -13,7 +13,7 @@ from vthlab.analysis.grouping import Group, grouped
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS
 from vthlab.extraction.options import known_to
-from vthlab.wafer.figures import figure_named
+from vthlab.figures import figure_named
 from vthlab.wafer.plan import Plan
 from vthlab.wafer.subsite import Limit, Subsite
 

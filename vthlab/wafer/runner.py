@@ -17,7 +17,7 @@ from vthlab.instruments.probers.manual import OperatorStopped, Prompt
 from vthlab.stopping import undisturbed
 from vthlab.version import __version__
 from vthlab.wafer.assessment import Assessor
-from vthlab.wafer.checks import check_plan, plan_warnings
+from vthlab.wafer.checks import check_plan, start_warnings
 from vthlab.wafer.plan import Die, Plan, differences, load_plan, plan_changes
 from vthlab.wafer.probing import Probing, Stopped
 from vthlab.wafer.procedure import stored_procedure
@@ -74,7 +74,7 @@ def run_plan(
     plan = plan if isinstance(plan, Plan) else load_plan(plan)
     config = bench.config if bench else load_bench_file(plan.bench)
     check_plan(plan, config)
-    for warning in plan_warnings(plan, config) if warn else ():
+    for warning in start_warnings(plan, config, Path(out)) if warn else ():
         log.warning("%s", warning)
     if (Path(out) / SCHEDULE_LOG).exists() and not (Path(out) / FILE_NAME).exists():
         raise InputError(

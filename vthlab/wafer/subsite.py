@@ -17,9 +17,9 @@ from pydantic import (
 
 from vthlab.errors import InputError
 from vthlab.extraction.options import parse_options
+from vthlab.figures import FIGURES, Figure, figure_named
 from vthlab.instruments.switches.pins import Pins
 from vthlab.units import NUMBER, parse_quantity
-from vthlab.wafer.figures import Figure, all_figures, figure_named
 from vthlab.wafer.plan_types import Kelvin, Metres, NameText, Number, PlanTable
 
 #: A bare limit beyond these, in SI units, was meant in the unit that people read.
@@ -137,11 +137,10 @@ class DeviceTest(PlanTable):
 
     def check_limit_names(self) -> None:
         """Not part of reading a plan, since a stored one may name a user's own figures."""
-        known = all_figures()
         for name in self.limited:
-            if name not in known:
-                close = difflib.get_close_matches(name, known, n=1)
-                hint = f"Did you mean {close[0]}?" if close else f"Choose {', '.join(known)}."
+            if name not in FIGURES:
+                close = difflib.get_close_matches(name, FIGURES, n=1)
+                hint = f"Did you mean {close[0]}?" if close else f"Choose {', '.join(FIGURES)}."
                 raise InputError(f"There is no figure {name!r} to limit. {hint}")
 
 

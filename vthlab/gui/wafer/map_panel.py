@@ -5,13 +5,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from vthlab.figures import figure_named
 from vthlab.gui.wafer.wafer_map import WaferMapWidget
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
 from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.plots.wafer_map import map_figure
 from vthlab.wafer import Store
-from vthlab.wafer.figures import figure_named
 from vthlab.wafer.plan import Die
 from vthlab.wafer.reports.export import site_table
 from vthlab.wafer.reports.pictures import figure_map, map_heading

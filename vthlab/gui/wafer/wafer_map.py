@@ -2,10 +2,10 @@
 
 import math
 
+from vthlab.figures import figure_named
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.wafer.binning import Bin
-from vthlab.wafer.figures import figure_named
 from vthlab.wafer.plan import Die
 from vthlab.wafer.reports.page_parts import shown_range
 from vthlab.wafer.reports.summary import Layer

@@ -28,7 +28,7 @@ from vthlab.support.wording import duration
 from vthlab.wafer import Bin, Plan, Progress, Record, Store, load_plan, run_plan
 from vthlab.wafer.checks import check_plan, expected_seconds, plan_warnings
 from vthlab.wafer.plan import Die, plan_changes
-from vthlab.wafer.reports.report import report_of
+from vthlab.wafer.reports.publish import write_pages
 from vthlab.wafer.reports.summary import (
     Layer,
     bin_name,
@@ -134,9 +134,9 @@ class WaferTab(look.Tab):
         self._show_progress(self._progress)
 
     def open_report(self) -> None:
-        write = partial(report_of, self.folder.path)
+        write = partial(write_pages, [self.folder.path])
         with self._reporting():
-            QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(str(wait_for(write))))
+            QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(str(wait_for(write)[0])))
 
     def select_die(self, die: Die | None) -> None:
         self._chosen_die = die

@@ -59,7 +59,9 @@ function showTest(figure, test) {
   const row = html(shown, "div", "", "row"), grid = html(shown, "div", "", "side-by-side");
   if (test.range) drawBoxPlots(row, figure, test);
   const stacked = byValue(figure, test.range, test.stacked, data.stack.yield);
-  drawMap(row, `Stacked: median of ${data.stack.wafers} wafers`, data.stack.outline, stacked).id = "stacked";
+  if (test.stacked.some(value => value !== null)) {
+    drawMap(row, `Stacked: median of ${data.stack.wafers}`, data.stack.outline, stacked).id = "stacked";
+  }
   data.wafers.forEach((wafer, n) => {
     const own = test.wafers[n];
     if (!own) return;
@@ -90,7 +92,7 @@ function offerTests(title = data.tests[testChoice.value]?.title) {
 }
 
 const SHARE = {title: "wafers that pass (%)", unit: "%"};
-drawMap(document.getElementById("yield"), "Stacked yield", data.stack.outline, byValue(SHARE, [0, 100], data.stack.yield, data.stack.yield));
+drawMap(document.getElementById("yield"), `Stacked yield of ${data.stack.wafers}`, data.stack.outline, byValue(SHARE, [0, 100], data.stack.yield, data.stack.yield));
 figureChoice.addEventListener("change", () => offerTests());
 testChoice.addEventListener("change", showWafers);
 onSummaryRow((name, title) => {

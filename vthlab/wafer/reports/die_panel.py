@@ -8,10 +8,11 @@ from vthlab.analysis.compare import captions, is_output
 from vthlab.conditions import CONDITIONS, condition
 from vthlab.curve import Curve
 from vthlab.extraction.result import format_volts
+from vthlab.figures import FIGURES, figure_named, in_order
 from vthlab.plots.wafer_page import Chart, chart, curve_charts, fit_chart, series
 from vthlab.support.wording import with_sigma
-from vthlab.wafer.figures import FIGURES, Value, figure_named, in_order
 from vthlab.wafer.storage.record import Record
+from vthlab.wafer.values import Value
 
 #: The conditions along which one site can have a series, with the likeliest first.
 _ALONG = ("stress_time", "recovery_time", "vb", "temperature")

@@ -10,7 +10,9 @@ from vthlab.wafer.plan import Die
 from vthlab.wafer.relatives import Place
 from vthlab.wafer.reports.summary import median, robust_spread
 from vthlab.wafer.storage.runs import StoredRun
-from vthlab.wafer.storage.store import Store
+from vthlab.wafer.storage.store import ORIGINAL, Store
+from vthlab.wafer.variants import changes as changes_of
+from vthlab.wafer.variants import definition_of
 
 
 class Drift(NamedTuple):
@@ -27,14 +29,16 @@ class Drift(NamedTuple):
     changes: dict[Die, float]
 
 
-def drifts(runs: Sequence[StoredRun]) -> dict[Place, list[Drift]]:
+def drifts(runs: Sequence[StoredRun], extraction: int = ORIGINAL) -> dict[Place, list[Drift]]:
     """Return them by subsite and set point, for runs in order of time. Like meets only like."""
     baselines: dict[Place, tuple[dict[Die, float], object]] = {}
     found: defaultdict[Place, list[Drift]] = defaultdict(list)
     for run in runs:
-        for place, (thresholds, definition) in _maps_of(run).items():
+        for place, (thresholds, definition) in _maps_of(run, extraction).items():
             first, reference = baselines.setdefault(place, (thresholds, definition))
-            common = thresholds.keys() & first.keys() if definition == reference else set()
+            common = (
+                thresholds.keys() & first.keys() if not changes_of(reference, definition) else set()
+            )
             changes = {die: thresholds[die] - first[die] for die in common}
             values = list(changes.values())
             sigma = math.sqrt(math.pi / 2 / max(len(values), 1)) * robust_spread(values)
@@ -44,21 +48,12 @@ def drifts(runs: Sequence[StoredRun]) -> dict[Place, list[Drift]]:
     return {place: series for place, series in found.items() if len(series) > 1}
 
 
-def _maps_of(run: StoredRun) -> dict[Place, tuple[dict[Die, float], object]]:
+def _maps_of(run: StoredRun, extraction: int) -> dict[Place, tuple[dict[Die, float], object]]:
     maps: defaultdict[Place, dict[Die, float]] = defaultdict(dict)
     with Store(run.folder) as store:
-        for site, vth in store.thresholds():
+        for site, vth in store.thresholds(extraction):
             maps[site.subsite, site.set_point][site.die] = vth
         return {
-            place: (thresholds, _definition(store, place, next(iter(thresholds))))
+            place: (thresholds, definition_of(store, place[0], extraction))
             for place, thresholds in maps.items()
         }
-
-
-def _definition(store: Store, place: Place, die: Die) -> object:
-    """What would move a threshold with no change in the device."""
-    record = next(r for r in store.records(die=die) if (r.site.subsite, r.site.set_point) == place)
-    subsite, curves = store.plan.subsite(record.site.subsite), store.curves(record)
-    main = [curves[number] for number in record.main_curves] or curves
-    biases = [(curve.fixed_vd, curve.vb or 0.0) for curve in main]
-    return record.result.method, subsite.method_options, subsite.width, subsite.length, biases

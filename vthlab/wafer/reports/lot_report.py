@@ -1,36 +1,41 @@
 """What goes into the report of a lot. Its wafers are read one at a time."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
+from vthlab.analysis.grouping import grouped
+from vthlab.figures import figure_named, in_order
 from vthlab.plots.wafer_page import rounded, write_page
 from vthlab.support.writing import numbered_names
-from vthlab.wafer.figures import figure_named, in_order
 from vthlab.wafer.lot import file_name
 from vthlab.wafer.plan import Die
 from vthlab.wafer.reports import page_parts as parts
-from vthlab.wafer.reports.export import replacing
 from vthlab.wafer.reports.report import extraction_suffix, write_wafer_page
+from vthlab.wafer.reports.retests import standing_maps, yield_groups
 from vthlab.wafer.reports.summary import (
     Layer,
     Statistics,
     die_bins,
     die_yield,
-    layers,
     median,
-    robust_spread,
+    needle_warnings,
+    pooled,
+    signed,
+    site_counts,
     troubled_sites,
     yield_text,
 )
-from vthlab.wafer.storage.runs import StoredRun
-from vthlab.wafer.storage.store import ORIGINAL, Store
+from vthlab.wafer.storage.runs import StoredRun, wafer_names
+from vthlab.wafer.storage.store import ORIGINAL
 from vthlab.wafer.subsite import Limit
+from vthlab.wafer.variants import Variants
 
 _WHISKER = 1.5  # interquartile ranges, as Tukey has it
 
@@ -41,7 +46,6 @@ class _Test:
 
     figure: str
     title: str
-    subsite: str
     main: bool = False
     values: dict[int, dict[Die, float]] = field(default_factory=dict)
     statistics: dict[int, Statistics] = field(default_factory=dict)
@@ -55,7 +59,7 @@ class _Test:
 
 @dataclass
 class _Wafer:
-    run: StoredRun
+    runs: Sequence[StoredRun]
     name: str
     page: Path
     dies: Sequence[Die]
@@ -63,6 +67,11 @@ class _Wafer:
     done: int
     planned: int
     troubled: Counter[str]
+    needles: list[str]
+
+    @property
+    def run(self) -> StoredRun:
+        return self.runs[-1]
 
 
 def write_lot_report(
@@ -70,56 +79,62 @@ def write_lot_report(
     out: Path,
     extraction: int = ORIGINAL,
     warnings: Sequence[str] = (),
+    stem: str = "report",
 ) -> list[Path]:
     """Write the lot's page and one for each wafer, and return their paths.
 
-    `wafers` has the runs of each wafer, of which the last stands for it.
+    `wafers` has the runs of each wafer, in order of time.
     """
-    stem = f"report{extraction_suffix(extraction)}"
+    stem += extraction_suffix(extraction)
+    variants = Variants([run for runs in wafers for run in runs], extraction)
+    latest = [runs[-1] for runs in wafers]
+    names = wafer_names(latest)
     lot: list[_Wafer] = []
     tests: dict[tuple[str, str], _Test] = {}
     measured: dict[tuple[str, ...], list[str]] = defaultdict(list)
-    for runs, name in zip(wafers, _names([runs[-1] for runs in wafers]), strict=True):
+    for runs, name in zip(wafers, names, strict=True):
         taken = {wafer.page.stem.casefold() for wafer in lot}
         stems = numbered_names(f"{stem}-{file_name(name)}")
         page = out / f"{next(one for one in stems if one.casefold() not in taken)}.html"
-        with Store(runs[-1].folder) as store:
-            maps = layers(store, extraction)
-            write_wafer_page(page, store, maps, runs, extraction)
-            for row in parts.what_was_measured(store, maps):
-                measured[row].append(name)
-            sites = sum(len(layer.records) for layer in maps), store.planned
-        _add_tests(tests, maps, len(lot))
-        troubled = troubled_sites(maps)
-        lot.append(_Wafer(runs[-1], name, page, maps[0].dies, die_bins(maps), *sites, troubled))
-    path = out / f"{stem}.html"
-    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        write_page(
-            file,
-            "lot",
-            heading=f"Lot {', '.join(dict.fromkeys(wafer.run.wafer.lot for wafer in lot))}",
-            facts=_facts(lot),
-            warnings=[*_warnings(lot, list(measured), wafers), *warnings],
-            tiles=_tiles(lot),
-            tests=[_row(test) for test in tests.values() if test.main],
-            other_tests=[_row(test) for test in tests.values() if not test.main],
-            measured=[_naming_wafers(row, names, len(lot)) for row, names in measured.items()],
-            data=_data(lot, list(tests.values())),
-        )
+        maps = standing_maps(runs, extraction)
+        page = write_wafer_page(page, maps, runs, extraction)
+        for row in parts.what_was_measured(maps):
+            measured[row].append(name)
+        _add_tests(tests, maps, len(lot), partial(_title, variants, runs[-1]))
+        counts = (*site_counts(maps), troubled_sites(maps), needle_warnings(maps))
+        lot.append(_Wafer(runs, name, page, maps[0].dies, die_bins(maps), *counts))
+    groups = yield_groups(latest, names, variants)
+    lots = list(dict.fromkeys(run.wafer.lot for run in latest))
+    path = write_page(
+        out / f"{stem}.html",
+        "lot",
+        heading=f"Lot {lots[0]}" if len(lots) == 1 else f"Lots {', '.join(lots)}",
+        facts=_facts(lot),
+        warnings=[*_warnings(lot), *warnings],
+        tiles=_tiles(lot, groups),
+        tests=[row for test in tests.values() if test.main for row in _rows(test, lot)],
+        other_tests=[row for test in tests.values() if not test.main for row in _rows(test, lot)],
+        measured=[_naming_wafers(row, named, len(lot)) for row, named in measured.items()],
+        data=_data(lot, list(tests.values()), max(groups.values(), key=len)),
+    )
     return [path, *(wafer.page for wafer in lot)]
 
 
-def _names(runs: Sequence[StoredRun]) -> list[str]:
-    """A wafer's id, with its folder where that is not enough."""
-    ids = Counter(run.wafer.id for run in runs)
-    return [r.wafer.id + f" ({r.folder.name})" * (ids[r.wafer.id] > 1) for r in runs]
+def _title(variants: Variants, latest: StoredRun, layer: Layer, figure: str) -> str:
+    folder = next(reversed(list(layer.folders.values())), latest.folder)
+    return variants.titled(layer.title_of(figure), folder, layer.subsite)
 
 
-def _add_tests(tests: dict[tuple[str, str], _Test], maps: Sequence[Layer], wafer: int) -> None:
+def _add_tests(
+    tests: dict[tuple[str, str], _Test],
+    maps: Sequence[Layer],
+    wafer: int,
+    title_of: Callable[[Layer, str], str],
+) -> None:
     for number, layer in enumerate(maps):
-        for name in layer.figures:
-            title = layer.title_of(name)
-            test = tests.setdefault((title, name), _Test(name, title, layer.subsite))
+        for name in layer.figures if layer.records else ():
+            title = title_of(layer, name)
+            test = tests.setdefault((title, name), _Test(name, title))
             test.main |= name in layer.main_figures
             test.values[wafer], test.statistics[wafer] = layer.values(name), layer.statistics(name)
             test.layers[wafer] = number
@@ -132,27 +147,19 @@ def _facts(lot: Sequence[_Wafer]) -> list[str]:
     return [f"Started {' to '.join(dict.fromkeys([days[0], days[-1]]))}", *layouts]
 
 
-def _warnings(
-    lot: Sequence[_Wafer], measured: list[tuple[str, ...]], wafers: Sequence[Sequence[StoredRun]]
-) -> list[str]:
-    def naming(lead: str, names: list[str]) -> list[str]:
-        which = "" if len(names) == len(lot) else f": {', '.join(names)}"
-        return [f"{lead}{which}."] if names else []
-
-    simulated = [wafer.name for wafer in lot if wafer.run.simulation]
-    unfinished = [wafer.name for wafer in lot if wafer.done < wafer.planned]
-    repeated = [wafer.name for wafer, runs in zip(lot, wafers, strict=True) if len(runs) > 1]
-    methods = {(row[0], row[-1]) for row in measured if row[-1]}
-    mixed = [name for name, count in Counter(name for name, _ in methods).items() if count > 1]
+def _warnings(lot: Sequence[_Wafer]) -> list[str]:
+    wafers: defaultdict[str, list[str]] = defaultdict(list)
+    for wafer in lot:
+        applies = {
+            "Measured on a simulated bench.": wafer.run.simulation,
+            "Incomplete.": wafer.done < wafer.planned,
+            "Of several runs, each site's last result counts.": len(wafer.runs) > 1,
+        }
+        for warning in [*filter(applies.get, applies), *wafer.needles]:
+            wafers[warning].append(wafer.name)
     return [
-        *naming("Measured on a simulated bench", simulated),
-        *naming("Incomplete", unfinished),
-        *naming("Of several runs the last is shown", repeated),
-        *(
-            f"The wafers use different methods for {name}, which can pass for an offset. "
-            "`vthlab wafer extract` gives them one."
-            for name in mixed
-        ),
+        warning if len(names) == len(lot) else f"{', '.join(names)}: {warning}"
+        for warning, names in wafers.items()
     ]
 
 
@@ -160,41 +167,36 @@ def _naming_wafers(row: tuple[str, ...], names: list[str], wafers: int) -> tuple
     return row if len(names) == wafers else (f"{row[0]} ({', '.join(names)})", *row[1:])
 
 
-def _tiles(lot: Sequence[_Wafer]) -> dict[str, str]:
-    passed, decided = die_yield(bin for wafer in lot for bin in wafer.bins.values())
-    return {
-        "Yield by die": yield_text(passed, decided),
-        "Dies that pass": f"{passed} of {decided}",
-        "Wafers": str(len(lot)),
-        **{
-            f"{kind.title()} sites": str(sum(wafer.troubled[kind] for wafer in lot))
-            for kind in lot[0].troubled
-        },
+def _tiles(lot: Sequence[_Wafer], groups: Mapping[str, list[int]]) -> dict[str, str]:
+    tiles = {}
+    for label, places in groups.items():
+        passed, decided = die_yield(bin for place in places for bin in lot[place].bins.values())
+        tiles[f"Yield by die{label}"] = yield_text(passed, decided)
+        tiles[f"Dies that pass{label}"] = f"{passed} of {decided}"
+    tiles["Wafers"] = str(len(lot))
+    return tiles | {
+        f"{kind.title()} sites": str(sum(wafer.troubled[kind] for wafer in lot))
+        for kind in lot[0].troubled
     }
 
 
-def _pooled(test: _Test) -> list[float]:
-    return [value for values in test.values.values() for value in values.values()]
+def _rows(test: _Test, lot: Sequence[_Wafer]) -> Iterator[parts.SummaryRow]:
+    """Yield one for each lot."""
+    several_lots = len({wafer.run.wafer.lot for wafer in lot}) > 1
+    for places in grouped(test.values, lambda place: lot[place].run.wafer.lot):
+        values = [value for place in places for value in test.values[place].values()]
+        found = pooled(values, [test.statistics[place] for place in places])
+        row = parts.summary_row(test.title, test.figure, found, test.limit)
+        if several_lots:
+            row = row._replace(lot=lot[places[0]].run.wafer.lot)
+        yield row if len(test.limits) == 1 else row._replace(limits="by wafer")
 
 
-def _row(test: _Test) -> parts.SummaryRow:
-    values, each = _pooled(test), test.statistics.values()
-    found = Statistics(
-        trusted=len(values),
-        doubtful=sum(one.doubtful for one in each),
-        outside=sum(one.outside for one in each),
-        median=median(values),
-        spread=robust_spread(values),
-        typical_sigma=median([one.typical_sigma for one in each if one.typical_sigma >= 0]),
-    )
-    row = parts.summary_row(test.title, test.figure, found, test.limit)
-    return row if len(test.limits) == 1 else row._replace(limits="by wafer")
-
-
-def _data(lot: Sequence[_Wafer], tests: Sequence[_Test]) -> dict[str, Any]:
-    """The stacked map takes the wafers that have the first one's layout."""
-    layouts = [wafer.run.wafer.model_copy(update={"id": "", "lot": ""}) for wafer in lot]
-    stacked = [number for number, layout in enumerate(layouts) if layout == layouts[0]]
+def _data(lot: Sequence[_Wafer], tests: Sequence[_Test], alike: Sequence[int]) -> dict[str, Any]:
+    """The stacked maps take those of the wafers `alike` that have the first one's layout."""
+    layouts = [wafer.run.wafer.layout for wafer in lot]
+    stacked = [number for number in alike if layouts[number] == layouts[alike[0]]]
+    named = ", ".join(lot[number].name for number in stacked)
     dies = list(dict.fromkeys(die for number in stacked for die in lot[number].dies))
     yields = {
         die: die_yield(lot[n].bins[die] for n in stacked if die in lot[n].bins) for die in dies
@@ -206,8 +208,8 @@ def _data(lot: Sequence[_Wafer], tests: Sequence[_Test]) -> dict[str, Any]:
             for name in in_order(test.figure for test in tests)
         ],
         "stack": {
-            "outline": parts.outline_of(lot[0].run.wafer, dies).as_data(),
-            "wafers": len(stacked),
+            "outline": parts.outline_of(lot[stacked[0]].run.wafer, dies).as_data(),
+            "wafers": f"{len(lot)} wafers" if len(stacked) == len(lot) else named,
             "yield": [round(100 * good / of, 1) if of else None for good, of in yields.values()],
         },
         "wafers": [_wafer_data(wafer) for wafer in lot],
@@ -237,7 +239,10 @@ def _test_data(
     medians = {die: median(values) for die, values in at_die.items()}
     ranges = [parts.shown_range(figure, values.values()) for values in test.values.values()]
     ends = [end for one in ranges if one for end in one]
-    middle = median([one.median for one in test.statistics.values() if one.trusted])
+    of_lot = defaultdict(list)
+    for number, found in test.statistics.items():
+        if found.trusted:
+            of_lot[lot[number].run.wafer.lot].append(found.median)
     return {
         "figure": test.figure,
         "title": test.title,
@@ -245,7 +250,9 @@ def _test_data(
         "limits": parts.shown_limits(figure, test.limit),
         "stacked": parts.shown_values(figure, medians, dies),
         "wafers": [
-            _on_wafer(test, number, wafer, middle) if number in test.values else None
+            _on_wafer(test, number, wafer, median(of_lot[wafer.run.wafer.lot]))
+            if number in test.values
+            else None
             for number, wafer in enumerate(lot)
         ],
     }
@@ -255,7 +262,7 @@ def _on_wafer(test: _Test, number: int, wafer: _Wafer, middle: float) -> dict[st
     figure, found, values = figure_named(test.figure), test.statistics[number], test.values[number]
     row = parts.summary_row(test.title, test.figure, found, None)
     offset = found.median - middle
-    offset_text = "+" * (offset > 0) + figure.for_differences().text(offset, 3)
+    offset_text = signed(figure.for_differences().text(offset, 3))
     return {
         "layer": test.layers[number],
         "values": parts.shown_values(figure, values, wafer.dies),

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vthlab.analysis.compare import is_output
+from vthlab.analysis.grouping import grouped
 from vthlab.curve import Curve
+from vthlab.figures import Figure, figure_named
 from vthlab.plots.wafer_map import Outline, usual_range
 from vthlab.plots.wafer_page import rounded
-from vthlab.wafer.figures import Figure, figure_named
 from vthlab.wafer.plan import Die, Wafer
 from vthlab.wafer.reports.summary import Layer, Statistics, bin_name
 from vthlab.wafer.storage.store import Store
@@ -32,6 +33,7 @@ class SummaryRow(NamedTuple):
     trusted: int
     doubtful: int
     outside: int
+    lot: str = ""
 
 
 def summary_row(test: str, name: str, found: Statistics, limit: Limit | None) -> SummaryRow:
@@ -113,25 +115,32 @@ def shown_range(figure: Figure, values: Iterable[float]) -> tuple[float, float] 
     return (10**low, 10**high) if figure.log else (low, high)
 
 
-def what_was_measured(store: Store, maps: Sequence[Layer]) -> list[tuple[str, ...]]:
+def what_was_measured(maps: Sequence[Layer]) -> list[tuple[str, ...]]:
     """Return a row for each subsite: its name, size, procedure, biases and method."""
     rows: list[tuple[str, ...]] = []
-    for subsite in store.plan.subsites:
-        own = [layer for layer in maps if layer.subsite == subsite.name]
-        records = (record for layer in own for record in layer.records.values())
-        soundest = min(records, key=lambda record: record.bin, default=None)
+    for own in grouped(maps, lambda layer: layer.subsite):
+        assert own[0].plan
+        subsite = own[0].plan.subsite(own[0].subsite)
         sides = (("W", subsite.width), ("L", subsite.length))
-        methods = sorted({method for layer in own for method in layer.methods})
         rows.append(
             (
                 f"{subsite.name} (pins {subsite.pins})" if subsite.pins else subsite.name,
                 ", ".join(f"{name} = {1e6 * side:g} µm" for name, side in sides if side),
-                subsite.procedure + ", adaptive" * subsite.adaptive,
-                _biases(store.curves(soundest)) if soundest else "",
-                ", ".join(methods),
+                f"{subsite.procedure}, adaptive" if subsite.adaptive else subsite.procedure,
+                _biases(_soundest_curves(own)),
+                ", ".join(sorted({method for layer in own for method in layer.methods})),
             )
         )
     return rows
+
+
+def _soundest_curves(maps: Sequence[Layer]) -> Sequence[Curve]:
+    sites = [(site, layer.folders[die]) for layer in maps for die, site in layer.records.items()]
+    if not sites:
+        return []
+    record, folder = min(sites, key=lambda site: site[0].bin)
+    with Store(folder) as store:
+        return store.curves(record)
 
 
 def _biases(curves: Sequence[Curve]) -> str:
@@ -142,7 +151,9 @@ def _biases(curves: Sequence[Curve]) -> str:
         texts = [_swept("Vd", curves, "vd"), _held("Vg", [curve.vg[0] for curve in curves])]
     else:
         drains = [curve.fixed_vd for curve in curves]
-        texts = [_swept("Vg", curves, "vg"), _held("Vd", drains), "Vd = Vg" * (None in drains)]
+        texts = [_swept("Vg", curves, "vg"), _held("Vd", drains)]
+        if None in drains:
+            texts.append("Vd = Vg")
     texts.append(_held("Vb", [curve.vb for curve in curves]))
     if stressed := max(curve.stress_time or 0 for curve in curves):
         texts.append(f"{stressed:.4g} s of stress")

@@ -2,33 +2,41 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
+from vthlab.figures import figure_named
 from vthlab.plots.canvas import rendered
 from vthlab.plots.wafer_map import WaferMap, bin_map, map_figure, value_map
-from vthlab.wafer.figures import figure_named
-from vthlab.wafer.reports.export import replacing
+from vthlab.support.writing import save_file
+from vthlab.wafer.plan import Wafer
 from vthlab.wafer.reports.page_parts import outline_of, shown_range
 from vthlab.wafer.reports.report import extraction_suffix, heading
-from vthlab.wafer.reports.summary import Layer, layers
+from vthlab.wafer.reports.retests import standing_maps
+from vthlab.wafer.reports.summary import Layer
+from vthlab.wafer.storage.runs import StoredRun
 from vthlab.wafer.storage.store import ORIGINAL, Store
 
 
-def write_maps(store: Store, out: Path, extraction: int = ORIGINAL) -> list[Path]:
+def write_maps(runs: Sequence[StoredRun], out: Path, extraction: int = ORIGINAL) -> list[Path]:
     """Write a map of each main figure, and one of the bins, for each subsite and set point."""
-    paths, maps = [], layers(store, extraction)
-    above = map_heading(store)
+    paths, maps = [], standing_maps(runs, extraction)
+    above = _heading(runs[-1].wafer, simulated=bool(runs[-1].simulation))
     for number, layer in enumerate(maps, 1):
         name = re.sub(r"[^A-Za-z0-9.]+", "-", layer.title.replace(" °", "")).strip("-.")[:60]
         for kind, wafer in _maps(layer, [m for m in maps if m.subsite == layer.subsite]).items():
-            paths.append(out / f"{kind}{extraction_suffix(extraction)}-{number}-{name}.png")
-            with replacing(paths[-1]) as draft:
-                draft.write_bytes(rendered(map_figure(wafer, above), "png", dpi=130))
+            path = out / f"{kind}{extraction_suffix(extraction)}-{number}-{name}.png"
+            picture = rendered(map_figure(wafer, above), "png", dpi=130)
+            paths.append(save_file(path, partial(Path.write_bytes, data=picture)))
     return paths
 
 
 def map_heading(store: Store) -> str:
-    return heading(store) + " (simulated)" * bool(store.get("simulation"))
+    return _heading(store.wafer, simulated=bool(store.get("simulation")))
+
+
+def _heading(wafer: Wafer, *, simulated: bool) -> str:
+    return f"{heading(wafer)} (simulated)" if simulated else heading(wafer)
 
 
 def figure_map(layer: Layer, name: str, on_one_scale: Sequence[Layer] = ()) -> WaferMap:
@@ -36,7 +44,7 @@ def figure_map(layer: Layer, name: str, on_one_scale: Sequence[Layer] = ()) -> W
     figure, values = figure_named(name), layer.values(name)
     ranges = (shown_range(figure, one.values(name).values()) for one in (layer, *on_one_scale))
     ends = [end for one in ranges if one for end in one]
-    label = " by ".join([figure.label, *layer.methods[: name == "vth"]])
+    label = f"Vth by {layer.methods[0]}" if name == "vth" and layer.methods else figure.label
     return value_map(
         f"{layer.title_of(name)}: {label}",
         outline_of(layer.wafer, layer.dies),

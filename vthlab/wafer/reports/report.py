@@ -2,38 +2,33 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vthlab.errors import InputError
+from vthlab.figures import Figure, figure_named, in_order
 from vthlab.plots.wafer_page import chart, series, write_page
-from vthlab.wafer.figures import Figure, figure_named, in_order
+from vthlab.wafer.plan import Wafer
 from vthlab.wafer.reports import page_parts as parts
 from vthlab.wafer.reports.die_panel import site_panel
 from vthlab.wafer.reports.drift import Drift, drifts
-from vthlab.wafer.reports.export import replacing
+from vthlab.wafer.reports.retests import retest_warnings, standing_maps
 from vthlab.wafer.reports.summary import (
     Layer,
     die_bins,
     die_yield,
-    layers,
+    map_warnings,
+    site_counts,
     troubled_sites,
     yield_text,
 )
-from vthlab.wafer.storage.runs import StoredRun, stored_run
+from vthlab.wafer.storage.runs import StoredRun
 from vthlab.wafer.storage.store import ORIGINAL, Store
 
 _CHANGE = Figure("vth_change", "Change of Vth since the first run", "V", "mV", 1e3)
 _RUNS_LISTED = 20
-
-
-def report_of(folder: Path) -> Path:
-    """Write the report of the run in that folder, beside it, and return its path."""
-    with Store(folder) as store:
-        run = stored_run(store)
-    return write_report([run])
 
 
 def write_report(
@@ -42,59 +37,46 @@ def write_report(
     extraction: int = ORIGINAL,
     warnings: Sequence[str] = (),
 ) -> Path:
-    """Write the report of one wafer's last run, with its drift since the first."""
+    """Write the report of one wafer as it stands after these runs, with its drift."""
     path = (out or runs[-1].folder) / f"report{extraction_suffix(extraction)}.html"
-    with Store(runs[-1].folder) as store:
-        write_wafer_page(path, store, layers(store, extraction), runs, extraction, warnings)
-    return path
+    return write_wafer_page(path, standing_maps(runs, extraction), runs, extraction, warnings)
 
 
 def write_wafer_page(
     path: Path,
-    store: Store,
     maps: Sequence[Layer],
     runs: Sequence[StoredRun],
     extraction: int,
     warnings: Sequence[str] = (),
-) -> None:
-    if len(runs) > 1 and extraction != ORIGINAL:
-        raise InputError("Drift compares the runs' own results, so --extraction takes one run.")
-    by_place = drifts(runs) if len(runs) > 1 else {}
-    drift = [by_place.get((layer.subsite, layer.set_point), []) for layer in maps]
-    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        write_page(
-            file,
-            "wafer",
-            heading=heading(store),
-            facts=[
-                f"Started {runs[-1].started:%Y-%m-%d %H:%M}",
-                parts.wafer_facts(store.wafer),
-                store.get("instruments")["prober"],
-                f"vthlab {store.get('vthlab')}",
-            ],
-            warnings=[*_warnings(store, maps), *warnings],
-            tiles=_tiles(maps),
-            tests=_rows(maps, main=True),
-            other_tests=_rows(maps, main=False),
-            measured=parts.what_was_measured(store, maps),
-            drift=[(m.title, _drift_rows(one)) for m, one in zip(maps, drift, strict=True) if one],
-            data=_data(store, maps, drift),
-            panels=[_panels(store, layer) for layer in maps],
-        )
+) -> Path:
+    """Return where the page is, which is `path` unless another program holds that file."""
+    latest, by_place = runs[-1], drifts(runs, extraction) if len(runs) > 1 else {}
+    drift = [by_place.get(layer.place, []) for layer in maps]
+    with Store(latest.folder) as store:
+        tools = [store.get("instruments")["prober"], f"vthlab {store.get('vthlab')}"]
+    simulated = ["Measured on a simulated bench."] if latest.simulation else []
+    return write_page(
+        path,
+        "wafer",
+        heading=heading(latest.wafer),
+        facts=[f"Started {latest.started:%Y-%m-%d %H:%M}", parts.wafer_facts(latest.wafer), *tools],
+        warnings=[*simulated, *map_warnings(maps), *retest_warnings(maps, latest), *warnings],
+        tiles=_tiles(maps),
+        tests=_rows(maps, main=True),
+        other_tests=_rows(maps, main=False),
+        measured=parts.what_was_measured(maps),
+        drift=[(m.title, _drift_rows(one)) for m, one in zip(maps, drift, strict=True) if one],
+        data=_data(latest.wafer, maps, drift),
+        panels=[*map(_panels, maps)],
+    )
 
 
 def extraction_suffix(extraction: int) -> str:
     return "" if extraction == ORIGINAL else f"-extraction{extraction}"
 
 
-def heading(store: Store) -> str:
-    return f"Lot {store.wafer.lot}, wafer {store.wafer.id}"
-
-
-def _warnings(store: Store, maps: Sequence[Layer]) -> list[str]:
-    shown = sum(len(layer.records) for layer in maps)
-    warnings = ["Measured on a simulated bench."] if store.get("simulation") else []
-    return warnings + [f"Incomplete: {shown} of {store.planned} sites."] * (shown < store.planned)
+def heading(wafer: Wafer) -> str:
+    return f"Lot {wafer.lot}, wafer {wafer.id}"
 
 
 def _tiles(maps: Sequence[Layer]) -> dict[str, str]:
@@ -102,7 +84,7 @@ def _tiles(maps: Sequence[Layer]) -> dict[str, str]:
     return {
         "Yield by die": yield_text(passed, decided),
         "Dies that pass": f"{passed} of {decided}",
-        "Sites measured": str(sum(len(layer.records) for layer in maps)),
+        "Sites measured": str(site_counts(maps)[0]),
         **{f"{kind.title()} sites": str(n) for kind, n in troubled_sites(maps).items()},
     }
 
@@ -118,13 +100,13 @@ def _rows(maps: Sequence[Layer], main: bool) -> list[parts.SummaryRow]:
     ]
 
 
-def _data(store: Store, maps: Sequence[Layer], drift: Sequence[list[Drift]]) -> dict[str, Any]:
+def _data(wafer: Wafer, maps: Sequence[Layer], drift: Sequence[list[Drift]]) -> dict[str, Any]:
     dies, bins = maps[0].dies, die_bins(maps)
     figures = [*map(figure_named, in_order(name for layer in maps for name in layer.figures))]
     if any(one and one[-1].changes for one in drift):
         figures.append(_CHANGE)
     return {
-        "outline": parts.outline_of(store.wafer, dies).as_data(),
+        "outline": parts.outline_of(wafer, dies).as_data(),
         "bin_names": parts.bin_names(),
         "die_bins": [bins.get(die) for die in dies],
         "figures": [
@@ -169,11 +151,14 @@ def _test_data(layer: Layer, name: str) -> dict[str, Any]:
     return test
 
 
-def _panels(store: Store, layer: Layer) -> dict[str, Any]:
-    return {
-        f"{x},{y}": site_panel(record, store.curves(record))
-        for (x, y), record in layer.records.items()
-    }
+def _panels(layer: Layer) -> dict[str, Any]:
+    panels = {}
+    for folder, dies in groupby(layer.records, layer.folders.__getitem__):
+        with Store(folder) as store:
+            for x, y in dies:
+                record = layer.records[x, y]
+                panels[f"{x},{y}"] = site_panel(record, store.curves(record))
+    return panels
 
 
 def _drift_chart(drift: list[Drift]) -> dict[str, Any]:

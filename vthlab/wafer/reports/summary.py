@@ -3,21 +3,24 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vthlab.figures import figure_named, in_order
 from vthlab.units import ZERO_CELSIUS
 from vthlab.wafer.binning import Bin
-from vthlab.wafer.figures import figure_named, in_order
+from vthlab.wafer.needles import NeedleWatch
 from vthlab.wafer.plan import Die, Plan, Wafer
-from vthlab.wafer.relatives import limits_at_site
+from vthlab.wafer.relatives import Place, limits_at_site
 from vthlab.wafer.storage.record import Record
 from vthlab.wafer.storage.store import ORIGINAL, Store
 from vthlab.wafer.subsite import Limit
+from vthlab.wafer.variants import Definition, definition_of
 
 #: The bin of a die that has passed so far, but has sites still to measure.
 INCOMPLETE = 0
@@ -68,6 +71,14 @@ class Layer:
     dies: Sequence[Die]
     records: dict[Die, Record]
     limits: Mapping[str, Limit] = field(default_factory=dict)
+    plan: Plan | None = None
+    definition: Definition = field(default_factory=dict)
+    #: The run that each record is stored in. After a retest of some dies they differ.
+    folders: Mapping[Die, Path] = field(default_factory=dict)
+
+    @property
+    def place(self) -> Place:
+        return self.subsite, self.set_point
 
     @property
     def title(self) -> str:
@@ -150,7 +161,7 @@ class Layer:
         if math.isfinite(found.typical_sigma):
             texts["typical σ of a site"] = small.text(found.typical_sigma, 2)
         if not figure.log and (trend := self.trend(name)):
-            rise = "+" * (trend.rise > 0) + small.number(trend.rise, 3)
+            rise = signed(small.number(trend.rise, 3))
             texts["centre to rim"] = f"{rise} ± {small.text(trend.sigma, 2)}"
         if found.trusted or found.doubtful:
             texts[f"{figure.label}: doubtful" if not found.trusted else "doubtful"] = str(
@@ -159,12 +170,30 @@ class Layer:
         return texts
 
 
+def pooled(values: Sequence[float], each: Sequence[Statistics]) -> Statistics:
+    """Return the statistics of several maps together, from all their trusted values."""
+    return Statistics(
+        trusted=len(values),
+        doubtful=sum(one.doubtful for one in each),
+        outside=sum(one.outside for one in each),
+        median=median(values),
+        spread=robust_spread(values),
+        typical_sigma=median([one.typical_sigma for one in each]),
+    )
+
+
+def signed(number: str) -> str:
+    return f"+{number}" if number[0].isdigit() else number
+
+
 def layer_title(subsite: str, set_point: float | None) -> str:
     return subsite if set_point is None else f"{subsite} at {set_point - ZERO_CELSIUS:.4g} °C"
 
 
 def median(values: Sequence[float]) -> float:
-    return float(np.median(values)) if values else math.nan
+    """Of those that are numbers."""
+    known = [value for value in values if not math.isnan(value)]
+    return float(np.median(known)) if known else math.nan
 
 
 def robust_spread(values: ArrayLike) -> float:
@@ -177,30 +206,79 @@ def robust_spread(values: ArrayLike) -> float:
 
 def empty_layers(plan: Plan, wafer: Wafer, dies: Sequence[Die]) -> list[Layer]:
     return [
-        Layer(wafer, subsite.name, set_point, dies, {}, limits_at_site(plan, subsite, set_point))
+        Layer(wafer, subsite.name, kelvin, dies, {}, limits_at_site(plan, subsite, kelvin), plan)
         for subsite in plan.subsites
-        for set_point in plan.set_points
+        for kelvin in plan.set_points
     ]
 
 
 def layers(store: Store, extraction: int = ORIGINAL) -> list[Layer]:
-    found = {
-        (layer.subsite, layer.set_point): layer
-        for layer in empty_layers(store.plan, store.wafer, store.dies())
-    }
+    found = {layer.place: layer for layer in empty_layers(store.plan, store.wafer, store.dies())}
     for record in store.records(extraction):
         found[record.site.subsite, record.site.set_point].records[record.site.die] = record
-    return list(found.values())
+    return [
+        replace(
+            layer,
+            definition=definition_of(store, layer.subsite, extraction),
+            folders=dict.fromkeys(layer.records, store.folder),
+        )
+        for layer in found.values()
+    ]
 
 
 def die_bins(maps: Sequence[Layer]) -> dict[Die, int]:
-    """Return the highest bin of each die that has a measured site, along the route."""
-    found = {}
-    for die in maps[0].dies:
-        if bins := [layer.records[die].bin for layer in maps if die in layer.records]:
-            unfinished = max(bins) == Bin.PASS and len(bins) < len(maps)
-            found[die] = INCOMPLETE if unfinished else int(max(bins))
+    """Return the bin of each die that has a measured site, along the route."""
+    return {die: bin for die in maps[0].dies if (bin := die_bin(maps, die)) is not None}
+
+
+def die_bin(maps: Sequence[Layer], die: Die) -> int | None:
+    """Return the highest bin of the die's sites, or None if it has none yet."""
+    if not (bins := [layer.records[die].bin for layer in maps if die in layer.records]):
+        return None
+    return INCOMPLETE if max(bins) == Bin.PASS and len(bins) < len(maps) else int(max(bins))
+
+
+def site_counts(maps: Sequence[Layer]) -> tuple[int, int]:
+    """Return how many sites have a result, and how many are planned."""
+    return sum(len(layer.records) for layer in maps), sum(len(layer.dies) for layer in maps)
+
+
+def map_warnings(maps: Sequence[Layer]) -> list[str]:
+    """Return a sentence for each thing that makes the yield of these maps misleading."""
+    shown, planned = site_counts(maps)
+    incomplete = [f"Incomplete: {shown} of {planned} sites."] if shown < planned else []
+    return incomplete + needle_warnings(maps)
+
+
+def needle_warnings(maps: Sequence[Layer]) -> list[str]:
+    """Return a sentence for each subsite that is dead on many good dies in a row."""
+    plans = [layer.plan for layer in maps if layer.plan]
+    if not plans:
+        return []
+    watch, found = NeedleWatch(max(plans, key=lambda plan: len(plan.subsites))), []
+    for set_point in dict.fromkeys(layer.set_point for layer in maps):
+        own = [layer.records for layer in maps if layer.set_point == set_point]
+        for die in maps[0].dies:
+            found += watch.add_die(records[die] for records in own if die in records)
     return found
+
+
+def yield_facts(maps: Sequence[Layer], shown: Layer) -> dict[str, str]:
+    """Return the wafer's yield and, if it has several maps, the share that passes on this one."""
+    facts = {"yield by die": yield_text(*die_yield(die_bins(maps).values()))}
+    if len(maps) > 1:
+        facts["pass on this map"] = yield_text(shown.bins.get(Bin.PASS, 0), len(shown.records))
+    return facts
+
+
+def die_caption(maps: Sequence[Layer], die: Die, shown: Layer) -> str:
+    """Return a die's name and bin, with the bin of its site on this map if that differs."""
+    caption = f"Die ({die[0]}, {die[1]})"
+    if (bin := die_bin(maps, die)) is None:
+        return caption
+    caption += f"  ·  bin {bin}: {bin_name(bin)}"
+    site = shown.records.get(die)
+    return f"{caption} (this site: {site.bin.label})" if site and site.bin != bin else caption
 
 
 def troubled_sites(maps: Sequence[Layer]) -> Counter[str]:

@@ -10,13 +10,16 @@ from typing import Any
 
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
+from vthlab.support import windows
 from vthlab.wafer.checks import check_plan, needs_operator
 from vthlab.wafer.plan import Plan
-from vthlab.wafer.reports.report import report_of, write_report
+from vthlab.wafer.reports.publish import write_pages
+from vthlab.wafer.reports.report import write_report
 from vthlab.wafer.scheduling.schedule import run_on_schedule
 from vthlab.wafer.storage.runs import find_runs
 from vthlab.wafer.storage.status import SCHEDULE_LOG, claim
 from vthlab.wafer.storage.store import FILE_NAME
+from vthlab.wafer.variants import Variants
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +46,8 @@ def run_unattended(
         if not should_stop():
             _report(folder, out)
 
-    with claim(out), _logging_to(out / SCHEDULE_LOG):
+    awake = windows.kept_awake() if windows.kernel32() else contextlib.nullcontext()
+    with claim(out), _logging_to(out / SCHEDULE_LOG), awake:
         return run_on_schedule(
             trigger, run_and_report, out, start=start, count=count, should_stop=should_stop
         )
@@ -52,9 +56,10 @@ def run_unattended(
 def _report(folder: Path, out: Path) -> None:
     """A run whose sites are all stored has not failed, whatever becomes of its report."""
     try:
-        log.info("Finished. The report is %s.", report_of(folder))
+        log.info("Finished. The report is %s.", write_pages([folder])[0])
         (latest,), (runs, unread) = find_runs([folder]).runs, find_runs([out])
-        write_report([run for run in runs if run.is_of_same_wafer(latest)], out, warnings=unread)
+        own = [run for run in runs if run.is_of_same_wafer(latest)]
+        write_report(own, out, warnings=[*unread, *Variants(own).warnings()])
     except (InputError, OSError) as error:
         log.error("The run is stored, but a report could not be written: %s", error)
 

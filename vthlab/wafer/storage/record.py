@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from vthlab.extraction import Threshold
 from vthlab.wafer.binning import Bin, site_figures
-from vthlab.wafer.figures import Value
 from vthlab.wafer.findings import NO_METHOD, Findings
 from vthlab.wafer.plan import Die
+from vthlab.wafer.values import Value
 
 
 class Site(NamedTuple):

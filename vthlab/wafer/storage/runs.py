@@ -1,5 +1,6 @@
 """Find the runs in folders: a lot's wafers, or a schedule's runs. None is kept open."""
 
+import contextlib
 import logging
 import re
 from collections.abc import Iterable, Sequence
@@ -21,9 +22,19 @@ class StoredRun(NamedTuple):
     started: datetime
     wafer: Wafer
     simulation: dict[str, Any] | None
+    #: A hash of the sites that it plans, to tell at little cost whether two runs have the same.
+    sites: int
+    complete: bool
 
     def is_of_same_wafer(self, other: "StoredRun") -> bool:
-        return (self.wafer, self.simulation) == (other.wafer, other.simulation)
+        own, others = ((run.wafer.lot, run.wafer.id, run.wafer.layout) for run in (self, other))
+        ours, theirs = self.simulation or {}, other.simulation or {}
+        # A later release may describe the simulated wafer with more keys.
+        same_devices = all(ours[key] == theirs[key] for key in ours.keys() & theirs.keys())
+        return own == others and same_devices and bool(ours) == bool(theirs)
+
+    def repeats_all_of(self, other: "StoredRun") -> bool:
+        return self.complete and self.sites == other.sites
 
 
 class FoundRuns(NamedTuple):
@@ -35,7 +46,10 @@ class FoundRuns(NamedTuple):
 
 def stored_run(store: Store) -> StoredRun:
     started = datetime.fromisoformat(store.get("started"))
-    return StoredRun(store.folder, started, store.wafer, store.get("simulation"))
+    names = frozenset(subsite.name for subsite in store.plan.subsites)
+    sites = hash((frozenset(store.dies()), frozenset(store.plan.set_points), names))
+    complete = store.done == store.planned
+    return StoredRun(store.folder, started, store.wafer, store.get("simulation"), sites, complete)
 
 
 def find_runs(folders: Sequence[Path]) -> FoundRuns:
@@ -56,7 +70,7 @@ def find_runs(folders: Sequence[Path]) -> FoundRuns:
                 else:
                     unread.append(f"The run in {one} is left out. {error}")
     if empty:  # A schedule may have hundreds, and says this after each run.
-        named = ", ".join(empty[:_MOST_NAMED]) + " and more" * (len(empty) > _MOST_NAMED)
+        named = ", ".join(empty[:_MOST_NAMED]) + (" and more" if len(empty) > _MOST_NAMED else "")
         unread.append(f"Runs that ended before their first site, {len(empty)} in all: {named}.")
     for sentence in unread:
         log.warning("%s", sentence)
@@ -68,6 +82,27 @@ def find_runs(folders: Sequence[Path]) -> FoundRuns:
 def run_folders_in(folder: Path) -> list[Path]:
     patterns = (f"*/{FILE_NAME}", f"*/*/{FILE_NAME}")
     return sorted(path.parent for pattern in patterns for path in folder.glob(pattern))
+
+
+def runs_beside(folder: Path, lot: str, *, simulated: bool) -> list[StoredRun]:
+    """Return the other runs of that lot in the folder's parent, oldest first."""
+    found = []
+    for path in folder.absolute().parent.glob(f"*/{FILE_NAME}"):
+        if path.parent.name != folder.absolute().name:
+            with contextlib.suppress(InputError), Store(path.parent) as store:
+                found.append(stored_run(store))
+    alike = (run for run in found if run.wafer.lot == lot and bool(run.simulation) == simulated)
+    return sorted(alike, key=lambda run: run.started)
+
+
+def wafer_names(runs: Sequence[StoredRun]) -> list[str]:
+    """Return each run's wafer, with its lot if there are several, and its folder if need be."""
+    several_lots = len({run.wafer.lot for run in runs}) > 1
+    names = [f"{r.wafer.lot} {r.wafer.id}" if several_lots else r.wafer.id for r in runs]
+    return [
+        f"{name} ({run.folder.absolute().name})" if names.count(name) > 1 else name
+        for name, run in zip(names, runs, strict=True)
+    ]
 
 
 def by_wafer(runs: Iterable[StoredRun]) -> list[list[StoredRun]]:

@@ -11,8 +11,8 @@ from vthlab.conditions import CURVE_KEYWORDS
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.wafer.binning import Bin, Verdict
-from vthlab.wafer.figures import Value
 from vthlab.wafer.findings import Findings, SiteResult
+from vthlab.wafer.values import Value
 
 VERSION = 2
 #: The statements that bring a store from each older format to the next. They run before the first

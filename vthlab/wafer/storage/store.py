@@ -24,6 +24,10 @@ FILE_NAME = "wafer.sqlite"
 #: The number of the extraction that the run itself made.
 ORIGINAL = 1
 _BATCH = 200
+_RECORD = "m.time, m.temperature, m.touchdown, m.points, m.bench_seconds, m.fault, r.*"
+_LATEST_EXTRACTED = """(m.final OR NOT EXISTS (
+    SELECT 1 FROM measurements later CROSS JOIN results ON results.measurement = later.id
+    WHERE later.site = s.id AND later.id > m.id AND results.extraction = r.extraction))"""
 
 
 class NoRunError(InputError):
@@ -105,6 +109,14 @@ class Store:
 
     recipe = procedure  # Its released name.
 
+    def subsite_as_extracted(self, name: str, extraction: int) -> Subsite:
+        """Return it with the method and options that this extraction asked for."""
+        planned = self.plan.subsite(name)
+        if not (asked := self.extractions().get(extraction, {}).get(name)):
+            return planned
+        changed = {"method": asked["method"], "method_options": asked["options"]}
+        return Subsite.model_validate(planned.model_dump() | changed)
+
     def dies(self) -> list[Die]:
         query = "SELECT x, y FROM sites GROUP BY x, y ORDER BY min(id)"
         return [(x, y) for x, y in self._rows(query)]
@@ -120,25 +132,17 @@ class Store:
 
     def records(self, extraction: int = ORIGINAL, die: Die | None = None) -> Iterator[Record]:
         """The measured sites along the route, or those of one die."""
-        if not self._rows("SELECT 1 FROM extractions WHERE id = ?", min(abs(extraction), 2**62)):
-            raise InputError(f"{self.folder} has no extraction {extraction}.")
-        query = """
-            SELECT s.*, m.time, m.temperature, m.touchdown, m.points, m.bench_seconds, m.fault, r.*
-            FROM sites s CROSS JOIN measurements m ON m.site = s.id AND m.final
-            CROSS JOIN results r ON r.measurement = m.id WHERE r.extraction = ?"""
-        query += " AND x = ? AND y = ?" if die else ""
-        return (
-            Record(row[11], Site(*row[:5]), Measurement(*row[5:11]), *schema.unpack_verdict(row))
-            for row in self._along_route(query, extraction, *die or ())
-        )
+        return self._records(extraction, "x = ? AND y = ?" if die else "TRUE", *die or ())
 
-    def thresholds(self) -> Iterator[tuple[Site, float]]:
-        """Yield each `ok` main threshold of the run. It is much quicker than `records`."""
-        query = """
-            SELECT s.*, r.vth FROM sites s CROSS JOIN measurements m ON m.site = s.id AND m.final
-            CROSS JOIN results r ON r.measurement = m.id
-            WHERE r.extraction = ? AND r.status = 'ok'"""
-        return ((Site(*row[:5]), row[5]) for row in self._along_route(query, ORIGINAL))
+    def first_sound_record(self, subsite: str, extraction: int = ORIGINAL) -> Record | None:
+        """Return the subsite's first site that has an `ok` threshold."""
+        query, values = self._results(_RECORD, extraction, "subsite = ? AND status = 'ok'", subsite)
+        return next(map(_record, self._rows(f"{query} ORDER BY s.id LIMIT 1", *values)), None)
+
+    def thresholds(self, extraction: int = ORIGINAL) -> Iterator[tuple[Site, float]]:
+        """Yield each `ok` main threshold. It is much quicker than `records`."""
+        query, values = self._results("r.vth", extraction, "status = 'ok'")
+        return ((Site(*row[:5]), row[5]) for row in self._along_route(query, *values))
 
     def earlier_bins(self, site: Site, before: int | None = None) -> list[Bin]:
         """Return the bin of each touchdown on the site so far, or before that measurement."""
@@ -216,6 +220,26 @@ class Store:
         with closing(sqlite3.connect(folder / FILE_NAME)) as copy:
             self._db.backup(copy)
 
+    def _records(self, extraction: int, where: str, *values: Any) -> Iterator[Record]:
+        query, bound = self._results(_RECORD, extraction, where, *values)
+        return map(_record, self._along_route(query, *bound))
+
+    def _results(
+        self, columns: str, extraction: int, where: str, *values: Any
+    ) -> tuple[str, tuple[Any, ...]]:
+        """Return a query, and its values, for the result that stands for each site.
+
+        A later extraction keeps a site that was redone since, until it has the new touchdown.
+        """
+        if not self._rows("SELECT 1 FROM extractions WHERE id = ?", min(abs(extraction), 2**62)):
+            raise InputError(f"{self.folder} has no extraction {extraction}.")
+        stands = "m.final" if extraction == ORIGINAL else _LATEST_EXTRACTED
+        query = f"""
+            SELECT s.*, {columns} FROM sites s
+            CROSS JOIN measurements m ON m.site = s.id AND {stands}
+            CROSS JOIN results r ON r.measurement = m.id WHERE r.extraction = ? AND {where}"""
+        return query, (extraction, *values)
+
     def _migrate(self) -> None:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
         while 0 < version < schema.VERSION:
@@ -253,6 +277,10 @@ class Store:
                 yield
         except sqlite3.Error as error:
             raise BenchError(f"Cannot write to {self.path}: {error}.") from error
+
+
+def _record(row: sqlite3.Row) -> Record:
+    return Record(row[11], Site(*row[:5]), Measurement(*row[5:11]), *schema.unpack_verdict(row))
 
 
 def now() -> str:

@@ -1,0 +1,64 @@
+"""The values that thresholds and series give a site, under the names of the table of figures."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+
+from vthlab.analysis import Series
+from vthlab.extraction import Threshold
+from vthlab.figures import FIGURES, SIGMA_SUFFIX, known_figure
+
+#: Each reason that such a series gives casts doubt on its figure. Others also give advice.
+_DOUBTED_BY_ANY_REASON = ("dibl",)
+
+
+class Value(NamedTuple):
+    """One figure of one site, in SI units. Maps and statistics take only `trusted` values."""
+
+    value: float
+    sigma: float = math.nan
+    trusted: bool = True
+
+
+def threshold_figures(result: Threshold) -> dict[str, Value]:
+    """Return Vth, its uncertainties, and every figure that the method gave with it."""
+    if result.status == "failed":
+        return {}
+    own = {"vth": result.vth, "vth_sigma": result.sigma, "sigma": result.sigma}
+    return values_among(result.params | own, trusted=result.status == "ok")
+
+
+def values_among(numbers: Mapping[str, float], *, trusted: bool) -> dict[str, Value]:
+    """Return those that the table of figures knows, each with its `NAME_sigma`."""
+    return {
+        name: Value(value, numbers.get(name + SIGMA_SUFFIX, math.nan), trusted)
+        for name, value in numbers.items()
+        if name in FIGURES and math.isfinite(value)
+    }
+
+
+def series_figures(series: Series) -> dict[str, Value]:
+    """Return each field that has a `_sigma`. Of an array, it is the value furthest from zero."""
+    trusted = sum(result.status == "ok" for result in series.results) > 1
+    if series.kind in _DOUBTED_BY_ANY_REASON and series.reasons:
+        trusted = False
+    names, found = [field.name for field in fields(series)], {}
+    for name in (name for name in names if name + SIGMA_SUFFIX in names):
+        values, sigmas = (
+            np.atleast_1d(np.asarray(getattr(series, key), float))
+            for key in (name, name + SIGMA_SUFFIX)
+        )
+        if np.isfinite(values).any():
+            at = np.where(np.isfinite(values), np.abs(values), -1).argmax()
+            value = Value(float(values[at]), float(sigmas[at]), trusted)
+            found[_figure_name(series.kind, name)] = value
+    return found
+
+
+def _figure_name(kind: str, field: str) -> str:
+    """A field that the table lacks must not pass for another source's figure of that name."""
+    row = known_figure(field, kind)
+    return row.name if row and row.source == kind else f"{kind.replace('-', '_')}_{field}"
