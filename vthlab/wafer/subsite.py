@@ -117,7 +117,9 @@ class DeviceTest(PlanTable):
     @field_validator("sweep")
     @classmethod
     def _not_twice(cls, sweep: dict[str, Any]) -> dict[str, Any]:
-        if misplaced := sorted(sweep.keys() & {*Subsite.model_fields, "bench_source", "bench"}):
+        """Its own key `sweep` names the kind that a stress or a temperature series repeats."""
+        elsewhere = {*Subsite.model_fields, "bench_source", "bench"} - {"sweep"}
+        if misplaced := sorted(sweep.keys() & elsewhere):
             raise ValueError(f"{misplaced[0]} does not belong in this table")
         return sweep
 
