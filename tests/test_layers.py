@@ -23,7 +23,9 @@ LAYERS = {
         "bench": ["instruments", "mock_instruments", "files"],
         "procedures": ["bench", "files", "analysis"],
         "wafer": ["procedures", "plots"],
-        "gui": ["wafer", "batch"],
+        "run_list": ["procedures"],
+        "recipes": ["wafer", "run_list"],
+        "gui": ["recipes", "batch"],
         "cli": ["gui"],
     },
     "vthlab.extraction": {

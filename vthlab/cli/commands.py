@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from vthlab.cli import check, demo, extract, gui, init, measure, methods, output, sim, wafer
+from vthlab.cli import check, demo, extract, gui, init, measure, methods, output, runs, sim, wafer
 from vthlab.errors import BenchError, InputError
 from vthlab.support.windows import with_home
 from vthlab.version import __version__
@@ -21,6 +21,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     measure.measure,
+    runs.runs,
     extract.extract,
     methods.methods,
     init.init,

@@ -2,13 +2,14 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from vthlab.errors import InputError
 
 _SUBSITES_BEGIN = "# One table for each device"
+_FIRST_PINS = {"gate": 3, "drain": 4, "ground": [1, 2]}  # As in the card's template.
 
 
 def init(
@@ -17,6 +18,14 @@ def init(
     card: Annotated[
         bool, typer.Option("--card", help="With a switch matrix and a probe card.")
     ] = False,
+    recipe: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Make the plan from this recipe. A shipped one, such as device-report, is "
+            "also copied to recipe.toml.",
+        ),
+    ] = None,
 ) -> None:
     """Write a commented bench.toml and plan.toml."""
     from vthlab.bench.bench_file import bench_template
@@ -35,6 +44,8 @@ def init(
         bench += template("matrix") + template("simulated_card") * sim
         plan = plan.partition(_SUBSITES_BEGIN)[0] + template("card_subsites")
     texts = {folder / "bench.toml": bench, folder / "plan.toml": plan}
+    if recipe:
+        texts |= _from_recipe(recipe, folder, plan, _FIRST_PINS if card else None)
     if existing := [str(path) for path in texts if path.exists()]:
         raise InputError(f"Will not overwrite {' and '.join(existing)}. Choose another folder.")
     try:
@@ -44,9 +55,22 @@ def init(
                 file.write(text)
     except OSError as error:
         raise InputError(f"Cannot write into {folder}: {error.strerror}.") from None
-    bench_file, plan_file = texts
-    print(f"Wrote {bench_file} and {plan_file}.")
+    bench_file, plan_file, *recipe_copy = texts
+    print(f"Wrote {', '.join(map(str, [*recipe_copy, bench_file]))} and {plan_file}.")
     if sim:
         print(f"Next: vthlab wafer run {plan_file} --out {folder / 'run'}")
     else:
         print(f"Next: enter your instruments, then run vthlab check --bench {bench_file}")
+
+
+def _from_recipe(
+    source: str, folder: Path, plan: str, pins: dict[str, Any] | None
+) -> dict[Path, str]:
+    from vthlab.recipes import load_recipe, plan_text, shipped_recipes
+    from vthlab.recipes.recipe import recipe_file
+
+    head = plan.partition(_SUBSITES_BEGIN)[0]
+    texts = {folder / "plan.toml": plan_text(load_recipe(source), head, pins)}
+    if source in shipped_recipes():
+        texts[folder / "recipe.toml"] = recipe_file(source).read_text("utf-8")
+    return texts

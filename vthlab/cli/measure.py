@@ -24,7 +24,8 @@ def measure(
         str,
         typer.Argument(
             metavar="KIND",
-            help="linear, saturation, pair, output, back-gate, temperature or stress.",
+            help="linear, saturation, pair, output, back-gate, temperature or stress. Or a recipe: "
+            "FILE.toml, or a name such as device-report. Or a saved run to repeat: FILE.csv.",
         ),
     ],
     bench: Annotated[str | None, _text("FILE", "The bench file.")] = None,
@@ -146,6 +147,16 @@ def measure(
         flags = {name: value for name, value in flags.items() if value is not None}
         if twice := sorted(settings.keys() & flags.keys()):
             raise InputError(f"{twice[0]} is given twice: by --set, and by an option of its own.")
+        if kind not in KINDS:
+            from vthlab.cli.measure_recipe import measure_recipe
+
+            outputs: dict[str, Any] = {"out": out, "plots": plots, "csv": csv, "json": json}
+            given = {"start": start, "stop": stop, "step": step, "vd": vd, "vb": vb}
+            if vague := [name for name, value in given.items() if value]:
+                raise InputError(f"A recipe takes no --{vague[0]}. Name the setting, with --set.")
+            raise typer.Exit(
+                measure_recipe(kind, config, settings | flags, stopped, dry_run, yes, **outputs)
+            )
         device = config.simulation.device if config.simulation else None
         procedure = make_procedure(kind, device, **settings, **flags)
         procedure.check(config)

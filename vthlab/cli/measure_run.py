@@ -4,6 +4,7 @@ import contextlib
 import logging
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from vthlab.batch.export import results_table
 from vthlab.batch.results import FileEntry, FileResult, FileSeries
@@ -55,8 +56,8 @@ def run_and_report(
             table = tables.enter_context(results_table(csv)) if csv else None
             with progress_line(procedure, bench.thermal) as show:
                 measure(procedure, bench, out=out, should_stop=stopped, on_progress=show)
-        _report(procedure.outcome, json, simulated=bench.simulation is not None)
-        result = _as_file_result(procedure)
+        print_outcome(procedure.outcome, simulated=bench.simulation is not None, json=json)
+        result = as_file_result(procedure)
         if table:
             table.add(result)
     for path in table.paths if table else ():
@@ -67,14 +68,18 @@ def run_and_report(
     return procedure.outcome
 
 
-def _report(outcome: Outcome, json: bool, *, simulated: bool) -> None:
+def as_document(outcome: Outcome, *, simulated: bool) -> dict[str, Any]:
+    """Return the run as `--json` prints it."""
     files = [str(path) for path in outcome.files]
+    document = outcome.as_dict() | {"files": files, "simulated": simulated}
+    file = files[0] if files else None
+    document["results"] = [result | {"file": file} for result in document["results"]]
+    return document
+
+
+def print_outcome(outcome: Outcome, *, simulated: bool, json: bool = False) -> None:
     if json:
-        document = outcome.as_dict()
-        document.update(files=files, simulated=simulated)
-        file = files[0] if files else None
-        document["results"] = [result | {"file": file} for result in document["results"]]
-        output.print_json(document)
+        output.print_json(as_document(outcome, simulated=simulated))
     else:
         if outcome.range:
             print(outcome.range)
@@ -86,7 +91,8 @@ def _report(outcome: Outcome, json: bool, *, simulated: bool) -> None:
         if outcome.stress:
             print(outcome.stress)
         bench = "simulated bench" if simulated else "bench"
-        saved = f"Saved as {' and '.join(files)}" if files else "Nothing was saved."
+        files = " and ".join(map(str, outcome.files))
+        saved = f"Saved as {files}" if files else "Nothing was saved."
         print(
             f"{outcome.status.title()}: {outcome.points} points in {outcome.bench_seconds:.1f} s "
             f"on the {bench}. {saved}"
@@ -100,7 +106,7 @@ def _hysteresis(result: Threshold) -> str:
     return "" if volts is None else f", hysteresis {1e3 * volts:+.1f} mV"
 
 
-def _as_file_result(procedure: Sweep) -> FileResult:
+def as_file_result(procedure: Sweep) -> FileResult:
     """Return the run as `vthlab extract` would find it in its file."""
     outcome = procedure.outcome
     file = str(outcome.files[0]) if outcome.files else "unsaved run"

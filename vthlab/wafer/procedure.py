@@ -9,7 +9,7 @@ from vthlab.procedures.presets import inner_kind
 from vthlab.wafer.subsite import DeviceTest, Subsite
 
 #: Settings that have a key of their own in a test's table.
-_OWN_KEYS = {"width", "length", "method", "method_options", "adaptive"}
+OWN_KEYS = {"width", "length", "method", "method_options", "adaptive"}
 _NO_BEARING_ON_THE_DEVICE = ("bench_source", "sample")
 
 
@@ -54,10 +54,10 @@ def as_stored(procedure: Sweep) -> StoredProcedure:
 
 def _given(test: DeviceTest) -> dict[str, Any]:
     """A kind that has no such setting, as `output` has no method, is not given its default."""
-    own = test.model_dump(include=_OWN_KEYS, exclude_none=True)
+    own = test.model_dump(include=OWN_KEYS, exclude_none=True)
     if kind := KINDS.get(test.procedure):
         known = kind.settings_for(inner_kind(test.procedure, test.sweep))
-        changed = test.model_dump(include=_OWN_KEYS, exclude_defaults=True)
+        changed = test.model_dump(include=OWN_KEYS, exclude_defaults=True)
         own = {name: value for name, value in own.items() if name in known or name in changed}
     pins = {"pins": str(test.pins)} if isinstance(test, Subsite) and test.pins else {}
     return own | pins | test.sweep

@@ -22,7 +22,7 @@ from vthlab.procedures.steps import Span, Trace
 _SIMULATED_LIMIT = 30.0  # volts, on a simulated bench that sets none
 _FINEST_STEP = 0.01  # volts: what a 236 resolves on its 110 V range
 _FEWEST_STEPS = 50
-_DIODE_REVERSE = 0.2  # volts; more would open the drain's junction
+DIODE_REVERSE = 0.2  # volts; more would open the drain's junction
 _DRAIN_VOLTAGES = ("drain_voltage", "saturation_voltage")
 _ENDINGS = {
     range_search.LIMIT: "the bench allows no more",
@@ -173,8 +173,8 @@ class RangeFinder:
                 "diode connection cannot turn it off. Set connection = fixed."
             )
         if search.sign > 0:
-            return Span(max(span.low, -_DIODE_REVERSE), span.high)
-        return Span(span.low, min(span.high, _DIODE_REVERSE))
+            return Span(max(span.low, -DIODE_REVERSE), span.high)
+        return Span(span.low, min(span.high, DIODE_REVERSE))
 
     def _notes(self, search: RangeSearch) -> list[str]:
         limit = {range_search.LIMIT: "the file has no more"} if simulated_file(self._config) else {}
