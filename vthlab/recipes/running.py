@@ -71,7 +71,7 @@ class RecipeRun:
             with _blaming(label):
                 self._waiting.append(self._checked(label, test, settings))
         used = {name for one in self._waiting for name in one.own_settings}
-        if unused := sorted(name for name in settings.keys() - used if settings[name]):
+        if unused := sorted(name for name in settings.keys() - used if settings[name] is not False):
             raise InputError(f"No test of this recipe has the setting {unused[0]!r}.")
 
     def planned(self) -> dict[str, Sweep]:
