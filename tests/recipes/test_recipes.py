@@ -250,7 +250,7 @@ def test_init_copies_a_shipped_recipe(cli, tmp_path):
     [
         ("saturation", {"connection": "diode"}),
         ("saturation", {"saturation_voltage": 1.8}),
-        ("linear", {"gate_start": -0.2, "gate_stop": 1.8, "width": 0, "polarity": "auto"}),
+        ("linear", {"gate_start": -0.2, "gate_stop": 1.8, "polarity": "auto"}),
         ("linear", {"method": "constant-current", "method_options": "current=1nA, window=0:1"}),
         ("temperature", {"sweep": "output", "temperatures": "25C"}),
         ("stress", {"readout": "points", "stress_temperature": 330}),

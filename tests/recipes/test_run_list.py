@@ -54,7 +54,7 @@ def test_filters_and_search(folder, cli):
         ({"temperature": 315}, []),
         ({"since": "2026-03-01", "sample": "W*"}, ["temperature"]),
         ({"search": "w1 330"}, ["temperature"]),
-        ({"search": "2026-02 max-gm"}, ["pair"]),
+        ({"search": "2026-02 finished"}, ["pair"]),
     ]:
         assert names(select_runs(runs, **filters)) == expected, filters
     (row,) = json.loads(cli("runs", folder, "--temperature", 330, "--json").stdout)["runs"]

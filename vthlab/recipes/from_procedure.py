@@ -53,7 +53,9 @@ def table_of(
     presets = {name: value for name, value in presets.items() if name in kind.settings_for(inner)}
     polarity = {"polarity": procedure.polarity}
     defaults = [kind(**wrapped | polarity), kind(**presets | wrapped | polarity)]
-    stated = {"sweep", "polarity"} if procedure.polarity != "auto" else {"sweep"}
+    stated = {"sweep"} if wrapped and inner != kind.sweep.default else set()
+    if {procedure.polarity, presets.get("polarity", "auto")} != {"auto"}:
+        stated.add("polarity")
     settings = {
         name: value
         for name, value in as_stored(procedure).settings.items()
