@@ -16,6 +16,20 @@ _PLAIN_FROM, _PLAIN_BELOW = 1e-3, 1e5
 _MOST_DIGITS = 6
 
 
+class Measured(NamedTuple):
+    """The value of one figure in SI units.
+
+    Attributes:
+        note: Where it was read or, if the value is NaN, why there is none.
+        bound: "<" or ">" if the true value is only known to lie on that side.
+    """
+
+    value: float = math.nan
+    sigma: float = math.nan
+    note: str = ""
+    bound: str = ""
+
+
 class Figure(NamedTuple):
     """A number that can be shown, tabulated, mapped and limited.
 
@@ -194,6 +208,7 @@ FIGURES = {
         Figure("saturation_current", "Current at the highest Vd", *_ON, "output"),
         Figure("knee_voltage", "Knee voltage", *_VOLTS, "output"),
         Figure("intrinsic_gain", "Intrinsic gain", source="output"),
+        Figure("root_gm_max", "Peak slope of √Id", "√A/V", "√A/V", source="method"),
     )
 }
 _PLACES = {name: place for place, name in enumerate(FIGURES)}
@@ -210,6 +225,7 @@ _OTHER_COLUMNS = {
     row.name: row
     for row in (
         *(Figure(row.name, row.label, row.unit, row.unit) for row in CONDITIONS.values()),
+        Figure("vd_saturation", "Drain voltage of the saturated curve", *_VOLTS),
         Figure("set_point", "Temperature asked for", "K", "K"),
         Figure("cox", "Gate capacitance", "F/m²", "nF/cm²", 1e5),
         Figure("stress_gate", "Gate voltage of the stress", *_VOLTS),

@@ -1,6 +1,7 @@
 """Figures of merit that come with every threshold."""
 
 import math
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,33 +12,56 @@ from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.numerics.arrays import largest, smallest
 from vthlab.extraction.prepare.branch import Branch
 
-_VOLTS_PER_KELVIN = 8.617333e-5  # k/q
+VOLTS_PER_KELVIN = 8.617333e-5  # k/q
+# A first clear reading this far above the level of clear ones has skipped the steepest decade.
+_LEAP = 3.0
+# Steps this much finer put several points on a decade that took one step.
+_FINER = 5
+_Slope = TypeVar("_Slope", float, Floats)
 
 
-def companion_figures(branch: Branch, estimate: Estimate) -> dict[str, float]:
-    """Return the currents, peak gm, swing and mobility, as far as the curve supports them.
+class Decade(NamedTuple):
+    """The point at which the current starts to rise tenfold, and the volts that this takes."""
+
+    start: int
+    volts: float
+
+
+def companion_figures(branch: Branch, estimate: Estimate, notes: list[str]) -> dict[str, float]:
+    """Return the currents, peak slopes, swing and mobility, as far as the curve supports them.
 
     A method that fitted the curve's steepest tangent has a better slope than the running one.
+    `notes` gets the reason why there is no swing.
     """
-    gm = estimate.params.get("gm_max", branch.gm.peak)
-    figures = {"gm_max": gm, **_currents(branch)}
-    if (swing := subthreshold_swing(branch)) is not None:
-        figures["subthreshold_swing"] = swing
-    if branch.aspect and branch.curve.cox:
-        gain = branch.aspect * branch.curve.cox
-        if branch.saturated:
-            root_slope = estimate.steepest_root_slope or branch.root_gm.peak
-            figures["mobility_saturation"] = 2 * root_slope**2 / gain
-        elif branch.vd:
-            figures["mobility_linear"] = gm / (gain * branch.vd)
+    slope = estimate.params.get("gm_max", branch.gm.peak)
+    figures = {"gm_max": slope, **_currents(branch)}
+    if isinstance(decade := steepest_decade(branch), Decade):
+        figures["subthreshold_swing"] = decade.volts
+    else:
+        notes.append(f"There is no swing: {decade}")
+    if branch.saturated:
+        slope = figures["root_gm_max"] = estimate.steepest_root_slope or branch.root_gm.peak
+    if math.isfinite(mobility := mobility_from(branch, slope)):
+        figures["mobility_saturation" if branch.saturated else "mobility_linear"] = mobility
     return figures
+
+
+def mobility_from(branch: Branch, slope: _Slope) -> _Slope:
+    """Return µ = L gm / (W Cox Vd) or, if saturated, 2 L (d√Id/dVg)² / (W Cox); NaN if unknown."""
+    gain = (branch.aspect or math.nan) * (branch.curve.cox or math.nan)
+    return 2 * slope**2 / gain if branch.saturated else slope / (gain * (branch.vd or math.nan))
+
+
+def thermal_swing(kelvin: float) -> float:
+    """Return ln(10) kT/q, the least swing that a barrier allows, in volts per decade."""
+    return math.log(10) * VOLTS_PER_KELVIN * kelvin
 
 
 def remarks_on(figures: dict[str, float], branch: Branch, sigma: float) -> list[Reason]:
     """Return a reason for each figure that suggests readings which had not settled."""
     remarks = []
     kelvin = branch.curve.temperature or limits.ROOM_TEMPERATURE
-    thermal = math.log(10) * _VOLTS_PER_KELVIN * kelvin
+    thermal = thermal_swing(kelvin)
     if figures.get("subthreshold_swing", math.inf) < limits.THERMAL_SHARE * thermal:
         cold = "" if branch.curve.temperature else ", or give the temperature of a cold device"
         remarks.append(
@@ -84,15 +108,38 @@ def _skips_off_state(branch: Branch) -> bool:
     return bool(largest(below) > limits.SKIPPED_SHARE * (branch.vg[-1] - branch.vg[0]))
 
 
-def subthreshold_swing(branch: Branch) -> float | None:
-    """Return the volts for the steepest whole decade between the floor and the threshold."""
+def steepest_decade(branch: Branch) -> Decade | str:
+    """Return the steepest whole decade between the floor and the threshold, or why none counts."""
     first = branch.first_clear
     starts, ends = _rises(branch, first, 10.0)
-    below = ends <= branch.straightened.root
-    if not np.count_nonzero(below):
-        return None
-    swing = smallest((ends - starts)[below])
-    return swing if _tail_is_sampled(branch, first, swing) else None
+    volts = (ends - starts)[ends <= branch.straightened.root]
+    if not volts.size:
+        return _why_no_decade(branch, first)
+    steepest = Decade(first + int(volts.argmin()), smallest(volts))
+    if not _tail_is_sampled(branch, first, steepest.volts):
+        return _too_coarse(branch, first)
+    return steepest
+
+
+def _why_no_decade(branch: Branch, first: int) -> str:
+    if first == 0:
+        return "the sweep starts within a decade of the threshold current. Start further off."
+    if first < branch.vg.size and branch.current[first] > _LEAP * branch.clear_level:
+        return _too_coarse(branch, first)
+    if branch.clear_level > limits.CLEAR_OF_NOISE * branch.noise.absolute:
+        return f"a leakage of {abs(branch.floor):.1g} A hides the current below threshold."
+    return (
+        f"noise of {branch.noise.absolute:.1g} A hides the current below threshold. Use a lower "
+        "current range, or a higher Vd."
+    )
+
+
+def _too_coarse(branch: Branch, first: int) -> str:
+    step = float(branch.steps[max(first - 1, 0)])
+    return (
+        f"a step of {step:.2g} V skips the steepest part, where the current leaves its floor. "
+        f"Use even steps of {step / _FINER:.1g} V there."
+    )
 
 
 def steepest_rise(branch: Branch, factor: float, below: float = math.inf) -> float | None:
