@@ -16,8 +16,13 @@ _SECONDS = {
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
 _INCH = 0.0254
+_VACUUM_PERMITTIVITY = 8.8541878e-12  # F/m
+_SILICON_DIOXIDE = 3.9  # Other films vary too much with their making to have one permittivity.
+_THICKEST_LAYER = 1e-3  # m
 _WORDS = {"V": "volts?", "A": "amp(?:ere)?s?", "S": "siemens", "s": "sec(?:ond)?s?", "K": "kelvin"}
-_EXAMPLES = {"V": "50mV", "A": "100nA", "m": "10um", "K": "300K or 85C", "F/m2": "10nF/cm2"}
+_EXAMPLES = {"V": "50mV", "A": "100nA", "m": "10um", "K": "300K or 85C"} | {
+    "F/m2": "10nF/cm2, or as thickness and permittivity, 100nm:3.9"
+}
 _CELSIUS = re.compile(r"(?:°|º|deg\.?)? ?c|celsius|℃", re.IGNORECASE)
 _QUANTITY = re.compile(rf"({NUMBER})\s*(.*)", re.DOTALL)
 _PLAIN = str.maketrans({"µ": "u", "\u03bc": "u", "−": "-", "²": "2", "^": None, "*": None})
@@ -26,15 +31,29 @@ _PLAIN = str.maketrans({"µ": "u", "\u03bc": "u", "−": "-", "²": "2", "^": No
 def parse_quantity(text: str, unit: str) -> float:
     """The value of `text` in `unit`, which is an SI unit such as "V", "A", "m", "K" or "F/m2".
 
-    A bare number is in `unit` already, and a prefix may stand alone, as in `100n`.
+    A bare number is in `unit` already, and a prefix may stand alone, as in `100n`. A capacitance
+    per area may be a thickness and a relative permittivity: `100nm:3.9`, or `100nm:SiO2`.
     """
     unit = unit.translate(_PLAIN)
+    if unit == "F/m2" and ":" in text:
+        return _capacitance_of_layer(text)
     match = _QUANTITY.fullmatch(text.translate(_PLAIN).strip())
     value = to_si(float(match[1]), match[2], unit) if match else None
     if value is None or not math.isfinite(value):
         example = _EXAMPLES.get(unit, f"2.5{unit}")
         raise InputError(f"{text!r} is not a value in {unit}. Write it like {example}.")
     return value
+
+
+def _capacitance_of_layer(text: str) -> float:
+    """Return ε0 εr / thickness."""
+    thickness, _, material = (part.strip() for part in text.partition(":"))
+    number = float(material) if re.fullmatch(NUMBER, material) else 0.0
+    permittivity = _SILICON_DIOXIDE if material.lower() in ("sio2", "sio₂") else number
+    metres = parse_quantity(thickness, "m")
+    if not (0 < metres < _THICKEST_LAYER and 1 <= permittivity < math.inf):
+        raise InputError(f"{text!r} is no thickness and permittivity. Write it like 100nm:3.9.")
+    return _VACUUM_PERMITTIVITY * permittivity / metres
 
 
 def to_si(value: float, written: str, unit: str) -> float | None:

@@ -20,7 +20,10 @@ _LEAST_HIGH_VD = 0.25
 
 @dataclass(frozen=True)
 class DrainBias(series.Series):
-    """`dibl` in V/V is positive when a higher drain voltage turns the device on sooner."""
+    """`dibl` in V/V is positive when a higher drain voltage turns the device on sooner.
+
+    It is NaN where the shift of the crossing has another cause, which `reasons` gives.
+    """
 
     kind = "dibl"
     vd: Floats
@@ -28,6 +31,8 @@ class DrainBias(series.Series):
     dibl_sigma: float
 
     def __str__(self) -> str:
+        if math.isnan(self.dibl):
+            return self._describe("No DIBL")
         dibl = with_sigma(self.dibl, self.dibl_sigma, "mV/V", 1e3)
         first, last = self._ends(self.vd)
         return self._describe(f"DIBL = {dibl} from Vd = {first:.3g} to {last:.3g} V")
@@ -47,26 +52,27 @@ def analyze_dibl(curves: Iterable[Curve], current: float | str | None = None) ->
     x, vth, sigma, reasons = series.trusted(np.abs(vd), results)
     ends = np.isin(x, (x.min(initial=np.inf), x.max(initial=0)))
     line = series.fit_line(x[ends], vth[ends], sigma[ends])
-    dibl = -series.device_sign(chosen) * line.slope
+    dibl, dibl_sigma = -series.device_sign(chosen) * line.slope, line.slope_sigma
     if x.size > 1:
         lowest = int(np.searchsorted(np.abs(vd), x[0]))
-        reasons += _other_causes(chosen[lowest], results[lowest], float(x[-1]))
+        if causes := _other_causes(chosen[lowest], results[lowest], float(x[-1])):
+            dibl, dibl_sigma, reasons = math.nan, math.nan, causes
     fixed = series.held(chosen, "vd")
-    return DrainBias(_METHOD, results, fixed, tuple(reasons), vd, dibl, line.slope_sigma)
+    return DrainBias(_METHOD, results, fixed, tuple(reasons), vd, dibl, dibl_sigma)
 
 
 def _other_causes(lowest: Curve, crossing: Threshold, highest_vd: float) -> list[str]:
     """A current that grows with Vd shifts the crossing too, with no lowering of the barrier."""
     if highest_vd < _LEAST_HIGH_VD:
         return [
-            "All drain voltages are low, so this is mostly the current's own growth with Vd and "
-            "not DIBL: add a curve in saturation."
+            "All drain voltages are low, so the shift is mostly the current's own growth with Vd "
+            "and not DIBL: add a curve in saturation."
         ]
     linear = threshold_of(lowest)
     overdrive = series.device_sign([lowest]) * (crossing.vth - linear.vth)
     if overdrive > _decade(lowest):
         return [
-            "The criterion current lies above threshold, so this is mostly the current's own "
+            "The criterion current lies above threshold, so the shift is mostly the current's own "
             "growth with Vd and not DIBL: give a lower current."
         ]
     return []

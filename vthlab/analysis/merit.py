@@ -168,7 +168,10 @@ def _cubic_slope(slopes: Slopes) -> tuple[float, float, float]:
     solver = np.linalg.pinv(u[:, None] ** powers / np.sqrt(variance[near])[:, None])
     # Each row gives the slope at one point from the readings, in units of their noise.
     weights = powers * u[:, None] ** np.maximum(powers - 1, 0) @ solver / reach
-    steepness, sigma = weights @ (y[near] / np.sqrt(variance[near])), np.linalg.norm(weights, axis=1)
+    steepness, sigma = (
+        weights @ (y[near] / np.sqrt(variance[near])),
+        np.linalg.norm(weights, axis=1),
+    )
     best = int((steepness - sigma).argmax())
     return float(steepness[best]), float(sigma[best]), float(x[near][best])
 
@@ -228,7 +231,9 @@ def _currents(branch: Branch, params: dict[str, float]) -> dict[str, Measured]:
     if off <= _OFF_SIGMAS * off_sigma:
         return found | {
             "off_current": Measured(off, note="it is lost in the noise", bound="<"),
-            "on_off_ratio": Measured(on / off, note="the off current is lost in the noise", bound=">"),
+            "on_off_ratio": Measured(
+                on / off, note="the off current is lost in the noise", bound=">"
+            ),
         }
     ratio_sigma = on / off * math.hypot(on_sigma / on, off_sigma / off)
     return found | {
@@ -245,4 +250,6 @@ def _carrier_density(branch: Branch, result: Threshold) -> Measured:
     if (overdrive := vg - branch.sign * result.vth) <= 0:
         return Measured(note="the sweep ends below threshold.")
     per_volt = branch.curve.cox / elementary_charge
-    return Measured(per_volt * overdrive, per_volt * result.sigma, f"at Vg = {branch.sign * vg:.3g} V")
+    return Measured(
+        per_volt * overdrive, per_volt * result.sigma, f"at Vg = {branch.sign * vg:.3g} V"
+    )

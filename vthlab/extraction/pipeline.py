@@ -209,7 +209,7 @@ def _params(
 ) -> dict[str, float]:
     """Return the companion figures and the method's own, with the user's sign on each voltage."""
     branch = prepared[0].branches[0]
-    params = companion_figures(branch, estimate) | estimate.params
+    params = companion_figures(branch, estimate, notes) | estimate.params
     if prepared[0].jump is not None:
         params.pop("subthreshold_swing", None)
     voltages = estimate.voltages
