@@ -21,6 +21,8 @@ LABEL_NOTE = "The rows with"
 class Curve:
     """Drain current against gate voltage, in the order measured.
 
+    In an output curve the drain is swept: `vd` has a value for each point, and `vg` is held.
+
     Units are SI, or text such as "50mV" for a condition. Voltages are signed and relative to the
     source. `dataclasses.replace` gives a copy with other conditions.
 
@@ -120,6 +122,19 @@ class Curve:
         # A measured drain voltage wanders a little around the programmed one.
         steady = np.abs(known - middle) <= 0.02 * abs(middle) + 1e-4
         return middle if steady.mean() >= 0.95 else None
+
+
+def is_output(curve: Curve) -> bool:
+    """Return whether the drain is swept at one gate voltage, which is NaN if it is not known."""
+    gate = curve.vg[np.isfinite(curve.vg)]
+    is_held = gate.size == 0 or np.ptp(gate) < 1e-3
+    return bool(isinstance(curve.vd, np.ndarray) and curve.vg.size > 1 and is_held)
+
+
+def held_gate(curve: Curve) -> float | None:
+    """Return the gate voltage of an output curve in volts, or None if it is not known."""
+    gate = curve.vg[np.isfinite(curve.vg)]
+    return float(gate[0]) if gate.size else None
 
 
 def _column(name: str, values: object, size: int | None = None) -> Floats:

@@ -94,7 +94,7 @@ def test_kite_stepped_drain(tmp_path):
 def test_a_sheet_of_output_curves_is_passed_over_with_a_note(tmp_path):
     output = [("Vg", "Vd", "Id"), *zip(constant(1), VG, ID, strict=True)]
     (curve,) = read(save_workbook(tmp_path / "both.xlsx", Output=output, Transfer=run(ID)))
-    assert curve.notes[-1].startswith("Not read: sheet 'Output'. These are output curves")
+    assert curve.notes[-1].startswith("Not read: 1 of its curves, which sweep the drain")
 
 
 def channels(function, drain):

@@ -22,7 +22,8 @@ LISTED = [
     ("sky130-4k/*pfet*", {}, 2, 1, 181, (0, -1.8), {None}),
     ("tft-keithley4200/*/*linear*", {}, 3, 1, 151, (-1.5, 6), {0.1}),
     ("tft-keithley4200/*/vgs-id#*", {}, 3, 1, 302, (-1.5, 6), {6}),
-    ("igzo-tft/*.dat", IGZO, 3, 4, 61, (-10, 20), {None}),
+    ("igzo-tft/[AD]*", {}, 2, 4, 61, (-10, 20), {0.1, 5.1, 10.1, 15.1}),
+    ("igzo-tft/B*", IGZO, 1, 4, 61, (-10, 20), {0.1, 4.1, 8.1, 12.1}),
     ("oect/*um_*", {}, 2, 1, 73, (-0.9, 0), {-0.6}),
     ("oect/uc1_kpf6*", {}, 1, 1, 69, (-0.85, 0), {-0.6}),
     ("ofet-keithley2636/*.csv", {}, 2, 1, 101, (-100, 100), {-50}),
@@ -119,11 +120,6 @@ def test_curves(files, entry):
 def test_conditions(files, pattern, flags, expected):
     curve = read(*files(pattern), **flags)[0]
     assert (curve.width, curve.length, curve.temperature) == expected
-
-
-def test_mislabelled_columns_ask_for_flags(files):
-    with pytest.raises(InputError, match=r"--vg 1 --id 2.*--id 2,3,4,5"):
-        read(*files("igzo-tft/A1*"))
 
 
 @pytest.mark.parametrize("pattern", WITHOUT_THRESHOLD)

@@ -70,10 +70,9 @@ def test_advice_is_tried_before_it_is_given(read_text):
     assert_family(read_text(text, **advised_flags(error)), [0.1])
 
 
-@pytest.mark.parametrize("names", ["t,Id", "Vd,Id"])
-def test_no_flags_are_advised_for_what_is_no_transfer_curve(read_text, names):
+def test_no_flags_are_advised_for_what_is_no_transfer_curve(read_text):
     with pytest.raises(InputError, match="None of the likely choices"):
-        read_text(f"{names}\n" + lines(VG + 0.5, 1e-5 * np.tanh(VG + 0.5)))
+        read_text("t,Id\n" + lines(VG + 0.5, 1e-5 * np.tanh(VG + 0.5)))
 
 
 def test_a_workbook_names_its_runs_formulas_and_terminals(tmp_path):

@@ -7,6 +7,7 @@ from vthlab.analysis.drain_bias import DrainBias, analyze_dibl
 from vthlab.analysis.drift.readouts import readouts_at
 from vthlab.analysis.drift.series import Drift, analyze_drift
 from vthlab.analysis.length.series import LengthSeries, analyze_length
+from vthlab.analysis.output.family import OutputFamily, analyze_output
 from vthlab.analysis.series import Series
 from vthlab.analysis.temperature import TemperatureSeries, analyze_temperature
 
@@ -16,6 +17,7 @@ __all__ = [
     "DrainBias",
     "Drift",
     "LengthSeries",
+    "OutputFamily",
     "Series",
     "TemperatureSeries",
     "analyze_back_gate",
@@ -23,6 +25,7 @@ __all__ = [
     "analyze_dibl",
     "analyze_drift",
     "analyze_length",
+    "analyze_output",
     "analyze_series",
     "analyze_temperature",
     "readouts_at",

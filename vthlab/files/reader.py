@@ -1,15 +1,17 @@
-"""`read`: tells the format from the content, and turns each of its tables into curves."""
+"""Tells a file's format from its content, and turns each of its tables into curves."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from vthlab.curve import Curve
+from vthlab.curve import Curve, held_gate, is_output
 from vthlab.errors import InputError
 from vthlab.files import loading
 from vthlab.files.formats import (
+    aim_extract,
     easyexpert,
     hp4155,
     iccap,
@@ -28,6 +30,7 @@ from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import Selector
 from vthlab.files.interpret.curves import table_curves, with_notes
 from vthlab.files.interpret.stress_times import with_settled_times
+from vthlab.files.interpret.sweep_kind import parts_of
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.path_conditions import NAMES_WOULD_HELP, named_conditions
 from vthlab.files.runs import run_file
@@ -36,10 +39,25 @@ from vthlab.files.tables.conditions import Stated, stated_conditions
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.rows import Row, split_rows
 from vthlab.files.tables.table import Table
-from vthlab.files.tables.terminals import OUTPUT_CURVES
 from vthlab.files.tables.times import times_in
 
 _IS_EXPORT = "This is a table of results, not a measurement."
+_ONLY_OUTPUT = (
+    "These are output curves: the drain is swept and the gate is held. A threshold needs a "
+    "transfer curve, with the gate swept. vthlab.files.read_output reads these."
+)
+_ONLY_TRANSFER = (
+    "These are transfer curves: the gate is swept. If a column is the swept drain voltage, give "
+    "it as vd."
+)
+_MOST_REFUSALS = 10
+
+
+class FileCurves(NamedTuple):
+    """The curves of one file, each kind in file order."""
+
+    transfer: list[Curve]
+    output: list[Curve]
 
 
 def read(
@@ -86,16 +104,75 @@ def read(
         raise InputError(f"{path}: {error}") from None
 
 
+def read_output(
+    path: str | os.PathLike[str],
+    *,
+    vd: Selector | None = None,
+    id: Selector | None = None,
+    vg: float | str | Sequence[float] | None = None,
+    source: float | str | None = None,
+    width: float | str | None = None,
+    length: float | str | None = None,
+    temperature: float | str | None = None,
+    cox: float | str | None = None,
+    polarity: str | None = None,
+    from_names: bool | str = False,
+) -> list[Curve]:
+    """The output curves of a file, in file order, as `analyze_output` takes them.
+
+    Each has a `vd` for every point. Its `vg` is the same throughout, and NaN if it is not known.
+
+    Args:
+        path: A file in any format that `read` knows, whose other arguments these share.
+        vd: The swept drain voltage's column, by name or by number from 1.
+        id: The drain current's column. A list, or a range such as "2-5", gives a curve for each.
+        vg: The gate voltage, one for each column of `id`, or the name of its column.
+
+    Raises:
+        InputError: The file cannot be read, holds no output curve, or leaves open which columns
+            to use.
+    """
+    given = ReadArguments.parse(
+        None, id, None, polarity, source, width, length, temperature, cox, from_names
+    ).for_output(vd, vg)
+    try:
+        curves = read_file(Path(path), given).output
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not curves:
+        raise InputError(f"{path}: {_ONLY_TRANSFER}")
+    return curves
+
+
+def read_file(path: Path, given: ReadArguments) -> FileCurves:
+    """Return both kinds of curve from one reading. An error does not name the file."""
+    return _read_file(measurement_path(path), given)[0]
+
+
 def read_curves(path: Path, given: ReadArguments) -> list[Curve]:
-    """`read` for callers that name the file themselves."""
-    path = measurement_path(path)
+    """`read` for callers that name the file themselves. An `output` run gives its own curves."""
+    (transfer, output), is_run = _read_file(measurement_path(path), given)
+    if is_run or not output:
+        return output + transfer
+    if not transfer:
+        raise InputError(_ONLY_OUTPUT)
+    return with_notes(transfer, [f"Not read: {len(output)} of its curves, which sweep the drain."])
+
+
+def _read_file(path: Path, given: ReadArguments) -> tuple[FileCurves, bool]:
+    """Return the curves, and whether the file is one of our own runs."""
     given = given.for_path(path)
     content = _content(path)
     if isinstance(content, str):
-        return [given.applied_to(curve) for curve in run_file.read_run(content, path)]
+        curves = [given.applied_to(curve) for curve in run_file.read_run(content, path)]
+        # A run has curves of one kind, though its last may have been cut off after one point.
+        return FileCurves([], curves) if is_output(curves[0]) else FileCurves(curves, []), True
     with np.errstate(all="ignore"):
         curves = _curves(content, given)
-    return curves if given.from_names else _noting_names(curves, path)
+    curves = curves if given.from_names else _noting_names(curves, path)
+    output = [curve for curve in curves if is_output(curve)]
+    transfer = [curve for curve in curves if not is_output(curve)]
+    return FileCurves(with_settled_times(transfer), with_settled_times(output)), False
 
 
 def read_tables(path: Path) -> list[Table]:
@@ -149,10 +226,14 @@ def _content(path: Path) -> list[Table] | str:
 def _noting_names(curves: list[Curve], path: Path) -> list[Curve]:
     """Return the curves with a note, if their path holds a condition that they all lack."""
     for role, (value, origin) in named_conditions(path).values.items():
-        if value and all(getattr(curve, role) is None for curve in curves):
+        if value and all(_lacks(curve, role) for curve in curves):
             note = f"{origin} looks like a condition that the file lacks. {NAMES_WOULD_HELP}"
             return with_notes(curves, [note])
     return curves
+
+
+def _lacks(curve: Curve, role: str) -> bool:
+    return held_gate(curve) is None if role == "vg" else getattr(curve, role) is None
 
 
 def _text_tables(text: str) -> list[Table]:
@@ -188,6 +269,8 @@ def _tables(rows: list[Row]) -> list[Table]:
         return labview.lvm_tables(rows)
     if hp4155.is_hp4155(rows):
         return hp4155.hp4155_tables(rows)
+    if aim_extract.is_aim_extract(rows):
+        return aim_extract.aim_extract_tables(rows)
     tables = find_tables(rows)
     for table in tables:
         sentaurus.name_xy_pairs(table)
@@ -196,16 +279,14 @@ def _tables(rows: list[Row]) -> list[Table]:
 
 
 def _curves(tables: list[Table], given: ReadArguments) -> list[Curve]:
-    """Tables that hold no transfer curve are passed over with a note, if others do."""
+    """Tables that hold no curve are passed over with a note, if others do."""
     curves: list[Curve] = []
     refusals: list[tuple[Table, InputError]] = []
-    named = any(table.having("vg") for table in tables)
-    for table in tables:
+    is_flagged = given.vg is not None or given.drain_sweep is not None
+    needs_names = not is_flagged and any(one.having("vg") or one.having("vd") for one in tables)
+    for table in (part for whole in tables for part in parts_of(whole)):
         try:
-            if table.fault and not (table.fault == OUTPUT_CURVES and given.vg and given.id):
-                raise InputError(table.fault)
-            if named and given.vg is None and not any(column.title for column in table.columns):
-                raise InputError("Its columns have no names.")
+            _check_readable(table, needs_names)
             curves += table_curves(table, given.for_table(table))
         except InputError as error:
             refusals.append((table, error))
@@ -216,7 +297,14 @@ def _curves(tables: list[Table], given: ReadArguments) -> list[Curve]:
             raise UnclearError(place + advised(table, cause, given))
         raise InputError(f"{place}{cause}")
     notes = [
-        f"Not read: {table.place}. {str(error).partition('. ')[0].rstrip('.')}."
-        for table, error in refusals[:10]
+        f"Not read: {table.place or 'a part'}. {str(error).partition('. ')[0].rstrip('.')}."
+        for table, error in refusals[:_MOST_REFUSALS]
     ]
-    return with_notes(with_settled_times(curves), notes)
+    return with_notes(curves, notes)
+
+
+def _check_readable(table: Table, needs_names: bool) -> None:
+    if table.fault:
+        raise InputError(table.fault)
+    if needs_names and not any(column.title or column.meaning for column in table.columns):
+        raise InputError("Its columns have no names.")

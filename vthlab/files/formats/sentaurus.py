@@ -6,14 +6,9 @@ from dataclasses import replace
 
 from vthlab.errors import InputError
 from vthlab.files.tables.names import Name, parse_name
+from vthlab.files.tables.shapes import OutputShape, output_shape
 from vthlab.files.tables.table import Column, Table
-from vthlab.files.tables.terminals import (
-    OUTPUT_CURVES,
-    Terminal,
-    keep_gate_sweeps,
-    looks_like_output,
-    name_by_behaviour,
-)
+from vthlab.files.tables.terminals import Terminal, name_by_behaviour, without_ramps
 
 _DATASETS = re.compile(r'datasets\s*=\s*\[((?:\s*+"[^"]*+")*+)\s*\]')
 _DATA = re.compile(r"\bData\s*\{([^}]*)(\})?")
@@ -41,8 +36,7 @@ def plt_tables(text: str) -> list[Table]:
         if title.endswith(" OuterVoltage")
     ]
     name_by_behaviour(table, terminals)
-    keep_gate_sweeps(table)
-    return [table]
+    return [without_ramps(table)]
 
 
 def name_xy_pairs(table: Table) -> None:
@@ -60,9 +54,7 @@ def name_xy_pairs(table: Table) -> None:
             labels.append(runs[run])
         x.meaning, y.meaning = Name(label="derived"), replace(name, label=label)
         if name.role == "id" and run not in gated:
-            _take_x_as_gate(table, x, y, run)
-    if not table.having("id"):
-        table.fault = OUTPUT_CURVES
+            _name_x(table, x, y, run)
 
 
 def _xy_pairs(columns: list[Column]) -> Iterator[tuple[Column, Column]]:
@@ -85,11 +77,10 @@ def _quantity_and_run(name: str) -> tuple[Name, str]:
     return replace(parse_name(match[1]), biases=biases), match[2]
 
 
-def _take_x_as_gate(table: Table, x: Column, y: Column, run: str) -> None:
-    if _OUTPUT_SWEEP.search(run) or looks_like_output(x.values, y.values):
-        y.meaning = Name(label="derived")
-        table.notes.append(f"Not read: {y}, which is an output curve.")
-        return
-    x.meaning = Name("vg", "vg", label=y.name.label, biases=y.name.biases)
-    note = "The file does not say what X is; it is taken as the gate voltage."
-    table.notes += [note] * (note not in table.notes)
+def _name_x(table: Table, x: Column, y: Column, run: str) -> None:
+    is_output = _OUTPUT_SWEEP.search(run) or output_shape(x.values, y.values) is OutputShape.CLEAR
+    role, terminal = ("vd", "drain") if is_output else ("vg", "gate")
+    x.meaning = Name(role, role, label=y.name.label, biases=y.name.biases)
+    note = f"The file does not say what X is; it is taken as the {terminal} voltage."
+    if note not in table.notes:
+        table.notes.append(note)

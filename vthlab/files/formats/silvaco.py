@@ -6,7 +6,7 @@ from collections import defaultdict
 from vthlab.errors import InputError
 from vthlab.files.tables.cells import lacks_exponent
 from vthlab.files.tables.table import Table
-from vthlab.files.tables.terminals import Terminal, keep_gate_sweeps, name_by_behaviour
+from vthlab.files.tables.terminals import Terminal, name_by_behaviour, without_ramps
 
 # Atlas numbers each quantity upwards from these codes, one for each electrode.
 _FIRST_CODES = {"voltage": 2, "int. voltage": 601, "current": 20}
@@ -46,8 +46,7 @@ def silvaco_tables(text: str) -> list[Table]:
         if title.endswith(" current")
     ]
     name_by_behaviour(table, terminals)
-    keep_gate_sweeps(table)
-    return [table]
+    return [without_ramps(table)]
 
 
 def _is_cut(last: list[str], first: list[str]) -> bool:

@@ -11,9 +11,9 @@ from vthlab.files import loading
 from vthlab.files.tables.cells import lacks_exponent
 from vthlab.files.tables.names import Name, parse_name
 from vthlab.files.tables.rows import check_cell_count
+from vthlab.files.tables.shapes import OutputShape, output_shape
 from vthlab.files.tables.sweeps import count_levels
 from vthlab.files.tables.table import Column, Table
-from vthlab.files.tables.terminals import OUTPUT_CURVES, looks_like_output
 
 _PLOT = re.compile(r"(?:^|[\r\n])[ \t]*Plotname:")
 _DATA_MARK = re.compile(r"^[ \t]*(Values|Binary):[ \t]*\r?\n", re.MULTILINE)
@@ -28,6 +28,7 @@ _LEAST_OFFSET = 1e-3
 _SOURCE_CURRENT = re.compile(r"(-?)(?:i\(v_?(\w+)\)|v_?(\w+)#branch)")
 _DRAIN_CURRENT = re.compile(
     r"(?:i\()?@[\w.]+\[ids?\]\)?|id\([mjz](?:\w*\d\w*|[np]mos)\)|ix\(\w+:d(?:rain)?\)"
+    r"|i\(ids?\)"
 )
 
 
@@ -52,7 +53,8 @@ def raw_tables(data: bytes) -> list[Table]:
 def name_spice_columns(table: Table) -> None:
     """Give roles to the names that SPICE prints, such as `v-sweep`, `i(vd)` and `Id(M1)`."""
     titles = [column.title.lower() for column in table.columns]
-    if any(_SOURCE_CURRENT.fullmatch(t) or _DRAIN_CURRENT.fullmatch(t) for t in titles):
+    is_spice = any(_SOURCE_CURRENT.fullmatch(t) or _DRAIN_CURRENT.fullmatch(t) for t in titles)
+    if is_spice or "v-sweep" in titles[:2]:
         first = table.columns[titles[0] == "index"]
         _name_quantities(table, first if _may_be_sweep(first.title.lower()) else None)
 
@@ -129,7 +131,8 @@ def _binary_plots(data: bytes) -> Iterator[Table]:
         else:
             columns = _binary_columns(data, record, points, header)
             table = Table.from_numbers(dict(zip(header.titles, columns, strict=True)))
-            table.notes += ["The file was cut short."] * (points < header.points)
+            if points < header.points:
+                table.notes.append("The file was cut short.")
             yield table
         data = data[points * record.itemsize :]
 
@@ -150,29 +153,33 @@ def _name_quantities(table: Table, sweep: Column | None) -> None:
     """A device's own current goes before a source's, and a node before the swept source."""
     has_device = any(_DRAIN_CURRENT.fullmatch(column.title.lower()) for column in table.columns)
     for column in table.columns:
-        # ngspice wraps an expression in the letter of its kind.
-        title = re.sub(r"^i\((-?i\(.*\))\)$", r"\1", column.title.lower())
-        if _DRAIN_CURRENT.fullmatch(title):
-            column.meaning = Name("id", "id", label=str(column.number))
-        elif source := _SOURCE_CURRENT.fullmatch(title):
-            role = parse_name(f"i{source[2] or source[3]}".replace("idd", "id")).role
-            # A source's current counts into its positive end, so it is minus the drain's.
-            name = Name(role, role, form="" if source[1] else "minus", label=str(column.number))
-            column.meaning = name if role == "id" and not has_device else Name()
-        elif (node := _NODE.fullmatch(title)) and column is not sweep:
-            role = parse_name(f"v{node[1]}").role
-            column.meaning = Name(role, role) if role in ("vg", "vd", "vs", "vb") else Name()
-        elif re.match(r"-?i\w?\(", title):
-            column.meaning = Name()
+        column.meaning = _meaning(column, has_device, is_sweep=column is sweep) or column.meaning
     table.set_aside(column for column in table.columns if "vdd" in column.title.lower())
     nodes = [column for column in table.having("vg") if column is not sweep]
     table.from_ground = bool(nodes)
     if nodes and table.having("id") and not table.having("vs"):
         _find_source(table, nodes[0], sweep)
-    if sweep and nodes:
+    if sweep and nodes and not _is_unsaved_drain(table, sweep):
         sweep.meaning = Name(label="derived")
     elif sweep and table.having("id"):
-        _take_sweep_as_gate(table, sweep)
+        _name_sweep(table, sweep)
+
+
+def _meaning(column: Column, has_device: bool, is_sweep: bool) -> Name | None:
+    """Return what one of SPICE's names stands for, or None if it is not one of them."""
+    # ngspice wraps an expression in the letter of its kind.
+    title = re.sub(r"^i\((-?i\(.*\))\)$", r"\1", column.title.lower())
+    if _DRAIN_CURRENT.fullmatch(title):
+        return Name("id", "id", label=str(column.number))
+    if source := _SOURCE_CURRENT.fullmatch(title):
+        role = parse_name(f"i{source[2] or source[3]}".replace("idd", "id")).role
+        # A source's current counts into its positive end, so it is minus the drain's.
+        name = Name(role, role, form="" if source[1] else "minus", label=str(column.number))
+        return name if role == "id" and not has_device else Name()
+    if (node := _NODE.fullmatch(title)) and not is_sweep:
+        role = parse_name(f"v{node[1]}").role
+        return Name(role, role) if role in ("vg", "vd", "vs", "vb") else Name()
+    return Name() if re.match(r"-?i\w?\(", title) else None
 
 
 def _find_source(table: Table, gate: Column, sweep: Column | None) -> None:
@@ -191,16 +198,24 @@ def _find_source(table: Table, gate: Column, sweep: Column | None) -> None:
         rails[0].take_as("vs")
 
 
-def _take_sweep_as_gate(table: Table, sweep: Column) -> None:
-    if sweep.name.role == "vg":
+def _is_unsaved_drain(table: Table, sweep: Column) -> bool:
+    """Return whether the gate's node is held, and no other node shows what was swept."""
+    nodes = [one for one in table.having("vg") + table.having("vd") if one is not sweep]
+    return all(node.levels < sweep.levels / 2 for node in nodes)
+
+
+def _name_sweep(table: Table, sweep: Column) -> None:
+    if sweep.name.role or not sweep.title.lower().startswith(("v", "sweep")):
         return
     drains = [column for column in table.having("vd") if column is not sweep]
-    if drains:
-        is_output = count_levels(drains[0].values) >= count_levels(sweep.values)
-    else:
-        is_output = looks_like_output(sweep.values, table.having("id")[0].values)
-    if is_output or sweep.name.role == "vd":
-        table.fault = OUTPUT_CURVES
-    elif sweep.title.lower().startswith(("v", "sweep")) and not sweep.name.role:
-        sweep.take_as("vg")
-        table.notes.append("No node is named as the gate, so the swept source is taken as it.")
+    if drains and drains[0].levels >= sweep.levels:
+        sweep.meaning = Name(label="derived")
+        return
+    shape = OutputShape.NO if drains else output_shape(sweep.values, table.having("id")[0].values)
+    is_output = shape >= (OutputShape.POSSIBLE if table.having("vg") else OutputShape.CLEAR)
+    if is_output or not table.having("vg"):
+        role, terminal = ("vd", "drain") if is_output else ("vg", "gate")
+        sweep.take_as(role)
+        table.notes.append(
+            f"No node is named as the {terminal}, so the swept source is taken as it."
+        )

@@ -3,26 +3,42 @@
 import shlex
 from collections.abc import Iterator
 from dataclasses import replace
+from enum import IntEnum
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from vthlab.curve import Curve, is_output
 from vthlab.errors import InputError
 from vthlab.extraction import extract
 from vthlab.files.interpret.arguments import ReadArguments
+from vthlab.files.interpret.choice import is_plain_bias
 from vthlab.files.interpret.curves import table_curves
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.names import power_of
-from vthlab.files.tables.sweeps import count_levels, evenness
+from vthlab.files.tables.shapes import OutputShape, output_shape
+from vthlab.files.tables.sweeps import evenness, is_ramp
 from vthlab.files.tables.table import Column, Table
-from vthlab.files.tables.terminals import looks_like_output
 from vthlab.files.tables.times import time_column
 
 _MOST_LISTED = 30
 _MOST_TRIALS = 12
 _LONGEST_TITLE = 48
-_UNREADABLE, _READABLE, _GIVES_THRESHOLD = range(3)
+
+
+class _Merit(IntEnum):
+    """How far some flags get."""
+
+    UNREADABLE = 0
+    READABLE = 1
+    GIVES_THRESHOLD = 2
+
+
+_VERDICTS = {
+    _Merit.READABLE: " can be read, though it gives no threshold",
+    _Merit.GIVES_THRESHOLD: " for example",
+}
 
 
 class _Flags(NamedTuple):
@@ -36,25 +52,32 @@ def advised(table: Table, error: UnclearError, given: ReadArguments) -> str:
     shown = [column for column in table.columns if column.number][: 4 * _MOST_LISTED]
     numeric = [column for column in shown if column.has_numbers][:_MOST_LISTED]
     problem = f"{error} The columns are: {'; '.join(map(_described, numeric))}."
+    if given.wants_output:
+        return f"{problem} Give vd and id, by name or number."
     narrow = replace(table, columns=shown + [c for c in table.columns if not c.number])
-    best, best_merit = None, _UNREADABLE
+    best, best_merit = None, _Merit.UNREADABLE
     for flags in islice(_candidates(narrow, numeric, error), _MOST_TRIALS):
         if (merit := _merit(narrow, flags, given)) > best_merit:
             best, best_merit = flags, merit
-        if merit == _GIVES_THRESHOLD:
+        if merit is _Merit.GIVES_THRESHOLD:
             break
     if best is None:
         return f"{problem} None of the likely choices for --vg and --id gave a transfer curve."
     advice = f"--vg {_flag(table, best.gate)} --id {_flag(table, best.current)}"
-    advice += f" --vd {_flag(table, best.drain, 'col')}" if best.drain else ""
-    advice += (
-        " for example" if best_merit > _READABLE else " can be read, though it gives no threshold"
-    )
-    currents = _likely_currents([column for column in numeric if column is not best.gate])
-    if len(currents) > 1 and not any(column.title for column in currents):
-        family = ",".join(map(str, sorted(column.number for column in currents)))
-        advice += f", or --id {family} if each is a drain current"
+    if best.drain:
+        advice += f" --vd {_flag(table, best.drain, 'col')}"
+    advice += _VERDICTS[best_merit] + _family_advice(narrow, numeric, best, given)
     return f"{problem} Add --vg and --id, by name or number: {advice}."
+
+
+def _family_advice(table: Table, numeric: list[Column], best: _Flags, given: ReadArguments) -> str:
+    currents = _likely_currents([column for column in numeric if column is not best.gate])
+    if len(currents) < 2 or any(column.title for column in currents):
+        return ""
+    family = ",".join(map(str, sorted(column.number for column in currents)))
+    if not _tried(table, replace(given, vg=best.gate.number, id=family)):
+        return ""
+    return f", or --id {family} if each is a drain current"
 
 
 def _candidates(table: Table, numeric: list[Column], error: UnclearError) -> Iterator[_Flags]:
@@ -66,20 +89,26 @@ def _candidates(table: Table, numeric: list[Column], error: UnclearError) -> Ite
             yield _Flags(gate, current, _likely_drain(table, gate, current))
 
 
-def _merit(table: Table, flags: _Flags, given: ReadArguments) -> int:
-    """Return how far these flags get."""
+def _merit(table: Table, flags: _Flags, given: ReadArguments) -> _Merit:
     drain = None
     if flags.drain:
         drain = f"col{flags.drain.number}" if flags.drain.number else flags.drain.title
     trial = replace(given, vg=flags.gate.number, id=flags.current.number, vd_column=drain)
-    if looks_like_output(flags.gate.values, flags.current.values):
-        return _UNREADABLE
+    if output_shape(flags.gate.values, flags.current.values) is OutputShape.CLEAR:
+        return _Merit.UNREADABLE
+    if not (curves := _tried(table, trial)):
+        return _Merit.UNREADABLE
+    failed = all(extract(curve).status == "failed" for curve in (curves[0], curves[-1]))
+    return _Merit.READABLE if failed else _Merit.GIVES_THRESHOLD
+
+
+def _tried(table: Table, trial: ReadArguments) -> list[Curve]:
+    """Return the transfer curves that these arguments give."""
     try:
         curves = table_curves(table, replace(trial, vd_for_each=()))
     except InputError:
-        return _UNREADABLE
-    failed = all(extract(curve).status == "failed" for curve in (curves[0], curves[-1]))
-    return _READABLE if failed else _GIVES_THRESHOLD
+        return []
+    return [curve for curve in curves if not is_output(curve)]
 
 
 def _described(column: Column) -> str:
@@ -93,10 +122,16 @@ def _likely_gates(columns: list[Column]) -> list[Column]:
         swept, counts = evenness(column.values), np.all(np.diff(column.values) == 1)
         # A stepped bias is even too, but it seldom moves.
         moves = np.mean(np.diff(column.values) != 0) > 0.3
-        return bool(swept > 0.6 and moves), _is_voltage(column), not counts, round(swept, 1)
+        is_swept = (swept > 0.6 and moves) or is_ramp(column.values)
+        return bool(is_swept), _is_voltage(column), not counts, round(swept, 1)
 
-    usable = (c for c in columns if _may_be(c, "V") and c.name.role not in ("id", "ig", "is", "ib"))
+    usable = (column for column in columns if _may_be(column, "V") and _may_be_gate(column))
     return sorted(usable, key=merit, reverse=True)
+
+
+def _may_be_gate(column: Column) -> bool:
+    """To a source-measure unit, the "source voltage" is whatever it puts out. Vs is a terminal."""
+    return column.name.role in ("", "vg", "vb") or "source" in column.name.stem
 
 
 def _likely_currents(columns: list[Column]) -> list[Column]:
@@ -118,7 +153,7 @@ def _likely_drain(table: Table, gate: Column, current: Column) -> Column | None:
     """Return the voltage of the current's own channel, as V2 is of I2, or else the only bias."""
     if table.having("vd"):
         return None
-    biases = [c for c in table.columns if c not in (gate, current) and _may_be_drain_voltage(c)]
+    biases = [c for c in table.columns if c not in (gate, current) and is_plain_bias(c)]
     own = current.title.lower().replace("current", "voltage").replace("(a)", "(v)")
     names = (own, f"v{own[1:]}", own.removesuffix("i") + "v")
     biases = [column for column in biases if column.title.lower() in names] or biases
@@ -137,12 +172,6 @@ def _may_be(column: Column, unit: str) -> bool:
 
 def _is_voltage(column: Column) -> bool:
     return _may_be(column, "V") and bool(column.name.unit or column.title.startswith(("V", "v(")))
-
-
-def _may_be_drain_voltage(column: Column) -> bool:
-    held = 0 < count_levels(column.values) <= len(column.cells) / 5
-    biased = bool(np.any(np.abs(column.values) > 1e-3))
-    return held and biased and _is_voltage(column) and not column.name.role
 
 
 def _flag(table: Table, column: Column, before_number: str = "") -> str:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
+from vthlab.files.file_names import named_sweep
 from vthlab.files.interpret.choice import Selector
 from vthlab.files.path_conditions import Named, compile_pattern, named_conditions
 from vthlab.files.tables.names import UNITS
-from vthlab.files.tables.sweeps import count_levels
-from vthlab.files.tables.table import Table
+from vthlab.files.tables.table import Column, Table
 from vthlab.units import parse_quantity
 
 
@@ -27,6 +27,11 @@ class ReadArguments:
             both, until `for_table` settles which was meant.
         from_names: Whether to take conditions from the path; or a pattern for them.
         named: What the path of the file at hand says, if that is to be used.
+        named_sweep: "vg" or "vd" if the file's name says which was swept, as `IdVd` does.
+        wants_output: These are the arguments of `read_output`.
+        drain_sweep: There, the column of the swept drain voltage.
+        vg_column: There, the column of the held gate voltage.
+        vg_for_each: There, a gate voltage for each column of drain current.
     """
 
     vg: Selector | None = None
@@ -37,6 +42,11 @@ class ReadArguments:
     polarity: str | None = None
     from_names: bool | str = False
     named: Named = field(default_factory=Named)
+    named_sweep: str = ""
+    wants_output: bool = False
+    drain_sweep: Selector | None = None
+    vg_column: str | None = None
+    vg_for_each: tuple[float, ...] = ()
 
     @classmethod
     def parse(
@@ -72,30 +82,53 @@ class ReadArguments:
         column = str(vd) if is_column else None
         return cls(vg, id, column, for_each, conditions, polarity, from_names)
 
+    def for_output(
+        self, vd: Selector | None, vg: float | str | Sequence[float] | None
+    ) -> "ReadArguments":
+        """Return them for `read_output`, where the drain is the swept column and the gate held."""
+        voltages = () if vg is None else _voltages(vg)
+        return replace(
+            self,
+            wants_output=True,
+            drain_sweep=vd,
+            vg_column=None if vg is None or voltages else str(vg),
+            vg_for_each=voltages if len(voltages) > 1 else (),
+            conditions=self.conditions | ({"vg": voltages[0]} if len(voltages) == 1 else {}),
+        )
+
     def for_path(self, path: Path) -> "ReadArguments":
-        if not self.from_names:
-            return self
         pattern = self.from_names if isinstance(self.from_names, str) else None
-        return replace(self, named=named_conditions(path, pattern))
+        named = named_conditions(path, pattern) if self.from_names else self.named
+        return replace(self, named=named, named_sweep=named_sweep(path))
+
+    @property
+    def knows_vd(self) -> bool:
+        return bool(self.vd_for_each) or "vd" in self.conditions or "vd" in self.named.values
 
     def with_vd(self, vd: float) -> "ReadArguments":
         return replace(self, conditions=self.conditions | {"vd": vd})
+
+    def for_each_column(self, swept: str, count: int) -> list["ReadArguments"]:
+        """Return the arguments for each column of drain current, with its own held voltage."""
+        held, voltages = ("vd", self.vd_for_each) if swept == "vg" else ("vg", self.vg_for_each)
+        if len(voltages) == count:
+            return [replace(self, conditions=self.conditions | {held: one}) for one in voltages]
+        if voltages and held not in self.conditions:
+            raise InputError(
+                f"{'--vd' if held == 'vd' else 'vg'} gives {len(voltages)} voltages for {count} "
+                "columns of drain current. Give one for each column or each file, with decimal "
+                "points."
+            )
+        return [self] * count
 
     def for_table(self, table: Table) -> "ReadArguments":
         """`--vg 1 --id 3 --vd 2` means column 2 if that holds a bias; else it means 2 V."""
         if self.vd_column is None or "vd" not in self.conditions:
             return self
         others = {str(self.vg), str(self.id)}
-        columns = [column for column in table.columns if str(column.number) == self.vd_column]
-        if (
-            any(other.isdecimal() for other in others)
-            and self.vd_column not in (*others, "0")
-            and columns
-            and columns[0].name.role in ("", "vd")
-            and columns[0].has_numbers
-            and abs(columns[0].values[abs(columns[0].values) > 0]).min(initial=1e9) > 1e-3
-            and count_levels(columns[0].values) <= len(table.lines) / 5
-        ):
+        is_by_number = any(map(str.isdecimal, others)) and self.vd_column not in (*others, "0")
+        column = next((one for one in table.columns if str(one.number) == self.vd_column), None)
+        if is_by_number and column and _holds_bias(column):
             rest = {role: value for role, value in self.conditions.items() if role != "vd"}
             return replace(self, conditions=rest)
         return replace(self, vd_column=None)
@@ -112,6 +145,13 @@ class ReadArguments:
                 notes.append(f"The {role.replace('_', ' ')} is from {origin}.")
         polarity = self.polarity or curve.polarity
         return replace(curve, polarity=polarity, notes=(*curve.notes, *notes), **device)  # type: ignore[arg-type]
+
+
+def _holds_bias(column: Column) -> bool:
+    if column.name.role not in ("", "vd") or not column.has_numbers:
+        return False
+    sizes = abs(column.values)
+    return sizes[sizes > 0].min(initial=math.inf) > 1e-3 and column.levels <= len(column.cells) / 5
 
 
 def _value(role: str, given: object) -> float:

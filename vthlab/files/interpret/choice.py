@@ -9,52 +9,146 @@ from itertools import islice
 import numpy as np
 
 from vthlab.conditions import TIMES
+from vthlab.errors import InputError
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.cells import kind
-from vthlab.files.tables.sweeps import count_levels, evenness, is_sweep
-from vthlab.files.tables.table import Column, Table
+from vthlab.files.tables.names import Name, power_of
+from vthlab.files.tables.sweeps import count_levels, evenness, is_ramp, is_sweep, moving_share
+from vthlab.files.tables.table import Column, Table, setting
 
 Selector = str | int | Sequence[str | int]
 
+#: The voltages that a curve may sweep.
+TERMINALS = {"vg": "gate", "vd": "drain"}
+
 _MOST_NOTES = 6
-_COMPANIONS = ("vd", "vb", "vs", "ig", "temperature", "width", "length", *TIMES)
+_COMPANIONS = ("vb", "vs", "ig", "temperature", "width", "length", *TIMES)
+
+
+@dataclass(frozen=True)
+class Picked:
+    """The role of the swept voltage, and the columns that are settled. Names decide for a None.
+
+    Attributes:
+        held: The other of the gate and drain voltages.
+    """
+
+    swept: str
+    sweeps: list[Column] | None
+    currents: list[Column] | None
+    held: list[Column] | None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass
 class Choice:
     """The columns of one curve, or of one long family, by role."""
 
+    swept: str
     columns: dict[str, Column]
     notes: list[str] = field(default_factory=list)
 
 
-def choose(
-    table: Table, vg: Selector | None, id: Selector | None, vd: Selector | None
-) -> list[Choice]:
-    notes: list[str] = []
-    gates = _gates(table) if vg is None else select(table, vg, "--vg")
-    currents = _currents(table, gates, notes) if id is None else select(table, id, "--id")
-    if not (gates and currents):
-        gates, currents = _by_elimination(table, gates, currents, notes, vg is None and id is None)
-    if set(gates) & set(currents):
-        raise UnclearError("One column cannot be both gate voltage and drain current.")
-    if len(gates) > 1 and len(gates) != len(currents) and not _share_labels(gates, currents):
-        gates = [_only_gate(table, gates)]
-    others = {
-        role: _plainest([c for c in table.having(role) if c not in gates + currents])
-        for role in _COMPANIONS
+def choose(table: Table, picked: Picked, knows_drain: bool) -> list[Choice]:
+    """Return the columns for each drain current. `knows_drain`: a flag or the path gives Vd."""
+    notes = list(picked.notes)
+    sweeps, currents = _sweeps_and_currents(table, picked, notes)
+    held = "vd" if picked.swept == "vg" else "vg"
+    candidates = {picked.swept: sweeps} | {
+        role: _plainest(
+            [column for column in table.having(role) if column not in sweeps + currents]
+        )
+        for role in (held, *_COMPANIONS)
     }
-    if vd is not None:
-        others["vd"] = select(table, vd, "--vd")
+    if picked.held is not None:
+        candidates[held] = picked.held
+    elif not (candidates[held] or _states(table, currents, held)):
+        if held == "vg":
+            candidates |= _gate_of_output(table, currents, candidates["vb"], notes)
+        elif not knows_drain:
+            candidates[held] = _lone_bias(table, sweeps + currents, notes)
     choices = []
     for index, current in enumerate(currents):
         found = {
-            role: _partner(candidates, currents, index)
-            for role, candidates in {"vg": gates, **others}.items()
+            role: _partner(columns, currents, index)
+            for role, columns in candidates.items()
+            if columns
         }
         columns = {role: column for role, column in found.items() if column}
-        choices.append(Choice({"id": current, **columns}, notes))
+        choices.append(Choice(picked.swept, {"id": current, **columns}, notes))
     return choices
+
+
+def _sweeps_and_currents(
+    table: Table, picked: Picked, notes: list[str]
+) -> tuple[list[Column], list[Column]]:
+    named = gate_columns(table) if picked.swept == "vg" else _plainest(table.having("vd"))
+    sweeps = picked.sweeps or named
+    currents = picked.currents or _currents(table, sweeps, notes)
+    if not (sweeps and currents):
+        is_aided = bool(picked.sweeps or picked.currents or picked.swept == "vd")
+        sweeps, currents = _by_elimination(table, sweeps, currents, notes, is_aided)
+    if set(sweeps) & set(currents):
+        raise UnclearError(
+            f"One column cannot be both {TERMINALS[picked.swept]} voltage and drain current."
+        )
+    if len(sweeps) > 1 and len(sweeps) != len(currents) and not _share_labels(sweeps, currents):
+        sweeps = [_only_sweep(sweeps, TERMINALS[picked.swept])]
+    return sweeps, currents
+
+
+def _states(table: Table, currents: list[Column], role: str) -> bool:
+    return role in table.stated.values or any(role in dict(one.name.biases) for one in currents)
+
+
+def _gate_of_output(
+    table: Table, currents: list[Column], bodies: list[Column], notes: list[str]
+) -> dict[str, list[Column]]:
+    """With no column of that name, the gate is the back gate, or the number over each current."""
+    if back := [column for column in bodies if _is_back_gate(column)]:
+        return {"vg": back, "vb": []}
+    levels = [setting(column.title) for column in currents]
+    if len(levels) < 2 or not np.isfinite(levels).all():
+        return {"vg": _lone_bias(table, currents, notes, "gate")}
+    notes.append("The numbers that head the columns are taken as gate voltages.")
+    return {
+        "vg": [
+            Column(column.title, 0, [f"{level:.11g}"] * len(table.lines), meaning=Name("vg", "vg"))
+            for column, level in zip(currents, levels, strict=True)
+        ]
+    }
+
+
+def _lone_bias(
+    table: Table, used: list[Column], notes: list[str], terminal: str = "drain"
+) -> list[Column]:
+    """Return a voltage of no known terminal, if it is the only one that is held."""
+    held = [column for column in table.columns if column not in used and is_plain_bias(column)]
+    if len(held) == 1:
+        notes.append(f"The only held voltage, {held[0]}, is taken as the {terminal}'s.")
+        return held
+    if held:
+        listed = " or ".join(map(str, held[:_MOST_NOTES]))
+        notes.append(f"The {terminal} voltage is not known. It may be {listed}.")
+    return []
+
+
+def is_plain_voltage(column: Column) -> bool:
+    """Return whether the name says that it is a voltage, but not whose."""
+    name = column.name
+    if name.role or name.label == "derived" or power_of(name.unit, "V") is None:
+        return False
+    return bool(name.unit or column.title.startswith(("V", "v(")))
+
+
+def is_plain_bias(column: Column) -> bool:
+    """Return whether it is such a voltage, and is held away from zero in a few steps at most."""
+    if not (is_plain_voltage(column) and np.any(np.abs(column.values) > 1e-3)):
+        return False
+    values = column.values[np.isfinite(column.values)]
+    is_steady = np.abs(np.diff(values)) <= 0.01 * np.abs(values[1:])
+    has_few_levels = count_levels(values) <= len(column.cells) / 5
+    return bool(has_few_levels and 2 * values.size > len(column.cells) and is_steady.mean() > 0.8)
 
 
 def select(table: Table, selector: Selector, flag: str) -> list[Column]:
@@ -62,15 +156,15 @@ def select(table: Table, selector: Selector, flag: str) -> list[Column]:
     if isinstance(selector, list | tuple):
         return [column for one in selector for column in select(table, one, flag)]
     text = str(selector).strip()
-    columns = [column for column in table.columns if column.number]
+    columns = {column.number: column for column in table.columns if column.number}
     for spelling in (str, str.casefold, _without_unit):
         named = [column for column in table.columns if spelling(column.title) == spelling(text)]
         if named and text and not text.isdecimal():
             return named
     if span := re.fullmatch(r"(?:#|col(?:umn)? ?)?(\d{1,9})(?:-(\d{1,9}))?", text):
         first, last = int(span[1]), int(span[2] or span[1])
-        if 1 <= first <= last <= len(columns):
-            return columns[first - 1 : last]
+        if first <= last and {first, last} <= columns.keys():
+            return [column for number, column in columns.items() if first <= number <= last]
     if "," in text:
         return select(table, text.split(","), flag)
     raise UnclearError(f"There is no column {text!r} for {flag}; numbers count from 1.")
@@ -88,54 +182,62 @@ def _plainest(columns: list[Column]) -> list[Column]:
     return []
 
 
-def _gates(table: Table) -> list[Column]:
+def gate_columns(table: Table) -> list[Column]:
+    """Return the columns that are named as the gate. Where only the back gate is swept, it is."""
     gates = [column for column in _plainest(table.having("vg")) if column.name.form != "abs"]
-    swept = [column for column in gates if count_levels(column.values) > 2]
-    # Where only the back gate is swept, it is the gate.
-    back = [column for column in table.having("vb") if re.search("bg|gate", column.name.stem)]
-    back = [column for column in back if count_levels(column.values) > 2]
+    back = [column for column in table.having("vb") if _is_back_gate(column) and column.levels > 2]
+    if len(gates) == 1 and not back:
+        return gates
+    swept = [column for column in gates if column.levels > 2]
     if back and _most_levels(back) > 2 * _most_levels(swept) and _moves(back[0]) > 0.5:
         return back
     return swept or gates
 
 
+def _is_back_gate(column: Column) -> bool:
+    return bool(re.search("bg|gate", column.name.stem))
+
+
 def _most_levels(columns: Sequence[Column]) -> int:
-    return max((count_levels(column.values) for column in columns), default=0)
+    return max((column.levels for column in columns), default=0)
 
 
 def _moves(column: Column) -> float:
-    return float(np.mean(np.abs(np.diff(column.values)) > 1e-4))
+    return moving_share(column.values, 1e-4)
 
 
-def _currents(table: Table, gates: list[Column], notes: list[str]) -> list[Column]:
+def _currents(table: Table, sweeps: list[Column], notes: list[str]) -> list[Column]:
     named = [column for column in table.having("id") if not _is_serial_number(column)]
     if named:
-        return _members(_plainest(named), len(gates), notes)
-    if not gates:
+        return _members(_plainest(named), len(sweeps), notes)
+    if not sweeps:
         return []
-    headed_by_bias = [
+    if headed := _headed_by_bias(table, sweeps):
+        notes.append("The columns headed by a bias or a time are taken to hold drain current.")
+        return headed
+    found = next(filter(None, map(table.having, ("current", "is", "conductance"))), [])
+    if not found or (len(found) not in (1, len(sweeps)) and not found[0].name.biases):
+        return []
+    notes.append(f"No column is named as drain current, so {found[0]} stands for it.")
+    return found
+
+
+def _headed_by_bias(table: Table, sweeps: list[Column]) -> list[Column]:
+    headed = [
         column
         for column in table.columns
         if not column.name.role and (column.name.biases or kind(column.title) == "n")
-        if column not in gates and column.has_numbers
+        if column not in sweeps and column.has_numbers
     ]
-    if any(re.search(r"\d", column.title) for column in headed_by_bias):
-        notes.append("The columns headed by a bias or a time are taken to hold drain current.")
-        return headed_by_bias
-    for role in ("current", "is", "conductance"):
-        if found := table.having(role):
-            if len(found) > 1 and len(found) != len(gates) and not found[0].name.biases:
-                return []
-            notes.append(f"No column is named as drain current, so {found[0]} stands for it.")
-            return found
-    return []
+    return headed if any(re.search(r"\d", column.title) for column in headed) else []
 
 
 def _is_serial_number(column: Column) -> bool:
     """A column headed ID may identify the row or the device."""
-    whole = all(cell.isdecimal() for cell in column.cells)
+    if column.name.unit or not all(cell.isdecimal() for cell in column.cells):
+        return False
     gaps = np.diff(column.values)
-    return whole and not column.name.unit and bool(np.mean((gaps == 0) | (gaps == 1)) > 0.9)
+    return bool(np.mean((gaps == 0) | (gaps == 1)) > 0.9)
 
 
 def _members(named: list[Column], gates: int, notes: list[str]) -> list[Column]:
@@ -168,32 +270,46 @@ def _is_scaled_copy(column: Column, other: Column) -> bool:
 
 
 def _by_elimination(
-    table: Table, gates: list[Column], currents: list[Column], notes: list[str], unaided: bool
+    table: Table, gates: list[Column], currents: list[Column], notes: list[str], is_aided: bool
 ) -> tuple[list[Column], list[Column]]:
     """With two columns there is little to choose, as long as no name says otherwise."""
     filled = (column for column in table.columns if column.number and column.has_numbers)
-    numeric = list(filled if table.unmatched else islice(filled, 3))
-    rest = [column for column in numeric[:3] if column not in gates + currents]
-    nameless = all(_is_nameless(column) for column in numeric) and not table.unmatched
-    if len(numeric) == 2 and len(rest) == 1 and not unaided and not rest[0].name.role:
+    numeric = list(islice(filled, 3))
+    rest = [column for column in numeric if column not in gates + currents]
+    if len(numeric) == 2 and len(rest) == 1 and is_aided and not rest[0].name.role:
         return gates or rest, currents or rest
-    # Above threshold, a linear curve's current rises in even steps too.
-    evenest = max((evenness(column.values) for column in rest), default=0)
-    swept = [c for c in rest if is_sweep(c.values) and evenness(c.values) > evenest - 0.1]
-    if len(numeric) == 2 and nameless and len(swept) == 1:
+    is_nameless = all(map(_is_nameless, numeric)) and not table.unmatched
+    if len(numeric) == 2 and is_nameless and len(swept := _stepped(rest)) == 1:
         notes.append("The columns have no names; the evenly stepped one is taken as the gate.")
         return swept, [column for column in rest if column not in swept]
+    raise _unclear(table, gates, currents)
+
+
+def _stepped(columns: list[Column]) -> list[Column]:
+    # Above threshold, a linear curve's current rises in even steps too.
+    evenest = max((evenness(column.values) for column in columns), default=0)
+    swept = [c for c in columns if is_sweep(c.values) and evenness(c.values) > evenest - 0.1]
+    ramps = [column for column in columns if is_ramp(column.values)]
+    return ramps if len(ramps) == 1 else swept
+
+
+def _unclear(table: Table, gates: list[Column], currents: list[Column]) -> InputError:
     if table.unmatched:
-        raise UnclearError(
-            f"The names {table.unmatched!r} do not fit the {len(numeric)} columns of numbers. If "
+        count = sum(column.has_numbers for column in table.columns if column.number)
+        return UnclearError(
+            f"The names {table.unmatched!r} do not fit the {count} columns of numbers. If "
             "commas mark both decimals and columns, save the file with another separator.",
         )
-    if currents and any(count_levels(column.values) > 2 for column in table.having("vd")):
-        problem = "No column is named as gate voltage; this looks like an output curve."
-    else:
-        missing = ["gate voltage"] * (not gates) + ["drain current"] * (not currents)
-        problem = f"It is not clear which column holds the {' and which the '.join(missing)}."
-    raise UnclearError(problem, gates[0] if gates else None, currents[0] if currents else None)
+    sources = [column for column in table.having("vs") if is_ramp(column.values)]
+    if sources and not gates and "source" not in sources[0].name.stem:
+        return InputError(
+            f"This is a sweep of the source, {sources[0]}. A threshold needs a sweep of the gate."
+        )
+    missing = [
+        name for name, found in (("gate voltage", gates), ("drain current", currents)) if not found
+    ]
+    problem = f"It is not clear which column holds the {' and which the '.join(missing)}."
+    return UnclearError(problem, next(iter(gates), None), next(iter(currents), None))
 
 
 def _is_nameless(column: Column) -> bool:
@@ -207,12 +323,12 @@ def _share_labels(gates: Sequence[Column], currents: Sequence[Column]) -> bool:
     )
 
 
-def _only_gate(table: Table, gates: list[Column]) -> Column:
-    """One of several gate voltages, such as a set and a measured one, or a swept and a held."""
+def _only_sweep(gates: list[Column], terminal: str) -> Column:
+    """One of several voltages, such as a set and a measured one, or a swept and a held."""
     swept = [gate for gate in gates if _moves(gate) > 0.5 * max(map(_moves, gates))] or gates
     first, *others = (np.nan_to_num(gate.in_unit("V")) for gate in swept)
     if any(np.abs(other - first).max() > 0.02 * np.ptp(first) for other in others):
-        raise UnclearError("Several columns may be the gate voltage.", gate=swept[0])
+        raise UnclearError(f"Several columns may be the {terminal} voltage.", gate=swept[0])
     return swept[0]
 
 
@@ -220,20 +336,13 @@ def _partner(candidates: list[Column], currents: list[Column], index: int) -> Co
     """The column that goes with the current at `index`: by label, by order, or the only one."""
     own = currents[index].name
     same = [
-        column
-        for column in candidates
-        if (column.name.label, column.name.biases) == (own.label, own.biases)
+        one for one in candidates if (one.name.label, one.name.biases) == (own.label, own.biases)
     ]
     if len(same) == 1:
         return same[0]
     if len(candidates) == len(currents):
         return candidates[index]
-    shared = [column for column in candidates if not column.name.label]
-    if len(candidates) == 1 and (shared or len(currents) == 1 or candidates[0].name.role == "vg"):
-        return candidates[0]
     # Copies of one bias, such as the set and the measured value, agree.
-    agree = all(
-        np.allclose(column.values, candidates[0].values, 0.02, 1e-3, equal_nan=True)
-        for column in candidates
-    )
-    return candidates[0] if candidates and agree else None
+    first, *others = candidates
+    agree = all(np.allclose(one.values, first.values, 0.02, 1e-3, equal_nan=True) for one in others)
+    return first if agree else None

@@ -34,10 +34,10 @@ class Reading(NamedTuple):
 
 
 def readings(
-    table: Table, recorded: dict[str, Reading], given: ReadArguments, notes: list[str]
+    table: Table, recorded: dict[str, Reading], given: ReadArguments, swept: str, notes: list[str]
 ) -> dict[str, Reading]:
-    """Flags go before columns, text and names, in that order; but a recorded Vd stands."""
-    points = recorded["vg"].values.size
+    """Flags go before columns, text and names, in that order; but a recorded bias stands."""
+    points = recorded["id"].values.size
     found = {
         role: Reading(np.full(points, value), repr(words))
         for role, (value, words) in table.stated.values.items()
@@ -46,18 +46,29 @@ def readings(
     for role, (value, origin) in given.named.values.items():
         if role not in found:
             found[role] = Reading(np.full(points, value), origin)
-        elif not np.allclose(np.abs(found[role].values), abs(value), 0.02, 1e-9, True):
+        elif role != swept and not _agrees(np.abs(found[role].values), abs(value)):
             notes.append(f"Not used: {origin}, since {found[role].origin} says otherwise.")
     for role, value in given.conditions.items():
-        if role in found and not np.allclose(found[role].values, value, 1e-3, 0):
-            origin = found[role].origin
-            if role == "vd" and role in recorded:
-                notes.append(f"The given Vd is not used, since {origin} records it.")
-                continue
-            notes.append(f"The given {SYMBOLS[role]} replaces that of {origin}.")
-        found[role] = Reading(np.full(points, value), "")
+        if role != swept and _takes_flag(role, value, found.get(role), role in recorded, notes):
+            found[role] = Reading(np.full(points, value), "")
     notes += [doubt for role, doubt in given.named.doubts.items() if role not in found]
     return {role: found[role] for role in SYMBOLS if role in found}
+
+
+def _agrees(values: Floats, value: float) -> bool:
+    return np.allclose(values, value, rtol=0.02, atol=1e-9, equal_nan=True)
+
+
+def _takes_flag(
+    role: str, value: float, found: Reading | None, is_recorded: bool, notes: list[str]
+) -> bool:
+    if found is None or np.allclose(found.values, value, rtol=1e-3, atol=0):
+        return True
+    if role in ("vg", "vd") and is_recorded:
+        notes.append(f"The given {SYMBOLS[role]} is not used, since {found.origin} records it.")
+        return False
+    notes.append(f"The given {SYMBOLS[role]} replaces that of {found.origin}.")
+    return True
 
 
 def from_source(

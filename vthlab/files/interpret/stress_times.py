@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from vthlab.conditions import CONDITIONS, TIMES, conditions_of
-from vthlab.curve import LABEL_NOTE, Curve
+from vthlab.curve import LABEL_NOTE, Curve, held_gate, is_output
 
 #: How the note ends of a curve whose time is only called a time.
 PLAIN_TIME_NOTE = "is taken as the time of stress or recovery."
@@ -17,7 +17,9 @@ def with_settled_times(curves: Sequence[Curve]) -> list[Curve]:
     recovery has the stress time of the last stressed curve before it.
     """
     timed = [curve for curve in curves if any(map(_is_about_plain_time, curve.notes))]
-    if len(set(map(_identity, timed))) == len({(_identity(c), *_times(c)) for c in timed}):
+    if timed and len(set(map(_identity, timed))) == len(
+        {(_identity(c), *_times(c)) for c in timed}
+    ):
         without = {curve: _without_plain_time(curve) for curve in timed}
         curves = [without.get(curve, curve) for curve in curves]
     settled, stressed = [], None
@@ -41,7 +43,8 @@ def _times(curve: Curve) -> tuple[float | None, ...]:
 def _identity(curve: Curve) -> tuple[object, ...]:
     values = conditions_of(curve, (name for name in CONDITIONS if name not in TIMES)).values()
     labels = (note for note in curve.notes if note.startswith(LABEL_NOTE))
-    return *(value and float(f"{value:.3g}") for value in values), *labels
+    gate = held_gate(curve) if is_output(curve) else None
+    return gate, *(value and float(f"{value:.3g}") for value in values), *labels
 
 
 def _without_plain_time(curve: Curve) -> Curve:

@@ -13,6 +13,9 @@ from vthlab.curve import Floats
 from vthlab.errors import InputError
 from vthlab.units import to_si
 
+#: What an analyser writes before a reading: N for normal, C for compliance, and so on.
+STATUS_LETTERS = frozenset("NCTXVLUOPGSWE")
+
 _LONGEST = 64
 _OVERFLOW = 1e20  # Instruments mark a bad reading with 9.91e37, 7e22 and the like.
 _MISSING = re.compile(
@@ -64,6 +67,11 @@ def kind(cell: str) -> str:
     if _MISSING.fullmatch(cell):
         return " "
     return "n" if _match(cell) or _GARBLED.fullmatch(cell[:_LONGEST]) else "t"
+
+
+def with_status(letter: str, cell: str) -> str:
+    """Return a number with the status letter that stood in a cell of its own before it."""
+    return letter + cell if letter != "N" and _match(letter + cell) else cell
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:

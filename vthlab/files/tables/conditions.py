@@ -9,7 +9,7 @@ from vthlab.files.tables.names import UNITS, VALUE, is_unit, normalize, parse_na
 from vthlab.files.tables.times import TIME_UNIT, time_column
 from vthlab.units import ZERO_CELSIUS, to_si
 
-CONDITIONS = ("vd", "vb", "vs", "temperature", "width", "length", "cox")
+CONDITIONS = ("vg", "vd", "vb", "vs", "temperature", "width", "length", "cox")
 #: The role of a time that names no phase, which may or may not be one of stress.
 PLAIN_TIME = "time"
 SIZES = ("width", "length")
@@ -36,34 +36,45 @@ class Stated:
     """Conditions by role, in SI, each with the words that state it; and what was left unused."""
 
     values: dict[str, tuple[float, str]] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[tuple[str, str]] = field(default_factory=list)
 
     def __or__(self, later: "Stated") -> "Stated":
         return Stated(self.values | later.values, self.doubts + later.doubts)
 
+    def doubts_beside(self, swept: str) -> list[str]:
+        """Return the notes, less those on the swept voltage, which no statement could give."""
+        return [note for role, note in self.doubts if role != swept]
+
+    def doubt(self, role: str, words: str, why: str = "its unit is unclear") -> None:
+        self.doubts.append((role, f"'{words}' is not used: {why}."))
+
 
 def stated_conditions(lines: Iterable[str]) -> Stated:
+    """Return the conditions that these lines state, less those that they state in two ways."""
     stated = Stated()
     conflicts = set()
     bare_sizes: dict[str, bool] = {}
+    for role, number, unit, words in _all_statements(lines):
+        value = condition_in_si(role, number, unit)
+        if role in SIZES and not unit:
+            bare_sizes[role] = value is not None
+        if value is None:
+            if role != PLAIN_TIME:
+                stated.doubt(role, words)
+        elif stated.values.setdefault(role, (value, words))[0] != value:
+            conflicts.add(role)
+    for role in sorted(conflicts):
+        stated.doubt(role, stated.values.pop(role)[1], "another line gives another value")
+    for role in sizes_not_in_metres(bare_sizes) & stated.values.keys():
+        stated.doubt(role, stated.values.pop(role)[1])
+    return stated
+
+
+def _all_statements(lines: Iterable[str]) -> Iterator[tuple[str, float, str, str]]:
     for line in lines:
         text = re.sub(" +", " ", normalize(line[:300]).replace('"', ""))
-        for role, number, unit, words in _statements(text) if re.search(r"\d", text) else []:
-            value = condition_in_si(role, number, unit)
-            if role in SIZES and not unit:
-                bare_sizes[role] = value is not None
-            if value is None and role == PLAIN_TIME:
-                continue
-            if value is None:
-                stated.doubts.append(f"'{words}' is not used: its unit is unclear.")
-            elif stated.values.setdefault(role, (value, words))[0] != value:
-                conflicts.add(role)
-    for role in sorted(conflicts):
-        words = stated.values.pop(role)[1]
-        stated.doubts.append(f"'{words}' is not used: another line gives another value.")
-    for role in sizes_not_in_metres(bare_sizes) & stated.values.keys():
-        stated.doubts.append(f"'{stated.values.pop(role)[1]}' is not used: its unit is unclear.")
-    return stated
+        if re.search(r"\d", text):
+            yield from _statements(text)
 
 
 def sizes_not_in_metres(plausible: Mapping[str, bool]) -> set[str]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from vthlab.files.tables.cells import kind
+from vthlab.files.tables.cells import STATUS_LETTERS, kind
 from vthlab.files.tables.names import is_unit, normalize, parse_name
 from vthlab.files.tables.rows import SEPARATORS, Row, split_line
 from vthlab.files.tables.times import time_column
@@ -76,6 +76,7 @@ class _Shape:
         self.filled = sorted({at for row in body for at, cell in enumerate(row.cells) if cell})
         first = [row.cells[self.filled[0]] for row in body[:3] if len(row.cells) > self.filled[0]]
         self.numbered = first in (["1", "2", "3"], ["0", "1", "2"])
+        self.measured = [at for at in self.filled if not _holds_status(body, at)]
         self.labelled = all(kind(cell) == "t" for cell in first)
 
     def align(self, row: Row) -> list[str] | None:
@@ -96,6 +97,8 @@ class _Shape:
         in_place = (cells + [""] * self.width)[: self.width]
         if len(names) == len(self.filled) and not (self.numbered and not in_place[0]):
             return self.spread(names, self.filled)
+        if len(names) == len(self.measured) == len(cells) < len(self.filled):
+            return self.spread(names, self.measured)
         if len(cells) == self.width or (len(cells) > self.width and not cells[-1]):
             return in_place if len(names) > 1 or _known(names) or _are_units(names) else None
         if len(cells) > self.width and cells[self.width :] == ["Comment"]:
@@ -107,6 +110,10 @@ class _Shape:
     def spread(self, names: Sequence[str], places: Sequence[int]) -> list[str]:
         named = dict(zip(places, names, strict=True))
         return [named.get(at, "") for at in range(self.width)]
+
+
+def _holds_status(body: Sequence[Row], at: int) -> bool:
+    return all(row.cells[at] in STATUS_LETTERS for row in body if at < len(row.cells))
 
 
 def _other_splits(text: str) -> Iterator[list[str]]:
@@ -147,14 +154,14 @@ def _is_line_of_names(row: Row) -> bool:
 
 
 def _row_of_names(aligned: Sequence[list[str] | None]) -> int | None:
-    """The nearest row that names a gate voltage, else the one right above the units or numbers."""
+    """The nearest row that names a swept voltage, else the one right above the units or numbers."""
     rows = [(at, cells) for at, cells in enumerate(aligned) if cells and not _are_units(cells)]
     for at, cells in reversed(rows):
-        roles = [parse_name(cell).role for cell in cells]
-        # "Vg, -5" states a setting; "Vg, 0.1, 1.0" heads a wide family.
-        heads = len(cells) > 2 or "n" not in map(kind, cells)
-        if "vg" in roles and heads and (_known(cells) >= 2 or at >= len(aligned) - 2):
-            return at
+        if _names_sweep(cells, is_near=at >= len(aligned) - 2):
+            # Under `Vd, Id, Id`, the row `Vg, 2, 4` gives the steps of an output family.
+            upper = aligned[at - 1] if at else None
+            is_steps = _known(cells) == 1 and upper and _names_sweep(upper, is_near=False)
+            return at - 1 if is_steps else at
     if not rows:
         return len(aligned) - 1 if aligned and aligned[-1] else None
     at, cells = rows[-1]
@@ -163,6 +170,16 @@ def _row_of_names(aligned: Sequence[list[str] | None]) -> int | None:
     # Numbers alone are a row with a gap, and a word before a number is a statement.
     is_other = "t" not in kinds or kinds == "tn"
     return None if is_other or len(below) > 2 or None in below[1:] else at
+
+
+def _names_sweep(cells: Sequence[str], is_near: bool) -> bool:
+    roles = {parse_name(cell).role for cell in cells}
+    # "Vg, -5" states a setting; "Vg, 0.1, 1.0" heads a wide family.
+    if len(cells) <= 2 and "n" in map(kind, cells):
+        return False
+    if "vg" in roles:
+        return is_near or _known(cells) >= 2
+    return "vd" in roles and "id" in roles
 
 
 def _bare(cell: str) -> str:
@@ -194,7 +211,7 @@ def _biases(cells: list[str] | None) -> list[str]:
     """A row such as `, Vd=0.1, Vd=1` or `Vd, 0.1, 1`, to be added to the names."""
     if cells is None or len(cells) < 3:
         return []
-    if parse_name(cells[0]).role in ("vd", "vb", "temperature") and kind(cells[-1]) != "t":
+    if parse_name(cells[0]).role in ("vg", "vd", "vb", "temperature") and kind(cells[-1]) != "t":
         name = parse_name(cells[0])
         symbol = "T" if name.role == "temperature" else name.role.title()
         cells = ["", *(cell and f"{symbol}={cell}{name.unit}" for cell in cells[1:])]
@@ -211,7 +228,7 @@ def _biases(cells: list[str] | None) -> list[str]:
 def _with_upper_row(upper: list[str], titles: list[str]) -> list[str]:
     """Names joined with the row above, if that heads groups of columns or starts each name."""
     joined = [f"{first} {second}".strip() for first, second in zip(upper, titles, strict=True)]
-    if not any(parse_name(title).role == "vg" for title in titles):
+    if not _names_sweep(titles, is_near=True):
         return joined if _known(joined) >= 2 and _known(joined) > _known(upper) else []
     groups = _biases(upper)
     for at in range(1, len(groups)):
@@ -221,13 +238,24 @@ def _with_upper_row(upper: list[str], titles: list[str]) -> list[str]:
 
 
 def _with_quantity(titles: list[str], above: Sequence[Row]) -> list[str]:
-    """Where biases alone head the columns, a line above may say `Id (mA)`."""
-    names = [parse_name(title) for title in titles[1:]]
-    if not any(name.role for name in names):
-        for cell in (cell for row in above[-2:] for cell in [*row.cells[:50], row.text]):
-            if parse_name(cell).role in ("id", "current") and (unit := parse_name(cell).unit):
-                return [titles[0], *(f"Id ({unit}) {title}" for title in titles[1:])]
+    """Where biases alone head the columns, a line above may say `Id (mA)`, or just `IG`."""
+    if any(parse_name(title).role for title in titles[1:]):
+        return titles
+    for row in above[-2:]:
+        for cell in [*row.cells[:50], row.text]:
+            if quantity := _quantity(cell, is_alone=cell == row.text.strip(" \t,;"), titles=titles):
+                return [titles[0], *(title and f"{quantity} {title}" for title in titles[1:])]
     return titles
+
+
+def _quantity(cell: str, is_alone: bool, titles: list[str]) -> str:
+    name = parse_name(cell)
+    if name.role in ("id", "current") and name.unit:
+        return f"Id ({name.unit})"
+    is_family = any(parse_name(title).biases for title in titles[1:])
+    if is_alone and is_family and name.role in ("id", "ig", "is", "ib") and not name.label:
+        return cell
+    return ""
 
 
 def _from_legend(above: Sequence[Row], width: int) -> list[str]:

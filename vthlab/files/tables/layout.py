@@ -1,12 +1,12 @@
 """Finds the tables among titles, footers and comments, also when the data run along rows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile, zip_longest
 
 import numpy as np
 
-from vthlab.files.tables.cells import parse_column
+from vthlab.files.tables.cells import STATUS_LETTERS, parse_column, with_status
 from vthlab.files.tables.conditions import CONDITIONS, Stated, stated_conditions
 from vthlab.files.tables.header import find_header
 from vthlab.files.tables.names import parse_name
@@ -33,25 +33,47 @@ def find_tables(rows: Sequence[Row]) -> list[Table]:
     tables: list[Table] = []
     stated = []
     for block in blocks:
-        titles, used, unmatched = find_header(block.above, block.body)
-        if tables and not any(titles) and not unmatched:
-            # Later blocks often go on under the first one's names.
-            earlier = [column.title for column in tables[-1].columns]
-            titles = earlier if len(earlier) == len(titles) else titles
-        table = Table.from_rows(titles, block.body)
-        table.unmatched = unmatched
+        table, used = _table_of(block, tables[-1] if tables else None)
         if turned:
-            table.notes.append("The data run along rows, which are numbered as columns here.")
-        if block.skipped:
-            lines = ", ".join(str(row.line) for row in block.skipped[:5])
-            table.notes.append(f"Text among the numbers is skipped (line {lines}).")
+            table.notes.insert(0, "The data run along rows, which are numbered as columns here.")
         if len(blocks) > 1:
             table.place = f"lines {block.body[0].line} to {block.body[-1].line}"
         tables.append(table)
         above = _conditions([row for row in block.above if row not in used])
         stated.append(_conditions(_take_margin(table)) | above)
     _share_out(tables, stated, _conditions(footer))
-    return tables
+    return _with_gate_currents(tables)
+
+
+def _table_of(block: _Block, earlier: Table | None) -> tuple[Table, list[Row]]:
+    """Return the table, and the rows above it that its names came from."""
+    titles, used, unmatched = find_header(block.above, block.body)
+    # Later blocks often go on under the first one's names.
+    if earlier and not (any(titles) or unmatched) and len(earlier.columns) == len(titles):
+        titles = [column.title for column in earlier.columns]
+    table = Table.from_rows(titles, block.body)
+    table.unmatched = unmatched
+    for letters, column in pairwise(table.columns):
+        if not letters.title and all(cell in STATUS_LETTERS for cell in letters.cells):
+            column.cells = list(map(with_status, letters.cells, column.cells))
+    if block.skipped:
+        lines = ", ".join(str(row.line) for row in block.skipped[:5])
+        table.notes.append(f"Text among the numbers is skipped (line {lines}).")
+    return table, used
+
+
+def _with_gate_currents(tables: list[Table]) -> list[Table]:
+    """Return the tables, with one that only adds the gate current joined to the one before."""
+    kept = tables[:1]
+    for table in tables[1:]:
+        main, leaks = kept[-1], table.having("ig")
+        is_extra = leaks and not (table.having("id") or main.having("ig")) and main.having("id")
+        if is_extra and np.array_equal(main.columns[0].values, table.columns[0].values):
+            first = main.columns[-1].number + 1
+            main.columns += [replace(leak, number=at) for at, leak in enumerate(leaks, first)]
+        else:
+            kept.append(table)
+    return kept
 
 
 def _conditions(rows: Sequence[Row]) -> Stated:
@@ -166,7 +188,10 @@ def _leads(earlier: Row, row: Row) -> bool:
 def _is_header_of_numbers(first: Row, later: Row) -> bool:
     """pandas heads unnamed columns with 0, 1, 2; and a row with `Vg` in it names the columns."""
     if "t" in first.kinds and "t" not in later.kinds:
-        return any(parse_name(cell).role == "vg" for cell in first.cells[:50])
+        names = (
+            cell for cell, kind in zip(first.cells[:50], later.kinds, strict=False) if kind == "n"
+        )
+        return any(parse_name(cell).role in ("vg", "vd") for cell in names)
     counts = len(first.cells) > 1 and all(cell == str(at) for at, cell in enumerate(first.cells))
     return counts and not later.cells[-1].isdigit()
 

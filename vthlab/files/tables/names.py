@@ -66,7 +66,9 @@ _DERIVED = re.compile(
 _FALSE_FRIEND = re.compile(r"(?:device|sample|wafer|die|chip|lot|run|test) id|(?!ids? ).+ vs .+")
 _NEUTRAL = re.compile(r"meas(?:ured)?|set(?:point)?|applied|value|data|reading|smu|at|in|for")
 _BIAS = re.compile(
-    r"(?<![a-z])([vu]_?(?:ds?|bg?s?|s[db]|sub|drain|body|bulk)|(?:t(?:emp)?|drain)(?= ?=))"
+    r"(?<![a-z])([vu]_?(?:ds?|bg?s?|s[db]|sub|drain|body|bulk)|(?:t(?:emp)?|drain|gate)(?= ?=)"
+    # In Id_Vg_2 the number counts curves, so a gate's bias needs an equals sign or a unit.
+    r"|[vu]_?(?:gs?|gate|sg)(?=(?: ?\(m?v\))? ?=|[ :_]{0,2}[-+m]?[\d.,p]+ ?m?v))"
     r"(?: ?\((m?v)\))? ?[=:_]? ?"
     rf"([-+m]?\d+p\d+|{VALUE}) ?(m?v|k|°?c)?(?![a-z\d]|\.\d)",
     re.IGNORECASE,

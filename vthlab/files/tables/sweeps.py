@@ -10,6 +10,9 @@ from vthlab.curve import Floats
 
 Rows = NDArray[np.intp]
 
+# A bias that is only ramped to its level takes fewer.
+_FEWEST_STEPS = 8
+
 
 def is_sweep(values: Floats) -> bool:
     """Whether the numbers were programmed: they rise or fall in steps that are mostly equal."""
@@ -25,13 +28,48 @@ def evenness(values: Floats) -> float:
     return float(np.mean(np.isclose(np.abs(gaps[1:]), np.abs(gaps[:-1]), 0.02, 0)))
 
 
+def is_ramp(values: Floats) -> bool:
+    """Return whether they advance at a steady pace, even if each was read back with some error."""
+    gaps = np.diff(values[np.isfinite(values)])
+    gaps = gaps[gaps != 0]
+    if gaps.size < 4 or np.mean(np.sign(gaps[1:]) == np.sign(gaps[:-1])) < 0.6:
+        return False
+    sizes = np.abs(gaps)
+    # Flying back to the start of the next sweep is no step.
+    travelled = sizes[sizes < 3 * np.median(sizes)].cumsum()
+    steady = np.linspace(0, travelled[-1], travelled.size + 1)[1:]
+    is_steady = np.abs(travelled - steady).max() < 0.02 * travelled[-1]
+    return bool(is_steady and travelled.size >= 0.8 * sizes.size)
+
+
+def moving_share(values: Floats, least: float = 1e-3) -> float:
+    """Return the share of the rows in which a voltage changes by more than `least`."""
+    gaps = np.abs(values[1:] - values[:-1])
+    return np.count_nonzero(gaps > least) / max(np.count_nonzero(gaps >= 0), 1)
+
+
+def rows_of_sweeps(voltage: Floats, held: Floats) -> Rows:
+    """Return the rows in which `voltage` takes many steps on end, while `held` stays."""
+    is_held = np.abs(np.diff(held)) <= 1e-3 + 1e-3 * np.abs(held[1:])
+    moves = np.abs(np.diff(voltage)) > 1e-3
+    edges = np.flatnonzero(np.diff(is_held, prepend=False, append=False))
+    runs = [
+        np.arange(start + steps[0], start + steps[-1] + 2)
+        for start, stop in edges.reshape(-1, 2)
+        if stop - start >= _FEWEST_STEPS
+        if (steps := np.flatnonzero(moves[start:stop])).size >= _FEWEST_STEPS
+    ]
+    return np.concatenate([np.empty(0, np.intp), *runs])
+
+
 def count_levels(values: Floats) -> int:
     """How many different values there are, taking readings close together as one."""
     known = np.sort(values[np.isfinite(values)])
     if known.size == 0:
         return 0
-    tolerance = max(1e-4, 1e-4 * float(np.abs(known).max()))
-    return int(np.unique(np.round((known - known[0]) / (5 * tolerance))).size)
+    tolerance = max(1e-4, 1e-4 * max(-float(known[0]), float(known[-1])))
+    levels = np.round((known - known[0]) / (5 * tolerance))
+    return 1 + int(np.count_nonzero(levels[1:] != levels[:-1]))
 
 
 def split_sweeps(gate: Floats, biases: Sequence[Floats], tags: Sequence[Floats]) -> list[Rows]:

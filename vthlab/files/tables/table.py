@@ -12,6 +12,7 @@ from vthlab.files.tables.cells import Numbers, decimal_mark, parse_column
 from vthlab.files.tables.conditions import Stated
 from vthlab.files.tables.names import Name, parse_name, power_of
 from vthlab.files.tables.rows import Row, check_cell_count
+from vthlab.files.tables.sweeps import count_levels
 
 
 @dataclass(eq=False)
@@ -52,9 +53,19 @@ class Column:
         """The numbers before the header's unit is applied."""
         return self.numbers.values
 
+    @cached_property
+    def count(self) -> int:
+        """How many of its cells hold a number."""
+        return int(np.count_nonzero(np.isfinite(self.values)))
+
     @property
     def has_numbers(self) -> bool:
-        return bool(np.isfinite(self.values).any())
+        return self.count > 0
+
+    @cached_property
+    def levels(self) -> int:
+        """How many different voltages it holds, taking readings close together as one."""
+        return count_levels(self.values)
 
     def in_unit(self, unit: str, written: str | None = None) -> Floats:
         """The numbers in the SI unit `unit`. A cell's own unit goes before the header's."""
@@ -128,9 +139,10 @@ class Table:
         cells = np.array(list(columns.values())).T.ravel().tolist()
         return cls.from_stream(list(columns), list(map(repr, cells)), whole=True)
 
-    def keep_rows(self, rows: Sequence[int]) -> None:
-        self.lines = [self.lines[row] for row in rows]
-        self.columns = [replace(c, cells=[c.cells[row] for row in rows]) for c in self.columns]
+    def with_rows(self, rows: Sequence[int]) -> "Table":
+        columns = [replace(c, cells=[c.cells[row] for row in rows]) for c in self.columns]
+        lines = [self.lines[row] for row in rows]
+        return replace(self, columns=columns, lines=lines, notes=[*self.notes])
 
     def set_aside(self, computed: Iterable[Column | None]) -> None:
         """Mark columns that the instrument computed, where a measured one has the same role."""
@@ -144,7 +156,7 @@ class Table:
         """Return the columns of that role. Beside a curve, a current of one cell is a result."""
         found = [c for c in self.columns if c.name.role == role and c.has_numbers]
         if role in ("id", "vg"):
-            return [column for column in found if np.isfinite(column.values).sum() > 2] or found
+            return [column for column in found if column.count > 2] or found
         return found
 
     def add_setting(self, title: str, levels: Sequence[float], points: int | None = None) -> None:

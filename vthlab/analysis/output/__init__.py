@@ -1,0 +1,1 @@
+"""Output curves: drain current against drain voltage."""

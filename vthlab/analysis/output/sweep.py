@@ -1,0 +1,141 @@
+"""One output curve made ready for fitting: one direction, n-type, with its noise."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vthlab.analysis.compare import legs_of
+from vthlab.curve import Curve, Floats
+from vthlab.extraction.numerics.noise import roughness
+
+FEWEST_POINTS = 5
+# Instruments mark an overflow with 9.91e37 and the like.
+_MARKER = 1e20
+# Even computed currents are rounded.
+_LEAST_RELATIVE_NOISE = 1e-7
+# The knee and stray readings are rough without being noise. Noise seldom exceeds this many medians.
+_MOST_MEDIANS = 5.0
+# A source at its limit holds the current this steady, at a round value or at 105 % of one.
+_LIMIT_STEADINESS = 2e-3
+_LIMIT_MARGINS = (1.0, 1.05)
+# A channel saturates gently. A limit cuts in while the slope is still this share of Id/Vd.
+_ABRUPT = 0.3
+
+
+class Fit(NamedTuple):
+    """A polynomial's coefficients, the constant first, and their covariance."""
+
+    terms: Floats
+    covariance: Floats
+
+    def sigma(self, power: int) -> float:
+        return math.sqrt(self.covariance[power, power])
+
+
+@dataclass(frozen=True)
+class DrainSweep:
+    """Current against drain voltage from 0 V upwards, with both mirrored to be positive.
+
+    Attributes:
+        variance: Of each current, from the scatter of the sweep itself.
+        signs: What voltage and current were multiplied by.
+    """
+
+    vd: Floats
+    id: Floats
+    variance: Floats
+    signs: tuple[float, float] = (1.0, 1.0)
+
+    def __getitem__(self, rows: slice) -> "DrainSweep":
+        return replace(self, vd=self.vd[rows], id=self.id[rows], variance=self.variance[rows])
+
+    def __len__(self) -> int:
+        return self.vd.size
+
+    def count_up_to(self, volts: float) -> int:
+        return int(np.searchsorted(self.vd, volts * (1 + 1e-6), "right"))
+
+    def fit(self, degree: int) -> Fit:
+        """Return the unweighted fit. Residuals beyond the noise widen its covariance."""
+        scale = float(np.abs(self.vd).max()) ** -np.arange(degree + 1.0)
+        design = np.vander(self.vd, degree + 1, increasing=True)
+        solver = np.linalg.pinv(design * scale) * scale[:, None]
+        terms = solver @ self.id
+        spare = len(self) - degree - 1
+        residual = self.id - design @ terms
+        excess = (residual @ residual) / (spare * self.variance.mean()) if spare else 1.0
+        return Fit(terms, (solver * self.variance) @ solver.T * max(float(excess), 1.0))
+
+
+def drain_sweeps(curve: Curve) -> list[DrainSweep]:
+    """Return each direction of an output curve that has enough points, in the order measured."""
+    vd = np.asarray(curve.vd, float)
+    valid = (np.abs(vd) < _MARKER) & (np.abs(curve.id) < _MARKER)
+    if curve.compliance is not None:
+        valid &= ~curve.compliance
+    vd, current = vd[valid], curve.id[valid]
+    if vd.size < FEWEST_POINTS:
+        return []
+    sign = _drain_sign(vd, current, curve.polarity)
+    legs = (_sweep(sign * vd[leg.rows], current[leg.rows], sign) for leg in legs_of(vd))
+    return [leg for leg in legs if leg]
+
+
+def _drain_sign(vd: Floats, current: Floats, polarity: str | None) -> float:
+    """Of a sweep to both sides, use the one that saturates: the other drives the gate as well."""
+    upwards, downwards = vd.max(), -vd.min()
+    if min(upwards, downwards) < 0.9 * max(upwards, downwards):
+        return 1.0 if upwards > downwards else -1.0
+    if polarity:
+        return 1.0 if polarity == "n" else -1.0
+    return 1.0 if abs(current[vd.argmax()]) <= abs(current[vd.argmin()]) else -1.0
+
+
+def _sweep(vd: Floats, current: Floats, drain_sign: float) -> DrainSweep | None:
+    # A voltage that is read back may lie just below zero.
+    resolution = 1e-4 * float(np.abs(vd).max())
+    ahead = np.flatnonzero(vd >= -10 * resolution)
+    ahead = ahead[vd[ahead].argsort(kind="stable")]
+    starts = np.flatnonzero(np.diff(vd[ahead], prepend=-np.inf) > resolution)
+    if starts.size < FEWEST_POINTS:
+        return None
+    repeats = np.diff(starts, append=ahead.size)
+    vd, current = (np.add.reduceat(values[ahead], starts) / repeats for values in (vd, current))
+    current_sign = -1.0 if np.median(current[current.size // 2 :]) < 0 else 1.0
+    current = current_sign * current
+    count = _count_below_limit(vd, current)
+    if count < FEWEST_POINTS:
+        return None
+    vd, current = vd[:count], current[:count]
+    return DrainSweep(vd, current, _variance(vd, current), (drain_sign, current_sign))
+
+
+def _count_below_limit(vd: Floats, current: Floats) -> int:
+    """Most files do not mark compliance, which looks like perfect saturation."""
+    top = float(current[-1])
+    free = np.flatnonzero(np.abs(current - top) > _LIMIT_STEADINESS * top)
+    if top <= 0 or not free.size or not 0 < (last := int(free[-1])) < current.size - 3:
+        return current.size
+    limits = (top / margin for margin in _LIMIT_MARGINS)
+    is_round = any(math.isclose(one, float(f"{one:.0e}"), rel_tol=5e-3) for one in limits)
+    slope = (current[last] - current[last - 1]) / (vd[last] - vd[last - 1])
+    return last + 1 if is_round and slope * vd[last] > _ABRUPT * top else current.size
+
+
+def _variance(vd: Floats, current: Floats) -> Floats:
+    """Return noise² × (Id² + floor²), with the floor that makes the roughness likeliest."""
+    top = float(np.abs(current).max())
+    if top == 0:
+        return np.full(vd.size, np.finfo(float).tiny)
+    rough, level = roughness(vd, current), current[2:-2]
+    floors = top * np.array([0.03, 0.1, 0.3, 1.0, 10.0])[:, None]
+    shapes = level**2 + floors**2
+    squares = rough**2 / shapes
+    ceilings = _MOST_MEDIANS**2 * np.median(squares, axis=1, keepdims=True)
+    is_noise = (squares <= ceilings).any(axis=0)
+    scales = squares[:, is_noise].mean(axis=1) + _LEAST_RELATIVE_NOISE**2
+    best = int(np.argmin(np.log(scales) + np.log(shapes[:, is_noise]).mean(axis=1)))
+    variance: Floats = scales[best] * (current**2 + floors[best] ** 2)
+    return variance

@@ -1,0 +1,53 @@
+"""Families laid out for AIM-Extract: the counts of points and curves, the steps, then the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vthlab.files.tables.layout import find_tables
+from vthlab.files.tables.names import Name
+from vthlab.files.tables.rows import Row
+from vthlab.files.tables.shapes import output_shape
+from vthlab.files.tables.table import Table, setting
+
+_DEEPEST_HEADER = 100
+
+
+def is_aim_extract(rows: Sequence[Row]) -> bool:
+    return _counts_at(rows) is not None
+
+
+def aim_extract_tables(rows: Sequence[Row]) -> list[Table]:
+    """The layout is the same for both kinds of curve, so only their shape tells which it is."""
+    at = _counts_at(rows) or 0
+    data = [row for row in rows[at + 2 :] if "t" not in row.kinds]
+    tables = find_tables([*rows[:at], *data])
+    # Some programs write single precision with all the digits of a double.
+    steps = [float(f"{setting(cell):.7g}") for cell in rows[at + 1].cells if cell]
+    for table in tables:
+        sweep, *currents = table.columns[: len(steps) + 1]
+        largest = max(currents, key=lambda column: np.nansum(np.abs(column.values)))
+        swept, held = ("vd", "vg") if output_shape(sweep.values, largest.values) else ("vg", "vd")
+        sweep.title, sweep.meaning = "", Name(swept, swept)
+        for column, step in zip(currents, steps, strict=False):
+            column.title = ""
+            column.meaning = Name("id", "id", label=str(column.number), biases=((held, step),))
+        terminal = "drain" if swept == "vd" else "gate"
+        table.notes.append(
+            f"By the curves' shape the {terminal} is swept. Line {rows[at + 1].line} has the steps."
+        )
+    return tables
+
+
+def _counts_at(rows: Sequence[Row]) -> int | None:
+    """Return the place of a row `N M`, over one of M numbers, over N rows of M + 1 numbers."""
+    for at, row in enumerate(rows[: min(len(rows) - 2, _DEEPEST_HEADER)]):
+        if row.kinds.strip() != "nn" or not all(cell.isdecimal() for cell in row.cells[:2]):
+            continue
+        points, curves = map(int, row.cells[:2])
+        if points > 2 and 0 < curves == rows[at + 1].kinds.count("n"):
+            data = [one for one in rows[at + 2 :] if "t" not in one.kinds]
+            is_full = all(one.kinds.count("n") == curves + 1 for one in data)
+            if is_full and len(data) == points:
+                return at
+    return None

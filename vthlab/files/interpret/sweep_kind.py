@@ -1,0 +1,170 @@
+"""Decides which terminal a table sweeps: the gate, the drain, or each in a part of its own."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from vthlab.files.interpret.arguments import ReadArguments
+from vthlab.files.interpret.choice import Picked, Selector, gate_columns, select
+from vthlab.files.interpret.unclear import UnclearError
+from vthlab.files.tables.names import parse_name, power_of
+from vthlab.files.tables.shapes import OutputShape, output_shape
+from vthlab.files.tables.sweeps import count_levels, is_ramp, moving_share, rows_of_sweeps
+from vthlab.files.tables.table import Column, Table
+from vthlab.files.tables.times import time_column
+
+_MOST_COLUMNS_BY_SHAPE = 100
+_FEWEST_DRAIN_VOLTAGES = 5
+
+
+def parts_of(table: Table) -> list[Table]:
+    """Return the table or, if it holds transfer curves and output curves, a table for each."""
+    drains = [column for column in table.having("vd") if _is_swept(column)]
+    if not (drains and (gates := gate_columns(table))):
+        return [table]
+    return _side_by_side(table, gates, drains) or _stacked(table, gates, drains) or [table]
+
+
+def _side_by_side(table: Table, gates: list[Column], drains: list[Column]) -> list[Table]:
+    """Each current goes with the sweep to its left, or to its right if a current comes first."""
+    sweeps, currents = [*filter(_is_swept, gates), *drains], table.having("id")
+    columns = [column for column in table.columns if column.number]
+    if len(currents) < 2 or len(sweeps) == len(drains):
+        return []
+    first = next(column for column in columns if column in sweeps + currents)
+    parts: dict[bool, list[Column]] = {False: [], True: []}
+    in_output = None
+    for column in columns if first in sweeps else reversed(columns):
+        in_output = column in drains if column in sweeps else in_output
+        for is_output in parts if in_output is None else [in_output]:
+            parts[is_output].append(column)
+    if not all(set(part) & set(currents) for part in parts.values()):
+        return []
+    settings = [column for column in table.columns if not column.number]
+    ordered = ([column for column in columns if column in part] for part in parts.values())
+    return [replace(table, columns=part + settings) for part in ordered]
+
+
+def _stacked(table: Table, gates: list[Column], drains: list[Column]) -> list[Table]:
+    if len(gates) != 1:
+        return []
+    gate, drain = gates[0].values, drains[0].values
+    output = rows_of_sweeps(drain, held=gate)
+    # With no drain bias, the gate is only on its way to the next output curve.
+    transfer = rows_of_sweeps(gate, held=np.where(np.abs(drain) > 1e-3, drain, np.nan))
+    if not (output.size and transfer.size):
+        return []
+    return [table.with_rows(rows.tolist()) for rows in (transfer, output)]
+
+
+def picked_columns(table: Table, given: ReadArguments) -> Picked:
+    """Return the swept terminal, and the columns that flags or the curves' shape settle."""
+    if given.drain_sweep is not None:
+        return _as_output(table, given, select(table, given.drain_sweep, "vd"))
+    if output := _output_by_names(table, given) or _output_by_shape(table, given):
+        return output
+    flags = ((given.vg, "--vg"), (given.id, "--id"), (given.vd_column, "--vd"))
+    gates, currents, drains = (None if one is None else select(table, one, f) for one, f in flags)
+    return Picked("vg", gates, currents, drains)
+
+
+def _as_output(table: Table, given: ReadArguments, drains: list[Column] | None) -> Picked:
+    """Flags for transfer curves may not fit an output file beside them, so names go first."""
+    if given.wants_output:
+        currents = None if given.id is None else select(table, given.id, "id")
+        gates = None if given.vg_column is None else select(table, given.vg_column, "vg")
+        return Picked("vd", drains, currents, gates)
+    currents = None if table.having("id") else _flagged(table, given.id) or None
+    held = [gate for gate in _flagged(table, given.vg) if not _is_swept(gate)]
+    return Picked("vd", drains, currents, None if table.having("vg") else held or None)
+
+
+def _flagged(table: Table, selector: Selector | None) -> list[Column]:
+    with suppress(UnclearError):
+        return [] if selector is None else select(table, selector, "")
+    return []
+
+
+def _output_by_names(table: Table, given: ReadArguments) -> Picked | None:
+    called_gate = [gate for gate in _flagged(table, given.vg) if _is_gate(table, gate, given)]
+    named = table.having("vd") or _flagged(table, given.vd_column)
+    drains = [column for column in named if column not in called_gate and _is_swept(column)]
+    if not drains:
+        return None
+    gates = called_gate or gate_columns(table)
+    if gates and not _outruns(drains[0], gates[0]):
+        # A full grid of both voltages can be read either way.
+        levels = count_levels(drains[0].values)
+        is_tied = np.allclose(drains[0].values, gates[0].values, 0.02, 1e-3)
+        if not given.wants_output or is_tied or levels < _FEWEST_DRAIN_VOLTAGES:
+            return None
+    return _as_output(table, given, None if table.having("vd") else drains)
+
+
+def _is_gate(table: Table, flagged: Column, given: ReadArguments) -> bool:
+    """`--vg 1` on a folder also meets files whose first column is the drain's, and says so."""
+    if flagged.name.role != "vd" or not str(given.vg).isdecimal():
+        return True
+    says_so = parse_name(flagged.title).role == "vd" or given.named_sweep == "vd"
+    return not (says_so and _best_shape(flagged, _currents_beside(table, [flagged])))
+
+
+def _is_swept(column: Column) -> bool:
+    return moving_share(column.values) > 0.2 and column.levels > 2
+
+
+def _outruns(drain: Column, gate: Column) -> bool:
+    moves_more = moving_share(drain.values) > 2 * moving_share(gate.values) + 0.2
+    return moves_more and count_levels(drain.values) > count_levels(gate.values)
+
+
+def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
+    """Where no name says what is swept, the shape may; more readily if the file's name agrees."""
+    if any(map(_is_swept, gate_columns(table))) or table.unmatched:
+        return None
+    is_named_so = given.wants_output or given.named_sweep == "vd"
+    if not is_named_so and (given.vg is not None or given.named_sweep == "vg"):
+        return None
+    sweeps = [column for column in _unknown(table, "V") if is_ramp(column.values)]
+    least = OutputShape.POSSIBLE if is_named_so else OutputShape.CLEAR
+    for sweep in sweeps[:3]:
+        copies = [one for one in sweeps if np.allclose(one.values, sweep.values, 0.02, 1e-3, True)]
+        currents = _currents_beside(table, copies)
+        if _best_shape(sweep, currents) >= least:
+            picked = _as_output(table, given, [sweep])
+            note = f"By the shape of the curve, {sweep} is taken as the drain voltage."
+            if not is_named_so:
+                note += f" Add --vg {sweep.number} if it is the gate's."
+            named = None if table.having("id") else currents
+            chosen = picked.currents if given.wants_output else None
+            return replace(picked, currents=chosen or named, notes=(note,))
+    return None
+
+
+def _unknown(table: Table, unit: str) -> Iterator[Column]:
+    """Yield the columns with no known name that may hold a quantity in this unit."""
+    for column in table.columns[:_MOST_COLUMNS_BY_SHAPE]:
+        is_other = column.name.role or column.name.label == "derived" or time_column(column.title)
+        if not is_other and column.has_numbers and power_of(column.name.unit, unit) is not None:
+            yield column
+
+
+def _currents_beside(table: Table, sweeps: list[Column]) -> list[Column]:
+    if named := table.having("id") or table.having("current"):
+        return named
+    others = [column for column in _unknown(table, "A") if column not in sweeps]
+    # A count of rows, a time or a held bias is no current.
+    return [
+        column
+        for column in others
+        if len(others) == 1 or not (is_ramp(column.values) or np.unique(column.values).size < 3)
+    ]
+
+
+def _best_shape(sweep: Column, currents: list[Column]) -> OutputShape:
+    if not currents:
+        return OutputShape.NO
+    largest = max(currents, key=lambda column: np.nansum(np.abs(column.values)))
+    return output_shape(sweep.values, largest.values)
