@@ -11,7 +11,8 @@ from vthlab.analysis.grouping import grouped
 from vthlab.analysis.series import set_points
 from vthlab.analysis.table import Sheet
 from vthlab.conditions import CONDITIONS, captions_of, condition
-from vthlab.curve import Curve, Floats
+from vthlab.curve import Curve, Floats, held_gate
+from vthlab.curve import is_output as sweeps_drain
 
 # Lengths that span more than this factor are shown on a logarithmic axis. Times always are.
 _WIDE_SPAN = 8.0
@@ -20,8 +21,7 @@ _SPREAD_COLUMNS = ("figure", "method", "count", "doubtful", "mean", "std", "min"
 
 def is_output(curves: Sequence[Curve]) -> bool:
     """Return whether the first of them sweeps the drain at one gate voltage."""
-    first = curves[0]
-    return isinstance(first.vd, np.ndarray) and first.vg.size > 1 and bool(np.ptp(first.vg) < 1e-3)
+    return sweeps_drain(curves[0])
 
 
 def set_point_numbers(curves: Sequence[Curve], name: str) -> list[int]:
@@ -32,8 +32,8 @@ def set_point_numbers(curves: Sequence[Curve], name: str) -> list[int]:
 
 def condition_captions(curve: Curve, names: Iterable[str]) -> Iterator[str]:
     """Yield a few words for each of these conditions that is known."""
-    if is_output([curve]):
-        yield f"Vg = {curve.vg[0]:g} V"
+    if is_output([curve]) and (gate := held_gate(curve)) is not None:
+        yield f"Vg = {gate:g} V"
     named = list(names)
     # During recovery the stress is over, and its time would only make each caption long.
     recovering = "recovery_time" in named and curve.recovery_time is not None

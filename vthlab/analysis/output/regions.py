@@ -80,7 +80,7 @@ class Regions:
         low = sweep[: max(sweep.count_up_to(_LINEAR_KNEES * knee), _FEWEST_LINEAR)]
         half_low = low[: max((len(low) + 1) // 2, _FEWEST_LINEAR - 1)]
         start = _TOP_QUARTER * sweep.vd[-1]
-        if _SATURATED_KNEES * knee <= sweep.vd[-FEWEST_POINTS]:
+        if 2 * knee <= sweep.vd[-FEWEST_POINTS]:
             start = max(start, _SATURATED_KNEES * knee)
         high = sweep[min(sweep.count_up_to(start * (1 - 1e-4)), len(sweep) - FEWEST_POINTS) :]
         linear = Region(low, low.fit(2), half_low.fit(2))
@@ -170,7 +170,7 @@ class Regions:
         if not self._is_saturated():
             sentence = (
                 "The curve does not get far enough into saturation for an Early voltage, so gds is "
-                "only the slope at its end. Sweep the drain further, or lower the gate voltage."
+                "only the slope at its end. Sweep the drain further, or drive the gate less."
             )
             return Finding(
                 OutputCause.NOT_SATURATED, sentence, SATURATION_FIGURES, ("output_conductance",)
