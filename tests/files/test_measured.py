@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from vthlab import InputError, analyze_temperature, extract, read
+from vthlab import analyze_temperature, extract, read
 from vthlab.analysis import analyze_body_effect
 from vthlab.batch import extract_files
 

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.names import Name
 from vthlab.files.tables.rows import Row
-from vthlab.files.tables.shapes import output_shape
+from vthlab.files.tables.shapes import OutputShape, family_shape
 from vthlab.files.tables.table import Table, setting
 
 _DEEPEST_HEADER = 100
@@ -26,8 +24,8 @@ def aim_extract_tables(rows: Sequence[Row]) -> list[Table]:
     steps = [float(f"{setting(cell):.7g}") for cell in rows[at + 1].cells if cell]
     for table in tables:
         sweep, *currents = table.columns[: len(steps) + 1]
-        largest = max(currents, key=lambda column: np.nansum(np.abs(column.values)))
-        swept, held = ("vd", "vg") if output_shape(sweep.values, largest.values) else ("vg", "vd")
+        shape = family_shape(sweep.values, [column.values for column in currents])
+        swept, held = ("vd", "vg") if shape is OutputShape.CLEAR else ("vg", "vd")
         sweep.title, sweep.meaning = "", Name(swept, swept)
         for column, step in zip(currents, steps, strict=False):
             column.title = ""

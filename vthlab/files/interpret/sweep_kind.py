@@ -10,7 +10,7 @@ from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import Picked, Selector, gate_columns, select
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.names import parse_name, power_of
-from vthlab.files.tables.shapes import OutputShape, output_shape
+from vthlab.files.tables.shapes import OutputShape, family_shape
 from vthlab.files.tables.sweeps import count_levels, is_ramp, moving_share, rows_of_sweeps
 from vthlab.files.tables.table import Column, Table
 from vthlab.files.tables.times import time_column
@@ -124,8 +124,9 @@ def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
     """Where no name says what is swept, the shape may; more readily if the file's name agrees."""
     if any(map(_is_swept, gate_columns(table))) or table.unmatched:
         return None
-    is_named_so = given.wants_output or given.named_sweep == "vd"
-    if not is_named_so and (given.vg is not None or given.named_sweep == "vg"):
+    said = "vd" if given.wants_output else given.named_sweep or _sweep_by_statements(table)
+    is_named_so = said == "vd"
+    if not is_named_so and (given.vg is not None or said == "vg"):
         return None
     sweeps = [column for column in _unknown(table, "V") if is_ramp(column.values)]
     least = OutputShape.POSSIBLE if is_named_so else OutputShape.CLEAR
@@ -141,6 +142,12 @@ def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
             chosen = picked.currents if given.wants_output else None
             return replace(picked, currents=chosen or named, notes=(note,))
     return None
+
+
+def _sweep_by_statements(table: Table) -> str:
+    """A file that states one of the two voltages has swept the other."""
+    unstated = {"vg", "vd"} - table.stated.values.keys()
+    return unstated.pop() if len(unstated) == 1 else ""
 
 
 def _unknown(table: Table, unit: str) -> Iterator[Column]:
@@ -164,7 +171,4 @@ def _currents_beside(table: Table, sweeps: list[Column]) -> list[Column]:
 
 
 def _best_shape(sweep: Column, currents: list[Column]) -> OutputShape:
-    if not currents:
-        return OutputShape.NO
-    largest = max(currents, key=lambda column: np.nansum(np.abs(column.values)))
-    return output_shape(sweep.values, largest.values)
+    return family_shape(sweep.values, [column.values for column in currents])

@@ -1,5 +1,6 @@
 """Tells an output curve from a transfer curve by its shape, where no name does."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -8,9 +9,11 @@ from vthlab.curve import Floats
 
 _GRID = np.linspace(0, 1, 21)
 _FEWEST_POINTS = 5
-# The most delay before the rise, as a share of the sweep, with the most slope at the end, as a
-# share of the steepest. Poor contacts delay the rise; then it takes true saturation to be sure.
-_CLEAR_SHAPES = ((0.015, 0.8), (0.06, 0.035))
+_MOST_CURVES = 6
+# Delays are shares of the sweep, currents of the largest, and end slopes of the steepest slope.
+_NO_DELAY, _CONTACT_DELAY, _MOST_DELAY = 0.005, 0.06, 0.15
+_NO_CURRENT = 0.01
+_BENT, _SATURATED = 0.8, 0.035
 
 
 class OutputShape(IntEnum):
@@ -66,7 +69,20 @@ def _shape_from_zero(drive: Floats, size: Floats) -> OutputShape:
     at = int(slopes.argmax())
     delay = _GRID[at + 1] - sizes[at + 1] / slopes[at]
     last_slope = (sizes[-1] - sizes[-5]) / _GRID[4] / slopes[at]
-    if not (slopes[at] > 0 and -0.05 < delay < 0.15):
+    if not (slopes[at] > 0 and -_CONTACT_DELAY < delay < _MOST_DELAY):
         return OutputShape.NO
-    is_clear = any(delay < most and last_slope < flattest for most, flattest in _CLEAR_SHAPES)
-    return OutputShape.CLEAR if is_clear else OutputShape.POSSIBLE
+    # A transfer curve with a threshold near 0 V conducts a little there, and never quite flattens.
+    is_ohmic = delay < _NO_DELAY and abs(size[level == 0]).min() < _NO_CURRENT + 2 * levels[0]
+    if (is_ohmic and last_slope < _BENT) or (
+        delay < _CONTACT_DELAY and abs(last_slope) < _SATURATED
+    ):
+        return OutputShape.CLEAR
+    return OutputShape.POSSIBLE
+
+
+def family_shape(voltage: Floats, currents: Sequence[Floats]) -> OutputShape:
+    """Return the verdict on several curves, of which the lower ones saturate sooner."""
+    ranked = sorted(currents, key=lambda current: -np.nansum(np.abs(current)))
+    if not (ranked and output_shape(voltage, ranked[0])):
+        return OutputShape.NO
+    return max(output_shape(voltage, current) for current in ranked[:_MOST_CURVES])
