@@ -14,7 +14,11 @@ _NODES, _VD, _ASPECT = 61, 0.05, 10.0
 
 @dataclass(frozen=True)
 class Stack:
-    """SI units. Voltages count from a mid-gap gate. `traps` is per m² and eV, at both surfaces."""
+    """SI units. Voltages count from a mid-gap gate.
+
+    `traps` is per m² and eV, at both surfaces. `dark_space` keeps carriers off the oxides, as
+    quantum confinement does (Hänsch's correction).
+    """
 
     t_si: float
     t_ox: float
@@ -28,6 +32,7 @@ class Stack:
     resistance: float = 0.0
     traps: float = 0.0
     kelvin: float = 300.0
+    dark_space: float = 0.0
 
     @property
     def intrinsic(self) -> float:
@@ -38,12 +43,12 @@ class Stack:
 
 @dataclass(frozen=True)
 class Solved:
-    """`current` is by back bias and gate voltage; so are the carriers per m³ at the back surface."""
+    """By back bias and gate voltage: the back half's holes per m², and its share of electrons."""
 
     stack: Stack
     current: np.ndarray
     back_holes: np.ndarray
-    back_electrons: np.ndarray
+    back_share: np.ndarray
 
     def curves(self, rng: np.random.Generator, noise: float, sign: int = 1) -> list[Curve]:
         shape, stack = self.current.shape, self.stack
@@ -66,7 +71,8 @@ def solve(stack: Stack) -> Solved:
         overdrive = _CHARGE * electrons @ cell * stack.t_ox / _OXIDE
         sheet += _CHARGE * electrons @ (cell * mobility) / (1 + stack.theta * overdrive) / 2
     current = _VD / (1 / (_ASPECT * sheet) + stack.resistance)
-    return Solved(stack, current, holes[..., -1], electrons[..., -1])
+    back = cell * (depth > stack.t_si / 2)
+    return Solved(stack, current, holes @ back, electrons @ back / (electrons @ cell))
 
 
 def _relax(
@@ -79,9 +85,12 @@ def _relax(
     ends = np.zeros((*potential.shape[:2], _NODES + 2))
     ends[..., 0], ends[..., -1] = stack.vg, stack.vb[:, None]
     beside = np.tile(np.r_[0, -links[1:-1]], potential.size // _NODES)
+    intrinsic = np.full(_NODES, stack.intrinsic)
+    if stack.dark_space:
+        intrinsic *= -np.expm1(-((np.minimum(depth, depth[::-1]) / stack.dark_space) ** 2))
     for _ in range(200):
-        electrons = stack.intrinsic * np.exp((potential - channel) / thermal)
-        holes = stack.intrinsic * np.exp(-potential / thermal)
+        electrons = intrinsic * np.exp((potential - channel) / thermal)
+        holes = intrinsic * np.exp(-potential / thermal)
         ends[..., 1:-1] = potential
         force = np.diff(links * np.diff(ends)) - traps * potential
         force += _CHARGE * cell * (holes - electrons - stack.doping)
@@ -127,4 +136,5 @@ def random_stack(seed: int) -> Stack:
         resistance=rng.choice([0, 0.05]) * t_ox / (_ASPECT * mobility * _OXIDE),
         traps=rng.choice([0, 2e14, 5e14]),
         kelvin=rng.choice([300, 300, 300, 250, 375]),
+        dark_space=rng.choice([0, 0, 1.2e-9]),
     )
