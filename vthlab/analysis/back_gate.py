@@ -11,7 +11,6 @@ from vthlab.analysis import series
 from vthlab.analysis.film import check_stack, film_thickness, thickness_from_slope
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
-from vthlab.extraction import Threshold
 from vthlab.extraction.numerics.arrays import Mask
 from vthlab.support.wording import with_sigma
 
