@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from vthlab.batch.choices import choices_path
 from vthlab.errors import InputError
 from vthlab.files.runs.run_record import record_path
-from vthlab.gui.results.choices import choices_path
 from vthlab.gui.results.opening import OpenedFile
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtCore, QtGui, QtWidgets

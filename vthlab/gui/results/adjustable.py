@@ -1,7 +1,6 @@
 """Which fields a result offers: its method's options, and the conditions that its curves lack."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from vthlab.analysis.compare import varying
 from vthlab.conditions import CONDITIONS
@@ -35,15 +34,3 @@ def condition_fields(curves: Sequence[Curve], stack: Mapping[str, float | None])
     if "vb" in varying(curves):
         lacking += [field for field in _STACK_FIELDS if not stack.get(field.name)]
     return lacking if curves else []
-
-
-def completed(curves: Sequence[Curve], given: Mapping[str, float]) -> tuple[Curve, ...]:
-    """Return the curves with those of the given conditions that they lack."""
-
-    def complete(curve: Curve) -> Curve:
-        names = (field.name for field in _CURVE_FIELDS if getattr(curve, field.name) is None)
-        added = {name: given[name] for name in names if name in given}
-        notes = (*curve.notes, f"Entered in the window: {', '.join(added)}.")
-        return replace(curve, notes=notes, **added) if added else curve  # type: ignore[arg-type]
-
-    return tuple(map(complete, curves))

@@ -14,14 +14,14 @@ from pymeasure.experiment import Procedure
 
 from vthlab.analysis.grouping import Group
 from vthlab.analysis.table import Sheet, result_row, sheet_of
+from vthlab.batch.choices import Choices, completed, keep_choices
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
 from vthlab.extraction.options import in_si, known_to
 from vthlab.files.runs.run_file import COLUMNS, RunPoint, curve_of, stack_of
 from vthlab.files.runs.run_record import load_record
-from vthlab.gui.results.adjustable import completed, condition_fields
-from vthlab.gui.results.choices import Choices, keep_choices
+from vthlab.gui.results.adjustable import condition_fields
 from vthlab.gui.results.display import Request
 from vthlab.gui.results.opening import OpenedFile
 from vthlab.gui.widgets.qt import QtGui

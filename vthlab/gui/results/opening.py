@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pymeasure.experiment import Procedure
 
+from vthlab.batch.choices import Choices, load_choices
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.files import read
@@ -18,7 +19,6 @@ from vthlab.files.reader import read_tables
 from vthlab.files.runs.run_file import COLUMNS, is_run_file, recorded_extraction
 from vthlab.files.runs.run_record import load_record
 from vthlab.files.tables.table import Table
-from vthlab.gui.results.choices import Choices, load_choices
 
 _READ_ARGUMENTS = [*inspect.signature(read).parameters][1:]
 _STATUSES = {"finished": Procedure.FINISHED, "aborted": Procedure.ABORTED}

@@ -1,11 +1,15 @@
 """What a user chose for a run or file, kept in a file beside it. The run's own files stay."""
 
 import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from vthlab.conditions import CONDITIONS
+from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import check_options
 from vthlab.support.writing import atomic_write
@@ -66,3 +70,15 @@ def keep_choices(data_file: Path, choices: Choices | None) -> None:
             draft.write_text(choices.model_dump_json(indent=2), encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def completed(curves: Sequence[Curve], given: Mapping[str, float]) -> tuple[Curve, ...]:
+    """Return the curves with those of the given conditions that they lack."""
+
+    def complete(curve: Curve) -> Curve:
+        names = (name for name in (*CONDITIONS, "cox") if getattr(curve, name) is None)
+        added = {name: given[name] for name in names if name in given}
+        notes = (*curve.notes, f"Entered in the window: {', '.join(added)}.")
+        return replace(curve, notes=notes, **added) if added else curve  # type: ignore[arg-type]
+
+    return tuple(map(complete, curves))
