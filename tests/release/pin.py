@@ -25,6 +25,7 @@ RUNS = {
     "output": ("nmos", {"gate_voltages": "1, 1.5", "drain_step": 0.2}),
     "back-gate": ("nmos", {"gate_step": 0.08, "back_gate_voltages": "0, -0.5, -1"}),
     "temperature": ("nmos", {"gate_step": 0.08, "temperatures": "300, 330"}),
+    "stress": ("nmos", {"gate_step": 0.08, "stress_time": 10, "recovery_time": 0}),
 }
 PLAN = """\
 version = 1
@@ -46,6 +47,7 @@ procedure = "pair"
 method = "max-gm"
 sweep = { gate_step = 0.08 }
 """
+CHOICES = {"method": "y-function", "fit_ranges": {1: (0.9, 1.7)}, "conditions": {"cox": 4e-3}}
 
 
 def curve_facts(curve):
@@ -89,6 +91,13 @@ def pin_runs():
     return {name: [curve_facts(curve) for curve in read(f"runs/{name}.csv")] for name in RUNS}
 
 
+def pin_choices():
+    from vthlab.gui.results.choices import Choices, keep_choices
+
+    Path("chosen").mkdir()
+    keep_choices(Path(shutil.copy("runs/linear.csv", "chosen")), Choices(**CHOICES))
+
+
 def pin_wafers():
     vthlab = [sys.executable, "-m", "vthlab"]
     subprocess.run([*vthlab, "init", "init-sim", "--sim"], check=True)
@@ -101,9 +110,17 @@ def pin_wafers():
     run_plan(
         "plan.toml", "half", on_site=lambda *_: sites.append(1), should_stop=lambda: len(sites) > 4
     )
-    for folder in ("finished", "half"):
+    subprocess.run([*vthlab, "init", "init-card", "--sim", "--card"], check=True)
+    sites.clear()
+    run_plan(
+        "init-card/plan.toml",
+        "card",
+        on_site=lambda *_: sites.append(1),
+        should_stop=lambda: len(sites) > 7,
+    )
+    for folder in ("finished", "half", "card"):
         forget_this_folder(Path(folder))
-    return {folder: store_facts(folder) for folder in ("finished", "half")}
+    return {folder: store_facts(folder) for folder in ("finished", "half", "card")}
 
 
 def forget_this_folder(folder):
@@ -127,3 +144,4 @@ if __name__ == "__main__":
         )
         pin_examples(checkout)
         write_json("stored.json", {"runs": pin_runs(), "wafers": pin_wafers()})
+        pin_choices()

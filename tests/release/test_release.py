@@ -3,30 +3,41 @@
 import json
 import runpy
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
 from pymeasure.experiment import Results
 
 from tests.release import surface
-from tests.release.pin import curve_facts, store_facts
+from tests.release.pin import CHOICES, curve_facts, store_facts
 from vthlab import read
 from vthlab.bench import open_bench
 from vthlab.gui.binding import why_unavailable
+from vthlab.gui.results.choices import load_choices
 from vthlab.procedures import KINDS, measure
 from vthlab.wafer import load_plan, run_plan
 
-RELEASE = Path(__file__).parent / "4f52cab"
-SURFACE = json.loads((RELEASE / "surface.json").read_text("utf-8"))
-STORED = json.loads((RELEASE / "stored.json").read_text("utf-8"))
+RELEASES = {name: Path(__file__).parent / name for name in ("4f52cab", "0236ef4")}
+SURFACE, STORED = (
+    {name: json.loads((folder / file).read_text("utf-8")) for name, folder in RELEASES.items()}
+    for file in ("surface.json", "stored.json")
+)
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+every_release = pytest.mark.parametrize("release", RELEASES, indirect=True)
+
+
+def for_each(argument, items_of):
+    """Run a test for each release, and for each of the items that it holds."""
+    cases = [(name, item) for name in RELEASES for item in items_of(name)]
+    return pytest.mark.parametrize(("release", argument), cases, indirect=["release"])
 
 
 @pytest.fixture
-def release(tmp_path, monkeypatch):
-    """A copy to work in, since opening a store may migrate it."""
-    monkeypatch.chdir(shutil.copytree(RELEASE, tmp_path / "release"))
-    return Path.cwd()
+def release(request, tmp_path, monkeypatch):
+    """The release's name. The test works in a copy, since opening a store may migrate it."""
+    monkeypatch.chdir(shutil.copytree(RELEASES[request.param], tmp_path / "release"))
+    return request.param
 
 
 def broken_calls(then, now):
@@ -75,27 +86,32 @@ def test_a_changed_signature_is_noticed():
         assert [*broken_calls(then, surface.arguments(changed))]
 
 
-@pytest.mark.parametrize("name", SURFACE["names"])
-def test_each_name_takes_the_same_calls(name):
+@pytest.mark.parametrize(
+    ("release", "name"), [(one, name) for one in RELEASES for name in SURFACE[one]["names"]]
+)
+def test_each_name_takes_the_same_calls(release, name):
     if name.startswith("vthlab.gui") and (reason := why_unavailable()):
         pytest.skip(reason)
-    assert [*breaks(SURFACE["names"][name], surface.describe(surface.look_up(name)))] == []
+    now = surface.describe(surface.look_up(name))
+    assert [*breaks(SURFACE[release]["names"][name], now)] == []
 
 
-def test_each_command_takes_the_same_flags():
+@pytest.mark.parametrize("release", RELEASES)
+def test_each_command_takes_the_same_flags(release):
     now = surface.commands()
-    for command, then in SURFACE["commands"].items():
+    for command, then in SURFACE[release]["commands"].items():
         assert then["flags"].items() <= now[command]["flags"].items(), command
         assert then["positional"] <= now[command]["positional"], command
 
 
-def test_each_method_takes_the_same_options():
+@pytest.mark.parametrize("release", RELEASES)
+def test_each_method_takes_the_same_options(release):
     now = surface.method_options()
-    for method, then in SURFACE["methods"].items():
+    for method, then in SURFACE[release]["methods"].items():
         assert then.items() <= now[method].items(), method
 
 
-@pytest.mark.parametrize("page", sorted(path.name for path in RELEASE.glob("docs/*.py")))
+@for_each("page", lambda name: sorted(path.name for path in RELEASES[name].glob("docs/*.py")))
 def test_the_programs_of_its_docs_run(release, page, capsys):
     shutil.rmtree("runs")
     Path("plan.toml").unlink()
@@ -103,6 +119,7 @@ def test_the_programs_of_its_docs_run(release, page, capsys):
     assert "Traceback" not in capsys.readouterr().err
 
 
+@every_release
 def test_its_example_of_a_users_unit_measures(release):
     Path("examples/bench.toml").write_text(
         'version = 1\nsimulation = { stand_in = "keithley2400" }\n'
@@ -113,6 +130,7 @@ def test_its_example_of_a_users_unit_measures(release):
     assert result.vth == pytest.approx(0.5, abs=0.03)
 
 
+@every_release
 def test_its_example_of_a_users_window_measures(release, request):
     if reason := why_unavailable():
         pytest.skip(reason)
@@ -123,11 +141,11 @@ def test_its_example_of_a_users_window_measures(release, request):
         window.queue(example["Transfer"](pause=0))
 
 
-@pytest.mark.parametrize("name", STORED["runs"])
+@for_each("name", lambda name: STORED[name]["runs"])
 def test_its_run_files_open_whole(release, cli, name):
     path = f"runs/{name}.csv"
     record = json.loads(Path(path).with_suffix(".json").read_text("utf-8"))
-    assert [curve_facts(curve) for curve in read(path)] == STORED["runs"][name]
+    assert [curve_facts(curve) for curve in read(path)] == STORED[release]["runs"][name]
     assert type(Results.load(path).procedure) is KINDS[record["kind"]]
     if record["results"]:
         now = json.loads(cli("extract", path, "--json").stdout)["results"]
@@ -138,34 +156,37 @@ def test_its_run_files_open_whole(release, cli, name):
             )
 
 
-@pytest.mark.parametrize("name", STORED["runs"])
+@for_each("name", lambda name: STORED[name]["runs"])
 def test_the_settings_of_its_runs_measure_the_same_points(release, name):
     record = json.loads(Path(f"runs/{name}.json").read_text("utf-8"))
     outcome = measure(KINDS[record["kind"]](**record["settings"]))
     assert outcome.status == "finished"
-    assert len(outcome.curves) == len(STORED["runs"][name])
+    assert len(outcome.curves) == len(STORED[release]["runs"][name])
     assert record["settings"].get("adaptive") or outcome.points == record["points"]
 
 
+@every_release
 @pytest.mark.parametrize("folder", ["init-sim", "init-real"])
 def test_its_bench_files_and_plans_open(release, folder):
     plan = load_plan(f"{folder}/plan.toml")
     assert (plan.wafer.lot, plan.subsites[0].width) == ("LOT-1", pytest.approx(10e-6))
     with open_bench(f"{folder}/bench.toml") as bench:  # No link opens before its first use.
-        assert bench.config.drain.max_voltage == 30
+        written = tomllib.loads(Path(folder, "bench.toml").read_text("utf-8"))
+        assert bench.config.drain.max_voltage == written["drain"]["max_voltage"]
 
 
-@pytest.mark.parametrize("folder", STORED["wafers"])
+@for_each("folder", lambda name: STORED[name]["wafers"])
 def test_its_wafer_stores_open_whole(release, cli, folder):
-    assert store_facts(folder) == STORED["wafers"][folder]
+    assert store_facts(folder) == STORED[release]["wafers"][folder]
     for command in (["status"], ["report"], ["export", "--csv", "a.csv", "--stdf", "a.stdf"]):
         assert cli("wafer", *command, folder).returncode == 0
     rows = Path("a.csv").read_text("utf-8").splitlines()[1:]
-    assert len(rows) == len(STORED["wafers"][folder]["sites"])
+    assert len(rows) == len(STORED[release]["wafers"][folder]["sites"])
 
 
+@every_release
 def test_its_half_finished_wafer_resumes(release):
-    before = STORED["wafers"]["half"]
+    before = STORED[release]["wafers"]["half"]
     assert 0 < len(before["sites"]) < before["planned"]
     assert run_plan("plan.toml", "half").finished
     after = store_facts("half")["sites"]
@@ -173,6 +194,12 @@ def test_its_half_finished_wafer_resumes(release):
     assert after[: len(before["sites"])] == before["sites"]
 
 
+@pytest.mark.parametrize("release", ["0236ef4"], indirect=True)
+def test_its_kept_choices_open(release):
+    choices = load_choices(Path("chosen/linear.csv"))
+    assert {name: getattr(choices, name) for name in CHOICES} == CHOICES
+
+
 def test_no_pinned_file_holds_a_path_of_one_computer():
-    for path in filter(Path.is_file, RELEASE.rglob("*")):
+    for path in filter(Path.is_file, Path(__file__).parent.glob("[0-9a-f]*/**/*")):
         assert not any(root in path.read_bytes() for root in (b"/tmp/", b"/home/", b"/work/")), path
