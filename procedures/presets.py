@@ -48,6 +48,12 @@ _PRESETS: dict[str, dict[str, Any]] = {
         **_high_drain(30, 1, "10:30:5"),
         **_geometry(600e-6, 40e-6, 1.15e-4),
     },
+    "a-si-dos": {
+        **_TFT,
+        **_gate(-2, 40, 0.5),
+        **_high_drain(40, 1, "10:30:5"),
+        **_geometry(80e-6, 8e-6, 2e-4),
+    },
     "tft": {
         **_TFT,
         **_gate(-2, 20, 0.25),
@@ -67,7 +73,7 @@ _OF_THE_RANGE = {"gate_start", "gate_stop", "gate_step"}
 _METHODS = {
     ("fdsoi", "back-gate"): "back-channel",
     ("a-si", "saturation"): "h-function",
-    ("a-si", "temperature linear"): "trap-dos",
+    ("a-si-dos", "temperature linear"): "trap-dos",
     ("tft", "pair"): "sat-lin-ratio",
     ("hemt", "linear"): "resistance-ratio",
     ("hemt", "back-gate"): "resistance-ratio",

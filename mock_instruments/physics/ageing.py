@@ -72,6 +72,7 @@ TRAP_MODELS: dict[str, TrapModel] = {
         emission_decades=(-1.0, 2.0), hot_carrier_vd=20.0, bias_power=12.0,
     ),
 }  # fmt: skip
+TRAP_MODELS["a-si-dos"] = TRAP_MODELS["a-si"]
 
 
 class Traps:

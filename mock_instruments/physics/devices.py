@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 from vthlab.errors import InputError
+from vthlab.mock_instruments.physics.trap_film import TrapFilm, integrated_charge
 
 ROOM = 300.0
 _BOLTZMANN = 8.617333e-5  # eV/K
@@ -95,6 +96,20 @@ class PowerLawFet(Transistor):
         heating = math.exp(self.activation_energy / _BOLTZMANN * (1 / ROOM - 1 / temperature))
         current = self.gain * heating * (at_source - at_drain) / (self.saturation * power)
         return float(current / (1 + self.series_resistance * current / vd)) if vd else 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrapFilmFet(Transistor):
+    """A film whose traps hold most of the charge. `gain` is band mobility × W/L.
+
+    It has no one threshold, so `vth` is the flat-band voltage.
+    """
+
+    film: TrapFilm
+
+    def _channel(self, overdrive: float, vd: float, vb: float, temperature: float) -> float:
+        up_to = integrated_charge(self.film, round(temperature, 2))
+        return self.gain * (up_to(overdrive) - up_to(overdrive - vd))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,6 +214,10 @@ DEVICES: dict[str, Transistor] = {
         activation_energy=-0.04,
         off_resistance=1e10,
         gate_resistance=1e10,
+    ),
+    # Qiang's table 1: 17 cm²/Vs, with W/L = 10.
+    "a-si-dos": TrapFilmFet(
+        vth=0.7, gain=17e-4 * 10, vth_per_kelvin=0.0, off_resistance=1e13, film=TrapFilm()
     ),
 }
 

@@ -12,6 +12,7 @@ SWEEPS = {
     "pmos": (0.2, -1.8, "max-gm"),
     "fdsoi": (-3, 3, "max-gm"),
     "a-si": (0, 30, "resistance-ratio"),
+    "a-si-dos": (-2, 30, "resistance-ratio"),
     "tft": (-2, 20, "resistance-ratio"),
     "hemt": (-1.3, 0.8, "resistance-ratio"),
 }

@@ -38,6 +38,17 @@ def test_fdsoi_resembles_the_poisson_solution(shared, vb):
     assert ours == pytest.approx(solved, abs=0.06 * solved.max())
 
 
+@pytest.mark.parametrize("kelvin", [280, 350])
+def test_a_si_dos_resembles_the_solution_for_a_thin_film_when_on(shared, kelvin):
+    table = np.loadtxt(shared / "physics" / "asi_qiang_table1.csv", delimiter=",", skiprows=1)
+    vg, solved, vd, _, _ = table[
+        (table[:, 4] == kelvin) & (table[:, 0] >= 10) & (table[:, 2] < 1)
+    ].T
+    device = make_device("a-si-dos")
+    ours = [device.drain_current(*biases, 0, kelvin) for biases in zip(vg, vd, strict=True)]
+    assert ours == pytest.approx(solved, rel=0.1)
+
+
 def test_fdsoi_couples_as_lim_and_fossum_say():
     device = make_device("fdsoi")
     assert (device.front_threshold(0) - device.front_threshold(-4)) / 4 == pytest.approx(

@@ -194,13 +194,13 @@ def test_a_kill_loses_no_finished_run(tmp_path, test):
         ("ortiz-conde", "a-si", "h-function", 3.25),
         ("jung", "tft", "sat-lin-ratio", 0.667),
         ("mosser", "hemt", "resistance-ratio", -0.88),
-        ("qiang", "a-si", "trap-dos", None),
+        ("qiang", "a-si-dos", "trap-dos", None),
         ("gluszko", "fdsoi", "back-channel", None),
         ("device-report", "nmos", "max-gm", 0.5),
     ],
 )
 def test_the_shipped_recipes_run_on_their_papers_devices(name, device, method, true):
-    fewer = {"gluszko": {"back_gate_voltages": "-40, 0, 40"}, "qiang": {"temperatures": "300, 360"}}
+    fewer = {"gluszko": {"back_gate_voltages": "-40, 0, 40"}, "qiang": {"temperatures": "300, 330"}}
     run = measured(shipped_recipes()[name], device, **fewer.get(name, {}))
     assert (run.status, run.warnings()) == ("finished", [])
     results = run.measured[0].procedure.outcome.results

@@ -21,7 +21,7 @@ def gui(
         str | None,
         typer.Option(
             metavar="DEVICE",
-            help="Simulate nmos, pmos, fdsoi, a-si, tft, hemt, or a measured file.",
+            help="Simulate nmos, pmos, fdsoi, a-si, a-si-dos, tft, hemt, or a measured file.",
             show_default=False,
         ),
     ] = None,
