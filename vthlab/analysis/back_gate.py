@@ -139,7 +139,8 @@ def analyze_back_gate(
     two_knees = np.array(["front_knee" in one.params for one in front])
 
     upper = points.where(np.isin(points.bias, sign * vb[two_knees]))
-    line, steep = _depletion_line(points.where(points.bias < upper.bias.min(initial=np.inf)), upper)
+    one_knee = points.where(points.bias < upper.bias.min(initial=np.inf))
+    line, steep = _depletion_line(one_knee, upper)
     if not _is_depleted(line, steep, t_ox, t_box):
         line = series.Line()
         reasons.append("No coupling: fewer than two back biases lie in the depleted range.")
@@ -147,7 +148,7 @@ def analyze_back_gate(
         reasons.append("The coupling rests on two back biases and may be too low: add more.")
     accumulated = _plateau(line, _flat_end(points, line, steep, towards=-1))
     inverted = _plateau(line, upper if upper.bias.size else _flat_end(points, line, steep, 1))
-    regions = _regions(sign * vb, two_knees, points, line, accumulated, inverted)
+    regions = _regions(sign * vb, two_knees, one_knee, line, accumulated, inverted)
     reasons += _remark_on_merged_knees(points, upper, inverted, sign)
 
     from_slope = thickness_from_slope(line, t_ox, t_box)
