@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from types import SimpleNamespace
 
 import pytest
 
@@ -23,6 +24,13 @@ SETTINGS = {
     "back-gate": {"gate_step": 0.1, "back_gate_voltages": "0, -1"},
     "temperature": {"gate_step": 0.1, "temperatures": "302", "hold": 1},
 }
+
+
+@pytest.fixture(autouse=True)
+def no_real_time(monkeypatch):
+    """The servers would add it to the bench's clock, and a slow computer would then differ."""
+    stopped = SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr("vthlab.mock_instruments.links.bus_server.time", stopped)
 
 
 @functools.cache

@@ -62,7 +62,7 @@ def test_a_707b_passes_on_its_own_error():
         matrix.close([Crosspoint("A", 13)])
 
 
-@pytest.mark.parametrize("reply", ["A001,B012", "A1,B12\r", " A01 B12", "A 1;B 12"])
+@pytest.mark.parametrize("reply", ["A001,B012", "A1,B12\r", " A01 B12", "A 1;B 12", "A001B012"])
 def test_any_list_of_a_707a_is_read(reply):
     assert driver("keithley707a", reply)[0].closed() == [("A", 1), ("B", 12)]
 

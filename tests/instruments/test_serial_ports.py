@@ -29,6 +29,7 @@ def instrument(reply):
 @pytest.fixture
 def bench_with(tmp_path, monkeypatch):
     monkeypatch.setattr("vthlab.bench.lock._FOLDER", tmp_path / "locks")
+    monkeypatch.setattr("pyvisa_py.serial.IS_WIN", False)  # It would put COM before the socket.
 
     def opened(role, model, address, keys=""):
         tables = {"drain": "model = 'keithley236'\naddress = 'GPIB0::17::INSTR'"}

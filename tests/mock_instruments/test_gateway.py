@@ -1,5 +1,6 @@
 """The gateway as unmodified PyVISA-py sees it, and as raw packets."""
 
+import contextlib
 import re
 import signal
 import socket
@@ -116,6 +117,12 @@ def test_a_client_that_sleeps_finds_its_reading_done(visa, bench):
     assert bench.outputs_on() == []
 
 
+def assert_dropped(raw):
+    """By a reset, which Wine turns into a plain close."""
+    with contextlib.suppress(ConnectionResetError):
+        assert (raw.recv(1), sys.platform) == (b"", "win32")
+
+
 def test_a_lock_lasts_until_its_client_dies(visa, raw):
     assert call(raw, 10, link_to(b"GPIB0,16", lock=1))[:2] == [0, 0]
     unit = visa(16)
@@ -123,8 +130,7 @@ def test_a_lock_lasts_until_its_client_dies(visa, raw):
         unit.read_stb()
     raw.sendall(words(2**31 + 60, 8, 0))  # It dies in the middle of a call.
     raw.shutdown(socket.SHUT_WR)
-    with pytest.raises(ConnectionResetError):
-        raw.recv(1)
+    assert_dropped(raw)
     unit.lock_excl()
     assert unit.query("U0X") == "236A10\r\n"
     unit.unlock()
@@ -148,8 +154,7 @@ def test_wrong_calls_get_the_errors_of_the_standards(raw, gateway):
 def test_a_bad_packet_drops_only_its_sender(visa, raw, packet, capfd):
     unit = visa(16)
     raw.sendall(packet)
-    with pytest.raises(ConnectionResetError):
-        raw.recv(1)
+    assert_dropped(raw)
     assert unit.query("U0X") == "236A10\r\n"
     assert capfd.readouterr().err == ""
 

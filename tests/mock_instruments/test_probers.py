@@ -13,6 +13,7 @@ from vthlab.mock_instruments.probers.velox import SimulatedVelox
 
 
 def test_mpis_client_steps_the_sentio():
+    pytest.importorskip("sentio_prober_control", reason="MPI's own client is not installed")
     from sentio_prober_control.Sentio import Enumerations as names
     from sentio_prober_control.Sentio.ProberBase import ProberException
     from sentio_prober_control.Sentio.ProberSentio import SentioProber

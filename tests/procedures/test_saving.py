@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from pymeasure.experiment import Procedure, Results, Worker
 
+from tests.portable import deletes_an_open_file
 from tests.procedures.test_safety import BIASED, assert_ramped_down
 from vthlab import read
 from vthlab.errors import BenchError
@@ -96,6 +97,7 @@ def test_a_worker_that_hides_its_file_is_refused(bench, runs):
         procedure.startup()
 
 
+@deletes_an_open_file
 @pytest.mark.parametrize("what", ["folder", "file"])
 def test_the_points_of_a_deleted_run_go_elsewhere(what, run, runs):
     def delete():
@@ -107,6 +109,7 @@ def test_the_points_of_a_deleted_run_go_elsewhere(what, run, runs):
     assert "was removed" in outcome.error and str(outcome.files[0]) in outcome.error
 
 
+@deletes_an_open_file
 def test_with_nowhere_to_go_it_says_that_nothing_was_saved(run, runs, monkeypatch):
     monkeypatch.setattr(recording, "rescue_folders", lambda lost: [lost])
     outcome = run(lambda: shutil.rmtree(runs))

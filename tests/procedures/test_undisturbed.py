@@ -14,6 +14,7 @@ from functools import partial
 import pytest
 from pymeasure.experiment import Results, Worker
 
+from tests.portable import posix_signals
 from tests.procedures.test_safety import BIASED, assert_ramped_down, interrupted
 from vthlab.bench import open_bench
 from vthlab.bench.lock import lock_all
@@ -22,8 +23,6 @@ from vthlab.mock_instruments.links.bus import Fault
 from vthlab.procedures import LinearSweep, measure
 from vthlab.stopping import stop_on_signals
 from vthlab.support import terminal, unblocked, windows
-
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX")
 
 
 class Stalled(io.StringIO):
@@ -80,7 +79,7 @@ def test_a_question_on_a_stalled_terminal_can_be_stopped(stalled, monkeypatch):
     assert (terminal.ask("Go on? ", lambda: True), stalled.getvalue()) == (None, "")
 
 
-@posix_only
+@posix_signals
 @pytest.mark.parametrize("name", ["SIGQUIT", "SIGTSTP", "SIGHUP"])
 def test_every_stop_key_ramps_down(name, bench, tmp_path):
     number = getattr(signal, name)
@@ -94,7 +93,7 @@ def test_every_stop_key_ramps_down(name, bench, tmp_path):
     assert_ramped_down(bench)
 
 
-@posix_only
+@posix_signals
 def test_ctrl_z_still_suspends_a_command_that_measures_nothing(monkeypatch):
     raised = []
     monkeypatch.setattr(signal, "raise_signal", raised.append)
@@ -181,7 +180,6 @@ def test_a_bench_that_never_answered_is_not_waited_for():
     assert outage.alarmed_at is None
 
 
-@posix_only
 def test_the_lock_holds_whatever_the_environment(tmp_path):
     name = str(tmp_path)
     # By its path, since the package around it takes a second to import.
@@ -227,6 +225,7 @@ def kernel32(monkeypatch):
     stand_in = Kernel32()
     monkeypatch.setattr(windows, "kernel32", lambda: stand_in)
     monkeypatch.setattr(windows, "last_error", lambda: stand_in.error)
+    windows.before_console_closes.cache_clear()  # On Windows an earlier test has filled it.
     yield stand_in
     windows.before_console_closes.cache_clear()
 

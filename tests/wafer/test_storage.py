@@ -8,6 +8,7 @@ from pathlib import Path, PureWindowsPath
 
 import pytest
 
+from tests.portable import ON_WINDOWS, deletes_an_open_file
 from tests.release.pin import store_facts
 from tests.wafer.rig import THREE, make_plan, records, station
 from vthlab.errors import BenchError
@@ -52,7 +53,7 @@ def test_an_old_store_is_read_as_it_is_and_migrated_by_the_first_write(tmp_path)
 
 @pytest.mark.parametrize("name", STORED)
 def test_an_old_store_opens_whole_in_a_read_only_folder(tmp_path, read_only, name):
-    folder = shutil.copytree(RELEASE / name, tmp_path / "a b#c%20?")
+    folder = shutil.copytree(RELEASE / name, tmp_path / ("a b#c%20" if ON_WINDOWS else "a b#c%20?"))
     read_only()
     assert store_facts(folder) == STORED[name]
     assert [path.name for path in folder.iterdir()] == ["wafer.sqlite"]
@@ -75,6 +76,7 @@ def test_windows_paths_become_uris_with_no_authority():
     assert connection.file_uri(drive) == "file:///C:/lab/w"
 
 
+@deletes_an_open_file
 @pytest.mark.parametrize("after", [1, 3])
 def test_a_run_whose_folder_is_deleted_stops_and_saves_its_sites(tmp_path, after):
     def tidy_up(record, progress):
