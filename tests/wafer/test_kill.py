@@ -16,6 +16,7 @@ from tests.mock_instruments.prober_rig import serving
 from tests.wafer.rig import assert_filed_rightly, plan_text, records
 from vthlab.bench import open_bench
 from vthlab.cli import main
+from vthlab.clock import RealClock
 from vthlab.mock_instruments.links.gateway import Gateway
 from vthlab.mock_instruments.probers.sentio import SimulatedSentio
 from vthlab.wafer import load_plan
@@ -29,14 +30,16 @@ prober = {{ model = "sentio", address = "127.0.0.1:{}" }}
 """
 # For both the host and the served instruments, time passes 25 times faster.
 FAST_TIME = SimpleNamespace(
-    monotonic=lambda: 25 * time.monotonic(), sleep=lambda seconds: time.sleep(seconds / 25)
+    monotonic=lambda: 25 * time.perf_counter(),
+    sleep=lambda seconds: time.sleep(max(seconds, 0) / 25),
 )
 PRELOADED = [__name__, "vthlab.wafer.reports.lot_report", "vthlab.cli.wafer_monitor", "pyvisa_py"]
 
 
 def command(*arguments):
     sys.argv = ["vthlab", *map(str, arguments)]
-    with mock.patch("vthlab.clock.time", FAST_TIME):
+    now, sleep = staticmethod(FAST_TIME.monotonic), staticmethod(FAST_TIME.sleep)
+    with mock.patch.multiple(RealClock, now=now, sleep=sleep):
         main()
 
 
