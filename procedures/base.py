@@ -21,7 +21,7 @@ from pymeasure.experiment import (
 from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import ROLES, BenchConfig
 from vthlab.bench.thermal import Settling
-from vthlab.curve import Curve
+from vthlab.curve import Curve, Doubt
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.extraction import Threshold
 from vthlab.files.runs.run_file import COLUMNS, SETTING_NAMES
@@ -46,6 +46,7 @@ from vthlab.procedures.parameters import (
     declared_settings,
     mirrored_defaults,
     optional,
+    slip_in,
 )
 from vthlab.procedures.steps import (
     MOST_POINTS_IN_A_RUN,
@@ -87,6 +88,8 @@ class Sweep(Procedure):
 
     bench_source = Parameter("Bench", "bench.toml", description="A bench file, or sim:DEVICE")
     sample = Parameter("Sample", "", description="Your name for the device")
+    operator = Parameter("Operator", "", description="Who measured it")
+    comment = Parameter("Comment", "", description="Anything to keep with the run")
     pins = PinsParameter("Pins", "", description=f"For the switch matrix: {EXAMPLE}")
     polarity = ListParameter(SETTING_NAMES["polarity"], ["auto", "n", "p"], default="auto")
     drain_compliance = amperes("Drain compliance", 0.01)
@@ -132,6 +135,9 @@ class Sweep(Procedure):
         # Called with each whole curve before the next step, and before the first stress goes on.
         self.on_curve: Callable[[Curve], None] = lambda curve: None
         self.on_stress: Callable[[], None] = lambda: None
+        self.doubts: tuple[Doubt, ...] = ()  # What a caller knows against every curve.
+        self.prior_stress = 0.0  # Seconds that the device has had before; NaN if unknown.
+        self._slips: dict[str, tuple[Any, str]] = {}  # by setting: its value, and the warning
         self._run: Run | None = None
         self._own_bench: Bench | None = None
         if parameters.get("polarity") == "p":
@@ -235,7 +241,7 @@ class Sweep(Procedure):
 
     def warnings(self) -> list[str]:
         """Return a sentence for each setting that is allowed, but looks like a harmful slip."""
-        return []
+        return [slip for name, (value, slip) in self._slips.items() if getattr(self, name) == value]
 
     def check(self, config: BenchConfig) -> None:
         """Raise InputError if any part of the run would break a limit of that bench."""
@@ -260,7 +266,8 @@ class Sweep(Procedure):
         held = sum(step.seconds for step in steps if isinstance(step, Hold))
         waits = sum(isinstance(step, SetTemperature) for step in steps)
         set_up = max(waits, 1) * _SET_UP_SECONDS
-        set_up += _SEARCH_SECONDS * self.finds_range
+        if self.finds_range:
+            set_up += _SEARCH_SECONDS
         return float(set_up + waits * _SETTLING_SECONDS + held + points * each)
 
     def get_estimates(self) -> float:
@@ -341,4 +348,7 @@ class Sweep(Procedure):
 
     def _convert_parameters(self) -> None:
         for name, parameter in self._parameters.items():
-            setattr(self, name, converted(name, parameter, getattr(self, name)))
+            given = getattr(self, name)
+            setattr(self, name, value := converted(name, parameter, given))
+            if slip := slip_in(name, parameter, given):
+                self._slips = self._slips | {name: (value, slip)}  # A copy may share the old one.

@@ -17,9 +17,11 @@ from pymeasure.experiment import (
 from vthlab.errors import InputError
 from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.steps import staircase
-from vthlab.units import parse_quantity
+from vthlab.units import NUMBER, parse_quantity
 
 UNKNOWN_AT_ZERO = "0 if unknown"
+_LONG_TIME = 100.0  # seconds; a setting that can be longer is one that people give in minutes
+_ROOM_IN_CELSIUS = (15.0, 35.0)
 
 
 def volts(name: str, default: float, **kwargs: Any) -> Any:
@@ -125,6 +127,23 @@ def mirrored_defaults(parameters: Mapping[str, Any]) -> dict[str, Any]:
         and not name.endswith(("step", "sigma", "limit"))
         and parameter.default != "auto"
     }
+
+
+def slip_in(name: str, parameter: Any, value: Any) -> str | None:
+    """Return a warning if a value, as it was typed, is allowed but seldom means what it says."""
+    if not (isinstance(parameter, FloatParameter) and isinstance(value, str)):
+        return None
+    text = value.strip()
+    minutes = re.fullmatch(rf"({NUMBER}) *[mM]", text)
+    if parameter.units == "s" and parameter.maximum > _LONG_TIME and minutes:
+        return (
+            f"{name} is {text}, which means {parse_quantity(text, 's'):g} s. For minutes write "
+            f"{minutes[1]}min, and for milliseconds {minutes[1]}ms."
+        )
+    coldest, warmest = _ROOM_IN_CELSIUS
+    if name == "temperature" and re.fullmatch(NUMBER, text) and coldest <= float(text) <= warmest:
+        return f"{name} is {text} K. For degrees Celsius write {text}C, and for kelvin {text}K."
+    return None
 
 
 def converted(name: str, parameter: Any, value: Any) -> Any:

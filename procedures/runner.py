@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import re
 import tempfile
 from collections.abc import Callable
 from datetime import datetime
@@ -16,6 +15,7 @@ from vthlab.bench import Bench, open_bench
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.files.runs.run_record import record_path
 from vthlab.procedures.base import Sweep
+from vthlab.procedures.engine.earlier_runs import name_in_files
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.stopping import undisturbed
 from vthlab.support.retry import when_unlocked
@@ -65,7 +65,7 @@ def measure(
 
 def new_run_file(procedure: Sweep, folder: Path) -> Path:
     """A name that no run in the folder has, from the time, the sample and the kind."""
-    sample = re.sub(r"[^\w-]+", "_", procedure.sample).strip("_")[:40]
+    sample = name_in_files(procedure.sample)
     stem = "_".join(filter(None, [f"{datetime.now():%Y-%m-%d_%H%M%S}", sample, procedure.KIND]))
     paths = (folder / f"{name}.csv" for name in numbered_names(stem))
     return next(path for path in paths if not (path.exists() or record_path(path).exists()))

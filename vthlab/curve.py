@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,20 @@ Floats = NDArray[np.float64]
 Polarity = Literal["n", "p"]
 #: How a note begins that tells a curve from the others of its file, such as by a device's name.
 LABEL_NOTE = "The rows with"
+
+
+class Doubt(NamedTuple):
+    """Something that the bench saw while it measured a curve, and that its points cannot show.
+
+    Attributes:
+        cause: A value of `Cause`.
+        reason: What happened, and what to change.
+        volts: How far it moves Vth, if that is known. It then counts only if that is beyond σ.
+    """
+
+    cause: str
+    reason: str
+    volts: float | None = None
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -43,6 +57,7 @@ class Curve:
         recovery_time: Seconds since that stress ended, for a curve taken during recovery.
         signed_vd: Whether `vd` is known to have the sign that was applied, as in our own runs.
             Other files often hold its magnitude.
+        doubts: What the bench saw meanwhile, such as a chuck that moved. Results carry them.
     """
 
     vg: Floats
@@ -60,6 +75,7 @@ class Curve:
     stress_time: float | None
     recovery_time: float | None
     signed_vd: bool
+    doubts: tuple[Doubt, ...]
 
     def __init__(
         self,
@@ -79,6 +95,7 @@ class Curve:
         stress_time: float | str | None = None,
         recovery_time: float | str | None = None,
         signed_vd: bool = False,
+        doubts: Sequence[Sequence[Any]] = (),
     ) -> None:
         if polarity not in (None, "n", "p"):
             raise InputError(f"polarity must be 'n', 'p' or None, not {polarity!r}.")
@@ -100,6 +117,7 @@ class Curve:
             stress_time=_duration("stress_time", stress_time),
             recovery_time=_duration("recovery_time", recovery_time),
             signed_vd=bool(signed_vd),
+            doubts=tuple(Doubt(*doubt) for doubt in doubts),
         )
 
     def __repr__(self) -> str:

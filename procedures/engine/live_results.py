@@ -8,7 +8,7 @@ from vthlab.analysis.drift.readouts import readout_threshold
 from vthlab.analysis.evaluate import Evaluation, evaluate
 from vthlab.analysis.grouping import Group, as_measured, keeps_pairs
 from vthlab.analysis.remembered import threshold_of
-from vthlab.curve import Curve
+from vthlab.curve import Curve, Doubt
 from vthlab.extraction import Threshold, live_estimate
 from vthlab.extraction.options import known_to
 from vthlab.extraction.voting import vote
@@ -24,6 +24,7 @@ class LiveResults:
     Attributes:
         estimate: The threshold of the curve being measured or, between steps, of the last one.
         rows: The points of that curve.
+        doubts: What the bench has seen against it.
         stopwatch: The times of a stress run; None in any other.
         last_readout: In a stress run, the result of the last whole curve. After the fresh one,
             its `params` hold the `shift`.
@@ -35,6 +36,7 @@ class LiveResults:
         self.method, self.options, self._settings = method, options, settings
         self.paired = pairs and keeps_pairs(method)
         self.rows: list[RunPoint] = []
+        self.doubts: tuple[Doubt, ...] = ()
         self.points = 0
         self.estimate: Threshold | None = None
         self.stopwatch: Stopwatch | None = None
@@ -47,7 +49,7 @@ class LiveResults:
 
     @property
     def curves(self) -> list[Curve]:
-        return self._done + ([curve_of(self.rows, self._settings)] if self.rows else [])
+        return self._done + ([self._present_curve()] if self.rows else [])
 
     @property
     def curve_number(self) -> int:
@@ -90,15 +92,18 @@ class LiveResults:
 
     def _read_out(self) -> Threshold:
         """Return the result of a stress run's present curve, by the fresh one's method."""
-        curve = curve_of(self.rows, self._settings)
+        curve = self._present_curve()
         if not (self._done and self.last_readout):
             return threshold_of(curve, self.method or "auto", **self.options)
         method = self.last_readout.method
         return readout_threshold(self._done[0], curve, method, **known_to(method, self.options))
 
+    def _present_curve(self) -> Curve:
+        return curve_of(self.rows, self._settings, doubts=self.doubts)
+
     def _present_group(self) -> Group:
         partner = self._done[-1:] if self.paired and len(self._done) % 2 else []
-        return (*partner, curve_of(self.rows, self._settings))
+        return (*partner, self._present_curve())
 
     def _is_whole(self, group: Group) -> bool:
         return len(group) == (2 if self.paired else 1)

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from vthlab.bench import Bench
 from vthlab.bench.outputs import Output, take_point
+from vthlab.bench.watch import LOOK_EVERY
 from vthlab.errors import BenchError
+from vthlab.extraction import Cause
 from vthlab.instruments.smu.interface import Point
 from vthlab.procedures.engine.ranging import Ranger
 from vthlab.procedures.steps import Trace
@@ -19,6 +21,9 @@ _GATE_CHECK_POINTS = 8  # while the drain unit sweeps by itself
 _WATCH_SHARE, _WATCH_SOONEST, _WATCH_LATEST = 0.02, 0.5, 10.0
 _ASK_TO_STOP_SECONDS = 0.25
 _CLOCK_RESOLUTION = 1e-6
+# Seconds before a hold ends. The chuck is looked at early in the first span and not at all in the
+# second, so that no look lengthens the hold or falls into a short read-out.
+_LOOK_EARLY, _LOOK_NO_MORE = 5.0, 0.6
 _CHARGING_SECONDS = 1.0  # for which a gate may stay at its compliance after a step
 
 
@@ -28,6 +33,14 @@ class AbortedError(Exception):
 
 class DeviceFaultError(BenchError):
     """Going on could harm the device. The bench itself is sound."""
+
+    def __init__(self, message: str, cause: Cause | None = None) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+class NoCurrentError(DeviceFaultError):
+    """A device that gave a curve is no longer there."""
 
 
 class GateLeakError(DeviceFaultError):
@@ -55,10 +68,25 @@ class SweepLoop:
     should_stop: Callable[[], bool]
     new_ranger: Callable[[], Ranger | None]
     compliance_points: int
+    _again: Callable[[], dict[Output, Point]] | None = None
 
     def run(self, trace: Trace, chosen: Iterable[float] | None = None) -> Iterator[Sample]:
         """Yield each point. `chosen` replaces the trace's levels, and is drawn on lazily."""
+        self._again = None
         return self._guard_drain(self._samples(trace, chosen))
+
+    @property
+    def can_read_again(self) -> bool:
+        """Whether the outputs are still at the last point. A unit's own sweep ends at 0 V."""
+        return self._again is not None
+
+    def read_again(self, pause: float) -> float:
+        """Return the drain current at the last point, after so many more seconds."""
+        assert self._again
+        self._wait_until(self.bench.clock.now() + pause)
+        points = self._again()
+        self._refuse_leakage(points)
+        return self._sample(points).id
 
     def reach(self, biases: Mapping[str, float]) -> None:
         """Ramp to these biases, by role, and the other outputs to 0 V."""
@@ -91,13 +119,17 @@ class SweepLoop:
             pause = 0.0 if sample.compliance else _WATCH_SHARE * (now - start)
             due = now + min(max(pause, _WATCH_SOONEST), _WATCH_LATEST)
             # A look that would outlast the hold is left to the step that follows.
-            now = self._wait_until(due if due + taken < start + seconds else start + seconds)
+            end = start + seconds
+            now = self._wait_until(due if due + taken < end else end, end)
 
-    def _wait_until(self, time: float) -> float:
+    def _wait_until(self, time: float, hold_ends: float = math.inf) -> float:
         """Return the time, once that one has come."""
         clock = self.bench.clock
         while (left := time - clock.now()) > _CLOCK_RESOLUTION:
-            self._stop_if_asked()
+            to_go = hold_ends - clock.now()
+            every = LOOK_EVERY - _LOOK_EARLY if to_go < _LOOK_EARLY else LOOK_EVERY
+            self._stop_if_asked(math.inf if to_go < _LOOK_NO_MORE else every)
+            left = time - clock.now()
             clock.sleep(min(left, _ASK_TO_STOP_SECONDS))
         return max(clock.now(), time)
 
@@ -133,7 +165,8 @@ class SweepLoop:
                 # The point itself makes the last step, unless the drain must wait for a gate.
                 leads = output is not drain and not drain.level and targets[drain]
                 self._ramp(output, output.steps_to(target)[: None if leads else -1])
-            points = self._once_charged(partial(self._measure, targets, ranger, level))
+            self._again = partial(self._measure, targets, ranger, level)
+            points = self._once_charged(self._again)
             yield self._sample(points)
             self._refuse_leakage(points)
 
@@ -185,7 +218,8 @@ class SweepLoop:
         drain.forget_level()
         waiting: list[Point] = []
         for index, point in enumerate(self._stream(drain, levels), -len(lead_in)):
-            waiting += [point] * (0 <= index < len(body))
+            if 0 <= index < len(body):
+                waiting.append(point)
             due = len(waiting) >= _GATE_CHECK_POINTS or index == len(body) - 1 or not gates
             if waiting and (due or self.should_stop()):
                 yield from self._confirmed(waiting, biases, drain)
@@ -248,6 +282,7 @@ class SweepLoop:
                     f"set a delay. Only then raise {output.role}_compliance."
                 )
 
-    def _stop_if_asked(self) -> None:
+    def _stop_if_asked(self, look_every: float = LOOK_EVERY) -> None:
         if self.should_stop():
             raise AbortedError
+        self.bench.watch.check(look_every)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from vthlab.analysis import Series
 from vthlab.analysis.evaluate import Entry
 from vthlab.curve import Curve
-from vthlab.extraction import Threshold
+from vthlab.extraction import Cause, Threshold
 from vthlab.procedures.engine.gate_search.report import RangeReport
 from vthlab.procedures.engine.stress_report import StressReport
 
@@ -25,6 +25,9 @@ class Outcome:
         save_note: Says where the points went, if they could not stay in the folder of the run.
         stress: The real times of a stress run, and how its stress ended.
         range: With `find_range`, the probing points and the settings that they led to.
+        causes: The code of `device_fault`, if it has one.
+        assumed: The conditions that are recorded but were not read, such as "temperature".
+        events: Sentences about conditions that were not kept, such as the chuck's band.
     """
 
     status: Literal["finished", "aborted", "failed"] = "aborted"
@@ -39,6 +42,9 @@ class Outcome:
     save_note: str | None = None
     stress: StressReport | None = None
     range: RangeReport | None = None
+    causes: tuple[Cause, ...] = ()
+    assumed: list[str] = field(default_factory=list)
+    events: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         found = str(self.results[0]) if len(self.entries) == 1 else f"{len(self.entries)} results"
@@ -58,4 +64,6 @@ class Outcome:
             "series": [analysis.as_dict() for analysis in self.series],
             **({"stress": self.stress.as_dict()} if self.stress else {}),
             **({"range": self.range.as_dict()} if self.range else {}),
+            "assumed": self.assumed,
+            "events": self.events,
         }

@@ -8,19 +8,24 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from vthlab.bench import Bench
-from vthlab.bench.thermal import Settling, read_temperature, settle
+from vthlab.bench.thermal import Settling, settle
+from vthlab.bench.watch import LONGEST_GAP
 from vthlab.errors import BenchError, HeaterError, InputError, UnsafeOutputError
 from vthlab.extraction import METHODS
 from vthlab.files.runs.run_file import COLUMNS, STRESS_COLUMNS, RunPoint
 from vthlab.files.runs.run_record import record_path
 from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures.engine.adaptive import AdaptiveLevels
+from vthlab.procedures.engine.earlier_runs import earlier_stress, heater_left_on
 from vthlab.procedures.engine.gate_search.coverage import check_covered
 from vthlab.procedures.engine.gate_search.finder import RangeFinder
+from vthlab.procedures.engine.lag import LagTest
 from vthlab.procedures.engine.limits import check_step, largest_voltages
 from vthlab.procedures.engine.live_results import LiveResults
+from vthlab.procedures.engine.logbook import Logbook, cut_short, not_fresh
 from vthlab.procedures.engine.loop import AbortedError, DeviceFaultError, SweepLoop
 from vthlab.procedures.engine.outcome import Outcome
 from vthlab.procedures.engine.readings import Readings
@@ -31,6 +36,8 @@ from vthlab.procedures.engine.stress_report import stress_report
 from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Step, Trace
 
 log = logging.getLogger(__name__)
+
+_READINGS_IN_A_CALL = 4  # at most, that a driver takes before it returns
 
 
 class Run:
@@ -59,18 +66,33 @@ class Run:
         self._curves_planned = sum(isinstance(step, Trace) for step in planned)
         timed = set(STRESS_COLUMNS) <= set(procedure.DATA_COLUMNS)
         self._columns = COLUMNS + STRESS_COLUMNS if timed else COLUMNS
-        self.stopwatch = self.live.stopwatch = Stopwatch(bench.clock, planned) if timed else None
+        self.stopwatch = self.live.stopwatch = Stopwatch(bench.watch, planned) if timed else None
         self._percent = 0.0
+        self._in_curve = self._is_stressing = False
         needs_tail = bool(self._method and self._method.reads_tail)
         self._readings = Readings(bench, settings, needs_tail, keeps_ranges=timed)
+        self._heats = TEMPERATURE in self._envelope
+        simulated, prior = bench.simulation is not None, procedure.prior_stress
+        if data_file and not prior:
+            prior = earlier_stress(data_file.parent, settings, simulated)
+        doubts = (*procedure.doubts, not_fresh(prior)) if prior and timed else procedure.doubts
+        given = 0.0 if self._heats else settings["temperature"]
+        self._logbook = Logbook(bench, given, lasting=timed, doubts=doubts)
         self._recording: Recording | None = None
+        self._heater_left: dict[str, Any] | None = None
         if data_file:
+            tables = bench.config.model_dump(mode="json", exclude_none=True)
+            self._heater_left = heater_left_on(data_file.parent, tables.get("thermal"))
             content = {
                 "kind": procedure.KIND,
                 "settings": settings,
-                "bench": bench.config.model_dump(mode="json", exclude_none=True),
-                "simulated": bench.simulation is not None,
+                "bench": tables,
+                "simulated": simulated,
                 "extraction": self._extraction(),
+                "set_points": [s.kelvin for s in planned if isinstance(s, SetTemperature)],
+                "prior_stress": None if math.isnan(prior) else prior,
+                "assumed": self._logbook.assumed,
+                "heater": self._heater_left,
             }
             self._recording = Recording(data_file, content, writes_rows=writes_rows)
             self.outcome.files = [data_file, record_path(data_file)]
@@ -78,6 +100,12 @@ class Run:
     def execute(self, signalled: Callable[[], bool]) -> None:
         """Raises what made the run fail, but only once the outputs and the heater are safe."""
         self._signalled = signalled
+        watch, settings = self.bench.watch, self._settings
+        before = watch.on_heater
+        if recording := self._recording:
+            watch.on_heater = lambda state: recording.update(heater=state)
+        reading = settings["delay"] + settings["integration_time"] * settings["filter_count"]
+        watch.longest_gap = LONGEST_GAP + _READINGS_IN_A_CALL * reading
         try:
             with self.stopwatch.timing() if self.stopwatch else contextlib.nullcontext():
                 self._measure_all()
@@ -93,12 +121,16 @@ class Run:
             self._note_failure(error)
             raise
         finally:
-            self._leave_safe()
+            with contextlib.ExitStack() as afterwards:
+                afterwards.callback(setattr, watch, "on_heater", before)
+                afterwards.callback(self._leave_safe)
+                self._close_logbook()
 
     def conclude(self) -> None:
         """Extract the results and complete the record. It never raises."""
         outcome, live = self.outcome, self.live
         outcome.points, outcome.bench_seconds = live.points, self.bench.clock.now() - self._started
+        outcome.assumed, outcome.events = self._logbook.assumed, self._logbook.events
         try:
             outcome.curves = live.curves
             found = live.evaluate(outcome.curves)
@@ -111,9 +143,25 @@ class Run:
         if self._recording:
             finished = outcome.status == "finished"
             try:
-                self._recording.finish(**outcome.as_dict(), finished=finished, ended=now())
+                self._recording.finish(
+                    **outcome.as_dict(),
+                    doubts=self._logbook.by_curve,
+                    finished=finished,
+                    ended=now(),
+                )
             except OSError as error:
                 self._rescue(self._recording, error)
+
+    def _close_logbook(self) -> None:
+        """A curve that was cut short says so, or its device would be blamed."""
+        logbook, points = self._logbook, len(self.live.rows)
+        logbook.close()
+        if not (self._in_curve and points):
+            return
+        if not self.outcome.device_fault:
+            logbook.add(cut_short(points))
+        logbook.review(self.live.curve_number)
+        self.live.doubts = logbook.doubts
 
     def _leave_safe(self) -> None:
         try:
@@ -125,7 +173,7 @@ class Run:
             raise
         finally:
             try:
-                if TEMPERATURE in self._envelope:
+                if self._heats:
                     self.bench.release_heater()
             except HeaterError as error:  # It must not hide why the run ended.
                 self._note_failure(error)
@@ -170,11 +218,14 @@ class Run:
         expected = isinstance(error, BenchError | InputError | OSError)
         cause = str(error) if expected else f"{type(error).__name__}: {error}"
         outcome = self.outcome
-        outcome.device_fault = cause if isinstance(error, DeviceFaultError) else None
+        outcome.device_fault, outcome.causes = None, ()
+        if isinstance(error, DeviceFaultError):
+            outcome.device_fault, outcome.causes = cause, (error.cause,) if error.cause else ()
         if cause not in (outcome.error or ""):
             outcome.status, outcome.error = "failed", f"{outcome.error or ''} {cause}".strip()
 
     def _measure_all(self) -> None:
+        self._inherit_heater()
         self.bench.identify()
         if self.bench.router:  # It makes the units safe first.
             self.bench.router.connect(parse_pins(self._settings["pins"]))
@@ -182,22 +233,26 @@ class Run:
             self.bench.make_safe()
         if self._recording:
             self._recording.update(instruments=self.bench.identify())
-        if TEMPERATURE not in self._envelope:
-            # Asking a controller takes as long as four points.
-            needed = self._method and self._method.needs_temperature
-            hurried = self._settings.get("adaptive") and not needed
-            self._take_steps(
-                self._settings["temperature"] or (math.nan if hurried else self._ambient())
-            )
-            return
-        self._take_steps(None)
+        # Asking a controller takes as long as four of an adaptive sweep's points.
+        needed = self._method and self._method.needs_temperature
+        hurried = self._settings.get("adaptive") and not needed
+        self._logbook.open(reads_chuck=not (hurried or TEMPERATURE in self._envelope))
+        self._take_steps()
 
-    def _take_steps(self, temperature: float | None) -> None:
-        """With `temperature` None, the controller is read at each point."""
+    def _inherit_heater(self) -> None:
+        if self.bench.heater:  # It is the caller's.
+            return
+        try:
+            self.bench.inherit_heater(self._heater_left)
+        except HeaterError as error:
+            if self._heats:
+                raise
+            log.critical("%s", error)
+        self._heats |= self.bench.heater is not None
+
+    def _take_steps(self) -> None:
         patience = self._settings["compliance_points"]
-        loop = SweepLoop(
-            self.bench, self._watch_and_ask_to_stop, self._readings.trace_ranger, patience
-        )
+        loop = SweepLoop(self.bench, self._should_stop, self._readings.trace_ranger, patience)
         procedure = self._find_range(self._finder, loop) if self._finder else self.procedure
         set_point: list[Step] = []
         for step in procedure.around_steps(procedure.steps(self.live)):
@@ -213,7 +268,7 @@ class Run:
             if isinstance(step, Hold):
                 self._hold(loop, step)
             else:
-                self._measure_trace(loop, step, temperature)
+                self._measure_trace(loop, step)
 
     def _find_range(self, finder: RangeFinder, loop: SweepLoop) -> Runnable:
         """Return the procedure for the range that is found, with the outputs in standby.
@@ -238,13 +293,6 @@ class Run:
     def _should_stop(self) -> bool:
         return self._signalled() or self.procedure.should_stop()
 
-    def _watch_and_ask_to_stop(self) -> bool:
-        """Return whether to stop. A heater is watched meanwhile, also through a long hold."""
-        if self._should_stop():
-            return True
-        self.bench.watch.check()
-        return False
-
     def _settle(self, step: SetTemperature) -> None:
         self.bench.make_safe(ask_all=False)  # No bias stress while waiting.
         if self.bench.router:
@@ -258,32 +306,29 @@ class Run:
             self.settling = None
         if not reached:
             raise AbortedError
-
-    def _ambient(self) -> float:
-        """A controller that is switched off is no reason to refuse a run at room temperature."""
-        if self.bench.thermal is None or getattr(self.bench.thermal, "manual", False):
-            return math.nan
-        try:
-            return read_temperature(self.bench)
-        except HeaterError:
-            raise
-        except BenchError as error:
-            log.warning("%s The temperature is not recorded.", error)
-            return math.nan
+        self._logbook.settled_at(reached)
+        if self._recording and self._logbook.assumed:
+            self._recording.update(assumed=self._logbook.assumed)
 
     def _switch_on(self) -> None:
         """Each unit gets one range for the whole run, since a change of range dips through zero."""
         if self.bench.outputs_on:
             return
         for role, volts in largest_voltages(self._envelope, self.bench.config).items():
-            if self._watch_and_ask_to_stop():
+            if self._should_stop():
                 raise AbortedError
+            self.bench.watch.check()
             self.bench.outputs[role].switch_on(self._readings.smu_settings(role, volts))
 
     def _hold(self, loop: SweepLoop, step: Hold) -> None:
         if self.stopwatch and step.phase and not self.stopwatch.phase:
+            if self._recording:
+                self._recording.update(stress_began=now())
             self._on_stress()
+        changing = self._change_begins()
+        self._is_stressing = step.phase == "stress"
         loop.reach(step.biases)
+        self._change_ends(changing)
         stopwatch = self.stopwatch if step.phase else None
         if stopwatch and step.phase:
             stopwatch.start(step.phase)
@@ -292,22 +337,63 @@ class Run:
                 stopwatch.note_gate_current(sample.ig)
                 self._report_progress(100 * stopwatch.share_done())
 
-    def _measure_trace(self, loop: SweepLoop, trace: Trace, temperature: float | None) -> None:
-        self.live.begin_curve(trace.fixed.get("drain"))
+    def _measure_trace(self, loop: SweepLoop, trace: Trace) -> None:
+        live, logbook = self.live, self._logbook
+        live.begin_curve(trace.fixed.get("drain"))
+        self._in_curve = True
         chosen = self._chosen_levels(trace)
         planned = self._settings["max_points"] if chosen else len(trace.levels)
+        lag = self._lag_test(loop, trace, in_order=chosen is None)
         if self.stopwatch:
             self.stopwatch.begin_curve()
+        changing = self._change_begins()
         for sample in loop.run(trace, chosen):
+            if not live.rows:
+                self._change_ends(changing)
             times = self.stopwatch.stamp() if self.stopwatch else {}
-            kelvin = read_temperature(self.bench) if temperature is None else temperature
+            if TEMPERATURE in self._envelope and not self.stopwatch:
+                logbook.read_chuck()  # Here the temperature is what the curves differ in.
+            self._review()
             elapsed = round(self.bench.clock.now() - self._started, 3)
-            number = self.live.curve_number
-            row = RunPoint(*sample[:5], int(sample.compliance), kelvin, number, elapsed, **times)
-            self._emit(row, planned)
+            where = (logbook.temperature, live.curve_number, elapsed)
+            self._emit(RunPoint(*sample[:5], int(sample.compliance), *where, **times), planned)
+            if lag and loop.can_read_again:
+                lag.add(sample)
+        self._in_curve = False
+        if lag and (doubt := lag.finish()):
+            logbook.add(doubt)
+        try:
+            logbook.read_chuck()
+        finally:
+            self._review()
+        logbook.end_curve()
         if self.stopwatch and self._recording:
             self._recording.sync()
-        self._on_curve(self.live.curves[-1])
+        self._on_curve(live.curves[-1])
+
+    def _change_begins(self) -> tuple[float, int]:
+        """Return the time, and how often a unit has been silent so far."""
+        return self.bench.clock.now(), sum(o.silences for o in self.bench.outputs.values())
+
+    def _change_ends(self, began: tuple[float, int]) -> None:
+        """If a unit was silent between a stress and a read-out, nobody knows when it moved."""
+        (then, silences_then), (time, silences) = began, self._change_begins()
+        if self.stopwatch:
+            unknown = time - then if silences > silences_then and self._is_stressing else 0.0
+            self._logbook.judge_stress_time(self.stopwatch.stress_time, unknown)
+
+    def _lag_test(self, loop: SweepLoop, trace: Trace, *, in_order: bool) -> LagTest | None:
+        """After a stress the current does move by itself, so only the fresh curve is tested."""
+        if not trace.is_transfer or (self.stopwatch and self.stopwatch.phase):
+            return None
+        delay = self._settings["delay"]
+        return LagTest(loop.read_again, self.bench.clock, in_order=in_order, delay=delay)
+
+    def _review(self) -> None:
+        """A new doubt is on disk before the rows that it is about."""
+        if self._logbook.review(self.live.curve_number) and self._recording:
+            self._recording.update(doubts=self._logbook.by_curve)
+        self.live.doubts = self._logbook.doubts
 
     def _emit(self, row: RunPoint, planned: int) -> None:
         share = (len(self.live.rows) + 1) / planned

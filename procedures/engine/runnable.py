@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Protocol
 
 from vthlab.bench.bench_file import BenchConfig
-from vthlab.curve import Curve
+from vthlab.curve import Curve, Doubt
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.steps import Span, Step
 
@@ -14,6 +14,8 @@ class Runnable(Protocol):
     DATA_COLUMNS: ClassVar[list[str]]
     emit: Callable[[str, Any], None]
     should_stop: Callable[[], bool]
+    doubts: tuple[Doubt, ...]
+    prior_stress: float
     on_curve: Callable[[Curve], None]
     on_stress: Callable[[], None]
     around_steps: Callable[[Iterator[Step]], Iterator[Step]]

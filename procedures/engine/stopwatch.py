@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from vthlab.clock import Clock
+from vthlab.bench.watch import Watch
 from vthlab.extraction import Threshold
-from vthlab.procedures.engine.loop import DeviceFaultError, GateLeakError
+from vthlab.procedures.engine.loop import DeviceFaultError, GateLeakError, NoCurrentError
 from vthlab.procedures.steps import Hold, Phase, Step
 from vthlab.support.wording import duration, with_sigma
 
@@ -41,7 +41,8 @@ class StressStatus(NamedTuple):
 class Stopwatch:
     """Stress counts from when all its biases are reached until the first of them moves again.
 
-    Ramps and read-outs are no stress. Recovery counts all time since the stress ended.
+    Ramps and read-outs are no stress, nor is the time for which the watch has parked a unit.
+    Recovery counts all time since the stress ended.
 
     Attributes:
         phase: That of the last hold; None before the first.
@@ -50,7 +51,7 @@ class Stopwatch:
         breakdown_time: The stress time at which a gate was found at its compliance.
     """
 
-    def __init__(self, clock: Clock, planned: Sequence[Step]) -> None:
+    def __init__(self, clock: Watch, planned: Sequence[Step]) -> None:
         self.phase: Phase | None = None
         self.delays: list[list[float]] = []
         self.gate_current = 0.0
@@ -69,11 +70,12 @@ class Stopwatch:
         self._began = clock.now()
         self._break_seconds = 0.0
         self._curve_times = (0.0, math.nan)
+        self._stress_before_curve = 0.0  # that of the curve before the present one
 
     @property
     def stress_time(self) -> float:
         before, since = self._stress
-        return round(before + (0.0 if since is None else self._clock.now() - since), _DECIMALS)
+        return round(before + (0.0 if since is None else self._time_biased() - since), _DECIMALS)
 
     @property
     def recovery_time(self) -> float:
@@ -95,6 +97,10 @@ class Stopwatch:
         """However the run ends, its stress ends then. A fault of the device is given that time."""
         try:
             yield
+        except NoCurrentError as error:
+            self._stress = self._stress_before_curve, None
+            known = f"It is known to have been stressed for {self.stress_time:g} s."
+            raise NoCurrentError(f"{error} {known}", error.cause) from error
         except DeviceFaultError as error:
             if not (seconds := self.stress_time):
                 raise
@@ -111,7 +117,7 @@ class Stopwatch:
         if self.phase:
             self._break_seconds = now - self._hold_ended
         if phase == "stress":
-            self._stress = self._stress[0], now
+            self._stress = self._stress[0], self._time_biased()
         self.phase, self._holding = phase, True
 
     def stop(self) -> None:
@@ -121,13 +127,15 @@ class Stopwatch:
         now, (before, since) = self._clock.now(), self._stress
         self._holding, self._hold_ended = False, now
         if since is not None:
-            self._stress, self._stress_ended = (before + now - since, None), now
+            self._stress, self._stress_ended = (before + self._time_biased() - since, None), now
 
     def note_gate_current(self, amperes: float) -> None:
         if self.phase == "stress":
             self.gate_current = max(self.gate_current, abs(amperes))
 
     def begin_curve(self) -> None:
+        if self._curve_times[0] < self.stress_time or self.phase == "recovery":
+            self._stress_before_curve = self._curve_times[0]
         self._curve_times = self.stress_time, self.recovery_time
         self.delays.append([])
 
@@ -159,3 +167,6 @@ class Stopwatch:
         shift, sigma = found.get("shift", math.nan), found.get("shift_sigma", math.nan)
         planned, left = self.planned[phase], self.seconds_left()
         return StressStatus(phase, seconds, planned, shift, sigma, left, self._holding)
+
+    def _time_biased(self) -> float:
+        return self._clock.now() - self._clock.seconds_parked

@@ -13,14 +13,16 @@ from vthlab.analysis.drift.readouts import is_short
 from vthlab.bench.bench_file import ROLES
 from vthlab.curve import Curve
 from vthlab.errors import InputError
+from vthlab.extraction import Cause
 from vthlab.files.runs.run_file import COLUMNS, STRESS_COLUMNS
 from vthlab.procedures.base import KINDS
 from vthlab.procedures.engine.live_results import LiveResults
+from vthlab.procedures.engine.loop import NoCurrentError
 from vthlab.procedures.kinds.temperature import BAND, HOLD, TIMEOUT
 from vthlab.procedures.kinds.transfer import LinearSweep, SaturationSweep
 from vthlab.procedures.kinds.wrapper import Wrapper
 from vthlab.procedures.parameters import Choice, ListOfNumbers, numbers, volts
-from vthlab.procedures.steps import Hold, Step, Trace
+from vthlab.procedures.steps import Hold, SetTemperature, Step, Trace
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,8 @@ _SHARES = {"point": (0.25,), "points": (0.0, 0.1, 0.2, 0.3, 0.4)}
 _USUAL_OVERSTRESS = 3.0
 # A read-out this near the end, as a ratio of times, gives way to the one at the end.
 _NEAR_END = 1.05
+# A read-out with less than this share of the fresh curve's current has none.
+_NO_CURRENT = 0.01
 
 
 def _single_curve_kinds() -> list[str]:
@@ -49,6 +53,15 @@ def log_spaced(first: float, last: float, per_decade: int) -> list[float]:
     count = math.ceil(per_decade * math.log10(last / first))
     times = [first * float(f"{10 ** (k / per_decade):.{digits}g}") for k in range(count)]
     return [time for time in times if time * _NEAR_END < last] + [last]
+
+
+def _has_current(readout: Curve, fresh: Curve) -> bool:
+    """Return whether a read-out has a fair share of the fresh current at its gate voltages."""
+    order = np.argsort(fresh.vg)
+    expected = np.interp(readout.vg, fresh.vg[order], np.abs(fresh.id[order])).max()
+    if expected < _NO_CURRENT * np.abs(fresh.id).max():
+        return True  # It lies in the off state, where none is to be expected.
+    return bool(np.abs(readout.id).max() >= _NO_CURRENT * expected)
 
 
 class StressSweep(Wrapper):
@@ -92,12 +105,15 @@ class StressSweep(Wrapper):
     def planned_steps(self) -> list[Step]:
         sweep = self._full_sweep()
         readout = self._readout(sweep, sweep.levels[0], sweep.levels[-1])
-        steps: list[Step] = [sweep]
+        whole = self._inner_with_own_traces().planned_steps()
+        each = whole if readout is sweep else [readout]
+        steps = [*whole]
         for seconds in np.diff([0.0, *self._times(self.stress_time)]).tolist():
-            steps += [self._stress(seconds), readout]
+            steps += [self._stress(seconds), *each]
         for seconds in np.diff([0.0, *self._times(self.recovery_time)]).tolist():
-            steps += [self._rest(seconds), readout]
-        steps += [sweep] * (readout is not sweep)
+            steps += [self._rest(seconds), *each]
+        if readout is not sweep:
+            steps += whole
         return [*self._at_each_set_point(lambda: steps)]
 
     def steps(self, results: LiveResults) -> Iterator[Step]:
@@ -111,6 +127,7 @@ class StressSweep(Wrapper):
                 "For a quick one, set readout to points or point."
             )
         sweep = self._full_sweep()
+        self._check_inner_steps()
         if self.readout == "sweep" or not (gates := self._given_gates()):
             return
         if self.finds_range:
@@ -148,30 +165,62 @@ class StressSweep(Wrapper):
             if abs(bias := getattr(self, name)) > _USUAL_OVERSTRESS * usual
         ]
 
+    def _check_inner_steps(self) -> None:
+        """A user's own kind may do more than measure its curve."""
+        steps = self._inner_with_own_traces().planned_steps()
+        curves = sum(isinstance(step, Trace) for step in steps)
+        if curves != 1 or any(isinstance(step, SetTemperature) for step in steps):
+            raise InputError(
+                f"A stress run needs a sweep of one curve at one temperature, and {self.sweep} "
+                "is not."
+            )
+        if len(steps) > 1 and self.readout != "sweep":
+            raise InputError(
+                f"The {self.sweep} sweep holds a bias, which a short read-out would leave out. "
+                "Set readout to sweep."
+            )
+
     def _stress_and_recover(self, results: LiveResults) -> Iterator[Step]:
         """Each hold lasts until the stopwatch shows its time, so that no error adds up."""
         sweep, stopwatch = self._full_sweep(), results.stopwatch
         assert stopwatch
-        yield sweep
+        inner = self._inner_with_own_traces()
+        yield from inner.steps(results)
         fresh = results.last_readout
         if fresh is None or fresh.status == "failed":
             log.warning("The fresh curve has no threshold, so the device is not stressed.")
             return
         curve = results.curves[0]
         readout = self._readout(sweep, fresh.vth, float(curve.vg[np.argmax(np.abs(curve.id))]))
+
+        def read_out() -> Iterator[Step]:
+            if readout is not sweep:
+                yield readout
+                last = results.last_readout
+                if (last and "shift" in last.params) or _has_current(results.curves[-1], curve):
+                    return
+            # Only a whole sweep tells a large shift from a device that is gone.
+            yield from inner.steps(results)
+            if not _has_current(results.curves[-1], curve):
+                raise NoCurrentError(
+                    "A read-out saw no current, so the run has ended. A probe or a relay has "
+                    "opened, the device has died, or its threshold has left the sweep.",
+                    Cause.NO_CURRENT,
+                )
+
         for time in self._times(self.stress_time):
             if time > stopwatch.stress_time:
                 yield self._stress(time - stopwatch.stress_time)
-                yield readout
+                yield from read_out()
                 if self._is_at_the_limit(results):
                     break
         for time in self._times(self.recovery_time):
             # A time that has passed during a read-out is left out, unless it is the last.
             if time > stopwatch.since_stress or time == self.recovery_time:
                 yield self._rest(max(time - stopwatch.since_stress, 0.0))
-                yield readout
+                yield from read_out()
         if readout is not sweep:
-            yield sweep
+            yield from inner.steps(results)
 
     def _is_at_the_limit(self, results: LiveResults) -> bool:
         """Return whether to end the stress. A shift that cannot be read may be past the limit."""

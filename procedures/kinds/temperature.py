@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from pymeasure.experiment import FloatParameter
 
-from vthlab.procedures.base import KINDS, Sweep
+from vthlab.procedures.base import KINDS
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.kinds.wrapper import Wrapper
 from vthlab.procedures.parameters import Choice, ListOfNumbers, numbers
-from vthlab.procedures.steps import Span, Step
+from vthlab.procedures.steps import Step
 
 BAND = FloatParameter("Temperature band", "K", 0.001, default=0.5)
 HOLD = FloatParameter("Hold time", "s", 0, default=30.0)
@@ -40,12 +40,3 @@ class TemperatureSweep(Wrapper):
 
     def steps(self, results: LiveResults) -> Iterator[Step]:
         return self._at_each_set_point(lambda: self._inner_with_own_traces().steps(results))
-
-    def envelope(self) -> dict[str, Span]:
-        return super().envelope() | self._inner_with_own_traces().envelope()
-
-    def _inner_with_own_traces(self) -> Sweep:
-        """A subclass may have changed the curves to measure."""
-        inner = self.inner()
-        inner.traces = self.traces  # type: ignore[method-assign]
-        return inner

@@ -79,11 +79,12 @@ class TransferSweep(Sweep):
             vd = max(vd, self.search_drain_voltage, key=abs)
             start, stop = -self.blind_limit, self.blind_limit
         if abs(vd) <= max(abs(start), abs(stop)):
-            return []
+            return super().warnings()
         return [
+            *super().warnings(),
             f"The drain voltage of {vd:g} V is beyond the gate's range, {start:g} to {stop:g} V. "
             "A linear curve needs a small one, and this may destroy the device. For millivolts "
-            f"write {vd:g}mV."
+            f"write {vd:g}mV.",
         ]
 
     def _transfer(self, vd: float | None, vb: float) -> Trace:

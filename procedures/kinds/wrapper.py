@@ -5,7 +5,7 @@ from typing import Any
 
 from vthlab.procedures.base import KINDS, Sweep
 from vthlab.procedures.parameters import declared_settings
-from vthlab.procedures.steps import Trace
+from vthlab.procedures.steps import Span, Trace
 
 
 class _InnerSettings(type):
@@ -53,15 +53,25 @@ class Wrapper(Sweep, metaclass=_InnerSettings):
     def traces(self) -> list[Trace]:
         return self.inner().traces()
 
+    def envelope(self) -> dict[str, Span]:
+        own, inner = super().envelope(), self._inner_with_own_traces().envelope()
+        return own | {name: span.joined(own.get(name, span)) for name, span in inner.items()}
+
     def extraction(self) -> tuple[str | None, dict[str, Any]]:
         return self.inner().extraction()
 
     def warnings(self) -> list[str]:
-        return self.inner().warnings()
+        return super().warnings() + self.inner().warnings()
 
     def validate(self) -> None:
         super().validate()
         self.inner().validate()
+
+    def _inner_with_own_traces(self) -> Sweep:
+        """A subclass may have changed the curves to measure."""
+        inner = self.inner()
+        inner.traces = self.traces  # type: ignore[method-assign]
+        return inner
 
     def _update_parameters(self) -> None:
         choices = type(self).sweep.choices

@@ -145,12 +145,17 @@ class Bench:
             return
         heater = self._heater_found_at(state["found"] and HeaterSetting(*state["found"]))
         heater.set_points = list(state["set_points"])
-        self.heater = heater  # If it cannot be asked, it may be on.
-        if heater.is_still_at(heater.set_points):
+        try:
+            is_ours = heater.is_still_at(heater.set_points)
+        except BenchError as error:
+            raise HeaterError(
+                f"An earlier run left the heater on, and it MAY STILL BE ON. {error}"
+            ) from error
+        if is_ours:
+            self.heater = heater
             log.warning("An earlier run left the heater on. It is put back when this one ends.")
             self.watch.on_heater(dict(state))
         else:
-            self.heater = None
             self.watch.on_heater(None)
 
     def release_heater(self, kelvin: float | None = None) -> None:

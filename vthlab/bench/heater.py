@@ -59,7 +59,7 @@ class Heater:
         self._limits, self._clock, self._make_safe = limits, clock, make_safe
         self._witness = witness
         self._controller = thermal if isinstance(thermal, Controller) else None
-        self._switched_on = self._guarding = False
+        self._switched_on = self._guarding = self._waits_for_outputs = False
         self._on_at_the_end: bool | None = None
         self._cut_due = math.inf
 
@@ -114,9 +114,9 @@ class Heater:
         if controller and not self._or_cut(lambda: with_retries(controller.is_heating)):
             self.cut("The heater was switched off during the run, by its own trip or by a person.")
 
-    def guard(self, *, inspect: bool) -> None:
-        """Cut it after a fault, without waiting for the outputs and without raising."""
-        if self._clock.now() >= self._cut_due:
+    def guard(self, *, inspect: bool, at_once: bool) -> None:
+        """Cut it after a fault, without raising. With `at_once` the outputs get no head start."""
+        if self._clock.now() >= self._cut_due or (at_once and self._waits_for_outputs):
             self._switch_off()
         elif inspect and not self._fault:
             self._guarding = True
@@ -131,18 +131,20 @@ class Heater:
     def cut(self, reason: str) -> NoReturn:
         """Ramp the outputs down, switch the heater off, and raise HeaterError."""
         self._fault, self._cut_due = reason, self._clock.now() + _OUTPUTS_FIRST
+        self._waits_for_outputs = True
         try:
             if not self._guarding:
                 self._make_safe()
         finally:
-            if self._cut_due < math.inf:
+            if self._waits_for_outputs:
                 self._switch_off()
         raise HeaterError(self._fault)
 
     def _switch_off(self) -> None:
+        self._waits_for_outputs = False
         try:
             self.put_back()
-        except HeaterError as error:
+        except HeaterError as error:  # The end of the run tries again, too.
             log.critical("%s", error)
             self._cut_due = self._clock.now() + _CUT_AGAIN
         else:

@@ -36,6 +36,7 @@ class Output:
     Attributes:
         on: Whether it is on. True also while that is in doubt.
         failing: Whether its last exchange failed.
+        silences: How often it has not answered.
     """
 
     def __init__(self, role: str, smu: Smu, config: UnitConfig, others_parked: Parking) -> None:
@@ -44,6 +45,7 @@ class Output:
         self.name = f"The {role.replace('_', '-')} unit at {config.address}"
         self.slew = config.slew or DEFAULT_SLEW
         self.on = self.failing = False
+        self.silences = 0
         self.level = 0.0
         self.current_range: float | None = None
         self.repeats_itself = False
@@ -81,6 +83,8 @@ class Output:
         """Prepare for another try, or raise if there is to be none."""
         self._confirmed, self.lacks_driver = False, isinstance(error, NoDriverError)
         self.failing = True
+        if isinstance(error, LinkError):
+            self.silences += 1
         if isinstance(error, InputError):
             raise InputError(f"{self.name}: {error}. Check {self.role}.model.") from error
         if isinstance(error, OutputLostError):

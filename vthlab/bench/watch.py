@@ -21,6 +21,7 @@ _T = TypeVar("_T")
 LOOK_EVERY = 10.0  # seconds between looks at the chuck and its heater
 # A driver's wait may lie inside a reading, so it looks only if nothing else has in time.
 _OVERDUE = LOOK_EVERY + 1.0
+_LOOK_IN_TROUBLE = 2.0  # while the chuck is out of its band, or a unit is failing
 _LONGEST_NAP = 1.0  # seconds of a wait without a chance to look
 _PROMPT_NAP = 0.05  # real seconds
 #: So many seconds without a sign of life mean that the computer slept or the program hung.
@@ -96,7 +97,7 @@ class Watch:
         Call it often, between points and moves. It asks the controller only `every` seconds.
         """
         heater = self._bench.heater
-        due = self._note_time() - self._looked_at >= every
+        due = self._is_due(every)
         if heater and (due or heater.has_failed):
             heater.inspect()
             self._looked_at = self.now()
@@ -105,10 +106,9 @@ class Watch:
 
     def guard(self, every: float = _OVERDUE) -> None:
         """Like `check`, for where the units cannot be ramped: it cuts the heater, and returns."""
-        now = self._note_time()
+        due = self._is_due(every)
         if heater := self._bench.heater:
-            due = now - self._looked_at >= every
-            heater.guard(inspect=due)
+            heater.guard(inspect=due, at_once=self._a_unit_is_failing())
             if due:
                 self._looked_at = self.now()
 
@@ -205,6 +205,16 @@ class Watch:
         finally:
             answered.set()
             thread.join()
+
+    def _is_due(self, every: float) -> bool:
+        waited = self._note_time() - self._looked_at
+        if waited < min(every, _LOOK_IN_TROUBLE):
+            return False
+        astray = self.set_point and abs(self.reading - self.set_point[0]) > self.set_point[1]
+        return waited >= every or bool(astray) or self._a_unit_is_failing()
+
+    def _a_unit_is_failing(self) -> bool:
+        return any(output.failing and output.on for output in self._bench.outputs.values())
 
     def _note_time(self) -> float:
         """Return the time, and note it if an output was left unwatched."""

@@ -8,6 +8,7 @@ import numpy as np
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction.auto import run_auto
+from vthlab.extraction.bench_doubts import with_bench_doubts
 from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.extraction.methods.method import Method
 from vthlab.extraction.methods.table import METHODS
@@ -28,7 +29,7 @@ def extract(curves: Curves, method: str = "auto", **options: Any) -> Threshold:
         options: That method's options. All take `window=(low, high)`, a range of gate voltage
             that replaces the one the method would find.
     """
-    return _run(curves, method, options).result
+    return with_bench_doubts(_run(curves, method, options).result, curves)
 
 
 def live_estimate(curves: Curves, method: str = "auto", **options: Any) -> Threshold | None:
@@ -48,7 +49,7 @@ def extract_all(curves: Curves, **options: Any) -> list[Threshold]:
     with np.errstate(all="ignore"):
         device = Device(curves)
         return [
-            device.run(method, own[name]).result
+            with_bench_doubts(device.run(method, own[name]).result, curves)
             for name, method in METHODS.items()
             if _applies(method, device, asked=bool(own[name].keys() - {"window"}))
         ]

@@ -53,6 +53,14 @@ class Cause(StrEnum):
     HYSTERESIS = "hysteresis"
     #: The readings had not settled.
     UNSETTLED = "unsettled"
+    #: The chuck moved, or left its band.
+    TEMPERATURE = "temperature"
+    #: For a while the bench was out of sight: the computer slept, or a unit was silent.
+    UNWATCHED = "unwatched"
+    #: The device had been stressed before.
+    STRESSED = "stressed"
+    #: The sweep was stopped before it showed a threshold. The device may be sound.
+    STOPPED = "stopped"
 
 
 class Reason(str):

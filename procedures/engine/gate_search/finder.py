@@ -84,7 +84,9 @@ class RangeFinder:
         spans = [first.span()]
         for search in others:
             with suppress(DeviceFaultError):  # Its curve will say what is wrong with it.
-                spans += [search.span()] * (search.sign == first.sign or not search.sign)
+                span = search.span()
+                if search.sign == first.sign:
+                    spans.append(span)
         span = reduce(Span.joined, spans)
         signed, gate = self._signed_settings(), self._gate_settings(span, first.sign)
         if self._is_diode:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vthlab.curve import Curve
-from vthlab.extraction import Threshold, live_estimate
+from vthlab.extraction import Cause, Threshold, live_estimate
 from vthlab.extraction.auto import is_near_border
 from vthlab.procedures.engine.gate_search.signs import HINTED_RISE, PLAIN_RISE, Profile
 from vthlab.procedures.engine.loop import DeviceFaultError, Sample
@@ -35,6 +35,8 @@ _AGREEING = 3  # estimates in a row
 _AGREEMENT, _PRECISION = 0.03, 0.01  # their spread and their σ, as shares of the overdrive
 _AMPLE = 1.0  # volts beyond the knee, at which a straightened curve ends it with no good estimate
 _DRIFT_SHARE = 0.3  # of the change that the gate seemed to make
+# Siemens. A branch that conducts less may be the minority one of an ambipolar device.
+_WEAK_BRANCH = 1e-5
 _OFF_MARGIN = 0.2  # of the way from off to on
 
 #: In the reason of a search that saw nothing, where another touchdown may help.
@@ -131,7 +133,7 @@ class RangeSearch:
         """
         sign = self._on_side()
         if self._drifts or not sign:
-            raise DeviceFaultError(self._why_there_is_none())
+            raise self._why_there_is_none()
         self.sign, profile = sign, self._profile(sign)
         start = max(self._wanted_start(profile), float(profile.gate[0]))
         return Span(*sorted((self.reach.nearest(sign * start), sign * float(profile.gate[-1]))))
@@ -148,7 +150,9 @@ class RangeSearch:
         if self._drifts:
             return None
         sign = self._on_side()
-        sides = self._sides_that_lack_points(sign) if sign else [1, -1] * (not self._is_shorted())
+        if not sign and self._is_shorted():
+            return self._worth_reading_again()
+        sides = self._sides_that_lack_points(sign) if sign else [1, -1]
         levels = [self._beyond(side, sign) for side in sides if side not in self.closed]
         if possible := [level for level in levels if level is not None]:
             return min(possible, key=abs)
@@ -183,9 +187,14 @@ class RangeSearch:
         on = not (self._estimates_agree() or self._is_well_past_the_knee(profile))
         off = profile.gate[0] > self._wanted_start(profile)
         # What rose as far as it may without a result can be leakage, with the channel opposite.
-        if on and self.closed.get(sign, LIMIT) == LIMIT and self._beyond(sign, sign) is None:
+        stuck = on and self.closed.get(sign, LIMIT) == LIMIT and self._beyond(sign, sign) is None
+        if stuck or (not on and self._is_weak(sign)):
             off |= -profile.gate[0] < self.settings["blind_limit"]
-        return [sign] * on + [-sign] * bool(off)
+        return [side for side, lacks in ((sign, on), (-sign, off)) if lacks]
+
+    def _is_weak(self, sign: int) -> bool:
+        """Return whether so little current has flowed that the other side may give more."""
+        return bool(self._profile(sign).current.max() < _WEAK_BRANCH * abs(self.vd))
 
     def _wanted_start(self, profile: Profile) -> float:
         off = profile.off_at()
@@ -251,24 +260,27 @@ class RangeSearch:
         flat = np.ptp(currents) < _SHORT_SHARE * currents.max()
         return bool(wide and flat and currents.min() > abs(self.vd) / _SHORT_OHMS)
 
-    def _why_there_is_none(self) -> str:
+    def _why_there_is_none(self) -> DeviceFaultError:
         low, high, currents = self.edge(-1), self.edge(1), self._profile(1).current
         between = f"between Vg = {low:g} and {high:g} V"
         worst = max(self.samples, key=lambda sample: abs(sample.ig))
         leak = abs(worst.ig) > max(_ONSET_AMPERES, _LEAK_SHARE * float(np.ptp(currents)))
         if GATE_CURRENT in self.closed.values() or leak:
-            return (
+            return DeviceFaultError(
                 f"The gate leaks: it drew {abs(worst.ig):.2g} A at {worst.vg:g} V before a "
                 "transistor had shown, so the search went no further. Check the dielectric and the "
-                "probes, and that the gate's cable is not swapped with the drain's."
+                "probes, and that the gate's cable is not swapped with the drain's.",
+                Cause.LEAKAGE,
             )
         if self._drifts:
-            return f"The drain current drifts by itself, as with a floating gate. {NO_CONTACT}"
+            drifts = "The drain current drifts by itself, as with a floating gate."
+            return DeviceFaultError(f"{drifts} {NO_CONTACT}", Cause.CONTACT)
         typical = float(np.median(currents))
         if self._is_shorted() or DRAIN_CURRENT in self.closed.values():
-            return (
+            return DeviceFaultError(
                 f"The drain conducts like {abs(self.vd / typical):.3g} Ω, and the gate does not "
-                f"turn it off {between}. The device is shorted, or the gate is not in contact."
+                f"turn it off {between}. The device is shorted, or the gate is not in contact.",
+                Cause.SHORT,
             )
         seen = (
             f"The gate has no effect on the drain current of {typical:.2g} A {between}."
@@ -281,7 +293,7 @@ class RangeSearch:
             else "The search goes no further without a sign of a transistor. If its threshold lies "
             "further out and its gate can take that, raise blind_limit."
         )
-        return f"{seen} {NO_CONTACT} {further}"
+        return DeviceFaultError(f"{seen} {NO_CONTACT} {further}", Cause.CONTACT)
 
     def _current(self, sample: Sample) -> float:
         return sample.id if self.vd > 0 else -sample.id

@@ -16,6 +16,7 @@ from vthlab.conditions import CONDITIONS, TIMES, condition
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
+from vthlab.extraction.bench_doubts import with_bench_doubts
 from vthlab.extraction.criteria.faults import FEWEST_POINTS
 from vthlab.extraction.result import Status
 from vthlab.units import parse_quantity
@@ -109,12 +110,19 @@ def stress_runs(curves: Sequence[Curve]) -> list[StressRun]:
     groups = [[c for c in timed if c not in short and c.polarity == p] for p in ("n", "p", None)]
     for name in CONDITIONS:
         if name not in TIMES:
-            groups = [part for group in groups for part in set_points(group, name)]
+            groups = [part for group in groups for part in _runs_along(group, name)]
     runs = [StressRun(sorted(group, key=_time_order), []) for group in groups]
     for curve in short if runs else ():
         suited = (run for run in runs if not differing_condition(run.fresh, curve))
         next(suited, runs[0]).short.append(curve)
     return [run for run in runs if len({_time_order(curve) for curve in run.curves}) > 1]
+
+
+def _runs_along(sweeps: list[Curve], name: str) -> list[list[Curve]]:
+    """A chuck that wanders starts no new run: that takes a fresh curve of its own."""
+    if name == "temperature" and sum(_time_order(curve) == (0, 0) for curve in sweeps) == 1:
+        return [sweeps]
+    return set_points(sweeps, name)
 
 
 def is_short(readout: Curve, sweep: Curve) -> bool:
@@ -160,6 +168,7 @@ def read_out(run: StressRun, method: str, options: Mapping[str, Any]) -> list[Re
     readouts, short = [], set(run.short)
     for curve in run.curves:
         result, shift = found[curve]
+        result = with_bench_doubts(result, curve)
         if math.isfinite(shift.value):
             figures = {"shift": shift.value, "shift_sigma": shift.sigma}
             result = replace(result, params=result.params | figures)

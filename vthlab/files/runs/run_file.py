@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vthlab.curve import Curve
+from vthlab.curve import Curve, Doubt
 from vthlab.errors import InputError
 from vthlab.files.runs.run_record import load_record
 
@@ -61,7 +61,10 @@ _REQUIRED = frozenset(COLUMNS[: RunPoint._fields.index("time") + 1])
 
 
 def curve_of(
-    rows: Sequence[RunPoint], settings: Mapping[str, Any], notes: Sequence[str] = ()
+    rows: Sequence[RunPoint],
+    settings: Mapping[str, Any],
+    notes: Sequence[str] = (),
+    doubts: Sequence[Doubt] = (),
 ) -> Curve:
     """The rows of one curve as the extractors get them, both live and from the file."""
     if settings.get("adaptive"):  # Its order of points is no sweep direction.
@@ -69,12 +72,13 @@ def curve_of(
     vg, current, vd, vb, ig, compliance, temperature, *_ = (
         np.array(c) for c in zip(*rows, strict=True)
     )
+    kelvins = temperature[~np.isnan(temperature)]  # A thermometer may have failed on the way.
     return Curve(
         vg,
         current,
         vd[0] if (vd == vd[0]).all() and not (vd == vg).all() else vd,
         vb=None if math.isnan(vb[0]) else vb[0],
-        temperature=None if math.isnan(temperature[0]) else round(float(temperature.mean()), 6),
+        temperature=round(float(kelvins.mean()), 6) if kelvins.size else None,
         width=settings.get("width") or None,
         length=settings.get("length") or None,
         cox=settings.get("cox") or None,
@@ -85,6 +89,7 @@ def curve_of(
         signed_vd=True,
         stress_time=None if math.isnan(rows[0].stress_time) else rows[0].stress_time,
         recovery_time=None if math.isnan(rows[0].recovery_time) else rows[0].recovery_time,
+        doubts=doubts,
     )
 
 
@@ -103,10 +108,15 @@ def read_run(text: str, path: Path) -> list[Curve]:
     notes = ["vthlab run file"]
     if not (record and record.get("finished")):
         notes.append("the run did not finish" if record else "its record is missing")
+    notes += [f"the {name} was not read, but assumed" for name in (record or {}).get("assumed", ())]
+    doubts = (record or {}).get("doubts", {})
     rows = _rows(text)
     if not rows:
         raise InputError("the run holds no points")
-    return [curve_of(list(run), settings, notes) for _, run in groupby(rows, lambda r: r.curve)]
+    return [
+        curve_of(list(own), settings, notes, doubts.get(f"{number:.0f}", ()))
+        for number, own in groupby(rows, lambda row: row.curve)
+    ]
 
 
 def recorded_extraction(path: Path) -> tuple[str, dict[str, Any], bool] | None:

@@ -51,6 +51,8 @@ def pack_curve(curve: Curve) -> tuple[Any, ...]:
     values = {name: getattr(curve, name) for name in (*_ARRAYS, *CURVE_KEYWORDS)}
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     conditions = {name: values[name] for name in CURVE_KEYWORDS if name not in arrays}
+    if curve.doubts:
+        conditions["doubts"] = curve.doubts
     blobs = (arrays[name].astype("<f8").tobytes() if name in arrays else None for name in _ARRAYS)
     return json.dumps(conditions), *blobs
 

@@ -1,0 +1,21 @@
+"""What the bench saw while it measured a curve counts against that curve's result."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from vthlab.curve import Curve
+from vthlab.extraction.causes import Cause, Reason
+from vthlab.extraction.result import Threshold, doubted, remarked
+
+
+def with_bench_doubts(result: Threshold, curves: Curve | Iterable[Curve]) -> Threshold:
+    """Return the result with the `doubts` of its curves, less those that are within its σ."""
+    for curve in [curves] if isinstance(curves, Curve) else curves:
+        for code, sentence, volts in curve.doubts:
+            # A later release may have written a code that this one lacks.
+            reason = Reason(Cause(code) if code in set(Cause) else Cause.ASSUMED, sentence)
+            if reason.cause == Cause.STOPPED and result.status == "failed":
+                result = remarked(replace(result, reasons=(), causes=()), [reason])
+            elif volts is None or volts > result.sigma:
+                result = doubted(result, reason)
+    return result
