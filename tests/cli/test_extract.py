@@ -261,7 +261,7 @@ def test_a_run_keeps_its_oxides_and_sample_also_from_its_record(cli):
     (series,) = found["series"]
     assert series == told | {"files": ["run.json"]}
     assert series["kind"] == "back-gate"  # Without the oxides it would be a body effect.
-    assert "t_ox" not in " ".join(series["reasons"])
+    assert "needs t_ox" not in " ".join(series["reasons"])
     assert found["results"][0]["sample"] == "=die 7"
 
 

@@ -1,6 +1,7 @@
 """What tells curves and results apart when they stand side by side, and their mean and spread."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
@@ -64,6 +65,20 @@ def short_names(paths: Sequence[str]) -> list[str]:
         if len(set(names)) == len(set(paths)):
             return names
     return list(paths)
+
+
+def file_labels(files: Sequence[tuple[str, str | None]]) -> list[str]:
+    """Return a name for each of these (path, sample): its sample's, if it has one.
+
+    Several files of one sample are numbered in their order.
+    """
+    names = short_names([path for path, _ in files])
+    counts, seen = Counter(sample for _, sample in files), Counter[str | None]()
+    for at, (_, sample) in enumerate(files):
+        seen[sample] += 1
+        if sample:
+            names[at] = f"{sample} ({seen[sample]})" if counts[sample] > 1 else sample
+    return names
 
 
 def curve_labels(files: Sequence[tuple[str, Sequence[Curve]]]) -> list[str]:

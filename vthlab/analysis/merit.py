@@ -110,7 +110,7 @@ def with_figures(curves: Sequence[Curve], result: Threshold) -> Threshold:
 
     A pair's plain names belong to the curve that the method read.
     """
-    if result.status == "failed" or "gm_max" not in result.params:
+    if "on_current" not in result.params or "on_current_sigma" in result.params:
         return result
     linear, *saturated = sorted(curves, key=lambda curve: abs(curve.fixed_vd or math.inf))
     own = saturated[0] if saturated and METHODS[result.method].regime == "saturated" else linear

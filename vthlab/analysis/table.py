@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from vthlab.analysis.merit import with_figures
 from vthlab.analysis.series import Series
 from vthlab.conditions import conditions_of
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
+from vthlab.figures import FIGURES, SIGMA_SUFFIX
 
 #: None stands for a value that is not known.
 TableRow = dict[str, Any]
@@ -16,7 +18,10 @@ _FIRST = (
     *("series", "kind", "file", "curve", "vd", "vb", "temperature", "width", "length", "method"),
     *("vth", "sigma", "status", "reasons", "error", "window_low", "window_high"),
 )
+# The columns that releases wrote end with these. Those that were added since come after them.
 _LAST = ("notes", "version")
+_OF_RUN = ("date", "procedure", "set_point", "operator", "comment", "stress_gate", "stress_drain")
+_ADDED = ("repeatability", "causes", "root_gm_max", "vd_saturation")
 
 
 class Sheet(NamedTuple):
@@ -33,15 +38,23 @@ def sheet_of(rows: Iterable[Mapping[str, Any]]) -> Sheet:
 
 
 def in_column_order(names: Iterable[str]) -> list[str]:
-    """Return the source, conditions and threshold first, then the figures by name, then notes."""
+    """Return the source, conditions and threshold, the figures by name, notes, and the rest."""
     given = set(names)
-    figures = sorted(given.difference(_FIRST, _LAST))
-    return [name for name in (*_FIRST, *figures, *_LAST) if name in given]
+    added = sorted(filter(_was_added, given))
+    figures = sorted(given.difference(_FIRST, _LAST, _OF_RUN, added))
+    return [name for name in (*_FIRST, *figures, *_LAST, *_OF_RUN, *added) if name in given]
+
+
+def _was_added(name: str) -> bool:
+    row = FIGURES.get(name.removesuffix(SIGMA_SUFFIX))
+    if row and row.source == "result" and name.endswith(SIGMA_SUFFIX):
+        return True
+    return name in _ADDED or bool(row and row.source in ("device", "pair"))
 
 
 def result_row(curves: Sequence[Curve], result: Threshold, **source: Any) -> TableRow:
     """Return a result with its conditions and figures. `source` adds columns, such as `file`."""
-    notes = [*curves[0].notes, *result.notes]
+    result, notes = with_figures(curves, result), [*curves[0].notes, *result.notes]
     return flattened(conditions_of(curves[0]) | result.as_dict() | {"notes": notes} | source)
 
 
@@ -49,8 +62,7 @@ def flattened(result: Mapping[str, Any]) -> TableRow:
     """Return a result as JSON holds it, with a column for each figure and end of the fit range."""
     row = {name: value for name, value in result.items() if name not in ("params", "window")}
     row["window_low"], row["window_high"] = result["window"] or (None, None)
-    row |= {name: " ".join(result[name]) for name in ("reasons", "notes")}
-    return {**result["params"], **row}
+    return {**result["params"], **with_lists_as_text(row)}
 
 
 def series_row(series: Series, number: int, file: str | None = None) -> TableRow:
@@ -86,3 +98,8 @@ def series_sheets(found: Iterable[tuple[str | None, Series]]) -> dict[str, Sheet
         "series": sheet_of(series_row(*one) for one in numbered),
         "series points": sheet_of(row for one in numbered for row in series_point_rows(*one)),
     }
+
+
+def with_lists_as_text(row: Mapping[str, Any]) -> TableRow:
+    """Return the row with each list, as of reasons, as one text."""
+    return {name: " ".join(cell) if isinstance(cell, list) else cell for name, cell in row.items()}

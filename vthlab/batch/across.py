@@ -7,20 +7,16 @@ from typing import Any
 
 from vthlab.analysis import grouping
 from vthlab.analysis.discover import find_length_series
-from vthlab.analysis.evaluate import (
-    Entry,
-    entries_of,
-    pair_entries,
-    series_of,
-)
+from vthlab.analysis.evaluate import Entry, entries_of, pair_entries, series_of
+from vthlab.analysis.merit import with_figures
 from vthlab.analysis.series import groups_along
 from vthlab.batch.job import Job
 from vthlab.batch.kinship import length_sets, same_device_sets
+from vthlab.batch.one_method import agree, families
 from vthlab.batch.results import FileEntry, FileResult, FileSeries
 from vthlab.curve import Curve
 from vthlab.files.interpret.arguments import ReadArguments
-from vthlab.files.runs.run_file import recorded_extraction
-from vthlab.files.runs.run_record import load_record
+from vthlab.files.reader import sample_name
 
 _NO_PAIR = "{} needs a linear and a saturated curve of one device, each with its Vd."
 
@@ -31,6 +27,8 @@ def series_among(
     """Return the series across these files' curves, by the same rules as `extract_files`."""
     results = [FileResult(name, list(curves)) for name, curves in files.items()]
     for file in results:
+        file.sample = sample_name(Path(file.file), ReadArguments())
+        file.left_to_auto = method == "auto"
         file_entries(entries_of([(curve,) for curve in file.curves], method, options), [file])
     look_across(results, Job(method, dict(options), ReadArguments(), None, None), whole=True)
     return [series for file in results for series in file.series]
@@ -39,11 +37,12 @@ def series_among(
 def look_across(files: list[FileResult], job: Job, whole: bool) -> list[FileResult]:
     """Return the files, with what spans several added. `whole` says that they are all there is."""
     read = [file for file in files if not (file.error or file.remark)]
-    # Runs on other pins of a probe card are other devices, however alike their names are.
-    for alike in grouping.grouped(read, lambda file: _pins(file, job)):
-        all_there_is = whole and len(alike) == len(read)
-        for device in same_device_sets(alike, by_folder=job.needs_pair, whole=all_there_is):
-            _look_across_device(device, job)
+    devices = list(same_device_sets(read, by_folder=job.needs_pair, whole=whole))
+    together = {id(file) for device in devices for file in device}
+    for family in families([*devices, *([file] for file in read if id(file) not in together)]):
+        agree([file for file in family if not _is_one_read_out(file)], job.options)
+    for device in devices:
+        _look_across_device(device, job)
     for design in length_sets(read, whole):
         _look_across_lengths(design, job)
     paired = {curve for file in files for entry in file.entries for curve in entry.curves}
@@ -61,9 +60,8 @@ def _look_across_device(device: list[FileResult], job: Job) -> None:
     curves = [curve for file in unpaired for curve in file.curves]
     file_entries(pair_entries(curves, method, job.options), unpaired)
     groups = grouping.series_across([file.curves for file in device], job.needs_pair)
-    voters = [file for file in device if groups and not _has_record(file, job)]
-    stressed = any(curve.stress_time for curve in curves) and method != "all" and not job.needs_pair
-    if method == "auto" or stressed:
+    voters = [file for file in device if groups and (job.method or file.left_to_auto)]
+    if any(map(_is_one_read_out, voters)) and method != "all" and not job.needs_pair:
         _evaluate_as_one_family(voters, job)
     entries = [Entry(*entry[:2]) for file in voters for entry in file.entries]
     names = {curve: file.file for file in device for curve in file.curves}
@@ -101,13 +99,10 @@ def _look_across_lengths(design: list[FileResult], job: Job) -> None:
             design[-1].series += [FileSeries(sources, series) for series in found]
 
 
-def _pins(file: FileResult, job: Job) -> str:
-    record = load_record(Path(job.folder, file.file)) or {}
-    return str(record.get("settings", {}).get("pins") or "")
-
-
-def _has_record(file: FileResult, job: Job) -> bool:
-    return job.method is None and recorded_extraction(Path(job.folder, file.file)) is not None
+def _is_one_read_out(file: FileResult) -> bool:
+    """Return whether it holds one moment of a stress run, whose other files it needs."""
+    times = {(curve.stress_time, curve.recovery_time) for curve in file.curves}
+    return len(times) == 1 and any(*times)
 
 
 def file_entries(
@@ -120,7 +115,7 @@ def file_entries(
         if note_pairs and len(curves) == 2:
             note = f"Paired with curve {partner}{'' if other is home else f' of {other.file}'}."
             result = replace(result, notes=(note, *result.notes))
-        home.entries.append(FileEntry(curves, result, number))
+        home.entries.append(FileEntry(curves, with_figures(curves, result), number))
 
 
 def _evaluate_as_one_family(files: Sequence[FileResult], job: Job) -> None:

@@ -7,7 +7,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from vthlab.analysis.table import Sheet, flattened, in_column_order, series_point_rows, series_row
+from vthlab.analysis.table import (
+    Sheet,
+    flattened,
+    in_column_order,
+    series_point_rows,
+    series_row,
+    with_lists_as_text,
+)
 from vthlab.analysis.table_files import save_tables, table_paths
 from vthlab.batch.results import FileResult
 from vthlab.errors import InputError
@@ -16,7 +23,7 @@ from vthlab.files.formats.results_table import FIRST, is_export, is_exported_wor
 
 VERSION = 1
 
-_SHEETS = ("results", "series", "series points")
+_SHEETS = ("results", "series", "series points", "output curves")
 _OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods")
 
 
@@ -25,30 +32,32 @@ class _Spool:
 
     def __init__(self, file: IO[str]) -> None:
         self._file = file
-        self.columns: set[str] = set()
+        self.columns: dict[str, None] = {}
 
     def add(self, rows: Iterable[Mapping[str, Any]]) -> None:
         for row in rows:
-            self.columns |= row.keys()
+            self.columns |= dict.fromkeys(row)
             print(json.dumps(row), file=self._file)
 
-    def sheet(self) -> Sheet:
+    def sheet(self, ordered: bool = True) -> Sheet:
         self._file.seek(0)
-        return Sheet(in_column_order(self.columns), map(json.loads, self._file))
+        columns = in_column_order(self.columns) if ordered else list(self.columns)
+        return Sheet(columns, map(json.loads, self._file))
 
 
 class ResultsTable:
     """`paths` are the files that were written, once the batch has ended."""
 
     def __init__(self, spools: Iterable[IO[str]]) -> None:
-        self._results, self._series, self._points = map(_Spool, spools)
-        self._results.columns.update(FIRST)
+        self._results, self._series, self._points, self._outputs = map(_Spool, spools)
+        self._results.columns |= dict.fromkeys(FIRST)
         self._series_count = 0
         self._has_data = False
         self.paths: list[Path] = []
 
     def add(self, file: FileResult) -> None:
-        self._has_data |= bool(file.entries)
+        self._has_data |= bool(file.entries or file.outputs)
+        self._outputs.add(map(with_lists_as_text, file.output_rows()))
         self._results.add(flattened(row) | {"version": VERSION} for row in file.rows())
         sample = {"sample": file.sample}
         for files, series in file.series:
@@ -62,8 +71,10 @@ class ResultsTable:
         """Write the tables, unless that would replace an earlier one with nothing but errors."""
         if not self._has_data and path.exists():
             return
-        spools = zip(_SHEETS, (self._results, self._series, self._points), strict=True)
-        self.paths = save_tables(path, {name: one.sheet() for name, one in spools if one.columns})
+        spools = self._results, self._series, self._points, self._outputs
+        named = ((name, one) for name, one in zip(_SHEETS, spools, strict=True) if one.columns)
+        sheets = {name: one.sheet(ordered=one is not self._outputs) for name, one in named}
+        self.paths = save_tables(path, sheets)
         # An earlier batch's series would pass for this one's.
         if self.paths[0] == path:
             for stale in {*table_paths(path, dict.fromkeys(_SHEETS))}.difference(self.paths):
@@ -74,19 +85,7 @@ class ResultsTable:
 @contextmanager
 def results_table(path: Path) -> Iterator[ResultsTable]:
     """Writes the tables on any way out, so that an interrupted batch keeps what it has done."""
-    if path.suffix.lower() in _OTHER_SPREADSHEETS:
-        raise InputError(f"{path.suffix} cannot be written. End the name in .xlsx or .csv.")
-    try:
-        for each in table_paths(path, dict.fromkeys(_SHEETS)):
-            if each.exists() and not _may_be_replaced(each):
-                raise InputError(f"{each} exists and is no table of results, so it is kept.")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{path} cannot be written: {cause}.") from None
+    check_table_path(path, _SHEETS)
     with ExitStack() as stack:
         table = ResultsTable(
             stack.enter_context(tempfile.TemporaryFile("w+", encoding="ascii")) for _ in _SHEETS
@@ -95,6 +94,23 @@ def results_table(path: Path) -> Iterator[ResultsTable]:
             yield table
         finally:
             table.save(path)
+
+
+def check_table_path(path: Path, sheets: Iterable[str]) -> None:
+    """Raise InputError if tables cannot go there, or would replace a file that is none of ours."""
+    if path.suffix.lower() in _OTHER_SPREADSHEETS:
+        raise InputError(f"{path.suffix} cannot be written. End the name in .xlsx or .csv.")
+    try:
+        for each in table_paths(path, dict.fromkeys(sheets)):
+            if each.exists() and not _may_be_replaced(each):
+                raise InputError(f"{each} exists and is no table of results, so it is kept.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path} cannot be written: {cause}.") from None
 
 
 def _may_be_replaced(path: Path) -> bool:

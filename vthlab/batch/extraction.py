@@ -1,5 +1,6 @@
 """Read and evaluate files on any executor, holding back only a few neighbours at a time."""
 
+import inspect
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,31 +11,32 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.analysis import grouping
-from vthlab.analysis.evaluate import (
-    check_method,
-    evaluate,
-)
+from vthlab.analysis.evaluate import Entry, Evaluation, check_method, evaluate
+from vthlab.analysis.output.family import analyze_output
 from vthlab.batch.across import file_entries, look_across
+from vthlab.batch.choices import Choices, completed, load_choices
 from vthlab.batch.discovery import Found, find_files
 from vthlab.batch.job import Job
 from vthlab.batch.results import FileResult, FileSeries
-from vthlab.curve import Curve
+from vthlab.batch.run_facts import run_facts
 from vthlab.errors import BenchError, InputError
+from vthlab.extraction import extract
 from vthlab.files.formats.results_table import ExportError
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.loading import NoDataError, OtherFormatError
-from vthlab.files.reader import read_curves, sample_name
+from vthlab.files.reader import read_file as read_curves
+from vthlab.files.reader import sample_name
 from vthlab.files.runs.run_file import recorded_extraction, recorded_stack
 
 #: Series and pairs across files are sought among this many neighbours, which are held together.
 NEIGHBOURS = 200
 _NEIGHBOURS_POINTS = 2_000_000
 _FILES_A_TASK = 4
-_OUTPUT_RUN = (
-    "These are output curves, Id against Vd at Vg = {} V, which have no threshold. --plot draws "
-    "them, and `vthlab measure linear` sweeps the gate."
-)
+_OUTPUT_ONLY = "These are output curves, Id against Vd, which have no threshold."
+_READ_ARGUMENTS = [*inspect.signature(ReadArguments.parse).parameters]
+_KEPT = "With the choices kept in the window. --method overrides them."
+_OVERRIDDEN = "The method and fit ranges kept in the window are not used, since a method is given."
 
 
 def extract_files(
@@ -54,7 +56,8 @@ def extract_files(
 
     Args:
         paths: Files, folders and patterns.
-        method: A method, "auto" or "all". None is what a run file records, and else "auto".
+        method: A method, "auto" or "all". None is what the window has kept for a file, what a
+            run file records, and else "auto".
         options: The method's options.
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
         workers: How many tasks the executor runs at once; this machine's cores by default.
@@ -64,7 +67,8 @@ def extract_files(
         should_stop: Once it is true, the batch ends with the files done so far.
         read_arguments: As for `read`.
     """
-    job = Job(method, dict(options or {}), ReadArguments.parse(**read_arguments), t_ox, t_box)
+    given = ReadArguments.parse(**read_arguments)
+    job = Job(method, dict(options or {}), given, t_ox, t_box, read_arguments)
     if method is not None or job.options:
         check_method(method or "auto", job.options)
     tasks = takewhile(lambda _: not should_stop(), _tasks(find_files(paths), job))
@@ -137,29 +141,77 @@ def _run_task(task: _Task) -> list[FileResult | None]:
 
 def _extract_file(name: str, job: Job) -> FileResult:
     path = Path(job.folder, name)
-    curves = read_curves(path, job.given)
-    sample = sample_name(path, job.given)
-    if all(map(_is_output, curves)):
-        gates = ", ".join(f"{curve.vg[0]:g}" for curve in curves)
-        return FileResult(name, curves, sample=sample, remark=_OUTPUT_RUN.format(gates))
-    stack = recorded_stack(path) | {name: value for name, value in job.stack.items() if value}
-    paired = False
-    if job.method is None and (recorded := recorded_extraction(path)):
-        method, options, paired = recorded
-        job = replace(job, method=method, options=options | job.options)
-        if paired and len(curves) == 1:  # The run ended within its first pair.
-            job, paired = replace(job, method="auto"), False
-    groups = grouping.as_measured(curves, paired)
-    found = evaluate(groups, job.method or "auto", **stack, **job.options)
-    file = FileResult(name, curves, series=[FileSeries([name], one) for one in found.series])
-    file.sample = sample
-    file_entries(found.entries, [file], note_pairs=not paired)
+    kept, note = _kept_choices(path, job)
+    given = _with_kept_reading(job, kept)
+    transfer, outputs = (list(completed(own, kept.conditions)) for own in read_curves(path, given))
+    file = FileResult(name, transfer or outputs, sample=sample_name(path, given), outputs=outputs)
+    file.run = run_facts(path)
+    file.is_named_alone = "{sample}" in str(given.from_names) or bool(
+        file.run and sample_name(path, ReadArguments())
+    )
+    file.output = analyze_output(outputs, transfer) if outputs else None
+    if not transfer:
+        file.remark = _OUTPUT_ONLY
+        return file
+    method, options, paired = _extraction(path, job, kept if note == _KEPT else None)
+    if paired and len(transfer) == 1:  # The run ended within its first pair.
+        method, paired = "auto", False
+    stack = {name: kept.conditions.get(name) for name in job.stack}
+    for source in (recorded_stack(path), job.stack):
+        stack |= {name: value for name, value in source.items() if value}
+    found = evaluate(grouping.as_measured(transfer, paired), method, **stack, **options)
+    if note == _KEPT and kept.fit_ranges:
+        found = _with_fit_ranges(found, kept.fit_ranges, options)
+    entries = [
+        Entry(curves, replace(result, notes=(*result.notes, note)) if note else result)
+        for curves, result in found.entries
+    ]
+    file.series, file.stack = [FileSeries([name], one) for one in found.series], stack
+    file.left_to_auto = method == "auto" and options == job.options and note != _KEPT
+    file_entries(entries, [file], note_pairs=not paired)
     return file
 
 
-def _is_output(curve: Curve) -> bool:
-    is_held = curve.vg.min() == curve.vg.max()
-    return bool(is_held and curve.vd is not None and curve.fixed_vd is None)
+def _kept_choices(path: Path, job: Job) -> tuple[Choices, str]:
+    """Return the choices that the window has kept for a file, and a note on their use."""
+    try:
+        kept = load_choices(path)
+    except InputError as error:
+        return Choices(), str(error)
+    if kept is None:
+        return Choices(), ""
+    return kept, _OVERRIDDEN if job.method or job.options else _KEPT
+
+
+def _with_kept_reading(job: Job, kept: Choices) -> ReadArguments:
+    """What is given now goes before what was kept."""
+    reading: dict[str, Any] = {k: v for k, v in kept.reading.items() if k in _READ_ARGUMENTS}
+    if not reading:
+        return job.given
+    now = {k: v for k, v in job.reading.items() if v is not None and v is not False}
+    return ReadArguments.parse(**reading | now)
+
+
+def _extraction(path: Path, job: Job, kept: Choices | None) -> tuple[str, dict[str, Any], bool]:
+    """Return the method, its options, and whether the curves are taken two by two."""
+    if job.method:
+        return job.method, job.options, False
+    method, options, paired = recorded_extraction(path) or ("auto", {}, False)
+    if kept:
+        return kept.method, dict(kept.options), paired and grouping.keeps_pairs(kept.method)
+    return method, options | job.options, paired
+
+
+def _with_fit_ranges(
+    found: Evaluation, ranges: Mapping[int, tuple[float, float]], options: Mapping[str, Any]
+) -> Evaluation:
+    """As in the window, a fit range that was set by hand leaves no series."""
+    entries = list(found.entries)
+    for number, (curves, own) in enumerate(found.entries, 1):
+        if number in ranges:
+            fitted = extract(curves, own.method, **{**options, "window": ranges[number]})
+            entries[number - 1] = Entry(curves, fitted)
+    return Evaluation(entries, [])
 
 
 def _with_neighbours(

@@ -17,6 +17,7 @@ class Job:
     given: ReadArguments
     t_ox: float | None
     t_box: float | None
+    reading: dict[str, Any] = field(default_factory=dict)  # `given`, as it was given
     folder: str = field(default_factory=os.getcwd)  # A worker may have started in another.
 
     @property

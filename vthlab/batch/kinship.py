@@ -20,12 +20,22 @@ _BARE_LENGTH = re.compile(r"(?i)(?<![a-z])\d[\d.p]* ?[nuµ]m(?![a-z])")
 class _File(Protocol):
     file: str
     curves: list[Curve]
+    sample: str | None
+    is_named_alone: bool
 
 
 F = TypeVar("F", bound=_File)
 
 
 def same_device_sets(files: list[F], by_folder: bool, whole: bool) -> Iterator[list[F]]:
+    """Yield the files of each sample, or of none, that may be one device. Two samples never are."""
+    for own in grouping.grouped(files, lambda file: file.sample):
+        is_all = len(own) == len(files) and whole
+        is_one = bool(own[0].sample) and all(file.is_named_alone for file in own)
+        yield from _alike_in_name(own, by_folder, whole=is_all or is_one)
+
+
+def _alike_in_name(files: list[F], by_folder: bool, whole: bool) -> Iterator[list[F]]:
     """Yield the files whose names differ only in conditions, or all if they are all there is."""
     keys: list[Callable[[F], Hashable]] = [lambda file: _device_name(file.file)]
     keys += [lambda file: Path(file.file).parent] if by_folder else []

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from vthlab.analysis.output.family import OutputFamily
 from vthlab.analysis.series import Series
+from vthlab.batch.run_facts import RunFacts
 from vthlab.conditions import CONDITIONS, conditions_of
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
@@ -29,9 +31,15 @@ class FileResult:
     """What one file gave. A series across files comes with the last of them.
 
     Attributes:
+        curves: Its transfer curves or, if it has none, its output curves.
         error: Why the file gave nothing, or None.
         sample: The name that a run records or, with `from_names`, that the path gives.
         remark: Why a sound file has no threshold, as for a run of output curves.
+        outputs: Its output curves, whose figures are `output`.
+        run: What the record says, if it is one of our own runs.
+        is_named_alone: Whether `sample` names one device, and is not just a folder of them.
+        left_to_auto: Whether no flag, record or kept choice names its method.
+        stack: The oxide thicknesses that its series were found with.
     """
 
     file: str
@@ -41,6 +49,22 @@ class FileResult:
     error: str | None = None
     sample: str | None = None
     remark: str | None = None
+    outputs: list[Curve] = field(default_factory=list)
+    output: OutputFamily | None = None
+    run: RunFacts | None = None
+    is_named_alone: bool = True
+    left_to_auto: bool = False
+    stack: dict[str, float | None] = field(default_factory=dict)
+
+    def output_rows(self) -> list[dict[str, Any]]:
+        """One for the figures of its output curves, if it has any."""
+        if not self.output:
+            return []
+        curve = self.output.curve
+        figures = {k: v for k, v in self.output.as_dict().items() if k not in ("kind", "curves")}
+        held = conditions_of(curve, (name for name in CONDITIONS if name != "vd"))
+        run = self.run.columns(curve) if self.run else {}
+        return [{"file": self.file, "sample": self.sample, **figures, **held, **run}]
 
     def rows(self) -> list[dict[str, Any]]:
         """One for each result, or one for the error, as strict JSON holds them."""
@@ -57,6 +81,7 @@ class FileResult:
                 **result.as_dict(),
                 "notes": [*curves[0].notes, *result.notes],
                 "error": None,
+                **(self.run.columns(curves[0]) if self.run else {}),
             }
             for curves, result, number in self.entries
         ]

@@ -1,25 +1,41 @@
-"""The figures of `vthlab extract`, from as much of a batch as a figure can hold."""
+"""The plots of `vthlab extract`, from as much of a batch as a plot can hold."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-from vthlab.analysis.compare import curve_labels, short_names
+from vthlab.analysis.compare import curve_labels, file_labels
+from vthlab.batch.devices import devices_of
 from vthlab.batch.results import FileEntry, FileResult, FileSeries
 from vthlab.cli.extract_wording import conditions_text
+from vthlab.curve import Curve, is_output
 from vthlab.errors import InputError
+from vthlab.units import parse_quantity
 
 _MOST_PANELS = 48
 _MOST_SERIES_PLOTS = 6
 _MOST_OVERLAID = 200
+_SCALES = {"log": True, "linear": False}
+_YES_OR_NO = {"yes": True, "no": False}
+_WORDS = ("title", "x_label", "y_label")
+_RANGES = {"x_range": "V", "y_range": "A"}
+# Inches. A narrower overlay has no room for a linear and a logarithmic plot side by side.
+_WIDTH_FOR_TWO = 5.0
 
 
 class BatchPlots:
     """Checks the flags at once, gathers results as they pass, and draws at the end."""
 
     def __init__(
-        self, plot: Path | None, overlay: Path | None, size: str | None, dpi: float | None
+        self,
+        plot: Path | None,
+        overlay: Path | None,
+        size: str | None,
+        dpi: float | None,
+        style: Sequence[str] = (),
     ) -> None:
         self._plot, self._overlay, self._size, self._dpi = plot, overlay, size, dpi
+        self._lettering, self._drawing = _parsed_style(style)
         self._files: list[FileResult] = []
         self._series: list[FileSeries] = []
         self._curves = self._results = 0
@@ -31,6 +47,8 @@ class BatchPlots:
                 check_plot_path(path)
         elif size or dpi:
             raise InputError("--plot-size and --dpi need a figure: add --plot or --overlay.")
+        if style and not overlay:
+            raise InputError("--plot-style is for the plot of --overlay: add that.")
         if plot and plot == overlay:
             raise InputError("--plot and --overlay need a file each.")
 
@@ -54,9 +72,12 @@ class BatchPlots:
         if self._overlay and self._files:
             yield from self._save_overlay(self._overlay)
 
-    def _named_files(self) -> list[tuple[str, FileResult]]:
-        names = short_names([file.file for file in self._files])
-        return list(zip(names, self._files, strict=True))
+    def _named_files(
+        self, wanted: Callable[[FileResult], object] = lambda file: file.entries
+    ) -> list[tuple[str, FileResult]]:
+        files = list(filter(wanted, self._files))
+        names = file_labels([(f.file, f.sample if f.is_named_alone else None) for f in files])
+        return list(zip(names, files, strict=True))
 
     def _save_results(self, path: Path) -> Iterator[str]:
         from vthlab.plots import plot_results, plot_series
@@ -79,18 +100,66 @@ class BatchPlots:
         return f"{name}, {conditions}" if len(self._files) > 1 else conditions
 
     def _save_overlay(self, path: Path) -> Iterator[str]:
-        from vthlab.plots import draw_curves, draw_thresholds, save_figure
+        """Output curves get a plot of their own, beside that of the transfer curves."""
+        transfer = [(name, f.curves) for name, f in self._named_files()]
+        outputs = [(name, f.outputs) for name, f in self._named_files(lambda f: f.outputs)]
+        yield self._save_curves(transfer or outputs, path, is_main=True)
+        if transfer and outputs:
+            yield self._save_curves(outputs, path.with_stem(f"{path.stem}-output"), is_main=False)
+        yield from self._save_thresholds(path.with_stem(f"{path.stem}-vth"))
 
-        labels = curve_labels([(name, file.curves) for name, file in self._named_files()])
-        curves = [curve for file in self._files for curve in file.curves][:_MOST_OVERLAID]
-        figure = draw_curves(curves, labels=labels[: len(curves)])
-        save_figure(figure, path, size=self._size, dpi=self._dpi)
-        yield f"Plot: {path}{_share(len(curves), self._curves, 'curves')}"
+    def _save_curves(self, files: list[tuple[str, list[Curve]]], path: Path, is_main: bool) -> str:
+        from vthlab.plots import Lettering, canvas, draw_curves, save_figure
+
+        curves = [curve for _, own in files for curve in own][:_MOST_OVERLAID]
+        drawing: dict[str, Any] = {
+            "labels": curve_labels(files)[: len(curves)] if len(files) > 1 else None
+        }
+        is_narrow = self._size and canvas.inches_of(self._size)[0] < _WIDTH_FOR_TWO
+        if (is_narrow or "y_range" in self._lettering) and not is_output(curves[0]):
+            drawing["log"] = True
+        figure = draw_curves(curves, **drawing | (self._drawing if is_main else {}))
+        lettering = Lettering(**self._lettering) if is_main else None
+        path = save_figure(figure, path, size=self._size, dpi=self._dpi, lettering=lettering)
+        left_out = self._curves > _MOST_OVERLAID and is_main
+        return f"Plot: {path}{_share(len(curves), self._curves, 'curves') if left_out else ''}"
+
+    def _save_thresholds(self, path: Path) -> Iterator[str]:
+        from vthlab.plots import draw_thresholds, save_figure
+
+        owner = {one.curves: d.name for d in devices_of(self._files) for one in d.entries}
         entries = [(entry.curves, entry.result) for file in self._files for entry in file.entries]
         if len(entries) > 1:
-            beside = path.with_stem(f"{path.stem}-vth")
-            save_figure(draw_thresholds(entries), beside, size=self._size, dpi=self._dpi)
-            yield f"Plot: {beside}{_share(len(entries), self._results, 'results')}"
+            figure = draw_thresholds(entries, devices=[owner[curves] for curves, _ in entries])
+            path = save_figure(figure, path, size=self._size, dpi=self._dpi)
+            yield f"Plot: {path}{_share(len(entries), self._results, 'results')}"
+
+
+def _parsed_style(style: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the arguments of `Lettering`, and those of `draw_curves`."""
+    lettering: dict[str, Any] = {}
+    drawing: dict[str, Any] = {}
+    for setting in style:
+        name, _, text = setting.partition("=")
+        name = name.strip().replace("-", "_")
+        if name in _WORDS:
+            lettering[name] = text
+        elif name in _RANGES and text.count(":") == 1:
+            ends = (end.strip() for end in text.split(":"))
+            lettering[name] = tuple(parse_quantity(e, _RANGES[name]) if e else None for e in ends)
+        elif name == "labels":
+            drawing[name] = [label.strip() for label in text.split(",")]
+        elif name == "scale" and text in _SCALES:
+            drawing["log"] = _SCALES[text]
+        elif name == "gate_current" and text in _YES_OR_NO:
+            drawing[name] = _YES_OR_NO[text]
+        else:
+            raise InputError(
+                f"--plot-style does not know {setting!r}. It takes title=, x_label=, y_label=, "
+                "x_range=LOW:HIGH, y_range=LOW:HIGH, labels=A,B, scale=log or linear, and "
+                "gate_current=no."
+            )
+    return lettering, drawing
 
 
 def _share(shown: int, total: int, things: str) -> str:

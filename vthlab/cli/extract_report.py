@@ -5,7 +5,6 @@ import shutil
 import sys
 import tempfile
 import textwrap
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,6 +16,7 @@ from vthlab.batch.extraction import NEIGHBOURS
 from vthlab.batch.results import FileEntry, FileResult
 from vthlab.cli import output
 from vthlab.cli.extract_plots import BatchPlots
+from vthlab.cli.extract_summary import BatchSummary
 from vthlab.cli.extract_wording import conditions_text, size_text
 from vthlab.extraction.result import format_volts
 from vthlab.figures import at_a_glance
@@ -26,12 +26,12 @@ from vthlab.files.path_conditions import NAMES_WOULD_HELP
 class BatchPrinter:
     """Prints, counts and tabulates the results as they pass, and keeps none."""
 
-    def __init__(self, json: bool, plots: BatchPlots) -> None:
-        self._json, self._plots = json, plots
+    def __init__(self, json: bool, plots: BatchPlots, brief: bool) -> None:
+        """With `brief`, the results go only to the table, and the summary speaks for them."""
+        self._json, self._plots, self._brief = json, plots, brief
         self._tables: list[Path] = []
-        self._statuses: Counter[str] = Counter()
         self._names_note = ""
-        self.files = self.errors = 0
+        self.summary = BatchSummary()
 
     def consume(self, results: Iterable[FileResult], csv: Path | None) -> None:
         with ExitStack() as stack:
@@ -44,40 +44,32 @@ class BatchPrinter:
                     table.add(file)
                 if file.error:
                     output.print_error(f"{file.file}: {file.error}")
-                if file.remark:
+                if file.remark and not file.outputs:
                     self._say(f"{file.file}\n{_indented(file.remark)}\n")
                 if document:
                     document.add(file)
-                else:
-                    _print_file(file, with_results=table is None)
+                elif not self._brief:
+                    _print_file(file)
         self._tables = table.paths if table else []
         if csv and not self._tables:
             self._say(f"No file gave a result, so {csv} is kept as it was.")
         elif csv and (remark := held_remark(csv, self._tables[0])):
             self._say(remark)
 
-    def finish(self) -> None:
+    def finish(self, with_methods: bool) -> None:
         if self._names_note:
             self._say(self._names_note)
-        if self.files > 1 or self._tables:
-            counts = [
-                f"{self._statuses[status]} {status}" for status in ("ok", "doubtful", "failed")
-            ]
-            unread = f"; {self.errors} could not be used" if self.errors else ""
-            self._say(
-                f"{self.files} file{'s' * (self.files != 1)}{unread}. Results: {', '.join(counts)}."
-            )
-        if self.files > NEIGHBOURS:
-            self._say(f"Series across files are sought among {NEIGHBOURS} neighbours at a time.")
+        if self.summary.files > 1:
+            self._say("\n".join(self.summary.lines(with_methods)))
+        if self.summary.files > NEIGHBOURS:
+            self._say(f"Methods and series are settled among {NEIGHBOURS} neighbours at a time.")
         for path in self._tables:
             self._say(f"Table: {path}")
         for line in self._plots.save():
             self._say(line)
 
     def _count(self, file: FileResult) -> None:
-        self.files += 1
-        self.errors += bool(file.error)
-        self._statuses.update(entry.result.status for entry in file.entries)
+        self.summary.add(file)
         notes = (note for curve in file.curves for note in curve.notes if _is_about_names(note))
         self._names_note = self._names_note or next(notes, "")
 
@@ -86,19 +78,19 @@ class BatchPrinter:
 
 
 class _JsonDocument:
-    """One JSON object, printed as the results come; the series wait in a temporary file."""
+    """One JSON object, printed as the results come; the other lists wait in temporary files."""
 
-    def __init__(self, spool: IO[str]) -> None:
-        self._spool = spool
-        self._results = self._series = 0
+    def __init__(self, spools: dict[str, IO[str]]) -> None:
+        self._lists = {"results": sys.stdout, **spools}
+        self._counts = dict.fromkeys(self._lists, 0)
 
     def add(self, file: FileResult) -> None:
-        for row in file.rows():
-            print(_item(row, self._results), end="")
-            self._results += 1
-        for files, analysis in file.series:
-            self._spool.write(_item({"files": files, **analysis.as_dict()}, self._series))
-            self._series += 1
+        series = [{"files": files, **analysis.as_dict()} for files, analysis in file.series]
+        lists = {"results": file.rows(), "series": series, "outputs": file.output_rows()}
+        for name, items in lists.items():
+            for item in items:
+                self._lists[name].write(_item(item, self._counts[name]))
+                self._counts[name] += 1
 
 
 def _item(item: dict[str, Any], before: int) -> str:
@@ -107,19 +99,26 @@ def _item(item: dict[str, Any], before: int) -> str:
 
 @contextmanager
 def _json_document() -> Iterator[_JsonDocument]:
-    with tempfile.TemporaryFile("w+", encoding="ascii") as spool:
+    with ExitStack() as stack:
+        spools: dict[str, IO[str]] = {
+            name: stack.enter_context(tempfile.TemporaryFile("w+", encoding="ascii"))
+            for name in ("series", "outputs")
+        }
         print(f'{{"version": {VERSION}, "results": [', end="")
         try:
-            yield _JsonDocument(spool)
+            yield _JsonDocument(spools)
         finally:
-            print('\n], "series": [', end="")
-            spool.seek(0)
-            sys.stdout.writelines(spool)
+            for name, spool in spools.items():
+                print(f'\n], "{name}": [', end="")
+                spool.seek(0)
+                sys.stdout.writelines(spool)
             print("\n]}")
 
 
-def _print_file(file: FileResult, with_results: bool) -> None:
-    lines = _result_lines(file.entries, file.sample) if with_results else []
+def _print_file(file: FileResult) -> None:
+    lines = _result_lines(file.entries, file.sample)
+    if file.output:
+        lines += filter(None, [file.remark, str(file.output)])
     lines += [str(analysis) for files, analysis in file.series if len(files) == 1]
     if lines:
         print(file.file, _indented("\n".join(lines)), "", sep="\n")
@@ -167,10 +166,10 @@ def _result_lines(entries: list[FileEntry], sample: str | None) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     device = filter(None, [sample, *(sizes if len(sizes) == 1 else [])])
     lines = [*shared, *filter(None, [": ".join(device) if entries else ""])]
-    said = set(shared)
+    said, is_numbered = set(shared), len({entry.number for entry in entries}) > 1
     for entry, row, own in zip(entries, cells, notes, strict=True):
         where, method, vth, status = (cell.ljust(w) for cell, w in zip(row, widths, strict=True))
-        number = f"{entry.number:>2}  " * (entries[0].number != max(e.number for e in entries[-2:]))
+        number = f"{entry.number:>2}  " if is_numbered else ""
         lines.append(f"{number}{where}  {method}  Vth = {vth}  {status}".rstrip())
         fresh = [note for note in own if note not in said and not note.startswith("From block")]
         said.update(fresh)
