@@ -58,7 +58,8 @@ LAYERS = {
         "widgets": [],
         "measure": ["widgets"],
         "results": ["widgets"],
-        "wafer": ["measure", "results"],
+        "recipes": ["measure"],
+        "wafer": ["recipes", "results"],
     },
 }
 SOURCES = {

@@ -9,12 +9,13 @@ from tests.gui.driver import bench_file
 from vthlab import InputError
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.gui.app import window_on_last_bench
-from vthlab.gui.measure.bench_document import BenchDocument, declared_keys
+from vthlab.gui.measure.bench_editor import BenchDocument
+from vthlab.gui.widgets.toml_document import declared_keys
 from vthlab.gui.widgets.qt import QtWidgets
 
 
 def key(table, name):
-    return next(each for each in declared_keys()[table] if each.name == name)
+    return next(each for each in declared_keys(BenchConfig)[table] if each.name == name)
 
 
 def test_a_bench_is_made_checked_used_and_remembered(gui):
@@ -76,7 +77,10 @@ def test_an_edit_changes_one_key_and_loses_nothing_else():
     with pytest.raises(InputError, match="future is not a known key"):
         document.save(Path("bench.toml"))
     assert Path("bench.toml").read_text("utf-8") == before
-    assert declared_keys().keys() >= BenchConfig.model_fields.keys() - {"version", "visa_library"}
+    assert declared_keys(BenchConfig).keys() >= BenchConfig.model_fields.keys() - {
+        "version",
+        "visa_library",
+    }
 
 
 def test_a_matrix_is_edited_and_its_card_stays(cli):
@@ -90,7 +94,7 @@ def test_a_matrix_is_edited_and_its_card_stays(cli):
     after = load_bench_file(path)
     assert (after.matrix.address, after.matrix.rows) == ("GPIB0::21::INSTR", before.matrix.rows)
     assert after.simulation == before.simulation
-    assert "card" not in [each.name for each in declared_keys()["simulation"]]
+    assert "card" not in [each.name for each in declared_keys(BenchConfig)["simulation"]]
 
 
 def test_a_named_set_up_outlasts_the_window(open_window, monkeypatch):
@@ -111,5 +115,5 @@ def test_a_named_set_up_outlasts_the_window(open_window, monkeypatch):
         "y-function",
         "new",
     )
-    second.window.run_panel.folder.edit.setText("a\x00b")
+    second.window.folder.edit.setText("a\x00b")
     assert second.window.directory.name == "ab"

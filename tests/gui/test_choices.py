@@ -38,7 +38,7 @@ def test_options_conditions_and_a_fit_range_are_kept_beside_the_file(gui):
     gui.click(tab.keep)
     gui.open(path)
     assert tab.threshold.vth == extract(replace(curve, vd=0.05), "max-gm", window=(1, 1.5)).vth
-    assert tab.display.finding.curves[0].width == 10e-6 and "kept" in tab.readout.notes.text()
+    assert tab.display.finding.curves[0].width == 10e-6 and "kept" in tab.headline.notes.text()
     assert path.read_bytes() == before and not tab.keep.isEnabled()
 
 

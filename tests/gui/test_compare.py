@@ -109,7 +109,7 @@ def test_a_plot_and_a_table_are_copied_whole_and_no_measurement_is_replaced(gui)
 def test_the_whole_device_is_shown(gui):
     run = measure(make_procedure("linear", "pmos", gate_step=0.1, dual=True), out="old")
     gui.open(run.files[0])
-    assert all(name in gui.tab.readout.figures.text() for name in ("Ion", "Ioff", "Ig"))
+    assert all(name in gui.tab.headline.figures.text() for name in ("Ion", "Ioff", "Ig"))
     lines = {line.get_label(): line for line in gui.tab.plots.figure().axes[1].lines}
     gate = np.abs(run.curves[0].ig)
     assert np.array_equal(lines["|Ig|"].get_ydata(), gate[gate > 0])

@@ -23,7 +23,7 @@ def test_a_saved_run_is_reopened_with_its_result_and_settings(gui, monkeypatch):
         gui.settle()
     assert gui.window.browser.topLevelItemCount() == 1
     assert gui.tab.threshold.vth == outcome.results[0].vth
-    assert "simulated" in gui.tab.readout.notes.text()
+    assert "simulated" in gui.tab.headline.notes.text()
     gui.window.set_parameters({})
     made = gui.window.make_procedure()
     assert (made.traces(), made.extraction()) == (procedure.traces(), procedure.extraction())
@@ -66,7 +66,7 @@ def test_the_result_follows_the_method_and_the_window(gui):
 
     gui.pick(gui.tab.method_choice, "sat-lin-ratio")
     gui.settle()
-    assert gui.tab.threshold is None and "saturated curve" in gui.tab.readout.reason.text()
+    assert gui.tab.threshold is None and "saturated curve" in gui.tab.headline.reason.text()
 
 
 def test_the_table_compares_the_methods(gui):
@@ -100,7 +100,7 @@ def test_a_file_with_unclear_columns_asks_for_them(gui):
     gui.settle()
     assert gui.tab.threshold.vth == pytest.approx(VTH, abs=0.01)
     assert gui.tab.display.finding.curves[0].fixed_vd == VD
-    assert "<b>zwei" in gui.tab.readout.notes.text()
+    assert "<b>zwei" in gui.tab.headline.notes.text()
     assert "a &lt; b.csv" in gui.window.log_widget.view.toPlainText()
 
 
@@ -151,7 +151,7 @@ def test_the_selected_row_is_the_run_on_show_whatever_is_ticked(gui):
 
 def test_a_pair_shows_its_dibl_and_a_clicked_method_gives_the_value_in_its_row(gui):
     gui.open(measure(make_procedure("pair", "nmos", gate_step=0.05), out="old").files[0])
-    assert "DIBL" in gui.tab.readout.reason.text() and "300 K" in gui.tab.readout.method.text()
+    assert "DIBL" in gui.tab.headline.reason.text() and "300 K" in gui.tab.headline.method.text()
     gui.tab.plots.fit.fit_window.setRegion((0.6, 1.2))
     gui.settle()
     assert "your fit range" in gui.window.browser.currentItem().text(4)
@@ -167,7 +167,7 @@ def test_a_copy_takes_its_record_along_and_replaces_no_other(gui, monkeypatch):
     monkeypatch.setattr(QtWidgets.QFileDialog, "getSaveFileName", lambda *_: ("copy", ""))
     gui.window.save_experiment_copy(source)
     gui.open(Path("copy.csv"))
-    assert "simulated" in gui.tab.readout.notes.text()
+    assert "simulated" in gui.tab.headline.notes.text()
     gui.window.save_experiment_copy(source)
     assert "exists already" in gui.banner
 

@@ -9,7 +9,7 @@ def test_the_window_finds_the_range_of_a_measured_file_and_fills_the_form(open_w
     search = gui.run().procedure.outcome.range
     assert gui.window.bench_bar.badge.text() == "SIMULATED BENCH · mine.csv"
     assert abs(gui.tab.threshold.vth + VTH) < 0.02
-    said = gui.tab.readout.notes.text()
+    said = gui.tab.headline.notes.text()
     assert f"to {search.settings['gate_stop']:g} V in steps" in said and "--" not in said
     again = inputs.get_procedure()
     assert not again.find_range and again.gate_stop == search.settings["gate_stop"] > -2

@@ -37,7 +37,7 @@ def test_each_procedure_runs_in_one_window_and_its_file_loads_elsewhere(gui, cli
         shown = [finding.result.vth for finding in gui.tab.display.findings]
         assert shown == [result["vth"] for result in record["results"]]
         if kind == "output":
-            assert "no threshold" in gui.tab.readout.reason.text()
+            assert "no threshold" in gui.tab.headline.reason.text()
             continue
         assert len(visible_lines(gui.tab.plots.gm)) == curves
         extracted = json.loads(cli("extract", experiment.data_filename, "--json").stdout)
@@ -52,15 +52,15 @@ def test_vth_appears_before_the_sweep_ends(gui):
     gui.until(lambda: gui.tab.threshold)
     assert experiment.procedure.status == Procedure.RUNNING
     assert gui.tab.threshold.vth == pytest.approx(make_device("nmos").vth, abs=0.04)
-    assert gui.tab.readout.value.text().startswith("Vth = 0.5")
-    assert "still measuring" in gui.tab.readout.method.text()
+    assert gui.tab.headline.value.text().startswith("Vth = 0.5")
+    assert "still measuring" in gui.tab.headline.method.text()
     assert len(visible_lines(gui.tab.plots.fit)) == 2
     assert not gui.tab.plots.fit.fit_window.movable
     assert gui.window.manager._worker.port is None
     gui.go_on.set()
     gui.settle()
-    assert gui.tab.readout.status.text() == "ok" and "simulated" in gui.tab.readout.notes.text()
-    assert "still measuring" not in gui.tab.readout.method.text()
+    assert gui.tab.headline.status.text() == "ok" and "simulated" in gui.tab.headline.notes.text()
+    assert "still measuring" not in gui.tab.headline.method.text()
 
 
 def test_a_family_is_plotted_against_what_varies(gui):
@@ -81,38 +81,10 @@ def test_a_family_is_plotted_against_what_varies(gui):
 
 def test_runs_queued_in_one_second_get_a_file_each(gui):
     gui.enter(gate_step="0.1", sample="../a <b>")
-    gui.window.run_panel.folder.edit.setText("~no such user")
+    gui.window.folder.edit.setText("~no such user")
     experiments = [gui.queue() for _ in range(3)]
     gui.settle()
     assert {Path(e.data_filename).parent for e in experiments} == {Path.cwd() / "~no such user"}
     for experiment in experiments:  # Also of those that were on show for no time at all.
         assert record_of(experiment)["results"][0]["method"] in experiment.browser_item.toolTip(4)
     assert [len(Results.load(e.data_filename).data) for e in experiments] == [21] * 3
-
-
-def test_a_sequence_is_queued_whole_or_not_at_all(gui):
-    def queue_sequence(text):
-        Path("sequence.txt").write_text(text, encoding="utf-8")
-        gui.window.sequencer.load_sequence(filename="sequence.txt")
-        gui.click(gui.window.sequencer.queue_button)
-
-    gui.enter(gate_step="0.2")
-    for text, cause in {
-        '- "Drain voltage", "[0.05, 500]"': "500 V on the drain",
-        '- "Drain stop", "[1, 2]"': "Drain stop does not apply",
-        '- "Drain voltage", "0.05"': "must be a list",
-    }.items():
-        queue_sequence(text)
-        assert cause in gui.banner
-    assert not Path("runs").exists()
-    queue_sequence('- "Drain voltage", "[0.05, 0.1]"')
-    gui.settle()
-    records = [record_of(experiment) for experiment in gui.window.manager.experiments]
-    assert [record["results"][0]["vd"] for record in records] == [0.05, 0.1]
-    steps = [experiment.browser_item.text(5) for experiment in gui.window.manager.experiments]
-    assert steps == ["Drain voltage 0.05 V", "Drain voltage 0.1 V"]
-    for content in (b'- "Drain volts", "[1]"', b"\xff\x81"):
-        gui.window.banner.report("")
-        Path("sequence.txt").write_bytes(content)
-        gui.window.sequencer.load_sequence(filename="sequence.txt")
-        assert "not loaded" in gui.banner

@@ -95,21 +95,21 @@ def test_a_family_at_a_site_gives_what_its_run_gives(cli, gui, outcomes):
 
     tab = gui.window.wafer
     tab.open_run(Path("wafer"))
-    choice = tab.map_panel.figure_choice
+    choice = tab.view.map_panel.figure_choice
     choice.activated.emit(choice.findText("Back-gate coupling (mV/V)"))
-    assert tab.map.layer.values(tab.map.figure.name) == {(0, 0): family.coupling}
-    assert f"{1e3 * family.coupling:.4g} mV/V" in tab.map_panel.statistics.text().replace(
+    assert tab.view.map.layer.values(tab.view.map.figure.name) == {(0, 0): family.coupling}
+    assert f"{1e3 * family.coupling:.4g} mV/V" in tab.view.map_panel.statistics.text().replace(
         "\xa0", " "
     )
-    assert tab.die_view.plots.legend.text().count("Vb") == 5
-    assert len(tab.die_view.plots.log.listDataItems()) >= 5
-    assert not tab.map.grab().isNull()
-    tab.map_panel.export.copy_table()
+    assert tab.view.die_view.plots.legend.text().count("Vb") == 5
+    assert len(tab.view.die_view.plots.log.listDataItems()) >= 5
+    assert not tab.view.map.grab().isNull()
+    tab.view.map_panel.export.copy_table()
     names, cells = (
         line.split("\t") for line in QtWidgets.QApplication.clipboard().text().splitlines()
     )
     assert float(cells[names.index("coupling")]) == family.coupling
-    tab.map_panel.export.copy_figure()
+    tab.view.map_panel.export.copy_figure()
     assert not QtWidgets.QApplication.clipboard().image().isNull()
 
 

@@ -29,7 +29,7 @@ def test_abort_ramps_down_and_holds_the_queue_until_resumed(gui):
     assert_ramped_down(gui, first)
     assert statuses(gui) == ["Aborted", "Queued"]
     assert first.curve_list[1].xData.size == record_of(first)["points"]
-    assert "aborted" in gui.tab.readout.reason.text()
+    assert "aborted" in gui.tab.headline.reason.text()
     gui.until(lambda: gui.window.abort_button.text() == "Resume")
     gui.click(gui.window.abort_button)
     gui.settle()
@@ -46,7 +46,7 @@ def test_an_abort_before_the_threshold_is_no_failure_and_abort_is_always_in_view
     window.tabs.setCurrentIndex(0)
     gui.click(window.abort_button)
     gui.settle()
-    readout = gui.tab.readout
+    readout = gui.tab.headline
     assert (readout.value.text(), experiment.browser_item.text(4)) == ("Aborted", "aborted")
     assert not readout.status.isVisible() and "cable" not in readout.reason.text()
     assert gui.banner == "" and not gui.compare().comparison.results
@@ -56,7 +56,7 @@ def test_a_failed_run_shows_its_cause_and_the_queue_goes_on(gui):
     gui.enter(drain_compliance="1uA")
     failed = gui.run()
     cause = record_of(failed)["error"].replace("drain_compliance", "“Drain compliance”")
-    assert "compliance" in cause and cause in gui.banner and cause in gui.tab.readout.reason.text()
+    assert "compliance" in cause and cause in gui.banner and cause in gui.tab.headline.reason.text()
     assert "Traceback" not in gui.window.log_widget.view.toPlainText()
     assert (gui.simulation.outputs_on(), gui.lamp) == ([], "Outputs off")
     gui.enter(drain_compliance="10mA")
@@ -75,7 +75,7 @@ def test_a_full_disk_does_not_leave_the_queue_stuck(gui, monkeypatch):
             gui.run()
         assert "No space left" in gui.banner and gui.simulation.outputs_on() == []
     gui.run()
-    gui.window.run_panel.folder.edit.setText(gui.window.manager.experiments[0].data_filename)
+    gui.window.folder.edit.setText(gui.window.manager.experiments[0].data_filename)
     gui.click(gui.window.queue_button)
     assert "as a folder" in gui.banner
     assert statuses(gui) == ["Failed", "Failed", "Finished"]
@@ -166,8 +166,8 @@ def test_the_chuck_is_shown_while_the_run_waits_for_it(gui):
     gui.enter("temperature", temperatures="350")
     gui.window.station.prepare = lambda *_: setattr(gui.simulation.clock, "speed", 5)
     gui.queue()
-    gui.until(lambda: "going to 350 K" in gui.tab.readout.reason.text())
-    assert "Chuck at 30" in gui.tab.readout.reason.text()
+    gui.until(lambda: "going to 350 K" in gui.tab.headline.reason.text())
+    assert "Chuck at 30" in gui.tab.headline.reason.text()
 
 
 def test_a_real_bench_is_not_called_safe_before_it_is_asked(open_window):

@@ -5,7 +5,7 @@ import pytest
 from tests.gui.driver import bench_file
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtGui
-from vthlab.wafer import Store
+from vthlab.wafer import Store, load_plan
 
 DIES = [(0, 0), (1, 0), (1, 1), (-2, 1)]
 PLAN = f"""
@@ -45,14 +45,14 @@ def carry_out_requests(gui, until):
 
 
 def test_a_plan_is_started_paused_and_resumed(gui, tab, monkeypatch):
-    assert tab.map.layer.dies == DIES and "<b>lot" in tab.title.text()
+    assert tab.view.map.layer.dies == DIES and "<b>lot" in tab.title.text()
     gui.click(tab.go)
-    carry_out_requests(gui, until=lambda: len(tab.map.layer.records) == 2)
+    carry_out_requests(gui, until=lambda: len(tab.view.map.layer.records) == 2)
     assert not gui.window.queue_button.isEnabled()
     gui.click(tab.go)
     gui.settle()
     assert (tab.go.text(), gui.banner, gui.simulation.outputs_on()) == ("Resume", "", [])
-    first = dict(tab.map.layer.records)
+    first = dict(tab.view.map.layer.records)
     assert len(first) < len(DIES)
 
     gui.click(tab.go)
@@ -63,13 +63,13 @@ def test_a_plan_is_started_paused_and_resumed(gui, tab, monkeypatch):
         (curve,) = store.curves(stored[1, 0])
     assert list(stored) == DIES
     assert all(stored[die].id == record.id for die, record in first.items())
-    assert tab.map.layer.vth == {d: r.result.vth for d, r in stored.items() if r.bin == 1}
+    assert tab.view.map.layer.vth == {d: r.result.vth for d, r in stored.items() if r.bin == 1}
 
-    right, centre, above = (tab.map.die_rect(d).center() for d in [(1, 0), (0, 0), (1, 1)])
+    right, centre, above = (tab.view.map.die_rect(d).center() for d in [(1, 0), (0, 0), (1, 1)])
     assert right.x() > centre.x() and above.y() < right.y()
-    gui.qtbot.mouseClick(tab.map, Qt.MouseButton.LeftButton, pos=right.toPoint())
-    assert tab.die_view.title.text().startswith("Die (1, 0)")
-    assert tab.die_view.plots.fit.listDataItems()[0].yData[-1] == pytest.approx(curve.id[-1])
+    gui.qtbot.mouseClick(tab.view.map, Qt.MouseButton.LeftButton, pos=right.toPoint())
+    assert tab.view.die_view.title.text().startswith("Die (1, 0)")
+    assert tab.view.die_view.plots.fit.listDataItems()[0].yData[-1] == pytest.approx(curve.id[-1])
 
     shown = []
     monkeypatch.setattr(QtGui.QDesktopServices, "openUrl", shown.append)
@@ -97,7 +97,7 @@ def test_a_plan_edited_for_the_next_wafer_is_shown_first_and_gets_its_own_folder
     plan = PLAN.replace(str([list(die) for die in DIES]), "[[0, 0]]")
     Path("plan.toml").write_text(plan, "utf-8")
     gui.click(tab.go)
-    assert "has changed" in gui.banner and not tab.running and tab.map.layer.dies == [(0, 0)]
+    assert "has changed" in gui.banner and not tab.running and tab.view.map.layer.dies == [(0, 0)]
     gui.click(tab.go)
     carry_out_requests(gui, until=lambda: not tab.running)
     first = tab.folder.path
@@ -127,9 +127,50 @@ def test_closing_stops_the_example_wafer_and_it_can_be_opened_again(gui, open_wi
     tab = gui.window.wafer
     tab.open_example()
     gui.click(tab.go)
-    gui.until(lambda: tab.map.layer.records)
+    gui.until(lambda: tab.view.map.layer.records)
     assert gui.window.close() and gui.simulation.outputs_on() == []
     again = open_window().window.wafer
     again.open_run(tab.folder.path)
     assert again.go.text() == "Resume"
-    assert again.map.layer.vth == tab.map.layer.vth
+    assert again.view.map.layer.vth == tab.view.map.layer.vth
+
+
+def test_a_recipe_becomes_a_plan_that_is_edited_and_run_on_a_lot(gui):
+    window, tab = gui.window, gui.window.wafer
+    gui.enter(gate_step="0.1")
+    gui.click(window.recipe.list.add)
+    gui.click(window.recipe.list.form.done_button)
+    window.recipe.plan_wanted.emit()
+    editor = tab.editor
+    typed = {"wafer.lot": "L7", "wafer.die_size": "10mm, 12mm", "dies.list": "0, 0; 1, -1"}
+    for key, text in typed.items():
+        gui.type(editor.fields[key], text)
+    assert not editor.save.isEnabled()
+    gui.type(editor.fields["dies.select"], "list")
+    gui.click(editor.subsites.add)  # The same test again, but with a limit that no die meets.
+    form = editor.subsites.form
+    gui.click(form.limits.add)
+    figure, _, highest = form.limits.rows[0]
+    gui.pick(figure, "Swing (mV/dec)")
+    highest.setText("50")
+    gui.click(form.done_button)
+    assert editor.verdict.text().startswith("2 dies and 4 sites")
+    plan = load_plan(gui.save(editor.save, "mine.toml"))
+    assert (plan.wafer.die_size, plan.route()) == ((0.01, 0.012), [(0, 0), (1, -1)])
+    assert plan.subsites[1].limits["subthreshold_swing"].max == 0.05
+
+    gui.type(tab.ids, "3, 4")
+    gui.click(tab.go)
+    gui.until(lambda: window.operator.request)
+    assert "wafer 3 of lot L7" in window.operator.request.message.text()
+    carry_out_requests(gui, until=lambda: not tab.running)
+    assert (tab.go.text(), tab.bar.text(), gui.banner) == ("Finished", "8 of 8 sites", "")
+    for wafer in "34":
+        with Store(Path("L7", wafer)) as store:
+            assert (store.wafer.id, store.done) == (wafer, 4)
+    gui.pick(tab.view.layer_choice, "linear")
+    facts = tab.view.map_panel.statistics.text().replace("\xa0", " ")
+    assert "yield by die 0.0 %" in facts and "this map 100.0 %" in facts
+    assert "other limit (this site: pass)" in tab.view.die_view.title.text()
+    tab.open_run(Path("L7"))
+    assert (tab.ids.text(), tab.go.text()) == ("3, 4", "Finished")

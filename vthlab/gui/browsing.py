@@ -15,7 +15,6 @@ from vthlab.extraction import Threshold
 from vthlab.files.reader import measurement_path
 from vthlab.files.runs.run_file import COLUMNS
 from vthlab.gui.measure.bench_bar import Banner
-from vthlab.gui.measure.inputs import every_setting
 from vthlab.gui.results.captions import summary
 from vthlab.gui.results.compare_tab import CompareTab
 from vthlab.gui.results.dataset import Dataset
@@ -37,7 +36,8 @@ from vthlab.procedures import Sweep
 log = logging.getLogger(__name__)
 
 # PyMeasure fills the two that are hidden.
-_NAME_COLUMN, _HIDDEN_COLUMNS, RESULT_COLUMN, _STEP_COLUMN = 1, (2, 3), 4, 5
+_NAME_COLUMN, _HIDDEN_COLUMNS, RESULT_COLUMN = 1, (2, 3), 4
+_MANY_RUNS = 100
 _WHAT_IT_LACKS = "Fill in what the file lacks, and leave the rest empty."
 
 
@@ -48,9 +48,7 @@ class BrowsingWindow(ManagedWindow):
         self.methods, self.family = MethodsTab(self.threshold), FamilyTab(self.threshold)
         self.compare = CompareTab(self._datasets_to_compare)
         tabs = (self.threshold, self.methods, self.family, self.compare, *more_tabs)
-        # PyMeasure's window knows one procedure, and its sequencer looks for settings there.
-        any_kind = type("AnyKind", (Sweep,), every_setting())
-        super().__init__(any_kind, *COLUMNS[:2], widget_list=tabs, enable_file_input=False)
+        super().__init__(Sweep, *COLUMNS[:2], widget_list=tabs, enable_file_input=False)
         mend_log(self.log_widget)
         mend_graph(self.plot_widget)
         self._colours_used = 0
@@ -99,6 +97,16 @@ class BrowsingWindow(ManagedWindow):
             if question:
                 self._ask_hints(paths[place:], question, hints, ask)
                 return
+
+    def show_runs(self, paths: Sequence[Path], tab: QtWidgets.QWidget) -> None:
+        """Open them, select them and no others, and turn to that tab."""
+        question = f"Open {len(paths):,} runs? That takes a while. A report needs none to be open."
+        if len(paths) > _MANY_RUNS and not look.agrees(self, "So many?", question):
+            return
+        self.tabs.setCurrentWidget(tab)
+        self.open_paths(paths)
+        for experiment in self.manager.experiments:
+            experiment.browser_item.setSelected(Path(experiment.data_filename) in paths)
 
     def open_path(self, path: Path, **hints: Any) -> None:
         self.open_paths([path], **hints)
@@ -184,8 +192,8 @@ class BrowsingWindow(ManagedWindow):
         self.browser.setSortingEnabled(False)
         self.browser.setRootIsDecorated(False)
         self.browser.setSelectionMode(self.browser.SelectionMode.ExtendedSelection)
-        self.browser.setHeaderLabels(["", "Run", "", "", "Result", "Sequence"])
-        for column in (*_HIDDEN_COLUMNS, _STEP_COLUMN):
+        self.browser.setHeaderLabels(["", "Run", "", "", "Result"])
+        for column in _HIDDEN_COLUMNS:
             self.browser.hideColumn(column)
         self.browser.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # Names differ at their ends.
         self.browser.setIconSize(QtCore.QSize(10, 14))
@@ -257,9 +265,3 @@ class BrowsingWindow(ManagedWindow):
             if running.procedure.status == Procedure.RUNNING:
                 doing = running.curve_list[0].progress or "measuring"
                 running.browser_item.setText(RESULT_COLUMN, doing)
-
-    def _list_step(self, experiment: Any, step: str) -> None:
-        if step:
-            experiment.browser_item.setText(_STEP_COLUMN, step)
-            experiment.browser_item.setToolTip(_STEP_COLUMN, look.as_tip(step))
-            self.browser.showColumn(_STEP_COLUMN)

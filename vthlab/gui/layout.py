@@ -12,11 +12,13 @@ def lay_out(window: Any) -> None:
     window.side, form = QtWidgets.QTabWidget(), QtWidgets.QWidget()
     _column(form, window.inputs, window.run_panel, margin=6)
     window.side.addTab(form, "One test")
-    window.side.addTab(window.sequencer, "Sequencer")
+    window.side.addTab(window.recipe, "Recipe")
+    measuring = QtWidgets.QWidget()
+    _column(measuring, window.side, window.folder, margin=0)
     window.tabs = QtWidgets.QTabWidget()
     for widget in window.widget_list:
         window.tabs.addTab(widget, widget.name)
-    left = _split(Qt.Orientation.Vertical, window.side, window.browser_widget, 0, [520, 200])
+    left = _split(Qt.Orientation.Vertical, measuring, window.browser_widget, 0, [520, 200])
     halves = _split(Qt.Orientation.Horizontal, left, window.tabs, 1, [350, 1000])
     window.main = QtWidgets.QWidget()
     column = _column(window.main, window.bench_bar, window.banner, halves, margin=4)
@@ -28,7 +30,7 @@ def lay_out(window: Any) -> None:
     def show_what_the_tab_needs() -> None:
         tab = window.tabs.currentWidget()
         left.setVisible(tab not in window.wide_tabs)
-        window.side.setVisible(tab is not window.compare)
+        measuring.setVisible(tab is not window.compare)
 
     window.tabs.currentChanged.connect(show_what_the_tab_needs)
 

@@ -12,6 +12,8 @@ from vthlab.gui.results.opening import OpenedFile
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtCore, QtGui, QtWidgets
 
+_MOST_NAMED = 12
+
 
 def run_menu(window: Any, experiments: Sequence[Any]) -> QtWidgets.QMenu:
     """Only a run that this window has measured can be deleted from it."""
@@ -24,8 +26,8 @@ def run_menu(window: Any, experiments: Sequence[Any]) -> QtWidgets.QMenu:
         menu.addAction("Use these inputs", lambda: window.set_parameters({}))
         menu.addAction("Change colour…", lambda: window.change_color(first))
         menu.addSeparator()
-        menu.addAction("Open in another program", lambda: _open_outside(path))
-        menu.addAction("Show its folder", lambda: _open_outside(path.parent))
+        menu.addAction("Open in another program", lambda: look.open_outside(path))
+        menu.addAction("Show its folder", lambda: look.open_outside(path.parent))
         menu.addAction("Save a copy…", lambda: window.save_experiment_copy(str(path)))
     manager = window.manager
     if not (manager.is_running() and manager.running_experiment() in experiments):
@@ -55,7 +57,9 @@ def delete_runs(window: Any, experiments: Sequence[Any]) -> None:
     """Ask, naming the files. A record and kept choices are of no use without their rows."""
     own = [each for each in experiments if not isinstance(each.results, OpenedFile)]
     names = [Path(each.data_filename).name for each in own]
-    listed = "\n".join(names[:12]) + f"\nand {len(names) - 12} more" * (len(names) > 12)
+    listed = "\n".join(names[:_MOST_NAMED])
+    if names[_MOST_NAMED:]:
+        listed += f"\nand {len(names) - _MOST_NAMED} more"
     if not (own and look.agrees(window, "Delete?", f"Delete for good, with the record?\n{listed}")):
         return
     for experiment in _remove(window.manager, own):
@@ -74,8 +78,3 @@ def _remove(manager: Any, experiments: Sequence[Any]) -> list[Any]:
     for experiment in removed:
         manager.remove(experiment)
     return removed
-
-
-def _open_outside(path: Path) -> None:
-    """PyMeasure's way puts the name through a shell on Windows."""
-    QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(str(path)))

@@ -1,28 +1,34 @@
 """The window of `vthlab gui`: it queues runs, and sees to it that the bench is left safe."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
-from vthlab.files.runs.run_record import load_record
 from vthlab.gui.bench_setup import BenchSetup
 from vthlab.gui.browsing import RESULT_COLUMN, BrowsingWindow
 from vthlab.gui.layout import lay_out
 from vthlab.gui.measure.bench_bar import BenchBar
 from vthlab.gui.measure.inputs import Inputs
 from vthlab.gui.measure.prompts import Operator
-from vthlab.gui.measure.run_panel import RunPanel
+from vthlab.gui.measure.run_panel import FolderField, RunPanel, biases_of
 from vthlab.gui.measure.runs import RunQueue, new_results
-from vthlab.gui.measure.sequencer import Sequencer, sequence_steps
 from vthlab.gui.measure.station import Station
 from vthlab.gui.wafer.wafer_tab import WaferTab
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every, wait_for, wait_until
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
-from vthlab.procedures import KINDS, Sweep
+from vthlab.procedures import Sweep
+from vthlab.recipes import Recipe, procedure_of, table_of
+from vthlab.recipes.recipe import VERSION
+from vthlab.wafer.subsite import DeviceTest
+from vthlab.instruments.switches.pins import parse_pins
+from vthlab.gui.find_tab import FindTab
+from vthlab.gui.recipes.recipe_panel import RecipePanel
+from vthlab.gui.recipes.sample_after_sample import SampleAfterSample
+from vthlab.gui.wafer.plan_editor import new_plan
 
 log = logging.getLogger(__name__)
 
@@ -39,19 +45,13 @@ class Window(BrowsingWindow):
         self.alarm: QtWidgets.QMessageBox | None = None
         self.setup = BenchSetup(self)
         self.wafer = WaferTab(self.memory, self._lend_bench)
-        super().__init__(self.wafer)
-        self.wide_tabs = (self.wafer,)
+        self.finder = FindTab(lambda: self.directory)
+        self.wide_tabs = self.finder, self.wafer
+        super().__init__(*self.wide_tabs)
         self.setWindowTitle("vthlab")
         self.operator = Operator(self, self._stop, self._stopping)
-        self.inputs.changed.connect(self._check_inputs)
-        self.wafer.failed.connect(self.report)
-        self.bench_bar.bench_chosen.connect(self.change_bench)
-        self.bench_bar.edit_wanted.connect(self.setup.edit)
-        self.bench_bar.check_wanted.connect(self.setup.start_check)
-        self.bench_bar.off_wanted.connect(self.switch_off)
-        self.manager.starting.connect(self._starting)
-        for ending in (self.manager.finished, self.manager.abort_returned, self.manager.failed):
-            ending.connect(self._ended)
+        self.samples = SampleAfterSample(self.recipe, self._require_free_for_recipe, self._enqueue)
+        self._connect()
         self.setStyleSheet(look.WINDOW_STYLE)
         self._show_bench()
         self._watch = every(50, self._refresh, self)
@@ -64,36 +64,44 @@ class Window(BrowsingWindow):
 
     @property
     def directory(self) -> Path:
-        return self.run_panel.folder.path
+        return self.folder.path
 
     def make_procedure(self) -> Sweep:
         return self.inputs.get_procedure()
 
     def queue(self, procedure: Sweep | None = None) -> None:
-        self.queue_all(lambda: [procedure or self.make_procedure()])
-
-    def queue_all(self, make: Callable[[], list[Sweep]]) -> None:
-        """If the bench refuses one of them, none is queued."""
         try:
             if self.wafer.running:
                 raise InputError("The wafer run has the bench. Pause it first.")
+            if self.samples.running:
+                raise InputError("The recipe has the bench. Let it end, or abort it.")
             if self.setup.checking:
                 raise InputError("The instruments are being checked.")
-            procedures = make()
-            for procedure in procedures:
-                procedure.check(self.station.bench.config)
-            if not self._accepts_warnings(procedures):
-                return
-            self.banner.report("")
-            for procedure, step in zip(procedures, sequence_steps(procedures), strict=True):
-                procedure.bench = self.station.bench
-                experiment = self.new_experiment(new_results(procedure, self.directory))
-                self._list_step(experiment, step)
-                self.manager.queue(experiment)
+            procedure = procedure or self.make_procedure()
+            procedure.check(self.station.bench.config)
+            if look.accepts(self, procedure.warnings()):
+                procedure.warned = True
+                self.banner.report("")
+                self._enqueue(procedure)
         except InputError as error:
             self.report(f"Not queued. {error}")
         self._remember()
         self._refresh()
+
+    def measure_again(self, paths: Sequence[Path]) -> None:
+        """Repeat a saved run on the present bench, once the user has seen what it puts out."""
+        try:
+            procedure = procedure_of(paths[0], bench_source=self.station.source)
+            procedure.check(self.station.bench.config)
+        except InputError as error:
+            self.report(f"Not measured again. {error}")
+            return
+        device = f"the sample {procedure.sample}" if procedure.sample else "its device"
+        question = f"{procedure.TITLE}: {biases_of(procedure)}.\n\nIs {device} connected?"
+        if look.agrees(self, "Measure again?", question):
+            self._show_in_form(procedure)
+            self.tabs.setCurrentWidget(self.threshold)
+            self.queue(procedure)
 
     def abort(self) -> None:
         """The same button resumes a queue that is held, and gives up on a unit out of reach."""
@@ -108,18 +116,11 @@ class Window(BrowsingWindow):
 
     def set_parameters(self, parameters: Any) -> None:
         """The list's "Use these inputs". A range that was found takes the search's place."""
-        results = self.manager.experiments.with_browser_item(self.browser.currentItem()).results
-        procedure, record = results.procedure, getattr(results, "record", {})
-        if isinstance(procedure, Sweep) and procedure.outcome.range:
-            record = load_record(Path(results.data_filename)) or {}
-        if record.get("kind") in KINDS and record.get("range", {}).get("settings"):
-            self.inputs.set_settings(record["kind"], record["settings"] | {"find_range": False})
-        elif isinstance(procedure, Sweep):
-            self.inputs.set_settings(procedure.KIND, procedure.parameter_values())
-        elif record.get("kind") in KINDS:
-            self.inputs.set_settings(record["kind"], record["settings"])
-        else:
-            self.report("That file holds no settings of a vthlab run.")
+        run = self.manager.experiments.with_browser_item(self.browser.currentItem())
+        try:
+            self._show_in_form(procedure_of(run.data_filename))
+        except InputError as error:
+            self.report(str(error))
 
     def change_bench(self, source: str) -> None:
         try:
@@ -158,6 +159,7 @@ class Window(BrowsingWindow):
         self._closing = True
         self._stop_and_wait()
         self._watch.stop()
+        self.finder.stop()
         self._remember()
         self.manager.drop_waiting()
         logging.getLogger().removeHandler(self.log_widget.handler)
@@ -191,13 +193,70 @@ class Window(BrowsingWindow):
             stock.deleteLater()
         self.inputs = Inputs(self.memory, self.station.bench.config)
         self.manager = RunQueue(self.widget_list, self.browser, self)
-        self.sequencer = Sequencer(self.inputs, self)
-        folder = self.memory.recall("window").get("folder", "runs")
-        self.run_panel = RunPanel(folder, self.queue_button)
+        self.folder = FolderField("Save in", self.memory.recall("window").get("folder", "runs"))
+        self.queue_button.setText("Measure")
+        look.set_tip(self.queue_button, "Start this test, or queue it behind those that wait.")
+        self.run_panel = RunPanel(self.queue_button)
+        run_recipe = RunPanel(look.button("Run recipe", lambda: self.samples.start()))
+        self.recipe = RecipePanel(self.memory, self._form_test, run_recipe)
         self.bench_bar = BenchBar(self.abort_button)
 
     def _layout(self) -> None:
         lay_out(self)
+
+    def _connect(self) -> None:
+        self.inputs.changed.connect(self._check_inputs)
+        self.samples.failed.connect(self.report)
+        self.wafer.failed.connect(self.report)
+        self.wafer.plan_wanted.connect(lambda: self._make_plan(of_recipe=False))
+        self.recipe.plan_wanted.connect(lambda: self._make_plan(of_recipe=True))
+        self.finder.open_wanted.connect(lambda paths: self.show_runs(paths, self.threshold))
+        self.finder.compare_wanted.connect(lambda paths: self.show_runs(paths, self.compare))
+        self.finder.again_wanted.connect(self.measure_again)
+        self.bench_bar.bench_chosen.connect(self.change_bench)
+        self.bench_bar.edit_wanted.connect(self.setup.edit)
+        self.bench_bar.check_wanted.connect(self.setup.start_check)
+        self.bench_bar.off_wanted.connect(self.switch_off)
+        self.manager.starting.connect(self._starting)
+        for ending in (self.manager.finished, self.manager.abort_returned, self.manager.failed):
+            ending.connect(self._ended)
+
+    def _enqueue(self, procedure: Sweep) -> None:
+        procedure.bench = self.station.bench
+        self.manager.queue(self.new_experiment(new_results(procedure, self.directory)))
+
+    def _require_free_for_recipe(self) -> None:
+        self.require_free_bench()
+        self.banner.report("")
+        self._remember()
+
+    def _show_in_form(self, procedure: Sweep) -> None:
+        self.inputs.set_settings(procedure.KIND, procedure.parameter_values())
+        self.side.setCurrentIndex(0)
+
+    def _form_test(self) -> DeviceTest:
+        """Return the form as a test or, while it has a mistake, the default one."""
+        try:
+            return table_of(self.make_procedure(), self.station.bench.config)
+        except InputError:
+            return DeviceTest()
+
+    def _make_plan(self, *, of_recipe: bool) -> None:
+        config, form = self.station.bench.config, self.recipe if of_recipe else self.inputs
+        try:
+            if self.wafer.running:
+                raise InputError("The Wafer tab is in use. Pause its run first.")
+            one_test = Recipe(version=VERSION, tests=(self._form_test(),))
+            typed = form.fields["pins"].text() if config.matrix else ""
+            pins = (
+                parse_pins(typed).model_dump(mode="json", exclude_defaults=True) if typed else None
+            )
+            text = new_plan(self.recipe.recipe if of_recipe else one_test, config, pins)
+        except InputError as error:
+            self.report(f"No plan was made. {error}")
+            return
+        self.tabs.setCurrentWidget(self.wafer)
+        self.wafer.edit_plan(text)
 
     def _check_inputs(self) -> None:
         try:
@@ -216,17 +275,30 @@ class Window(BrowsingWindow):
         outputs = "on" if self.setup.checking else self.station.outputs(in_use=busy)
         alarm = self.station.alarm() if trying or outputs == "unsafe" else ""
         running, held = self.manager.is_running(), self.manager.held
-        can_queue = not (self._refusal or self.wafer.running)
+        can_queue = not (self._refusal or self.wafer.running or self.samples.running)
+        can_run_recipe = not (self.recipe.refusal or busy)
         stoppable = (running or self.wafer.running) and not self._stopping()
         can_abort = trying or stoppable or (held and not busy)
         listed = bool(self.manager.experiments[:1])
-        state = busy, trying, outputs, alarm, running, held, can_queue, can_abort, listed
+        state = (
+            busy,
+            trying,
+            outputs,
+            alarm,
+            running,
+            held,
+            can_queue,
+            can_run_recipe,
+            can_abort,
+            listed,
+        )
         if state == self._shown_state:
             return
         self._shown_state = state
         self.bench_bar.show_outputs(outputs)
         self._set_alarm(alarm)
         self.queue_button.setEnabled(can_queue)
+        self.recipe.run_panel.start.setEnabled(can_run_recipe)
         self.abort_button.setText("Give up" if trying else "Resume" if held else "Abort")
         self.abort_button.setEnabled(can_abort)
         self.bench_bar.change.setEnabled(not busy)
@@ -239,7 +311,9 @@ class Window(BrowsingWindow):
         if self.manager.is_running():
             running = self.manager.running_experiment()
             percent = running.browser_item.progressbar.value()
-            self.bench_bar.show_progress(running.curve_list[0].title, percent)
+            self.bench_bar.show_progress(
+                f"{self.samples.place} {running.curve_list[0].title}", percent
+            )
         else:
             self.bench_bar.show_progress(*self.wafer.progress_line())
 
@@ -284,8 +358,11 @@ class Window(BrowsingWindow):
         self._refresh()
         for curve in experiment.curve_list:  # PyMeasure does this only for a run that finished.
             curve.update_data()
+        self.finder.refresh()
+        self.samples.advance()
 
     def _stop(self) -> None:
+        self.samples.stop()
         self.manager.abort()
         self.wafer.pause()
         self.setup.stop_check()
@@ -306,13 +383,6 @@ class Window(BrowsingWindow):
         wait_until(lambda: not self.busy or bool(self.station.bench.alarm))
         return not self.busy
 
-    def _accepts_warnings(self, procedures: list[Sweep]) -> bool:
-        if not look.accepts(self, [text for each in procedures for text in each.warnings()]):
-            return False
-        for procedure in procedures:
-            procedure.warned = True
-        return True
-
     def _lend_bench(self, source: str) -> tuple[Station, Operator]:
         self.use_bench(source)
         self.banner.report("")
@@ -320,9 +390,10 @@ class Window(BrowsingWindow):
 
     def _show_bench(self) -> None:
         self.bench_bar.show_bench(self.station.bench)
+        self.recipe.use_bench(self.station.bench.config)
         self.memory.keep("bench", {"source": self.station.source})
         self._check_inputs()
 
     def _remember(self) -> None:
         self.inputs.remember()
-        self.memory.keep("window", {"folder": self.run_panel.folder.edit.text()})
+        self.memory.keep("window", {"folder": self.folder.edit.text()})

@@ -32,7 +32,7 @@ _GROUPS = {
 _PER_PROCEDURE = ("method", "method_options")
 
 
-def every_setting() -> dict[str, Any]:
+def _every_setting() -> dict[str, Any]:
     """Return the parameters of all kinds, by name."""
     declared = (kind.settings_for().items() for kind in reversed(KINDS.values()))
     return dict(sorted({name: one for items in declared for name, one in items}.items()))
@@ -69,7 +69,8 @@ class Inputs(QtWidgets.QWidget):
     def __init__(self, memory: Memory, config: BenchConfig) -> None:
         super().__init__()
         self._memory, self._loading = memory, True
-        self._parameters = every_setting()
+        self._hidden: Collection[str] = ()
+        self._parameters = _every_setting()
         del self._parameters["bench_source"]
         self._per_procedure = [*dict.fromkeys([*_declared_differently(), *_PER_PROCEDURE])]
         self._titles: dict[str, QtWidgets.QLabel] = {}
@@ -107,9 +108,18 @@ class Inputs(QtWidgets.QWidget):
         self.fill_in(settings)
 
     def fill_in(self, settings: Mapping[str, Any]) -> None:
-        # The inner sweep brings settings of its own, so it is set first.
-        for name in sorted(settings.keys() & self.fields.keys(), key="sweep".__ne__):
+        if "sweep" in settings:  # The inner sweep brings settings of its own, so it is set first.
+            self.fields["sweep"].set_value(settings["sweep"])
+        self._loading = True
+        for name in settings.keys() & self.fields.keys():
             self.fields[name].set_value(settings[name])
+        self._loading = False
+        self._edited()
+
+    def hide_settings(self, names: Collection[str]) -> None:
+        """Leave out those that something else gives."""
+        self._hidden = names
+        self.fill_in({"find_range": False} if "find_range" in names else {})
 
     def get_procedure(self, **overrides: Any) -> Sweep:
         """Raises InputError for settings that make no sense."""
@@ -132,6 +142,7 @@ class Inputs(QtWidgets.QWidget):
             name
             for name in self._parameters
             if name in own
+            and name not in self._hidden
             and not ruled_out.get(name)
             and all(
                 holds(values[switch]) if callable(holds) else values[switch] == holds
@@ -210,12 +221,7 @@ class Inputs(QtWidgets.QWidget):
         grid.setVerticalSpacing(2)
         grid.setColumnStretch(1, 1)
         for title, names in _groups(self.fields).items():
-            heading = look.label(title)
-            heading.setStyleSheet(
-                f"color: {look.BLUE}; font-weight: bold; padding-top: 6px; "
-                f"border-bottom: 1px solid {look.LINE};"
-            )
-            heading.setIndent(0)
+            heading = look.heading(title)
             grid.addWidget(heading, grid.rowCount(), 0, 1, 3)
             self._headings[heading] = names
             for name in names:

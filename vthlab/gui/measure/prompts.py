@@ -6,28 +6,56 @@ from queue import SimpleQueue
 
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every
-from vthlab.gui.widgets.qt import QtCore, QtWidgets
+from vthlab.gui.widgets.qt import QtCore, QtGui, QtWidgets
 from vthlab.instruments.thermal.manual import parse_reading
 from vthlab.units import ZERO_CELSIUS
 
+_QUIET_MILLISECONDS = 700
+
 
 class OperatorRequest(QtWidgets.QDialog):
-    """It is not modal, so that the window can still be stopped or closed."""
+    """It is not modal, so that the window can still be stopped or closed.
 
-    def __init__(self, text: str, wants_reply: bool, parent: QtWidgets.QWidget) -> None:
+    Keys that were meant for something else answer nothing: it listens only once they have paused.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        wants_reply: bool,
+        parent: QtWidgets.QWidget,
+        answers: tuple[str, str] = ("Continue", "Stop the run"),
+    ) -> None:
         super().__init__(parent)
         self.setWindowTitle("The run is waiting for you")
         self.setMinimumWidth(420)
         self.message, self.reply = look.label(text, wrap=True), QtWidgets.QLineEdit()
-        buttons = QtWidgets.QDialogButtonBox()
-        buttons.addButton("Continue", buttons.ButtonRole.AcceptRole)
-        buttons.addButton("Stop the run", buttons.ButtonRole.RejectRole)
+        self.buttons = buttons = QtWidgets.QDialogButtonBox()
+        buttons.addButton(answers[0], buttons.ButtonRole.AcceptRole).setDefault(True)
+        buttons.addButton(answers[1], buttons.ButtonRole.RejectRole)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         layout = QtWidgets.QVBoxLayout(self)
         for widget in (self.message, self.reply, buttons):
             layout.addWidget(widget)
         self.reply.setVisible(wants_reply)
+        self.reply.setEnabled(False)
+        buttons.setEnabled(False)
+        self._quiet = QtCore.QTimer(self, singleShot=True)
+        self._quiet.timeout.connect(self._listen)
+        self._quiet.start(_QUIET_MILLISECONDS)
+
+    def keyPressEvent(self, event: QtGui.QKeyEvent) -> None:
+        if self._quiet.isActive():
+            self._quiet.start()
+        elif not event.isAutoRepeat():
+            super().keyPressEvent(event)
+
+    def _listen(self) -> None:
+        self.buttons.setEnabled(True)
+        self.reply.setEnabled(True)
+        self.reply.selectAll()
+        self.reply.setFocus()
 
 
 class Operator(QtCore.QObject):

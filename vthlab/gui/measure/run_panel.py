@@ -7,7 +7,7 @@ from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.procedures import Sweep, Trace
-from vthlab.procedures.steps import Hold
+from vthlab.procedures.steps import TEMPERATURE, Hold
 from vthlab.support.wording import duration
 
 
@@ -40,17 +40,15 @@ class FolderField(QtWidgets.QWidget):
 
 
 class RunPanel(QtWidgets.QWidget):
-    def __init__(self, folder: str, queue: QtWidgets.QPushButton) -> None:
+    """The button that starts a run, with its bench time or the reason why it cannot start."""
+
+    def __init__(self, start: QtWidgets.QPushButton) -> None:
         super().__init__()
-        self.folder = FolderField("Save in", folder)
-        self.verdict = look.label(wrap=True)
-        queue.setProperty("primary", True)
-        queue.setText("Measure")
-        look.set_tip(queue, "Start this test, or queue it behind the runs that are waiting.")
-        layout = QtWidgets.QVBoxLayout(self)
-        layout.setContentsMargins(0, 4, 0, 0)
-        layout.addWidget(self.folder)
-        layout.addLayout(look.row(self.verdict, queue, stretch=0))
+        self.start, self.verdict = start, look.label(wrap=True)
+        start.setProperty("primary", True)
+        layout = look.row(self.verdict, start, stretch=0)
+        layout.setContentsMargins(0, 0, 0, 0)
+        self.setLayout(layout)
 
     def show_estimate(self, procedure: Sweep) -> None:
         steps = procedure.planned_steps()
@@ -70,11 +68,25 @@ class RunPanel(QtWidgets.QWidget):
             text = f"{count if alike else procedure.planned_points()} points, {text}"
         else:
             text = "Within the bench's limits"
-        self._say(text, look.MUTED)
+        self.say(text)
 
     def show_refusal(self, reason: str) -> None:
-        self._say(in_window_terms(reason), look.RED)
+        self.say(in_window_terms(reason), look.RED)
 
-    def _say(self, text: str, colour: str) -> None:
+    def say(self, text: str, colour: str = look.MUTED) -> None:
         self.verdict.setStyleSheet(f"color: {colour};")
         self.verdict.setText(text)
+
+
+def biases_of(procedure: Sweep, *, in_found_range: bool = False) -> str:
+    """Return what a procedure puts on the device, such as `gate 0 to 30 V, drain 0.1 V`."""
+    spans = procedure.envelope()
+    words = {}
+    for role, (low, high) in spans.items():
+        span = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+        words[role] = f"{span} K" if role == TEMPERATURE else f"{role.replace('_', ' ')} {span} V"
+    if procedure.finds_range or in_found_range:
+        words["gate"] = "gate in the found range" if in_found_range else "finds the gate's range"
+    if procedure.KIND == "stress":
+        words["stress"] = f"{procedure.stress_gate:g} V for {duration(procedure.stress_time)}"
+    return ", ".join(text for role, text in words.items() if any(spans.get(role, [True])))

@@ -15,7 +15,7 @@ from vthlab.gui.results.captions import finding_captions, shared_conditions
 from vthlab.gui.results.curve_plots import CurvePlots
 from vthlab.gui.results.dataset import Dataset
 from vthlab.gui.results.display import Display, Request, display_for
-from vthlab.gui.results.readout import Readout
+from vthlab.gui.results.headline import Headline
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import Latest, Pace, every
 from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
@@ -112,7 +112,7 @@ class ThresholdWidget(look.Tab):
                 self._evaluate()
         if (waiting := self.dataset.progress if self.dataset else "") != self._waiting:
             self._waiting = waiting
-            self._draw_readout()
+            self._draw_headline()
 
     def set_method(self, method: str, *, same_curve: bool = False) -> None:
         """Unless a curve was chosen, the one that suits the method best is shown."""
@@ -200,7 +200,7 @@ class ThresholdWidget(look.Tab):
             self._drawn = dataset
             self.plots.reset_view(dataset.gate_range if dataset else None)
         self.plots.display(display, dataset.color if dataset else QtGui.QColor(look.BLUE))
-        self._draw_readout()
+        self._draw_headline()
         self.method_choice.setCurrentText(display.request.method)
         self.method_choice.setEnabled(bool(display.gm))
         self.own_window.setEnabled(display.selected in display.request.windows)
@@ -224,7 +224,7 @@ class ThresholdWidget(look.Tab):
         changed = dataset is not None and dataset.settled and dataset.choices_state == "changed"
         self.keep.setEnabled(changed)
 
-    def _draw_readout(self) -> None:
+    def _draw_headline(self) -> None:
         display, request = self.display, self.display.request
         remarks = [self.dataset.ending] if self.dataset and self.dataset.ending else []
         if self._waiting and request.curves:
@@ -235,11 +235,11 @@ class ThresholdWidget(look.Tab):
             remarks += [f"{series}." for series in display.series]
         if not (self.dataset and self.threshold and display.finding):
             why = " ".join([*remarks, display.problem or self._why_nothing()])
-            self.readout.show_nothing(why, "Aborted" if request.aborted else "Vth = –")
+            self.headline.show_nothing(why, "Aborted" if request.aborted else "Vth = –")
             return
         curves = display.finding.curves
         live = request.measuring and display.selected == len(display.findings) - 1
-        self.readout.show_result(
+        self.headline.show_result(
             self.threshold,
             "still measuring" if live else "",
             shared_conditions(curves),
@@ -261,7 +261,7 @@ class ThresholdWidget(look.Tab):
         return "Measuring. The points do not support a threshold yet."
 
     def _build(self) -> None:
-        self.readout, self.plots = Readout(), CurvePlots()
+        self.headline, self.plots = Headline(), CurvePlots()
         self.run_choice, self.curve_choice = look.Combo(10), look.Combo(22)
         self.method_choice = look.Combo(14)
         self.method_choice.addItems(["auto", *METHODS])
@@ -279,7 +279,7 @@ class ThresholdWidget(look.Tab):
         self.conditions.edited.connect(self._add_conditions)
         self.export = Export(self, figure=self.plots.figure, sheets=self._sheets)
         self.plot_buttons = ExportButtons(self.export, "plots")
-        Export(self, sheets=self._sheets).offer_on(self.readout)
+        Export(self, sheets=self._sheets).offer_on(self.headline)
         self.run_choice.activated.connect(lambda place: self.show_dataset(self._datasets[place]))
         self.curve_choice.activated.connect(self.select)
         self.method_choice.textActivated.connect(self.set_method)
@@ -293,6 +293,6 @@ class ThresholdWidget(look.Tab):
         layout.addLayout(look.row(*named, self.add_conditions, self.keep, stretch=1))
         layout.addWidget(self.options)
         layout.addWidget(self.conditions)
-        layout.addWidget(self.readout)
+        layout.addWidget(self.headline)
         layout.addWidget(self.plots, 1)
         layout.addLayout(look.row(self.plots.legend, self.own_window, self.plot_buttons, stretch=0))

@@ -7,7 +7,7 @@ from vthlab.analysis.compare import is_output
 from vthlab.analysis.grouping import Group
 from vthlab.gui.results.curve_plots import BriefPlots
 from vthlab.gui.results.display import Request, describe
-from vthlab.gui.results.readout import Readout
+from vthlab.gui.results.headline import Headline
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import Export, ExportButtons
 from vthlab.gui.widgets.qt import QtGui, QtWidgets
@@ -18,7 +18,7 @@ from vthlab.wafer.plan import Die
 class DieView(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.title, self.readout = look.label("", look.MUTED, wrap=True), Readout(16)
+        self.title, self.headline = look.label("", look.MUTED, wrap=True), Headline(16)
         self.series, self.plots = look.label(wrap=True), BriefPlots()
         self._shown: object = None
         layout = QtWidgets.QVBoxLayout(self)
@@ -28,15 +28,13 @@ class DieView(QtWidgets.QWidget):
             text.setIndent(4)
         buttons = ExportButtons(Export(self, figure=self.plots.figure), "plots")
         layout.addLayout(look.row(self.title, buttons, stretch=0))
-        for part in (self.readout, self.series):
+        for part in (self.headline, self.series):
             layout.addWidget(part)
         layout.addWidget(self.plots, 1)
         layout.addWidget(self.plots.legend)
 
-    def display(self, folder: Path, die: Die | None, record: Record | None, bins: str) -> None:
+    def display(self, folder: Path, die: Die | None, record: Record | None) -> None:
         """While a run goes on, a die that stays selected keeps its zoom."""
-        name = "No die selected" if die is None else f"Die ({die[0]}, {die[1]})"
-        self.title.setText("  ·  ".join(filter(None, [name, bins])))
         showing = folder, die, record and (record.id, record.findings.methods)
         if showing == self._shown:
             return
@@ -50,11 +48,11 @@ class DieView(QtWidgets.QWidget):
                 shown = describe(
                     tuple(curves[n] for n in record.main_curves) or curves, record.result
                 )
-                self.readout.show_result(record.result, remark=record.remark)
+                self.headline.show_result(record.result, remark=record.remark)
             else:
-                self.readout.show_nothing(record.reasons, "Output curves")
+                self.headline.show_nothing(record.reasons, "Output curves")
         else:
-            self.readout.show_nothing(
+            self.headline.show_nothing(
                 "Not measured yet." if die else "Click a die to see its curves."
             )
         self._show_series([one["text"] for one in record.findings.series] if record else [])

@@ -1,6 +1,6 @@
 """A wafer's map with its statistics, the choice of its figure, and Save and Copy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -15,7 +15,7 @@ from vthlab.wafer import Store
 from vthlab.wafer.plan import Die
 from vthlab.wafer.reports.export import site_table
 from vthlab.wafer.reports.pictures import figure_map, map_heading
-from vthlab.wafer.reports.summary import Layer
+from vthlab.wafer.reports.summary import Layer, needle_warnings, yield_facts
 from vthlab.wafer.storage.runs import find_runs
 
 
@@ -26,6 +26,8 @@ class MapPanel(QtWidgets.QWidget):
         super().__init__()
         self._folder, self._chosen = folder, "vth"
         self._offered: list[str] = []
+        self._layers: Sequence[Layer] = ()
+        self.warning = look.label("", look.RED, wrap=True)
         self.map, self.statistics = WaferMapWidget(), look.label("", look.MUTED, wrap=True)
         self.figure_choice = look.Combo(12)
         self.figure_choice.setToolTip("The figure to map.")
@@ -35,23 +37,27 @@ class MapPanel(QtWidgets.QWidget):
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addLayout(look.row(layer_choice, self.figure_choice, stretch=0))
+        layout.addWidget(self.warning)
         layout.addWidget(self.map, 1)
         layout.addLayout(look.row(self.statistics, ExportButtons(self.export, "map"), stretch=0))
 
-    def display(self, layer: Layer, selected: Die | None) -> None:
+    def display(self, layers: Sequence[Layer], layer: Layer, selected: Die | None) -> None:
+        """`layer` is the one to draw. The yield is that of dies, over all the `layers`."""
+        self._layers = layers
         self._offered = names = layer.figures or ["vth"]
         self.figure_choice.offer([figure_named(name).title for name in names])
         place = names.index(self._chosen) if self._chosen in names else 0
         self.figure_choice.setCurrentIndex(place)
         self.map.display(layer, names[place], selected)
-        share = {"this map passes": f"{100 * layer.yield_share:.1f} %"} if layer.records else {}
-        facts = share | layer.headline(names[place])
+        facts = (yield_facts(layers, layer) if layer.records else {}) | layer.headline(names[place])
         self.statistics.setText(look.facts(f"{name} {text}" for name, text in facts.items()))
+        self.warning.setText(" ".join(needle_warnings(layers)))
+        self.warning.setVisible(bool(self.warning.text()))
 
     def _choose(self, place: int) -> None:
         assert self.map.layer
         self._chosen = self._offered[place]
-        self.display(self.map.layer, self.map.selected)
+        self.display(self._layers, self.map.layer, self.map.selected)
 
     def _picture(self) -> Figure:
         with Store(self._folder()) as store:

@@ -1,17 +1,16 @@
 """A wafer drawn to scale, coloured by one figure, on which a die can be clicked."""
 
-import math
-
 from vthlab.figures import figure_named
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.wafer.binning import Bin
 from vthlab.wafer.plan import Die
-from vthlab.wafer.reports.page_parts import shown_range
+from vthlab.plots.wafer_map import VALUE_COLOURS, Scale
+from vthlab.wafer.reports.pictures import figure_map
 from vthlab.wafer.reports.summary import Layer
 
 _NOTCHES = {"down": (0, 1), "up": (0, -1), "left": (-1, 0), "right": (1, 0)}
-_LEGEND_HEIGHT, _NO_VALUE = 62, "#9aa4b0"
+_LEGEND_HEIGHT = 62
 
 
 class WaferMapWidget(QtWidgets.QWidget):
@@ -22,7 +21,7 @@ class WaferMapWidget(QtWidgets.QWidget):
         self.layer: Layer | None = None
         self.figure = figure_named("vth")
         self.selected: Die | None = None
-        self._scale = pg.colormap.get("viridis")
+        self._scale = pg.colormap.get(VALUE_COLOURS)
         self.setMinimumSize(300, 240)
 
     def display(self, layer: Layer, figure: str, selected: Die | None) -> None:
@@ -50,18 +49,9 @@ class WaferMapWidget(QtWidgets.QWidget):
         with QtGui.QPainter(self) as painter:
             painter.setRenderHint(painter.RenderHint.Antialiasing)
             self._paint_outline(painter, self.layer)
-            values = self.layer.values(self.figure.name)
-            ends = shown_range(self.figure, values.values())
-            shares = {die: self._share(value, *ends) for die, value in values.items() if ends}
-            self._paint_dies(painter, self.layer, shares)
-            self._paint_legend(painter, ends)
-
-    def _share(self, value: float, low: float, high: float) -> float:
-        """Return where on the colour scale a value lies, from 0 to 1."""
-        shown = min(max(value * self.figure.scale, low), high)
-        if self.figure.log:
-            return math.log(shown / low) / math.log(high / low)
-        return (shown - low) / (high - low)
+            coloured = figure_map(self.layer, self.figure.name)
+            self._paint_dies(painter, self.layer, coloured.colours)
+            self._paint_legend(painter, coloured.scale)
 
     def _centre(self) -> QtCore.QPointF:
         return QtCore.QPointF(self.width() / 2, (self.height() - _LEGEND_HEIGHT) / 2)
@@ -79,14 +69,11 @@ class WaferMapWidget(QtWidgets.QWidget):
         painter.setBrush(pg.mkBrush(look.PAPER))
         painter.drawPath(outline.subtracted(notch))
 
-    def _paint_dies(self, painter: QtGui.QPainter, layer: Layer, shares: dict[Die, float]) -> None:
-        shades = self._scale.getLookupTable(nPts=64, mode="qcolor")
-        grid, blank, no_value = pg.mkPen(look.LINE), pg.mkColor("w"), pg.mkColor(_NO_VALUE)
+    def _paint_dies(self, painter: QtGui.QPainter, layer: Layer, colours: dict[Die, str]) -> None:
+        grid = pg.mkPen(look.LINE)
         for die in layer.dies:
             rect, record = self.die_rect(die), layer.records.get(die)
-            fill = no_value if record else blank
-            if die in shares:
-                fill = shades[round(63 * shares[die])]
+            fill = QtGui.QColor(colours[die])
             painter.setPen(grid if rect.width() > 6 else Qt.PenStyle.NoPen)
             painter.setBrush(fill)
             painter.drawRect(rect)
@@ -104,18 +91,18 @@ class WaferMapWidget(QtWidgets.QWidget):
         painter.drawLine(rect.topLeft(), rect.bottomRight())
         painter.drawLine(rect.bottomLeft(), rect.topRight())
 
-    def _paint_legend(self, painter: QtGui.QPainter, ends: tuple[float, float] | None) -> None:
+    def _paint_legend(self, painter: QtGui.QPainter, scale: Scale | None) -> None:
         width = min(self.width() - 16, 380)
         bar = QtCore.QRectF(
             (self.width() - width) / 2, self.height() - _LEGEND_HEIGHT + 6, width, 10
         )
         below, flags = bar.adjusted(0, 12, 0, 22), Qt.AlignmentFlag
         painter.setPen(pg.mkPen(look.INK))
-        if ends:
+        if scale:
             painter.fillRect(bar, self._scale.getGradient(bar.topLeft(), bar.topRight()))
-            painter.drawText(below, flags.AlignLeft, f"{ends[0]:.4g}")
+            painter.drawText(below, flags.AlignLeft, f"{scale.norm.vmin:.4g}")
             painter.drawText(below, flags.AlignHCenter, self.figure.title)
-            painter.drawText(below, flags.AlignRight, f"{ends[1]:.4g}")
+            painter.drawText(below, flags.AlignRight, f"{scale.norm.vmax:.4g}")
         painter.setPen(pg.mkPen(look.MUTED))
         key = "× did not pass  ·  grey: no trusted value  ·  white: to do"
         painter.drawText(below.adjusted(-50, 20, 50, 20), flags.AlignHCenter, key)

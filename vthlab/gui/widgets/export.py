@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -87,7 +88,7 @@ class Export:
         dialog.open()
 
     def _save_figure(self, figure: Figure, dialog: FigureDialog) -> None:
-        if path := self._ask_path("plot", _FIGURE_TYPES, lambda path: [path]):
+        if path := ask_path(self._owner, "plot", _FIGURE_TYPES):
             save_figure(figure, path, size=dialog.size_text, dpi=dialog.dpi.value())
             dialog.accept()
             self._confirm(f"Saved {path}.")
@@ -101,7 +102,9 @@ class Export:
     def _save_table(self) -> None:
         assert self._sheets
         sheets = self._sheets()
-        if path := self._ask_path("table", _TABLE_TYPES, lambda path: table_paths(path, sheets)):
+        if path := ask_path(
+            self._owner, "table", _TABLE_TYPES, partial(table_paths, sheets=sheets)
+        ):
             self._confirm(f"Saved {', '.join(map(str, save_tables(path, sheets)))}.")
 
     def _copy_table(self) -> None:
@@ -109,40 +112,53 @@ class Export:
         QtWidgets.QApplication.clipboard().setText(as_text(next(iter(self._sheets().values()))))
         self._confirm("Copied the table, in SI units and with every digit.")
 
-    def _ask_path(
-        self, what: str, types: Mapping[str, str], written: Callable[[Path], Sequence[Path]]
-    ) -> Path | None:
-        """Return the file to write, or None if the user thinks better of it."""
-        memory, filters = Memory(), {f"{name} (*{end})": end for name, end in types.items()}
-        start = Path(memory.recall("export").get("folder", ""), what)
-        name, chosen = QtWidgets.QFileDialog.getSaveFileName(
-            self._owner, f"Save the {what}", str(start), ";;".join(filters)
-        )
-        if not name:
-            return None
-        typed = Path(name)
-        suffix = filters.get(chosen, next(iter(types.values())))
-        path = typed if typed.suffix.lower() in types.values() else Path(name + suffix)
-        taken = [each for each in written(path) if each.exists()]
-        if measured := next(filter(self._is_measurement, taken), None):
-            raise InputError(f"{measured} is a measurement, so it is kept. Choose another name.")
-        # The file dialog has asked about the name that was typed, and no other.
-        unasked = ", ".join(each.name for each in taken if each != typed)
-        if unasked and not look.agrees(self._owner, "Replace?", f"Replace {unasked}?"):
-            return None
-        memory.keep("export", {"folder": str(path.absolute().parent)})
-        return path
-
-    def _is_measurement(self, path: Path) -> bool:
-        """Return whether it is a run of ours, or a file that the window has open."""
-        manager = getattr(self._owner.window(), "manager", None)
-        listed = [Path(each.data_filename) for each in manager.experiments] if manager else []
-        is_run = path.suffix == ".csv" and load_record(path) is not None
-        return is_run or any(each.exists() and path.samefile(each) for each in listed)
-
     def _confirm(self, text: str) -> None:
         log.info("%s", text)
         QtWidgets.QToolTip.showText(QtGui.QCursor.pos(), look.as_tip(text))
+
+
+def ask_path(
+    owner: QtWidgets.QWidget,
+    what: str,
+    types: Mapping[str, str],
+    written: Callable[[Path], Sequence[Path]] = lambda path: [path],
+    *,
+    start: str = "",
+) -> Path | None:
+    """Return the file to write, or None if the user thinks better of it.
+
+    Args:
+        types: The suffix of each, by its name.
+        written: Returns all the files that saving under a name would write.
+        start: The name to suggest. By default `what`, in the folder used last.
+    """
+    memory, filters = Memory(), {f"{name} (*{end})": end for name, end in types.items()}
+    start = start or str(Path(memory.recall("export").get("folder", ""), what))
+    name, chosen = QtWidgets.QFileDialog.getSaveFileName(
+        owner, f"Save the {what}", start, ";;".join(filters)
+    )
+    if not name:
+        return None
+    typed = Path(name)
+    suffix = filters.get(chosen, next(iter(types.values())))
+    path = typed if typed.suffix.lower() in types.values() else Path(name + suffix)
+    taken = [each for each in written(path) if each.exists()]
+    if measured := next((each for each in taken if _is_measurement(each, owner)), None):
+        raise InputError(f"{measured} is a measurement, so it is kept. Choose another name.")
+    # The file dialog has asked about the name that was typed, and no other.
+    unasked = ", ".join(each.name for each in taken if each != typed)
+    if unasked and not look.agrees(owner, "Replace?", f"Replace {unasked}?"):
+        return None
+    memory.keep("export", {"folder": str(path.absolute().parent)})
+    return path
+
+
+def _is_measurement(path: Path, owner: QtWidgets.QWidget) -> bool:
+    """Return whether it is a run of ours, or a file that the window has open."""
+    manager = getattr(owner.window(), "manager", None)
+    listed = [Path(each.data_filename) for each in manager.experiments] if manager else []
+    is_run = path.suffix == ".csv" and load_record(path) is not None
+    return is_run or any(each.exists() and path.samefile(each) for each in listed)
 
 
 class ExportButtons(QtWidgets.QWidget):

@@ -2,10 +2,11 @@
 
 import html
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 from pymeasure.display.widgets import TabWidget
 
-from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets, pg
+from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.gui.widgets.wording import in_window_terms
 
 INK, MUTED, LINE, PAPER = "#1f2933", "#5f6b7a", "#cfd6de", "#f3f5f8"
@@ -80,6 +81,15 @@ def label(text: str = "", colour: str = INK, *, wrap: bool = False) -> QtWidgets
     return widget
 
 
+def heading(text: str) -> QtWidgets.QLabel:
+    widget = label(text)
+    widget.setStyleSheet(
+        f"color: {BLUE}; font-weight: bold; padding-top: 4px; border-bottom: 1px solid {LINE};"
+    )
+    widget.setIndent(0)
+    return widget
+
+
 def facts(items: Iterable[str]) -> str:
     """One line, which wraps only between the items."""
     return "  ·  ".join(item.replace(" ", "\N{NO-BREAK SPACE}") for item in items)
@@ -112,6 +122,11 @@ def small_button(text: str, action: Callable[[], object], tip: str = "") -> QtWi
     widget.clicked.connect(lambda: action())
     set_tip(widget, tip)
     return widget
+
+
+def open_outside(path: Path) -> None:
+    """PyMeasure's way puts the name through a shell on Windows."""
+    QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(str(path.absolute())))
 
 
 def warn(parent: QtWidgets.QWidget, title: str, text: str) -> None:

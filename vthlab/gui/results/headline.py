@@ -12,7 +12,7 @@ _ABOUT_SIGMA = (
 )
 
 
-class Readout(QtWidgets.QWidget):
+class Headline(QtWidgets.QWidget):
     def __init__(self, points: int = 22) -> None:
         super().__init__()
         self.value, self.status, self.method = (

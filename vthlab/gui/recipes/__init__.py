@@ -1,0 +1,1 @@
+"""Lists of tests: building them, and running one on sample after sample."""
