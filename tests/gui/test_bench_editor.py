@@ -10,8 +10,8 @@ from vthlab import InputError
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.gui.app import window_on_last_bench
 from vthlab.gui.measure.bench_editor import BenchDocument
-from vthlab.gui.widgets.toml_document import declared_keys
 from vthlab.gui.widgets.qt import QtWidgets
+from vthlab.gui.widgets.toml_document import declared_keys
 
 
 def key(table, name):

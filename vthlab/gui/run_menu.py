@@ -10,7 +10,7 @@ from vthlab.errors import InputError
 from vthlab.files.runs.run_record import record_path
 from vthlab.gui.results.opening import OpenedFile
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.qt import QtCore, QtGui, QtWidgets
+from vthlab.gui.widgets.qt import QtWidgets
 
 _MOST_NAMED = 12
 

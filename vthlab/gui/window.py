@@ -8,6 +8,7 @@ from typing import Any
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.gui.bench_setup import BenchSetup
 from vthlab.gui.browsing import RESULT_COLUMN, BrowsingWindow
+from vthlab.gui.find_tab import FindTab
 from vthlab.gui.layout import lay_out
 from vthlab.gui.measure.bench_bar import BenchBar
 from vthlab.gui.measure.inputs import Inputs
@@ -15,20 +16,19 @@ from vthlab.gui.measure.prompts import Operator
 from vthlab.gui.measure.run_panel import FolderField, RunPanel, biases_of
 from vthlab.gui.measure.runs import RunQueue, new_results
 from vthlab.gui.measure.station import Station
+from vthlab.gui.recipes.recipe_panel import RecipePanel
+from vthlab.gui.recipes.sample_after_sample import SampleAfterSample
+from vthlab.gui.wafer.plan_editor import new_plan
 from vthlab.gui.wafer.wafer_tab import WaferTab
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import every, wait_for, wait_until
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
+from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures import Sweep
 from vthlab.recipes import Recipe, procedure_of, table_of
 from vthlab.recipes.recipe import VERSION
 from vthlab.wafer.subsite import DeviceTest
-from vthlab.instruments.switches.pins import parse_pins
-from vthlab.gui.find_tab import FindTab
-from vthlab.gui.recipes.recipe_panel import RecipePanel
-from vthlab.gui.recipes.sample_after_sample import SampleAfterSample
-from vthlab.gui.wafer.plan_editor import new_plan
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,9 @@
 from vthlab.figures import figure_named
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
+from vthlab.plots.wafer_map import VALUE_COLOURS, Scale
 from vthlab.wafer.binning import Bin
 from vthlab.wafer.plan import Die
-from vthlab.plots.wafer_map import VALUE_COLOURS, Scale
 from vthlab.wafer.reports.pictures import figure_map
 from vthlab.wafer.reports.summary import Layer
 
