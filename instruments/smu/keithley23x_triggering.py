@@ -1,4 +1,13 @@
-"""The triggers of a Keithley 23x that steps in dc: safe under each reading of its manual."""
+"""The triggers of a Keithley 23x that steps in dc: safe under each reading of its manual.
+
+- A write may return before its commands have run. Each ends in a line feed, which the unit takes
+  only when it is done. If that proves not to work, the drain waits for the gate's reading.
+- A trigger that is sent with a level may be lost. After one such loss they are sent apart.
+- Status bits may come late. So a reply counts as old only if "reading done" is still set when the
+  unit is ready again.
+- A compliance takes effect only at a trigger, so the unit is triggered once at 0 V.
+- The gates are read while the drain measures. A serial poll then shows that each stayed on.
+"""
 
 import math
 
