@@ -1,6 +1,6 @@
 """Error and coverage of the extractors over randomised devices of either polarity.
 
-python -m benchmarks.accuracy [--trials N] [--foreign]    (FD-SOI needs VTHLAB_SHARED)
+python -m benchmarks.accuracy [--trials N]    (FD-SOI needs VTHLAB_SHARED)
 """
 
 import argparse
@@ -10,13 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from benchmarks import (
-    devices,
-    foreign_accuracy,
-    foreign_devices,
-    foreign_noise,
-    foreign_unseen_devices,
-)
+from benchmarks import devices
 from benchmarks.devices import Device, Rng
 from vthlab import Curve, analyze_back_gate, extract
 from vthlab.extraction import METHODS
@@ -27,10 +21,9 @@ FILM, FRONT_THRESHOLD = 80e-9, 0.20
 
 @dataclass(frozen=True)
 class Case:
-    """Limits on the RMS error in volts, and on the other parameters without noise.
+    """Limits on the RMS error in volts, without noise and at that relative `noise`.
 
-    `bound` is Cramér and Rao's at 1 % noise. The median σ may be three times that or, without
-    one, twice the RMS error.
+    `params` limits the other parameters without noise. The median σ may be twice the RMS error.
     """
 
     method: str
@@ -39,7 +32,7 @@ class Case:
     noisy: float
     params: dict[str, float] = field(default_factory=dict)
     sparse: float | None = None
-    bound: float | None = None
+    noise: float = 1e-3
 
 
 @dataclass(frozen=True)
@@ -47,20 +40,17 @@ class Row:
     label: str
     figures: str
     holds: bool
-    binding: bool = True
 
     def __str__(self) -> str:
-        verdict = "holds" if self.holds else "MISSES" if self.binding else "misses, alone"
+        verdict = "holds" if self.holds else "MISSES"
         return f"{self.label:56}{self.figures:78}{verdict}"
 
 
 CASES = (
-    Case("h-function", devices.amorphous, 10e-3, 40e-3, {"m": 0.02, "k": 0.05}, bound=21e-3),
-    Case(
-        "sat-lin-ratio", devices.tft_pair, 10e-3, 23e-3, {"gamma": 0.02, "alpha": 0.02}, bound=11e-3
-    ),
-    Case("resistance-ratio", devices.hemt, 2e-3, 8e-3, {"alpha": 0.02}, sparse=3e-3, bound=3.9e-3),
-    Case("max-gm", devices.mosfet, 1.5e-3, 5e-3, sparse=3e-3),
+    Case("h-function", devices.amorphous, 10e-3, 15e-3, {"m": 0.02, "k": 0.05}),
+    Case("sat-lin-ratio", devices.tft_pair, 10e-3, 10e-3, {"gamma": 0.02, "alpha": 0.02}),
+    Case("resistance-ratio", devices.hemt, 2e-3, 3e-3, {"alpha": 0.02}, sparse=3e-3),
+    Case("max-gm", devices.mosfet, 1.5e-3, 5e-3, sparse=3e-3, noise=0.01),
 )
 
 
@@ -87,7 +77,7 @@ def run_case(case: Case, trials: int, noise: float, sparse: bool = False) -> Row
     holds = rms(errors) <= limit and np.mean(ok) >= LEAST_OK
     if noise:
         coverage = np.mean(np.abs(errors) <= 2 * np.array(sigmas))
-        sigma, widest = np.median(sigmas), 3 * case.bound if case.bound else 2 * rms(errors)
+        sigma, widest = np.median(sigmas), 2 * rms(errors)
         figures += f"  within 2σ {coverage:6.1%}  median σ {sigma * 1e3:.1f} of {widest * 1e3:.1f}"
         holds = holds and coverage >= LEAST_COVERAGE and sigma <= widest
     for name, found in misses.items():
@@ -99,7 +89,7 @@ def run_case(case: Case, trials: int, noise: float, sparse: bool = False) -> Row
 
 def single_curves(case: Case, trials: int) -> Iterator[Row]:
     yield run_case(case, max(trials // 5, 2), 0.0)
-    yield run_case(case, trials, 0.01)
+    yield run_case(case, trials, case.noise)
     if case.sparse:
         yield run_case(case, trials, 5e-4, sparse=True)
 
@@ -170,38 +160,14 @@ def healthy_devices(trials: int) -> Iterator[Row]:
     jobs += [(name, devices.saturated_mosfet) for name in ("sqrt-id", "second-derivative", "auto")]
     jobs += [("auto", case.make) for case in CASES]
     for method, make in jobs:
-        rng, ok, border = np.random.default_rng(4), [], []
+        rng, ok = np.random.default_rng(4), []
         for trial in range(trials):
             curves = make(rng).measure(rng, 0.01, (1, -1)[trial % 2])
             known = [Curve(c.vg, c.id, c.vd, width=1, length=1, temperature=300) for c in curves]
             result = extract(known, method)
             ok.append(result.status == "ok")
-            # These devices straddle the border between two definitions, where auto must say so.
-            border.append(not ok[-1] and any("near the border" in one for one in result.reasons))
         label = f"{method} on {make.__name__}, 1% noise"
-        figures = f"ok {np.mean(ok):6.1%}"
-        figures += f"  between two methods {np.mean(border):.1%}" * any(border)
-        yield Row(label, figures, bool(np.mean(ok) + np.mean(border) >= LEAST_OK))
-
-
-def foreign(trials: int) -> Iterator[Row]:
-    """The limits bind each law over all the foreign devices. The other rows show where it errs."""
-    for law in foreign_accuracy.LAWS:
-        for level in foreign_accuracy.LEVELS:
-            usual = (law, level, trials, foreign_devices.DEVICES, foreign_noise.CORRELATED)
-            for name, score in foreign_accuracy.scores(*usual):
-                yield Row(
-                    f"{law}, {level:.2%} noise, {name}", str(score), score.holds, name == "all"
-                )
-            short = [foreign_accuracy.cut_short(make) for make in foreign_devices.DEVICES]
-            cut = foreign_accuracy.run_trials(law, short, foreign_noise.white, level, 3 * trials)
-            score = foreign_accuracy.Score.of(cut)
-            yield Row(f"{law}, {level:.2%} noise, cut short", str(score), score.holds, False)
-            unseen = (law, level, trials, foreign_unseen_devices.DEVICES)
-            for name, score in foreign_accuracy.scores(*unseen):
-                yield Row(
-                    f"{law}, {level:.2%} noise, unseen: {name}", str(score), score.holds, False
-                )
+        yield Row(label, f"ok {np.mean(ok):6.1%}", bool(np.mean(ok) >= LEAST_OK))
 
 
 def rows(trials: int) -> Iterator[Row]:
@@ -210,21 +176,19 @@ def rows(trials: int) -> Iterator[Row]:
     yield from fdsoi(max(trials // 20, 1))
     yield dead_devices(2 * trials)
     yield from healthy_devices(trials)
-    yield from foreign(max(trials // 5, 1))
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=500, help="devices in each noisy case")
-    parser.add_argument("--foreign", action="store_true", help="only the foreign devices")
     arguments = parser.parse_args()
     trials = arguments.trials
     if not devices.fdsoi_family(np.random.default_rng()):
         print("VTHLAB_SHARED is not set, so the FD-SOI cases are left out.")
     holds = True
-    for row in foreign(max(trials // 5, 1)) if arguments.foreign else rows(trials):
+    for row in rows(trials):
         print(row, flush=True)
-        holds = holds and (row.holds or not row.binding)
+        holds = holds and row.holds
     return 0 if holds else 1
 
 

@@ -112,13 +112,20 @@ class Curve:
             cox=_positive("cox", cox, "F/m2"),
             polarity=polarity,
             ig=None if ig is None else _column("ig", ig, size),
-            compliance=None if compliance is None else _column("compliance", compliance, size) > 0,
+            compliance=None if compliance is None else _mask("compliance", compliance, size),
             notes=tuple(notes),
             stress_time=_duration("stress_time", stress_time),
             recovery_time=_duration("recovery_time", recovery_time),
             signed_vd=bool(signed_vd),
             doubts=tuple(Doubt(*doubt) for doubt in doubts),
         )
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Freeze a copy's arrays too. Results are remembered for as long as their curve lives."""
+        vars(self).update(state)
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
 
     def __repr__(self) -> str:
         gate = self.vg[np.isfinite(self.vg)]
@@ -164,6 +171,12 @@ def _column(name: str, values: object, size: int | None = None) -> Floats:
         raise InputError(f"{name} has {column.size} points, but vg has {size}.")
     column.flags.writeable = False
     return column
+
+
+def _mask(name: str, values: object, size: int) -> NDArray[np.bool_]:
+    mask = _column(name, values, size) > 0
+    mask.flags.writeable = False
+    return mask
 
 
 def _as_floats(name: str, values: object) -> Floats:

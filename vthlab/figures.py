@@ -209,6 +209,8 @@ FIGURES = {
         Figure("knee_voltage", "Knee voltage", *_VOLTS, "output"),
         Figure("intrinsic_gain", "Intrinsic gain", source="output"),
         Figure("root_gm_max", "Peak slope of √Id", "√A/V", "√A/V", source="method"),
+        Figure("m_check", "m of the straightest Id^(1/m)", source="method"),
+        Figure("mobility_effective", "Effective mobility at the range's end", *_MOBILITY, "method"),
     )
 }
 _PLACES = {name: place for place, name in enumerate(FIGURES)}

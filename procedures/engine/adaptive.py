@@ -141,7 +141,7 @@ class AdaptiveLevels:
         estimate = self.live.estimate
         if estimate is None or len(self._taken) < _FEWEST_POINTS:
             return False
-        return estimate.status == "ok" and estimate.sigma <= self.target_sigma
+        return estimate.status == "ok" and estimate.repeatability <= self.target_sigma
 
     def _flat(self) -> bool:
         """Whether the gate has shown no effect so far: an open, a short, or still off."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis import series
-from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.remembered import over_one_range
 from vthlab.curve import Curve, Floats
 from vthlab.support.wording import with_sigma
 
@@ -46,7 +46,7 @@ def analyze_body_effect(
     chosen = series.one_series(curves, "vb")
     method = series.one_method(chosen, method, options)
     vb = series.values_of(chosen, "vb")
-    results = [threshold_of(curve, method, **options) for curve in chosen]
+    results = over_one_range(chosen, method, options)
     x, vth, sigma, reasons = series.trusted(vb, results)
     sign = series.device_sign(chosen)
     reverse = sign * x < SURFACE_POTENTIAL - 2 * _SURFACE_POTENTIAL_SIGMA

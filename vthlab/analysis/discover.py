@@ -82,6 +82,8 @@ def find_length_series(
     """Return a length series for each Vd, width and temperature, at the Vb nearest zero."""
     if method == "all" or needs_pair(method):
         method = "auto"
+    # To a length series, `overdrive` means the one at which resistances are compared.
+    options = {name: value for name, value in options.items() if name != "overdrive"}
     found: list[series.Series] = []
     for family in series.groups_along(curves, "length", "vb"):
         if groups := series.groups_along(family, "length"):

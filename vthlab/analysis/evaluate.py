@@ -10,7 +10,6 @@ from vthlab.analysis.drift.search import find_runs, run_results
 from vthlab.analysis.family import results_by_one_method
 from vthlab.analysis.film import check_stack
 from vthlab.analysis.grouping import Group
-from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import Series, as_curves
 from vthlab.conditions import STEPPED, TIMES, captions_of, conditions_of
 from vthlab.curve import Curve
@@ -125,18 +124,19 @@ def _extracted(groups: Sequence[Group], method: str, options: Mapping[str, Any])
     if method == "all":
         entries = [Entry(g, result) for g in groups for result in extract_all(g, **options)]
     else:
-        suited = (group for group in groups if len(group) == 2 or not needs_pair(method))
-        entries = [Entry(group, threshold_of(group, method, **options)) for group in suited]
+        suited = [group for group in groups if len(group) == 2 or not needs_pair(method)]
+        entries = [*map(Entry, suited, results_by_one_method(suited, options, method))]
     return entries + pair_entries([g[0] for g in groups if len(g) == 1], method, options)
 
 
 def pair_entries(curves: Sequence[Curve], method: str, options: Mapping[str, Any]) -> list[Entry]:
     """Return the results of the pairs among these curves, if the method is for pairs."""
     methods = [name for name in METHODS if needs_pair(name) and method in (name, "all")]
+    pairs: Sequence[Group] = grouping.pairs(curves) if methods else []
     return [
-        Entry(pair, threshold_of(pair, name, **known_to(name, options)))
+        entry
         for name in methods
-        for pair in grouping.pairs(curves)
+        for entry in map(Entry, pairs, results_by_one_method(pairs, known_to(name, options), name))
     ]
 
 

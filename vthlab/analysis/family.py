@@ -5,47 +5,92 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from vthlab.analysis.grouping import Group, grouped
-from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.remembered import over_one_range, threshold_of
 from vthlab.analysis.series import set_points
 from vthlab.conditions import STEPPED
+from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.auto import NAME_A_METHOD, is_near_border
 from vthlab.extraction.causes import Cause, Reason
-from vthlab.extraction.result import format_volts, remarked
+from vthlab.extraction.options import known_to
+from vthlab.extraction.pipeline import PreparedCurve
+from vthlab.extraction.result import doubted, format_volts, remarked
 from vthlab.extraction.voting import vote
 
 
-def results_by_one_method(groups: Sequence[Group], options: Mapping[str, Any]) -> list[Threshold]:
-    """Return a result for each curve or pair, by the method that its family votes for.
+def results_by_one_method(
+    groups: Sequence[Group], options: Mapping[str, Any], method: str = "auto"
+) -> list[Threshold]:
+    """Return a result for each curve or pair, by one definition for each regime.
 
+    That is the method that is named or, with "auto", the one that the regime's curves vote for.
     Methods define Vth differently, so results that will be compared must share one.
     """
-    results = {group: threshold_of(group, **options) for group in groups}
+    results = {group: threshold_of(group, method, **options) for group in groups}
+    if len(results) < 2:
+        return [results[group] for group in groups]
+    if method != "auto":
+        shared = _over_one_range_each(list(results), method, options)
+        return [shared[group] for group in groups]
     for family in _families(results):
         alone = [results[group] for group in family]
-        method, settled = vote(alone), any(result.status == "ok" for result in alone)
+        voted, settled = vote(alone), any(result.status == "ok" for result in alone)
+        agreed = {one.method for one in alone} == {voted} and not any(map(is_near_border, alone))
+        if agreed and "overdrive" not in METHODS[voted].options:
+            continue
+        shared = _over_one_range_each(family, voted, known_to(voted, options))
         for group, own in zip(family, alone, strict=True):
-            if own.method != method or (settled and own.status != "ok" and is_near_border(own)):
-                results[group] = _outvoted(own, threshold_of(group, method, **options), settled)
+            results[group] = _by_family(own, shared[group], settled)
     return [results[group] for group in groups]
 
 
-def _outvoted(own: Threshold, result: Threshold, settled: bool) -> Threshold:
-    """Return the result by the family's method, with what the curve alone would have got.
+def _over_one_range_each(
+    groups: Sequence[Group], method: str, options: Mapping[str, Any]
+) -> dict[Group, Threshold]:
+    """Each drain voltage has its own range, since saturation ends at an overdrive of about Vd."""
+    points = set_points([group[-1] for group in groups], "vd")
+    numbers = {curve: number for number, curves in enumerate(points) for curve in curves}
+    return {
+        group: result
+        for alike in grouped(groups, lambda group: (len(group), numbers[group[-1]]))
+        for group, result in zip(alike, over_one_range(alike, method, options), strict=True)
+    }
+
+
+def _by_family(own: Threshold, result: Threshold, settled: bool) -> Threshold:
+    """Return the result by the family's method, with what `auto` says of the curve alone.
 
     A vote that no sound curve `settled` could go the other way next time.
     """
-    note = f"auto chose {result.method}: it suits most of the family, which uses one method."
-    result = replace(result, notes=(note, *result.notes))
-    if own.method == result.method or "failed" in (own.status, result.status):
+    if own.method == result.method:
+        result = replace(result, notes=(own.notes[0], *result.notes))
+        guessed = Cause.REGIME in own.causes and own.status != "ok"
+        if guessed or (is_near_border(own) and (own.status == "ok" or not settled)):
+            return replace(result, status=own.status, reasons=own.reasons, causes=own.causes)
         return result
-    reason = (
-        f"This curve alone would be read by {own.method}, which gives "
-        f"{format_volts(own.vth, own.sigma)}. {NAME_A_METHOD}"
+    note = (
+        f"auto chose {result.method}: it suits the curves that are compared, which use one method."
     )
-    status = result.status if settled else "doubtful"
-    return remarked(replace(result, status=status), [Reason(Cause.OTHER_METHOD, reason)])
+    result = replace(result, notes=(note, *result.notes))
+    if "failed" in (own.status, result.status):
+        return result
+    reason = Reason(
+        Cause.OTHER_METHOD,
+        f"This curve alone would be read by {own.method}, which gives "
+        f"{format_volts(own.vth, own.sigma)}. {NAME_A_METHOD}",
+    )
+    return remarked(result, [reason]) if settled else doubted(result, reason)
+
+
+def regime_of(curve: Curve, result: Threshold) -> str:
+    """Return "linear" or "saturated" for a curve, of which `auto` gave that result."""
+    if (regime := METHODS[result.method].regime) in ("linear", "saturated"):
+        return regime
+    with np.errstate(all="ignore"):
+        return "saturated" if PreparedCurve(curve).saturated else "linear"
 
 
 def _families(results: Mapping[Group, Threshold]) -> list[list[Group]]:
@@ -53,7 +98,7 @@ def _families(results: Mapping[Group, Threshold]) -> list[list[Group]]:
 
     Curves at one Vd count as one regime, also where a bias takes some across the border.
     """
-    regimes = {g[0]: METHODS[result.method].regime for g, result in results.items() if len(g) == 1}
+    regimes = {g[0]: regime_of(g[0], result) for g, result in results.items() if len(g) == 1}
     stepped = [c for c in regimes if any(getattr(c, name) is not None for name in STEPPED)]
     for curves in set_points(stepped, "vd"):
         regimes |= dict.fromkeys(curves, statistics.mode(regimes[curve] for curve in curves))

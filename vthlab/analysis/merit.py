@@ -113,7 +113,7 @@ def with_figures(curves: Sequence[Curve], result: Threshold) -> Threshold:
     if "on_current" not in result.params or "on_current_sigma" in result.params:
         return result
     linear, *saturated = sorted(curves, key=lambda curve: abs(curve.fixed_vd or math.inf))
-    own = saturated[0] if saturated and METHODS[result.method].regime == "saturated" else linear
+    own = saturated[0] if saturated and METHODS[result.method].takes_saturated else linear
     figures = CurveMerit(own, result).figures()
     params = as_params(figures)
     for curve in curves if saturated else ():

@@ -94,7 +94,11 @@ def fit_line(x: Floats, y: Floats, sigma: Floats) -> Line:
 
 
 def trusted(x: Floats, results: Sequence[Threshold]) -> tuple[Floats, Floats, Floats, list[str]]:
-    """x, Vth and σ of the ok results or, for want of two, of the doubtful ones as well."""
+    """Return x, Vth and the repeatability of the ok results, and the reasons why any is left out.
+
+    For want of two, the doubtful ones count as well. The rest of σ is shared by all the curves of
+    a series, and drops out of its slope.
+    """
     use = np.array([result.status == "ok" for result in results])
     reasons = []
     if np.unique(x[use]).size < 2:
@@ -108,8 +112,8 @@ def trusted(x: Floats, results: Sequence[Threshold]) -> tuple[Floats, Floats, Fl
     elif not use.all():
         count = f"{np.count_nonzero(~use)} of {use.size}"
         reasons.append(f"Left out as not ok by {results[0].method}: {count} curves.")
-    vth, sigma = np.array([(result.vth, result.sigma) for result in results]).T
-    return x[use], vth[use], sigma[use], reasons
+    vth, repeatability = np.array([(one.vth, one.repeatability) for one in results]).T
+    return x[use], vth[use], repeatability[use], reasons
 
 
 def set_points(curves: Sequence[Curve], name: str) -> list[list[Curve]]:

@@ -9,13 +9,12 @@ import numpy as np
 
 from vthlab.analysis import series
 from vthlab.analysis.grouping import pairs_by_drain_voltage
-from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.remembered import over_one_range, threshold_of
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import Cause, Threshold, check_options
 from vthlab.extraction.methods.table import needs_pair
 from vthlab.extraction.result import format_volts
-from vthlab.extraction.voting import shared_range
 from vthlab.support.wording import with_sigma
 
 
@@ -83,9 +82,7 @@ def analyze_temperature(
         method = series.one_method(chosen, method, options)
         steps = [[curve] for curve in chosen]
     temperature = np.array([series.values_of(step, "temperature").mean() for step in steps])
-    results = [threshold_of(step, method, **options) for step in steps]
-    if not options.keys() & {"window", "overdrive"} and (common := shared_range(results)):
-        results = [threshold_of(step, method, **options | common) for step in steps]
+    results = over_one_range(steps, method, options)
     x, vth, repeatability, reasons = series.trusted(temperature, results)
     line = series.fit_line(x, vth, repeatability)
     vth_300, scatter = line.at(300.0)

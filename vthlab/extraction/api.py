@@ -7,12 +7,12 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
+from vthlab.extraction.advice import advised
 from vthlab.extraction.auto import run_auto
 from vthlab.extraction.bench_doubts import with_bench_doubts
-from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.extraction.methods.method import Method
 from vthlab.extraction.methods.table import METHODS
-from vthlab.extraction.options import check_options, in_si, known_to
+from vthlab.extraction.options import RANGES, check_options, in_si, known_to
 from vthlab.extraction.pipeline import Attempt, Curves, Device
 from vthlab.extraction.result import Threshold
 from vthlab.extraction.voting import vote
@@ -27,15 +27,18 @@ def extract(curves: Curves, method: str = "auto", **options: Any) -> Threshold:
     Args:
         method: "auto", or a name in `METHODS`.
         options: That method's options. All take `window=(low, high)`, a range of gate voltage
-            that replaces the one the method would find.
+            that replaces the one the method would find. The four that draw a paper's line also
+            take `overdrive=(low, high)`, a range in volts counted from Vth.
     """
-    return with_bench_doubts(_run(curves, method, options).result, curves)
+    with np.errstate(all="ignore"):
+        return _finished(*_run(curves, method, options))
 
 
 def live_estimate(curves: Curves, method: str = "auto", **options: Any) -> Threshold | None:
     """What `extract` gives on the points so far, or None until they support an estimate."""
-    attempt = _run(curves, method, options, live=True)
-    return None if attempt.premature else attempt.result
+    with np.errstate(all="ignore"):
+        device, attempt, options = _run(curves, method, options, live=True)
+        return None if attempt.premature else _finished(device, attempt, options)
 
 
 def extract_all(curves: Curves, **options: Any) -> list[Threshold]:
@@ -49,9 +52,9 @@ def extract_all(curves: Curves, **options: Any) -> list[Threshold]:
     with np.errstate(all="ignore"):
         device = Device(curves)
         return [
-            with_bench_doubts(device.run(method, own[name]).result, curves)
+            _finished(device, device.run(method, own[name]), own[name])
             for name, method in METHODS.items()
-            if _applies(method, device, asked=bool(own[name].keys() - {"window"}))
+            if _applies(method, device, asked=bool(own[name].keys() - {*RANGES}))
         ]
 
 
@@ -60,14 +63,19 @@ def choose_method(curves: Iterable[Curve]) -> str:
     return vote(extract(curve) for curve in curves)
 
 
-def _run(curves: Curves, method: str, options: dict[str, Any], live: bool = False) -> Attempt:
+def _run(
+    curves: Curves, method: str, options: dict[str, Any], live: bool = False
+) -> tuple[Device, Attempt, dict[str, Any]]:
     check_options(method, options)
-    options = in_si(options)
-    with np.errstate(all="ignore"):
-        device = Device(curves, live)
-        if method == "auto":
-            return run_auto(device, options)
-        return device.run(METHODS[method], options)
+    device, options = Device(curves, live), in_si(options)
+    if method == "auto":
+        return device, run_auto(device, options), options
+    return device, device.run(METHODS[method], options), options
+
+
+def _finished(device: Device, attempt: Attempt, options: dict[str, Any]) -> Threshold:
+    curves = [one.curve for one in device.prepared]
+    return with_bench_doubts(advised(device, attempt, options), curves)
 
 
 def _applies(method: Method, device: Device, asked: bool) -> bool:
@@ -75,9 +83,6 @@ def _applies(method: Method, device: Device, asked: bool) -> bool:
         return len(device.prepared) == 2
     (one,) = device.prepared_for(method)
     curve, branch = one.curve, next(iter(one.branches), None)
-    saturated = (
-        branch.saturated if branch else curve.vd is not None and one.drive > CUSTOMARY_LINEAR_VD
-    )
-    if method.regime == ("linear" if saturated else "saturated"):
+    if method.regime == ("linear" if one.saturated else "saturated"):
         return False
     return asked or method.suits(curve, branch)

@@ -20,7 +20,7 @@ from vthlab.extraction.numerics.kinks import Knees, may_have_shelf
 from vthlab.extraction.pipeline import Attempt, Device
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.prepare.figures import steepest_rise
-from vthlab.extraction.result import Threshold, format_volts, remarked
+from vthlab.extraction.result import Threshold, doubted, format_volts, remarked
 
 #: How each reason ends that only `auto` gives, and that naming a method would remove.
 NAME_A_METHOD = "Name the method to keep one definition."
@@ -36,9 +36,11 @@ _ROUNDED_SHARE = 0.06
 def run_auto(device: Device, options: Mapping[str, Any]) -> Attempt:
     """Return the result by the method that suits the curve or pair, with a note that says why."""
     attempt, why = _Choice(device, options).made()
-    result = attempt.result
-    note = f"auto chose {result.method}: {why}."
-    return Attempt(replace(result, notes=(note, *result.notes)), attempt.premature)
+    method = attempt.result.method
+    notes = [f"auto chose {method}: {why}.", *attempt.result.notes]
+    if options.get("overdrive") and "overdrive" not in METHODS[method].options:
+        notes.append(f"The range of overdrive was not used, as {method} has none.")
+    return replace(attempt, result=replace(attempt.result, notes=tuple(notes)))
 
 
 def is_near_border(result: Threshold) -> bool:
@@ -54,21 +56,23 @@ class _Choice:
         """Return the chosen method's attempt, and why it was chosen."""
         one = self.device.prepared[0]
         if not one.branches:
-            high = one.curve.vd is not None and one.drive > choice.CUSTOMARY_LINEAR_VD
-            return self._run("sqrt-id" if high else "max-gm"), "the curve has no shape to choose by"
+            return self._tangent(one.saturated), "the curve has no shape to choose by"
         branch = one.branches[0]
         if not branch.saturated and branch.back_bias_inverts and branch.knees:
             attempt = self._upper_knee(branch, branch.knees)
             why = "and the back bias gives it two knees"
         else:
-            attempt, why = self._tangent_or_power_law(branch)
+            attempt, why = self._tangent_or_power_law(branch, branch.saturated)
             sound_tangent = (attempt.result.method, attempt.result.status) == ("max-gm", "ok")
             if sound_tangent and _may_have_two_knees(branch):
-                attempt = _undecided(_with_reason(attempt, _FAINT_KNEES))
+                attempt = replace(attempt, result=doubted(attempt.result, _FAINT_KNEES))
         return self._with_regime_border(branch, attempt), f"{_regime(branch)}, {why}"
 
     def _run(self, name: str) -> Attempt:
         return self.device.run(METHODS[name], self.options)
+
+    def _tangent(self, saturated: bool) -> Attempt:
+        return self._run("sqrt-id" if saturated else "max-gm")
 
     def _upper_knee(self, branch: Branch, knees: Knees) -> Attempt:
         attempt = self._run("front-channel")
@@ -76,83 +80,99 @@ class _Choice:
         if shelf < choice.PLAIN_SHELF_SHARE * branch.gm.peak:
             return attempt
         lead = "The curve is near the border between one knee and two, as the upper one is faint"
-        return _undecided(_beside(attempt, self._run("max-gm").result, lead, always=True))
+        return _beside(attempt, self._run("max-gm").result, lead, undecided=True)
 
-    def _tangent_or_power_law(self, branch: Branch) -> tuple[Attempt, str]:
-        slope = "the slope of √Id" if branch.saturated else "gm"
-        tangent = self._run("sqrt-id" if branch.saturated else "max-gm")
+    def _tangent_or_power_law(self, branch: Branch, saturated: bool) -> tuple[Attempt, str]:
+        slope = "the slope of √Id" if saturated else "gm"
         usual = "where the steepest tangent is the usual definition"
-        growth = final_growth(branch, branch.straightened)
-        if growth.value < choice.LEVEL_GROWTH - choice.NEAR_GROWTH_BORDER:
-            return self._with_late_peak(branch, tangent), usual
-        power = self._power_law(branch)
+        growth = final_growth(branch, branch.root_gm if saturated else branch.gm)
+        if growth.value < choice.LAW_GROWTH:
+            return self._with_late_peak(branch, self._tangent(saturated)), usual
+        power, tangent = self._power_law(saturated), self._tangent(saturated)
+        if power.result.status == "failed" or not _is_long(branch, power.result):
+            return tangent, usual
         border = f"The curve is near the border between two methods, as {slope} barely levels off"
-        if not (growth.plain and power.result.status == "ok" and _is_long(branch, power.result)):
-            lead = f"At the end of the sweep {slope} still rises" if growth.plain else border
-            return _beside(tangent, power.result, lead), usual
+        if growth.value < growth.plain_from:
+            if power.result.status != "ok" or _agree(power.result, tangent.result):
+                return tangent, usual
+            return _beside(tangent, power.result, border, undecided=True), usual
+        if power.result.status != "ok" and tangent.result.status == "ok":
+            return tangent, usual
         if growth.value < growth.plain_from + choice.NEAR_GROWTH_BORDER:
             power = _beside(power, tangent.result, border)
         return power, f"and {slope} rises to the end of the sweep, as a power law's does"
 
-    def _power_law(self, branch: Branch) -> Attempt:
-        """All three define Vth as the law's origin. A pair finds it best, if its model holds."""
-        if branch.saturated:
-            return self._run("h-function")
-        if len(self.device.prepared) == 2:
-            pair = self._run("sat-lin-ratio")
-            if pair.result.status == "ok":
-                return pair
-        return self._run("resistance-ratio")
+    def _power_law(self, saturated: bool) -> Attempt:
+        """All three define Vth as the law's origin. The first that is ok counts."""
+        names = ["sat-lin-ratio"] if len(self.device.prepared) == 2 else []
+        names += ["h-function"] if saturated else ["h-function", "resistance-ratio"]
+        sound = (attempt for attempt in map(self._run, names) if attempt.result.status == "ok")
+        return next(sound, None) or self._run("h-function")
 
     def _with_late_peak(self, branch: Branch, tangent: Attempt) -> Attempt:
         """Series resistance gives a power law a gm peak, whose tangent lies far from its origin."""
         result = tangent.result
-        if branch.saturated or result.status != "ok" or not _peaks_late(branch, result):
+        if result.method != "max-gm" or result.status != "ok" or not _peaks_late(branch, result):
             return tangent
-        power = self._run("resistance-ratio")
-        if power.premature or power.result.params["alpha"] < choice.LATE_PEAK_ALPHA:
+        power = self._run("resistance-ratio").result
+        if power.status != "ok" or power.params["alpha"] < choice.LATE_PEAK_ALPHA:
             return tangent
         lead = "gm peaks late, as when a mobility that rises meets a series resistance"
-        return _beside(tangent, power.result, lead)
+        return _beside(tangent, power, lead)
 
     def _with_regime_border(self, branch: Branch, attempt: Attempt) -> Attempt:
-        distance = abs(math.log(max(branch.saturation, 1e-9)))
-        near = distance <= math.log(choice.NEAR_REGIME_BORDER)
-        # A mobility that rises makes a linear curve look saturated.
-        guessed = branch.saturated and branch.vd is None and not branch.diode
-        if attempt.result.status == "failed" or not (near or guessed):
+        if attempt.result.status == "failed" or branch.diode:
             return attempt
         # A pair would give the other method its other curve.
-        alone = self.device.first_alone()
-        other = alone.run(METHODS["max-gm" if branch.saturated else "sqrt-id"], self.options).result
-        if not near:
-            return _beside(attempt, other, "If Vd was low, the curve is linear after all")
+        alone = _Choice(self.device.first_alone(), self.options)
+        if branch.vd is None:
+            return alone._with_other_reading(branch, attempt)
+        distance = abs(math.log(branch.saturation))
+        if distance > math.log(choice.NEAR_REGIME_BORDER):
+            return attempt
+        other = alone._tangent_or_power_law(branch, not branch.saturated)[0].result
+        if other.method == attempt.result.method:
+            return attempt
         lead = "The curve is near the border between the linear region and saturation"
-        undecided = distance < _saturation_blur(branch)
-        attempt = _beside(attempt, other, lead, always=undecided)
-        return _undecided(attempt) if undecided else attempt
+        return _beside(attempt, other, lead, undecided=distance < _saturation_blur(branch))
+
+    def _with_other_reading(self, branch: Branch, attempt: Attempt) -> Attempt:
+        """With Vd unknown the regime is a guess: a mobility that rises looks like saturation."""
+        result = attempt.result
+        if result.method not in ("max-gm", "sqrt-id"):
+            return attempt  # A power law has one origin in both regimes.
+        other = self._tangent_or_power_law(branch, not branch.saturated)[0].result
+        overdrive = float(branch.vg[-1]) - min(branch.sign * result.vth, branch.sign * other.vth)
+        far = abs(other.vth - result.vth) > choice.FAR_READING * overdrive
+        blurred = abs(math.log(max(branch.saturation, 1e-9))) < math.log(choice.SQUARE_SHARE_BLUR)
+        if other.status == "failed" or not (far or (blurred and not _agree(result, other))):
+            return attempt
+        supposed = "low, the curve is linear" if branch.saturated else "high, it is saturated"
+        reason = Reason(
+            Cause.REGIME,
+            f"Vd is unknown, and decides the threshold. If it was {supposed}, and {other.method} "
+            f"gives {format_volts(other.vth, other.sigma)}: give vd, or name the method.",
+        )
+        return replace(attempt, result=doubted(result, reason))
 
 
-def _undecided(attempt: Attempt) -> Attempt:
-    if attempt.result.status == "failed":
+def _agree(one: Threshold, other: Threshold) -> bool:
+    return abs(one.vth - other.vth) <= 2 * math.hypot(one.sigma, other.sigma)
+
+
+def _beside(attempt: Attempt, other: Threshold, lead: str, undecided: bool = False) -> Attempt:
+    """Return the attempt with a reason that gives the other method's value, if that is sound.
+
+    If noise could tip the choice, it is `undecided`, and the result doubtful.
+    """
+    if attempt.result.status == "failed" or not (undecided or other.status == "ok"):
         return attempt
-    return replace(attempt, result=replace(attempt.result, status="doubtful"))
-
-
-def _beside(attempt: Attempt, other: Threshold, lead: str, always: bool = False) -> Attempt:
-    """Return the attempt with a reason that gives the other method's value, if it has one."""
-    result = attempt.result
-    if result.status == "failed" or (other.status == "failed" and not always):
-        return attempt
-    value = format_volts(other.vth, other.sigma) + " (doubtful)" * (other.status == "doubtful")
-    return _with_reason(
-        attempt,
-        Reason(Cause.OTHER_METHOD, f"{lead}: {other.method} gives {value}. {NAME_A_METHOD}"),
-    )
-
-
-def _with_reason(attempt: Attempt, reason: Reason) -> Attempt:
-    return replace(attempt, result=remarked(attempt.result, [reason]))
+    value = format_volts(other.vth, other.sigma)
+    if other.status == "doubtful":
+        value += " (doubtful)"
+    reason = Reason(Cause.OTHER_METHOD, f"{lead}: {other.method} gives {value}. {NAME_A_METHOD}")
+    result = doubted(attempt.result, reason) if undecided else remarked(attempt.result, [reason])
+    return replace(attempt, result=result)
 
 
 def _regime(branch: Branch) -> str:
@@ -166,8 +186,6 @@ def _regime(branch: Branch) -> str:
 
 def _saturation_blur(branch: Branch) -> float:
     """Return by what share another sweep of this device could change `Branch.saturation`."""
-    if branch.vd is None:
-        return math.log(choice.SQUARE_SHARE_BLUR)
     if choice.SATURATED_SHARE * branch.overdrive < choice.CUSTOMARY_LINEAR_VD:
         return 0.0  # Vd alone decides.
     gm = branch.gm

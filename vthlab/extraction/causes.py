@@ -64,13 +64,19 @@ class Cause(StrEnum):
 
 
 class Reason(str):
-    """A sentence that says what is wrong and what to change, with its `cause`."""
+    """A sentence that says what is wrong and, after a colon, what to change.
+
+    Attributes:
+        cause: Its code.
+        instead: Methods that may do better. They are tried before one is advised.
+    """
 
     cause: Cause
+    instead: tuple[str, ...]
 
-    def __new__(cls, cause: Cause, sentence: str) -> Self:
+    def __new__(cls, cause: Cause, sentence: str, instead: tuple[str, ...] = ()) -> Self:
         reason = super().__new__(cls, sentence)
-        reason.cause = cause
+        reason.cause, reason.instead = cause, instead
         return reason
 
 

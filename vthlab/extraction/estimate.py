@@ -1,5 +1,6 @@
 """What a method hands back, in the frame of an n-type device."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -9,9 +10,9 @@ from vthlab.extraction.causes import Cause, Premature, Reason
 class NoThreshold(Exception):
     """The curve has no threshold by this method, for these `reasons`."""
 
-    def __init__(self, cause: Cause, sentence: str) -> None:
+    def __init__(self, cause: Cause, sentence: str, instead: tuple[str, ...] = ()) -> None:
         super().__init__(sentence)
-        self.reasons: tuple[Reason, ...] = (Reason(cause, sentence),)
+        self.reasons: tuple[Reason, ...] = (Reason(cause, sentence, instead),)
 
     @classmethod
     def of(cls, *reasons: Reason) -> Self:
@@ -42,6 +43,12 @@ class Estimate:
     steepest_root_slope: float | None = None
     repeatability: float | None = None
 
+    def add_noise(self, volts: float) -> None:
+        """Add an error that differs from sweep to sweep, to both uncertainties."""
+        self.sigma = math.hypot(self.sigma, volts)
+        if self.repeatability is not None:
+            self.repeatability = math.hypot(self.repeatability, volts)
+
 
 TOO_FEW_ON = Premature(
     Cause.FEW_POINTS,
@@ -51,5 +58,6 @@ TOO_FEW_ON = Premature(
 ENDS_BEFORE_THRESHOLD = Premature(
     Cause.SWEEP_RANGE,
     "The sweep ends before threshold, with the current still rising exponentially: extend it into "
-    "the on state.",
+    "the on state, if the gate can take it.",
 )
+NO_FIT = Reason(Cause.CROOKED, "The method's line does not fit this curve: look at the data.")

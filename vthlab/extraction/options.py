@@ -9,6 +9,9 @@ from vthlab.extraction.methods.method import Option
 from vthlab.extraction.methods.table import METHODS
 from vthlab.units import parse_quantity
 
+#: The options that are a range of volts (low, high).
+RANGES = ("window", "overdrive")
+
 
 def parse_options(text: str) -> dict[str, Any]:
     """Return the options of `current=100nA, window=0.4:0.9` in SI units."""
@@ -17,11 +20,11 @@ def parse_options(text: str) -> dict[str, Any]:
 
 
 def in_si(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options with each text read as a number, and a window as a tuple."""
+    """Return the options with each text read as a number, and each range as a tuple."""
     converted = {}
     for name, value in options.items():
         try:
-            converted[name] = _window(value) if name == "window" else _number(name, value)
+            converted[name] = _window(value) if name in RANGES else _number(name, value)
         except ValueError:
             raise InputError(
                 f"{name} cannot be {value!r}. Options read like current=100nA, window=0.4:0.9 or "
@@ -32,7 +35,7 @@ def in_si(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def options_of(method: str) -> dict[str, Any]:
     """Return the options that a method or "auto" takes, with their defaults."""
-    return METHODS[method].options if method in METHODS else {"window": None}
+    return METHODS[method].options if method in METHODS else dict.fromkeys(RANGES)
 
 
 def known_to(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,10 +57,12 @@ def check_options(method: str, options: Mapping[str, Any]) -> None:
     for name, value in values.items():
         if value is None and known[name] is None:
             continue
-        if name == "window":
-            _check_window(value)
+        if name in RANGES:
+            _check_range(name, value)
         elif not _is_number(value) or not (value != 0 if type_of(name).signed else value > 0):
             raise InputError(f"{name} must be a finite number above zero, not {value!r}.")
+    if all(values.get(name) is not None for name in RANGES):
+        raise InputError("window and overdrive both set the fit range: give one of them.")
     if method in METHODS:
         METHODS[method].check(known | values)
 
@@ -91,10 +96,14 @@ def _is_number(value: Any) -> bool:
         return False
 
 
-def _check_window(window: Any) -> None:
+def _check_range(name: str, ends: Any) -> None:
     try:
-        low, high = window
+        low, high = ends
     except (TypeError, ValueError):
         low = high = None
     if not (_is_number(low) and _is_number(high) and low != high):
-        raise InputError(f"window must be two different gate voltages (low, high), not {window!r}.")
+        raise InputError(f"{name} must be two different gate voltages (low, high), not {ends!r}.")
+    if name == "overdrive" and low * high <= 0:
+        raise InputError(
+            f"overdrive counts from Vth, so both ends lie above zero, unlike {ends!r}."
+        )

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -13,23 +13,22 @@ import numpy as np
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction.causes import Cause, Premature, Reason
-from vthlab.extraction.estimate import Estimate, NoThreshold
-from vthlab.extraction.methods.constant_current import crossing
+from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
+from vthlab.extraction.estimate import NO_FIT, Estimate, NoThreshold
+from vthlab.extraction.hysteresis import hysteresis_of
 from vthlab.extraction.methods.method import Method
+from vthlab.extraction.options import known_to
 from vthlab.extraction.prepare import checks
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.contacts import ERRATIC, describe_jump, find_jump
 from vthlab.extraction.prepare.figures import companion_figures, remarks_on
-from vthlab.extraction.prepare.passes import split_passes
+from vthlab.extraction.prepare.passes import Pass, split_passes
 from vthlab.extraction.prepare.preparation import prepare
 from vthlab.extraction.prepare.shape_checks import check_hump, check_kink
 from vthlab.extraction.result import Threshold, failed, remarked
 
 Curves = Curve | Iterable[Curve]
 
-_NO_FIT = Reason(
-    Cause.CROOKED, "The model does not fit this curve: look at the data, or use another method."
-)
 # What degenerate data can do to a fit: a singular matrix, a domain error, an overflow.
 _NUMERICAL = (ValueError, ArithmeticError)
 # No σ is less than this share of the fit range, so that weights stay finite.
@@ -38,10 +37,16 @@ _FINEST_SHARE = 1e-7
 
 @dataclass(frozen=True)
 class Attempt:
-    """A result, and whether more of the sweep is needed before it means anything."""
+    """A result, and the doubts that made it doubtful or failed."""
 
     result: Threshold
-    premature: bool
+    doubts: Sequence[Reason]
+
+    @property
+    def premature(self) -> bool:
+        """Whether more of the sweep is needed before the result means anything."""
+        failed = self.result.status == "failed"
+        return failed or any(isinstance(doubt, Premature) for doubt in self.doubts)
 
 
 class PreparedCurve:
@@ -52,10 +57,12 @@ class PreparedCurve:
         self.branches: list[Branch] = []
         self.doubts: list[Reason] = []
         self.failure: tuple[Reason, ...] = ()
+        self.way_back: Pass | None = None
         try:
             passes = split_passes(curve)
             if live and len(passes) > 1 and np.ptp(passes[1].vg) < 0.999 * np.ptp(passes[0].vg):
                 del passes[1]  # The way back is still being measured.
+            self.way_back = passes[1] if len(passes) > 1 else None
             for each in passes:
                 branch = prepare(curve, each)
                 doubts = checks.check_curve(branch)
@@ -67,7 +74,7 @@ class PreparedCurve:
         except NoThreshold as failure:
             self.failure = () if self.branches else failure.reasons
         except _NUMERICAL:
-            self.failure = () if self.branches else (_NO_FIT,)
+            self.failure = () if self.branches else (NO_FIT,)
 
     @cached_property
     def kink(self) -> list[Reason]:
@@ -90,6 +97,13 @@ class PreparedCurve:
         before, after = self.branches[0].vg[self.jump : self.jump + 2]
         inside = window[0] <= before and after <= window[1]
         return [describe_jump(self.branches[0], self.jump)] if inside else []
+
+    @property
+    def saturated(self) -> bool:
+        """The curve's regime: by its branch or, without one, by its drain voltage."""
+        if self.branches:
+            return self.branches[0].saturated
+        return self.curve.vd is not None and self.drive > CUSTOMARY_LINEAR_VD
 
     @property
     def drive(self) -> float:
@@ -125,6 +139,7 @@ class Device:
         self.prepared.append(PreparedCurve(listed[-1], live))
         if len(listed) == 2:
             self.prepared.sort(key=lambda one: one.drive)
+        self._attempts: dict[tuple[str, int, str], Attempt] = {}
 
     def first_alone(self) -> "Device":
         """Return this device with its curve at the lower drain voltage only."""
@@ -134,24 +149,32 @@ class Device:
 
     def prepared_for(self, method: Method) -> list[PreparedCurve]:
         if not method.needs_pair:
-            return [self.prepared[-1 if method.regime == "saturated" else 0]]
+            return [self.prepared[-1 if method.takes_saturated else 0]]
         if len(self.prepared) < 2:
             raise InputError(f"{method.name} needs two curves: [linear, saturated].")
         return self.prepared
 
     def run(self, method: Method, options: Mapping[str, Any]) -> Attempt:
+        """Return what a method gives with those of the options that it takes."""
+        options = known_to(method.name, options)
+        key = method.name, len(self.prepared), repr(options)
+        if key not in self._attempts:
+            self._attempts[key] = self._attempt(method, options)
+        return self._attempts[key]
+
+    def _attempt(self, method: Method, options: Mapping[str, Any]) -> Attempt:
         prepared = self.prepared_for(method)
         try:
             return self._run(method, prepared, options)
         except NoThreshold as failure:
             reasons = failure.reasons
         except _NUMERICAL:
-            reasons = (_NO_FIT,)
+            reasons = (NO_FIT,)
         jumps = [doubt for one in prepared for doubt in one.jumps_in((-math.inf, math.inf))]
         reasons = (*jumps, *reasons, *(doubt for one in prepared for doubt in one.doubts))
         if not any(one.failure for one in prepared):
             reasons = (*_wrong_regime(method, prepared), *reasons)
-        return Attempt(failed(method.name, *reasons), True)
+        return Attempt(failed(method.name, *reasons), reasons)
 
     def _run(
         self, method: Method, prepared: list[PreparedCurve], options: Mapping[str, Any]
@@ -171,14 +194,14 @@ class Device:
         notes = [note for one in branches for note in one.notes]
         params = _params(method, prepared, options, estimate, notes)
         sigma = math.hypot(estimate.sigma, _range_step_sigma(branch, estimate.window))
-        caveats = estimate.caveats + remarks_on(params, branch, sigma)
+        repeatability = sigma if estimate.repeatability is None else estimate.repeatability
+        caveats = estimate.caveats + remarks_on(params, branch, repeatability)
         caveats += [] if doubts else _caveats(method, prepared[0])
         if len(prepared) < len(self.prepared):
             which = "lower" if prepared[0] is self.prepared[0] else "higher"
             notes.append(f"Of the two curves, the one at the {which} drain voltage was used.")
         low, high = sorted(sign * float(end) for end in estimate.window)
         least = _FINEST_SHARE * (high - low)
-        repeatability = sigma if estimate.repeatability is None else estimate.repeatability
         result = Threshold(
             method.name,
             sign * float(estimate.vth),
@@ -189,10 +212,7 @@ class Device:
             notes=tuple(dict.fromkeys(notes)),
             repeatability=max(min(float(repeatability), sigma), least),
         )
-        return Attempt(
-            remarked(result, doubts + caveats),
-            any(isinstance(doubt, Premature) for doubt in doubts),
-        )
+        return Attempt(remarked(result, doubts + caveats), doubts)
 
 
 def _points_read(method: Method, estimate: Estimate) -> FitRange:
@@ -213,10 +233,15 @@ def _params(
     if prepared[0].jump is not None:
         params.pop("subthreshold_swing", None)
     voltages = estimate.voltages
-    if all(len(one.branches) == 2 for one in prepared):
-        shift = _hysteresis(method, prepared, options, estimate.vth, notes)
-        if shift is not None:
-            voltages = voltages | {"vth_return": estimate.vth + shift, "hysteresis": shift}
+    if back := prepared[0].way_back:
+        own_shift = _return_threshold(method, prepared, options) - estimate.vth
+        noise = math.sqrt(2) * (estimate.repeatability or estimate.sigma)
+        if loop := hysteresis_of(branch, back, own_shift, noise):
+            voltages = voltages | {
+                "vth_return": estimate.vth + loop.shift,
+                "hysteresis": loop.shift,
+            }
+            notes += [loop.note] if loop.note else []
     params |= {name: branch.sign * value for name, value in voltages.items()}
     return {name: float(value) for name, value in params.items()}
 
@@ -289,31 +314,19 @@ def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]
     # A σ as wide as the whole sweep says nothing about the threshold.
     span = max(branch.vg[-1] - branch.vg[0] for branch in branches)
     if not (math.isfinite(estimate.vth) and estimate.sigma < span):
-        raise NoThreshold.of(_NO_FIT)
+        raise NoThreshold.of(NO_FIT)
     return estimate
 
 
-def _hysteresis(
-    method: Method,
-    prepared: list[PreparedCurve],
-    options: Mapping[str, Any],
-    vth: float,
-    notes: list[str],
-) -> float | None:
-    """How much higher the threshold is on the way back."""
+def _return_threshold(
+    method: Method, prepared: list[PreparedCurve], options: Mapping[str, Any]
+) -> float:
+    """Return the threshold on the way back, or NaN if the method finds no sound one."""
+    if any(len(one.branches) < 2 for one in prepared):
+        return math.nan
     with suppress(NoThreshold, *_NUMERICAL):
         estimate = _estimate(method, [one.branches[1] for one in prepared], options)
         doubts = estimate.doubts or checks.check_estimate(prepared[0].branches[1], estimate)
         if not any(isinstance(doubt, Premature) for doubt in doubts):
-            return estimate.vth - vth
-    # Just after the turn the traps are still catching up, which can spoil the method's line.
-    first, back = prepared[0].branches
-    level = first.steady_off_current + 0.05 * (float(first.smooth[-1]) - first.steady_off_current)
-    with suppress(NoThreshold, *_NUMERICAL):
-        shift = crossing(back, level, None).vth - crossing(first, level, None).vth
-        notes.append(
-            "The way back has no sound threshold by this method, so the hysteresis is the shift "
-            "at 5 % of the on current."
-        )
-        return shift if math.isfinite(shift) else None
-    return None
+            return estimate.vth
+    return math.nan

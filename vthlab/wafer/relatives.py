@@ -67,7 +67,7 @@ def series_across(
     if kind == "length" and row.needs_pair:
         row = METHODS["max-gm"]
     if not row.needs_pair:
-        groups = [group[-1:] if row.regime == "saturated" else group[:1] for group in groups]
+        groups = [group[-1:] if row.takes_saturated else group[:1] for group in groups]
     analyze = getattr(analysis, f"analyze_{kind}")
     with contextlib.suppress(InputError):  # Too few of the sites were measured.
         curves = [curve for group in groups for curve in group]

@@ -207,7 +207,7 @@ class RangeSearch:
         last, thresholds = recent[-1], [one.vth for one in recent]
         overdrive = abs(self.edge(self._on_side()) - last.vth)
         steady = max(thresholds) - min(thresholds) <= _AGREEMENT * overdrive
-        return steady and last.sigma <= _PRECISION * overdrive and not is_near_border(last)
+        return steady and last.repeatability <= _PRECISION * overdrive and not is_near_border(last)
 
     def _is_well_past_the_knee(self, profile: Profile) -> bool:
         return bool(profile.has_straightened() and profile.gate[-1] - profile.knee() >= _AMPLE)

@@ -13,7 +13,7 @@ from vthlab.analysis.length.fit import FEWEST_LENGTHS, fit_resistance
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
-from vthlab.extraction import METHODS
+from vthlab.extraction import METHODS, Method
 from vthlab.extraction.pipeline import PreparedCurve
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.support.wording import with_sigma
@@ -110,7 +110,7 @@ def find_contacts(
 ) -> tuple[Contacts, list[str]]:
     """Return the figures, and the reasons why any is missing or doubtful."""
     resistance = np.full(len(curves), np.nan)
-    if method != "auto" and (METHODS[method].regime != "linear" or METHODS[method].reads_knee):
+    if method != "auto" and not _extrapolates(METHODS[method]):
         # Overdrive counts from where the current extrapolates to zero.
         method, options = "auto", {}
     if method == "auto":
@@ -142,13 +142,18 @@ def find_contacts(
     return replace(found, resistance=resistance), reasons
 
 
+def _extrapolates(method: Method) -> bool:
+    return method.regime in ("linear", "either") and not method.reads_knee
+
+
 def _onset_method(curves: Sequence[Curve], options: Mapping[str, Any]) -> str:
     """Return `auto`'s method or, where mobility plainly rises with the gate voltage, its law's.
 
-    Contacts give such a device a gm peak, whose tangent meets zero far above the onset.
+    Contacts give such a device a gm peak, whose tangent meets zero far above the onset. They bend
+    the line through H too.
     """
     method = series.one_method(curves, "auto", dict(options))
-    if method != "max-gm":
+    if method not in ("max-gm", "h-function"):
         return method
     laws = [threshold_of(curve, "resistance-ratio", **options) for curve in curves]
     rises = [
@@ -166,7 +171,7 @@ def _devices(
         raise _NoContacts("it needs a known, steady drain voltage")
     if len(series.set_points(curves, "length")) < FEWEST_LENGTHS:
         raise _NoContacts("it needs three lengths, and four or more are better")
-    if METHODS[method].regime != "linear":
+    if METHODS[method].regime not in ("linear", "either"):
         raise _NoContacts("it needs curves in the linear region")
     usable = []
     for curve in curves:

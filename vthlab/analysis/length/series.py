@@ -9,7 +9,7 @@ import numpy as np
 
 from vthlab.analysis import series
 from vthlab.analysis.length.contacts import Contacts, find_contacts
-from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.remembered import over_one_range
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
@@ -64,7 +64,7 @@ def analyze_length(
     chosen = series.one_series(series.as_curves(curves), "length")
     asked, method = method, series.one_method(chosen, method, options)
     length = series.values_of(chosen, "length")
-    results = [threshold_of(curve, method, **options) for curve in chosen]
+    results = over_one_range(chosen, method, options)
     contacts, reasons = find_contacts(chosen, asked, options, overdrive)
     if doubtful := [result for result in results if result.status == "doubtful"]:
         reasons.append(f"{len(doubtful)} of {len(results)} thresholds are doubtful.")
@@ -85,7 +85,7 @@ def analyze_length(
 
 def _roll_off(length: Floats, results: Sequence[Threshold]) -> tuple[Floats, Floats]:
     """Return Vth(L) - Vth(longest) and its σ. Several longest devices count by their mean."""
-    vth, sigma = np.array([(result.vth, result.sigma) for result in results]).T
+    vth, sigma = np.array([(result.vth, result.repeatability) for result in results]).T
     known = np.isfinite(vth)
     if not known.any():
         return vth, sigma

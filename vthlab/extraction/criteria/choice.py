@@ -18,17 +18,23 @@ SATURATED_METHODS_REACH = 1.6
 NEAR_REGIME_BORDER = 1.43
 #: With Vd unknown, noise can move the straight share by this factor, so the regime is undecided.
 SQUARE_SHARE_BLUR = 1.25
+#: So it is if the other regime's method moves Vth by this share of the overdrive. The two tangents
+#: of a linear MOSFET differ by about a tenth.
+FAR_READING = 0.2
 
 #: The slope has levelled off if it grows more slowly than this power of the tangent's overdrive.
 #: A law x^m gives this at m = 1.2, which is m = 2.4 for a saturated curve.
 LEVEL_GROWTH = 0.15
 #: Above this growth the curve is still on its tail. An exponential gives 0.57.
 TAIL_GROWTH = 0.52
-#: `auto` leaves the tangent only this many σ of the growth past where the tangent stops being ok.
-#: Two sweeps of one device then fall on opposite sides about once in a thousand, at worst.
-BORDER_SIGMAS = 4.0
-#: Within this much growth of the border, `auto` also gives the other method's value.
-NEAR_GROWTH_BORDER = 0.06
+#: From this growth on, `auto` draws a power law's line. The tangent's root then lies about this
+#: share of the overdrive above the law's origin, so the choice matters least here.
+LAW_GROWTH = 0.02
+#: `auto` leaves the tangent only this many σ of the growth past that. Two sweeps of one device then
+#: fall on opposite sides once in two hundred, at worst.
+BORDER_SIGMAS = 3.3
+#: Within this much growth of the border, `auto` also gives the tangent's value.
+NEAR_GROWTH_BORDER = 0.02
 #: A power law must span this many e-folds of the tail's steepest rise. A MOSFET's rounded knee
 #: passes for one over fewer: its gm peaks within 4 to 15.
 POWER_LAW_E_FOLDS = 20.0

@@ -46,8 +46,8 @@ LEVELLED_SHARE = 0.88
 #: beat can then move a tangent by several σ.
 NOISY_FLOOR_SHARE = 3e-4
 
-#: A threshold is poorly determined if σ exceeds this share of the overdrive.
-WIDEST_SIGMA = 0.12
+#: A threshold is poorly determined if noise moves it by this share of the overdrive.
+WIDEST_SCATTER = 0.12
 #: A sweep has left the tail once it is this many e-folds past the tangent's root. On the tail
 #: itself that distance stays at one.
 PAST_TAIL_E_FOLDS = 1.6

@@ -27,8 +27,11 @@ class Growth(NamedTuple):
 
     @property
     def plain_from(self) -> float:
-        """Even a noise-free curve gives a slightly different growth on another grid."""
-        return self.level_below + choice.BORDER_SIGMAS * math.hypot(self.sigma, 0.003)
+        """The growth from which every other sweep of this device would show a power law too.
+
+        Even a noise-free curve gives a slightly different growth on another grid.
+        """
+        return choice.LAW_GROWTH + choice.BORDER_SIGMAS * math.hypot(self.sigma, 0.003)
 
     @property
     def shortfall(self) -> float:
@@ -39,11 +42,6 @@ class Growth(NamedTuple):
     def rising(self) -> bool:
         """Whether the sweep ends before the steepest place."""
         return self.value > self.level_below
-
-    @property
-    def plain(self) -> bool:
-        """Whether every other sweep of this device would also find it rising."""
-        return self.value > self.plain_from
 
 
 def final_growth(branch: Branch, slopes: Slopes) -> Growth:

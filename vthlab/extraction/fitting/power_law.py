@@ -1,105 +1,110 @@
-"""Id = k x^m / (1 + θ x^m) with x = Vg - V0: the law behind three of the methods."""
+"""Power laws of the overdrive, fitted to the currents of one range."""
 
-import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, NoThreshold
-from vthlab.extraction.fitting.first_guess import first_guess
-from vthlab.extraction.fitting.knee_model import Knee, Law, Points, widest_knee
-from vthlab.extraction.fitting.model_fit import EVERYWHERE, ModelFit, fit_model
-from vthlab.extraction.prepare.branch import Branch, FitRange
+from vthlab.extraction.fitting.line import gains_of, misfit_of
+from vthlab.extraction.fitting.ranges import Fit, Points
+from vthlab.extraction.prepare.branch import Branch
 
-# Gauss's two points for a mean along the channel, from its middle, in units of Vd.
-_CHANNEL = np.array([[-1.0], [1.0]]) / math.sqrt(12)
+# Gauss-Newton has converged once a step is below this share. That takes two to four steps.
+_CONVERGED, _MOST_STEPS = 1e-5, 25
+# No step may change the distance to the origin, or the power, by more than this share.
+_LONGEST_STEP = 0.4
 
 
-@dataclass(frozen=True)
-class PowerLaw:
+class ResistanceLaw(NamedTuple):
+    """1/Id = series + channel × (Vg - origin)^-power."""
+
     origin: float
-    k: float
-    m: float
-    theta: float
-    m_sigma: float
-    fit: ModelFit
+    power: float
+    series: float
+    channel: float
 
-    @property
-    def sigma(self) -> float:
-        return float(self.fit.sigmas[0])
+    def inverse_current(self, vg: Floats) -> Floats:
+        return np.asarray(self.series + self.channel * (vg - self.origin) ** -self.power)
 
-    @property
-    def degradation(self) -> float:
-        """θ x^m at the end of the fit range."""
-        return float(self.theta * (self.fit.window[1] - self.origin) ** self.m)
+    def series_share(self, vg: float) -> float:
+        """Return the share of the whole resistance that is in series, at that gate voltage."""
+        return self.series / float(self.inverse_current(np.array(vg)))
 
 
-@dataclass(frozen=True)
-class PowerModel:
-    """The law as a `Model` of V0 and ln k, of m and θ if they are free, and of the knee.
+def fit_resistance(branch: Branch, points: Points, power: float | None = None) -> Fit:
+    """Return the `ResistanceLaw` with the least relative misses. `power` is fitted unless given.
 
-    Attributes:
-        vd: The drop along a channel in its linear region, or zero.
+    This is the line through -R'/R'' or Id/√gm, without the noise of taking derivatives.
     """
-
-    free_m: bool
-    free_theta: bool
-    vd: float
-
-    @property
-    def free(self) -> list[int]:
-        return [0, 1] + [2] * self.free_m + [3] * self.free_theta
-
-    def unpack(self, values: Floats) -> tuple[float, float, float, float]:
-        """Return V0, ln k, m and θ."""
-        origin, log_k, *rest = values.tolist()
-        m = rest.pop(0) if self.free_m else 1.0
-        return origin, log_k, m, rest[0] if self.free_theta else 0.0
-
-    def __call__(self, values: Floats, points: Points) -> tuple[Floats, Floats]:
-        origin, log_k, m, theta = self.unpack(values)
-        power, (by_x, by_m, *by_knee) = self._rounded_power(points.vg - origin, m, *values[-2:])
-        share = 1 / (1 + theta * power)
-        rows = [-by_x, 1 / share] + [by_m] * self.free_m + [-power] * self.free_theta + by_knee
-        return log_k + np.log(power * share), np.array(rows) * share
-
-    def _rounded_power(
-        self, x: Floats, m: float, log_width: float, shape: float
-    ) -> tuple[Floats, Floats]:
-        """Return s^m (ds/dx)^shape, and its logarithm's derivatives by x, m, ln w and shape.
-
-        Shape 1 stands for a charge that is integrated along the channel, so the power is averaged
-        over `shape` times Vd.
-        """
-        along = _CHANNEL * self.vd
-        knee = Knee(x + shape * along, log_width)
-        each = np.exp(m * knee.log + shape * knee.log_on)
-        by_x = m * knee.log_by_x + shape * knee.log_on_by_x
-        by_width = m * knee.log_by_width + shape * knee.log_on_by_width
-        rows = np.array([by_x, knee.log, by_width, knee.log_on + by_x * along]) * each
-        total = each[0] + each[1]
-        return total / 2, (rows[:, 0] + rows[:, 1]) / total
-
-
-def fit_power_law(
-    branch: Branch,
-    window: FitRange | None,
-    *,
-    free_m: bool,
-    free_theta: bool,
-    bounds: FitRange = EVERYWHERE,
-) -> PowerLaw:
-    """Return the fit of V0 and k, with m = 1 and θ = 0 unless they are set free."""
-    model = PowerModel(free_m, free_theta, (branch.vd or 0.0) if free_theta else 0.0)
-    points = Points.of(branch)
-    guess = first_guess(branch, points, window or bounds, free_m, free_theta)
-    plain_power = (1.0 if free_theta else 2.0) if free_m else None
-    law = Law(model, guess[model.free], widest_knee(branch, guess[2]), plain_power)
-    fit = fit_model(law, points, window, bounds)
-    origin, log_k, m, theta = model.unpack(fit.values)
-    if m > fits.STEEPEST_POWER:
+    vg, weight, current = points.vg, points.weight, branch.current[points.rows]
+    free = [0, 2, 3] if power else [0, 1, 2, 3]
+    origin, power = _first_guess(vg, 1 / current, weight, power)
+    span, step = float(vg[-1] - origin), np.zeros(4)
+    for _ in range(_MOST_STEPS):
+        x = vg - origin
+        channel_part = current * (x / span) ** -power
+        series, channel = gains_of(np.array([current, channel_part]), weight).sum(axis=1)
+        misses = 1 - series * current - channel * channel_part
+        by_origin, by_power = channel * channel_part * [power / x, -np.log(x / span)]
+        gains = gains_of(np.array([by_origin, by_power, current, channel_part])[free], weight)
+        step[free] = gains @ misses
+        length = max(abs(step[0]) / x[0], abs(step[1]) / power)
+        if not length > _CONVERGED or power > fits.STEEPEST_POWER:
+            break
+        origin, power = [origin, power] + step[:2] * min(_LONGEST_STEP / length, 1.0)
+    if not power <= fits.STEEPEST_POWER:
         raise NoThreshold.of(ENDS_BEFORE_THRESHOLD)
-    m_sigma = float(fit.sigmas[2]) if free_m else 0.0
-    return PowerLaw(origin, float(np.exp(log_k)), m, theta, m_sigma, fit)
+    noise = branch.relative_noise[points.rows]
+    effects = np.zeros((4, branch.vg.size))
+    effects[free, points.rows] = -gains * noise
+    effects[3] = (effects[3] + channel * np.log(span) * effects[1]) * span**power
+    values = np.array([origin, power, series, channel * span**power])
+    return Fit(values, effects, misfit_of(misses, noise, weight))
+
+
+def _first_guess(
+    vg: Floats, resistance: Floats, weight: Floats, power: float | None
+) -> tuple[float, float]:
+    """Return the origin V0 and the power p, with no iteration.
+
+    The law obeys (Vg - V0) R' = -p (R - Rs). Its integral is linear in the unknowns:
+    Vg R = V0 R + (1 - p) ∫R dVg + p Rs Vg + constant.
+    """
+    x, r = vg - vg[0], resistance / resistance[0]
+    terms = [r, x, np.ones(x.size)]
+    if power is None:
+        terms.append(np.append(0.0, (np.diff(x) * np.sqrt(r[1:] * r[:-1])).cumsum()))
+    origin, *_, last = gains_of(np.array(terms), weight / r**2) @ (x * r)
+    # Noise or a wide step can leave a guess that no fit could start from.
+    origin = min(max(origin, -2 * x[-1]), -0.02 * x[-1])
+    return float(vg[0] + origin), power or min(max(1 - last, 0.5), 5.0)
+
+
+def fit_straightest_power(branch: Branch, points: Points, power: float) -> Fit:
+    """Return the root of the line through Id^(1/m), and the m near `power` that is straightest.
+
+    That m has the highest correlation of Id^(1/m) with Vg, so Vg is what is fitted.
+    """
+    current = branch.current[points.rows]
+    log = np.log(current / current[-1])
+    for _ in range(_MOST_STEPS):
+        rooted = np.exp(log / power)
+        gains = gains_of(np.array([np.ones(log.size), rooted, rooted * log]), points.weight)
+        root, span, bend = gains @ points.vg
+        step = -power * bend / span  # As a share of the power.
+        if not abs(step) > _CONVERGED:
+            break
+        power *= 1 + min(max(step, -_LONGEST_STEP), _LONGEST_STEP)
+    noise = branch.relative_noise[points.rows] * span * rooted / power  # In volts of Vg.
+    effects = np.zeros((2, branch.vg.size))
+    effects[:, points.rows] = -noise * [gains[0], -gains[2] * power**2 / span]
+    return Fit(np.array([root, power]), effects, 0.0)
+
+
+def log_prefactor(current: Floats, x: Floats, power: float, weight: Floats) -> tuple[float, Floats]:
+    """Return the mean ln k of Id = k x^power, and its derivatives by the origin and the power."""
+    log_x = float(weight @ np.log(x))
+    by_origin = power * float(weight @ (1 / x))
+    return float(weight @ np.log(current)) - power * log_x, np.array([by_origin, -log_x])

@@ -23,23 +23,19 @@ class Tangent:
 
     root: float
     sigma: float
+    repeatability: float
     slope: float
     touch: float
     window: FitRange
     rising: bool
     coarse: bool
 
-    def doubts(self, branch: Branch, peak: str, otherwise: str) -> list[Reason]:
-        if self.rising:
-            cure = "raise the compliance" if branch.clipped else "extend it or the fit range"
-            return [
-                Premature(
-                    Cause.SWEEP_RANGE,
-                    f"The sweep ends before the {peak}: {cure} or, if the current follows a power "
-                    f"law, use {otherwise}.",
-                )
-            ]
-        return [TOO_FEW_ON] if self.coarse else []
+    def doubts(self, branch: Branch, peak: str) -> list[Reason]:
+        if not self.rising:
+            return [TOO_FEW_ON] if self.coarse else []
+        cure = "raise the compliance" if branch.clipped else "extend it, if the gate can take it"
+        sentence = f"The sweep ends before the {peak}: {cure}."
+        return [Premature(Cause.SWEEP_RANGE, sentence, ("h-function", "resistance-ratio"))]
 
 
 def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) -> Tangent:
@@ -67,6 +63,7 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
     return Tangent(
         touch.root,
         math.hypot(touch.sigma, unfinished, rippled, grid_sigma(x, touch.x, touch.root)),
+        math.hypot(touch.repeatability, rippled if branch.noise.wanders else 0.0),
         touch.slope,
         touch.x,
         window or (float(x[part.start]), float(x[part.stop - 1])),
@@ -80,6 +77,7 @@ class _Touch(NamedTuple):
     slope: float
     root: float
     sigma: float
+    repeatability: float
 
 
 def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
@@ -98,7 +96,7 @@ def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
     roots = np.where(possible, fit.x[:, None] - overdrive, -np.inf)
     chosen = fit.terms - 1
     influence = (overdrive[:, chosen, None] * fit.slopes - fit.values) / slopes.peak
-    index, root, sigma = fit.summit(roots, influence)
+    index, root, sigma, scatter = fit.summit(roots, influence)
     if index == 0:
         next_root = float(np.interp(x[1], fit.x, fit.x - overdrive[:, chosen]))
         sigma = math.hypot(sigma, _missed_peak(slopes.x, part.start, root, root - next_root))
@@ -107,7 +105,7 @@ def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
         before = fit.x[index] - 0.25 * min(overdrive[index, chosen], fit.x[index] - x[0])
         earlier = float(np.interp(before, fit.x, fit.x - overdrive[:, chosen]))
         sigma = math.hypot(sigma, 0.7 * (root - earlier))
-    return _Touch(float(fit.x[index]), float(steepness[index, chosen]), root, sigma)
+    return _Touch(float(fit.x[index]), float(steepness[index, chosen]), root, sigma, scatter)
 
 
 def grid_sigma(x: Floats, read_at: float, threshold: float) -> float:

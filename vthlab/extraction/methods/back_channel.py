@@ -33,7 +33,7 @@ def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     estimate.params["back_current"] = back_current
     estimate.voltages["vth_uncorrected"] = estimate.vth - back_current / slope
     if left:
-        estimate.sigma = math.hypot(estimate.sigma, math.sqrt(branch.variance[0] / count) / slope)
+        estimate.add_noise(math.sqrt(branch.variance[0] / count) / slope)
     if not flat and start > 0.02 * branch.smooth[-1]:
         estimate.doubts.append(
             Premature(

@@ -102,14 +102,19 @@ def _interpolated(vg: Floats, height: Floats, spread: Floats, below: int) -> Est
     if not crowded:
         near = clear & (np.abs(np.arange(vg.size) - below - 0.5) < 2)
     if not clear[below] or np.count_nonzero(near) < 3:
-        return Estimate(vth, math.hypot(sigma, step / math.sqrt(12)), used)
+        return Estimate(vth, math.hypot(sigma, step / math.sqrt(12)), used, repeatability=sigma)
     powers = np.vander((vg[near] - vth) / step, 3 if crowded else int(near.sum()), True)
     inverse = np.linalg.pinv(powers / spread[near, None])
     offset, slope = inverse[:2] @ (height[near] / spread[near])
     miss = float(-offset / slope * step)
     if not crowded:
         scatter = _local_scatter(vg, height, clear, below) * step / rise
-        return Estimate(vth, math.hypot(max(sigma, scatter), min(abs(miss), step / 2)), used)
+        return Estimate(
+            vth,
+            math.hypot(max(sigma, scatter), min(abs(miss), step / 2)),
+            used,
+            repeatability=sigma,
+        )
     sigma = float(np.linalg.norm(inverse[0]) / abs(slope) * step)
     return Estimate(vth + miss, sigma, (float(vg[near][0]), float(vg[near][-1])))
 

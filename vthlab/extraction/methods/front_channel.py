@@ -36,6 +36,7 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     start = max(knees.between, knees.upper - 0.65 * distance) - 0.15 * distance
     knee = _bend(branch, window or (start, knees.upper + max(distance, knees.upper - start)))
     estimate = Estimate(knee.position, knee.sigma, window or knee.window)
+    estimate.repeatability = knee.repeatability
     estimate.params["smoothing"] = knee.width
     estimate.voltages["front_knee"] = knee.position
     if not knee.inside:

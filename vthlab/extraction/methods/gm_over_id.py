@@ -19,6 +19,7 @@ def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     start, there = np.interp([curvature.x[0], bend.position], branch.vg, branch.current)
     seen_whole = bend.inside and there > faults.LEAST_TAIL_RISE * start
     estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
+    estimate.repeatability = bend.repeatability
     estimate.doubts += check_past_tail(branch)
     if not (seen_whole or estimate.doubts):
         estimate.doubts.append(
@@ -53,7 +54,8 @@ def _check_single_fall(branch: Branch, bend: Bend) -> list[Reason]:
             Reason(
                 Cause.CROOKED,
                 "gm/Id falls gradually or in several stages, so its steepest place marks no "
-                "threshold: use another method.",
+                "threshold.",
+                ("max-gm", "sqrt-id", "h-function"),
             )
         ]
     return []

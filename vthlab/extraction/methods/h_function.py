@@ -1,49 +1,96 @@
-"""Threshold of an amorphous thin-film transistor in saturation.
+"""Threshold of a thin-film transistor from the integral of its current.
 
 A. Ortiz-Conde, A. Cerdeira, M. Estrada, F. J. García Sánchez and R. Quintero, "A simple procedure
 to extract the threshold voltage of amorphous thin film MOSFETs in the saturation region", 2001.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
+from vthlab.curve import Floats
 from vthlab.extraction.criteria import fits
-from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.fitting.power_law import fit_power_law
+from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, NO_FIT, Estimate, NoThreshold
+from vthlab.extraction.fitting.line import fit_line, misfit_of
+from vthlab.extraction.fitting.power_law import fit_straightest_power, log_prefactor
+from vthlab.extraction.fitting.ranges import Fit, Points, Procedure
 from vthlab.extraction.methods.construction import Construction, ResultView
+from vthlab.extraction.methods.max_gm import less_half_vd
+from vthlab.extraction.numerics.arrays import running_integral
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
+# The lowest quarter of the on state is not yet the paper's strong inversion.
+_SKIP = 0.25
 
-def h_function(branch: Branch, window: FitRange | None = None) -> Estimate:
-    """Return Vth of Id = K (Vg - Vth)^m, for which H = (∫Id dVg) / Id = (Vg - Vth) / (m + 1).
 
-    The law is fitted to the currents; H against Vg is the plot that shows whether it holds.
+def h_function(
+    branch: Branch, window: FitRange | None = None, overdrive: FitRange | None = None
+) -> Estimate:
+    """Return where the line through H = (∫Id dVg) / Id meets zero.
+
+    If Id = K (Vg - Vth)^m, then H = (Vg - Vth) / (m + 1): the paper's equation 5. The same holds
+    for a linear curve, whose line meets zero at Vth + Vd/2.
     """
-    # A fixed drain voltage saturates the channel only up to about that overdrive.
-    saturation_ends = math.inf if branch.vd is None else branch.root_gm.root + branch.vd
-    law = fit_power_law(
-        branch, window, free_m=True, free_theta=False, bounds=(-math.inf, saturation_ends)
+    linear = not branch.saturated
+    half_vd = (branch.vd or 0.0) / 2 if linear else 0.0
+    fit = partial(_line_through_h, branch, h_of(branch))
+    saturated_for = branch.vd if branch.vd and not linear else math.inf
+    found = Procedure(branch, fit, 2, _SKIP, saturated_for, half_vd).carry_out(window, overdrive)
+    root, m, log_k = found.fit.values.tolist()
+    lowest, highest = fits.LINEAR_POWERS if linear else fits.SATURATED_POWERS
+    estimate, (m_sigma, log_k_sigma) = found.estimate("H", lowest < m < highest)
+    rows, vg, weight = found.points
+    k = branch.current[rows] / (vg - root) ** m / math.exp(log_k)  # Equation 6
+    check = fit_straightest_power(branch, found.points, m)
+    estimate.params = {
+        "m": m,
+        "m_sigma": m_sigma,
+        "k": math.exp(log_k),
+        "k_sigma": math.exp(log_k) * log_k_sigma,
+        "k_spread": math.sqrt(weight @ (k - weight @ k) ** 2),
+        "m_check": check.values[1],
+        "m_check_sigma": max(float(np.linalg.norm(check.effects[1])), m_sigma),
+    }
+    if not linear:
+        return estimate
+    estimate.voltages["intercept"] = root
+    return less_half_vd(branch, estimate)
+
+
+def h_of(branch: Branch) -> Floats:
+    """Return H at each point, with the integral taken from the lowest current."""
+    area = running_integral(branch.vg, branch.current)
+    return np.asarray((area - area[branch.current.argmin()]) / branch.current)
+
+
+def _line_through_h(branch: Branch, h: Floats, points: Points) -> Fit:
+    """Return the root, m and ln K."""
+    rows, vg, weight = points
+    line, current = fit_line(vg, h[rows], weight), branch.current[rows]
+    if not (1 / (fits.STEEPEST_POWER + 1) < line.slope < 1 and line.root < vg[0]):
+        raise NoThreshold.of(ENDS_BEFORE_THRESHOLD if line.slope < 1 / 2 else NO_FIT)
+    m = 1 / line.slope - 1
+    # A reading enters its own H, and the integral of every H after it.
+    by_area = np.zeros((2, h.size))
+    by_area[:, rows] = [line.root_by_y, -line.slope_by_y / line.slope**2] / current
+    by_reading = (by_area[:, ::-1].cumsum(axis=1)[:, ::-1] - by_area / 2) * branch.spacing
+    by_reading[:, rows] -= by_area[:, rows] * h[rows]
+    by_reading[:, : branch.current.argmin()] = 0
+    effects = np.column_stack(
+        (by_reading * np.sqrt(branch.variance), by_reading.sum(axis=1) * branch.floor_sigma)
     )
-    used = branch.inside(law.fit.clear_of_knee)
-    k = branch.current[used] / (branch.vg[used] - law.origin) ** law.m
-    low, high = fits.SATURATED_POWERS
-    return Estimate(
-        law.origin,
-        law.sigma,
-        law.fit.window,
-        {
-            "m": law.m,
-            "m_sigma": law.m_sigma,
-            "k": law.k,
-            "k_spread": float(np.std(k / law.k)) if k.size else math.nan,
-        },
-        doubts=law.fit.doubts("a power law", plausible=low < law.m < high),
+    log_k, log_k_by = log_prefactor(current, vg - line.root, m, weight)
+    level = float(weight @ h[rows])
+    misses = (h[rows] - line.slope * (vg - line.root)) / level
+    return Fit(
+        np.array([line.root, m, log_k]),
+        np.vstack((effects, log_k_by @ effects)),
+        misfit_of(misses, h[rows] / level * branch.relative_noise[rows], weight),
     )
 
 
 def draw_h_function(view: ResultView) -> Construction:
-    h = np.where(view.clear, view.branch.integral() / view.branch.current, np.nan)
-    return view.line(
-        view.branch.vg, h, "H = ∫Id dVg / Id (V)", view.vth, 1 / (view.params["m"] + 1)
-    )
+    h = np.where(view.clear, h_of(view.branch), np.nan)
+    root = view.voltage("intercept") if "intercept" in view.params else view.vth
+    return view.line(view.branch.vg, h, "H = ∫Id dVg / Id (V)", root, 1 / (view.params["m"] + 1))

@@ -26,7 +26,8 @@ def extrapolate(branch: Branch, gm: Slopes, window: FitRange | None) -> Estimate
         tangent.window,
         {"gm_max": peak, "tangent_slope": tangent.slope},
         {"intercept": tangent.root, "vg_at_peak": tangent.touch},
-        tangent.doubts(branch, "gm peak", "resistance-ratio (linear) or h-function (saturated)"),
+        tangent.doubts(branch, "gm peak"),
+        repeatability=math.hypot(tangent.repeatability, branch.floor_sigma / tangent.slope),
     )
     if window is not None and tangent.slope < 0.9 * peak and not estimate.doubts:
         estimate.caveats.append(

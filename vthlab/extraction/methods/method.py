@@ -40,6 +40,7 @@ class Method:
         suits: Whether `extract_all` lists it unasked for a curve of its regime.
         option_types: The unit and sign of each option that is not a plain number above zero.
         check: Raises InputError for options that are wrong together.
+        prefers_saturated: Whether it takes a pair's saturated curve, though it suits either.
         draw: Gives the construction that its plot shows.
     """
 
@@ -58,10 +59,16 @@ class Method:
     option_types: Mapping[str, Option] = field(default_factory=dict, compare=False)
     check: Callable[[Mapping[str, Any]], None] = lambda options: None
     draw: Callable[[ResultView], Construction] = draw_threshold
+    prefers_saturated: bool = False
 
     @property
     def needs_pair(self) -> bool:
         return self.regime == "pair"
+
+    @property
+    def takes_saturated(self) -> bool:
+        """Whether it takes the curve at the higher drain voltage from a pair."""
+        return self.regime == "saturated" or self.prefers_saturated
 
     @cached_property
     def options(self) -> dict[str, Any]:

@@ -5,56 +5,69 @@ power-law µ(ns) dependence".
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.fitting.power_law import fit_power_law
+from vthlab.extraction.fitting.line import fit_line, misfit_of
+from vthlab.extraction.fitting.power_law import ResistanceLaw, fit_resistance
+from vthlab.extraction.fitting.ranges import Procedure
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
+# Where R is small it is mostly Rs, so this range starts lower than the other lines'.
+_SKIP = 0.15
 _SIDES = np.array([[-1.0], [0.0], [1.0]])
 
 
-def resistance_ratio(branch: Branch, window: FitRange | None = None) -> Estimate:
+def resistance_ratio(
+    branch: Branch, window: FitRange | None = None, overdrive: FitRange | None = None
+) -> Estimate:
     """Return Vth of R = Rs + K x^-(1+α) with x = Vg - Vth - Vd/2, for which -R'/R'' = x / (2 + α).
 
-    The fit of R itself is the result. The paper's three-point ratio gives `vth_discrete`.
+    Those are the paper's equations 6 and 10. The fit of R itself is that line without its noise.
+    The three-point ratios of equation 12 give `vth_discrete`.
     """
-    law = fit_power_law(branch, window, free_m=True, free_theta=True)
-    vd = branch.vd or math.nan
-    low, high = fits.LINEAR_POWERS
-    plausible = low < law.m < high and law.degradation > fits.LEAST_SERIES_SHARE
-    estimate = Estimate(
-        law.origin,
-        law.sigma,
-        law.fit.window,
-        {
-            "alpha": law.m - 1,
-            "alpha_sigma": law.m_sigma,
-            "series_resistance": vd * law.theta / law.k,
-            "k": vd / law.k,
-            "misfit": law.fit.overall_misfit,
-        },
-        {
-            "intercept": law.origin,
-            "vth_discrete": _discrete_root(branch, law.fit.clear_of_knee) - (branch.vd or 0) / 2,
-        },
-        law.fit.doubts("a power law behind a series resistance", plausible),
-    )
+    vd, half_vd = branch.vd or math.nan, (branch.vd or 0.0) / 2
+    procedure = Procedure(branch, partial(fit_resistance, branch), 4, _SKIP, root_above=half_vd)
+    found = procedure.carry_out(window, overdrive)
+    law = ResistanceLaw(*found.fit.values.tolist())
+    lowest, highest = fits.LINEAR_POWERS
+    plausible = lowest < law.power < highest and law.channel > 0
+    plausible &= law.series_share(found.window[1]) > fits.LEAST_SERIES_SHARE
+    estimate, (alpha_sigma, series_sigma, channel_sigma) = found.estimate("−R′/R″", plausible)
+    on = branch.vg >= found.points.vg[0]
+    misses = branch.current[on] * law.inverse_current(branch.vg[on]) - 1
+    estimate.params = {
+        "alpha": law.power - 1,
+        "alpha_sigma": alpha_sigma,
+        "series_resistance": vd * law.series,
+        "series_resistance_sigma": vd * series_sigma,
+        "k": vd * law.channel,
+        "k_sigma": vd * channel_sigma,
+        "misfit": misfit_of(
+            misses, branch.relative_noise[on], np.full(misses.size, 1 / misses.size)
+        ),
+    }
+    discrete = _discrete_root(branch, found.window)
+    estimate.voltages = {"intercept": law.origin, "vth_discrete": discrete - half_vd}
     return less_half_vd(branch, estimate)
 
 
-def discrete_ratio(branch: Branch, window: FitRange) -> tuple[Floats, Floats, float]:
+def discrete_ratio(
+    branch: Branch, window: FitRange, step: float | None = None
+) -> tuple[Floats, Floats, float]:
     """Return gate voltages, the paper's three-point -R'/R'' at each, and the step.
 
-    The step is as small as the noise allows: second differences of close points are all noise.
+    Unless given, the step is as small as the noise allows. The noise of a second difference falls
+    as step², and its bias grows as the step, so the best step goes as the cube root of the noise.
     """
     low, high = window
-    step = (high - low) * min(max(1.5 * branch.noise.relative ** (1 / 3), 0.03), 0.25)
+    step = step or (high - low) * min(max(1.5 * branch.noise.relative ** (1 / 3), 0.03), 0.25)
     clear = branch.current > 8 * branch.noise.absolute
     vg, log_current = branch.vg[clear], np.log(branch.current[clear])
     if vg.size < 3:
@@ -73,11 +86,8 @@ def _discrete_root(branch: Branch, window: FitRange) -> float:
     used = (vg >= window[0] + 1.5 * step) & (vg <= window[1]) & (ratio > 0) & (ratio < math.inf)
     if np.count_nonzero(used) < 3:
         return math.nan
-    vg, ratio = vg[used], ratio[used]
-    weight = (vg - window[0]) ** -2.0
-    design = np.array([weight, weight * (vg - window[0])])
-    offset, slope = np.linalg.solve(design @ design.T, design @ (weight * ratio))
-    return float(window[0] - offset / slope)
+    weight = (vg[used] - window[0]) ** -4.0
+    return fit_line(vg[used], ratio[used], weight / weight.sum()).root
 
 
 def draw_resistance_ratio(view: ResultView) -> Construction:

@@ -5,7 +5,8 @@ transistors and its parameter extraction method".
 """
 
 import math
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,103 +15,115 @@ from vthlab.curve import Floats
 from vthlab.errors import InputError
 from vthlab.extraction.causes import Cause
 from vthlab.extraction.criteria import fits
-from vthlab.extraction.estimate import Estimate, NoThreshold
-from vthlab.extraction.fitting.first_guess import first_guess
-from vthlab.extraction.fitting.knee_model import Knee, Law, Points, widest_knee
-from vthlab.extraction.fitting.model_fit import EVERYWHERE, fit_model
+from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, Estimate, NoThreshold
+from vthlab.extraction.fitting.line import fit_line, misfit_of
+from vthlab.extraction.fitting.power_law import fit_straightest_power, log_prefactor
+from vthlab.extraction.fitting.ranges import Fit, Points, Procedure
 from vthlab.extraction.methods.construction import Construction, ResultView
-from vthlab.extraction.numerics.arrays import Mask
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.result import Threshold
 
-_DRAIN = np.array([[0.0], [1.0]])
+# The knee bends the ratio in the lowest quarter of the on state.
+_SKIP = 0.25
 
 
-def sat_lin_ratio(linear: Branch, saturated: Branch, window: FitRange | None = None) -> Estimate:
-    """Return Vth of Isat/Ilin = x / (α (γ + 1) Vd) and Isat/gm,sat = x / (γ + 1).
+def sat_lin_ratio(
+    linear: Branch,
+    saturated: Branch,
+    window: FitRange | None = None,
+    overdrive: FitRange | None = None,
+) -> Estimate:
+    """Return Vth from the line through Isat/Ilin = (Vg - Vth) / (α (γ + 1) Vd), equation 7.
 
-    Both are limits of the paper's equation 4, Id = k [x^(γ+1) - (x - α Vd)^(γ+1)] / (α (γ + 1))
-    with x = Vg - Vth. Fitting that to both curves removes the ratio's bias of γ α Vd / 2, needs no
-    common grid, and still holds where the high drain voltage stops saturating the channel.
+    That holds as Vd → 0. At a real Vd the line meets zero γ α Vd / 2 below Vth, which is corrected.
     """
     if linear.vd is None:
         raise NoThreshold(
             Cause.MISSING_CONDITION, "The linear curve's drain voltage is unknown: give vd."
         )
-    both = Points.of(linear, saturated)
-    low = both.where(both.vd == linear.vd)
-    origin, log_k, m, _ = first_guess(linear, low, window or EVERYWHERE, True, False)
-    guess = np.array([origin - linear.vd / 2, log_k - math.log(linear.vd), m, 1.0])
-    both = both.thinned(float(guess[0]))
-    fit = fit_model(Law(_equation_4, guess, widest_knee(saturated, m + 1), 1.0), both, window)
-    vth, log_k, gamma, alpha = fit.values.tolist()
+    saturated = _on_grid_of(linear, saturated)
+    fit = partial(_line_through_ratio, linear, saturated, linear.vd)
+    last = float(linear.vg[np.isfinite(saturated.current)].max(initial=-math.inf))
+    procedure = Procedure(linear, fit, 2, _SKIP, saturated.vd or math.inf, last=last)
+    found = procedure.carry_out(window, overdrive)
+    vth, gamma, alpha, *log_ks = found.fit.values.tolist()
     plausible = (
-        fits.PAIR_POWERS[0] < gamma < fits.PAIR_POWERS[1]
+        fits.LINEAR_POWERS[0] < gamma < fits.LINEAR_POWERS[1]
         and fits.SATURATION_FACTORS[0] < alpha < fits.SATURATION_FACTORS[1]
     )
-    params = {
-        "gamma": gamma,
-        "gamma_sigma": float(fit.sigmas[2]),
-        "alpha": alpha,
-        "alpha_sigma": float(fit.sigmas[3]),
-        "k": float(np.exp(log_k)),
-    }
-    start, end = fit.clear_of_knee
-    used = both.where((both.vg >= start) & (both.vg <= end))
-    predicted, jacobian = _equation_4(np.append(fit.values, (math.log(fit.knee), fit.shape)), used)
-    miss, high = used.log_current - predicted, used.vd != linear.vd
+    estimate, (gamma_sigma, alpha_sigma, *log_k_sigmas) = found.estimate("Isat/Ilin", plausible)
+    k, k_share = math.exp(sum(log_ks) / 2), sum(log_k_sigmas) / 2
+    figures = {"gamma": (gamma, gamma_sigma), "alpha": (alpha, alpha_sigma), "k": (k, k * k_share)}
     if linear.aspect and linear.curve.cox:
-        params |= _prefactors(params["k"] / (linear.aspect * linear.curve.cox), miss, high)
-    return Estimate(
-        vth,
-        float(fit.sigmas[0]),
-        fit.window,
-        params,
-        {"vth_sat": vth + _saturated_shift(jacobian, miss, used.weight * high)},
-        fit.doubts("one power law in both regimes", plausible),
+        prefactors = np.array([k, *np.exp(log_ks)]) / (linear.aspect * linear.curve.cox)
+        names = (f"mobility_prefactor{end}" for end in ("", "_linear", "_saturated"))
+        for name, value, share in zip(names, prefactors, [k_share, *log_k_sigmas], strict=True):
+            figures[name] = value, value * share
+        # Equation 12 at the range's end. The current pins it, so only Vth's error is left in it.
+        top = found.window[1] - vth
+        mobility = prefactors[0] * top ** (gamma - 1)
+        figures["mobility_effective"] = mobility, mobility * estimate.sigma / top
+    for name, (value, sigma) in figures.items():
+        estimate.params |= {name: value, f"{name}_sigma": sigma}
+    alone = fit_straightest_power(saturated, found.points, gamma + 1)
+    estimate.params["vth_sat_sigma"] = max(float(np.linalg.norm(alone.effects[0])), estimate.sigma)
+    bare = vth - gamma * alpha * linear.vd / 2
+    estimate.voltages = {"vth_sat": alone.values[0], "intercept": bare}
+    return estimate
+
+
+def _on_grid_of(linear: Branch, saturated: Branch) -> Branch:
+    """Return the saturated curve at the linear one's gate voltages; NaN where it has none."""
+    if np.array_equal(linear.vg, saturated.vg):
+        return saturated
+    # A measured gate voltage wanders a little, which must not cost the last point.
+    vg = saturated.vg
+    beyond = (linear.vg < vg[0] - saturated.spacing[0] / 4) | (
+        linear.vg > vg[-1] + saturated.spacing[-1] / 4
     )
+    # The cube root of a TFT's saturated current is nearly straight between the readings.
+    root = np.cbrt(saturated.current)
+    onward = (root[-1] - root[-2]) / saturated.steps[-1] * np.maximum(linear.vg - vg[-1], 0)
+    current = np.where(beyond, np.nan, np.interp(linear.vg, vg, root) + onward) ** 3
+    variance = np.interp(linear.vg, vg, saturated.variance)
+    return replace(saturated, vg=linear.vg, current=current, variance=variance)
 
 
-def _saturated_shift(jacobian: Floats, miss: Floats, weight: Floats) -> float:
-    """Return how far Vth moves by the second relation, which rests on the saturated curve alone.
+def _line_through_ratio(linear: Branch, saturated: Branch, vd: float, points: Points) -> Fit:
+    """Return Vth, γ, α, and the ln k of equation 4 by the linear and by the saturated curve."""
+    rows, vg, weight = points
+    low, high = linear.current[rows], saturated.current[rows]
+    line = fit_line(vg, high / low, weight)
+    # Equation 8 says that Isat goes as (Vg - Vth)^(γ+1). Vth needs γ, so the two take turns.
+    vth = line.root
+    for _ in range(3):
+        if not (line.slope > 0 and vth < vg[0]):
+            raise NoThreshold.of(ENDS_BEFORE_THRESHOLD)
+        law = fit_line(np.log(vg - vth), np.log(high), weight)
+        power, drop = law.slope, 1 / (line.slope * law.slope)  # γ + 1 and α Vd
+        vth = line.root + (power - 1) * drop / 2
+    log_k_linear, linear_by = log_prefactor(low / vd, vg - vth - drop / 2, power - 1, weight)
+    log_k_saturated, saturated_by = log_prefactor(high * power * drop / vd, vg - vth, power, weight)
 
-    It is one Gauss-Newton step in Vth, k and γ from the joint fit.
-    """
-    design = jacobian[:3] * weight
-    with suppress(np.linalg.LinAlgError):
-        return float(np.linalg.solve(design @ design.T, design @ (miss * weight))[0])
-    return math.nan
+    noise = np.zeros((2, linear.vg.size))
+    noise[:, rows] = linear.relative_noise[rows], saturated.relative_noise[rows]
 
+    def effect(by_log_linear: Floats | float, by_log_saturated: Floats) -> Floats:
+        by_log = np.zeros_like(noise)
+        by_log[0, rows], by_log[1, rows] = by_log_linear, by_log_saturated
+        return (by_log * noise).ravel()
 
-def _prefactors(joint: float, miss: Floats, saturated: Mask) -> dict[str, float]:
-    """Return the mobility prefactor of both curves, and of each: times e to its mean miss."""
-    return {"mobility_prefactor": joint} | {
-        f"mobility_prefactor_{name}": joint * float(np.exp(miss @ own / own.sum()))
-        for name, own in (("linear", ~saturated), ("saturated", saturated))
-    }
-
-
-def _equation_4(values: Floats, points: Points) -> tuple[Floats, Floats]:
-    """Return ln Id by equation 4 with both overdrives rounded, and its Jacobian."""
-    vth, log_k, gamma, alpha, log_width, shape = values.tolist()
-    power, vd = gamma + 1, np.minimum(points.vd, 1e9)
-    # Both ends of the channel in one array: the source, then the drain.
-    ends = Knee(points.vg - vth - _DRAIN * (alpha * vd), log_width)
-    (source, drain), on = ends.log, ends.log_on[0]
-    kept = np.exp(power * np.maximum(drain - source, -30))
-    gain = 1 / (1 - kept)
-    by_source = power * gain
-    by_drain = power - by_source
-    from_drain = by_drain * ends.log_by_x[1]
-    by_width = by_source * ends.log_by_width[0] + by_drain * ends.log_by_width[1]
-    jacobian = np.empty((6, vd.size))
-    jacobian[0] = -shape * ends.log_on_by_x[0] - by_source * ends.log_by_x[0] - from_drain
-    jacobian[1] = 1
-    jacobian[2] = (source - kept * drain) * gain - 1 / power
-    jacobian[3] = -1 / alpha - from_drain * vd
-    jacobian[4] = by_width + shape * ends.log_on_by_width[0]
-    jacobian[5] = on
-    return log_k + power * source + shape * on - np.log(by_source * alpha), jacobian
+    on_vth, on_slope = (effect(-by * high / low, by * high / low) for by in line[2:])
+    on_power = effect(0.0, law.slope_by_y) + power * (law.slope_by_y @ (1 / (vg - vth))) * on_vth
+    on_alpha = -drop / vd * (on_slope / line.slope + on_power / power)
+    on_log_ks = np.array([linear_by, saturated_by]) @ [on_vth, on_power]
+    level = float(weight @ (high / low))
+    misses = (high / low - line.slope * (vg - line.root)) / level
+    return Fit(
+        np.array([vth, power - 1, drop / vd, log_k_linear, log_k_saturated]),
+        np.vstack((on_vth, on_power, on_alpha, on_log_ks)),
+        misfit_of(misses, high / low / level * np.hypot(*noise[:, rows]), weight),
+    )
 
 
 def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") -> Floats:
@@ -144,8 +157,7 @@ def _overdrive(result: Threshold, vg: ArrayLike, polarity: str) -> Floats:
 
 def draw_sat_lin_ratio(view: ResultView) -> Construction:
     linear, saturated = view.branch, view.other
-    high = np.interp(linear.vg, saturated.vg, saturated.current, left=np.nan, right=np.nan)
-    ratio = np.where(view.clear, high / linear.current, np.nan)
+    ratio = np.where(view.clear, _on_grid_of(linear, saturated).current / linear.current, np.nan)
     gamma, drop = view.params["gamma"], view.params["alpha"] * (linear.vd or math.nan)
     root = view.vth - gamma * drop / 2
     return view.line(linear.vg, ratio, "Isat / Ilin", root, 1 / ((gamma + 1) * drop))

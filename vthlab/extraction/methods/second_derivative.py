@@ -18,6 +18,7 @@ def second_derivative(branch: Branch, window: FitRange | None = None) -> Estimat
     bend = knee_curvature(branch, window).sharpest()
     sigma = math.hypot(bend.sigma, _regime_sigma(branch, window, bend.position))
     estimate = Estimate(bend.position, sigma, window or bend.window, {"smoothing": bend.width})
+    estimate.repeatability = bend.repeatability
     estimate.doubts += check_past_tail(branch)
     if not (bend.inside or estimate.doubts):
         estimate.doubts.append(

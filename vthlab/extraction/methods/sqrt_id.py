@@ -19,8 +19,9 @@ def sqrt_id(branch: Branch, window: FitRange | None = None) -> Estimate:
         tangent.window,
         {"k": tangent.slope**2},
         {"vg_at_peak": tangent.touch},
-        tangent.doubts(branch, "steepest part of √Id", "h-function"),
+        tangent.doubts(branch, "steepest part of √Id"),
         steepest_root_slope=steepest,
+        repeatability=tangent.repeatability,
     )
 
 

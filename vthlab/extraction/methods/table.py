@@ -65,9 +65,10 @@ METHODS: dict[str, Method] = {
         ),
         Method(
             "h-function",
-            "Power law of a saturated amorphous TFT",
+            "Line through ∫Id dVg / Id, for thin films",
             h_function,
-            "saturated",
+            "either",
+            prefers_saturated=True,
             draw=draw_h_function,
         ),
         Method(

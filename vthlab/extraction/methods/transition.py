@@ -25,17 +25,21 @@ def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
     variance = branch.variance[used] * (lever / current) ** 2
     fit = fit_locally(vg, g, variance, 2 * float(lever[0]), branch.noise.trusted_share)
     heights = (fit.values * fit.weights).cumsum(axis=1)
-    index, vth, sigma = fit.summit(heights, fit.values)
+    index, vth, sigma, scatter = fit.summit(heights, fit.values)
     peak = float(fit.x[index])
-    shared = _integral_sigma(branch, max(peak, float(vg[0]))) / float(np.interp(peak, vg, current))
+    errors = _integral_errors(branch, max(peak, float(vg[0]))) / np.interp(peak, vg, current)
+    from_noise, from_grid = errors.tolist()
     # G rises for as long as gm does, and after that for as long as it is below the tangent's root.
     unfinished = unfinished_sigma(branch.gm, final_growth(branch, branch.gm))
     to_come = max(_last_root(branch, window, vth) - vth, 0.0) / 2
     estimate = Estimate(
         vth,
-        math.hypot(sigma, shared, unfinished, to_come, grid_sigma(branch.vg, peak, vth)),
+        math.hypot(
+            sigma, from_noise, from_grid, unfinished, to_come, grid_sigma(branch.vg, peak, vth)
+        ),
         window or (float(vg[0]), float(vg[-1])),
         voltages={"vg_at_peak": peak},
+        repeatability=math.hypot(scatter, from_noise),
     )
     smooth, overdrive = heights[:, fit.terms - 1], float(vg[-1]) - vth
     last_rise = smooth[-1] - np.interp(vg[-1] - 0.3 * overdrive, fit.x, smooth)
@@ -73,8 +77,8 @@ def _around_summit(branch: Branch, window: FitRange | None) -> Mask:
     return used
 
 
-def _integral_sigma(branch: Branch, end: float) -> float:
-    """Return the σ of 2∫Id dVg up to `end`, from the noise, the floor and the grid.
+def _integral_errors(branch: Branch, end: float) -> Floats:
+    """Return the σ of 2∫Id dVg up to `end`, from the noise and the floor, and from the grid.
 
     Every G shares that error, so the scatter about the fit cannot show it.
     """
@@ -82,7 +86,7 @@ def _integral_sigma(branch: Branch, end: float) -> float:
     spacing = np.gradient(branch.vg)[below]
     noise = math.sqrt(spacing**2 @ branch.variance[below]) + branch.floor_sigma * spacing.sum()
     grid = spacing[-1] ** 2 * branch.gm.peak / 100 + _unseen_area(branch, end)
-    return math.hypot(1.4 * noise, grid)
+    return np.array([1.4 * noise, grid])
 
 
 def _unseen_area(branch: Branch, end: float) -> float:

@@ -76,8 +76,8 @@ def _say_assumed(names: list[str]) -> Reason:
     what = "film thickness is" if names == ["t_si"] else "trap densities are"
     return Reason(
         Cause.ASSUMED,
-        f"The paper's {what} assumed, not measured, and another film's can move this threshold "
-        f"by many volts: give your own as the options {', '.join(names)}.",
+        f"The paper's {what} assumed, not measured, and another film's can move this threshold by "
+        f"many volts: give your own as the options {', '.join(names)}.",
     )
 
 

@@ -1,36 +1,55 @@
 """Ghibaudo's Y function, which removes first-order mobility degradation and series resistance."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.fitting.power_law import fit_power_law
+from vthlab.extraction.fitting.power_law import ResistanceLaw, fit_resistance
+from vthlab.extraction.fitting.ranges import Fit, Points, Procedure
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
+# The law holds in strong inversion, which the lowest quarter of the on state is not.
+_SKIP = 0.25
 
-def y_function(branch: Branch, window: FitRange | None = None) -> Estimate:
+
+def y_function(
+    branch: Branch, window: FitRange | None = None, overdrive: FitRange | None = None
+) -> Estimate:
     """Return Vth of Id = β Vd x / (1 + θ x) with x = Vg - Vth - Vd/2, where Id/√gm = √(β Vd) x.
 
-    The law holds in strong inversion, so the fit starts past the peak of gm.
+    G. Ghibaudo, Electronics Letters 24, 1988. The fit of 1/Id is that line without its noise.
     """
-    gm = branch.gm
-    peak = float(branch.vg[(gm.profile >= min(0.98 * gm.peak, gm.profile.max())).argmax()])
-    start = min(gm.root + 1.7 * (peak - gm.root), (gm.root + float(branch.vg[-1])) / 2)
-    law = fit_power_law(branch, window, free_m=False, free_theta=True, bounds=(start, math.inf))
-    plausible = law.degradation > fits.LEAST_DEGRADATION
-    estimate = Estimate(
-        law.origin,
-        law.sigma,
-        law.fit.window,
-        {"gain_factor": law.k / (branch.vd or math.nan), "theta": law.theta},
-        {"intercept": law.origin},
-        law.fit.doubts("a line bent by mobility degradation", plausible),
-    )
+    vd, half_vd = branch.vd or math.nan, (branch.vd or 0.0) / 2
+    procedure = Procedure(branch, partial(_fit, branch), 3, _SKIP, root_above=half_vd)
+    found = procedure.carry_out(window, overdrive)
+    root, gain, theta = found.fit.values.tolist()
+    law = ResistanceLaw(root, 1.0, theta / gain, 1 / gain)
+    plausible = gain > 0 and law.series_share(found.window[1]) > fits.LEAST_DEGRADATION
+    estimate, (gain_sigma, theta_sigma) = found.estimate("Id/√gm", plausible)
+    estimate.params = {
+        "gain_factor": gain / vd,
+        "gain_factor_sigma": gain_sigma / vd,
+        "theta": theta,
+        "theta_sigma": theta_sigma,
+    }
+    estimate.voltages["intercept"] = root
     return less_half_vd(branch, estimate)
+
+
+def _fit(branch: Branch, points: Points) -> Fit:
+    """Return the line's root, β Vd and θ, from 1/Id = θ / (β Vd) + 1 / (β Vd x)."""
+    (root, _, series, channel), effects, misfit = fit_resistance(branch, points, power=1.0)
+    on_root, _, on_series, on_channel = effects
+    theta = series / channel
+    effects = np.array(
+        [on_root, -on_channel / channel**2, (on_series - theta * on_channel) / channel]
+    )
+    return Fit(np.array([root, 1 / channel, theta]), effects, misfit)
 
 
 def draw_y_function(view: ResultView) -> Construction:

@@ -26,6 +26,7 @@ class Bend:
 
     position: float
     sigma: float
+    repeatability: float
     width: float
     window: tuple[float, float]
     inside: bool
@@ -61,7 +62,7 @@ class Curvature:
 
         `unsmoothed` extrapolates that shift away, which doubles the noise.
         """
-        position, sigma, width = self._best_smoothing(unsmoothed)
+        position, sigma, scatter, width = self._best_smoothing(unsmoothed)
         bends = self.at(np.append(self.nodes, position), width)
         split = int(self.nodes.searchsorted(position))
         sides = bends[:split].min(initial=np.inf), bends[split:-1].min(initial=np.inf)
@@ -75,14 +76,15 @@ class Curvature:
         return Bend(
             position,
             math.hypot(sigma, from_grid),
+            scatter,
             width,
             (max(position - 3 * width, self.x[0]), min(position + 3 * width, self.x[-1])),
             bool(inside and max(sides) < 0.8 * bends[-1]),
             _share_of_rise(bends[:-1], split, float(bends[-1])),
         )
 
-    def _best_smoothing(self, unsmoothed: bool) -> tuple[float, float, float]:
-        """Return the peak's position and σ at the width that makes σ least, and that width.
+    def _best_smoothing(self, unsmoothed: bool) -> tuple[float, float, float, float]:
+        """Return the peak's position, σ and repeatability at the width with the least σ, and it.
 
         Smoothing shifts a lopsided peak as width², which doubles from each width to the next. So
         the unsmoothed position is p(w) - (p(√2 w) - p(w)).
@@ -95,10 +97,11 @@ class Curvature:
             positions, influence = positions[:-1] - shifts, 2 * influence[:-1] - influence[1:]
         else:
             positions, influence = positions[:-1], influence[:-1]
-        totals = _total_sigmas(positions, (influence * self.variance) @ influence.T, shifts)
+        covariance = (influence * self.variance) @ influence.T
+        totals = _total_sigmas(positions, covariance, shifts)
         best = int(totals.argmin())
         sigma = math.hypot(totals[best], _cusp_error(shifts, best) * unsmoothed)
-        return float(positions[best]), sigma, float(widths[best])
+        return float(positions[best]), sigma, math.sqrt(covariance[best, best]), float(widths[best])
 
     def _between_points(self, position: float) -> float:
         """Return the σ of a bend that is sharper than the grid, or lies in a gap of it."""
@@ -163,7 +166,8 @@ class Curvature:
         if not at_least.max() > 0:
             raise NoThreshold(
                 Cause.NOISE,
-                "No bend stands out from the noise: integrate for longer, or use max-gm.",
+                "No bend stands out from the noise: integrate for longer.",
+                ("max-gm", "sqrt-id"),
             )
         return float(self.nodes[int(at_least.argmax()) % self.nodes.size])
 

@@ -37,8 +37,8 @@ class LocalFit:
     scatter: float
     terms: int
 
-    def summit(self, height: Floats, influence: Floats) -> tuple[int, float, float]:
-        """Grid index, value and σ of the top of a quantity that derives from the fit.
+    def summit(self, height: Floats, influence: Floats) -> tuple[int, float, float, float]:
+        """Grid index, value, σ and repeatability of the top of a quantity made from the fit.
 
         `height[point, k]` is the quantity from the first k + 1 terms, and `influence` its
         derivative by each weight. Where it is flat within the noise, the surer point wins.
@@ -59,7 +59,7 @@ class LocalFit:
             if math.isfinite(tops[k])
         ]
         smoothing = 0.5 * sum(shifts) / max(len(shifts), 1)
-        return index, top, math.sqrt((_CHOICE * sigmas[chosen]) ** 2 + smoothing)
+        return index, top, math.sqrt((_CHOICE * sigmas[chosen]) ** 2 + smoothing), sigmas[chosen]
 
 
 def fit_locally(

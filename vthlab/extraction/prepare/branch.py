@@ -36,6 +36,9 @@ class Branch:
         vd: Magnitude of the drain voltage; None when unknown or `diode`.
         diode: Whether the drain follows the gate.
         clipped: Whether the sweep was cut short by a compliance limit.
+        flip: -1 if the readings' order and gate voltage were reversed, else +1.
+        flow: The sign of the on current as it was read.
+        gate_conducts: Whether the last points were left out, as a junction gate turned on.
         against_drain: Whether the current flows against a drain voltage of the expected sign.
         range_steps: The steps that were taken out of `current`.
     """
@@ -54,6 +57,9 @@ class Branch:
     vd: float | None
     diode: bool
     clipped: bool
+    flip: int = 1
+    flow: int = 1
+    gate_conducts: bool = False
     against_drain: bool = False
     range_steps: Sequence[RangeStep] = ()
     doubts: list[Reason] = field(default_factory=list)
@@ -62,6 +68,17 @@ class Branch:
     @cached_property
     def steps(self) -> Floats:
         return self.vg[1:] - self.vg[:-1]
+
+    @cached_property
+    def spacing(self) -> Floats:
+        """The stretch of gate voltage that each point stands for."""
+        steps = np.concatenate((self.steps[:1], self.steps, self.steps[-1:]))
+        return (steps[1:] + steps[:-1]) / 2
+
+    @cached_property
+    def relative_noise(self) -> Floats:
+        """Each reading's σ as a share of its current."""
+        return np.sqrt(self.variance) / self.current
 
     @property
     def overdrive(self) -> float:

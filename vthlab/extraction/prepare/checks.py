@@ -44,8 +44,8 @@ def check_off_state(branch: Branch) -> list[Reason]:
         return [
             Reason(
                 Cause.NEVER_OFF,
-                f"{reason}, look for gate leakage or, if a back channel conducts, use "
-                "back-channel or front-channel.",
+                f"{reason}, or look for gate leakage.",
+                ("back-channel", "front-channel"),
             )
         ]
     if off > faults.NEVER_OFF_SHARE * on:
@@ -61,7 +61,8 @@ def check_regime(branch: Branch, regime: str) -> list[Reason]:
             Reason(
                 Cause.REGIME,
                 "This method is for the linear region, but the curve is saturated: lower the "
-                "drain voltage, or use sqrt-id or h-function.",
+                "drain voltage.",
+                ("sqrt-id", "h-function"),
             )
         ]
     if regime == "saturated" and branch.saturation * choice.SATURATED_METHODS_REACH < 1:
@@ -69,7 +70,8 @@ def check_regime(branch: Branch, regime: str) -> list[Reason]:
             Reason(
                 Cause.REGIME,
                 "This method is for saturation, but the curve is in the linear region: raise the "
-                "drain voltage, or use max-gm.",
+                "drain voltage.",
+                ("max-gm", "h-function"),
             )
         ]
     return []
@@ -112,13 +114,14 @@ def check_estimate(branch: Branch, estimate: Estimate) -> list[Reason]:
                 "the device off below it: start further into the off state.",
             )
         ]
+    scatter = estimate.sigma if estimate.repeatability is None else estimate.repeatability
     if estimate.vth > last:
         return [
             Premature(
                 Cause.SWEEP_RANGE, "The threshold lies outside the sweep: extend the sweep past it."
             )
         ]
-    if estimate.sigma > faults.WIDEST_SIGMA * max(last - estimate.vth, branch.overdrive):
+    if scatter > faults.WIDEST_SCATTER * max(last - estimate.vth, branch.overdrive):
         return [
             Premature(
                 Cause.NOISE,

@@ -25,7 +25,9 @@ def unfolded(current: Floats) -> Floats | None:
     if current[dip] > 0.7 * level or level > 0.05 * current[-1] or np.ptp(early) > 0.25 * level:
         return None
     rises_at_once = current[dip + 1] > current[dip] and current[dip + 2] > current[dip + 1]
-    if not rises_at_once:
+    # A current that changes sign comes within half a step of zero. Leakage only levels off.
+    reaches_zero = 2 * current[dip] < max(current[dip - 1], current[dip + 1])
+    if not (rises_at_once and reaches_zero):
         return None
     # The lowest point lies on whichever side makes the curve smoother.
     sides = [np.concatenate((-current[:fold], current[fold:])) for fold in (dip, dip + 1)]

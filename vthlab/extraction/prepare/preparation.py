@@ -1,5 +1,6 @@
 """From one pass of a sweep to a `Branch`."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ from vthlab.extraction.prepare.contacts import (
     is_erratic,
     require_lasting_contact,
 )
+from vthlab.extraction.prepare.junction import junction_limit
 from vthlab.extraction.prepare.passes import Indices, Pass
 from vthlab.extraction.prepare.range_steps import without_range_steps
 
@@ -40,9 +42,28 @@ _NO_DRAIN_BIAS = Reason(
 
 def prepare(curve: Curve, sweep: Pass) -> Branch:
     """Return the pass turned n-type, without its bad points, range steps and floor."""
+    branch = _prepared(curve, sweep)
+    safe_up_to = junction_limit(branch)
+    if safe_up_to is None:
+        return branch
+    kept = branch.flip * sweep.vg <= safe_up_to
+    branch = _prepared(curve, Pass(sweep.vg[kept], sweep.id[kept], sweep.rows[kept]))
+    note = (
+        f"Points beyond Vg = {branch.sign * safe_up_to:.2g} V were left out: there the current "
+        "rises ever faster, as when a junction gate conducts. Do not drive the gate that far."
+    )
+    return replace(branch, gate_conducts=True, notes=[*branch.notes, note])
+
+
+def _prepared(curve: Curve, sweep: Pass) -> Branch:
     if isinstance(curve.vd, float) and abs(curve.vd) < faults.LEAST_VD:
         raise NoThreshold.of(_NO_DRAIN_BIAS)
-    measured, sign, flow, doubts = _turned_n_type(curve, sweep)
+    measured, (sign, flip, flow), doubts = _turned_n_type(curve, sweep)
+    notes = []
+    may_be_magnitude = not curve.signed_vd and smallest(sweep.id) >= 0
+    if may_be_magnitude and (restored := unfolded(measured.current)) is not None:
+        measured = _traced(measured.vg, restored, measured.rows)
+        notes.append("The off state was taken for the magnitude of a negative offset.")
     trace, spikes, clipped = _cleaned(measured)
     doubts += check_left_out(measured.current, trace.current, spikes)
     joined, range_steps = without_range_steps(trace.vg, trace.current, trace.noise)
@@ -50,7 +71,8 @@ def prepare(curve: Curve, sweep: Pass) -> Branch:
         _traced(trace.vg, joined, trace.rows) if range_steps else trace
     )
     clipped = clipped or (curve.compliance is not None and bool(curve.compliance.any()))
-    notes = [f"Left out as spikes: {spikes} of {sweep.vg.size} points."] if spikes else []
+    if spikes:
+        notes.append(f"Left out as spikes: {spikes} of {sweep.vg.size} points.")
     if clipped:
         notes.append("Points held at a current limit were left out.")
     if range_steps:
@@ -82,6 +104,8 @@ def prepare(curve: Curve, sweep: Pass) -> Branch:
         vd=None if vd is None else abs(vd),
         diode=diode,
         clipped=clipped,
+        flip=flip,
+        flow=flow,
         against_drain=vd is not None and vd * sign > 0 and flow != sign,
         range_steps=range_steps,
         doubts=doubts,
@@ -105,8 +129,8 @@ def _traced(vg: Floats, current: Floats, rows: Indices) -> _Trace:
     return _Trace(vg, current, rows, smooth, measure_noise(vg, current, smooth))
 
 
-def _turned_n_type(curve: Curve, sweep: Pass) -> tuple[_Trace, int, int, list[Reason]]:
-    """Return the pass with Vg and Id rising, the signs of the device and of Id, and doubts."""
+def _turned_n_type(curve: Curve, sweep: Pass) -> tuple[_Trace, tuple[int, int, int], list[Reason]]:
+    """Return the pass with Vg and Id rising, its `sign`, `flip` and `flow`, and doubts."""
     smooth = running_median(sweep.id)
     magnitude = np.abs(smooth)
     top = int(magnitude.argmax())
@@ -117,10 +141,8 @@ def _turned_n_type(curve: Curve, sweep: Pass) -> tuple[_Trace, int, int, list[Re
     flip = -1 if curve.polarity == "p" and not doubts else 1 if curve.polarity else sign
     flow = 1 if smooth[top] > 0 else -1
     vg, current, smooth = flip * sweep.vg[::flip], flow * sweep.id[::flip], flow * smooth[::flip]
-    if (restored := unfolded(current)) is not None:
-        current, smooth = restored, running_median(restored)
     trace = _Trace(vg, current, sweep.rows[::flip], smooth, measure_noise(vg, current, smooth))
-    return trace, sign, flow, doubts
+    return trace, (sign, flip, flow), doubts
 
 
 def _cleaned(trace: _Trace) -> tuple[_Trace, int, bool]:

@@ -18,8 +18,8 @@ def check_kink(branch: Branch) -> list[Reason]:
             Reason(
                 Cause.KINK,
                 "The curve is kinked: it has two knees and two slopes, as when a second channel "
-                "turns on first. Choose one with a fit range (window) or, on SOI, use "
-                "front-channel.",
+                "turns on first. Choose one with a fit range (window).",
+                ("front-channel",),
             )
         ]
     return doubts

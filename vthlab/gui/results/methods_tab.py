@@ -49,8 +49,7 @@ class MethodsTab(look.Tab):
         """Of a pair, each result stands under the curve that its method took."""
         curves = self._source.display.compared_curves
         return [
-            (curves[-1:] if METHODS[r.method].regime == "saturated" else curves, r)
-            for r in self._results
+            (curves[-1:] if METHODS[r.method].takes_saturated else curves, r) for r in self._results
         ]
 
     def _sheets(self) -> Sheets:
