@@ -48,7 +48,7 @@ class StressReport:
         lifetime = self.drift.time_to(self.shift_limit)._asdict()
         lifetime["decades_extrapolated"] = self.drift.decades_to(self.shift_limit)
         finite = {name: x if math.isfinite(x) else None for name, x in lifetime.items()}
-        return figures | {"time_to_limit": finite}
+        return figures | {"time_to_limit": finite | {"never": math.isinf(lifetime["time"])}}
 
     def __str__(self) -> str:
         if not self.stress_time:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from vthlab import Curve, extract
 from vthlab.analysis.drift.fit import Shifts
 from vthlab.analysis.drift.laws import NoLaw, fit_law
+from vthlab.analysis.drift.outlook import outlook_of
 from vthlab.analysis.drift.readouts import readout_threshold, readouts_at
 from vthlab.analysis.drift.series import analyze_drift
 from vthlab.errors import InputError
@@ -53,16 +54,74 @@ def test_each_readout_gives_the_shift_and_its_law(vg, name, sign):
     assert drift.decades_to(0.05) == 0
 
 
-def test_a_shift_that_levels_off_gives_tau_and_is_never_beyond_its_limit():
+def test_a_shift_that_bends_over_gives_tau():
     curves = run(lambda t: -0.15 * math.expm1(-((t / 2000) ** 0.5)))
     drift = analyze_drift(curves)
     assert drift.law == "stretched"
     for name, truth in {"exponent": 0.5, "tau": 2000, "saturation": 0.15}.items():
         sigma = getattr(drift, f"{name}_sigma")
         assert abs(getattr(drift, name) - truth) < 3 * sigma < 0.3 * truth
-    assert drift.time_to(0.3) == (math.inf,) * 3
-    assert "never" in drift.describe_time_to(0.3)
     assert "levels off" in str(analyze_drift(curves, law="power"))
+
+
+@pytest.mark.parametrize("asked", ["auto", "stretched"])
+def test_never_needs_a_plateau(asked):
+    def ageing(tau):
+        return analyze_drift(run(lambda t: -0.15 * math.expm1(-((t / tau) ** 0.5))), law=asked)
+
+    bending, flat = ageing(2000), ageing(20)
+    time, low, high = bending.time_to(0.3)
+    assert 1e4 < low < time < high == math.inf
+    assert "never" not in bending.describe_time_to(0.3)
+    assert flat.time_to(0.3) == (math.inf,) * 3
+    assert "never" in flat.describe_time_to(0.3)
+    assert flat.time_to(0.15 * (1 - 1 / math.e)).time == pytest.approx(20, rel=0.05)
+
+
+AGEING = {
+    "logarithm": lambda t: np.log1p(t / 3),
+    "step and slow logarithm": lambda t: 1 - np.exp(-t / 3) + 0.02 * np.log(t),
+    "hyperbola": lambda t: 1 / (1 + (3e3 / t) ** 0.5),
+    "two mechanisms": lambda t: t**0.15 + 0.03 * t**0.5,
+    "full traps, then slow ones": lambda t: 1 - np.exp(-t / 100) + 0.1 * t**0.25,
+}
+
+
+@pytest.mark.parametrize("ageing", AGEING.values(), ids=AGEING)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_interval_holds_ageing_that_obeys_neither_law(ageing, sign):
+    times, scale = np.geomspace(1, 1e4, 13), 0.1 / ageing(1e4)
+    noise = np.random.default_rng(3).normal(0, 1e-4, 13)
+    shifts = Shifts(
+        times, sign * scale * ageing(times) + noise, np.full(13, 1e-4), np.zeros((13, 0))
+    )
+    outlook = outlook_of(shifts, "auto")
+    for true in (3e3, 3e4, 1e5, 1e6):
+        time, low, high = outlook.time_to(scale * ageing(true))
+        assert min(true / 3, 1e4) < low < true < high and low <= time < math.inf
+        _, least, most = outlook.shift_at(np.array([true]))
+        assert least < sign * scale * ageing(true) < most
+
+
+def test_a_steady_rise_has_a_lifetime_however_badly_the_laws_fit():
+    times = np.geomspace(1, 1e7, 22)
+    bell = np.array([1 + math.erf(math.log10(t / 3e5) / 2.4) for t in times])
+    outlook = outlook_of(Shifts(times, bell, np.full(22, 1e-5), np.zeros((22, 0))), "auto")
+    assert outlook.time_to(1.0).time == pytest.approx(3e5, rel=0.02)
+
+
+@pytest.mark.parametrize("vg", [SWEEP, ONE], ids=["sweep", "one"])
+def test_a_chuck_that_sags_leaves_one_series_with_doubtful_readouts(vg):
+    curves = [
+        replace(curve, temperature=350 if curve.stress_time < 500 else 347.5)
+        for curve in run(power, vg)
+    ]
+    drift = analyze_drift(curves, "max-gm")
+    assert drift.shift == pytest.approx(power(drift.stress_time), abs=2e-3)
+    assert [result.status for result in drift.results] == ["ok"] * 7 + ["doubtful"] * 3
+    assert drift.fitted == [False] + [True] * 6 + [False] * 3
+    assert math.isnan(drift.final_shift) and drift.fixed["temperature"] == 350
+    assert "at 347.5 K and the fresh curve at 350.0 K" in str(drift)
 
 
 def test_tau_is_withheld_long_before_it():
@@ -80,9 +139,9 @@ def test_a_shift_that_grows_for_ever_gets_no_tau(asked, onset):
         return 0.01 * np.log1p((time / onset) ** 0.7)
 
     times = np.geomspace(1, 1e3, 8)
-    fit = fit_law(Shifts(times, shift(times), np.full(8, 2e-5), np.zeros((8, 0))), asked)
-    assert not {"tau", "saturation"} & fit.figures().keys()
-    assert fit.time_to(shift(1e5))[1] < 1e5
+    outlook = outlook_of(Shifts(times, shift(times), np.full(8, 2e-5), np.zeros((8, 0))), asked)
+    assert not {"tau", "saturation"} & outlook.law.figures().keys()
+    assert outlook.time_to(shift(1e5))[1] < 1e5
 
 
 def test_a_tau_beyond_the_run_needs_the_law_to_be_named():

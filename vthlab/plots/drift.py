@@ -17,11 +17,15 @@ from vthlab.plots.canvas import (
     set_log_x,
 )
 
+#: At the last read-out itself the law still speaks, and after it the outlook.
+_JUST_AFTER = 1.001
+
 
 def draw_drift(drift: Drift, ax: Axes | None = None) -> Figure:
     """Return the figure, with the shift against log time. Hollow marks do not count for the law.
 
-    The law and its 95 % band go on for a decade after the stress. Recovery counts its own time.
+    The likeliest future and its 95 % band go on for a decade after the stress.
+    Recovery counts its own time.
     """
     figure, axes = figure_and_axes(ax)
     set_log_x(axes)
@@ -49,7 +53,10 @@ def draw_drift(drift: Drift, ax: Axes | None = None) -> Figure:
 
 def _draw_law(axes: Axes, drift: Drift, name: str) -> None:
     first, *_, last = drift.stress_time[drift.fitted]
-    for ends, style, label in (((first, last), "-", name), ((last, 10 * last), "--", "_")):
+    for ends, style, label in (
+        ((first, last), "-", name),
+        ((_JUST_AFTER * last, 10 * last), "--", "outlook"),
+    ):
         times = np.geomspace(*ends, 60)
         shift, low, high = drift.predict(times)
         axes.plot(times, shift, style, color=ORANGE, lw=1.4, zorder=3, label=label)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vthlab.curve import Floats
 
@@ -30,6 +31,13 @@ class Shifts:
     value: Floats
     own_sigma: Floats
     shared: Floats
+
+    @property
+    def sigma(self) -> Floats:
+        return np.asarray(np.hypot(self.own_sigma, np.linalg.norm(self.shared, axis=1)))
+
+    def only(self, chosen: NDArray[np.bool_]) -> "Shifts":
+        return Shifts(*(column[chosen] for column in vars(self).values()))
 
 
 class Profile(NamedTuple):
@@ -135,11 +143,9 @@ class Fit:
         The factor is Student's, for a scatter that few points tell, times √((1 + r) / (1 - r)) for
         residuals whose neighbours correlate by r.
         """
-        from scipy.special import stdtrit  # Slow to load, and only a drift needs it.
-
         white = self.whiten(self.shifts.value - self.model(triple))
         chi2, freedom = float(white @ white), white.size - parameters
-        factor = math.sqrt(chi2 / freedom) * float(stdtrit(freedom, 0.975)) / SIGMAS_95
+        factor = math.sqrt(chi2 / freedom) * student_95(freedom) / SIGMAS_95
         correlation = min(float(white[1:] @ white[:-1]) / chi2, 0.9) if chi2 > 0 else 0.0
         # Fitting leaves independent residuals with a correlation of about -parameters / n ± 1 / √n.
         strays = correlation > max(2 / math.sqrt(white.size) - parameters / white.size, 0.0)
@@ -181,6 +187,12 @@ def _scatter(shifts: Shifts, residuals: Floats, form: Floats, freedom: int) -> F
         wider = replace(shifts, own_sigma=np.hypot(shifts.own_sigma, middle * form))
         low, high = (middle, high) if Fit(wider).chi2(residuals) > freedom else (low, middle)
     return high * form
+
+
+def student_95(freedom: int) -> float:
+    from scipy.special import stdtrit  # Slow to load, and only a drift needs it.
+
+    return float(stdtrit(freedom, 0.975))
 
 
 def bent_over(u: Floats, bend: Floats) -> Floats:

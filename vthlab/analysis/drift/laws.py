@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vthlab.analysis.drift.fit import BENDS, SIGMAS_95, Fit, Shifts, bent_over, rms, with_scatter
+from vthlab.analysis.drift.fit import BENDS, SIGMAS_95, Shifts, bent_over, rms, with_scatter
 from vthlab.curve import Floats
 
 LAW_NAMES = {"power": "power law", "stretched": "stretched exponential"}
 LAWS = tuple(LAW_NAMES)
 # By how much χ² must fall to show a drift (4σ), and to show that it grows or bends (3σ).
 _DRIFT_CHI2, _SHAPE_CHI2 = 16.0, 9.0
+# Six shifts in rising order, which chance gives once in 720 runs, stand this far out.
+_STEADY_SIGMAS = 2.8
 # A law whose scatter exceeds this share of the shifts, beyond their noise, does not describe them.
 _WORST_MISFIT = 0.25
 # A law that is in doubt tells where the shifts level off only once they are this share there.
@@ -26,8 +28,8 @@ _NO_GROWTH = (
 )
 _NO_FIT = "The shift follows neither law, as when it turns round, so there is no lifetime."
 _MISFIT = (
-    "The shifts stray from the law by more than their noise. Each σ was widened for that, but a "
-    "time far beyond the run is only a guide."
+    "The shifts stray from the law by more than their noise. Each σ was widened for that, and "
+    "later times follow the last read-outs, not the law."
 )
 _BENDS_OVER = "The shift levels off, so a power law gives too short a lifetime: try stretched."
 
@@ -44,44 +46,30 @@ class FittedLaw:
         best: Scale, exponent and bend.
         allowed: Such triples along the edge of the region in which χ² is within 1.96² of its
             least. The extremes of any figure over them are its 95 % interval.
-        outlook: The same, for times and shifts that the law predicts.
         grows: Whether it fits clearly better than a constant shift.
         saturates: Whether the data show the bend.
         exact: Whether it fits the shifts within their noise.
-        onward: A power law that the shift may also follow after the last time, as a triple.
+        strays: Whether neighbouring shifts miss it on the same side, beyond their noise.
     """
 
     name: str
     last_time: float
     best: Floats
     allowed: Floats
-    outlook: Floats
     grows: bool
     saturates: bool
     exact: bool
-    reasons: tuple[str, ...]
-    onward: Floats | None = None
+    strays: bool
+    advice: tuple[str, ...] = ()
 
-    def shift_at(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the shift at these times, and the low and high ends of its 95 % band."""
-        scale, exponent, bend = self._with_best(self.outlook)[:, :, None]
-        shifts = scale * bent_over((times / self.last_time) ** exponent, bend)
-        if self.onward is not None:
-            onward = self.onward[0] * (times / self.last_time) ** self.onward[1]
-            shifts = np.vstack([shifts, np.where(times >= self.last_time, onward, shifts[0])])
-        return shifts[0], shifts.min(axis=0), shifts.max(axis=0)
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        return (_MISFIT, *self.advice) if self.strays else self.advice
 
-    def time_to(self, size: float) -> tuple[float, float, float]:
-        """Return when |shift| reaches this size, and the 95 % interval. Never is infinity."""
-        scale, exponent, bend = self._with_best(self.outlook)
-        with np.errstate(all="ignore"):
-            share = size / np.abs(scale)
-            u = np.where(bend > 0, -np.log1p(-np.minimum(bend * share, 1)) / bend, share)
-            times = self.last_time * u ** (1 / exponent)
-            if self.onward is not None and times[0] > self.last_time:
-                ratio = max(size / np.abs(self.onward[0]), 1.0)
-                times = np.append(times, self.last_time * ratio ** (1 / self.onward[1]))
-        return float(times[0]), float(times.min()), float(times.max())
+    def sizes(self, x: Floats) -> Floats:
+        """Return |shift| at x = ln(t / last time): a row for the best law, then the allowed."""
+        scale, exponent, bend = self._with_best(self.allowed)[:, :, None]
+        return np.asarray(np.sign(self.best[0]) * scale * bent_over(np.exp(exponent * x), bend))
 
     def figures(self) -> dict[str, tuple[float, float]]:
         """Return each parameter that the data determine, with its σ."""
@@ -105,8 +93,8 @@ class FittedLaw:
 def fit_law(shifts: Shifts, law: str) -> FittedLaw:
     """Return that law's fit, or raise NoLaw.
 
-    "auto" takes the power law unless the data show a bend. Its intervals also hold the stretched
-    exponentials that the data allow, because a bend too slight to see still moves a lifetime.
+    "auto" takes the power law unless the data show a bend. It also allows the stretched
+    exponentials that fit, because a bend too slight to see still moves the exponent.
     """
     times = np.unique(shifts.time).size
     least = 4 if law == "stretched" else 3
@@ -118,29 +106,18 @@ def fit_law(shifts: Shifts, law: str) -> FittedLaw:
     if not (bent if stretched else power).grows:
         raise NoLaw(_NO_GROWTH)
     if stretched:
-        # Before τ, many a law bends alike. Only the user can then say that it is this one.
-        trusted = bent.exact and (law == "stretched" or bent.best[2] >= 1)
-        return bent if trusted else _not_trusted_to_level_off(bent, shifts)
+        # Before τ, many a law bends alike: traps with a wide spread of time constants do so long
+        # before they are full. Only the user can then say that it is this one.
+        bend = bent.best[2]
+        trusted = bent.exact and (law == "stretched" or bend >= 1)
+        levels_off = trusted or -math.expm1(-bend) >= _LEVELLED_OFF
+        return bent if levels_off else replace(bent, saturates=False)
     if law == "power":
-        return replace(power, reasons=power.reasons + (_BENDS_OVER,) * bent.saturates)
-    either = np.vstack([power.allowed, bent.allowed])
+        return replace(power, advice=(_BENDS_OVER,) if bent.saturates else ())
     # If neither law holds there is no β to be near, and n is just the mean slope.
-    allowed = power.allowed if _MISFIT in bent.reasons else either
-    return replace(power, allowed=allowed, outlook=either)
-
-
-def _not_trusted_to_level_off(bent: FittedLaw, shifts: Shifts) -> FittedLaw:
-    """Return the law without τ and V0, and with room for the last slope to go on for ever.
-
-    Traps with widely spread times bend the curve long before they are full.
-    """
-    if -math.expm1(-bent.best[2]) >= _LEVELLED_OFF:
-        return bent
-    late = shifts.time >= min(bent.last_time / 10, np.unique(shifts.time)[-2])
-    tail = Shifts(
-        shifts.time[late], shifts.value[late], shifts.own_sigma[late], shifts.shared[late]
-    )
-    return replace(bent, saturates=False, onward=Fit(tail).profile(BENDS[:1]).best)
+    if bent.strays:
+        return power
+    return replace(power, allowed=np.vstack([power.allowed, bent.allowed]))
 
 
 @np.errstate(all="ignore")
@@ -158,10 +135,10 @@ def _fitted(shifts: Shifts, name: str) -> FittedLaw:
     if may_bend and strays and rms(extra) > _WORST_MISFIT * rms(shifts.value):
         raise NoLaw(_NO_FIT)
     # The power law alone judges this: a stretched exponential can take a step in the scatter.
-    if not may_bend and not beats(fit.chi2(shifts.value), _DRIFT_CHI2):
-        noise = rms(np.hypot(shifts.own_sigma, np.linalg.norm(shifts.shared, axis=1)))
-        raise NoLaw(_NO_DRIFT if rms(shifts.value) < 3 * noise else _NO_GROWTH)
-    grows = beats(fit.chi2_of_constant(), _SHAPE_CHI2)
+    steady = _rises_steadily(shifts)
+    if not (may_bend or steady or beats(fit.chi2(shifts.value), _DRIFT_CHI2)):
+        raise NoLaw(_NO_DRIFT if rms(shifts.value) < 3 * rms(shifts.sigma) else _NO_GROWTH)
+    grows = steady or beats(fit.chi2_of_constant(), _SHAPE_CHI2)
     # Where neither law fits, the one with more freedom must at least halve the scatter.
     halves = bool(straight.chi2[0] > 4 * least)
     saturates = beats(straight.chi2[0], _SHAPE_CHI2) and (halves or not strays)
@@ -169,9 +146,21 @@ def _fitted(shifts: Shifts, name: str) -> FittedLaw:
     if may_bend:
         profile = fit.zoom(fit.profile(np.union1d(BENDS, profile.triples[:, 2])), limit)
     allowed, last_time = profile.edge(limit), float(shifts.time.max())
-    verdicts = grows, saturates, not extra.any()
-    reasons = (_MISFIT,) * strays
-    return FittedLaw(name, last_time, profile.best, allowed, allowed, *verdicts, reasons)
+    verdicts = grows, saturates, not extra.any(), strays
+    return FittedLaw(name, last_time, profile.best, allowed, *verdicts)
+
+
+def _rises_steadily(shifts: Shifts) -> bool:
+    """Return whether the order of the shifts shows a growth, however badly a law fits them.
+
+    This is Mann and Kendall's test, with pairs that differ by less than their noise as ties.
+    """
+    size = shifts.value * np.sign(shifts.value.sum())
+    rise, noise = np.subtract.outer(size, size), np.hypot.outer(*[shifts.own_sigma] * 2)
+    later = np.greater.outer(shifts.time, shifts.time)
+    score, count = np.sign(rise)[later & (np.abs(rise) > noise)].sum(), size.size
+    by_chance = math.sqrt(count * (count - 1) * (2 * count + 5) / 18)
+    return bool(score > _STEADY_SIGMAS * by_chance and size.max() > 3 * rms(shifts.sigma))
 
 
 def _with_sigma(values: Floats) -> tuple[float, float]:

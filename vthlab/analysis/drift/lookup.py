@@ -184,10 +184,10 @@ def look_up(fresh: Curve, readout: Curve) -> Shift:
 
 
 def differing_condition(fresh: Curve, readout: Curve) -> str | None:
-    """Return the name of a condition, other than time, that both curves state and differ in."""
+    """Return the name of a bias or a size that both curves state and differ in."""
     for name, row in CONDITIONS.items():
         first, second = condition(fresh, name), condition(readout, name)
-        if name in TIMES or first is None or second is None:
+        if name in (*TIMES, "temperature") or first is None or second is None:
             continue
         # Each of the two may lie a tolerance away from the set point.
         if abs(first - second) > 2 * (row.tolerance[0] + row.tolerance[1] * abs(first)):

@@ -17,8 +17,9 @@ from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
 from vthlab.extraction.bench_doubts import with_bench_doubts
+from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria.faults import FEWEST_POINTS
-from vthlab.extraction.result import Status
+from vthlab.extraction.result import Status, doubted
 from vthlab.units import parse_quantity
 
 # Up to this many gate voltages are "a few points", if the longest curve has over twice as many.
@@ -38,10 +39,18 @@ _AMBIGUOUS = (
 
 
 class Readout(NamedTuple):
+    """What one curve of a stress run gave.
+
+    Attributes:
+        short: Whether it has too few points for a method, and was looked up on the fresh curve.
+        doubt: Why its shift is in doubt, or None.
+    """
+
     curve: Curve
     result: Threshold
     shift: Shift
     short: bool
+    doubt: str | None
 
 
 @dataclass(frozen=True)
@@ -113,8 +122,9 @@ def stress_runs(curves: Sequence[Curve]) -> list[StressRun]:
             groups = [part for group in groups for part in _runs_along(group, name)]
     runs = [StressRun(sorted(group, key=_time_order), []) for group in groups]
     for curve in short if runs else ():
-        suited = (run for run in runs if not differing_condition(run.fresh, curve))
-        next(suited, runs[0]).short.append(curve)
+        suited = [run for run in runs if not differing_condition(run.fresh, curve)] or runs
+        gaps = [abs((run.fresh.temperature or 0) - (curve.temperature or 0)) for run in suited]
+        suited[int(np.argmin(gaps))].short.append(curve)
     return [run for run in runs if len({_time_order(curve) for curve in run.curves}) > 1]
 
 
@@ -169,11 +179,27 @@ def read_out(run: StressRun, method: str, options: Mapping[str, Any]) -> list[Re
     for curve in run.curves:
         result, shift = found[curve]
         result = with_bench_doubts(result, curve)
+        against = [doubt.reason for doubt in curve.doubts if doubt.volts is None]
+        if Cause.TEMPERATURE not in result.causes and (moved := _moved_chuck(run.fresh, curve)):
+            result, against = doubted(result, Reason(Cause.TEMPERATURE, moved)), [*against, moved]
+        if curve not in short:  # A look-up needs no threshold, so doubts about one do not count.
+            against += [one.reasons[0] for one in (fresh, result) if one.status == "doubtful"]
         if math.isfinite(shift.value):
             figures = {"shift": shift.value, "shift_sigma": shift.sigma}
             result = replace(result, params=result.params | figures)
-        readouts.append(Readout(curve, result, shift, curve in short))
+        readouts.append(Readout(curve, result, shift, curve in short, next(iter(against), None)))
     return readouts
+
+
+def _moved_chuck(fresh: Curve, readout: Curve) -> str | None:
+    """Return a reason if their temperatures differ, also in files that no bench has watched."""
+    first, later = fresh.temperature, readout.temperature
+    if first and later and abs(later - first) > CONDITIONS["temperature"].tolerance[0]:
+        return (
+            f"The read-out is at {later:.1f} K and the fresh curve at {first:.1f} K, so the shift "
+            "includes what temperature does to Vth."
+        )
+    return None
 
 
 def _shifted(fresh: Threshold, shift: Shift, doubts: tuple[str, ...]) -> Threshold:

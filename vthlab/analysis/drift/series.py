@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from vthlab.analysis import series
 from vthlab.analysis.drift.fit import Shifts
-from vthlab.analysis.drift.laws import LAW_NAMES, LAWS, FittedLaw, NoLaw, fit_law
+from vthlab.analysis.drift.laws import LAW_NAMES, LAWS, NoLaw
+from vthlab.analysis.drift.outlook import Lifetime, Outlook, outlook_of
 from vthlab.analysis.drift.readouts import Readout, StressRun, read_out, stress_runs
 from vthlab.analysis.drift.shape import ShapeChange, shape_change
 from vthlab.conditions import TIMES
@@ -23,15 +24,9 @@ from vthlab.units import parse_quantity
 _CLEAR_SHIFT = 4.0
 # The last read-out under stress stands for its end if it came after this share of it.
 _NEAR_END = 0.8
+# A sentence names no likeliest time that lies more decades than this beyond the run.
+_MOST_DECADES = 6.0
 _LAW_FIGURES = ("exponent", "amplitude", "tau", "saturation")
-
-
-class Lifetime(NamedTuple):
-    """Seconds of stress, and the 95 % interval. Infinity is never, and NaN unknown."""
-
-    time: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)
@@ -78,12 +73,19 @@ class Drift(series.Series):
     swing_change: float = field(metadata={"label": "Relative change of swing", "unit": ""})
     swing_change_sigma: float
     parallel: bool | None
-    _fit: FittedLaw | None = field(repr=False)
+    _fit: Outlook | None = field(repr=False)
 
     def time_to(self, shift: float | str) -> Lifetime:
-        """Return the stress time at which |shift| reaches this size, with its 95 % interval."""
+        """Return the stress time at which |shift| reaches this size, with its 95 % interval.
+
+        Beyond the run the interval spans every future that the read-outs allow, unless a law was
+        named and fits. The time is infinite only if the last read-outs show a plateau.
+
+        Args:
+            shift: Volts, or text such as "50mV". Its sign does not matter.
+        """
         size = _size(shift)
-        return Lifetime(*(self._fit.time_to(size) if self._fit else [math.nan] * 3))
+        return self._fit.time_to(size) if self._fit else Lifetime(math.nan, math.nan, math.nan)
 
     def decades_to(self, shift: float | str) -> float:
         """Return how many decades `time_to` lies outside the times fitted; 0 among them."""
@@ -96,17 +98,19 @@ class Drift(series.Series):
         """Return `time_to` and `decades_to` as a sentence."""
         (time, low, high), decades = self.time_to(shift), self.decades_to(shift)
         lead = f"Time to a shift of {_size(shift):g} V:"
-        if math.isnan(time):
+        if math.isnan(low):
             return f"{lead} unknown, for want of a law."
         if math.isinf(time):
             soonest = f", but {low:.3g} s is possible" if math.isfinite(low) else ""
-            return f"{lead} never by this law{soonest}."
+            return f"{lead} never if the plateau in the last read-outs lasts{soonest}."
+        if not decades <= _MOST_DECADES:
+            return f"{lead} {low:.3g} s or more (95 %). It is too far beyond the run to say when."
         interval = f"{low:.3g} to {high:.3g} s" if math.isfinite(high) else f"{low:.3g} s or more"
         reach = f"{decades:.1f} decades extrapolated" if decades else "within the run"
         return f"{lead} {time:.3g} s (95 %: {interval}; {reach})."
 
     def predict(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the law's shift at these stress times, and the ends of its 95 % band."""
+        """Return the likeliest shift at these stress times, and the ends of its 95 % band."""
         times = np.atleast_1d(np.asarray(times, dtype=np.float64))
         unknown = np.full(times.shape, math.nan)
         return self._fit.shift_at(times) if self._fit else (unknown, unknown, unknown)
@@ -184,7 +188,8 @@ def drift_of(
     trusted, reasons = _trusted(readouts)
     stressed = [one for one in trusted if one.curve.stress_time and not one.curve.recovery_time]
     fitted = [one for one in stressed if (one.curve.stress_time or 0) >= fit_from]
-    fit = _law(run.fresh, fitted, law, reasons)
+    outlook = _outlook(run.fresh, fitted, law, reasons)
+    fit = outlook.law if outlook else None
     found = fit.figures() if fit else {}
     if fit and "exponent" not in found:
         reasons.append("The read-outs are too few or too noisy to tell the exponent.")
@@ -198,11 +203,11 @@ def drift_of(
         )
     curves, counted = [one.curve for one in readouts], {one.curve for one in fitted}
     figures: list[Any] = [x for name in _LAW_FIGURES for x in found.get(name, [math.nan] * 2)]
-    figures += [*_recovered(stressed, trusted), *shape, shape.parallel, fit]
+    figures += [*_recovered(stressed, trusted), *shape, shape.parallel, outlook]
     return Drift(
         method,
         [one.result for one in readouts],
-        series.held(run.sweeps, *TIMES),
+        series.held([run.fresh], *TIMES),
         (*run.doubts, *reasons),
         series.values_of(curves, "stress_time"),
         np.array([curve.recovery_time or math.nan for curve in curves]),
@@ -229,18 +234,19 @@ def _trusted(readouts: Sequence[Readout]) -> tuple[list[Readout], list[str]]:
         failed = fresh if fresh.result.status == "failed" else lost[0]
         why = lost[0].shift.reason or failed.result.reasons[0]
         reasons.append(f"No shift for {len(lost)} of {len(usual)} read-outs. {why}")
-    sound = [one for one in known if one.short or one.result.status == fresh.result.status == "ok"]
+    sound = [one for one in known if one.doubt is None]
     if len(sound) < len(known):
-        doubted = next(one for one in [fresh, *known] if one.result.status == "doubtful")
-        why = doubted.result.reasons[0]
+        why = next(one.doubt for one in known if one.doubt)
         if 2 * len(sound) <= len(known):
             return known, [*reasons, f"This rests on doubtful thresholds. {why}"]
         reasons.append(f"Left out as doubtful: {len(known) - len(sound)} read-outs. {why}")
     return sound, reasons
 
 
-def _law(fresh: Curve, fitted: Sequence[Readout], law: str, reasons: list[str]) -> FittedLaw | None:
-    """Return the law through these read-outs, if there is one, and add what the fit has to say."""
+def _outlook(
+    fresh: Curve, fitted: Sequence[Readout], law: str, reasons: list[str]
+) -> Outlook | None:
+    """Return the law and the futures of these read-outs, if any, and add what the fit says."""
     if fresh.stress_time:
         reasons.append(
             f"The shifts count from the curve at {fresh.stress_time:g} s, and a law needs a fresh "
@@ -255,12 +261,12 @@ def _law(fresh: Curve, fitted: Sequence[Readout], law: str, reasons: list[str]) 
         shared[:, shared.any(axis=0)],
     )
     try:
-        fit = fit_law(shifts, law)
+        outlook = outlook_of(shifts, law)
     except NoLaw as refusal:
         reasons.append(str(refusal))
         return None
-    reasons += fit.reasons
-    return fit
+    reasons += outlook.law.reasons
+    return outlook
 
 
 def _final_shift(readouts: Sequence[Readout], stressed: Sequence[Readout]) -> tuple[float, float]:

@@ -1,0 +1,138 @@
+"""How the shift grows at the end of a stress, and the futures that this allows. It needs no law.
+
+With x = ln(t / last time), the late read-outs are fitted by
+
+    ln |shift| = level + exponent × x + curvature × x² / 2
+
+Traps with a wide spread of time constants, a logarithm and a stretched exponential all have an
+exponent that falls, and a second mechanism makes it rise. The read-outs show how it changes now,
+but not for how long. So a fall may steepen, or turn into a rise as when one kind of trap is full
+and a slower one takes over. A rise may stop, or double.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vthlab.analysis.drift.fit import SIGMAS_95, Fit, Shifts, student_95
+from vthlab.curve import Floats
+
+#: The curvature after the last read-out, as factors on that of a falling and of a rising exponent.
+#: They are the least that hold the ageing of `benchmarks/drift.py`.
+_SLOWEST, _FASTEST = (1.25, 0.0), (-1.0, 2.0)
+#: The decades that are fitted. A shorter span is taken if that cuts the scatter so many times.
+_SPANS, _BETTER = (3.0, 2.0, 1.3), 2.5
+_FEWEST_TIMES = 5
+#: A shift has a logarithm to speak of once it is this many σ.
+_CLEAR_SIGMAS = 3.0
+#: A plateau lasts this many decades and read-outs, and its exponent is surely below `_FLAT`.
+_PLATEAU_DECADES, _PLATEAU_TIMES, _FLAT = 0.5, 3, 0.04
+#: From the centre of a cube to its surface, in steps of a half.
+_STEPS = np.array([p for p in itertools.product(range(-2, 3), repeat=3) if 2 in np.abs(p)])
+_DIRECTIONS = _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
+
+
+class Trend(NamedTuple):
+    """The level, exponent and curvature at the last read-out.
+
+    Attributes:
+        allowed: Such triples on the edge of the 95 % region.
+        start: The x of the first read-out that was fitted.
+        levelled_off: Whether the last read-outs show a plateau.
+    """
+
+    best: Floats
+    allowed: Floats
+    start: float
+    levelled_off: bool
+
+    def likeliest(self, x: Floats) -> Floats:
+        """Return |shift|. Short of a plateau it grows for ever, at the least as a logarithm."""
+        level, exponent, curvature = self.best
+        before, after = np.clip(x, self.start, 0), np.maximum(x, 0)
+        level = level + exponent * before + curvature * before**2 / 2
+        if self.levelled_off:
+            return np.asarray(np.exp(level))
+        if exponent <= 0:  # It is lost in the noise.
+            exponent = max(self.allowed[:, 1].max() / 2, _FLAT)
+        # (1 + λ n x)^(1/λ) has this curvature. It is a power law at λ = 0 and a logarithm at 1.
+        slowing = np.clip(-curvature / exponent**2, 1e-9, 1)
+        return np.asarray(np.exp(level + np.log1p(slowing * exponent * after) / slowing))
+
+    def futures(self, x: Floats) -> Floats:
+        """Return |shift| with a row for each future. None of them turns round."""
+        level, exponent, curvature = self.allowed.T[:, :, None]
+        before, after = np.clip(x, self.start, 0), np.maximum(x, 0)
+        level = level + exponent * before + curvature * before**2 / 2
+        exponent, rows = np.maximum(exponent, 0), []
+        for falling, rising in (_SLOWEST, _FASTEST):
+            change = np.where(curvature < 0, falling, rising) * curvature
+            growing = np.minimum(after, np.where(change < 0, exponent / -change, np.inf))
+            rows.append(level + exponent * growing + change * growing**2 / 2)
+        return np.asarray(np.exp(np.vstack(rows)))
+
+
+class _Polynomial(NamedTuple):
+    """The derivatives at the last time, and the half axes of their 95 % region as columns.
+
+    `scatter` is that about the fit, in units of the σ, and at least 1.
+    """
+
+    best: Floats
+    axes: Floats
+    start: float
+    scatter: float
+
+
+def trend_of(shifts: Shifts) -> Trend | None:
+    """Return the trend, or None if under three late read-outs stand clear of their noise."""
+    logs = _logarithms(shifts)
+    if np.unique(logs.time).size < 3 or logs.time.max() < shifts.time.max():
+        return None
+    if plateau := _plateau(logs):
+        return plateau
+    fits = [_polynomial(_last(logs, decades, _FEWEST_TIMES), 3) for decades in _SPANS]
+    least = min(fit.scatter for fit in fits)
+    best, axes, start, _ = next(fit for fit in fits if fit.scatter < _BETTER * least)
+    return Trend(best, best + _DIRECTIONS @ axes.T, start, levelled_off=False)
+
+
+def _plateau(logs: Shifts) -> Trend | None:
+    """A growth that is slow but keeps its pace, as a logarithm does, is no plateau."""
+    late = _last(logs, _PLATEAU_DECADES, _PLATEAU_TIMES)
+    earlier = logs.only(logs.time <= late.time.min())
+    if np.unique(earlier.time).size < 2:
+        return None
+    (level, exponent), axes, start, _ = _polynomial(late, 2)
+    _, before = _polynomial(_last(earlier, _PLATEAU_DECADES, 2), 2).best
+    margin = float(np.linalg.norm(axes[1]))
+    if exponent + margin > _FLAT or exponent > max(margin, before / 2):
+        return None
+    best = np.array([level, exponent, 0.0])
+    return Trend(best, best + _DIRECTIONS @ np.pad(axes, (0, 1)).T, start, levelled_off=True)
+
+
+def _logarithms(shifts: Shifts) -> Shifts:
+    """Return ln |shift| with its errors, where the shift is clear and has the last one's sign."""
+    sign = np.sign(shifts.value[shifts.time.argmax()])
+    clear = shifts.only(sign * shifts.value > _CLEAR_SIGMAS * shifts.sigma)
+    size = np.abs(clear.value)
+    return Shifts(clear.time, np.log(size), clear.own_sigma / size, clear.shared / size[:, None])
+
+
+def _last(shifts: Shifts, decades: float, fewest: int) -> Shifts:
+    times = np.unique(shifts.time)
+    return shifts.only(shifts.time >= min(times[-1] / 10**decades, times[-fewest:][0]))
+
+
+def _polynomial(logs: Shifts, terms: int) -> _Polynomial:
+    x, whiten = np.log(logs.time / logs.time.max()), Fit(logs).whiten
+    design = whiten(np.array([x**power / math.factorial(power) for power in range(terms)])).T
+    data, inverse = whiten(logs.value), np.linalg.pinv(design)
+    best, freedom = inverse @ data, max(x.size - terms, 1)
+    scatter = max(float(np.linalg.norm(data - design @ best)) / math.sqrt(freedom), 1.0)
+    reach = scatter * student_95(max(freedom, 2)) if scatter > 1 else SIGMAS_95
+    axes, sizes, _ = np.linalg.svd(inverse, full_matrices=False)
+    return _Polynomial(best, reach * axes * sizes, float(x.min()), scatter)
