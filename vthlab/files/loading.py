@@ -75,7 +75,8 @@ def decode(data: bytes) -> str:
     if len(re.findall(r"[\0-\x08\x0e-\x1a]", text[:2000])) > 20:
         raise NoDataError("This is binary data, not text or an xls or xlsx workbook.")
     for wrong, right in _REPAIRS.items():
-        text = text.replace(wrong, right)
+        # One character is found many times faster than two.
+        text = text.replace(wrong, right) if wrong[0] in text else text
     return text
 
 

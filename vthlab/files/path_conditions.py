@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,14 +30,14 @@ _SIGNED = rf"(?P<sign>[-+]|minus|neg|[mn])?(?P<digits>{_DIGITS})"
 _START = r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
 _END = r"(?-i:(?![a-z]))"
 _VOLTAGE = re.compile(
-    rf"(?i){_START}v_?(?P<terminal>ds?|bg?s?|sub|sb)(?P<joint> ?= ?|[_ ]?){_SIGNED}"
+    rf"(?i){_START}v_?(?P<terminal>ds?|gs?|bg?s?|sub|sb)(?P<joint> ?= ?|[_ ]?){_SIGNED}"
     rf"(?:v(?P<decimals>\d+)|[_ ]?(?P<unit>m?v){_END}(?![dgbs])|(?![a-z]))"
     r"(?P<range>(?:[_ ]?to[_ ]?-?[\d.]+|[-~_][\d.p]+m?v(?![a-z])))?"
 )
 _VOLTAGE_FIRST = re.compile(
     rf"(?i)(?<![a-z\d.,]){_SIGNED}(?P<unit>m?v)(?P<terminal>ds?|bg?s?)(?![a-z\d=]|_?-?[\d.p]+m?v)"
 )
-_OUTPUT_SWEEP = re.compile(r"(?i)(?<!vg[-_ ])(?<!vgs[-_ ])(?<!vg)ids?[-_ ]?(?:vs[-_ ])?$")
+_SWEEP_BEFORE = re.compile(r"(?i)(?<!v[gd][-_ ])(?<!v[gd]s[-_ ])(?<!v[gd])ids?[-_ ]?(?:vs[-_ ])?$")
 _TEMPERATURE = re.compile(
     rf"(?:(?i:{_START}(?P<key>t|temp|temperature)(?: ?= ?|[_ ]?))|(?<![A-Za-z\d.,])){_SIGNED}"
     r" ?(?P<unit>m?K|(?:°|[dD]eg|o)?C|(?(key)[kc]|(?!)))(?![A-Za-z\d])"
@@ -92,12 +93,7 @@ def named_conditions(path: Path, pattern: str | None = None) -> Named:
     is_stress = bool(re.search(rf"(?i){STRESS}|{RECOVERY}", "/".join(names[-3:])))
     nearest: dict[str, tuple[int, _Mention]] = {}
     for depth, name in enumerate(names):
-        own: dict[str, _Mention] = {}
-        for mention in _mentions(name, is_stress):
-            if (first := own.setdefault(mention.role, mention)).value is None:
-                own[mention.role] = first if "twice" in first.doubt else mention
-            elif mention.value not in (None, first.value):
-                own[mention.role] = first._replace(value=None, doubt="the name gives it twice")
+        own = _one_for_each_role(name, is_stress)
         nearest |= {role: (depth, mention) for role, mention in own.items()}
     named = _settled(nearest, names, in_microns=whole.suffix.lower() not in _SIMULATED)
     if pattern:
@@ -105,9 +101,22 @@ def named_conditions(path: Path, pattern: str | None = None) -> Named:
     return named
 
 
+@lru_cache(maxsize=256)  # A folder's name comes up again for each of its files.
+def _one_for_each_role(name: str, is_stress: bool) -> dict[str, _Mention]:
+    own: dict[str, _Mention] = {}
+    for mention in _mentions(name, is_stress):
+        if (first := own.setdefault(mention.role, mention)).value is None:
+            own[mention.role] = first if "twice" in first.doubt else mention
+        elif mention.value not in (None, first.value):
+            own[mention.role] = first._replace(value=None, doubt="the name gives it twice")
+    return own
+
+
 def without_conditions(name: str) -> str:
     """Return a path less the words that may state a bias, a temperature or a time."""
-    for words in (_VOLTAGE, _VOLTAGE_FIRST, _DURATION, _TEMPERATURE):
+    # The number in IdVg_2 may be that of a device.
+    name = _VOLTAGE.sub(lambda words: words[0] if _is_bare_gate(words) else "", name)
+    for words in (_VOLTAGE_FIRST, _DURATION, _TEMPERATURE):
         name = words.sub("", name)
     return re.sub(rf"(?i){FRESH}|{STRESS}|{RECOVERY}", "", name)
 
@@ -144,7 +153,9 @@ def _settled(nearest: dict[str, tuple[int, _Mention]], names: list[str], in_micr
 
 def _mentions(name: str, is_stress: bool) -> Iterator[_Mention]:
     for match in (*_VOLTAGE.finditer(name), *_VOLTAGE_FIRST.finditer(name)):
-        if not (match["terminal"][0] in "dD" and _OUTPUT_SWEEP.search(name[: match.start()])):
+        before = name[: match.start()]
+        is_swept = match["terminal"][0] in "dDgG" and _SWEEP_BEFORE.search(before)
+        if not (is_swept or _is_bare_gate(match)):
             yield _voltage(match)
     yield from (_temperature(match, is_stress) for match in _TEMPERATURE.finditer(name))
     yield from map(_size, _SIZE.finditer(name))
@@ -153,6 +164,11 @@ def _mentions(name: str, is_stress: bool) -> Iterator[_Mention]:
     for match in _DURATION.finditer(name):
         if not OTHER_DURATION.search(name[: match.start()]):
             yield _duration(match, is_stress)
+
+
+def _is_bare_gate(match: re.Match[str]) -> bool:
+    """Return whether it is a gate voltage that gives no bias, as in IdVg_2 or Vg-10to10."""
+    return match["terminal"][0] in "gG" and _voltage(match).value is None
 
 
 def _number(match: re.Match[str]) -> float:
@@ -173,18 +189,18 @@ def _is_dash_unclear(match: re.Match[str]) -> bool:
 
 def _voltage(match: re.Match[str]) -> _Mention:
     parts, terminal = match.groupdict(), match["terminal"].lower()
-    role, volts = "vd" if terminal[0] == "d" else "vb", _number(match)
+    role, volts = {"d": "vd", "g": "vg"}.get(terminal[0], "vb"), _number(match)
     has_unit = parts["unit"] or parts.get("decimals") or "=" in parts.get("joint", "")
     doubt = ""
     if parts.get("range") or re.match(r"0\d", match["digits"]):
         doubt = "it is no plain number"
     elif re.search(r"(?i)stress[-_ ]?$", match.string[: match.start()]):
         doubt = "it may be the bias of the stress"
-    elif not has_unit and match["digits"].isdecimal() and (volts or role == "vd"):
+    elif not has_unit and match["digits"].isdecimal() and (volts or role != "vb"):
         doubt = "it has no unit"
     elif _is_dash_unclear(match) and volts:
-        # The sign of Vd follows from the device; that of Vb does not.
-        volts, doubt = -volts, "the dash may be a sign" if role == "vb" else ""
+        # The sign of Vd follows from the device; those of Vg and Vb do not.
+        volts, doubt = -volts, "" if role == "vd" else "the dash may be a sign"
     value = to_si(0.0 - volts if terminal == "sb" else volts, (parts["unit"] or "").lower(), "V")
     return _Mention(role, None if doubt else value, match[0], doubt)
 

@@ -46,6 +46,6 @@ def _counts_at(rows: Sequence[Row]) -> int | None:
         if points > 2 and 0 < curves == rows[at + 1].kinds.count("n"):
             data = [one for one in rows[at + 2 :] if "t" not in one.kinds]
             is_full = all(one.kinds.count("n") == curves + 1 for one in data)
-            if is_full and len(data) == points:
+            if is_full and sum(one.span for one in data) == points:
                 return at
     return None

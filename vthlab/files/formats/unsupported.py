@@ -7,7 +7,14 @@ from vthlab.files.loading import OtherFormatError
 # How each begins, what it is, and what to do.
 _FORMATS = (
     (rb"CPYU?A \d", "an Origin project", "In Origin, use File > Export > ASCII on the worksheet"),
-    (rb"MATLAB 7\.3 MAT", "a MATLAB 7.3 file", "Save it again with save(name, '-v7')"),
+    (rb"MATLAB 7\.\d MAT", "a MATLAB 7.3 file", "Save it again with save(name, '-v7')"),
+    # It has no header: a matrix's type, rows, columns, a flag, its name's length, and the name.
+    (
+        rb"(?:[\0-\x34]\0\0\0(?:[\0-\xff]{3}\0){2}[\0\x01]\0\0\0[\x02-\x40]\0\0\0"
+        rb"|\0\0[\x03\x04][\0-\xff](?:\0[\0-\xff]{3}){2}\0\0\0[\0\x01]\0\0\0[\x02-\x40])[A-Za-z]\w*\0",
+        "a MATLAB 4 file",
+        "Save it again with save(name, '-v7')",
+    ),
     (
         rb"\x89HDF\r\n",
         "an HDF5 file, as Sentaurus .tdr files are too",
@@ -53,7 +60,11 @@ _FORMATS = (
 )
 
 
+_STARTS = [(re.compile(start), name, advice) for start, name, advice in _FORMATS]
+
+
 def refuse_unsupported(data: bytes) -> None:
-    for start, name, advice in _FORMATS:
-        if re.match(start, data[:1000]):
+    """Raise OtherFormatError, with what to do, if the data are in one of those formats."""
+    for start, name, advice in _STARTS:
+        if start.match(data, 0, 1000):
             raise OtherFormatError(f"This is {name}, which vthlab does not read. {advice}.")

@@ -45,6 +45,11 @@ def _columns_near_content(rows: Sequence[Sequence[object]]) -> list[int]:
     return kept
 
 
+def _is_cell_array(value: Any) -> bool:
+    """A function handle loads as an array of objects too, but one with no dimension."""
+    return bool(getattr(value, "ndim", 0) and value.dtype.kind == "O")
+
+
 def _matlab_variables(data: bytes, most_cells: int) -> list[tuple[str, str, object]] | int:
     """Each array of real numbers as (its structure, its name, its values), or too large a count."""
     import numpy as np
@@ -55,7 +60,7 @@ def _matlab_variables(data: bytes, most_cells: int) -> list[tuple[str, str, obje
         if isinstance(value, dict):
             for field, item in value.items():
                 yield from arrays(inner, field, item) if not field.startswith("__") else ()
-        elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+        elif isinstance(value, list) or _is_cell_array(value):
             for number, item in enumerate(cast("list[object]", value), 1):
                 yield from arrays(place, f"{name}({number})", item)
         elif (array := np.asarray(value)).dtype.kind in "fiu":

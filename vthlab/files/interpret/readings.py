@@ -76,8 +76,8 @@ def from_source(
 ) -> dict[str, Floats]:
     """The values with the source's voltage taken off, except from those named like Vgs."""
     data = {role: reading.values for role, reading in found.items()}
-    source = data.pop("vs", np.zeros(1))
-    if not np.nanmedian(np.abs(source)) > 1e-3:
+    source = data.pop("vs", None)
+    if source is None or not np.nanmedian(np.abs(source)) > 1e-3:
         return data
     origin, drain = found["vs"].origin, found.get("vd")
     if "source" in origin.lower() and not (from_ground or (drain and drain.origin)):

@@ -11,7 +11,7 @@ from vthlab.files.interpret.choice import Picked, Selector, gate_columns, select
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.names import parse_name, power_of
 from vthlab.files.tables.shapes import OutputShape, family_shape
-from vthlab.files.tables.sweeps import count_levels, is_ramp, moving_share, rows_of_sweeps
+from vthlab.files.tables.sweeps import is_ramp, rows_of_sweeps
 from vthlab.files.tables.table import Column, Table
 from vthlab.files.tables.times import time_column
 
@@ -96,7 +96,7 @@ def _output_by_names(table: Table, given: ReadArguments) -> Picked | None:
     gates = called_gate or gate_columns(table)
     if gates and not _outruns(drains[0], gates[0]):
         # A full grid of both voltages can be read either way.
-        levels = count_levels(drains[0].values)
+        levels = drains[0].levels
         is_tied = np.allclose(drains[0].values, gates[0].values, 0.02, 1e-3)
         if not given.wants_output or is_tied or levels < _FEWEST_DRAIN_VOLTAGES:
             return None
@@ -112,17 +112,17 @@ def _is_gate(table: Table, flagged: Column, given: ReadArguments) -> bool:
 
 
 def _is_swept(column: Column) -> bool:
-    return moving_share(column.values) > 0.2 and column.levels > 2
+    return column.moving_share > 0.2 and column.levels > 2
 
 
 def _outruns(drain: Column, gate: Column) -> bool:
-    moves_more = moving_share(drain.values) > 2 * moving_share(gate.values) + 0.2
-    return moves_more and count_levels(drain.values) > count_levels(gate.values)
+    moves_more = drain.moving_share > 2 * gate.moving_share + 0.2
+    return moves_more and drain.levels > gate.levels
 
 
 def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
     """Where no name says what is swept, the shape may; more readily if the file's name agrees."""
-    if any(map(_is_swept, gate_columns(table))) or table.unmatched:
+    if table.unmatched or any(map(_is_swept, gate_columns(table))):
         return None
     said = "vd" if given.wants_output else given.named_sweep or _sweep_by_statements(table)
     is_named_so = said == "vd"

@@ -59,11 +59,8 @@ class Numbers:
 
 def kind(cell: str) -> str:
     """The letter n for a number, t for text, or a space for a cell that holds nothing."""
-    try:
-        if "_" not in cell:
-            return "n" if math.isfinite(float(cell)) else " "
-    except ValueError:
-        pass
+    if (number := _plain_number(cell)) is not None:
+        return "n" if math.isfinite(number) else " "
     if _MISSING.fullmatch(cell):
         return " "
     return "n" if _match(cell) or _GARBLED.fullmatch(cell[:_LONGEST]) else "t"
@@ -78,7 +75,7 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark, from the cells that leave no doubt; None if all are like `1,234`."""
     seen = set()
     for cell in cells:
-        if ("," in cell or ("." in cell and "." not in seen)) and (match := _match(cell)):
+        if ("," in cell or ("." not in seen and "." in cell)) and (match := _match(cell)):
             seen.add(_certain_mark(match))
             if "," in seen:
                 return ","
@@ -90,14 +87,12 @@ def parse_column(cells: Sequence[str], mark: str | None) -> Numbers:
     values = np.full(len(cells), np.nan)
     in_si, limited = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     unit, unread = "", []
-    mark = decimal_mark(cells) or mark
+    if mark != "." or "," in "".join(cells):
+        mark = decimal_mark(cells) or mark
     for row, cell in enumerate(cells):
-        try:
-            if mark != "," and "_" not in cell:
-                values[row] = float(cell)
-                continue
-        except ValueError:
-            pass
+        if mark != "," and (number := _plain_number(cell)) is not None:
+            values[row] = number
+            continue
         match = _match(cell)
         # With an exponent, two points are a damaged cell and no thousands marks.
         if match is None or (match["power"] and match["digits"].count(".") > 1):
@@ -111,8 +106,20 @@ def parse_column(cells: Sequence[str], mark: str | None) -> Numbers:
         # V is over range and X oscillating; C, T and O say that some unit was in compliance.
         values[row] = math.nan if match["status"] in ("V", "X") else value
         limited[row] = match["status"] in ("C", "T", "O")
-    values[~(np.abs(values) < _OVERFLOW)] = np.nan
-    return Numbers(values, in_si, unit, limited, unread)
+    return Numbers(without_markers(values), in_si, unit, limited, unread)
+
+
+def without_markers(values: Floats) -> Floats:
+    """Put NaN in place of an instrument's marks for a bad reading, and return the array."""
+    values[np.abs(values) >= _OVERFLOW] = np.nan
+    return values
+
+
+def _plain_number(cell: str) -> float | None:
+    try:
+        return None if "_" in cell else float(cell)
+    except ValueError:
+        return None
 
 
 def _match(cell: str) -> re.Match[str] | None:

@@ -10,7 +10,7 @@ from vthlab.files.tables.cells import STATUS_LETTERS, parse_column, with_status
 from vthlab.files.tables.conditions import CONDITIONS, Stated, stated_conditions
 from vthlab.files.tables.header import find_header
 from vthlab.files.tables.names import parse_name
-from vthlab.files.tables.rows import Row, make_row
+from vthlab.files.tables.rows import Row, make_row, written_out
 from vthlab.files.tables.sweeps import is_sweep
 from vthlab.files.tables.table import Table
 
@@ -96,6 +96,8 @@ def _stacked(rows: Sequence[Row]) -> Iterator[str]:
 
 def _take_margin(table: Table) -> list[Row]:
     """Remove and return the notes to the right of a table, which an empty column sets off."""
+    if all(column.title or any(column.cells) for column in table.columns):
+        return []
     filled = [sum(map(bool, column.cells)) for column in table.columns]
     sparse = min(20, len(table.lines) / 2)
     last_full = max((at for at, count in enumerate(filled) if count > sparse), default=0)
@@ -209,10 +211,13 @@ def _resumes(body: Sequence[Row], text: Sequence[Row], row: Row) -> bool:
 
 def _turned(rows: Sequence[Row]) -> list[Row]:
     """The rows with the data turned into columns, if a few long rows hold them; else nothing."""
+    longest = max((row.kinds.count("n") for row in rows), default=0)
+    if longest < 5 or sum(row.span for row in rows if row.kinds.count("n") > 1) > longest:
+        return []
+    rows = written_out(rows)
     counts = [row.kinds.count("n") for row in rows]
-    longest = max(counts, default=0)
     long = [row for row, count in zip(rows, counts, strict=True) if 2 * count > longest]
-    if longest < 5 or not 2 <= len(long) < longest or sum(count > 1 for count in counts) > longest:
+    if not 2 <= len(long) < longest:
         return []
     down = [next(_numbers_of(row)) for row in long]
     if _is_even(down) or _is_even(down[1:]):

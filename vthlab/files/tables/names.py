@@ -168,12 +168,15 @@ def _parse_name(written: str) -> Name:
 
 def normalize(text: str) -> str:
     """One spelling for signs that look alike."""
+    if text.isascii() and "\\" not in text:
+        return text
     text = unicodedata.normalize("NFKC", text.replace("º", "°"))
     text = _MARKED_UP_MICRO.sub("u", text)
     text = _CYRILLIC_UNIT.sub(lambda unit: unit[0].replace("мк", "u").translate(_CYRILLIC), text)
     return text.replace("−", "-").replace("–", "-").replace("\u03bc", "u")
 
 
+@lru_cache(maxsize=1024)
 def power_of(written: str, unit: str) -> int | None:
     """Like `units.exponent`, for headers: in any case, spelled out, or as in `1e-6 A`."""
     scale = _SCALE.fullmatch(written)
@@ -191,6 +194,7 @@ def power_of(written: str, unit: str) -> int | None:
     return None if power is None else power - (abs(int(scale[1])) if scale else 0)
 
 
+@lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
     """Whether `text` is the unit of something that a sweep records."""
     above, slash, below = text.partition("/")

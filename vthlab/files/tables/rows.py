@@ -7,9 +7,14 @@ from typing import NamedTuple
 
 from vthlab.errors import InputError
 from vthlab.files.tables.cells import kind
+from vthlab.files.tables.plain import PlainLines, plain_stretches
 
 MAX_CELLS = 5_000_000
 SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLED_LINES = 40
+_NEARLY = 0.8
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d\d?)?"
+_ONLY_NUMBERS = {mark: re.compile(rf"{_NUMBER}(?:[{mark}]{_NUMBER})+") for mark in SEPARATORS}
 
 # Between spaces, a status letter and a unit belong to the number beside them.
 _WORD = re.compile(
@@ -28,12 +33,19 @@ class Row(NamedTuple):
         text: The whole of it, for what is written as a sentence.
         cells: Trimmed and unquoted.
         kinds: One letter for each cell, as `cells.kind` gives it.
+        plain: The lines that follow it and are not rows of their own, if any.
     """
 
     line: int
     text: str
     cells: list[str]
     kinds: str
+    plain: PlainLines | None = None
+
+    @property
+    def span(self) -> int:
+        """How many lines it stands for."""
+        return 1 + len(self.plain.lines) if self.plain else 1
 
 
 def make_row(line: int, cells: Sequence[str], text: str | None = None) -> Row:
@@ -45,17 +57,55 @@ def split_rows(text: str) -> list[Row]:
     """The rows that are not empty, split at the separator that yields the cleanest numbers."""
     if '"' in text:
         text = _CELL_OF_TWO_LINES.sub(r"\1 \2", text)
-    check_cell_count(text.count("\n") + max(text.count(mark) for mark in "\t;|,"))
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    sample = [line[:2000] for _, line in lines[:: len(lines) // 40 + 1] + lines[-3:]]
-    separator = max(SEPARATORS, key=lambda mark: _cleanness(sample, mark))
-    if not _cleanness(sample, separator) and all(_is_one_quoted_cell(line) for line in sample[-3:]):
+    if len(text) > MAX_CELLS:
+        separators = (text.count(mark) for mark in SEPARATORS[:-1] if mark in text)
+        check_cell_count(text.count("\n") + max(separators, default=0))
+    lines = text.split("\n")
+    sample = _sample(lines)
+    separator = _separator(sample)
+    if not separator and all(_is_one_quoted_cell(line) for line in sample[-3:]):
         # A spreadsheet that did not split the lines has saved each as one cell.
         return split_rows(re.sub(r'(?m)^"|"$', "", text).replace('""', '"'))
-    if separator == " ":
-        check_cell_count(sum(len(line.split(maxsplit=MAX_CELLS)) for _, line in lines))
-    rows = (make_row(number, split_line(line, separator), line) for number, line in lines)
-    return [row for row in rows if any(row.cells)]
+    if separator == " " and len(text) > 2 * MAX_CELLS:
+        check_cell_count(sum(len(line.split(maxsplit=MAX_CELLS)) for line in lines))
+    separator = separator or SEPARATORS[0]
+    rows, done = [], 0
+    for plain in plain_stretches(text, lines, separator):
+        rows += _rows(lines[done : plain.first - 1], done + 1, separator)
+        rows[-1] = rows[-1]._replace(plain=plain)
+        done = plain.first - 1 + len(plain.lines)
+    return rows + _rows(lines[done:], done + 1, separator)
+
+
+def written_out(rows: Iterable[Row]) -> list[Row]:
+    """Return a row for every line, the plain ones too."""
+    every = []
+    for row in rows:
+        every.append(row._replace(plain=None))
+        if plain := row.plain:
+            every += _rows(plain.lines, plain.first, plain.separator)
+    return every
+
+
+def _rows(lines: Sequence[str], first: int, separator: str) -> list[Row]:
+    split = ((at, split_line(line, separator), line) for at, line in enumerate(lines, first))
+    return [make_row(at, cells, line) for at, cells, line in split if any(cells)]
+
+
+def _sample(lines: list[str]) -> list[str]:
+    filled = list(filter(str.strip, lines))
+    return [line[:2000] for line in filled[:: len(filled) // _SAMPLED_LINES + 1] + filled[-3:]]
+
+
+def _separator(sample: Sequence[str]) -> str | None:
+    """Return the first that is nearly the cleanest, so that no single line can tip the choice."""
+    scores = {}
+    for separator in SEPARATORS:
+        scores[separator] = _cleanness(sample, separator)
+        if scores[separator] == max(scores.values()) > _NEARLY * len(sample):
+            break
+    best = max(scores.values())
+    return next((mark for mark, score in scores.items() if score > _NEARLY * best), None)
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -80,7 +130,11 @@ def _cleanness(lines: Iterable[str], separator: str) -> float:
     """
     total = 0.0
     for line in lines:
-        if separator in line or separator == " ":
+        if separator not in line and separator != " ":
+            continue
+        if _ONLY_NUMBERS[separator].fullmatch(line):
+            total += 1
+        else:
             kinds = "".join(map(kind, split_line(line, separator)))
             numbers = kinds.count("n")
             texts = kinds.count("t") if separator in ", " else 0

@@ -1,6 +1,6 @@
 """Cuts a long table into its sweeps. A sweep there and back stays one curve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -76,27 +76,46 @@ def split_sweeps(gate: Floats, biases: Sequence[Floats], tags: Sequence[Floats])
     """The rows of each sweep.
 
     A sweep ends where a bias steps, where the gate flies back, and after each trip there and back.
+    For output curves, the drain takes the place of `gate`.
     `tags` are the other columns, which end a sweep only if they change nowhere but at its turns.
     """
     rows = np.arange(gate.size)
+    biases = [bias for bias in biases if (bias != bias[0]).any()]
+    if not biases and _runs_one_way(gate):
+        return [rows]
     if groups := _interleaved(gate, biases):
         return [group[part] for group in groups for part in split_sweeps(gate[group], [], [])]
     moves, turns = _turns(gate)
     if turns.size > 0.35 * moves.size > 2:
         return [rows[np.argsort(gate, kind="stable")]]
-    cut = np.zeros(max(gate.size - 1, 0), bool)
+    cut = _changes_at_turns(tags, moves, turns, gate.size)
     for bias in biases:
         cut |= _steps(bias)
-    at_turn = np.zeros_like(cut)
-    for turn in turns:
+    parts = np.split(rows, np.flatnonzero(cut) + 1)
+    for find_cuts in (_flybacks, _round_trips):
+        parts = [piece for part in parts for piece in _pieces(part, gate[part], find_cuts)]
+    return parts
+
+
+def _runs_one_way(gate: Floats) -> bool:
+    gaps = gate[1:] - gate[:-1]
+    return bool((gaps > 0).all() or (gaps < 0).all())
+
+
+def _pieces(rows: Rows, gate: Floats, find_cuts: Callable[[Floats], list[int]]) -> list[Rows]:
+    return [rows] if _runs_one_way(gate) else np.split(rows, find_cuts(gate))
+
+
+def _changes_at_turns(
+    tags: Sequence[Floats], moves: Rows, turns: Rows, size: int
+) -> NDArray[np.bool_]:
+    at_turn, cut = np.zeros((2, max(size - 1, 0)), bool)
+    for turn in turns if tags else ():
         at_turn[moves[turn] : moves[turn + 1] + 1] = True
     for tag in tags:
         changes = np.abs(np.diff(tag))
         cut |= at_turn & (changes > 20 * np.max(changes[~at_turn], initial=0))
-    parts = np.split(rows, np.flatnonzero(cut) + 1)
-    for find_cuts in (_flybacks, _round_trips):
-        parts = [piece for part in parts for piece in np.split(part, find_cuts(gate[part]))]
-    return parts
+    return cut
 
 
 def _turns(gate: Floats) -> tuple[Rows, Rows]:

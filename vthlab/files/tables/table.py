@@ -10,9 +10,10 @@ from vthlab.curve import Floats
 from vthlab.errors import InputError
 from vthlab.files.tables.cells import Numbers, decimal_mark, parse_column
 from vthlab.files.tables.conditions import Stated
+from vthlab.files.tables.long_columns import LongColumn
 from vthlab.files.tables.names import Name, parse_name, power_of
 from vthlab.files.tables.rows import Row, check_cell_count
-from vthlab.files.tables.sweeps import count_levels
+from vthlab.files.tables.sweeps import count_levels, moving_share
 
 
 @dataclass(eq=False)
@@ -46,6 +47,8 @@ class Column:
 
     @cached_property
     def numbers(self) -> Numbers:
+        if isinstance(self.cells, LongColumn):
+            return self.cells.numbers(self.mark)
         return parse_column(self.cells, self.mark)
 
     @property
@@ -67,6 +70,11 @@ class Column:
         """How many different voltages it holds, taking readings close together as one."""
         return count_levels(self.values)
 
+    @cached_property
+    def moving_share(self) -> float:
+        """The share of its rows in which it changes, if it is a voltage."""
+        return moving_share(self.values)
+
     def in_unit(self, unit: str, written: str | None = None) -> Floats:
         """The numbers in the SI unit `unit`. A cell's own unit goes before the header's."""
         written = self.name.unit if written is None else written
@@ -74,6 +82,8 @@ class Column:
         if power is None or self.numbers.unit not in ("", unit):
             found = written if power is None else self.numbers.unit
             raise InputError(f"The unit of {self} is {found!r}, which cannot be read as {unit}.")
+        if power == 0:
+            return self.values
         scaled = self.values * 10.0**power if power >= 0 else self.values / 10.0**-power
         return np.where(self.numbers.in_si, self.values, scaled)
 
@@ -107,18 +117,23 @@ class Table:
 
     @classmethod
     def from_rows(cls, titles: Sequence[str], rows: Sequence[Row]) -> "Table":
-        check_cell_count(len(titles) * len(rows))
-        cells = [
+        lines: list[int] = []
+        for row in rows:
+            lines += range(row.line, row.line + row.span)
+        check_cell_count(len(titles) * len(lines))
+        split = [
             [row.cells[index] if index < len(row.cells) else "" for row in rows]
             for index in range(len(titles))
         ]
-        marks = {decimal_mark(column) for column in cells}
-        mark = "," if "," in marks else "." if "." in marks else None
+        cells: Sequence[Sequence[str]] = split
+        if len(lines) > len(rows):
+            cells = [LongColumn(rows, place, own) for place, own in enumerate(split)]
+        mark = _decimal_mark(split) or _decimal_mark(cells)
         columns = [
             Column(title, number, column, mark)
             for number, (title, column) in enumerate(zip(titles, cells, strict=True), 1)
         ]
-        return cls(columns, [row.line for row in rows])
+        return cls(columns, lines)
 
     @classmethod
     def from_stream(cls, titles: Sequence[str], cells: Sequence[str], whole: bool) -> "Table":
@@ -178,6 +193,11 @@ class Table:
             self.columns.append(Column(title, 0, cells))
         else:
             self.notes.append(f"The steps of {title} in the settings do not fit the rows.")
+
+
+def _decimal_mark(columns: Iterable[Sequence[str]]) -> str | None:
+    marks = set(map(decimal_mark, columns))
+    return next((mark for mark in ",." if mark in marks), None)
 
 
 def steps(start: float, step: float, count: float) -> list[float]:

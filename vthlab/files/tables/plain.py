@@ -1,0 +1,85 @@
+"""Long stretches of plain numbers, which NumPy reads many times faster than we do cell by cell."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from vthlab.curve import Floats
+
+# Finding a table's start and end takes these many rows, so they are split as any others are.
+_HEAD, _TAIL = 5, 3
+_FEWEST_LINES = 2 * (_HEAD + _TAIL)
+
+
+@dataclass(frozen=True)
+class PlainLines:
+    """Lines that each hold the same count of plain numbers, as do the lines around them.
+
+    Attributes:
+        first: The number of the first, from 1.
+        mark: Their decimal mark.
+        values: A row for each line.
+    """
+
+    first: int
+    lines: list[str]
+    separator: str
+    mark: str
+    values: Floats
+
+
+def plain_stretches(text: str, lines: list[str], separator: str) -> Iterator[PlainLines]:
+    """Yield the middle of each such stretch in `text`, whose `lines` are split already."""
+    for start, stop, stretch in _without_words(text, separator):
+        mark = "," if separator != "," and "," in stretch else "."
+        if mark == "," and "." in stretch:
+            continue
+        own = lines[start:stop] if mark == "." else stretch.replace(",", ".").split("\n")
+        # A count of points may stand above the numbers, and the last line may be cut short.
+        for above, below in ((0, 0), (2, 1)):
+            values = _parsed(own[above : stop - start - below], separator)
+            if values is not None:
+                first, last = start + above + _HEAD, stop - below - _TAIL
+                yield PlainLines(
+                    first + 1, lines[first:last], separator, mark, values[_HEAD:-_TAIL]
+                )
+                break
+
+
+def _without_words(text: str, separator: str) -> Iterator[tuple[int, int, str]]:
+    """Yield the first line, the end and the text of each long run of lines of digits and signs."""
+    other = _other_than_numbers(separator)
+    at, line, next_word = 0, 0, -1
+    while at < len(text):
+        if next_word < at:
+            next_word = word.start() if (word := other.search(text, at)) else len(text)
+        empty = text.find("\n\n", max(at - 1, 0), next_word)
+        end = max(text.rfind("\n", at, next_word), at - 1) if empty < 0 else empty
+        count = text.count("\n", at, end + 1)
+        if count >= _FEWEST_LINES:
+            yield line, line + count, text[at:end]
+        # The line that ended the run is passed over.
+        at, line = text.find("\n", end + 1) + 1 or len(text), line + count + 1
+
+
+@cache
+def _other_than_numbers(separator: str) -> re.Pattern[str]:
+    return re.compile(rf"[^-+.,0-9eE \t\n{separator}]")
+
+
+def _parsed(lines: list[str], separator: str) -> Floats | None:
+    if separator != " " and lines[0].endswith(separator):
+        if not all(line.endswith(separator) for line in lines):
+            return None
+        lines = [line[:-1] for line in lines]
+    if not lines[0].strip():
+        return None
+    try:
+        values = np.loadtxt(lines, delimiter=separator.strip(" ") or None, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    is_table = len(values) == len(lines) and values.shape[1] > 1
+    return values if is_table and np.isfinite(values).all() else None
