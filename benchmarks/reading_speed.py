@@ -75,7 +75,8 @@ def batch_ratio(scratch: Path, count: int, rounds: int) -> float:
     )
     print(
         f"{count:,} files: {1e3 * whole / count:.2f} ms each, {1e3 * reading / count:.2f} of them "
-        f"to read; pandas {1e3 * rival / count:.2f}. Ratio {whole / rival:.1f} (limit {BATCH_LIMIT})"
+        f"to read; pandas {1e3 * rival / count:.2f}. "
+        f"Ratio {whole / rival:.1f} (limit {BATCH_LIMIT})"
     )
     return whole / rival
 

@@ -27,7 +27,7 @@ _TOP_QUARTER = 0.75
 _FEWEST_LINEAR = 4
 # In saturation the slope is below this share of that at 0 V.
 _SATURATED_SLOPE = 0.2
-_FLAT_SLOPE = 0.03
+_FLAT_SLOPE = 0.05
 # Ohmic contacts bend the curve upwards by less than this share of its linear term.
 _MOST_UPWARD_BEND = 0.1
 # A kink doubles the slope, and adds at least this share to the current.
@@ -53,7 +53,8 @@ class Region(NamedTuple):
     def measure(self, quantity: Callable[[Fit], Measured]) -> Measured:
         """Return it with a σ that holds how far it moves, beyond noise, as the range is halved."""
         whole, half = quantity(self.fit), quantity(self.half_fit)
-        noise_of_move = max(half.sigma**2 - whole.sigma**2, 0.0)
+        # Noise that wanders is too little known to be taken off.
+        noise_of_move = max(half.sigma**2 - whole.sigma**2, 0.0) if self.points.wander == 1 else 0.0
         move = max((half.value - whole.value) ** 2 - noise_of_move, 0.0)
         return Measured(whole.value, math.sqrt(whole.sigma**2 + move))
 
@@ -95,15 +96,16 @@ class Regions:
         """Return every figure, also those that `findings` take away."""
         slope, gds = self.linear.measure(_slope), self.top.measure(_slope)
         modulation = self.top.measure(_slope_over_intercept)
-        level = self.top.measure(lambda fit: _value_at(fit, 0.0))
+        level = self.top.measure(_intercept)
         knee = level.value / (slope.value - gds.value)
         knee_sigma = math.hypot(level.sigma, knee * slope.sigma) / abs(slope.value - gds.value)
+        last_sigma = math.sqrt(self.sweep.variance[-1] * self.sweep.wander)
         return {
             "on_resistance": slope.inverse(),
             "output_conductance": gds,
             "channel_length_modulation": modulation,
             "early_voltage": modulation.inverse(),
-            "saturation_current": self.top.measure(lambda fit: _value_at(fit, self.sweep.vd[-1])),
+            "saturation_current": Measured(self.sweep.id[-1], last_sigma),
             "knee_voltage": Measured(knee, knee_sigma),
         }
 
@@ -162,7 +164,7 @@ class Regions:
         # A curve that is all but flat needs no margin beyond a square law's two knees.
         knees = 2.0 if gds < _FLAT_SLOPE * steepest else _SATURATED_KNEES
         is_beyond_knee = self.top.points.vd[0] >= knees * self.knee * (1 - 1e-4)
-        has_level = level > 3 * self.top.measure(lambda fit: _value_at(fit, 0.0)).sigma
+        has_level = level > 3 * self.top.measure(_intercept).sigma
         return bool(is_beyond_knee and has_level and gds <= _SATURATED_SLOPE * steepest)
 
     def _top_finding(self) -> Finding | None:
@@ -204,7 +206,7 @@ def count_below_kink(sweep: DrainSweep) -> int:
         rise = slopes[at + 1 :] - max(slopes[at], 0.0)
         added = rise @ np.diff(sweep.vd[edges[at + 1 :]])
         noise = np.hypot(sigmas[at], sigmas[at + 1 :])
-        is_clear = (rise > np.maximum(slopes[at], 4 * noise)).any()
+        is_clear = (rise > np.maximum(slopes[at], 5 * noise)).any()
         if is_clear and added > _LEAST_KINK * sweep.id[edges[at + 1]]:
             # The rise begins after the flattest stretch.
             flattest = at + int((slopes + sigmas)[at : at + 1 + rise.argmax()].argmin())
@@ -222,9 +224,8 @@ def _slope(fit: Fit) -> Measured:
     return Measured(fit.terms[1], fit.sigma(1))
 
 
-def _value_at(line: Fit, vd: float) -> Measured:
-    powers = np.array([1.0, vd])
-    return Measured(powers @ line.terms, math.sqrt(max(powers @ line.covariance @ powers, 0.0)))
+def _intercept(fit: Fit) -> Measured:
+    return Measured(fit.terms[0], fit.sigma(0))
 
 
 def _slope_over_intercept(line: Fit) -> Measured:

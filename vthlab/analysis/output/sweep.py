@@ -17,6 +17,9 @@ _MARKER = 1e20
 _LEAST_RELATIVE_NOISE = 1e-7
 # The knee and stray readings are rough without being noise. Noise seldom exceeds this many medians.
 _MOST_MEDIANS = 5.0
+# A polynomial of so many terms follows the upper half. What it leaves is shape, not noise, if
+# neighbours are more alike than this.
+_SMOOTH_TERMS, _SMOOTH_MISFIT = 4, 0.75
 # A source at its limit holds the current this steady, at a round value or at 105 % of one.
 _LIMIT_STEADINESS = 2e-3
 _LIMIT_MARGINS = (1.0, 1.05)
@@ -41,12 +44,14 @@ class DrainSweep:
     Attributes:
         variance: Of each current, from the scatter of the sweep itself.
         signs: What voltage and current were multiplied by.
+        wander: How many times the variance of a fit grows because neighbours err together.
     """
 
     vd: Floats
     id: Floats
     variance: Floats
     signs: tuple[float, float] = (1.0, 1.0)
+    wander: float = 1.0
 
     def __getitem__(self, rows: slice) -> "DrainSweep":
         return replace(self, vd=self.vd[rows], id=self.id[rows], variance=self.variance[rows])
@@ -66,7 +71,8 @@ class DrainSweep:
         spare = len(self) - degree - 1
         residual = self.id - design @ terms
         excess = (residual @ residual) / (spare * self.variance.mean()) if spare else 1.0
-        return Fit(terms, (solver * self.variance) @ solver.T * max(float(excess), 1.0))
+        widening = max(float(excess), 1.0) * self.wander
+        return Fit(terms, (solver * self.variance) @ solver.T * widening)
 
 
 def drain_sweeps(curve: Curve) -> list[DrainSweep]:
@@ -79,8 +85,13 @@ def drain_sweeps(curve: Curve) -> list[DrainSweep]:
     if vd.size < FEWEST_POINTS:
         return []
     sign = _drain_sign(vd, current, curve.polarity)
-    legs = (_sweep(sign * vd[leg.rows], current[leg.rows], sign) for leg in legs_of(vd))
-    return [leg for leg in legs if leg]
+    legs = [np.arange(vd.size)[leg.rows] for leg in legs_of(vd)]
+    # A second reading at the turning point belongs to the way back.
+    legs[:-1] = [
+        rows[: np.isclose(vd[rows], vd[rows[-1]], 1e-3).argmax() + 1] for rows in legs[:-1]
+    ]
+    sweeps = (_sweep(sign * vd[rows], current[rows], sign) for rows in legs)
+    return [sweep for sweep in sweeps if sweep]
 
 
 def _drain_sign(vd: Floats, current: Floats, polarity: str | None) -> float:
@@ -109,7 +120,21 @@ def _sweep(vd: Floats, current: Floats, drain_sign: float) -> DrainSweep | None:
     if count < FEWEST_POINTS:
         return None
     vd, current = vd[:count], current[:count]
-    return DrainSweep(vd, current, _variance(vd, current), (drain_sign, current_sign))
+    variance = _variance(vd, current)
+    return DrainSweep(vd, current, variance, (drain_sign, current_sign), _wander(vd, current))
+
+
+def _wander(vd: Floats, current: Floats) -> float:
+    """Return (1 + r)/(1 − r), where r is how much neighbours in the upper half err together."""
+    vd, current = vd[vd.size // 2 :], current[vd.size // 2 :]
+    if vd.size < 3 * _SMOOTH_TERMS:
+        return 1.0
+    residual = current - np.polynomial.Legendre.fit(vd, current, _SMOOTH_TERMS - 1)(vd)
+    # The fit itself takes some of the correlation away.
+    together = (residual[1:] @ residual[:-1]) / (residual @ residual) + _SMOOTH_TERMS / vd.size
+    if not 1 / math.sqrt(vd.size) < together < _SMOOTH_MISFIT:
+        return 1.0
+    return float((1 + together) / (1 - together))
 
 
 def _count_below_limit(vd: Floats, current: Floats) -> int:

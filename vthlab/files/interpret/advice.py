@@ -13,7 +13,7 @@ from vthlab.curve import Curve, is_output
 from vthlab.errors import InputError
 from vthlab.extraction import extract
 from vthlab.files.interpret.arguments import ReadArguments
-from vthlab.files.interpret.choice import is_plain_bias
+from vthlab.files.interpret.choice import counts_rows, is_plain_bias, is_plain_voltage
 from vthlab.files.interpret.curves import table_curves
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.names import power_of
@@ -119,11 +119,12 @@ def _described(column: Column) -> str:
 
 def _likely_gates(columns: list[Column]) -> list[Column]:
     def merit(column: Column) -> tuple[bool, bool, bool, float]:
-        swept, counts = evenness(column.values), np.all(np.diff(column.values) == 1)
+        swept = evenness(column.values)
         # A stepped bias is even too, but it seldom moves.
         moves = np.mean(np.diff(column.values) != 0) > 0.3
         is_swept = (swept > 0.6 and moves) or is_ramp(column.values)
-        return bool(is_swept), _is_voltage(column), not counts, round(swept, 1)
+        is_voltage = bool(column.name.role) or is_plain_voltage(column)
+        return bool(is_swept), is_voltage, not counts_rows(column), round(swept, 1)
 
     usable = (column for column in columns if _may_be(column, "V") and _may_be_gate(column))
     return sorted(usable, key=merit, reverse=True)
@@ -168,10 +169,6 @@ def _decades(column: Column) -> float:
 def _may_be(column: Column, unit: str) -> bool:
     is_other = column.name.label == "derived" or time_column(column.title)
     return not is_other and power_of(column.name.unit, unit) is not None
-
-
-def _is_voltage(column: Column) -> bool:
-    return _may_be(column, "V") and bool(column.name.unit or column.title.startswith(("V", "v(")))
 
 
 def _flag(table: Table, column: Column, before_number: str = "") -> str:

@@ -133,6 +133,16 @@ def _lone_bias(
     return []
 
 
+def is_forced(current: Column) -> bool:
+    """Return whether a source held this current, which then says nothing of the device."""
+    first = current.values[0]
+    return bool(first and np.abs(current.values - first).max() < 1e-4 * abs(first))
+
+
+def counts_rows(column: Column) -> bool:
+    return bool(np.all(np.diff(column.values) == 1))
+
+
 def is_plain_voltage(column: Column) -> bool:
     """Return whether the name says that it is a voltage, but not whose."""
     name = column.name
@@ -215,7 +225,12 @@ def _currents(table: Table, sweeps: list[Column], notes: list[str]) -> list[Colu
     if headed := _headed_by_bias(table, sweeps):
         notes.append("The columns headed by a bias or a time are taken to hold drain current.")
         return headed
-    found = next(filter(None, map(table.having, ("current", "is", "conductance"))), [])
+    return _stand_ins(table, sweeps, notes)
+
+
+def _stand_ins(table: Table, sweeps: list[Column], notes: list[str]) -> list[Column]:
+    kinds = [found for found in map(table.having, ("current", "is", "conductance")) if found]
+    found = min(kinds, key=lambda columns: is_forced(columns[0]), default=[])
     if not found or (len(found) not in (1, len(sweeps)) and not found[0].name.biases):
         return []
     notes.append(f"No column is named as drain current, so {found[0]} stands for it.")

@@ -8,7 +8,7 @@ import numpy as np
 from vthlab.conditions import TIMES
 from vthlab.curve import Floats
 from vthlab.errors import InputError
-from vthlab.files.interpret.choice import Choice
+from vthlab.files.interpret.choice import Choice, is_forced, is_plain_voltage
 from vthlab.files.tables.cells import kind
 from vthlab.files.tables.conditions import SIZES, condition_in_si, sizes_not_in_metres
 from vthlab.files.tables.names import UNITS, parse_name, power_of
@@ -84,6 +84,15 @@ class Quantities:
             self.per_width = 10.0**power
             return column.in_unit("A", above)
         values = column.in_unit("A")
+        if (
+            name.role == "current"
+            and is_forced(column)
+            and any(map(is_plain_voltage, self._table.columns))
+        ):
+            self.notes.append(
+                f"The current is held, in {column}, so a voltage was measured in its place. For a "
+                "threshold, add a column `Conductance (S)`: the current over that voltage."
+            )
         if not _has_unit(column) and np.any(np.abs(values) > 1):
             self.notes.append(f"There is no unit for {column}; its large numbers are read as A.")
         return -values if name.form == "minus" or name.role == "is" else values

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vthlab.files.interpret.arguments import ReadArguments
-from vthlab.files.interpret.choice import Picked, Selector, gate_columns, select
+from vthlab.files.interpret.choice import Picked, Selector, counts_rows, gate_columns, select
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.names import parse_name, power_of
 from vthlab.files.tables.shapes import OutputShape, family_shape
@@ -129,6 +129,7 @@ def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
     if not is_named_so and (given.vg is not None or said == "vg"):
         return None
     sweeps = [column for column in _unknown(table, "V") if is_ramp(column.values)]
+    sweeps.sort(key=counts_rows)
     least = OutputShape.POSSIBLE if is_named_so else OutputShape.CLEAR
     for sweep in sweeps[:3]:
         copies = [one for one in sweeps if np.allclose(one.values, sweep.values, 0.02, 1e-3, True)]

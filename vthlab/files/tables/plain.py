@@ -1,6 +1,5 @@
 """Long stretches of plain numbers, which NumPy reads many times faster than we do cell by cell."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -51,11 +50,12 @@ def plain_stretches(text: str, lines: list[str], separator: str) -> Iterator[Pla
 
 def _without_words(text: str, separator: str) -> Iterator[tuple[int, int, str]]:
     """Yield the first line, the end and the text of each long run of lines of digits and signs."""
-    other = _other_than_numbers(separator)
+    # One byte for each character, which is 1 where no plain number could have it.
+    is_word = text.encode("ascii", "replace").translate(_word_table(separator)) + b"\1"
     at, line, next_word = 0, 0, -1
     while at < len(text):
         if next_word < at:
-            next_word = word.start() if (word := other.search(text, at)) else len(text)
+            next_word = is_word.find(1, at)
         empty = text.find("\n\n", max(at - 1, 0), next_word)
         end = max(text.rfind("\n", at, next_word), at - 1) if empty < 0 else empty
         count = text.count("\n", at, end + 1)
@@ -66,8 +66,9 @@ def _without_words(text: str, separator: str) -> Iterator[tuple[int, int, str]]:
 
 
 @cache
-def _other_than_numbers(separator: str) -> re.Pattern[str]:
-    return re.compile(rf"[^-+.,0-9eE \t\n{separator}]")
+def _word_table(separator: str) -> bytes:
+    plain = f"-+.,0123456789eE \t\n{separator}".encode()
+    return bytes(code not in plain for code in range(256))
 
 
 def _parsed(lines: list[str], separator: str) -> Floats | None:
