@@ -114,6 +114,7 @@ _MOBILITY, _NANOMETRES = ("m²/Vs", "cm²/Vs", 1e4), ("m", "nm", 1e9)
 _ON, _OFF, _SIEMENS = ("A", "µA", 1e6), ("A", "A", 1.0), ("S", "µS", 1e6)
 _OHMS, _OHM_WIDTH = ("Ω", "Ω", 1.0), ("Ω·m", "Ω·µm", 1e6)
 _PER_VOLT, _SECONDS, _PERCENT = ("1/V", "1/V", 1.0), ("s", "s", 1.0), ("", "%", 100.0)
+_PER_KELVIN = ("V/K", "mV/K", 1e3)
 _PREFACTOR = ("m²/(V^γ·s)", "cm²/(V^γ·s)", 1e4)
 
 #: A row's place gives its STDF test number, so new rows go at the end.
@@ -145,7 +146,7 @@ FIGURES = {
         Figure("vb_accumulated", "Vb at accumulation", *_VOLTS, "back-gate"),
         Figure("vth_inverted", "Vth, back inverted", *_VOLTS, "back-gate"),
         Figure("vb_inverted", "Vb at inversion", *_VOLTS, "back-gate"),
-        Figure("dvth_dt", "dVth/dT", "V/K", "mV/K", 1e3, "temperature", "slope"),
+        Figure("dvth_dt", "dVth/dT", *_PER_KELVIN, "temperature", "slope"),
         Figure("vth_300", "Vth at 300 K", *_VOLTS, "temperature"),
         Figure("roll_off", "Largest roll-off", *_MILLIVOLTS, "length"),
         Figure("contact_resistance", "Contact resistance × W", *_OHM_WIDTH, "length"),
@@ -211,6 +212,7 @@ FIGURES = {
         Figure("root_gm_max", "Peak slope of √Id", "√A/V", "√A/V", source="method"),
         Figure("m_check", "m of the straightest Id^(1/m)", source="method"),
         Figure("mobility_effective", "Effective mobility at the range's end", *_MOBILITY, "method"),
+        Figure("tangent_dvth_dt", "Tangent dVth/dT", *_PER_KELVIN, "temperature", "tangent_slope"),
     )
 }
 _PLACES = {name: place for place, name in enumerate(FIGURES)}
@@ -221,6 +223,19 @@ _UNITS_OF_K = {
     "h-function": "A/V^m",
     "resistance-ratio": "Ω·V^(1+α)",
     "sat-lin-ratio": "A/V^(1+γ)",
+}
+# What each paper extracts beside Vth, with its name in a line of several.
+_OF_PAPERS = {
+    "h-function": {"m": "m", "k": "K", "k_spread": "spread of K", "m_check": "m by Id^(1/m)"},
+    "sat-lin-ratio": {
+        **{"gamma": "γ", "alpha": "α", "vth_sat": "Vth by eq. 8"},
+        **{"mobility_prefactor": "prefactor", "mobility_effective": "µeff at the top of the range"},
+    },
+    "resistance-ratio": {"alpha": "α", "series_resistance": "Rs"},
+    "trap-dos": {
+        "criterion_current": "criterion",
+        **{"vth_low": "Vth at σ0 of 100 S/cm", "vth_high": "at 200 S/cm"},
+    },
 }
 # Columns of tables that have a unit, but are no figures.
 _OTHER_COLUMNS = {
@@ -272,10 +287,29 @@ def in_order(names: Iterable[str]) -> list[str]:
     return sorted(set(names), key=lambda name: (_PLACES.get(name, len(_PLACES)), name))
 
 
-def at_a_glance(params: Mapping[str, float]) -> list[str]:
-    """Return the figures worth a glance in a few words each, such as `swing 81.2 mV/dec`."""
+def paper_figures(method: str, params: Mapping[str, float]) -> list[str]:
+    """Return what the method's paper extracts beside Vth, such as `m = 3.07 ± 0.01`."""
     return [
-        f"{row.short} {row.quoted(params[name])}"
-        for name, row in FIGURES.items()
-        if row.short and params.get(name) and math.isfinite(params[name])
+        f"{short} = "
+        + figure_named(name, method).quoted(params[name], params.get(name + SIGMA_SUFFIX, math.nan))
+        for name, short in _OF_PAPERS.get(method, {}).items()
+        if math.isfinite(params.get(name, math.nan))
+    ]
+
+
+def at_a_glance(params: Mapping[str, float], method: str = "") -> list[str]:
+    """Return the figures worth a glance in a few words each, such as `swing 81.2 mV/dec`.
+
+    Args:
+        method: Leaves out what `paper_figures` gives for this method.
+    """
+    shorts = {name: row.short for name, row in FIGURES.items() if row.short}
+    if "gamma" in params:  # Jung et al. reject this mobility, so it must not pass for theirs.
+        shorts["mobility_linear"] = "conventional mobility"
+    return [
+        f"{short} {FIGURES[name].quoted(params[name])}"
+        for name, short in shorts.items()
+        if params.get(name)
+        and math.isfinite(params[name])
+        and name not in _OF_PAPERS.get(method, ())
     ]

@@ -60,9 +60,6 @@ class BackGateFamily(series.Series):
     # For the paper's comparison of methods, which is worked out only when it is drawn.
     _curves: tuple[Curve, ...] = field(default=(), compare=False)
 
-    def as_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in super().as_dict().items() if name != "_curves"}
-
     def __str__(self) -> str:
         figures = [f"Coupling = {with_sigma(self.coupling, self.coupling_sigma, 'V/V')}"]
         for name, value, sigma, unit, scale in (

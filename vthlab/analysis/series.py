@@ -43,7 +43,8 @@ class Series:
 
     def as_dict(self) -> dict[str, Any]:
         """Every field as strict JSON holds it: None stands for NaN."""
-        plain = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        public = (field.name for field in fields(self) if not field.name.startswith("_"))
+        plain = {name: _plain(getattr(self, name)) for name in public}
         return {"kind": self.kind, **self.fixed, **plain}
 
     def _ends(self, x: Floats) -> tuple[float, float]:

@@ -38,6 +38,7 @@ class TemperatureSeries(series.Series):
     tangents: list[Threshold] = field(default_factory=list)
     tangent_slope: float = math.nan
     tangent_slope_sigma: float = math.nan
+    _curves: tuple[Curve, ...] = field(default=(), compare=False)  # For the paper's figure 3
 
     def __str__(self) -> str:
         slope = with_sigma(self.slope, self.slope_sigma, "mV/K", 1e3)
@@ -119,6 +120,7 @@ def _with_tangents(found: TemperatureSeries, curves: Sequence[Curve]) -> Tempera
         tangents=tangents,
         tangent_slope=line.slope,
         tangent_slope_sigma=line.slope_sigma,
+        _curves=tuple(curves),
     )
 
 

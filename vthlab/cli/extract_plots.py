@@ -15,6 +15,7 @@ from vthlab.units import parse_quantity
 _MOST_PANELS = 48
 _MOST_SERIES_PLOTS = 6
 _MOST_OVERLAID = 200
+_MOST_PAPER_SHEETS = 3
 _SCALES = {"log": True, "linear": False}
 _YES_OR_NO = {"yes": True, "no": False}
 _WORDS = ("title", "x_label", "y_label")
@@ -93,6 +94,20 @@ class BatchPlots:
         for number, series in enumerate(self._series, 1):
             beside = path.with_stem(f"{path.stem}-series-{number}")
             yield f"Plot: {plot_series(series.analysis, beside, size=self._size, dpi=self._dpi)}"
+        results = [((curves, result), title) for curves, result, title in panels]
+        yield from self._save_papers([*((s.analysis, "") for s in self._series), *results], path)
+
+    def _save_papers(self, subjects: list[tuple[Any, str]], path: Path) -> Iterator[str]:
+        """A sheet has up to eight plots, so it keeps its own size."""
+        from vthlab.plots import draw_paper, has_paper, save_figure
+
+        sheets = [(subject, title) for subject, title in subjects if has_paper(subject)]
+        for number, (subject, title) in enumerate(sheets[:_MOST_PAPER_SHEETS], 1):
+            beside = path.with_stem(f"{path.stem}-paper-{number}")
+            saved = save_figure(draw_paper(subject), beside, dpi=self._dpi)
+            yield f"Plot: {saved} (the paper's figures for {title or 'the series'})"
+        if len(sheets) > _MOST_PAPER_SHEETS:
+            yield f"Only the first {_MOST_PAPER_SHEETS} results get their paper's figures."
 
     def _title(self, name: str, file: FileResult, entry: FileEntry) -> str:
         sizes = {(curve.width, curve.length) for curve in file.curves}

@@ -19,7 +19,7 @@ from vthlab.cli.extract_plots import BatchPlots
 from vthlab.cli.extract_summary import BatchSummary
 from vthlab.cli.extract_wording import conditions_text, size_text
 from vthlab.extraction.result import format_volts
-from vthlab.figures import at_a_glance
+from vthlab.figures import at_a_glance, paper_figures
 from vthlab.files.path_conditions import NAMES_WOULD_HELP
 
 
@@ -173,8 +173,10 @@ def _result_lines(entries: list[FileEntry], sample: str | None) -> list[str]:
         lines.append(f"{number}{where}  {method}  Vth = {vth}  {status}".rstrip())
         fresh = [note for note in own if note not in said and not note.startswith("From block")]
         said.update(fresh)
-        figures = ", ".join(at_a_glance(entry.result.params)) if len(entries) <= 4 else ""
-        lines += [f"      {text}" for text in (figures, *entry.result.reasons, *fresh) if text]
+        result = entry.result
+        glance = at_a_glance(result.params, result.method) if len(entries) <= 4 else []
+        figures = map(", ".join, (paper_figures(result.method, result.params), glance))
+        lines += [f"      {text}" for text in (*figures, *result.reasons, *fresh) if text]
     return lines
 
 

@@ -18,17 +18,9 @@ def construction(curves: Curves, result: Threshold, **options: Any) -> Construct
 
     The result holds all that is needed, so the options of the extraction change nothing.
     """
-    if result.window is None or result.method not in METHODS:
-        return None
     with np.errstate(all="ignore"):
-        prepared = Device(curves).prepared_for(METHODS[result.method])
-        if not all(one.branches for one in prepared):
+        if (view := view_of(curves, result)) is None:
             return None
-        branch, other = prepared[0].branches[0], prepared[-1].branches[0]
-        low, high = sorted(branch.sign * end for end in result.window)
-        # A stored result holds None for NaN.
-        params = {key: math.nan if v is None else v for key, v in result.params.items()}
-        view = ResultView(branch, other, branch.sign * result.vth, (low, high), params)
         try:
             drawn = METHODS[result.method].draw(view)
         except NoThreshold:
@@ -37,8 +29,22 @@ def construction(curves: Curves, result: Threshold, **options: Any) -> Construct
     sound = drawn.limits is not None and -math.inf < drawn.limits[0] < drawn.limits[1] < math.inf
     return replace(
         drawn,
-        x=branch.sign * drawn.x[shown],
+        x=view.branch.sign * drawn.x[shown],
         y=drawn.y[shown],
-        line_x=branch.sign * drawn.line_x,
+        line_x=view.branch.sign * drawn.line_x,
         limits=drawn.limits if sound else None,
     )
+
+
+def view_of(curves: Curves, result: Threshold) -> ResultView | None:
+    """Return the result with the clean curves that gave it; None if it failed."""
+    if result.window is None or result.method not in METHODS:
+        return None
+    prepared = Device(curves).prepared_for(METHODS[result.method])
+    if not all(one.branches for one in prepared):
+        return None
+    branch, other = prepared[0].branches[0], prepared[-1].branches[0]
+    low, high = sorted(branch.sign * end for end in result.window)
+    # A stored result holds None for NaN.
+    params = {key: math.nan if v is None else v for key, v in result.params.items()}
+    return ResultView(branch, other, branch.sign * result.vth, (low, high), params)

@@ -31,7 +31,7 @@ TitledResult = tuple[Curve | Sequence[Curve], Threshold, str]
 MOST_ENTRIES = 48
 # Inches: a cell, its margins, and the gap between its two axes.
 _WIDTH, _HEIGHT = 8.4, 3.7
-_LEFT, _RIGHT, _TOP, _BOTTOM, _GAP = 0.8, 0.2, 0.8, 0.55, 0.9
+_LEFT, _RIGHT, _TOP, _BOTTOM, _GAP = 0.8, 0.2, 0.6, 0.55, 0.9
 
 
 def plot_results(
@@ -83,8 +83,7 @@ def _results_figure(entries: Iterable[TitledResult]) -> Figure:
         heading = wrapped(f"{title}: {result.method}" if title else result.method, 95, 1)
         figure.text(x, y, heading, ha="center", va="top", weight="bold", size=9, parse_math=False)
         if result.status != "failed":
-            verdict = f"Vth = {format_volts(result.vth, result.sigma)}, {result.status}. "
-            verdict = wrapped(verdict + " ".join(result.reasons), 115)
+            verdict = f"Vth = {format_volts(result.vth, result.sigma)}, {result.status}"
             colour = "black" if result.status == "ok" else ORANGE
             figure.text(x, y - 0.2 / size[1], verdict, ha="center", va="top", size=9, color=colour)
     if len(shown) < len(listed):
