@@ -58,7 +58,7 @@ def report(name: str, errors: np.ndarray, sigmas: np.ndarray) -> tuple[float, fl
     """Print a row, and return the shares that are given and, of those, within 2σ."""
     given = np.isfinite(errors)
     covered = np.abs(errors[given]) <= 2 * sigmas[given]
-    row = f"{name:14}given {given.sum():3} of {given.size}, within 2σ {covered.sum():3}"
+    row = f"{name:16}given {given.sum():3} of {given.size}, within 2σ {covered.sum():3}"
     if given.any():
         row += f", RMS error {np.sqrt(np.mean(errors[given] ** 2)):.1%}"
         row += f", median σ {np.median(sigmas[given]):.1%}"

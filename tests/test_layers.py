@@ -35,6 +35,7 @@ LAYERS = {
         "fitting": ["prepare"],
         "methods": ["fitting"],
     },
+    "vthlab.plots": {"papers": []},
     "vthlab.analysis": {"drift": [], "length": [], "output": []},
     "vthlab.procedures.engine": {"gate_search": []},
     "vthlab.files": {"tables": [], "formats": ["tables"], "interpret": ["tables"], "runs": []},

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from vthlab.analysis import analyze_back_gate, analyze_temperature
+from vthlab.analysis import BackGateFamily
 from vthlab.analysis.drift.readouts import deciding_gate
 from vthlab.bench import Bench, open_bench
 from vthlab.curve import Floats
 from vthlab.errors import BenchError
 from vthlab.extraction import Threshold, extract
 from vthlab.mock_instruments.physics.devices import FdSoi, PowerLawFet, make_device
-from vthlab.plots import plot_back_gate_methods, plot_results, plot_series
+from vthlab.plots import draw_paper, plot_results, plot_series, save_figure
 from vthlab.procedures import Outcome, Sweep, make_procedure, measure
 from vthlab.procedures.engine.live_results import LiveResults
 from vthlab.procedures.steps import Step
@@ -42,6 +42,10 @@ class Case:
 
     def compare(self, quantity: str, true: float, result: Threshold) -> None:
         self.comparisons.append(Comparison(quantity, true, result.vth, result.sigma, "V"))
+
+    def compare_param(self, quantity: str, true: float, name: str) -> None:
+        params = self.outcome.results[0].params
+        self.comparisons.append(Comparison(quantity, true, params[name], params[f"{name}_sigma"]))
 
     def plot(self, draw: Callable[[Any, Path], object], content: Any, suffix: str = "") -> None:
         """Named after the run file, which no other run shares."""
@@ -85,6 +89,10 @@ def measure_with_true_shifts(
     return outcome, np.array(true) - true[:1]
 
 
+def _plot_paper(subject: Any, path: Path) -> None:
+    save_figure(draw_paper(subject), path)
+
+
 def _measured(title: str, kind: str, device: str, out: Path) -> Case:
     return _finished(title, measure(make_procedure(kind, device, sample=device), out=out))
 
@@ -95,15 +103,13 @@ def _finished(title: str, outcome: Outcome) -> Case:
     return Case(title, outcome)
 
 
-def _one_threshold(
-    title: str, kind: str, name: str, out: Path
-) -> tuple[Case, PowerLawFet, dict[str, float]]:
+def _one_threshold(title: str, kind: str, name: str, out: Path) -> tuple[Case, PowerLawFet]:
     case, device = _measured(title, kind, name, out), make_device(name)
     assert isinstance(device, PowerLawFet)
     (entry,) = case.outcome.entries
     case.compare("Vth", device.vth, entry.result)
-    case.plot(plot_results, [(entry.given, entry.result, title.split(",")[0])])
-    return case, device, entry.result.params
+    case.plot(_plot_paper, entry)
+    return case, device
 
 
 def _mosfet(out: Path) -> Case:
@@ -122,22 +128,22 @@ def _mosfet(out: Path) -> Case:
 
 def _h_function(out: Path) -> Case:
     title = "a-Si:H TFT, h-function (Ortiz-Conde et al.)"
-    case, device, params = _one_threshold(title, "saturation", "a-si", out)
-    case.comparisons.append(Comparison("m", device.exponent + 1, params["m"]))
+    case, device = _one_threshold(title, "saturation", "a-si", out)
+    case.compare_param("m", device.exponent + 1, "m")
     return case
 
 
 def _sat_lin_ratio(out: Path) -> Case:
-    case, device, params = _one_threshold("TFT, sat-lin-ratio (Jung et al.)", "pair", "tft", out)
-    case.comparisons.append(Comparison("γ", device.exponent, params["gamma"]))
-    case.comparisons.append(Comparison("α", device.saturation, params["alpha"]))
+    case, device = _one_threshold("TFT, sat-lin-ratio (Jung et al.)", "pair", "tft", out)
+    case.compare_param("γ", device.exponent, "gamma")
+    case.compare_param("α", device.saturation, "alpha")
     return case
 
 
 def _resistance_ratio(out: Path) -> Case:
     title = "HEMT, resistance-ratio (Mosser et al.)"
-    case, device, params = _one_threshold(title, "linear", "hemt", out)
-    case.comparisons.append(Comparison("α", device.exponent - 1, params["alpha"]))
+    case, device = _one_threshold(title, "linear", "hemt", out)
+    case.compare_param("α", device.exponent - 1, "alpha")
     return case
 
 
@@ -154,23 +160,21 @@ def _back_channel(out: Path) -> Case:
     case.remark = (
         "The true Vth is Lim and Fossum's strong inversion. The knee lies about 0.1 V below it."
     )
-    family = analyze_back_gate(curves, t_ox=device.t_ox, t_box=device.t_box)
+    (family,) = case.outcome.series
+    assert isinstance(family, BackGateFamily)
     slope = device.front_threshold(0.5) - device.front_threshold(-0.5)
     thickness, sigma = family.film_thickness * 1e9, family.film_thickness_sigma * 1e9
-    case.comparisons.append(Comparison("dVth/dVb in depletion", slope, family.coupling))
-    case.comparisons.append(Comparison("Film thickness", device.t_si * 1e9, thickness, sigma, "nm"))
-    case.plot(plot_back_gate_methods, curves)
-    case.plot(
-        plot_results,
-        [(inverted, r, f"Vb = {inverted.vb:+g} V") for r in results.values()],
-        "_knees",
+    case.comparisons.append(
+        Comparison("dVth/dVb in depletion", slope, family.coupling, family.coupling_sigma)
     )
+    case.comparisons.append(Comparison("Film thickness", device.t_si * 1e9, thickness, sigma, "nm"))
+    case.plot(_plot_paper, family)
     return case
 
 
 def _trap_dos(out: Path) -> Case:
-    case = _measured("a-Si:H TFT, trap-dos (Qiang)", "temperature", "a-si", out)
-    device = make_device("a-si")
+    case = _measured("a-Si:H TFT, trap-dos (Qiang)", "temperature", "a-si-dos", out)
+    device = make_device("a-si-dos")
 
     def true_crossing(current: float, vd: float, kelvin: float) -> float:
         return float(brentq(lambda vg: device.drain_current(vg, vd, 0, kelvin) - current, 0, 100))
@@ -180,10 +184,10 @@ def _trap_dos(out: Path) -> Case:
         true = true_crossing(result.params["criterion_current"], curve.fixed_vd, curve.temperature)
         case.compare(f"Vth at {curve.temperature:.0f} K", true, result)
     case.remark = (
-        "This is the first a-Si:H TFT again, and the two values differ by definition.\n"
-        "  h-function gives the start of its power law, trap-dos where its tail states fill."
+        "The film has the paper's trap densities. For another film, give its own.\n"
+        "  True is where the current reaches the paper's equation 8, far into the on state."
     )
-    case.plot(plot_series, analyze_temperature(case.outcome.curves, method="trap-dos"))
+    case.plot(_plot_paper, case.outcome.series[0])
     return case
 
 

@@ -114,6 +114,14 @@ def _with_tangents(found: TemperatureSeries, curves: Sequence[Curve]) -> Tempera
     reasons = list(found.reasons)
     if any(Cause.ASSUMED in result.causes for result in found.results):
         reasons.append("The paper's trap densities or film thickness are assumed, not measured.")
+    if any(
+        own.status == "ok" and series.device_sign(curves[:1]) * (own.vth - tangent.vth) > 0
+        for own, tangent in zip(found.results, tangents, strict=True)
+    ):
+        reasons.append(
+            "Unlike in the paper, trap-dos lies above the tangent. It takes the whole film to "
+            "conduct evenly, so it reads high where only a thin channel does."
+        )
     return replace(
         found,
         reasons=tuple(reasons),
