@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from vthlab.analysis import Series
+from vthlab.analysis import OutputFamily, Series, analyze_output
 from vthlab.analysis.evaluate import Entry
-from vthlab.curve import Curve
+from vthlab.curve import Curve, is_output
 from vthlab.extraction import Cause, Threshold
 from vthlab.procedures.engine.gate_search.report import RangeReport
 from vthlab.procedures.engine.stress_report import StressReport
@@ -54,6 +54,11 @@ class Outcome:
     def results(self) -> list[Threshold]:
         return [entry.result for entry in self.entries]
 
+    @property
+    def output(self) -> OutputFamily | None:
+        """The on-resistance and the other figures of its output curves, if it has any."""
+        return analyze_output(self.curves) if any(map(is_output, self.curves)) else None
+
     def as_dict(self) -> dict[str, Any]:
         return {
             "status": self.status,
@@ -63,6 +68,7 @@ class Outcome:
             "results": [entry.as_dict() for entry in self.entries],
             "series": [analysis.as_dict() for analysis in self.series],
             **({"stress": self.stress.as_dict()} if self.stress else {}),
+            **({"output": output.as_dict()} if (output := self.output) else {}),
             **({"range": self.range.as_dict()} if self.range else {}),
             "assumed": self.assumed,
             "events": self.events,

@@ -12,9 +12,9 @@ from pymeasure.experiment import Results
 from tests.release import surface
 from tests.release.pin import CHOICES, curve_facts, store_facts
 from vthlab import read
+from vthlab.batch.choices import load_choices
 from vthlab.bench import open_bench
 from vthlab.gui.binding import why_unavailable
-from vthlab.gui.results.choices import load_choices
 from vthlab.procedures import KINDS, measure
 from vthlab.wafer import load_plan, run_plan
 
