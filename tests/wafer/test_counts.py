@@ -1,5 +1,6 @@
 """Each die counts once and with its own kind, through retests, edited plans and two lots."""
 
+import dataclasses
 import json
 import logging
 import re
@@ -9,11 +10,13 @@ from pathlib import PureWindowsPath
 
 import pytest
 
-from tests.wafer.rig import COARSE, THREE, make_plan, plan_of, station
+from tests.wafer.rig import COARSE, SECOND_SUBSITE, THREE, make_plan, plan_of, records, station
 from tests.wafer.test_export import read_stdf, read_table
-from vthlab.wafer import Store, load_plan
+from vthlab.mock_instruments.physics.wafer import SimulatedWafer
+from vthlab.wafer import Bin, Store, load_plan
 from vthlab.wafer.lot import file_name
 from vthlab.wafer.plan import save_plan
+from vthlab.wafer.reextract import extract_again
 from vthlab.wafer.reports.publish import export_runs, write_pages
 from vthlab.wafer.reports.summary import die_caption, layers, yield_facts
 
@@ -114,7 +117,7 @@ def test_a_summary_never_wraps_within_a_figure(mapped, cli, monkeypatch):
     lines = cli("wafer", "status", mapped.folder).stdout.splitlines()
     figures = [line for line in lines if line.startswith("    ")]
     assert len(figures) > 4 and max(map(len, figures)) <= 50
-    assert all(re.search(r"(V;|doubtful \d+)$", line) for line in figures)
+    assert all(re.search(r"(V;|by [a-z-]+;|doubtful \d+)$", line) for line in figures)
 
 
 @pytest.mark.parametrize("name", ["AUX", "con", "COM1", "nul.2", "x" * 59 + ". y"])
@@ -130,3 +133,30 @@ def test_a_saved_plan_reads_back_the_same(tmp_path):
     plan = plan_of(subsite, top='temperatures = ["85C"]')
     plan = plan.model_copy(update={"bench": str(tmp_path / "benches" / "a.toml")})
     assert load_plan(save_plan(plan, tmp_path / "plan.toml")) == plan
+
+
+def test_a_redone_site_stays_in_every_extraction(tmp_path):
+    with station(tmp_path, make_plan(run="touchdowns = 1"), poor_contact_share=1) as rig:
+        rig.run(should_stop=lambda: rig.stage.moves > 9)
+        number = extract_again([tmp_path / "run"], "constant-current", {"current": 1e-6})
+        assert {site.bin for site in records(tmp_path / "run", number)} == {Bin.OPEN}
+        rig.stage.wafer = dataclasses.replace(rig.stage.wafer, poor_contact_share=0)
+        rig.run(redo_failed=True)
+    again = [(site.result.method, site.result.status) for site in records(tmp_path / "run", number)]
+    assert again == [("constant-current", "ok")] * 3
+
+
+def test_a_dead_needle_is_named_in_the_run_the_report_and_the_export(tmp_path, caplog):
+    class DeadSecondSubsite(SimulatedWafer):
+        def device(self, die, subsite=0):
+            return None if subsite else super().device(die)
+
+    plan = make_plan(
+        THREE[:2], run="stop_after_failed_dies = 2\ntouchdowns = 1", more=SECOND_SUBSITE
+    )
+    with station(tmp_path, plan) as rig, caplog.at_level(logging.WARNING):
+        rig.stage.wafer = DeadSecondSubsite(**vars(rig.stage.wafer))
+        rig.run()
+        export_runs(tmp_path / "run", stdf=tmp_path / "wafer.stdf")
+    assert caplog.text.count("'short' is dead on 2 dies in a row") == 2
+    assert "Check its needles" in write_pages([tmp_path / "run"])[0].read_text("utf-8")

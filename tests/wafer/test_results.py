@@ -8,7 +8,7 @@ import pytest
 from tests.wafer.rig import THREE, make_plan, records, runs_in, station
 from vthlab import Threshold
 from vthlab.errors import InputError
-from vthlab.wafer import Bin, Record, Store
+from vthlab.wafer import Bin, Record
 from vthlab.wafer.reextract import extract_again
 from vthlab.wafer.reports.drift import drifts
 from vthlab.wafer.reports.summary import Layer
@@ -19,13 +19,12 @@ WAFER = make_plan().wafer
 
 def test_another_method_leaves_the_earlier_results(mapped, tmp_path):
     folder = shutil.copytree(mapped.folder, tmp_path / "run")
-    with Store(folder) as store:
-        assert extract_again(store, "constant-current", {"current": 1e-6}, ["long"]) == 2
-        assert extract_again(store, "auto", {}) == 3
-        with pytest.raises(InputError, match="needs pairs"):
-            extract_again(store, "sat-lin-ratio", {})
-        with pytest.raises(InputError, match="Choose long, short"):
-            extract_again(store, "max-gm", {}, ["wide"])
+    assert extract_again([folder], "constant-current", {"current": 1e-6}, ["long"]) == 2
+    assert extract_again([folder], "auto") == 3
+    with pytest.raises(InputError, match="needs pairs"):
+        extract_again([folder], "sat-lin-ratio")
+    with pytest.raises(InputError, match="Choose long, short"):
+        extract_again([folder], "max-gm", {}, ["wide"])
     assert repr(records(folder)) == repr(records(mapped.folder))
     assert {record.result.method for record in records(folder, 3)} == {"max-gm"}
     for old, new in zip(records(folder), records(folder, 2), strict=True):
@@ -83,12 +82,12 @@ def test_repeated_runs_show_the_drift(tmp_path):
 
     with station(tmp_path, make_plan(THREE[:1], method="constant-current")) as rig:
         rig.run("runs/other method")
-    assert drifts(runs_in(tmp_path / "runs"))["long", None][-1].compared == 0
+    assert drifts(runs_in(tmp_path / "runs"))["long", None][-1].run == "a"
     plan = make_plan(THREE[:1])
     plan.subsites[0].sweep["back_gate_voltage"] = -1
     with station(tmp_path, plan) as rig:
         rig.run("runs/other bias")
-    assert drifts(runs_in(tmp_path / "runs"))["long", None][-1].compared == 0
+    assert drifts(runs_in(tmp_path / "runs"))["long", None][-1].run == "a"
     with station(tmp_path, make_plan(THREE[:1], lot="L2")) as rig:
         rig.run("runs/other lot")
     assert [len(runs) for runs in by_wafer(runs_in(tmp_path / "runs"))] == [5, 1]

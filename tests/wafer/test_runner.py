@@ -269,7 +269,7 @@ def test_files_that_are_no_run(tmp_path):
     with pytest.raises(InputError, match="holds no wafer run"):
         Store(tmp_path)
     with closing(sqlite3.connect(tmp_path / "wafer.sqlite")) as db:
-        db.execute("PRAGMA user_version = 3")
+        db.execute("PRAGMA user_version = 4")
     with pytest.raises(InputError, match="newer vthlab"):
         Store(tmp_path)
     (tmp_path / "wafer.sqlite").write_text("not a database, but long enough to be read as one")

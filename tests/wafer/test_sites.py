@@ -13,8 +13,8 @@ from vthlab.analysis import Series
 from vthlab.errors import InputError
 from vthlab.mock_instruments.physics.devices import DEVICES
 from vthlab.mock_instruments.physics.wafer import SimulatedWafer
-from vthlab.procedures import Hold, LinearSweep, measure
-from vthlab.wafer import Bin, Store, probing
+from vthlab.procedures import LinearSweep
+from vthlab.wafer import Bin, Store
 from vthlab.wafer.binning import judge
 from vthlab.wafer.findings import find
 from vthlab.wafer.procedure import StoredProcedure
@@ -106,7 +106,7 @@ def test_output_curves_pass_without_a_threshold(tmp_path):
     assert site.figures["on_current"].value == pytest.approx(truth, rel=0.01)
     assert "Vg = 1, 1.5 V" in write_pages([tmp_path / "run"])[0].read_text("utf-8")
     with Store(tmp_path / "run") as store, pytest.raises(InputError, match="no threshold"):
-        extract_again(store, "max-gm", {})
+        extract_again([store.folder], "max-gm")
 
 
 def test_temperatures_give_a_slope_and_have_their_own_limits(tmp_path):
@@ -185,60 +185,6 @@ def test_a_new_series_needs_no_wafer_code():
     assert found == {"glow_brightness": (3.0, 0.1, True), "glow_slope": (2.0, 0.2, True)}
 
 
-@pytest.fixture
-def stress(monkeypatch):
-    """Each sweep becomes the read-outs of a stress, in which Vth rises by 10 mV × (t / 1 s)^0.3."""
-
-    def read_outs(*arguments, **keywords):
-        outcome = measure(*arguments, **keywords)
-        outcome.curves = [
-            dataclasses.replace(fresh, vg=fresh.vg + 0.01 * seconds**0.3, stress_time=seconds)
-            for fresh in outcome.curves
-            for seconds in (0, 1, 3, 10, 30, 100, 300, 1000)
-        ]
-        return outcome
-
-    monkeypatch.setattr(probing, "measure", read_outs)
-
-
-def test_a_stress_gives_its_drift_unless_the_device_was_stressed_before(tmp_path, stress):
-    with station(tmp_path, make_plan(THREE[:2])) as rig:
-        seen, gate = [], rig.bench.simulation.circuit.terminals["gate"]
-        rig.run(
-            on_site=lambda *site: seen.append(site), should_stop=lambda: seen and gate.level > 0.6
-        )
-        assert rig.run().finished
-    whole, interrupted = records(tmp_path / "run")
-    assert whole.bin == Bin.PASS and whole.main_curves == (0,)
-    assert whole.figures["final_shift"].trusted
-    assert whole.figures["final_shift"].value == pytest.approx(0.01 * 1000**0.3, abs=1e-3)
-    assert whole.figures["drift_exponent"].value == pytest.approx(0.3, abs=0.02)
-    assert (interrupted.bin, interrupted.figures["final_shift"].trusted) == (Bin.DOUBTFUL, False)
-    assert "was not fresh" in interrupted.reasons
-    assert "Stress time (s)" in write_pages([tmp_path / "run"])[0].read_text("utf-8")
-
-
-def test_a_kill_during_a_hold_is_remembered(tmp_path, stress):
-    class Killed(BaseException):
-        """Nothing in a run catches it."""
-
-    class Held(LinearSweep):
-        KIND = "held"
-
-        def planned_steps(self):
-            return [Hold({"gate": 1.0}, 5), *self.traces()]
-
-    def kill():
-        if rig.bench.outputs_on:
-            raise Killed
-
-    with station(tmp_path, plan_of(f'name = "n"\nprocedure = "held"\n{COARSE}')) as rig:
-        with pytest.raises(Killed):
-            rig.run(should_stop=kill)
-        rig.run()
-    assert "was not fresh" in records(tmp_path / "run")[0].reasons
-
-
 @pytest.mark.parametrize(("cured_by", "bin"), [(2, Bin.PASS), (9, Bin.DOUBTFUL)])
 def test_a_probe_that_makes_contact_late_brings_another_touchdown(tmp_path, cured_by, bin):
     with station(tmp_path, plan_of('name = "n"\nsweep.gate_step = 0.04')) as rig:
@@ -274,8 +220,9 @@ def test_the_dies_vote_and_the_map_uses_one_method_also_across_a_pause(tmp_path)
         rig.run()
     assert seen[0].result.status == "ok" and seen[0].result.method != "max-gm"
     assert [site.result.method for site in records(tmp_path / "run")] == ["max-gm"] * 3
+    number = extract_again([tmp_path / "run"], "auto")
     with Store(tmp_path / "run") as store:
-        assert layers(store, extract_again(store, "auto", {}))[0].methods == ["max-gm"]
+        assert layers(store, number)[0].methods == ["max-gm"]
 
 
 def test_a_changed_default_is_refused_on_resuming(tmp_path, monkeypatch):

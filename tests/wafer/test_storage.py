@@ -4,7 +4,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path, PureWindowsPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
 
@@ -13,7 +13,8 @@ from tests.release.pin import store_facts
 from tests.wafer.rig import THREE, make_plan, records, station
 from vthlab.errors import BenchError
 from vthlab.wafer import Store, run_plan
-from vthlab.wafer.storage import connection
+from vthlab.wafer.storage import connection, shares
+from vthlab.wafer.storage import store as store_module
 
 RELEASE = Path(__file__).parents[1] / "release" / "4f52cab"
 STORED = json.loads((RELEASE / "stored.json").read_text("utf-8"))["wafers"]
@@ -45,7 +46,7 @@ def test_an_old_store_is_read_as_it_is_and_migrated_by_the_first_write(tmp_path)
     assert records(half)[0].figures["vth"].value == STORED["half"]["sites"][0]["result"]["vth"]
     assert format_of(half) == 1
     assert run_plan(release / "plan.toml", half).finished
-    assert format_of(half) == 2
+    assert format_of(half) == 3
     pairs = [site for site in records(half) if site.site.subsite == "pair" and not site.bin.is_dead]
     assert len(pairs) == 4 and all("dibl" in site.figures for site in pairs)
     assert all("dvth_dt" in site.figures for site in pairs[2:])
@@ -92,3 +93,32 @@ def test_a_run_whose_folder_is_deleted_stops_and_saves_its_sites(tmp_path, after
         with Store(rescued) as store:
             assert store.done == after
         assert rig.run(rescued.name).finished
+
+
+def test_a_share_is_told_from_a_local_disk():
+    mounts = "/dev/sda1 / ext4 rw 0 0\n//nas/lab /mnt/lab\\040data cifs rw 0 0\n"
+    assert shares.file_system(PurePosixPath("/mnt/lab data/w"), mounts) == "cifs"
+    assert shares.file_system(PurePosixPath("/mnt/lab/w"), mounts) == "ext4"
+    paths = (r"\\nas\lab\w", r"\\?\UNC\nas\lab\w", r"C:\lab", r"\\?\C:\lab")
+    assert [shares.names_a_server(PureWindowsPath(one)) for one in paths] == [1, 1, 0, 0]
+
+
+def test_on_a_share_no_store_is_opened_with_a_write_ahead_log(tmp_path, monkeypatch):
+    def beside(folder):
+        return {path.name for path in folder.iterdir()} - {"wafer.sqlite", "run.lock"}
+
+    def archive(record, progress):
+        leave_out = shutil.ignore_patterns("*.lock", "*-shm")
+        shutil.copytree(tmp_path / "local", tmp_path / "moved", ignore=leave_out)
+
+    with station(tmp_path, make_plan(THREE[:2])) as rig:
+        for module in (connection, store_module):
+            monkeypatch.setattr(module, "may_be_shared", lambda path: path.parent.name != "local")
+        rig.run("local", on_site=archive, should_stop=(tmp_path / "moved").exists)
+        assert len(records(tmp_path / "moved")) == 1  # That site is still in the log.
+        assert beside(tmp_path / "moved") == {"wafer.sqlite-wal"}
+        seen = []
+        for name in ("moved", "new"):
+            rig.run(name, on_site=lambda *_, name=name: seen.extend(beside(tmp_path / name)))
+            assert len(records(tmp_path / name)) == 2
+    assert seen == []

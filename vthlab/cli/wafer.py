@@ -144,22 +144,22 @@ def export(
 @app.command()
 def extract(
     folder: RunFolder,
-    method: Annotated[str, _option("NAME", "The extraction method.")],
+    method: Annotated[str | None, _option("NAME", "The method; the plan's by default.")] = None,
     option: Annotated[
         list[str] | None, _option("NAME=VALUE", "An option of the method: current=1e-7.")
     ] = None,
     subsite: Annotated[list[str] | None, _option("NAME", "Only this subsite.")] = None,
     json: output.JsonFlag = False,
 ) -> None:
-    """Extract the stored curves again by another method. The earlier results stay."""
+    """Extract the stored curves again, all runs alike. The earlier results stay."""
     from vthlab.cli.wafer_display import show_extraction
     from vthlab.extraction.options import parse_options
-    from vthlab.wafer.reextract import extract_runs_again
+    from vthlab.wafer.reextract import extract_again
     from vthlab.wafer.storage.runs import find_runs
 
     folders = [run.folder for run in find_runs([folder]).runs]
     options = parse_options(",".join(option or []))
-    show_extraction(folders, extract_runs_again(folders, method, options, subsite or []), json)
+    show_extraction(folders, extract_again(folders, method, options, subsite or []), json)
 
 
 @app.command()

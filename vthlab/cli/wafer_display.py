@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.cli import output
+from vthlab.extraction.result import DEFINITIONS_VERSION
 from vthlab.wafer import Bin, Store
 from vthlab.wafer.reports.retests import standing_maps, yield_groups
 from vthlab.wafer.reports.summary import (
@@ -21,7 +22,7 @@ from vthlab.wafer.reports.summary import (
 )
 from vthlab.wafer.storage.runs import by_wafer, find_runs, wafer_names
 from vthlab.wafer.storage.status import run_status
-from vthlab.wafer.storage.store import FILE_NAME, NoRunError
+from vthlab.wafer.storage.store import FILE_NAME, ORIGINAL, NoRunError
 from vthlab.wafer.variants import Variants
 
 _WIDEST = 100  # characters
@@ -41,19 +42,26 @@ def show_status(folder: Path, json: bool, more_to_come: bool = False) -> None:
         _show_lot(folder, json, more_to_come)
         return
     with Store(folder) as store:
-        status, maps, extractions = run_status(store), layers(store), store.extractions()
+        status, maps = run_status(store), layers(store)
     if json:
         output.print_json(status | _results(maps))
         return
     print(_progress_line(status, maps))
     _show_layers(maps)
-    for number, subsites in list(extractions.items())[1:]:
-        methods = (f"{name} by {settings['method']}" for name, settings in subsites.items())
-        print(f"Extraction {number}: {', '.join(methods)}")
+    for extraction in status["extractions"]:
+        _show_extraction_line(extraction)
     if status["error"]:
         print(f"It ended with: {status['error']}")
     if status["state"] not in ("running", "finished"):
         print("The command that started it resumes it.")
+
+
+def _show_extraction_line(extraction: dict[str, Any]) -> None:
+    is_old = extraction["definitions"] != DEFINITIONS_VERSION
+    if is_old or extraction["number"] != ORIGINAL:
+        methods = (f"{name} by {asked['method']}" for name, asked in extraction["subsites"].items())
+        saved = ", as an earlier release saved it" if is_old else ""
+        print(f"Extraction {extraction['number']}{saved}: {', '.join(methods)}")
 
 
 def _show_lot(folder: Path, json: bool, more_to_come: bool) -> None:
@@ -171,6 +179,8 @@ def _map_figures(layer: Layer) -> dict[str, Any]:
         "median": vth.median,
         "spread": vth.spread,
         "typical_sigma": vth.typical_sigma,
+        "repeatability": vth.repeatability,
+        "overdrive": layer.definition.get("overdrive"),
         "doubtful": layer.bins.get(Bin.DOUBTFUL, 0),
         "trend": trend and trend._asdict(),
         "figures": {name: layer.statistics(name)._asdict() for name in layer.figures},

@@ -20,7 +20,7 @@ def verdict_on(test: DeviceTest, procedure: Sweep) -> Verdict:
     method, options = procedure.extraction()
     test = test.model_copy(update={"method": method or test.method, "method_options": options})
     if outcome.device_fault:
-        return cut_short(test.method, outcome.device_fault)
+        return cut_short(test.method, outcome.device_fault, outcome.causes)
     first, *later = set_points = procedure.set_points()
     findings = find(outcome.curves, test, stored, {})
     verdict = judge(outcome.curves, findings, test.limits_for(first))

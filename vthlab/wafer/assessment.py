@@ -1,153 +1,204 @@
-"""Judge the sites of a store as one wafer: by one method, and with the series that span sites."""
+"""Judge the sites of a store as one wafer: by one definition, and with series that span sites."""
 
 import logging
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import repeat
-from typing import Any
+from typing import TypeVar
 
 from vthlab.analysis.grouping import Group
 from vthlab.curve import Curve
-from vthlab.extraction import Threshold
-from vthlab.extraction.voting import vote
-from vthlab.wafer.binning import Bin, Verdict, aged_before, cut_short, judge
-from vthlab.wafer.findings import NO_METHOD, Ballots, Findings, ballots_of, find, is_stress
+from vthlab.extraction import Cause, Threshold
+from vthlab.procedures import Outcome
+from vthlab.wafer.binning import Bin, Verdict, cut_short, judge, with_doubt_of_stress
+from vthlab.wafer.findings import (
+    NO_METHOD,
+    Ballots,
+    Findings,
+    ballots_of,
+    find,
+    needs_a_range,
+    results_by_bias,
+)
+from vthlab.wafer.poll import Bias, Poll
 from vthlab.wafer.relatives import limits_at_site, series_across, series_ending_at
 from vthlab.wafer.storage.record import Record, Site
 from vthlab.wafer.storage.store import ORIGINAL, Store
-from vthlab.wafer.subsite import Subsite
 
 log = logging.getLogger(__name__)
 
-#: After so many sound ballots the lead stands until the wafer is done. In a close vote, each
-#: change of lead would have every site extracted again.
-_BALLOTS_FOR_A_LEAD = 30
-
-
-class Poll:
-    """The vote of a subsite's sites on the method for each bias."""
-
-    def __init__(self) -> None:
-        self.leaders: dict[str, str] = {}
-        self._counts: defaultdict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
-
-    def leaders_with(self, ballots: Ballots) -> dict[str, str]:
-        """Return the methods that lead once these ballots count."""
-        leaders = dict(self.leaders)
-        for bias, ballot in ballots.items():
-            counts = self._counts[bias]
-            if sum(n for (_, status), n in counts.items() if status == "ok") < _BALLOTS_FOR_A_LEAD:
-                leaders[bias] = _winner(counts + Counter([ballot]))
-        return leaders
-
-    def add(self, ballots: Ballots) -> None:
-        for bias, ballot in ballots.items():
-            self._counts[bias][ballot] += 1
-
-    def count(self) -> None:
-        self.leaders = {bias: _winner(counts) for bias, counts in self._counts.items() if counts}
-
-
-def _winner(counts: Mapping[tuple[str, str], int]) -> str:
-    def results() -> Iterator[Threshold]:
-        for (method, status), number in counts.items():
-            fields: dict[str, Any] = {"method": method, "vth": 0.0, "sigma": 0.0, "status": status}
-            yield from repeat(Threshold(**fields), number)
-
-    return vote(results())
+_T = TypeVar("_T")
+#: In mid-run, the ranges are fitted anew when a subsite has so many sound sites.
+_SITES_FOR_A_RANGE = (2, 8, 32)
 
 
 class Assessor:
-    """Gives the verdicts of one extraction. `subsites` have its methods and limits."""
+    """Gives the verdicts of one extraction.
+
+    Args:
+        poll: Wafers that share one get the same methods and ranges.
+        between_sites: Called while many sites are extracted, so that the bench stays watched.
+    """
 
     def __init__(
-        self, store: Store, subsites: Iterable[Subsite], extraction: int = ORIGINAL
+        self,
+        store: Store,
+        extraction: int = ORIGINAL,
+        poll: Poll | None = None,
+        between_sites: Callable[[], None] = lambda: None,
     ) -> None:
-        self._store, self._extraction = store, extraction
-        self._subsites = {subsite.name: subsite for subsite in subsites}
-        self.polls: defaultdict[str, Poll] = defaultdict(Poll)
+        self._store, self._extraction, self._between_sites = store, extraction, between_sites
+        self._subsites = {
+            name: store.subsite_as_extracted(name, extraction)
+            for name in store.extractions()[extraction]
+        }
+        self.poll = poll or Poll()
+        self._sound_sites = Counter[str]()
+        self._afresh = False
 
-    def ballots(self, site: Site, curves: Sequence[Curve]) -> Ballots:
-        return ballots_of(curves, self._subsites[site.subsite], self._store.procedure(site.subsite))
-
-    def first_verdict(self, site: Site, curves: Sequence[Curve], fault: str | None) -> Verdict:
+    def first_verdict(self, site: Site, outcome: Outcome) -> Verdict:
         """Return the verdict on curves just measured, whose own ballots count as well."""
-        ballots = {} if fault else self.ballots(site, curves)
-        leaders = self.polls[site.subsite].leaders_with(ballots)
-        return self.verdict(site, curves, fault, ballots, leaders)
+        if outcome.device_fault:
+            return cut_short(self._main_method(site), outcome.device_fault, outcome.causes)
+        ballots = self._ballots_from(site, outcome.curves)
+        leaders = self.poll.leaders_with(site.subsite, ballots)
+        return self._verdict(site, outcome.curves, ballots, leaders, None)
 
-    def verdict(
+    def accept(self, record: Record) -> None:
+        """Count a site that has been stored. If that changes the definition, the others follow."""
+        poll, name, before = self.poll, record.site.subsite, self.poll.methods
+        poll.methods = poll.leaders_with(name, record.findings.ballots)
+        poll.add(name, record.findings.ballots)
+        is_due = not before.items() <= poll.methods.items()
+        if record.result.status == "ok" and self._needs_a_range(name):
+            self._sound_sites[name] += 1
+            is_due = is_due or self._sound_sites[name] in _SITES_FOR_A_RANGE
+        if is_due:
+            poll.fit_ranges(self.own_results())
+            self.bring_into_line()
+
+    def recount(self, *, afresh: bool = False) -> None:
+        """Hold the vote among all stored sites, and judge again each that is out of date.
+
+        Args:
+            afresh: Whether all are, since they were extracted by other definitions.
+        """
+        self._afresh = afresh
+        self.poll.forget_ballots()
+        self.add_ballots()
+        self.poll.count()
+        self.poll.fit_ranges(self.own_results())
+        self.bring_into_line()
+        self._afresh = False
+
+    def complete(self) -> None:
+        """Judge the sites that lack a verdict by the definition of those that have one."""
+        self.add_ballots()
+        stored = self.poll.methods
+        self.poll.count()
+        self.poll.methods |= stored
+        if not self.poll.ranges:
+            self.poll.fit_ranges(self.own_results())
+        self.bring_into_line()
+
+    def add_ballots(self) -> None:
+        """Put those of the stored sites into the poll, with the definition that they have."""
+        for record, stored in self._sites():
+            name = record.site.subsite
+            if name in self._subsites:
+                self.poll.add(name, self._ballots(record, stored))
+                found = stored.findings if stored else Findings()
+                self.poll.methods |= {(name, bias): own for bias, own in found.methods.items()}
+                self.poll.ranges |= {(name, bias): own for bias, own in found.ranges.items()}
+
+    def own_results(self) -> Iterator[tuple[Bias, Threshold]]:
+        """Yield the results by the poll's methods, each over the range that suits its own curve."""
+        names = set(filter(self._needs_a_range, self._subsites))
+        for record in self._store.records() if names else ():
+            name = record.site.subsite
+            if name in names and not record.measurement.fault:
+                self._between_sites()
+                test, curves = self._subsites[name], self._store.curves(record)
+                voted = _of_subsite(self.poll.methods, name)
+                found = results_by_bias(curves, test, self._store.procedure(name), voted)
+                yield from (((name, bias), result) for bias, result in found.items())
+
+    def bring_into_line(self) -> None:
+        """Judge each site that has no verdict yet, or one by another definition."""
+        outvoted = 0
+        for record, stored in self._sites():
+            if record.site.subsite not in self._subsites:
+                self._store.copy_result(record, self._extraction)
+            elif not (stored and self._is_current(record.site, stored.findings)):
+                self._store.add_result(record, self._extraction, self._anew(record, stored))
+                voted = _of_subsite(self.poll.methods, record.site.subsite)
+                if stored and not stored.findings.methods.items() <= voted.items():
+                    outvoted += 1
+        if outvoted:
+            log.info("The vote on the method has changed. Sites extracted again: %d.", outvoted)
+
+    def _sites(self) -> Iterator[tuple[Record, Verdict | None]]:
+        for record in self._store.records():
+            self._between_sites()
+            yield record, None if self._afresh else self._store.verdict(record, self._extraction)
+
+    def _is_current(self, site: Site, findings: Findings) -> bool:
+        if not findings.results:
+            return True
+        voted = _of_subsite(self.poll.methods, site.subsite)
+        ranges = _of_subsite(self.poll.ranges, site.subsite)
+        return (
+            findings.methods.items() <= voted.items()
+            and findings.ranges == (ranges if self._needs_a_range(site.subsite) else {})
+            and findings.sources == self._sources(site)
+        )
+
+    def _anew(self, record: Record, stored: Verdict | None) -> Verdict:
+        site = record.site
+        if fault := record.measurement.fault:
+            causes = [Cause.CONTACT] if record.bin is Bin.OPEN else []
+            return cut_short(self._main_method(site), fault, causes)
+        curves = self._store.curves(record)
+        ballots = stored.findings.ballots if stored else self._ballots_from(site, curves)
+        return self._verdict(site, curves, ballots, self.poll.methods, record.id)
+
+    def _verdict(
         self,
         site: Site,
         curves: Sequence[Curve],
-        fault: str | None,
         ballots: Ballots,
-        leaders: Mapping[str, str],
-        measurement: int | None = None,
+        methods: Mapping[Bias, str],
+        measurement: int | None,
     ) -> Verdict:
-        """Return it by these methods. `measurement` is the id of the curves, once stored."""
-        subsite, stored = self._subsites[site.subsite], self._store.procedure(site.subsite)
-        if fault:
-            method = next(iter(leaders.values()), subsite.method)
-            return cut_short(method if stored.extracts else NO_METHOD, fault)
-        voted = {bias: leaders[bias] for bias in ballots}
-        # Where the site agrees with the wafer, `auto` itself speaks, just as for a single run.
-        agrees = all(ballots[bias][0] == method for bias, method in voted.items())
-        findings = find(curves, subsite, stored, {} if agrees else voted)
-        findings = replace(findings, ballots=ballots, methods=voted)
+        """`measurement` is the id of the curves, once they are stored."""
+        name, subsite = site.subsite, self._subsites[site.subsite]
+        voted = {bias: methods[name, bias] for bias in ballots}
+        ranges = _of_subsite(self.poll.ranges, name) if needs_a_range(subsite, voted) else {}
+        findings = find(curves, subsite, self._store.procedure(name), voted, ranges)
+        findings = replace(findings, ballots=ballots, methods=voted, ranges=ranges)
         findings = self._with_relatives(site, curves, findings)
-        limits = limits_at_site(self._store.plan, subsite, site.set_point)
-        verdict = judge(curves, findings, limits)
-        aged = is_stress(curves) and set(self._store.earlier_bins(site, measurement)) - {Bin.OPEN}
-        return aged_before(verdict) if aged else verdict
+        verdict = judge(curves, findings, limits_at_site(self._store.plan, subsite, site.set_point))
+        stressed = self._store.was_stressed(site, before=measurement)
+        return with_doubt_of_stress(verdict) if stressed else verdict
 
-    def accept(self, record: Record) -> None:
-        """Count a site that has been stored. If that changes the lead, the others follow it."""
-        poll = self.polls[record.site.subsite]
-        before = poll.leaders
-        poll.add(record.findings.ballots)
-        poll.leaders = before | record.findings.methods
-        if not before.items() <= poll.leaders.items():
-            self._bring_into_line()
+    def _ballots(self, record: Record, stored: Verdict | None) -> Ballots:
+        if stored:
+            return stored.findings.ballots
+        if record.measurement.fault or self._subsites[record.site.subsite].method != "auto":
+            return {}
+        return self._ballots_from(record.site, self._store.curves(record))
 
-    def recount(self) -> None:
-        """Hold the vote among all stored sites, and judge again each that is out of date."""
-        self.polls.clear()
-        for record in self._store.records(self._extraction):
-            self.polls[record.site.subsite].add(record.findings.ballots)
-        for poll in self.polls.values():
-            poll.count()
-        self._bring_into_line()
+    def _ballots_from(self, site: Site, curves: Sequence[Curve]) -> Ballots:
+        return ballots_of(curves, self._subsites[site.subsite], self._store.procedure(site.subsite))
 
-    def complete_old_sites(self) -> None:
-        """Give sites of format 1 their other results and figures. Their verdicts stand."""
-        for record in self._store.records():
-            if record.findings.results or record.measurement.fault:
-                continue
-            curves, subsite = self._store.curves(record), self._subsites[record.site.subsite]
-            findings = find(curves, subsite, self._store.procedure(subsite.name), {})
-            results = list(findings.results)
-            if results:
-                results[findings.main] = results[findings.main]._replace(result=record.result)
-                findings = replace(findings, results=tuple(results))
-                findings = self._with_relatives(record.site, curves, findings)
-                verdict = Verdict(record.result, record.bin, record.remark, findings)
-                self._store.add_result(record, ORIGINAL, verdict)
+    def _needs_a_range(self, name: str) -> bool:
+        return needs_a_range(self._subsites[name], _of_subsite(self.poll.methods, name))
 
-    def _bring_into_line(self) -> None:
-        changed = 0
-        for record in self._store.records(self._extraction):
-            site, findings = record.site, record.findings
-            leaders = self.polls[site.subsite].leaders
-            outvoted = not findings.methods.items() <= leaders.items()
-            if outvoted or (findings.results and findings.sources != self._sources(site)):
-                curves = self._store.curves(record)
-                verdict = self.verdict(site, curves, None, findings.ballots, leaders, record.id)
-                self._store.add_result(record, self._extraction, verdict)
-                changed += outvoted
-        if changed:
-            log.info("The vote on the method has changed. Sites extracted again: %d.", changed)
+    def _main_method(self, site: Site) -> str:
+        if not self._store.procedure(site.subsite).extracts:
+            return NO_METHOD
+        voted = _of_subsite(self.poll.methods, site.subsite)
+        return next(iter(voted.values()), self._subsites[site.subsite].method)
 
     def _relatives(self, site: Site) -> dict[str, list[Record]]:
         """The stored sites of each series that this one completes."""
@@ -167,7 +218,7 @@ class Assessor:
     def _with_relatives(self, site: Site, curves: Sequence[Curve], findings: Findings) -> Findings:
         if not findings.results:
             return findings
-        numbers, result = findings.results[findings.main]
+        numbers, result, _ = findings.results[findings.main]
         own = _main_group(site, curves, numbers)
         options = self._subsites[site.subsite].method_options
         planned = series_ending_at(self._store.plan, site.subsite, site.set_point)
@@ -191,3 +242,7 @@ def _main_group(site: Site, curves: Sequence[Curve], numbers: Sequence[int]) -> 
         replace(c, temperature=site.set_point) if site.set_point and not c.temperature else c
         for c in group
     )
+
+
+def _of_subsite(by_bias: Mapping[Bias, _T], name: str) -> dict[str, _T]:
+    return {bias: value for (subsite, bias), value in by_bias.items() if subsite == name}

@@ -1,6 +1,5 @@
 """From a site's findings to its bin."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from enum import IntEnum
@@ -9,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab.curve import Curve
-from vthlab.extraction import Threshold
+from vthlab.extraction import Cause, Threshold
+from vthlab.extraction.causes import Reason
+from vthlab.extraction.result import doubted, failed
 from vthlab.figures import figure_named
-from vthlab.procedures.engine.gate_search.search import NO_CONTACT
 from vthlab.wafer.findings import NO_METHOD, Findings
 from vthlab.wafer.subsite import Limit
 from vthlab.wafer.values import Value, threshold_figures
@@ -52,27 +52,35 @@ class Verdict(NamedTuple):
 
 
 def site_figures(result: Threshold, findings: Findings) -> dict[str, Value]:
-    return findings.figures | threshold_figures(result)
+    """A figure that both hold takes its σ from the findings."""
+    figures = findings.figures
+    return figures | {
+        name: own
+        for name, own in threshold_figures(result).items()
+        if name not in figures or figures[name].value != own.value
+    }
 
 
-def cut_short(method: str, fault: str) -> Verdict:
+def cut_short(method: str, fault: str, causes: Sequence[Cause] = ()) -> Verdict:
     """Return the verdict on a sweep that the device ended, or whose search found no device."""
-    kind = Bin.OPEN if NO_CONTACT in fault else Bin.SHORT_OR_LEAK
-    return Verdict(_no_threshold(method, fault), kind)
+    is_open = Cause.CONTACT in causes or Cause.NO_CURRENT in causes
+    result = failed(method, *(Reason(cause, fault) for cause in causes or [Cause.SHORT]))
+    return Verdict(result, Bin.OPEN if is_open else Bin.SHORT_OR_LEAK)
 
 
 def unfinished(reason: str) -> Verdict:
     """Return the verdict on a touchdown that is kept, though it was cut off from outside."""
-    return Verdict(_no_threshold(NO_METHOD, reason), Bin.DOUBTFUL)
+    return Verdict(failed(NO_METHOD, Reason(Cause.STOPPED, reason)), Bin.DOUBTFUL)
 
 
-def aged_before(verdict: Verdict) -> Verdict:
+def with_doubt_of_stress(verdict: Verdict) -> Verdict:
     """Return the verdict for a device that an earlier touchdown has already stressed."""
+    reason = Reason(Cause.STRESSED, "This device has been stressed before, so it was not fresh.")
     findings = verdict.findings
+    results = tuple(one._replace(result=doubted(one.result, reason)) for one in findings.results)
     figures = {name: one._replace(trusted=False) for name, one in findings.figures.items()}
-    remark = f"An earlier touchdown has stressed this device, so it was not fresh. {verdict.remark}"
-    bin = max(verdict.bin, Bin.DOUBTFUL)
-    return Verdict(verdict.result, bin, remark.strip(), replace(findings, figures=figures))
+    findings = replace(findings, results=results, figures=figures)
+    return Verdict(doubted(verdict.result, reason), max(verdict.bin, Bin.DOUBTFUL), "", findings)
 
 
 def judge(curves: Sequence[Curve], findings: Findings, limits: Mapping[str, Limit]) -> Verdict:
@@ -80,8 +88,10 @@ def judge(curves: Sequence[Curve], findings: Findings, limits: Mapping[str, Limi
     conducts = any(np.any(np.abs(curve.id) >= _OPEN_BELOW) for curve in curves)
     if findings.results:
         result = findings.results[findings.main].result
+    elif conducts:
+        result = failed(NO_METHOD)
     else:
-        result = _no_threshold(NO_METHOD, *["No current flows."] * (not conducts))
+        result = failed(NO_METHOD, Reason(Cause.NO_CURRENT, "No current flows."))
     if result.status == "failed" and (findings.results or not conducts):
         return Verdict(result, Bin.NO_THRESHOLD if conducts else Bin.OPEN, "", findings)
     if result.status == "doubtful":
@@ -93,15 +103,11 @@ def judge(curves: Sequence[Curve], findings: Findings, limits: Mapping[str, Limi
     return Verdict(result, first, " ".join(remark for _, remark in missed), findings)
 
 
-def _no_threshold(method: str, *reasons: str) -> Threshold:
-    return Threshold(method, math.nan, math.nan, "failed", reasons)
-
-
 def _other_curves_amiss(findings: Findings) -> Iterator[tuple[Bin, str]]:
     """A family may well hold a curve with no threshold, but both curves of a pair count."""
     main = findings.results[findings.main].curves if findings.results else ()
-    for numbers, result in findings.results:
-        if result.blames_contact or (result.status == "failed" and numbers[0] in main):
+    for numbers, result, _ in findings.results:
+        if Cause.CONTACT in result.causes or (result.status == "failed" and numbers[0] in main):
             yield Bin.DOUBTFUL, f"Curve {numbers[0] + 1}: {' '.join(result.reasons)}"
             return
 

@@ -8,14 +8,14 @@ from vthlab.bench.bench_file import BenchConfig
 from vthlab.bench.thermal import check_temperature
 from vthlab.errors import InputError
 from vthlab.procedures import Sweep
-from vthlab.procedures.steps import TEMPERATURE
+from vthlab.procedures.steps import TEMPERATURE, Hold
 from vthlab.wafer.obtainable import lacking
 from vthlab.wafer.plan import Plan, RunTable
 from vthlab.wafer.procedure import procedure_for, stored_procedure
 from vthlab.wafer.station import prober_config
 from vthlab.wafer.storage.runs import runs_beside
 from vthlab.wafer.storage.store import FILE_NAME, Store
-from vthlab.wafer.subsite import DeviceTest
+from vthlab.wafer.subsite import DeviceTest, Subsite
 from vthlab.wafer.variants import changes, judged_by, planned_definition
 
 # Typical times, for the estimate alone.
@@ -89,13 +89,46 @@ def plan_warnings(plan: Plan, config: BenchConfig) -> list[str]:
         for subsite in plan.subsites
         for warning in procedure_for(subsite, config).warnings()
     ]
-    return of_sweeps + [
+    of_sizes = [
         f"The subsites {one.name!r} and {other.name!r} have different sizes but the same index, "
         "so one device is measured under both names. Give each its own index or pins."
         for one, other in combinations(plan.subsites, 2)
         if (one.index, str(one.pins)) == (other.index, str(other.pins))
         and (_differ(one.width, other.width) or _differ(one.length, other.length))
     ]
+    return [*of_sweeps, *_stress_warnings(plan, config), *of_sizes]
+
+
+def ages_device(procedure: Sweep) -> bool:
+    """Return whether its stress, if it has one, is more than a rest at 0 V."""
+    holds = _stress_holds(procedure)
+    return not holds or any(any(hold.biases.values()) for hold in holds)
+
+
+def stressing_subsites(plan: Plan, config: BenchConfig) -> list[Subsite]:
+    procedures = ((subsite, procedure_for(subsite, config)) for subsite in plan.subsites)
+    return [subsite for subsite, own in procedures if _stress_holds(own) and ages_device(own)]
+
+
+def _stress_holds(procedure: Sweep) -> list[Hold]:
+    steps = procedure.planned_steps()
+    return [step for step in steps if isinstance(step, Hold) and step.phase == "stress"]
+
+
+def _stress_warnings(plan: Plan, config: BenchConfig) -> Iterator[str]:
+    for subsite in stressing_subsites(plan, config):
+        lead = f"Subsite {subsite.name!r} stresses its devices, and they are never fresh again."
+        if len(plan.temperatures) > 1:
+            yield (
+                f"{lead} So their sites at every temperature but the first will be doubtful. "
+                "Give each temperature a plan with other dies."
+            )
+        later = plan.subsites[plan.subsites.index(subsite) + 1 :]
+        if names := [repr(one.name) for one in later if one.shares_gate_with(subsite)]:
+            yield (
+                f"{lead} So {', '.join(names)}, later at the same gate, will be doubtful. "
+                "Put the stress last."
+            )
 
 
 def _differ(first: float | None, second: float | None) -> bool:

@@ -7,29 +7,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vthlab.analysis import Series
+from vthlab.analysis import Series, analyze_output
 from vthlab.analysis.evaluate import Entry, entries_of, evaluate, series_of
 from vthlab.analysis.grouping import Group, as_measured
+from vthlab.analysis.merit import OF_SATURATED, with_figures
 from vthlab.analysis.remembered import threshold_of
-from vthlab.curve import Curve
-from vthlab.extraction import METHODS, Threshold
-from vthlab.extraction.options import known_to
+from vthlab.curve import Curve, is_output
+from vthlab.extraction import METHODS, Cause, Threshold
+from vthlab.extraction.options import known_to, options_of
+from vthlab.figures import FIGURES, SIGMA_SUFFIX
 from vthlab.files.runs.run_file import stack_of
 from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.subsite import DeviceTest
-from vthlab.wafer.values import Value, series_figures, threshold_figures
+from vthlab.wafer.values import Value, series_figures, threshold_figures, values_among
 
 #: The method of a site that is not meant to have a threshold.
 NO_METHOD = "none"
-#: For each bias, the method that `auto` picked at this site and the status of its result.
-Ballots = dict[str, tuple[str, str]]
+#: Volts above the threshold, low and high.
+Overdrive = tuple[float, float]
+_OF_THE_MAIN_RESULT = ("vth", "sigma", "repeatability")
+_NOTE_OF_THE_VOTE = "auto chose {}: it suits most of the wafer, which uses one method."
+
+
+class Ballot(NamedTuple):
+    """What `auto` made of one curve or pair by itself. Earlier releases stored no regime."""
+
+    method: str
+    status: str
+    regime: str = ""
+
+
+#: By drain bias.
+Ballots = dict[str, Ballot]
 
 
 class SiteResult(NamedTuple):
-    """A threshold, and the numbers of the site's curves that it came from."""
+    """A threshold, and the numbers of the site's curves that it came from, with their bias."""
 
     curves: tuple[int, ...]
     result: Threshold
+    bias: str = ""
 
 
 @dataclass(frozen=True)
@@ -39,11 +56,12 @@ class Findings:
     Attributes:
         results: Every threshold. A pair has one of its own and one for each curve.
         main: The place in `results` of the one that stands for the site.
-        figures: Those that the main threshold does not hold itself.
+        figures: All but Vth and its uncertainties.
         series: Each as its `as_dict` without the thresholds, and as a sentence under "text".
         ballots: This site's part in the vote, with `auto`.
         methods: The method that was used at each bias, with `auto`.
         sources: The measurements of other sites that went into its series.
+        ranges: The wafer's range of overdrive at each bias, for a method that takes one.
     """
 
     results: tuple[SiteResult, ...] = ()
@@ -53,6 +71,7 @@ class Findings:
     ballots: Ballots = field(default_factory=dict)
     methods: dict[str, str] = field(default_factory=dict)
     sources: tuple[int, ...] = ()
+    ranges: dict[str, Overdrive] = field(default_factory=dict)
 
     def with_series(self, found: Sequence[Series], in_doubt: bool = False) -> "Findings":
         """Of two series of one kind, the one under the least bias gives the figures."""
@@ -65,11 +84,6 @@ class Findings:
         return replace(self, figures=figures, series=(*self.series, *brief))
 
 
-def is_stress(curves: Sequence[Curve]) -> bool:
-    """Return whether they are the read-outs of a bias stress, which changes the device."""
-    return any(curve.stress_time is not None for curve in curves)
-
-
 def ballots_of(curves: Sequence[Curve], subsite: DeviceTest, stored: StoredProcedure) -> Ballots:
     """Return what `auto` makes of this site alone. Of several curves, the soundest speaks."""
     if subsite.method != "auto" or not stored.extracts:
@@ -80,48 +94,123 @@ def ballots_of(curves: Sequence[Curve], subsite: DeviceTest, stored: StoredProce
         Entry(half, _threshold(half, "auto", subsite.method_options)) for half in _halves(groups)
     ]
     soundest_last = sorted(entries, key=lambda e: ("failed", "doubtful", "ok").index(e[1].status))
-    return {_bias_key(group): (one.method, one.status) for group, one in soundest_last}
+    return {
+        _bias_key(group): Ballot(one.method, one.status, _regime(group, one))
+        for group, one in soundest_last
+    }
+
+
+def range_text(overdrive: Overdrive) -> str:
+    return "{:g} to {:g} V".format(*overdrive)
+
+
+def needs_a_range(test: DeviceTest, voted: Mapping[str, str]) -> bool:
+    """Return whether its method takes a range of overdrive, and the test leaves that open."""
+    methods = voted.values() if test.method == "auto" else [test.method]
+    is_open = not test.method_options.keys() & {"window", "overdrive"}
+    return is_open and any("overdrive" in options_of(method) for method in methods)
+
+
+def results_by_bias(
+    curves: Sequence[Curve], test: DeviceTest, stored: StoredProcedure, voted: Mapping[str, str]
+) -> dict[str, Threshold]:
+    """Return the site's first result at each bias, over the range that suits the site itself."""
+    found = reversed(find(curves, test, stored, voted).results)
+    return {one.bias: one.result for one in found}
 
 
 def find(
-    curves: Sequence[Curve], subsite: DeviceTest, stored: StoredProcedure, voted: Mapping[str, str]
+    curves: Sequence[Curve],
+    test: DeviceTest,
+    stored: StoredProcedure,
+    voted: Mapping[str, str],
+    ranges: Mapping[str, Overdrive] | None = None,
 ) -> Findings:
-    """Return the site's findings. At each bias in `voted`, that method replaces `auto`."""
+    """Return the site's findings.
+
+    Args:
+        voted: The method that replaces `auto` at each bias.
+        ranges: The range of overdrive at each bias.
+    """
     if not stored.extracts:
-        return Findings(figures=_current_figures(curves))
-    groups, options = as_measured(curves, stored.paired), subsite.method_options
-    if not groups:
+        return Findings(figures=_output_figures(curves))
+    # Where the site agrees with the wafer, `auto` itself speaks, just as for a single run.
+    alone = _find(curves, test, stored, {}, ranges or {})
+    if not voted or _follows(alone, voted):
+        return alone
+    found = _find(curves, test, stored, voted, ranges or {})
+    return replace(found, results=tuple(map(_with_note_of_the_vote, found.results)))
+
+
+def _find(
+    curves: Sequence[Curve],
+    test: DeviceTest,
+    stored: StoredProcedure,
+    voted: Mapping[str, str],
+    ranges: Mapping[str, Overdrive],
+) -> Findings:
+    if not (groups := as_measured(curves, stored.paired)):
         return Findings()
-    chosen = {group: voted.get(_bias_key(group), subsite.method) for group in groups}
-    entries, series = _evaluate(chosen, options, stack_of(stored.settings))
+
+    def choice(group: Group, planned: str) -> _Choice:
+        overdrive = ranges.get(bias := _bias_key(group))
+        options = test.method_options | ({"overdrive": overdrive} if overdrive else {})
+        return _Choice(voted.get(bias, planned), options)
+
+    chosen = {group: choice(group, test.method) for group in groups}
+    entries, series = _evaluate(chosen, stack_of(stored.settings))
     main = min(entries, key=lambda entry: _bias(entry.curves[0].vb, entry.curves[0].fixed_vd))
+    place = next(place for place, entry in enumerate(entries) if entry is main)
     halves = {
-        half: Entry(half, _threshold(half, _method_for_half(half, groups, subsite, voted), options))
+        half: _threshold(half, *choice(half, _method_for_half(half, groups, test.method)))
         for half in _halves(groups)
     }
     figures = {}
     if len(main.curves) == 2:
-        figures = _pair_figures(*(halves[curve,].result for curve in main.curves))
-    entries += halves.values()
+        figures = _pair_figures(*(halves[curve,] for curve in main.curves))
+    figures |= threshold_figures(with_figures(main.curves, main.result))
+    figures = {name: value for name, value in figures.items() if name not in _OF_THE_MAIN_RESULT}
     number = {curve: place for place, curve in enumerate(curves)}
-    findings = Findings(
-        tuple(SiteResult(tuple(number[c] for c in group), result) for group, result in entries),
-        next(place for place, entry in enumerate(entries) if entry is main),
-        figures,
+    results = (
+        SiteResult(tuple(number[curve] for curve in group), result, _bias_key(group))
+        for group, result in [*entries, *halves.items()]
     )
-    return findings.with_series(series)
+    return Findings(tuple(results), place, figures).with_series(series)
+
+
+class _Choice(NamedTuple):
+    method: str
+    options: dict[str, Any]
+
+
+def _follows(findings: Findings, voted: Mapping[str, str]) -> bool:
+    """Return whether each result has the voted method, and not by a narrow margin."""
+    return all(
+        result.method == voted.get(bias, result.method) and Cause.OTHER_METHOD not in result.causes
+        for _, result, bias in findings.results
+    )
+
+
+def _with_note_of_the_vote(found: SiteResult) -> SiteResult:
+    notes = (_NOTE_OF_THE_VOTE.format(found.result.method), *found.result.notes)
+    return found._replace(result=replace(found.result, notes=notes))
 
 
 def _evaluate(
-    chosen: Mapping[Group, str], options: Mapping[str, Any], stack: Mapping[str, Any]
+    chosen: Mapping[Group, _Choice], stack: Mapping[str, Any]
 ) -> tuple[list[Entry], list[Series]]:
-    method, *others = set(chosen.values())
-    if not others:
-        found = evaluate(list(chosen), method, **stack, **known_to(method, options))
+    first, *others = chosen.values()
+    if all(other == first for other in others):
+        found = evaluate(list(chosen), first.method, **stack, **known_to(*first))
         return list(found.entries), found.series
-    entries = [Entry(group, _threshold(group, own, options)) for group, own in chosen.items()]
+    entries = [Entry(group, _threshold(group, *own)) for group, own in chosen.items()]
     curves = [curve for group in chosen for curve in group]
-    return entries, series_of(curves, entries, "auto", options, stack)
+    shared = {n: v for n, v in first.options.items() if all(o.options.get(n) == v for o in others)}
+    return entries, series_of(curves, entries, "auto", shared, stack)
+
+
+def _regime(group: Group, result: Threshold) -> str:
+    return "pair" if len(group) == 2 else METHODS[result.method].regime
 
 
 def _threshold(group: Group, method: str, options: Mapping[str, Any]) -> Threshold:
@@ -132,15 +221,12 @@ def _halves(groups: Sequence[Group]) -> list[Group]:
     return [(curve,) for group in groups if len(group) == 2 for curve in group]
 
 
-def _method_for_half(
-    half: Group, pairs: Sequence[Group], subsite: DeviceTest, voted: Mapping[str, str]
-) -> str:
+def _method_for_half(half: Group, pairs: Sequence[Group], method: str) -> str:
     """The subsite's own method serves the curve of a pair that it is meant for."""
-    if subsite.method == "auto":
-        return voted.get(_bias_key(half), "auto")
     saturated = any(half[0] is pair[1] for pair in pairs)
-    if METHODS[subsite.method].regime in ("either", "saturated" if saturated else "linear"):
-        return subsite.method
+    suited = ("either", "saturated" if saturated else "linear")
+    if method == "auto" or METHODS[method].regime in suited:
+        return method
     return "sqrt-id" if saturated else "max-gm"
 
 
@@ -148,11 +234,19 @@ def _pair_figures(linear: Threshold, saturated: Threshold) -> dict[str, Value]:
     figures, high = threshold_figures(linear), threshold_figures(saturated)
     if "vth" in figures:
         figures["vth_linear"] = figures.pop("vth")
-    figures.pop("sigma", None)
-    if "mobility_saturation" in high:
-        figures["mobility_saturation"] = high["mobility_saturation"]
-    both = ("vth", "on_current", "off_current")
-    return figures | {f"{name}_saturation": high[name] for name in both if name in high}
+    return figures | {new: high[name] for name, new in OF_SATURATED.items() if name in high}
+
+
+def _output_figures(curves: Sequence[Curve]) -> dict[str, Value]:
+    """Return the largest currents and, of output curves, the figures of the most conducting one."""
+    figures = _current_figures(curves)
+    if not (output := [curve for curve in curves if is_output(curve)]):
+        return figures
+    family = analyze_output(output)
+    for name in (row.name for row in FIGURES.values() if row.source == "output"):
+        numbers = {key: getattr(family, key, math.nan) for key in (name, name + SIGMA_SUFFIX)}
+        figures |= values_among(numbers, trusted=name not in family.doubts)
+    return figures
 
 
 def _current_figures(curves: Sequence[Curve]) -> dict[str, Value]:

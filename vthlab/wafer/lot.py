@@ -6,12 +6,20 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
+from vthlab.instruments.probers.interface import AutomaticProber, Prober
 from vthlab.instruments.probers.manual import Prompt
+from vthlab.stopping import undisturbed
 from vthlab.support.writing import portable_name
+from vthlab.wafer.checks import check_plan
+from vthlab.wafer.earlier_runs import take_heater_left_by
 from vthlab.wafer.plan import Plan, plan_changes
+from vthlab.wafer.probing import with_retries
 from vthlab.wafer.runner import run_plan
+from vthlab.wafer.station import station
+from vthlab.wafer.storage.runs import runs_in
 from vthlab.wafer.storage.status import SCHEDULE_LOG
 from vthlab.wafer.storage.store import FILE_NAME, NoRunError, Store
 
@@ -48,6 +56,7 @@ def run_lot(
     load: Prompt,
     *,
     on_wafer: Callable[[Plan, Path], None] = lambda plan, folder: None,
+    bench: Bench | None = None,
     redo_failed: bool = False,
     should_stop: Callable[[], bool] = lambda: False,
     **options: Any,
@@ -56,21 +65,43 @@ def run_lot(
 
     Args:
         runs: As `wafer_runs` gives them. A single wafer starts at once.
-        load: Asks the operator to load a wafer. It returns False to stop.
+        load: Asks the operator to load a wafer, and warns of a hot chuck. False stops the lot.
         on_wafer: Called as each wafer's run begins.
         options: Those of `run_plan`.
     """
-    for folder, plan in runs.items():
-        if len(runs) > 1 and is_done(plan, folder, redo_failed):
-            continue
-        request = f"Load and align wafer {plan.wafer.id} of lot {plan.wafer.lot}."
-        if should_stop() or (len(runs) > 1 and not load(request)):
-            return False
-        on_wafer(plan, folder)
-        ran = run_plan(plan, folder, redo_failed=redo_failed, should_stop=should_stop, **options)
-        if not ran.finished:
-            return False
+    with contextlib.ExitStack() as stack:
+        for folder, plan in runs.items():
+            if len(runs) > 1:
+                if is_done(plan, folder, redo_failed):
+                    continue
+                bench = bench or stack.enter_context(open_bench(plan.bench))
+                check_plan(plan, bench.config)
+                request = f"Load and align wafer {plan.wafer.id} of lot {plan.wafer.lot}."
+                notice = _clear_the_chuck(bench, plan, folder, options.get("prober"))
+                if should_stop() or not load(f"{request} {notice}".strip()):
+                    return False
+            on_wafer(plan, folder)
+            given = {"bench": bench, "redo_failed": redo_failed, "should_stop": should_stop}
+            if not run_plan(plan, folder, **given | options).finished:
+                return False
     return True
+
+
+def _clear_the_chuck(bench: Bench, plan: Plan, folder: Path, prober: Prober | None) -> str:
+    """Undo what a killed run has left, and return what the operator must know of the chuck.
+
+    The prober's link is closed again, since its own software loads the wafer.
+    """
+    simulated = bench.simulation is not None
+    with undisturbed(), station(bench, plan, prober, lambda request: True) as connected:
+        earlier = runs_in(folder.parent, plan.wafer.lot, simulated=simulated)
+        bench.inherit_heater(take_heater_left_by(earlier))
+        try:
+            if isinstance(connected, AutomaticProber):
+                with_retries(bench, connected.separate)
+        finally:
+            bench.release_heater()
+        return bench.watch.chuck_notice()
 
 
 def is_done(plan: Plan, folder: Path, redo_failed: bool) -> bool:

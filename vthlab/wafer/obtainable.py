@@ -10,13 +10,43 @@ from vthlab.wafer.subsite import DeviceTest
 
 _OF_ANY_CURVE = ("on_current", "gate_current_max")
 #: An adaptive sweep steps over the off state.
-_NEED_A_FULL_SWEEP = ("subthreshold_swing", "on_off_ratio", "off_current", "off_current_saturation")
+_NEED_A_FULL_SWEEP = (
+    *("subthreshold_swing", "on_off_ratio", "off_current", "window_swing", "trap_density"),
+    *("subthreshold_swing_saturation", "on_off_ratio_saturation", "off_current_saturation"),
+)
+_NEED_A_SETTING = {
+    "trap_density": "cox",
+    "carrier_density": "cox",
+    "current_per_width": "width",
+    "on_resistance_width": "width",
+}
+#: The parameters of fitted laws, and the methods that fit them.
+FITTED_BY = {
+    "m": ("h-function",),
+    "gamma": ("sat-lin-ratio",),
+    "alpha": ("resistance-ratio", "sat-lin-ratio"),
+    "theta": ("y-function",),
+}
 
 
 def lacking(name: str, plan: Plan | None, test: DeviceTest, procedure: Sweep) -> str | None:
     """Return what the test must have, and has not, to give that figure. A recipe has no plan."""
-    if procedure.extraction()[0] is None:
-        return None if name in _OF_ANY_CURVE else "a procedure that sweeps the gate"
+    method, source = procedure.extraction()[0], figure_named(name).source
+    if name in _NEED_A_SETTING and not getattr(procedure, _NEED_A_SETTING[name]):
+        return f"the setting {_NEED_A_SETTING[name]}"
+    if method is None:
+        gives = name in _OF_ANY_CURVE or source == "output"
+        return None if gives else "a procedure that sweeps the gate"
+    if source == "output":
+        return 'procedure = "output"'
+    if name in FITTED_BY and method not in ("auto", *FITTED_BY[name]):
+        return " or ".join(f'method = "{one}"' for one in FITTED_BY[name])
+    return _lacking_for_transfer(name, plan, test, procedure)
+
+
+def _lacking_for_transfer(
+    name: str, plan: Plan | None, test: DeviceTest, procedure: Sweep
+) -> str | None:
     if name == "hysteresis" and not getattr(procedure, "dual", True):
         return "dual = true in the sweep table"
     if name in _NEED_A_FULL_SWEEP and getattr(procedure, "adaptive", False):

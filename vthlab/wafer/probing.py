@@ -9,21 +9,22 @@ from typing import TypeVar
 
 from vthlab.bench import Bench
 from vthlab.bench.thermal import Settling, read_temperature, settle
+from vthlab.curve import Curve
 from vthlab.errors import BenchError, HeaterError, UnsafeOutputError
 from vthlab.instruments.probers.interface import Position, PositionError, Prober
 from vthlab.instruments.probers.manual import OperatorStopped
 from vthlab.procedures import Outcome, Sweep, measure
-from vthlab.procedures.steps import TEMPERATURE, Hold, SetTemperature, Step
+from vthlab.procedures.steps import TEMPERATURE, SetTemperature, Step
 from vthlab.support.retry import retry
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import unfinished
-from vthlab.wafer.findings import is_stress
+from vthlab.wafer.checks import ages_device
 from vthlab.wafer.needles import NeedleWatch
 from vthlab.wafer.plan import Plan, RunTable
 from vthlab.wafer.procedure import procedure_for
-from vthlab.wafer.storage.record import Measurement, Record, Site
+from vthlab.wafer.storage.record import Record, Site
 from vthlab.wafer.storage.rescue import require_on_disk
-from vthlab.wafer.storage.store import Store, now
+from vthlab.wafer.storage.store import Store
 from vthlab.wafer.subsite import Subsite
 from vthlab.wafer.touchdowns import Touchdowns, measurement_of
 
@@ -35,6 +36,20 @@ _PAUSES = (0.2, 2.0)  # seconds between tries
 
 class Stopped(Exception):
     """The user asked the run to stop."""
+
+
+def with_retries(bench: Bench, action: Callable[[], _T]) -> _T:
+    """Every action starts from what the hardware reports, so it is safe to repeat."""
+
+    def recover(error: Exception, tries: int) -> None:
+        bench.watch.guard()  # A silent prober has taken a whole time-out.
+        hopeless = isinstance(error, UnsafeOutputError | HeaterError)
+        if hopeless or not isinstance(error, BenchError) or tries > len(_PAUSES):
+            raise error
+        log.warning("%s. Trying again.", str(error).rstrip("."))
+        bench.watch.sleep(_PAUSES[tries - 1])
+
+    return retry(action, recover)
 
 
 class Probing:
@@ -53,19 +68,10 @@ class Probing:
         self._thermometer: float | None = None  # what the operator of a hot plate has read
         self._down_on: Position | None = None
         self._landings = 0
-        self._holding: Site | None = None
         self.unreached: list[Position] = []
 
     def retry(self, action: Callable[[], _T]) -> _T:
-        """Every action starts from what the hardware reports, so it is safe to repeat."""
-        return retry(action, self._recover)
-
-    def _recover(self, error: Exception, tries: int) -> None:
-        hopeless = isinstance(error, UnsafeOutputError | HeaterError)
-        if hopeless or not isinstance(error, BenchError) or tries > len(_PAUSES):
-            raise error
-        log.warning("%s. Trying again.", str(error).rstrip("."))
-        self.bench.clock.sleep(_PAUSES[tries - 1])
+        return with_retries(self.bench, action)
 
     def separate(self) -> None:
         self._before_moving()
@@ -73,7 +79,6 @@ class Probing:
 
     def walk(self, sites: Iterable[Site], assessor: Assessor) -> Iterator[Record]:
         """Yield each site once it is committed."""
-        self._recall_killed_hold()
         failed_dies = previous = 0
         needles = NeedleWatch(self.plan)
         for (set_point, die), of_die in groupby(sites, lambda site: (site.set_point, site.die)):
@@ -126,8 +131,7 @@ class Probing:
         def attempt(site: Site, touchdown: int) -> Outcome:
             self._stop_if_asked()
             require_on_disk(self.store)
-            if touchdown == 1:
-                self._hold_temperature(site.set_point)
+            self._hold_temperature(site.set_point)
             subsite = self.plan.subsite(site.subsite)
             return self.retry(partial(self._measure, site, position, subsite, touchdown))
 
@@ -138,7 +142,6 @@ class Probing:
             measure=attempt,
             lift=partial(setattr, self, "_down_on", None),
             landings=lambda: self._landings,
-            on_stored=partial(self._note_hold, None),
         )
         left = len(sites)
         try:
@@ -165,12 +168,13 @@ class Probing:
     def _measure(self, site: Site, position: Position, subsite: Subsite, touchdown: int) -> Outcome:
         """Return an outcome that says something about the device, or raise."""
         self._stop_if_asked()
+        self.bench.watch.check()
         self._land(position)
+        self.bench.watch.check()
         settings = {"temperature": self._thermometer} if self._thermometer else {}
         procedure = procedure_for(subsite, self.bench.config, **settings)
         procedure.warned = True  # The run has logged the warnings once.
-        if any(isinstance(step, Hold) for step in procedure.planned_steps()):
-            self._note_hold(site)
+        self._keep_read_outs(procedure, site)
         try:
             return self._sweep(procedure, position)
         except Exception as error:
@@ -189,8 +193,7 @@ class Probing:
         if outcome.status != "finished" and not outcome.device_fault:
             if outcome.status == "aborted":
                 raise Stopped
-            if self.bench.heater:
-                read_temperature(self.bench)  # It raises if the heater is why the sweep failed.
+            self.bench.watch.check(every=0)  # It raises if the heater is why the sweep failed.
             # Another try would switch on a heater that may have been cut.
             error = HeaterError if heats else BenchError
             raise error(f"The sweep of {position} failed: {outcome.error}")
@@ -203,23 +206,21 @@ class Probing:
         self, site: Site, outcome: Outcome, touchdown: int, reason: str
     ) -> None:
         """A sweep can be repeated, but a stress cannot: the device is never fresh again."""
-        if is_stress(outcome.curves):
+        if self.store.is_under_way(site):
             measurement = measurement_of(outcome, touchdown)
             self.store.add(site, measurement, outcome.curves, unfinished(reason), final=False)
-        self._note_hold(None)
 
-    def _note_hold(self, site: Site | None) -> None:
-        """Keep on disk which site is under bias, so that it is known after a kill."""
-        if site != self._holding:
-            self._holding = site
-            self.store.set(holding=site)
+    def _keep_read_outs(self, procedure: Sweep, site: Site) -> None:
+        """Have each curve of a stress on disk before the bias goes on, or goes on again."""
+        curves: list[Curve] = []
+        store = partial(self.store.add_so_far, site, curves, stressed=ages_device(procedure))
 
-    def _recall_killed_hold(self) -> None:
-        if held := self.store.get("holding"):
-            self._holding = site = Site(*held)
-            lost = Measurement(now(), None, 1, 0, 0.0, None)
-            self.store.add(site, lost, [], unfinished("The run was killed."), final=False)
-            self._note_hold(None)
+        def on_curve(curve: Curve) -> None:
+            curves.append(curve)
+            if self.store.is_under_way(site):
+                store()
+
+        procedure.on_curve, procedure.on_stress = on_curve, store
 
     def _measure_with_own_temperatures(self, procedure: Sweep, position: Position) -> Outcome:
         """The chuck grows as it warms, so the probes are lifted for each change."""

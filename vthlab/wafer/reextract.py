@@ -1,72 +1,123 @@
-"""Thresholds from stored curves by another method, with no probing."""
+"""Thresholds from stored curves, with no probing: by another method, or today's definitions."""
 
-from collections.abc import Sequence
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from vthlab.errors import InputError
 from vthlab.extraction import check_options
 from vthlab.extraction.methods.table import needs_pair
+from vthlab.extraction.options import options_of
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import Verdict
-from vthlab.wafer.findings import Ballots
-from vthlab.wafer.storage.store import Store
+from vthlab.wafer.poll import Poll
+from vthlab.wafer.storage.record import Record
+from vthlab.wafer.storage.store import ORIGINAL, Store
+from vthlab.wafer.subsite import Subsite
 
+log = logging.getLogger(__name__)
 
-def extract_runs_again(
-    folders: Sequence[Path], method: str, options: dict[str, Any], names: Sequence[str] = ()
-) -> int:
-    """Add an extraction to each run, and return the number that it has in all of them."""
-    counts = set()
-    for folder in folders:
-        with Store(folder) as store:
-            _chosen(store, method, names)
-            counts.add(len(store.extractions()))
-    if len(counts) > 1:
-        raise InputError(
-            "These runs have different numbers of extractions, so a new one would have no one "
-            "number. Extract each run's own folder."
-        )
-    for folder in folders:
-        with Store(folder) as store:
-            extract_again(store, method, options, names)
-    return counts.pop() + 1
+#: Releases smooth a little differently. Figures that differ by less than this share agree.
+_SAME_FIGURE = 0.02
 
 
 def extract_again(
-    store: Store, method: str, options: dict[str, Any], names: Sequence[str] = ()
+    folders: Sequence[Path],
+    method: str | None = None,
+    options: dict[str, Any] | None = None,
+    names: Sequence[str] = (),
 ) -> int:
-    """Add an extraction and return its number. Given `names`, other subsites keep their results."""
-    check_options(method, options)
-    subsites = {
-        name: store.plan.subsite(name).model_copy(
-            update={"method": method, "method_options": options}
-        )
-        for name in _chosen(store, method, names)
-    }
-    number = store.add_extraction(subsites.values())
-    assessor = Assessor(store, subsites.values(), number)
-    ballots: dict[int, Ballots] = {}
-    for record in store.records() if method == "auto" else ():
-        if record.site.subsite in subsites and not record.measurement.fault:
-            ballots[record.id] = assessor.ballots(record.site, store.curves(record))
-            assessor.polls[record.site.subsite].add(ballots[record.id])
-    for poll in assessor.polls.values():
-        poll.count()
-    for record in store.records():
-        site, fault = record.site, record.measurement.fault
-        verdict = Verdict(record.result, record.bin, record.remark, record.findings)
-        if site.subsite in subsites:
-            own, leaders = ballots.get(record.id, {}), assessor.polls[site.subsite].leaders
-            verdict = assessor.verdict(site, store.curves(record), fault, own, leaders, record.id)
-        store.add_result(record, number, verdict)
+    """Add one extraction to all these runs, and return its number.
+
+    The runs vote together, so they get the same methods and ranges of overdrive.
+
+    Args:
+        method: None for each subsite's own, as the latest run's plan has it.
+        options: Those of the method.
+        names: The subsites to extract. The others keep their results.
+    """
+    if method:
+        check_options(method, options or {})
+    elif options:
+        raise InputError("An option belongs to a method, so give --method too.")
+    number, chosen, latest = 0, {}, {}
+    for folder in folders:
+        with Store(folder, for_writing=True) as store:
+            chosen[folder] = _chosen(store, method, names)
+            number = max(number, max(store.extractions()) + 1)
+            latest |= {subsite.name: subsite for subsite in store.plan.subsites}
+    asked = {"method": method, "method_options": options or {}} if method else {}
+    for folder in folders:
+        with Store(folder) as store:
+            subsites = [_as_asked(store, latest[name], asked) for name in chosen[folder]]
+            store.add_extraction(subsites, number)
+    poll = Poll()
+
+    def assessors() -> Iterator[Assessor]:
+        for folder in folders:
+            with Store(folder) as store:
+                yield Assessor(store, number, poll)
+
+    for assessor in assessors():
+        assessor.add_ballots()
+    poll.count()
+    poll.fit_ranges(found for assessor in assessors() for found in assessor.own_results())
+    for assessor in assessors():
+        assessor.bring_into_line()
     return number
 
 
-def _chosen(store: Store, method: str, names: Sequence[str]) -> Sequence[str]:
+def renew_definitions(store: Store, between_sites: Callable[[], None]) -> None:
+    """Before a run goes on, extract again what an earlier release has stored, and keep that too."""
+    if store.is_current(ORIGINAL):
+        return
+    with store.transaction():
+        number = store.set_aside_results()
+        Assessor(store, between_sites=between_sites).recount(afresh=True)
+        for record in store.records():
+            between_sites()
+            saved = store.verdict(record, number)
+            if saved and _still_holds(saved, record):
+                store.add_result(record, ORIGINAL, saved._replace(findings=record.findings))
+    log.warning(
+        "An earlier release began this run, and some methods have changed. The stored "
+        "curves were extracted again. The results as they were saved are now extraction %d.",
+        number,
+    )
+
+
+def complete_extractions(store: Store) -> None:
+    """Give the later extractions every site that was measured or redone since they were made."""
+    for number in store.extractions():
+        if number != ORIGINAL and store.is_current(number):
+            Assessor(store, number).complete()
+
+
+def _still_holds(saved: Verdict, new: Record) -> bool:
+    """Return whether today's definition gives the saved result again, so that it may stay."""
+    then, now = saved.result, new.result
+    if (then.method, then.status, saved.bin) != (now.method, now.status, new.bin):
+        return False
+    if "overdrive" in options_of(now.method) or abs(then.vth - now.vth) > now.sigma:
+        return False
+    shared = then.params.keys() & now.params.keys()
+    return all(math.isclose(then.params[n], now.params[n], rel_tol=_SAME_FIGURE) for n in shared)
+
+
+def _as_asked(store: Store, subsite: Subsite, asked: dict[str, Any]) -> Subsite:
+    if not asked and needs_pair(subsite.method) and not store.procedure(subsite.name).paired:
+        return store.plan.subsite(subsite.name)
+    return subsite.model_copy(update=asked)
+
+
+def _chosen(store: Store, method: str | None, names: Sequence[str]) -> Sequence[str]:
     known = [subsite.name for subsite in store.plan.subsites]
     if unknown := sorted(set(names) - set(known)):
         raise InputError(f"There is no subsite {unknown[0]!r}. Choose {', '.join(known)}.")
+    if method is None:
+        return names or known
     chosen = names or [name for name in known if store.procedure(name).extracts] or known
     for name in chosen:
         if not store.procedure(name).extracts:

@@ -3,8 +3,10 @@
 import contextlib
 import logging
 import platform
+import sqlite3
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,20 +14,23 @@ from vthlab.bench import Bench
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.bench.thermal import Settling
 from vthlab.errors import BenchError, InputError
-from vthlab.instruments.probers.interface import AutomaticProber, Prober
+from vthlab.instruments.probers.interface import Prober
 from vthlab.instruments.probers.manual import OperatorStopped, Prompt
 from vthlab.stopping import undisturbed
 from vthlab.version import __version__
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.checks import check_plan, start_warnings
+from vthlab.wafer.earlier_runs import ranges_to_share, stressed_by, take_heater_left_by
 from vthlab.wafer.plan import Die, Plan, differences, load_plan, plan_changes
 from vthlab.wafer.probing import Probing, Stopped
 from vthlab.wafer.procedure import stored_procedure
-from vthlab.wafer.station import open_prober
+from vthlab.wafer.reextract import complete_extractions, renew_definitions
+from vthlab.wafer.station import station
 from vthlab.wafer.storage.record import Record
 from vthlab.wafer.storage.rescue import require_on_disk
+from vthlab.wafer.storage.runs import StoredRun, runs_beside
 from vthlab.wafer.storage.status import SCHEDULE_LOG, claim
-from vthlab.wafer.storage.store import FILE_NAME, Store
+from vthlab.wafer.storage.store import FILE_NAME, ORIGINAL, Store
 
 log = logging.getLogger(__name__)
 
@@ -84,25 +89,22 @@ def run_plan(
         stack.enter_context(claim(Path(out)))
         store = stack.enter_context(Store(out, may_be_new=True))
         # A run that was killed may have left the outputs on, and that comes before any refusal.
-        killed = not store.is_new and store.get("state") == "running"
+        killed = not store.is_new and (store.get("state") == "running" or store.get("heater"))
         if not (store.is_new or killed):
             _refuse_changes(store, plan, config)
         bench = bench or stack.enter_context(Bench(config))
-        bench.make_safe()
         ask = prompt and (lambda request: not signalled() and prompt(request))
-        prober = prober or stack.enter_context(open_prober(bench, plan, ask))
-        if config.thermal and config.thermal.model == "prober":
-            stack.callback(setattr, bench, "thermal", bench.thermal)
-            bench.thermal = prober if isinstance(prober, AutomaticProber) else None
+        prober = stack.enter_context(station(bench, plan, prober, ask))
         probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop(), on_wait)
+        stack.callback(setattr, bench.watch, "on_heater", bench.watch.on_heater)
+        bench.watch.on_heater = partial(_note_heater, store)
+        earlier = _earlier_runs(plan, config, store.folder)
         with _safe_ending(probing):
-            probing.separate()
-            if bench.router:  # A run that was killed has left its relays closed.
-                bench.router.open()
+            _recover_station(probing, earlier)
             if killed:
                 _refuse_changes(store, plan, config)
-            _prepare(probing)
-            _walk(probing, redo_failed, on_start, on_site)
+            _prepare(probing, earlier)
+            _walk(probing, earlier, redo_failed, on_start, on_site)
         if store.is_new:  # The operator declined the very first request.
             return Progress(0, plan.site_count())
         return Progress(store.done, store.planned)
@@ -129,7 +131,8 @@ def _refuse_changes(store: Store, plan: Plan, config: BenchConfig) -> None:
         raise InputError(
             f"{store.folder} holds a {held} run. Choose a new folder for the {wanted} one."
         )
-    changes += differences(store.get("simulation"), _simulation(config), "simulation")
+    then, now = store.get("simulation") or {}, _simulation(config) or {}
+    changes += differences(then, {key: now.get(key) for key in then}, "simulation")
     if changes:
         raise InputError(
             f"{store.folder} was started with another plan: {'; '.join(changes)}. "
@@ -167,10 +170,16 @@ def _safe_ending(probing: Probing) -> Iterator[None]:
             probing.park()  # It refuses to move while an output may be live.
         except BenchError as second:
             log.error("The probes may still be down, and the chuck at temperature. %s", second)
+        if isinstance(error.__cause__, sqlite3.Error):  # Its folder may have gone.
+            require_on_disk(probing.store)
         raise
     else:
         probing.park()
         _note(probing.store, "finished")
+    finally:
+        with contextlib.suppress(BenchError):  # The disk may be why the run ends.
+            if not probing.store.is_new:
+                complete_extractions(probing.store)
 
 
 def _note(store: Store, state: str, error: str | None = None) -> None:
@@ -179,7 +188,28 @@ def _note(store: Store, state: str, error: str | None = None) -> None:
             store.set(state=state, error=error)
 
 
-def _prepare(probing: Probing) -> None:
+def _earlier_runs(plan: Plan, config: BenchConfig, out: Path) -> list[StoredRun]:
+    return runs_beside(out, plan.wafer.lot, simulated=config.simulation is not None)
+
+
+def _recover_station(probing: Probing, earlier: Sequence[StoredRun]) -> None:
+    """A killed run has left its probes down, its relays closed and its heater on."""
+    store, bench = probing.store, probing.bench
+    own = None if store.is_new else store.get("heater")
+    bench.inherit_heater(own or take_heater_left_by(earlier))
+    probing.separate()
+    if bench.router:
+        bench.router.open()
+    if not probing.plan.temperatures:
+        bench.release_heater()
+
+
+def _note_heater(store: Store, state: dict[str, Any] | None) -> None:
+    if not store.is_new:
+        store.set(heater=state)
+
+
+def _prepare(probing: Probing, earlier: Sequence[StoredRun]) -> None:
     plan, prober, store, bench = probing.plan, probing.prober, probing.store, probing.bench
     axes, wafer = probing.retry(prober.axes), plan.wafer
     if axes and axes != (wafer.x_axis, wafer.y_axis):
@@ -200,24 +230,20 @@ def _prepare(probing: Probing) -> None:
             computer=platform.node(),
             recipes=_procedures(plan, bench.config),
         )
+        store.add_earlier_stress(stressed_by(earlier, store))
     elif own_map and set(dies) != set(store.dies()):
         raise InputError(f"The prober's map is not the one that {store.folder} was started with.")
     store.set(state="running", error=None)
 
 
-def _assessor(probing: Probing) -> Assessor:
+def _assessor(probing: Probing, earlier: Sequence[StoredRun]) -> Assessor:
     """Return one that has counted the sites stored so far."""
-    store = probing.store
-    # A store of format 1 has fixed the method of each `auto` subsite, and its map keeps to that.
-    fixed = store.get("methods") or {}
-    subsites = [
-        subsite.model_copy(update={"method": fixed.get(subsite.name, subsite.method)})
-        for subsite in probing.plan.subsites
-    ]
-    assessor = Assessor(store, subsites)
+    store, watch = probing.store, probing.bench.watch
     if store.get("recipes") is None:
-        assessor.complete_old_sites()
         store.set(recipes=_procedures(probing.plan, probing.bench.config))
+    renew_definitions(store, watch.guard)
+    assessor = Assessor(store, between_sites=watch.guard)
+    assessor.poll.ranges = ranges_to_share(store, earlier)
     assessor.recount()
     return assessor
 
@@ -237,12 +263,17 @@ def _centre(plan: Plan, dies: list[Die]) -> tuple[float, float]:
 
 def _walk(
     probing: Probing,
+    earlier: Sequence[StoredRun],
     redo_failed: bool,
     on_start: Callable[[Progress], None],
     on_site: Callable[[Record, Progress], None],
 ) -> None:
-    store, assessor = probing.store, _assessor(probing)
+    store = probing.store
     planned, left = store.planned, sum(1 for _ in store.pending(and_failed=redo_failed))
+    if not (left or store.is_current(ORIGINAL)):  # What an earlier release finished stays as it is.
+        on_start(Progress(planned, planned))
+        return
+    assessor = _assessor(probing, earlier)
     on_start(Progress(planned - left, planned))
     measuring, timed, last, set_point = 0.0, 0, time.monotonic(), None
     for record in probing.walk(store.pending(and_failed=redo_failed), assessor):

@@ -52,6 +52,25 @@ def simulated_stage(bench: Bench, plan: Plan) -> Stage:
 
 
 @contextlib.contextmanager
+def station(
+    bench: Bench, plan: Plan, prober: Prober | None, prompt: Prompt | None
+) -> Iterator[Prober]:
+    """Ramp the outputs down, and yield the prober, whose chuck then serves the bench if it is to.
+
+    Args:
+        prober: One that is connected, in place of the bench file's.
+    """
+    bench.make_safe()
+    with contextlib.ExitStack() as stack:
+        watched = prompt and bench.watch.asking(prompt)
+        prober = prober or stack.enter_context(open_prober(bench, plan, watched))
+        if bench.config.thermal and bench.config.thermal.model == "prober":
+            stack.callback(setattr, bench, "thermal", bench.thermal)
+            bench.thermal = prober if isinstance(prober, AutomaticProber) else None
+        yield prober
+
+
+@contextlib.contextmanager
 def open_prober(
     bench: Bench, plan: Plan, prompt: Prompt | None = None, stage: Stage | None = None
 ) -> Iterator[Prober]:

@@ -25,7 +25,7 @@ from vthlab.wafer.plan_types import Kelvin, Metres, NameText, Number, PlanTable
 #: A bare limit beyond these, in SI units, was meant in the unit that people read.
 _LARGEST_IN_SI = {"subthreshold_swing": 20.0, "film_thickness": 1e-3, "dvth_dt": 0.2}
 _SAME_SET_POINT = 0.01  # K
-_AS_TYPED = str.maketrans({"²": "2", "µ": "u", "·": "*"})
+_AS_TYPED = str.maketrans({"²": "2", "µ": "u", "⁻": "-", "¹": "1", "·": "*"})
 
 
 class Limit(PlanTable):
@@ -60,14 +60,17 @@ def _limit_in_si(figure: Figure, value: Any) -> Any:
     if isinstance(value, int | float) and abs(value) > _LARGEST_IN_SI.get(figure.name, math.inf):
         unit = figure.shown_unit
         raise ValueError(f'{figure.name} is in {figure.unit}. Give the unit, as in "{value}{unit}"')
-    if not (isinstance(value, str) and figure.unit):
+    if not (isinstance(value, str) and figure.shown_unit):
         return value
     written, shown = (text.strip().translate(_AS_TYPED) for text in (value, figure.shown_unit))
+    number = re.fullmatch(rf"({NUMBER})\s*{re.escape(shown)}", written)
     unit, _, per = figure.unit.partition("/")
+    if number and unit in ("", "1"):  # Such as %, or cm⁻².
+        return float(number[1]) / figure.scale
     try:
         return parse_quantity(written.removesuffix(f"/{per}"), unit)
     except InputError:
-        if number := re.fullmatch(rf"({NUMBER})\s*{re.escape(shown)}", written):
+        if number:
             return float(number[1]) / figure.scale
         raise
 
@@ -156,6 +159,13 @@ class Subsite(DeviceTest):
     name: NameText
     index: Annotated[StrictInt, Field(ge=0)]
     pins: Pins | None = None
+
+    def shares_gate_with(self, other: "Subsite") -> bool:
+        """Return whether a stress of one reaches the device of the other, on the same die."""
+        if self.index != other.index or not (self.pins and other.pins):
+            return self.index == other.index
+        gates = ({*pins.gate} or {*pins.drain} for pins in (self.pins, other.pins))
+        return bool(set.intersection(*gates))
 
 
 def same_set_point(kelvin: float, set_point: float | None) -> bool:

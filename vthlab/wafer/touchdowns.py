@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from vthlab.errors import BenchError
+from vthlab.extraction import Cause
 from vthlab.procedures import Outcome
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import Bin, Verdict
-from vthlab.wafer.findings import is_stress
 from vthlab.wafer.storage.record import Measurement, Record, Site
 from vthlab.wafer.storage.store import Store, now
+
+_CURED_BY_ANOTHER_TRY = {Cause.CONTACT, Cause.TEMPERATURE, Cause.UNWATCHED}
 
 
 class _Trial(NamedTuple):
@@ -21,6 +23,7 @@ class _Trial(NamedTuple):
     measurement: Measurement
     verdict: Verdict
     landing: int
+    stressed: bool
 
 
 @dataclass
@@ -32,7 +35,6 @@ class Touchdowns:
         measure: Gets a site and the number of its try. It lands the probes, unless they are down.
         lift: Has the next sweep start with a new touchdown.
         landings: Counts the touchdowns so far, also those after a fault or a drift in temperature.
-        on_stored: Called whenever all that was measured is on disk.
     """
 
     most: int
@@ -41,7 +43,6 @@ class Touchdowns:
     measure: Callable[[Site, int], Outcome]
     lift: Callable[[], None]
     landings: Callable[[], int]
-    on_stored: Callable[[], None]
 
     def probe(self, sites: Sequence[Site]) -> Iterator[Record]:
         """Yield each of these sites, which share a touchdown, in order once it is committed.
@@ -70,32 +71,31 @@ class Touchdowns:
                     waiting.extendleft(one.site for one in reversed(again))
                     self._keep_as_not_final(again)
                     self.lift()
-                records = self._commit([one for one in decided if not needs_another(one)])
-                self.on_stored()
-                yield from records
+                yield from self._commit([one for one in decided if not needs_another(one)])
         finally:
             with contextlib.suppress(BenchError):  # The disk may be why the run ends.
                 self._keep_as_not_final(undecided)
 
     def _try(self, site: Site, touchdown: int) -> _Trial:
         outcome = self.measure(site, touchdown)
-        measurement, verdict = measurement_of(outcome, touchdown), self._judge(site, outcome)
-        return _Trial(site, outcome, measurement, verdict, self.landings())
-
-    def _judge(self, site: Site, outcome: Outcome) -> Verdict:
-        return self.assessor.first_verdict(site, outcome.curves, outcome.device_fault)
+        measurement, verdict = (
+            measurement_of(outcome, touchdown),
+            self.assessor.first_verdict(site, outcome),
+        )
+        stressed = self.store.is_under_way(site)
+        return _Trial(site, outcome, measurement, verdict, self.landings(), stressed)
 
     def _commit(self, trials: list[_Trial]) -> list[Record]:
         records: list[Record] = []
-        for site, outcome, measurement, verdict, _ in trials:
+        for site, outcome, measurement, verdict, *_ in trials:
             if records:  # A series across the die needs the sites before it in the store.
-                verdict = self._judge(site, outcome)
+                verdict = self.assessor.first_verdict(site, outcome)
             records.append(self.store.add(site, measurement, outcome.curves, verdict))
             self.assessor.accept(records[-1])
         return records
 
     def _keep_as_not_final(self, trials: list[_Trial]) -> None:
-        for site, outcome, measurement, verdict, _ in trials:
+        for site, outcome, measurement, verdict, *_ in trials:
             self.store.add(site, measurement, outcome.curves, verdict, final=False)
 
 
@@ -107,10 +107,7 @@ def measurement_of(outcome: Outcome, touchdown: int) -> Measurement:
 
 def _worth_a_retry(trial: _Trial) -> bool:
     """Any of the needles may be the open one, so every site without a threshold is."""
-    verdict = trial.verdict
-    if verdict.bin is Bin.OPEN:
-        return True
-    if is_stress(trial.outcome.curves):
+    if trial.stressed:
         return False  # The device has aged, and a second run would pass for its first.
-    blamed = any(one.result.blames_contact for one in verdict.findings.results)
-    return blamed or verdict.bin is Bin.NO_THRESHOLD
+    causes = {cause for one in trial.verdict.findings.results for cause in one.result.causes}
+    return bool(causes & _CURED_BY_ANOTHER_TRY) or trial.verdict.bin in (Bin.OPEN, Bin.NO_THRESHOLD)

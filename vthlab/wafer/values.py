@@ -11,9 +11,6 @@ from vthlab.analysis import Series
 from vthlab.extraction import Threshold
 from vthlab.figures import FIGURES, SIGMA_SUFFIX, known_figure
 
-#: Each reason that such a series gives casts doubt on its figure. Others also give advice.
-_DOUBTED_BY_ANY_REASON = ("dibl",)
-
 
 class Value(NamedTuple):
     """One figure of one site, in SI units. Maps and statistics take only `trusted` values."""
@@ -28,6 +25,7 @@ def threshold_figures(result: Threshold) -> dict[str, Value]:
     if result.status == "failed":
         return {}
     own = {"vth": result.vth, "vth_sigma": result.sigma, "sigma": result.sigma}
+    own["repeatability"] = result.repeatability
     return values_among(result.params | own, trusted=result.status == "ok")
 
 
@@ -43,8 +41,6 @@ def values_among(numbers: Mapping[str, float], *, trusted: bool) -> dict[str, Va
 def series_figures(series: Series) -> dict[str, Value]:
     """Return each field that has a `_sigma`. Of an array, it is the value furthest from zero."""
     trusted = sum(result.status == "ok" for result in series.results) > 1
-    if series.kind in _DOUBTED_BY_ANY_REASON and series.reasons:
-        trusted = False
     names, found = [field.name for field in fields(series)], {}
     for name in (name for name in names if name + SIGMA_SUFFIX in names):
         values, sigmas = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vthlab.wafer.findings import range_text
 from vthlab.wafer.plan import Plan, differences
 from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.storage.runs import StoredRun
@@ -21,6 +22,7 @@ _MOVE_NO_FIGURE = (
 )
 #: Where only these differ, the stored curves can give all runs one definition.
 _OF_THE_EXTRACTION = {"method", "method_options", "overdrive", "definitions"}
+_ADVICE = " To compare them, run `vthlab wafer extract` on their folder, and use that extraction."
 _MOST_NAMED = 6
 
 
@@ -37,9 +39,12 @@ def definition_of(store: Store, name: str, extraction: int = ORIGINAL) -> Defini
     found.pop("method", None)
     found["simulated"] = store.get("simulation") is not None
     found["method_options"] = store.subsite_as_extracted(name, extraction).method_options
+    is_copied = store.is_current(extraction) and name not in store.extractions()[extraction]
+    found["definitions"] = store.definitions(ORIGINAL if is_copied else extraction)
     if record := store.first_sound_record(name, extraction):
         methods = {result.method for result in record.results if result.status != "failed"}
         found["method"] = " and ".join(sorted(methods))
+        found["overdrive"] = " and ".join(map(range_text, record.findings.ranges.values())) or None
     return found
 
 
@@ -47,6 +52,8 @@ def changes(before: Definition, after: Definition) -> dict[str, str]:
     """Return a phrase for each name that differs. One that either side lacks cannot tell."""
     shared = (name for name in before if name in after)
     phrases = {name: "; ".join(differences(before[name], after[name], name)) for name in shared}
+    if phrases.get("definitions"):
+        phrases["definitions"] = "another release of vthlab defined the methods"
     return {name: phrase for name, phrase in phrases.items() if phrase}
 
 
@@ -123,7 +130,7 @@ class Variants:
                 lead = f"Subsite {name!r} is not alike in all runs, so its variants are kept apart."
                 found.append(" ".join([lead, *self._described(sorting, "Variant")]))
                 if set(sorting.differing) <= _OF_THE_EXTRACTION:
-                    found[-1] += " `vthlab wafer extract` on their folder makes them alike."
+                    found[-1] += _ADVICE
         if len(self._plans.definitions) > 1:
             lead = "The dies are not judged alike in all runs, so the yields are kept apart."
             found.append(" ".join([lead, *self._described(self._plans, "Plan")]))

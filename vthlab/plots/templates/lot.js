@@ -45,7 +45,7 @@ function drawWafer(parent, wafer, colouring, note, link) {
 function drawWaferTable(test) {
   const table = html(html(shown, "section"), "table"), head = html(table, "tr");
   table.id = "wafers";
-  const columns = ["Median", "Offset from the lot", "Robust σ", "Typical σ", "Sites", "Doubtful", "Outside"];
+  const columns = ["Median", "Offset from the lot", "Spread", "Repeatability", "Typical σ", "Sites", "Doubtful", "Outside"];
   html(head, "th", "Wafer");
   for (const name of ["Yield by die", "Sites measured", ...(test ? columns : [])]) html(head, "th", name, "n");
   data.wafers.forEach((wafer, n) => {

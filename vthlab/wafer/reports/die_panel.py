@@ -1,6 +1,5 @@
 """What the report shows of one site: its verdict, all its curves, and its figures."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +7,8 @@ from vthlab.analysis.compare import captions, is_output
 from vthlab.conditions import CONDITIONS, condition
 from vthlab.curve import Curve
 from vthlab.extraction.result import format_volts
-from vthlab.figures import FIGURES, figure_named, in_order
+from vthlab.figures import FIGURES, SIGMA_SUFFIX, figure_named, in_order
 from vthlab.plots.wafer_page import Chart, chart, curve_charts, fit_chart, series
-from vthlab.support.wording import with_sigma
 from vthlab.wafer.storage.record import Record
 from vthlab.wafer.values import Value
 
@@ -25,7 +23,7 @@ def site_panel(record: Record, curves: Sequence[Curve]) -> dict[str, Any]:
     details += [
         (f"{name.replace('_', ' ')} (SI)", f"{value:.4g}")
         for name, value in result.params.items()
-        if name not in FIGURES
+        if name.removesuffix(SIGMA_SUFFIX) not in FIGURES
     ]
     if taken.temperature:
         details.append(("Temperature", f"{taken.temperature:.1f} K"))
@@ -44,10 +42,8 @@ def site_panel(record: Record, curves: Sequence[Curve]) -> dict[str, Any]:
 
 def _figure_row(name: str, found: Value) -> tuple[str, str]:
     figure = figure_named(name)
-    text = figure.text(found.value)
-    if 0 < found.sigma < math.inf:
-        text = with_sigma(found.value, found.sigma, figure.shown_unit, figure.scale)
-    return figure.label, text + " (doubtful)" * (not found.trusted)
+    text = figure.quoted(found.value, found.sigma)
+    return figure.label, text if found.trusted else f"{text} (doubtful)"
 
 
 def _charts(record: Record, curves: Sequence[Curve]) -> list[Chart]:
@@ -57,7 +53,11 @@ def _charts(record: Record, curves: Sequence[Curve]) -> list[Chart]:
     charts = curve_charts(curves, names, result.vth, output=is_output(curves))
     shown = [(record.main_curves or range(len(curves)), result)]
     if len(record.main_curves) == 2:  # The saturated curve of a pair has a fit of its own.
-        shown += [one for one in record.findings.results if one.curves == record.main_curves[1:]]
+        shown += [
+            (numbers, one)
+            for numbers, one, _ in record.findings.results
+            if numbers == record.main_curves[1:]
+        ]
     for numbers, one in shown:
         about = f" at {names[numbers[0]]}" if len(numbers) == 1 < len(curves) else ""
         if one.status != "failed" and (fit := fit_chart([curves[n] for n in numbers], one, about)):
@@ -68,7 +68,7 @@ def _charts(record: Record, curves: Sequence[Curve]) -> list[Chart]:
 def _threshold_charts(record: Record, curves: Sequence[Curve]) -> list[Chart]:
     """Vth against each condition that the site steps."""
     size, charts = len(record.main_curves), []
-    found = [(curves[n[0]], one) for n, one in record.findings.results if len(n) == size]
+    found = [(curves[n[0]], one) for n, one, _ in record.findings.results if len(n) == size]
     for name in _ALONG:
         known = [(condition(curve, name), one) for curve, one in found if one.status != "failed"]
         if name == "stress_time":

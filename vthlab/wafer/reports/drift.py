@@ -11,12 +11,15 @@ from vthlab.wafer.relatives import Place
 from vthlab.wafer.reports.summary import median, robust_spread
 from vthlab.wafer.storage.runs import StoredRun
 from vthlab.wafer.storage.store import ORIGINAL, Store
-from vthlab.wafer.variants import changes as changes_of
-from vthlab.wafer.variants import definition_of
+from vthlab.wafer.values import Value
+from vthlab.wafer.variants import Variants
+
+#: The variance of the median of Gaussian values, over that of their mean.
+_MEDIAN_VARIANCE = math.pi / 2
 
 
-class Drift(NamedTuple):
-    """One run against the first: the dies compared, their median change, and the median's σ.
+class RunChange(NamedTuple):
+    """One run against the first like it: the dies compared, their median change, and its σ.
 
     Only the latest run keeps each die's change, so that memory does not grow with the runs.
     """
@@ -29,31 +32,37 @@ class Drift(NamedTuple):
     changes: dict[Die, float]
 
 
-def drifts(runs: Sequence[StoredRun], extraction: int = ORIGINAL) -> dict[Place, list[Drift]]:
-    """Return them by subsite and set point, for runs in order of time. Like meets only like."""
-    baselines: dict[Place, tuple[dict[Die, float], object]] = {}
-    found: defaultdict[Place, list[Drift]] = defaultdict(list)
+def drifts(runs: Sequence[StoredRun], extraction: int = ORIGINAL) -> dict[Place, list[RunChange]]:
+    """Return them by subsite and set point, for runs in order of time.
+
+    Of a subsite's variants, the latest one that has two runs is given.
+    """
+    variants = Variants(runs, extraction)
+    baselines: dict[tuple[Place, int], dict[Die, Value]] = {}
+    series: dict[tuple[Place, int], list[RunChange]] = {}
     for run in runs:
-        for place, (thresholds, definition) in _maps_of(run, extraction).items():
-            first, reference = baselines.setdefault(place, (thresholds, definition))
-            common = (
-                thresholds.keys() & first.keys() if not changes_of(reference, definition) else set()
-            )
-            changes = {die: thresholds[die] - first[die] for die in common}
-            values = list(changes.values())
-            sigma = math.sqrt(math.pi / 2 / max(len(values), 1)) * robust_spread(values)
-            kept = changes if run is runs[-1] else {}
-            name = run.folder.resolve().name
-            found[place].append(Drift(name, run.started, len(values), median(values), sigma, kept))
-    return {place: series for place, series in found.items() if len(series) > 1}
+        for place, thresholds in _maps_of(run, extraction).items():
+            key = place, variants.number(run.folder, place[0])
+            change = _change(run, baselines.setdefault(key, thresholds), thresholds)
+            kept = change if run is runs[-1] else change._replace(changes={})
+            series[key] = [*series.pop(key, []), kept]  # So the latest variant comes last.
+    return {place: own for (place, _), own in series.items() if len(own) > 1}
 
 
-def _maps_of(run: StoredRun, extraction: int) -> dict[Place, tuple[dict[Die, float], object]]:
-    maps: defaultdict[Place, dict[Die, float]] = defaultdict(dict)
+def _change(run: StoredRun, first: dict[Die, Value], now: dict[Die, Value]) -> RunChange:
+    """A few dies may agree by chance, so their scatter counts as no less than their noise."""
+    changes = {die: now[die].value - first[die].value for die in now if die in first}
+    values = list(changes.values())
+    noise = median([math.hypot(now[die].sigma, first[die].sigma) for die in changes])
+    scatter = max(filter(math.isfinite, (noise, robust_spread(values))), default=math.nan)
+    sigma = scatter * math.sqrt(_MEDIAN_VARIANCE / len(values)) if len(values) > 1 else scatter
+    name = run.folder.resolve().name
+    return RunChange(name, run.started, len(values), median(values), sigma, changes)
+
+
+def _maps_of(run: StoredRun, extraction: int) -> dict[Place, dict[Die, Value]]:
+    maps: defaultdict[Place, dict[Die, Value]] = defaultdict(dict)
     with Store(run.folder) as store:
-        for site, vth in store.thresholds(extraction):
-            maps[site.subsite, site.set_point][site.die] = vth
-        return {
-            place: (thresholds, definition_of(store, place[0], extraction))
-            for place, thresholds in maps.items()
-        }
+        for site, vth, repeatability in store.repeatable_thresholds(extraction):
+            maps[site.subsite, site.set_point][site.die] = Value(vth, repeatability)
+    return maps

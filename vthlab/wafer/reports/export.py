@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis.table import Sheet
-from vthlab.figures import SIGMA_SUFFIX, in_order
+from vthlab.figures import SIGMA_SUFFIX, figure_named, in_order
 from vthlab.wafer.storage.record import Record
 from vthlab.wafer.storage.runs import StoredRun, by_wafer
 from vthlab.wafer.storage.store import ORIGINAL, Store
@@ -18,7 +18,10 @@ _SITE_COLUMNS = (
     *(*_PLACE_COLUMNS, "temperature", "vth", "sigma", "status", "method", "bin", "bin_name"),
     *("reasons", "radius", "width", "length", "touchdowns", "points", "bench_seconds", "time"),
 )
-_LAST_COLUMNS = ("doubtful_figures", "run", "superseded", "variant")
+_LAST_COLUMNS = ("doubtful_figures", "run")
+_ADDED_COLUMNS = ("repeatability", "causes", "superseded", "variant")
+#: The figures of these sources stand before the last columns. Any others follow the added ones.
+_EARLY_SOURCES = ("pair", "dibl", "body-effect", "back-gate", "temperature", "length", "drift")
 _CURVE_COLUMNS = (
     *("vg", "id", "vd", "vb", "ig", "compliance"),
     *("temperature", "stress_time", "recovery_time"),
@@ -55,7 +58,16 @@ def site_table(runs: Sequence[StoredRun], extraction: int = ORIGINAL) -> Sheet:
                 "variant": variants.number(folder, subsite),
             }
 
-    columns = [*_SITE_COLUMNS, *params, *figures, *_LAST_COLUMNS, *settings]
+    early = [name for name in figures if figure_named(name).source in _EARLY_SOURCES]
+    columns = [
+        *_SITE_COLUMNS,
+        *params,
+        *early,
+        *_LAST_COLUMNS,
+        *_ADDED_COLUMNS,
+        *figures,
+        *settings,
+    ]
     return Sheet(list(dict.fromkeys(columns)), rows())
 
 
@@ -105,6 +117,8 @@ def _row(store: Store, record: Record) -> dict[str, Any]:
         "temperature": taken.temperature,
         "vth": result.vth,
         "sigma": result.sigma,
+        "repeatability": result.repeatability,
+        "causes": " ".join(result.causes),
         "bin": int(record.bin),
         "bin_name": record.bin.label,
         "reasons": record.reasons,

@@ -268,7 +268,13 @@ def _on_wafer(test: _Test, number: int, wafer: _Wafer, middle: float) -> dict[st
         "values": parts.shown_values(figure, values, wafer.dies),
         "box": _box(figure.scale * np.array(list(values.values()))) if values else None,
         "cells": [
-            *(row.median, offset_text if values else "–", row.spread, row.typical_sigma),
+            *(
+                row.median,
+                offset_text if values else "–",
+                row.spread,
+                row.repeatability,
+                row.typical_sigma,
+            ),
             *(row.trusted, row.doubtful, row.outside),
         ],
     }

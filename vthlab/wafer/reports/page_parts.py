@@ -28,6 +28,7 @@ class SummaryRow(NamedTuple):
     label: str
     median: str
     spread: str
+    repeatability: str
     typical_sigma: str
     limits: str
     trusted: int
@@ -49,6 +50,7 @@ def summary_row(test: str, name: str, found: Statistics, limit: Limit | None) ->
         figure.label,
         text(figure, found.median, 4),
         text(small, found.spread, 3),
+        text(small, found.repeatability, 2),
         text(small, found.typical_sigma, 2),
         limit_text(figure, limit or Limit()),
         found.trusted,
@@ -128,7 +130,7 @@ def what_was_measured(maps: Sequence[Layer]) -> list[tuple[str, ...]]:
                 ", ".join(f"{name} = {1e6 * side:g} µm" for name, side in sides if side),
                 f"{subsite.procedure}, adaptive" if subsite.adaptive else subsite.procedure,
                 _biases(_soundest_curves(own)),
-                ", ".join(sorted({method for layer in own for method in layer.methods})),
+                ", ".join(dict.fromkeys(filter(None, map(Layer.definition_text, own)))),
             )
         )
     return rows

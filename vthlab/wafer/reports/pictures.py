@@ -44,7 +44,7 @@ def figure_map(layer: Layer, name: str, on_one_scale: Sequence[Layer] = ()) -> W
     figure, values = figure_named(name), layer.values(name)
     ranges = (shown_range(figure, one.values(name).values()) for one in (layer, *on_one_scale))
     ends = [end for one in ranges if one for end in one]
-    label = f"Vth by {layer.methods[0]}" if name == "vth" and layer.methods else figure.label
+    label = " by ".join(filter(None, [figure.label, layer.definition_text(name)]))
     return value_map(
         f"{layer.title_of(name)}: {label}",
         outline_of(layer.wafer, layer.dies),

@@ -13,7 +13,7 @@ from vthlab.plots.wafer_page import chart, series, write_page
 from vthlab.wafer.plan import Wafer
 from vthlab.wafer.reports import page_parts as parts
 from vthlab.wafer.reports.die_panel import site_panel
-from vthlab.wafer.reports.drift import Drift, drifts
+from vthlab.wafer.reports.drift import RunChange, drifts
 from vthlab.wafer.reports.retests import retest_warnings, standing_maps
 from vthlab.wafer.reports.summary import (
     Layer,
@@ -100,7 +100,7 @@ def _rows(maps: Sequence[Layer], main: bool) -> list[parts.SummaryRow]:
     ]
 
 
-def _data(wafer: Wafer, maps: Sequence[Layer], drift: Sequence[list[Drift]]) -> dict[str, Any]:
+def _data(wafer: Wafer, maps: Sequence[Layer], drift: Sequence[list[RunChange]]) -> dict[str, Any]:
     dies, bins = maps[0].dies, die_bins(maps)
     figures = [*map(figure_named, in_order(name for layer in maps for name in layer.figures))]
     if any(one and one[-1].changes for one in drift):
@@ -117,7 +117,7 @@ def _data(wafer: Wafer, maps: Sequence[Layer], drift: Sequence[list[Drift]]) -> 
     }
 
 
-def _layer_data(layer: Layer, drift: list[Drift]) -> dict[str, Any]:
+def _layer_data(layer: Layer, drift: list[RunChange]) -> dict[str, Any]:
     tests = {name: _test_data(layer, name) for name in layer.figures}
     if drift and (changes := drift[-1].changes):
         tests[_CHANGE.name] = {
@@ -161,13 +161,13 @@ def _panels(layer: Layer) -> dict[str, Any]:
     return panels
 
 
-def _drift_chart(drift: list[Drift]) -> dict[str, Any]:
+def _drift_chart(drift: list[RunChange]) -> dict[str, Any]:
     hours = [(one.started - drift[0].started).total_seconds() / 3600 for one in drift]
     line = series("curve", hours, [1e3 * one.median for one in drift])
     return chart("Drift", "hours since the first run", "median ΔVth (mV)", line)
 
 
-def _drift_rows(drift: list[Drift]) -> list[tuple[Any, ...]]:
+def _drift_rows(drift: list[RunChange]) -> list[tuple[Any, ...]]:
     """The first run and the latest ones. The chart has all."""
     rows: list[tuple[Any, ...]] = [
         (one.run, f"{one.started:%Y-%m-%d %H:%M}", one.compared, _change(one, drift[0]))
@@ -178,10 +178,10 @@ def _drift_rows(drift: list[Drift]) -> list[tuple[Any, ...]]:
     return rows
 
 
-def _change(drift: Drift, first: Drift) -> str:
+def _change(drift: RunChange, first: RunChange) -> str:
     if drift is first:
         return "the reference"
     if not drift.compared:
-        return "no die in common, or another method or bias"
-    sigma = f" ± {1e3 * drift.sigma:.2f}" * math.isfinite(drift.sigma)
+        return "no die in common"
+    sigma = f" ± {1e3 * drift.sigma:.2f}" if math.isfinite(drift.sigma) else ""
     return f"{1e3 * drift.median:+.2f}{sigma} mV"

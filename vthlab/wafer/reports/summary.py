@@ -49,8 +49,9 @@ class Statistics(NamedTuple):
         trusted: The number of sites that have a trusted value, which alone give the rest.
         doubtful: The number of those with a doubtful one.
         outside: The number of trusted values outside the limit.
-        spread: The robust σ between dies.
+        spread: Between dies, as `robust_spread` gives it.
         typical_sigma: The median of the sites' own σ.
+        repeatability: The median of how far a second sweep of a site would differ.
     """
 
     trusted: int
@@ -59,6 +60,7 @@ class Statistics(NamedTuple):
     median: float
     spread: float
     typical_sigma: float
+    repeatability: float
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,12 @@ class Layer:
     def methods(self) -> list[str]:
         return sorted({self.records[die].result.method for die in self.vth})
 
+    def definition_text(self, figure: str = "vth") -> str:
+        """Return the method behind that threshold, and its range. Empty for other figures."""
+        sites = (self.records[die] for die in self.values(figure))
+        texts = (site.definition_text(figure) for site in sites)
+        return ", ".join(dict.fromkeys(filter(None, texts)))
+
     @property
     def bins(self) -> dict[Bin, int]:
         return dict(sorted(Counter(record.bin for record in self.records.values()).items()))
@@ -133,6 +141,7 @@ class Layer:
             median=median(values),
             spread=robust_spread(values),
             typical_sigma=median(sigmas),
+            repeatability=self._repeatability(figure),
         )
 
     def trend(self, figure: str = "vth") -> Trend | None:
@@ -149,25 +158,33 @@ class Layer:
             # The spread of a few dies is itself uncertain, so they get more room.
             reach = _OUTLIER_SIGMAS * (1 + 10 / x.size) * robust_spread(residuals)
             kept = np.abs(residuals - np.median(residuals)) <= reach + 1e-9 * np.abs(y).max()
-        return Trend(float(centre), float(rise), math.sqrt(covariance[0, 0]))
+        # A few dies may lie on a line by chance, but they cannot beat their own noise.
+        by_noise = self._repeatability(figure) / (np.std(x[kept]) * math.sqrt(kept.sum()))
+        return Trend(float(centre), float(rise), float(np.fmax(covariance[0, 0] ** 0.5, by_noise)))
 
     def headline(self, name: str = "vth") -> dict[str, str]:
         """Return its statistics as text, leaving out those that too few dies cannot give."""
         figure, found = figure_named(name), self.statistics(name)
         small = figure.for_differences()
-        texts = {f"{figure.label}: median": figure.text(found.median)} if found.trusted else {}
+        if not found.trusted:
+            return {f"{figure.label}: doubtful": str(found.doubtful)} if found.doubtful else {}
+        texts = {f"{figure.label}: median": figure.text(found.median)}
         if found.trusted > 1:
-            texts["robust σ"] = small.text(found.spread, 3)
+            texts["spread"] = small.text(found.spread, 3)
+        if math.isfinite(found.repeatability):
+            texts["repeatability"] = small.text(found.repeatability, 2)
         if math.isfinite(found.typical_sigma):
             texts["typical σ of a site"] = small.text(found.typical_sigma, 2)
         if not figure.log and (trend := self.trend(name)):
             rise = signed(small.number(trend.rise, 3))
             texts["centre to rim"] = f"{rise} ± {small.text(trend.sigma, 2)}"
-        if found.trusted or found.doubtful:
-            texts[f"{figure.label}: doubtful" if not found.trusted else "doubtful"] = str(
-                found.doubtful
-            )
-        return texts
+        if definition := self.definition_text(name):
+            texts["by"] = definition
+        return texts | {"doubtful": str(found.doubtful)}
+
+    def _repeatability(self, figure: str) -> float:
+        results = (self.records[die].threshold_named(figure) for die in self.values(figure))
+        return median([result.repeatability for result in results if result])
 
 
 def pooled(values: Sequence[float], each: Sequence[Statistics]) -> Statistics:
@@ -179,6 +196,7 @@ def pooled(values: Sequence[float], each: Sequence[Statistics]) -> Statistics:
         median=median(values),
         spread=robust_spread(values),
         typical_sigma=median([one.typical_sigma for one in each]),
+        repeatability=median([one.repeatability for one in each]),
     )
 
 

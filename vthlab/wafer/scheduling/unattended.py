@@ -11,7 +11,7 @@ from typing import Any
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
 from vthlab.support import windows
-from vthlab.wafer.checks import check_plan, needs_operator
+from vthlab.wafer.checks import check_plan, needs_operator, stressing_subsites
 from vthlab.wafer.plan import Plan
 from vthlab.wafer.reports.publish import write_pages
 from vthlab.wafer.reports.report import write_report
@@ -40,6 +40,12 @@ def run_unattended(
         raise InputError("A manual station or hot plate needs an operator, so it has no schedule.")
     if (out / FILE_NAME).exists():
         raise InputError(f"{out} holds a single run. Give the schedule a folder of its own.")
+
+    for subsite in stressing_subsites(plan, config) if count != 1 else ():
+        log.warning(
+            "Subsite %r stresses its devices, so all runs but the first will be doubtful there.",
+            subsite.name,
+        )
 
     def run_and_report(folder: Path) -> None:
         run(folder)

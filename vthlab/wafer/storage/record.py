@@ -5,10 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from vthlab.extraction import Threshold
+from vthlab.extraction.options import options_of
 from vthlab.wafer.binning import Bin, site_figures
-from vthlab.wafer.findings import NO_METHOD, Findings
+from vthlab.wafer.findings import NO_METHOD, Findings, range_text
 from vthlab.wafer.plan import Die
 from vthlab.wafer.values import Value
+
+_HALVES = ("vth_linear", "vth_saturation")
 
 
 class Site(NamedTuple):
@@ -76,6 +79,22 @@ class Record:
         """The numbers of the curves that `result` came from. Empty if it is that of all."""
         results = self.findings.results
         return results[self.findings.main].curves if results else ()
+
+    def threshold_named(self, figure: str) -> Threshold | None:
+        """Return the result whose Vth is that figure, if it is a threshold's."""
+        if figure not in _HALVES or len(self.main_curves) != len(_HALVES):
+            return self.result if figure == "vth" else None
+        half = (self.main_curves[_HALVES.index(figure)],)
+        return next((one.result for one in self.findings.results if one.curves == half), None)
+
+    def definition_text(self, figure: str) -> str:
+        """Return the method of that threshold, with the wafer's range of overdrive for it."""
+        if not (result := self.threshold_named(figure)):
+            return ""
+        bias = next((one.bias for one in self.findings.results if one.result is result), "")
+        if bias not in self.findings.ranges or "overdrive" not in options_of(result.method):
+            return result.method
+        return f"{result.method} over {range_text(self.findings.ranges[bias])} of overdrive"
 
     @property
     def reasons(self) -> str:

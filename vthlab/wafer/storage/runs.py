@@ -25,6 +25,8 @@ class StoredRun(NamedTuple):
     #: A hash of the sites that it plans, to tell at little cost whether two runs have the same.
     sites: int
     complete: bool
+    #: Whether it was killed with its heater on.
+    left_heater: bool
 
     def is_of_same_wafer(self, other: "StoredRun") -> bool:
         own, others = ((run.wafer.lot, run.wafer.id, run.wafer.layout) for run in (self, other))
@@ -49,7 +51,8 @@ def stored_run(store: Store) -> StoredRun:
     names = frozenset(subsite.name for subsite in store.plan.subsites)
     sites = hash((frozenset(store.dies()), frozenset(store.plan.set_points), names))
     complete = store.done == store.planned
-    return StoredRun(store.folder, started, store.wafer, store.get("simulation"), sites, complete)
+    facts = store.wafer, store.get("simulation"), sites, complete, bool(store.get("heater"))
+    return StoredRun(store.folder, started, *facts)
 
 
 def find_runs(folders: Sequence[Path]) -> FoundRuns:
@@ -86,11 +89,16 @@ def run_folders_in(folder: Path) -> list[Path]:
 
 def runs_beside(folder: Path, lot: str, *, simulated: bool) -> list[StoredRun]:
     """Return the other runs of that lot in the folder's parent, oldest first."""
+    runs = runs_in(folder.absolute().parent, lot, simulated=simulated)
+    return [run for run in runs if run.folder.name != folder.absolute().name]
+
+
+def runs_in(folder: Path, lot: str, *, simulated: bool) -> list[StoredRun]:
+    """Return the runs of that lot in the folder's subfolders that can be read, oldest first."""
     found = []
-    for path in folder.absolute().parent.glob(f"*/{FILE_NAME}"):
-        if path.parent.name != folder.absolute().name:
-            with contextlib.suppress(InputError), Store(path.parent) as store:
-                found.append(stored_run(store))
+    for path in folder.glob(f"*/{FILE_NAME}"):
+        with contextlib.suppress(InputError), Store(path.parent) as store:
+            found.append(stored_run(store))
     alike = (run for run in found if run.wafer.lot == lot and bool(run.simulation) == simulated)
     return sorted(alike, key=lambda run: run.started)
 

@@ -10,14 +10,29 @@ import numpy as np
 from vthlab.conditions import CURVE_KEYWORDS
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
+from vthlab.extraction.result import from_dict
 from vthlab.wafer.binning import Bin, Verdict
-from vthlab.wafer.findings import Findings, SiteResult
+from vthlab.wafer.findings import Ballot, Findings, SiteResult
 from vthlab.wafer.values import Value
 
-VERSION = 2
+VERSION = 3
 #: The statements that bring a store from each older format to the next. They run before the first
 #: write, so a store that is only read stays as it is.
-MIGRATIONS = {1: ["ALTER TABLE results ADD COLUMN findings TEXT"]}
+MIGRATIONS = {
+    1: ["ALTER TABLE results ADD COLUMN findings TEXT"],
+    2: [
+        "ALTER TABLE extractions ADD COLUMN definitions INTEGER",
+        "ALTER TABLE measurements ADD COLUMN stressed INTEGER NOT NULL DEFAULT 0",
+        "CREATE INDEX measurements_by_site ON measurements (site)",
+        # Format 2 noted a kill under bias as `holding`, and later as a touchdown without points.
+        """INSERT INTO measurements SELECT NULL, json_extract(value, '$[0]'), 0, '', NULL, 1, 0, 0,
+            NULL, 1 FROM meta WHERE key = 'holding' AND value != 'null'""",
+        """UPDATE measurements SET stressed = 1 WHERE (points = 0 AND fault IS NULL) OR id IN (
+            SELECT measurement FROM curves WHERE json_extract(conditions, '$.stress_time') > 0)""",
+    ],
+}
+#: The version of the methods' definitions in a store that names none.
+FIRST_DEFINITIONS = 1
 
 TABLES = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -28,13 +43,15 @@ CREATE INDEX sites_by_die ON sites (x, y);
 CREATE TABLE measurements (
     id INTEGER PRIMARY KEY, site INTEGER NOT NULL REFERENCES sites, final INTEGER NOT NULL,
     time TEXT NOT NULL, temperature REAL, touchdown INTEGER NOT NULL, points INTEGER NOT NULL,
-    bench_seconds REAL NOT NULL, fault TEXT);
+    bench_seconds REAL NOT NULL, fault TEXT, stressed INTEGER NOT NULL DEFAULT 0);
+CREATE INDEX measurements_by_site ON measurements (site);
 CREATE UNIQUE INDEX one_for_each_site ON measurements (site) WHERE final;
 CREATE TABLE curves (
     measurement INTEGER NOT NULL REFERENCES measurements, number INTEGER NOT NULL,
     conditions TEXT NOT NULL, vg BLOB NOT NULL, id BLOB NOT NULL, vd BLOB, ig BLOB,
     compliance BLOB, PRIMARY KEY (measurement, number));
-CREATE TABLE extractions (id INTEGER PRIMARY KEY, time TEXT NOT NULL, settings TEXT NOT NULL);
+CREATE TABLE extractions (
+    id INTEGER PRIMARY KEY, time TEXT NOT NULL, settings TEXT NOT NULL, definitions INTEGER);
 CREATE TABLE results (
     measurement INTEGER NOT NULL REFERENCES measurements,
     extraction INTEGER NOT NULL REFERENCES extractions, method TEXT NOT NULL, vth REAL,
@@ -72,7 +89,7 @@ def pack_verdict(verdict: Verdict) -> tuple[Any, ...]:
 def unpack_verdict(row: sqlite3.Row) -> Verdict:
     columns = dict(row)
     details = json.loads(columns["details"])
-    result = _unpack_threshold(details | {name: columns[name] for name in _RESULT_COLUMNS})
+    result = from_dict(details | {name: columns[name] for name in _RESULT_COLUMNS})
     packed = columns.get("findings")  # Format 1 has none.
     findings = _unpack_findings(json.loads(packed), result) if packed else Findings()
     return Verdict(result, Bin(row["bin"]), details["remark"], findings)
@@ -81,8 +98,8 @@ def unpack_verdict(row: sqlite3.Row) -> Verdict:
 def _pack_findings(findings: Findings) -> str:
     """The main threshold has its own columns, and is not stored twice."""
     results = [
-        (numbers, None if place == findings.main else result.as_dict())
-        for place, (numbers, result) in enumerate(findings.results)
+        (numbers, None if place == findings.main else result.as_dict(), bias)
+        for place, (numbers, result, bias) in enumerate(findings.results)
     ]
     figures = {
         name: (value, sigma if math.isfinite(sigma) else None, trusted)
@@ -94,33 +111,17 @@ def _pack_findings(findings: Findings) -> str:
 def _unpack_findings(packed: dict[str, Any], main: Threshold) -> Findings:
     return Findings(
         results=tuple(
-            SiteResult(tuple(numbers), _unpack_threshold(fields) if fields else main)
-            for numbers, fields in packed["results"]
+            SiteResult(tuple(numbers), from_dict(fields) if fields else main, *bias)
+            for numbers, fields, *bias in packed["results"]
         ),
         main=packed["main"],
         figures={
-            name: Value(value, _or_nan(sigma), trusted)
+            name: Value(value, math.nan if sigma is None else sigma, trusted)
             for name, (value, sigma, trusted) in packed["figures"].items()
         },
         series=tuple(packed["series"]),
-        ballots={bias: (method, status) for bias, (method, status) in packed["ballots"].items()},
+        ballots={bias: Ballot(*ballot) for bias, ballot in packed["ballots"].items()},
         methods=packed["methods"],
         sources=tuple(packed["sources"]),
+        ranges={bias: (low, high) for bias, (low, high) in packed.get("ranges", {}).items()},
     )
-
-
-def _unpack_threshold(fields: dict[str, Any]) -> Threshold:
-    return Threshold(
-        method=fields["method"],
-        vth=_or_nan(fields["vth"]),
-        sigma=_or_nan(fields["sigma"]),
-        status=fields["status"],
-        reasons=tuple(fields["reasons"]),
-        params={name: _or_nan(value) for name, value in fields["params"].items()},
-        window=fields["window"] and tuple(fields["window"]),
-        notes=tuple(fields["notes"]),
-    )
-
-
-def _or_nan(value: float | None) -> float:
-    return math.nan if value is None else value

@@ -33,7 +33,7 @@ def claim(folder: Path) -> Iterator[None]:
 
 def run_status(store: Store) -> dict[str, Any]:
     """`state` is finished, running, stopped, failed, or interrupted after a kill or power cut."""
-    running = _is_running(store.folder)
+    running = is_running(store.folder)
     bins = Counter(record.bin for record in store.records())
     planned, done, state = store.planned, bins.total(), store.get("state")
     if running:
@@ -53,11 +53,14 @@ def run_status(store: Store) -> dict[str, Any]:
         "started": store.get("started"),
         "simulated": store.get("simulation") is not None,
         "bins": {bin.label: bins[bin] for bin in sorted(bins)},
-        "extractions": [{"number": n, "subsites": s} for n, s in store.extractions().items()],
+        "extractions": [
+            {"number": number, "subsites": subsites, "definitions": store.definitions(number)}
+            for number, subsites in store.extractions().items()
+        ],
     }
 
 
-def _is_running(folder: Path) -> bool:
+def is_running(folder: Path) -> bool:
     try:
         with FileLock(folder / _LOCK, timeout=0):
             return False

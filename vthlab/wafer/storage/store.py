@@ -1,6 +1,7 @@
 """A wafer run on disk. Each site is committed with its raw curves, and can be read at once."""
 
 import json
+import math
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,18 +13,21 @@ from typing import Any, Self
 
 from vthlab.curve import Curve
 from vthlab.errors import BenchError, InputError
+from vthlab.extraction.result import DEFINITIONS_VERSION
 from vthlab.wafer.binning import Bin, Verdict
 from vthlab.wafer.plan import Die, Plan, Wafer
 from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.storage import schema
 from vthlab.wafer.storage.connection import connect
 from vthlab.wafer.storage.record import Measurement, Record, Site
+from vthlab.wafer.storage.shares import may_be_shared
 from vthlab.wafer.subsite import Subsite
 
 FILE_NAME = "wafer.sqlite"
 #: The number of the extraction that the run itself made.
 ORIGINAL = 1
 _BATCH = 200
+_NO_END = 2**62  # Above any id, and still an integer to SQLite.
 _RECORD = "m.time, m.temperature, m.touchdown, m.points, m.bench_seconds, m.fault, r.*"
 _LATEST_EXTRACTED = """(m.final OR NOT EXISTS (
     SELECT 1 FROM measurements later CROSS JOIN results ON results.measurement = later.id
@@ -35,20 +39,28 @@ class NoRunError(InputError):
 
 
 class Store:
-    """Open one in each thread, in a `with` block."""
+    """Open one in each thread, in a `with` block.
 
-    def __init__(self, folder: str | Path, *, may_be_new: bool = False) -> None:
+    Args:
+        may_be_new: Whether the folder may be without a run so far.
+        for_writing: On a network share, a store is written to only with this or `may_be_new`.
+    """
+
+    def __init__(
+        self, folder: str | Path, *, may_be_new: bool = False, for_writing: bool = False
+    ) -> None:
         self.folder = Path(folder)
         self.path = self.folder / FILE_NAME
         if not (may_be_new or self.path.is_file()):
             hint = " Give one of its subfolders." * any(self.folder.glob(f"*/{FILE_NAME}"))
             raise NoRunError(f"{self.folder} holds no wafer run.{hint}")
         try:
-            self._db = connect(self.path)
+            self._db = connect(self.path, for_writing or may_be_new)
             self._file = self.path.stat()
         except (sqlite3.Error, OSError) as error:
             raise InputError(f"Cannot read {self.path}: {error}.") from None
         self._db.row_factory = sqlite3.Row
+        self._under_way: dict[Site, int] = {}
         self._procedures: dict[str, StoredProcedure] = {}
         try:
             version = self._rows("PRAGMA user_version")[0][0]
@@ -139,17 +151,57 @@ class Store:
         query, values = self._results(_RECORD, extraction, "subsite = ? AND status = 'ok'", subsite)
         return next(map(_record, self._rows(f"{query} ORDER BY s.id LIMIT 1", *values)), None)
 
-    def thresholds(self, extraction: int = ORIGINAL) -> Iterator[tuple[Site, float]]:
-        """Yield each `ok` main threshold. It is much quicker than `records`."""
-        query, values = self._results("r.vth", extraction, "status = 'ok'")
-        return ((Site(*row[:5]), row[5]) for row in self._along_route(query, *values))
+    def thresholds(self) -> Iterator[tuple[Site, float]]:
+        """Yield each `ok` main threshold of the run. It is much quicker than `records`."""
+        return ((site, vth) for site, vth, _ in self.repeatable_thresholds(ORIGINAL))
+
+    def repeatable_thresholds(self, extraction: int) -> Iterator[tuple[Site, float, float]]:
+        """Yield each `ok` main threshold, with its repeatability or NaN."""
+        columns = "r.vth, json_extract(r.details, '$.repeatability')"
+        query, values = self._results(columns, extraction, "status = 'ok'")
+        for row in self._along_route(query, *values):
+            yield Site(*row[:5]), row[5], math.nan if row[6] is None else row[6]
 
     def earlier_bins(self, site: Site, before: int | None = None) -> list[Bin]:
         """Return the bin of each touchdown on the site so far, or before that measurement."""
         query = """
             SELECT r.bin FROM measurements m JOIN results r ON r.measurement = m.id
             WHERE m.site = ? AND r.extraction = ? AND m.id < ?"""
-        return [Bin(row[0]) for row in self._rows(query, site.id, ORIGINAL, before or 2**62)]
+        return [Bin(row[0]) for row in self._rows(query, site.id, ORIGINAL, before or _NO_END)]
+
+    def was_stressed(self, site: Site, before: int | None = None) -> bool:
+        """Return whether a stress has changed its device so far, or before that measurement."""
+        query = """
+            SELECT s.subsite FROM sites s CROSS JOIN measurements m ON m.site = s.id
+            WHERE x = ? AND y = ? AND m.stressed AND m.id < ?"""
+        before = before or self._under_way.get(site, _NO_END)
+        own, rows = self.plan.subsite(site.subsite), self._rows(query, *site.die, before)
+        return any(self.plan.subsite(name).shares_gate_with(own) for (name,) in rows)
+
+    def stressed_devices(self) -> list[tuple[Die, Subsite]]:
+        """Return each device that has been stressed. A store of an earlier format tells none."""
+        if self._rows("PRAGMA user_version")[0][0] < schema.VERSION:
+            return []
+        query = """
+            SELECT DISTINCT x, y, subsite FROM measurements m JOIN sites s ON s.id = m.site
+            WHERE m.stressed"""
+        return [((x, y), self.plan.subsite(name)) for x, y, name in self._rows(query)]
+
+    def verdict(self, record: Record, extraction: int) -> Verdict | None:
+        """Return what that extraction makes of the record's curves, if it has them."""
+        query = "SELECT * FROM results WHERE measurement = ? AND extraction = ?"
+        return next(map(schema.unpack_verdict, self._rows(query, record.id, extraction)), None)
+
+    def definitions(self, extraction: int) -> int:
+        """Return the version of the methods' definitions that gave that extraction."""
+        rows = self._rows("SELECT * FROM extractions WHERE id = ?", min(abs(extraction), _NO_END))
+        if not rows:
+            raise InputError(f"{self.folder} has no extraction {extraction}.")
+        return dict(rows[0]).get("definitions") or schema.FIRST_DEFINITIONS
+
+    def is_current(self, extraction: int) -> bool:
+        """Return whether new results may join that extraction."""
+        return self.definitions(extraction) == DEFINITIONS_VERSION
 
     def curves(self, record: Record) -> list[Curve]:
         query = "SELECT * FROM curves WHERE measurement = ? ORDER BY number"
@@ -161,14 +213,15 @@ class Store:
 
     def create(self, plan: Plan, dies: Sequence[Die], **facts: Any) -> None:
         """All or nothing, so that a run killed here starts afresh."""
-        self._rows("PRAGMA journal_mode = WAL")
+        if not may_be_shared(self.path):  # With this log, no reader can hold up the run.
+            self._rows("PRAGMA journal_mode = WAL")
         sites = (
             (set_point, x, y, subsite.name)
             for set_point in plan.set_points
             for x, y in dies
             for subsite in plan.subsites
         )
-        with self._transaction():
+        with self.transaction():
             for statement in [*schema.TABLES.split(";"), f"PRAGMA user_version = {schema.VERSION}"]:
                 self._db.execute(statement)
             self._db.executemany("INSERT INTO sites VALUES (NULL, ?, ?, ?, ?)", sites)
@@ -177,7 +230,7 @@ class Store:
         self.is_new = False
 
     def set(self, **facts: Any) -> None:
-        with self._transaction():
+        with self.transaction():
             for key, value in facts.items():
                 self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
 
@@ -191,28 +244,85 @@ class Store:
         final: bool = True,
     ) -> Record:
         """A touchdown that is not final stays on disk, but does not stand for the site."""
-        with self._transaction():
+        with self.transaction():
             if final:
                 self._db.execute(
                     "UPDATE measurements SET final = 0 WHERE final AND site = ?", (site.id,)
                 )
-            number = self._insert("measurements", None, site.id, final, *measurement)
+            number = self._under_way.get(site) or self._begin(site, measurement, stressed=False)
+            self._db.execute(
+                """UPDATE measurements SET final = ?, time = ?, temperature = ?, touchdown = ?,
+                points = ?, bench_seconds = ?, fault = ? WHERE id = ?""",
+                (final, *measurement, number),
+            )
             for index, curve in enumerate(curves):
                 self._insert("curves", number, index, *schema.pack_curve(curve))
             record = Record(number, site, measurement, *verdict)
             self.add_result(record, ORIGINAL, verdict)
+        self._under_way.pop(site, None)
         return record
 
-    def add_extraction(self, subsites: Iterable[Subsite]) -> int:
+    def add_so_far(self, site: Site, curves: Sequence[Curve], *, stressed: bool) -> None:
+        """Keep the curves of a stress that is under way. The site's next `add` completes it.
+
+        Args:
+            stressed: Whether its bias changes the device, which is then never fresh again.
+        """
+        so_far = Measurement(now(), None, 1, 0, 0.0, None)
+        with self.transaction():
+            number = self._under_way.get(site) or self._begin(site, so_far, stressed=stressed)
+            query = "SELECT count(*) FROM curves WHERE measurement = ?"
+            stored = self._rows(query, number)[0][0]
+            for index, curve in enumerate(curves[stored:], stored):
+                self._insert("curves", number, index, *schema.pack_curve(curve))
+        self._under_way[site] = number
+
+    def is_under_way(self, site: Site) -> bool:
+        return site in self._under_way
+
+    def add_earlier_stress(self, devices: Iterable[tuple[Die, Subsite]]) -> None:
+        """Note that other runs have stressed these devices."""
+        with self.transaction():
+            for die, stressed in devices:
+                sites = self._rows("SELECT * FROM sites WHERE x = ? AND y = ?", *die)
+                for site in (Site(*row) for row in sites):
+                    if stressed.shares_gate_with(self.plan.subsite(site.subsite)):
+                        self._begin(site, Measurement(now(), None, 0, 0, 0.0, None), stressed=True)
+
+    def add_extraction(self, subsites: Iterable[Subsite], number: int | None = None) -> int:
+        """Return its number, which is the next free one unless it is given."""
         settings = {s.name: {"method": s.method, "options": s.method_options} for s in subsites}
-        with self._transaction():
-            return self._insert("extractions", None, now(), json.dumps(settings))
+        with self.transaction():
+            row = now(), json.dumps(settings), DEFINITIONS_VERSION
+            return self._insert("extractions", number, *row)
+
+    def set_aside_results(self) -> int:
+        """Copy the run's own results into a new extraction, and return its number.
+
+        The caller then extracts the run's own again, in the same transaction.
+        """
+        copy = "INSERT INTO extractions SELECT NULL, time, settings, definitions FROM extractions"
+        with self.transaction():
+            number = self._db.execute(f"{copy} WHERE id = ?", (ORIGINAL,)).lastrowid or 0
+            for record in self.records():
+                self.copy_result(record, number)
+            query = "UPDATE extractions SET definitions = ? WHERE id = ?"
+            self._db.execute(query, (DEFINITIONS_VERSION, ORIGINAL))
+        return number
+
+    def copy_result(self, record: Record, extraction: int) -> None:
+        """Give that extraction the run's own result for this site, exactly as it is stored."""
+        query = """
+            REPLACE INTO results
+            SELECT measurement, :to, method, vth, sigma, status, bin, details, findings FROM results
+            WHERE measurement = :id AND extraction = :from
+            EXCEPT SELECT * FROM results WHERE measurement = :id AND extraction = :to"""
+        with self.transaction():
+            self._db.execute(query, {"id": record.id, "from": ORIGINAL, "to": extraction})
 
     def add_result(self, record: Record, extraction: int, verdict: Verdict) -> None:
         """It takes the place of any that the site has in that extraction."""
-        with self._transaction():
-            query = "DELETE FROM results WHERE measurement = ? AND extraction = ?"
-            self._db.execute(query, (record.id, extraction))
+        with self.transaction():
             self._insert("results", record.id, extraction, *schema.pack_verdict(verdict))
 
     def copy_to(self, folder: Path) -> None:
@@ -231,14 +341,16 @@ class Store:
 
         A later extraction keeps a site that was redone since, until it has the new touchdown.
         """
-        if not self._rows("SELECT 1 FROM extractions WHERE id = ?", min(abs(extraction), 2**62)):
-            raise InputError(f"{self.folder} has no extraction {extraction}.")
+        self.definitions(extraction)  # It raises if there is no such extraction.
         stands = "m.final" if extraction == ORIGINAL else _LATEST_EXTRACTED
         query = f"""
             SELECT s.*, {columns} FROM sites s
             CROSS JOIN measurements m ON m.site = s.id AND {stands}
             CROSS JOIN results r ON r.measurement = m.id WHERE r.extraction = ? AND {where}"""
         return query, (extraction, *values)
+
+    def _begin(self, site: Site, measurement: Measurement, *, stressed: bool) -> int:
+        return self._insert("measurements", None, site.id, False, *measurement, stressed)
 
     def _migrate(self) -> None:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
@@ -250,7 +362,7 @@ class Store:
 
     def _insert(self, table: str, *values: Any) -> int:
         marks = ", ".join("?" * len(values))
-        return self._db.execute(f"INSERT INTO {table} VALUES ({marks})", values).lastrowid or 0
+        return self._db.execute(f"REPLACE INTO {table} VALUES ({marks})", values).lastrowid or 0
 
     def _along_route(self, query: str, *values: Any) -> Iterator[sqlite3.Row]:
         """In batches, so that memory stays flat and no reader holds up the run."""
@@ -266,7 +378,8 @@ class Store:
             raise InputError(f"Cannot read {self.path}: {error}.") from None
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
+    def transaction(self) -> Iterator[None]:
+        """All that the block writes is stored, or none of it."""
         if self._db.in_transaction:
             yield
             return

@@ -1,0 +1,56 @@
+"""What a run takes over from the earlier runs of its lot or schedule."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from vthlab.errors import BenchError, InputError
+from vthlab.wafer.findings import Overdrive
+from vthlab.wafer.plan import Die
+from vthlab.wafer.poll import Bias
+from vthlab.wafer.storage.runs import StoredRun, stored_run
+from vthlab.wafer.storage.status import SCHEDULE_LOG, is_running
+from vthlab.wafer.storage.store import ORIGINAL, Store
+from vthlab.wafer.subsite import Subsite
+from vthlab.wafer.variants import changes, planned_definition
+
+
+def take_heater_left_by(runs: Sequence[StoredRun]) -> dict[str, Any] | None:
+    """Return what the last killed run noted of its heater. The caller now answers for that."""
+    state = None
+    for run in runs:
+        if run.left_heater and not is_running(run.folder):
+            unwritable = contextlib.suppress(BenchError, InputError)
+            with unwritable, Store(run.folder, for_writing=True) as store:
+                state = store.get("heater")
+                store.set(heater=None)
+    return state
+
+
+def stressed_by(runs: Sequence[StoredRun], store: Store) -> Iterator[tuple[Die, Subsite]]:
+    """Yield the devices of the store's wafer that these runs have stressed."""
+    own = stored_run(store)
+    # A simulator makes a new wafer for each run. Only a schedule pretends that it is the same.
+    if own.simulation and not (store.folder.absolute().parent / SCHEDULE_LOG).exists():
+        return
+    found: dict[tuple[Die, str], Subsite] = {}
+    for run in filter(own.is_of_same_wafer, runs):
+        with Store(run.folder) as earlier:
+            found |= {(die, repr(one)): one for die, one in earlier.stressed_devices()}
+    yield from ((die, subsite) for (die, _), subsite in found.items())
+
+
+def ranges_to_share(store: Store, runs: Sequence[StoredRun]) -> dict[Bias, Overdrive]:
+    """Return the ranges of overdrive of the last whole run, for subsites that are planned alike."""
+    if not (whole := [run for run in runs if run.complete]):
+        return {}
+    ranges = {}
+    with Store(whole[-1].folder) as last:
+        for subsite in last.plan.subsites if last.is_current(ORIGINAL) else ():
+            name, record = subsite.name, last.first_sound_record(subsite.name)
+            if record and name in (one.name for one in store.plan.subsites):
+                then = planned_definition(subsite, last.procedure(name))
+                now = planned_definition(store.plan.subsite(name), store.procedure(name))
+                if not changes(then, now):
+                    ranges |= {(name, bias): own for bias, own in record.findings.ranges.items()}
+    return ranges
