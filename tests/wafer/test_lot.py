@@ -55,4 +55,4 @@ def test_many_runs_are_read_one_at_a_time_and_a_broken_one_is_named(lot, cli, tm
         resource.setrlimit(resource.RLIMIT_NOFILE, before)
     page, named = (tmp_path / "report.html").read_text("utf-8"), f"{tmp_path / '7'} is left out"
     assert (ended.returncode, named in ended.stderr, named in page) == (0, True, True)
-    assert page.count("+0.00 ± 0.00 mV") == 20 and "18 more runs" in page
+    assert page.count("+0.00 ± ") == 20 and "± 0.00 mV" not in page and "18 more runs" in page
