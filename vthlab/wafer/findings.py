@@ -9,12 +9,13 @@ import numpy as np
 
 from vthlab.analysis import Series, analyze_output
 from vthlab.analysis.evaluate import Entry, entries_of, evaluate, series_of
+from vthlab.analysis.family import regime_of
 from vthlab.analysis.grouping import Group, as_measured
 from vthlab.analysis.merit import OF_SATURATED, with_figures
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, is_output
 from vthlab.extraction import METHODS, Cause, Threshold
-from vthlab.extraction.options import known_to, options_of
+from vthlab.extraction.options import RANGES, known_to, options_of
 from vthlab.figures import FIGURES, SIGMA_SUFFIX
 from vthlab.files.runs.run_file import stack_of
 from vthlab.wafer.procedure import StoredProcedure
@@ -107,7 +108,7 @@ def range_text(overdrive: Overdrive) -> str:
 def needs_a_range(test: DeviceTest, voted: Mapping[str, str]) -> bool:
     """Return whether its method takes a range of overdrive, and the test leaves that open."""
     methods = voted.values() if test.method == "auto" else [test.method]
-    is_open = not test.method_options.keys() & {"window", "overdrive"}
+    is_open = test.method_options.keys().isdisjoint(RANGES)
     return is_open and any("overdrive" in options_of(method) for method in methods)
 
 
@@ -210,7 +211,7 @@ def _evaluate(
 
 
 def _regime(group: Group, result: Threshold) -> str:
-    return "pair" if len(group) == 2 else METHODS[result.method].regime
+    return "pair" if len(group) == 2 else regime_of(group[0], result)
 
 
 def _threshold(group: Group, method: str, options: Mapping[str, Any]) -> Threshold:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 from vthlab.extraction import Threshold
+from vthlab.extraction.options import options_of
 from vthlab.extraction.voting import shared_range, winner
 from vthlab.wafer.findings import Ballot, Ballots, Overdrive
 
@@ -63,6 +64,8 @@ class Poll:
         for bias, result in found:
             results[bias].append(result)
         for bias, own in results.items():
+            if "overdrive" not in options_of(own[0].method):
+                self.ranges.pop(bias, None)
             if not (shared := shared_range(own)):
                 continue
             low, high = shared["overdrive"]
