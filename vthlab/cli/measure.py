@@ -94,8 +94,8 @@ def measure(
         from vthlab.bench.bench_file import load_bench_file
         from vthlab.cli.extract_plots import BatchPlots
         from vthlab.cli.measure_run import run_and_report, show_settings
+        from vthlab.extraction import Cause
         from vthlab.procedures import KINDS, make_procedure
-        from vthlab.procedures.engine.gate_search.search import NO_CONTACT
         from vthlab.procedures.presets import inner_kind
 
         plots = BatchPlots(plot, overlay, plot_size, dpi)
@@ -178,7 +178,7 @@ def measure(
             raise InputError("Nothing was measured.")
         outcome = run_and_report(procedure, out, stopped, plots=plots, csv=csv, json=json)
     statuses = {"finished": stopped.exit_status, "failed": 1, "aborted": stopped.exit_status or 130}
-    is_dead = NO_CONTACT in (outcome.device_fault or "")  # That is a result, as without a search.
+    is_dead = Cause.CONTACT in outcome.causes  # That is a result, as without a search.
     raise typer.Exit(statuses["finished" if is_dead else outcome.status])
 
 

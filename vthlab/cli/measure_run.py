@@ -90,6 +90,8 @@ def print_outcome(outcome: Outcome, *, simulated: bool, json: bool = False) -> N
             print(analysis)
         if outcome.stress:
             print(outcome.stress)
+        for name in outcome.assumed:
+            print(f"The {name} is recorded as you gave it. No instrument has read it.")
         bench = "simulated bench" if simulated else "bench"
         files = " and ".join(map(str, outcome.files))
         saved = f"Saved as {files}" if files else "Nothing was saved."
