@@ -33,7 +33,7 @@ _SWEEP = {"gate_start": 0.1, "gate_stop": 1.3, "gate_step": 0.1, "lowest_range":
 _SIZE = {"width": 1e-4, "length": 1e-6}  # The method's current then lies where steps are small.
 _STRESS = {
     "stress_gate": STRESS_GATE,
-    "stress_time": 100,
+    "stress_time": 40,
     "first_readout": 10,
     "readouts_per_decade": 1,
     "recovery_time": 0,
@@ -92,7 +92,7 @@ class Single:
         settings = {**_SWEEP, **_SIZE, "method": _METHOD, "sample": "A", **self.settings}
         procedure = make_procedure(self.kind, pins=_pins("a") if self.card else "", **settings)
         outcome = measure(procedure, bench, out=world.folder, should_stop=lambda: world.stop_asked)
-        if outcome.stress and outcome.device_fault:
+        if outcome.stress:
             world.claimed_stress = outcome.stress.stress_time
         return outcome.status == "finished"
 
@@ -115,6 +115,7 @@ class Lot:
     stress: bool = False
     card: bool = False
     manual: bool = False
+    dies: int = 2
     resumes = True
 
     def run(self, bench: Bench, world: World, operator: Callable[[str], bool]) -> bool:
@@ -147,7 +148,7 @@ class Lot:
                 "version": 2,
                 "bench": "sim:nmos",
                 "wafer": {"lot": "L", "id": "W1", "diameter": 0.05, "die_size": [0.01, 0.01]},
-                "dies": {"select": "list", "list": _DIES[:1] if self.card else _DIES},
+                "dies": {"select": "list", "list": _DIES[: 1 if self.card else self.dies]},
                 "temperatures": list(self.temperatures),
                 "run": {f"temperature_{name}": value for name, value in _WAIT.items()},
                 "subsites": subsites,
@@ -177,11 +178,11 @@ JOBS: dict[str, Job] = {
     "temperature series": Single("temperature", {"temperatures": "310, 320", **_WAIT}),
     "stress": Single("stress", _STRESS | {"recovery_time": 10}),
     "hot stress": Single("stress", _HOT_STRESS | {"readout": "sweep"}),
-    "stress on a card": Single("stress", _STRESS | {"stress_time": 1000}, card=True),
+    "stress on a card": Single("stress", _STRESS | {"stress_time": 200}, card=True),
     "card": Lot(card=True),
     "hot card": Lot(temperatures=(320,), card=True),
     "hot manual station": Lot(temperatures=(325,), manual=True),
     "stressed wafer": Lot(stress=True),
-    "wafer stressed twice": Lot(temperatures=(300, 310), stress=True),
+    "wafer stressed twice": Lot(temperatures=(300, 306), stress=True, dies=1),
     "hot lot": Lot(("W1", "W2"), (325,)),
 }

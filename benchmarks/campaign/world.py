@@ -66,7 +66,7 @@ class World:
         self.wafer: str | None = None
         self.killed = self.stop_asked = self.running = False
         self.last_reading: Truth | None = None
-        self.claimed_stress: float | None = None  # by a run that its device ended
+        self.claimed_stress: float | None = None  # by the last run's report
         self.sites_reported: set[tuple[str | None, Site]] = set()
         self.whole_readouts: list[RunPoint] = []  # the last row of each that a stress followed
         self._stress: defaultdict[Place, float] = defaultdict(float)

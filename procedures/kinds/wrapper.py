@@ -1,6 +1,6 @@
 """A procedure that runs another kind inside its own steps."""
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any
 
 from vthlab.procedures.base import KINDS, Sweep
@@ -30,6 +30,7 @@ class Wrapper(Sweep, metaclass=_InnerSettings):
 
     def __init__(self, bench: Any = None, **parameters: Any) -> None:
         self._first_inner = parameters.get("sweep")
+        self._last_inner: Sweep | None = None
         super().__init__(bench, **parameters)
 
     @classmethod
@@ -47,8 +48,15 @@ class Wrapper(Sweep, metaclass=_InnerSettings):
 
     def inner(self) -> Sweep:
         """Return the inner procedure, with this one's present settings."""
-        kind = KINDS[self.sweep]
-        return kind(**{name: getattr(self, name) for name in declared_settings(kind)})
+        kind, last = KINDS[self.sweep], self._last_inner
+        # PyMeasure takes milliseconds to make a procedure, and each check asks for this one.
+        is_current = type(last) is kind and all(
+            getattr(self, name) == getattr(last, name) for name in last._parameters
+        )
+        if not (last and is_current):
+            settings = {name: getattr(self, name) for name in declared_settings(kind)}
+            last = self._last_inner = kind(**settings)
+        return copy(last)
 
     def traces(self) -> list[Trace]:
         return self.inner().traces()
