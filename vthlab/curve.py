@@ -23,7 +23,7 @@ class Doubt(NamedTuple):
     Attributes:
         cause: A value of `Cause`.
         reason: What happened, and what to change.
-        volts: How far it moves Vth, if that is known. It then counts only if that is beyond σ.
+        volts: How far it moves Vth, if that is known. Within both σ and 5 mV it does not count.
     """
 
     cause: str

@@ -16,7 +16,7 @@ _MOST_TRIES = 150
 
 
 class Cure(NamedTuple):
-    """`violation` is how the one that is expected begins. It is sought among `jobs` and `faults`."""
+    """`violation` is how the expected one begins. It is sought among `jobs` and `faults`."""
 
     taken_out: Callable[[], contextlib.AbstractContextManager[Any]]
     violation: str

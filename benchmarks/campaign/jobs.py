@@ -1,6 +1,5 @@
 """What a user asks for, each as small as still gives a threshold, and what is then on disk."""
 
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -132,7 +131,9 @@ class Lot:
         for store in stores_in(folder):
             for record in store.records():
                 site, curves = record.site, store.curves(record)
-                place = Place(store.wafer.id, site.die, _GATE_PINS[site.subsite] if self.card else None)
+                place = Place(
+                    store.wafer.id, site.die, _GATE_PINS[site.subsite] if self.card else None
+                )
                 for numbers, result in record.findings.results:
                     yield Stored(curves[numbers[0]], result, place, site.set_point)
             yield from (Stored(curve, None) for curve in _every_curve(store))

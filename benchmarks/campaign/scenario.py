@@ -56,7 +56,8 @@ def scenario_of(seed: int, jobs: Sequence[str] = (), faults: Sequence[str] = ())
     luck = Random(seed)
     job, model = luck.choice(jobs or [*JOBS]), luck.choice(_MODELS)
     clean = _without_faults(job, model)
-    names = [name for name in FAULTS if isinstance(JOBS[job], Lot) or name != "prober_slips"]
+    has_prober = isinstance(own := JOBS[job], Lot) and not own.manual
+    names = [name for name in FAULTS if has_prober or name != "prober_slips"]
     drawn = [*faults, *luck.choices([*names, "kill", "silent_unit"], k=3)][: luck.choice([2, 3])]
     timed: list[tuple[float, str]] = []
     for name in drawn:
@@ -85,8 +86,9 @@ def play(scenario: Scenario) -> Report:
         world.folder.mkdir()
         for time, name in scenario.faults:
             world.at(time, partial(FAULTS[name], world, luck))
-        device, kills = world.simulation.device, 0
-        for starts in range(1, _MOST_STARTS + 1):
+        device, kills, starts = world.simulation.device, 0, 0
+        for _ in range(_MOST_STARTS):
+            starts += 1
             with _wired_to(world) as (alarms, operator):
                 finished = _run_program(job, Bench(config), world, operator)
             kills += world.killed

@@ -80,6 +80,8 @@ class LagTest:
 
         sigma = noise / abs(slope)
         shift = shift_after(_PAUSE_SHARE * (read_at - self._began))
+        if shift < 0 and not self._in_order:  # It may still be following an earlier jump.
+            slope, shift = -slope, -shift
         # A slow lag shows only a part of itself so soon.
         if shift > max(_SUSPECT * sigma, _HARMLESS / 4):
             self._follow(shift_after, shift, sigma, read_at)

@@ -7,15 +7,18 @@ from vthlab.curve import Curve
 from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.result import Threshold, doubted, remarked
 
+# Volts. What moves Vth can also bend the curve and so widen σ, which must not excuse it.
+_ALWAYS_MATTERS = 5e-3
+
 
 def with_bench_doubts(result: Threshold, curves: Curve | Iterable[Curve]) -> Threshold:
-    """Return the result with the `doubts` of its curves, less those that are within its σ."""
+    """Return the result with the `doubts` of its curves, less those too small to matter."""
     for curve in [curves] if isinstance(curves, Curve) else curves:
         for code, sentence, volts in curve.doubts:
             # A later release may have written a code that this one lacks.
             reason = Reason(Cause(code) if code in set(Cause) else Cause.ASSUMED, sentence)
             if reason.cause == Cause.STOPPED and result.status == "failed":
                 result = remarked(replace(result, reasons=(), causes=()), [reason])
-            elif volts is None or volts > result.sigma:
+            elif volts is None or volts > min(_ALWAYS_MATTERS, result.sigma):
                 result = doubted(result, reason)
     return result
