@@ -134,8 +134,8 @@ class Lot:
                 place = Place(
                     store.wafer.id, site.die, _GATE_PINS[site.subsite] if self.card else None
                 )
-                for numbers, result in record.findings.results:
-                    yield Stored(curves[numbers[0]], result, place, site.set_point)
+                for one in record.findings.results:
+                    yield Stored(curves[one.curves[0]], one.result, place, site.set_point)
             yield from (Stored(curve, None) for curve in _every_curve(store))
 
     def _plan(self) -> Plan:

@@ -31,7 +31,9 @@ def measure(
     bench: Annotated[str | None, _text("FILE", "The bench file.")] = None,
     sim: Annotated[
         str | None,
-        _text("DEVICE", "Simulate nmos, pmos, fdsoi, a-si, tft, hemt, or a measured file."),
+        _text(
+            "DEVICE", "Simulate nmos, pmos, fdsoi, a-si, a-si-dos, tft, hemt, or a measured file."
+        ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are saved.")] = Path("runs"),
     start: Annotated[str | None, _text("V", "First voltage of the sweep.")] = None,

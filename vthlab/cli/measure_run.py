@@ -14,6 +14,7 @@ from vthlab.cli.extract_plots import BatchPlots
 from vthlab.cli.measure_progress import progress_line
 from vthlab.errors import UnsafeOutputError
 from vthlab.extraction import Threshold
+from vthlab.figures import paper_figures
 from vthlab.procedures import Outcome, Sweep, measure
 from vthlab.procedures.presets import setting_lines
 
@@ -86,8 +87,12 @@ def print_outcome(outcome: Outcome, *, simulated: bool, json: bool = False) -> N
         for entry in outcome.entries:
             label = "" if entry.result.status == "failed" else "Vth = "
             print(f"{entry.title}: {label}{entry.result}{_hysteresis(entry.result)}")
+            if own := paper_figures(entry.result.method, entry.result.params):
+                print(" ", ", ".join(own))
         for analysis in outcome.series:
             print(analysis)
+        if outcome.output:
+            print(outcome.output)
         if outcome.stress:
             print(outcome.stress)
         for name in outcome.assumed:
@@ -119,4 +124,6 @@ def as_file_result(procedure: Sweep) -> FileResult:
         [FileEntry(e.curves, e.result, numbers[id(e.curves[0])]) for e in outcome.entries],
         [FileSeries([file], series) for series in outcome.series],
         sample=" ".join(filter(None, (procedure.sample, procedure.pins))) or None,
+        outputs=outcome.curves if outcome.output else [],
+        output=outcome.output,
     )
