@@ -13,7 +13,7 @@ from vthlab.extraction.numerics.arrays import largest, smallest
 from vthlab.extraction.prepare.branch import Branch
 
 VOLTS_PER_KELVIN = 8.617333e-5  # k/q
-# A first clear reading this far above the level of clear ones has skipped the steepest decade.
+# A step that raises the current this many times as it leaves the floor may skip the steepest decade.
 _LEAP = 3.0
 # Steps this much finer put several points on a decade that took one step.
 _FINER = 5
@@ -113,32 +113,27 @@ def steepest_decade(branch: Branch) -> Decade | str:
     first = branch.first_clear
     starts, ends = _rises(branch, first, 10.0)
     volts = (ends - starts)[ends <= branch.straightened.root]
-    if not volts.size:
-        return _why_no_decade(branch, first)
-    steepest = Decade(first + int(volts.argmin()), smallest(volts))
-    if not _tail_is_sampled(branch, first, steepest.volts):
-        return _too_coarse(branch, first)
-    return steepest
+    if volts.size and _tail_is_sampled(branch, first, smallest(volts)):
+        return Decade(first + int(volts.argmin()), smallest(volts))
+    return _why_no_swing(branch, first)
 
 
-def _why_no_decade(branch: Branch, first: int) -> str:
+def _why_no_swing(branch: Branch, first: int) -> str:
+    start = branch.current[first : first + 2]
+    levels = np.append(branch.clear_level, start) if first else start
+    if (levels[1:] > _LEAP * levels[:-1]).any():
+        step = largest(branch.steps[max(first - 1, 0) : first + 1])
+        return (
+            f"a step of {step:.2g} V skips the steepest part, where the current leaves its floor. "
+            f"Use even steps of {step / _FINER:.1g} V there."
+        )
     if first == 0:
-        return "the sweep starts within a decade of the threshold current. Start further off."
-    if first < branch.vg.size and branch.current[first] > _LEAP * branch.clear_level:
-        return _too_coarse(branch, first)
+        return "the sweep starts too near the threshold. Start it further in the off state."
     if branch.clear_level > limits.CLEAR_OF_NOISE * branch.noise.absolute:
         return f"a leakage of {abs(branch.floor):.1g} A hides the current below threshold."
     return (
         f"noise of {branch.noise.absolute:.1g} A hides the current below threshold. Use a lower "
         "current range, or a higher Vd."
-    )
-
-
-def _too_coarse(branch: Branch, first: int) -> str:
-    step = float(branch.steps[max(first - 1, 0)])
-    return (
-        f"a step of {step:.2g} V skips the steepest part, where the current leaves its floor. "
-        f"Use even steps of {step / _FINER:.1g} V there."
     )
 
 
@@ -165,13 +160,14 @@ def _rises(branch: Branch, first: int, factor: float) -> tuple[Floats, Floats]:
 def _tail_is_sampled(branch: Branch, first: int, swing: float) -> bool:
     """Whether a decade was measured below threshold, or the steps are too fine to miss one."""
     knee = int(branch.vg.searchsorted(branch.straightened.root))
-    if first and knee > first:
+    rise = branch.current[knee - 1] / branch.current[first] if knee - first > 1 else 1.0
+    # Below a tail of two decades, one steep step is more likely a change of range.
+    if first and knee > first and rise < 100:
         decades = math.log10(branch.current[first] / branch.clear_level)
         if branch.steps[first - 1] < 0.8 * swing * decades:
             return False  # The step out of the floor was steeper than any that can be measured.
     steps = branch.steps[: max(knee, first, 1)]
     widest = largest(steps)
-    rise = branch.current[knee - 1] / branch.current[first] if knee - first > 1 else 1.0
     if widest < limits.UNEVEN_STEPS * smallest(steps) or widest < 0.2 * swing:
         return bool(rise > 10 or widest < 0.5 * swing)
     # The steepest decades are the lowest, and an uneven grid may have skipped them.
