@@ -242,6 +242,8 @@ _OTHER_COLUMNS = {
     row.name: row
     for row in (
         *(Figure(row.name, row.label, row.unit, row.unit) for row in CONDITIONS.values()),
+        Figure("activation_energy", "Activation energy of the shift", "eV", "eV"),
+        Figure("activation_energy_of_time", "Activation energy of the time", "eV", "eV"),
         Figure("vd_saturation", "Drain voltage of the saturated curve", *_VOLTS),
         Figure("set_point", "Temperature asked for", "K", "K"),
         Figure("cox", "Gate capacitance", "F/m²", "nF/cm²", 1e5),

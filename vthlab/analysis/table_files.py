@@ -167,7 +167,7 @@ def _write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
 
 def _figure_in(row: Mapping[str, Any], column: str) -> Figure | None:
     """In a table of statistics, a row names the figure that its numbers are of."""
-    if column in _STATISTICS and "figure" in row:
+    if column in _STATISTICS and "figure" in row and "unit" not in row:
         return known_figure(row["figure"], row.get("method"))
     return known_figure(column, row.get("method") if column == "k" else row.get("kind"))
 

@@ -24,6 +24,7 @@ _TEST_WORDS = re.compile(
     r"|#\d+(?=@\d+$)"
 )
 _JOINTS = re.compile(r"([_ .~])[-_ .~]*?(?=[_ .~]|$)|(?<![^\W_])-(?!\d)|-(?=[_ .~)]|$)|\(\)")
+_LATER = re.compile(r"(?i)(?<![a-z])after(?![a-z])")
 _SITE = re.compile(r"@\d+$")
 _DEVICE_COLUMN = re.compile(r"Id from column \d+ '([^']*(?i:dev|die|sample|site|tft)[^']*)'")
 
@@ -36,6 +37,7 @@ class Device:
         files: Those that hold its curves. One may hold other devices too.
         entries: Its thresholds, in the order of the files.
         outputs: Its output curves.
+        own_name: Its name without what tells it from other devices of that name.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Device:
     entries: list[FileEntry] = field(default_factory=list)
     outputs: list[Curve] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
+    own_name: str = ""
 
     @property
     def transfer(self) -> list[Curve]:
@@ -81,6 +84,11 @@ def devices_of(
     ]
     _name_uniquely(devices)
     return devices
+
+
+def is_later_sweep(path: Path) -> bool:
+    """Return whether its name or its folder's says that something was done to the device before."""
+    return bool(_LATER.search(f"{path.parent.name}/{path.stem}"))
 
 
 def _named_sets(files: Sequence[FileResult]) -> Iterator[tuple[str, list[FileResult]]]:
@@ -168,6 +176,8 @@ def _has_device_columns(curves: Sequence[Curve]) -> bool:
 
 def _name_uniquely(devices: list[Device]) -> None:
     """Devices of one name get as many of their folders as tell them apart, or else a number."""
+    for device in devices:
+        device.own_name = device.name
     for alike in grouping.grouped(devices, lambda device: device.name):
         paths = [str(Path(device.files[0].file).parent) for device in alike]
         if len(set(paths)) > 1:

@@ -1,0 +1,262 @@
+"""The figures of one device: which of its curves give them, and what each is worth."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from vthlab.analysis import grouping
+from vthlab.analysis.compare import set_point_numbers
+from vthlab.analysis.family import results_by_one_method
+from vthlab.analysis.merit import OF_SATURATED, CurveMerit
+from vthlab.analysis.output.family import OutputFamily, analyze_output
+from vthlab.analysis.swing import CurrentWindow
+from vthlab.batch.devices import Device, is_later_sweep
+from vthlab.conditions import STEPPED, TIMES, captions_of, conditions_of
+from vthlab.curve import Curve
+from vthlab.extraction import Cause, Threshold
+from vthlab.figures import FIGURES, SIGMA_SUFFIX, Measured, known_figure
+
+_USUAL_TEMPERATURE = 300.0
+_NO_LINEAR = "it needs a curve at a low drain voltage."
+_NO_SATURATED = "it needs a saturated curve."
+#: Every device has these, if only as the reason why they are missing. This is their order.
+_ALWAYS = (
+    *("vth", "hysteresis", "mobility_linear", "mobility_saturation"),
+    *("reliability_factor", "reliability_ratio", "subthreshold_swing", "window_swing"),
+    *("trap_density", "on_current", "current_per_width", "carrier_density", "off_current"),
+    *("on_off_ratio", "on_resistance"),
+)
+_OF_OUTPUT = [name for name, row in FIGURES.items() if row.source == "output"]
+#: A saturated curve reaches further below threshold, so it stands in where a linear one has none.
+_FROM_EITHER = ("subthreshold_swing", "window_swing", "trap_density", "hysteresis")
+
+
+class Reading(NamedTuple):
+    """One figure of a device.
+
+    Attributes:
+        curve: The curve that it came from.
+        repeats: Its value on each sound sweep under the same conditions, this one included.
+        definition: What else another device's value must share to be compared with it.
+    """
+
+    measured: Measured
+    curve: Curve | None = None
+    is_doubtful: bool = False
+    repeats: tuple[float, ...] = ()
+    definition: str = ""
+
+    @property
+    def is_known(self) -> bool:
+        return math.isfinite(self.measured.value)
+
+
+class Sweep(NamedTuple):
+    """A curve with its threshold, and the curves that this came from: two for a pair."""
+
+    curve: Curve
+    result: Threshold
+    given: tuple[Curve, ...]
+
+    @property
+    def is_saturated(self) -> bool:
+        return "root_gm_max" in self.result.params
+
+
+@dataclass
+class Profile:
+    """A device with its figures.
+
+    Attributes:
+        main: The sweep that gives `vth`: the linear one, if the device has one with a threshold.
+        merits: That of the main sweep, and that of a saturated sweep beside it.
+        repeats: The sweeps under the conditions of the main one, itself included.
+    """
+
+    device: Device
+    sweeps: list[Sweep]
+    main: Sweep | None = None
+    merits: list[CurveMerit] = field(default_factory=list)
+    repeats: list[Sweep] = field(default_factory=list)
+    output: OutputFamily | None = None
+    figures: dict[str, Reading] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        """That of its threshold or, if it has only output curves, theirs."""
+        if self.main:
+            return self.main.result.status
+        return self.output.status if self.output else "failed"
+
+    @property
+    def remarks(self) -> list[str]:
+        """Why a figure is doubtful, and what else the user should know."""
+        results = [merit.result for merit in self.merits] or [one.result for one in self.repeats]
+        said = [str(reason) for result in results for reason in result.reasons]
+        said += self.output.reasons if self.output else ()
+        said += [note for result in results for note in result.notes if "in the window" in note]
+        return list(dict.fromkeys(said))
+
+
+def profiles_of(devices: Sequence[Device], swing_window: CurrentWindow | None) -> list[Profile]:
+    """Return each device's figures, from its fresh curves nearest Vb = 0 and room temperature."""
+    alone = _saturated_halves(devices)
+    profiles = [Profile(device, [*_sweeps(device, alone)]) for device in devices]
+    with np.errstate(all="ignore"):
+        for profile in profiles:
+            _add_transfer_figures(profile, swing_window)
+            _add_output_figures(profile)
+            profile.figures |= _series_figures(profile.device)
+    return profiles
+
+
+def bias_of(curve: Curve) -> str:
+    """Return the conditions that a figure was measured under, such as `Vd = 0.1 V, 300 K`."""
+    values = conditions_of(curve, (*STEPPED, *TIMES))
+    return ", ".join(captions_of({name: value or None for name, value in values.items()}))
+
+
+def _saturated_halves(devices: Sequence[Device]) -> dict[Curve, Threshold]:
+    """Return a threshold for the second curve of each pair. Like pairs share one method."""
+    pairs = [entry for device in devices for entry in device.entries if len(entry.curves) == 2]
+    found: dict[Curve, Threshold] = {}
+    for alike in grouping.grouped(pairs, lambda entry: entry.result.method):
+        halves = [entry.curves[1] for entry in alike]
+        found |= zip(halves, results_by_one_method([(one,) for one in halves], {}), strict=True)
+    return found
+
+
+def _sweeps(device: Device, alone: Mapping[Curve, Threshold]) -> Iterator[Sweep]:
+    for curves, result, _ in device.entries:
+        # A read-out of a few points has a threshold, but no figures of its own.
+        if result.status == "failed" or "on_current" in result.params:
+            yield Sweep(curves[0], result, curves)
+        if len(curves) == 2:
+            yield Sweep(curves[1], alone[curves[1]], curves[1:])
+
+
+def _distance_from_usual(curve: Curve) -> tuple[float, ...]:
+    times = curve.stress_time or 0, curve.recovery_time or 0
+    kelvin = abs((curve.temperature or _USUAL_TEMPERATURE) - _USUAL_TEMPERATURE)
+    return *times, round(abs(curve.vb or 0), 2), round(kelvin / 5)
+
+
+def _usual(device: Device, sweeps: Sequence[Sweep], highest_vd: bool) -> list[Sweep]:
+    """Return the sweeps under the most usual conditions: the sound first, and else in order."""
+    if not sweeps:
+        return []
+    nearest = min(_distance_from_usual(one.curve) for one in sweeps)
+    near = [one for one in sweeps if _distance_from_usual(one.curve) == nearest]
+    drain = (max if highest_vd else min)(near, key=lambda one: abs(one.curve.fixed_vd or 0))
+    curves = [one.curve for one in near]
+    points = list(zip(*(set_point_numbers(curves, name) for name in STEPPED[::2]), strict=True))
+    wanted = points[curves.index(drain.curve)]
+    alike = [one for one, point in zip(near, points, strict=True) if point == wanted]
+    before = [one for one in alike if not is_later_sweep(Path(device.file_of(one.curve).file))]
+    return sorted(before or alike, key=lambda one: one.result.status != "ok")
+
+
+def _add_transfer_figures(profile: Profile, swing_window: CurrentWindow | None) -> None:
+    device = profile.device
+    read = [one for one in profile.sweeps if one.result.status != "failed"]
+    linear = _usual(device, [one for one in read if not one.is_saturated], highest_vd=False)
+    saturated = _usual(device, [one for one in read if one.is_saturated], highest_vd=True)
+    # A method that the user named may suit only the saturated curve.
+    is_misread = linear and saturated and Cause.REGIME in linear[0].result.causes
+    chosen = [sweeps for sweeps in (linear, saturated) if sweeps][:: -1 if is_misread else 1]
+    profile.repeats = chosen[0] if chosen else _usual(device, profile.sweeps, highest_vd=False)
+    profile.main = next(iter(profile.repeats), None)
+    why = "it needs a threshold." if profile.main else "it needs a transfer curve."
+    profile.figures = dict.fromkeys(_ALWAYS, Reading(Measured(note=why)))
+    if not chosen:
+        return
+    profile.figures["mobility_linear"] = Reading(Measured(note=_NO_LINEAR))
+    profile.figures["mobility_saturation"] = Reading(Measured(note=_NO_SATURATED))
+    merits = [[CurveMerit(one.curve, one.result) for one in sweeps] for sweeps in chosen]
+    profile.merits = [own[0] for own in merits]
+    main, *others = (_readings(own, swing_window) for own in merits)
+    profile.figures |= main
+    for other in others:
+        names = {"mobility_linear": "mobility_linear"} if is_misread else OF_SATURATED
+        profile.figures |= {new: other[name] for name, new in names.items() if name in other}
+        stand_ins = (n for n in _FROM_EITHER if other[n].is_known and not main[n].is_known)
+        profile.figures |= {name: other[name] for name in stand_ins}
+
+
+def _readings(merits: Sequence[CurveMerit], window: CurrentWindow | None) -> dict[str, Reading]:
+    """Return the figures of the first of these repeated sweeps, with the values of all."""
+    found = [_of_result(merit.result) | merit.figures(window) for merit in merits]
+    sound = [own for own, merit in zip(found, merits, strict=True) if merit.result.status == "ok"]
+    first, readings = merits[0], {}
+    for name, measured in found[0].items():
+        definition = _definition(name, measured, first.result)
+        values = (own.get(name, Measured()) for own in sound)
+        alike = (one.value for one in values if _definition(name, one, first.result) == definition)
+        repeats = tuple(filter(math.isfinite, alike))
+        doubtful = first.result.status != "ok"
+        readings[name] = Reading(measured, first.curve, doubtful, repeats, definition)
+    return readings
+
+
+def _definition(name: str, measured: Measured, result: Threshold) -> str:
+    if name == "vth" or FIGURES[name].source == "method":
+        return result.method
+    return measured.note if name == "window_swing" else ""
+
+
+def _of_result(result: Threshold) -> dict[str, Measured]:
+    params = result.params
+    low, high = result.window or (math.nan, math.nan)
+    found = {
+        "vth": Measured(
+            result.vth, result.sigma, f"{result.method}, Vg = {low:.3g} to {high:.3g} V"
+        ),
+        "hysteresis": Measured(note="it needs a sweep there and back."),
+    }
+    own = (name for name, row in FIGURES.items() if row.source == "method" and row.short)
+    notes = {"hysteresis": "Vth on the way back, less Vth", "gate_current_max": ""}
+    for name, note in (notes | dict.fromkeys(own, f"by {result.method}")).items():
+        if math.isfinite(params.get(name, math.nan)):
+            found[name] = Measured(params[name], params.get(name + SIGMA_SUFFIX, math.nan), note)
+    return found
+
+
+def _add_output_figures(profile: Profile) -> None:
+    device = profile.device
+    if not device.outputs:
+        profile.figures["on_resistance"] = Reading(Measured(note="it needs an output curve."))
+        return
+    nearest = min(map(_distance_from_usual, device.outputs))
+    curves = [curve for curve in device.outputs if _distance_from_usual(curve) == nearest]
+    profile.output = output = analyze_output(curves, device.transfer)
+    gate = "" if output.vg is None else f"at Vg = {output.vg:.3g} V"
+    for name in _OF_OUTPUT:
+        value, sigma = getattr(output, name), getattr(output, name + SIGMA_SUFFIX)
+        measured = Measured(value, sigma, output.missing.get(name, gate))
+        repeats = () if name in output.doubts or math.isnan(value) else (value,)
+        profile.figures[name] = Reading(
+            measured, output.curve, name in output.doubts, repeats, gate
+        )
+
+
+def _series_figures(device: Device) -> dict[str, Reading]:
+    """Return the single numbers of the first series of each kind, such as dVth/dT."""
+    found: dict[str, Reading] = {}
+    for series in device.series:
+        is_doubtful = sum(result.status == "ok" for result in series.results) < 2
+        for name in (one.name for one in fields(series)):
+            value, row = getattr(series, name), known_figure(name, series.kind)
+            if (
+                row
+                and row.source == series.kind
+                and isinstance(value, float)
+                and row.name in FIGURES
+            ):
+                if math.isfinite(value) and not name.endswith(SIGMA_SUFFIX):
+                    measured = Measured(value, getattr(series, name + SIGMA_SUFFIX), series.method)
+                    found.setdefault(row.name, Reading(measured, is_doubtful=is_doubtful))
+    return found

@@ -1,0 +1,333 @@
+"""The first pages: the spread over devices, the differences between groups, and stress."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vthlab.analysis.spread import exceeds_noise
+from vthlab.extraction.prepare.figures import VOLTS_PER_KELVIN
+from vthlab.figures import FIGURES, Figure, Measured, figure_named
+from vthlab.plots.canvas import BLUE, GREY, ORANGE
+from vthlab.report.contents import Contents
+from vthlab.report.device_plots import colours, drift_panel, legs
+from vthlab.report.document import Block, Heading, Panel, Panels, Paragraph, Row, Table, Trace
+from vthlab.report.profile import Profile
+from vthlab.report.statistics import Contrast, Pool
+from vthlab.report.stress import Arrhenius
+
+_LISTED = (
+    *("vth", "mobility_linear", "mobility_saturation"),
+    *("subthreshold_swing", "on_off_ratio", "on_resistance"),
+)
+_FEWEST_FOR_A_BOX = 5
+_MOST_OVERLAID, _MOST_SERIES, _MOST_NAMED = 40, 6, 8
+_ENERGY = figure_named("activation_energy")
+_UNITS = {
+    "devices": "devices",
+    "folders": "means of folders",
+    "same devices": "pairs, if equal names are one device",
+}
+
+
+def summary_blocks(contents: Contents) -> Iterator[Block]:
+    yield from _overview(contents)
+    pools = [pool for pool in contents.pools if len(pool.members) > 1 or contents.is_grouped]
+    if panels := [*_overlay(contents), *_strip_plots(contents, pools)]:
+        yield Panels(panels)
+    if contents.is_grouped:
+        yield from _differences(contents)
+    if pools:
+        yield from _spreads(contents, pools)
+    if contents.stress_runs:
+        yield from _stress(contents)
+    if contents.length_series:
+        yield Heading("Across channel lengths")
+        texts = (str(series).replace("\n", ". ") for series in contents.length_series)
+        yield from map(Paragraph, list(texts)[:_MOST_SERIES])
+    yield Heading("Devices")
+    yield _device_table(contents)
+    if contents.unused:
+        yield Heading("Files that were not used")
+        yield from (Paragraph(f"{file}: {why}", "warning") for file, why in contents.unused)
+
+
+def headline(contents: Contents) -> str:
+    counts = Counter(profile.status for profile in contents.profiles)
+    statuses = ", ".join(f"{counts[status]} {status}" for status in ("ok", "doubtful", "failed"))
+    return (
+        f"{_counted(counts.total(), 'device')} from {_counted(contents.files, 'file')}: {statuses}."
+    )
+
+
+def brief_lines(contents: Contents) -> Iterator[str]:
+    """Yield what a terminal shows: the counts, Vth by group, activation energies and problems."""
+    yield headline(contents)
+    for pool in contents.pools:
+        if pool.figure.name == "vth" and len(pool.sound) > 1:
+            mean, _, std, *_ = spread_cells(pool)
+            name = f"Vth in {pool.group}" if contents.is_grouped else "Vth"
+            count = f"{len(pool.sound)} devices, {pool.conditions}"
+            yield f"{name}: mean {mean} V, standard deviation {std} V ({count})"
+    for one in contents.contrasts:
+        if one.first.figure.name == "vth":
+            value, interval, verdict = contrast_cells(one)
+            groups = f"{one.second.group} against {one.first.group}"
+            yield f"{groups}: {value}, 95 % interval {interval}, from {_unit(one, contents)}: {verdict}"
+    for found in contents.arrhenius:
+        yield from energy_lines(found)
+    for status in ("doubtful", "failed"):
+        if names := [one.device.name for one in contents.profiles if one.status == status]:
+            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+            yield f"{status.capitalize()}: {', '.join(names[:_MOST_NAMED])}{more}"
+    yield from contents.remarks
+    yield from (f"  {file}: {why}" for file, why in contents.unused[:_MOST_NAMED])
+
+
+def _unit(contrast: Contrast, contents: Contents) -> str:
+    is_sure = contents.by_condition and contrast.unit == "same devices"
+    return "each device's own change" if is_sure else _UNITS[contrast.unit]
+
+
+def spread_cells(pool: Pool) -> list[str]:
+    """Return the mean, its interval, the standard deviation, median, quartiles and robust one."""
+    found, figure = pool.spread, _unit_of(pool)
+
+    def level(value: float) -> str:
+        return figure.number(10**value if figure.log else value, 3 if figure.log else 4)
+
+    def width(value: float) -> str:
+        return f"×{10**value:.3g}" if figure.log and found.n > 1 else figure.number(value, 3)
+
+    def span(low: float, high: float) -> str:
+        return f"{level(low)} to {level(high)}" if found.n > 1 else "–"
+
+    mean = f"{''.join(pool.bounds[:1])} {level(found.mean)}".strip()
+    quartiles = span(found.lower_quartile, found.upper_quartile)
+    return [
+        mean,
+        span(found.low, found.high),
+        width(found.std),
+        level(found.median),
+        quartiles,
+        width(found.robust_std),
+    ]
+
+
+def contrast_cells(contrast: Contrast) -> tuple[str, str, str]:
+    """Return the difference with its unit, or the ratio; its interval; and what that shows."""
+    figure, found = _unit_of(contrast.first), contrast.difference
+    if figure.log:
+        value, low, high = (f"×{10**number:.3g}" for number in found[:3])
+    else:
+        value, low, high = figure.text(found.value, 3), *(figure.number(n, 3) for n in found[1:3])
+    if math.isnan(found.low):
+        return value, "–", "an interval needs two devices in each group"
+    verdict = "no difference shown"
+    if found.is_shown:
+        verdict = "higher" if found.value > 0 else "lower"
+    if contrast.first.bounds or contrast.second.bounds:
+        verdict = "not judged: some values are only bounds"
+    return value, f"{low} to {high}", verdict
+
+
+def energy_lines(found: Arrhenius) -> Iterator[str]:
+    activation, bias = found.activation, found.bias or "a stress that is taken to be the same"
+    if math.isnan(activation.of_shift.value):
+        yield f"There is no activation energy under {bias}: {activation.of_shift.note}"
+        return
+    of_shift, of_time = (_energy(one) for one in activation[:2])
+    yield f"Activation energy of the shift after {activation.time:.4g} s under {bias}: {of_shift}"
+    yield f"That of the time to a shift of {activation.shift:.3g} V: {of_time}"
+
+
+def _energy(measured: Measured) -> str:
+    if math.isnan(measured.value):
+        return f"none, since {measured.note}"
+    return f"{_ENERGY.quoted(measured.value, measured.sigma)} ({measured.note})."
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'' if count == 1 else 's'}"
+
+
+def _overview(contents: Contents) -> Iterator[Block]:
+    yield Paragraph(headline(contents))
+    for remark in contents.remarks:
+        yield Paragraph(remark, "warning")
+    yield Paragraph(
+        "σ is the standard uncertainty of one value. It leaves out errors of W, L, Cox and the "
+        "instruments' calibration.",
+        "quiet",
+    )
+
+
+def _unit_of(pool: Pool) -> Figure:
+    if pool.figure.log:
+        return pool.figure
+    return pool.figure.suited_to(float(np.median([member.value for member in pool.members])))
+
+
+def _overlay(contents: Contents) -> Iterator[Panel]:
+    """Yield each device's main curve, in the colour of its group if there are groups."""
+    listed = [(group, one) for group, own in contents.groups.items() for one in own if one.main]
+    if len(listed) < 2:
+        return
+    shown = listed[:: math.ceil(len(listed) / _MOST_OVERLAID)]
+    labels = [group if contents.is_grouped else one.device.name for group, one in shown]
+    names = list(dict.fromkeys(labels))
+    palette = dict(zip(names, colours(len(names), stepped=True), strict=True))
+    title = "Transfer curves" + (f", {len(shown)} of {len(listed)}" if shown != listed else "")
+    panel = Panel(title, "Vg (V)", "|Id| (A)", log_y=True)
+    for label, (_, profile) in zip(labels, shown, strict=True):
+        assert profile.main
+        curve, named = profile.main.curve, label if len(names) <= 10 else ""
+        panel.traces += legs(curve.vg, np.abs(curve.id), palette[label], named)
+    yield panel
+
+
+def _strip_plots(contents: Contents, pools: Sequence[Pool]) -> Iterator[Panel]:
+    """Yield every device's value by group, under the conditions that most devices share."""
+    for name in _LISTED:
+        own = [pool for pool in pools if pool.figure.name == name]
+        if not (own := [pool for pool in own if pool.key == own[0].key]):
+            continue
+        figure, groups = _unit_of(own[0]), list(contents.groups)
+        is_whole = sum(len(pool.members) for pool in own) == sum(map(len, contents.groups.values()))
+        title = figure.label if is_whole else f"{figure.label}, {own[0].conditions}".strip(", ")
+        panel = Panel(title, "", figure.title, log_y=figure.log, x_names=groups)
+        for pool in own:
+            place = groups.index(pool.group)
+            panel.traces += _strip(pool, figure, place, colours(len(groups), stepped=True)[place])
+        yield panel
+
+
+def _strip(pool: Pool, figure: Figure, place: int, colour: str) -> Iterator[Trace]:
+    def shown(values: Sequence[float]) -> np.typing.NDArray[np.float64]:
+        return figure.scale * (10.0 ** np.array(values) if figure.log else np.array(values))
+
+    x = place + np.linspace(-0.25, 0.25, len(pool.members) + 2)[1:-1]
+    y = shown([member.value for member in pool.members])
+    doubtful = np.array([member.is_doubtful for member in pool.members])
+    yield Trace(x[~doubtful], y[~doubtful], colour, style="marks")
+    if doubtful.any():
+        yield Trace(x[doubtful], y[doubtful], GREY, "doubtful", "hollow")
+    if (found := pool.spread).n >= _FEWEST_FOR_A_BOX:
+        low, middle, high = shown([found.lower_quartile, found.median, found.upper_quartile])
+        left, right = place - 0.33, place + 0.33
+        box_x = [left, left, right, right, left, left, right]
+        yield Trace(box_x, [middle, high, high, low, low, middle, middle], "#222222", "quartiles")
+
+
+def _spreads(contents: Contents, pools: Sequence[Pool]) -> Iterator[Block]:
+    yield Heading("Spread over devices")
+    group = ["Group"] if contents.is_grouped else []
+    rows = []
+    for pool in pools:
+        left_out = {"doubtful": len(pool.members) - len(pool.sound), "missing": pool.missing}
+        others = ", ".join(f"{count} {why}" for why, count in left_out.items() if count)
+        names = [_unit_of(pool).title, *([pool.group] if group else []), pool.conditions]
+        rows.append(Row([*names, str(len(pool.sound)), *spread_cells(pool), others]))
+    numbers = ("n", "Mean", "Its 95 % interval", "s", "Median", "Quartiles", "Robust s")
+    header = ["Figure", *group, "Conditions", *numbers, "Left out"]
+    yield Table(header, rows, range(2 + len(group), len(header) - 1))
+    yield Paragraph(
+        "n counts the devices that are ok, and s is their standard deviation. Robust s is 1.4826 "
+        "median absolute deviations. Ratios and off currents count by their logarithms, so their s "
+        "is a factor. < and > mark means that include bounds. No outlier is removed.",
+        "quiet",
+    )
+    yield from map(Paragraph, _spread_remarks(contents, pools))
+
+
+def _spread_remarks(contents: Contents, pools: Sequence[Pool]) -> Iterator[str]:
+    for pool in (pool for pool in pools if pool.figure.name == "vth" and len(pool.sound) > 1):
+        results = [one.profile.main.result for one in pool.sound if one.profile.main]
+        noise = math.sqrt(np.mean([result.repeatability**2 for result in results]))
+        differ = exceeds_noise([member.value for member in pool.sound], noise)
+        where = f" in {pool.group}" if contents.is_grouped else ""
+        if not differ:
+            yield (
+                f"The thresholds{where} scatter no more than repeated sweeps would "
+                f"({FIGURES['repeatability'].quoted(noise)}), so the devices are not shown to differ."
+            )
+    curves = [one.main.curve for one in contents.profiles if one.main]
+    if len({(curve.width, curve.length) for curve in curves}) > 1:
+        yield "The devices differ in size, which adds to the spread of currents and resistances."
+    if len(pools) < len(contents.pools):
+        yield "Values under conditions that no other device shares are on the devices' own pages."
+
+
+def _differences(contents: Contents) -> Iterator[Block]:
+    yield Heading("Differences between groups")
+    if not contents.contrasts:
+        yield Paragraph("No two groups have a sound figure by one method under equal conditions.")
+        return
+    rows = []
+    for one in contents.contrasts:
+        names = one.first.figure.label, f"{one.second.group} against {one.first.group}"
+        rows.append(Row([*names, *contrast_cells(one), _unit(one, contents)]))
+    yield Table(
+        ("Figure", "Groups", "Difference", "95 % interval", "Result", "From"), rows, range(2, 4)
+    )
+    if any(one.unit == "devices" for one in contents.contrasts):
+        yield Paragraph(
+            "Devices of one wafer are no independent trials of a process. If each group is one "
+            "wafer, this compares those wafers only.",
+            "quiet",
+        )
+
+
+def _stress(contents: Contents) -> Iterator[Block]:
+    yield Heading("Bias stress")
+    runs = contents.stress_runs
+    # Colours tell only ten lines apart.
+    parts = [runs[first : first + 10] for first in range(0, min(len(runs), _MOST_OVERLAID), 10)]
+    panels = [drift_panel([(run.label, run.drift) for run in part]) for part in parts]
+    panels += [_arrhenius(one) for one in contents.arrhenius if one.activation.kelvin]
+    yield Panels(panels, across=2)
+    for found in contents.arrhenius:
+        yield from map(Paragraph, energy_lines(found))
+    if contents.arrhenius:
+        yield Paragraph(
+            "σ is half the 95 % interval that the scatter between the devices gives. For a shift "
+            "that grows as a power n of time, the first energy is n times the second.",
+            "quiet",
+        )
+    rows = [Row((run.label, str(run.drift).splitlines()[0])) for run in runs]
+    yield Table(("Run", "Result"), rows)
+
+
+def _arrhenius(found: Arrhenius) -> Panel:
+    activation = found.activation
+    x, shifts = 1000 / np.array(activation.kelvin), np.array(activation.shifts)
+    ends = np.array([x.min(), x.max()])
+    slope = -activation.of_shift.value / (1000 * VOLTS_PER_KELVIN)
+    line = np.exp(np.log(shifts).mean() + slope * (ends - x.mean()))
+    traces = [Trace(ends, line, ORANGE, "fit"), Trace(x, shifts, BLUE, "devices", "marks")]
+    title = f"Shift after {activation.time:.4g} s, {found.bias}".strip(", ")
+    return Panel(title, "1000/T (1/K)", "|ΔVth| (V)", traces, log_y=True)
+
+
+def _device_table(contents: Contents) -> Table:
+    profiles = contents.profiles
+    figures = []
+    for name in _LISTED:
+        if values := [p.figures[name].measured.value for p in profiles if p.figures[name].is_known]:
+            figures.append(FIGURES[name].suited_to(float(np.median(values))))
+    group = ["Group"] if contents.is_grouped else []
+    rows = []
+    for number, profile in enumerate(profiles, 1):
+        names = [profile.device.name, *([contents.groups_of(profile)] if group else [])]
+        cells = [*names, profile.status, *(_cell(profile, figure) for figure in figures)]
+        rows.append(Row(cells, "plain" if profile.status == "ok" else "warning", number))
+    header = ["Device", *group, "Status", *(figure.title for figure in figures)]
+    return Table(header, rows, range(2 + len(group), len(header)))
+
+
+def _cell(profile: Profile, figure: Figure) -> str:
+    reading = profile.figures[figure.name]
+    number = figure.number(reading.measured.value, 4 if figure.name == "vth" else 3)
+    number = f"({number})" if reading.is_doubtful and reading.is_known else number
+    return f"{reading.measured.bound} {number}".strip()
