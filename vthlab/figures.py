@@ -9,8 +9,11 @@ from vthlab.conditions import CONDITIONS
 SIGMA_SUFFIX = "_sigma"
 
 _PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))
-# The shown units that a lone value trades for the SI unit with a prefix that suits it.
-_PREFIXED = ("A", "µA", "µS", "Ω")
+# The shown units in which a lone value may take another prefix: each without one, in SI.
+_PREFIXED = {"A": ("A", 1.0), "µA": ("A", 1.0), "µS": ("S", 1.0), "Ω": ("Ω", 1.0)} | {
+    "Ω·µm": ("Ω·µm", 1e-6),
+    "µA/µm": ("A/µm", 1e6),
+}
 # Numbers between these are written out, and others get an exponent.
 _PLAIN_FROM, _PLAIN_BELOW = 1e-3, 1e5
 _MOST_DIGITS = 6
@@ -67,9 +70,12 @@ class Figure(NamedTuple):
     def suited_to(self, value: float) -> "Figure":
         """Return it in the unit that suits a value of this size, such as pA or kΩ."""
         if self.shown_unit in _PREFIXED and 0 < abs(value) < math.inf:
-            power = 3 * math.floor(math.log10(abs(float(f"{value:.3g}"))) / 3)
+            plain, in_si = _PREFIXED[self.shown_unit]
+            power = 3 * math.floor(math.log10(abs(float(f"{value / in_si:.3g}"))) / 3)
             if power in _PREFIXES:
-                return self._replace(shown_unit=_PREFIXES[power] + self.unit, scale=10.0**-power)
+                return self._replace(
+                    shown_unit=_PREFIXES[power] + plain, scale=10.0**-power / in_si
+                )
         if self.shown_unit == f"m{self.unit}" and abs(value) >= 1:
             return self._replace(shown_unit=self.unit, scale=1.0)
         return self

@@ -16,7 +16,7 @@ from vthlab.units import parse_quantity
 CurrentWindow = tuple[float, float]
 
 # The usual window starts this many times above the floor and the gate current, and is this wide.
-_ABOVE_FLOOR, _USUAL_SPAN = 10.0, 100.0
+_ABOVE_FLOOR, _USUAL_SPANS = 10.0, (100.0, 10.0)
 # A swing that still falls towards the floor may go on so for this much of a decade under the noise.
 _HIDDEN_DECADES = 0.5
 
@@ -55,7 +55,7 @@ def window_swing(branch: Branch, window: CurrentWindow | None) -> Measured:
     """Return (Vg(I2) − Vg(I1)) / log10(I2/I1), from the last crossing of each current.
 
     The usual window is the two decades from ten times the floor or the gate current, whichever
-    is larger, rounded up to a power of ten. It must end below threshold.
+    is larger, rounded up to a power of ten. It must end below threshold, or else is one decade.
     """
     current = branch.current + branch.floor
     if window:
@@ -67,9 +67,10 @@ def window_swing(branch: Branch, window: CurrentWindow | None) -> Measured:
     if not branch.first_clear:
         floor = max(floor, float(current[0]) / _ABOVE_FLOOR)
     low = 10.0 ** math.ceil(math.log10(_ABOVE_FLOOR * floor))
-    if not _USUAL_SPAN * low <= current[below].max(initial=0):
-        return Measured(note="fewer than two decades lie between the floor and the threshold.")
-    return _between(branch, current, low, _USUAL_SPAN * low)
+    for span in _USUAL_SPANS:
+        if span * low <= current[below].max(initial=0):
+            return _between(branch, current, low, span * low)
+    return Measured(note="no decade lies between the floor or gate current and the threshold.")
 
 
 def swing_curve(branch: Branch) -> tuple[Floats, Floats]:

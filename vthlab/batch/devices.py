@@ -17,13 +17,13 @@ from vthlab.files.path_conditions import without_conditions
 # Words of a name that tell which test a file holds, and not which device. A number that is
 # joined to one, as in transfer2, stays: it may count the devices.
 _TEST_WORDS = re.compile(
-    r"(?i)(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))(?:"
+    r"(?i)[-_ .~]?(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))(?:"
     r"ids?[-_ ]?(?:vs[-_ ]?)?v[gd]s?|v[gd]s?[-_ ]?ids?|trans(?:fer)?|output|input|lin(?:ear)?"
     r"|sat(?:urat(?:ion|ed))?|forward|fwd|reverse|backward|dual|hyst(?:eresis)?|curves?"
     r"|characteristics?|before|after|again|(?:rep(?:eat)?|retest)[-_ ]?\d*)(?-i:(?![a-z]))"
     r"|#\d+(?=@\d+$)"
 )
-_JOINTS = re.compile(r"([_ .~])[-_ .~]*?(?=[_ .~]|$)|(?<![^\W_])-(?!\d)|-(?=[_ .~)]|$)|\(\)")
+_JOINTS = "-_ .~"
 _LATER = re.compile(r"(?i)(?<![a-z])after(?![a-z])")
 _SITE = re.compile(r"@\d+$")
 _DEVICE_COLUMN = re.compile(r"Id from column \d+ '([^']*(?i:dev|die|sample|site|tft)[^']*)'")
@@ -76,6 +76,7 @@ def devices_of(
         apart: Files for which it gives different values are different devices.
     """
     read = [file for file in files if file.curves and (file.entries or file.outputs)]
+    read.sort(key=lambda file: _in_natural_order(file.file))
     devices = [
         device
         for part in grouping.grouped(read, apart)
@@ -108,24 +109,31 @@ def _named_sets(files: Sequence[FileResult]) -> Iterator[tuple[str, list[FileRes
         curves = [[c for file in own if file.entries for c in file.curves] for own in sets]
         if len(sets) > 1 and grouping.may_be_one_device([own for own in curves if own]):
             name = Path(first.file).resolve().parent.name if first.run else ""
-            yield name or _name_from(first, without_conditions(first.file)), alike
+            yield name or _name_from(alike, without_conditions(first.file)), alike
         else:
-            yield from ((_name_from(own[0], own[0].file), own) for own in sets)
+            yield from ((_name_from(own, own[0].file), own) for own in sets)
+
+
+def _in_natural_order(path: str) -> list[tuple[str, int]]:
+    """L40 comes before L100."""
+    pieces = re.findall(r"(\D*)(\d{0,18})", path)
+    return [(text, int(number or -1)) for text, number in pieces]
 
 
 def _plain_parts(path: str) -> tuple[str, ...]:
-    """Return the folders and the stem, less the words for the test and the joints they leave."""
+    """Return the folders and the stem, less the words for the test with their joints."""
     *folders, name = PurePath(path).parts or ("",)
     parts = (_TEST_WORDS.sub("", part) for part in (*folders, re.sub(r"\.\w{1,5}$", "", name)))
-    return tuple(_JOINTS.sub("", part).strip("_ .~") for part in parts)
+    return tuple(part.rstrip(_JOINTS).lstrip(_JOINTS[1:]) for part in parts)
 
 
-def _name_from(file: FileResult, path: str) -> str:
+def _name_from(files: Sequence[FileResult], path: str) -> str:
     """Return the stem or, if that only names the test, the folder. Folders with a size stay."""
-    if file.run:
+    if (file := files[0]).run:
         return Path(file.file).stem
     *folders, stem = _plain_parts(path)
-    if stem := _SITE.sub("", stem):
+    if stem := _SITE.sub("", stem).lstrip(_JOINTS):
+        stem = stem if len(files) > 1 else Path(file.file).stem
         return f"{file.sample}/{stem}" if file.sample else stem
     folder = next(filter(None, reversed(folders)), "") or Path(file.file).resolve().parent.name
     return file.sample or folder
@@ -145,7 +153,8 @@ def _split(name: str, files: list[FileResult]) -> Iterator[Device]:
     if len(grouping.devices_in_file(whole.transfer)) == 1 and not _has_device_columns(curves):
         labels = dict.fromkeys(curves, "")
     sizes = {c: ", ".join(captions_of(conditions_of(c, ("width", "length")))) for c in curves}
-    if len(set(sizes.values()) - {""}) < 2:
+    # One header that disagrees with the other is a slip, and no second device.
+    if len({sizes[curve] for curve in whole.transfer or whole.outputs} - {""}) < 2:
         sizes = dict.fromkeys(curves, "")
     tags = {curve: ", ".join(filter(None, (labels[curve], sizes[curve]))) for curve in curves}
     distinct = list(dict.fromkeys(filter(None, tags.values())))

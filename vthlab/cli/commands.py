@@ -4,7 +4,20 @@ import sys
 
 import typer
 
-from vthlab.cli import check, demo, extract, gui, init, measure, methods, output, runs, sim, wafer
+from vthlab.cli import (
+    check,
+    demo,
+    extract,
+    gui,
+    init,
+    measure,
+    methods,
+    output,
+    report,
+    runs,
+    sim,
+    wafer,
+)
 from vthlab.errors import BenchError, InputError
 from vthlab.support.windows import with_home
 from vthlab.version import __version__
@@ -23,6 +36,7 @@ for command in (
     measure.measure,
     runs.runs,
     extract.extract,
+    report.report,
     methods.methods,
     init.init,
     check.check,

@@ -61,7 +61,17 @@ class Contents:
             share = "All" if simulated == len(files) else f"{simulated} of the"
             yield f"{share} files come from a simulated bench."
         if any(n.endswith(NAMES_WOULD_HELP) for file in files for n in file.curves[0].notes):
-            yield "The names of the files hold conditions that are not used. --from-names reads them."
+            yield "The files' names hold conditions that are not used. --from-names reads them."
+        devices = [profile.device for profile in self.profiles]
+        if (
+            len(devices) > 1
+            and len(devices) == len(files)
+            and not any(f.sample or f.run for f in files)
+        ):
+            yield (
+                "Each file counts as a device. If several are one, give the part of their names "
+                "that they share, as in --from-names '{sample}_*'."
+            )
         if self.is_grouped and len(self.groups.keys() - {NO_VALUE}) < 2:
             yield f"The devices do not differ in {key.name}, so there are no groups to compare."
         methods = {pool.key for pool in self.pools if pool.figure.name == "vth"}

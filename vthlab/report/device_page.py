@@ -11,6 +11,7 @@ from vthlab.report.document import Block, Panels, Paragraph, Row, Section, Table
 from vthlab.report.profile import Profile, Reading, bias_of
 
 _MOST_FILES, _MOST_SERIES = 8, 6
+_SIZES = ("width", "length")
 #: Each of these follows the figure of the linear curve that it is the saturated twin of.
 _TWIN_SUFFIX = "_saturation"
 
@@ -58,7 +59,7 @@ def _origin(profile: Profile, groups: str) -> Iterator[str]:
     curves = [*device.transfer, *device.outputs]
     curve = profile.main.curve if profile.main else curves[0]
     facts = [f"{'n' if merit.branch.sign > 0 else 'p'}-type" for merit in profile.merits[:1]]
-    facts += captions_of(conditions_of(curve, ("width", "length")))
+    facts += captions_of(conditions_of(curve, _SIZES))
     facts += [f"Cox = {figure_named('cox').quoted(curve.cox)}"] if curve.cox else []
     facts += [f"group {groups}"] if groups else []
     runs = [file.run for file in device.files if file.run]
@@ -79,6 +80,10 @@ def _origin(profile: Profile, groups: str) -> Iterator[str]:
 def _remarks(profile: Profile) -> Iterator[str]:
     said = profile.main.result.reasons if profile.main and profile.status != "ok" else ()
     yield from (remark for remark in profile.remarks if remark not in said)
+    curves = [*profile.device.transfer, *profile.device.outputs]
+    sizes = dict.fromkeys(", ".join(captions_of(conditions_of(c, _SIZES))) for c in curves)
+    if len(stated := list(filter(None, sizes))) > 1:
+        yield f"Its files disagree on its size: {' and '.join(stated)}. Each figure takes its file's."
     if len(profile.repeats) > 1 and profile.merits:
         low, high = (pick(one.result.vth for one in profile.repeats) for pick in (min, max))
         yield (

@@ -1,5 +1,6 @@
 """A report as A4 pages, with text that can be searched and copied."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
@@ -24,6 +25,11 @@ from vthlab.report.shapes import PAGE_WIDTH, Shape, Stroke, Words, text_width
 _PAPER, _SIDE, _TOP, _FOOT = (595.3, 841.9), 36.6, 34.0, 40.0
 _TITLE, _HEADING, _TEXT, _CELL = 14.0, 10.0, 7.5, 6.8
 _LEADING, _CELL_GAP = 1.35, 7.0
+_ROOM = _PAPER[1] - _TOP - _FOOT
+# A section shrinks as far as this to stay on one page.
+_SMALLEST_SCALE = 0.8
+# A number stays with its unit, and with the sign before it.
+_BETWEEN_WORDS = re.compile(r"(?<![=±\d]) +(?![=±])|(?<=\d) +(?=[a-z]{2,} |[(·])")
 _INKS = {"plain": shapes.INK, "quiet": shapes.QUIET_INK, "warning": shapes.WARNING_INK}
 _ANCHORS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
@@ -56,7 +62,8 @@ def _paginated(section: Section) -> Iterator[list[_Strip]]:
     strips = [*_text(section.title, _TITLE, shapes.INK, bold=True)]
     strips += [strip for block in section.blocks for strip in _strips(block)]
     page: list[_Strip] = []
-    room = full = _PAPER[1] - _TOP - _FOOT
+    height = sum(strip.height for strip in strips)
+    room = full = height + 1 if height * _SMALLEST_SCALE <= _ROOM else _ROOM
     for at, strip in enumerate(strips):
         needed = sum(one.height for one in strips[at : at + (3 if strip.leads else 1)])
         if page and needed > room:
@@ -99,7 +106,8 @@ def _text(text: str, size: float, ink: str, bold: bool = False) -> Iterator[_Str
 def _wrapped(text: str, size: float, width: float, bold: bool = False) -> list[str]:
     """Return lines that break between words, or inside a word that is longer than a line."""
     lines = [""]
-    for word in "".join(c if c.isprintable() else " " for c in text).split():
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    for word in _BETWEEN_WORDS.split(printable.strip()):
         if text_width(joined := f"{lines[-1]} {word}".lstrip(), size, bold) <= width:
             lines[-1] = joined
             continue
@@ -179,25 +187,30 @@ class _Page(Artist):
     foot = ""
 
     def draw(self, renderer: RendererBase) -> None:
+        scale = min(_ROOM / sum(strip.height for strip in self.strips), 1.0)
         top = _PAPER[1] - _TOP
         for strip in self.strips:
             for shape in strip:
-                _draw(renderer, shape, top)
-            top -= strip.height
-        _draw(renderer, Words(PAGE_WIDTH, 0, self.foot, _CELL, "end", shapes.QUIET_INK), _FOOT / 2)
+                _draw(renderer, shape, top, scale)
+            top -= scale * strip.height
+        foot = Words(PAGE_WIDTH, 0, self.foot, _CELL, "end", shapes.QUIET_INK)
+        _draw(renderer, foot, _FOOT / 2, 1.0)
 
 
-def _draw(renderer: RendererBase, shape: Shape, top: float) -> None:
+def _draw(renderer: RendererBase, shape: Shape, top: float, scale: float) -> None:
     pen = renderer.new_gc()
     pen.set_foreground(shape.colour)
-    to_page = Affine2D().scale(1, -1).translate(_SIDE, top)
+    to_page = Affine2D().scale(scale, -scale).translate(_SIDE, top)
     if isinstance(shape, Words):
         text = "".join(c if c.isprintable() else " " for c in shape.text)
         before = _ANCHORS[shape.anchor] * text_width(text, shape.size, shape.bold)
         x, y = (shape.x, shape.y + before) if shape.upright else (shape.x - before, shape.y)
         if text:
-            font = _font(shape.size, shape.bold)
-            renderer.draw_text(pen, _SIDE + x, top - y, text, font, 90 if shape.upright else 0)
+            font, angle = (
+                _font(round(scale * shape.size, 2), shape.bold),
+                90 if shape.upright else 0,
+            )
+            renderer.draw_text(pen, _SIDE + scale * x, top - scale * y, text, font, angle)
     elif not len(shape.points):
         pass
     elif shape.style in shapes.STROKES:

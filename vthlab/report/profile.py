@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ _ALWAYS = (
     *("vth", "hysteresis", "mobility_linear", "mobility_saturation"),
     *("reliability_factor", "reliability_ratio", "subthreshold_swing", "window_swing"),
     *("trap_density", "on_current", "current_per_width", "carrier_density", "off_current"),
-    *("on_off_ratio", "on_resistance"),
+    *("on_off_ratio",),
 )
 _OF_OUTPUT = [name for name, row in FIGURES.items() if row.source == "output"]
 #: A saturated curve reaches further below threshold, so it stands in where a linear one has none.
@@ -96,7 +96,10 @@ class Profile:
     def remarks(self) -> list[str]:
         """Why a figure is doubtful, and what else the user should know."""
         results = [merit.result for merit in self.merits] or [one.result for one in self.repeats]
-        said = [str(reason) for result in results for reason in result.reasons]
+        said = [str(reason) for result in results[:1] for reason in result.reasons]
+        for other in self.merits[1:]:
+            fresh = (reason for reason in other.result.reasons if reason not in said)
+            said += [f"At {bias_of(other.curve) or 'the other Vd'}: {reason}" for reason in fresh]
         said += self.output.reasons if self.output else ()
         said += [note for result in results for note in result.notes if "in the window" in note]
         return list(dict.fromkeys(said))
@@ -221,7 +224,9 @@ def _of_result(result: Threshold) -> dict[str, Measured]:
     notes = {"hysteresis": "Vth on the way back, less Vth", "gate_current_max": ""}
     for name, note in (notes | dict.fromkeys(own, f"by {result.method}")).items():
         if math.isfinite(params.get(name, math.nan)):
-            found[name] = Measured(params[name], params.get(name + SIGMA_SUFFIX, math.nan), note)
+            # Both directions have the noise of one sweep.
+            usual = math.sqrt(2) * result.repeatability if name == "hysteresis" else math.nan
+            found[name] = Measured(params[name], params.get(name + SIGMA_SUFFIX, usual), note)
     return found
 
 
@@ -248,15 +253,13 @@ def _series_figures(device: Device) -> dict[str, Reading]:
     found: dict[str, Reading] = {}
     for series in device.series:
         is_doubtful = sum(result.status == "ok" for result in series.results) < 2
-        for name in (one.name for one in fields(series)):
-            value, row = getattr(series, name), known_figure(name, series.kind)
-            if (
-                row
-                and row.source == series.kind
-                and isinstance(value, float)
-                and row.name in FIGURES
-            ):
-                if math.isfinite(value) and not name.endswith(SIGMA_SUFFIX):
-                    measured = Measured(value, getattr(series, name + SIGMA_SUFFIX), series.method)
-                    found.setdefault(row.name, Reading(measured, is_doubtful=is_doubtful))
+        numbers = {
+            k: v for k, v in vars(series).items() if isinstance(v, float) and math.isfinite(v)
+        }
+        for name, value in numbers.items():
+            row = known_figure(name, series.kind)
+            if row and row.source == series.kind and row.name in FIGURES:
+                sigma = numbers.get(name + SIGMA_SUFFIX, math.nan)
+                reading = Reading(Measured(value, sigma, series.method), is_doubtful=is_doubtful)
+                found.setdefault(row.name, reading)
     return found

@@ -137,7 +137,12 @@ def make_report(
     elif len(files) > NEIGHBOURS:
         for family in families(grouping.grouped(read, id)):
             agree(family, options or {})
-    return _report(files, key, window)
+    made = _report(files, key, window)
+    if ":" in str(read_arguments.get("cox")):
+        made._contents.remarks.append(
+            f"Cox is calculated from {read_arguments['cox']}, not measured."
+        )
+    return made
 
 
 def report_of(

@@ -33,7 +33,7 @@ _LEFT, _RIGHT, _TOP, _BELOW = 36.0, 8.0, 15.0, 22.0
 _ASPECT, _MARGIN = 0.76, 0.05
 _KEY_WIDTH, _MOST_KEY_LINES = 11.0, 8
 _MOST_POINTS, _MOST_DECADES, _MOST_LOG_TICKS = 160, 13, 6
-_TICKS = MaxNLocator(5, steps=[1, 2, 5, 10])
+_TICKS = MaxNLocator(6, steps=[1, 2, 4, 5, 10], min_n_ticks=3)
 
 
 class Words(NamedTuple):

@@ -1,6 +1,7 @@
 """The first pages: the spread over devices, the differences between groups, and stress."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -21,7 +22,7 @@ _LISTED = (
     *("vth", "mobility_linear", "mobility_saturation"),
     *("subthreshold_swing", "on_off_ratio", "on_resistance"),
 )
-_FEWEST_FOR_A_BOX = 5
+_FEWEST_FOR_A_BOX, _MOST_PLOTS = 5, 6
 _MOST_OVERLAID, _MOST_SERIES, _MOST_NAMED = 40, 6, 8
 _ENERGY = figure_named("activation_energy")
 _UNITS = {
@@ -35,7 +36,7 @@ def summary_blocks(contents: Contents) -> Iterator[Block]:
     yield from _overview(contents)
     pools = [pool for pool in contents.pools if len(pool.members) > 1 or contents.is_grouped]
     if panels := [*_overlay(contents), *_strip_plots(contents, pools)]:
-        yield Panels(panels)
+        yield Panels(panels[:_MOST_PLOTS])
     if contents.is_grouped:
         yield from _differences(contents)
     if pools:
@@ -48,6 +49,9 @@ def summary_blocks(contents: Contents) -> Iterator[Block]:
         yield from map(Paragraph, list(texts)[:_MOST_SERIES])
     yield Heading("Devices")
     yield _device_table(contents)
+    readings = (profile.figures[name] for profile in contents.profiles for name in _LISTED)
+    if any(reading.is_doubtful and reading.is_known for reading in readings):
+        yield Paragraph("A value in brackets is doubtful.", "quiet")
     if contents.unused:
         yield Heading("Files that were not used")
         yield from (Paragraph(f"{file}: {why}", "warning") for file, why in contents.unused)
@@ -74,7 +78,7 @@ def brief_lines(contents: Contents) -> Iterator[str]:
         if one.first.figure.name == "vth":
             value, interval, verdict = contrast_cells(one)
             groups = f"{one.second.group} against {one.first.group}"
-            yield f"{groups}: {value}, 95 % interval {interval}, from {_unit(one, contents)}: {verdict}"
+            yield f"{groups}: {value} (95 %: {interval}; {_unit(one, contents)}), {verdict}"
     for found in contents.arrhenius:
         yield from energy_lines(found)
     for status in ("doubtful", "failed"):
@@ -95,10 +99,10 @@ def spread_cells(pool: Pool) -> list[str]:
     found, figure = pool.spread, _unit_of(pool)
 
     def level(value: float) -> str:
-        return figure.number(10**value if figure.log else value, 3 if figure.log else 4)
+        return _number(figure, 10**value if figure.log else value)
 
     def width(value: float) -> str:
-        return f"×{10**value:.3g}" if figure.log and found.n > 1 else figure.number(value, 3)
+        return f"×{10**value:.3g}" if figure.log and found.n > 1 else _number(figure, value, 2)
 
     def span(low: float, high: float) -> str:
         return f"{level(low)} to {level(high)}" if found.n > 1 else "–"
@@ -140,6 +144,12 @@ def energy_lines(found: Arrhenius) -> Iterator[str]:
     of_shift, of_time = (_energy(one) for one in activation[:2])
     yield f"Activation energy of the shift after {activation.time:.4g} s under {bias}: {of_shift}"
     yield f"That of the time to a shift of {activation.shift:.3g} V: {of_time}"
+
+
+def _number(figure: Figure, value: float, digits: int = 3) -> str:
+    """Return the value in the shown unit, with a short exponent. A threshold gets a digit more."""
+    digits += 1 if figure.name.startswith("vth") else 0
+    return re.sub(r"e\+?(-?)0?", r"e\1", figure.number(value, digits))
 
 
 def _energy(measured: Measured) -> str:
@@ -196,7 +206,8 @@ def _strip_plots(contents: Contents, pools: Sequence[Pool]) -> Iterator[Panel]:
         figure, groups = _unit_of(own[0]), list(contents.groups)
         is_whole = sum(len(pool.members) for pool in own) == sum(map(len, contents.groups.values()))
         title = figure.label if is_whole else f"{figure.label}, {own[0].conditions}".strip(", ")
-        panel = Panel(title, "", figure.title, log_y=figure.log, x_names=groups)
+        panel = Panel(title, "", figure.title, log_y=figure.log)
+        panel.x_names = groups if contents.is_grouped else ["devices"]
         for pool in own:
             place = groups.index(pool.group)
             panel.traces += _strip(pool, figure, place, colours(len(groups), stepped=True)[place])
@@ -250,7 +261,7 @@ def _spread_remarks(contents: Contents, pools: Sequence[Pool]) -> Iterator[str]:
         if not differ:
             yield (
                 f"The thresholds{where} scatter no more than repeated sweeps would "
-                f"({FIGURES['repeatability'].quoted(noise)}), so the devices are not shown to differ."
+                f"({FIGURES['repeatability'].quoted(noise)}), so they are not shown to differ."
             )
     curves = [one.main.curve for one in contents.profiles if one.main]
     if len({(curve.width, curve.length) for curve in curves}) > 1:
@@ -328,6 +339,6 @@ def _device_table(contents: Contents) -> Table:
 
 def _cell(profile: Profile, figure: Figure) -> str:
     reading = profile.figures[figure.name]
-    number = figure.number(reading.measured.value, 4 if figure.name == "vth" else 3)
+    number = _number(figure, reading.measured.value)
     number = f"({number})" if reading.is_doubtful and reading.is_known else number
     return f"{reading.measured.bound} {number}".strip()
