@@ -25,7 +25,8 @@ LAYERS = {
         "wafer": ["procedures", "plots"],
         "run_list": ["procedures"],
         "recipes": ["wafer", "run_list"],
-        "gui": ["recipes", "batch"],
+        "report": ["batch", "plots"],
+        "gui": ["recipes", "report"],
         "cli": ["gui"],
     },
     "vthlab.extraction": {
