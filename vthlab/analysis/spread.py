@@ -68,7 +68,7 @@ def spread(values: Sequence[float]) -> Spread:
 def welch(first: Sequence[float], second: Sequence[float]) -> Difference:
     """Return Welch's interval, for independent devices whose groups may scatter unequally.
 
-    With v = s²/n it is ± t(ν) √(v1 + v2), where ν = (v1 + v2)² / Σ v²/(n − 1).
+    With v = s²/n it is ± t(f) √(v1 + v2), with the freedom f = (v1 + v2)² / Σ v²/(n − 1).
     """
     groups = spread(first), spread(second)
     value = groups[1].mean - groups[0].mean

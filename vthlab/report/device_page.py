@@ -83,7 +83,7 @@ def _remarks(profile: Profile) -> Iterator[str]:
     curves = [*profile.device.transfer, *profile.device.outputs]
     sizes = dict.fromkeys(", ".join(captions_of(conditions_of(c, _SIZES))) for c in curves)
     if len(stated := list(filter(None, sizes))) > 1:
-        yield f"Its files disagree on its size: {' and '.join(stated)}. Each figure takes its file's."
+        yield f"Its files give two sizes, and each figure takes its own: {' and '.join(stated)}."
     if len(profile.repeats) > 1 and profile.merits:
         low, high = (pick(one.result.vth for one in profile.repeats) for pick in (min, max))
         yield (

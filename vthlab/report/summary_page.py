@@ -34,15 +34,16 @@ _UNITS = {
 
 def summary_blocks(contents: Contents) -> Iterator[Block]:
     yield from _overview(contents)
+    if contents.stress_runs:
+        yield from _stress(contents)
     pools = [pool for pool in contents.pools if len(pool.members) > 1 or contents.is_grouped]
     if panels := [*_overlay(contents), *_strip_plots(contents, pools)]:
+        yield from [Heading("Before stress")] if contents.stress_runs else []
         yield Panels(panels[:_MOST_PLOTS])
     if contents.is_grouped:
         yield from _differences(contents)
     if pools:
         yield from _spreads(contents, pools)
-    if contents.stress_runs:
-        yield from _stress(contents)
     if contents.length_series:
         yield Heading("Across channel lengths")
         texts = (str(series).replace("\n", ". ") for series in contents.length_series)
@@ -257,7 +258,7 @@ def _spread_remarks(contents: Contents, pools: Sequence[Pool]) -> Iterator[str]:
         results = [one.profile.main.result for one in pool.sound if one.profile.main]
         noise = math.sqrt(np.mean([result.repeatability**2 for result in results]))
         differ = exceeds_noise([member.value for member in pool.sound], noise)
-        where = f" in {pool.group}" if contents.is_grouped else ""
+        where = f" in {pool.group}" if contents.is_grouped else f" ({pool.conditions})"
         if not differ:
             yield (
                 f"The thresholds{where} scatter no more than repeated sweeps would "

@@ -13,7 +13,7 @@ from vthlab.extraction.numerics.arrays import largest, smallest
 from vthlab.extraction.prepare.branch import Branch
 
 VOLTS_PER_KELVIN = 8.617333e-5  # k/q
-# A step that raises the current this many times as it leaves the floor may skip the steepest decade.
+# A step out of the floor that raises the current this many times may skip the steepest decade.
 _LEAP = 3.0
 # Steps this much finer put several points on a decade that took one step.
 _FINER = 5
