@@ -71,7 +71,7 @@ def test_advice_is_tried_before_it_is_given(read_text):
 
 
 def test_no_flags_are_advised_for_what_is_no_transfer_curve(read_text):
-    with pytest.raises(InputError, match="None of the likely choices"):
+    with pytest.raises(InputError, match="No voltage is swept"):
         read_text("t,Id\n" + lines(VG + 0.5, 1e-5 * np.tanh(VG + 0.5)))
 
 

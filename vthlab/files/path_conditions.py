@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from vthlab.conditions import CONDITIONS
 from vthlab.errors import InputError
-from vthlab.files.tables.conditions import condition_in_si
+from vthlab.files.tables.conditions import SIZES, condition_in_si
+from vthlab.files.tables.names import UNITS
 from vthlab.files.tables.times import FRESH, OTHER_DURATION, RECOVERY, STRESS, TIME_UNIT
 from vthlab.units import to_si
 
@@ -55,6 +56,7 @@ _DURATION = re.compile(
     rf"(?:[-_ ](?P<after>{STRESS}|{RECOVERY})(?![a-z]|[-_= ]*\d))?"
 )
 _FIELD = re.compile(r"\{(\w*)(?::([^{}]*))?\}")
+_FIELDS = (*(name for name in CONDITIONS if name in UNITS), "vg", "sample")
 
 
 class _Mention(NamedTuple):
@@ -122,33 +124,48 @@ def without_conditions(name: str) -> str:
 
 
 def without_length(name: str) -> str:
+    """Return a path less the words that state a channel length."""
     return _SIZE.sub(lambda size: "" if size["key"][0] in "lL" else size[0], name)
 
 
 def _settled(nearest: dict[str, tuple[int, _Mention]], names: list[str], in_microns: bool) -> Named:
-    """Sizes without a unit are µm if they come as a pair: W3 alone may be a wafer, and L2 a lot."""
+    """`nearest` holds each role's mention, with the place of its name among `names`."""
     named = Named()
-    sizes = [nearest[role] for role in ("width", "length") if role in nearest]
-    is_pair = in_microns and len(sizes) == 2 and abs(sizes[0][0] - sizes[1][0]) <= 1
-    is_pair &= all(one.value and (one.bare or "n" not in one.words[-2:]) for _, one in sizes)
-    for role, (depth, (_, value, words, doubt, bare)) in nearest.items():
-        if bare and not is_pair:
-            value, doubt = None, doubt or "it has no unit"
-        if value is None:
-            example = (
-                f"{{{role}:{'um' if CONDITIONS[role].unit == 'm' else CONDITIONS[role].unit}}}"
-            )
-            named.doubts[role] = (
-                f"'{words}' in the name is not used: {doubt}. Give --from-names a pattern with "
-                f"{example} if it is meant."
-            )
-            continue
-        kind = "file" if depth == len(names) - 1 else "folder"
-        named.values[role] = (value, f"'{words}' in the {kind}'s name" + " (as µm)" * bare)
-    depths = [nearest[role][0] for role in ("width", "length") if role in named.values]
-    if depths and min(depths) < len(names) - 1:
-        named.sample = "/".join(names[min(depths) : max(depths) + 1])
+    takes_bare = in_microns and _are_a_pair(nearest)
+    for role, (depth, mention) in nearest.items():
+        if mention.value is None or (mention.bare and not takes_bare):
+            named.doubts[role] = _why_unused(mention)
+        else:
+            kind = "file" if depth == len(names) - 1 else "folder"
+            assumed = " (as µm)" if mention.bare else ""
+            named.values[role] = (mention.value, f"'{mention.words}' in the {kind}'s name{assumed}")
+    named.sample = _sized_folders(
+        [nearest[role][0] for role in SIZES if role in named.values], names
+    )
     return named
+
+
+def _are_a_pair(nearest: dict[str, tuple[int, _Mention]]) -> bool:
+    """Sizes without a unit are µm if they come as a pair: W3 alone may be a wafer, and L2 a lot."""
+    if not nearest.keys() >= set(SIZES):
+        return False
+    (first, width), (second, length) = (nearest[role] for role in SIZES)
+    in_microns = (one.value and (one.bare or "n" not in one.words[-2:]) for one in (width, length))
+    return abs(first - second) <= 1 and all(in_microns)
+
+
+def _why_unused(mention: _Mention) -> str:
+    unit = "um" if mention.role in SIZES else UNITS[mention.role]
+    return (
+        f"'{mention.words}' in the name is not used: {mention.doubt or 'it has no unit'}. Give "
+        f"--from-names a pattern with {{{mention.role}:{unit}}} if it is meant."
+    )
+
+
+def _sized_folders(depths: list[int], names: list[str]) -> str | None:
+    if not depths or min(depths) == len(names) - 1:
+        return None
+    return "/".join(names[min(depths) : max(depths) + 1])
 
 
 def _mentions(name: str, is_stress: bool) -> Iterator[_Mention]:
@@ -188,42 +205,53 @@ def _is_dash_unclear(match: re.Match[str]) -> bool:
 
 
 def _voltage(match: re.Match[str]) -> _Mention:
-    parts, terminal = match.groupdict(), match["terminal"].lower()
+    terminal = match["terminal"].lower()
     role, volts = {"d": "vd", "g": "vg"}.get(terminal[0], "vb"), _number(match)
-    has_unit = parts["unit"] or parts.get("decimals") or "=" in parts.get("joint", "")
-    doubt = ""
-    if parts.get("range") or re.match(r"0\d", match["digits"]):
-        doubt = "it is no plain number"
-    elif re.search(r"(?i)stress[-_ ]?$", match.string[: match.start()]):
-        doubt = "it may be the bias of the stress"
-    elif not has_unit and match["digits"].isdecimal() and (volts or role != "vb"):
-        doubt = "it has no unit"
-    elif _is_dash_unclear(match) and volts:
+    doubt = _voltage_doubt(match, role, volts)
+    if not doubt and volts and _is_dash_unclear(match):
         # The sign of Vd follows from the device; those of Vg and Vb do not.
         volts, doubt = -volts, "" if role == "vd" else "the dash may be a sign"
-    value = to_si(0.0 - volts if terminal == "sb" else volts, (parts["unit"] or "").lower(), "V")
+    value = to_si(0.0 - volts if terminal == "sb" else volts, (match["unit"] or "").lower(), "V")
     return _Mention(role, None if doubt else value, match[0], doubt)
+
+
+def _voltage_doubt(match: re.Match[str], role: str, volts: float) -> str:
+    parts = match.groupdict()
+    if parts.get("range") or re.match(r"0\d", match["digits"]):
+        return "it is no plain number"
+    if re.search(r"(?i)stress[-_ ]?$", match.string[: match.start()]):
+        return "it may be the bias of the stress"
+    has_unit = parts["unit"] or parts.get("decimals") or "=" in parts.get("joint", "")
+    is_grounded_body = role == "vb" and not volts
+    return (
+        "" if has_unit or is_grounded_body or not match["digits"].isdecimal() else "it has no unit"
+    )
 
 
 def _temperature(match: re.Match[str], is_stress: bool) -> _Mention:
     is_celsius, number = match["unit"][-1] in "cC", _number(match)
     unit = "C" if is_celsius else match["unit"].replace("k", "K")
     kelvin = condition_in_si("temperature", number if is_celsius else abs(number), unit)
-    after_dash = match.string[: match.start()].endswith("-") and not match["sign"]
-    doubt = ""
-    # Heat for some minutes is an anneal, unless the name speaks of stress.
-    is_process = _PROCESSING.search(match.string) or (
-        _DURATION.search(match.string) and not is_stress
-    )
-    if is_celsius and not match["key"] and is_process:
-        doubt = "it may be the temperature of a process"
-    elif is_celsius and (_is_dash_unclear(match) or (after_dash and not match["key"])):
-        doubt = "the dash may be a sign"
-    elif kelvin is None or not (match["key"] or kelvin <= _HOTTEST_BARE_KELVIN):
+    doubt = _celsius_doubt(match, is_stress) if is_celsius else ""
+    if not doubt and (kelvin is None or not (match["key"] or kelvin <= _HOTTEST_BARE_KELVIN)):
         doubt = "it may be the temperature of a process, or no temperature"
-    elif unit == match["unit"] == "C" and not match["key"] and 0 < number < 10:
-        doubt = "it may be a label"
     return _Mention("temperature", None if doubt else kelvin, match[0], doubt)
+
+
+def _celsius_doubt(match: re.Match[str], is_stress: bool) -> str:
+    name = match.string
+    if not match["key"] and _speaks_of_process(name, is_stress):
+        return "it may be the temperature of a process"
+    after_dash = name[: match.start()].endswith("-") and not (match["sign"] or match["key"])
+    if after_dash or _is_dash_unclear(match):
+        return "the dash may be a sign"
+    is_label = match["unit"] == "C" and not match["key"] and 0 < _number(match) < 10
+    return "it may be a label" if is_label else ""
+
+
+def _speaks_of_process(name: str, is_stress: bool) -> bool:
+    """Heat for some minutes is an anneal, unless the path speaks of stress."""
+    return bool(_PROCESSING.search(name) or (_DURATION.search(name) and not is_stress))
 
 
 def _size(match: re.Match[str]) -> _Mention:
@@ -252,10 +280,10 @@ def compile_pattern(pattern: str) -> tuple[re.Pattern[str], dict[str, str]]:
         raise InputError(f"The pattern {pattern!r} has no field. Write it like L{{length:um}}.")
     expression, units = _literal(first), {}
     for role, unit, after in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-        if role in units or role not in (*CONDITIONS, "sample"):
+        if role in units or role not in _FIELDS:
             raise InputError(
                 f"The pattern cannot have {{{role}}} there. It may have each of these once: "
-                f"{', '.join(CONDITIONS)}, sample."
+                f"{', '.join(_FIELDS)}."
             )
         units[role] = "" if role == "sample" else _unit_of_field(role, unit, after)
         number = rf"(?<![\d.])(?:(?<![a-z\d])[-+m]|(?<=[a-z])-)?{_DIGITS}"
@@ -270,7 +298,7 @@ def _literal(text: str) -> str:
 
 def _unit_of_field(role: str, unit: str | None, after: str) -> str:
     """The unit is in the braces, as in `{length:um}`, or follows them, as in `{length}um`."""
-    si = CONDITIONS[role].unit
+    si = UNITS[role]
     following = re.split(r"[\W\d_]", after)[0]
     unit = unit or (following if to_si(1.0, following, si) is not None else "")
     if to_si(1.0, unit, si) is None or not (unit or si in "Vs"):
@@ -293,7 +321,7 @@ def _apply_pattern(named: Named, pattern: str, path: Path) -> None:
             continue
         number = float(re.sub("[,p]", ".", words.lower()).replace("m", "-"))
         # Only a voltage or degrees Celsius can be negative; elsewhere a dash is a joint.
-        is_signed = CONDITIONS[role].unit == "V" or units[role][-1] in "cC"
-        value = to_si(number if is_signed else abs(number), units[role], CONDITIONS[role].unit)
+        is_signed = UNITS[role] == "V" or units[role][-1] in "cC"
+        value = to_si(number if is_signed else abs(number), units[role], UNITS[role])
         named.doubts.pop(role, None)
         named.values[role] = (value or 0.0, f"'{words}' in the name, by the pattern")

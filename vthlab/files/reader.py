@@ -199,16 +199,7 @@ def _content(path: Path) -> list[Table] | str:
     """Return the file's tables, or the text of one of our own run files."""
     data = loading.load(path)
     unsupported.refuse_unsupported(data)
-    if matlab.is_mat(data):
-        tables = matlab.mat_tables(data)
-    elif spice.is_raw(data):
-        tables = spice.raw_tables(data)
-    elif workbook.is_workbook(data):
-        sheets = workbook.read_sheets(data)
-        if results_table.is_exported_workbook(sheets):
-            raise results_table.ExportError(_IS_EXPORT)
-        tables = _sheet_tables(sheets)
-    else:
+    if (tables := _binary_tables(data)) is None:
         text = loading.decode(data)
         if results_table.is_export(text):
             raise results_table.ExportError(_IS_EXPORT)
@@ -221,6 +212,20 @@ def _content(path: Path) -> list[Table] | str:
             "No table was found: it takes two columns with three rows of numbers."
         )
     return tables
+
+
+def _binary_tables(data: bytes) -> list[Table] | None:
+    """Return the tables of a format that is not always text; None for any other."""
+    if matlab.is_mat(data):
+        return matlab.mat_tables(data)
+    if spice.is_raw(data):
+        return spice.raw_tables(data)
+    if not workbook.is_workbook(data):
+        return None
+    sheets = workbook.read_sheets(data)
+    if results_table.is_exported_workbook(sheets):
+        raise results_table.ExportError(_IS_EXPORT)
+    return _sheet_tables(sheets)
 
 
 def _noting_names(curves: list[Curve], path: Path) -> list[Curve]:
@@ -291,16 +296,23 @@ def _curves(tables: list[Table], given: ReadArguments) -> list[Curve]:
         except InputError as error:
             refusals.append((table, error))
     if not curves:
-        table, cause = max(refusals, key=lambda refusal: len(refusal[0].lines))
-        place = f"In {table.place}: " if len(tables) > 1 and table.place else ""
-        if isinstance(cause, UnclearError):
-            raise UnclearError(place + advised(table, cause, given))
-        raise InputError(f"{place}{cause}")
+        raise _refusal(refusals, given, names_place=len(tables) > 1)
     notes = [
         f"Not read: {table.place or 'a part'}. {str(error).partition('. ')[0].rstrip('.')}."
         for table, error in refusals[:_MOST_REFUSALS]
     ]
     return with_notes(curves, notes)
+
+
+def _refusal(
+    refusals: list[tuple[Table, InputError]], given: ReadArguments, names_place: bool
+) -> InputError:
+    """Return the error of the longest table, with advice if flags may help."""
+    table, cause = max(refusals, key=lambda refusal: len(refusal[0].lines))
+    place = f"In {table.place}: " if names_place and table.place else ""
+    if isinstance(cause, UnclearError):
+        return advised(table, cause, given, place)
+    return InputError(f"{place}{cause}")
 
 
 def _check_readable(table: Table, needs_names: bool) -> None:

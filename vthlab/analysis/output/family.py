@@ -41,6 +41,7 @@ class OutputFamily(OutputFigures):
     members: tuple[OutputFigures, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the headline figures, and those of each curve under "curves"."""
         return super().as_dict() | {"curves": [member.as_dict() for member in self.members]}
 
     def __str__(self) -> str:
@@ -84,15 +85,18 @@ def analyze_output(
         )
     transfers = [curve for curve in _listed(transfer) if not is_output(curve)]
     with np.errstate(all="ignore"):
-        legs = {curve: drain_sweeps(curve) for curve in outputs}
-        ranked = _by_conduction({curve: found[0] for curve, found in legs.items() if found})
-        shared = [
-            *_family_findings(ranked),
-            *filter(None, [against.moved_between(ranked, transfers)]),
-        ]
-        members = {curve: _figures(curve, legs[curve], transfers) for curve in outputs}
-        best = ranked[0][0] if ranked else outputs[0]
-        headline = _figures(best, legs[best], transfers, shared) if shared else members[best]
+        return _family(outputs, transfers)
+
+
+def _family(outputs: Sequence[Curve], transfers: Sequence[Curve]) -> OutputFamily:
+    legs = {curve: drain_sweeps(curve) for curve in outputs}
+    members = {curve: _figures(curve, legs[curve], transfers) for curve in outputs}
+    ranked = _by_conduction({curve: found[0] for curve, found in legs.items() if found})
+    shared = list(_family_findings(ranked))
+    if moved := against.moved_between(ranked, transfers):
+        shared.append(moved)
+    best = ranked[0][0] if ranked else outputs[0]
+    headline = _figures(best, legs[best], transfers, shared) if shared else members[best]
     return OutputFamily(**vars(headline), members=tuple(members.values()))
 
 
@@ -101,9 +105,13 @@ def _listed(curves: Curve | Iterable[Curve]) -> list[Curve]:
 
 
 def _by_conduction(sweeps: dict[Curve, DrainSweep]) -> list[tuple[Curve, DrainSweep]]:
-    """Compliance may end the best curves early, so all are compared where every one has points."""
+    """Return the curves, the most conducting first.
+
+    They are compared at low drain voltages. Compliance may end the best curves early, and an
+    ambipolar device conducts most at a high Vd when its gate is off.
+    """
     common = min((sweep.vd[-1] for sweep in sweeps.values()), default=0.0)
-    at = np.linspace(common / 2, common, FEWEST_POINTS)
+    at = np.linspace(0.1 * common, 0.5 * common, FEWEST_POINTS)
     return sorted(sweeps.items(), key=lambda item: -np.interp(at, item[1].vd, item[1].id).sum())
 
 
@@ -191,7 +199,8 @@ def _family_findings(ranked: Sequence[tuple[Curve, DrainSweep]]) -> Iterator[Fin
         yield Finding(OutputCause.GATE_LEAKAGE, sentence, doubts=LINEAR_FIGURES)
     gates = {held_gate(most), held_gate(least)}
     vd = min(best.vd[-1], worst.vd[-1])
-    highest, lowest = (np.interp(vd, sweep.vd, sweep.id) for sweep in (best, worst))
-    if len(gates) > 1 and lowest > (1 - _LEAST_GATE_CONTROL) * highest and len(ranked) > 2:
+    currents = [np.interp(vd, sweep.vd, sweep.id) for _, sweep in ranked]
+    is_alike = min(currents) > (1 - _LEAST_GATE_CONTROL) * max(currents)
+    if len(gates) > 1 and len(ranked) > 2 and is_alike:
         sentence = "The gate hardly changes the current: look for a short, or a lifted gate probe."
         yield Finding(OutputCause.NO_GATE_CONTROL, sentence, doubts=FIGURES)

@@ -40,6 +40,7 @@ class Measured(NamedTuple):
     sigma: float
 
     def inverse(self) -> "Measured":
+        """Return one over it, with its σ."""
         return Measured(1 / self.value, self.sigma / self.value**2)
 
 

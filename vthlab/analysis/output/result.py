@@ -101,10 +101,12 @@ class OutputFigures:
 
     @property
     def reasons(self) -> tuple[str, ...]:
+        """Every sentence: why a figure is missing or doubtful, and what else was seen."""
         return tuple(finding.sentence for finding in self.findings)
 
     @property
     def causes(self) -> tuple[OutputCause, ...]:
+        """Their codes, such as "contact"."""
         return tuple(dict.fromkeys(finding.cause for finding in self.findings))
 
     @property

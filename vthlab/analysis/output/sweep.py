@@ -34,6 +34,7 @@ class Fit(NamedTuple):
     covariance: Floats
 
     def sigma(self, power: int) -> float:
+        """Return the σ of the coefficient of that power."""
         return math.sqrt(self.covariance[power, power])
 
 
@@ -60,6 +61,7 @@ class DrainSweep:
         return self.vd.size
 
     def count_up_to(self, volts: float) -> int:
+        """Return how many points lie at or below this voltage."""
         return int(np.searchsorted(self.vd, volts * (1 + 1e-6), "right"))
 
     def fit(self, degree: int) -> Fit:

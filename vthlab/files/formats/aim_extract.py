@@ -12,6 +12,7 @@ _DEEPEST_HEADER = 100
 
 
 def is_aim_extract(rows: Sequence[Row]) -> bool:
+    """Return whether the counts and the steps fit the numbers below them."""
     return _counts_at(rows) is not None
 
 
@@ -23,18 +24,22 @@ def aim_extract_tables(rows: Sequence[Row]) -> list[Table]:
     # Some programs write single precision with all the digits of a double.
     steps = [float(f"{setting(cell):.7g}") for cell in rows[at + 1].cells if cell]
     for table in tables:
-        sweep, *currents = table.columns[: len(steps) + 1]
-        shape = family_shape(sweep.values, [column.values for column in currents])
-        swept, held = ("vd", "vg") if shape is OutputShape.CLEAR else ("vg", "vd")
-        sweep.title, sweep.meaning = "", Name(swept, swept)
-        for column, step in zip(currents, steps, strict=False):
-            column.title = ""
-            column.meaning = Name("id", "id", label=str(column.number), biases=((held, step),))
-        terminal = "drain" if swept == "vd" else "gate"
-        table.notes.append(
-            f"By the curves' shape the {terminal} is swept. Line {rows[at + 1].line} has the steps."
-        )
+        _name_columns(table, steps, rows[at + 1].line)
     return tables
+
+
+def _name_columns(table: Table, steps: list[float], line_of_steps: int) -> None:
+    sweep, *currents = table.columns[: len(steps) + 1]
+    shape = family_shape(sweep.values, [column.values for column in currents])
+    is_output = shape is OutputShape.CLEAR
+    swept, held, terminal = ("vd", "vg", "drain") if is_output else ("vg", "vd", "gate")
+    sweep.title, sweep.meaning = "", Name(swept, swept)
+    for column, step in zip(currents, steps, strict=False):
+        column.title = ""
+        column.meaning = Name("id", "id", label=str(column.number), biases=((held, step),))
+    table.notes.append(
+        f"By the curves' shape the {terminal} is swept. Line {line_of_steps} has the steps."
+    )
 
 
 def _counts_at(rows: Sequence[Row]) -> int | None:
@@ -43,9 +48,13 @@ def _counts_at(rows: Sequence[Row]) -> int | None:
         if row.kinds.strip() != "nn" or not all(cell.isdecimal() for cell in row.cells[:2]):
             continue
         points, curves = map(int, row.cells[:2])
-        if points > 2 and 0 < curves == rows[at + 1].kinds.count("n"):
-            data = [one for one in rows[at + 2 :] if "t" not in one.kinds]
-            is_full = all(one.kinds.count("n") == curves + 1 for one in data)
-            if is_full and sum(one.span for one in data) == points:
-                return at
+        has_steps = points > 2 and 0 < curves == rows[at + 1].kinds.count("n")
+        if has_steps and _fills(rows[at + 2 :], points, curves + 1):
+            return at
     return None
+
+
+def _fills(rows: Sequence[Row], height: int, width: int) -> bool:
+    data = [row for row in rows if "t" not in row.kinds]
+    is_full = all(row.kinds.count("n") == width for row in data)
+    return is_full and sum(row.span for row in data) == height

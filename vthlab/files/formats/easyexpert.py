@@ -21,11 +21,13 @@ Setup = dict[str, list[str]]
 
 
 def is_easyexpert(rows: Sequence[Row]) -> bool:
+    """Return whether a line has one of EasyEXPERT's own tags."""
     marks = ("setuptitle", "dataname", "channel.vname")
     return any(_key(cell) in marks for row in rows[:2000] for cell in row.cells[:2])
 
 
 def easyexpert_tables(rows: Sequence[Row]) -> list[Table]:
+    """Return each record's tables, with the biases and names from its set-up lines."""
     tables = []
     records = list(_records(rows))
     for number, record in enumerate(records, 1):
@@ -57,20 +59,27 @@ def _sort_rows(record: Sequence[Row]) -> tuple[Setup, list[Row]]:
     for row in record:
         tag = _key(row.cells[0])
         cells = row.cells[1:] if tag in _SETUP_TAGS + _DATA_TAGS else row.cells
-        key = _key(cells[0]) if cells else ""
         if tag in _DATA_TAGS and any(cells):
             data.append(make_row(row.line, cells))
         elif tag == "name" and "n" not in row.kinds:
             setup[tag] = cells[1:]
-        elif key == "value" and "name" in setup:
-            # An application test lists its parameters' names in one line and values in the next.
-            pairs = zip(setup.get("name", []), cells[1:], strict=False)
-            setup |= {_key(name): [value] for name, value in pairs}
-        elif tag in _SETUP_TAGS or _SETUP_KEY.match(key):
-            setup[key] = cells[1:]
-        elif cells is row.cells:
+        elif not _take_setting(setup, cells, tag in _SETUP_TAGS) and cells is row.cells:
             data.append(row)
     return setup, data
+
+
+def _take_setting(setup: Setup, cells: list[str], is_tagged: bool) -> bool:
+    """Add a line to the set-up, if it is one of it, and return whether it was."""
+    key = _key(cells[0]) if cells else ""
+    if key == "value" and "name" in setup:
+        # An application test lists its parameters' names in one line and values in the next.
+        pairs = zip(setup["name"], cells[1:], strict=False)
+        setup |= {_key(name): [value] for name, value in pairs}
+    elif is_tagged or _SETUP_KEY.match(key):
+        setup[key] = cells[1:]
+    else:
+        return False
+    return True
 
 
 def _number(setup: Setup, key: str) -> float:
@@ -83,16 +92,18 @@ def _add_channels(table: Table, setup: Setup) -> None:
     functions = setup.get("channel.func", [])
     sources = setup.get("measurement.bias.source", [])
     for index, (name, mode, function) in enumerate(zip(names, modes, functions, strict=False)):
+        role = function.upper() if mode.upper().startswith("V") else ""
         if mode.upper() == "COMMON":
             table.add_setting(name, [0.0])
-        elif mode.upper().startswith("V") and function.upper() == "CONST":
-            if len(sources) >= len(names):
-                table.add_setting(name, steps(setting(sources[index]), 0, 1))
-        elif mode.upper().startswith("V") and function.upper() == "VAR2":
-            start, step, count = (
-                _number(setup, f"measurement.secondary.{key}") for key in ("start", "step", "count")
-            )
-            table.add_setting(name, steps(start, step, count), _points_per_sweep(setup))
+        elif role == "CONST" and len(sources) >= len(names):
+            table.add_setting(name, steps(setting(sources[index]), 0, 1))
+        elif role == "VAR2":
+            table.add_setting(name, _secondary_steps(setup), _points_per_sweep(setup))
+
+
+def _secondary_steps(setup: Setup) -> list[float]:
+    keys = ("start", "step", "count")
+    return steps(*(_number(setup, f"measurement.secondary.{key}") for key in keys))
 
 
 def _name_channels(table: Table, setup: Setup) -> None:
@@ -119,19 +130,31 @@ def _points_per_sweep(setup: Setup) -> int | None:
 def _add_application_parameters(table: Table, setup: Setup) -> None:
     """Application tests give Temp in °C, and negate their voltages for a p-channel device."""
     sign = -1 if next(iter(setup.get("polarity", [])), "").lower() in ("pch", "-1") else 1
-    stated = Stated()
-    plausible: dict[str, bool] = {}
+    device = {}
     for key in setup:
         name, number = parse_name(key), _number(setup, key)
         if name.label or math.isnan(number):
             continue
         if name.role in ("vd", "vb", "vs") and not table.having(name.role):
             table.add_setting(key.title(), [sign * number])
-        elif name.role in ("temperature", "width", "length"):
-            value = condition_in_si(name.role, number, "C" if name.role == "temperature" else "")
-            plausible |= {name.role: value is not None} if name.role in SIZES else {}
-            if value is not None:
-                stated.values[name.role] = (value, f"{key.title()} {setup[key][0]}")
-    for role in sizes_not_in_metres(plausible):
-        stated.values.pop(role, None)
-    table.stated |= stated
+        elif name.role in ("temperature", *SIZES):
+            device[name.role] = key
+    table.stated |= _stated(setup, device)
+
+
+def _stated(setup: Setup, keys: dict[str, str]) -> Stated:
+    """`keys` are the parameters that give the temperature and the sizes, by role."""
+    values = {
+        role: condition_in_si(role, _number(setup, key), "" if role in SIZES else "C")
+        for role, key in keys.items()
+    }
+    unclear = sizes_not_in_metres(
+        {role: values[role] is not None for role in values.keys() & SIZES}
+    )
+    return Stated(
+        {
+            role: (value, f"{keys[role].title()} {setup[keys[role]][0]}")
+            for role, value in values.items()
+            if value is not None and role not in unclear
+        }
+    )

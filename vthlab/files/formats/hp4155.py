@@ -1,21 +1,22 @@
 """Text saved by an HP or Agilent 4155 or 4156, whose second sweep line holds the stepped bias."""
 
-import math
 import re
 from collections.abc import Sequence
 
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.rows import Row
-from vthlab.files.tables.table import Table, setting, steps
+from vthlab.files.tables.table import Table, setting, steps, steps_to
 
 _SWEEP = re.compile(r"(\w+) ?= ?(.+?) to (.+?) in (.+?) steps?", re.IGNORECASE)
 
 
 def is_hp4155(rows: Sequence[Row]) -> bool:
+    """Return whether one of the first lines describes a sweep as the 4155 does."""
     return bool(_sweep_lines(rows))
 
 
 def hp4155_tables(rows: Sequence[Row]) -> list[Table]:
+    """Return the tables, with the stepped bias added."""
     sweeps = _sweep_lines(rows)
     tables = find_tables([row for row in rows if row.line not in sweeps])
     primary, *others = sweeps.values()
@@ -42,6 +43,4 @@ def _sweep_lines(rows: Sequence[Row]) -> dict[int, re.Match[str]]:
 
 def _levels(sweep: re.Match[str]) -> list[float]:
     start, stop, step = map(setting, sweep.groups()[1:])
-    if not step:
-        return steps(start, 0, 1)
-    return steps(start, math.copysign(step, stop - start), abs((stop - start) / step) + 1)
+    return steps_to(start, stop, step) if step else steps(start, 0, 1)

@@ -14,10 +14,12 @@ _CONSTANT = re.compile(r"^[ \t]*(\S+)[ \t]+V[ \t].{0,200}[ \t]CON[ \t]+(\S+)", r
 
 
 def is_mdm(text: str) -> bool:
+    """Return whether a line opens a header or a block of data."""
     return bool(re.search(r"^[ \t]*BEGIN_(?:HEADER|DB)\b", text[:100_000], re.MULTILINE))
 
 
 def mdm_tables(text: str) -> list[Table]:
+    """Return a table for each block, with its biases and the header's device."""
     header, *blocks = _BEGIN.split(text)
     values = {key.upper(): value.strip() for key, value in _VALUE.findall(header)}
     constants = dict(_CONSTANT.findall(header))

@@ -21,10 +21,12 @@ _BOOKKEEPING = (
 
 
 def is_lvm(rows: Sequence[Row]) -> bool:
+    """Return whether the first line is that of a LabVIEW measurement."""
     return bool(rows) and rows[0].text.startswith("LabVIEW Measurement")
 
 
 def lvm_tables(rows: Sequence[Row]) -> list[Table]:
+    """Return each segment's table, with the channels' units in its names."""
     kept = []
     units: list[str] = []
     for row in rows:

@@ -17,6 +17,7 @@ _FEWEST_POINTS = 3
 
 
 def is_mat(data: bytes) -> bool:
+    """Return whether the header is that of versions 5 to 7."""
     return data.startswith(b"MATLAB 5.0 MAT-file") and data[126:128] in (b"IM", b"MI")
 
 

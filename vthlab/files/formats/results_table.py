@@ -21,5 +21,6 @@ def is_export(text: str) -> bool:
 
 
 def is_exported_workbook(sheets: dict[str, list[Row]]) -> bool:
+    """Return whether the first sheet is such a table."""
     first = next(iter(sheets.values()), [])
     return bool(first) and is_export(",".join(first[0].cells))

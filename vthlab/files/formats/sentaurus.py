@@ -17,6 +17,7 @@ _OUTPUT_SWEEP = re.compile(r"(?i)ids?[-_ ]?vd(?!s?[_=]?-?[\d.])")
 
 
 def is_plt(text: str) -> bool:
+    """Return whether the text declares itself DF-ISE."""
     return bool(re.search(r"^\s*DF-ISE text\b", text[:1000], re.MULTILINE))
 
 
@@ -44,13 +45,18 @@ def name_xy_pairs(table: Table) -> None:
     pairs = [(x, y, *_quantity_and_run(y.title[:-2])) for x, y in _xy_pairs(table.columns)]
     if not any(name.role == "id" for _, _, name, _ in pairs):
         return
+    _name_pairs(table, pairs)
+
+
+def _name_pairs(table: Table, pairs: list[tuple[Column, Column, Name, str]]) -> None:
+    """Each pair is X, Y, what Y holds, and the name of its run."""
     runs = {run: str(number) for number, run in enumerate(dict.fromkeys(p[3] for p in pairs))}
     gated = {run for _, _, name, run in pairs if name.role == "vg"}
     labels: list[str] = []
     for x, y, name, run in pairs:
         label = runs[run]
         if name.role == "id":  # Curves of one name each keep their own X.
-            label += f" {labels.count(label)}" * (label in labels)
+            label = f"{label} {labels.count(label)}" if label in labels else label
             labels.append(runs[run])
         x.meaning, y.meaning = Name(label="derived"), replace(name, label=label)
         if name.role == "id" and run not in gated:

@@ -15,6 +15,7 @@ _LINE = re.compile(r"^[ \t]*([fpdQ])[ \t]+(.*)$", re.MULTILINE)
 
 
 def is_silvaco_log(text: str) -> bool:
+    """Return whether lines list the codes of quantities, and name electrodes."""
     start = text[:50_000]
     has_codes = re.search(r"^[ \t]*p(?:[ \t]+\d+){3,}[ \t]*$", start, re.MULTILINE)
     return bool(has_codes and re.search(r'^[ \t]*(?:f[ \t]+\d|Q[ \t]+\d.*")', start, re.MULTILINE))
@@ -29,15 +30,8 @@ def silvaco_tables(text: str) -> list[Table]:
         raise InputError("This Silvaco log joins runs that record different quantities. Split it.")
     codes = lines["p"][0].split()[1:]
     names = _names(lines)
-    points = [line.split() for line in lines["d"]]
-    # The last point of a run that is still going may be cut anywhere.
-    is_cut = bool(points) and _is_cut(points[-1], points[0])
-    if any(len(point) != len(codes) for point in points[: len(points) - is_cut]):
-        raise InputError(f"A `d` line of this Silvaco log lacks the {len(codes)} values of `p`.")
-    cells = [cell for point in points[: len(points) - is_cut] for cell in point]
-    table = Table.from_stream(
-        [names.get(code, f"code {code}") for code in codes], cells, not is_cut
-    )
+    cells, is_whole = _cells([line.split() for line in lines["d"]], len(codes))
+    table = Table.from_stream([names.get(code, f"code {code}") for code in codes], cells, is_whole)
     table.from_ground = True
     columns = {column.title.lower(): column for column in table.columns}
     terminals = [
@@ -47,6 +41,16 @@ def silvaco_tables(text: str) -> list[Table]:
     ]
     name_by_behaviour(table, terminals)
     return [without_ramps(table)]
+
+
+def _cells(points: list[list[str]], width: int) -> tuple[list[str], bool]:
+    """Return the numbers in one stream, and whether the last point is whole."""
+    # That of a run that is still going may be cut anywhere.
+    is_cut = bool(points) and _is_cut(points[-1], points[0])
+    whole = points[:-1] if is_cut else points
+    if any(len(point) != width for point in whole):
+        raise InputError(f"A `d` line of this Silvaco log lacks the {width} values of `p`.")
+    return [cell for point in whole for cell in point], not is_cut
 
 
 def _is_cut(last: list[str], first: list[str]) -> bool:

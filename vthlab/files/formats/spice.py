@@ -33,6 +33,7 @@ _DRAIN_CURRENT = re.compile(
 
 
 def is_raw(data: bytes) -> bool:
+    """Return whether the header names a plot and counts its variables."""
     start = data[:20_000].decode(_encoding(data), errors="replace")
     return bool(_PLOT.search(start) and re.search(r"No\.\sVariables:", start))
 
@@ -155,13 +156,19 @@ def _name_quantities(table: Table, sweep: Column | None) -> None:
     for column in table.columns:
         column.meaning = _meaning(column, has_device, is_sweep=column is sweep) or column.meaning
     table.set_aside(column for column in table.columns if "vdd" in column.title.lower())
-    nodes = [column for column in table.having("vg") if column is not sweep]
-    table.from_ground = bool(nodes)
-    if nodes and table.having("id") and not table.having("vs"):
-        _find_source(table, nodes[0], sweep)
-    if sweep and nodes and not _is_unsaved_drain(table, sweep):
+    _name_voltages(table, sweep)
+
+
+def _name_voltages(table: Table, sweep: Column | None) -> None:
+    gates = [column for column in table.having("vg") if column is not sweep]
+    table.from_ground = bool(gates)
+    if not table.having("id"):
+        return
+    if gates and not table.having("vs"):
+        _find_source(table, gates[0], sweep)
+    if sweep and _is_shown_by_node(table, sweep):
         sweep.meaning = Name(label="derived")
-    elif sweep and table.having("id"):
+    elif sweep:
         _name_sweep(table, sweep)
 
 
@@ -198,22 +205,23 @@ def _find_source(table: Table, gate: Column, sweep: Column | None) -> None:
         rails[0].take_as("vs")
 
 
-def _is_unsaved_drain(table: Table, sweep: Column) -> bool:
-    """Return whether the gate's node is held, and no other node shows what was swept."""
-    nodes = [one for one in table.having("vg") + table.having("vd") if one is not sweep]
-    return all(node.levels < sweep.levels / 2 for node in nodes)
+def _is_shown_by_node(table: Table, sweep: Column) -> bool:
+    """Return whether the node of the gate or the drain moves with the swept source."""
+    gates, drains = ([c for c in table.having(role) if c is not sweep] for role in ("vg", "vd"))
+    if any(gate.levels >= sweep.levels / 2 for gate in gates):
+        return True
+    return sweep.name.role != "vg" and any(drain.levels >= sweep.levels for drain in drains)
 
 
 def _name_sweep(table: Table, sweep: Column) -> None:
+    """The swept source is at the terminal that has no node; if neither has, the shape tells."""
     if sweep.name.role or not sweep.title.lower().startswith(("v", "sweep")):
         return
-    drains = [column for column in table.having("vd") if column is not sweep]
-    if drains and drains[0].levels >= sweep.levels:
-        sweep.meaning = Name(label="derived")
-        return
-    shape = OutputShape.NO if drains else output_shape(sweep.values, table.having("id")[0].values)
-    is_output = shape >= (OutputShape.POSSIBLE if table.having("vg") else OutputShape.CLEAR)
-    if is_output or not table.having("vg"):
+    has_gate = bool(table.having("vg"))
+    shape = output_shape(sweep.values, table.having("id")[0].values)
+    least = OutputShape.POSSIBLE if has_gate else OutputShape.CLEAR
+    is_output = shape >= least and not table.having("vd")
+    if is_output or not has_gate:
         role, terminal = ("vd", "drain") if is_output else ("vg", "gate")
         sweep.take_as(role)
         table.notes.append(

@@ -22,6 +22,7 @@ _ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]+(\d{1,18})""")
 
 
 def is_workbook(data: bytes) -> bool:
+    """Return whether the data begin as an xls or xlsx file does."""
     return data.startswith((_ZIP, _OLE))
 
 

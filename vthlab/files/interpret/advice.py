@@ -15,10 +15,10 @@ from vthlab.extraction import extract
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import counts_rows, is_plain_bias, is_plain_voltage
 from vthlab.files.interpret.curves import table_curves
-from vthlab.files.interpret.unclear import UnclearError
+from vthlab.files.interpret.unclear import NoSweepError, UnclearError
 from vthlab.files.tables.names import power_of
 from vthlab.files.tables.shapes import OutputShape, output_shape
-from vthlab.files.tables.sweeps import evenness, is_ramp
+from vthlab.files.tables.sweeps import evenness, is_ramp, is_sweep
 from vthlab.files.tables.table import Column, Table
 from vthlab.files.tables.times import time_column
 
@@ -32,11 +32,13 @@ class _Merit(IntEnum):
 
     UNREADABLE = 0
     READABLE = 1
-    GIVES_THRESHOLD = 2
+    DOUBTFUL = 2
+    GIVES_THRESHOLD = 3
 
 
 _VERDICTS = {
     _Merit.READABLE: " can be read, though it gives no threshold",
+    _Merit.DOUBTFUL: " for example, though its threshold is doubtful",
     _Merit.GIVES_THRESHOLD: " for example",
 }
 
@@ -47,27 +49,54 @@ class _Flags(NamedTuple):
     drain: Column | None
 
 
-def advised(table: Table, error: UnclearError, given: ReadArguments) -> str:
-    """Return the problem, the columns, and the flags that did best when they were tried."""
-    shown = [column for column in table.columns if column.number][: 4 * _MOST_LISTED]
-    numeric = [column for column in shown if column.has_numbers][:_MOST_LISTED]
-    problem = f"{error} The columns are: {'; '.join(map(_described, numeric))}."
+def advised(table: Table, error: UnclearError, given: ReadArguments, place: str) -> UnclearError:
+    """Return the error with the table's columns, and the flags that did best when tried."""
+    narrow, numeric = _first_columns(table)
+    problem = f"{place}{error} The columns are: {'; '.join(map(_described, numeric))}."
     if given.wants_output:
-        return f"{problem} Give vd and id, by name or number."
-    narrow = replace(table, columns=shown + [c for c in table.columns if not c.number])
+        return UnclearError(f"{problem} Give vd and id, by name or number.")
+    best, merit = _best_flags(narrow, numeric, error, given)
+    may_be_curve = table.unmatched or given.vg or any(map(_may_be_swept, narrow.columns))
+    if not may_be_curve and merit < _Merit.GIVES_THRESHOLD:
+        return NoSweepError(f"{place}No voltage is swept here, so there is no curve to read.")
+    if best is None:
+        return UnclearError(
+            f"{problem} None of the likely choices for --vg and --id gave a transfer curve."
+        )
+    advice = _written(table, best) + _VERDICTS[merit] + _family_advice(narrow, numeric, best, given)
+    return UnclearError(f"{problem} Add --vg and --id, by name or number: {advice}.")
+
+
+def _first_columns(table: Table) -> tuple[Table, list[Column]]:
+    """Return a table that is narrow enough for quick trials, and its columns of numbers."""
+    shown = [column for column in table.columns if column.number][: 4 * _MOST_LISTED]
+    settings = [column for column in table.columns if not column.number]
+    numeric = [column for column in shown if column.has_numbers][:_MOST_LISTED]
+    return replace(table, columns=shown + settings), numeric
+
+
+def _may_be_swept(column: Column) -> bool:
+    if column.name.role in ("vg", "vd"):
+        return True
+    may_be_voltage = _may_be(column, "V") and _may_be_gate(column)
+    return may_be_voltage and (is_sweep(column.values) or is_ramp(column.values))
+
+
+def _best_flags(
+    table: Table, numeric: list[Column], error: UnclearError, given: ReadArguments
+) -> tuple[_Flags | None, _Merit]:
     best, best_merit = None, _Merit.UNREADABLE
-    for flags in islice(_candidates(narrow, numeric, error), _MOST_TRIALS):
-        if (merit := _merit(narrow, flags, given)) > best_merit:
+    for flags in islice(_candidates(table, numeric, error), _MOST_TRIALS):
+        if (merit := _merit(table, flags, given)) > best_merit:
             best, best_merit = flags, merit
         if merit is _Merit.GIVES_THRESHOLD:
             break
-    if best is None:
-        return f"{problem} None of the likely choices for --vg and --id gave a transfer curve."
-    advice = f"--vg {_flag(table, best.gate)} --id {_flag(table, best.current)}"
-    if best.drain:
-        advice += f" --vd {_flag(table, best.drain, 'col')}"
-    advice += _VERDICTS[best_merit] + _family_advice(narrow, numeric, best, given)
-    return f"{problem} Add --vg and --id, by name or number: {advice}."
+    return best, best_merit
+
+
+def _written(table: Table, flags: _Flags) -> str:
+    drain = f" --vd {_flag(table, flags.drain, 'col')}" if flags.drain else ""
+    return f"--vg {_flag(table, flags.gate)} --id {_flag(table, flags.current)}{drain}"
 
 
 def _family_advice(table: Table, numeric: list[Column], best: _Flags, given: ReadArguments) -> str:
@@ -98,8 +127,10 @@ def _merit(table: Table, flags: _Flags, given: ReadArguments) -> _Merit:
         return _Merit.UNREADABLE
     if not (curves := _tried(table, trial)):
         return _Merit.UNREADABLE
-    failed = all(extract(curve).status == "failed" for curve in (curves[0], curves[-1]))
-    return _Merit.READABLE if failed else _Merit.GIVES_THRESHOLD
+    statuses = {extract(curve).status for curve in {curves[0], curves[-1]}}
+    if "ok" in statuses:
+        return _Merit.GIVES_THRESHOLD
+    return _Merit.DOUBTFUL if "doubtful" in statuses else _Merit.READABLE
 
 
 def _tried(table: Table, trial: ReadArguments) -> list[Curve]:

@@ -62,6 +62,7 @@ class ReadArguments:
         cox: float | str | None = None,
         from_names: bool | str = False,
     ) -> "ReadArguments":
+        """Return the arguments of `read` in SI, or raise InputError for one that is wrong."""
         if isinstance(from_names, str):
             compile_pattern(from_names)
         if polarity not in (None, "n", "p"):
@@ -97,15 +98,18 @@ class ReadArguments:
         )
 
     def for_path(self, path: Path) -> "ReadArguments":
+        """Return them with what this file's path says."""
         pattern = self.from_names if isinstance(self.from_names, str) else None
         named = named_conditions(path, pattern) if self.from_names else self.named
         return replace(self, named=named, named_sweep=named_sweep(path))
 
     @property
     def knows_vd(self) -> bool:
+        """Whether a flag or the path gives the drain voltage."""
         return bool(self.vd_for_each) or "vd" in self.conditions or "vd" in self.named.values
 
     def with_vd(self, vd: float) -> "ReadArguments":
+        """Return them with this drain voltage, in volts."""
         return replace(self, conditions=self.conditions | {"vd": vd})
 
     def for_each_column(self, swept: str, count: int) -> list["ReadArguments"]:
@@ -137,7 +141,8 @@ class ReadArguments:
         """A curve of our own run files, whose columns and voltages stand, with the rest added."""
         device = {role: value for role, value in self.conditions.items() if UNITS[role] != "V"}
         notes = [f"The {role} is as given." for role in device]
-        if self.vg or self.id or self.vd_column or self.vd_for_each or device != self.conditions:
+        columns = (self.vg, self.id, self.vd_column, self.drain_sweep, self.vg_column)
+        if any((*columns, self.vd_for_each, self.vg_for_each, device != self.conditions)):
             notes.append("The given columns and voltages are not used: a run file records its own.")
         for role, (value, origin) in self.named.values.items():
             if UNITS[role] != "V" and role not in device and getattr(curve, role) is None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -39,6 +39,11 @@ class Picked:
     held: list[Column] | None
     notes: tuple[str, ...] = ()
 
+    @property
+    def held_role(self) -> str:
+        """The role of `held`."""
+        return "vd" if self.swept == "vg" else "vg"
+
 
 @dataclass
 class Choice:
@@ -53,30 +58,29 @@ def choose(table: Table, picked: Picked, knows_drain: bool) -> list[Choice]:
     """Return the columns for each drain current. `knows_drain`: a flag or the path gives Vd."""
     notes = list(picked.notes)
     sweeps, currents = _sweeps_and_currents(table, picked, notes)
-    held = "vd" if picked.swept == "vg" else "vg"
+    used = sweeps + currents
     candidates = {picked.swept: sweeps} | {
-        role: _plainest(
-            [column for column in table.having(role) if column not in sweeps + currents]
-        )
-        for role in (held, *_COMPANIONS)
+        role: _plainest([column for column in table.having(role) if column not in used])
+        for role in (picked.held_role, *_COMPANIONS)
     }
     if picked.held is not None:
-        candidates[held] = picked.held
-    elif not (candidates[held] or _states(table, currents, held)):
-        if held == "vg":
+        candidates[picked.held_role] = picked.held
+    elif not (candidates[picked.held_role] or _states(table, currents, picked.held_role)):
+        if picked.swept == "vd":
             candidates |= _gate_of_output(table, currents, candidates["vb"], notes)
         elif not knows_drain:
-            candidates[held] = _lone_bias(table, sweeps + currents, notes)
-    choices = []
-    for index, current in enumerate(currents):
-        found = {
-            role: _partner(columns, currents, index)
-            for role, columns in candidates.items()
-            if columns
-        }
-        columns = {role: column for role, column in found.items() if column}
-        choices.append(Choice(picked.swept, {"id": current, **columns}, notes))
-    return choices
+            candidates["vd"] = _lone_bias(table, used, notes)
+    return [
+        Choice(picked.swept, _partners(candidates, currents, index), notes)
+        for index in range(len(currents))
+    ]
+
+
+def _partners(
+    candidates: dict[str, list[Column]], currents: list[Column], index: int
+) -> dict[str, Column]:
+    found = {role: _partner(own, currents, index) for role, own in candidates.items() if own}
+    return {"id": currents[index]} | {role: column for role, column in found.items() if column}
 
 
 def _sweeps_and_currents(
@@ -92,9 +96,9 @@ def _sweeps_and_currents(
         raise UnclearError(
             f"One column cannot be both {TERMINALS[picked.swept]} voltage and drain current."
         )
-    if len(sweeps) > 1 and len(sweeps) != len(currents) and not _share_labels(sweeps, currents):
-        sweeps = [_only_sweep(sweeps, TERMINALS[picked.swept])]
-    return sweeps, currents
+    if len(sweeps) in (1, len(currents)) or _share_labels(sweeps, currents):
+        return sweeps, currents
+    return [_only_sweep(sweeps, TERMINALS[picked.swept])], currents
 
 
 def _states(table: Table, currents: list[Column], role: str) -> bool:
@@ -140,6 +144,7 @@ def is_forced(current: Column) -> bool:
 
 
 def counts_rows(column: Column) -> bool:
+    """Return whether it goes up by one in every row."""
     return bool(np.all(np.diff(column.values) == 1))
 
 
@@ -153,12 +158,12 @@ def is_plain_voltage(column: Column) -> bool:
 
 def is_plain_bias(column: Column) -> bool:
     """Return whether it is such a voltage, and is held away from zero in a few steps at most."""
-    if not (is_plain_voltage(column) and np.any(np.abs(column.values) > 1e-3)):
+    if not (is_plain_voltage(column) and np.mean(np.abs(column.values) > 1e-3) >= 0.5):
         return False
     values = column.values[np.isfinite(column.values)]
     is_steady = np.abs(np.diff(values)) <= 0.01 * np.abs(values[1:])
     has_few_levels = count_levels(values) <= len(column.cells) / 5
-    return bool(has_few_levels and 2 * values.size > len(column.cells) and is_steady.mean() > 0.8)
+    return bool(has_few_levels and is_steady.mean() > 0.8)
 
 
 def select(table: Table, selector: Selector, flag: str) -> list[Column]:
@@ -166,18 +171,28 @@ def select(table: Table, selector: Selector, flag: str) -> list[Column]:
     if isinstance(selector, list | tuple):
         return [column for one in selector for column in select(table, one, flag)]
     text = str(selector).strip()
-    columns = {column.number: column for column in table.columns if column.number}
-    for spelling in (str, str.casefold, _without_unit):
-        named = [column for column in table.columns if spelling(column.title) == spelling(text)]
-        if named and text and not text.isdecimal():
-            return named
-    if span := re.fullmatch(r"(?:#|col(?:umn)? ?)?(\d{1,9})(?:-(\d{1,9}))?", text):
-        first, last = int(span[1]), int(span[2] or span[1])
-        if first <= last and {first, last} <= columns.keys():
-            return [column for number, column in columns.items() if first <= number <= last]
+    if found := _by_name(table, text) or _by_number(table, text):
+        return found
     if "," in text:
         return select(table, text.split(","), flag)
     raise UnclearError(f"There is no column {text!r} for {flag}; numbers count from 1.")
+
+
+def _by_name(table: Table, text: str) -> list[Column]:
+    for spelling in (str, str.casefold, _without_unit) if text and not text.isdecimal() else ():
+        if named := [one for one in table.columns if spelling(one.title) == spelling(text)]:
+            return named
+    return []
+
+
+def _by_number(table: Table, text: str) -> list[Column]:
+    if not (span := re.fullmatch(r"(?:#|col(?:umn)? ?)?(\d{1,9})(?:-(\d{1,9}))?", text)):
+        return []
+    first, last = int(span[1]), int(span[2] or span[1])
+    columns = {column.number: column for column in table.columns if column.number}
+    if not {first, last} <= columns.keys():
+        return []
+    return [column for number, column in columns.items() if first <= number <= last]
 
 
 def _without_unit(title: str) -> str:
@@ -195,13 +210,15 @@ def _plainest(columns: list[Column]) -> list[Column]:
 def gate_columns(table: Table) -> list[Column]:
     """Return the columns that are named as the gate. Where only the back gate is swept, it is."""
     gates = [column for column in _plainest(table.having("vg")) if column.name.form != "abs"]
-    back = [column for column in table.having("vb") if _is_back_gate(column) and column.levels > 2]
-    if len(gates) == 1 and not back:
-        return gates
-    swept = [column for column in gates if column.levels > 2]
+    swept = _with_levels(gates)
+    back = _with_levels(filter(_is_back_gate, table.having("vb")))
     if back and _most_levels(back) > 2 * _most_levels(swept) and _moves(back[0]) > 0.5:
         return back
     return swept or gates
+
+
+def _with_levels(columns: Iterable[Column]) -> list[Column]:
+    return [column for column in columns if column.levels > 2]
 
 
 def _is_back_gate(column: Column) -> bool:
@@ -288,16 +305,21 @@ def _by_elimination(
     table: Table, gates: list[Column], currents: list[Column], notes: list[str], is_aided: bool
 ) -> tuple[list[Column], list[Column]]:
     """With two columns there is little to choose, as long as no name says otherwise."""
-    filled = (column for column in table.columns if column.number and column.has_numbers)
-    numeric = list(islice(filled, 3))
+    numeric = list(islice(_numeric(table), 3))
     rest = [column for column in numeric if column not in gates + currents]
-    if len(numeric) == 2 and len(rest) == 1 and is_aided and not rest[0].name.role:
+    if len(numeric) != 2:
+        raise _unclear(table, gates, currents)
+    if len(rest) == 1 and is_aided and not rest[0].name.role:
         return gates or rest, currents or rest
-    is_nameless = all(map(_is_nameless, numeric)) and not table.unmatched
-    if len(numeric) == 2 and is_nameless and len(swept := _stepped(rest)) == 1:
-        notes.append("The columns have no names; the evenly stepped one is taken as the gate.")
-        return swept, [column for column in rest if column not in swept]
-    raise _unclear(table, gates, currents)
+    if table.unmatched or not all(map(_is_nameless, numeric)) or len(swept := _stepped(rest)) != 1:
+        raise _unclear(table, gates, currents)
+    notes.append("The columns have no names; the evenly stepped one is taken as the gate.")
+    rest.remove(swept[0])
+    return swept, rest
+
+
+def _numeric(table: Table) -> Iterator[Column]:
+    return (column for column in table.columns if column.number and column.has_numbers)
 
 
 def _stepped(columns: list[Column]) -> list[Column]:
@@ -310,7 +332,7 @@ def _stepped(columns: list[Column]) -> list[Column]:
 
 def _unclear(table: Table, gates: list[Column], currents: list[Column]) -> InputError:
     if table.unmatched:
-        count = sum(column.has_numbers for column in table.columns if column.number)
+        count = len(list(_numeric(table)))
         return UnclearError(
             f"The names {table.unmatched!r} do not fit the {count} columns of numbers. If "
             "commas mark both decimals and columns, save the file with another separator.",

@@ -50,6 +50,7 @@ def table_curves(table: Table, given: ReadArguments) -> list[Curve]:
 
 
 def with_notes(curves: list[Curve], notes: Sequence[str]) -> list[Curve]:
+    """Return copies of the curves that end in these notes."""
     return [replace(curve, notes=(*curve.notes, *notes)) for curve in curves] if notes else curves
 
 
@@ -71,6 +72,7 @@ class _Family:
         self.limited = self.columns["id"].numbers.limited | self.columns[self.swept].numbers.limited
 
     def curves(self) -> list[Curve]:
+        """Return a curve for each sweep."""
         rows = self._filled_rows()
         self._refuse_swapped_columns()
         biases = [self.data[role][rows] for role in (self.held, "vb", "vs") if role in self.data]

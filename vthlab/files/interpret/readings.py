@@ -7,6 +7,7 @@ import numpy as np
 
 from vthlab.curve import Floats
 from vthlab.files.interpret.arguments import ReadArguments
+from vthlab.files.path_conditions import Named
 from vthlab.files.tables.table import Table
 
 SYMBOLS = {
@@ -43,16 +44,20 @@ def readings(
         for role, (value, words) in table.stated.values.items()
     }
     found |= recorded
-    for role, (value, origin) in given.named.values.items():
-        if role not in found:
-            found[role] = Reading(np.full(points, value), origin)
-        elif role != swept and not _agrees(np.abs(found[role].values), abs(value)):
-            notes.append(f"Not used: {origin}, since {found[role].origin} says otherwise.")
+    _add_named(found, given.named, swept, notes)
     for role, value in given.conditions.items():
         if role != swept and _takes_flag(role, value, found.get(role), role in recorded, notes):
             found[role] = Reading(np.full(points, value), "")
     notes += [doubt for role, doubt in given.named.doubts.items() if role not in found]
     return {role: found[role] for role in SYMBOLS if role in found}
+
+
+def _add_named(found: dict[str, Reading], named: Named, swept: str, notes: list[str]) -> None:
+    for role, (value, origin) in named.values.items():
+        if role not in found:
+            found[role] = Reading(np.full(found["id"].values.size, value), origin)
+        elif role != swept and not _agrees(np.abs(found[role].values), abs(value)):
+            notes.append(f"Not used: {origin}, since {found[role].origin} says otherwise.")
 
 
 def _agrees(values: Floats, value: float) -> bool:
@@ -79,17 +84,23 @@ def from_source(
     source = data.pop("vs", None)
     if source is None or not np.nanmedian(np.abs(source)) > 1e-3:
         return data
-    origin, drain = found["vs"].origin, found.get("vd")
-    if "source" in origin.lower() and not (from_ground or (drain and drain.origin)):
-        # To a source-measure unit, the "source voltage" is whatever it puts out.
-        notes.append(f"Not used: {origin}. Add --source if the source terminal was there.")
+    if not (from_ground or _is_source_terminal(found)):
+        notes.append(
+            f"Not used: {found['vs'].origin}. Add --source if the source terminal was there."
+        )
         return data
-    shifted = [
-        role
-        for role in ("vg", "vd", "vb")
-        if role in found and (from_ground or not _RELATIVE.search(found[role].origin))
-    ]
-    if shifted:
+    if shifted := _counted_from_ground(found, from_ground):
         symbols = " and ".join(SYMBOLS[role] for role in shifted)
         notes.append(f"The source's {np.nanmedian(source):g} V is taken off {symbols}.")
     return data | {role: np.round(data[role] - source, 12) for role in shifted}
+
+
+def _is_source_terminal(found: dict[str, Reading]) -> bool:
+    """To a source-measure unit, the "source voltage" is whatever it puts out."""
+    has_drain = "vd" in found and bool(found["vd"].origin)
+    return has_drain or "source" not in found["vs"].origin.lower()
+
+
+def _counted_from_ground(found: dict[str, Reading], are_all: bool) -> list[str]:
+    voltages = (role for role in ("vg", "vd", "vb") if role in found)
+    return [role for role in voltages if are_all or not _RELATIVE.search(found[role].origin)]

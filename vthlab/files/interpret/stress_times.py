@@ -16,20 +16,22 @@ def with_settled_times(curves: Sequence[Curve]) -> list[Curve]:
     A plain time is one of stress if nothing else tells some of the curves apart. A curve of the
     recovery has the stress time of the last stressed curve before it.
     """
-    timed = [curve for curve in curves if any(map(_is_about_plain_time, curve.notes))]
-    if timed and len(set(map(_identity, timed))) == len(
-        {(_identity(c), *_times(c)) for c in timed}
-    ):
-        without = {curve: _without_plain_time(curve) for curve in timed}
-        curves = [without.get(curve, curve) for curve in curves]
     settled, stressed = [], None
-    for curve in curves:
+    for curve in _without_clock_times(curves):
         stressed = stressed if curve.stress_time is None else curve.stress_time
         if curve.recovery_time == 0:  # A column of recovery times holds 0 during the stress.
             settled.append(replace(curve, stress_time=stressed, recovery_time=None))
         else:
             settled.append(replace(curve, stress_time=stressed) if curve.recovery_time else curve)
     return settled
+
+
+def _without_clock_times(curves: Sequence[Curve]) -> Sequence[Curve]:
+    timed = [curve for curve in curves if any(map(_is_about_plain_time, curve.notes))]
+    if len(set(map(_identity, timed))) < len({(_identity(c), *_times(c)) for c in timed}):
+        return curves
+    without = {curve: _without_plain_time(curve) for curve in timed}
+    return [without.get(curve, curve) for curve in curves]
 
 
 def _is_about_plain_time(note: str) -> bool:

@@ -28,23 +28,30 @@ def parts_of(table: Table) -> list[Table]:
 
 
 def _side_by_side(table: Table, gates: list[Column], drains: list[Column]) -> list[Table]:
-    """Each current goes with the sweep to its left, or to its right if a current comes first."""
-    sweeps, currents = [*filter(_is_swept, gates), *drains], table.having("id")
+    gates, currents = list(filter(_is_swept, gates)), table.having("id")
+    if len(currents) < 2 or not gates:
+        return []
+    owners = _sweep_of_each(table, gates + drains, currents)
+    parts = [
+        [column for column in table.columns if owners.get(column) not in others]
+        for others in (drains, gates)
+    ]
+    if not all(set(part) & set(currents) for part in parts):
+        return []
+    return [replace(table, columns=part) for part in parts]
+
+
+def _sweep_of_each(
+    table: Table, sweeps: list[Column], currents: list[Column]
+) -> dict[Column, Column | None]:
+    """A column goes with the sweep to its left, or to its right if a current comes first."""
     columns = [column for column in table.columns if column.number]
-    if len(currents) < 2 or len(sweeps) == len(drains):
-        return []
     first = next(column for column in columns if column in sweeps + currents)
-    parts: dict[bool, list[Column]] = {False: [], True: []}
-    in_output = None
+    owners: dict[Column, Column | None] = {}
+    sweep = None
     for column in columns if first in sweeps else reversed(columns):
-        in_output = column in drains if column in sweeps else in_output
-        for is_output in parts if in_output is None else [in_output]:
-            parts[is_output].append(column)
-    if not all(set(part) & set(currents) for part in parts.values()):
-        return []
-    settings = [column for column in table.columns if not column.number]
-    ordered = ([column for column in columns if column in part] for part in parts.values())
-    return [replace(table, columns=part + settings) for part in ordered]
+        owners[column] = sweep = column if column in sweeps else sweep
+    return owners
 
 
 def _stacked(table: Table, gates: list[Column], drains: list[Column]) -> list[Table]:
@@ -88,19 +95,19 @@ def _flagged(table: Table, selector: Selector | None) -> list[Column]:
 
 
 def _output_by_names(table: Table, given: ReadArguments) -> Picked | None:
-    called_gate = [gate for gate in _flagged(table, given.vg) if _is_gate(table, gate, given)]
+    called_gate = _called_gate(table, given)
     named = table.having("vd") or _flagged(table, given.vd_column)
     drains = [column for column in named if column not in called_gate and _is_swept(column)]
     if not drains:
         return None
     gates = called_gate or gate_columns(table)
-    if gates and not _outruns(drains[0], gates[0]):
-        # A full grid of both voltages can be read either way.
-        levels = drains[0].levels
-        is_tied = np.allclose(drains[0].values, gates[0].values, 0.02, 1e-3)
-        if not given.wants_output or is_tied or levels < _FEWEST_DRAIN_VOLTAGES:
-            return None
+    if gates and not _outruns(drains[0], gates[0], given.wants_output):
+        return None
     return _as_output(table, given, None if table.having("vd") else drains)
+
+
+def _called_gate(table: Table, given: ReadArguments) -> list[Column]:
+    return [column for column in _flagged(table, given.vg) if _is_gate(table, column, given)]
 
 
 def _is_gate(table: Table, flagged: Column, given: ReadArguments) -> bool:
@@ -115,9 +122,16 @@ def _is_swept(column: Column) -> bool:
     return column.moving_share > 0.2 and column.levels > 2
 
 
-def _outruns(drain: Column, gate: Column) -> bool:
+def _outruns(drain: Column, gate: Column, is_wanted: bool) -> bool:
+    """A full grid of both voltages can be read either way, and gives output curves if asked."""
     moves_more = drain.moving_share > 2 * gate.moving_share + 0.2
-    return moves_more and drain.levels > gate.levels
+    if moves_more and drain.levels > gate.levels:
+        return True
+    return is_wanted and drain.levels >= _FEWEST_DRAIN_VOLTAGES and not _are_copies(drain, gate)
+
+
+def _are_copies(first: Column, second: Column) -> bool:
+    return np.allclose(first.values, second.values, rtol=0.02, atol=1e-3, equal_nan=True)
 
 
 def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
@@ -125,29 +139,39 @@ def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
     if table.unmatched or any(map(_is_swept, gate_columns(table))):
         return None
     said = "vd" if given.wants_output else given.named_sweep or _sweep_by_statements(table)
-    is_named_so = said == "vd"
-    if not is_named_so and (given.vg is not None or said == "vg"):
-        return None
-    sweeps = [column for column in _unknown(table, "V") if is_ramp(column.values)]
-    sweeps.sort(key=counts_rows)
-    least = OutputShape.POSSIBLE if is_named_so else OutputShape.CLEAR
+    if said == "vd":
+        return _first_with_shape(table, given, OutputShape.POSSIBLE)
+    return (
+        None if said or given.vg is not None else _first_with_shape(table, given, OutputShape.CLEAR)
+    )
+
+
+def _first_with_shape(table: Table, given: ReadArguments, least: OutputShape) -> Picked | None:
+    sweeps = sorted((one for one in _unknown(table, "V") if is_ramp(one.values)), key=counts_rows)
     for sweep in sweeps[:3]:
-        copies = [one for one in sweeps if np.allclose(one.values, sweep.values, 0.02, 1e-3, True)]
-        currents = _currents_beside(table, copies)
+        currents = _currents_beside(table, [one for one in sweeps if _are_copies(one, sweep)])
         if _best_shape(sweep, currents) >= least:
-            picked = _as_output(table, given, [sweep])
             note = f"By the shape of the curve, {sweep} is taken as the drain voltage."
-            if not is_named_so:
+            if least is OutputShape.CLEAR:
                 note += f" Add --vg {sweep.number} if it is the gate's."
-            named = None if table.having("id") else currents
-            chosen = picked.currents if given.wants_output else None
-            return replace(picked, currents=chosen or named, notes=(note,))
+            return _with_currents(table, given, sweep, currents, note)
     return None
 
 
+def _with_currents(
+    table: Table, given: ReadArguments, sweep: Column, currents: list[Column], note: str
+) -> Picked:
+    picked = replace(_as_output(table, given, [sweep]), notes=(note,))
+    if table.having("id") or (given.wants_output and picked.currents):
+        return picked
+    return replace(picked, currents=currents)
+
+
 def _sweep_by_statements(table: Table) -> str:
-    """A file that states one of the two voltages has swept the other."""
-    unstated = {"vg", "vd"} - table.stated.values.keys()
+    """A file that states one of the two voltages, in text or over a column, has swept the other."""
+    columns = table.columns[:_MOST_COLUMNS_BY_SHAPE]
+    in_names = {role for column in columns for role, _ in column.name.biases}
+    unstated = {"vg", "vd"} - table.stated.values.keys() - in_names
     return unstated.pop() if len(unstated) == 1 else ""
 
 

@@ -12,3 +12,7 @@ class UnclearError(InputError):
     ) -> None:
         super().__init__(problem)
         self.gate, self.current = gate, current
+
+
+class NoSweepError(UnclearError):
+    """No voltage is swept, as in a log of raw readings or of a current against time."""

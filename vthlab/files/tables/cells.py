@@ -87,26 +87,30 @@ def parse_column(cells: Sequence[str], mark: str | None) -> Numbers:
     values = np.full(len(cells), np.nan)
     in_si, limited = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     unit, unread = "", []
-    if mark != "." or "," in "".join(cells):
-        mark = decimal_mark(cells) or mark
+    mark = decimal_mark(cells) or mark
     for row, cell in enumerate(cells):
         if mark != "," and (number := _plain_number(cell)) is not None:
             values[row] = number
-            continue
-        match = _match(cell)
-        # With an exponent, two points are a damaged cell and no thousands marks.
-        if match is None or (match["power"] and match["digits"].count(".") > 1):
-            if not _MISSING.fullmatch(cell):
-                unread.append(row)
-            continue
-        value = _value(match, mark)
-        if match["unit"]:
-            value, own = _with_unit(value, match["unit"])
-            unit, in_si[row] = own or unit, True
-        # V is over range and X oscillating; C, T and O say that some unit was in compliance.
-        values[row] = math.nan if match["status"] in ("V", "X") else value
-        limited[row] = match["status"] in ("C", "T", "O")
+        elif reading := _reading(cell, mark):
+            values[row], own, in_si[row], limited[row] = reading
+            unit = own or unit
+        elif not _MISSING.fullmatch(cell):
+            unread.append(row)
     return Numbers(without_markers(values), in_si, unit, limited, unread)
+
+
+def _reading(cell: str, mark: str | None) -> tuple[float, str, bool, bool] | None:
+    """Return the value, its own SI unit, whether it is in SI, and whether it is at compliance."""
+    match = _match(cell)
+    # With an exponent, two points are a damaged cell and no thousands marks.
+    if match is None or (match["power"] and match["digits"].count(".") > 1):
+        return None
+    value, unit = _value(match, mark), ""
+    if match["unit"]:
+        value, unit = _with_unit(value, match["unit"])
+    # V is over range and X oscillating; C, T and O say that some unit was in compliance.
+    value = math.nan if match["status"] in ("V", "X") else value
+    return value, unit, bool(match["unit"]), match["status"] in ("C", "T", "O")
 
 
 def without_markers(values: Floats) -> Floats:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from vthlab.files.tables.names import UNITS, VALUE, is_unit, normalize, parse_name, power_of
+from vthlab.files.tables.names import UNITS, VALUE, Name, is_unit, normalize, parse_name, power_of
 from vthlab.files.tables.times import TIME_UNIT, time_column
 from vthlab.units import ZERO_CELSIUS, to_si
 
@@ -13,6 +13,8 @@ CONDITIONS = ("vg", "vd", "vb", "vs", "temperature", "width", "length", "cox")
 #: The role of a time that names no phase, which may or may not be one of stress.
 PLAIN_TIME = "time"
 SIZES = ("width", "length")
+# Metres. A larger number with no unit is meant in some other unit.
+_LARGEST_BARE_SIZE = 0.01
 
 _UNIT = r"(?:deg )?[^\s\d,;|()\[\]=:.\"'-][^\s,;|()\[\]=:\"']*"
 _STATEMENT = re.compile(
@@ -46,6 +48,7 @@ class Stated:
         return [note for role, note in self.doubts if role != swept]
 
     def doubt(self, role: str, words: str, why: str = "its unit is unclear") -> None:
+        """Note that these words are left unused."""
         self.doubts.append((role, f"'{words}' is not used: {why}."))
 
 
@@ -87,17 +90,25 @@ def condition_in_si(role: str, number: float, unit: str) -> float | None:
     if role.endswith("time"):
         is_time = 0 <= number < math.inf and (unit or role != PLAIN_TIME)
         return to_si(number, unit, "s") if is_time else None
-    if role == "temperature":
-        value = to_si(number, unit, "K") if unit or number >= ZERO_CELSIUS else None
-    elif (power := power_of(unit, UNITS[role])) is None:
-        return None
-    else:
-        value = float(f"{number * 10.0**power:.12g}")
-    if value is None or not math.isfinite(value) or (UNITS[role] != "V" and value <= 0):
-        return None
-    if role == "cox" and "/" not in unit:
-        return None
-    return None if UNITS[role] == "m" and value >= (1 if unit else 0.01) else value
+    value = _kelvin(number, unit) if role == "temperature" else _scaled(number, unit, UNITS[role])
+    return value if value is not None and _is_plausible(role, value, unit) else None
+
+
+def _kelvin(number: float, unit: str) -> float | None:
+    return to_si(number, unit, "K") if unit or number >= ZERO_CELSIUS else None
+
+
+def _scaled(number: float, unit: str, si: str) -> float | None:
+    power = power_of(unit, si)
+    return None if power is None else float(f"{number * 10.0**power:.12g}")
+
+
+def _is_plausible(role: str, value: float, unit: str) -> bool:
+    if not math.isfinite(value) or UNITS[role] == "V":
+        return math.isfinite(value)
+    if role in SIZES:
+        return 0 < value < (1 if unit else _LARGEST_BARE_SIZE)
+    return value > 0 and (role != "cox" or "/" in unit)
 
 
 def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
@@ -106,24 +117,40 @@ def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
         shared = size[5] or size[3] or size[1] or ""
         yield "width", _number(size[2]), size[3] or shared, size[0]
         yield "length", _number(size[4]), shared, size[0]
-    for match in _STATEMENT.finditer(line):
-        role, key, unit = _subject(match["key"])
-        is_versus = key.endswith("vs") and match["joint"] == " "
-        if not role or is_versus or _MORE.match(line, match.end()):
-            continue
-        if "," in match["joint"] and "," in match["value"]:
-            continue  # Two cells, not a decimal comma.
-        if not set(match["joint"]) & set("=:") and line[: match.start()].endswith((":", "=")):
-            continue  # The name is itself a value, as in "x axis: Vd, 51 points".
-        own = "" if match["next"] else (match["unit"] or "").rstrip(".")
-        attached = own and line.startswith(own, match.end())
-        if not (attached or is_unit(own) or "/" in own or re.fullmatch(f"(?i){TIME_UNIT}", own)):
-            own = ""
-        if not (own or set(match["joint"]) & set("=:")) and _is_in_sentence(line, match):
-            continue
-        sign = -1 if parse_name(key).stem == "vsb" else 1
-        words = f"{key} = {match['value']} {own}".strip()
-        yield role, sign * _number(match["value"]), own or unit, words
+    yield from filter(None, map(_statement, _STATEMENT.finditer(line)))
+
+
+def _statement(match: re.Match[str]) -> tuple[str, float, str, str] | None:
+    role, key, unit = _subject(match["key"])
+    if not role or _is_no_single_value(match, key):
+        return None
+    own = _own_unit(match)
+    if not (own or _is_assigned(match)) and _is_in_sentence(match.string, match):
+        return None
+    sign = -1 if parse_name(key).stem == "vsb" else 1
+    words = f"{key} = {match['value']} {own}".strip()
+    return role, sign * _number(match["value"]), own or unit, words
+
+
+def _is_assigned(match: re.Match[str]) -> bool:
+    return bool(set(match["joint"]) & set("=:"))
+
+
+def _is_no_single_value(match: re.Match[str], key: str) -> bool:
+    line = match.string
+    is_versus = key.endswith("vs") and match["joint"] == " "
+    is_two_cells = "," in match["joint"] and "," in match["value"]
+    # As in "x axis: Vd, 51 points".
+    is_named_as_value = not _is_assigned(match) and line[: match.start()].endswith((":", "="))
+    return bool(is_versus or is_two_cells or is_named_as_value or _MORE.match(line, match.end()))
+
+
+def _own_unit(match: re.Match[str]) -> str:
+    """Return the word after the number, if it is its unit and not the next name."""
+    word = "" if match["next"] else (match["unit"] or "").rstrip(".")
+    is_attached = match.string.startswith(word, match.end())
+    is_known = is_unit(word) or "/" in word or re.fullmatch(f"(?i){TIME_UNIT}", word)
+    return word if is_attached or is_known else ""
 
 
 def _is_in_sentence(line: str, match: re.Match[str]) -> bool:
@@ -143,13 +170,18 @@ def _subject(key: str) -> tuple[str, str, str]:
     for start in range(len(words)):
         phrase = " ".join(words[start:]).lstrip("([@")
         name = parse_name(phrase)
-        if name.role in CONDITIONS and not (name.label or name.form):
-            # "Spot width" is no channel width, but "nMOS W = 10 um" is.
-            if start == 0 or name.role not in ("width", "length") or len(name.stem) < 3:
-                return name.role, phrase, name.unit
-        elif phrase == "T":
+        if _names_condition(name, is_whole_key=start == 0):
+            return name.role, phrase, name.unit
+        if phrase == "T":
             return "temperature", phrase, ""
     return "", "", ""
+
+
+def _names_condition(name: Name, is_whole_key: bool) -> bool:
+    if name.role not in CONDITIONS or name.label or name.form:
+        return False
+    # "Spot width" is no channel width, but "nMOS W = 10 um" is.
+    return is_whole_key or name.role not in SIZES or len(name.stem) < 3
 
 
 def _number(text: str) -> float:

@@ -16,7 +16,11 @@ _COMMENT = re.compile(r"^\s*(?:#+|%+|!|//)\s*(?:(?i:columns?) ?:\s*)?")
 # A value for the gate, or a full stop after some words.
 _PROSE = re.compile(r"(?i)\bv_?gs? ?= ?[-+]?\.?\d|[a-z]{2} [a-z]{4,}\.\s*$")
 _LEGEND = re.compile(r"(?i)\W*col(?:umn)?\.? ?(\d{1,3}) ?[:=] ?(.+)")
+_AMPERES_OR_VOLTS = re.compile(r"\W?[^\W\d]?[AV]")
 _CONTINUES_NAME = re.compile(r"(?i)[(\[/=@].*|in|at|voltage|current|bias|leakage|error|[-+.\d].*")
+
+#: For each row, its cells laid over the columns, or None if they do not fit.
+Aligned = list[list[str] | None]
 
 
 class Header(NamedTuple):
@@ -28,30 +32,45 @@ class Header(NamedTuple):
 
 
 def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
+    """Return the names for the columns of `body`, from the rows of text above it."""
     shape = _Shape(body)
     near = [row for row in above[-_DEPTH:] if not _RULE.fullmatch(row.text[:2000])]
     if all(legend := _from_legend(near, shape.width)):
         return Header(legend, [])
-    if not any(_known(shape.align(row) or []) for row in near if not _is_remark(row)):
-        near = _names_above_remarks(above, shape) or near
-    near = [row for row in near if not _is_remark(row)]
-    aligned = [shape.align(row) for row in near]
+    near, aligned = _candidates(near, above, shape)
     at = _row_of_names(aligned)
     if at is None or not _known(aligned[at] or []):
         for row in filter(_is_line_of_names, reversed(near[-2:])):
             return Header([""] * shape.width, [row], row.text[:120].strip())
-    if at is None:
-        return Header([""] * shape.width, [])
+    return Header([""] * shape.width, []) if at is None else _around(at, near, aligned, shape)
+
+
+def _candidates(
+    near: list[Row], above: Sequence[Row], shape: "_Shape"
+) -> tuple[list[Row], Aligned]:
+    """Return the rows that may hold names, and the cells of each laid over the columns."""
+    rows = [row for row in near if not _is_remark(row)]
+    aligned = list(map(shape.align, rows))
+    if any(_known(cells or []) for cells in aligned):
+        return rows, aligned
+    higher = _names_above_remarks(above, shape)
+    return (higher, list(map(shape.align, higher))) if higher else (rows, aligned)
+
+
+def _around(at: int, near: list[Row], aligned: Aligned, shape: "_Shape") -> Header:
+    """Return the names in row `at`, with what the rows above and below it add."""
     titles, used = aligned[at] or [], [near[at]]
     if at and (upper := aligned[at - 1]) and (joined := _with_upper_row(upper, titles)):
         titles, used = joined, [near[at - 1], *used]
     for row, cells in zip(near[at + 1 :], aligned[at + 1 :], strict=True):
         if additions := _units(row, cells, titles, shape) or _biases(cells):
-            titles = [
-                f"{title} {more}".strip() for title, more in zip(titles, additions, strict=True)
-            ]
+            titles = _joined(titles, additions)
             used.append(row)
     return Header(_with_quantity(_with_corner_bias(titles), near[:at]), used)
+
+
+def _joined(first: Sequence[str], second: Sequence[str]) -> list[str]:
+    return [f"{one} {other}".strip() for one, other in zip(first, second, strict=False)]
 
 
 def _is_remark(row: Row) -> bool:
@@ -93,21 +112,31 @@ class _Shape:
         return next((cells for cells in others if cells and _known(cells) >= 2), laid)
 
     def _lay(self, cells: list[str]) -> list[str] | None:
-        names = [cell for cell in cells if cell]
+        names = list(filter(None, cells))
         in_place = (cells + [""] * self.width)[: self.width]
-        if len(names) == len(self.filled) and not (self.numbered and not in_place[0]):
-            return self.spread(names, self.filled)
-        if len(names) == len(self.measured) == len(cells) < len(self.filled):
-            return self.spread(names, self.measured)
+        if places := self._places_for(len(names), cells):
+            return self.spread(names, places)
         if len(cells) == self.width or (len(cells) > self.width and not cells[-1]):
             return in_place if len(names) > 1 or _known(names) or _are_units(names) else None
-        if len(cells) > self.width and cells[self.width :] == ["Comment"]:
+        return self._lay_uneven(cells, names, in_place)
+
+    def _places_for(self, count: int, cells: list[str]) -> list[int]:
+        """Return the columns to name, if there is a name for each that holds anything."""
+        if count == len(self.filled) and not (self.numbered and not cells[0]):
+            return self.filled
+        return self.measured if count == len(self.measured) == len(cells) else []
+
+    def _lay_uneven(
+        self, cells: list[str], names: list[str], in_place: list[str]
+    ) -> list[str] | None:
+        if cells[self.width :] == ["Comment"]:
             return in_place
         if len(names) == len(self.filled) - 1 and (self.numbered or self.labelled):
             return self.spread(names, self.filled[1:])
         return in_place if self.filled[-1] < len(cells) < self.width else None
 
     def spread(self, names: Sequence[str], places: Sequence[int]) -> list[str]:
+        """Return a title for every column, with these names at these places."""
         named = dict(zip(places, names, strict=True))
         return [named.get(at, "") for at in range(self.width)]
 
@@ -153,7 +182,7 @@ def _is_line_of_names(row: Row) -> bool:
     return 2 <= _known(cells) >= len(cells) / 2 and "n" not in row.kinds and not is_title
 
 
-def _row_of_names(aligned: Sequence[list[str] | None]) -> int | None:
+def _row_of_names(aligned: Aligned) -> int | None:
     """The nearest row that names a swept voltage, else the one right above the units or numbers."""
     rows = [(at, cells) for at, cells in enumerate(aligned) if cells and not _are_units(cells)]
     for at, cells in reversed(rows):
@@ -162,6 +191,11 @@ def _row_of_names(aligned: Sequence[list[str] | None]) -> int | None:
             upper = aligned[at - 1] if at else None
             is_steps = _known(cells) == 1 and upper and _names_sweep(upper, is_near=False)
             return at - 1 if is_steps else at
+    return _last_row_of_words(aligned, rows)
+
+
+def _last_row_of_words(aligned: Aligned, rows: list[tuple[int, list[str]]]) -> int | None:
+    """`rows` are those that fit and hold no units, each with its place."""
     if not rows:
         return len(aligned) - 1 if aligned and aligned[-1] else None
     at, cells = rows[-1]
@@ -192,49 +226,59 @@ def _are_units(cells: Sequence[str]) -> bool:
 
 
 def _units(row: Row, cells: list[str] | None, titles: list[str], shape: _Shape) -> list[str]:
-    """A row of units, in brackets; columns without one may leave no gap between spaces."""
-    if cells is None and _are_units(units := [cell for cell in row.cells if cell != "#"]):
-        places = [at for at, title in enumerate(titles) if _known([title])]
-        cells = shape.spread(units, places) if len(units) == len(places) else None
-    if cells is None:
-        return []
-    under_known = (cell for cell, title in zip(cells, titles, strict=True) if _known([title]))
-    if not (
-        _are_units(cells)
-        or any(re.fullmatch(r"\W?[^\W\d]?[AV]", _bare(cell)) for cell in under_known)
-    ):
+    """Return a row's units in brackets; nothing if it is no row of units."""
+    cells = cells or _units_without_gaps(row, titles, shape)
+    under_known = (
+        _bare(cell) for cell, title in zip(cells, titles, strict=False) if _known([title])
+    )
+    if not (_are_units(cells) or any(map(_AMPERES_OR_VOLTS.fullmatch, under_known))):
         return []
     return [f"({_bare(cell)})" if kind(cell) != " " else "" for cell in cells]
+
+
+def _units_without_gaps(row: Row, titles: list[str], shape: _Shape) -> list[str]:
+    """Between spaces, a column without a unit leaves no gap."""
+    units = [cell for cell in row.cells if cell != "#"]
+    places = [at for at, title in enumerate(titles) if _known([title])]
+    return shape.spread(units, places) if _are_units(units) and len(units) == len(places) else []
 
 
 def _biases(cells: list[str] | None) -> list[str]:
     """A row such as `, Vd=0.1, Vd=1` or `Vd, 0.1, 1`, to be added to the names."""
     if cells is None or len(cells) < 3:
         return []
-    if parse_name(cells[0]).role in ("vg", "vd", "vb", "temperature") and kind(cells[-1]) != "t":
-        name = parse_name(cells[0])
-        symbol = "T" if name.role == "temperature" else name.role.title()
-        cells = ["", *(cell and f"{symbol}={cell}{name.unit}" for cell in cells[1:])]
-    elif (time := time_column(cells[0])) and kind(cells[-1]) != "t":
-        phase, unit = time[0].removesuffix("_time"), time[1] or "s"
-        cells = [
-            "",
-            *(cell and f"{phase} {cell} {unit * cell[-1].isdigit()}" for cell in cells[1:]),
-        ]
+    if kind(cells[-1]) != "t":
+        cells = _spelled_out(cells[0], cells[1:]) or cells
     biased = [cell if parse_name(cell).biases else "" for cell in cells]
     return biased if sum(map(bool, biased)) >= 2 else []
 
 
+def _spelled_out(first: str, numbers: list[str]) -> list[str]:
+    """Return `Vd, 0.1, 1` as `, Vd=0.1, Vd=1`; nothing if `first` names no condition."""
+    name = parse_name(first)
+    if name.role in ("vg", "vd", "vb", "temperature"):
+        symbol = "T" if name.role == "temperature" else name.role.title()
+        return ["", *(cell and f"{symbol}={cell}{name.unit}" for cell in numbers)]
+    if time := time_column(first):
+        return ["", *(_time_in_words(cell, *time) for cell in numbers)]
+    return []
+
+
+def _time_in_words(cell: str, role: str, unit: str) -> str:
+    lacking = (unit or "s") if cell[-1:].isdigit() else ""
+    return cell and f"{role.removesuffix('_time')} {cell} {lacking}"
+
+
 def _with_upper_row(upper: list[str], titles: list[str]) -> list[str]:
     """Names joined with the row above, if that heads groups of columns or starts each name."""
-    joined = [f"{first} {second}".strip() for first, second in zip(upper, titles, strict=True)]
+    joined = _joined(upper, titles)
     if not _names_sweep(titles, is_near=True):
         return joined if _known(joined) >= 2 and _known(joined) > _known(upper) else []
     groups = _biases(upper)
     for at in range(1, len(groups)):
         # A merged cell holds its text in the first column only.
         groups[at] = groups[at] or groups[at - 1]
-    return [f"{title} {group}".strip() for title, group in zip(titles, groups, strict=False)]
+    return _joined(titles, groups)
 
 
 def _with_quantity(titles: list[str], above: Sequence[Row]) -> list[str]:

@@ -28,6 +28,7 @@ class _Block:
 
 
 def find_tables(rows: Sequence[Row]) -> list[Table]:
+    """Return each block of numbers as a table, with the names and conditions around it."""
     turned = _turned(rows)
     blocks, footer = _blocks(turned or rows)
     tables: list[Table] = []
@@ -53,13 +54,17 @@ def _table_of(block: _Block, earlier: Table | None) -> tuple[Table, list[Row]]:
         titles = [column.title for column in earlier.columns]
     table = Table.from_rows(titles, block.body)
     table.unmatched = unmatched
-    for letters, column in pairwise(table.columns):
-        if not letters.title and all(cell in STATUS_LETTERS for cell in letters.cells):
-            column.cells = list(map(with_status, letters.cells, column.cells))
+    _join_status_letters(table)
     if block.skipped:
         lines = ", ".join(str(row.line) for row in block.skipped[:5])
         table.notes.append(f"Text among the numbers is skipped (line {lines}).")
     return table, used
+
+
+def _join_status_letters(table: Table) -> None:
+    for letters, column in pairwise(table.columns):
+        if not letters.title and all(cell in STATUS_LETTERS for cell in letters.cells):
+            column.cells = list(map(with_status, letters.cells, column.cells))
 
 
 def _with_gate_currents(tables: list[Table]) -> list[Table]:
@@ -96,13 +101,7 @@ def _stacked(rows: Sequence[Row]) -> Iterator[str]:
 
 def _take_margin(table: Table) -> list[Row]:
     """Remove and return the notes to the right of a table, which an empty column sets off."""
-    if all(column.title or any(column.cells) for column in table.columns):
-        return []
-    filled = [sum(map(bool, column.cells)) for column in table.columns]
-    sparse = min(20, len(table.lines) / 2)
-    last_full = max((at for at, count in enumerate(filled) if count > sparse), default=0)
-    gaps = (at for at in range(last_full, len(filled)) if not filled[at])
-    gap = next((at for at in gaps if not table.columns[at].title), len(filled))
+    gap = _gap_before_margin(table)
     margin = table.columns[gap + 1 :]
     has_words = any(column.title or column.numbers.unread for column in margin)
     if not has_words or any(column.name.role == "id" for column in margin):
@@ -110,6 +109,18 @@ def _take_margin(table: Table) -> list[Row]:
     del table.columns[gap:]
     cells = zip(*([column.title, *column.cells[:100]] for column in margin), strict=True)
     return [make_row(0, row) for row in cells if any(row)]
+
+
+def _gap_before_margin(table: Table) -> int:
+    """Return the place of the first empty column after the last full one, or the table's width."""
+    columns = table.columns
+    gaps = [at for at, column in enumerate(columns) if not (column.title or any(column.cells))]
+    if not gaps:
+        return len(columns)
+    sparse = min(20, len(table.lines) / 2)
+    full = (at for at, column in enumerate(columns) if sum(map(bool, column.cells)) > sparse)
+    last_full = max(full, default=0)
+    return next((at for at in gaps if at >= last_full), len(columns))
 
 
 def _share_out(tables: list[Table], above: list[Stated], footer: Stated) -> None:
@@ -211,22 +222,30 @@ def _resumes(body: Sequence[Row], text: Sequence[Row], row: Row) -> bool:
 
 def _turned(rows: Sequence[Row]) -> list[Row]:
     """The rows with the data turned into columns, if a few long rows hold them; else nothing."""
+    if not (longest := _longest_if_wide(rows)):
+        return []
+    long: list[Row] = []
+    text: list[Row] = []
+    for row in written_out(rows):
+        (long if 2 * row.kinds.count("n") > longest else text).append(row)
+    if not (2 <= len(long) < longest and _sweeps_along_rows(long)):
+        return []
+    columns = enumerate(zip_longest(*(row.cells for row in long), fillvalue=""), 1)
+    return text + [make_row(line, cells) for line, cells in columns if any(cells)]
+
+
+def _longest_if_wide(rows: Sequence[Row]) -> int:
+    """Return the most numbers in one row, if that is no less than the rows of numbers; else 0."""
     longest = max((row.kinds.count("n") for row in rows), default=0)
-    if longest < 5 or sum(row.span for row in rows if row.kinds.count("n") > 1) > longest:
-        return []
-    rows = written_out(rows)
-    counts = [row.kinds.count("n") for row in rows]
-    long = [row for row, count in zip(rows, counts, strict=True) if 2 * count > longest]
-    if not 2 <= len(long) < longest:
-        return []
-    down = [next(_numbers_of(row)) for row in long]
+    height = sum(row.span for row in rows if row.kinds.count("n") > 1)
+    return longest if longest >= max(height, 5) else 0
+
+
+def _sweeps_along_rows(rows: Sequence[Row]) -> bool:
+    down = [next(_numbers_of(row)) for row in rows]
     if _is_even(down) or _is_even(down[1:]):
-        return []
-    if not any(is_sweep(parse_column(list(_numbers_of(row)), ",").values) for row in long):
-        return []
-    columns = zip_longest(*(row.cells for row in long), fillvalue="")
-    text = [row for row, count in zip(rows, counts, strict=True) if 2 * count <= longest]
-    return text + [make_row(line, cells) for line, cells in enumerate(columns, 1) if any(cells)]
+        return False
+    return any(is_sweep(parse_column(list(_numbers_of(row)), ",").values) for row in rows)
 
 
 def _numbers_of(row: Row) -> Iterator[str]:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import filterfalse
 
 from vthlab.files.tables.times import FRESH, time_column, times_in
 from vthlab.units import exponent, to_si
@@ -46,7 +47,7 @@ _STEMS = {
     },
     **{
         f"i{letter}": rf"i(?:{short}|{long})|(?:{long}|{short}(?=curr))(?:i|curr(?:ent)?)"
-        rf"|current(?:{long})" + (r"|(?:gate)?leak(?:age)?(?:current)?|ileak" * (letter == "g"))
+        rf"|current(?:{long})"
         for letter, (short, long) in _TERMINALS.items()
     },
     "current": r"i|current",
@@ -56,6 +57,7 @@ _STEMS = {
     "length": r"(?:ch|channel|gate|device)?length|l(?:g|ch)?",
     "cox": r"cox|ci|(?:gate|oxide)capacitance",
 }
+_STEMS["ig"] += r"|(?:gate)?leak(?:age)?(?:current)?|ileak"
 _ROLE = re.compile("|".join(f"(?P<{role}>{stem})" for role, stem in _STEMS.items()))
 _DERIVED = re.compile(
     r"sqrt|sqr|root|log|ln|lg|err(?:or)?s?|std(?:ev|dev)?|deviation|sigma|unc(?:ertainty)?|noise"
@@ -93,7 +95,10 @@ _PREFIXED = re.compile(
 _MARKED_UP_MICRO = re.compile(r"\\g\(m\)|\$?\{?\\(?:mu|upmu|textmu|micro)\}?\$? ?")
 _CYRILLIC_UNIT = re.compile(r"\b(?:мк|[мнп])?[\u0410\u0412]\b")
 _CYRILLIC = str.maketrans("мнп\u0410\u0412", "mnpAV")
+_ABSOLUTE, _NEGATIVE = {"abs", "absolute", "mag", "magnitude"}, {"neg", "minus"}
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
+
+Biases = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
@@ -115,7 +120,7 @@ class Name:
     unit: str = ""
     form: str = ""
     label: str = ""
-    biases: tuple[tuple[str, float], ...] = ()
+    biases: Biases = ()
 
 
 @lru_cache(maxsize=2**15)  # A wide table's names are each asked for many times.
@@ -133,37 +138,55 @@ def _parse_name(written: str) -> Name:
     text = normalize(written[:200]).lstrip(" #%!").strip(" $")
     if (column := time_column(text)) and column[0]:
         return Name(column[0], column[0], column[1])
-    text = _STEP_LABEL.sub(r"\1 ", _SUBSCRIPT.sub(r"\1\2\3", text))
-    times, text = times_in(text)
-    if re.fullmatch(rf"(?i)(?:id\w?\W*(?:\(\w?A\))?[\W_]*)?{FRESH}\W*(?:\(\w?A\))?", text):
-        times, text = (("stress_time", 0.0),), re.sub(rf"(?i){FRESH}", " ", text)
-    text = re.sub(r"\(\s*\)", " ", text).strip(" @,_") if times else text
-    text = _TEMPERATURE.sub(r" T=\1", text) if "=" not in text else text
-    biases = tuple(bias for match in _BIAS.finditer(text) if (bias := _bias(match)))
-    without = _BIAS.sub(" ", text).strip(" @,_")
-    # Alone and without an equals sign, Vd1 and Vd_2 number a family's columns.
-    if biases and ("=" in text or _role_of(_words(_split_unit(without)[0]))[0]):
-        text = without
-    else:
-        biases = ()
+    text, times = _split_times(_STEP_LABEL.sub(r"\1 ", _SUBSCRIPT.sub(r"\1\2\3", text)))
+    text, biases = _split_biases(text)
     text, unit = _split_unit(text)
     if factor := _FACTOR.search(text):
         text, unit = text.replace(factor[0], " "), f"{factor[0]} {unit}".strip()
-    spoken, is_inner = _INNER.subn("", _FILLER.sub("", " ".join(_words(text))))
-    words = spoken.split()
-    form = "abs" if "|" in text or {"abs", "absolute", "mag", "magnitude"} & {*words} else ""
-    form = form or ("minus" if text.startswith("-") or {"neg", "minus"} & {*words} else "")
-    form = form or ("inner" if is_inner else "")
-    words = [word for word in words if not re.fullmatch("abs(olute)?|mag(nitude)?|neg|minus", word)]
+    return _quantity(text, unit, biases + times)
+
+
+def _split_times(text: str) -> tuple[str, Biases]:
+    times, text = times_in(text)
+    if re.fullmatch(rf"(?i)(?:id\w?\W*(?:\(\w?A\))?[\W_]*)?{FRESH}\W*(?:\(\w?A\))?", text):
+        times, text = (("stress_time", 0.0),), re.sub(rf"(?i){FRESH}", " ", text)
+    return (re.sub(r"\(\s*\)", " ", text).strip(" @,_") if times else text), times
+
+
+def _split_biases(text: str) -> tuple[str, Biases]:
+    text = _TEMPERATURE.sub(r" T=\1", text) if "=" not in text else text
+    biases = tuple(filter(None, map(_bias, _BIAS.finditer(text))))
+    without = _BIAS.sub(" ", text).strip(" @,_")
+    # Alone and without an equals sign, Vd1 and Vd_2 number a family's columns.
+    if biases and ("=" in text or _role_of(_words(_split_unit(without)[0]))[0]):
+        return without, biases
+    return text, ()
+
+
+def _quantity(text: str, unit: str, biases: Biases) -> Name:
+    """Return the meaning of a name whose unit and conditions have been taken out."""
+    words, form = _split_form(text)
     role, stem, others = _role_of(words, unit)
     if re.search(r"[√^*/%]", text) or any(map(_DERIVED.fullmatch, others)):
         return Name(unit=unit, label="derived")
     if _FALSE_FRIEND.fullmatch(" ".join(words)) and not unit:
         return Name()
-    label = " ".join(word for word in others if not _NEUTRAL.fullmatch(word))
+    label = " ".join(filterfalse(_NEUTRAL.fullmatch, others))
     if role in ("temperature", "width", "length", "cox") and not _suits(role, stem, unit, label):
         role = ""
-    return Name(role, stem, unit, form if role else "", label, biases + times)
+    return Name(role, stem, unit, form if role else "", label, biases)
+
+
+def _split_form(text: str) -> tuple[list[str], str]:
+    """Return the words of a name, less those that give its `Name.form`, and that form."""
+    spoken, is_inner = _INNER.subn("", _FILLER.sub("", " ".join(_words(text))))
+    words = spoken.split()
+    rest = [word for word in words if word not in _ABSOLUTE | _NEGATIVE]
+    if "|" in text or _ABSOLUTE.intersection(words):
+        return rest, "abs"
+    if text.startswith("-") or _NEGATIVE.intersection(words):
+        return rest, "minus"
+    return rest, "inner" if is_inner else ""
 
 
 def normalize(text: str) -> str:
@@ -208,6 +231,11 @@ def is_unit(text: str) -> bool:
 
 
 def _split_unit(text: str) -> tuple[str, str]:
+    """Return the name less its unit, and the unit as it is written."""
+    return _unit_in_brackets(text) or _unit_at_end(text)
+
+
+def _unit_in_brackets(text: str) -> tuple[str, str] | None:
     for bracket in reversed(list(_BRACKETED.finditer(text))):
         inner = bracket[1].strip()
         rest = f"{text[: bracket.start()]} {text[bracket.end() :]}".strip()
@@ -217,6 +245,10 @@ def _split_unit(text: str) -> tuple[str, str]:
             is_unit(inner) or re.fullmatch(r"(?:\W+|[a-z]{2}|\S{0,2}[^ -~])[AV]", inner)
         ):
             return rest, inner
+    return None
+
+
+def _unit_at_end(text: str) -> tuple[str, str]:
     match = _TRAILING.search(text)
     # The last letter is a terminal in V_S and I_G_S, and the unit of a bias in Id 0.1 V.
     if (
@@ -251,7 +283,11 @@ def _role_of(words: list[str], unit: str = "") -> tuple[str, str, list[str]]:
             match = _ROLE.fullmatch(stem)
             if match and (len(stem) > 1 or not others):
                 return str(match.lastgroup), stem, others
-    # Gate (V), Drain (A) and G (S) owe half of their meaning to the unit.
+    return _role_by_unit(words, unit)
+
+
+def _role_by_unit(words: list[str], unit: str) -> tuple[str, str, list[str]]:
+    """Gate (V), Drain (A) and G (S) owe half of their meaning to the unit."""
     stem = "".join(words)
     for symbol, si in (("v", "V"), ("i", "A")):
         match = _ROLE.fullmatch(symbol + stem)

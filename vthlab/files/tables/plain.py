@@ -72,9 +72,7 @@ def _word_table(separator: str) -> bytes:
 
 
 def _parsed(lines: list[str], separator: str) -> Floats | None:
-    if separator != " " and lines[0].endswith(separator):
-        if not all(line.endswith(separator) for line in lines):
-            return None
+    if separator != " " and all(line.endswith(separator) for line in lines):
         lines = [line[:-1] for line in lines]
     if not lines[0].strip():
         return None

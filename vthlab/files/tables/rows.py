@@ -49,6 +49,7 @@ class Row(NamedTuple):
 
 
 def make_row(line: int, cells: Sequence[str], text: str | None = None) -> Row:
+    """Return a row of these cells. Without `text`, they are joined by tabs."""
     whole = "\t".join(cells) if text is None else text
     return Row(line, whole, list(cells), "".join(map(kind, cells)))
 
@@ -57,9 +58,7 @@ def split_rows(text: str) -> list[Row]:
     """The rows that are not empty, split at the separator that yields the cleanest numbers."""
     if '"' in text:
         text = _CELL_OF_TWO_LINES.sub(r"\1 \2", text)
-    if len(text) > MAX_CELLS:
-        separators = (text.count(mark) for mark in SEPARATORS[:-1] if mark in text)
-        check_cell_count(text.count("\n") + max(separators, default=0))
+    _check_separators(text)
     lines = text.split("\n")
     sample = _sample(lines)
     separator = _separator(sample)
@@ -68,7 +67,16 @@ def split_rows(text: str) -> list[Row]:
         return split_rows(re.sub(r'(?m)^"|"$', "", text).replace('""', '"'))
     if separator == " " and len(text) > 2 * MAX_CELLS:
         check_cell_count(sum(len(line.split(maxsplit=MAX_CELLS)) for line in lines))
-    separator = separator or SEPARATORS[0]
+    return _with_plain_stretches(text, lines, separator or SEPARATORS[0])
+
+
+def _check_separators(text: str) -> None:
+    if len(text) > MAX_CELLS:
+        separators = (text.count(mark) for mark in SEPARATORS[:-1] if mark in text)
+        check_cell_count(text.count("\n") + max(separators, default=0))
+
+
+def _with_plain_stretches(text: str, lines: list[str], separator: str) -> list[Row]:
     rows, done = [], 0
     for plain in plain_stretches(text, lines, separator):
         rows += _rows(lines[done : plain.first - 1], done + 1, separator)
@@ -109,6 +117,7 @@ def _separator(sample: Sequence[str]) -> str | None:
 
 
 def split_line(line: str, separator: str) -> list[str]:
+    """Return the cells of a line, trimmed and unquoted."""
     if separator == " ":
         cells = _WORD.findall(line)
     elif '"' in line and len(line) < csv.field_size_limit():
@@ -119,6 +128,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def check_cell_count(count: int) -> None:
+    """Raise InputError if so many cells would take too much memory."""
     if count > MAX_CELLS:
         raise InputError(f"The file is too large: the limit is {MAX_CELLS:,} cells.")
 

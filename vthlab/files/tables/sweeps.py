@@ -91,7 +91,10 @@ def split_sweeps(gate: Floats, biases: Sequence[Floats], tags: Sequence[Floats])
     cut = _changes_at_turns(tags, moves, turns, gate.size)
     for bias in biases:
         cut |= _steps(bias)
-    parts = np.split(rows, np.flatnonzero(cut) + 1)
+    return _cut_at_returns(np.split(rows, np.flatnonzero(cut) + 1), gate)
+
+
+def _cut_at_returns(parts: list[Rows], gate: Floats) -> list[Rows]:
     for find_cuts in (_flybacks, _round_trips):
         parts = [piece for part in parts for piece in _pieces(part, gate[part], find_cuts)]
     return parts

@@ -1,5 +1,6 @@
 """A table as every reader hands it on: named columns, and the conditions stated around them."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -31,6 +32,7 @@ class Column:
 
     @property
     def name(self) -> Name:
+        """What it holds."""
         return self.meaning or self._parsed_title
 
     @cached_property
@@ -38,6 +40,7 @@ class Column:
         return parse_name(self.title)
 
     def take_as(self, role: str) -> None:
+        """Give it this role, whatever its title says, and keep its unit."""
         self.meaning = Name(role, role, self.name.unit)
 
     def short_title(self, longest: int) -> str:
@@ -47,6 +50,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> Numbers:
+        """Its cells, parsed."""
         if isinstance(self.cells, LongColumn):
             return self.cells.numbers(self.mark)
         return parse_column(self.cells, self.mark)
@@ -63,6 +67,7 @@ class Column:
 
     @property
     def has_numbers(self) -> bool:
+        """Whether any cell holds a number."""
         return self.count > 0
 
     @cached_property
@@ -117,6 +122,7 @@ class Table:
 
     @classmethod
     def from_rows(cls, titles: Sequence[str], rows: Sequence[Row]) -> "Table":
+        """Return the table of these rows, with a column for each title."""
         lines: list[int] = []
         for row in rows:
             lines += range(row.line, row.line + row.span)
@@ -151,10 +157,12 @@ class Table:
 
     @classmethod
     def from_numbers(cls, columns: Mapping[str, Floats]) -> "Table":
+        """Return the table of arrays of equal length, by title."""
         cells = np.array(list(columns.values())).T.ravel().tolist()
         return cls.from_stream(list(columns), list(map(repr, cells)), whole=True)
 
     def with_rows(self, rows: Sequence[int]) -> "Table":
+        """Return a copy with only these rows."""
         columns = [replace(c, cells=[c.cells[row] for row in rows]) for c in self.columns]
         lines = [self.lines[row] for row in rows]
         return replace(self, columns=columns, lines=lines, notes=[*self.notes])
@@ -179,14 +187,21 @@ class Table:
 
         Several levels are one for each drain-current column, or one for each `points` rows.
         """
-        role, size = parse_name(title).role, len(self.lines)
-        named = any(column.title == title and column.has_numbers for column in self.columns)
-        if named or not levels or (role in ("vd", "vs") and self.having(role)):
+        if not levels or self._records(title):
             return
-        currents = [column for column in self.having("id") if not column.name.form]
-        if len(levels) == 1 or len(levels) == len(currents):
+        size = len(self.lines)
+        if len(levels) in (1, sum(not column.name.form for column in self.having("id"))):
             self.columns += [Column(title, 0, [f"{level:.11g}"] * size) for level in levels]
-            return
+        else:
+            self._add_steps(title, levels, points)
+
+    def _records(self, title: str) -> bool:
+        role = parse_name(title).role
+        named = any(column.title == title and column.has_numbers for column in self.columns)
+        return named or (role in ("vd", "vs") and bool(self.having(role)))
+
+    def _add_steps(self, title: str, levels: Sequence[float], points: int | None) -> None:
+        size = len(self.lines)
         points = points or (size // len(levels) if size % len(levels) == 0 else 0)
         if points > 0 and size <= points * len(levels):
             cells = [f"{levels[row // points]:.11g}" for row in range(size)]
@@ -205,6 +220,11 @@ def steps(start: float, step: float, count: float) -> list[float]:
     if not (1 <= count <= 10_000 and np.isfinite([start, step]).all()):
         return []
     return [round(start + index * step, 12) for index in range(round(count))]
+
+
+def steps_to(start: float, stop: float, step: float) -> list[float]:
+    """The same from its end and the size of its step, which must not be zero."""
+    return steps(start, math.copysign(step, stop - start), abs((stop - start) / step) + 1)
 
 
 def setting(cell: str) -> float:

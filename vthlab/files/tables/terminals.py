@@ -31,12 +31,19 @@ def name_by_behaviour(table: Table, terminals: Sequence[Terminal]) -> None:
     swept = [one for one in terminals if one.voltage and _moves(one.voltage.values)]
     if (table.having("vg") and table.having("id")) or len(swept) != 1:
         return
+    drains, others = _biased(terminals)
+    is_output = drains == swept
+    gates = others if is_output else swept
+    if len(drains) == len(gates) == 1:
+        _name_terminals(table, gates[0], drains[0], is_output)
+
+
+def _biased(terminals: Sequence[Terminal]) -> tuple[list[Terminal], list[Terminal]]:
+    """Return the terminals with a bias: those that carry the channel's current, and the others."""
     least = _CHANNEL_SHARE * max(_largest(one.current) for one in terminals)
     biased = [one for one in terminals if _largest(one.voltage) > _NO_BIAS]
-    drains = [one for one in biased if _largest(one.current) > least]
-    gates = [one for one in biased if one not in drains] if drains == swept else swept
-    if len(drains) == 1 and len(gates) == 1 and gates != drains:
-        _name_terminals(table, gates[0], drains[0], is_output=drains == swept)
+    ends = [one for one in biased if _largest(one.current) > least]
+    return ends, [one for one in biased if one not in ends]
 
 
 def _name_terminals(table: Table, gate: Terminal, drain: Terminal, is_output: bool) -> None:
