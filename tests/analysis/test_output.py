@@ -103,6 +103,11 @@ def test_a_device_that_moved_between_sweeps():
     assert "55 µA, against 68.75 µA" in analyze_output(curve, transfer(1.25)).reasons[0]
 
 
+def test_the_other_carrier_of_an_ambipolar_device_does_not_lead():
+    reverse = output(1e-3 * np.maximum(VD - 1, 0) ** 2, vg=0.0)
+    assert analyze_output([reverse, output(square_law(1.0))]).vg == 1.5
+
+
 def test_a_gate_without_control():
     found = analyze_output([output(1e-3 * VD, vg) for vg in (0, 1, 2)])
     assert "no-gate-control" in found.causes

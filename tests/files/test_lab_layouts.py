@@ -10,6 +10,7 @@ from scipy.io import savemat
 from tests.files.samples import ID, VG, assert_family, assert_sample, constant, current, lines
 from tests.files.test_simulators import raw
 from vthlab import InputError, extract, read
+from vthlab.batch import extract_files
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.reader import read_file
 from vthlab.files.tables import plain
@@ -78,6 +79,13 @@ def test_status_letters_in_cells_of_their_own(read_text, separator):
     assert curves[0].compliance is None
     assert curves[1].compliance.tolist() == (VG > 1.9).tolist()
     np.testing.assert_allclose(curves[1].ig, 2e-6 * ID)
+
+
+def test_a_log_with_no_sweep_is_an_error_only_if_it_was_asked_for(tmp_path):
+    (tmp_path / "log.csv").write_text("Time (s),Id (A)\n" + lines(VG + 1, ID))
+    ((in_folder,), (named,)) = (extract_files([path]) for path in (tmp_path, tmp_path / "log.csv"))
+    assert not in_folder.error
+    assert "No voltage is swept" in in_folder.remark == named.error
 
 
 def test_conditions_in_the_first_row_only(read_text):

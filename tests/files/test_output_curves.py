@@ -190,6 +190,8 @@ def test_arguments(saved):
     assert (held_gate(curve), curve.width) == (1.5, 1e-5)
     (curve,) = read_output(saved(lines(VD, WIDE[0]), "IdVd_Vg1V.csv"), from_names=True)
     assert held_gate(curve) == 1
+    (curve,) = read_output(saved(lines(VD, WIDE[0]), "output-1V.csv"), from_names="output-{vg}V")
+    assert held_gate(curve) == 1
     with pytest.raises(InputError, match="2 voltages for 3 columns"):
         read_output(path, vg=[1, 2])
     with pytest.raises(InputError, match="These are transfer curves"):

@@ -18,10 +18,14 @@ _USUALLY_DATA = re.compile(r"(?i).*\.(?:csv|tsv|txt|dat|mdm|lvm|xls.?|ods|mat)")
 
 
 class Found(NamedTuple):
-    """A file. Unless data are `expected` of it, it is no fault that it holds none."""
+    """A file. Unless data are `expected` of it, it is no fault that it holds none.
+
+    One that was not `named` by the user may also hold data of another kind.
+    """
 
     path: str
     expected: bool
+    named: bool = False
 
 
 def find_files(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Found]:
@@ -30,7 +34,7 @@ def find_files(paths: Iterable[str | os.PathLike[str]]) -> Iterator[Found]:
         if os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
             yield from _walk(given)
         elif os.path.lexists(given) or not (matches := _matches(given)):
-            yield Found(given, expected=True)
+            yield Found(given, expected=True, named=True)
         else:
             for match in matches:
                 yield from _walk(match) if Path(match).is_dir() else _sift(match)

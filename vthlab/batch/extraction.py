@@ -23,7 +23,7 @@ from vthlab.errors import BenchError, InputError
 from vthlab.extraction import extract
 from vthlab.files.formats.results_table import ExportError
 from vthlab.files.interpret.arguments import ReadArguments
-from vthlab.files.interpret.unclear import UnclearError
+from vthlab.files.interpret.unclear import NoSweepError, UnclearError
 from vthlab.files.loading import NoDataError, OtherFormatError
 from vthlab.files.reader import read_file as read_curves
 from vthlab.files.reader import sample_name
@@ -122,21 +122,25 @@ def _run_task(task: _Task) -> list[FileResult | None]:
     for found, job in task:
         try:
             results.append(_extract_file(found.path, job))
-        except ExportError:
-            results.append(None)
-        except OtherFormatError as error:
-            said = {"error" if found.expected else "remark": str(error)}
-            results.append(FileResult(found.path, **said))  # type: ignore[arg-type]
-        except NoDataError as error:
-            results.append(FileResult(found.path, error=str(error)) if found.expected else None)
         except InputError as error:
-            # A simulator's own report lies beside its curves, and holds tables of other things.
-            is_report = isinstance(error, UnclearError) and not found.expected
-            is_report &= found.path.endswith((".log", ".out"))
-            results.append(None if is_report else FileResult(found.path, error=str(error)))
+            results.append(_refused(found, error))
         except Exception as error:  # One odd file must not end a night's batch.
             results.append(FileResult(found.path, error=f"vthlab failed on this file: {error!r}"))
     return results
+
+
+def _refused(found: Found, error: InputError) -> FileResult | None:
+    """Return an error, a remark if a folder may well hold such a file, or None to pass it over."""
+    if isinstance(error, OtherFormatError) and not found.expected:
+        return FileResult(found.path, remark=str(error))
+    # A simulator's own report lies beside its curves, and holds tables of other things.
+    is_report = isinstance(error, UnclearError) and found.path.endswith((".log", ".out"))
+    has_no_data = is_report or isinstance(error, NoDataError)
+    if isinstance(error, ExportError) or (has_no_data and not found.expected):
+        return None
+    if isinstance(error, NoSweepError) and not found.named:
+        return FileResult(found.path, remark=str(error))
+    return FileResult(found.path, error=str(error))
 
 
 def _extract_file(name: str, job: Job) -> FileResult:
