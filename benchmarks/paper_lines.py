@@ -17,6 +17,7 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from benchmarks.accuracy import Row
 from benchmarks.corpus import rows_of
@@ -98,9 +99,11 @@ def noisy(group: Group, rng: np.random.Generator) -> Group:
 
 
 def hand_threshold(group: Group, result: Threshold, own_range: bool = False) -> float:
-    """Return the paper's Vth on the cleaned curve, over the result's range or the script's own."""
+    """Return the paper's Vth over the cleaned curve's range, or the script's own on the raw one."""
     with np.errstate(all="ignore"):
         low, *_, high = [one.branches[0] for one in Device(group).prepared] * 2
+    if own_range:
+        low, high = (replace(low, vg=one.vg, current=one.id) for one in (group[0], group[-1]))
     window, hand = None if own_range else result.window, by_hand()
     if result.method == "resistance-ratio":
         return hand.mosser(low.vg, low.current, low.vd, window)[0]
@@ -118,7 +121,7 @@ def agreement(method: str) -> Row:
     groups = {"h-function": everything, "resistance-ratio": linear}.get(method, simulated(method))
     shares = []
     for group in groups + measured(method):
-        if (result := extract(group, method)).status != "failed":
+        if (result := extract(group, method)).status != "failed" and not result.blames_contact:
             overdrive = result.window[1] - result.vth
             shares.append(abs(hand_threshold(group, result) - result.vth) / overdrive)
     figures = f"{len(shares)} curves, worst {max(shares):.3%} of the overdrive"
@@ -163,8 +166,6 @@ def repeated_scans(method: str) -> Row:
 
 
 def shifted(curve: Curve, volts: float) -> Curve:
-    from scipy.interpolate import CubicSpline
-
     law = CubicSpline(curve.vg, np.log(curve.id))
     return replace(curve, id=np.exp(law(curve.vg - volts)))
 

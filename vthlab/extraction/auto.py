@@ -1,8 +1,7 @@
 """Which method suits a curve: the usual one of its regime, unless that plainly has no answer.
 
-Methods define the threshold differently, so noise must never choose between them. Each choice
-rests on one measure of the curve. Between its two sides lies a band, wider than the noise, in
-which the result is doubtful. In the band and near it, a reason gives the other method's value.
+Methods define the threshold differently, and each choice between two rests on one measure of the
+curve. Near the border a reason gives the other method's value, and on it the result is doubtful.
 """
 
 import math
@@ -86,19 +85,21 @@ class _Choice:
         slope = "the slope of √Id" if saturated else "gm"
         usual = "where the steepest tangent is the usual definition"
         growth = final_growth(branch, branch.root_gm if saturated else branch.gm)
-        if growth.value < choice.LAW_GROWTH:
+        if growth.value < choice.LAW_GROWTH - choice.NEAR_GROWTH_BORDER / 2:
             return self._with_late_peak(branch, self._tangent(saturated)), usual
         power, tangent = self._power_law(saturated), self._tangent(saturated)
         if power.result.status == "failed" or not _is_long(branch, power.result):
             return tangent, usual
         border = f"The curve is near the border between two methods, as {slope} barely levels off"
-        if growth.value < growth.plain_from:
-            if power.result.status != "ok" or _agree(power.result, tangent.result):
-                return tangent, usual
-            return _beside(tangent, power.result, border, undecided=True), usual
-        if power.result.status != "ok" and tangent.result.status == "ok":
+        past_border = growth.value - growth.law_from
+        if power.result.status != "ok" and (past_border < 0 or tangent.result.status == "ok"):
             return tangent, usual
-        if growth.value < growth.plain_from + choice.NEAR_GROWTH_BORDER:
+        tipping = abs(past_border) < choice.TIPPING_GROWTH
+        if past_border < 0 or tipping:
+            if _agree(power.result, tangent.result):
+                return tangent, usual
+            return _beside(tangent, power.result, border, undecided=tipping), usual
+        if past_border < choice.NEAR_GROWTH_BORDER + 2 * growth.sigma:
             power = _beside(power, tangent.result, border)
         return power, f"and {slope} rises to the end of the sweep, as a power law's does"
 

@@ -14,6 +14,9 @@ _HIGHEST_SHARE = 0.95
 # Where a method's own shift is of no use, the loop's width at this share stands in.
 _STAND_IN_SHARE = 0.05
 _LEVELS = 40
+#: Traps that open a loop leave each sweep another state to start from. The repeated scans of one
+#: measured TFT scatter by about this share of their loop, and fifty times as far as their noise.
+UNREPEATED_SHARE = 0.06
 
 
 class Hysteresis(NamedTuple):

@@ -15,7 +15,7 @@ from vthlab.errors import InputError
 from vthlab.extraction.causes import Cause, Premature, Reason
 from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.extraction.estimate import NO_FIT, Estimate, NoThreshold
-from vthlab.extraction.hysteresis import hysteresis_of
+from vthlab.extraction.hysteresis import UNREPEATED_SHARE, hysteresis_of
 from vthlab.extraction.methods.method import Method
 from vthlab.extraction.options import known_to
 from vthlab.extraction.prepare import checks
@@ -241,6 +241,7 @@ def _params(
                 "vth_return": estimate.vth + loop.shift,
                 "hysteresis": loop.shift,
             }
+            estimate.add_noise(UNREPEATED_SHARE * loop.shift)
             notes += [loop.note] if loop.note else []
     params |= {name: branch.sign * value for name, value in voltages.items()}
     return {name: float(value) for name, value in params.items()}

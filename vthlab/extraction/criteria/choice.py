@@ -29,10 +29,11 @@ LEVEL_GROWTH = 0.15
 TAIL_GROWTH = 0.52
 #: From this growth on, `auto` draws a power law's line. The tangent's root then lies about this
 #: share of the overdrive above the law's origin, so the choice matters least here.
-LAW_GROWTH = 0.02
-#: `auto` leaves the tangent only this many σ of the growth past that. Two sweeps of one device then
-#: fall on opposite sides once in two hundred, at worst.
-BORDER_SIGMAS = 3.3
+LAW_GROWTH = 0.025
+#: `auto` leaves the tangent only this many σ of the growth past that, which noise seldom reaches.
+BORDER_SIGMAS = 2.5
+#: This near the border, even another grid could tip the choice, so the result is doubtful.
+TIPPING_GROWTH = 0.005
 #: Within this much growth of the border, `auto` also gives the tangent's value.
 NEAR_GROWTH_BORDER = 0.02
 #: A power law must span this many e-folds of the tail's steepest rise. A MOSFET's rounded knee

@@ -26,12 +26,9 @@ class Growth(NamedTuple):
         return max(choice.LEVEL_GROWTH, min(2.5 * self.sigma, 2 * choice.LEVEL_GROWTH))
 
     @property
-    def plain_from(self) -> float:
-        """The growth from which every other sweep of this device would show a power law too.
-
-        Even a noise-free curve gives a slightly different growth on another grid.
-        """
-        return choice.LAW_GROWTH + choice.BORDER_SIGMAS * math.hypot(self.sigma, 0.003)
+    def law_from(self) -> float:
+        """The growth from which the curve shows a power law, beyond what noise could make."""
+        return choice.LAW_GROWTH + choice.BORDER_SIGMAS * self.sigma
 
     @property
     def shortfall(self) -> float:

@@ -91,17 +91,20 @@ class Procedure:
         return self._over(self._own_range(top))
 
     def points(self, window: FitRange) -> Points:
-        """Return the points in that range, each weighted by the stretch of Vg that it stands for.
+        """Return the points in that range, with their weights.
 
-        One at an edge counts in part, so that Vth does not jump as the range moves.
+        One at an edge counts in part, so that Vth does not jump as the range moves. On an uneven
+        grid each counts for the stretch that it stands for, so that Vth is that of an even one.
         """
         vg, spacing = self.branch.vg, self.branch.spacing
         share = np.minimum((vg - window[0]) / spacing + 0.5, (window[1] - vg) / spacing + 1)
         first = max(int((share > 0).argmax()), last_true(self.branch.current <= 0) + 1)
         rows = slice(first, last_true((share > 0) & (vg <= self.last)) + 1)
-        weight = share[rows].clip(1e-9, 1) * spacing[rows]
+        weight = share[rows].clip(1e-9, 1)
         if weight.size < self.parameters or window[1] <= window[0]:
             raise NoThreshold.of(TOO_FEW_ON)
+        if not self.branch.is_even:
+            weight *= spacing[rows]
         return Points(rows, vg[rows], weight / weight.sum())
 
     def _own_range(self, top: float) -> FitRange:

@@ -16,6 +16,9 @@ from vthlab.extraction.numerics.local_fit import fit_locally
 from vthlab.extraction.numerics.slopes import Slopes, measure_slopes
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
+# Repeated sweeps of simulated devices scatter by up to this many times the fit's own noise.
+_TIPPED_SCATTER = 2.1
+
 
 @dataclass(frozen=True)
 class Tangent:
@@ -60,10 +63,13 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
     if branch.noise.wanders:  # Wandering noise can make the steepest place itself.
         rippled = math.hypot(rippled, 0.7 * (touch.root - slopes.root))
     unfinished = unfinished_sigma(slopes, growth)
+    sigma = math.hypot(touch.sigma, unfinished, rippled)
+    # Noise also tips the choice of the smoothing and of the place, unless the sweep's end fixes it.
+    tipped = 1.0 if growth.rising else _TIPPED_SCATTER
     return Tangent(
         touch.root,
-        math.hypot(touch.sigma, unfinished, rippled, grid_sigma(x, touch.x, touch.root)),
-        math.hypot(touch.repeatability, rippled if branch.noise.wanders else 0.0),
+        math.hypot(sigma, grid_sigma(x, touch.x, touch.root)),
+        min(sigma, tipped * touch.repeatability),
         touch.slope,
         touch.x,
         window or (float(x[part.start]), float(x[part.stop - 1])),

@@ -12,6 +12,10 @@ from vthlab.extraction.numerics.arrays import binned, last_true
 from vthlab.extraction.numerics.noise import local_variance
 
 _MOST_POINTS = 90
+# Another sweep takes a width with a fifth more σ about a third as often as the best.
+_TIPPING_POWER = 6
+# Noise exceeds √3 σ, the limit for a drift, with this share of its variance.
+_FALSE_DRIFT = 0.39
 _WIDTHS = 2 ** (np.arange(9) / 2)
 
 
@@ -42,6 +46,7 @@ class Curvature:
     def __init__(self, x: Floats, y: Floats, variance: Floats) -> None:
         if x.size < 5:
             raise NoThreshold.of(TOO_FEW_ON)
+        self._steady_variance = binned(x, y, variance, _MOST_POINTS)[2]
         self.measured, y, self.variance = binned(x, y, local_variance(x, y, variance), _MOST_POINTS)
         self.x, self._to_even = _even_grid(self.measured)
         self._y = y
@@ -101,7 +106,24 @@ class Curvature:
         totals = _total_sigmas(positions, covariance, shifts)
         best = int(totals.argmin())
         sigma = math.hypot(totals[best], _cusp_error(shifts, best) * unsmoothed)
-        return float(positions[best]), sigma, math.sqrt(covariance[best, best]), float(widths[best])
+        scatter = self._scatter(positions, influence, totals)
+        return float(positions[best]), sigma, scatter, float(widths[best])
+
+    def _scatter(self, positions: Floats, influence: Floats, totals: Floats) -> float:
+        """Return the repeatability: each width's noise and position, by how nearly it was chosen.
+
+        A sharp knee passes for a rough stretch but repeats exactly, so its roughness is left out.
+        """
+        chances = (totals.min() / totals) ** _TIPPING_POWER
+        rivals = chances > 0
+        chances, positions = chances[rivals] / chances[rivals].sum(), positions[rivals]
+        noise = influence[rivals] ** 2 @ self._steady_variance
+        among_rivals = float(chances @ (noise + (positions - chances @ positions) ** 2))
+        # Where the finest width's noise rivals σ, it now and then passes for a drift, and wins.
+        tipped = (
+            _FALSE_DRIFT * noise[0] * min(noise[0] / totals.min() ** 2, 1.0) if noise.size else 0
+        )
+        return math.sqrt(max(among_rivals, tipped))
 
     def _between_points(self, position: float) -> float:
         """Return the σ of a bend that is sharper than the grid, or lies in a gap of it."""

@@ -12,7 +12,7 @@ from vthlab.curve import Curve, Floats
 from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria import choice, figures
 from vthlab.extraction.estimate import NoThreshold
-from vthlab.extraction.numerics.arrays import Mask, last_true, running_integral
+from vthlab.extraction.numerics.arrays import Mask, last_true, median, running_integral
 from vthlab.extraction.numerics.kinks import Knees, find_knees
 from vthlab.extraction.numerics.noise import Noise
 from vthlab.extraction.numerics.slopes import Slopes, measure_slopes
@@ -74,6 +74,14 @@ class Branch:
         """The stretch of gate voltage that each point stands for."""
         steps = np.concatenate((self.steps[:1], self.steps, self.steps[-1:]))
         return (steps[1:] + steps[:-1]) / 2
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether the gate steps are of one size, but for the few gaps that spikes left."""
+        usual = median(self.steps)
+        return bool(
+            np.count_nonzero(np.abs(self.steps - usual) < 0.2 * usual) > 0.85 * self.steps.size
+        )
 
     @cached_property
     def relative_noise(self) -> Floats:
