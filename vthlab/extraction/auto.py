@@ -13,7 +13,7 @@ import numpy as np
 
 from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria import choice
-from vthlab.extraction.fitting.growth import final_growth
+from vthlab.extraction.fitting.growth import Growth, final_growth
 from vthlab.extraction.methods.table import METHODS
 from vthlab.extraction.numerics.kinks import Knees, may_have_shelf
 from vthlab.extraction.pipeline import Attempt, Device
@@ -85,22 +85,26 @@ class _Choice:
         slope = "the slope of √Id" if saturated else "gm"
         usual = "where the steepest tangent is the usual definition"
         growth = final_growth(branch, branch.root_gm if saturated else branch.gm)
-        if growth.value < choice.LAW_GROWTH - choice.NEAR_GROWTH_BORDER / 2:
-            return self._with_late_peak(branch, self._tangent(saturated)), usual
-        power, tangent = self._power_law(saturated), self._tangent(saturated)
+        tangent = self._tangent(saturated)
+        if growth.value < choice.LAW_GROWTH / 2:
+            return self._with_late_peak(branch, tangent), usual
+        border = _law_border(branch, growth)
+        past_border = growth.value / border - 1
+        if past_border < -choice.NEAR_GROWTH_BORDER:
+            return self._with_late_peak(branch, tangent), usual
+        power = self._power_law(saturated)
         if power.result.status == "failed" or not _is_long(branch, power.result):
             return tangent, usual
-        border = f"The curve is near the border between two methods, as {slope} barely levels off"
-        past_border = growth.value - growth.law_from
         if power.result.status != "ok" and (past_border < 0 or tangent.result.status == "ok"):
             return tangent, usual
-        tipping = abs(past_border) < choice.TIPPING_GROWTH
-        if past_border < 0 or tipping:
+        near = f"The curve is near the border between two methods, as {slope} barely levels off"
+        if past_border < choice.TIPPING_GROWTH:
             if _agree(power.result, tangent.result):
                 return tangent, usual
-            return _beside(tangent, power.result, border, undecided=tipping), usual
-        if past_border < choice.NEAR_GROWTH_BORDER + 2 * growth.sigma:
-            power = _beside(power, tangent.result, border)
+            tipping = past_border > -choice.TIPPING_GROWTH
+            return _beside(tangent, power.result, near, undecided=tipping), usual
+        if past_border < choice.NEAR_GROWTH_BORDER:
+            power = _beside(power, tangent.result, near)
         return power, f"and {slope} rises to the end of the sweep, as a power law's does"
 
     def _power_law(self, saturated: bool) -> Attempt:
@@ -155,6 +159,16 @@ class _Choice:
             f"gives {format_volts(other.vth, other.sigma)}: give vd, or name the method.",
         )
         return replace(attempt, result=doubted(result, reason))
+
+
+def _law_border(branch: Branch, growth: Growth) -> float:
+    """Return the growth of the slope beyond what noise, or a MOSFET's own knee, could make."""
+    plainly_rising = growth.level_below + choice.BORDER_SIGMAS * math.hypot(growth.sigma, 0.01)
+    if branch.back_bias_inverts:  # A second knee passes for a slope that rises.
+        return plainly_rising
+    from_knee = choice.KNEE_GROWTH * (steepest_rise(branch, math.e) or math.inf) / growth.overdrive
+    from_noise = choice.BORDER_SIGMAS * growth.sigma
+    return min(choice.LAW_GROWTH + math.hypot(from_knee, from_noise), plainly_rising)
 
 
 def _agree(one: Threshold, other: Threshold) -> bool:
@@ -218,4 +232,4 @@ def _peaks_late(branch: Branch, tangent: Threshold) -> bool:
     at_root, at_peak = np.interp([root, peak], branch.vg, branch.smooth)
     if at_root < _ROUNDED_SHARE * at_peak:
         return False
-    return peak - root > choice.POWER_LAW_E_FOLDS / 2 * (steepest_rise(branch, math.e) or math.inf)
+    return peak - root > choice.LATE_PEAK_E_FOLDS * (steepest_rise(branch, math.e) or math.inf)

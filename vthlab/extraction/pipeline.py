@@ -195,6 +195,7 @@ class Device:
         params = _params(method, prepared, options, estimate, notes)
         sigma = math.hypot(estimate.sigma, _range_step_sigma(branch, estimate.window))
         repeatability = sigma if estimate.repeatability is None else estimate.repeatability
+        repeatability = math.hypot(repeatability, UNREPEATED_SHARE * params.get("hysteresis", 0.0))
         caveats = estimate.caveats + remarks_on(params, branch, repeatability)
         caveats += [] if doubts else _caveats(method, prepared[0])
         if len(prepared) < len(self.prepared):
@@ -241,7 +242,6 @@ def _params(
                 "vth_return": estimate.vth + loop.shift,
                 "hysteresis": loop.shift,
             }
-            estimate.add_noise(UNREPEATED_SHARE * loop.shift)
             notes += [loop.note] if loop.note else []
     params |= {name: branch.sign * value for name, value in voltages.items()}
     return {name: float(value) for name, value in params.items()}

@@ -30,15 +30,20 @@ TAIL_GROWTH = 0.52
 #: From this growth on, `auto` draws a power law's line. The tangent's root then lies about this
 #: share of the overdrive above the law's origin, so the choice matters least here.
 LAW_GROWTH = 0.025
-#: `auto` leaves the tangent only this many σ of the growth past that, which noise seldom reaches.
+#: A MOSFET's slope nears its level slowly, as the inversion layer thickens. That adds a growth of
+#: up to this many times the tail's e-fold over the overdrive.
+KNEE_GROWTH = 3.5
+#: Noise adds up to this many σ of the growth.
 BORDER_SIGMAS = 2.5
-#: This near the border, even another grid could tip the choice, so the result is doubtful.
-TIPPING_GROWTH = 0.005
-#: Within this much growth of the border, `auto` also gives the tangent's value.
-NEAR_GROWTH_BORDER = 0.02
+#: Within this share of the border, even another grid could tip the choice, so it is undecided.
+TIPPING_GROWTH = 0.04
+#: Within this share of it, `auto` also gives the other method's value.
+NEAR_GROWTH_BORDER = 0.4
 #: A power law must span this many e-folds of the tail's steepest rise. A MOSFET's rounded knee
 #: passes for one over fewer: its gm peaks within 4 to 15.
-POWER_LAW_E_FOLDS = 20.0
+POWER_LAW_E_FOLDS = 15.0
+#: A gm peak is late if it lies this many of those e-folds above its tangent's root.
+LATE_PEAK_E_FOLDS = 10.0
 #: Beside a tangent at a late gm peak, `auto` gives the power law's value too if mobility rises
 #: faster than this power. The paper's HEMT has 0.74, and most measured silicon less than 0.4.
 LATE_PEAK_ALPHA = 0.5

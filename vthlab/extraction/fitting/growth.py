@@ -26,11 +26,6 @@ class Growth(NamedTuple):
         return max(choice.LEVEL_GROWTH, min(2.5 * self.sigma, 2 * choice.LEVEL_GROWTH))
 
     @property
-    def law_from(self) -> float:
-        """The growth from which the curve shows a power law, beyond what noise could make."""
-        return choice.LAW_GROWTH + choice.BORDER_SIGMAS * self.sigma
-
-    @property
     def shortfall(self) -> float:
         """How far the tangent's root would move, beyond doubt, if the overdrive grew e-fold."""
         return max(self.value - 1.5 * self.sigma, 0.0) * self.overdrive
