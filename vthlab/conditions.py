@@ -63,4 +63,11 @@ def conditions_of(curve: Curve, names: Iterable[str] = CONDITIONS) -> dict[str, 
 def captions_of(values: Mapping[str, float | None]) -> list[str]:
     """Return a few words for each value that is known, such as `Vd = 0.05 V`."""
     known = ((CONDITIONS[name], value) for name, value in values.items() if value is not None)
-    return [row.caption.format(value * row.caption_scale) for row, value in known]
+    return [row.caption.format(_rounded(row, value) * row.caption_scale) for row, value in known]
+
+
+def _rounded(row: Condition, value: float) -> float:
+    """A time is measured, so it has more digits than anyone wants to read."""
+    if row.unit != "s":
+        return value
+    return round(value) if value >= 100 else float(f"{value:.3g}")

@@ -40,7 +40,7 @@ def look_across(files: list[FileResult], job: Job, whole: bool) -> list[FileResu
     devices = list(same_device_sets(read, by_folder=job.needs_pair, whole=whole))
     together = {id(file) for device in devices for file in device}
     for family in families([*devices, *([file] for file in read if id(file) not in together)]):
-        agree([file for file in family if not _is_one_read_out(file)], job.options)
+        agree([file for file in family if not _is_one_read_out(file)], job.options, job.method)
     for device in devices:
         _look_across_device(device, job)
     for design in length_sets(read, whole):

@@ -59,7 +59,11 @@ class ResultsTable:
         self._has_data |= bool(file.entries or file.outputs)
         self._outputs.add(map(with_lists_as_text, file.output_rows()))
         self._results.add(flattened(row) | {"version": VERSION} for row in file.rows())
-        sample = {"sample": file.sample}
+        sample: dict[str, Any] = {"sample": file.sample}
+        if file.run and file.curves:
+            sample |= {
+                k: v for k, v in file.run.columns(file.curves[0]).items() if k != "set_point"
+            }
         for files, series in file.series:
             self._series_count += 1
             source = (self._series_count, "; ".join(files))

@@ -42,17 +42,20 @@ def families(devices: Iterable[Sequence[FileResult]]) -> list[list[FileResult]]:
     return found
 
 
-def agree(files: Sequence[FileResult], options: Mapping[str, Any]) -> None:
+def agree(
+    files: Sequence[FileResult], options: Mapping[str, Any], method: str | None = None
+) -> None:
     """Give those of these files that were left to `auto` one method for each regime.
 
-    Of a stress run only the fresh curve has a vote.
+    A `method` that is named for all of them gets one range. Of a stress run only the fresh curve has a vote.
     """
-    voters = [file for file in files if file.left_to_auto and file.entries]
+    method = method or "auto"
+    voters = [file for file in files if file.entries and (file.left_to_auto or method in METHODS)]
     votes = [entry for file in voters for entry in _voting(file)]
     if len(voters) < 2 or _agree_already(votes):
         return
     groups = [entry.curves for entry in votes]
-    voted = dict(zip(groups, results_by_one_method(groups, options), strict=True))
+    voted = dict(zip(groups, results_by_one_method(groups, options, method), strict=True))
     for file in voters:
         changed = any(voted[one.curves].method != one.result.method for one in _voting(file))
         if not _is_stress_run(file):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from vthlab.analysis.compare import curve_labels, file_labels
-from vthlab.batch.devices import devices_of
+from vthlab.batch.devices import Device, devices_of
 from vthlab.batch.results import FileEntry, FileResult, FileSeries
 from vthlab.cli.extract_wording import conditions_text
 from vthlab.curve import Curve, is_output
@@ -121,7 +121,9 @@ class BatchPlots:
         yield self._save_curves(transfer or outputs, path, is_main=True)
         if transfer and outputs:
             yield self._save_curves(outputs, path.with_stem(f"{path.stem}-output"), is_main=False)
-        yield from self._save_thresholds(path.with_stem(f"{path.stem}-vth"))
+        devices = devices_of(self._files)
+        yield from self._save_thresholds(devices, path.with_stem(f"{path.stem}-vth"))
+        yield from self._save_shifts(devices, path.with_stem(f"{path.stem}-shift"))
 
     def _save_curves(self, files: list[tuple[str, list[Curve]]], path: Path, is_main: bool) -> str:
         from vthlab.plots import Lettering, canvas, draw_curves, save_figure
@@ -139,15 +141,22 @@ class BatchPlots:
         left_out = self._curves > _MOST_OVERLAID and is_main
         return f"Plot: {path}{_share(len(curves), self._curves, 'curves') if left_out else ''}"
 
-    def _save_thresholds(self, path: Path) -> Iterator[str]:
+    def _save_thresholds(self, devices: list[Device], path: Path) -> Iterator[str]:
         from vthlab.plots import draw_thresholds, save_figure
 
-        owner = {one.curves: d.name for d in devices_of(self._files) for one in d.entries}
+        owner = {one.curves: d.name for d in devices for one in d.entries}
         entries = [(entry.curves, entry.result) for file in self._files for entry in file.entries]
         if len(entries) > 1:
             figure = draw_thresholds(entries, devices=[owner[curves] for curves, _ in entries])
             path = save_figure(figure, path, size=self._size, dpi=self._dpi)
             yield f"Plot: {path}{_share(len(entries), self._results, 'results')}"
+
+    def _save_shifts(self, devices: list[Device], path: Path) -> Iterator[str]:
+        from vthlab.plots import draw_shifts, save_figure
+        from vthlab.report.stress import stress_runs
+
+        if runs := [(run.label, run.drift) for run in stress_runs(devices)]:
+            yield f"Plot: {save_figure(draw_shifts(runs), path, size=self._size, dpi=self._dpi)}"
 
 
 def _parsed_style(style: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:

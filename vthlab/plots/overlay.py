@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from vthlab.analysis import compare
+from vthlab.analysis import Drift, compare
 from vthlab.analysis.series import as_curves
 from vthlab.conditions import CONDITIONS
 from vthlab.curve import Curve, Floats
@@ -28,6 +28,7 @@ COLOURS = (
 )
 # With these, three times as many lines stay apart.
 _MARKERS = ("", "o", "^")
+_POINT_MARKERS = ("o", "s", "^")
 _MOST_NAMED = len(COLOURS) * len(_MARKERS)
 _MOST_DECADES = 13
 
@@ -195,6 +196,29 @@ def draw_thresholds(
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="y", useOffset=False)
     dress(axes, axis.title, "Vth (V)")
+    add_legend(axes)
+    return figure
+
+
+def draw_shifts(runs: Iterable[tuple[str, Drift]], ax: Axes | None = None) -> Figure:
+    """Return a figure of ΔVth against stress time for these (label, drift), each with its law."""
+    if not (listed := list(runs)):
+        raise InputError("There are no stress runs to plot.")
+    figure, axes = figure_and_axes(ax)
+    canvas.set_log_x(axes)
+    axes.axhline(0, color=GREY, lw=0.8)
+    named = _some_of(len(listed))
+    for number, colour in enumerate(colours_for(len(listed))):
+        label, drift = listed[number]
+        at = np.array(drift.fitted) & np.isfinite(drift.shift)
+        points = drift.stress_time[at], drift.shift[at], drift.shift_sigma[at]
+        marker = _POINT_MARKERS[number // len(COLOURS) % len(_POINT_MARKERS)]
+        name = as_label(label) if number in named else ""
+        axes.errorbar(*points, fmt=marker, color=colour, ms=3.5, lw=0.8, label=name)
+        if drift.law and at.any():
+            times = np.geomspace(points[0][0], points[0][-1], 40)
+            axes.plot(times, drift.predict(times)[0], color=colour, lw=0.9)
+    dress(axes, "Stress time (s)", "ΔVth (V)")
     add_legend(axes)
     return figure
 

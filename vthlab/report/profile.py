@@ -15,9 +15,10 @@ from vthlab.analysis.merit import OF_SATURATED, CurveMerit
 from vthlab.analysis.output.family import OutputFamily, analyze_output
 from vthlab.analysis.swing import CurrentWindow
 from vthlab.batch.devices import Device, is_later_sweep
+from vthlab.batch.results import FileEntry
 from vthlab.conditions import STEPPED, TIMES, captions_of, conditions_of
 from vthlab.curve import Curve
-from vthlab.extraction import Cause, Threshold
+from vthlab.extraction import METHODS, Cause, Threshold
 from vthlab.figures import FIGURES, SIGMA_SUFFIX, Measured, known_figure
 
 _USUAL_TEMPERATURE = 300.0
@@ -25,7 +26,7 @@ _NO_LINEAR = "it needs a curve at a low drain voltage."
 _NO_SATURATED = "it needs a saturated curve."
 #: Every device has these, if only as the reason why they are missing. This is their order.
 _ALWAYS = (
-    *("vth", "hysteresis", "mobility_linear", "mobility_saturation"),
+    *("vth", "repeatability", "hysteresis", "mobility_linear", "mobility_saturation"),
     *("reliability_factor", "reliability_ratio", "subthreshold_swing", "window_swing"),
     *("trap_density", "on_current", "current_per_width", "carrier_density", "off_current"),
     *("on_off_ratio",),
@@ -107,7 +108,7 @@ class Profile:
 
 def profiles_of(devices: Sequence[Device], swing_window: CurrentWindow | None) -> list[Profile]:
     """Return each device's figures, from its fresh curves nearest Vb = 0 and room temperature."""
-    alone = _saturated_halves(devices)
+    alone = _other_halves(devices)
     profiles = [Profile(device, [*_sweeps(device, alone)]) for device in devices]
     with np.errstate(all="ignore"):
         for profile in profiles:
@@ -123,23 +124,29 @@ def bias_of(curve: Curve) -> str:
     return ", ".join(captions_of({name: value or None for name, value in values.items()}))
 
 
-def _saturated_halves(devices: Sequence[Device]) -> dict[Curve, Threshold]:
-    """Return a threshold for the second curve of each pair. Like pairs share one method."""
+def _read_first(entry: FileEntry) -> tuple[Curve, ...]:
+    """Return its curves, with the one whose figures its result holds first."""
+    row = METHODS.get(entry.result.method)
+    return entry.curves[::-1] if row and row.takes_saturated else entry.curves
+
+
+def _other_halves(devices: Sequence[Device]) -> dict[Curve, Threshold]:
+    """Return a threshold for the other curve of each pair. Like pairs share one method."""
     pairs = [entry for device in devices for entry in device.entries if len(entry.curves) == 2]
     found: dict[Curve, Threshold] = {}
     for alike in grouping.grouped(pairs, lambda entry: entry.result.method):
-        halves = [entry.curves[1] for entry in alike]
+        halves = [_read_first(entry)[1] for entry in alike]
         found |= zip(halves, results_by_one_method([(one,) for one in halves], {}), strict=True)
     return found
 
 
 def _sweeps(device: Device, alone: Mapping[Curve, Threshold]) -> Iterator[Sweep]:
-    for curves, result, _ in device.entries:
+    for entry in device.entries:
+        read, *others = _read_first(entry)
         # A read-out of a few points has a threshold, but no figures of its own.
-        if result.status == "failed" or "on_current" in result.params:
-            yield Sweep(curves[0], result, curves)
-        if len(curves) == 2:
-            yield Sweep(curves[1], alone[curves[1]], curves[1:])
+        if entry.result.status == "failed" or "on_current" in entry.result.params:
+            yield Sweep(read, entry.result, entry.curves)
+        yield from (Sweep(other, alone[other], (other,)) for other in others)
 
 
 def _distance_from_usual(curve: Curve) -> tuple[float, ...]:
@@ -168,8 +175,10 @@ def _add_transfer_figures(profile: Profile, swing_window: CurrentWindow | None) 
     read = [one for one in profile.sweeps if one.result.status != "failed"]
     linear = _usual(device, [one for one in read if not one.is_saturated], highest_vd=False)
     saturated = _usual(device, [one for one in read if one.is_saturated], highest_vd=True)
-    # A method that the user named may suit only the saturated curve.
-    is_misread = linear and saturated and Cause.REGIME in linear[0].result.causes
+    # A method that the user named may suit only the saturated curve, or have read it of a pair.
+    is_misread = bool(linear and saturated) and (
+        Cause.REGIME in linear[0].result.causes or len(saturated[0].given) == 2
+    )
     chosen = [sweeps for sweeps in (linear, saturated) if sweeps][:: -1 if is_misread else 1]
     profile.repeats = chosen[0] if chosen else _usual(device, profile.sweeps, highest_vd=False)
     profile.main = next(iter(profile.repeats), None)
@@ -218,6 +227,7 @@ def _of_result(result: Threshold) -> dict[str, Measured]:
         "vth": Measured(
             result.vth, result.sigma, f"{result.method}, Vg = {low:.3g} to {high:.3g} V"
         ),
+        "repeatability": Measured(result.repeatability, note="how far a second sweep would differ"),
         "hysteresis": Measured(note="it needs a sweep there and back."),
     }
     own = (name for name, row in FIGURES.items() if row.source == "method" and row.short)

@@ -133,10 +133,10 @@ def make_report(
     # A batch settles the method among neighbours, and among devices that were swept alike.
     read = [file for file in files if file.entries]
     if key.name:
-        agree(read, options or {})
+        agree(read, options or {}, method)
     elif len(files) > NEIGHBOURS:
         for family in families(grouping.grouped(read, id)):
-            agree(family, options or {})
+            agree(family, options or {}, method)
     made = _report(files, key, window)
     if ":" in str(read_arguments.get("cox")):
         made._contents.remarks.append(
