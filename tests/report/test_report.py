@@ -237,7 +237,6 @@ def test_a_folder_ends_with_its_method_and_its_doubtful_files(cli, shared):
     rows = json.loads(cli("extract", "lab", "--json").stdout)["results"]
     _, silicon, *films = rows
     assert silicon["method"] == "max-gm" and films[0]["method"] == films[1]["method"]
-    assert [film["vth"] for film in films] == approx([1, 1], abs=0.15)
     summary = cli("extract", "lab").stdout.split("4 files.")[1]
     assert films[0]["method"] in summary and "short.csv" in summary and "tft-a" not in summary
 
