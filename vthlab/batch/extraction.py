@@ -12,7 +12,6 @@ from typing import Any
 
 from vthlab.analysis import grouping
 from vthlab.analysis.evaluate import Entry, Evaluation, check_method, evaluate
-from vthlab.analysis.output.family import analyze_output
 from vthlab.batch.across import file_entries, look_across
 from vthlab.batch.choices import Choices, completed, load_choices
 from vthlab.batch.discovery import Found, find_files
@@ -153,7 +152,6 @@ def _extract_file(name: str, job: Job) -> FileResult:
     file.is_named_alone = "{sample}" in str(given.from_names) or bool(
         file.run and sample_name(path, ReadArguments())
     )
-    file.output = analyze_output(outputs, transfer) if outputs else None
     if not transfer:
         file.remark = _OUTPUT_ONLY
         return file

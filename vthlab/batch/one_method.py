@@ -47,7 +47,8 @@ def agree(
 ) -> None:
     """Give those of these files that were left to `auto` one method for each regime.
 
-    A `method` that is named for all of them gets one range. Of a stress run only the fresh curve has a vote.
+    A `method` that is named for all of them gets one range. Of a stress run only the fresh
+    curve has a vote.
     """
     method = method or "auto"
     voters = [file for file in files if file.entries and (file.left_to_auto or method in METHODS)]

@@ -1,9 +1,10 @@
 """What a batch gives for each file."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from vthlab.analysis.output.family import OutputFamily
+from vthlab.analysis.output.family import OutputFamily, analyze_output
 from vthlab.analysis.series import Series
 from vthlab.batch.run_facts import RunFacts
 from vthlab.conditions import CONDITIONS, conditions_of
@@ -35,7 +36,7 @@ class FileResult:
         error: Why the file gave nothing, or None.
         sample: The name that a run records or, with `from_names`, that the path gives.
         remark: Why a sound file has no threshold, as for a run of output curves.
-        outputs: Its output curves, whose figures are `output`.
+        outputs: Its output curves.
         run: What the record says, if it is one of our own runs.
         is_named_alone: Whether `sample` names one device, and is not just a folder of them.
         left_to_auto: Whether no flag, record or kept choice names its method.
@@ -50,11 +51,15 @@ class FileResult:
     sample: str | None = None
     remark: str | None = None
     outputs: list[Curve] = field(default_factory=list)
-    output: OutputFamily | None = None
     run: RunFacts | None = None
     is_named_alone: bool = True
     left_to_auto: bool = False
     stack: dict[str, float | None] = field(default_factory=dict)
+
+    @cached_property
+    def output(self) -> OutputFamily | None:
+        """The figures of its output curves, if it has any."""
+        return analyze_output(self.outputs, self.curves) if self.outputs else None
 
     def output_rows(self) -> list[dict[str, Any]]:
         """One for the figures of its output curves, if it has any."""

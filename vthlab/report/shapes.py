@@ -160,7 +160,12 @@ def drawing_of(panel: Panel, width: float) -> Drawing:
         Words(left, _TOP - 4.5, fitted(panel.title, _TITLE_TYPE, right - left), _TITLE_TYPE),
         *(Words(at, bottom + 8, text, anchor="middle") for at, text in x_ticks),
         *(Words(left - 2.5, at + 2.2, text, anchor="end") for at, text in y_ticks),
-        Words(middle, bottom + 17.5, x.titled(panel.x_label), anchor="middle"),
+        Words(
+            middle,
+            bottom + 17.5,
+            x.titled(fitted(panel.x_label, _TYPE, right - left)),
+            anchor="middle",
+        ),
         Words(7, (_TOP + bottom) / 2, y.titled(panel.y_label), anchor="middle", upright=True),
     ]
     key = list(_key(traces, left / 2, right, bottom + _BELOW + 6))

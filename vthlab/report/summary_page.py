@@ -98,9 +98,15 @@ def _unit(contrast: Contrast, contents: Contents) -> str:
 def spread_cells(pool: Pool) -> list[str]:
     """Return the mean, its interval, the standard deviation, median, quartiles and robust one."""
     found, figure = pool.spread, _unit_of(pool)
+    # Enough digits to show two of the standard deviation.
+    digits = (
+        2 + int(np.clip(math.log10(abs(found.mean) / found.std), 1, 4))
+        if found.mean and found.std > 0
+        else 3
+    )
 
     def level(value: float) -> str:
-        return _number(figure, 10**value if figure.log else value)
+        return _number(figure, 10**value) if figure.log else _number(figure, value, digits)
 
     def width(value: float) -> str:
         return f"×{10**value:.3g}" if figure.log and found.n > 1 else _number(figure, value, 2)
@@ -126,7 +132,9 @@ def contrast_cells(contrast: Contrast) -> tuple[str, str, str]:
     if figure.log:
         value, low, high = (f"×{10**number:.3g}" for number in found[:3])
     else:
-        value, low, high = figure.text(found.value, 3), *(figure.number(n, 3) for n in found[1:3])
+        figure = figure.for_differences() if abs(found.value) < 1 else figure
+        value, low, high = (_number(figure, number) for number in found[:3])
+        value = f"{value} {figure.shown_unit}".strip()
     if math.isnan(found.low):
         return value, "–", "an interval needs two devices in each group"
     verdict = "no difference shown"
@@ -148,8 +156,7 @@ def energy_lines(found: Arrhenius) -> Iterator[str]:
 
 
 def _number(figure: Figure, value: float, digits: int = 3) -> str:
-    """Return the value in the shown unit, with a short exponent. A threshold gets a digit more."""
-    digits += 1 if figure.name.startswith("vth") else 0
+    """Return the value in the shown unit, with a short exponent."""
     return re.sub(r"e\+?(-?)0?", r"e\1", figure.number(value, digits))
 
 
@@ -189,7 +196,9 @@ def _overlay(contents: Contents) -> Iterator[Panel]:
     labels = [group if contents.is_grouped else one.device.name for group, one in shown]
     names = list(dict.fromkeys(labels))
     palette = dict(zip(names, colours(len(names), stepped=True), strict=True))
-    title = "Transfer curves" + (f", {len(shown)} of {len(listed)}" if shown != listed else "")
+    title = "Transfer curves" + (
+        f", {len(shown)} of {len(listed)}" if len(shown) < len(listed) else ""
+    )
     panel = Panel(title, "Vg (V)", "|Id| (A)", log_y=True)
     for label, (_, profile) in zip(labels, shown, strict=True):
         assert profile.main
@@ -205,9 +214,8 @@ def _strip_plots(contents: Contents, pools: Sequence[Pool]) -> Iterator[Panel]:
         if not (own := [pool for pool in own if pool.key == own[0].key]):
             continue
         figure, groups = _unit_of(own[0]), list(contents.groups)
-        is_whole = sum(len(pool.members) for pool in own) == sum(map(len, contents.groups.values()))
-        title = figure.label if is_whole else f"{figure.label}, {own[0].conditions}".strip(", ")
-        panel = Panel(title, "", figure.title, log_y=figure.log)
+        shared = "" if contents.by_condition else own[0].conditions
+        panel = Panel(figure.label, shared, figure.title, log_y=figure.log)
         panel.x_names = groups if contents.is_grouped else ["devices"]
         for pool in own:
             place = groups.index(pool.group)
@@ -278,10 +286,14 @@ def _differences(contents: Contents) -> Iterator[Block]:
         return
     rows = []
     for one in contents.contrasts:
-        names = one.first.figure.label, f"{one.second.group} against {one.first.group}"
+        groups = f"{one.second.group} against {one.first.group}"
+        conditions = "" if contents.by_condition else one.first.conditions
+        names = one.first.figure.label, conditions, groups
         rows.append(Row([*names, *contrast_cells(one), _unit(one, contents)]))
     yield Table(
-        ("Figure", "Groups", "Difference", "95 % interval", "Result", "From"), rows, range(2, 4)
+        ("Figure", "Conditions", "Groups", "Difference", "95 % interval", "Result", "From"),
+        rows,
+        range(3, 5),
     )
     if any(one.unit == "devices" for one in contents.contrasts):
         yield Paragraph(
@@ -340,6 +352,6 @@ def _device_table(contents: Contents) -> Table:
 
 def _cell(profile: Profile, figure: Figure) -> str:
     reading = profile.figures[figure.name]
-    number = _number(figure, reading.measured.value)
+    number = _number(figure, reading.measured.value, 4 if figure.name == "vth" else 3)
     number = f"({number})" if reading.is_doubtful and reading.is_known else number
     return f"{reading.measured.bound} {number}".strip()
