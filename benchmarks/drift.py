@@ -1,4 +1,4 @@
-"""How often the drift's intervals hold the truth, on randomised stress runs of each law.
+"""How often the drift's intervals hold the truth, on stress runs of each law and of neither.
 
 Each run is a randomised simulated transistor whose curve moves by a known law, read out by full
 sweeps, five points or one. The curves have noise, and in a third of the runs the threshold also
@@ -19,6 +19,9 @@ from vthlab.curve import Floats
 from vthlab.mock_instruments.physics.devices import make_device
 
 COVERAGE_LIMIT = 0.88
+#: For ageing that obeys neither law: the share of lifetimes held, and of lower ends beyond the run.
+OTHER_LIMIT, BEYOND_LIMIT = 0.9, 0.5
+OTHER_AGEING = ("logarithm", "hyperbola", "two mechanisms", "full traps", "slow read-out")
 
 
 class Setting(NamedTuple):
@@ -45,8 +48,28 @@ class Truth(NamedTuple):
     lifetime: float
 
 
+def other_ageing(name: str, rng: np.random.Generator) -> Callable[[Floats], Floats]:
+    """Return a shift against t / last time that is neither a power law nor a stretched one."""
+    slow, quick, weight = rng.uniform(0.12, 0.3), rng.uniform(0.4, 0.6), 10 ** rng.uniform(-1, 0)
+    early, any_time = 10 ** rng.uniform(-3, -1), 10 ** rng.uniform(-1.5, 2)
+    shapes: dict[str, Callable[[Floats], Floats]] = {
+        "logarithm": lambda t: np.log1p(t / early),
+        "hyperbola": lambda t: 1 / (1 + (any_time / t) ** quick),
+        "two mechanisms": lambda t: t**slow + weight * t**quick,
+        # One kind of trap fills within the run, and a power law goes on.
+        "full traps": lambda t: 2 * weight * t**slow - np.expm1(-((t / early) ** quick)),
+        # Grasser's universal relaxation, seen after a fixed delay.
+        "slow read-out": lambda t: t**slow / (1 + 3 * weight * (early / 10 / t) ** 0.17),
+    }
+    return shapes[name]
+
+
 def true_law(law: str, rng: np.random.Generator) -> Truth:
     """Return a law that is 1 at the last time. "none" stays at zero."""
+    if law in OTHER_AGEING:
+        shape, lifetime = other_ageing(law, rng), 10 ** rng.uniform(0.5, 3)
+        last, limit = shape(np.array([1.0, lifetime]))
+        return Truth(lambda t: shape(t) / last, math.nan, limit / last, lifetime)
     if law == "stretched":
         beta, tau = rng.uniform(0.25, 0.7), 10 ** rng.uniform(-1, 2)
         full = -1 / math.expm1(-(tau**-beta))
@@ -103,9 +126,23 @@ def score(law: str, runs: int) -> bool:
     return passed
 
 
+def score_other(name: str, runs: int) -> bool:
+    """Print a row for ageing that obeys neither law. A missing lifetime is a miss."""
+    rows = []
+    for seed in range(runs):
+        curves, _, limit, lifetime = stress_run(name, seed)
+        time, low, high = analyze_drift(curves).time_to(limit)
+        beyond = low > (curves[-1].stress_time or 0)
+        rows.append((low <= lifetime <= high, beyond, math.isinf(time), math.log10(lifetime / low)))
+    held, beyond, never = np.mean(rows, axis=0)[:3]
+    short = np.nanmedian(rows, axis=0)[3]
+    print(f"| {name} | {held:.0%} | {beyond:.0%} | {never:.0%} | {short:.2f} |", flush=True)
+    return bool(held >= OTHER_LIMIT and beyond > BEYOND_LIMIT)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="of each law")
+    parser.add_argument("--runs", type=int, default=200, help="of each law; half of the others")
     runs = parser.parse_args().runs
     print(
         "| True law | Asked for | Law named | Exponent within 2σ | Lifetime in its interval "
@@ -114,6 +151,11 @@ def main() -> int:
     passed = [score(law, runs) for law in ("power", "stretched")]
     laws = sum(analyze_drift(stress_run("none", seed)[0]).law is not None for seed in range(runs))
     print(f"\nOf {runs} devices that do not drift, {laws} got a law.")
+    print(
+        "\n| Ageing | Lifetime in its interval | Lower end beyond the run | Never "
+        "| Lower end short by, decades |\n|" + "---|" * 5
+    )
+    passed += [score_other(name, runs // 2) for name in OTHER_AGEING]
     return 0 if all(passed) and not laws else 1
 
 

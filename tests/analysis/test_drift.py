@@ -210,6 +210,23 @@ def test_one_fit_range_moves_with_the_curve():
     assert "doubtful" in str(drift) and drift.parallel
 
 
+@pytest.mark.parametrize(("name", "gate"), [("hemt", (-1.3, 0.8)), ("tft", (-2, 20))])
+def test_a_noisy_method_keeps_the_exponent_of_a_parallel_shift(name, gate):
+    vg, device = np.linspace(*gate, 89), DEVICES[name]
+    curves = [measured(vg, power(t) / 2, t, device) for t in (0, *TIMES)]
+    drift = analyze_drift(curves, "resistance-ratio")
+    assert drift.exponent == pytest.approx(0.25, abs=0.02)
+    assert drift.final_shift == pytest.approx(0.05, abs=0.002)
+    assert all(result.repeatability <= result.sigma for result in drift.results)
+
+
+def test_a_loss_of_mobility_is_no_shift_to_a_method_that_allows_for_it():
+    vg, device = np.linspace(-2, 20, 89), DEVICES["tft"]
+    fresh, later = (measured(vg, shift, t, device, noise=1e-4) for shift, t in ((0, 0), (0.1, 10)))
+    drift = analyze_drift([fresh, replace(later, id=0.9 * later.id)], "resistance-ratio")
+    assert abs(drift.final_shift - 0.1) < 3 * drift.final_shift_sigma < 0.03
+
+
 def test_recovery_and_the_closing_sweep():
     rest = [measured(ONE, 0.1 * left, 1e4, recovery_time=t) for t, left in ((1, 0.9), (99, 0.6))]
     closing = measured(SWEEP, 0.05, 1e4, recovery_time=100)

@@ -118,7 +118,11 @@ class FreshCurve:
 
     def match(self, vg: Floats, current: Floats) -> Matches:
         """Return where the fresh curve has each of these currents, for those that it has."""
+        # A spike of noise in the off state is not on the rising part, whatever its current.
         on_curve = (current >= self.lowest) & (current <= self.highest)
+        if on_curve.any():
+            buried = (current < self.lowest) & (vg < np.median(vg[on_curve]))
+            on_curve &= vg > vg[buried].max(initial=-math.inf)
         vg, current = vg[on_curve], current[on_curve]
         # One scale suits the tail and the other the on state. They differ by about their error.
         by_log, per_log = _hermite(np.log(self._current), self._vg, np.log(current))

@@ -172,9 +172,7 @@ def read_out(run: StressRun, method: str, options: Mapping[str, Any]) -> list[Re
     found = {run.fresh: (fresh, Shift(0.0, 0.0))}
     found |= zip(run.sweeps[1:], sweep_shifts(run.sweeps, method, options), strict=True)
     for curve, shift in _short_shifts(run).items():
-        result = _shifted(fresh, shift, run.doubts)
-        # The first shared error is the fresh threshold's, and the others are the fresh points'.
-        found[curve] = result, replace(shift, shared=np.append(0.0, shift.shared))
+        found[curve] = _shifted(fresh, shift, run.doubts), shift
     readouts, short = [], set(run.short)
     for curve in run.curves:
         result, shift = found[curve]
@@ -206,12 +204,17 @@ def _shifted(fresh: Threshold, shift: Shift, doubts: tuple[str, ...]) -> Thresho
     """Return the threshold of a short read-out."""
     if shift.reason or fresh.status == "failed":
         reasons = (shift.reason,) if shift.reason else (_NO_FRESH, *fresh.reasons)
-        return Threshold(fresh.method, math.nan, math.nan, "failed", reasons)
+        causes = (Cause.SWEEP_RANGE,) if shift.reason else fresh.causes
+        return Threshold(fresh.method, math.nan, math.nan, "failed", reasons, causes=causes)
     if fresh.status == "doubtful":
         doubts += (_DOUBTFUL_FRESH, *fresh.reasons)
     vth, sigma = fresh.vth + shift.value, math.hypot(fresh.sigma, shift.sigma)
     status: Status = "doubtful" if doubts else "ok"
-    return Threshold(fresh.method, vth, sigma, status, doubts, {}, shift.gate_range, (_LOOKED_UP,))
+    return replace(
+        Threshold(fresh.method, vth, sigma, status, doubts, {}, shift.gate_range, (_LOOKED_UP,)),
+        repeatability=math.hypot(fresh.repeatability, shift.sigma),
+        causes=fresh.causes if fresh.status == "doubtful" else (),
+    )
 
 
 def _time_order(curve: Curve) -> tuple[float, float]:

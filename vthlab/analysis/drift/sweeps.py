@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from vthlab.analysis.drift.fit import rms
 from vthlab.analysis.drift.lookup import Shift, look_up, table_of
-from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.remembered import over_one_range, threshold_of
 from vthlab.curve import Curve
-from vthlab.extraction import METHODS, Threshold
+from vthlab.extraction import METHODS, Cause, Threshold
 
 # The top of the fit range comes down in steps of this share of its overdrive, so that a growing
 # run seldom has to extract its earlier curves again. It never comes down by more than half.
 _TRIM_STEP, _MOST_TRIM = 0.1, 0.5
-# A fitted law can need the knee below its range. If σ grows this many times without it, the range
-# starts this share of its overdrive below threshold.
-_NEEDS_KNEE, _BELOW_THRESHOLD = 3.0, 0.25
-# The look-up bounds a shift's error once it does so this many times more tightly than the method.
-_TIGHTER = 3.0
+# Look-ups stand in for the method's shifts if so many times tighter, and within so many σ of them.
+_TIGHTER, _AGREEING_SIGMAS = 3.0, 3.0
 
 _OVER_ONE_RANGE = "This is the fresh threshold plus the shift over the run's one fit range."
+_IN_PARALLEL = (
+    "This is the fresh threshold plus the shift of the whole curve, which kept its shape."
+)
 
 
 def sweep_shifts(
@@ -29,53 +30,65 @@ def sweep_shifts(
 ) -> list[tuple[Threshold, Shift]]:
     """Return the threshold and the shift of each sweep after the fresh one.
 
-    The first shared error is the fresh threshold's, and the others are the fresh points'.
+    Over one range, the error that the range brings is the same in every curve. So a shift has
+    only the repeatabilities of its two curves, of which the fresh one is shared by all.
     """
     fresh = threshold_of(sweeps[0], method, **options)
-    start, *later = _sweep_results(sweeps, method, options)
+    one_range = over_one_range if "overdrive" in METHODS[method].options else _over_moved_window
+    start, *later = one_range(sweeps, method, options)
+    shifts = [_difference(start, result) for result in later]
     moves = [look_up(sweeps[0], curve) for curve in sweeps[1:]]
-    no_points = np.zeros(max((move.shared.size for move in moves), default=0))
-    found = []
-    for result, move in zip(later, moves, strict=True):
-        shift = Shift(result.vth - start.vth, result.sigma, np.append(start.sigma, no_points))
-        result = _counted_from(fresh, start, result)
-        if _TIGHTER * (bounded := _bounded_by(move, shift)).sigma < shift.sigma:
-            shift, result = bounded, replace(result, sigma=math.hypot(fresh.sigma, bounded.sigma))
-        found.append((result, shift))
-    return found
+    note = _OVER_ONE_RANGE
+    if _are_the_same_but_tighter(moves, shifts):
+        pairs, note = zip(moves, shifts, strict=True), _IN_PARALLEL
+        shifts = [_with_spread(move) if math.isfinite(own.value) else own for move, own in pairs]
+    return [
+        (_counted_from(fresh, shift, result, note), shift)
+        for result, shift in zip(later, shifts, strict=True)
+    ]
 
 
-def _bounded_by(move: Shift, shift: Shift) -> Shift:
-    """Return the shift with the error that its distance from the looked-up `move` allows.
+def _difference(start: Threshold, result: Threshold) -> Shift:
+    off_the_range = Cause.FIT_RANGE in result.causes
+    own = result.sigma if off_the_range else result.repeatability
+    return Shift(result.vth - start.vth, own, np.array([start.repeatability]))
 
-    A method's σ also covers a law that is not exact. That error is the same in every curve that
-    has moved in parallel, and the spread of the look-up says how nearly this one has.
+
+def _with_spread(move: Shift) -> Shift:
+    """A curve whose points moved by different amounts has no one shift to within less."""
+    return replace(move, own_sigma=math.hypot(move.own_sigma, move.spread))
+
+
+def _are_the_same_but_tighter(moves: Sequence[Shift], shifts: Sequence[Shift]) -> bool:
+    """Return whether the look-ups tell the method's own shifts, with much less noise.
+
+    A curve that moves in parallel has the same shift by every method. A law with four parameters
+    tells it ten times less well than the currents themselves do.
     """
-    own = math.hypot(move.own_sigma, move.spread, shift.value - move.value)
-    return Shift(shift.value, own, np.append(0.0, move.shared), widening=move.widening)
+    both = [(m, s) for m, s in zip(moves, shifts, strict=True) if math.isfinite(s.value)]
+    gaps = np.array([(m.value - s.value) / s.sigma for m, s in both])
+    ratios = np.array([_with_spread(m).sigma / s.sigma for m, s in both])
+    return bool(both) and rms(gaps) < _AGREEING_SIGMAS and _TIGHTER * rms(ratios) < 1
 
 
-def _counted_from(fresh: Threshold, start: Threshold, result: Threshold) -> Threshold:
-    """Return a sweep's result as the fresh threshold plus the shift over the run's fit range.
-
-    `start` is what the fresh curve gives over that range, which may differ from its own best.
-    """
-    offset = fresh.vth - start.vth
-    if result.status == "failed" or not abs(offset) > 0:
+def _counted_from(fresh: Threshold, shift: Shift, result: Threshold, note: str) -> Threshold:
+    """Return a sweep's result as the fresh threshold, over its own best range, plus the shift."""
+    vth = fresh.vth + shift.value
+    if math.isnan(vth) or math.isclose(vth, result.vth, abs_tol=1e-12):
         return result
-    doubt = min(abs(offset), math.hypot(fresh.sigma, start.sigma))
-    sigma, notes = math.hypot(result.sigma, doubt), (*result.notes, _OVER_ONE_RANGE)
-    return replace(result, vth=result.vth + offset, sigma=sigma, notes=notes)
+    return replace(
+        result,
+        vth=vth,
+        sigma=math.hypot(fresh.sigma, shift.sigma),
+        repeatability=math.hypot(fresh.repeatability, shift.sigma),
+        notes=(*result.notes, note),
+    )
 
 
-def _sweep_results(
+def _over_moved_window(
     sweeps: Sequence[Curve], method: str, options: Mapping[str, Any]
 ) -> list[Threshold]:
-    """Return the thresholds over one range of overdrive: the fresh one's, moved with each curve.
-
-    A method's answer depends on the range wherever its law is not exact. Over one range that
-    error is the same for every curve, and drops out of the shift.
-    """
+    """Return a tangent's thresholds over the fresh curve's window, moved with each curve."""
     plain = [threshold_of(curve, method, **options) for curve in sweeps]
     fresh, table = plain[0], table_of(sweeps[0])
     # A knee moves with the curve by itself, and a range that the user gave stays as it is.
@@ -100,15 +113,9 @@ def _sweep_results(
         ends = sorted(table.sign * (end + move) for end in (low - half_step, high + half_step))
         result = threshold_of(curve, method, **{**options, "window": tuple(ends)})
         # The whole curve is the better judge of its health.
-        judged = replace(result, status=own.status, reasons=own.reasons)
+        judged = replace(result, status=own.status, reasons=own.reasons, causes=own.causes)
         return own if result.status == "failed" else judged
 
-    if (cut := over_range(sweeps[0], 0.0, fresh)).sigma > _NEEDS_KNEE * fresh.sigma:
-        vth = table.sign * fresh.vth
-        above, low = low, vth - _BELOW_THRESHOLD * (high - vth)
-        whole = over_range(sweeps[0], 0.0, fresh)
-        if whole is fresh or max(whole.sigma, abs(whole.vth - fresh.vth)) > cut.sigma:
-            low = above
     results = list(map(over_range, sweeps, moves, plain))
     return plain if results[0] is fresh else results
 
