@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.constants import elementary_charge
 
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.swing import CurrentWindow, steepest_swing, window_swing
@@ -36,6 +35,7 @@ OF_SATURATED = {
 # Below this many kelvin the swing stops following the temperature, whatever the traps.
 _COLDEST_FOR_TRAPS = 100.0
 _USUAL_TEMPERATURE = 300.0
+_CHARGE = 1.602176634e-19  # C
 # A check of the peak slope fits the points within this share of its overdrive.
 _PEAK_REACH = 0.6
 _FEWEST_AT_PEAK = 7
@@ -150,7 +150,7 @@ def trap_density(swing: Measured, cox: float | None, kelvin: float | None) -> Me
         return Measured(note=f"below {_COLDEST_FOR_TRAPS:.0f} K the swing does not tell it.")
     if swing.value <= thermal:
         return Measured(note=f"the swing is not above the thermal limit at {temperature:.0f} K.")
-    per_swing = cox / elementary_charge / thermal
+    per_swing = cox / _CHARGE / thermal
     note = f"an upper bound, from the swing at {'' if kelvin else 'an assumed '}{temperature:.0f} K"
     return Measured(per_swing * (swing.value - thermal), per_swing * swing.sigma, note)
 
@@ -249,7 +249,7 @@ def _carrier_density(branch: Branch, result: Threshold) -> Measured:
     vg = float(branch.vg[branch.current.argmax()])
     if (overdrive := vg - branch.sign * result.vth) <= 0:
         return Measured(note="the sweep ends below threshold.")
-    per_volt = branch.curve.cox / elementary_charge
+    per_volt = branch.curve.cox / _CHARGE
     return Measured(
         per_volt * overdrive, per_volt * result.sigma, f"at Vg = {branch.sign * vg:.3g} V"
     )

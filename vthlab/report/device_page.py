@@ -1,5 +1,6 @@
 """A device's page: where its curves came from, their plots, its figures and what is amiss."""
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -84,6 +85,10 @@ def _remarks(profile: Profile) -> Iterator[str]:
     sizes = dict.fromkeys(", ".join(captions_of(conditions_of(c, _SIZES))) for c in curves)
     if len(stated := list(filter(None, sizes))) > 1:
         yield f"Its files give two sizes, and each figure takes its own: {' and '.join(stated)}."
+    statuses = Counter(entry.result.status for entry in profile.device.entries)
+    if statuses.total() > 1 and statuses.keys() != {"ok"}:
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.most_common())
+        yield f"Of its {statuses.total()} thresholds: {counts}. `vthlab extract` gives each."
     if len(profile.repeats) > 1 and profile.merits:
         low, high = (pick(one.result.vth for one in profile.repeats) for pick in (min, max))
         yield (

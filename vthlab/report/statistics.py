@@ -91,7 +91,8 @@ def pools_of(groups: Mapping[str, Sequence[Profile]], varied: str | None) -> lis
             known = [(one, r) for one in profiles if (r := one.figures.get(name)) and r.is_known]
             for profile, reading in known:
                 assert reading.curve
-                key = name, reading.definition, points[reading.curve]
+                polarity = [merit.branch.sign for merit in profile.merits[:1]]
+                key = name, reading.definition, points[reading.curve], *polarity
                 conditions = ", ".join(filter(None, (reading.definition, bias_of(reading.curve))))
                 new = Pool(FIGURES[name], group, key, conditions, len(profiles) - len(known))
                 pool = pools[key].setdefault(group, new)

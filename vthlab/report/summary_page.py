@@ -79,7 +79,9 @@ def brief_lines(contents: Contents) -> Iterator[str]:
         if one.first.figure.name == "vth":
             value, interval, verdict = contrast_cells(one)
             groups = f"{one.second.group} against {one.first.group}"
-            yield f"{groups}: {value} (95 %: {interval}; {_unit(one, contents)}), {verdict}"
+            if math.isfinite(one.difference.low):
+                value += f" (95 %: {interval}; {_unit(one, contents)})"
+            yield f"{groups}: {value}, {verdict}"
     for found in contents.arrhenius:
         yield from energy_lines(found)
     for status in ("doubtful", "failed"):
