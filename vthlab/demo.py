@@ -93,8 +93,9 @@ def _plot_paper(subject: Any, path: Path) -> None:
     save_figure(draw_paper(subject), path)
 
 
-def _measured(title: str, kind: str, device: str, out: Path) -> Case:
-    return _finished(title, measure(make_procedure(kind, device, sample=device), out=out))
+def _measured(title: str, kind: str, device: str, out: Path, **settings: Any) -> Case:
+    procedure = make_procedure(kind, device, sample=device, **settings)
+    return _finished(title, measure(procedure, out=out))
 
 
 def _finished(title: str, outcome: Outcome) -> Case:
@@ -103,8 +104,10 @@ def _finished(title: str, outcome: Outcome) -> Case:
     return Case(title, outcome)
 
 
-def _one_threshold(title: str, kind: str, name: str, out: Path) -> tuple[Case, PowerLawFet]:
-    case, device = _measured(title, kind, name, out), make_device(name)
+def _one_threshold(
+    title: str, kind: str, name: str, out: Path, **settings: Any
+) -> tuple[Case, PowerLawFet]:
+    case, device = _measured(title, kind, name, out, **settings), make_device(name)
     assert isinstance(device, PowerLawFet)
     (entry,) = case.outcome.entries
     case.compare("Vth", device.vth, entry.result)
@@ -142,13 +145,17 @@ def _sat_lin_ratio(out: Path) -> Case:
 
 def _resistance_ratio(out: Path) -> Case:
     title = "HEMT, resistance-ratio (Mosser et al.)"
-    case, device = _one_threshold(title, "linear", "hemt", out)
+    case, device = _one_threshold(
+        title, "linear", "hemt", out, method_options="overdrive=0.55:1.68"
+    )
+    case.remark = "The line starts 0.55 V above threshold, clear of this device's wide knee."
     case.compare_param("α", device.exponent - 1, "alpha")
     return case
 
 
 def _back_channel(out: Path) -> Case:
-    case = _measured("FD-SOI, back-channel (Głuszko et al.)", "back-gate", "fdsoi", out)
+    title, biases = "FD-SOI, back-channel (Głuszko et al.)", "-50, -25, -4:12:4, 30, 50"
+    case = _measured(title, "back-gate", "fdsoi", out, back_gate_voltages=biases)
     device, curves = make_device("fdsoi"), case.outcome.curves
     assert isinstance(device, FdSoi)
     inverted = curves[-1]
@@ -173,7 +180,8 @@ def _back_channel(out: Path) -> Case:
 
 
 def _trap_dos(out: Path) -> Case:
-    case = _measured("a-Si:H TFT, trap-dos (Qiang)", "temperature", "a-si-dos", out)
+    # This threshold moves by 0.4 V per kelvin, so the chuck must be at rest.
+    case = _measured("a-Si:H TFT, trap-dos (Qiang)", "temperature", "a-si-dos", out, hold=300)
     device = make_device("a-si-dos")
 
     def true_crossing(current: float, vd: float, kelvin: float) -> float:

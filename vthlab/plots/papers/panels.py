@@ -43,7 +43,7 @@ class Law:
         """Mark Vth and the fit range, and label a plot against the gate voltage."""
         ends = (self.view.branch.sign * end for end in self.view.window)
         axes.axvspan(*ends, color=GREY, alpha=0.1, lw=0)
-        axes.axvline(self.result.vth, color=GREEN, lw=0.8, ls="--")
+        axes.axvline(self.result.vth, ymax=0.6, color=GREEN, lw=0.8, ls="--")
         dress(axes, "Vg (V)", y_label, title)
 
     def own_line(self, axes: Axes, title: str) -> None:
