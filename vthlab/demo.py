@@ -180,8 +180,9 @@ def _back_channel(out: Path) -> Case:
 
 
 def _trap_dos(out: Path) -> Case:
-    # This threshold moves by 0.4 V per kelvin, so the chuck must be at rest.
-    case = _measured("a-Si:H TFT, trap-dos (Qiang)", "temperature", "a-si-dos", out, hold=300)
+    # A hotter sweep would need a gate voltage that shifts the threshold while it is measured.
+    gentle = {"temperatures": "300, 310, 320", "gate_stop": 30}
+    case = _measured("a-Si:H TFT, trap-dos (Qiang)", "temperature", "a-si-dos", out, **gentle)
     device = make_device("a-si-dos")
 
     def true_crossing(current: float, vd: float, kelvin: float) -> float:

@@ -297,12 +297,15 @@ def in_order(names: Iterable[str]) -> list[str]:
 
 def paper_figures(method: str, params: Mapping[str, float]) -> list[str]:
     """Return what the method's paper extracts beside Vth, such as `m = 3.07 ± 0.01`."""
-    return [
+    found = [
         f"{short} = "
         + figure_named(name, method).quoted(params[name], params.get(name + SIGMA_SUFFIX, math.nan))
         for name, short in _OF_PAPERS.get(method, {}).items()
         if math.isfinite(params.get(name, math.nan))
     ]
+    if "gamma" in params and "mobility_prefactor" not in params:
+        found.append("µeff needs width, length and cox")
+    return found
 
 
 def at_a_glance(params: Mapping[str, float], method: str = "") -> list[str]:

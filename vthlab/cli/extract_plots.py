@@ -95,17 +95,22 @@ class BatchPlots:
             beside = path.with_stem(f"{path.stem}-series-{number}")
             yield f"Plot: {plot_series(series.analysis, beside, size=self._size, dpi=self._dpi)}"
         results = [((curves, result), title) for curves, result, title in panels]
-        yield from self._save_papers([*((s.analysis, "") for s in self._series), *results], path)
+        across = [(one.analysis, f"series {at}") for at, one in enumerate(self._series, 1)]
+        yield from self._save_papers([*across, *results], path)
 
     def _save_papers(self, subjects: list[tuple[Any, str]], path: Path) -> Iterator[str]:
         """A sheet has up to eight plots, so it keeps its own size."""
         from vthlab.plots import draw_paper, has_paper, save_figure
 
-        sheets = [(subject, title) for subject, title in subjects if has_paper(subject)]
-        for number, (subject, title) in enumerate(sheets[:_MOST_PAPER_SHEETS], 1):
+        # A repeated sweep has the title of the first, and gets no sheet of its own.
+        sheets: dict[str, Any] = {}
+        for subject, title in subjects:
+            if has_paper(subject):
+                sheets.setdefault(title, subject)
+        for number, (title, subject) in enumerate([*sheets.items()][:_MOST_PAPER_SHEETS], 1):
             beside = path.with_stem(f"{path.stem}-paper-{number}")
             saved = save_figure(draw_paper(subject), beside, dpi=self._dpi)
-            yield f"Plot: {saved} (the paper's figures for {title or 'the series'})"
+            yield f"Plot: {saved} (the paper's figures for {title})"
         if len(sheets) > _MOST_PAPER_SHEETS:
             yield f"Only the first {_MOST_PAPER_SHEETS} results get their paper's figures."
 

@@ -38,7 +38,7 @@ def methods(json: output.JsonFlag = False) -> None:
         if options := [_option(name, **option) for name, option in row["options"].items()]:
             print(f"{'':21}options: {', '.join(options)}")
     print("\nChoose one with --method NAME, and give its options as --option NAME=VALUE.")
-    print("`window` is the fit range, a range of gate voltage such as 0.4:0.9.")
+    print("`window` is the fit range, such as 0.4:0.9. `overdrive` is one counted from Vth.")
 
 
 def _option(name: str, default: object, unit: str) -> str:

@@ -30,7 +30,7 @@ def _log_current(axes: Axes, law: Law) -> None:
 def _gm(axes: Axes, law: Law) -> None:
     branch, k, m = law.view.branch, law.view.params["k"], law.view.params["m"]
     vg = law.above(law.origin)
-    law.measured(axes, branch.vg, gm_of(branch))
+    law.measured(axes, branch.vg, clear(branch, gm_of(branch)))
     law.expected(axes, vg, m * k * (vg - law.origin) ** (m - 1), "slope of the law")
     law.finish(axes, "gm (S)", "Fig. 3: the law over gm")
 

@@ -51,7 +51,7 @@ class Law:
         built = METHODS[self.result.method].draw(self.view)
         self.measured(axes, built.x, built.y)
         self.expected(axes, built.line_x, built.line_y, "line that gives Vth")
-        limit(axes, 0, 1.2 * float(built.line_y.max()))
+        limit(axes, *built.limits or (0, 0))
         self.finish(axes, built.label, title)
 
 
