@@ -125,5 +125,4 @@ def as_file_result(procedure: Sweep) -> FileResult:
         [FileSeries([file], series) for series in outcome.series],
         sample=" ".join(filter(None, (procedure.sample, procedure.pins))) or None,
         outputs=outcome.curves if outcome.output else [],
-        output=outcome.output,
     )
