@@ -1,18 +1,21 @@
 import dataclasses
 import math
 import shutil
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
 
-from tests.wafer.rig import THREE, make_plan, records, runs_in, station
+from tests.wafer.rig import THREE, make_plan, plan_of, records, runs_in, station
 from vthlab import Threshold
 from vthlab.errors import InputError
-from vthlab.wafer import Bin, Record
+from vthlab.wafer import Bin, Record, Store
 from vthlab.wafer.reextract import extract_again
 from vthlab.wafer.reports.drift import drifts
-from vthlab.wafer.reports.summary import Layer
+from vthlab.wafer.reports.summary import Layer, layers
 from vthlab.wafer.storage.runs import by_wafer
+from vthlab.wafer.variants import Variants
 
 WAFER = make_plan().wafer
 
@@ -100,3 +103,51 @@ def test_an_adaptive_site_has_no_figures_of_the_off_state(tmp_path):
     full, quick = (record.result.params for record in records(tmp_path / "run"))
     assert 0.06 < full["subthreshold_swing"] < 0.09
     assert not quick.keys() & {"subthreshold_swing", "on_off_ratio"}
+
+
+def thin_films(wafer="W7", dies=6):
+    table = 'name = "tft"\nsweep.gate_step = 1\nsweep.cox = "300nm:7"\nlimits.m.min = 1.5'
+    return plan_of(table, dies=f'select = "sample"\ncount = {dies}', wafer=wafer)
+
+
+def test_thin_films_share_one_range_over_the_wafer_and_the_next_run(tmp_path):
+    with station(tmp_path, thin_films(), device="a-si", spread=0.05) as rig:
+        rig.run("runs/a")
+        wafer = rig.stage.wafer
+        aged = dataclasses.replace(wafer.nominal, vth=wafer.nominal.vth + 0.5)
+        rig.stage.wafer = dataclasses.replace(wafer, nominal=aged)
+        rig.run("runs/b", thin_films(dies=3))
+    sites = records(tmp_path / "runs" / "a")
+    assert {(site.bin, site.result.method) for site in sites} == {(Bin.PASS, "h-function")}
+    reaches = [np.subtract(site.result.window, site.result.vth) for site in sites]
+    assert np.ptp(reaches, axis=0).max() < 0.01
+    assert np.std([site.result.vth - wafer.vth(site.site.die) for site in sites]) < 0.005
+    with Store(tmp_path / "runs" / "a") as store:
+        (layer,) = layers(store)
+        assert store.curves(sites[0])[0].cox == pytest.approx(8.854e-12 * 7 / 300e-9, rel=1e-4)
+    assert f"h-function over {reaches[0][0]:.3g} to" in layer.headline()["by"]
+    (change,) = drifts(runs_in(tmp_path / "runs"))["tft", None][1:]
+    assert change.median == pytest.approx(0.5, abs=0.01)
+
+
+def test_results_of_other_definitions_are_kept_as_saved_and_never_pooled(tmp_path):
+    def as_an_earlier_release_saved(folder):
+        with closing(sqlite3.connect(folder / "wafer.sqlite")) as db, db:
+            db.execute("UPDATE extractions SET definitions = NULL")
+            db.execute("UPDATE results SET vth = vth + 0.2")
+        return [site.result.vth for site in records(folder)]
+
+    lot, seen = tmp_path / "lot", []
+    with station(tmp_path, thin_films(dies=3), device="a-si") as rig:
+        rig.run("lot/W7", on_site=lambda *_: seen.append(1), should_stop=lambda: len(seen) == 2)
+        with Store(shutil.copytree(lot / "W7", lot / "W8")) as store:
+            store.set(plan=thin_films("W8", 3).model_dump(mode="json"))
+        saved = as_an_earlier_release_saved(lot / "W7")
+        as_an_earlier_release_saved(lot / "W8")
+        rig.run("lot/W7")
+    assert np.ptp([site.result.vth for site in records(lot / "W7")]) < 0.1
+    assert [site.result.vth for site in records(lot / "W7", 2)] == saved
+    (warning,) = Variants(runs_in(lot)).warnings()
+    assert "another release of vthlab" in warning and "vthlab wafer extract" in warning
+    number = extract_again([lot / "W7", lot / "W8"])
+    assert Variants(runs_in(lot), number).warnings() == []

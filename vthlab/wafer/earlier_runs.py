@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from vthlab.errors import BenchError, InputError
@@ -15,16 +16,24 @@ from vthlab.wafer.subsite import Subsite
 from vthlab.wafer.variants import changes, planned_definition
 
 
-def take_heater_left_by(runs: Sequence[StoredRun]) -> dict[str, Any] | None:
-    """Return what the last killed run noted of its heater. The caller now answers for that."""
-    state = None
-    for run in runs:
-        if run.left_heater and not is_running(run.folder):
-            unwritable = contextlib.suppress(BenchError, InputError)
-            with unwritable, Store(run.folder, for_writing=True) as store:
-                state = store.get("heater")
-                store.set(heater=None)
+def heater_left_by(runs: Sequence[StoredRun]) -> dict[str, Any] | None:
+    """Return what the last killed run noted of its heater."""
+    if not (killed := _killed_while_heating(runs)):
+        return None
+    with Store(killed[-1]) as store:
+        state: dict[str, Any] | None = store.get("heater")
     return state
+
+
+def forget_heaters(runs: Sequence[StoredRun]) -> None:
+    """Call it once their heater is put back, or a later run answers for it."""
+    for folder in _killed_while_heating(runs):
+        with contextlib.suppress(BenchError, InputError), Store(folder, for_writing=True) as store:
+            store.set(heater=None)
+
+
+def _killed_while_heating(runs: Sequence[StoredRun]) -> list[Path]:
+    return [run.folder for run in runs if run.left_heater and not is_running(run.folder)]
 
 
 def stressed_by(runs: Sequence[StoredRun], store: Store) -> Iterator[tuple[Die, Subsite]]:

@@ -14,7 +14,7 @@ from vthlab.instruments.probers.manual import Prompt
 from vthlab.stopping import undisturbed
 from vthlab.support.writing import portable_name
 from vthlab.wafer.checks import check_plan
-from vthlab.wafer.earlier_runs import take_heater_left_by
+from vthlab.wafer.earlier_runs import forget_heaters, heater_left_by
 from vthlab.wafer.plan import Plan, plan_changes
 from vthlab.wafer.probing import with_retries
 from vthlab.wafer.runner import run_plan
@@ -95,12 +95,13 @@ def _clear_the_chuck(bench: Bench, plan: Plan, folder: Path, prober: Prober | No
     simulated = bench.simulation is not None
     with undisturbed(), station(bench, plan, prober, lambda request: True) as connected:
         earlier = runs_in(folder.parent, plan.wafer.lot, simulated=simulated)
-        bench.inherit_heater(take_heater_left_by(earlier))
+        bench.inherit_heater(heater_left_by(earlier))
         try:
             if isinstance(connected, AutomaticProber):
                 with_retries(bench, connected.separate)
         finally:
             bench.release_heater()
+        forget_heaters(earlier)
         return bench.watch.chuck_notice()
 
 

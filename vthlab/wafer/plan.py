@@ -241,5 +241,13 @@ def differences(before: Any, after: Any, key: str = "") -> Iterator[str]:
         for name in {**before, **after}:
             yield from differences(before.get(name), after.get(name), f"{key}.{name}".lstrip("."))
     elif before != after:
-        was, now = ("not set" if side is None else repr(side) for side in (before, after))
+        was, now = _shown(before), _shown(after)
+        if was == now:  # They differ in a late digit.
+            was, now = repr(before), repr(after)
         yield f"{key} was {was}, is now {now}"
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "not set"
+    return f"{value:g}" if isinstance(value, float) else repr(value)

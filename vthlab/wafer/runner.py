@@ -20,7 +20,7 @@ from vthlab.stopping import undisturbed
 from vthlab.version import __version__
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.checks import check_plan, start_warnings
-from vthlab.wafer.earlier_runs import ranges_to_share, stressed_by, take_heater_left_by
+from vthlab.wafer.earlier_runs import forget_heaters, heater_left_by, ranges_to_share, stressed_by
 from vthlab.wafer.plan import Die, Plan, differences, load_plan, plan_changes
 from vthlab.wafer.probing import Probing, Stopped
 from vthlab.wafer.procedure import stored_procedure
@@ -97,8 +97,8 @@ def run_plan(
         prober = stack.enter_context(station(bench, plan, prober, ask))
         probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop(), on_wait)
         stack.callback(setattr, bench.watch, "on_heater", bench.watch.on_heater)
-        bench.watch.on_heater = partial(_note_heater, store)
-        earlier = _earlier_runs(plan, config, store.folder)
+        earlier = runs_beside(store.folder, plan.wafer.lot, simulated=bool(config.simulation))
+        bench.watch.on_heater = partial(_note_heater, store, earlier)
         with _safe_ending(probing):
             _recover_station(probing, earlier)
             if killed:
@@ -188,15 +188,11 @@ def _note(store: Store, state: str, error: str | None = None) -> None:
             store.set(state=state, error=error)
 
 
-def _earlier_runs(plan: Plan, config: BenchConfig, out: Path) -> list[StoredRun]:
-    return runs_beside(out, plan.wafer.lot, simulated=config.simulation is not None)
-
-
 def _recover_station(probing: Probing, earlier: Sequence[StoredRun]) -> None:
     """A killed run has left its probes down, its relays closed and its heater on."""
     store, bench = probing.store, probing.bench
     own = None if store.is_new else store.get("heater")
-    bench.inherit_heater(own or take_heater_left_by(earlier))
+    bench.inherit_heater(own or heater_left_by(earlier))
     probing.separate()
     if bench.router:
         bench.router.open()
@@ -204,9 +200,11 @@ def _recover_station(probing: Probing, earlier: Sequence[StoredRun]) -> None:
         bench.release_heater()
 
 
-def _note_heater(store: Store, state: dict[str, Any] | None) -> None:
+def _note_heater(store: Store, earlier: Sequence[StoredRun], state: dict[str, Any] | None) -> None:
     if not store.is_new:
         store.set(heater=state)
+    if state is None or not store.is_new:
+        forget_heaters(earlier)
 
 
 def _prepare(probing: Probing, earlier: Sequence[StoredRun]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from vthlab.wafer.findings import range_text
 from vthlab.wafer.plan import Plan, differences
 from vthlab.wafer.procedure import StoredProcedure
-from vthlab.wafer.storage.runs import StoredRun
+from vthlab.wafer.storage.runs import StoredRun, wafer_names
 from vthlab.wafer.storage.store import ORIGINAL, Store
 from vthlab.wafer.subsite import Subsite
 
@@ -60,8 +60,12 @@ def changes(before: Definition, after: Definition) -> dict[str, str]:
 def judged_by(plan: Plan) -> Definition:
     """Return what decides a die's bin, beside how each subsite is measured."""
     limits = {
-        f"limits of {subsite.name!r}": subsite.model_dump(include={"limits"})["limits"]
-        | subsite.model_dump(include={"limits_at"})["limits_at"]
+        f"{subsite.name}.limits": {
+            f"{figure}.{end}" + (f" at {kelvin:g} K" if kelvin else ""): value
+            for kelvin, table in {0.0: subsite.limits, **subsite.limits_at}.items()
+            for figure, limit in table.items()
+            for end, value in limit
+        }
         for subsite in plan.subsites
     }
     names = ", ".join(sorted(subsite.name for subsite in plan.subsites))
@@ -93,7 +97,7 @@ class Variants:
     """The ways in which these runs differ. A subsite that is alike in all has one variant."""
 
     def __init__(self, runs: Sequence[StoredRun], extraction: int = ORIGINAL) -> None:
-        self._runs = runs
+        self._names = dict(zip((run.folder for run in runs), wafer_names(runs), strict=True))
         self._subsites: defaultdict[str, _Sorting] = defaultdict(_Sorting)
         self._plans = _Sorting()
         for run in sorted(runs, key=lambda run: run.started):
@@ -138,18 +142,9 @@ class Variants:
 
     def _described(self, sorting: _Sorting, word: str) -> Iterator[str]:
         for number, definition in enumerate(sorting.definitions, 1):
-            own = [run for run in self._runs if sorting.numbers.get(run.folder) == number]
-            named = ", ".join(map(self._name, own[:_MOST_NAMED]))
+            own = [self._names[folder] for folder, n in sorting.numbers.items() if n == number]
+            named = ", ".join(own[:_MOST_NAMED])
             if len(own) > _MOST_NAMED:
                 named += f" and {len(own) - _MOST_NAMED} more"
             changed = "; ".join(changes(sorting.definitions[0], definition).values())
             yield f"{word} {number}: {named}" + (f", where {changed}." if changed else ".")
-
-    def _name(self, run: StoredRun) -> str:
-        """A run goes by its wafer, or by its folder if that wafer has others."""
-        namesakes = [other for other in self._runs if other.wafer.id == run.wafer.id]
-        if len(namesakes) == 1:
-            return run.wafer.id
-        if sum(other.wafer.lot == run.wafer.lot for other in namesakes) == 1:
-            return f"{run.wafer.id} of lot {run.wafer.lot}"
-        return run.folder.absolute().name

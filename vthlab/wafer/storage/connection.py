@@ -9,6 +9,10 @@ from urllib.parse import quote
 
 from vthlab.wafer.storage.shares import may_be_shared
 
+_JOURNAL_BYTE, _WRITE_AHEAD = 18, b"\x02"  # sqlite.org/fileformat.html, "The database header"
+#: Their headers are not read again: closing a file drops the locks that another thread has on it.
+_safe_to_open: set[tuple[Path, int]] = set()
+
 
 def connect(path: Path, for_writing: bool = False) -> sqlite3.Connection:
     """Return a connection that has read the file. Raises sqlite3.Error or OSError if none can.
@@ -16,7 +20,7 @@ def connect(path: Path, for_writing: bool = False) -> sqlite3.Connection:
     SQLite wants to write beside the file even to read it. Only trying tells whether it may, since
     Windows calls every folder writable.
     """
-    if may_be_shared(path) and _uses_write_ahead_log(path):
+    if _is_shared_with_a_log(path):
         if not for_writing:
             return _as_it_stands(path)
         # The log's index is shared memory, which two computers cannot share. Alone, it needs none.
@@ -24,11 +28,13 @@ def connect(path: Path, for_writing: bool = False) -> sqlite3.Connection:
             alone.execute("PRAGMA locking_mode = EXCLUSIVE")
             alone.execute("PRAGMA journal_mode = DELETE").fetchall()
     try:
-        return _tried(str(path))
+        database = _tried(str(path))
     except sqlite3.OperationalError as error:
         if not path.is_file() or error.sqlite_errorname.startswith("SQLITE_BUSY"):
             raise
-    return _as_it_stands(path)
+        return _as_it_stands(path)
+    _safe_to_open.add(_identity(path))
+    return database
 
 
 def file_uri(path: PurePath) -> str:
@@ -47,17 +53,16 @@ def _tried(name: str, uri: bool = False) -> sqlite3.Connection:
     return database
 
 
-def _uses_write_ahead_log(path: Path) -> bool:
-    """Closing any file object would drop this process's locks on it, so SQLite reads the header."""
-    if not path.is_file():
+def _is_shared_with_a_log(path: Path) -> bool:
+    if not path.is_file() or _identity(path) in _safe_to_open or not may_be_shared(path):
         return False
-    # Without locks SQLite cannot open a write-ahead log, and says so before it touches anything.
-    with closing(sqlite3.connect(f"{file_uri(path.absolute())}?mode=ro&nolock=1", uri=True)) as db:
-        try:
-            db.execute("PRAGMA schema_version").fetchall()
-        except sqlite3.Error as error:
-            return error.sqlite_errorname.startswith("SQLITE_CANTOPEN")
-    return False
+    with path.open("rb") as file:
+        file.seek(_JOURNAL_BYTE)
+        return file.read(1) == _WRITE_AHEAD
+
+
+def _identity(path: Path) -> tuple[Path, int]:
+    return path.resolve(), path.stat().st_ino
 
 
 def _as_it_stands(path: Path) -> sqlite3.Connection:

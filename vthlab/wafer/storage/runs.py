@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -107,8 +108,9 @@ def wafer_names(runs: Sequence[StoredRun]) -> list[str]:
     """Return each run's wafer, with its lot if there are several, and its folder if need be."""
     several_lots = len({run.wafer.lot for run in runs}) > 1
     names = [f"{r.wafer.lot} {r.wafer.id}" if several_lots else r.wafer.id for r in runs]
+    counts = Counter(names)
     return [
-        f"{name} ({run.folder.absolute().name})" if names.count(name) > 1 else name
+        f"{name} ({run.folder.absolute().name})" if counts[name] > 1 else name
         for name, run in zip(names, runs, strict=True)
     ]
 
