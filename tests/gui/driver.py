@@ -34,7 +34,7 @@ def bench_file(path="bench.toml", *changes, extra=""):
     for old, new in changes:
         assert old in text
         text = text.replace(old, new)
-    Path(path).write_text(text, encoding="utf-8")
+    Path(path).write_text(text, encoding="utf-8", newline="\n")
     return Path(path)
 
 

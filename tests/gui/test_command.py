@@ -31,6 +31,8 @@ Window.show = show
 main()
 """
 
+APT = "apt install libegl1"
+
 
 def python(*args, **environment):
     command = [sys.executable, *args]
@@ -52,7 +54,10 @@ def test_a_signal_mid_sweep_ramps_down_first(name, status):
     ("error", "advice"),
     [
         (ModuleNotFoundError("No module named 'PySide6'"), 'pip install ".[gui]"'),
-        (ImportError("libEGL.so.1: cannot open shared object file"), "apt install libegl1"),
+        (
+            ImportError("libEGL.so.1: cannot open shared object file"),
+            APT if sys.platform == "linux" else "pip install",
+        ),
     ],
 )
 def test_without_qt_it_says_what_to_install(cli, monkeypatch, error, advice):
@@ -66,7 +71,10 @@ def test_without_qt_it_says_what_to_install(cli, monkeypatch, error, advice):
 
 def test_a_platform_that_qt_cannot_load_ends_in_advice():
     done = python("-m", "vthlab", "gui", QT_QPA_PLATFORM="no-such-platform")
-    assert done.returncode == 1 and "libxcb-cursor0" in done.stderr
+    assert (
+        done.returncode == 1
+        and ("libxcb-cursor0" if sys.platform == "linux" else "pip") in done.stderr
+    )
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,8 @@ def run_window(
     sys.excepthook = partial(_report_fault, window)
     every(100, lambda: app.exit() if stopped() else None, window)
     window.show()
+    if window.width() >= window.screen().availableSize().width():
+        window.showMaximized()  # Its frame would not fit on a small screen.
     try:
         app.exec()
     finally:

@@ -40,7 +40,8 @@ def why_unavailable() -> str | None:
     except ModuleNotFoundError:
         return (
             "The window needs Qt, which comes with the `gui` extra. "
-            'In the vthlab folder: pip install ".[gui]"'
+            'In the vthlab folder: pip install ".[gui]". '
+            f'Without that folder: "{sys.executable}" -m pip install PySide6-Essentials'
         )
     except ImportError as error:
         return f"Qt's system libraries are missing ({error}). {_remedy()}"

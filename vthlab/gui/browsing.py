@@ -9,7 +9,8 @@ from typing import Any
 from pymeasure.display.windows import ManagedWindow
 from pymeasure.experiment import Procedure
 
-from vthlab.batch.discovery import without_companions
+from vthlab.analysis.output.family import OutputFamily
+from vthlab.batch.discovery import find_files, without_companions
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
 from vthlab.files.reader import measurement_path
@@ -24,6 +25,8 @@ from vthlab.gui.results.graph_tab import Traces, mend_graph
 from vthlab.gui.results.hints_dialog import HintsDialog
 from vthlab.gui.results.methods_tab import MethodsTab
 from vthlab.gui.results.opening import OpenedFile, UnreadableError, first_table, open_file
+from vthlab.gui.results.paper_tab import PaperTab
+from vthlab.gui.results.reporting import Reporter
 from vthlab.gui.results.threshold_tab import ThresholdWidget
 from vthlab.gui.run_menu import copy_run, delete_runs, run_menu
 from vthlab.gui.widgets import look
@@ -31,6 +34,7 @@ from vthlab.gui.widgets.background import every, wait_for
 from vthlab.gui.widgets.log_tab import mend_log
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.gui.widgets.wording import in_window_terms
+from vthlab.plots.overlay import COLOURS
 from vthlab.procedures import Sweep
 
 log = logging.getLogger(__name__)
@@ -46,12 +50,17 @@ class BrowsingWindow(ManagedWindow):
         self.banner = Banner()
         self.threshold = ThresholdWidget()
         self.methods, self.family = MethodsTab(self.threshold), FamilyTab(self.threshold)
+        self.papers = PaperTab(self.threshold)
         self.compare = CompareTab(self._datasets_to_compare)
-        tabs = (self.threshold, self.methods, self.family, self.compare, *more_tabs)
+        tabs = (self.threshold, self.methods, self.family, self.papers, self.compare, *more_tabs)
         super().__init__(Sweep, *COLUMNS[:2], widget_list=tabs, enable_file_input=False)
         mend_log(self.log_widget)
         mend_graph(self.plot_widget)
         self._colours_used = 0
+        self._in_a_folder: set[Path] = set()
+        self.reporter = Reporter(self)
+        self.reporter.failed.connect(self.report)
+        self.compare.report_wanted.connect(self.reporter.of_results)
         self.hints_dialog: HintsDialog | None = None
         self._dress_browser()
         self.browser.currentItemChanged.connect(self._show_selected)
@@ -65,7 +74,7 @@ class BrowsingWindow(ManagedWindow):
         self.banner.report(text)
 
     def new_experiment(self, results: Any, curve: Any = None) -> Any:
-        colour = QtGui.QColor(look.RUN_COLOURS[self._colours_used % len(look.RUN_COLOURS)])
+        colour = QtGui.QColor(COLOURS[self._colours_used % len(COLOURS)])
         self._colours_used += 1
         graph = self.plot_widget
         axes = graph.plot_frame.x_axis, graph.plot_frame.y_axis
@@ -90,6 +99,15 @@ class BrowsingWindow(ManagedWindow):
         names, _ = QtWidgets.QFileDialog.getOpenFileNames(self, "Open", str(self.directory))
         self.open_paths([*map(Path, without_companions(names))], ask=ask)
 
+    def open_folder(self, folder: Path) -> None:
+        """Open all its data files, to any depth, after asking once what they lack."""
+        found = wait_for(lambda: list(find_files([folder])))
+        self._in_a_folder = {Path(one.path).absolute() for one in found if not one.expected}
+        if not found:
+            self.report(f"{folder} holds no data file.")
+        elif self._may_open(len(found)):
+            self.open_paths([Path(one.path) for one in found], ask=True)
+
     def open_paths(self, paths: Sequence[Path], *, ask: bool = False, **hints: Any) -> None:
         """One at a time. While a file is asked about, the rest wait for the answer."""
         for place, path in enumerate(paths):
@@ -100,8 +118,7 @@ class BrowsingWindow(ManagedWindow):
 
     def show_runs(self, paths: Sequence[Path], tab: QtWidgets.QWidget) -> None:
         """Open them, select them and no others, and turn to that tab."""
-        question = f"Open {len(paths):,} runs? That takes a while. A report needs none to be open."
-        if len(paths) > _MANY_RUNS and not look.agrees(self, "So many?", question):
+        if not self._may_open(len(paths)):
             return
         self.tabs.setCurrentWidget(tab)
         self.open_paths(paths)
@@ -121,7 +138,8 @@ class BrowsingWindow(ManagedWindow):
         try:
             opened = wait_for(partial(open_file, path, **hints))
         except UnreadableError as error:
-            self.report(f"Not opened. {error}")
+            if path not in self._in_a_folder:  # A folder may hold notes too.
+                self.report(f"Not opened. {error}")
             return None
         except InputError as error:
             return str(error).removeprefix(f"{path}: ")
@@ -168,7 +186,18 @@ class BrowsingWindow(ManagedWindow):
 
     def dropEvent(self, event: QtGui.QDropEvent) -> None:
         names = [url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()]
-        self.open_paths([*map(Path, without_companions(names))])
+        if len(names) == 1 and Path(names[0]).is_dir():
+            self.open_folder(Path(names[0]))
+        else:
+            self.open_paths([*map(Path, without_companions(names))])
+
+    def _may_open(self, count: int) -> bool:
+        question = f"Open {count:,} files? That takes a while."
+        return count <= _MANY_RUNS or look.agrees(self, "So many?", question)
+
+    def _choose_folder(self) -> None:
+        if name := QtWidgets.QFileDialog.getExistingDirectory(self, "Open", str(self.directory)):
+            self.open_folder(Path(name))
 
     def _ask_hints(
         self, paths: Sequence[Path], question: str, hints: dict[str, Any], ask_again: bool
@@ -202,6 +231,7 @@ class BrowsingWindow(ManagedWindow):
         self.browser.setColumnWidth(RESULT_COLUMN, 100)
         stock, more = self.browser_widget, QtWidgets.QPushButton("List")
         more.setMenu(menu := QtWidgets.QMenu(more))
+        menu.addAction("Open a folder…", self._choose_folder)
         menu.addAction("Tick all", stock.show_button.click)
         menu.addAction("Tick none", stock.hide_button.click)
         menu.addAction("Clear the list…", stock.clear_button.click)
@@ -242,11 +272,18 @@ class BrowsingWindow(ManagedWindow):
             for experiment in self.manager.experiments:
                 if dataset is experiment.curve_list[0]:
                     remark = ", in your fit range" if display.request.windows else ""
-                    self._list_results(experiment, [r for _, r in display.findings if r], remark)
+                    results = [result for _, result in display.findings if result]
+                    self._list_results(experiment, results, display.output, remark)
 
-    def _list_results(self, experiment: Any, results: list[Threshold], remark: str = "") -> None:
+    def _list_results(
+        self,
+        experiment: Any,
+        results: list[Threshold],
+        output: OutputFamily | None,
+        remark: str = "",
+    ) -> None:
         """The list has room for a few words. The methods are in the tool tip."""
-        text, colour = summary(results)
+        text, colour = summary(results, output)
         status = experiment.procedure.status
         if status == Procedure.ABORTED:
             text, colour = "aborted", look.MUTED

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from vthlab.analysis import analyze_output
+from vthlab.analysis.compare import is_output
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.gui.bench_setup import BenchSetup
 from vthlab.gui.browsing import RESULT_COLUMN, BrowsingWindow
@@ -50,7 +52,9 @@ class Window(BrowsingWindow):
         super().__init__(*self.wide_tabs)
         self.setWindowTitle("vthlab")
         self.operator = Operator(self, self._stop, self._stopping)
-        self.samples = SampleAfterSample(self.recipe, self._require_free_for_recipe, self._enqueue)
+        self.samples = SampleAfterSample(
+            self.recipe, self._require_free_for_recipe, self._enqueue, self.station.chuck_notice
+        )
         self._connect()
         self.setStyleSheet(look.WINDOW_STYLE)
         self._show_bench()
@@ -91,7 +95,8 @@ class Window(BrowsingWindow):
     def measure_again(self, paths: Sequence[Path]) -> None:
         """Repeat a saved run on the present bench, once the user has seen what it puts out."""
         try:
-            procedure = procedure_of(paths[0], bench_source=self.station.source)
+            today = {"operator": self.inputs.fields["operator"].text(), "comment": ""}
+            procedure = procedure_of(paths[0], bench_source=self.station.source, **today)
             procedure.check(self.station.bench.config)
         except InputError as error:
             self.report(f"Not measured again. {error}")
@@ -160,6 +165,7 @@ class Window(BrowsingWindow):
         self._stop_and_wait()
         self._watch.stop()
         self.finder.stop()
+        self.reporter.stop()
         self._remember()
         self.manager.drop_waiting()
         logging.getLogger().removeHandler(self.log_widget.handler)
@@ -212,6 +218,7 @@ class Window(BrowsingWindow):
         self.recipe.plan_wanted.connect(lambda: self._make_plan(of_recipe=True))
         self.finder.open_wanted.connect(lambda paths: self.show_runs(paths, self.threshold))
         self.finder.compare_wanted.connect(lambda paths: self.show_runs(paths, self.compare))
+        self.finder.report_wanted.connect(self.reporter.of_saved_runs)
         self.finder.again_wanted.connect(self.measure_again)
         self.bench_bar.bench_chosen.connect(self.change_bench)
         self.bench_bar.edit_wanted.connect(self.setup.edit)
@@ -340,7 +347,8 @@ class Window(BrowsingWindow):
 
     def _ended(self, experiment: Any) -> None:
         outcome, name = experiment.procedure.outcome, Path(experiment.data_filename).name
-        self._list_results(experiment, outcome.results)
+        output = outcome.curves and is_output(outcome.curves) and analyze_output(outcome.curves)
+        self._list_results(experiment, outcome.results, output or None)
         if outcome.range and outcome.range.settings:
             self.inputs.fill_in(outcome.range.settings | {"find_range": False})
         if outcome.error:

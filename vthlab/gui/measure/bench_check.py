@@ -1,8 +1,7 @@
 """The check of the instruments: a verdict, each finding behind it, and the resistor test."""
 
-import re
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,8 @@ from typing import Any
 from vthlab.analysis.table import Sheet
 from vthlab.bench.bench import Bench
 from vthlab.bench.bench_file import BenchConfig
-from vthlab.bench.check import Finding, Report, check_bench
-from vthlab.bench.check_resistor import check_ohms
+from vthlab.bench.check import Finding, Report, check_bench, headlines
+from vthlab.bench.check_resistor import check_ohms, parse_ohms
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.gui.measure.station import source_of
 from vthlab.gui.widgets import look
@@ -21,7 +20,6 @@ from vthlab.gui.widgets.qt import Qt, QtWidgets
 from vthlab.gui.widgets.tables import TableWidget
 from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.instruments.switches.pins import parse_pins
-from vthlab.units import parse_quantity
 
 _VERDICTS = {
     "ok": ("All is well.", look.GREEN),
@@ -92,10 +90,7 @@ class BenchCheck(QtWidgets.QDialog):
 
     def _try_resistor(self) -> None:
         try:
-            typed = re.sub(r"(?i)\s*(ohms?|Ω)$", "", self.ohms.text().strip()).replace("K", "k")
-            if not typed:
-                raise InputError("Enter the resistor's value, such as 4700 or 100k.")
-            check_ohms(ohms := parse_quantity(typed, "Ω"))
+            check_ohms(ohms := parse_ohms(self.ohms.text().strip()))
             pins = parse_pins(self.pins.text()) if self.pins.text().strip() else None
             self.start(resistor=ohms, cable=self.cable.currentData(), pins=pins)
         except InputError as error:
@@ -120,7 +115,7 @@ class BenchCheck(QtWidgets.QDialog):
         done = job.done()
         if len(found := self._findings[:]) != self.table.rowCount():
             self.table.fill((f.role, f.check, f.status, f.detail) for f in found)
-            self.summary.fill(_summary(found))
+            self.summary.fill(map(_headline, headlines(found)))
         if done:
             self._conclude(job)
         elif alarm := self.alarm:
@@ -192,23 +187,6 @@ class BenchCheck(QtWidgets.QDialog):
         return box
 
 
-def _summary(findings: Sequence[Finding]) -> list[tuple[str, str, str]]:
-    """Return a row for each instrument, and one for the resistor: what failed, or what it is."""
-    subjects: dict[str, list[Finding]] = {}
-    for finding in findings:
-        subject = "resistor" if finding.check.startswith("resistor") else finding.role
-        subjects.setdefault(subject.replace("_", " "), []).append(finding)
-    rows = []
-    for subject, own in subjects.items():
-        failed = [finding for finding in own if finding.status == "failed"]
-        passed = [finding for finding in own if finding.status == "ok"]
-        told = failed or [one for one in passed if _worth_telling(one)] or passed[:1] or own[:1]
-        if subject != "all units" or failed:
-            details = " ".join(f"{finding.detail.rstrip('.')}." for finding in told)
-            rows.append((subject, told[0].status, in_window_terms(details)))
-    return rows
-
-
-def _worth_telling(finding: Finding) -> bool:
-    was_live = finding.check == "found" and finding.detail.startswith("live")
-    return was_live or finding.check in ("identity", "resistor: current and sign")
+def _headline(finding: Finding) -> tuple[str, str, str]:
+    subject = "resistor" if finding.check.startswith("resistor") else finding.role
+    return subject.replace("_", " "), finding.status, in_window_terms(finding.detail)

@@ -133,6 +133,8 @@ def make_field(name: str, parameter: Any, changed: Callable[[], None]) -> Field:
     else:
         field = _Text(parameter, changed)
     about = "" if name in _UNSET_AT_ZERO else parameter.description or ""
+    if name == "cox":
+        about = "Or the dielectric's thickness and permittivity, as in 100nm:3.9"
     if isinstance(parameter, ListOfNumbers):
         kelvin = ", in K or as in 85C" if parameter.units == "K" else ""
         about = f"1, 2, 3 or start:stop:step{kelvin}"

@@ -25,6 +25,7 @@ _GROUPS = {
     "back_gate_voltages dual adaptive target_sigma max_points one_direction",
     "Threshold": "method method_options",
     "Device": "pins polarity width length cox t_ox t_box temperature",
+    "Notes": "operator comment",
     "Protection": "drain_compliance gate_compliance back_gate_compliance compliance_points",
     "Readings": "integration_time filter_count delay autorange lowest_range",
 }

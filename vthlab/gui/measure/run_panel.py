@@ -1,6 +1,5 @@
 """Beneath the form: where runs are saved, how long this one takes or why it is refused."""
 
-import os
 from pathlib import Path
 
 from vthlab.gui.widgets import look
@@ -26,8 +25,9 @@ class FolderField(QtWidgets.QWidget):
 
     @property
     def path(self) -> Path:
-        # Path.expanduser raises on a name such as "~old".
-        return Path(os.path.expanduser(self.edit.text().strip())).absolute()  # noqa: PTH111
+        # Only the user's own home: Windows would guess one for a name such as "~old".
+        typed = Path(self.edit.text().strip())
+        return (typed.expanduser() if typed.parts[:1] == ("~",) else typed).absolute()
 
     def _drop_unprintable(self, text: str) -> None:
         if (clean := "".join(letter for letter in text if letter >= " ")) != text:

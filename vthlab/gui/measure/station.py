@@ -7,6 +7,7 @@ from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
 from vthlab.errors import InputError
 from vthlab.gui.measure.prompts import Operator
+from vthlab.gui.widgets.background import wait_for
 from vthlab.instruments.thermal.manual import ManualThermal
 
 Outputs = Literal["off", "on", "unknown", "unsafe"]
@@ -60,6 +61,9 @@ class Station:
     def make_safe(self) -> None:
         self.bench.make_safe()
         self._checked = True
+
+    def chuck_notice(self) -> str:
+        return wait_for(self.bench.watch.chuck_notice)
 
     def outputs(self, *, in_use: bool) -> Outputs:
         """A unit that another program left on is not noticed until it has been asked."""

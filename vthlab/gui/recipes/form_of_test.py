@@ -54,7 +54,9 @@ class FormOfTest(QtWidgets.QDialog):
         self._hide_what_is_given()
 
     def _hide_what_is_given(self) -> None:
-        hidden = {"sample"} if isinstance(self._before, Subsite) else {"sample", "pins"}
+        hidden = {"sample", "operator", "comment"}
+        if not isinstance(self._before, Subsite):
+            hidden.add("pins")
         if self.takes_range.isChecked():
             hidden |= {*OWN_RANGE, *GATE_RANGE}
         self.inputs.hide_settings(hidden)

@@ -26,7 +26,7 @@ from vthlab.support.wording import duration
 from vthlab.wafer.subsite import DeviceTest
 
 #: What is filled in here goes to every test, in place of the recipe's own value.
-_OF_THE_DEVICE = ("sample", "pins", "width", "length", "cox")
+_OF_THE_DEVICE = ("sample", "pins", "width", "length", "cox", "operator")
 _MEMORY = "recipe"
 
 

@@ -21,6 +21,7 @@ class SampleAfterSample(QtCore.QObject):
     Args:
         require_free: Raises InputError if something else has the bench.
         enqueue: Starts a procedure, or raises InputError.
+        chuck_notice: Returns a sentence if the chuck is not safe to touch.
     """
 
     failed = QtCore.Signal(str)
@@ -30,9 +31,11 @@ class SampleAfterSample(QtCore.QObject):
         panel: RecipePanel,
         require_free: Callable[[], None],
         enqueue: Callable[[Sweep], None],
+        chuck_notice: Callable[[], str],
     ) -> None:
         super().__init__(panel)
         self._panel, self._require_free, self._enqueue = panel, require_free, enqueue
+        self._chuck_notice = chuck_notice
         self._run: RecipeRun | None = None
         self._tests: Iterator[Sweep] = iter(())
         self._sample, self._stopped = "", False
@@ -94,7 +97,7 @@ class SampleAfterSample(QtCore.QObject):
         self._accepted = []
 
     def _ask_for_next(self, summary: str) -> None:
-        text = f"{summary}\n\nConnect the next sample, and enter its name."
+        text = f"{summary}\n\nConnect the next sample, and enter its name. {self._chuck_notice()}"
         self.question = question = OperatorRequest(text, True, self._panel, ("Measure", "Finish"))
         question.setWindowTitle("Next sample")
         question.reply.setText(next_name(self._sample))

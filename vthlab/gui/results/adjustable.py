@@ -12,6 +12,9 @@ _CURVE_FIELDS = [
     *(Quantity(name, row.label, row.unit, "unknown") for name, row in CONDITIONS.items()),
     Quantity("cox", "Gate capacitance", "F/m2", "unknown"),
 ]
+_OVERDRIVE = Quantity(
+    "overdrive", "Fit range beyond Vth, as in 5:20", "V", "automatic", is_range=True
+)
 _STACK_FIELDS = [
     Quantity("t_ox", "Front oxide", "m", "unknown"),
     Quantity("t_box", "Buried oxide", "m", "unknown"),
@@ -21,7 +24,9 @@ _STACK_FIELDS = [
 def option_fields(method: str) -> list[Quantity]:
     """Return a field for each option in the method's row. The fit range is dragged instead."""
     return [
-        Quantity(name, kind.label or name, kind.unit, default or "automatic")
+        _OVERDRIVE
+        if name == "overdrive"
+        else Quantity(name, kind.label or name, kind.unit, default or "automatic")
         for name, default in options_of(method).items()
         if name != "window"
         for kind in [type_of(name)]

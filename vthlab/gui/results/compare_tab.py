@@ -4,11 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from matplotlib.figure import Figure
-
-from vthlab.errors import InputError
 from vthlab.extraction import METHODS
 from vthlab.gui.results.adjustable import option_fields
+from vthlab.gui.results.compare_plots import VIEWS, Plots
 from vthlab.gui.results.compare_tables import CompareTables
 from vthlab.gui.results.comparison import Comparison, Source, comparison_of
 from vthlab.gui.results.dataset import Dataset
@@ -16,13 +14,16 @@ from vthlab.gui.widgets import look
 from vthlab.gui.widgets.background import Latest, every
 from vthlab.gui.widgets.export import ExportButtons
 from vthlab.gui.widgets.figure_view import FigureView
-from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
+from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets
 from vthlab.gui.widgets.quantities import QuantityStrip
-from vthlab.plots import draw_curves, draw_series, draw_thresholds
+from vthlab.gui.widgets.wording import in_window_terms
 
 _OWN_METHOD = "as chosen for each"
-_VIEWS = ("Curves", "Vth against", "Series")
-_SCALES = {"Linear and log": None, "Linear": False, "Log": True}
+_REPORTS = {
+    "A page for each device…": None,
+    "The same, comparing folders…": "folder",
+    "The same, comparing temperatures…": "temperature",
+}
 _HINT = (
     "Runs and opened files are compared here.\n"
     "Tick them in the list, or select several with Ctrl or Shift."
@@ -32,11 +33,15 @@ _HINT = (
 class CompareTab(look.Tab):
     """`chosen` returns the datasets to compare. It is asked only while the tab is on show."""
 
+    #: The files as they are compared, and what tells their groups apart, if anything.
+    report_wanted = QtCore.Signal(object, object)
+
     def __init__(self, chosen: Callable[[], Sequence[Dataset]]) -> None:
         super().__init__("Compare")
         self._chosen, self._options = chosen, dict[str, Any]()
         self._asked: object = None
         self.comparison = Comparison()
+        self._plots: list[Plots] = [{} for _ in VIEWS]
         self._jobs = Latest(self._show, self)
         self._build()
         every(250, self.refresh, self)
@@ -61,10 +66,9 @@ class CompareTab(look.Tab):
         )
         if asked != self._asked:
             self._asked = asked
-            sources = [
-                Source(d.path, d.request, d.settings, d.started, d.color.name()) for d in datasets
-            ]
+            sources = [*map(_source_of, datasets)]
             self.tables.mean.setText("Working…")
+            self.report.setEnabled(False)
             self._jobs.submit(partial(comparison_of, sources, method, self._options))
 
     def _show(self, comparison: Comparison) -> None:
@@ -74,39 +78,26 @@ class CompareTab(look.Tab):
         self.pages.setCurrentIndex(bool(comparison.sources))
         self.tables.display(comparison)
         problems = comparison.problems
-        self.remark.setText(" ".join(problems[:2]) + " …" * (len(problems) > 2))
+        more = [f"And {len(problems) - 2} more."] if problems[2:] else []
+        self.remark.setText(in_window_terms(" ".join([*problems[:2], *more])))
         self.remark.setVisible(bool(problems))
-        self.views.setTabEnabled(1, bool(comparison.results))
-        self.views.setTabEnabled(2, bool(comparison.series))
+        self.report.setEnabled(bool(comparison.files))
+        self._plots = [plots_of(comparison) for plots_of in VIEWS.values()]
+        with QtCore.QSignalBlocker(self.views):
+            for place, plots in enumerate(self._plots):
+                self.views.setTabEnabled(place, bool(plots) or place == 0)
         self._offer_details()
 
     def _offer_details(self) -> None:
-        series = [f"{n}. {s}".splitlines()[0] for n, (_, s) in enumerate(self.comparison.series, 1)]
-        offered = ([*_SCALES], [*self.comparison.axes()], series)[self.views.currentIndex()]
-        self.detail.offer(offered)
+        self.detail.offer([*self._plots[self.views.currentIndex()]])
         self._plot()
 
     def _plot(self) -> None:
-        makers = self._curves_figure, self._thresholds_figure, self._series_figure
-        self.plot.display(makers[self.views.currentIndex()])
+        if make := self._plots[self.views.currentIndex()].get(self.detail.currentText()):
+            self.plot.display(make)
 
-    def _curves_figure(self) -> Figure:
-        curves, labels = self.comparison.overlay()
-        colours = [source.colour for source in self.comparison.sources]
-        # The colours of the list, as long as they tell every curve from the others.
-        own = colours if len({*colours}) == len(colours) == len(curves) else None
-        return draw_curves(
-            curves, labels=labels, colours=own, log=_SCALES[self.detail.currentText()]
-        )
-
-    def _thresholds_figure(self) -> Figure:
-        title, entries = self.detail.currentText(), [c.entry for c in self.comparison.results]
-        return draw_thresholds(entries, against=self.comparison.axes()[title], x_label=title)
-
-    def _series_figure(self) -> Figure:
-        if not self.comparison.series:
-            raise InputError("These curves hold no series.")
-        return draw_series(self.comparison.series[self.detail.currentIndex()][1])
+    def _report(self, group: str | None) -> None:
+        self.report_wanted.emit(self.comparison.files, group)
 
     def _use_method(self, method: str) -> None:
         self.options.display(fields := option_fields(method), {})
@@ -118,8 +109,8 @@ class CompareTab(look.Tab):
         self.refresh()
 
     def _build(self) -> None:
-        self.views, self.detail = QtWidgets.QTabBar(), look.Combo(20)
-        for name in _VIEWS:
+        self.views, self.detail = QtWidgets.QTabBar(), look.Combo(12)
+        for name in VIEWS:
             self.views.addTab(name)
         self.views.setDrawBase(False)
         self.method_choice, self.options = look.Combo(16), QuantityStrip()
@@ -127,6 +118,10 @@ class CompareTab(look.Tab):
         self.options.hide()
         self.plot, self.tables = FigureView(), CompareTables()
         self.plot_buttons = ExportButtons(self.plot.export, "plot")
+        self.report = QtWidgets.QPushButton("Report")
+        self.report.setMenu(menu := QtWidgets.QMenu(self.report))
+        for text, group in _REPORTS.items():
+            menu.addAction(text, partial(self._report, group))
         self.remark = look.label("", look.AMBER, wrap=True)
         self.views.currentChanged.connect(lambda: self._offer_details())
         self.detail.activated.connect(lambda: self._plot())
@@ -141,9 +136,16 @@ class CompareTab(look.Tab):
         layout = QtWidgets.QVBoxLayout(page)
         layout.setContentsMargins(8, 6, 8, 4)
         layout.setSpacing(3)
-        layout.addLayout(look.row(self.views, self.detail, *method, self.plot_buttons, stretch=1))
+        top = self.views, self.detail, *method, self.report, self.plot_buttons
+        layout.addLayout(look.row(*top, stretch=1))
         layout.addWidget(self.options)
         layout.addWidget(self.remark)
         layout.addWidget(halves, 1)
         self.pages = look.pages(_HINT, page)
         QtWidgets.QStackedLayout(self).addWidget(self.pages)
+
+
+def _source_of(run: Dataset) -> Source:
+    from_names = bool(run.choices.reading.get("from_names"))
+    about = run.settings, run.started, run.color.name(), run.outputs(), from_names
+    return Source(run.path, run.title, run.request, *about)

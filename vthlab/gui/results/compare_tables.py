@@ -3,12 +3,12 @@
 from vthlab.analysis import compare
 from vthlab.analysis.table import Sheet, TableRow
 from vthlab.errors import InputError
+from vthlab.figures import FIGURES
 from vthlab.gui.results import captions
-from vthlab.gui.results.captions import FIGURES
 from vthlab.gui.results.comparison import Comparison
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
-from vthlab.gui.widgets.qt import QtWidgets, pg
+from vthlab.gui.widgets.qt import QtWidgets
 from vthlab.gui.widgets.tables import Cell, TableWidget
 
 _SHEETS = ("results", "mean and spread", "series")
@@ -23,7 +23,14 @@ class CompareTables(QtWidgets.QWidget):
         self.results = TableWidget()
         self.results.sort_on_click()
         self.spread = TableWidget(
-            "Figure", "Method", "Count", "Mean", "Standard deviation", "Lowest", "Highest"
+            "Figure",
+            "Conditions",
+            "Method",
+            "Count",
+            "Mean",
+            "Standard deviation",
+            "Lowest",
+            "Highest",
         )
         self.series = TableWidget("No.", "From", "Series")
         self.export = Export(self, sheets=self._on_show_first)
@@ -46,12 +53,14 @@ class CompareTables(QtWidgets.QWidget):
 
     def display(self, comparison: Comparison) -> None:
         rows = [one.row for one in comparison.results]
-        figures = [name for name in FIGURES if any(row.get(name) is not None for row in rows)]
-        self._sheets = comparison.sheets(["vth", *figures]) if rows else {}
+        glanced = (name for name, figure in FIGURES.items() if figure.short)
+        figures = [name for name in glanced if any(row.get(name) is not None for row in rows)]
+        self._sheets = comparison.sheets(["vth", *figures])
         self._fill_results(comparison, figures)
-        spread = [*map(dict, self._sheets["mean and spread"].rows)] if rows else []
-        self.spread.fill(map(_spread_cells, spread))
-        self.mean.setText(_mean_line([row for row in spread if row["figure"] == "vth"]))
+        spread = self._sheets.get("mean and spread", Sheet((), []))
+        self.spread.fill(_spread_cells(dict(row)) for row in spread.rows)
+        of_vth = [dict(row) for row in spread.rows if row["figure"] == "vth"]
+        self.mean.setText(f"{comparison.definition()} {_mean_line(of_vth)}")
         look.set_tip(self.mean, self.mean.text())
         self.series.fill((str(n), *line) for n, line in enumerate(comparison.series_lines(), 1))
         self.choice.setTabEnabled(2, bool(comparison.series))
@@ -59,15 +68,16 @@ class CompareTables(QtWidgets.QWidget):
     def _fill_results(self, comparison: Comparison, figures: list[str]) -> None:
         curves = [one.entry.curves[0] for one in comparison.results]
         differing = compare.varying(curves)
-        titles = ["Run", "Name", *["Conditions"] * bool(differing), "Vth", "Status", "Method"]
-        self.results.set_headings([*titles, *(FIGURES[name].title for name in figures)])
+        titles = ["Run", "Name", "Conditions", "Vth", "Status", "Method"]
+        self.results.set_headings([*titles, *(FIGURES[name].short for name in figures)])
+        self.results.setColumnHidden(2, not differing)
         lines = []
-        for (source, (_, result), row), curve in zip(comparison.results, curves, strict=True):
+        for (source, _, (_, result, _), row), curve in zip(comparison.results, curves, strict=True):
             conditions = ", ".join(compare.condition_captions(curve, differing))
             cells = [
                 Cell(str(source + 1), source),
                 Cell(comparison.names[source], tip=row["file"]),
-                *[Cell(conditions, row[name]) for name in differing[:1]],
+                Cell(conditions, row[differing[0]] if differing else None),
                 Cell(captions.volts(result), row["vth"]),
                 Cell(result.status, tip=row["reasons"]),
                 Cell(result.method),
@@ -79,28 +89,29 @@ class CompareTables(QtWidgets.QWidget):
         if not self._sheets:
             raise InputError("There are no results.")
         first = _SHEETS[self.choice.currentIndex()]
-        return {first: self._sheets[first]} | self._sheets
+        return dict(sorted(self._sheets.items(), key=lambda named: named[0] != first))
 
 
 def _shown(figure: str, value: float | None) -> str:
     if value is None:
         return ""
-    return FIGURES[figure].text(value) if figure in FIGURES else f"{value:.5g} V"
+    return FIGURES["vth"].text(value, 5) if figure == "vth" else FIGURES[figure].quoted(value)
 
 
 def _spread_cells(row: TableRow) -> list[str]:
     name = row["figure"]
-    count = f"{row['count']}" + f" ({row['doubtful']} doubtful)" * bool(row["doubtful"])
+    count = f"{row['count']}" + (f" ({row['doubtful']} doubtful)" if row["doubtful"] else "")
     values = [_shown(name, row[column]) for column in ("mean", "std", "min", "max")]
-    if name == "vth" and row["std"] is not None:
-        values[1] = pg.siFormat(row["std"], suffix="V")
-    return [FIGURES[name].title if name in FIGURES else "Vth", row["method"], count, *values]
+    if row["std"] is not None:
+        values[1] = FIGURES[name].for_differences().quoted(row["std"])
+    return [FIGURES[name].label, row["conditions"], row["method"], count, *values]
 
 
-def _mean_line(by_method: list[TableRow]) -> str:
-    if len(by_method) > 1:
-        return f"{len(by_method)} methods, so each has a mean of its own"
-    if not by_method or by_method[0]["std"] is None:
+def _mean_line(groups: list[TableRow]) -> str:
+    """A mean over several biases, temperatures or methods would be that of nothing."""
+    if len(groups) > 1:
+        return "Each set of conditions and method has its own mean."
+    if not groups or groups[0]["std"] is None:
         return ""
-    _, _, count, mean, std, *_ = _spread_cells(by_method[0])
+    *_, count, mean, std, _, _ = _spread_cells(groups[0])
     return f"Mean Vth {mean}, standard deviation {std}, of {count}"

@@ -70,6 +70,8 @@ class BriefPlots(pg.GraphicsLayoutWidget):
         if display.finding and (result := display.finding.result):
             hint = " (drag its range)" if self._adjustable(display) else ""
             keys.append(("━", result.method + hint, look.FIT))
+        if display.output and display.output.lines:
+            keys.append(("━", "fitted lines", look.FIT))
         return keys
 
     def figure(self) -> Figure:
@@ -117,7 +119,12 @@ class CurvePlots(BriefPlots):
         self.linear.name_axes(x_label, "Id", "A")
         self.log.name_axes(x_label, "|Id| (A)")
         self.linear.draw(lines, styles)
-        self.linear.draw_beside(ways_back)
+        fits = display.output.lines if display.output else ()
+        fitted = [
+            ((np.array(fit.vd), np.array(fit.id)), style(look.FIT, 2, name=fit.label))
+            for fit in fits
+        ]
+        self.linear.draw_beside([*ways_back, *fitted])
         self.gm.draw(display.gm, [each | {"symbol": None} for each in styles])
         for panel in (self.gm, self.fit):
             panel.setVisible(not output)

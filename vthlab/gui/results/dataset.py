@@ -12,9 +12,11 @@ from typing import Any, Literal
 import numpy as np
 from pymeasure.experiment import Procedure
 
+from vthlab.analysis.compare import is_output
 from vthlab.analysis.grouping import Group
 from vthlab.analysis.table import Sheet, result_row, sheet_of
 from vthlab.batch.choices import Choices, completed, keep_choices
+from vthlab.batch.run_facts import run_facts
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
@@ -29,6 +31,8 @@ from vthlab.gui.widgets.quantities import Quantity
 from vthlab.procedures import PairSweep, Sweep
 from vthlab.procedures.parameters import numbers
 from vthlab.procedures.presets import inner_kind
+
+_MOST_EVENTS = 3
 
 
 class Dataset:
@@ -131,12 +135,21 @@ class Dataset:
         self.read()
         return self.request.curves
 
+    def outputs(self) -> Group:
+        """Return its output curves, which a file may hold beside its transfer curves."""
+        curves = self.request.curves
+        if curves and is_output(curves):
+            return curves
+        return completed(getattr(self.results, "outputs", ()), self.added)
+
     def sheet(self, findings: Iterable[tuple[Group, Threshold | None]]) -> Sheet:
         """Return a table of these results, without one that the points do not support yet."""
         numbers = {curve: number for number, curve in enumerate(self.request.curves, 1)}
         source = {"file": self.path, "sample": self.settings.get("sample") or None}
+        run = run_facts(Path(self.path)) if self.settings else None
         return sheet_of(
             result_row(curves, result, curve=numbers.get(curves[0]), **source)
+            | (run.columns(curves[0]) if run else {})
             for curves, result in findings
             if result
         )
@@ -194,6 +207,13 @@ class Dataset:
         """How a stress of this window ended, or "" for any other run."""
         outcome = getattr(self.results.procedure, "outcome", None)
         return str(getattr(outcome, "stress", None) or "")
+
+    @property
+    def events(self) -> list[str]:
+        """What the bench did not keep to during the run, such as the chuck's band."""
+        if isinstance(procedure := self.results.procedure, Sweep):
+            return procedure.outcome.events[:_MOST_EVENTS]
+        return [*map(str, getattr(self.results, "record", {}).get("events") or ())][:_MOST_EVENTS]
 
     @property
     def ending(self) -> str:

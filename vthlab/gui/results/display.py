@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vthlab.analysis import Series, grouping
+from vthlab.analysis import Series, analyze_output, grouping
 from vthlab.analysis.compare import is_output
 from vthlab.analysis.evaluate import Entry, Evaluation, evaluate
 from vthlab.analysis.grouping import Group
+from vthlab.analysis.merit import with_figures
+from vthlab.analysis.output.family import OutputFamily
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import (
@@ -83,7 +85,10 @@ class ShownResult(NamedTuple):
 
 @dataclass
 class Display:
-    """`problem` says why there are no findings. `gm` has a line for each curve."""
+    """`problem` says why there are no findings. `gm` has a line for each curve.
+
+    `figures` are those of the selected finding, once its curves are complete.
+    """
 
     request: Request
     findings: list[ShownResult] = field(default_factory=list)
@@ -94,6 +99,8 @@ class Display:
     compared: list[Threshold] = field(default_factory=list)
     compared_curves: Group = ()
     series: list[Series] = field(default_factory=list)
+    figures: dict[str, float] = field(default_factory=dict)
+    output: OutputFamily | None = None
 
     @property
     def finding(self) -> ShownResult | None:
@@ -112,7 +119,8 @@ def display_for(request: Request) -> Display:
     if not curves:
         return display
     if is_output(curves):
-        display.problem = "Output curves have no threshold: that takes a sweep of the gate."
+        display.problem = "Output curves give their figures once the run has ended."
+        display.output = None if request.growing else analyze_output(curves)
         return display
     # A growing curve is a new object each time, and would only fill the caches.
     last_gm = _gm.__wrapped__ if request.measuring else _gm
@@ -130,7 +138,9 @@ def display_for(request: Request) -> Display:
 def results_only(request: Request) -> Display:
     """Return the findings with nothing to draw. What is wrong shows once the run is selected."""
     display = Display(request)
-    if request.curves and not is_output(request.curves):
+    if request.curves and is_output(request.curves):
+        return display_for(request)
+    if request.curves:
         with suppress(InputError):
             display.findings = [ShownResult(*entry) for entry in evaluation_of(request).entries]
     return display
@@ -161,9 +171,14 @@ def evaluation_of(request: Request) -> Evaluation:
     for number, window in request.windows.items():
         if 0 <= number < len(entries):
             group, own = entries[number]
-            result = extract(group, own.method, **options | {"window": window})
+            result = extract(group, own.method, **options | _only_range(own.method, window))
             entries[number] = Entry(group, result)
     return Evaluation(entries, [])
+
+
+def _only_range(method: str, window: FitRange) -> dict[str, Any]:
+    """A range that is dragged takes the place of one that counts from Vth."""
+    return known_to(method, {"window": window, "overdrive": None})
 
 
 def _find(display: Display) -> None:
@@ -187,6 +202,7 @@ def _find(display: Display) -> None:
     if chosen:
         display.construction = construction(group, chosen)
     if chosen and number < len(found.entries):
+        display.figures = with_figures(group, chosen).params
         display.compared_curves = compared = _pair_of(group[0], curves) if request.pairs else group
         display.compared = _extract_all(compared, tuple(request.options.items()))
 

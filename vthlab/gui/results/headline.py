@@ -1,15 +1,21 @@
 """The threshold in large figures, with its status and the reason."""
 
+import math
+from collections.abc import Mapping
+
+from vthlab.analysis.output.family import OutputFamily
 from vthlab.extraction import Threshold
+from vthlab.figures import FIGURES, SIGMA_SUFFIX, at_a_glance
 from vthlab.gui.results import captions
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.qt import Qt, QtWidgets, pg
+from vthlab.gui.widgets.qt import Qt, QtWidgets
 from vthlab.gui.widgets.wording import in_window_terms
 
 _ABOUT_SIGMA = (
-    "The standard uncertainty from noise and from the choice of range. "
-    "It leaves out the instruments' calibration."
+    "± is the standard uncertainty from noise and from the choice of range. It leaves out the "
+    "instruments' calibration. A second sweep differs by about the repeatability."
 )
+_OF_OUTPUT = ("output_conductance", "early_voltage", "intrinsic_gain", "knee_voltage")
 
 
 class Headline(QtWidgets.QWidget):
@@ -37,17 +43,44 @@ class Headline(QtWidgets.QWidget):
             layout.addWidget(part)
         layout.insertLayout(0, headline)
 
-    def show_result(self, result: Threshold, *about: str, remark: str = "", note: str = "") -> None:
+    def show_result(
+        self,
+        result: Threshold,
+        *about: str,
+        remark: str = "",
+        note: str = "",
+        figures: Mapping[str, float] | None = None,
+    ) -> None:
+        """`figures` take the place of the result's own `params`."""
         failed = result.status == "failed"
         self.value.setText("No threshold" if failed else f"Vth = {captions.rounded_volts(result)}")
-        known = not failed and result.sigma > 0
-        self.sigma.setText(f"± {pg.siFormat(result.sigma, 2, 'V')}" if known else "")
-        self.status.display(result.status, look.STATUS_COLOURS[result.status])
-        self.status.show()
-        self.method.setText("  ·  ".join(filter(None, [result.method, *about])))
+        spreads = {"± ": result.sigma, "repeatability ": result.repeatability}
+        known = (f"{what}{_millivolts(size)}" for what, size in spreads.items() if size > 0)
+        self.sigma.setText("\n".join(known))
+        self._judge(result.status, result.method, *about)
         reasons = " ".join(filter(None, [remark, *result.reasons]))
         self._explain(reasons, " ".join(filter(None, [*result.notes, note])))
-        self.figures.setText(captions.figures(result) or " ")
+        self.figures.setText(look.facts(at_a_glance(figures or result.params)) or " ")
+
+    def show_output(self, output: OutputFamily, remark: str, note: str) -> None:
+        """Output curves have no threshold, so the on-resistance takes its place."""
+
+        def quoted(name: str) -> str:
+            return FIGURES[name].quoted(getattr(output, name), getattr(output, name + SIGMA_SUFFIX))
+
+        self.value.setText(f"Ron = {quoted('on_resistance')}")
+        self.sigma.clear()
+        self._judge(
+            output.status, "output curves", "" if output.vg is None else f"Vg = {output.vg:g} V"
+        )
+        self._explain(" ".join(filter(None, [remark, *output.reasons])), note)
+        known = (name for name in _OF_OUTPUT if math.isfinite(getattr(output, name)))
+        self.figures.setText(look.facts(f"{FIGURES[n].label} {quoted(n)}" for n in known) or " ")
+
+    def _judge(self, status: str, *about: str) -> None:
+        self.status.display(status, look.STATUS_COLOURS[status])
+        self.status.show()
+        self.method.setText("  ·  ".join(filter(None, about)))
 
     def show_nothing(self, why: str, headline: str = "Vth = –") -> None:
         self.value.setText(headline)
@@ -63,3 +96,7 @@ class Headline(QtWidgets.QWidget):
         self.reason.setVisible(bool(reason or not notes))
         self.notes.setText(in_window_terms(notes))
         self.notes.setVisible(bool(notes))
+
+
+def _millivolts(volts: float) -> str:
+    return FIGURES["sigma"].suited_to(volts).text(volts, 2)

@@ -16,7 +16,7 @@ _HINTS = {
     "source": ("Source voltage", "If it was not 0 V"),
     "width": ("Channel width", "10um"),
     "length": ("Channel length", "1um"),
-    "cox": ("Gate capacitance", "10nF/cm2"),
+    "cox": ("Gate capacitance", "10nF/cm2, or 100nm:3.9"),
     "temperature": ("Temperature", "300K or 27C"),
     "polarity": ("Polarity", "n or p"),
 }

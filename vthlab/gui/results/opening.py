@@ -1,4 +1,4 @@
-"""Files in PyMeasure's browser. They go through `read`, which imports nothing that they name."""
+"""Files in PyMeasure's browser. They go through our reader, which imports nothing that they name."""
 
 import inspect
 from dataclasses import dataclass
@@ -12,15 +12,15 @@ from pymeasure.experiment import Procedure
 from vthlab.batch.choices import Choices, load_choices
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.files import read
 from vthlab.files.formats.results_table import ExportError
+from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.loading import NoDataError
-from vthlab.files.reader import read_tables
+from vthlab.files.reader import read_file, read_tables
 from vthlab.files.runs.run_file import COLUMNS, is_run_file, recorded_extraction
 from vthlab.files.runs.run_record import load_record
 from vthlab.files.tables.table import Table
 
-_READ_ARGUMENTS = [*inspect.signature(read).parameters][1:]
+_READ_ARGUMENTS = [*inspect.signature(ReadArguments.parse).parameters]
 _STATUSES = {"finished": Procedure.FINISHED, "aborted": Procedure.ABORTED}
 
 
@@ -40,6 +40,7 @@ class OpenedFile:
 
     `record` is that of our own runs, and empty for other files. `reading` holds the arguments
     that it was read with, and `kept` the choices beside it. `problem` says why those are not used.
+    `curves` are its transfer curves or, if it has none, its `outputs`.
     """
 
     data_filename: str
@@ -50,6 +51,7 @@ class OpenedFile:
     reading: dict[str, Any]
     kept: Choices | None
     problem: str
+    outputs: list[Curve]
 
     @cached_property
     def data(self) -> dict[str, Any]:
@@ -65,10 +67,10 @@ def open_file(path: Path, **hints: Any) -> OpenedFile:
     if kept and not hints:
         hints = {name: text for name, text in kept.reading.items() if name in _READ_ARGUMENTS}
     try:
-        curves = read(path, **hints)
+        transfer, outputs = read_file(path, ReadArguments.parse(**hints))
     except InputError as error:
-        if not path.is_file() or isinstance(error.__context__, NoDataError | ExportError):
-            raise UnreadableError(str(error)) from None
+        if not path.is_file() or isinstance(error, NoDataError | ExportError):
+            raise UnreadableError(f"{path}: {error}") from None
         raise
     with path.open(encoding="utf-8", errors="replace") as file:
         record = (load_record(path) if is_run_file(file.read(20_000)) else None) or {}
@@ -76,7 +78,8 @@ def open_file(path: Path, **hints: Any) -> OpenedFile:
     procedure.status = _STATUSES.get(record.get("status", "finished"), Procedure.FAILED)
     extraction = recorded_extraction(path) if record else None
     recorded = extraction and extraction[:2]
-    return OpenedFile(str(path), curves, record, recorded, procedure, hints, kept, problem)
+    curves = transfer or outputs
+    return OpenedFile(str(path), curves, record, recorded, procedure, hints, kept, problem, outputs)
 
 
 def first_table(path: Path) -> Table | None:

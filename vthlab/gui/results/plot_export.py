@@ -17,7 +17,6 @@ from vthlab.plots import canvas
 
 _DASHES = {Qt.PenStyle.DashLine: "--", Qt.PenStyle.DotLine: ":", Qt.PenStyle.NoPen: ""}
 _MARKERS = {"o": ".", "t2": ">", "t3": "<"}
-_MOST_NAMED = 12
 
 
 def export_of(plot: Any, owner: QtWidgets.QWidget) -> Export:
@@ -40,7 +39,8 @@ def figure_of(plots: Sequence[Any]) -> Figure:
 def numbers_of(plot: Any) -> Sheets:
     """Return a row for each point of each line, in SI units."""
     x_title, y_title = _title(plot, "bottom"), _title(plot, "left")
-    y_title += " again" * (y_title == x_title)
+    if y_title == x_title:
+        y_title += " again"
     rows = [
         {"line": line.name() or f"line {number}", x_title: x, y_title: y}
         for number, line in enumerate(filter(_is_data, _lines(plot)), 1)
@@ -74,17 +74,15 @@ def _title(plot: Any, side: str) -> str:
 
 def _draw(plot: Any, axes: Axes, said: set[str]) -> None:
     """`said` holds the names that a legend of the figure has already."""
-    lines = _lines(plot)
-    for number, line in enumerate(lines):
+    for line in _lines(plot):
         name = line.name() or ""
-        named = name not in said and number % (1 + len(lines) // (_MOST_NAMED + 1)) == 0
-        _draw_line(axes, line, canvas.as_label(name) * named)
+        _draw_line(axes, line, "" if name in said else canvas.as_label(name))
         said.add(name)
     for region in _shown(plot, pg.LinearRegionItem):
         axes.axvspan(*region.getRegion(), color=region.brush.color().getRgbF(), lw=0)
     for marker in _shown(plot, pg.InfiniteLine):
         if name := marker.name():
-            axes.axvline(marker.value(), c="k", lw=0.8, ls="-.", label=name * (name not in said))
+            axes.axvline(marker.value(), c="k", lw=0.8, ls="-.", label="" if name in said else name)
             said.add(name)
     if plot.getAxis("bottom").logMode:
         canvas.set_log_x(axes)

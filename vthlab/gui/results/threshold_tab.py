@@ -5,6 +5,8 @@ from typing import Any
 
 from pymeasure.experiment import Procedure
 
+from vthlab.analysis.table import sheet_of, with_lists_as_text
+from vthlab.batch import FileResult
 from vthlab.conditions import CURVE_KEYWORDS
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Threshold, check_options
@@ -121,7 +123,7 @@ class ThresholdWidget(look.Tab):
             selected = shown.curve_numbers(shown.selected, with_partner=True)
         self._choose(method=method, windows={}, selected=selected)
 
-    def _set_options(self, given: dict[str, float]) -> None:
+    def _set_options(self, given: dict[str, Any]) -> None:
         """Other methods' options stay for when those are chosen again."""
         if self.dataset:
             request = self.dataset.request
@@ -132,6 +134,9 @@ class ThresholdWidget(look.Tab):
                 self.options.refuse(f"Not used. {error}")
                 return
             others = {name: value for name, value in request.options.items() if name not in own}
+            if "overdrive" in given:  # It sets the fit range, as those would.
+                others.pop("window", None)
+                self.dataset.choose(windows={})
             self._choose(options=others | given)
 
     def _add_conditions(self, given: dict[str, float]) -> None:
@@ -152,6 +157,9 @@ class ThresholdWidget(look.Tab):
             self._draw()
 
     def _sheets(self) -> Sheets:
+        if self.dataset and (output := self.display.output):
+            file = FileResult(self.dataset.path, output=output)
+            return {"output curves": sheet_of(map(with_lists_as_text, file.output_rows()))}
         if not (self.dataset and self.threshold):
             raise InputError("There is no result yet.")
         return {"results": self.dataset.sheet(self.display.findings)}
@@ -214,7 +222,9 @@ class ThresholdWidget(look.Tab):
     def _draw_choices(self) -> None:
         dataset = self.dataset
         request = dataset.request if dataset else Request()
-        options = option_fields(request.method) if self.display.gm else []
+        # The one option of `auto` is seldom wanted, and would cost the plots a line.
+        has_options = request.method != "auto" or request.options.get("overdrive")
+        options = option_fields(request.method) if self.display.gm and has_options else []
         self.options.display(options, request.options)
         self.options.setVisible(bool(options))
         lacking = dataset.lacking() if dataset and self.display.gm else []
@@ -227,12 +237,17 @@ class ThresholdWidget(look.Tab):
     def _draw_headline(self) -> None:
         display, request = self.display, self.display.request
         remarks = [self.dataset.ending] if self.dataset and self.dataset.ending else []
+        remarks += self.dataset.events if self.dataset else []
         if self._waiting and request.curves:
             remarks.append(self._waiting)
         if window := request.windows.get(display.selected):
             remarks.append("Fitted in your range, {:.3g} to {:.3g} V.".format(*window))
         if len(display.findings) == 1:  # A pair has its DIBL, and no Family tab to show it.
             remarks += [f"{series}." for series in display.series]
+        if self.dataset and display.output:
+            origin = self.dataset.origin(display.output.curve)
+            self.headline.show_output(display.output, " ".join(remarks), origin)
+            return
         if not (self.dataset and self.threshold and display.finding):
             why = " ".join([*remarks, display.problem or self._why_nothing()])
             self.headline.show_nothing(why, "Aborted" if request.aborted else "Vth = –")
@@ -244,6 +259,7 @@ class ThresholdWidget(look.Tab):
             "still measuring" if live else "",
             shared_conditions(curves),
             remark=" ".join(remarks),
+            figures=display.figures,
             note=f"{self.dataset.found_range} {self.dataset.origin(curves[0])}".strip(),
         )
 

@@ -15,7 +15,7 @@ from vthlab.gui.widgets import look
 from vthlab.gui.widgets.figure_dialog import FigureDialog
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
-from vthlab.plots.canvas import rendered, save_figure
+from vthlab.plots.canvas import rendered
 
 log = logging.getLogger(__name__)
 
@@ -84,14 +84,14 @@ class Export:
         assert self._figure
         figure = self._figure()
         dialog = FigureDialog(figure, self._owner)
-        dialog.chosen.connect(lambda: self._attempt(lambda: self._save_figure(figure, dialog)))
+        dialog.chosen.connect(lambda: self._attempt(lambda: self._save_figure(dialog)))
         dialog.open()
 
-    def _save_figure(self, figure: Figure, dialog: FigureDialog) -> None:
+    def _save_figure(self, dialog: FigureDialog) -> None:
         if path := ask_path(self._owner, "plot", _FIGURE_TYPES):
-            save_figure(figure, path, size=dialog.size_text, dpi=dialog.dpi.value())
+            saved = dialog.write(path)
             dialog.accept()
-            self._confirm(f"Saved {path}.")
+            self._confirm(f"Saved {saved}.")
 
     def _copy_figure(self) -> None:
         assert self._figure

@@ -11,6 +11,7 @@ from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import Export
 from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
 from vthlab.plots.canvas import quiet_drawing
+from vthlab.plots.legends import placed_legends
 
 _SCREEN_DPI = 90
 
@@ -71,7 +72,7 @@ class _Canvas(FigureCanvasQTAgg):
         look.set_tip(self, "Drag to zoom in. Double-click to see everything.")
 
     def draw(self) -> None:
-        with quiet_drawing():
+        with quiet_drawing(), placed_legends(self.figure):
             super().draw()  # type: ignore[no-untyped-call]
 
     def mousePressEvent(self, event: QtGui.QMouseEvent) -> None:

@@ -13,19 +13,6 @@ INK, MUTED, LINE, PAPER = "#1f2933", "#5f6b7a", "#cfd6de", "#f3f5f8"
 BLUE, GREEN, AMBER, RED, PURPLE = "#0b6bb5", "#1a7f4b", "#a86200", "#c62828", "#6a4fb3"
 FIT = "#d55e00"
 STATUS_COLOURS = {"ok": GREEN, "doubtful": AMBER, "failed": RED}
-#: For runs. They stay apart under the common kinds of colour blindness.
-RUN_COLOURS = (
-    BLUE,
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    PURPLE,
-    "#56b4e9",
-    "#8c5a2b",
-    "#52606d",
-    "#999933",
-    "#b2182b",
-)
 _MOST_WARNINGS = 8
 
 WINDOW_STYLE = f"""

@@ -25,17 +25,27 @@ class Quantity(NamedTuple):
     title: str
     unit: str
     default: float | str
+    is_range: bool = False
 
     @property
     def shown_unit(self) -> str:
         return SHOWN_UNITS.get(self.name, self.unit)
 
-    def text_of(self, value: float | str | None) -> str:
+    def text_of(self, value: float | str | Sequence[float] | None) -> str:
         if value is None or isinstance(value, str):
             return value or ""
+        if isinstance(value, Sequence):
+            return ":".join(map(self.text_of, value))
         return f"{value / 10.0 ** (exponent(self.shown_unit, self.unit) or 0):.12g}"
 
-    def value_of(self, text: str) -> float:
+    def value_of(self, text: str) -> float | tuple[float, ...]:
+        if not self.is_range:
+            return self._number(text)
+        if len(ends := re.split(":|;| to ", text)) != 2:
+            raise InputError(f"A range is typed as low:high, unlike {text!r}.")
+        return tuple(self._number(end.strip()) for end in ends)
+
+    def _number(self, text: str) -> float:
         """Return it in SI units. A bare number is in the unit beside the field."""
         try:
             bare = re.fullmatch(NUMBER, text)
@@ -104,7 +114,7 @@ class QuantityStrip(QtWidgets.QWidget):
             field.setPlaceholderText(one.text_of(one.default))
             field.setMaximumWidth(90)
             field.editingFinished.connect(self._read)
-            look.set_tip(field, f"{one.name}: a number, which may bring its own unit")
+            look.set_tip(field, "A number may bring its own unit.")
             title = f"{one.title} ({one.shown_unit})" if one.unit else one.title
             line, column = divmod(place, _IN_A_ROW)
             grid.addWidget(look.label(title, look.MUTED), line, 2 * column)
