@@ -1,4 +1,4 @@
-"""Files in PyMeasure's browser. They go through our reader, which imports nothing that they name."""
+"""Files in the list of runs. They go through our reader, which imports nothing they name."""
 
 import inspect
 from dataclasses import dataclass
