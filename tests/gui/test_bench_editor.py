@@ -83,6 +83,15 @@ def test_an_edit_changes_one_key_and_loses_nothing_else():
     }
 
 
+def test_a_file_with_windows_line_ends_stays_whole():
+    before = bench_file().read_bytes().replace(b"\n", b"\r\n")
+    (path := Path("bench.toml")).write_bytes(before)
+    document = BenchDocument(path)
+    document.set_key(key("gate", "slew"), "5")
+    document.save(path)
+    assert path.read_bytes() == before.replace(b"slew = 20", b"slew = 5")
+
+
 def test_a_matrix_is_edited_and_its_card_stays(cli):
     assert cli("init", "lab", "--sim", "--card").returncode == 0
     document = BenchDocument(path := Path("lab/bench.toml"))

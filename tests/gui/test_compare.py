@@ -13,6 +13,7 @@ from tests.gui.driver import record_of, table
 from vthlab import Curve, read
 from vthlab.gui.results.display import Request, display_for
 from vthlab.gui.results.plot_export import export_of
+from vthlab.gui.widgets.figure_dialog import FigureDialog
 from vthlab.gui.widgets.qt import Qt, QtWidgets
 from vthlab.procedures import make_procedure, measure
 
@@ -53,9 +54,9 @@ def test_ten_runs_are_measured_compared_and_saved(gui, cli):
     rows = sheet(book, "results")
     assert [row["vth"] for row in rows] == vths
     assert [row["sample"] for row in rows] == [f"=$die$ {n}" for n in range(10)]
-    spread = sheet(book, "mean and spread")[0]
-    expected = statistics.mean(vths), statistics.stdev(vths)
-    assert (spread["mean"], spread["std"]) == pytest.approx(expected, rel=1e-12)
+    means = [row for row in sheet(book, "mean and spread") if row["figure"] == "vth"]
+    assert [row["mean"] for row in means] == vths  # Each body bias has a mean of its own.
+    assert means[1]["conditions"] == "Vb = -0.1 V" and "Mean Vth" not in tab.tables.mean.text()
     (series,) = json.loads(cli("extract", "runs", "--json").stdout)["series"]
     assert [row["body_factor"] for row in sheet(book, "series")] == [series["body_factor"]]
 
@@ -64,7 +65,7 @@ def test_ten_runs_are_measured_compared_and_saved(gui, cli):
     (axes,) = tab.plot.figure().axes
     assert axes.get_xlabel() == "Back-gate voltage (V)"
     assert list(axes.lines[0].get_ydata()) == vths[::-1]
-    tab.views.setCurrentIndex(2)
+    tab.views.setCurrentIndex(4)
     assert "γ" in tab.plot.figure().get_suptitle()
     cells = tab.tables.results
     cells.sortByColumn(2, Qt.SortOrder.AscendingOrder)  # By value, and not as text.
@@ -73,6 +74,69 @@ def test_ten_runs_are_measured_compared_and_saved(gui, cli):
     for run in runs:
         run.browser_item.setSelected(run in runs[2:5])
     assert [one.row["vth"] for one in gui.compare().comparison.results] == vths[2:5]
+
+
+def test_two_stresses_are_two_lines_named_by_sample_and_voltage(gui):
+    settings = {"gate_step": 0.1, "stress_time": 10, "recovery_time": 0, "readout": "point"}
+    runs = [
+        measure(
+            make_procedure("stress", "nmos", sample=name, stress_gate=gate, **settings), out="."
+        )
+        for name, gate in (("A", 3), ("B", 4))
+    ]
+    gui.window.open_paths([run.files[0] for run in runs])
+    tab = gui.compare()
+    tab.views.setCurrentIndex(3)
+    (axes,) = tab.plot.figure().axes
+    drawn = dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
+    assert [label[:10] for label in drawn] == ["A, Vg +3 V", "B, Vg +4 V"]
+    fresh = [run.results[0].vth for run in runs]
+    (spread,) = (row for row in tab.comparison.sheets(["vth"])["mean and spread"].rows)
+    assert (spread["mean"], spread["std"]) == pytest.approx(
+        (statistics.mean(fresh), statistics.stdev(fresh))
+    )
+    assert tab.tables.mean.text().startswith("All by max-gm. Mean Vth")
+
+
+def test_a_thin_film_gets_its_papers_plots_a_range_beyond_vth_and_a_labelled_file(gui):
+    run = measure(make_procedure("saturation", "a-si", gate_step=1), out=".")
+    gui.open(run.files[0])
+    assert "repeatability" in gui.tab.headline.sigma.text()
+    gui.type(gui.tab.options.fields["overdrive"], "8:20")
+    vth = gui.tab.threshold.vth
+    assert gui.tab.threshold.window == pytest.approx((vth + 8, vth + 20), abs=1)
+    gui.tab.plots.fit.window_dragged.emit(12, 28)
+    gui.settle()
+    assert gui.tab.threshold.window == pytest.approx((12, 28), abs=1)
+    assert "Ortiz-Conde" in gui.window.papers.plot.figure().get_suptitle()
+
+    tab = gui.compare()
+    gui.pick(tab.detail, "Log")
+    gui.click(tab.plot_buttons.save)
+    dialog = gui.window.findChild(FigureDialog)
+    dialog.words["y_label"].setText("Current $x$")
+    dialog.limits["x"][1].setText("12V")
+    dialog.gate_current.setChecked(False)
+    svg = ElementTree.parse(gui.save(dialog.save, "one.svg"))
+    texts = {text.text for text in svg.findall(".//{*}text")}
+    assert {"Current $x$", "12"} <= texts and not {"|Ig|", "30"} & texts
+    assert "|Ig|" in tab.plot.figure().axes[0].get_legend_handles_labels()[1]
+
+
+def test_another_programs_output_curves_are_opened_from_their_folder(gui):
+    Path("lab").mkdir()
+    Path("lab/notes.txt").write_text("Measured on Monday.", encoding="utf-8")
+    vd = np.linspace(0, 3, 61)
+    pinched = np.minimum(vd, 1.0)  # A square law of 1 mA/V², one volt beyond its threshold
+    rows = np.column_stack([vd, 1e-3 * (pinched - pinched**2 / 2), np.full(61, 1.5)])
+    np.savetxt("lab/out.csv", rows, delimiter=",", header="Vd (V),Id (A),Vg (V)", comments="")
+    gui.window.open_folder(Path("lab"))
+    gui.window.hints_dialog.for_the_rest.setChecked(True)
+    gui.window.hints_dialog.accept()
+    gui.settle()
+    assert gui.tab.display.output.on_resistance == pytest.approx(1000, rel=1e-3)
+    assert gui.window.browser.currentItem().text(4) == "Ron 1 kΩ" and gui.banner == ""
+    assert gui.compare().detail.currentText() == "Output curves"
 
 
 def test_files_of_one_name_and_either_polarity_are_compared_by_one_method(gui):

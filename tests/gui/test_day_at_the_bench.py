@@ -87,6 +87,14 @@ def test_a_recipe_is_built_and_run_on_three_samples_and_one_run_is_found_and_rep
     gui.click(tab.compare)
     assert len(gui.compare().comparison.results) == 2
 
+    monkeypatch.setattr(look, "open_outside", asked.append)
+    find(gui, sample="", temperature="").table.selectAll()
+    page = gui.save(tab.report, "day.html")
+    gui.until(lambda: not gui.window.reporter.busy)
+    text = page.read_text("utf-8")
+    assert asked[-1] == page and "On-resistance" in text and "<b>B" not in text
+    assert all(sample in text for sample in ("A1", "A2", "&lt;b&gt;B"))
+
 
 def test_a_found_range_reaches_the_later_tests_and_the_form(open_window):
     gui = open_window("sim:pmos", find_range="True")

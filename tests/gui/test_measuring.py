@@ -37,7 +37,7 @@ def test_each_procedure_runs_in_one_window_and_its_file_loads_elsewhere(gui, cli
         shown = [finding.result.vth for finding in gui.tab.display.findings]
         assert shown == [result["vth"] for result in record["results"]]
         if kind == "output":
-            assert "no threshold" in gui.tab.headline.reason.text()
+            assert gui.tab.headline.value.text().startswith("Ron = ")
             continue
         assert len(visible_lines(gui.tab.plots.gm)) == curves
         extracted = json.loads(cli("extract", experiment.data_filename, "--json").stdout)
