@@ -151,7 +151,7 @@ def _screenshot(report: str, height: int, click: str = "") -> bytes:
 
 
 def window() -> Pictures:
-    """Yield the window in the middle of a body-bias family, and then comparing its runs."""
+    """Yield the window in a body-bias family, after a recipe, and comparing three samples."""
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     from vthlab.gui.binding import prefer_pyside, start_qt
 
@@ -197,6 +197,17 @@ def window() -> Pictures:
         yield "window", grab()
         go_on.set()
         wait(lambda: not shown.busy)
+        shown.manager.clear()
+        shown.change_bench("sim:a-si")
+        shown.side.setCurrentWidget(shown.recipe)
+        shown.recipe.open_recipe("ortiz-conde")
+        for sample in ("A1", "A2", "A3"):
+            shown.recipe.fields["sample"].set_text(sample)
+            shown.samples.start()
+            wait(lambda: shown.samples.question)
+        shown.browser.setCurrentItem(shown.manager.experiments[-2].browser_item)
+        wait(lambda: shown.threshold.threshold)
+        yield "recipe", grab()
         shown.tabs.setCurrentWidget(shown.compare)
         shown.compare.refresh()
         wait(lambda: not shown.compare.busy)
