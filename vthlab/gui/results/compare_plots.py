@@ -15,8 +15,7 @@ from vthlab.errors import InputError
 from vthlab.figures import FIGURES
 from vthlab.gui.results.comparison import Comparison
 from vthlab.plots import canvas, draw_curves, draw_paper, draw_series, draw_thresholds, has_paper
-from vthlab.plots.drift import draw_drifts
-from vthlab.plots.overlay import colours_for
+from vthlab.plots.overlay import colours_for, draw_shifts
 from vthlab.procedures import KINDS
 
 Plots = dict[str, Callable[[], Figure]]
@@ -106,7 +105,7 @@ def _draw_mobility(found: Comparison, name: str) -> Figure:
 
 def _stress(found: Comparison) -> Plots:
     drifts = [(run.label, run.drift) for run in found.stresses]
-    return {"ΔVth against time": partial(draw_drifts, drifts)} if drifts else {}
+    return {"ΔVth against time": partial(draw_shifts, drifts)} if drifts else {}
 
 
 def _series(found: Comparison) -> Plots:
