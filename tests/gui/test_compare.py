@@ -30,7 +30,7 @@ def svg_lines(svg, points):
     return [np.reshape(line, (-1, 2)) for line in lines if len(line) == 2 * points]
 
 
-def test_ten_runs_are_measured_compared_and_saved(gui, cli):
+def test_ten_runs_are_measured_compared_and_saved(gui):
     gui.enter(gate_step="0.1")
     runs = []
     for number in range(10):
@@ -57,16 +57,13 @@ def test_ten_runs_are_measured_compared_and_saved(gui, cli):
     means = [row for row in sheet(book, "mean and spread") if row["figure"] == "vth"]
     assert [row["mean"] for row in means] == vths  # Each body bias has a mean of its own.
     assert means[1]["conditions"] == "Vb = -0.1 V" and "Mean Vth" not in tab.tables.mean.text()
-    (series,) = json.loads(cli("extract", "runs", "--json").stdout)["series"]
-    assert [row["body_factor"] for row in sheet(book, "series")] == [series["body_factor"]]
+    assert not tab.comparison.series  # Ten samples are ten devices, and no body-bias family.
 
     assert gui.window.minimumSizeHint().width() < 1300
     tab.views.setCurrentIndex(1)
     (axes,) = tab.plot.figure().axes
     assert axes.get_xlabel() == "Back-gate voltage (V)"
     assert list(axes.lines[0].get_ydata()) == vths[::-1]
-    tab.views.setCurrentIndex(4)
-    assert "γ" in tab.plot.figure().get_suptitle()
     cells = tab.tables.results
     cells.sortByColumn(2, Qt.SortOrder.AscendingOrder)  # By value, and not as text.
     assert [cells.item(row, 0).text() for row in range(10)] == [*map(str, range(10, 0, -1))]
@@ -74,6 +71,19 @@ def test_ten_runs_are_measured_compared_and_saved(gui, cli):
     for run in runs:
         run.browser_item.setSelected(run in runs[2:5])
     assert [one.row["vth"] for one in gui.compare().comparison.results] == vths[2:5]
+
+
+def test_runs_of_one_sample_give_the_series_that_the_command_line_gives(gui, cli):
+    for bias in (0, -0.4, -0.8, -1.2):
+        settings = {"sample": "A", "gate_step": 0.1, "back_gate_voltage": bias}
+        measure(make_procedure("linear", "nmos", **settings), out="runs")
+    gui.window.open_paths(sorted(Path("runs").glob("*.csv")))
+    tab = gui.compare()
+    (series,) = json.loads(cli("extract", "runs", "--json").stdout)["series"]
+    book = gui.save(tab.tables.buttons.save, "four.xlsx")
+    assert [row["body_factor"] for row in sheet(book, "series")] == [series["body_factor"]]
+    tab.views.setCurrentIndex(4)
+    assert "γ" in tab.plot.figure().get_suptitle()
 
 
 def test_two_stresses_are_two_lines_named_by_sample_and_voltage(gui):

@@ -58,6 +58,7 @@ def test_a_recipe_is_built_and_run_on_three_samples_and_one_run_is_found_and_rep
     for suggested, answer in (("A2", "A2"), ("A3", "<b>B"), ("", None)):
         gui.until(lambda: samples.question)
         assert samples.question.reply.text() == suggested and gui.simulation.outputs_on() == []
+        assert "°C" in samples.question.message.text()  # The chuck is still hot.
         samples.question.reply.setText(answer or "")
         samples.question.done(answer is not None)
     assert [(r["settings"]["sample"], r["kind"], r["status"]) for r in records()] == [
@@ -71,7 +72,7 @@ def test_a_recipe_is_built_and_run_on_three_samples_and_one_run_is_found_and_rep
     assert gui.window.recipe.recipe == saved
     Path("runs/foreign.csv").write_bytes(b"\xff\x00 no run")
     assert len(find(gui).model.runs) == 9
-    tab = find(gui, sample="a2", temperature="350")
+    tab = find(gui, sample="a2", temperature="350", search="temperature")
     (first,) = tab.chosen()
     asked = []
     monkeypatch.setattr(look, "agrees", lambda *question: asked.append(question[2]) or True)

@@ -1,9 +1,7 @@
 """The pairs and series that no one file holds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 from vthlab.analysis import grouping
 from vthlab.analysis.discover import find_length_series
@@ -14,24 +12,8 @@ from vthlab.batch.job import Job
 from vthlab.batch.kinship import length_sets, same_device_sets
 from vthlab.batch.one_method import agree, families
 from vthlab.batch.results import FileEntry, FileResult, FileSeries
-from vthlab.curve import Curve
-from vthlab.files.interpret.arguments import ReadArguments
-from vthlab.files.reader import sample_name
 
 _NO_PAIR = "{} needs a linear and a saturated curve of one device, each with its Vd."
-
-
-def series_among(
-    files: Mapping[str, Sequence[Curve]], method: str, options: Mapping[str, Any]
-) -> list[FileSeries]:
-    """Return the series across these files' curves, by the same rules as `extract_files`."""
-    results = [FileResult(name, list(curves)) for name, curves in files.items()]
-    for file in results:
-        file.sample = sample_name(Path(file.file), ReadArguments())
-        file.left_to_auto = method == "auto"
-        file_entries(entries_of([(curve,) for curve in file.curves], method, options), [file])
-    look_across(results, Job(method, dict(options), ReadArguments(), None, None), whole=True)
-    return [series for file in results for series in file.series]
 
 
 def look_across(files: list[FileResult], job: Job, whole: bool) -> list[FileResult]:
