@@ -5,6 +5,7 @@ read-outs: the shift that its traps have at the deciding reading of each.
 """
 
 import argparse
+import logging
 import math
 import sys
 from typing import NamedTuple
@@ -43,12 +44,7 @@ def stressed(device: str, seed: int, readout: str, seconds: float) -> tuple[Drif
     assert config.simulation
     seeded = config.simulation.model_copy(update={"seed": seed or None})
     settings = {"stress_time": seconds, "recovery_time": 0, "readout": readout}
-    # The traps advance exactly, so the looks between read-outs change nothing but the CPU time.
-    seldom = {"_WATCH_SHARE": 1.0, "_WATCH_LATEST": LONGEST, "_ASK_TO_STOP_SECONDS": LONGEST}
-    with (
-        mock.patch.multiple(loop, **seldom),
-        Bench(config.model_copy(update={"simulation": seeded})) as bench,
-    ):
+    with Bench(config.model_copy(update={"simulation": seeded})) as bench:
         outcome, true = measure_with_true_shifts(
             make_procedure("stress", device, **settings), bench
         )
@@ -57,7 +53,10 @@ def stressed(device: str, seed: int, readout: str, seconds: float) -> tuple[Drif
 
 
 def trials(device: str, seed: int, readout: str) -> dict[int, list[Trial]]:
-    reference, true = stressed(device, seed, readout, LONGEST)
+    # The traps advance exactly, so the truth needs few looks between its read-outs.
+    seldom = {"_WATCH_SHARE": 1.0, "_WATCH_LATEST": LONGEST, "_ASK_TO_STOP_SECONDS": LONGEST}
+    with mock.patch.multiple(loop, **seldom):
+        reference, true = stressed(device, seed, readout, LONGEST)
     usual = slice(1, None if readout == "sweep" else -1)  # The closing sweep has another delay.
     times, true = reference.stress_time[usual], true[usual]
     known = np.isfinite(true)
@@ -81,6 +80,7 @@ def main() -> int:
     parser.add_argument("--readouts", nargs="+", default=["sweep", "point"])
     parser.add_argument("--seeds", nargs="+", type=int, default=[0], help="0 is the plain device")
     arguments = parser.parse_args()
+    logging.disable(logging.WARNING)  # Of the truth's runs, which go unwatched on purpose.
     print(
         "| Read-out | True time / stress | Runs | Held | Lower end beyond the run | With an upper "
         "end | Never | Lower end short by, decades | Likeliest off by, decades |\n|" + "---|" * 9

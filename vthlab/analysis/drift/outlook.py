@@ -15,6 +15,8 @@ from vthlab.curve import Floats
 _FURTHEST = 300.0
 #: They are found on a grid of this many points, which narrows to one of its steps so many times.
 _GRID, _NARROWINGS = 25, 6
+#: A shift was not reached if every read-out is this many σ short of it.
+_CLEAR_SIGMAS = 3.0
 #: After a plateau, a time beyond this many seconds (30,000 years) counts as never.
 _FOR_EVER = 1e12
 
@@ -63,6 +65,9 @@ class Outlook:
         if self.law.strays:
             seen = self._passed_by_readouts(size)
             time, low, high = seen[0] or time, seen[1] or low, seen[2] or high
+        if size > np.max(np.abs(self.shifts.value) + _CLEAR_SIGMAS * self.shifts.sigma):
+            last = self.law.last_time  # No read-out came near it, whatever a law allows.
+            time, low = max(time, last), max(low, last)
         if math.isfinite(time):
             return Lifetime(time, min(low, time), max(high, time))
         if self.named:

@@ -7,7 +7,7 @@ With x = ln(t / last time), the late read-outs are fitted by
 Traps with a wide spread of time constants, a logarithm and a stretched exponential all have an
 exponent that falls, and a second mechanism makes it rise. The read-outs show how it changes now,
 but not for how long. So a fall may steepen, or turn into a rise as when one kind of trap is full
-and a slower one takes over. A rise may stop, or double.
+and a slower one takes over. A rise may stop, or steepen.
 """
 
 import itertools
@@ -20,8 +20,8 @@ from vthlab.analysis.drift.fit import SIGMAS_95, Fit, Shifts, student_95
 from vthlab.curve import Floats
 
 #: The curvature after the last read-out, as factors on that of a falling and of a rising exponent.
-#: They are the least that hold the ageing of `benchmarks/drift.py`.
-_SLOWEST, _FASTEST = (1.25, 0.0), (-1.0, 2.0)
+#: They were chosen to hold the kinds of ageing in `benchmarks/drift.py`.
+_SLOWEST, _FASTEST = (1.25, 0.0), (-1.0, 3.0)
 #: The decades that are fitted. A shorter span is taken if that cuts the scatter so many times.
 _SPANS, _BETTER = (3.0, 2.0, 1.3), 2.5
 _FEWEST_TIMES = 5
