@@ -15,7 +15,7 @@ _CURVES = {
 def methods(json: output.JsonFlag = False) -> None:
     """List the extraction methods and their options."""
     from vthlab.extraction import METHODS
-    from vthlab.extraction.options import type_of
+    from vthlab.extraction.options import RANGES, type_of
 
     rows: list[dict[str, Any]] = [
         {
@@ -23,7 +23,7 @@ def methods(json: output.JsonFlag = False) -> None:
             "summary": method.summary,
             "regime": method.regime,
             "options": {
-                name: {"default": default, "unit": "V" if name == "window" else type_of(name).unit}
+                name: {"default": default, "unit": "V" if name in RANGES else type_of(name).unit}
                 for name, default in method.options.items()
             },
         }

@@ -14,10 +14,14 @@ _STEP_SHARE = 0.07
 
 
 def _resistance_law(law: Law) -> tuple[float, float, float, float]:
-    """Return Vd, Rs, K and 1 + α. Without a Vd only their shape is known, and all are NaN."""
+    """Return Vd, Rs, K and 1 + α. Without a Vd, the first three are NaN."""
     params = law.view.params
     vd = law.view.branch.vd or np.nan
     return vd, params["series_resistance"], params["k"], 1 + params["alpha"]
+
+
+def _title(law: Law, title: str) -> str:
+    return title if law.view.branch.vd else f"{title} (needs Vd)"
 
 
 def _in_range(law: Law) -> tuple[Floats, Floats]:
@@ -32,7 +36,7 @@ def _current(axes: Axes, law: Law) -> None:
     vg = law.above(law.origin)
     law.measured(axes, law.view.branch.vg, law.view.branch.current)
     law.expected(axes, vg, vd / (series + k * (vg - law.origin) ** -power), "eq. 6")
-    law.finish(axes, "|Id| (A)", "Fig. 4: the law over Id")
+    law.finish(axes, "|Id| (A)", _title(law, "Fig. 4: the law over Id"))
 
 
 def _ratio(axes: Axes, law: Law) -> None:
@@ -72,14 +76,21 @@ def _series_resistance(axes: Axes, law: Law) -> None:
     axes.plot(x**-power, ohms.scale * resistance, ".", c=BLUE, ms=3.5, label="measured")
     axes.plot(ends, ohms.scale * (series + k * ends), c=ORANGE, lw=1.2, label="eq. 6")
     x_label = "(Vg − Vth − Vd/2)^−(1+α)"
-    dress(axes, x_label, f"Vd / Id ({ohms.shown_unit})", "Eq. 6: the line starts at Rs")
+    dress(
+        axes, x_label, f"Vd / Id ({ohms.shown_unit})", _title(law, "Eq. 6: the line starts at Rs")
+    )
 
 
 def _mobility(axes: Axes, law: Law) -> None:
     (x, resistance), (_, series, k, power) = _in_range(law), _resistance_law(law)
     axes.plot(x, 1 / ((resistance - series) * x), ".", c=BLUE, ms=3.5, label="measured, less Rs")
     axes.plot(x, x ** (power - 1) / k, c=ORANGE, lw=1.2, label="eq. 5")
-    dress(axes, "|Vg − Vth − Vd/2| (V)", "µ Cox W/L (A/V²)", "Fig. 1: mobility goes as the power α")
+    dress(
+        axes,
+        "|Vg − Vth − Vd/2| (V)",
+        "µ Cox W/L (A/V²)",
+        _title(law, "Fig. 1: mobility goes as the power α"),
+    )
 
 
 PANELS = (_current, _ratio, _steps, _y_function, _series_resistance, _mobility)
