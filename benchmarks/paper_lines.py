@@ -121,7 +121,9 @@ def agreement(method: str) -> Row:
     groups = {"h-function": everything, "resistance-ratio": linear}.get(method, simulated(method))
     shares = []
     for group in groups + measured(method):
-        if (result := extract(group, method)).status != "failed" and not result.blames_contact:
+        result = extract(group, method)
+        # On a broken curve a fit has several minima, and neither is the paper's number.
+        if result.status != "failed" and not {"contact", "never-off"} & {*result.causes}:
             overdrive = result.window[1] - result.vth
             shares.append(abs(hand_threshold(group, result) - result.vth) / overdrive)
     figures = f"{len(shares)} curves, worst {max(shares):.3%} of the overdrive"

@@ -13,12 +13,9 @@ from vthlab import Curve, InputError, extract
 from vthlab.extraction import METHODS, choose_method, construction, extract_all, live_estimate
 
 
-@pytest.mark.parametrize(
-    "method", ["max-gm", "sqrt-id", "h-function", "sat-lin-ratio", "resistance-ratio"]
-)
+@pytest.mark.parametrize("method", ["max-gm", "sqrt-id", "h-function", "sat-lin-ratio"])
 def test_auto_picks_by_regime_and_shape(method):
-    linear_tft = curves_for("sat-lin-ratio")[0]
-    result = extract(linear_tft if method == "resistance-ratio" else curves_for(method))
+    result = extract(curves_for(method))
     assert (result.method, result.status) == (method, "ok")
     assert result.notes[0].startswith(f"auto chose {method}: ")
 

@@ -1,4 +1,4 @@
-"""`auto` keeps its definition: noise never chooses the method of a result that is ok."""
+"""`auto` keeps its definition: noise does not choose the method, and a guess is not ok."""
 
 from collections import defaultdict
 
@@ -24,8 +24,8 @@ def square_law(vd, noise=0.0, seed=0, vg=VG):
 @pytest.mark.parametrize(
     ("make", "settings"),
     [
-        (lambda m, *noise: power_law(m, 0.05, *noise), np.linspace(1.1, 1.55, 7)),
-        (lambda m, *noise: power_law(m, 5.0, *noise), np.linspace(2.3, 2.7, 7)),
+        (lambda m, *noise: power_law(m, 0.05, *noise), [1.0, 1.02, 1.04, 1.2, 1.3, 1.5]),
+        (lambda m, *noise: power_law(m, 5.0, *noise), [2.0, 2.02, 2.04, 2.25, 2.4, 2.7]),
         (square_law, np.linspace(0.36, 0.6, 7)),
     ],
     ids=["linear", "saturated", "regime"],
@@ -49,15 +49,28 @@ def test_a_gm_peak_inside_the_sweep_keeps_the_tangent():
 
 
 def test_a_pair_leaves_the_tangent_only_as_its_linear_curve_would():
-    assert extract([power_law(1.1, 0.05), power_law(2.1, 5.0)]).method == "max-gm"
+    assert extract([power_law(1.0, 0.05), power_law(2.4, 5.0)]).method == "max-gm"
 
 
 def test_a_family_tells_an_outvoted_curve_its_own_value():
-    curves = [power_law(power, 0.05) for power in (1.0, 1.05, 1.6)]
+    curves = [power_law(1.0, 0.05, 1e-4, seed) for seed in range(5)] + [power_law(1.6, 0.05)]
     *_, odd = results = evaluate(curves).results
     assert {result.method for result in results} == {"max-gm"}
     assert odd.status == "doubtful"
-    assert "resistance-ratio, which gives 0.37" in odd.reasons[-1]
+    assert "h-function, which gives 0.37" in odd.reasons[-1]
+
+
+def test_a_minority_that_needs_a_power_law_gives_it_to_all():
+    results = evaluate([power_law(power, 0.05) for power in (1.0, 1.0, 1.6)]).results
+    assert {(result.method, result.status) for result in results} == {("h-function", "ok")}
+    assert [result.vth for result in results] == approx([0.375] * 3, abs=0.005)
+
+
+def test_a_curve_near_the_border_gives_the_other_value():
+    results = [extract(power_law(power, 0.05)) for power in np.linspace(1.02, 1.2, 19)]
+    last_tangent = max(at for at, one in enumerate(results) if one.method == "max-gm")
+    assert "max-gm gives" in results[last_tangent + 1].reasons[-1]
+    assert sum(one.status != "ok" for one in results) <= 1
 
 
 def test_a_family_settles_a_curve_at_the_regime_border():
@@ -93,9 +106,14 @@ def test_noise_does_not_choose_between_one_knee_and_two(shared):
     assert all(len(methods) == 1 for methods in sound.values())
 
 
-def test_a_regime_that_was_guessed_gives_the_other_value_too():
-    current = 1e-6 * devices.soft(VG - 0.6, 0.03) ** 2
-    guessed, known = (extract(Curve(VG, current, vd)) for vd in (None, 5.0))
-    assert (guessed.method, guessed.vth) == ("sqrt-id", approx(0.6, abs=1e-3))
-    assert "If Vd was low, the curve is linear after all: max-gm gives" in guessed.reasons[-1]
-    assert not known.reasons or "max-gm" not in known.reasons[-1]
+def test_a_guessed_regime_is_doubtful_if_the_other_reading_is_far():
+    # A wide knee makes √Id of this linear curve look straight.
+    guessed = extract(Curve(VG, 1e-6 * soft(VG - 1.0, 0.2), None))
+    assert (guessed.status, "regime" in guessed.causes) == ("doubtful", True)
+    assert "give vd" in guessed.reasons[-1]
+
+
+@pytest.mark.parametrize("power", [1.0, 2.0, 3.0])
+def test_a_guessed_regime_is_ok_if_both_readings_agree(power):
+    result = extract(Curve(VG, 1e-6 * soft(VG - 0.6, 0.03) ** power, None))
+    assert (result.status, result.vth) == ("ok", approx(0.6, abs=0.01))

@@ -41,9 +41,9 @@ def test_blemishes(blemish, method):
     assert result.status == "ok"
     assert result.vth == approx(clean.vth, abs=3 * np.hypot(result.sigma, clean.sigma))
     assert result.vth == approx(clean.vth, abs=0.005 * np.ptp(curve.vg))
-    # These hide the knee, and a law's σ then covers every shape that it could have.
-    buries_knee = method == "h-function" and blemish.startswith(("offset", "quantised"))
-    assert result.sigma < (0.015 if buries_knee else 0.005) * np.ptp(curve.vg)
+    # Clipping leaves a law with four parameters half of its range.
+    shortened = (blemish, method) == ("clipped", "resistance-ratio")
+    assert result.sigma < (0.015 if shortened else 0.005) * np.ptp(curve.vg)
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_healthy_curves_are_ok(name, method, vth, within):
         ("loose_gate_probe", "doubtful", "erratic", True),
         ("dead_device", "failed", "leakage alone", False),
         ("ofet_two_slopes", "doubtful", "two knees", False),
-        ("ofet_threshold_before_sweep", "doubtful", "ends before", False),
+        ("ofet_threshold_before_sweep", "doubtful", "outside the sweep", False),
     ],
 )
 def test_broken_curves_name_their_cause(name, status, cause, probe):
@@ -68,17 +68,16 @@ def test_a_law_whose_origin_lies_before_the_sweep_is_not_ok():
     assert extract(case("ofet_threshold_before_sweep"), "h-function").status != "ok"
 
 
-def test_two_sweeps_at_the_border_share_a_method_and_give_the_other():
-    for name in ("ofet_repeat_a", "ofet_repeat_b"):
-        result = extract(case(name))
-        assert (result.method, result.vth) == ("sqrt-id", approx(-19.4, abs=0.5))
-        assert "h-function gives" in result.reasons[-1]
+def test_two_sweeps_of_a_film_share_a_method():
+    one, other = (extract(case(name)) for name in ("ofet_repeat_a", "ofet_repeat_b"))
+    assert {(each.method, each.status) for each in (one, other)} == {("h-function", "ok")}
+    assert one.vth == approx(other.vth, abs=2 * np.hypot(one.repeatability, other.repeatability))
 
 
 @pytest.mark.parametrize("name", ["auto_flip_a", "auto_flip_b"])
 def test_a_late_gm_peak_gives_the_power_law_too(name):
     other = extract(case(name)).reasons[0].partition("resistance-ratio gives ")[2]
-    assert float(other.split()[0]) == approx(6.0, abs=0.3)
+    assert float(other.split()[0]) == approx(6.0, abs=2 * float(other.split()[2]))
 
 
 @pytest.mark.parametrize("name", ["jump_to_plateau", "swing_above_threshold"])

@@ -18,6 +18,7 @@ from vthlab.extraction.criteria import choice, faults, figures, shapes
 
 ZIGZAG = (-1.0) ** np.arange(VG.size)
 WHITE = np.random.default_rng(0).normal(0, 1, VG.size)
+FINE = np.linspace(0, 2, 801)
 RAMP = 1e-5 * soft(VG - 0.6, 0.035)  # 14 µA at the end
 
 
@@ -109,9 +110,8 @@ def tail_under(noise=0.0, leak=0.0):
     return of(1e-5 * soft(VG - 0.9, 0.08) + noise * ZIGZAG + leak)
 
 
-def coarse_knee(step):
-    vg = np.r_[np.linspace(-3, 0.4, 9), np.linspace(0.4 + step, 2, 12)]
-    return of(1e-5 * np.maximum(vg - 0.45, 0), vg, method="second-derivative")
+def scattered(noise):
+    return of(law(2) * (1 + noise * WHITE), method="resistance-ratio", options={"window": (1.1, 2)})
 
 
 def knee_jump(volts):
@@ -169,9 +169,15 @@ SIDES = {
     "SQUARE_SHARE_BLUR": Sides(lambda vd: of(square(vd), vd=None), 0.6, 0.44, "doubtful"),
     "LEVEL_GROWTH": Sides(lambda m: of(law(m), method="max-gm"), 1.15, 1.28, "ends before the gm"),
     "TAIL_GROWTH": Sides(lambda m: of(law(m), method="max-gm"), 3, 12, "ends before threshold"),
-    "BORDER_SIGMAS": Sides(lambda m: of(law(m) * (1 + 0.008 * WHITE)), 1.32, 1.48, "(resistance"),
-    "NEAR_GROWTH_BORDER": Sides(lambda m: of(law(m)), 1.08, 1.14, "near the border"),
-    "POWER_LAW_E_FOLDS": Sides(lambda width: of(law(2, width)), 0.16, 0.1, "(resistance"),
+    "LAW_GROWTH": Sides(lambda k: of(law(1.5, 0.01) / (1 + k * VG**2)), 0.062, 0.05, "(h-function"),
+    "LAW_EXCESS": Sides(lambda m: of(law(m, 0.002, FINE), FINE), 1.038, 1.055, "(h-function"),
+    "KNEE_EXCESS": Sides(lambda m: of(law(m)), 1.11, 1.17, "(h-function"),
+    "BORDER_SIGMAS": Sides(lambda m: of(law(m, 0.01) * (1 + 0.008 * WHITE)), 1.06, 1.16, "(h-func"),
+    "TIPPING_GROWTH": Sides(lambda m: of(law(m)), 1.13, 1.14, "doubtful"),
+    "NEAR_GROWTH_BORDER": Sides(lambda m: of(law(m)), 1.19, 1.16, "near the border"),
+    "FAR_READING": Sides(lambda width: of(law(1, width), vd=None), 0.06, 0.11, "decides the"),
+    "POWER_LAW_E_FOLDS": Sides(lambda width: of(law(2, width)), 0.22, 0.14, "(h-function"),
+    "LATE_PEAK_E_FOLDS": Sides(lambda width: late(1.8, 0.8, width), 0.1, 0.04, "peaks late"),
     "LATE_PEAK_ALPHA": Sides(lambda power: late(power, 0.5), 1.4, 1.6, "peaks late"),
     "FEWEST_POINTS": Sides(sparse, 6, 5, "Too few points:"),
     "LEAST_VD": Sides(lambda vd: of(RAMP, vd=vd), 1.5e-5, 7e-6, "Vd = 0"),
@@ -201,7 +207,7 @@ SIDES = {
         "stops rising",
     ),
     "NOISY_FLOOR_SHARE": Sides(lambda a: of(RAMP + a * ZIGZAG), 4.5e-9, 9e-9, "integration_time"),
-    "WIDEST_SIGMA": Sides(coarse_knee, 0.4, 0.75, "poorly determined"),
+    "WIDEST_SCATTER": Sides(scattered, 0.01, 0.03, "poorly determined"),
     "PAST_TAIL_E_FOLDS": Sides(
         lambda end: cut(end, "second-derivative", law(1, 0.1)), 0.85, 0.62, "before threshold"
     ),

@@ -142,7 +142,9 @@ def test_resistance_ratio_on_few_points_of_a_wide_knee():
         extract(Curve(vg, noisy(current(vg), 2e-4, seed), 0.05), "resistance-ratio")
         for seed in range(20)
     ]
-    assert np.sqrt(np.mean([(result.vth + 0.88) ** 2 for result in results])) < 3e-3
+    dense = np.linspace(-1.3, 0.8, 211)
+    defined = extract(Curve(dense, current(dense), 0.05), "resistance-ratio").vth
+    assert np.sqrt(np.mean([(result.vth - defined) ** 2 for result in results])) < 3e-3
 
 
 @pytest.mark.parametrize(("kelvin", "nanoamperes"), [(300, 120.6), (325, 228.8), (350, 396.3)])

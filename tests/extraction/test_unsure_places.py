@@ -53,5 +53,5 @@ def test_a_way_back_that_relaxes_after_the_turn_gives_the_shift_at_one_current()
     back = soft(VG - 1.1) + 0.06 * np.exp((VG - 3) / 0.06)
     current = 1e-5 * np.r_[soft(VG - 1), back[::-1]]
     result = extract(Curve(np.r_[VG, VG[::-1]], current, 0.05), "max-gm")
-    assert "the hysteresis is the shift at 5 % of the on current" in " ".join(result.notes)
+    assert "the hysteresis is the shift at 5% of the on current" in " ".join(result.notes)
     assert result.params["hysteresis"] == pytest.approx(0.1, abs=0.002)

@@ -20,6 +20,9 @@ from vthlab.extraction.pipeline import PreparedCurve
 from vthlab.extraction.result import doubted, format_volts, remarked
 from vthlab.extraction.voting import vote
 
+# A figure is plain if it is this many times its rival or its σ.
+_PLAINLY = 4.0
+
 
 def results_by_one_method(
     groups: Sequence[Group], options: Mapping[str, Any], method: str = "auto"
@@ -41,10 +44,29 @@ def results_by_one_method(
         agreed = {one.method for one in alone} == {voted} and not any(map(is_near_border, alone))
         if agreed and "overdrive" not in METHODS[voted].options:
             continue
+        if (
+            voted == "h-function"
+            and len(family) > 1
+            and all(map(_has_plain_contacts, family, alone))
+        ):
+            voted = "resistance-ratio"
         shared = _over_one_range_each(family, voted, known_to(voted, options))
         for group, own in zip(family, alone, strict=True):
             results[group] = _by_family(own, shared[group], settled)
     return [results[group] for group in groups]
+
+
+def _has_plain_contacts(group: Group, own: Threshold) -> bool:
+    """Whether a series resistance explains all that bends this curve's line.
+
+    It differs from device to device, and would pass for a difference in Vth.
+    """
+    if own.status != "ok" or METHODS[own.method].regime not in ("linear", "either"):
+        return False
+    law = threshold_of(group, "resistance-ratio")
+    if law.status != "ok" or _PLAINLY * law.sigma > own.sigma:
+        return False
+    return law.params["series_resistance"] > _PLAINLY * law.params["series_resistance_sigma"]
 
 
 def _over_one_range_each(

@@ -86,10 +86,9 @@ class _Choice:
         usual = "where the steepest tangent is the usual definition"
         growth = final_growth(branch, branch.root_gm if saturated else branch.gm)
         tangent = self._tangent(saturated)
-        if growth.value < choice.LAW_GROWTH / 2:
+        if growth.value < (1 - choice.NEAR_GROWTH_BORDER) * growth.beyond_noise:
             return self._with_late_peak(branch, tangent), usual
-        border = _law_border(branch, growth)
-        past_border = growth.value / border - 1
+        past_border = self._need_for_law(branch, growth, saturated) - 1
         if past_border < -choice.NEAR_GROWTH_BORDER:
             return self._with_late_peak(branch, tangent), usual
         power = self._power_law(saturated)
@@ -106,6 +105,20 @@ class _Choice:
         if past_border < choice.NEAR_GROWTH_BORDER:
             power = _beside(power, tangent.result, near)
         return power, f"and {slope} rises to the end of the sweep, as a power law's does"
+
+    def _need_for_law(self, branch: Branch, growth: Growth, saturated: bool) -> float:
+        """Return how plainly the slope rises, with 1 at the border between the two methods.
+
+        A slow rise counts only if the curve's power is more than a MOSFET's own knee would give.
+        """
+        plain = growth.value / growth.plainly_rising
+        if plain > 1 + choice.NEAR_GROWTH_BORDER or branch.back_bias_inverts:
+            return plain  # Under such a bias, a second knee passes for a slow rise.
+        line = self.device.first_alone().run(METHODS["h-function"], self.options).result
+        excess = line.params.get("m", 0.0) / (2 if saturated else 1) - 1
+        e_folds = growth.overdrive / (steepest_rise(branch, math.e) or math.inf)
+        of_film = excess / (choice.LAW_EXCESS + choice.KNEE_EXCESS / e_folds) if e_folds else 0.0
+        return max(plain, min(growth.value / growth.beyond_noise, of_film))
 
     def _power_law(self, saturated: bool) -> Attempt:
         """All three define Vth as the law's origin. The first that is ok counts."""
@@ -159,16 +172,6 @@ class _Choice:
             f"gives {format_volts(other.vth, other.sigma)}: give vd, or name the method.",
         )
         return replace(attempt, result=doubted(result, reason))
-
-
-def _law_border(branch: Branch, growth: Growth) -> float:
-    """Return the growth of the slope beyond what noise, or a MOSFET's own knee, could make."""
-    plainly_rising = growth.level_below + choice.BORDER_SIGMAS * math.hypot(growth.sigma, 0.01)
-    if branch.back_bias_inverts:  # A second knee passes for a slope that rises.
-        return plainly_rising
-    from_knee = choice.KNEE_GROWTH * (steepest_rise(branch, math.e) or math.inf) / growth.overdrive
-    from_noise = choice.BORDER_SIGMAS * growth.sigma
-    return min(choice.LAW_GROWTH + math.hypot(from_knee, from_noise), plainly_rising)
 
 
 def _agree(one: Threshold, other: Threshold) -> bool:

@@ -30,15 +30,17 @@ TAIL_GROWTH = 0.52
 #: From this growth on, `auto` draws a power law's line. The tangent's root then lies about this
 #: share of the overdrive above the law's origin, so the choice matters least here.
 LAW_GROWTH = 0.025
-#: A MOSFET's slope nears its level slowly, as the inversion layer thickens. That adds a growth of
-#: up to this many times the tail's e-fold over the overdrive.
-KNEE_GROWTH = 3.5
+#: The law's power must also exceed a constant mobility's by this share.
+LAW_EXCESS = 0.035
+#: A MOSFET's slope nears its level slowly, as the inversion layer thickens. That adds up to this
+#: many times the tail's e-fold over the overdrive. Measured silicon reaches 3.7.
+KNEE_EXCESS = 4.7
 #: Noise adds up to this many σ of the growth.
 BORDER_SIGMAS = 2.5
 #: Within this share of the border, even another grid could tip the choice, so it is undecided.
 TIPPING_GROWTH = 0.04
 #: Within this share of it, `auto` also gives the other method's value.
-NEAR_GROWTH_BORDER = 0.4
+NEAR_GROWTH_BORDER = 0.25
 #: A power law must span this many e-folds of the tail's steepest rise. A MOSFET's rounded knee
 #: passes for one over fewer: its gm peaks within 4 to 15.
 POWER_LAW_E_FOLDS = 15.0

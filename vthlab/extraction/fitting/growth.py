@@ -26,6 +26,16 @@ class Growth(NamedTuple):
         return max(choice.LEVEL_GROWTH, min(2.5 * self.sigma, 2 * choice.LEVEL_GROWTH))
 
     @property
+    def beyond_noise(self) -> float:
+        """The least growth that shows a slope which really rises."""
+        return choice.LAW_GROWTH + choice.BORDER_SIGMAS * self.sigma
+
+    @property
+    def plainly_rising(self) -> float:
+        """The growth from which no other sweep of this device would have a tangent."""
+        return self.level_below + choice.BORDER_SIGMAS * math.hypot(self.sigma, 0.01)
+
+    @property
     def shortfall(self) -> float:
         """How far the tangent's root would move, beyond doubt, if the overdrive grew e-fold."""
         return max(self.value - 1.5 * self.sigma, 0.0) * self.overdrive

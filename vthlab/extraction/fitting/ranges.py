@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ _FOOT_SHARE = 0.01
 _FOOT_ROUNDS = 4
 # σ compares the whole range with its lower and its upper part, each this share of it.
 _PART = 2 / 3
+# It also takes the range of a sweep that goes only this share as far past threshold.
+_SHORTER = 0.55
 # A range that hangs on Vth has settled once a round moves Vth by less than this share of it.
 _SETTLED, _MOST_ROUNDS = 1e-5, 12
 # A sweep may fall short of the `overdrive` asked for by this share without a remark.
@@ -54,6 +56,13 @@ class Fit(NamedTuple):
     values: Floats
     effects: Floats
     misfit: float
+
+
+class _Shift(NamedTuple):
+    """How far another range moves each value, and how far noise alone would."""
+
+    size: Floats
+    noise: Floats
 
 
 @dataclass(frozen=True)
@@ -127,7 +136,7 @@ class Procedure:
         with suppress(NoThreshold):
             if window[0] <= (own := self._over(self._own_range(window[1]))).root:
                 return own
-        return self._over(window)
+        return replace(self._over(window), given=True)
 
     def _over(self, window: FitRange, reach: float = 0.0) -> "RangeFit":
         return RangeFit(self, window, self.fit(self.points(window)), reach)
@@ -147,12 +156,18 @@ class Procedure:
 
 @dataclass(frozen=True)
 class RangeFit:
-    """A procedure's fit over `window`. `reach` is the overdrive that was asked for, if any."""
+    """A procedure's fit over `window`.
+
+    Attributes:
+        reach: The overdrive that was asked for, if any.
+        given: Whether the user set the window.
+    """
 
     procedure: Procedure
     window: FitRange
     fit: Fit
     reach: float
+    given: bool = False
 
     @property
     def vth(self) -> float:
@@ -167,19 +182,30 @@ class RangeFit:
         return self.procedure.points(self.window)
 
     @cached_property
-    def _part_shifts(self) -> tuple[Floats, Floats]:
-        """The squared shift of each value in each part of the range, and that due to noise."""
+    def _parts(self) -> list[_Shift]:
+        """What the lower and the upper part of the range give."""
         low, high = self.window
         length = _PART * (high - low)
-        shifts, noises = [], []
-        for part in ((low, low + length), (high - length, high)):
+        return self._shifts_to((low, low + length), (high - length, high))
+
+    def _shifts_to(self, *ranges: FitRange) -> list[_Shift]:
+        shifts = []
+        for window in ranges:
             with suppress(NoThreshold, np.linalg.LinAlgError):
-                other = self.procedure.fit(self.procedure.points(part))
+                other = self.procedure.fit(self.procedure.points(window))
+                noise = np.sqrt(((other.effects - self.fit.effects) ** 2).sum(axis=1))
                 if np.isfinite(other.values).all():
-                    shifts.append((other.values - self.fit.values) ** 2)
-                    noises.append(((other.effects - self.fit.effects) ** 2).sum(axis=1))
-        nothing = [np.zeros(self.fit.values.size)]
-        return np.array(shifts or nothing), np.array(noises or nothing)
+                    shifts.append(_Shift(np.abs(other.values - self.fit.values), noise))
+        return shifts
+
+    def _range_variance(self) -> Floats | float:
+        """Return the mean square by which other ranges move each value, beyond the noise."""
+        shifts = self._parts
+        if not self.given:  # Below a range that the user chose there may be a fault.
+            low, high = (self.root + _SHORTER * (end - self.root) for end in self.window)
+            shifts = shifts + self._shifts_to((low, high))
+        squares = [np.maximum(shift.size**2 - shift.noise**2, 0) for shift in shifts]
+        return sum(squares, 0.0) / max(len(squares), 1)
 
     def estimate(self, line: str, plausible: bool) -> tuple[Estimate, list[float]]:
         """Return the root as the threshold, and the σ of the other values.
@@ -188,9 +214,8 @@ class RangeFit:
             line: What should be straight, in words.
             plausible: Whether a transistor can have these values.
         """
-        shifts, noises = self._part_shifts
         noise = (self.fit.effects**2).sum(axis=1)
-        sigma, *others = np.sqrt(noise + np.maximum(shifts - noises, 0).mean(axis=0)).tolist()
+        sigma, *others = np.sqrt(noise + self._range_variance()).tolist()
         estimate = Estimate(self.root, sigma, self.window, repeatability=math.sqrt(noise[0]))
         estimate.doubts += self._doubts(line, plausible)
         if (reached := self.window[1] - self.vth) < (1 - _SHORTFALL) * self.reach:
@@ -209,12 +234,11 @@ class RangeFit:
         e_fold = steepest_rise(self.procedure.branch, math.e, below=self.root) or 0.0
         if self.window[1] - self.root < fits.LEAST_REACH * e_fold:
             return [_IN_THE_KNEE]
-        shifts, noises = self._part_shifts
-        shift = float((np.sqrt(shifts[:, 0]) - 2 * np.sqrt(noises[:, 0])).max())
+        shift = max((part.size[0] - 2 * part.noise[0] for part in self._parts), default=0.0)
         if not plausible:
             why = "no transistor has the power law that it gives"
         elif shift > fits.CROOKED_SHIFT * (self.window[1] - self.vth):
-            why = f"a part of its range moves Vth by {math.sqrt(shifts[:, 0].max()):.2g} V"
+            why = f"a part of its range moves Vth by {shift:.2g} V or more"
         elif self.fit.misfit > fits.CROOKED_MISFIT:
             why = f"it misses the points by {self.fit.misfit:.0%}"
         else:
