@@ -75,6 +75,8 @@ def main() -> int:
             )
             opening = f", shown by Chromium after {shown:.1f} s" if shown else ""
             print(f"{count:5} devices: {seconds[count]:.1f} CPU s, {size / 1e6:.1f} MB{opening}")
+        # The machine's speed drifts, so the short report is timed before and after the long one.
+        seconds[few] = (seconds[few] + seconds_for(Path(scratch, "again"), few)) / 2
     ratio, limit = seconds[many] / seconds[few], MOST_OVER_LINEAR * many / few
     print(f"Ratio {ratio:.2f}, and the limit is {limit:g}.")
     return int(ratio > limit)

@@ -4,10 +4,9 @@ import csv
 import io
 import math
 import numbers
-import os
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -18,7 +17,7 @@ from vthlab.errors import InputError
 from vthlab.figures import Figure, known_figure
 from vthlab.support.retry import when_unlocked
 from vthlab.support.spreadsheet import safe_cell
-from vthlab.support.writing import numbered_names
+from vthlab.support.writing import draft_of, flush_to_disk, numbered_names
 
 TABLE_FORMATS = (".csv", ".xlsx")
 _UNITS_SHEET = "units"
@@ -47,7 +46,7 @@ def save_tables(path: str | Path, sheets: Mapping[str, Sheet]) -> list[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
-            drafts = [stack.enter_context(_draft(each)) for each in table_paths(path, sheets)]
+            drafts = [stack.enter_context(draft_of(each)) for each in table_paths(path, sheets)]
             if path.suffix.lower() == ".xlsx":
                 _write_workbook(drafts[0], sheets)
             else:
@@ -67,21 +66,9 @@ def held_remark(asked: Path, written: Path) -> str:
     return f"{asked.name} is open in another program, or read-only, so this is {written.name}."
 
 
-@contextmanager
-def _draft(path: Path) -> Iterator[Path]:
-    draft = path.with_name(f"{path.name}.part")
-    when_unlocked(draft.touch)
-    try:
-        yield draft
-    finally:
-        with suppress(PermissionError):
-            draft.unlink(missing_ok=True)
-
-
 def _put_in_place(drafts: list[Path], path: Path, sheets: Mapping[str, Sheet]) -> list[Path]:
     for draft in drafts:
-        with when_unlocked(partial(draft.open, "ab")) as file:
-            os.fsync(file.fileno())
+        flush_to_disk(draft)
     own = table_paths(path, sheets)
     others = (table_paths(path.with_stem(stem), sheets) for stem in numbered_names(path.stem))
     spare = next(each for each in islice(others, 1, None) if not any(map(Path.exists, each)))

@@ -159,7 +159,7 @@ def _extract_file(name: str, job: Job) -> FileResult:
     if paired and len(transfer) == 1:  # The run ended within its first pair.
         method, paired = "auto", False
     stack = {name: kept.conditions.get(name) for name in job.stack}
-    for source in (recorded_stack(path), job.stack):
+    for source in (recorded_stack(path) if file.run else {}, job.stack):
         stack |= {name: value for name, value in source.items() if value}
     found = evaluate(grouping.as_measured(transfer, paired), method, **stack, **options)
     if note == _KEPT and kept.fit_ranges:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -120,6 +121,14 @@ def _finished(curve: Curve) -> PreparedCurve:
     return PreparedCurve(curve, live=True)
 
 
+_LATEST: deque[PreparedCurve] = deque(maxlen=4)
+
+
+def as_extracted(curve: Curve) -> PreparedCurve:
+    """Return the curve prepared. Right after its extraction, that is not done a second time."""
+    return next((one for one in _LATEST.copy() if one.curve is curve), None) or PreparedCurve(curve)
+
+
 class Device:
     """`prepared` holds one curve or, linear first, two."""
 
@@ -137,6 +146,7 @@ class Device:
             _finished(curve) if live else PreparedCurve(curve) for curve in listed[:-1]
         ]
         self.prepared.append(PreparedCurve(listed[-1], live))
+        _LATEST.extend([] if live else self.prepared)
         if len(listed) == 2:
             self.prepared.sort(key=lambda one: one.drive)
         self._attempts: dict[tuple[str, int, str], Attempt] = {}

@@ -33,9 +33,9 @@ def atomic_write(path: Path) -> Iterator[Path]:
 
     This is for the program's own files. `save_file` is for those that a user may have open.
     """
-    with _draft_of(path) as draft:
+    with draft_of(path) as draft:
         yield draft
-        _flush(draft)
+        flush_to_disk(draft)
         try:
             when_unlocked(lambda: draft.replace(path))
         except PermissionError as error:
@@ -49,7 +49,7 @@ def check_writable(path: Path) -> None:
     """
     with _reported(path):
         _make_room(path)
-        with _draft_of(path), suppress(FileNotFoundError):
+        with draft_of(path), suppress(FileNotFoundError):
             try:
                 path.open("r+b").close()
             except PermissionError:
@@ -70,9 +70,9 @@ def save_file(path: Path, write: Callable[[Path], object]) -> Path:
     """
     with _reported(path):
         _make_room(path)
-        with _draft_of(path) as draft:
+        with draft_of(path) as draft:
             write(draft)
-            _flush(draft)
+            flush_to_disk(draft)
             try:
                 return when_unlocked(lambda: draft.replace(path))
             except PermissionError:
@@ -104,7 +104,8 @@ def rescue_folders(lost: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
+def draft_of(path: Path) -> Iterator[Path]:
+    """Yield an empty file beside `path`, which is removed unless it has been moved."""
     draft = path.with_name(f"{path.name}.part")
     when_unlocked(draft.touch)
     try:
@@ -114,7 +115,7 @@ def _draft_of(path: Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
 
 
-def _flush(draft: Path) -> None:
+def flush_to_disk(draft: Path) -> None:
     with when_unlocked(lambda: draft.open("ab")) as file:
         os.fsync(file.fileno())
 
