@@ -1,7 +1,7 @@
 """Each cure that the campaign must miss when it is taken out."""
 
-import contextlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -18,7 +18,7 @@ _MOST_TRIES = 150
 class Cure(NamedTuple):
     """`violation` is how the expected one begins. It is sought among `jobs` and `faults`."""
 
-    taken_out: Callable[[], contextlib.AbstractContextManager[Any]]
+    taken_out: Callable[[], AbstractContextManager[Any]]
     violation: str
     jobs: tuple[str, ...]
     faults: tuple[str, ...] = ()
@@ -28,11 +28,11 @@ def _nothing(*_: object, **__: object) -> None:
     """Stands in for a cure."""
 
 
-def _without(owner: type, method: str) -> Callable[[], contextlib.AbstractContextManager[Any]]:
+def _without(owner: type, method: str) -> Callable[[], AbstractContextManager[Any]]:
     return lambda: patch.object(owner, method, _nothing)
 
 
-def _clock_that_sleeps_too() -> contextlib.AbstractContextManager[Any]:
+def _clock_that_sleeps_too() -> AbstractContextManager[Any]:
     """The program's clock stands still while the computer sleeps."""
     freeze = World.freeze_host
 
@@ -45,7 +45,7 @@ def _clock_that_sleeps_too() -> contextlib.AbstractContextManager[Any]:
     return patch.object(World, "freeze_host", freeze_unnoticed)
 
 
-def _no_curve_is_handed_on() -> contextlib.AbstractContextManager[Any]:
+def _no_curve_is_handed_on() -> AbstractContextManager[Any]:
     usual = Run.execute
 
     def execute(run: Run, signalled: Callable[[], bool]) -> None:
@@ -66,7 +66,7 @@ CURES = {
         _without(Bench, "inherit_heater"), "left on: the heater", ("hot card",), ("kill",)
     ),
     "other units parked": Cure(
-        lambda: patch.object(Watch, "others_parked", lambda *_, **__: contextlib.nullcontext()),
+        lambda: patch.object(Watch, "others_parked", lambda *_, **__: nullcontext(_nothing)),
         "bias",
         ("stress",),
         ("silent_unit",),
@@ -79,7 +79,7 @@ CURES = {
     ),
     "clock counts sleep": Cure(_clock_that_sleeps_too, "false time", ("stress",), ("host_sleeps",)),
     "no current ends a stress": Cure(
-        lambda: patch("vthlab.procedures.kinds.stress._has_current", lambda *_: True),
+        _without(Logbook, "judge_current"),
         "false time",
         ("stress on a card",),
         ("device_lost",),

@@ -4,9 +4,11 @@ import logging
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from vthlab.bench import Bench
 from vthlab.conditions import CONDITIONS
-from vthlab.curve import Doubt
+from vthlab.curve import Curve, Doubt
 from vthlab.extraction import Cause
 from vthlab.support.wording import duration
 
@@ -16,6 +18,8 @@ log = logging.getLogger(__name__)
 _BANDS = 2.0
 _SAME_TEMPERATURE = CONDITIONS["temperature"].tolerance[0]  # kelvin, with no set point
 _SAME_STRESS_TIME = 0.03  # as a share of it; that moves a shift by 1 % or less
+_NO_CURRENT = 1e-3  # of what the fresh curve has at the same gate voltages
+_OFF_STATE = 0.01  # of the fresh curve's largest current
 
 
 def not_fresh(seconds: float) -> Doubt:
@@ -144,7 +148,17 @@ class Logbook:
                 f"{duration(self._unknown_stress)} longer than is recorded. Check its cable.",
             )
 
+    def judge_current(self, readout: Curve, fresh: Curve) -> None:
+        """Doubt a read-out that may be that of an open circuit, whose noise looks like a shift."""
+        order, currents = np.argsort(fresh.vg), np.abs(fresh.id)
+        expected = np.interp(readout.vg, fresh.vg[order], currents[order]).max()
+        in_on_state = expected > _OFF_STATE * currents.max()
+        if in_on_state and np.abs(readout.id).max() < _NO_CURRENT * expected:
+            reason = "This read-out saw next to no current, as with an open circuit."
+            self._present[Cause.NO_CURRENT] = Doubt(Cause.NO_CURRENT, reason)
+
     def end_curve(self) -> None:
+        self._present.pop(Cause.NO_CURRENT, None)
         if not self._lasting:
             self._present, self._gap = {}, 0.0
             self._first = self._furthest = self._watch.reading

@@ -360,6 +360,9 @@ class Run:
             if lag and loop.can_read_again:
                 lag.add(sample)
         self._in_curve = False
+        if self.stopwatch and live.curve_number > 1:
+            fresh, *_, readout = live.curves
+            logbook.judge_current(readout, fresh)
         if lag and (doubt := lag.finish()):
             logbook.add(doubt)
         try:

@@ -33,8 +33,6 @@ _SHARES = {"point": (0.25,), "points": (0.0, 0.1, 0.2, 0.3, 0.4)}
 _USUAL_OVERSTRESS = 3.0
 # A read-out this near the end, as a ratio of times, gives way to the one at the end.
 _NEAR_END = 1.05
-# A read-out with less than this share of the fresh curve's current has none.
-_NO_CURRENT = 0.01
 
 
 def _single_curve_kinds() -> list[str]:
@@ -55,13 +53,8 @@ def log_spaced(first: float, last: float, per_decade: int) -> list[float]:
     return [time for time in times if time * _NEAR_END < last] + [last]
 
 
-def _has_current(readout: Curve, fresh: Curve) -> bool:
-    """Return whether a read-out has a fair share of the fresh current at its gate voltages."""
-    order = np.argsort(fresh.vg)
-    expected = np.interp(readout.vg, fresh.vg[order], np.abs(fresh.id[order])).max()
-    if expected < _NO_CURRENT * np.abs(fresh.id).max():
-        return True  # It lies in the off state, where none is to be expected.
-    return bool(np.abs(readout.id).max() >= _NO_CURRENT * expected)
+def _saw_current(results: LiveResults) -> bool:
+    return all(doubt.cause != Cause.NO_CURRENT for doubt in results.doubts)
 
 
 class StressSweep(Wrapper):
@@ -196,12 +189,11 @@ class StressSweep(Wrapper):
         def read_out() -> Iterator[Step]:
             if readout is not sweep:
                 yield readout
-                last = results.last_readout
-                if (last and "shift" in last.params) or _has_current(results.curves[-1], curve):
+                if _saw_current(results):
                     return
             # Only a whole sweep tells a large shift from a device that is gone.
             yield from inner.steps(results)
-            if not _has_current(results.curves[-1], curve):
+            if not _saw_current(results):
                 raise NoCurrentError(
                     "A read-out saw no current, so the run has ended. A probe or a relay has "
                     "opened, the device has died, or its threshold has left the sweep.",

@@ -25,9 +25,11 @@ _SILENT_TRIES = 6  # questions to a unit that has gone silent, each of which cos
 
 
 class Parking(Protocol):
-    """Keeps the other units in standby for the length of a block."""
+    """Gives the function that puts the other units in standby for the length of a block."""
 
-    def __call__(self, *, resume: bool) -> contextlib.AbstractContextManager[None]: ...
+    def __call__(
+        self, silent: "Output", *, resume: bool
+    ) -> contextlib.AbstractContextManager[Callable[[], None]]: ...
 
 
 class Output:
@@ -98,8 +100,9 @@ class Output:
         if self._recovers(error):
             return
         # Two time-outs in a row. The device is not to keep its other biases while this goes on.
-        with self._others_parked(resume=self._held_messages is None):
+        with self._others_parked(self, resume=self._held_messages is None) as park:
             for _ in range(_SILENT_TRIES):
+                park()  # Each time, since one that was silent too may be back.
                 self.smu.clock.sleep(0.1 * tries)
                 if self._recovers(error):
                     return
@@ -216,6 +219,9 @@ class Output:
                         f"{self.name} MAY STILL BE LIVE ({error}). Put it in standby by hand "
                         "before you touch or move anything."
                     ) from error
+                with self._others_parked(self, resume=False) as park:
+                    if isinstance(error, LinkError):
+                        park()
                 self.smu.clock.sleep(0.1 * tries)
                 self._recover_quietly()
 

@@ -11,6 +11,7 @@ from vthlab.bench.heater import Heater, agreed_reading
 from vthlab.bench.outputs import Output
 from vthlab.clock import Clock
 from vthlab.errors import BenchError, InputError
+from vthlab.instruments.smu.interface import SmuSettings
 from vthlab.instruments.thermal.controllers import Thermal
 from vthlab.support.wording import duration
 from vthlab.units import ZERO_CELSIUS
@@ -72,6 +73,7 @@ class Watch:
         self.reading = math.nan
         self.longest_gap = LONGEST_GAP
         self.seconds_parked = 0.0
+        self._retried: set[Output] = set()
         self._seen = Seen()
         self._looked_at = -math.inf
         self._awake_at = bench.clock.now()
@@ -139,24 +141,33 @@ class Watch:
         return seen
 
     @contextlib.contextmanager
-    def others_parked(self, *, resume: bool) -> Iterator[None]:
-        """Keep the units that still answer in standby, while one that has failed is retried.
+    def others_parked(self, silent: Output, *, resume: bool) -> Iterator[Callable[[], None]]:
+        """Yield what puts the units that answer in standby, for use while one is retried.
 
-        With `resume` they go back to their levels, unless the block raises.
+        With `resume` they go back to their levels afterwards, unless the block raises.
         """
-        began, parked = self.now(), []
-        try:
+        began = self.now()
+        parked: list[tuple[Output, SmuSettings, float, float | None]] = []
+
+        def park() -> None:
             for output in reversed(self._bench.outputs.values()):  # The drain first.
-                if output.on and output.level and not output.failing and output.answers():
+                if output.on and output.level and output not in self._retried and output.answers():
                     parked.append((output, output.smu.settings, output.level, output.current_range))
                     output.make_safe()
-            yield
+
+        self._retried.add(silent)
+        try:
+            yield park
+            self._retried.discard(silent)
             if resume and parked:
                 self.check()
-                for output, *state in reversed(parked):
-                    output.resume(*state)
+                order = [*self._bench.outputs.values()]  # The drain last.
+                parked.sort(key=lambda state: order.index(state[0]))
+                for output, settings, level, current_range in parked:
+                    output.resume(settings, level, current_range)
                 log.warning("The other units were at 0 V for %s.", duration(self.now() - began))
         finally:
+            self._retried.discard(silent)
             if parked:
                 self.seconds_parked += self.now() - began
 
