@@ -2,6 +2,7 @@
 
 import logging
 import os
+from functools import cache
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ SWEEPS = {
 }
 
 
+@cache
 def config(kind):
     roles = list(LIMITS)[: 3 if kind == "linear" else 2]
     tables = {
@@ -32,11 +34,16 @@ def config(kind):
     return BenchConfig.model_validate({**tables, "simulation": {"device": "nmos"}})
 
 
+@cache
+def procedure_of(kind):
+    return make_procedure(kind, drain_compliance=1e-3, **SWEEPS[kind])
+
+
 def run(kind, faults):
     bench = Bench(config(kind))
     bench.patience = 0
     bench.simulation.bus.faults.update(faults)
-    procedure = make_procedure(kind, drain_compliance=1e-3, **SWEEPS[kind])
+    procedure = procedure_of(kind)
     try:
         measure(procedure, bench)
     except UnsafeOutputError as error:
