@@ -102,10 +102,10 @@ class LagTest:
             return
         near = max(_HARMLESS / 2, scatter)
         needed = next((time for time, so_far in course if shift - so_far < near), course[-1][0])
+        delay = _rounded_up(self._delay + needed)
         reason = (
-            "The current had not settled: read again, it went on changing, which moves Vth by "
-            f"about {1e3 * shift:.3g} mV. Set delay to {_rounded_up(self._delay + needed):g} s or "
-            "more."
+            "The current had not settled: read again, it went on changing, as if the curve were "
+            f"shifted by {1e3 * shift:.3g} mV. Set delay to {delay:g} s or more."
         )
         self._doubt = Doubt(Cause.UNSETTLED, reason, shift)
 

@@ -101,7 +101,8 @@ def test_a_lag_is_sized_and_the_delay_that_is_advised_cures_it(ends, bench):
     bench.simulation.behaviour.settling_time = 0.1
     lagging, (doubt,) = swept()
     assert (none, lagging.status) == ((), "doubtful")
-    assert doubt.volts == pytest.approx(abs(lagging.vth - true.vth), rel=0.3)
+    assert abs(lagging.vth - true.vth) > 0.03
+    assert doubt.volts == pytest.approx(0.1 * 0.05 / 0.1, rel=0.3)  # τ × volts a second
     cured, none = swept(delay=doubt.reason.split("Set delay to ")[1].split()[0])
     assert (none, cured.vth) == ((), pytest.approx(true.vth, abs=0.002))
 
