@@ -15,12 +15,13 @@ from benchmarks.campaign.world import (
     Place,
     World,
 )
-from vthlab import InputError, evaluate, read
+from vthlab import InputError, read
+from vthlab.analysis.evaluate import entries_of
 from vthlab.bench import Bench
 from vthlab.bench.bench_file import BenchConfig
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
-from vthlab.procedures import make_procedure, measure
+from vthlab.procedures import Trace, make_procedure, measure
 from vthlab.wafer import Plan, Store
 from vthlab.wafer.lot import run_lot, wafer_runs
 from vthlab.wafer.storage.schema import unpack_curve
@@ -90,8 +91,10 @@ class Single:
     def run(self, bench: Bench, world: World, operator: Callable[[str], bool]) -> bool:
         settings = {**_SWEEP, **_SIZE, "method": _METHOD, "sample": "A", **self.settings}
         procedure = make_procedure(self.kind, pins=_pins("a") if self.card else "", **settings)
+        planned = sum(isinstance(step, Trace) for step in procedure.planned_steps())
         outcome = measure(procedure, bench, out=world.folder, should_stop=lambda: world.stop_asked)
-        if outcome.stress:
+        # What became of the stress after the last read-out of a broken run, nobody can know.
+        if outcome.stress and (outcome.device_fault or len(outcome.curves) >= planned):
             world.claimed_stress = outcome.stress.stress_time
         return outcome.status == "finished"
 
@@ -101,7 +104,8 @@ class Single:
                 curves = read(path)
             except InputError:  # It holds no points.
                 continue
-            results = {entry.curves[0]: entry.result for entry in evaluate(curves, _METHOD).entries}
+            entries = entries_of([(curve,) for curve in curves], _METHOD, {})
+            results = {entry.curves[0]: entry.result for entry in entries}
             yield from (Stored(curve, results.get(curve)) for curve in curves)
 
 

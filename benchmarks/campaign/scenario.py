@@ -19,6 +19,7 @@ from vthlab.bench import Bench
 from vthlab.bench.watch import LOOK_EVERY, Watch
 from vthlab.errors import BenchError, InputError
 from vthlab.instruments.probers.config import ProberConfig
+from vthlab.mock_instruments.physics.ageing import Ageing
 from vthlab.mock_instruments.probers.stage import Stage
 from vthlab.procedures.engine.run import Run
 from vthlab.wafer import Plan, station
@@ -187,6 +188,9 @@ def _wired_to(world: World) -> Iterator[tuple[list[str], Callable[[str], bool]]]
         patch.object(station, "simulated_stage", stage_of),
         patch.multiple(Run, _emit=note_row, _hold=note_hold),
         patch.object(Watch, "_in_the_background", in_turns),
+        # Neither of these bears on a promise, and they would double the CPU time.
+        patch("vthlab.procedures.engine.live_results.live_estimate", lambda *_, **__: None),
+        patch.object(Ageing, "advance_to", lambda *_: None),
         patch.multiple(logger, handlers=[alarms], propagate=False, level=logging.ERROR),
     ):
         yield alarms.texts, operator

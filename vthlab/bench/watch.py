@@ -146,13 +146,15 @@ class Watch:
 
         With `resume` they go back to their levels afterwards, unless the block raises.
         """
-        began = self.now()
+        began = math.inf
         parked: list[tuple[Output, SmuSettings, float, float | None]] = []
 
         def park() -> None:
+            nonlocal began
             for output in reversed(self._bench.outputs.values()):  # The drain first.
                 if output.on and output.level and output not in self._retried and output.answers():
                     parked.append((output, output.smu.settings, output.level, output.current_range))
+                    began = min(began, self.now())
                     output.make_safe()
 
         self._retried.add(silent)
