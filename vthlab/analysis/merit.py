@@ -16,7 +16,7 @@ from vthlab.analysis.swing import CurrentWindow, steepest_swing, window_swing
 from vthlab.curve import Curve, Floats
 from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.numerics.slopes import Slopes
-from vthlab.extraction.pipeline import as_extracted
+from vthlab.extraction.pipeline import prepared_curve
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.prepare.figures import mobility_from, thermal_swing
 from vthlab.figures import SIGMA_SUFFIX, Measured
@@ -63,7 +63,7 @@ class CurveMerit:
 
     def __init__(self, curve: Curve, result: Threshold) -> None:
         with np.errstate(all="ignore"):
-            self.branch = as_extracted(curve).branches[0]
+            self.branch = prepared_curve(curve).branches[0]
         self.curve, self.result = curve, result
 
     def figures(self, swing_window: CurrentWindow | None = None) -> dict[str, Measured]:

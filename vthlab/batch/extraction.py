@@ -20,6 +20,7 @@ from vthlab.batch.results import FileResult, FileSeries
 from vthlab.batch.run_facts import run_facts
 from vthlab.errors import BenchError, InputError
 from vthlab.extraction import extract
+from vthlab.extraction.pipeline import preparing_once
 from vthlab.files.formats.results_table import ExportError
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.unclear import NoSweepError, UnclearError
@@ -120,7 +121,8 @@ def _run_task(task: _Task) -> list[FileResult | None]:
     results: list[FileResult | None] = []
     for found, job in task:
         try:
-            results.append(_extract_file(found.path, job))
+            with preparing_once():
+                results.append(_extract_file(found.path, job))
         except InputError as error:
             results.append(_refused(found, error))
         except Exception as error:  # One odd file must not end a night's batch.

@@ -2,9 +2,9 @@
 
 import copy
 import math
-from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -121,12 +121,22 @@ def _finished(curve: Curve) -> PreparedCurve:
     return PreparedCurve(curve, live=True)
 
 
-_LATEST: deque[PreparedCurve] = deque(maxlen=4)
+_PREPARED: ContextVar[dict[Curve, PreparedCurve]] = ContextVar("prepared")
 
 
-def as_extracted(curve: Curve) -> PreparedCurve:
-    """Return the curve prepared. Right after its extraction, that is not done a second time."""
-    return next((one for one in _LATEST.copy() if one.curve is curve), None) or PreparedCurve(curve)
+@contextmanager
+def preparing_once() -> Iterator[None]:
+    """While this lasts, each curve is prepared only once, for its thresholds and figures alike."""
+    token = _PREPARED.set({})
+    try:
+        yield
+    finally:
+        _PREPARED.reset(token)
+
+
+def prepared_curve(curve: Curve) -> PreparedCurve:
+    known = _PREPARED.get({})
+    return known.get(curve) or known.setdefault(curve, PreparedCurve(curve))
 
 
 class Device:
@@ -143,10 +153,11 @@ class Device:
                 "analyze_back_gate or analyze_temperature."
             )
         self.prepared = [
-            _finished(curve) if live else PreparedCurve(curve) for curve in listed[:-1]
+            _finished(curve) if live else prepared_curve(curve) for curve in listed[:-1]
         ]
-        self.prepared.append(PreparedCurve(listed[-1], live))
-        _LATEST.extend([] if live else self.prepared)
+        self.prepared.append(
+            PreparedCurve(listed[-1], live) if live else prepared_curve(listed[-1])
+        )
         if len(listed) == 2:
             self.prepared.sort(key=lambda one: one.drive)
         self._attempts: dict[tuple[str, int, str], Attempt] = {}
