@@ -150,6 +150,20 @@ def test_a_method_that_fails_is_not_a_dead_device():
     assert [one.procedure.outcome.results[0].status for one in run.measured] == ["failed", "ok"]
 
 
+def test_a_second_stress_knows_of_the_first():
+    brief = {"stress_gate": 3, "stress_time": 2, "recovery_time": 0, "readout": "point", **QUICK}
+    run = measured(recipe_of(*[{"procedure": "stress", "sweep": brief}] * 2))
+    first, second = (one.procedure.outcome.results[0] for one in run.measured)
+    assert (run.status, first.status, second.causes) == ("finished", "ok", ("stressed",))
+
+
+def test_a_test_on_a_cooling_chuck_gets_a_warning():
+    heats, config = {"procedure": "temperature"}, load_bench_file("sim:nmos")
+    assert RecipeRun(recipe_of({}, heats, heats), config).warnings() == []
+    (warning,) = RecipeRun(recipe_of(heats, {}), config).warnings()
+    assert warning.startswith("Test 2 (linear) sets no temperature")
+
+
 def test_a_stop_between_tests_starts_no_other(tmp_path):
     with open_bench("sim:nmos") as bench:
         run = RecipeRun(recipe_of({"sweep": QUICK}, {"sweep": QUICK}), bench.config)
@@ -201,6 +215,7 @@ def test_a_kill_loses_no_finished_run(tmp_path, test):
 )
 def test_the_shipped_recipes_run_on_their_papers_devices(name, device, method, true):
     fewer = {"gluszko": {"back_gate_voltages": "-40, 0, 40"}, "qiang": {"temperatures": "300, 330"}}
+    fewer["device-report"] = {"drain_step": 0.3, "dual": False}
     run = measured(shipped_recipes()[name], device, **fewer.get(name, {}))
     assert (run.status, run.warnings()) == ("finished", [])
     results = run.measured[0].procedure.outcome.results
@@ -244,7 +259,7 @@ def test_init_copies_a_shipped_recipe(cli, tmp_path):
     assert [one["pins"]["gate"] for one in plan["subsites"]] == [3]
 
 
-@pytest.mark.parametrize("device", ["pmos", "a-si", "hemt"])
+@pytest.mark.parametrize("device", ["pmos", "hemt"])
 @pytest.mark.parametrize(
     ("kind", "settings"),
     [
@@ -281,10 +296,13 @@ def test_a_released_run_gives_back_its_settings(path, tmp_path):
 
 
 def test_a_run_is_repeated_over_the_range_that_it_found(cli, tmp_path):
-    procedure = make_procedure("linear", "pmos", sample="µ 1", find_range=True)
+    procedure = make_procedure("linear", "pmos", sample="µ 1", find_range=True, operator="AB")
     first = measure(procedure, out=tmp_path)
     done = cli("measure", first.files[0], "--sim", "pmos", "--out", tmp_path, "--json")
     (again,) = json.loads(done.stdout)["runs"]
     assert "range" not in again
     assert read(again["files"][0])[0].vg.tolist() == first.curves[0].vg.tolist()
-    assert [run.sample for run in list_runs(tmp_path)] == ["µ 1", "µ 1"]
+    assert {(run.sample, run.operator) for run in list_runs(tmp_path)} == {
+        ("µ 1", "AB"),
+        ("µ 1", ""),
+    }

@@ -12,11 +12,14 @@ from vthlab.run_list.saved_run import stored_settings
 from vthlab.wafer.procedure import OWN_KEYS, as_stored
 from vthlab.wafer.subsite import DeviceTest
 
+_OF_ONE_RUN = ("operator", "comment")
+
 
 def procedure_of(run_file: str | Path, **changes: Any) -> Sweep:
     """Return the procedure that measures a saved run again.
 
-    A run that found its range is repeated over that range, with no search.
+    A run that found its range is repeated over that range, with no search. Its operator and
+    comment are not repeated.
 
     Args:
         run_file: The run's CSV file.
@@ -31,7 +34,7 @@ def procedure_of(run_file: str | Path, **changes: Any) -> Sweep:
         name: stored[key]
         for name, parameter in KINDS[kind].settings_for(inner).items()
         for key in (parameter.name, name)
-        if key in stored
+        if key in stored and name not in _OF_ONE_RUN
     }
     return KINDS[kind](**settings | changes)
 
@@ -71,7 +74,7 @@ def table_of(
 
 def _without_effect(procedure: Sweep, own_range: bool) -> list[str]:
     """Return the settings that `make_procedure` would refuse, or that belong to one device."""
-    names = ["pins"]
+    names = ["pins", *_OF_ONE_RUN]
     if procedure.finds_range:
         names += GATE_RANGE
     elif not own_range:

@@ -1,8 +1,8 @@
 """A recipe on one device: checked whole, then measured test by test."""
 
 import contextlib
-import logging
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -18,8 +18,6 @@ from vthlab.wafer.binning import Verdict
 from vthlab.wafer.checks import check_limited_figures
 from vthlab.wafer.procedure import procedure_for
 from vthlab.wafer.subsite import DeviceTest, same_set_point
-
-log = logging.getLogger(__name__)
 
 
 class Measured(NamedTuple):
@@ -84,7 +82,13 @@ class RecipeRun:
 
     def warnings(self) -> list[str]:
         """Return a sentence for each setting that is allowed, but looks like a harmful slip."""
-        return [f"{one.label}: {text}" for one in self._waiting for text in one.checked.warnings()]
+        found = [f"{one.label}: {text}" for one in self._waiting for text in one.checked.warnings()]
+        return found + [
+            f"{later.label} sets no temperature, and starts while the chuck is still on its way "
+            "back from the test before. Put it first, or give it a temperature."
+            for earlier, later in pairwise(self._waiting)
+            if _sets_chuck(earlier.checked) and not _sets_chuck(later.checked)
+        ]
 
     def estimate_seconds(self) -> float:
         """Return a rough bench time for all the tests."""
@@ -156,6 +160,8 @@ class RecipeRun:
             settings = found_range.carried_settings(found, test, waiting.checked, config)
         procedure = procedure_for(test, config, **settings)
         procedure.check(config)
+        stresses = (one.procedure.outcome.stress for one in self.measured)
+        procedure.prior_stress = sum(stress.stress_time for stress in stresses if stress)
         procedure.warned = set(procedure.warnings()) <= set(waiting.checked.warnings())
         return procedure
 
@@ -176,6 +182,10 @@ class RecipeRun:
             rest = "The last test was" if left == 1 else f"The other {left} tests were"
             self.ending += f" {rest} not run."
         return False
+
+
+def _sets_chuck(procedure: Sweep) -> bool:
+    return any(procedure.set_points())
 
 
 def _overridden(test: DeviceTest, settings: dict[str, Any]) -> DeviceTest:

@@ -17,7 +17,7 @@ from vthlab.version import __version__
 
 #: By each CSV file's path within the folder: its stamp, then the fields of its row if it is a run.
 Index = dict[str, list[Any]]
-_VERSION = 1
+_VERSION = 2
 
 
 def index_file(folder: str | Path) -> Path:

@@ -44,6 +44,8 @@ class SavedRun(NamedTuple):
     method: str = ""
     result_status: str = ""
     simulated: bool = False
+    operator: str = ""
+    comment: str = ""
 
     @property
     def path(self) -> Path:
@@ -135,13 +137,16 @@ def _from_record(file: str, record: Mapping[str, Any]) -> SavedRun:
         str(settings.get("sample", "")),
         str(record["kind"]),
         "unfinished" if record["status"] == "running" else str(record["status"]),
-        _set_points(settings.get("temperatures"), settings.get("stress_temperature")),
+        [round(float(kelvin), 6) for kelvin in record.get("set_points", ())]
+        or _set_points(settings.get("temperatures"), settings.get("stress_temperature")),
         _number(first.get("temperature")),
         _number(first.get("vth")),
         _number(first.get("sigma")),
         str(first.get("method", "")),
         str(first.get("status", "")),
         bool(record.get("simulated")),
+        str(settings.get("operator", "")),
+        str(settings.get("comment", "")),
     )
     run.started  # noqa: B018 (a date that this computer cannot show is damage too)
     return run
@@ -152,6 +157,7 @@ def _number(value: Any) -> float | None:
 
 
 def _set_points(temperatures: str | None, stress_temperature: Any) -> list[float]:
+    """Return them from the settings, for a header or the record of an earlier release."""
     if temperatures:
         # PyMeasure is slow to load, and an indexed folder never needs it.
         from vthlab.procedures.parameters import numbers

@@ -30,8 +30,8 @@ def select_runs(
         temperature: Kelvin, or text such as "85C". A run matches if one of its set points lies
             within 1 K; with no set point, if its recorded temperature does.
         since: A date or a time, or text: "2026-03-01", "2026-03-01 14:00", "today" or "7d".
-        search: Words that must each occur in the date, sample, kind, set points, method, status
-            or the name of the file.
+        search: Words that must each occur in the date, sample, kind, set points, method, status,
+            operator, comment or the name of the file.
     """
     filters: list[Callable[[SavedRun], object]] = []
     if sample:
@@ -76,4 +76,4 @@ def _searched_text(run: SavedRun) -> str:
     name = re.sub(r"^\d{4}-\d\d-\d\d_\d{6}", "", run.path.stem)
     outcome = [run.status, run.method, run.result_status, "simulated" if run.simulated else ""]
     words = [f"{run.started:%Y-%m-%d %H:%M}", run.sample, run.kind, *set_points, *outcome, name]
-    return "\n".join(words).casefold()
+    return "\n".join([*words, run.operator, run.comment]).casefold()
