@@ -40,7 +40,7 @@ def test_measured_and_simulated_films(shared):
 def test_repeatability_is_the_scatter_of_repeated_sweeps(method):
     rng = np.random.default_rng(0)
     clean = curves_for(method, noise=0)
-    results = [extract(paper_lines.noisy(clean, rng), method) for _ in range(30)]
+    results = [extract(paper_lines.noisy(clean, rng), method) for _ in range(50)]
     scatter = np.std([result.vth for result in results], ddof=1)
     assert 0.5 < np.median([result.repeatability for result in results]) / scatter < 2
     assert all(result.repeatability <= result.sigma for result in results)

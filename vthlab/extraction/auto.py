@@ -226,7 +226,10 @@ def _may_have_two_knees(branch: Branch) -> bool:
 def _is_long(branch: Branch, power: Threshold) -> bool:
     """Whether the law reaches far beyond the knee, as far as a measured tail can tell."""
     origin = branch.sign * power.vth
-    e_fold = steepest_rise(branch, math.e, below=origin) or 0.0
+    steepness = power.params.get("m", 0.0)
+    # Noise may hide a film's tail. But a very steep law with none is itself a MOSFET's tail.
+    below = math.inf if steepness > choice.TAIL_LIKE_POWER else origin
+    e_fold = steepest_rise(branch, math.e, below=below) or 0.0
     return float(branch.vg[-1]) - origin > choice.POWER_LAW_E_FOLDS * e_fold
 
 

@@ -44,6 +44,8 @@ NEAR_GROWTH_BORDER = 0.25
 #: A power law must span this many e-folds of the tail's steepest rise. A MOSFET's rounded knee
 #: passes for one over fewer: its gm peaks within 4 to 15.
 POWER_LAW_E_FOLDS = 15.0
+#: Where no tail shows below a law steeper than this, the law's own foot counts as the tail.
+TAIL_LIKE_POWER = 3.3
 #: A gm peak is late if it lies this many of those e-folds above its tangent's root.
 LATE_PEAK_E_FOLDS = 10.0
 #: Beside a tangent at a late gm peak, `auto` gives the power law's value too if mobility rises
