@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.corpus import halves
 from benchmarks.find_range import healthy_curves, write_curve
 from vthlab import Curve, extract
 from vthlab.bench import Bench
@@ -32,11 +33,15 @@ LATENCIES = (0.0, 0.002, 0.016)
 
 
 class Case(NamedTuple):
-    """Any simulated device, with the settings of its linear sweep. `seed` is for the noise."""
+    """Any simulated device, with the settings of its linear sweep. `seed` is for the noise.
+
+    `own_scatter` is how far the even and the odd points of a measured curve put Vth apart.
+    """
 
     device: Transistor
     settings: dict[str, object]
     seed: int = 0
+    own_scatter: float = 0.0
 
 
 class Figures(NamedTuple):
@@ -67,9 +72,12 @@ def randomised(kind: str, seeds: Iterable[int]) -> list[Case]:
 
 def measured(corpus: Path, count: int, folder: Path) -> list[Case]:
     """Return healthy measured curves as devices, each with its file's range and drain voltage."""
-    curves = enumerate(islice(healthy_curves(corpus), count))
-    paths = [write_curve(case.curve, folder / f"{number}.csv") for number, case in curves]
-    return [Case(simulated_device(path), {"device": path}, n) for n, path in enumerate(paths)]
+    cases = []
+    for number, healthy in enumerate(islice(healthy_curves(corpus), count)):
+        path = write_curve(healthy.curve, folder / f"{number}.csv")
+        even, odd = (extract(half).vth for half in halves(healthy.curve))
+        cases.append(Case(simulated_device(path), {"device": path}, number, abs(even - odd)))
+    return cases
 
 
 def bench_with(case: Case, latency: float) -> Bench:
@@ -132,13 +140,20 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--devices", type=int, default=100, help="how many of each kind")
     parser.add_argument("--latency", type=float, nargs="+", default=LATENCIES, help="in seconds")
-    parser.add_argument("--only", nargs="+", choices=[*KINDS, "corpus"])
+    parser.add_argument("--only", nargs="+", choices=[*KINDS, "corpus", "quiet"])
     parser.add_argument("--one-direction", action="store_true")
     arguments = parser.parse_args()
     groups = {kind: randomised(kind, range(arguments.devices)) for kind in KINDS}
     folder = tempfile.TemporaryDirectory()  # It lasts until the program ends.
     if shared := os.environ.get("VTHLAB_SHARED"):
-        groups["corpus"] = measured(Path(shared) / "corpus", arguments.devices, Path(folder.name))
+        corpus = measured(Path(shared) / "corpus", arguments.devices, Path(folder.name))
+        groups["corpus"] = corpus
+        groups["quiet"] = [case for case in corpus if case.own_scatter <= RMS_LIMIT]
+        scatter = np.sqrt(np.mean([case.own_scatter**2 for case in corpus]))
+        print(
+            f"The even and odd points of the measured curves are {scatter * 1e3:.1f} mV RMS apart. "
+            f"They are within the limit on the {len(groups['quiet'])} quiet ones."
+        )
     groups = {name: cases for name, cases in groups.items() if name in (arguments.only or groups)}
     print(
         "device  latency/ms  plain/s  full/plain  adaptive/plain  transactions  points  RMS/mV"

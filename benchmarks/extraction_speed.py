@@ -10,12 +10,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from unittest import mock
 
 import numpy as np
 
 from benchmarks import devices
 from vthlab import Curve, extract
 from vthlab.extraction import METHODS, live_estimate
+from vthlab.procedures import make_procedure, measure
 
 LIVE_LIMIT = 4.5e-3  # A tenth of one reading.
 _DEVICES = {
@@ -129,5 +131,27 @@ def live() -> list[bool]:
     return [report(name, t * 1e3, LIVE_LIMIT * 1e3, "ms") for name, t in times.items()]
 
 
+def live_share() -> list[bool]:
+    """The live estimate's share of a simulated sweep, whose readings cost next to nothing."""
+    print("The live estimate's share of a 1,001-point sweep's CPU time")
+    holds, spent = [], 0.0
+
+    def timed(*arguments: object, **options: object) -> object:
+        nonlocal spent
+        start = time.process_time()
+        result = live_estimate(*arguments, **options)
+        spent += time.process_time() - start
+        return result
+
+    for device, kind in (("nmos", "linear"), ("hemt", "linear"), ("a-si", "saturation")):
+        procedure = make_procedure(kind, device, method="auto")
+        procedure.gate_step = abs(procedure.gate_stop - procedure.gate_start) / 1000
+        spent, start = 0.0, time.process_time()
+        with mock.patch("vthlab.procedures.engine.live_results.live_estimate", timed):
+            measure(procedure)
+        holds.append(report(f"auto on {device}", spent / (time.process_time() - start), 0.25))
+    return holds
+
+
 if __name__ == "__main__":
-    sys.exit(0 if all(against_gtdev() + scaling() + live()) else 1)
+    sys.exit(0 if all(against_gtdev() + scaling() + live() + live_share()) else 1)

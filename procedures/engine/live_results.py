@@ -15,7 +15,8 @@ from vthlab.extraction.voting import vote
 from vthlab.files.runs.run_file import RunPoint, curve_of, stack_of
 from vthlab.procedures.engine.stopwatch import Stopwatch
 
-_ALWAYS_LIVE_POINTS = 1000
+# Each point of a usual sweep gets a live estimate. A finer sweep gets about 50, evenly spread.
+_ALWAYS_LIVE_POINTS, _SPREAD_UPDATES = 250, 50
 
 
 class LiveResults:
@@ -65,12 +66,12 @@ class LiveResults:
         self.rows, self.estimate, self._drain = [], None, drain
         self._live_method = vote(self._votes[drain]) if self._votes[drain] else self.method
 
-    def add(self, row: RunPoint, last: bool) -> RunPoint:
-        """Return the row with the running estimate."""
+    def add(self, row: RunPoint, planned: int) -> RunPoint:
+        """Return the row with the running estimate. The curve has `planned` points at most."""
         self.rows.append(row)
         self.points += 1
-        # An update costs in proportion to the points, so a very long sweep skips some.
-        stride = 1 + (len(self.rows) // (_ALWAYS_LIVE_POINTS + 1)) ** 2
+        last = len(self.rows) >= planned
+        stride = 1 if planned <= _ALWAYS_LIVE_POINTS else planned // _SPREAD_UPDATES
         if self.stopwatch and last:
             self.estimate = self.last_readout = self._read_out()
         elif self.stopwatch and self._done:

@@ -401,7 +401,7 @@ class Run:
     def _emit(self, row: RunPoint, planned: int) -> None:
         share = (len(self.live.rows) + 1) / planned
         try:
-            row = self.live.add(row, last=share >= 1)
+            row = self.live.add(row, planned)
         finally:  # A point is never lost to a fault in an extractor.
             cells = dict(zip(self._columns, row, strict=False))
             if self._recording:
