@@ -102,7 +102,7 @@ def methods() -> Pictures:
         "h-function": _curves("saturation", "a-si"),
         "sat-lin-ratio": _curves("pair", "tft"),
         "resistance-ratio": _curves("linear", "hemt"),
-        "trap-dos": _curves("linear", "a-si", temperature=300),
+        "trap-dos": _curves("linear", "a-si-dos", temperature=300),
         "back-channel": soi,
         "front-channel": soi,
     }
