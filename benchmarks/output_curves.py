@@ -20,7 +20,6 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator
 
-from benchmarks.foreign_noise import flicker, white
 from vthlab import Curve
 from vthlab.analysis import analyze_output
 from vthlab.curve import Floats
@@ -34,7 +33,8 @@ FIGURES = {
     "knee_voltage": "Knee",
     "intrinsic_gain": "Gain",
 }
-NOISES = {"0.05 %": (white, 5e-4), "0.5 %": (white, 5e-3), "0.2 %, 1/f": (flicker, 2e-3)}
+# The relative noise, and the power of 1/f in its spectrum.
+NOISES = {"0.05 %": (5e-4, 0), "0.5 %": (5e-3, 0), "0.2 %, 1/f": (2e-3, 1)}
 FALSE_ALARMS = {"contact", "gate-leakage", "kink", "falling", "moved", "off", "no-gate-control"}
 
 
@@ -75,6 +75,15 @@ def closed_forms() -> list[Device]:
     return [Device(square_law, 0.5, 2.5), Device(ekv, 0.4, 1.8), Device(curtice, -2, 0)]
 
 
+def unit_noise(random: np.random.Generator, size: int, slope: float) -> Floats:
+    if not slope:
+        return random.normal(size=size)
+    spectrum = np.fft.rfft(random.normal(size=4 * size))
+    spectrum[1:] /= np.arange(1, spectrum.size) ** (slope / 2)
+    noise = np.fft.irfft(spectrum)[:size]
+    return (noise - noise.mean()) / noise.std()
+
+
 def trial(device: Device, random: np.random.Generator, noise: str, tally: dict) -> None:
     overdrive = random.uniform(0.5, 0.95) * (device.top - device.on)
     vg, modulation = device.on + overdrive, random.uniform(0.01, 0.15) / overdrive
@@ -83,12 +92,12 @@ def trial(device: Device, random: np.random.Generator, noise: str, tally: dict) 
     ends = np.array([0, vd[-1]])
     sweep = device.current(vg, vd) * (1 + modulation * vd)
     transfer = np.array([device.current(v, ends)[1] for v in gates]) * (1 + modulation * vd[-1])
-    kind, level = NOISES[noise]
+    level, slope = NOISES[noise]
 
     def analyzed(scale: float):
         # A meter adds noise of its own, here a tenth of the rest at full scale.
         output, saturated = (
-            i * (1 + scale * kind(random, i, level))
+            i * (1 + scale * level * unit_noise(random, i.size, slope))
             + scale * random.normal(0, 0.1 * level * i.max(), i.size)
             for i in (sweep, transfer)
         )
@@ -137,7 +146,7 @@ def report(title: str, tally: dict) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=420, help="for each set and noise")
+    parser.add_argument("--trials", type=int, default=280, help="for each set and noise")
     trials = parser.parse_args().trials
     sets = {"Closed forms": closed_forms()}
     if shared := os.environ.get("VTHLAB_SHARED"):

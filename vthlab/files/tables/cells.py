@@ -87,7 +87,8 @@ def parse_column(cells: Sequence[str], mark: str | None) -> Numbers:
     values = np.full(len(cells), np.nan)
     in_si, limited = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     unit, unread = "", []
-    mark = decimal_mark(cells) or mark
+    if mark != "." or "," in "".join(cells):
+        mark = decimal_mark(cells) or mark
     for row, cell in enumerate(cells):
         if mark != "," and (number := _plain_number(cell)) is not None:
             values[row] = number

@@ -52,19 +52,16 @@ class LongColumn(Sequence[str]):
 
     def numbers(self, mark: str | None) -> Numbers:
         """Return what `parse_column` would."""
-        stretches = [
-            (at, row.plain) for at, row in zip(self._starts, self._rows, strict=True) if row.plain
-        ]
         mark_of_column = decimal_mark(self._split) or mark
-        if any(plain.mark != mark_of_column for _, plain in stretches):
+        if any(row.plain and row.plain.mark != mark_of_column for row in self._rows):
             return parse_column(list(self), mark)
-        split = parse_column(self._split, mark)
+        split = parse_column(self._split, mark_of_column)
         values = np.full(self._size, np.nan)
-        in_si, limited = np.zeros((2, self._size), bool)
-        for whole, part in ((values, split.values), (in_si, split.in_si), (limited, split.limited)):
-            whole[self._starts] = part
-        for at, plain in stretches:
-            if self._place < plain.values.shape[1]:
+        in_si, limited = np.zeros(self._size, bool), np.zeros(self._size, bool)
+        starts = np.array(self._starts)
+        values[starts], in_si[starts], limited[starts] = split.values, split.in_si, split.limited
+        for at, row in zip(self._starts, self._rows, strict=True):
+            if (plain := row.plain) and self._place < plain.values.shape[1]:
                 values[at + 1 : at + 1 + len(plain.lines)] = plain.values[:, self._place]
         unread = [self._starts[at] for at in split.unread]
         return Numbers(without_markers(values), in_si, split.unit, limited, unread)

@@ -139,9 +139,7 @@ def _cleanness(lines: Iterable[str], separator: str) -> float:
     Commas and spaces also stand within cells, so there a line counts by its share of numbers.
     """
     total = 0.0
-    for line in lines:
-        if separator not in line and separator != " ":
-            continue
+    for line in lines if separator == " " else [line for line in lines if separator in line]:
         if _ONLY_NUMBERS[separator].fullmatch(line):
             total += 1
         else:
