@@ -2,7 +2,7 @@
 
 A folder of plain CSV files goes through `extract_files` into a table, and through a pandas script
 that draws the tangent at the largest gm. One long file goes through `read` and `numpy.loadtxt`.
-The rivals take turns, and the best round of each counts.
+The rivals take turns, and the median of the rounds' ratios counts, since a machine's speed drifts.
 """
 
 import argparse
@@ -55,30 +55,31 @@ def write_long_file(path: Path, curves: int) -> None:
     np.savetxt(path, table, "%.6g", ",", header=",".join(columns), comments="")
 
 
-def best_times(rounds: int, *jobs: Callable[[], object]) -> list[float]:
+def timed(rounds: int, *jobs: Callable[[], object]) -> np.ndarray:
+    """Return a row of CPU seconds for each job, with a column for each round."""
+
     def seconds(job: Callable[[], object]) -> float:
         start = time.process_time()
         job()
         return time.process_time() - start
 
-    return np.min([[seconds(job) for job in jobs] for _ in range(rounds)], axis=0).tolist()
+    return np.array([[seconds(job) for job in jobs] for _ in range(rounds)]).T
 
 
 def batch_ratio(scratch: Path, count: int, rounds: int) -> float:
     folder = scratch / "dies"
     write_files(folder, count)
-    rival, whole, reading = best_times(
+    rival, whole, reading = timed(
         rounds,
         lambda: pandas_script(folder, scratch / "pandas.csv"),
         lambda: batch(folder, scratch / "vthlab.csv"),
         lambda: [read(path) for path in folder.iterdir()],
     )
-    print(
-        f"{count:,} files: {1e3 * whole / count:.2f} ms each, {1e3 * reading / count:.2f} of them "
-        f"to read; pandas {1e3 * rival / count:.2f}. "
-        f"Ratio {whole / rival:.1f} (limit {BATCH_LIMIT})"
-    )
-    return whole / rival
+    ratio = float(np.median(whole / rival))
+    each = 1e3 * np.median([whole, reading, rival], axis=1) / count
+    print("A file takes {:.2f} ms, {:.2f} of them to read; pandas takes {:.2f}.".format(*each))
+    print(f"  Ratio {ratio:.1f} (limit {BATCH_LIMIT})")
+    return ratio
 
 
 def long_file_ratio(scratch: Path, curves: int, rounds: int) -> float:
@@ -89,20 +90,20 @@ def long_file_ratio(scratch: Path, curves: int, rounds: int) -> float:
     currents = np.concatenate([curve.id for curve in found])
     if len(found) != curves or not np.array_equal(currents, numbers[:, 1]):
         sys.exit("The long file was not read as numpy.loadtxt reads it.")
-    rival, ours = best_times(
+    rival, ours = timed(
         rounds, lambda: np.loadtxt(path, delimiter=",", skiprows=1), lambda: read(path)
     )
-    print(
-        f"{LONG_ROWS:,} rows, {curves} curve(s): {1e3 * ours:.0f} ms; loadtxt {1e3 * rival:.0f}. "
-        f"Ratio {ours / rival:.1f} (limit {LONG_FILE_LIMIT})"
-    )
-    return ours / rival
+    ratio = float(np.median(ours / rival))
+    mine, theirs = 1e3 * np.median([ours, rival], axis=1)
+    print(f"{LONG_ROWS:,} rows in {curves} curve(s) take {mine:.0f} ms; loadtxt {theirs:.0f}.")
+    print(f"  Ratio {ratio:.1f} (limit {LONG_FILE_LIMIT})")
+    return ratio
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=500)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--files", type=int, default=100)
+    parser.add_argument("--rounds", type=int, default=11)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         is_slow = batch_ratio(Path(scratch), given.files, given.rounds) > BATCH_LIMIT

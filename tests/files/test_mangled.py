@@ -7,11 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.files import test_families, test_formats, test_tables
+from tests.files import test_families, test_formats, test_output_curves, test_tables
 from tests.files.samples import ID, VG, save_workbook
 from vthlab import Curve, InputError, read
 from vthlab.files.formats.workbook import MAX_UNPACKED_BYTES, read_sheets
+from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.loading import MAX_FILE_BYTES
+from vthlab.files.reader import read_file
 from vthlab.support.spreadsheet import safe_cell
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -19,6 +21,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 TEXTS = [
     *test_tables.LAYOUTS.values(),
     *test_families.FAMILIES.values(),
+    *test_output_curves.LAYOUTS.values(),
+    *test_output_curves.WITHOUT_GATE.values(),
     *[test_formats.MDM] * 8,
     *[test_formats.tagged(test_formats.channels("VAR2", 0), ID, ID)] * 8,
     *[test_formats.lvm("Vg\tId", "V\tA", "{}\t{}\t{}")] * 4,
@@ -46,9 +50,9 @@ def mangle(data, edits):
 def read_or_refuse(path, data):
     path.write_bytes(data)
     with contextlib.suppress(InputError):
-        curves = read(path)
-        assert curves
-        assert all(isinstance(curve, Curve) and curve.notes for curve in curves)
+        transfer, output = read_file(path, ReadArguments())
+        assert transfer or output
+        assert all(isinstance(curve, Curve) and curve.notes for curve in transfer + output)
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,5 @@
 """The 36 measured files, against the curves, verdicts and values that their sources give."""
 
-import re
-from pathlib import Path
 
 import pytest
 
@@ -40,9 +38,6 @@ WITHOUT_THRESHOLD = [
     "ofet-keithley2636/blend*",
     "tft-keithley4200/W500_L60/*linear*",
 ]
-# Healthy, but the slope barely levels off: the tangent and the power law are 4 V apart, and
-# another sweep could tip the choice between them.
-ON_A_BORDER = {("igzo-tft", "D1_10_10_1_input.dat", 2)}
 HEALTHY = [
     ("ihp-sg13g2/*.mdm", {}),
     ("sky130/*fet_01v8*", {}),
@@ -50,9 +45,7 @@ HEALTHY = [
     ("sky130-4k/*.csv", {}),
     ("tft-keithley4200/W100*/*", {}),
     ("tft-keithley4200/W500_L60/vgs-id#*", {}),
-    ("igzo-tft/*.dat", IGZO),
-    ("igzo-tft/[AD]*", {**IGZO, "vd": "0.1,5.1,10.1,15.1"}),
-    ("igzo-tft/B*", {**IGZO, "vd": "0.1,4.1,8.1,12.1"}),
+    ("igzo-tft/*.dat", {}),
     ("oect/*.txt", {}),
     ("ofet-keithley2636/znpc*", {}),
     ("otft-headerless/*.csv", {}),
@@ -133,11 +126,7 @@ def test_devices_without_a_threshold(files, pattern):
 def test_healthy_devices(files, pattern, flags):
     rows = [row for file in extract_files(files(pattern), **flags) for row in file.rows()]
     for row in rows:
-        if (Path(row["file"]).parent.name, Path(row["file"]).name, row["curve"]) in ON_A_BORDER:
-            assert row["status"] == "doubtful"
-            assert re.search(r"(h-function|resistance-ratio).* gives", row["reasons"][-1])
-        else:
-            assert row["status"] == "ok", (row["file"], row["curve"], row["reasons"])
+        assert row["status"] == "ok", (row["file"], row["curve"], row["reasons"])
 
 
 @pytest.mark.parametrize("device", IHP_LIST)

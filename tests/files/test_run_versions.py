@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.release.test_release import RELEASE
+from tests.release.test_release import RELEASES
 from vthlab import InputError, read
 from vthlab.files.runs import run_record
 
@@ -14,7 +14,7 @@ from vthlab.files.runs import run_record
 @pytest.fixture
 def run(tmp_path):
     for name in ("linear.csv", "linear.json"):
-        shutil.copy(RELEASE / "runs" / name, tmp_path)
+        shutil.copy(RELEASES["4f52cab"] / "runs" / name, tmp_path)
     return tmp_path / "linear.csv"
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -46,8 +47,8 @@ def steepest_swing(branch: Branch, params: Mapping[str, float]) -> Measured:
     unseen = 0.0
     if branch.first_clear and low < 10 * branch.clear_level:
         higher = _between(branch, branch.current, math.sqrt(10) * low, math.sqrt(1000) * low)
-        unseen = 2 * _HIDDEN_DECADES * np.nan_to_num(abs(higher.value - decade.volts))
-    sigma = math.hypot(np.nan_to_num(own.sigma), unseen) or math.nan
+        unseen = 2 * _HIDDEN_DECADES * _zero_if_nan(abs(higher.value - decade.volts))
+    sigma = math.hypot(_zero_if_nan(own.sigma), unseen) or math.nan
     return Measured(decade.volts, sigma, f"the steepest decade, {_span(low, 10 * low)}")
 
 
@@ -125,4 +126,13 @@ def _span(low: float, high: float) -> str:
 
 
 def _amperes(current: float) -> str:
-    return FIGURES["off_current"].quoted(float(f"{current:.2g}"))
+    return _quoted(f"{current:.2g}")
+
+
+@lru_cache(maxsize=1024)
+def _quoted(amperes: str) -> str:
+    return FIGURES["off_current"].quoted(float(amperes))
+
+
+def _zero_if_nan(value: float) -> float:
+    return 0.0 if math.isnan(value) else value

@@ -114,7 +114,9 @@ def _lines(sheet: Sheet) -> Iterator[list[Any]]:
 
 def _plain(value: Any) -> Any:
     """Return NumPy's numbers as Python's, and None for one that is not finite."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) is float:  # Most are, and the checks below are slow.
+        return value if math.isfinite(value) else None
+    if isinstance(value, bool | str | None) or not isinstance(value, numbers.Real):
         return value
     if isinstance(value, numbers.Integral):
         return int(value)

@@ -192,7 +192,7 @@ def sample_name(path: Path, given: ReadArguments) -> str | None:
     settings = (load_record(path) or {}).get("settings", {})
     # The devices under one probe card differ only in their pins.
     recorded = " ".join(filter(None, map(settings.get, ("sample", "pins"))))
-    return recorded or given.for_path(path).named.sample
+    return recorded or (given.for_path(path).named.sample if given.from_names else None)
 
 
 def _content(path: Path) -> list[Table] | str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class _Family:
         sweeps = [rows[part] for part in parts if part.size >= _FEWEST_POINTS] or [rows]
         if stray := rows.size - sum(sweep.size for sweep in sweeps):
             self.notes.append(f"Rows that belong to no sweep are left out: {stray}.")
-        if np.any(np.diff(sweeps[0]) < 0):
+        if (sweeps[0][1:] < sweeps[0][:-1]).any():
             terminal = TERMINALS[self.swept]
             self.notes.append(f"The rows were in no order, and are sorted by {terminal} voltage.")
         return [self._curve(sweep, tags if len(sweeps) > 1 else {}) for sweep in sweeps]
@@ -100,7 +101,7 @@ class _Family:
 
     def _refuse_swapped_columns(self) -> None:
         voltage, current = self.data[self.swept], self.data["id"]
-        tiny = np.nanmax(np.abs(voltage)) < 0.05 * np.nanmax(np.abs(current))
+        tiny = np.fmax.reduce(np.abs(voltage)) < 0.05 * np.fmax.reduce(np.abs(current))
         if tiny and is_sweep(current) and evenness(voltage) < evenness(current) - 0.1:
             raise UnclearError(
                 f"The {TERMINALS[self.swept]} voltage, {self.columns[self.swept]}, looks measured, "
@@ -121,7 +122,7 @@ class _Family:
         data = from_source(found, self.table.from_ground or "vs" in self.given.conditions, notes)
         vg, vd = data.pop("vg", None), data.pop("vd", None)
         current, ig = data.pop("id"), data.pop("ig", None)
-        fixed = self._conditions(data, rows, tags, notes)
+        fixed: dict[str, Any] = self._conditions(data, rows, tags, notes)
         current = self._in_amperes(current, vd, fixed, notes)
         drain: float | Floats | None = vd
         if self.swept == "vd":

@@ -7,6 +7,7 @@ from typing import overload
 
 import numpy as np
 
+from vthlab.curve import Floats
 from vthlab.files.tables.cells import Numbers, decimal_mark, parse_column, without_markers
 from vthlab.files.tables.rows import Row, split_line
 
@@ -52,6 +53,9 @@ class LongColumn(Sequence[str]):
 
     def numbers(self, mark: str | None) -> Numbers:
         """Return what `parse_column` would."""
+        if (values := self._one_stretch(mark)) is not None:
+            no_flags = np.zeros(self._size, bool)
+            return Numbers(without_markers(values.copy()), no_flags, "", no_flags, [])
         mark_of_column = decimal_mark(self._split) or mark
         if any(row.plain and row.plain.mark != mark_of_column for row in self._rows):
             return parse_column(list(self), mark)
@@ -65,3 +69,10 @@ class LongColumn(Sequence[str]):
                 values[at + 1 : at + 1 + len(plain.lines)] = plain.values[:, self._place]
         unread = [self._starts[at] for at in split.unread]
         return Numbers(without_markers(values), in_si, split.unit, limited, unread)
+
+    def _one_stretch(self, mark: str | None) -> Floats | None:
+        """Return the numbers, if one stretch holds them all."""
+        plain = next(row.plain for row in self._rows if row.plain)
+        is_all = plain.is_all_of(self._rows[0].line, self._rows[-1].line) and plain.mark == mark
+        is_there = len(plain.whole) == self._size and self._place < plain.whole.shape[1]
+        return plain.whole[:, self._place] if is_all and is_there else None

@@ -20,14 +20,23 @@ class PlainLines:
     Attributes:
         first: The number of the first, from 1.
         mark: Their decimal mark.
-        values: A row for each line.
+        whole: A row of numbers for each line of the stretch, whose middle these are.
     """
 
     first: int
     lines: list[str]
     separator: str
     mark: str
-    values: Floats
+    whole: Floats
+
+    @property
+    def values(self) -> Floats:
+        """A row of numbers for each of `lines`."""
+        return self.whole[_HEAD:-_TAIL]
+
+    def is_all_of(self, first: int, last: int) -> bool:
+        """Return whether the stretch runs from the one line of the file to the other."""
+        return (first, last) == (self.first - _HEAD, self.first + len(self.lines) + _TAIL - 1)
 
 
 def plain_stretches(text: str, lines: list[str], separator: str) -> Iterator[PlainLines]:
@@ -42,9 +51,7 @@ def plain_stretches(text: str, lines: list[str], separator: str) -> Iterator[Pla
             values = _parsed(own[above : stop - start - below], separator)
             if values is not None:
                 first, last = start + above + _HEAD, stop - below - _TAIL
-                yield PlainLines(
-                    first + 1, lines[first:last], separator, mark, values[_HEAD:-_TAIL]
-                )
+                yield PlainLines(first + 1, lines[first:last], separator, mark, values)
                 break
 
 

@@ -108,7 +108,8 @@ def _sample(lines: list[str]) -> list[str]:
 def _separator(sample: Sequence[str]) -> str | None:
     """Return the first that is nearly the cleanest, so that no single line can tip the choice."""
     scores = {}
-    for separator in SEPARATORS:
+    text = "\n".join(sample)
+    for separator in (mark for mark in SEPARATORS if mark == " " or mark in text):
         scores[separator] = _cleanness(sample, separator)
         if scores[separator] == max(scores.values()) > _NEARLY * len(sample):
             break

@@ -45,7 +45,7 @@ def is_ramp(values: Floats) -> bool:
 def moving_share(values: Floats, least: float = 1e-3) -> float:
     """Return the share of the rows in which a voltage changes by more than `least`."""
     gaps = np.abs(values[1:] - values[:-1])
-    return np.count_nonzero(gaps > least) / max(np.count_nonzero(gaps >= 0), 1)
+    return int(np.count_nonzero(gaps > least)) / max(int(np.count_nonzero(gaps >= 0)), 1)
 
 
 def rows_of_sweeps(voltage: Floats, held: Floats) -> Rows:
