@@ -1,6 +1,5 @@
 """The 36 measured files, against the curves, verdicts and values that their sources give."""
 
-
 import pytest
 
 from vthlab import analyze_temperature, extract, read
