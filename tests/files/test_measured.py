@@ -47,7 +47,8 @@ HEALTHY = [
     ("igzo-tft/*.dat", {}),
     ("oect/*.txt", {}),
     ("ofet-keithley2636/znpc*", {}),
-    ("otft-headerless/*.csv", {}),
+    # Without Vd its regime is open, and the two thresholds are 17 V apart.
+    ("otft-headerless/*.csv", {"vd": -40}),
 ]
 IHP_LIST = {
     "nmos~W10u0_L10u0": {233: 0.202, 300: 0.143, 343: 0.103, 398: 0.055},

@@ -16,6 +16,8 @@ from vthlab.files.tables.rows import MAX_CELLS, Row, check_cell_count, make_row
 
 MAX_UNPACKED_BYTES = 200_000_000
 
+# On Windows this keeps Ctrl-C from the parser, and a console from flashing up over the window.
+_WITHOUT_CONSOLE = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
 _ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]+(\d{1,18})""")
@@ -64,6 +66,7 @@ def parse_in_another_process(data: bytes, kind: Literal["workbook", "mat"]) -> o
             timeout=120,
             check=True,
             start_new_session=True,
+            creationflags=_WITHOUT_CONSOLE,
         )
     except subprocess.SubprocessError:
         return "its parser gave up"
