@@ -8,7 +8,7 @@ import pytest
 
 from tests.wafer.rig import COARSE, THREE, plan_of, records, station
 from vthlab.bench import open_bench
-from vthlab.errors import BenchError
+from vthlab.errors import BenchError, UnsafeOutputError
 from vthlab.instruments.probers.interface import AutomaticProber
 from vthlab.wafer import Bin, Store, run_plan
 from vthlab.wafer.checks import plan_warnings
@@ -148,3 +148,16 @@ def test_the_request_for_the_next_wafer_gives_the_chucks_temperature(tmp_path):
 
     assert not run_lot(wafer_runs(plan, ["a", "b"], tmp_path), load)
     assert "chuck" not in asked[0] and "The chuck is at 8" in asked[1]
+
+
+def test_a_unit_that_is_out_of_reach_does_not_leave_a_killed_runs_heater_on(tmp_path):
+    plan = plan_of(f'name = "n"\n{COARSE}', top='bench = "sim:nmos"\ntemperatures = [305]')
+    with open_bench("sim:nmos") as bench:
+        kill = copy_when(lambda: bench.outputs_on, tmp_path / "run", tmp_path / "killed")
+        run_plan(plan, tmp_path / "run", bench=bench, should_stop=kill)
+        bench.thermal.set_temperature(305)
+        bench.simulation.bus.dead.add(16)
+        with pytest.raises(UnsafeOutputError):
+            run_plan(plan, tmp_path / "killed", bench=bench)
+        assert not bench.thermal.is_heating()
+        bench.simulation.bus.dead.clear()

@@ -53,7 +53,7 @@ def ranges_to_share(store: Store, runs: Sequence[StoredRun]) -> dict[Bias, Overd
     """Return the ranges of overdrive of the last whole run, for subsites that are planned alike."""
     if not (whole := [run for run in runs if run.complete]):
         return {}
-    ranges = {}
+    ranges: dict[Bias, Overdrive] = {}
     with Store(whole[-1].folder) as last:
         for subsite in last.plan.subsites if last.is_current(ORIGINAL) else ():
             name, record = subsite.name, last.first_sound_record(subsite.name)

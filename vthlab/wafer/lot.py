@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,7 @@ def run_lot(
         on_wafer: Called as each wafer's run begins.
         options: Those of `run_plan`.
     """
+    run = partial(run_plan, redo_failed=redo_failed, should_stop=should_stop, **options)
     with contextlib.ExitStack() as stack:
         for folder, plan in runs.items():
             if len(runs) > 1:
@@ -81,8 +83,7 @@ def run_lot(
                 if should_stop() or not load(f"{request} {notice}".strip()):
                     return False
             on_wafer(plan, folder)
-            given = {"bench": bench, "redo_failed": redo_failed, "should_stop": should_stop}
-            if not run_plan(plan, folder, **given | options).finished:
+            if not run(plan, folder, bench=bench).finished:
                 return False
     return True
 
@@ -92,11 +93,11 @@ def _clear_the_chuck(bench: Bench, plan: Plan, folder: Path, prober: Prober | No
 
     The prober's link is closed again, since its own software loads the wafer.
     """
-    simulated = bench.simulation is not None
-    with undisturbed(), station(bench, plan, prober, lambda request: True) as connected:
-        earlier = runs_in(folder.parent, plan.wafer.lot, simulated=simulated)
-        bench.inherit_heater(heater_left_by(earlier))
+    earlier = runs_in(folder.parent, plan.wafer.lot, simulated=bench.simulation is not None)
+    heater = heater_left_by(earlier)
+    with undisturbed(), station(bench, plan, prober, lambda request: True, heater) as connected:
         try:
+            bench.inherit_heater(heater)
             if isinstance(connected, AutomaticProber):
                 with_retries(bench, connected.separate)
         finally:

@@ -42,7 +42,8 @@ def extract_again(
         check_options(method, options or {})
     elif options:
         raise InputError("An option belongs to a method, so give --method too.")
-    number, chosen, latest = 0, {}, {}
+    number, chosen = 0, {}
+    latest: dict[str, Subsite] = {}
     for folder in folders:
         with Store(folder, for_writing=True) as store:
             chosen[folder] = _chosen(store, method, names)

@@ -94,13 +94,14 @@ def run_plan(
             _refuse_changes(store, plan, config)
         bench = bench or stack.enter_context(Bench(config))
         ask = prompt and (lambda request: not signalled() and prompt(request))
-        prober = stack.enter_context(station(bench, plan, prober, ask))
-        probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop(), on_wait)
-        stack.callback(setattr, bench.watch, "on_heater", bench.watch.on_heater)
         earlier = runs_beside(store.folder, plan.wafer.lot, simulated=bool(config.simulation))
+        heater = (killed and store.get("heater")) or heater_left_by(earlier)
+        stack.callback(setattr, bench.watch, "on_heater", bench.watch.on_heater)
         bench.watch.on_heater = partial(_note_heater, store, earlier)
+        prober = stack.enter_context(station(bench, plan, prober, ask, heater))
+        probing = Probing(plan, bench, prober, store, lambda: signalled() or should_stop(), on_wait)
         with _safe_ending(probing):
-            _recover_station(probing, earlier)
+            _recover_station(probing, heater)
             if killed:
                 _refuse_changes(store, plan, config)
             _prepare(probing, earlier)
@@ -188,11 +189,10 @@ def _note(store: Store, state: str, error: str | None = None) -> None:
             store.set(state=state, error=error)
 
 
-def _recover_station(probing: Probing, earlier: Sequence[StoredRun]) -> None:
+def _recover_station(probing: Probing, heater: dict[str, Any] | None) -> None:
     """A killed run has left its probes down, its relays closed and its heater on."""
-    store, bench = probing.store, probing.bench
-    own = None if store.is_new else store.get("heater")
-    bench.inherit_heater(own or heater_left_by(earlier))
+    bench = probing.bench
+    bench.inherit_heater(heater)
     probing.separate()
     if bench.router:
         bench.router.open()

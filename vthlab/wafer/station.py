@@ -1,11 +1,12 @@
 """From the bench file's `[prober]` table to a connected prober."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from vthlab.bench import Bench
 from vthlab.bench.bench_file import BenchConfig
-from vthlab.errors import InputError
+from vthlab.errors import BenchError, InputError
 from vthlab.instruments.links.link import LINES
 from vthlab.instruments.probers.config import ProberConfig
 from vthlab.instruments.probers.interface import AutomaticProber, Prober
@@ -53,14 +54,27 @@ def simulated_stage(bench: Bench, plan: Plan) -> Stage:
 
 @contextlib.contextmanager
 def station(
-    bench: Bench, plan: Plan, prober: Prober | None, prompt: Prompt | None
+    bench: Bench,
+    plan: Plan,
+    prober: Prober | None,
+    prompt: Prompt | None,
+    left_heater: Mapping[str, Any] | None,
 ) -> Iterator[Prober]:
     """Ramp the outputs down, and yield the prober, whose chuck then serves the bench if it is to.
 
     Args:
         prober: One that is connected, in place of the bench file's.
+        left_heater: What a killed run noted of its heater. If the outputs cannot be ramped down,
+            that at least is put back.
     """
-    bench.make_safe()
+    try:
+        bench.make_safe()
+    except BenchError:
+        with contextlib.suppress(BenchError):
+            bench.inherit_heater(left_heater)
+        with contextlib.suppress(BenchError):  # It is logged, and must not hide a live output.
+            bench.release_heater()
+        raise
     with contextlib.ExitStack() as stack:
         watched = prompt and bench.watch.asking(prompt)
         prober = prober or stack.enter_context(open_prober(bench, plan, watched))

@@ -273,7 +273,8 @@ def needle_warnings(maps: Sequence[Layer]) -> list[str]:
     plans = [layer.plan for layer in maps if layer.plan]
     if not plans:
         return []
-    watch, found = NeedleWatch(max(plans, key=lambda plan: len(plan.subsites))), []
+    watch = NeedleWatch(max(plans, key=lambda plan: len(plan.subsites)))
+    found: list[str] = []
     for set_point in dict.fromkeys(layer.set_point for layer in maps):
         own = [layer.records for layer in maps if layer.set_point == set_point]
         for die in maps[0].dies:
