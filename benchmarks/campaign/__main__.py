@@ -8,6 +8,8 @@ from collections import Counter
 from benchmarks.campaign.cures import CURES, first_catch
 from benchmarks.campaign.scenario import play, scenario_of
 
+_PROGRESS_EVERY = 100
+
 
 def campaign(seeds: range) -> bool:
     """Return whether no scenario broke a promise."""
@@ -17,6 +19,8 @@ def campaign(seeds: range) -> bool:
         report = play(scenario := scenario_of(seed))
         if report.violations:
             print(scenario, *report.violations, sep="\n    ", flush=True)
+        if (seed + 1) % _PROGRESS_EVERY == 0:
+            print(f"Up to seed {seed}", file=sys.stderr)
         totals.update(
             {
                 "scenarios": 1,

@@ -191,6 +191,6 @@ def _wired_to(world: World) -> Iterator[tuple[list[str], Callable[[str], bool]]]
         # Neither of these bears on a promise, and they would double the CPU time.
         patch("vthlab.procedures.engine.live_results.live_estimate", lambda *_, **__: None),
         patch.object(Ageing, "advance_to", lambda *_: None),
-        patch.multiple(logger, handlers=[alarms], propagate=False, level=logging.ERROR),
+        patch.multiple(logger, handlers=[alarms], propagate=False),
     ):
         yield alarms.texts, operator

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from benchmarks.campaign.jobs import BAND, Job, Stored, stores_in
 from benchmarks.campaign.world import MAX_VOLTAGE, UNITS, Truth, World
 
-_HEATER_OFF = "set point of 300 K in contact"
+# The stage takes these for set points: a runaway, and a heater that goes off after a fault, which
+# cannot wait until the probes are lifted.
+_NOT_SET_POINTS = ("set point of 470 K in contact", "set point of 300 K in contact")
 _SAME_VOLTS = 1e-3
 # Kelvin. A curve's temperature is true to 1 K, and a set point to two bands. The chuck is read at
 # intervals, so it may have gone a little further.
@@ -36,8 +38,9 @@ def on_disk(world: World, job: Job, stored: Sequence[Stored]) -> Iterator[str]:
     if any(simulation.stress(role).voltage > MAX_VOLTAGE for role in UNITS):
         yield "limit: a voltage was too high"
     for mover in filter(None, [simulation.card, *world.stages.values()]):
-        # After a fault the heater goes off at once, even where the probes cannot be lifted first.
-        yield from (f"limit: {breach}" for breach in mover.breaches if breach != _HEATER_OFF)
+        yield from (
+            f"limit: {breach}" for breach in mover.breaches if breach not in _NOT_SET_POINTS
+        )
     yield from _lost(world, job, stored)
     rows = [(row.vg, row.id) for row, _ in world.rows]
     for one in stored:

@@ -236,7 +236,7 @@ class Run:
         # Asking a controller takes as long as four of an adaptive sweep's points.
         needed = self._method and self._method.needs_temperature
         hurried = self._settings.get("adaptive") and not needed
-        self._logbook.open(reads_chuck=not (hurried or TEMPERATURE in self._envelope))
+        self._logbook.open(reads_chuck=not hurried)
         self._take_steps()
 
     def _inherit_heater(self) -> None:

@@ -116,6 +116,7 @@ class Watch:
 
     def read_chuck(self) -> float:
         """Return the temperature, or NaN if there is no controller or a mere thermometer fails."""
+        self._note_time()
         if heater := self._bench.heater:
             return heater.read()
         thermal, self.reading = self._bench.thermal, math.nan
@@ -125,7 +126,7 @@ class Watch:
             except BenchError as error:  # It may be switched off, which is no reason to stop.
                 log.warning("%s The temperature is not recorded.", error)
                 self.follows_chuck = False
-        self._looked_at = self._awake_at = self.now()
+        self._looked_at = self.now()
         return self.reading
 
     def note_reading(self, kelvin: float) -> None:

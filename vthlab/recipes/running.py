@@ -107,7 +107,7 @@ class RecipeRun:
     def __iter__(self) -> Iterator[Sweep]:
         """Yield each test's procedure, until one ends the recipe."""
         self.status, self.ending, self.measured = "aborted", None, []
-        found = None
+        found, stressed = None, 0.0
         for waiting in self._waiting:
             self.label = waiting.label
             try:
@@ -115,7 +115,10 @@ class RecipeRun:
             except InputError as error:
                 self.status, self.ending = "failed", f"{waiting.label}: {error}"
                 return
+            procedure.prior_stress = stressed
             yield procedure
+            if procedure.outcome.stress:
+                stressed += procedure.outcome.stress.stress_time
             if not self._may_go_on(waiting, procedure):
                 return
             found = found_range.range_found_by(procedure) or found
