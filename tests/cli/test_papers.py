@@ -9,7 +9,8 @@ def test_a_live_pair_on_a_physical_film_gives_jungs_values_and_figures(cli, shar
     film, size = shared / "physics" / "asi_wide_tail.csv", ("--width", "600um", "--length", "40um")
     live = cli(
         *("measure", "pair", "--sim", film, *size, "--set", "cox=2.4e-4"),
-        *("--method", "sat-lin-ratio", "--out", tmp_path, "--plot", tmp_path / "pair.svg"),
+        *("--step", "1", "--method", "sat-lin-ratio"),
+        *("--out", tmp_path, "--plot", tmp_path / "pair.svg"),
     )
     (run,) = tmp_path.glob("*.csv")
     again = cli("extract", run).stdout
