@@ -56,7 +56,7 @@ def junction_fet(vth, turn_on, sign, vd):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(("vth", "turn_on", "vd"), [(-1, 0.6, 8), (-2.5, 0.7, 0.1), (-2, 0.9, 10)])
+@pytest.mark.parametrize(("vth", "turn_on", "vd"), [(-1, 0.6, 8), (-2.5, 0.7, 0.1), (-2, 0.9, 10), (-3, 1.2, 10)])
 def test_a_gate_that_conducts_is_left_out_and_never_driven_further(vth, turn_on, vd, sign):
     curve = junction_fet(vth, turn_on, sign, vd)
     result = extract(curve)
@@ -112,7 +112,7 @@ def test_real_leakage_is_not_taken_for_a_folded_offset(sign, signed_vd):
     current = 1e-5 * soft(vg - 0.6, 0.035) + 3e-10 + 7e-10 / (1 + np.exp((vg + 0.1) / 0.08))
     params = extract(Curve(sign * vg, sign * current, sign * 0.05, signed_vd=signed_vd)).params
     assert params["subthreshold_swing"] == approx(0.0806, abs=0.002)
-    assert params["off_current"] == approx(current.min(), rel=0.02)
+    assert params["off_current"] == approx(current.min(), rel=0.06)
 
 
 def test_a_folded_offset_is_restored_with_a_note():

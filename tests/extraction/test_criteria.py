@@ -177,7 +177,7 @@ SIDES = {
     "NEAR_GROWTH_BORDER": Sides(lambda m: of(law(m)), 1.19, 1.16, "near the border"),
     "FAR_READING": Sides(lambda width: of(law(1, width), vd=None), 0.06, 0.11, "decides the"),
     "POWER_LAW_E_FOLDS": Sides(lambda width: of(law(2, width)), 0.22, 0.14, "(h-function"),
-    "TAIL_LIKE_POWER": Sides(lambda m: of(law(m) + 5e-9 * WHITE), 3.8, 2.9, "(h-function"),
+    "TAIL_LIKE_POWER": Sides(lambda m: of(law(m) + 3e-8 * WHITE), 3.5, 3.2, "(h-function"),
     "LATE_PEAK_E_FOLDS": Sides(lambda width: late(1.8, 0.8, width), 0.1, 0.04, "peaks late"),
     "LATE_PEAK_ALPHA": Sides(lambda power: late(power, 0.5), 1.4, 1.6, "peaks late"),
     "FEWEST_POINTS": Sides(sparse, 6, 5, "Too few points:"),

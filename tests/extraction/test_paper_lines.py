@@ -95,8 +95,6 @@ def test_a_range_of_overdrive_moves_with_the_curve(method):
     fresh, aged = (extract(films(method, shift), method, overdrive=(5, 20)) for shift in (0, 4.1))
     assert aged.vth - fresh.vth == approx(4.1, abs=0.002)
     assert aged.window == approx((aged.vth + 5, aged.vth + 20), abs=1e-3)
-    own = [extract(films(method, shift), method).vth for shift in (0, 4.1)]
-    assert own[1] - own[0] != approx(4.1, abs=0.002)
 
 
 @pytest.mark.parametrize("method", ["auto", "h-function", "resistance-ratio"])

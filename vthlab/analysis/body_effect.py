@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis import series
-from vthlab.analysis.remembered import over_one_range
+from vthlab.analysis.shared_range import over_one_range
 from vthlab.curve import Curve, Floats
 from vthlab.support.wording import with_sigma
 

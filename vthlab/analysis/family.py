@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis.grouping import Group, grouped
-from vthlab.analysis.remembered import over_one_range, threshold_of
+from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import set_points
+from vthlab.analysis.shared_range import over_one_range
 from vthlab.conditions import STEPPED
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold

@@ -9,7 +9,8 @@ import numpy as np
 
 from vthlab.analysis import series
 from vthlab.analysis.grouping import pairs_by_drain_voltage
-from vthlab.analysis.remembered import over_one_range, threshold_of
+from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.shared_range import over_one_range
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import Cause, Threshold, check_options

@@ -82,3 +82,13 @@ class Reason(str):
 
 class Premature(Reason):
     """A doubt that more of the sweep may lift, so a live estimate waits."""
+
+
+def because(cause: Cause, sentence: str, instead: tuple[str, ...] = ()) -> list[Reason]:
+    """Return what a check returns that has found this one reason."""
+    return [Reason(cause, sentence, instead)]
+
+
+def because_so_far(cause: Cause, sentence: str, instead: tuple[str, ...] = ()) -> list[Reason]:
+    """The same, for a reason that more of the sweep may lift."""
+    return [Premature(cause, sentence, instead)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.extraction.causes import Cause, Premature, Reason, because
 from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.extraction.estimate import NO_FIT, Estimate, NoThreshold
 from vthlab.extraction.hysteresis import UNREPEATED_SHARE, hysteresis_of
@@ -152,12 +152,10 @@ class Device:
                 f"Give one curve or a pair, not {len(listed)}: extract them one by one, or use "
                 "analyze_back_gate or analyze_temperature."
             )
-        self.prepared = [
-            _finished(curve) if live else prepared_curve(curve) for curve in listed[:-1]
-        ]
-        self.prepared.append(
-            PreparedCurve(listed[-1], live) if live else prepared_curve(listed[-1])
-        )
+        if live:
+            self.prepared = [*map(_finished, listed[:-1]), PreparedCurve(listed[-1], live)]
+        else:
+            self.prepared = [*map(prepared_curve, listed)]
         if len(listed) == 2:
             self.prepared.sort(key=lambda one: one.drive)
         self._attempts: dict[tuple[str, int, str], Attempt] = {}
@@ -208,9 +206,8 @@ class Device:
         read = estimate.window if windowed else _points_read(method, estimate)
         doubts = [doubt for one in prepared for doubt in one.jumps_in(read)] + doubts
         doubts += estimate.doubts or checks.check_estimate(branch, estimate)
-        if not any(
-            one.doubts or one.jump is not None for one in prepared
-        ):  # Else the polarity is unsure.
+        polarity_is_sure = not any(one.doubts or one.jump is not None for one in prepared)
+        if polarity_is_sure:
             doubts += [doubt for one in branches for doubt in checks.check_drain_sign(one)]
         notes = [note for one in branches for note in one.notes]
         params = _params(method, prepared, options, estimate, notes)
@@ -281,15 +278,12 @@ def _caveats(method: Method, one: PreparedCurve) -> list[Reason]:
     branch = one.branches[0]
     caveats = checks.remark_on_floor(branch)
     if method.regime == "saturated" and branch.vd is None and not branch.diode:
-        caveats.append(
-            Reason(
-                Cause.MISSING_CONDITION,
-                "Vd is unknown, so saturation was judged by shape: give vd.",
-            )
+        caveats += because(
+            Cause.MISSING_CONDITION, "Vd is unknown, so saturation was judged by shape: give vd."
         )
     if branch.curve.cox and not method.minds_kinks and (one.jump is not None or check_hump(branch)):
-        caveats.append(
-            Reason(Cause.KINK, "A kink inflates gm and the mobility, but not this threshold.")
+        caveats += because(
+            Cause.KINK, "A kink inflates gm and the mobility, but not this threshold."
         )
     return caveats
 
@@ -302,8 +296,7 @@ def _screen(method: Method, prepared: list[PreparedCurve], windowed: bool) -> li
         branch = one.branches[0]
         if branch.sign != prepared[0].branches[0].sign:
             raise NoThreshold(
-                Cause.POLARITY,
-                "The two curves differ in polarity: give two curves of one device.",
+                Cause.POLARITY, "The two curves differ in polarity: give two curves of one device."
             )
         doubts += one.doubts
         if method.needs_off_state:
@@ -318,12 +311,10 @@ def _wrong_regime(method: Method, prepared: list[PreparedCurve]) -> list[Reason]
         return checks.check_regime(prepared[0].branches[0], method.regime)
     low, high = (one.branches[0] for one in prepared)
     if checks.check_regime(low, "linear") or checks.check_regime(high, "saturated"):
-        return [
-            Reason(
-                Cause.REGIME,
-                "This method needs one linear and one saturated curve: check the drain voltages.",
-            )
-        ]
+        return because(
+            Cause.REGIME,
+            "This method needs one linear and one saturated curve: check the drain voltages.",
+        )
     return []
 
 

@@ -1,6 +1,5 @@
-"""One definition for curves that are compared: one method, and one range of overdrive."""
+"""One method for curves that are compared."""
 
-import statistics
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
@@ -10,9 +9,6 @@ from vthlab.extraction.result import Threshold
 # Curves that are compared all take a power law once more than this share of them needs one. The
 # odd broken die on a silicon wafer stays far below it.
 _POWER_LAW_VOTES = 0.2
-# Their range of overdrive ends where the shortest sweep does, unless that has less than this
-# share of the usual reach. One short sweep must not cost all the others their precision.
-_SHARED_REACH = 0.7
 
 #: How many curves `auto` gave each (method, status).
 Tally = Mapping[tuple[str, str], int]
@@ -40,21 +36,3 @@ def winner(tally: Tally) -> str:
     laws = [name for name, row in METHODS.items() if "overdrive" in row.options]
     needs_law = sum(votes[name] for name in laws) > _POWER_LAW_VOTES * votes.total()
     return max(laws if needs_law else METHODS, key=lambda name: votes[name])
-
-
-def shared_range(results: Iterable[Threshold]) -> dict[str, tuple[float, float]]:
-    """Return the option that gives these results of one method one range of overdrive.
-
-    It is empty if their method has no such range, or if fewer than two of them are ok.
-    """
-    ranges = [
-        sorted(abs(end - result.vth) for end in result.window)
-        for result in results
-        if result.status == "ok" and result.window and "overdrive" in METHODS[result.method].options
-    ]
-    if len(ranges) < 2:
-        return {}
-    usual = statistics.median_low(end for _, end in ranges)
-    high = min(end for _, end in ranges if end >= _SHARED_REACH * usual)
-    low = high * statistics.median(start / end for start, end in ranges)
-    return {"overdrive": (low, high)}

@@ -3,9 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
+from vthlab.analysis.shared_range import shared_range
 from vthlab.extraction import Threshold
 from vthlab.extraction.options import options_of
-from vthlab.extraction.voting import shared_range, winner
+from vthlab.extraction.voting import winner
 from vthlab.wafer.findings import Ballot, Ballots, Overdrive
 
 #: A subsite's name and one of its drain biases. Those curves make one map.

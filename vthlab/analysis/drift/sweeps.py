@@ -9,7 +9,8 @@ import numpy as np
 
 from vthlab.analysis.drift.fit import rms
 from vthlab.analysis.drift.lookup import Shift, look_up, table_of
-from vthlab.analysis.remembered import over_one_range, threshold_of
+from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.shared_range import over_one_range
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Cause, Threshold
 

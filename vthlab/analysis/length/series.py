@@ -9,7 +9,7 @@ import numpy as np
 
 from vthlab.analysis import series
 from vthlab.analysis.length.contacts import Contacts, find_contacts
-from vthlab.analysis.remembered import over_one_range
+from vthlab.analysis.shared_range import over_one_range
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold

@@ -8,8 +8,6 @@ CROOKED_MISFIT = 0.04
 #: The range must end this many e-folds of the tail above the line's root. Up to there a MOSFET's
 #: rounded knee passes for a steep power law.
 LEAST_REACH = 8.0
-#: Points in the range beyond one for each parameter. With fewer, any smooth curve would fit.
-LEAST_SPARE_POINTS = 1
 #: A power of the overdrive above this is the exponential tail in disguise: x^m nears e^(mx/x0).
 #: It is twice the largest that is published for a TFT.
 STEEPEST_POWER = 12.0

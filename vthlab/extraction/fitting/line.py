@@ -8,7 +8,7 @@ import numpy as np
 from vthlab.curve import Floats
 
 
-class Line(NamedTuple):
+class RootLine(NamedTuple):
     """y = slope × (x - root).
 
     Attributes:
@@ -21,14 +21,14 @@ class Line(NamedTuple):
     slope_by_y: Floats
 
 
-def fit_line(x: Floats, y: Floats, weight: Floats) -> Line:
+def line_through(x: Floats, y: Floats, weight: Floats) -> RootLine:
     """Return the least-squares line. The weights add up to one."""
     centre, level = float(weight @ x), float(weight @ y)
     lever = weight * (x - centre)
     slope_by_y = lever / (lever @ (x - centre))
     slope = float(slope_by_y @ y)
     root_by_y = (level / slope * slope_by_y - weight) / slope
-    return Line(centre - level / slope, slope, root_by_y, slope_by_y)
+    return RootLine(centre - level / slope, slope, root_by_y, slope_by_y)
 
 
 def misfit_of(misses: Floats, noise: Floats, weight: Floats) -> float:

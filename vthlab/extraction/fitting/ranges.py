@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.extraction.causes import Cause, Premature, Reason, because, because_so_far
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold
 from vthlab.extraction.numerics.arrays import last_true
@@ -66,7 +66,7 @@ class _Shift(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Procedure:
+class LineMethod:
     """A paper's procedure on one device.
 
     Attributes:
@@ -163,23 +163,23 @@ class RangeFit:
         given: Whether the user set the window.
     """
 
-    procedure: Procedure
+    method: LineMethod
     window: FitRange
     fit: Fit
     reach: float
     given: bool = False
 
     @property
-    def vth(self) -> float:
-        return self.root - self.procedure.root_above
-
-    @property
     def root(self) -> float:
         return float(self.fit.values[0])
 
+    @property
+    def vth(self) -> float:
+        return self.root - self.method.root_above
+
     @cached_property
     def points(self) -> Points:
-        return self.procedure.points(self.window)
+        return self.method.points(self.window)
 
     @cached_property
     def _parts(self) -> list[_Shift]:
@@ -192,7 +192,7 @@ class RangeFit:
         shifts = []
         for window in ranges:
             with suppress(NoThreshold, np.linalg.LinAlgError):
-                other = self.procedure.fit(self.procedure.points(window))
+                other = self.method.fit(self.method.points(window))
                 noise = np.sqrt(((other.effects - self.fit.effects) ** 2).sum(axis=1))
                 if np.isfinite(other.values).all():
                     shifts.append(_Shift(np.abs(other.values - self.fit.values), noise))
@@ -219,19 +219,17 @@ class RangeFit:
         estimate = Estimate(self.root, sigma, self.window, repeatability=math.sqrt(noise[0]))
         estimate.doubts += self._doubts(line, plausible)
         if (reached := self.window[1] - self.vth) < (1 - _SHORTFALL) * self.reach:
-            estimate.caveats.append(
-                Reason(
-                    Cause.FIT_RANGE,
-                    f"The sweep ends at an overdrive of {reached:.3g} V, short of the "
-                    f"{self.reach:.3g} V of the fit range, so compare this result with care.",
-                )
+            estimate.caveats += because(
+                Cause.FIT_RANGE,
+                f"The sweep ends at an overdrive of {reached:.3g} V, short of the "
+                f"{self.reach:.3g} V of the fit range, so compare this result with care.",
             )
         return estimate, others
 
     def _doubts(self, line: str, plausible: bool) -> list[Reason]:
-        if self.points.vg.size < self.procedure.parameters + fits.LEAST_SPARE_POINTS:
+        if self.points.vg.size < self.method.parameters + 1:  # Any smooth curve would fit.
             return [TOO_FEW_ON]
-        e_fold = steepest_rise(self.procedure.branch, math.e, below=self.root) or 0.0
+        e_fold = steepest_rise(self.method.branch, math.e, below=self.root) or 0.0
         if self.window[1] - self.root < fits.LEAST_REACH * e_fold:
             return [_IN_THE_KNEE]
         shift = max((part.size[0] - 2 * part.noise[0] for part in self._parts), default=0.0)
@@ -243,11 +241,9 @@ class RangeFit:
             why = f"it misses the points by {self.fit.misfit:.0%}"
         else:
             return []
-        return [
-            Premature(
-                Cause.CROOKED,
-                f"The line through {line} does not fit: {why}. Look at the plot, and set a fit "
-                "range (window) where it is straight.",
-                ("h-function", "resistance-ratio", "max-gm", "sqrt-id"),
-            )
-        ]
+        return because_so_far(
+            Cause.CROOKED,
+            f"The line through {line} does not fit: {why}. Look at the plot, and set a fit range "
+            "(window) where it is straight.",
+            ("h-function", "resistance-ratio", "max-gm", "sqrt-id"),
+        )

@@ -1,13 +1,12 @@
 """The steepest tangent to a noisy curve, and where it meets zero."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.extraction.causes import Cause, Reason, because_so_far
 from vthlab.extraction.criteria import choice
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold
 from vthlab.extraction.fitting.growth import final_growth, unfinished_sigma
@@ -20,8 +19,7 @@ from vthlab.extraction.prepare.branch import Branch, FitRange
 _TIPPED_SCATTER = 2.1
 
 
-@dataclass(frozen=True)
-class Tangent:
+class Tangent(NamedTuple):
     """`root` ± `sigma` of the line that touches at `touch`. `rising`: no peak was reached."""
 
     root: float
@@ -30,15 +28,15 @@ class Tangent:
     slope: float
     touch: float
     window: FitRange
-    rising: bool
-    coarse: bool
+    rising: bool = False
+    coarse: bool = False
 
     def doubts(self, branch: Branch, peak: str) -> list[Reason]:
         if not self.rising:
             return [TOO_FEW_ON] if self.coarse else []
         cure = "raise the compliance" if branch.clipped else "extend it, if the gate can take it"
         sentence = f"The sweep ends before the {peak}: {cure}."
-        return [Premature(Cause.SWEEP_RANGE, sentence, ("h-function", "resistance-ratio"))]
+        return because_so_far(Cause.SWEEP_RANGE, sentence, ("h-function", "resistance-ratio"))
 
 
 def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) -> Tangent:
@@ -49,8 +47,7 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
     x = slopes.x
     if not (slopes.peak > 0 and slopes.root < x[slopes.index] + (x[-1] - x[0]) / 4):
         raise NoThreshold(
-            Cause.FIT_RANGE,
-            "The current does not rise in this range: move the fit range (window).",
+            Cause.FIT_RANGE, "The current does not rise in this range: move the fit range (window)."
         )
     growth = final_growth(branch, slopes)
     if growth.value - growth.sigma > choice.TAIL_GROWTH:
@@ -58,36 +55,24 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
     part = _around_peak(slopes)
     if part.stop - part.start < 3:
         raise NoThreshold.of(TOO_FEW_ON)
-    touch = _touch(slopes, part, branch.noise.trusted_share)
-    rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * (touch.x - touch.root)
+    fitted = _steepest_of_fit(slopes, part, branch.noise.trusted_share)
+    rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * (fitted.touch - fitted.root)
     if branch.noise.wanders:  # Wandering noise can make the steepest place itself.
-        rippled = math.hypot(rippled, 0.7 * (touch.root - slopes.root))
-    unfinished = unfinished_sigma(slopes, growth)
-    sigma = math.hypot(touch.sigma, unfinished, rippled)
+        rippled = math.hypot(rippled, 0.7 * (fitted.root - slopes.root))
+    sigma = math.hypot(fitted.sigma, unfinished_sigma(slopes, growth), rippled)
     # Noise also tips the choice of the smoothing and of the place, unless the sweep's end fixes it.
     tipped = 1.0 if growth.rising else _TIPPED_SCATTER
-    return Tangent(
-        touch.root,
-        math.hypot(sigma, grid_sigma(x, touch.x, touch.root)),
-        min(sigma, tipped * touch.repeatability),
-        touch.slope,
-        touch.x,
-        window or (float(x[part.start]), float(x[part.stop - 1])),
+    return fitted._replace(
+        sigma=math.hypot(sigma, grid_sigma(x, fitted.touch, fitted.root)),
+        repeatability=min(sigma, tipped * fitted.repeatability),
+        window=window or fitted.window,
         rising=growth.rising,
         coarse=part.stop - part.start < 4,
     )
 
 
-class _Touch(NamedTuple):
-    x: float
-    slope: float
-    root: float
-    sigma: float
-    repeatability: float
-
-
-def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
-    """Return where a smooth fit to that part is steepest.
+def _steepest_of_fit(slopes: Slopes, part: slice, trusted_share: float) -> Tangent:
+    """Return the tangent where a smooth fit to that part is steepest.
 
     The root of a tangent, x - y/y', is largest where the slope is, and is flat around there.
     """
@@ -111,7 +96,8 @@ def _touch(slopes: Slopes, part: slice, trusted_share: float) -> _Touch:
         before = fit.x[index] - 0.25 * min(overdrive[index, chosen], fit.x[index] - x[0])
         earlier = float(np.interp(before, fit.x, fit.x - overdrive[:, chosen]))
         sigma = math.hypot(sigma, 0.7 * (root - earlier))
-    return _Touch(float(fit.x[index]), float(steepness[index, chosen]), root, sigma, scatter)
+    slope, touch = float(steepness[index, chosen]), float(fit.x[index])
+    return Tangent(root, sigma, scatter, slope, touch, (float(x[0]), float(x[-1])))
 
 
 def grid_sigma(x: Floats, read_at: float, threshold: float) -> float:

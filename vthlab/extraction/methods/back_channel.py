@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from vthlab.curve import Curve
-from vthlab.extraction.causes import Cause, Premature
+from vthlab.extraction.causes import Cause, because_so_far
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.max_gm import extrapolate
@@ -35,12 +35,10 @@ def back_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     if left:
         estimate.add_noise(math.sqrt(branch.variance[0] / count) / slope)
     if not flat and start > 0.02 * branch.smooth[-1]:
-        estimate.doubts.append(
-            Premature(
-                Cause.NEVER_OFF,
-                "The current never turns off or levels off, so the back-channel current is "
-                "unknown: extend the sweep until the front interface accumulates.",
-            )
+        estimate.doubts += because_so_far(
+            Cause.NEVER_OFF,
+            "The current never turns off or levels off, so the back-channel current is unknown: "
+            "extend the sweep until the front interface accumulates.",
         )
     if window is None:
         estimate.doubts += check_hump(branch)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.extraction.causes import Cause, because, because_so_far
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -29,12 +29,9 @@ def constant_current(
         return crossing(branch, abs(current), window)
     estimate = crossing(branch, _PER_SQUARE[branch.sign] * (branch.aspect or 1.0), window)
     if branch.aspect is None:
-        estimate.doubts.append(
-            Reason(
-                Cause.MISSING_CONDITION,
-                "W/L is unknown and was taken as 1: give width and length, or the current to "
-                "cross.",
-            )
+        estimate.doubts += because(
+            Cause.MISSING_CONDITION,
+            "W/L is unknown and was taken as 1: give width and length, or the current to cross.",
         )
     return estimate
 
@@ -57,18 +54,16 @@ def crossing(branch: Branch, criterion: float, window: FitRange | None) -> Estim
     decades = (height[below + 1] - height[below]) / math.log(10)
     wide = vg[below + 1] - vg[below] > faults.WIDE_STEP * (branch.vg[-1] - branch.vg[0])
     if spread[below] >= _CLEAR and below + 2 == vg.size:
-        estimate.doubts.append(
-            Premature(Cause.SWEEP_RANGE, "Only the last point is on: extend the sweep.")
+        estimate.doubts += because_so_far(
+            Cause.SWEEP_RANGE, "Only the last point is on: extend the sweep."
         )
     elif below + 4 <= vg.size and is_jump(vg, current, variance, below):
         estimate.doubts.append(describe_jump(branch, int(inside.argmax()) + below))
     elif wide and (decades > faults.GAP_DECADES or spread[below] >= _CLEAR):
-        estimate.doubts.append(
-            Premature(
-                Cause.FEW_POINTS,
-                f"The criterion lies in a gap of {decades:.1f} decades between two readings: use "
-                "smaller gate steps there, or measure an adaptive sweep with this method.",
-            )
+        estimate.doubts += because_so_far(
+            Cause.FEW_POINTS,
+            f"The criterion lies in a gap of {decades:.1f} decades between two readings: use "
+            "smaller gate steps there, or measure an adaptive sweep with this method.",
         )
     return estimate
 

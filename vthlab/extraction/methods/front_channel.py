@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vthlab.extraction.causes import Cause, Premature
+from vthlab.extraction.causes import Cause, because_so_far
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -24,12 +24,10 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
         estimate = max_gm(branch, window)
         estimate.doubts += check_off_state(branch) + ([] if window else check_hump(branch))
         if window is None and branch.back_bias_inverts and _may_hide_a_knee(branch, estimate):
-            estimate.doubts.append(
-                Premature(
-                    Cause.FEW_POINTS,
-                    "Under this back bias the curve may have two knees, and its points are too "
-                    "far apart to tell: use small, even gate steps.",
-                )
+            estimate.doubts += because_so_far(
+                Cause.FEW_POINTS,
+                "Under this back bias the curve may have two knees, and its points are too far "
+                "apart to tell: use small, even gate steps.",
             )
         return estimate
     distance = knees.upper - knees.lower
@@ -40,12 +38,10 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     estimate.params["smoothing"] = knee.width
     estimate.voltages["front_knee"] = knee.position
     if not knee.inside:
-        estimate.doubts.append(
-            Premature(
-                Cause.SWEEP_RANGE,
-                "The upper knee is not resolved: extend the sweep past it, use smaller gate "
-                "steps, or integrate for longer.",
-            )
+        estimate.doubts += because_so_far(
+            Cause.SWEEP_RANGE,
+            "The upper knee is not resolved: extend the sweep past it, use smaller gate steps, or "
+            "integrate for longer.",
         )
 
     # Between the knees the front gate reaches the back channel through the film.

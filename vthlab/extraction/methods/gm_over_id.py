@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.extraction.causes import Cause, Reason, because, because_so_far
 from vthlab.extraction.criteria import faults, shapes
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -22,13 +22,11 @@ def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     estimate.repeatability = bend.repeatability
     estimate.doubts += check_past_tail(branch)
     if not (seen_whole or estimate.doubts):
-        estimate.doubts.append(
-            Premature(
-                Cause.SWEEP_RANGE,
-                "The steepest fall of gm/Id is not clearly inside the data: it needs several "
-                "points below threshold, clear of the floor, and several above. Use smaller gate "
-                "steps, a lower range or a wider sweep.",
-            )
+        estimate.doubts += because_so_far(
+            Cause.SWEEP_RANGE,
+            "The steepest fall of gm/Id is not clearly inside the data: it needs several points "
+            "below threshold, clear of the floor, and several above. Use smaller gate steps, a "
+            "lower range or a wider sweep.",
         )
     if not (window or estimate.doubts):
         estimate.doubts += _check_single_fall(branch, bend)
@@ -41,23 +39,17 @@ def _check_single_fall(branch: Branch, bend: Bend) -> list[Reason]:
     least_gm = (branch.gm.profile - 2 * branch.gm.sigma)[above]
     power = (branch.vg[above] - bend.position) * least_gm / branch.smooth[above]
     if power.max(initial=0.0) > shapes.HIGHEST_DRIFT_POWER:
-        return [
-            Reason(
-                Cause.KINK,
-                "gm/Id falls most steeply far down the tail, as at a hump that a parasitic "
-                "channel makes: set a fit range (window) around the main knee, or use another "
-                "method.",
-            )
-        ]
+        return because(
+            Cause.KINK,
+            "gm/Id falls most steeply far down the tail, as at a hump that a parasitic channel "
+            "makes: set a fit range (window) around the main knee, or use another method.",
+        )
     if bend.share < shapes.LEAST_BEND_SHARE:
-        return [
-            Reason(
-                Cause.CROOKED,
-                "gm/Id falls gradually or in several stages, so its steepest place marks no "
-                "threshold.",
-                ("max-gm", "sqrt-id", "h-function"),
-            )
-        ]
+        return because(
+            Cause.CROOKED,
+            "gm/Id falls gradually or in several stages, so its steepest place marks no threshold.",
+            ("max-gm", "sqrt-id", "h-function"),
+        )
     return []
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, NO_FIT, Estimate, NoThreshold
-from vthlab.extraction.fitting.line import fit_line, misfit_of
+from vthlab.extraction.fitting.line import line_through, misfit_of
 from vthlab.extraction.fitting.power_law import fit_straightest_power, log_prefactor
-from vthlab.extraction.fitting.ranges import Fit, Points, Procedure
+from vthlab.extraction.fitting.ranges import Fit, LineMethod, Points
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.numerics.arrays import running_integral
@@ -36,7 +36,7 @@ def h_function(
     half_vd = (branch.vd or 0.0) / 2 if linear else 0.0
     fit = partial(_line_through_h, branch, h_of(branch))
     saturated_for = branch.vd if branch.vd and not linear else math.inf
-    found = Procedure(branch, fit, 2, _SKIP, saturated_for, half_vd).carry_out(window, overdrive)
+    found = LineMethod(branch, fit, 2, _SKIP, saturated_for, half_vd).carry_out(window, overdrive)
     root, m, log_k = found.fit.values.tolist()
     lowest, highest = fits.LINEAR_POWERS if linear else fits.SATURATED_POWERS
     estimate, (m_sigma, log_k_sigma) = found.estimate("H", lowest < m < highest)
@@ -67,7 +67,7 @@ def h_of(branch: Branch) -> Floats:
 def _line_through_h(branch: Branch, h: Floats, points: Points) -> Fit:
     """Return the root, m and ln K."""
     rows, vg, weight = points
-    line, current = fit_line(vg, h[rows], weight), branch.current[rows]
+    line, current = line_through(vg, h[rows], weight), branch.current[rows]
     if not (1 / (fits.STEEPEST_POWER + 1) < line.slope < 1 and line.root < vg[0]):
         raise NoThreshold.of(ENDS_BEFORE_THRESHOLD if line.slope < 1 / 2 else NO_FIT)
     m = 1 / line.slope - 1

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from vthlab.extraction.causes import Cause, Reason
+from vthlab.extraction.causes import Cause, because
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.tangent import steepest_slope, steepest_tangent
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -30,13 +30,10 @@ def extrapolate(branch: Branch, gm: Slopes, window: FitRange | None) -> Estimate
         repeatability=math.hypot(tangent.repeatability, branch.floor_sigma / tangent.slope),
     )
     if window is not None and tangent.slope < 0.9 * peak and not estimate.doubts:
-        estimate.caveats.append(
-            Reason(
-                Cause.FIT_RANGE,
-                f"The fit range leaves out the gm peak at {branch.sign * gm.x[gm.index]:.3g} V, "
-                "so this is the intercept of a flatter tangent: move the range for the usual "
-                "threshold.",
-            )
+        estimate.caveats += because(
+            Cause.FIT_RANGE,
+            f"The fit range leaves out the gm peak at {branch.sign * gm.x[gm.index]:.3g} V, so "
+            "this is the intercept of a flatter tangent: move the range for the usual threshold.",
         )
     return less_half_vd(branch, estimate)
 
@@ -46,11 +43,9 @@ def less_half_vd(branch: Branch, estimate: Estimate) -> Estimate:
     if branch.vd is not None:
         estimate.vth -= branch.vd / 2
     elif not branch.diode:
-        estimate.caveats.append(
-            Reason(
-                Cause.MISSING_CONDITION,
-                "Vd is unknown, so Vd/2 was not subtracted: give vd to correct it.",
-            )
+        estimate.caveats += because(
+            Cause.MISSING_CONDITION,
+            "Vd is unknown, so Vd/2 was not subtracted: give vd to correct it.",
         )
     return estimate
 

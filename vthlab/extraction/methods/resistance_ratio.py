@@ -12,9 +12,9 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.fitting.line import fit_line, misfit_of
+from vthlab.extraction.fitting.line import line_through, misfit_of
 from vthlab.extraction.fitting.power_law import ResistanceLaw, fit_resistance
-from vthlab.extraction.fitting.ranges import Procedure
+from vthlab.extraction.fitting.ranges import LineMethod
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -33,8 +33,8 @@ def resistance_ratio(
     The three-point ratios of equation 12 give `vth_discrete`.
     """
     vd, half_vd = branch.vd or math.nan, (branch.vd or 0.0) / 2
-    procedure = Procedure(branch, partial(fit_resistance, branch), 4, _SKIP, root_above=half_vd)
-    found = procedure.carry_out(window, overdrive)
+    method = LineMethod(branch, partial(fit_resistance, branch), 4, _SKIP, root_above=half_vd)
+    found = method.carry_out(window, overdrive)
     law = ResistanceLaw(*found.fit.values.tolist())
     lowest, highest = fits.LINEAR_POWERS
     plausible = lowest < law.power < highest and law.channel > 0
@@ -87,7 +87,7 @@ def _discrete_root(branch: Branch, window: FitRange) -> float:
     if np.count_nonzero(used) < 3:
         return math.nan
     weight = (vg[used] - window[0]) ** -4.0
-    return fit_line(vg[used], ratio[used], weight / weight.sum()).root
+    return line_through(vg[used], ratio[used], weight / weight.sum()).root
 
 
 def draw_resistance_ratio(view: ResultView) -> Construction:

@@ -16,9 +16,9 @@ from vthlab.errors import InputError
 from vthlab.extraction.causes import Cause
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, Estimate, NoThreshold
-from vthlab.extraction.fitting.line import fit_line, misfit_of
+from vthlab.extraction.fitting.line import line_through, misfit_of
 from vthlab.extraction.fitting.power_law import fit_straightest_power, log_prefactor
-from vthlab.extraction.fitting.ranges import Fit, Points, Procedure
+from vthlab.extraction.fitting.ranges import Fit, LineMethod, Points
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.result import Threshold
@@ -44,8 +44,8 @@ def sat_lin_ratio(
     saturated = _on_grid_of(linear, saturated)
     fit = partial(_line_through_ratio, linear, saturated, linear.vd)
     last = float(linear.vg[np.isfinite(saturated.current)].max(initial=-math.inf))
-    procedure = Procedure(linear, fit, 2, _SKIP, saturated.vd or math.inf, last=last)
-    found = procedure.carry_out(window, overdrive)
+    method = LineMethod(linear, fit, 2, _SKIP, saturated.vd or math.inf, last=last)
+    found = method.carry_out(window, overdrive)
     vth, gamma, alpha, *log_ks = found.fit.values.tolist()
     plausible = (
         fits.LINEAR_POWERS[0] < gamma < fits.LINEAR_POWERS[1]
@@ -93,13 +93,13 @@ def _line_through_ratio(linear: Branch, saturated: Branch, vd: float, points: Po
     """Return Vth, γ, α, and the ln k of equation 4 by the linear and by the saturated curve."""
     rows, vg, weight = points
     low, high = linear.current[rows], saturated.current[rows]
-    line = fit_line(vg, high / low, weight)
+    line = line_through(vg, high / low, weight)
     # Equation 8 says that Isat goes as (Vg - Vth)^(γ+1). Vth needs γ, so the two take turns.
     vth = line.root
     for _ in range(3):
         if not (line.slope > 0 and vth < vg[0]):
             raise NoThreshold.of(ENDS_BEFORE_THRESHOLD)
-        law = fit_line(np.log(vg - vth), np.log(high), weight)
+        law = line_through(np.log(vg - vth), np.log(high), weight)
         power, drop = law.slope, 1 / (line.slope * law.slope)  # γ + 1 and α Vd
         vth = line.root + (power - 1) * drop / 2
     log_k_linear, linear_by = log_prefactor(low / vd, vg - vth - drop / 2, power - 1, weight)

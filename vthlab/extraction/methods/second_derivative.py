@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 
-from vthlab.extraction.causes import Cause, Premature
+from vthlab.extraction.causes import Cause, because_so_far
 from vthlab.extraction.criteria import choice
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView
@@ -21,12 +21,10 @@ def second_derivative(branch: Branch, window: FitRange | None = None) -> Estimat
     estimate.repeatability = bend.repeatability
     estimate.doubts += check_past_tail(branch)
     if not (bend.inside or estimate.doubts):
-        estimate.doubts.append(
-            Premature(
-                Cause.SWEEP_RANGE,
-                "The second derivative has no clear peak inside the sweep: extend the sweep on "
-                "both sides of threshold, or use smaller gate steps.",
-            )
+        estimate.doubts += because_so_far(
+            Cause.SWEEP_RANGE,
+            "The second derivative has no clear peak inside the sweep: extend the sweep on both "
+            "sides of threshold, or use smaller gate steps.",
         )
     return estimate
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Premature
+from vthlab.extraction.causes import Cause, because_so_far
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold
 from vthlab.extraction.fitting.growth import final_growth, unfinished_sigma
@@ -44,11 +44,9 @@ def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
     smooth, overdrive = heights[:, fit.terms - 1], float(vg[-1]) - vth
     last_rise = smooth[-1] - np.interp(vg[-1] - 0.3 * overdrive, fit.x, smooth)
     if last_rise > faults.TRANSITION_RISE * overdrive + 2 * sigma:
-        estimate.doubts.append(
-            Premature(
-                Cause.SWEEP_RANGE,
-                "The sweep ends before the transition function peaks: extend it into the on state.",
-            )
+        estimate.doubts += because_so_far(
+            Cause.SWEEP_RANGE,
+            "The sweep ends before the transition function peaks: extend it into the on state.",
         )
     return estimate
 

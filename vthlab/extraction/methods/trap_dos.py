@@ -11,7 +11,7 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.extraction.causes import Cause, Reason
+from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.constant_current import crossing
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -94,7 +94,7 @@ def _check_tail(branch: Branch, expected_power: float) -> list[Reason]:
         "This is not the paper's film: its current rises more steeply than the paper's tail "
         "states allow."
     )
-    return [Reason(Cause.ASSUMED, sentence)]
+    return because(Cause.ASSUMED, sentence)
 
 
 def suits_amorphous_silicon(curve: Curve, branch: Branch | None) -> bool:

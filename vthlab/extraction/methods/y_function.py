@@ -8,7 +8,7 @@ import numpy as np
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.power_law import ResistanceLaw, fit_resistance
-from vthlab.extraction.fitting.ranges import Fit, Points, Procedure
+from vthlab.extraction.fitting.ranges import Fit, LineMethod, Points
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -25,8 +25,8 @@ def y_function(
     G. Ghibaudo, Electronics Letters 24, 1988. The fit of 1/Id is that line without its noise.
     """
     vd, half_vd = branch.vd or math.nan, (branch.vd or 0.0) / 2
-    procedure = Procedure(branch, partial(_fit, branch), 3, _SKIP, root_above=half_vd)
-    found = procedure.carry_out(window, overdrive)
+    method = LineMethod(branch, partial(_fit, branch), 3, _SKIP, root_above=half_vd)
+    found = method.carry_out(window, overdrive)
     root, gain, theta = found.fit.values.tolist()
     law = ResistanceLaw(root, 1.0, theta / gain, 1 / gain)
     plausible = gain > 0 and law.series_share(found.window[1]) > fits.LEAST_DEGRADATION

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.extraction.causes import Cause, Premature, Reason, because, because_so_far
 from vthlab.extraction.criteria import choice, faults
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, Estimate, NoThreshold
 from vthlab.extraction.numerics.arrays import largest, median, smallest
@@ -41,39 +41,33 @@ def check_off_state(branch: Branch) -> list[Reason]:
         return []
     reason = _NEVER_OFF.format(on / off)
     if branch.steady_off_current:
-        return [
-            Reason(
-                Cause.NEVER_OFF,
-                f"{reason}, or look for gate leakage.",
-                ("back-channel", "front-channel"),
-            )
-        ]
+        return because(
+            Cause.NEVER_OFF,
+            f"{reason}, or look for gate leakage.",
+            ("back-channel", "front-channel"),
+        )
     if off > faults.NEVER_OFF_SHARE * on:
         raise NoThreshold(Cause.NEVER_OFF, f"{reason}.")
-    return [Premature(Cause.NEVER_OFF, f"{reason}.")]
+    return because_so_far(Cause.NEVER_OFF, f"{reason}.")
 
 
 def check_regime(branch: Branch, regime: str) -> list[Reason]:
     """Return a doubt if the curve is not of that regime. Near the border, either passes."""
     judged = branch.diode or branch.vd is not None  # A power law looks saturated at any Vd.
     if regime == "linear" and judged and branch.saturation > choice.LINEAR_METHODS_REACH:
-        return [
-            Reason(
-                Cause.REGIME,
-                "This method is for the linear region, but the curve is saturated: lower the "
-                "drain voltage.",
-                ("sqrt-id", "h-function"),
-            )
-        ]
+        return because(
+            Cause.REGIME,
+            "This method is for the linear region, but the curve is saturated: lower the drain "
+            "voltage.",
+            ("sqrt-id", "h-function"),
+        )
     if regime == "saturated" and branch.saturation * choice.SATURATED_METHODS_REACH < 1:
-        return [
-            Reason(
-                Cause.REGIME,
-                "This method is for saturation, but the curve is in the linear region: raise the "
-                "drain voltage.",
-                ("max-gm", "h-function"),
-            )
-        ]
+        return because(
+            Cause.REGIME,
+            "This method is for saturation, but the curve is in the linear region: raise the "
+            "drain voltage.",
+            ("max-gm", "h-function"),
+        )
     return []
 
 
@@ -82,14 +76,12 @@ def check_drain_sign(branch: Branch) -> list[Reason]:
     vd = branch.curve.fixed_vd if branch.curve.signed_vd else None
     if vd is None or vd * branch.sign > 0:
         return []
-    return [
-        Reason(
-            Cause.POLARITY,
-            f"Vd = {vd:+.3g} V has the wrong sign for this {'n' if branch.sign > 0 else 'p'}-type "
-            "device, so source and drain have swapped and Vth is off by about as much: reverse "
-            "the drain voltage.",
-        )
-    ]
+    return because(
+        Cause.POLARITY,
+        f"Vd = {vd:+.3g} V has the wrong sign for this {'n' if branch.sign > 0 else 'p'}-type "
+        "device, so source and drain have swapped and Vth is off by about as much: reverse the "
+        "drain voltage.",
+    )
 
 
 def check_past_tail(branch: Branch) -> list[Reason]:
@@ -107,28 +99,22 @@ def check_estimate(branch: Branch, estimate: Estimate) -> list[Reason]:
         estimate.voltages.get("intercept", estimate.vth)
         < first + extrapolated * smallest(branch.steps) / 2
     ):
-        return [
-            Premature(
-                Cause.SWEEP_RANGE,
-                "The threshold lies outside the sweep or at its very start, so no reading shows "
-                "the device off below it: start further into the off state.",
-            )
-        ]
+        return because_so_far(
+            Cause.SWEEP_RANGE,
+            "The threshold lies outside the sweep or at its very start, so no reading shows the "
+            "device off below it: start further into the off state.",
+        )
     scatter = estimate.sigma if estimate.repeatability is None else estimate.repeatability
     if estimate.vth > last:
-        return [
-            Premature(
-                Cause.SWEEP_RANGE, "The threshold lies outside the sweep: extend the sweep past it."
-            )
-        ]
+        return because_so_far(
+            Cause.SWEEP_RANGE, "The threshold lies outside the sweep: extend the sweep past it."
+        )
     if scatter > faults.WIDEST_SCATTER * max(last - estimate.vth, branch.overdrive):
-        return [
-            Premature(
-                Cause.NOISE,
-                "The threshold is poorly determined: integrate for longer, use more points, or "
-                "sweep further into the on state.",
-            )
-        ]
+        return because_so_far(
+            Cause.NOISE,
+            "The threshold is poorly determined: integrate for longer, use more points, or sweep "
+            "further into the on state.",
+        )
     return []
 
 
@@ -144,13 +130,11 @@ def remark_on_floor(branch: Branch) -> list[Reason]:
     rising = off[1:] > off[:-1]
     if np.count_nonzero(rising[1:] != rising[:-1]) < 3:  # Leakage falls once, and then no more.
         return []
-    return [
-        Reason(
-            Cause.NOISE,
-            f"The off state is noisy ({sigma:.1g} A). If that is mains hum, σ may be too small: "
-            "set integration_time to whole mains periods, and shield the drain lead.",
-        )
-    ]
+    return because(
+        Cause.NOISE,
+        f"The off state is noisy ({sigma:.1g} A). If that is mains hum, σ may be too small: set "
+        "integration_time to whole mains periods, and shield the drain lead.",
+    )
 
 
 def _require_normally_off_diode(branch: Branch) -> None:
@@ -225,13 +209,11 @@ def _gate_leakage(branch: Branch) -> list[Reason]:
             "reach the drain."
         )
         return []
-    return [
-        Reason(
-            Cause.LEAKAGE,
-            f"Gate leakage is {share:.0%} of the drain current in the on state: check the gate "
-            "dielectric and the cabling, or lower the gate voltage.",
-        )
-    ]
+    return because(
+        Cause.LEAKAGE,
+        f"Gate leakage is {share:.0%} of the drain current in the on state: check the gate "
+        "dielectric and the cabling, or lower the gate voltage.",
+    )
 
 
 def _ambipolar(branch: Branch) -> list[Reason]:
@@ -248,32 +230,26 @@ def _ambipolar(branch: Branch) -> list[Reason]:
             "The current falls where it should rise: check the polarity and the sign of the gate "
             "voltage.",
         )
-    return [
-        Reason(
-            Cause.AMBIPOLAR,
-            "The device is ambipolar: the current rises on both sides of a minimum at "
-            f"{branch.sign * branch.vg[lowest]:.3g} V. Sweep one side of it only.",
-        )
-    ]
+    return because(
+        Cause.AMBIPOLAR,
+        "The device is ambipolar: the current rises on both sides of a minimum at "
+        f"{branch.sign * branch.vg[lowest]:.3g} V. Sweep one side of it only.",
+    )
 
 
 def _weak(branch: Branch) -> list[Reason]:
     lowest = int(branch.smooth.argmin())
     rise = largest(branch.smooth[lowest:]) - float(branch.smooth[lowest])
     if rise < faults.RISE_OVER_NOISE * branch.noise.absolute:
-        return [
-            Premature(
-                Cause.NOISE,
-                "The current barely rises above the noise: integrate for longer, use a lower "
-                "range, or sweep further into the on state.",
-            )
-        ]
+        return because_so_far(
+            Cause.NOISE,
+            "The current barely rises above the noise: integrate for longer, use a lower range, "
+            "or sweep further into the on state.",
+        )
     if branch.floor < -faults.REVERSE_OFFSET_SHARE * rise:
-        return [
-            Reason(
-                Cause.LEAKAGE,
-                f"An offset of {-branch.floor / rise:.0%} of the on current flows against the "
-                "drain bias: look for gate leakage, and zero the instrument.",
-            )
-        ]
+        return because(
+            Cause.LEAKAGE,
+            f"An offset of {-branch.floor / rise:.0%} of the on current flows against the drain "
+            "bias: look for gate leakage, and zero the instrument.",
+        )
     return []

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Reason
+from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.criteria import faults, shapes
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import largest, median, running_median, smallest
@@ -50,12 +50,10 @@ def check_left_out(measured: Floats, kept: Floats, spikes: int) -> list[Reason]:
         return []
     top = largest(kept)
     if largest(np.abs(measured[-2:])) < 0.02 * top:
-        return [
-            Reason(
-                Cause.CONTACT,
-                f"The last readings vanish, as when a probe loses contact. {CONTACT_ADVICE}",
-            )
-        ]
+        return because(
+            Cause.CONTACT,
+            f"The last readings vanish, as when a probe loses contact. {CONTACT_ADVICE}",
+        )
     on = int(np.count_nonzero(kept > 0.1 * top))
     lost = measured.size - int((measured > 0.1 * top).argmax()) - on
     return [ERRATIC] if min(lost, spikes) > max(faults.ERRATIC_SPIKE_SHARE * on, 3) else []
@@ -88,23 +86,21 @@ def check_steadiness(branch: Branch) -> list[Reason]:
     rise, fall = float(highest[-1] - smooth[0]), float(highest[fallen] - smooth[fallen])
     sigma = branch.noise.at(rise + branch.floor)
     if (fall > max(0.05 * rise, 2 * sigma) or sigma > 0.02 * rise) and _levels_off_early(branch):
-        return [
-            Reason(
-                Cause.CONTACT,
-                "The current stops rising early and then wanders, as through a poor contact or at "
-                f"a current limit. {CONTACT_ADVICE}",
-            )
-        ]
+        return because(
+            Cause.CONTACT,
+            "The current stops rising early and then wanders, as through a poor contact or at a "
+            f"current limit. {CONTACT_ADVICE}",
+        )
     if fall < max(faults.FALL_SHARE * rise, 5 * branch.noise.at(float(highest[fallen]))):
         return []
     abrupt = (smooth[:-1] - smooth[1:]).max() > fall / 2
     lead = f"The current falls back by {fall / rise:.0%}"
     if abrupt:
-        return [
-            Reason(Cause.CONTACT, f"{lead} in one step, as when a probe slips. {CONTACT_ADVICE}")
-        ]
+        return because(
+            Cause.CONTACT, f"{lead} in one step, as when a probe slips. {CONTACT_ADVICE}"
+        )
     advice = "check the device's stability, or end the sweep sooner."
-    return [Reason(Cause.UNSTABLE, f"{lead} while the gate drives it on: {advice}")]
+    return because(Cause.UNSTABLE, f"{lead} while the gate drives it on: {advice}")
 
 
 def _scatters(branch: Branch) -> bool:

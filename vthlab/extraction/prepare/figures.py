@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Reason
+from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.criteria import figures as limits
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.numerics.arrays import largest, smallest
@@ -64,24 +64,19 @@ def remarks_on(figures: dict[str, float], branch: Branch, sigma: float) -> list[
     thermal = thermal_swing(kelvin)
     if figures.get("subthreshold_swing", math.inf) < limits.THERMAL_SHARE * thermal:
         cold = "" if branch.curve.temperature else ", or give the temperature of a cold device"
-        remarks.append(
-            Reason(
-                Cause.UNSETTLED,
-                f"The swing is below the thermal limit of {1e3 * thermal:.0f} mV/dec at "
-                f"{kelvin:.0f} K, as when small currents have not settled: raise delay{cold}.",
-            )
+        remarks += because(
+            Cause.UNSETTLED,
+            f"The swing is below the thermal limit of {1e3 * thermal:.0f} mV/dec at {kelvin:.0f} "
+            f"K, as when small currents have not settled: raise delay{cold}.",
         )
     loop = abs(figures.get("hysteresis", 0.0))
     if loop and loop > max(
         limits.HYSTERESIS_SIGMAS * sigma, limits.HYSTERESIS_SHARE * branch.overdrive
     ):
-        remarks.append(
-            Reason(
-                Cause.HYSTERESIS,
-                f"The threshold differs by {loop:.3g} V on the way back, which σ does not "
-                "include. Traps do that, and so do readings that have not settled: raise delay to "
-                "tell which.",
-            )
+        remarks += because(
+            Cause.HYSTERESIS,
+            f"The threshold differs by {loop:.3g} V on the way back, which σ does not include. "
+            "Traps do that, and so do readings that have not settled: raise delay to tell which.",
         )
     return remarks
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab.curve import Curve, Floats
-from vthlab.extraction.causes import Cause, Reason
+from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import Mask, largest, median, running_median, smallest
@@ -43,7 +43,7 @@ _NO_DRAIN_BIAS = Reason(
 def prepare(curve: Curve, sweep: Pass) -> Branch:
     """Return the pass turned n-type, without its bad points, range steps and floor."""
     branch = _prepared(curve, sweep)
-    safe_up_to = junction_limit(branch)
+    safe_up_to = junction_limit(branch, sweep)
     if safe_up_to is None:
         return branch
     kept = branch.flip * sweep.vg <= safe_up_to
@@ -174,13 +174,11 @@ def _polarity(curve: Curve, seen: int, magnitude: Floats) -> tuple[int, list[Rea
     if stated == seen or largest(magnitude) < 10 * on_end or on_end > 0.01 * largest(magnitude):
         return stated, []
     if stated < 0 and not (curve.vg < 0).any():
-        return stated, [
-            Reason(
-                Cause.POLARITY,
-                "The device is said to be p-type but turns on towards positive gate voltage, "
-                "which was taken for a magnitude: give Vg its sign, or correct the polarity.",
-            )
-        ]
+        return stated, because(
+            Cause.POLARITY,
+            "The device is said to be p-type but turns on towards positive gate voltage, which "
+            "was taken for a magnitude: give Vg its sign, or correct the polarity.",
+        )
     raise NoThreshold(
         Cause.POLARITY,
         f"The current does not rise as expected for {curve.polarity}-type: check the polarity and "
@@ -235,12 +233,9 @@ def _drain_bias(curve: Curve, rows: Indices, doubts: list[Reason]) -> tuple[floa
         if np.count_nonzero(astray) > 0.2 * drain.size:
             if np.ptp(drain) > 0.5 * swing and abs(np.corrcoef(drain, gate)[0, 1]) > 0.9:
                 return None, True
-            doubts.append(
-                Reason(
-                    Cause.DRAIN_BIAS,
-                    "The drain voltage changes along the sweep: hold it fixed, or tie it to the "
-                    "gate.",
-                )
+            doubts += because(
+                Cause.DRAIN_BIAS,
+                "The drain voltage changes along the sweep: hold it fixed, or tie it to the gate.",
             )
     elif curve.vd is None:
         return None, False

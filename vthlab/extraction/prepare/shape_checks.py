@@ -2,7 +2,7 @@
 
 import math
 
-from vthlab.extraction.causes import Cause, Reason
+from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.criteria import shapes
 from vthlab.extraction.numerics.jumps import find_hump
 from vthlab.extraction.numerics.kinks import find_knees, has_shelf, may_have_shelf
@@ -14,14 +14,12 @@ def check_kink(branch: Branch) -> list[Reason]:
     """Return a doubt if the slope has a hump, or rests on its way up."""
     doubts = check_hump(branch) or _check_stall(branch)
     if not doubts and _has_two_knees(branch):
-        return [
-            Reason(
-                Cause.KINK,
-                "The curve is kinked: it has two knees and two slopes, as when a second channel "
-                "turns on first. Choose one with a fit range (window).",
-                ("front-channel",),
-            )
-        ]
+        return because(
+            Cause.KINK,
+            "The curve is kinked: it has two knees and two slopes, as when a second channel turns "
+            "on first. Choose one with a fit range (window).",
+            ("front-channel",),
+        )
     return doubts
 
 
@@ -32,14 +30,12 @@ def check_hump(branch: Branch) -> list[Reason]:
     pinch_off = branch.vd if branch.saturated and branch.vd else math.inf
     if corner is None or corner - slopes.root > shapes.PINCH_OFF_SHARE * pinch_off:
         return []
-    return [
-        Reason(
-            Cause.KINK,
-            "The curve is kinked: its slope drops abruptly after the peak, as with gated "
-            "contacts. The steep part inflates the mobility and shifts the threshold: compare "
-            "channel lengths, or set a fit range (window) above it.",
-        )
-    ]
+    return because(
+        Cause.KINK,
+        "The curve is kinked: its slope drops abruptly after the peak, as with gated contacts. "
+        "The steep part inflates the mobility and shifts the threshold: compare channel lengths, "
+        "or set a fit range (window) above it.",
+    )
 
 
 def _check_stall(branch: Branch) -> list[Reason]:
@@ -51,14 +47,12 @@ def _check_stall(branch: Branch) -> list[Reason]:
     stall = find_stall(branch.vg[part], branch.smooth[part], noise, lowest, shortest)
     if stall is None:
         return []
-    return [
-        Reason(
-            Cause.KINK,
-            f"The curve is kinked: the current stalls near Vg = {branch.sign * stall:.3g} V and "
-            "then turns on again, as with gated contacts or a second channel. Compare channel "
-            "lengths, or set a fit range (window) on one side.",
-        )
-    ]
+    return because(
+        Cause.KINK,
+        f"The curve is kinked: the current stalls near Vg = {branch.sign * stall:.3g} V and then "
+        "turns on again, as with gated contacts or a second channel. Compare channel lengths, or "
+        "set a fit range (window) on one side.",
+    )
 
 
 def _has_two_knees(branch: Branch) -> bool:
