@@ -3,7 +3,6 @@
 import math
 
 import pytest
-from pytest import approx
 
 from vthlab import extract
 from vthlab.bench import open_bench

@@ -56,7 +56,9 @@ def junction_fet(vth, turn_on, sign, vd):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(("vth", "turn_on", "vd"), [(-1, 0.6, 8), (-2.5, 0.7, 0.1), (-2, 0.9, 10), (-3, 1.2, 10)])
+@pytest.mark.parametrize(
+    ("vth", "turn_on", "vd"), [(-1, 0.6, 8), (-2.5, 0.7, 0.1), (-2, 0.9, 10), (-3, 1.2, 10)]
+)
 def test_a_gate_that_conducts_is_left_out_and_never_driven_further(vth, turn_on, vd, sign):
     curve = junction_fet(vth, turn_on, sign, vd)
     result = extract(curve)
