@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vthlab.analysis import grouping
+from vthlab.analysis import Series, grouping
 from vthlab.analysis.compare import set_point_numbers
 from vthlab.analysis.family import results_by_one_method
 from vthlab.analysis.merit import OF_SATURATED, CurveMerit
@@ -258,10 +258,17 @@ def _add_output_figures(profile: Profile) -> None:
         )
 
 
+def _bias_of_series(series: Series) -> tuple[float, ...]:
+    vd, vb, kelvin = (series.fixed.get(name) for name in STEPPED)
+    return abs(vb or 0), abs((kelvin or _USUAL_TEMPERATURE) - _USUAL_TEMPERATURE), abs(vd or 0)
+
+
 def _series_figures(device: Device) -> dict[str, Reading]:
-    """Return the single numbers of the first series of each kind, such as dVth/dT."""
+    """Return the single numbers of each kind of series, such as dVth/dT, under the least bias."""
     found: dict[str, Reading] = {}
-    for series in device.series:
+    for series in sorted(device.series, key=_bias_of_series):
+        held = captions_of({name: series.fixed.get(name) or None for name in STEPPED})
+        note = ", ".join([series.method, *held])
         is_doubtful = sum(result.status == "ok" for result in series.results) < 2
         numbers = {
             k: v for k, v in vars(series).items() if isinstance(v, float) and math.isfinite(v)
@@ -270,6 +277,6 @@ def _series_figures(device: Device) -> dict[str, Reading]:
             row = known_figure(name, series.kind)
             if row and row.source == series.kind and row.name in FIGURES:
                 sigma = numbers.get(name + SIGMA_SUFFIX, math.nan)
-                reading = Reading(Measured(value, sigma, series.method), is_doubtful=is_doubtful)
+                reading = Reading(Measured(value, sigma, note), is_doubtful=is_doubtful)
                 found.setdefault(row.name, reading)
     return found
