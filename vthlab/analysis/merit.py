@@ -163,7 +163,7 @@ def _cubic_slope(slopes: Slopes) -> tuple[float, float, float]:
     nearest = np.sort(distance)[min(_FEWEST_AT_PEAK, x.size) - 1]
     reach = max(_PEAK_REACH * (peak - slopes.root), float(nearest))
     near = distance <= reach
-    powers = np.arange(min(4, np.count_nonzero(near) - 1))
+    powers = np.arange(min(4, int(near.sum()) - 1))
     u = (x[near] - peak) / reach
     solver = np.linalg.pinv(u[:, None] ** powers / np.sqrt(variance[near])[:, None])
     # Each row gives the slope at one point from the readings, in units of their noise.

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from vthlab.analysis.merit import with_figures
 from vthlab.batch.export import results_table
 from vthlab.batch.results import FileEntry, FileResult, FileSeries
+from vthlab.batch.run_facts import run_facts
 from vthlab.bench import open_bench
 from vthlab.cli import output
 from vthlab.cli.extract_plots import BatchPlots
@@ -121,8 +123,9 @@ def as_file_result(procedure: Sweep) -> FileResult:
     return FileResult(
         file,
         outcome.curves,
-        [FileEntry(e.curves, e.result, numbers[id(e.curves[0])]) for e in outcome.entries],
+        [FileEntry(e.curves, with_figures(*e), numbers[id(e.curves[0])]) for e in outcome.entries],
         [FileSeries([file], series) for series in outcome.series],
         sample=" ".join(filter(None, (procedure.sample, procedure.pins))) or None,
         outputs=outcome.curves if outcome.output else [],
+        run=run_facts(outcome.files[0]) if outcome.files else None,
     )

@@ -224,8 +224,9 @@ def _lettered(figure: Figure, lettering: Lettering) -> Iterator[None]:
                 (lettering.y_range, axes.get_yscale(), axes.get_ylim(), axes.set_ylim),
             ):
                 if ends:
-                    undo.callback(set_ends, *before)
-                    set_ends(*(None if scale == "log" and (e or 0) <= 0 else e for e in ends))
+                    undo.callback(set_ends, before)
+                    low, high = (None if scale == "log" and (e or 0) <= 0 else e for e in ends)
+                    set_ends(low, high)
         yield
 
 

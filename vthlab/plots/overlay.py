@@ -246,7 +246,9 @@ def _draw_track(axes: Axes, x: Floats, results: list[Threshold], colour: Any, la
         said = "at 0 s" in axes.get_legend_handles_labels()[1]
         axes.axhline(fresh, color=colour, lw=0.8, ls="--", label="" if said else "at 0 s")
     # Two results at one place are two devices or a repeat, and a line through both would zigzag.
-    joined = np.unique(x[placed]).size == np.count_nonzero(placed)
+    # Only the last may come twice, as a stress run's closing sweep follows its last read-out.
+    places = x[placed][:-1] if np.count_nonzero(placed) > 3 else x[placed]
+    joined = np.unique(places).size == places.size
     style = "-" if joined else "."
     axes.plot(x[placed], vth[placed], style, color=colour, lw=0.8, label=label)
     for status, face in (("ok", colour), ("doubtful", "white")):

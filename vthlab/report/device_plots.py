@@ -10,6 +10,7 @@ from vthlab.analysis.merit import CurveMerit
 from vthlab.analysis.swing import swing_curve
 from vthlab.curve import Curve, Floats, held_gate
 from vthlab.extraction import construction
+from vthlab.extraction.numerics.arrays import Mask
 from vthlab.figures import FIGURES
 from vthlab.plots.axis_numbers import prefix_for
 from vthlab.plots.canvas import BLUE, GREEN, GREY, ORANGE
@@ -64,7 +65,7 @@ def drift_panel(drifts: Sequence[tuple[str, Drift]], with_recovery: bool = False
     for (label, drift), colour in zip(drifts, colours(len(drifts)), strict=True):
         resting, fitted = np.isfinite(drift.recovery_time), np.array(drift.fitted)
         time = np.where(resting, drift.recovery_time, drift.stress_time)
-        parts: list[tuple[Floats, str, str, Style]] = [
+        parts: list[tuple[Mask, str, str, Style]] = [
             (fitted, colour, label or "stress", "marks"),
             (~fitted & ~resting, colour, "", "hollow"),
         ]
@@ -120,7 +121,7 @@ def _construction(profile: Profile) -> Iterator[Panel]:
     ends, edges = scale * np.array([low, high]), np.array(result.window)
     line_x, line_y = built.line_x, built.line_y
     if line_x.size == 2 and not built.log:  # A line is cut where its points leave the plot.
-        line_x, line_y = np.linspace(*line_x, 40), np.linspace(*line_y, 40)
+        line_x, line_y = (np.linspace(one[0], one[1], 40) for one in (line_x, line_y))
     traces = [
         Trace(edges.repeat(2), [*ends, *ends[::-1]], GREY, "fit range", "band"),
         Trace(built.x[::stride], scale * built.y[::stride], BLUE, style="marks"),

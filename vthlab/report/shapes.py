@@ -128,7 +128,8 @@ class _Axis:
         first, last = math.ceil(self._low), math.floor(self._high)
         if last > first:
             stride = math.ceil((last - first + 1) / _MOST_LOG_TICKS)
-            return 10.0 ** np.arange(math.ceil(first / stride) * stride, last + 1, stride)
+            powers = range(math.ceil(first / stride) * stride, last + 1, stride)
+            return np.array([10.0**power for power in powers])
         if self._high - self._low > 0.7:
             return np.outer(10.0 ** np.arange(first - 1, last + 1), [1, 2, 5]).ravel()
         return np.asarray(_TICKS.tick_values(10**self._low, 10**self._high))

@@ -227,7 +227,7 @@ def _strip_plots(contents: Contents, pools: Sequence[Pool]) -> Iterator[Panel]:
 
 def _strip(pool: Pool, figure: Figure, place: int, colour: str) -> Iterator[Trace]:
     def shown(values: Sequence[float]) -> np.typing.NDArray[np.float64]:
-        return figure.scale * (10.0 ** np.array(values) if figure.log else np.array(values))
+        return np.array([figure.scale * (10**value if figure.log else value) for value in values])
 
     x = place + np.linspace(-0.25, 0.25, len(pool.members) + 2)[1:-1]
     y = shown([member.value for member in pool.members])

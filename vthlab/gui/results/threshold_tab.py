@@ -5,7 +5,7 @@ from typing import Any
 
 from pymeasure.experiment import Procedure
 
-from vthlab.analysis.table import sheet_of, with_lists_as_text
+from vthlab.analysis.table import Sheet, with_lists_as_text
 from vthlab.batch import FileResult
 from vthlab.conditions import CURVE_KEYWORDS
 from vthlab.errors import InputError
@@ -158,8 +158,10 @@ class ThresholdWidget(look.Tab):
 
     def _sheets(self) -> Sheets:
         if self.dataset and (output := self.display.output):
-            file = FileResult(self.dataset.path, output=output)
-            return {"output curves": sheet_of(map(with_lists_as_text, file.output_rows()))}
+            file = FileResult(self.dataset.path)
+            file.output = output
+            (row,) = map(with_lists_as_text, file.output_rows())
+            return {"output curves": Sheet([*row], [row])}
         if not (self.dataset and self.threshold):
             raise InputError("There is no result yet.")
         return {"results": self.dataset.sheet(self.display.findings)}
