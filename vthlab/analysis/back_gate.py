@@ -10,6 +10,7 @@ import numpy as np
 from vthlab.analysis import series
 from vthlab.analysis.film import check_stack, film_thickness, thickness_from_slope
 from vthlab.analysis.remembered import threshold_of
+from vthlab.analysis.shared_range import over_one_range
 from vthlab.curve import Curve, Floats
 from vthlab.extraction.numerics.arrays import Mask
 from vthlab.support.wording import with_sigma
@@ -126,7 +127,7 @@ def analyze_back_gate(
     chosen = series.one_series(curves, "vb")
     method = series.one_method(chosen, method, options)
     vb, sign = series.values_of(chosen, "vb"), series.device_sign(chosen)
-    results = [threshold_of(curve, method, **options) for curve in chosen]
+    results = over_one_range(chosen, method, options)
     front = [threshold_of(curve, "front-channel") for curve in chosen]
     sound = [(curve, one) for curve, one in zip(chosen, front, strict=True) if one.status == "ok"]
     if len(sound) < 2:

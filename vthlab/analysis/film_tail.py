@@ -89,7 +89,8 @@ def _fit(tails: Tails, t_ox: float, t_box: float, thermal: float) -> tuple[float
     start = np.array([0, tails.vg.mean(), 0, 0, 0, 0, 0])
     limit = np.array([3, np.inf, 5, 3, 3, 10, 10])
     fit = least_squares(misses, start, bounds=(-limit, limit), x_scale="jac", max_nfev=40)
-    variance = np.linalg.pinv(fit.jac.T @ fit.jac, rcond=1e-14)[0, 0]
+    jacobian = np.asarray(fit.jac)
+    variance = np.linalg.pinv(jacobian.T @ jacobian, rcond=1e-14)[0, 0]
     variance *= max(2 * fit.cost / (tails.vb.size - 3), 1)
     settled = fit.success and not fit.active_mask[:3].any()
     thickness = PERMITTIVITY_RATIO * t_ox * math.exp(fit.x[0])

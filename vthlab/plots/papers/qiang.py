@@ -27,8 +27,10 @@ def _thresholds(axes: Axes, series: TemperatureSeries) -> None:
     )
     own = np.array([result.vth for result in series.results])
     # An end beyond the sweep is unknown, so its bar stops at the threshold.
-    ends = (np.where(np.isnan(end), own, end) for end in (low, high))
-    axes.vlines(series.temperature, *ends, color=BLUE, alpha=0.25, lw=7, label="σ0 100 to 200 S/cm")
+    low, high = (np.where(np.isnan(end), own, end) for end in (low, high))
+    axes.vlines(
+        series.temperature, low, high, color=BLUE, alpha=0.25, lw=7, label="σ0 100 to 200 S/cm"
+    )
     assumed = any(Cause.ASSUMED in result.causes for result in series.results)
     label = "trap-dos, the paper's film assumed" if assumed else "trap-dos"
     draw_vth_marks(axes, series.temperature, series.results, label, BLUE, "o")
