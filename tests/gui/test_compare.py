@@ -121,7 +121,6 @@ def test_a_thin_film_gets_its_papers_plots_a_range_beyond_vth_and_a_labelled_fil
     assert "Ortiz-Conde" in gui.window.papers.plot.figure().get_suptitle()
 
     tab = gui.compare()
-    gui.pick(tab.detail, "Log")
     gui.click(tab.plot_buttons.save)
     dialog = gui.window.findChild(FigureDialog)
     dialog.words["y_label"].setText("Current $x$")
@@ -130,7 +129,7 @@ def test_a_thin_film_gets_its_papers_plots_a_range_beyond_vth_and_a_labelled_fil
     svg = ElementTree.parse(gui.save(dialog.save, "one.svg"))
     texts = {text.text for text in svg.findall(".//{*}text")}
     assert {"Current $x$", "12"} <= texts and not {"|Ig|", "30"} & texts
-    assert "|Ig|" in tab.plot.figure().axes[0].get_legend_handles_labels()[1]
+    assert "|Ig|" in tab.plot.figure().axes[1].get_legend_handles_labels()[1]
 
 
 def test_another_programs_output_curves_are_opened_from_their_folder(gui):

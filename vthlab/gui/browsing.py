@@ -9,6 +9,7 @@ from typing import Any
 from pymeasure.display.windows import ManagedWindow
 from pymeasure.experiment import Procedure
 
+from vthlab.analysis.compare import short_names
 from vthlab.analysis.output.family import OutputFamily
 from vthlab.batch.discovery import find_files, without_companions
 from vthlab.errors import InputError
@@ -147,6 +148,7 @@ class BrowsingWindow(ManagedWindow):
             self.manager.remove(listed)
         experiment = self.new_experiment(opened)
         self.manager.load(experiment)
+        self._tell_namesakes_apart(path)
         self.browser.setCurrentItem(experiment.browser_item)
         log.info("Opened %s.", path)
         if opened.problem:
@@ -191,6 +193,12 @@ class BrowsingWindow(ManagedWindow):
         else:
             self.open_paths([*map(Path, without_companions(names))])
 
+    def _tell_namesakes_apart(self, path: Path) -> None:
+        """Labs give each device a folder, and its files the same names as the next one's."""
+        alike = [one for one in self.manager.experiments if one.curve_list[0].title == path.name]
+        for one, name in zip(alike, short_names([one.data_filename for one in alike]), strict=True):
+            one.browser_item.setText(_NAME_COLUMN, name)
+
     def _may_open(self, count: int) -> bool:
         question = f"Open {count:,} files? That takes a while."
         return count <= _MANY_RUNS or look.agrees(self, "So many?", question)
@@ -213,6 +221,7 @@ class BrowsingWindow(ManagedWindow):
 
         table = wait_for(partial(first_table, paths[0]))
         self.hints_dialog = dialog = HintsDialog(paths, question, hints, table, self)
+        dialog.for_the_rest.setChecked(ask_again and len(paths) > 1)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.accepted.connect(answered)
         dialog.open()

@@ -20,6 +20,7 @@ from vthlab.procedures import KINDS
 
 Plots = dict[str, Callable[[], Figure]]
 
+_MOST_GATE_CURRENTS = 6  # More would bury the off state.
 _SCALES = {"Linear and log": None, "Linear": False, "Log": True}
 
 
@@ -42,7 +43,10 @@ def _overlay(found: Comparison, of_each: Sequence[Sequence[Curve]], log: bool | 
     colours = [found.sources[number].colour for number in shown for _ in of_each[number]]
     curves = [curve for own in of_each for curve in own]
     is_family = len(shown) == 1 and len(curves) > 1
-    return draw_curves(curves, labels=labels, colours=None if is_family else colours, log=log)
+    leakage = len(curves) <= _MOST_GATE_CURRENTS
+    return draw_curves(
+        curves, labels=labels, colours=None if is_family else colours, log=log, gate_current=leakage
+    )
 
 
 def _thresholds(found: Comparison) -> Plots:

@@ -71,7 +71,7 @@ class BriefPlots(pg.GraphicsLayoutWidget):
             hint = " (drag its range)" if self._adjustable(display) else ""
             keys.append(("━", result.method + hint, look.FIT))
         if display.output and display.output.lines:
-            keys.append(("━", "fitted lines", look.FIT))
+            keys.append(("╌", "fitted lines", look.FIT))
         return keys
 
     def figure(self) -> Figure:
@@ -121,7 +121,10 @@ class CurvePlots(BriefPlots):
         self.linear.draw(lines, styles)
         fits = display.output.lines if display.output else ()
         fitted = [
-            ((np.array(fit.vd), np.array(fit.id)), style(look.FIT, 2, name=fit.label))
+            (
+                (np.array(fit.vd), np.array(fit.id)),
+                style(look.FIT, 2, width=1, dashes=Qt.PenStyle.DashLine, name=fit.label),
+            )
             for fit in fits
         ]
         self.linear.draw_beside([*ways_back, *fitted])

@@ -55,7 +55,9 @@ class HintsDialog(QtWidgets.QDialog):
         layout.addWidget(self.message)
         if table:
             layout.addWidget(
-                look.label("Say under each heading what that column holds.", look.BLUE)
+                look.label(
+                    "Where the headings leave it unclear, say what a column holds.", look.BLUE
+                )
             )
             layout.addWidget(self.preview, 1)
             self._show(table)
@@ -95,7 +97,7 @@ class HintsDialog(QtWidgets.QDialog):
             view.setCellWidget(0, place, choice)
             for line, row in enumerate(rows, 1):
                 cell = column.cells[row] if row < len(column.cells) else ""
-                view.setItem(line, place, QtWidgets.QTableWidgetItem(str(cell)[:40]))
+                view.setItem(line, place, QtWidgets.QTableWidgetItem(_shown(cell)))
         self._filled = self._numbers()
 
     def _picked(self, number: int) -> None:
@@ -119,6 +121,14 @@ class HintsDialog(QtWidgets.QDialog):
             )
             for role in filter(None, _ROLES)
         }
+
+
+def _shown(cell: object) -> str:
+    """A long number would lose its exponent at the column's edge."""
+    try:
+        return f"{float(str(cell)):.6g}"
+    except ValueError:
+        return str(cell)[:40]
 
 
 def _without_flags(message: str) -> str:

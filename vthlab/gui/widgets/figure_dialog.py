@@ -74,6 +74,10 @@ class FigureDialog(QtWidgets.QDialog):
             for line in [] if self.gate_current.isChecked() else _gate_lines(self._figure):
                 undo.callback(line.set, visible=True, label=line.get_label())
                 line.set(visible=False, label="_")
+            for axes in self._figure.axes:
+                if (legend := axes.get_legend()) and not axes.get_legend_handles_labels()[1]:
+                    undo.callback(setattr, axes, "legend_", legend)
+                    legend.remove()
             yield Lettering(**words, x_range=x_range, y_range=y_range)
 
     def _text(self, hint: str) -> QtWidgets.QLineEdit:
