@@ -1,9 +1,11 @@
 import pytest
 
+from tests.gui.driver import record_of
+
 
 def test_a_stress_run_draws_its_drift_and_reopens_with_it(open_window):
     settings = {"gate_step": "0.1", "stress_time": "10s", "recovery_time": "0", "readout": "point"}
-    gui = open_window(kind="stress", **settings)
+    gui = open_window(kind="stress", sample="A", **settings)
     family = gui.window.family
     gui.window.tabs.setCurrentWidget(family)
     outcome = gui.run().procedure.outcome
@@ -13,6 +15,11 @@ def test_a_stress_run_draws_its_drift_and_reopens_with_it(open_window):
     gui.open(outcome.files[0])
     (again,) = gui.tab.display.series
     assert again.shift == pytest.approx(drift.shift, abs=1e-12)
+    gui.enter("linear")
+    assert record_of(gui.run())["prior_stress"] == pytest.approx(10, abs=0.5)
+    stressed = gui.simulation.device
+    gui.enter(sample="B")
+    assert record_of(gui.run())["prior_stress"] == 0 and gui.simulation.device is not stressed
 
 
 def test_a_hold_shows_the_newest_readout_and_the_time_left(open_window):

@@ -342,6 +342,7 @@ class Window(BrowsingWindow):
         self.station.prepare(
             procedure.estimate_seconds(), self.operator, procedure.planned_points()
         )
+        self.station.connect(procedure.sample)
         self.browser.setCurrentItem(experiment.browser_item)
         log.info("Measuring into %s.", experiment.data_filename)
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.qt import QtWidgets
+from vthlab.gui.widgets.qt import Qt, QtWidgets
 from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.procedures import Sweep, Trace
 from vthlab.procedures.steps import TEMPERATURE, Hold
@@ -46,6 +46,8 @@ class RunPanel(QtWidgets.QWidget):
         super().__init__()
         self.start, self.verdict = start, look.label(wrap=True)
         start.setProperty("primary", True)
+        # Once disabled it would hand the focus on, and the next keys would replace the folder.
+        start.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         layout = look.row(self.verdict, start, stretch=0)
         layout.setContentsMargins(0, 0, 0, 0)
         self.setLayout(layout)
@@ -82,11 +84,13 @@ def biases_of(procedure: Sweep, *, in_found_range: bool = False) -> str:
     """Return what a procedure puts on the device, such as `gate 0 to 30 V, drain 0.1 V`."""
     spans = procedure.envelope()
     words = {}
-    for role, (low, high) in spans.items():
+    for role, (low, high) in sorted(spans.items(), key=lambda span: span[0] != "gate"):
         span = f"{low:g}" if low == high else f"{low:g} to {high:g}"
         words[role] = f"{span} K" if role == TEMPERATURE else f"{role.replace('_', ' ')} {span} V"
     if procedure.finds_range or in_found_range:
         words["gate"] = "gate in the found range" if in_found_range else "finds the gate's range"
     if procedure.KIND == "stress":
-        words["stress"] = f"{procedure.stress_gate:g} V for {duration(procedure.stress_time)}"
+        words["stress"] = (
+            f"stress of {procedure.stress_gate:g} V for {duration(procedure.stress_time)}"
+        )
     return ", ".join(text for role, text in words.items() if any(spans.get(role, [True])))

@@ -5,10 +5,12 @@ from typing import Literal
 
 from vthlab.bench import Bench, open_bench
 from vthlab.bench.bench_file import BenchConfig, load_bench_file
+from vthlab.bench.measured_file import simulated_device
 from vthlab.errors import InputError
 from vthlab.gui.measure.prompts import Operator
 from vthlab.gui.widgets.background import wait_for
 from vthlab.instruments.thermal.manual import ManualThermal
+from vthlab.mock_instruments.physics.devices import Transistor
 
 Outputs = Literal["off", "on", "unknown", "unsafe"]
 # A simulated run goes slowly enough to watch, and is still over soon.
@@ -58,6 +60,18 @@ class Station:
         if isinstance(self.bench.thermal, ManualThermal):
             self.bench.thermal.prompt = operator.set_hot_plate
 
+    def connect(self, sample: str) -> None:
+        """On a simulated bench the first sample is the bench's device, and each other a new one."""
+        simulation, settings = self.bench.simulation, self.bench.config.simulation
+        if not (sample and simulation and settings) or simulation.card:
+            return
+        if not self._samples:
+            self._samples[sample] = simulation.device
+        elif sample not in self._samples:
+            seed = (settings.seed or 0) + len(self._samples)
+            self._samples[sample] = simulated_device(settings.device, seed)
+        simulation.device = self._samples[sample]
+
     def make_safe(self) -> None:
         self.bench.make_safe()
         self._checked = True
@@ -82,3 +96,4 @@ class Station:
 
     def _use(self, bench: Bench) -> None:
         self.bench, self._checked = bench, bench.simulation is not None
+        self._samples: dict[str, Transistor | None] = {}

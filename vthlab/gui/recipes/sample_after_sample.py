@@ -86,7 +86,7 @@ class SampleAfterSample(QtCore.QObject):
         except InputError as error:
             self.failed.emit(f"The recipe has stopped. {run.label}: {error}")
             return
-        summary = f"{self._sample}: {run.summary()}"
+        summary = f"Sample {self._sample}\n{run.summary()}"
         log.info("%s", summary)
         if run.status == "failed":
             errors = [one.procedure.outcome.error for one in run.measured]
@@ -102,6 +102,9 @@ class SampleAfterSample(QtCore.QObject):
         question.setWindowTitle("Next sample")
         question.reply.setText(next_name(self._sample))
         question.finished.connect(lambda accepted: self._answered(question, accepted))
+        question.setMinimumWidth(self._panel.width())
+        question.resize(self._panel.width(), question.heightForWidth(self._panel.width()))
+        question.move(self._panel.mapToGlobal(QtCore.QPoint()))  # It leaves the result in view.
         question.show()
 
     def _answered(self, question: OperatorRequest, accepted: int) -> None:

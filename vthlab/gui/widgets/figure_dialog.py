@@ -16,6 +16,9 @@ from vthlab.units import parse_quantity
 
 _PREVIEW = QtCore.QSize(680, 460)
 _SIZES = {"One column": (8.5, 6.5), "Two columns": (17.5, 8.0), "Slide": (24.0, 13.5)}
+#: Centimetres, by the number of plots.
+_USUAL_SIZES = {1: (12.0, 8.5), 2: _SIZES["Two columns"], 3: (26.0, 9.0), 4: (17.5, 13.0)}
+_MANY_PLOTS = (36.0, 17.0)
 _GATE_CURRENT = "|Ig|"
 _WORDS = {"title": "Title", "x_label": "x label", "y_label": "y label"}
 
@@ -35,7 +38,7 @@ class FigureDialog(QtWidgets.QDialog):
         self.preview.setStyleSheet(f"background: {look.LINE};")
         self._later = QtCore.QTimer(self, singleShot=True, interval=250)
         self._later.timeout.connect(self._draw)
-        usual = {1: (12.0, 8.5), 2: _SIZES["Two columns"]}.get(len(figure.axes), (17.5, 13.0))
+        usual = _USUAL_SIZES.get(len(figure.axes), _MANY_PLOTS)
         self.width_cm = self._number("width", usual[0], 3, 100, " cm")
         self.height_cm = self._number("height", usual[1], 3, 100, " cm")
         self.dpi = self._number("dpi", 300, 30, 2400, " dpi")

@@ -13,7 +13,8 @@ from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
 from vthlab.plots.canvas import quiet_drawing
 from vthlab.plots.legends import placed_legends
 
-_SCREEN_DPI = 90
+# A wide figure is drawn smaller, so that its text keeps its room.
+_SCREEN_DPI, _LEAST_DPI = 90, 72
 
 
 class FigureView(QtWidgets.QStackedWidget):
@@ -53,7 +54,7 @@ class FigureView(QtWidgets.QStackedWidget):
             self._canvas.deleteLater()
             self._canvas = None
         try:
-            self._canvas = _Canvas(make())
+            self._canvas = _Canvas(make(), self.width())
         except InputError as error:
             self.problem.setText(str(error))
             return
@@ -62,8 +63,10 @@ class FigureView(QtWidgets.QStackedWidget):
 
 
 class _Canvas(FigureCanvasQTAgg):
-    def __init__(self, figure: Figure) -> None:
-        figure.set_dpi(_SCREEN_DPI)
+    def __init__(self, figure: Figure, pixels: int) -> None:
+        figure.set_dpi(min(max(pixels / figure.get_figwidth(), _LEAST_DPI), _SCREEN_DPI))
+        if heading := figure.get_suptitle():  # Its lines were broken for another width.
+            figure.suptitle(" ".join(heading.split()), fontsize=9, wrap=True, parse_math=False)
         super().__init__(figure)  # type: ignore[no-untyped-call]
         self._tools = NavigationToolbar2QT(self, self)  # type: ignore[no-untyped-call]
         self._tools.hide()
