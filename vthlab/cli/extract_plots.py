@@ -141,8 +141,8 @@ class BatchPlots:
         if (is_narrow or "y_range" in self._lettering) and not is_output(curves[0]):
             drawing["log"] = True
         figure = draw_curves(curves, **drawing | (self._drawing if is_main else {}))
-        lettering = Lettering(**self._lettering) if is_main else None
-        path = save_figure(figure, path, size=self._size, dpi=self._dpi, lettering=lettering)
+        own = {"lettering": Lettering(**self._lettering)} if is_main and self._lettering else {}
+        path = save_figure(figure, path, size=self._size, dpi=self._dpi, **own)
         left_out = self._curves > _MOST_OVERLAID and is_main
         return f"Plot: {path}{_share(len(curves), self._curves, 'curves') if left_out else ''}"
 
