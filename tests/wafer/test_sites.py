@@ -16,7 +16,8 @@ from vthlab.mock_instruments.physics.wafer import SimulatedWafer
 from vthlab.procedures import LinearSweep
 from vthlab.wafer import Bin, Store
 from vthlab.wafer.binning import judge
-from vthlab.wafer.findings import find
+from vthlab.wafer.findings import Ballot, find
+from vthlab.wafer.poll import Poll
 from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.reextract import extract_again
 from vthlab.wafer.reports.publish import write_pages
@@ -213,13 +214,14 @@ class OddFirstDie(SimulatedWafer):
 
 
 def test_the_dies_vote_and_the_map_uses_one_method_also_across_a_pause(tmp_path):
-    plan, seen = plan_of('name = "n"\nsweep.gate_step = 0.04', dies=THREE), []
+    dies = [*THREE, (1, 1), (2, 1), (3, 1)]  # A power law wins with more than a fifth.
+    plan, seen = plan_of('name = "n"\nsweep.gate_step = 0.06', dies=dies), []
     with station(tmp_path, plan) as rig:
         rig.stage.wafer = OddFirstDie(**vars(rig.stage.wafer))
         rig.run(on_site=lambda site, _: seen.append(site), should_stop=lambda: bool(seen))
         rig.run()
     assert seen[0].result.status == "ok" and seen[0].result.method != "max-gm"
-    assert [site.result.method for site in records(tmp_path / "run")] == ["max-gm"] * 3
+    assert [site.result.method for site in records(tmp_path / "run")] == ["max-gm"] * 6
     number = extract_again([tmp_path / "run"], "auto")
     with Store(tmp_path / "run") as store:
         assert layers(store, number)[0].methods == ["max-gm"]
@@ -231,3 +233,35 @@ def test_a_changed_default_is_refused_on_resuming(tmp_path, monkeypatch):
         monkeypatch.setattr(LinearSweep.drain_voltage, "_value", 0.1)
         with pytest.raises(InputError, match=r"drain_voltage of 'long' was 0\.05, is now 0\.1"):
             rig.run()
+
+
+def test_the_subsites_of_one_regime_vote_together():
+    poll = Poll()
+    poll.add("long", {"0.1": Ballot("h-function", "ok", "linear")})
+    poll.add("short", {"0.05": Ballot("max-gm", "ok", "linear")})
+    poll.add("diode", {"diode": Ballot("sqrt-id", "ok", "saturated")})
+    poll.add("diode", {"diode": Ballot("max-gm", "failed", "linear")})
+    poll.count()
+    assert list(poll.methods.values()) == ["h-function", "h-function", "sqrt-id"]
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "table"),
+    [
+        ("m", "h-function", ""),
+        ("gamma", "sat-lin-ratio", 'procedure = "pair"'),
+        ("theta", "y-function", ""),
+    ],
+)
+def test_a_fitted_parameter_can_be_a_limit(tmp_path, name, method, table):
+    table += (
+        f'\nname = "n"\nlimits.{name}.min = 100\nsweep.gate_step = {0.05 if name == "theta" else 1}'
+    )
+    device = "nmos" if name == "theta" else "a-si"
+    with station(tmp_path, plan_of(f'{table}\nmethod = "{method}"'), device=device) as rig:
+        with pytest.raises(InputError, match=f'needs method = "{method}"'):
+            rig.run(plan=plan_of(f'{table}\nmethod = "max-gm"'))
+        rig.run()
+    (site,) = records(tmp_path / "run")
+    assert site.bin == Bin.OTHER_LIMIT and "below the limit of 100" in site.remark
+    assert site.figures[name].sigma == site.result.params[f"{name}_sigma"]

@@ -23,7 +23,8 @@ from vthlab.wafer.findings import (
 from vthlab.wafer.poll import Bias, Poll
 from vthlab.wafer.relatives import limits_at_site, series_across, series_ending_at
 from vthlab.wafer.storage.record import Record, Site
-from vthlab.wafer.storage.store import ORIGINAL, Store
+from vthlab.wafer.storage.store import ORIGINAL
+from vthlab.wafer.storage.working_store import WorkingStore
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ class Assessor:
 
     def __init__(
         self,
-        store: Store,
+        store: WorkingStore,
         extraction: int = ORIGINAL,
         poll: Poll | None = None,
         between_sites: Callable[[], None] = lambda: None,

@@ -12,6 +12,7 @@ from vthlab.wafer.poll import Bias
 from vthlab.wafer.storage.runs import StoredRun, stored_run
 from vthlab.wafer.storage.status import SCHEDULE_LOG, is_running
 from vthlab.wafer.storage.store import ORIGINAL, Store
+from vthlab.wafer.storage.working_store import WorkingStore
 from vthlab.wafer.subsite import Subsite
 from vthlab.wafer.variants import changes, planned_definition
 
@@ -28,7 +29,7 @@ def heater_left_by(runs: Sequence[StoredRun]) -> dict[str, Any] | None:
 def forget_heaters(runs: Sequence[StoredRun]) -> None:
     """Call it once their heater is put back, or a later run answers for it."""
     for folder in _killed_while_heating(runs):
-        with contextlib.suppress(BenchError, InputError), Store(folder, for_writing=True) as store:
+        with contextlib.suppress(BenchError, InputError), WorkingStore(folder) as store:
             store.set(heater=None)
 
 

@@ -5,22 +5,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from vthlab.analysis import Series, analyze_output
+from vthlab.analysis import Series
 from vthlab.analysis.evaluate import Entry, entries_of, evaluate, series_of
 from vthlab.analysis.family import regime_of
 from vthlab.analysis.grouping import Group, as_measured
-from vthlab.analysis.merit import OF_SATURATED, with_figures
+from vthlab.analysis.merit import with_figures
 from vthlab.analysis.remembered import threshold_of
-from vthlab.curve import Curve, is_output
+from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Cause, Threshold
 from vthlab.extraction.options import RANGES, known_to, options_of
-from vthlab.figures import FIGURES, SIGMA_SUFFIX
 from vthlab.files.runs.run_file import stack_of
 from vthlab.wafer.procedure import StoredProcedure
 from vthlab.wafer.subsite import DeviceTest
-from vthlab.wafer.values import Value, series_figures, threshold_figures, values_among
+from vthlab.wafer.values import (
+    Value,
+    output_figures,
+    pair_figures,
+    series_figures,
+    threshold_figures,
+)
 
 #: The method of a site that is not meant to have a threshold.
 NO_METHOD = "none"
@@ -134,7 +137,7 @@ def find(
         ranges: The range of overdrive at each bias.
     """
     if not stored.extracts:
-        return Findings(figures=_output_figures(curves))
+        return Findings(figures=output_figures(curves))
     # Where the site agrees with the wafer, `auto` itself speaks, just as for a single run.
     alone = _find(curves, test, stored, {}, ranges or {})
     if not voted or _follows(alone, voted):
@@ -168,7 +171,7 @@ def _find(
     }
     figures = {}
     if len(main.curves) == 2:
-        figures = _pair_figures(*(halves[curve,] for curve in main.curves))
+        figures = pair_figures(*(halves[curve,] for curve in main.curves))
     figures |= threshold_figures(with_figures(main.curves, main.result))
     figures = {name: value for name, value in figures.items() if name not in _OF_THE_MAIN_RESULT}
     number = {curve: place for place, curve in enumerate(curves)}
@@ -229,38 +232,6 @@ def _method_for_half(half: Group, pairs: Sequence[Group], method: str) -> str:
     if method == "auto" or METHODS[method].regime in suited:
         return method
     return "sqrt-id" if saturated else "max-gm"
-
-
-def _pair_figures(linear: Threshold, saturated: Threshold) -> dict[str, Value]:
-    figures, high = threshold_figures(linear), threshold_figures(saturated)
-    if "vth" in figures:
-        figures["vth_linear"] = figures.pop("vth")
-    return figures | {new: high[name] for name, new in OF_SATURATED.items() if name in high}
-
-
-def _output_figures(curves: Sequence[Curve]) -> dict[str, Value]:
-    """Return the largest currents and, of output curves, the figures of the most conducting one."""
-    figures = _current_figures(curves)
-    if not (output := [curve for curve in curves if is_output(curve)]):
-        return figures
-    family = analyze_output(output)
-    for name in (row.name for row in FIGURES.values() if row.source == "output"):
-        numbers = {key: getattr(family, key, math.nan) for key in (name, name + SIGMA_SUFFIX)}
-        figures |= values_among(numbers, trusted=name not in family.doubts)
-    return figures
-
-
-def _current_figures(curves: Sequence[Curve]) -> dict[str, Value]:
-    readings = {
-        "on_current": [curve.id for curve in curves],
-        "gate_current_max": [curve.ig for curve in curves if curve.ig is not None],
-    }
-    sizes = {name: np.abs(np.concatenate([[], *arrays])) for name, arrays in readings.items()}
-    return {
-        name: Value(float(size[np.isfinite(size)].max()))
-        for name, size in sizes.items()
-        if np.isfinite(size).any()
-    }
 
 
 def _bias(vb: float | None, vd: float | None) -> tuple[float, float]:

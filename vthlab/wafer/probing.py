@@ -24,7 +24,7 @@ from vthlab.wafer.plan import Plan, RunTable
 from vthlab.wafer.procedure import procedure_for
 from vthlab.wafer.storage.record import Record, Site
 from vthlab.wafer.storage.rescue import require_on_disk
-from vthlab.wafer.storage.store import Store
+from vthlab.wafer.storage.working_store import WorkingStore
 from vthlab.wafer.subsite import Subsite
 from vthlab.wafer.touchdowns import Touchdowns, measurement_of
 
@@ -58,7 +58,7 @@ class Probing:
         plan: Plan,
         bench: Bench,
         prober: Prober,
-        store: Store,
+        store: WorkingStore,
         should_stop: Callable[[], bool],
         on_wait: Callable[[Settling], None] = lambda settling: None,
     ) -> None:

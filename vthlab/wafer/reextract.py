@@ -14,7 +14,8 @@ from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import Verdict
 from vthlab.wafer.poll import Poll
 from vthlab.wafer.storage.record import Record
-from vthlab.wafer.storage.store import ORIGINAL, Store
+from vthlab.wafer.storage.store import ORIGINAL
+from vthlab.wafer.storage.working_store import WorkingStore
 from vthlab.wafer.subsite import Subsite
 
 log = logging.getLogger(__name__)
@@ -45,20 +46,20 @@ def extract_again(
     number, chosen = 0, {}
     latest: dict[str, Subsite] = {}
     for folder in folders:
-        with Store(folder, for_writing=True) as store:
+        with WorkingStore(folder) as store:
             chosen[folder] = _chosen(store, method, names)
             number = max(number, max(store.extractions()) + 1)
             latest |= {subsite.name: subsite for subsite in store.plan.subsites}
     asked = {"method": method, "method_options": options or {}} if method else {}
     for folder in folders:
-        with Store(folder) as store:
+        with WorkingStore(folder) as store:
             subsites = [_as_asked(store, latest[name], asked) for name in chosen[folder]]
             store.add_extraction(subsites, number)
     poll = Poll()
 
     def assessors() -> Iterator[Assessor]:
         for folder in folders:
-            with Store(folder) as store:
+            with WorkingStore(folder) as store:
                 yield Assessor(store, number, poll)
 
     for assessor in assessors():
@@ -70,11 +71,11 @@ def extract_again(
     return number
 
 
-def renew_definitions(store: Store, between_sites: Callable[[], None]) -> None:
+def renew_definitions(store: WorkingStore, between_sites: Callable[[], None]) -> None:
     """Before a run goes on, extract again what an earlier release has stored, and keep that too."""
     if store.is_current(ORIGINAL):
         return
-    with store.transaction():
+    with store.all_or_nothing():
         number = store.set_aside_results()
         Assessor(store, between_sites=between_sites).recount(afresh=True)
         for record in store.records():
@@ -89,7 +90,7 @@ def renew_definitions(store: Store, between_sites: Callable[[], None]) -> None:
     )
 
 
-def complete_extractions(store: Store) -> None:
+def complete_extractions(store: WorkingStore) -> None:
     """Give the later extractions every site that was measured or redone since they were made."""
     for number in store.extractions():
         if number != ORIGINAL and store.is_current(number):
@@ -107,13 +108,13 @@ def _still_holds(saved: Verdict, new: Record) -> bool:
     return all(math.isclose(then.params[n], now.params[n], rel_tol=_SAME_FIGURE) for n in shared)
 
 
-def _as_asked(store: Store, subsite: Subsite, asked: dict[str, Any]) -> Subsite:
+def _as_asked(store: WorkingStore, subsite: Subsite, asked: dict[str, Any]) -> Subsite:
     if not asked and needs_pair(subsite.method) and not store.procedure(subsite.name).paired:
         return store.plan.subsite(subsite.name)
     return subsite.model_copy(update=asked)
 
 
-def _chosen(store: Store, method: str | None, names: Sequence[str]) -> Sequence[str]:
+def _chosen(store: WorkingStore, method: str | None, names: Sequence[str]) -> Sequence[str]:
     known = [subsite.name for subsite in store.plan.subsites]
     if unknown := sorted(set(names) - set(known)):
         raise InputError(f"There is no subsite {unknown[0]!r}. Choose {', '.join(known)}.")

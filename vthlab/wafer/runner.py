@@ -30,7 +30,8 @@ from vthlab.wafer.storage.record import Record
 from vthlab.wafer.storage.rescue import require_on_disk
 from vthlab.wafer.storage.runs import StoredRun, runs_beside
 from vthlab.wafer.storage.status import SCHEDULE_LOG, claim
-from vthlab.wafer.storage.store import FILE_NAME, ORIGINAL, Store
+from vthlab.wafer.storage.store import FILE_NAME, ORIGINAL
+from vthlab.wafer.storage.working_store import WorkingStore
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +88,7 @@ def run_plan(
         )
     with undisturbed() as signalled, contextlib.ExitStack() as stack:
         stack.enter_context(claim(Path(out)))
-        store = stack.enter_context(Store(out, may_be_new=True))
+        store = stack.enter_context(WorkingStore(out, may_be_new=True))
         # A run that was killed may have left the outputs on, and that comes before any refusal.
         killed = not store.is_new and (store.get("state") == "running" or store.get("heater"))
         if not (store.is_new or killed):
@@ -119,7 +120,7 @@ def _procedures(plan: Plan, config: BenchConfig) -> dict[str, Any]:
     return {subsite.name: stored_procedure(subsite, config)._asdict() for subsite in plan.subsites}
 
 
-def _refuse_changes(store: Store, plan: Plan, config: BenchConfig) -> None:
+def _refuse_changes(store: WorkingStore, plan: Plan, config: BenchConfig) -> None:
     """The bench file may move or change, but simulated and real sites never share a map."""
     changes = plan_changes(store.plan, plan)
     if store.wafer.id != plan.wafer.id and len(changes) == 1:
@@ -146,7 +147,7 @@ def _refuse_changes(store: Store, plan: Plan, config: BenchConfig) -> None:
         )
 
 
-def _changed_defaults(store: Store, plan: Plan, config: BenchConfig) -> Iterator[str]:
+def _changed_defaults(store: WorkingStore, plan: Plan, config: BenchConfig) -> Iterator[str]:
     for subsite in plan.subsites:
         before, after = (
             store.procedure(subsite.name).settings,
@@ -183,7 +184,7 @@ def _safe_ending(probing: Probing) -> Iterator[None]:
                 complete_extractions(probing.store)
 
 
-def _note(store: Store, state: str, error: str | None = None) -> None:
+def _note(store: WorkingStore, state: str, error: str | None = None) -> None:
     with contextlib.suppress(BenchError):  # The disk may be why the run ends.
         if not store.is_new:
             store.set(state=state, error=error)
@@ -200,7 +201,9 @@ def _recover_station(probing: Probing, heater: dict[str, Any] | None) -> None:
         bench.release_heater()
 
 
-def _note_heater(store: Store, earlier: Sequence[StoredRun], state: dict[str, Any] | None) -> None:
+def _note_heater(
+    store: WorkingStore, earlier: Sequence[StoredRun], state: dict[str, Any] | None
+) -> None:
     if not store.is_new:
         store.set(heater=state)
     if state is None or not store.is_new:

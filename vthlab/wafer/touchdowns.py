@@ -12,7 +12,8 @@ from vthlab.procedures import Outcome
 from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import Bin, Verdict
 from vthlab.wafer.storage.record import Measurement, Record, Site
-from vthlab.wafer.storage.store import Store, now
+from vthlab.wafer.storage.store import now
+from vthlab.wafer.storage.working_store import WorkingStore
 
 _CURED_BY_ANOTHER_TRY = {Cause.CONTACT, Cause.TEMPERATURE, Cause.UNWATCHED}
 
@@ -38,7 +39,7 @@ class Touchdowns:
     """
 
     most: int
-    store: Store
+    store: WorkingStore
     assessor: Assessor
     measure: Callable[[Site, int], Outcome]
     lift: Callable[[], None]

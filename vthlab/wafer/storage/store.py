@@ -27,7 +27,7 @@ FILE_NAME = "wafer.sqlite"
 #: The number of the extraction that the run itself made.
 ORIGINAL = 1
 _BATCH = 200
-_NO_END = 2**62  # Above any id, and still an integer to SQLite.
+NO_END = 2**62  # Above any id, and still an integer to SQLite.
 _RECORD = "m.time, m.temperature, m.touchdown, m.points, m.bench_seconds, m.fault, r.*"
 _LATEST_EXTRACTED = """(m.final OR NOT EXISTS (
     SELECT 1 FROM measurements later CROSS JOIN results ON results.measurement = later.id
@@ -39,28 +39,22 @@ class NoRunError(InputError):
 
 
 class Store:
-    """Open one in each thread, in a `with` block.
+    """Open one in each thread, in a `with` block."""
 
-    Args:
-        may_be_new: Whether the folder may be without a run so far.
-        for_writing: On a network share, a store is written to only with this or `may_be_new`.
-    """
+    _writes = False
 
-    def __init__(
-        self, folder: str | Path, *, may_be_new: bool = False, for_writing: bool = False
-    ) -> None:
+    def __init__(self, folder: str | Path, *, may_be_new: bool = False) -> None:
         self.folder = Path(folder)
         self.path = self.folder / FILE_NAME
         if not (may_be_new or self.path.is_file()):
             hint = " Give one of its subfolders." * any(self.folder.glob(f"*/{FILE_NAME}"))
             raise NoRunError(f"{self.folder} holds no wafer run.{hint}")
         try:
-            self._db = connect(self.path, for_writing or may_be_new)
+            self._db = connect(self.path, self._writes or may_be_new)
             self._file = self.path.stat()
         except (sqlite3.Error, OSError) as error:
             raise InputError(f"Cannot read {self.path}: {error}.") from None
         self._db.row_factory = sqlite3.Row
-        self._under_way: dict[Site, int] = {}
         self._procedures: dict[str, StoredProcedure] = {}
         try:
             version = self._rows("PRAGMA user_version")[0][0]
@@ -167,16 +161,7 @@ class Store:
         query = """
             SELECT r.bin FROM measurements m JOIN results r ON r.measurement = m.id
             WHERE m.site = ? AND r.extraction = ? AND m.id < ?"""
-        return [Bin(row[0]) for row in self._rows(query, site.id, ORIGINAL, before or _NO_END)]
-
-    def was_stressed(self, site: Site, before: int | None = None) -> bool:
-        """Return whether a stress has changed its device so far, or before that measurement."""
-        query = """
-            SELECT s.subsite FROM sites s CROSS JOIN measurements m ON m.site = s.id
-            WHERE x = ? AND y = ? AND m.stressed AND m.id < ?"""
-        before = before or self._under_way.get(site, _NO_END)
-        own, rows = self.plan.subsite(site.subsite), self._rows(query, *site.die, before)
-        return any(self.plan.subsite(name).shares_gate_with(own) for (name,) in rows)
+        return [Bin(row[0]) for row in self._rows(query, site.id, ORIGINAL, before or NO_END)]
 
     def stressed_devices(self) -> list[tuple[Die, Subsite]]:
         """Return each device that has been stressed. A store of an earlier format tells none."""
@@ -187,14 +172,9 @@ class Store:
             WHERE m.stressed"""
         return [((x, y), self.plan.subsite(name)) for x, y, name in self._rows(query)]
 
-    def verdict(self, record: Record, extraction: int) -> Verdict | None:
-        """Return what that extraction makes of the record's curves, if it has them."""
-        query = "SELECT * FROM results WHERE measurement = ? AND extraction = ?"
-        return next(map(schema.unpack_verdict, self._rows(query, record.id, extraction)), None)
-
     def definitions(self, extraction: int) -> int:
         """Return the version of the methods' definitions that gave that extraction."""
-        rows = self._rows("SELECT * FROM extractions WHERE id = ?", min(abs(extraction), _NO_END))
+        rows = self._rows("SELECT * FROM extractions WHERE id = ?", min(abs(extraction), NO_END))
         if not rows:
             raise InputError(f"{self.folder} has no extraction {extraction}.")
         return dict(rows[0]).get("definitions") or schema.FIRST_DEFINITIONS
@@ -221,7 +201,7 @@ class Store:
             for x, y in dies
             for subsite in plan.subsites
         )
-        with self.transaction():
+        with self._transaction():
             for statement in [*schema.TABLES.split(";"), f"PRAGMA user_version = {schema.VERSION}"]:
                 self._db.execute(statement)
             self._db.executemany("INSERT INTO sites VALUES (NULL, ?, ?, ?, ?)", sites)
@@ -230,7 +210,7 @@ class Store:
         self.is_new = False
 
     def set(self, **facts: Any) -> None:
-        with self.transaction():
+        with self._transaction():
             for key, value in facts.items():
                 self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
 
@@ -244,12 +224,12 @@ class Store:
         final: bool = True,
     ) -> Record:
         """A touchdown that is not final stays on disk, but does not stand for the site."""
-        with self.transaction():
+        with self._transaction():
             if final:
                 self._db.execute(
                     "UPDATE measurements SET final = 0 WHERE final AND site = ?", (site.id,)
                 )
-            number = self._under_way.get(site) or self._begin(site, measurement, stressed=False)
+            number = self._number_for(site, measurement)
             self._db.execute(
                 """UPDATE measurements SET final = ?, time = ?, temperature = ?, touchdown = ?,
                 points = ?, bench_seconds = ?, fault = ? WHERE id = ?""",
@@ -259,70 +239,18 @@ class Store:
                 self._insert("curves", number, index, *schema.pack_curve(curve))
             record = Record(number, site, measurement, *verdict)
             self.add_result(record, ORIGINAL, verdict)
-        self._under_way.pop(site, None)
         return record
-
-    def add_so_far(self, site: Site, curves: Sequence[Curve], *, stressed: bool) -> None:
-        """Keep the curves of a stress that is under way. The site's next `add` completes it.
-
-        Args:
-            stressed: Whether its bias changes the device, which is then never fresh again.
-        """
-        so_far = Measurement(now(), None, 1, 0, 0.0, None)
-        with self.transaction():
-            number = self._under_way.get(site) or self._begin(site, so_far, stressed=stressed)
-            query = "SELECT count(*) FROM curves WHERE measurement = ?"
-            stored = self._rows(query, number)[0][0]
-            for index, curve in enumerate(curves[stored:], stored):
-                self._insert("curves", number, index, *schema.pack_curve(curve))
-        self._under_way[site] = number
-
-    def is_under_way(self, site: Site) -> bool:
-        return site in self._under_way
-
-    def add_earlier_stress(self, devices: Iterable[tuple[Die, Subsite]]) -> None:
-        """Note that other runs have stressed these devices."""
-        with self.transaction():
-            for die, stressed in devices:
-                sites = self._rows("SELECT * FROM sites WHERE x = ? AND y = ?", *die)
-                for site in (Site(*row) for row in sites):
-                    if stressed.shares_gate_with(self.plan.subsite(site.subsite)):
-                        self._begin(site, Measurement(now(), None, 0, 0, 0.0, None), stressed=True)
 
     def add_extraction(self, subsites: Iterable[Subsite], number: int | None = None) -> int:
         """Return its number, which is the next free one unless it is given."""
         settings = {s.name: {"method": s.method, "options": s.method_options} for s in subsites}
-        with self.transaction():
+        with self._transaction():
             row = now(), json.dumps(settings), DEFINITIONS_VERSION
             return self._insert("extractions", number, *row)
 
-    def set_aside_results(self) -> int:
-        """Copy the run's own results into a new extraction, and return its number.
-
-        The caller then extracts the run's own again, in the same transaction.
-        """
-        copy = "INSERT INTO extractions SELECT NULL, time, settings, definitions FROM extractions"
-        with self.transaction():
-            number = self._db.execute(f"{copy} WHERE id = ?", (ORIGINAL,)).lastrowid or 0
-            for record in self.records():
-                self.copy_result(record, number)
-            query = "UPDATE extractions SET definitions = ? WHERE id = ?"
-            self._db.execute(query, (DEFINITIONS_VERSION, ORIGINAL))
-        return number
-
-    def copy_result(self, record: Record, extraction: int) -> None:
-        """Give that extraction the run's own result for this site, exactly as it is stored."""
-        query = """
-            REPLACE INTO results
-            SELECT measurement, :to, method, vth, sigma, status, bin, details, findings FROM results
-            WHERE measurement = :id AND extraction = :from
-            EXCEPT SELECT * FROM results WHERE measurement = :id AND extraction = :to"""
-        with self.transaction():
-            self._db.execute(query, {"id": record.id, "from": ORIGINAL, "to": extraction})
-
     def add_result(self, record: Record, extraction: int, verdict: Verdict) -> None:
         """It takes the place of any that the site has in that extraction."""
-        with self.transaction():
+        with self._transaction():
             self._insert("results", record.id, extraction, *schema.pack_verdict(verdict))
 
     def copy_to(self, folder: Path) -> None:
@@ -348,6 +276,9 @@ class Store:
             CROSS JOIN measurements m ON m.site = s.id AND {stands}
             CROSS JOIN results r ON r.measurement = m.id WHERE r.extraction = ? AND {where}"""
         return query, (extraction, *values)
+
+    def _number_for(self, site: Site, measurement: Measurement) -> int:
+        return self._begin(site, measurement, stressed=False)
 
     def _begin(self, site: Site, measurement: Measurement, *, stressed: bool) -> int:
         return self._insert("measurements", None, site.id, False, *measurement, stressed)
@@ -378,7 +309,7 @@ class Store:
             raise InputError(f"Cannot read {self.path}: {error}.") from None
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def _transaction(self) -> Iterator[None]:
         """All that the block writes is stored, or none of it."""
         if self._db.in_transaction:
             yield
