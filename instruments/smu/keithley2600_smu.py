@@ -164,10 +164,10 @@ class Keithley2600Smu(SourceMeterSmu):
         """Return what the unit prints for these items, once it has run the statements.
 
         Inside do and end, no part of a line that was cut short can run. A number that changes
-        with each line tells its reply from an old one.
+        with each line, and is even on one channel and odd on the other, shows up an old reply.
         """
         self._lines_sent += 1
-        mark = self._lines_sent % 100
+        mark = (2 * self._lines_sent + self.channels.index(str(self.channel))) % 100
         reply = self._ask(f"do {statements} print({mark},{','.join(items)}) end")
         echo, *fields = reply.split("\t")
         if len(fields) != len(items) or float(echo) != mark:
