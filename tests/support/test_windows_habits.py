@@ -13,6 +13,7 @@ from vthlab.bench.bench_file import load_bench_file
 from vthlab.errors import InputError
 from vthlab.support import retry, windows
 from vthlab.support.writing import atomic_write, check_writable, portable_name, save_file
+from vthlab.wafer.reports import publish
 
 
 @pytest.fixture
@@ -94,6 +95,17 @@ def test_brackets_in_a_pattern_are_first_part_of_a_name(tmp_path, monkeypatch):
         Path(folder, "a.csv").touch()
     for pattern, folder in {"run[1]/*.csv": "run[1]", "run[0-9]/*.csv": "run1"}.items():
         assert [Path(found.path) for found in find_files([pattern])] == [Path(folder, "a.csv")]
+
+
+def test_a_wafer_report_takes_a_pattern(cli, tmp_path, monkeypatch):
+    given = []
+    monkeypatch.setattr(
+        publish, "write_pages", lambda folders, *_, **__: given.extend(folders) or []
+    )
+    for name in ("W1", "W2"):
+        (tmp_path / name).mkdir()
+    cli("wafer", "report", tmp_path / "W*", tmp_path / "typo")
+    assert [folder.name for folder in given] == ["W1", "W2", "typo"]
 
 
 def test_a_tilde_is_home_on_windows(monkeypatch):

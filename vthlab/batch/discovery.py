@@ -1,6 +1,5 @@
 """The files that paths, folders and patterns stand for."""
 
-import glob
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vthlab.files.reader import measurement_path
+from vthlab.support.windows import matching
 
 _NEVER_DATA = re.compile(
     r"(?i)(?:readme|licen[cs]e|copying|notes?)(?:\.(?:txt|rst))?|[.~].*|thumbs\.db|.*\.(?:json|png"
@@ -58,12 +58,8 @@ def is_never_data(path: str) -> bool:
 
 
 def _matches(pattern: str) -> list[str]:
-    # Brackets are first taken for part of a name, as in run[1]/*.csv, and only then for a choice.
-    for reading in (pattern.replace("[", "[[]"), pattern):
-        if matches := sorted(glob.iglob(reading, recursive=True)):  # noqa: PTH207 (absolute)
-            break
     # ** lists the files of each folder itself.
-    return [match for match in matches if "**" not in pattern or not Path(match).is_dir()]
+    return [match for match in matching(pattern) if "**" not in pattern or not Path(match).is_dir()]
 
 
 def _walk(top: str) -> Iterator[Found]:

@@ -9,6 +9,7 @@ import typer
 from vthlab.cli import output
 from vthlab.errors import BenchError, InputError
 from vthlab.stopping import stop_on_signals
+from vthlab.support.windows import matching
 
 if TYPE_CHECKING:
     from vthlab.wafer import Plan
@@ -118,6 +119,8 @@ def report(
     from vthlab.cli.wafer_display import show_files
     from vthlab.wafer.reports.publish import write_pages
 
+    # Windows' shells leave `*` to us.
+    folders = [Path(one) for given in folders for one in matching(str(given)) or [str(given)]]
     show_files(write_pages(folders, out, extraction, with_maps=True), "Wrote", json=json)
 
 

@@ -1,7 +1,8 @@
-"""The few calls to Windows that a bench needs. On other systems there is no `kernel32`."""
+"""What Windows' shells leave to a program, and the few calls to Windows that a bench needs."""
 
 import contextlib
 import ctypes
+import glob
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -31,6 +32,17 @@ def with_home(arguments: list[str]) -> list[str]:
     if sys.platform != "win32":
         return arguments
     return [str(Path.home()) + one[1:] if one[:2] in ("~/", "~\\") else one for one in arguments]
+
+
+def matching(pattern: str) -> list[str]:
+    """Return the paths that fit a pattern, in order of name.
+
+    Brackets are first taken for part of a name, as in run[1]/*.csv, and only then for a choice.
+    """
+    for reading in (pattern.replace("[", "[[]"), pattern):
+        if matches := sorted(glob.iglob(reading, recursive=True)):  # noqa: PTH207 (absolute)
+            return matches
+    return []
 
 
 def last_error() -> int:
