@@ -272,7 +272,7 @@ SIDES = {
     "SKIPPED_SHARE": Sides(first_step, 0.17, 0.08, "off_current"),
     "THERMAL_SHARE": Sides(lambda w: of(law(1, w), temperature=300), 0.026, 0.021, "thermal"),
     "ROOM_TEMPERATURE": Sides(lambda w: of(law(1, w)), 0.026, 0.02, "thermal"),
-    "HYSTERESIS_SIGMAS": Sides(lambda shift: dual(shift, 0.02), 0.0185, 0.03, "way back"),
+    "HYSTERESIS_SIGMAS": Sides(lambda shift: dual(shift, 0.02), 0.012, 0.02, "way back"),
     "HYSTERESIS_SHARE": Sides(lambda shift: dual(shift, 0), 0.01, 0.02, "way back"),
 }
 LIMITS = {

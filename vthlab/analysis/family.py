@@ -42,7 +42,8 @@ def results_by_one_method(
     for family in _families(results):
         alone = [results[group] for group in family]
         voted, settled = vote(alone), any(result.status == "ok" for result in alone)
-        agreed = {one.method for one in alone} == {voted} and not any(map(is_near_border, alone))
+        undecided = any(one.status != "ok" and is_near_border(one) for one in alone)
+        agreed = {one.method for one in alone} == {voted} and not undecided
         if agreed and "overdrive" not in METHODS[voted].options:
             continue
         if (
@@ -90,8 +91,8 @@ def _by_family(own: Threshold, result: Threshold, settled: bool) -> Threshold:
     """
     if own.method == result.method:
         result = replace(result, notes=(own.notes[0], *result.notes))
-        guessed = Cause.REGIME in own.causes and own.status != "ok"
-        if guessed or (is_near_border(own) and (own.status == "ok" or not settled)):
+        # The family settles a border between two methods, but not a regime that was guessed.
+        if own.status != "ok" and (Cause.REGIME in own.causes or not settled):
             return replace(result, status=own.status, reasons=own.reasons, causes=own.causes)
         return result
     note = (

@@ -116,7 +116,8 @@ class _Choice:
             return plain  # Under such a bias, a second knee passes for a slow rise.
         line = self.device.first_alone().run(METHODS["h-function"], self.options).result
         excess = line.params.get("m", 0.0) / (2 if saturated else 1) - 1
-        e_folds = growth.overdrive / (steepest_rise(branch, math.e) or math.inf)
+        # A whole decade is a steadier measure of the tail than one e-fold.
+        e_folds = growth.overdrive * math.log(10) / (steepest_rise(branch, 10.0) or math.inf)
         of_film = excess / (choice.LAW_EXCESS + choice.KNEE_EXCESS / e_folds) if e_folds else 0.0
         return max(plain, min(growth.value / growth.beyond_noise, of_film))
 

@@ -33,8 +33,8 @@ LAW_GROWTH = 0.025
 #: The law's power must also exceed a constant mobility's by this share.
 LAW_EXCESS = 0.035
 #: A MOSFET's slope nears its level slowly, as the inversion layer thickens. That adds up to this
-#: many times the tail's e-fold over the overdrive. Measured silicon reaches 3.7.
-KNEE_EXCESS = 4.7
+#: many times the tail's e-fold over the overdrive. Measured silicon reaches 2.8.
+KNEE_EXCESS = 4.8
 #: Noise adds up to this many σ of the growth.
 BORDER_SIGMAS = 2.5
 #: Within this share of the border, even another grid could tip the choice, so it is undecided.

@@ -5,9 +5,9 @@
 CROOKED_SHIFT = 0.12
 #: So is one that misses its points by this share beyond their noise, as an RMS.
 CROOKED_MISFIT = 0.04
-#: The range must end this many e-folds of the tail above the line's root. Up to there a MOSFET's
-#: rounded knee passes for a steep power law.
-LEAST_REACH = 8.0
+#: The range must end this many knee widths above the line's root. A knee is the law's power times
+#: an e-fold of the tail wide, and two e-folds at least. Nearer, it passes for a steep power law.
+LEAST_REACH = 4.0
 #: A power of the overdrive above this is the exponential tail in disguise: x^m nears e^(mx/x0).
 #: It is twice the largest that is published for a TFT.
 STEEPEST_POWER = 12.0

@@ -207,17 +207,18 @@ class RangeFit:
         squares = [np.maximum(shift.size**2 - shift.noise**2, 0) for shift in shifts]
         return sum(squares, 0.0) / max(len(squares), 1)
 
-    def estimate(self, line: str, plausible: bool) -> tuple[Estimate, list[float]]:
+    def estimate(self, line: str, power: float, plausible: bool) -> tuple[Estimate, list[float]]:
         """Return the root as the threshold, and the σ of the other values.
 
         Args:
             line: What should be straight, in words.
+            power: That of the overdrive in the law for the current.
             plausible: Whether a transistor can have these values.
         """
         noise = (self.fit.effects**2).sum(axis=1)
         sigma, *others = np.sqrt(noise + self._range_variance()).tolist()
         estimate = Estimate(self.root, sigma, self.window, repeatability=math.sqrt(noise[0]))
-        estimate.doubts += self._doubts(line, plausible)
+        estimate.doubts += self._doubts(line, power, plausible)
         if (reached := self.window[1] - self.vth) < (1 - _SHORTFALL) * self.reach:
             estimate.caveats += because(
                 Cause.FIT_RANGE,
@@ -226,11 +227,11 @@ class RangeFit:
             )
         return estimate, others
 
-    def _doubts(self, line: str, plausible: bool) -> list[Reason]:
+    def _doubts(self, line: str, power: float, plausible: bool) -> list[Reason]:
         if self.points.vg.size < self.method.parameters + 1:  # Any smooth curve would fit.
             return [TOO_FEW_ON]
         e_fold = steepest_rise(self.method.branch, math.e, below=self.root) or 0.0
-        if self.window[1] - self.root < fits.LEAST_REACH * e_fold:
+        if self.window[1] - self.root < fits.LEAST_REACH * max(power, 2) * e_fold:
             return [_IN_THE_KNEE]
         shift = max((part.size[0] - 2 * part.noise[0] for part in self._parts), default=0.0)
         if not plausible:

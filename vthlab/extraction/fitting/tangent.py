@@ -15,8 +15,9 @@ from vthlab.extraction.numerics.local_fit import fit_locally
 from vthlab.extraction.numerics.slopes import Slopes, measure_slopes
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
-# Repeated sweeps of simulated devices scatter by up to this many times the fit's own noise.
-_TIPPED_SCATTER = 2.1
+# Repeated sweeps of simulated devices scatter by up to these many times the fit's own noise: at a
+# true peak, and on a slope that still creeps up.
+_AT_PEAK, _CREEPING = 1.5, 2.2
 
 
 class Tangent(NamedTuple):
@@ -61,7 +62,7 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
         rippled = math.hypot(rippled, 0.7 * (fitted.root - slopes.root))
     sigma = math.hypot(fitted.sigma, unfinished_sigma(slopes, growth), rippled)
     # Noise also tips the choice of the smoothing and of the place, unless the sweep's end fixes it.
-    tipped = 1.0 if growth.rising else _TIPPED_SCATTER
+    tipped = 1.0 if growth.rising else _CREEPING if growth.shortfall else _AT_PEAK
     return fitted._replace(
         sigma=math.hypot(sigma, grid_sigma(x, fitted.touch, fitted.root)),
         repeatability=min(sigma, tipped * fitted.repeatability),

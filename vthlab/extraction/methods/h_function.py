@@ -39,7 +39,7 @@ def h_function(
     found = LineMethod(branch, fit, 2, _SKIP, saturated_for, half_vd).carry_out(window, overdrive)
     root, m, log_k = found.fit.values.tolist()
     lowest, highest = fits.LINEAR_POWERS if linear else fits.SATURATED_POWERS
-    estimate, (m_sigma, log_k_sigma) = found.estimate("H", lowest < m < highest)
+    estimate, (m_sigma, log_k_sigma) = found.estimate("H", m, lowest < m < highest)
     rows, vg, weight = found.points
     k = branch.current[rows] / (vg - root) ** m / math.exp(log_k)  # Equation 6
     check = fit_straightest_power(branch, found.points, m)

@@ -39,7 +39,9 @@ def resistance_ratio(
     lowest, highest = fits.LINEAR_POWERS
     plausible = lowest < law.power < highest and law.channel > 0
     plausible &= law.series_share(found.window[1]) > fits.LEAST_SERIES_SHARE
-    estimate, (alpha_sigma, series_sigma, channel_sigma) = found.estimate("−R′/R″", plausible)
+    estimate, (alpha_sigma, series_sigma, channel_sigma) = found.estimate(
+        "−R′/R″", law.power, plausible
+    )
     on = branch.vg >= found.points.vg[0]
     misses = branch.current[on] * law.inverse_current(branch.vg[on]) - 1
     estimate.params = {

@@ -51,7 +51,9 @@ def sat_lin_ratio(
         fits.LINEAR_POWERS[0] < gamma < fits.LINEAR_POWERS[1]
         and fits.SATURATION_FACTORS[0] < alpha < fits.SATURATION_FACTORS[1]
     )
-    estimate, (gamma_sigma, alpha_sigma, *log_k_sigmas) = found.estimate("Isat/Ilin", plausible)
+    estimate, (gamma_sigma, alpha_sigma, *log_k_sigmas) = found.estimate(
+        "Isat/Ilin", gamma, plausible
+    )
     k, k_share = math.exp(sum(log_ks) / 2), sum(log_k_sigmas) / 2
     figures = {"gamma": (gamma, gamma_sigma), "alpha": (alpha, alpha_sigma), "k": (k, k * k_share)}
     if linear.aspect and linear.curve.cox:

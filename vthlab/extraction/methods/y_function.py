@@ -30,7 +30,7 @@ def y_function(
     root, gain, theta = found.fit.values.tolist()
     law = ResistanceLaw(root, 1.0, theta / gain, 1 / gain)
     plausible = gain > 0 and law.series_share(found.window[1]) > fits.LEAST_DEGRADATION
-    estimate, (gain_sigma, theta_sigma) = found.estimate("Id/√gm", plausible)
+    estimate, (gain_sigma, theta_sigma) = found.estimate("Id/√gm", 1.0, plausible)
     estimate.params = {
         "gain_factor": gain / vd,
         "gain_factor_sigma": gain_sigma / vd,
