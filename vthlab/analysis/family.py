@@ -11,11 +11,11 @@ from vthlab.analysis.grouping import Group, grouped
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import set_points
 from vthlab.analysis.shared_range import over_one_range
+from vthlab.causes import Cause, Reason
 from vthlab.conditions import STEPPED
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.auto import NAME_A_METHOD, is_near_border
-from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.options import known_to
 from vthlab.extraction.pipeline import PreparedCurve
 from vthlab.extraction.result import doubted, format_volts, remarked

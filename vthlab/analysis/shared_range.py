@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from vthlab.analysis.remembered import threshold_of
+from vthlab.causes import Cause, Reason
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold
-from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.options import RANGES
 from vthlab.extraction.result import remarked
 

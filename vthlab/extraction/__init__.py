@@ -4,8 +4,8 @@ A curve is split into passes (`prepare`), cleaned, turned n-type and screened, a
 to one of the `methods`. `pipeline` joins those steps, and `auto` chooses the method.
 """
 
+from vthlab.causes import Cause
 from vthlab.extraction.api import choose_method, extract, extract_all, live_estimate
-from vthlab.extraction.causes import Cause
 from vthlab.extraction.drawing import construction
 from vthlab.extraction.methods.construction import Construction
 from vthlab.extraction.methods.method import Method

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.causes import Cause, Premature, Reason
 from vthlab.extraction.methods.table import METHODS
 from vthlab.extraction.pipeline import Attempt, Device
 from vthlab.extraction.result import Threshold, format_volts

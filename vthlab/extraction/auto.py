@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from vthlab.extraction.causes import Cause, Reason
+from vthlab.causes import Cause, Reason
 from vthlab.extraction.criteria import choice
 from vthlab.extraction.fitting.growth import Growth, final_growth
 from vthlab.extraction.methods.table import METHODS

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from vthlab.causes import Cause, Reason
 from vthlab.curve import Curve
-from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.result import Threshold, doubted, remarked
 
 # Volts. What moves Vth can also bend the curve and so widen σ, which must not excuse it.

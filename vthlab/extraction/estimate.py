@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Self
 
-from vthlab.extraction.causes import Cause, Premature, Reason
+from vthlab.causes import Cause, Premature, Reason
 
 
 class NoThreshold(Exception):

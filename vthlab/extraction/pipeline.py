@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from vthlab.causes import Cause, Premature, Reason, because
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.extraction.causes import Cause, Premature, Reason, because
 from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.extraction.estimate import NO_FIT, Estimate, NoThreshold
 from vthlab.extraction.hysteresis import UNREPEATED_SHARE, hysteresis_of

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from vthlab.extraction.causes import Cause, Reason
+from vthlab.causes import Cause, Reason
 from vthlab.support.wording import with_sigma
 
 Status = Literal["ok", "doubtful", "failed"]

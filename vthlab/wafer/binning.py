@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vthlab.causes import Reason
 from vthlab.curve import Curve
 from vthlab.extraction import Cause, Threshold
-from vthlab.extraction.causes import Reason
 from vthlab.extraction.result import doubted, failed
 from vthlab.figures import figure_named
 from vthlab.wafer.findings import NO_METHOD, Findings

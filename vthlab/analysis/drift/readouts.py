@@ -12,12 +12,12 @@ from vthlab.analysis.drift.lookup import Shift, differing_condition, look_up, ta
 from vthlab.analysis.drift.sweeps import sweep_shifts
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import as_curves, one_method, set_points
+from vthlab.causes import Cause, Reason
 from vthlab.conditions import CONDITIONS, TIMES, condition
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
 from vthlab.extraction.bench_doubts import with_bench_doubts
-from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria.faults import FEWEST_POINTS
 from vthlab.extraction.result import Status, doubted
 from vthlab.units import parse_quantity

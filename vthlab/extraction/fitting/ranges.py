@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vthlab.causes import Cause, Premature, Reason, because, because_so_far
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Premature, Reason, because, because_so_far
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold
 from vthlab.extraction.numerics.arrays import last_true

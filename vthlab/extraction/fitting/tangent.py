@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vthlab.causes import Cause, Reason, because_so_far
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Reason, because_so_far
 from vthlab.extraction.criteria import choice
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold
 from vthlab.extraction.fitting.growth import final_growth, unfinished_sigma

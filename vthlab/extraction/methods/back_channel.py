@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from vthlab.causes import Cause, because_so_far
 from vthlab.curve import Curve
-from vthlab.extraction.causes import Cause, because_so_far
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.max_gm import extrapolate

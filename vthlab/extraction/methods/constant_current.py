@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from vthlab.causes import Cause, because, because_so_far
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, because, because_so_far
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView

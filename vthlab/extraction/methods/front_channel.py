@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vthlab.extraction.causes import Cause, because_so_far
+from vthlab.causes import Cause, because_so_far
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView

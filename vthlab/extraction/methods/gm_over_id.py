@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vthlab.extraction.causes import Cause, Reason, because, because_so_far
+from vthlab.causes import Cause, Reason, because, because_so_far
 from vthlab.extraction.criteria import faults, shapes
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.construction import Construction, ResultView

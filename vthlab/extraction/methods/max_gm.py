@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from vthlab.extraction.causes import Cause, because
+from vthlab.causes import Cause, because
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.tangent import steepest_slope, steepest_tangent
 from vthlab.extraction.methods.construction import Construction, ResultView

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vthlab.causes import Cause
 from vthlab.curve import Floats
 from vthlab.errors import InputError
-from vthlab.extraction.causes import Cause
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, Estimate, NoThreshold
 from vthlab.extraction.fitting.line import line_through, misfit_of

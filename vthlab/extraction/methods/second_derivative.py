@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 
-from vthlab.extraction.causes import Cause, because_so_far
+from vthlab.causes import Cause, because_so_far
 from vthlab.extraction.criteria import choice
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView

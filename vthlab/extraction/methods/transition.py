@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from vthlab.causes import Cause, because_so_far
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, because_so_far
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold
 from vthlab.extraction.fitting.growth import final_growth, unfinished_sigma

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from vthlab.causes import Cause, Reason, because
 from vthlab.curve import Curve
 from vthlab.errors import InputError
-from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.constant_current import crossing
 from vthlab.extraction.prepare.branch import Branch, FitRange

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vthlab.causes import Cause
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause
 from vthlab.extraction.estimate import TOO_FEW_ON, NoThreshold
 from vthlab.extraction.numerics.arrays import binned, last_true
 from vthlab.extraction.numerics.noise import local_variance

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from vthlab.causes import Cause, Reason
 from vthlab.curve import Curve, Floats
-from vthlab.extraction.causes import Cause, Reason
 from vthlab.extraction.criteria import choice, figures
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import Mask, last_true, median, running_integral

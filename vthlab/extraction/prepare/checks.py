@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vthlab.extraction.causes import Cause, Premature, Reason, because, because_so_far
+from vthlab.causes import Cause, Premature, Reason, because, because_so_far
 from vthlab.extraction.criteria import choice, faults
 from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, Estimate, NoThreshold
 from vthlab.extraction.numerics.arrays import largest, median, smallest

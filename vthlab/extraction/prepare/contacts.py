@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from vthlab.causes import Cause, Reason, because
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.criteria import faults, shapes
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import largest, median, running_median, smallest

@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from vthlab.causes import Cause, Reason, because
 from vthlab.curve import Floats
-from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.criteria import figures as limits
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.numerics.arrays import largest, smallest

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from vthlab.causes import Cause
 from vthlab.curve import Curve, Floats
-from vthlab.extraction.causes import Cause
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import largest, smallest

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vthlab.causes import Cause, Reason, because
 from vthlab.curve import Curve, Floats
-from vthlab.extraction.causes import Cause, Reason, because
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import Mask, largest, median, running_median, smallest

@@ -2,7 +2,7 @@
 
 import math
 
-from vthlab.extraction.causes import Cause, Reason, because
+from vthlab.causes import Cause, Reason, because
 from vthlab.extraction.criteria import shapes
 from vthlab.extraction.numerics.jumps import find_hump
 from vthlab.extraction.numerics.kinks import find_knees, has_shelf, may_have_shelf
