@@ -92,7 +92,8 @@ class LineMethod:
         if window is not None:
             return self._in_window((window[0], min(window[1], last)))
         if overdrive is not None:
-            return self._in_overdrive(*sorted(map(abs, overdrive)), last)
+            low, high = sorted(map(abs, overdrive))
+            return self._in_overdrive(low, high, last)
         top = last
         for _ in range(_FOOT_ROUNDS if self.saturated_for < last - self.branch.vg[0] else 0):
             # A square law has its foot at a tenth of the overdrive.
