@@ -41,7 +41,7 @@ def init(
         prober = prober.replace("address =", "# address =")
     bench = bench_template(sim) + prober
     if card:
-        bench += template("matrix") + template("simulated_card") * sim
+        bench += template("matrix") + (template("simulated_card") if sim else "")
         plan = plan.partition(_SUBSITES_BEGIN)[0] + template("card_subsites")
     texts = {folder / "bench.toml": bench, folder / "plan.toml": plan}
     if recipe:

@@ -38,8 +38,8 @@ def show_route(plans: Sequence[Plan], json: bool) -> None:
         totals = {"planned": sites, "route": route, "bench_seconds": seconds}
         output.print_json(totals | {"wafers": ids, "subsites": subsites, "warnings": warnings})
         return
-    wafer, each = plan.wafer, " each" * (len(ids) > 1)
-    which = f"wafer{'s' * (len(ids) > 1)} {', '.join(ids)}"
+    wafer, each = plan.wafer, " each" if len(ids) > 1 else ""
+    which = f"wafers {', '.join(ids)}" if each else f"wafer {ids[0]}"
     print(f"Lot {wafer.lot}, {which}: {len(route)} dies{each}, {sites} sites.")
     if plan.temperatures:
         print("Probed at", ", ".join(f"{k:g} K" for k in plan.temperatures))
@@ -66,7 +66,9 @@ def _sketch(plan: Plan, route: Sequence[tuple[int, int]]) -> str:
     width = 1 + max(len(str(label)) for label in (len(route), xs[0], xs[-1]))
     if width * len(columns) > _WIDEST_SKETCH:
         listed = " ".join(f"({x},{y})" for x, y in route[:_DIES_LISTED])
-        return textwrap.fill(listed + " ... (--json lists all)" * (len(route) > _DIES_LISTED), 100)
+        if len(route) > _DIES_LISTED:
+            listed += " ... (--json lists all)"
+        return textwrap.fill(listed, 100)
     lines = [f"{'y/x':>6} |" + "".join(f"{x:>{width}}" for x in columns)]
     lines.append("-" * len(lines[0]))
     lines += [

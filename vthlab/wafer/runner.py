@@ -231,7 +231,6 @@ def _prepare(probing: Probing, earlier: Sequence[StoredRun]) -> None:
             computer=platform.node(),
             recipes=_procedures(plan, bench.config),
         )
-        store.add_earlier_stress(stressed_by(earlier, store))
     elif own_map and set(dies) != set(store.dies()):
         raise InputError(f"The prober's map is not the one that {store.folder} was started with.")
     store.set(state="running", error=None)
@@ -274,6 +273,8 @@ def _walk(
     if not (left or store.is_current(ORIGINAL)):  # What an earlier release finished stays as it is.
         on_start(Progress(planned, planned))
         return
+    if left:
+        store.add_earlier_stress(stressed_by(earlier, store))
     assessor = _assessor(probing, earlier)
     on_start(Progress(planned - left, planned))
     measuring, timed, last, set_point = 0.0, 0, time.monotonic(), None

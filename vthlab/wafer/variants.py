@@ -18,7 +18,7 @@ Definition = Mapping[str, Any]
 
 _MOVE_NO_FIGURE = (
     *("pins", "drain_compliance", "gate_compliance", "back_gate_compliance", "compliance_points"),
-    *("autorange", "lowest_range", "timeout"),
+    *("autorange", "lowest_range", "timeout", "operator", "comment"),
 )
 #: Where only these differ, the stored curves can give all runs one definition.
 _OF_THE_EXTRACTION = {"method", "method_options", "overdrive", "definitions"}

@@ -67,7 +67,7 @@ class Record:
     def results(self) -> list[Threshold]:
         """Every threshold of the site."""
         stored = [one.result for one in self.findings.results]
-        return stored or [self.result] * self.has_threshold
+        return stored or ([self.result] if self.has_threshold else [])
 
     @property
     def has_threshold(self) -> bool:

@@ -47,7 +47,8 @@ class Store:
         self.folder = Path(folder)
         self.path = self.folder / FILE_NAME
         if not (may_be_new or self.path.is_file()):
-            hint = " Give one of its subfolders." * any(self.folder.glob(f"*/{FILE_NAME}"))
+            holds_runs = any(self.folder.glob(f"*/{FILE_NAME}"))
+            hint = " Give one of its subfolders." if holds_runs else ""
             raise NoRunError(f"{self.folder} holds no wafer run.{hint}")
         try:
             self._db = connect(self.path, self._writes or may_be_new)
