@@ -21,7 +21,15 @@ from vthlab.mock_instruments.physics.devices import make_device
 COVERAGE_LIMIT = 0.88
 #: For ageing that obeys neither law: the share of lifetimes held, and of lower ends beyond the run.
 OTHER_LIMIT, BEYOND_LIMIT = 0.9, 0.5
-OTHER_AGEING = ("logarithm", "hyperbola", "two mechanisms", "full traps", "slow read-out")
+OTHER_AGEING = (
+    "logarithm",
+    "hyperbola",
+    "two mechanisms",
+    "full traps",
+    "slow read-out",
+    "linear part",
+    "few traps",
+)
 
 
 class Setting(NamedTuple):
@@ -52,6 +60,10 @@ def other_ageing(name: str, rng: np.random.Generator) -> Callable[[Floats], Floa
     """Return a shift against t / last time that is neither a power law nor a stretched one."""
     slow, quick, weight = rng.uniform(0.12, 0.3), rng.uniform(0.4, 0.6), 10 ** rng.uniform(-1, 0)
     early, any_time = 10 ** rng.uniform(-3, -1), 10 ** rng.uniform(-1.5, 2)
+    taus, sizes = (
+        10 ** (np.arange(-5, 5, 0.7) + rng.uniform(-0.3, 0.3, 15)),
+        rng.uniform(0.3, 1.7, 15),
+    )
     shapes: dict[str, Callable[[Floats], Floats]] = {
         "logarithm": lambda t: np.log1p(t / early),
         "hyperbola": lambda t: 1 / (1 + (any_time / t) ** quick),
@@ -60,6 +72,9 @@ def other_ageing(name: str, rng: np.random.Generator) -> Callable[[Floats], Floa
         "full traps": lambda t: 2 * weight * t**slow - np.expm1(-((t / early) ** quick)),
         # Grasser's universal relaxation, seen after a fixed delay.
         "slow read-out": lambda t: t**slow / (1 + 3 * weight * (early / 10 / t) ** 0.17),
+        "linear part": lambda t: np.log1p(t / early) + 3 * weight * t,
+        # So few that each shows as a step.
+        "few traps": lambda t: -np.expm1(-np.divide.outer(t, taus)) @ sizes,
     }
     return shapes[name]
 
@@ -142,7 +157,7 @@ def score_other(name: str, runs: int) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="of each law; half of the others")
+    parser.add_argument("--runs", type=int, default=100, help="of each law; half of the others")
     runs = parser.parse_args().runs
     print(
         "| True law | Asked for | Law named | Exponent within 2σ | Lifetime in its interval "

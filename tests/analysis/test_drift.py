@@ -83,6 +83,7 @@ AGEING = {
     "step and slow logarithm": lambda t: 1 - np.exp(-t / 3) + 0.02 * np.log(t),
     "hyperbola": lambda t: 1 / (1 + (3e3 / t) ** 0.5),
     "two mechanisms": lambda t: t**0.15 + 0.03 * t**0.5,
+    "logarithm, then linear": lambda t: np.log1p(t / 3) + t / 1e4,
     "full traps, then slow ones": lambda t: 1 - np.exp(-t / 100) + 0.1 * t**0.25,
 }
 

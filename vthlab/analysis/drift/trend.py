@@ -7,7 +7,7 @@ With x = ln(t / last time), the late read-outs are fitted by
 Traps with a wide spread of time constants, a logarithm and a stretched exponential all have an
 exponent that falls, and a second mechanism makes it rise. The read-outs show how it changes now,
 but not for how long. So a fall may steepen, or turn into a rise as when one kind of trap is full
-and a slower one takes over. A rise may stop, or steepen.
+and a slower one takes over. A rise may steepen too, or turn into a fall.
 """
 
 import itertools
@@ -21,7 +21,7 @@ from vthlab.curve import Floats
 
 #: The curvature after the last read-out, as factors on that of a falling and of a rising exponent.
 #: They were chosen to hold the kinds of ageing in `benchmarks/drift.py`.
-_SLOWEST, _FASTEST = (1.25, 0.0), (-1.0, 3.0)
+_SLOWEST, _FASTEST = (1.25, -1.0), (-1.0, 3.0)
 #: The decades that are fitted. A shorter span is taken if that cuts the scatter so many times.
 _SPANS, _BETTER = (3.0, 2.0, 1.3), 2.5
 _FEWEST_TIMES = 5
@@ -41,12 +41,15 @@ class Trend(NamedTuple):
         allowed: Such triples on the edge of the 95 % region.
         start: The x of the first read-out that was fitted.
         levelled_off: Whether the last read-outs show a plateau.
+        upturn: The most of the last shift that may come from a mechanism which grows in
+            proportion to time. It is 0 unless the read-outs show one.
     """
 
     best: Floats
     allowed: Floats
     start: float
     levelled_off: bool
+    upturn: float = 0.0
 
     def likeliest(self, x: Floats) -> Floats:
         """Return |shift|. Short of a plateau it grows for ever, at the least as a logarithm."""
@@ -71,7 +74,9 @@ class Trend(NamedTuple):
             change = np.where(curvature < 0, falling, rising) * curvature
             growing = np.minimum(after, np.where(change < 0, exponent / -change, np.inf))
             rows.append(level + exponent * growing + change * growing**2 / 2)
-        return np.asarray(np.exp(np.vstack(rows)))
+        steady = np.exp(level + exponent * after)
+        upturned = (1 - self.upturn) * steady + self.upturn * np.exp(level + after)
+        return np.vstack([np.exp(np.vstack(rows)), upturned])
 
 
 class _Polynomial(NamedTuple):
@@ -95,8 +100,23 @@ def trend_of(shifts: Shifts) -> Trend | None:
         return plateau
     fits = [_polynomial(_last(logs, decades, _FEWEST_TIMES), 3) for decades in _SPANS]
     least = min(fit.scatter for fit in fits)
-    best, axes, start, _ = next(fit for fit in fits if fit.scatter < _BETTER * least)
-    return Trend(best, best + _DIRECTIONS @ axes.T, start, levelled_off=False)
+    best, axes, start, _ = chosen = next(fit for fit in fits if fit.scatter < _BETTER * least)
+    return Trend(best, best + _DIRECTIONS @ axes.T, start, False, _upturn(logs, chosen.scatter))
+
+
+def _upturn(logs: Shifts, scatter_without: float) -> float:
+    """A new mechanism shows in the very last read-outs alone, where a parabola hardly sees it."""
+    late = _last(logs, _SPANS[0], _FEWEST_TIMES)
+    if np.unique(late.time).size < _FEWEST_TIMES:
+        return 0.0
+    last = late.time.argmax()
+    linear_part = late.time / late.time[last] * np.exp(late.value[last] - late.value)
+    fit = _polynomial(late, 3, linear_part)
+    (_, exponent, curvature, share), margin = fit.best, np.linalg.norm(fit.axes[-1])
+    # A fall of the exponent that only eases off, as with a spread of traps, is no upturn.
+    rises = curvature + share * (1 - exponent) ** 2 > 0
+    helps = fit.scatter <= scatter_without
+    return float(min(share + margin, 1.0)) if share > margin and rises and helps else 0.0
 
 
 def _plateau(logs: Shifts) -> Trend | None:
@@ -127,11 +147,12 @@ def _last(shifts: Shifts, decades: float, fewest: int) -> Shifts:
     return shifts.only(shifts.time >= min(times[-1] / 10**decades, times[-fewest:][0]))
 
 
-def _polynomial(logs: Shifts, terms: int) -> _Polynomial:
+def _polynomial(logs: Shifts, terms: int, *other_terms: Floats) -> _Polynomial:
     x, whiten = np.log(logs.time / logs.time.max()), Fit(logs).whiten
-    design = whiten(np.array([x**power / math.factorial(power) for power in range(terms)])).T
+    powers = [x**power / math.factorial(power) for power in range(terms)]
+    design = whiten(np.array([*powers, *other_terms])).T
     data, inverse = whiten(logs.value), np.linalg.pinv(design)
-    best, freedom = inverse @ data, max(x.size - terms, 1)
+    best, freedom = inverse @ data, max(x.size - design.shape[1], 1)
     scatter = max(float(np.linalg.norm(data - design @ best)) / math.sqrt(freedom), 1.0)
     reach = scatter * student_95(max(freedom, 2)) if scatter > 1 else SIGMAS_95
     axes, sizes, _ = np.linalg.svd(inverse, full_matrices=False)
