@@ -59,7 +59,7 @@ def trials(device: str, seed: int, readout: str) -> dict[int, list[Trial]]:
         reference, true = stressed(device, seed, readout, LONGEST)
     usual = slice(1, None if readout == "sweep" else -1)  # The closing sweep has another delay.
     times, true = reference.stress_time[usual], true[usual]
-    known = np.isfinite(true)
+    known = np.isfinite(true) & (np.diff(times, prepend=0) > 0)
     log_shift = PchipInterpolator(np.log(times[known]), np.log(true[known]), extrapolate=False)
     found: dict[int, list[Trial]] = {factor: [] for factor in FACTORS}
     for seconds in STRESS_TIMES:

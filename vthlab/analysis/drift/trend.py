@@ -98,15 +98,16 @@ def trend_of(shifts: Shifts) -> Trend | None:
         return None
     if plateau := _plateau(logs):
         return plateau
-    fits = [_polynomial(_last(logs, decades, _FEWEST_TIMES), 3) for decades in _SPANS]
+    spans = [_last(logs, decades, _FEWEST_TIMES) for decades in _SPANS]
+    fits = [_polynomial(late, 3) for late in spans]
     least = min(fit.scatter for fit in fits)
-    best, axes, start, _ = chosen = next(fit for fit in fits if fit.scatter < _BETTER * least)
-    return Trend(best, best + _DIRECTIONS @ axes.T, start, False, _upturn(logs, chosen.scatter))
+    best, axes, start, scatter = next(fit for fit in fits if fit.scatter < _BETTER * least)
+    upturn = max(_upturn(late, scatter) for late in spans)
+    return Trend(best, best + _DIRECTIONS @ axes.T, start, False, upturn)
 
 
-def _upturn(logs: Shifts, scatter_without: float) -> float:
+def _upturn(late: Shifts, scatter_without: float) -> float:
     """A new mechanism shows in the very last read-outs alone, where a parabola hardly sees it."""
-    late = _last(logs, _SPANS[0], _FEWEST_TIMES)
     if np.unique(late.time).size < _FEWEST_TIMES:
         return 0.0
     last = late.time.argmax()
