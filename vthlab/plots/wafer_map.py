@@ -132,7 +132,7 @@ def _completed(wafer: WaferMap) -> WaferMap:
 def map_figure(wafer: WaferMap, heading: str) -> Figure:
     figure, outline = Figure(figsize=(7.2, 6.6), layout="constrained"), wafer.outline
     axes = figure.add_subplot(aspect="equal", xlabel="die x", ylabel="die y", frame_on=False)
-    axes.set_title(f"{heading}\n{wafer.title}", parse_math=False)
+    axes.set_title(f"{heading}\n{wafer.title}", parse_math=False, fontsize=10)
     axes.add_patch(Polygon(outline.rim(), facecolor="#f2f2f2"))
     axes.add_patch(Polygon(outline.rim(), fill=False, edgecolor="#444444", zorder=3))
     axes.add_patch(Circle((0, 0), outline.usable_radius, fill=False, ls=":", ec="#888888"))

@@ -3,7 +3,6 @@
 import contextlib
 import re
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +69,7 @@ def run_lot(
         on_wafer: Called as each wafer's run begins.
         options: Those of `run_plan`.
     """
-    run = partial(run_plan, redo_failed=redo_failed, should_stop=should_stop, **options)
+    options |= {"redo_failed": redo_failed, "should_stop": should_stop}
     with contextlib.ExitStack() as stack:
         for folder, plan in runs.items():
             if len(runs) > 1:
@@ -83,7 +82,7 @@ def run_lot(
                 if should_stop() or not load(f"{request} {notice}".strip()):
                     return False
             on_wafer(plan, folder)
-            if not run(plan, folder, bench=bench).finished:
+            if not run_plan(plan, folder, bench=bench, **options).finished:
                 return False
     return True
 
