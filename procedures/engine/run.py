@@ -327,6 +327,7 @@ class Run:
             self._on_stress()
         changing = self._change_begins()
         self._is_stressing = step.phase == "stress"
+        self.bench.watch.seconds_unsure = 0.0  # Before a hold, that was no stress either way.
         loop.reach(step.biases)
         self._change_ends(changing)
         stopwatch = self.stopwatch if step.phase else None
@@ -381,8 +382,11 @@ class Run:
     def _change_ends(self, began: tuple[float, int]) -> None:
         """If a unit was silent between a stress and a read-out, nobody knows when it moved."""
         (then, silences_then), (time, silences) = began, self._change_begins()
+        watch = self.bench.watch
+        parked, watch.seconds_unsure = watch.seconds_unsure, 0.0
         if self.stopwatch:
-            unknown = time - then if silences > silences_then and self._is_stressing else 0.0
+            changing = time - then if silences > silences_then else 0.0
+            unknown = parked + changing if self._is_stressing else 0.0
             self._logbook.judge_stress_time(self.stopwatch.stress_time, unknown)
 
     def _lag_test(self, loop: SweepLoop, trace: Trace, *, in_order: bool) -> LagTest | None:

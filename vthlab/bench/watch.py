@@ -63,6 +63,7 @@ class Watch:
         reading: The chuck's last reading; NaN without one.
         longest_gap: The seconds for which a driver may rightly keep the watch waiting.
         seconds_parked: The time for which units were at 0 V because another was silent.
+        seconds_unsure: The part of that in which they did not answer either, and may have been on.
     """
 
     def __init__(self, bench: Watched) -> None:
@@ -72,7 +73,7 @@ class Watch:
         self.follows_chuck = False
         self.reading = math.nan
         self.longest_gap = LONGEST_GAP
-        self.seconds_parked = 0.0
+        self.seconds_parked = self.seconds_unsure = 0.0
         self._retried: set[Output] = set()
         self._seen = Seen()
         self._looked_at = -math.inf
@@ -156,7 +157,8 @@ class Watch:
                 if output.on and output.level and output not in self._retried and output.answers():
                     parked.append((output, output.smu.settings, output.level, output.current_range))
                     began = min(began, self.now())
-                    output.make_safe()
+                    with self._moving(output):
+                        output.make_safe()
 
         self._retried.add(silent)
         try:
@@ -167,7 +169,8 @@ class Watch:
                 order = [*self._bench.outputs.values()]  # The drain last.
                 parked.sort(key=lambda state: order.index(state[0]))
                 for output, settings, level, current_range in parked:
-                    output.resume(settings, level, current_range)
+                    with self._moving(output):
+                        output.resume(settings, level, current_range)
                 log.warning("The other units were at 0 V for %s.", duration(self.now() - began))
         finally:
             self._retried.discard(silent)
@@ -202,6 +205,13 @@ class Watch:
             return answer
 
         return ask
+
+    @contextlib.contextmanager
+    def _moving(self, output: Output) -> Iterator[None]:
+        began, silences = self.now(), output.silences
+        yield
+        if output.silences > silences:
+            self.seconds_unsure += self.now() - began
 
     @contextlib.contextmanager
     def _in_the_background(self) -> Iterator[None]:
