@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.output_curves import unit_noise
 from vthlab import Curve, InputError, read
 from vthlab.analysis import analyze_output
 from vthlab.analysis.output.sweep import drain_sweeps
@@ -51,6 +52,17 @@ def test_the_square_law(sign):
     assert found.lines[1].id[1] == pytest.approx(sign * 55e-6, rel=1e-4)
     assert [member.causes for member in found.members] == [("off",), (), ()]
     assert "Ron = 9.9" in str(found)
+
+
+@pytest.mark.parametrize(("slope", "expected"), [(0, (0, 0.15)), (1, (0.4, 1))])
+def test_noise_per_octave_tells_one_over_f_from_white(slope, expected):
+    random, vd = np.random.default_rng(0), np.linspace(0, 2, 201)
+    found = []
+    for _ in range(20):
+        current = square_law(0.2, vd) * (1 + 2e-3 * unit_noise(random, vd.size, slope))
+        (sweep,) = drain_sweeps(Curve(np.ones(vd.size), current, vd))
+        found.append(sweep[50:].noise_per_octave())
+    assert expected[0] <= np.median(found) <= expected[1]
 
 
 BEYOND = np.maximum(VD - 1.6, 0)

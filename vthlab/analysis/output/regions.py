@@ -100,15 +100,21 @@ class Regions:
         level = self.top.measure(_intercept)
         knee = level.value / (slope.value - gds.value)
         knee_sigma = math.hypot(level.sigma, knee * slope.sigma) / abs(slope.value - gds.value)
-        last_sigma = math.sqrt(self.sweep.variance[-1] * self.sweep.wander)
         return {
             "on_resistance": slope.inverse(),
             "output_conductance": gds,
             "channel_length_modulation": modulation,
             "early_voltage": modulation.inverse(),
-            "saturation_current": Measured(self.sweep.id[-1], last_sigma),
+            "saturation_current": self._last_current(),
             "knee_voltage": Measured(knee, knee_sigma),
         }
+
+    def _last_current(self) -> Measured:
+        """A point errs by the noise of every octave in the sweep; roughness shows only one."""
+        saturated = self.sweep[self.sweep.count_up_to(_SATURATED_KNEES * self.knee) :]
+        octaves = 1 + saturated.noise_per_octave() * math.log2(len(self.sweep))
+        variance = self.sweep.variance[-1] * max(self.sweep.wander, octaves)
+        return Measured(self.sweep.id[-1], math.sqrt(variance))
 
     def lines(self) -> tuple[FittedLine, ...]:
         """Return the tangent at 0 V and the line through the top, as far as their crossing."""

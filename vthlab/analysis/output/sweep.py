@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from vthlab.analysis.compare import legs_of
 from vthlab.curve import Curve, Floats
@@ -25,6 +26,8 @@ _LIMIT_STEADINESS = 2e-3
 _LIMIT_MARGINS = (1.0, 1.05)
 # A channel saturates gently. A limit cuts in while the slope is still this share of Id/Vd.
 _ABRUPT = 0.3
+# Scaled so that it leaves white noise as large as it was.
+_THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0]) / math.sqrt(20)
 
 
 class Fit(NamedTuple):
@@ -63,6 +66,22 @@ class DrainSweep:
     def count_up_to(self, volts: float) -> int:
         """Return how many points lie at or below this voltage."""
         return int(np.searchsorted(self.vd, volts * (1 + 1e-6), "right"))
+
+    def noise_per_octave(self) -> float:
+        """Return by what share of `variance` the scatter grows each time the spacing is doubled.
+
+        White noise gives 0. Noise of 1/f has equal power in each octave, so it gives up to 1; any
+        more is the curve's own shape. Third differences leave nothing of a parabola.
+        """
+        scatters, lag = [], 1
+        while _THIRD_DIFFERENCE.size * lag <= len(self):
+            runs = sliding_window_view(self.id, (_THIRD_DIFFERENCE.size - 1) * lag + 1)
+            scatters.append(np.mean((runs[:, ::lag] @ _THIRD_DIFFERENCE) ** 2))
+            lag *= 2
+        if len(scatters) < 2:
+            return 0.0
+        growth = np.polyfit(np.arange(len(scatters)), scatters, 1)[0] / self.variance.mean()
+        return float(np.clip(growth, 0.0, 1.0))
 
     def fit(self, degree: int) -> Fit:
         """Return the unweighted fit. Residuals beyond the noise widen its covariance."""
