@@ -16,12 +16,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Which legacy code page a file uses cannot be told, but only two of its signs matter. These are
-# micro and degree in the DOS, Mac, Greek, Japanese, Chinese and Korean pages.
+# Which legacy code page a file uses cannot be told, but only a few of its signs matter. These
+# are micro and degree in the DOS, Mac, Greek, Japanese, Chinese and Korean pages.
 _LEGACY_MICRO = re.compile(
     rb"(?<![A-Za-z])(?:\x83\xca|\xa6\xcc|\xa5\xec|\xa3g|\xe6|\xec)(?=[AVSFm](?![a-z]))"
 )
 _LEGACY_DEGREE = re.compile(rb"(?:\x81\x8b|\xa1\xe3|\xa1\xc6|\xf8|\xa1)C\b|\x81\x8e|\xa1\xe6")
+# Wide brackets and minus in the Japanese, Chinese and Korean pages, and Korean's signs for units.
+_LEGACY_SIGNS = {
+    **dict.fromkeys((b"\x81\x69", b"\xa3\xa8"), b"("),
+    **dict.fromkeys((b"\x81\x6a", b"\xa3\xa9"), b")"),
+    **dict.fromkeys((b"\x81\x7c", b"\xa3\xad"), b"-"),
+    **{
+        sign.encode("cp949"): plain.encode()
+        for sign, plain in zip("㎀㎁㎂㎃㎷㎛", ("pA", "nA", "uA", "mA", "mV", "um"), strict=True)
+    },
+}
 # Milli-, micro-, nano- or picoamperes in Cyrillic letters.
 _CP1251_AMPERES = re.compile(rb"[ ,(\[](?:\xec\xea?|[\xed\xef])\xc0(?![\w\xc0-\xff])")
 # UTF-8 read as Latin-1 and saved again, PyMeasure's escapes, and signs that do not show.
@@ -93,5 +103,7 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if _CP1251_AMPERES.search(data):
             return data.decode("cp1251", errors="replace")
+        for sign, plain in _LEGACY_SIGNS.items():
+            data = data.replace(sign, plain)
         data = _LEGACY_DEGREE.sub(b"\xb0C", _LEGACY_MICRO.sub(b"\xb5", data))
         return data.decode("cp1252", errors="replace")

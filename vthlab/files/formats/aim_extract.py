@@ -37,6 +37,7 @@ def _name_columns(table: Table, steps: list[float], line_of_steps: int) -> None:
     for column, step in zip(currents, steps, strict=False):
         column.title = ""
         column.meaning = Name("id", "id", label=str(column.number), biases=((held, step),))
+    table.sweep_is_guessed = True
     table.notes.append(
         f"By the curves' shape the {terminal} is swept. Line {line_of_steps} has the steps."
     )

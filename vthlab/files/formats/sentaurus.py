@@ -87,6 +87,7 @@ def _name_x(table: Table, x: Column, y: Column, run: str) -> None:
     is_output = _OUTPUT_SWEEP.search(run) or output_shape(x.values, y.values) is OutputShape.CLEAR
     role, terminal = ("vd", "drain") if is_output else ("vg", "gate")
     x.meaning = Name(role, role, label=y.name.label, biases=y.name.biases)
+    table.sweep_is_guessed = True
     note = f"The file does not say what X is; it is taken as the {terminal} voltage."
     if note not in table.notes:
         table.notes.append(note)

@@ -30,7 +30,7 @@ def silvaco_tables(text: str) -> list[Table]:
         raise InputError("This Silvaco log joins runs that record different quantities. Split it.")
     codes = lines["p"][0].split()[1:]
     names = _names(lines)
-    cells, is_whole = _cells([line.split() for line in lines["d"]], len(codes))
+    cells, is_whole = _cells([line.split() for line in lines["d"] if line], len(codes))
     table = Table.from_stream([names.get(code, f"code {code}") for code in codes], cells, is_whole)
     table.from_ground = True
     columns = {column.title.lower(): column for column in table.columns}

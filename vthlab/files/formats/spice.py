@@ -224,6 +224,7 @@ def _name_sweep(table: Table, sweep: Column) -> None:
     if is_output or not has_gate:
         role, terminal = ("vd", "drain") if is_output else ("vg", "gate")
         sweep.take_as(role)
+        table.sweep_is_guessed = not table.having("vd")
         table.notes.append(
             f"No node is named as the {terminal}, so the swept source is taken as it."
         )

@@ -199,7 +199,8 @@ def _decades(column: Column) -> float:
 
 def _may_be(column: Column, unit: str) -> bool:
     is_other = column.name.label == "derived" or time_column(column.title)
-    return not is_other and power_of(column.name.unit, unit) is not None
+    written = column.name.unit.partition("/")[0] if unit == "A" else column.name.unit
+    return not is_other and power_of(written, unit) is not None
 
 
 def _flag(table: Table, column: Column, before_number: str = "") -> str:

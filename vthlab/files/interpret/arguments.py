@@ -2,9 +2,11 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.errors import InputError
@@ -181,4 +183,6 @@ def _voltages(vd: float | str | Sequence[float]) -> tuple[float, ...]:
             return tuple(parse_quantity(part, "V") for part in vd.split(","))
         except InputError:
             return ()
-    return tuple(_value("vd", each) for each in (vd if hasattr(vd, "__iter__") else [vd]))
+    if isinstance(vd, np.ndarray):
+        vd = vd.tolist()
+    return tuple(_value("vd", each) for each in (vd if isinstance(vd, Iterable) else [vd]))

@@ -11,10 +11,10 @@ import numpy as np
 from vthlab.conditions import TIMES
 from vthlab.errors import InputError
 from vthlab.files.interpret.unclear import UnclearError
-from vthlab.files.tables.cells import kind
+from vthlab.files.tables.cells import kind, parse_column
 from vthlab.files.tables.names import Name, power_of
 from vthlab.files.tables.sweeps import count_levels, evenness, is_ramp, is_sweep, moving_share
-from vthlab.files.tables.table import Column, Table, setting
+from vthlab.files.tables.table import Column, Table
 
 Selector = str | int | Sequence[str | int]
 
@@ -111,7 +111,7 @@ def _gate_of_output(
     """With no column of that name, the gate is the back gate, or the number over each current."""
     if back := [column for column in bodies if _is_back_gate(column)]:
         return {"vg": back, "vb": []}
-    levels = [setting(column.title) for column in currents]
+    levels = [_volts_in_title(column) for column in currents]
     if len(levels) < 2 or not np.isfinite(levels).all():
         return {"vg": _lone_bias(table, currents, notes, "gate")}
     notes.append("The numbers that head the columns are taken as gate voltages.")
@@ -121,6 +121,12 @@ def _gate_of_output(
             for column, level in zip(currents, levels, strict=True)
         ]
     }
+
+
+def _volts_in_title(column: Column) -> float:
+    """Return the voltage of a title such as `2` or `500 mV`; NaN for any other, as for `300 K`."""
+    title = parse_column([column.title], "," if "," in column.title else ".")
+    return float(title.values[0]) if title.unit in ("", "V") else np.nan
 
 
 def _lone_bias(
@@ -168,7 +174,7 @@ def is_plain_bias(column: Column) -> bool:
 
 def select(table: Table, selector: Selector, flag: str) -> list[Column]:
     """The columns meant by a name, a number from 1, a range such as "2-5", or a list of these."""
-    if isinstance(selector, list | tuple):
+    if not isinstance(selector, str) and np.ndim(selector):
         return [column for one in selector for column in select(table, one, flag)]
     text = str(selector).strip()
     if found := _by_name(table, text) or _by_number(table, text):

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from vthlab.causes import Cause
 from vthlab.conditions import TIMES
-from vthlab.curve import LABEL_NOTE, Curve, Floats
+from vthlab.curve import LABEL_NOTE, Curve, Doubt, Floats
 from vthlab.errors import InputError
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import TERMINALS, Choice, choose
@@ -19,6 +20,7 @@ from vthlab.files.interpret.sweep_kind import picked_columns
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.conditions import PLAIN_TIME, SIZES, condition_in_si
 from vthlab.files.tables.names import UNITS
+from vthlab.files.tables.shapes import lacks_off_state
 from vthlab.files.tables.sweeps import Rows, evenness, is_sweep, split_sweeps
 from vthlab.files.tables.table import Column, Table
 from vthlab.files.tables.times import FRESH, RECOVERY, STRESS, time_column
@@ -138,8 +140,24 @@ class _Family:
             compliance=self.limited[rows] if self.limited.any() else None,
             notes=[_origins(found), *self._place(rows, tags), *self.notes, *notes],
             signed_vd=False,
+            doubts=self._doubts(rows, has_vd=vd is not None),
             **fixed,
         )
+
+    def _doubts(self, rows: Rows, has_vd: bool) -> list[Doubt]:
+        """Return a doubt if only a guess makes the sweep the gate's, and its shape allows both."""
+        sweep = self.columns[self.swept]
+        is_guess = self.table.sweep_is_guessed or not (sweep.name.role or has_vd)
+        is_told = self.given.vg is not None or self.given.named_sweep == "vg"
+        if self.swept != "vg" or is_told or not is_guess:
+            return []
+        if not lacks_off_state(self.data["vg"][rows], self.data["id"][rows]):
+            return []
+        reason = (
+            "The file does not say what was swept, and the current starts from nothing at 0 V, as "
+            f"in an output curve with poor contacts: add --vg {sweep.number} if it was the gate."
+        )
+        return [Doubt(Cause.NOT_A_TRANSFER_CURVE, reason)]
 
     def _conditions(
         self, data: dict[str, Floats], rows: Rows, tags: Tags, notes: list[str]

@@ -51,15 +51,20 @@ class Quantities:
 
     def _voltage(self, role: str, column: Column) -> Floats:
         volts, name = column.in_unit("V"), column.name
-        # Vsg counts from the gate. Vsd often just means the bias, so it turns only with Vsg.
-        gate = self._columns["vg"].name.stem if "vg" in self._columns else ""
-        is_turned = name.stem == "vsb" or (_is_from_source(gate) and _is_from_source(name.stem))
+        # Vsd often just means the bias, so it turns only with Vsg.
+        is_turned = name.stem == "vsb" or (_is_from_source(name.stem) and self._gate_is_vsg())
         if role == "vg" and name.form == "abs":
             self.notes.append(f"There is no sign in {column}, so Vth is a magnitude too.")
         elif is_turned != (name.form == "minus"):
             self.notes.append(f"The sign of {column} is turned, to count from the source.")
             return 0.0 - volts
         return volts
+
+    def _gate_is_vsg(self) -> bool:
+        if "vg" in self._columns:
+            return _is_from_source(self._columns["vg"].name.stem)
+        _, statement = self._table.stated.values.get("vg", (0.0, ""))
+        return bool(re.search(r"(?i)v_?sg", f"{self._columns['id'].title} {statement}"))
 
     def _check_unread(self, column: Column) -> None:
         if not column.numbers.unread:

@@ -11,12 +11,23 @@ from vthlab.files.interpret.choice import Picked, Selector, counts_rows, gate_co
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.names import parse_name, power_of
 from vthlab.files.tables.shapes import OutputShape, family_shape
-from vthlab.files.tables.sweeps import is_ramp, rows_of_sweeps
+from vthlab.files.tables.sweeps import (
+    LEAST_VOLTS,
+    count_levels,
+    is_ramp,
+    jitter_of,
+    moving_share,
+    rows_of_sweeps,
+)
 from vthlab.files.tables.table import Column, Table
 from vthlab.files.tables.times import time_column
 
 _MOST_COLUMNS_BY_SHAPE = 100
 _FEWEST_DRAIN_VOLTAGES = 5
+# A swept voltage changes in more than this share of the rows, even if readings are repeated.
+_SWEPT_SHARE = 0.2
+# A change of this many times a voltage's scatter was meant.
+_BEYOND_JITTER = 10
 
 
 def parts_of(table: Table) -> list[Table]:
@@ -60,7 +71,7 @@ def _stacked(table: Table, gates: list[Column], drains: list[Column]) -> list[Ta
     gate, drain = gates[0].values, drains[0].values
     output = rows_of_sweeps(drain, held=gate)
     # With no drain bias, the gate is only on its way to the next output curve.
-    transfer = rows_of_sweeps(gate, held=np.where(np.abs(drain) > 1e-3, drain, np.nan))
+    transfer = rows_of_sweeps(gate, held=np.where(np.abs(drain) > LEAST_VOLTS, drain, np.nan))
     if not (output.size and transfer.size):
         return []
     return [table.with_rows(rows.tolist()) for rows in (transfer, output)]
@@ -119,13 +130,17 @@ def _is_gate(table: Table, flagged: Column, given: ReadArguments) -> bool:
 
 
 def _is_swept(column: Column) -> bool:
-    return column.moving_share > 0.2 and column.levels > 2
+    return column.moving_share > _SWEPT_SHARE and column.levels > 2
 
 
 def _outruns(drain: Column, gate: Column, is_wanted: bool) -> bool:
     """A full grid of both voltages can be read either way, and gives output curves if asked."""
-    moves_more = drain.moving_share > 2 * gate.moving_share + 0.2
-    if moves_more and drain.levels > gate.levels:
+    gate_moves, gate_levels = gate.moving_share, gate.levels
+    if jitter := jitter_of(gate.values):  # The scatter of a gate that is read back is no sweep.
+        meant = _BEYOND_JITTER * jitter
+        gate_moves = moving_share(gate.values, meant)
+        gate_levels = min(gate_levels, count_levels(np.round(gate.values / meant)))
+    if drain.moving_share > 2 * gate_moves + _SWEPT_SHARE and drain.levels > gate_levels:
         return True
     return is_wanted and drain.levels >= _FEWEST_DRAIN_VOLTAGES and not _are_copies(drain, gate)
 

@@ -17,6 +17,7 @@ from vthlab.units import to_si
 STATUS_LETTERS = frozenset("NCTXVLUOPGSWE")
 
 _LONGEST = 64
+_PREFIXES = frozenset("afpnumk")
 _OVERFLOW = 1e20  # Instruments mark a bad reading with 9.91e37, 7e22 and the like.
 _MISSING = re.compile(
     r"|[-+]?(?:nan|inf(?:inity)?|∞|1[.,]#\w+)|n/?a|null|none|-+|[—?*]+|#[\w/]+[!?]?"
@@ -160,7 +161,7 @@ def _with_unit(value: float, written: str) -> tuple[float, str]:
     """The value in SI, and its unit; that is "" after a bare prefix, as in `12.5n`."""
     for unit in ("V", "A", "S", "s", "K", "m"):
         if (converted := to_si(value, written, unit)) is not None:
-            return converted, "" if written in "afpnumk" else unit
+            return converted, "" if written in _PREFIXES else unit
     return math.nan, ""
 
 

@@ -5,7 +5,16 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from vthlab.files.tables.names import UNITS, VALUE, Name, is_unit, normalize, parse_name, power_of
+from vthlab.files.tables.names import (
+    FROM_SOURCE,
+    UNITS,
+    VALUE,
+    Name,
+    is_unit,
+    normalize,
+    parse_name,
+    power_of,
+)
 from vthlab.files.tables.times import TIME_UNIT, time_column
 from vthlab.units import ZERO_CELSIUS, to_si
 
@@ -26,6 +35,11 @@ _MORE = re.compile(r"(?:\s*m?V)?\s*(?:to\b|\.\.|(?:[-~:/,;|\t&]|and\b|\s)[\s,;]*
 _SIZE = re.compile(
     rf"\bW ?/ ?L\b(?: ?\((\w+)\))?[\s=:,;]*({VALUE}) ?([unm]m)? ?/ ?({VALUE}) ?([unm]m)?"
 )
+# 5 x 10^-2, also once the raised digits have been lowered.
+_POWER_OF_TEN = re.compile(r"(?<=\d) ?[x×*·] ?10(?:\^([-+]?\d\d?)|(-\d\d?))(?!\d)")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+# As in "Number of Vd = 3", which gives no voltage.
+_ABOUT_STEPS = re.compile(r"(?i)\b(?:(?:number|no\.?|count) of|points|increment) \S+$")
 _QUALIFIER = re.compile(
     r"start|stop|step|max|min|first|last|final|initial|limit|compliance|range|delta|offset|pulse"
     r"|stress|hold|anneal|deposit|growth|bak|nominal|ambient|room|reference",
@@ -63,7 +77,8 @@ def stated_conditions(lines: Iterable[str]) -> Stated:
             bare_sizes[role] = value is not None
         if value is None:
             if role != PLAIN_TIME:
-                stated.doubt(role, words)
+                unclear = "comma" if math.isnan(number) else "unit"
+                stated.doubt(role, words, f"its {unclear} is unclear")
         elif stated.values.setdefault(role, (value, words))[0] != value:
             conflicts.add(role)
     for role in sorted(conflicts):
@@ -77,7 +92,7 @@ def _all_statements(lines: Iterable[str]) -> Iterator[tuple[str, float, str, str
     for line in lines:
         text = re.sub(" +", " ", normalize(line[:300]).replace('"', ""))
         if re.search(r"\d", text):
-            yield from _statements(text)
+            yield from _statements(_POWER_OF_TEN.sub(r"e\1\2", text))
 
 
 def sizes_not_in_metres(plausible: Mapping[str, bool]) -> set[str]:
@@ -127,9 +142,11 @@ def _statement(match: re.Match[str]) -> tuple[str, float, str, str] | None:
     own = _own_unit(match)
     if not (own or _is_assigned(match)) and _is_in_sentence(match.string, match):
         return None
-    sign = -1 if parse_name(key).stem == "vsb" else 1
     words = f"{key} = {match['value']} {own}".strip()
-    return role, sign * _number(match["value"]), own or unit, words
+    number = _number(match["value"])
+    if role in SIZES and _THOUSANDS.fullmatch(match["value"]):
+        number = math.nan  # W = 1,000 um may be one or a thousand.
+    return role, -number if parse_name(key).stem in FROM_SOURCE else number, own or unit, words
 
 
 def _is_assigned(match: re.Match[str]) -> bool:
@@ -165,7 +182,7 @@ def _subject(key: str) -> tuple[str, str, str]:
     words = key.strip(" #%!*").split()[-6:]
     if time := time_column(" ".join(words)):
         return time[0] or PLAIN_TIME, " ".join(words), time[1]
-    if any(_QUALIFIER.match(word) for word in words[-3:]):
+    if _ABOUT_STEPS.search(key.strip()) or any(_QUALIFIER.match(word) for word in words[-3:]):
         return "", "", ""
     for start in range(len(words)):
         phrase = " ".join(words[start:]).lstrip("([@")

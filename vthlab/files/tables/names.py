@@ -29,6 +29,9 @@ UNITS = {
 }
 VALUE = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 
+#: These count the other way round. Vsd does not as a rule, since it often just means the bias.
+FROM_SOURCE = ("vsb", "vsg")
+
 _TO_SOURCE = "(?:(?:to)?source)?"
 _TERMINALS = {
     "g": (r"[tf]?gs?|gg|sg|ge", rf"(?:top|front)?gate{_TO_SOURCE}|source(?:to)?gate"),
@@ -70,9 +73,9 @@ _NEUTRAL = re.compile(r"meas(?:ured)?|set(?:point)?|applied|value|data|reading|s
 _BIAS = re.compile(
     r"(?<![a-z])([vu]_?(?:ds?|bg?s?|s[db]|sub|drain|body|bulk)|(?:t(?:emp)?|drain|gate)(?= ?=)"
     # In Id_Vg_2 the number counts curves, so a gate's bias needs an equals sign or a unit.
-    r"|[vu]_?(?:gs?|gate|sg)(?=(?: ?\(m?v\))? ?=|[ :_]{0,2}[-+m]?[\d.,p]+ ?m?v))"
+    r"|[vu]_?(?:[tf]?gs?|gate|sg)(?=(?: ?\(m?v\))? ?=|[ :_]{0,2}[-+m]?[\d.,p]+ ?m?v))"
     r"(?: ?\((m?v)\))? ?[=:_]? ?"
-    rf"([-+m]?\d+p\d+|{VALUE}) ?(m?v|k|°?c)?(?![a-z\d]|\.\d)",
+    rf"([-+m]?\d+p\d+|{VALUE}) ?(m?v|k|°?c|(?<=\d)m)?(?![a-z\d]|\.\d)",
     re.IGNORECASE,
 )
 _NUMBERED = re.compile(r"([A-Za-z_ ]{1,40})([0-9]{1,9})")
@@ -93,6 +96,11 @@ _PREFIXED = re.compile(
 )
 # Micro as Origin and LaTeX write it, and the braces and dollars around it.
 _MARKED_UP_MICRO = re.compile(r"\\g\(m\)|\$?\{?\\(?:mu|upmu|textmu|micro)\}?\$? ?")
+# As journals write mA/mm and nF/cm2.
+_PER_LENGTH = re.compile(r"(?<=[AF])(?:[ ·.*]?([ucm]m)\^?-([12])| per ([ucm]m))\b")
+# The unit says that a current is per width.
+_OVER_WIDTH = re.compile(r" ?/ ?W(?:g|ch)?\b")
+_MINUS_AND_MICRO = str.maketrans("\u2212\u2013\u2010\u03bc", "---u")
 _CYRILLIC_UNIT = re.compile(r"\b(?:мк|[мнп])?[\u0410\u0412]\b")
 _CYRILLIC = str.maketrans("мнп\u0410\u0412", "mnpAV")
 _ABSOLUTE, _NEGATIVE = {"abs", "absolute", "mag", "magnitude"}, {"neg", "minus"}
@@ -141,6 +149,8 @@ def _parse_name(written: str) -> Name:
     text, times = _split_times(_STEP_LABEL.sub(r"\1 ", _SUBSCRIPT.sub(r"\1\2\3", text)))
     text, biases = _split_biases(text)
     text, unit = _split_unit(text)
+    if "/" in unit:
+        text = _OVER_WIDTH.sub("", text)
     if factor := _FACTOR.search(text):
         text, unit = text.replace(factor[0], " "), f"{factor[0]} {unit}".strip()
     return _quantity(text, unit, biases + times)
@@ -191,12 +201,19 @@ def _split_form(text: str) -> tuple[list[str], str]:
 
 def normalize(text: str) -> str:
     """One spelling for signs that look alike."""
-    if text.isascii() and "\\" not in text:
-        return text
-    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
-    text = _MARKED_UP_MICRO.sub("u", text)
-    text = _CYRILLIC_UNIT.sub(lambda unit: unit[0].replace("мк", "u").translate(_CYRILLIC), text)
-    return text.replace("−", "-").replace("–", "-").replace("\u03bc", "u")
+    if not text.isascii() or "\\" in text:
+        text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+        text = _MARKED_UP_MICRO.sub("u", text)
+        text = _CYRILLIC_UNIT.sub(_in_latin_letters, text).translate(_MINUS_AND_MICRO)
+    return _PER_LENGTH.sub(_with_slash, text) if "m" in text else text
+
+
+def _in_latin_letters(unit: re.Match[str]) -> str:
+    return unit[0].replace("мк", "u").translate(_CYRILLIC)
+
+
+def _with_slash(match: re.Match[str]) -> str:
+    return f"/{match[1] or match[3]}{'2' if match[2] == '2' else ''}"
 
 
 @lru_cache(maxsize=1024)
@@ -310,7 +327,9 @@ def _bias(match: re.Match[str]) -> tuple[str, float] | None:
     if match.string[: match.start()].endswith("-") and match[0].startswith(f"{match[1]}-"):
         return None  # In Id-Vd-1V, the dash may be a sign or a joint.
     number = float(re.sub("[p,]", ".", match[3].lower()).replace("m", "-"))
-    number = 0.0 - number if stem == "vsb" else number
+    is_negated = re.search(r"(?:^|[ (\[@])-$", match.string[: match.start()])  # Id (-Vg = 2 V)
+    if (stem in FROM_SOURCE) != bool(is_negated):
+        number = 0.0 - number
     unit = match[4] or match[2] or ""
     if role == "temperature":
         value = to_si(number, unit, "K") if unit else None

@@ -7,13 +7,20 @@ import numpy as np
 
 from vthlab.curve import Floats
 
+# Shares of the sweep at which the current is looked at.
 _GRID = np.linspace(0, 1, 21)
 _FEWEST_POINTS = 5
 _MOST_CURVES = 6
 # Delays are shares of the sweep, currents of the largest, and end slopes of the steepest slope.
 _NO_DELAY, _CONTACT_DELAY, _MOST_DELAY = 0.005, 0.06, 0.15
-_NO_CURRENT = 0.01
+_NO_CURRENT, _LITTLE_CURRENT = 0.01, 0.2
 _BENT, _SATURATED = 0.8, 0.035
+# Shares of the highest voltage: one that counts as 0 V, and one that is on the other side.
+_NEAR_ZERO, _OTHER_SIDE = 0.05, 0.1
+# A transistor that is off conducts less than this share of its largest current.
+_OFF_CURRENT = 5e-4
+# An output curve's current at 0 V is below this share of what a subthreshold tail would leave.
+_BELOW_TAIL = 0.2
 
 
 class OutputShape(IntEnum):
@@ -32,32 +39,66 @@ def output_shape(voltage: Floats, current: Floats) -> OutputShape:
     No current flows at Vd = 0, and it rises from there with no threshold to pass. A sweep through
     0 V is an output curve only if the current changes its sign there.
     """
+    if (shares := _as_shares(voltage, current)) is None:
+        return OutputShape.NO
+    drive, size = shares
+    if drive.min() < -_OTHER_SIDE:
+        return _shape_of_both_sides(drive, size)
+    return _shape_from_zero(drive, size)
+
+
+def lacks_off_state(voltage: Floats, current: Floats) -> bool:
+    """Return whether a sweep starts at 0 V with no current, and conducts straight after.
+
+    Poor contacts delay an output curve just as a threshold delays a transfer curve. But a transfer
+    curve leaves 0 V on a floor or on an exponential tail, and neither of them vanishes there.
+    """
+    if (shares := _as_shares(voltage, current)) is None:
+        return False
+    drive, size = shares
+    if abs(drive.min()) > _NO_DELAY:
+        return False
+    levels, first = np.unique(drive, return_index=True)
+    if levels.size < _FEWEST_POINTS:
+        return False
+    step = int(np.searchsorted(levels, _GRID[1] - _NO_DELAY))
+    # The first three points may be lost in noise, but a short tail shows only in them.
+    closest, wider = size[first[:3]], np.interp(np.arange(3) * levels[step], levels, size[first])
+    conducts = 0 < wider[1] < wider[2] and wider[2] > _OFF_CURRENT
+    is_tail = 0 < closest[0] < closest[1] < closest[2] and not _vanishes(*closest)
+    return bool(conducts and _vanishes(*wider) and not is_tail)
+
+
+def _vanishes(at_zero: float, near: float, further: float) -> bool:
+    """On an exponential tail, each of three evenly spaced currents is the same multiple larger."""
+    return abs(at_zero) < _BELOW_TAIL * near**2 / further
+
+
+def _as_shares(voltage: Floats, current: Floats) -> tuple[Floats, Floats] | None:
+    """Return both as shares of their largest values, on the side that conducts most."""
     known = np.isfinite(voltage) & np.isfinite(current)
     voltage, current = voltage[known], current[known]
-    if voltage.size < _FEWEST_POINTS or not (np.any(voltage) and np.any(current)):
-        return OutputShape.NO
+    if voltage.size < _FEWEST_POINTS:
+        return None
     peak = np.abs(current).argmax()
-    if not voltage[peak]:
-        return OutputShape.NO
-    drive, size = voltage * np.sign(voltage[peak]), current / current[peak]
-    if drive.min() < -0.1 * drive.max():
-        return _shape_of_both_sides(drive, size)
-    return _shape_from_zero(drive / drive.max(), size)
+    if not (voltage[peak] and current[peak]):
+        return None
+    drive = voltage * np.sign(voltage[peak])
+    return drive / drive.max(), current / current[peak]
 
 
 def _shape_of_both_sides(drive: Floats, size: Floats) -> OutputShape:
     end = drive.argmin()
-    reverses = -size[end] > 0.2 * min(-drive[end] / drive.max(), 1.0)
+    reverses = -size[end] > _LITTLE_CURRENT * min(-drive[end], 1.0)
     return OutputShape.CLEAR if reverses and _starts_at_nothing(drive, size) else OutputShape.NO
 
 
 def _starts_at_nothing(drive: Floats, size: Floats) -> bool:
     nearest = np.abs(drive).argmin()
-    return bool(abs(drive[nearest]) <= 0.05 * drive.max() and abs(size[nearest]) <= 0.2)
+    return bool(abs(drive[nearest]) <= _NEAR_ZERO and abs(size[nearest]) <= _LITTLE_CURRENT)
 
 
 def _shape_from_zero(drive: Floats, size: Floats) -> OutputShape:
-    """Both are shares of their largest value."""
     levels, level = np.unique(drive.round(3), return_inverse=True)
     if levels.size < _FEWEST_POINTS or not _starts_at_nothing(drive, size):
         return OutputShape.NO
@@ -73,11 +114,9 @@ def _shape_from_zero(drive: Floats, size: Floats) -> OutputShape:
         return OutputShape.NO
     # A transfer curve with a threshold near 0 V conducts a little there, and never quite flattens.
     is_ohmic = delay < _NO_DELAY and abs(size[level == 0]).min() < _NO_CURRENT + 2 * levels[0]
-    if (is_ohmic and last_slope < _BENT) or (
-        delay < _CONTACT_DELAY and abs(last_slope) < _SATURATED
-    ):
-        return OutputShape.CLEAR
-    return OutputShape.POSSIBLE
+    bends = is_ohmic and last_slope < _BENT
+    saturates = delay < _CONTACT_DELAY and abs(last_slope) < _SATURATED
+    return OutputShape.CLEAR if bends or saturates else OutputShape.POSSIBLE
 
 
 def family_shape(voltage: Floats, currents: Sequence[Floats]) -> OutputShape:

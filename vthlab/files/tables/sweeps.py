@@ -12,27 +12,50 @@ Rows = NDArray[np.intp]
 
 # A bias that is only ramped to its level takes fewer.
 _FEWEST_STEPS = 8
+#: This share of a sweep's steps are alike; the rest may be turns and jumps back.
+MOST_STEPS = 0.6
+#: Volts. A bias below this is none, and neither is a change.
+LEAST_VOLTS = 1e-3
+# Shares: of a step, by which the next may differ; and of a held voltage, by which it may scatter.
+_STEP_ERROR = 0.02
+_MOST_JITTER = 0.01
 
 
 def is_sweep(values: Floats) -> bool:
     """Whether the numbers were programmed: they rise or fall in steps that are mostly equal."""
-    return evenness(values) > 0.6
+    return evenness(values) > MOST_STEPS
 
 
 def evenness(values: Floats) -> float:
-    """The share of the steps that equal the one before; 0 if the numbers keep turning."""
-    gaps = np.diff(values[np.isfinite(values)])
-    gaps = gaps[gaps != 0]
-    if gaps.size < 2 or np.mean(np.sign(gaps[1:]) == np.sign(gaps[:-1])) < 0.6:
+    """Return the share of the steps that equal the one before; 0 if the numbers keep turning."""
+    gaps = _gaps(values)
+    if gaps.size < 2 or _keeps_turning(gaps):
         return 0.0
-    return float(np.mean(np.isclose(np.abs(gaps[1:]), np.abs(gaps[:-1]), 0.02, 0)))
+    return float(np.mean(np.isclose(np.abs(gaps[1:]), np.abs(gaps[:-1]), _STEP_ERROR, 0)))
+
+
+def _gaps(values: Floats) -> Floats:
+    gaps = np.diff(values[np.isfinite(values)])
+    return gaps[gaps != 0]
+
+
+def _keeps_turning(gaps: Floats) -> bool:
+    return bool(np.mean(np.sign(gaps[1:]) == np.sign(gaps[:-1])) < MOST_STEPS)
+
+
+def jitter_of(values: Floats) -> float:
+    """Return how far a held voltage scatters from one reading to the next; 0 for a swept one."""
+    gaps = _gaps(values)
+    if gaps.size < _FEWEST_STEPS or not _keeps_turning(gaps):
+        return 0.0
+    jitter = float(np.median(np.abs(gaps)))
+    return jitter if jitter < _MOST_JITTER * np.nanmax(np.abs(values)) else 0.0
 
 
 def is_ramp(values: Floats) -> bool:
     """Return whether they advance at a steady pace, even if each was read back with some error."""
-    gaps = np.diff(values[np.isfinite(values)])
-    gaps = gaps[gaps != 0]
-    if gaps.size < 4 or np.mean(np.sign(gaps[1:]) == np.sign(gaps[:-1])) < 0.6:
+    gaps = _gaps(values)
+    if gaps.size < 4 or _keeps_turning(gaps):
         return False
     sizes = np.abs(gaps)
     # Flying back to the start of the next sweep is no step.

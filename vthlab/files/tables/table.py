@@ -107,6 +107,7 @@ class Table:
         place: Where in the file it is, such as "sheet 'Data'"; "" if it is the only one.
         unmatched: A line of names that does not fit the columns, or "".
         from_ground: Voltages are an analyser's channels, even if a user has named one Vgs.
+        sweep_is_guessed: Nothing but the curves' shape says which terminal was swept.
         fault: Why it gives no curve, if its reader can tell; else "".
     """
 
@@ -118,6 +119,7 @@ class Table:
     from_ground: bool = False
     polarity: str | None = None
     notes: list[str] = field(default_factory=list)
+    sweep_is_guessed: bool = False
     fault: str = ""
 
     @classmethod
