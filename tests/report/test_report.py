@@ -84,6 +84,17 @@ def test_one_table_may_hold_several_devices():
     assert second - first == approx(0.2, abs=0.005)
 
 
+def test_labelled_rows_are_devices_with_series_of_their_own():
+    blocks = (
+        lines(constant(name), constant(kelvin), VG, current(vth=0.9 - slope * kelvin))
+        for name, slope in (("A", 1e-3), ("B", 2e-3))
+        for kelvin in (150, 250)
+    )
+    save("all.csv", "Vd = 0.1\nDevice,T (K),Vg,Id\n" + "".join(blocks))
+    slopes = [one["figures"]["dvth_dt"]["value"] for one in devices("all.csv").values()]
+    assert slopes == approx([-1e-3, -2e-3], rel=0.02)
+
+
 def test_a_device_has_every_figure_or_its_reason(cli):
     transfer("lab/a_lin.csv"), transfer("lab/a_sat.csv", vd=2), output("lab/a_idvd.csv")
     save("lab/dead.csv", "Vg,Vd,Id\n" + lines(VG, constant(0.1), 1e-13 * np.cos(40 * VG)))

@@ -196,7 +196,7 @@ def _reliability(branch: Branch, slope: Measured) -> dict[str, Measured]:
     r = (Imax − I0) / (Vmax s), with I0 at Vg = 0. A saturated curve takes √Id, and the square.
     """
     x, y, variance = branch.straightened.points
-    if not x[0] <= 0 < x[-1]:
+    if not (x[0] <= 0 < x[-1] and y[-1] > np.interp(0, x, y)):
         missing = Measured(note="it needs a sweep from Vg = 0 into the on state.")
         return {"reliability_factor": missing, "reliability_ratio": missing}
     end, power = float(x[-1]), 2 if branch.saturated else 1
@@ -204,8 +204,8 @@ def _reliability(branch: Branch, slope: Measured) -> dict[str, Measured]:
     rise_sigma = math.sqrt(variance[-1] + np.interp(0, x, variance))
     # A smooth fit overshoots at a kink, which is what r is there to show.
     steepest = min(slope.value, float((np.diff(y) / branch.steps).max()))
-    factor = (max(rise, 0) / (end * steepest)) ** power
-    spread = power * math.hypot(rise_sigma / rise, slope.sigma / slope.value) if rise else math.nan
+    factor = (rise / (end * steepest)) ** power
+    spread = power * math.hypot(rise_sigma / rise, slope.sigma / slope.value)
     # An ideal device is off up to the root of the tangent, and then follows it.
     ideal = (1 - max(branch.straightened.root, 0) / end) ** power
     where = f"from Vg = 0 to {branch.sign * end:.3g} V"

@@ -11,7 +11,7 @@ from vthlab.analysis.compare import short_names
 from vthlab.analysis.series import Series
 from vthlab.batch.results import FileEntry, FileResult
 from vthlab.conditions import captions_of, conditions_of
-from vthlab.curve import LABEL_NOTE, Curve
+from vthlab.curve import LABEL_NOTE, Curve, is_output
 from vthlab.files.path_conditions import without_conditions
 
 # Words of a name that tell which test a file holds, and not which device. A number that is
@@ -52,7 +52,8 @@ class Device:
         return list(dict.fromkeys(curve for entry in self.entries for curve in entry.curves))
 
     def file_of(self, curve: Curve) -> FileResult:
-        return next(file for file in self.files if curve in (*file.curves, *file.outputs))
+        *others, last = self.files
+        return next((file for file in others if curve in (*file.curves, *file.outputs)), last)
 
     def with_only(self, wanted: Callable[[Curve], bool]) -> "Device":
         """Return the device as those of its curves show it."""
@@ -161,12 +162,20 @@ def _split(name: str, files: list[FileResult]) -> Iterator[Device]:
     if len(distinct) < 2:
         yield whole
         return
-    for tag in distinct:
-        own = {curve for curve in curves if (tags[curve] or distinct[0]) == tag}
-        part = replace(whole.with_only(own.__contains__), name=f"{name}, {tag}")
-        thresholds = {entry.result.vth for entry in part.entries}
-        part.series = [one for one in whole.series if one.results[0].vth in thresholds]
-        yield part
+    parts = {tag: Device(f"{name}, {tag}", []) for tag in distinct}
+    homes = {curve: file for file in files for curve in (*file.curves, *file.outputs)}
+    for curve in curves:
+        part = parts[tags[curve] or distinct[0]]
+        part.files += [] if any(homes[curve] is file for file in part.files) else [homes[curve]]
+        part.outputs += [curve] if is_output(curve) else []
+    owners = {}
+    for entry in whole.entries:
+        owners[entry.result.vth] = part = parts[tags[entry.curves[0]] or distinct[0]]
+        part.entries.append(entry)
+    for series in whole.series:  # A series does not keep its curves, but their thresholds tell.
+        if owner := next(filter(None, (owners.get(one.vth) for one in series.results)), None):
+            owner.series.append(series)
+    yield from parts.values()
 
 
 def _label(curve: Curve) -> str:
@@ -178,9 +187,8 @@ def _label(curve: Curve) -> str:
 
 
 def _has_device_columns(curves: Sequence[Curve]) -> bool:
-    return (
-        len({found[1] for c in curves for n in c.notes if (found := _DEVICE_COLUMN.search(n))}) > 1
-    )
+    notes = (note for curve in curves for note in curve.notes)
+    return len({found[1] for note in notes if (found := _DEVICE_COLUMN.search(note))}) > 1
 
 
 def _name_uniquely(devices: list[Device]) -> None:

@@ -22,7 +22,8 @@ from vthlab.report.device_page import device_page
 from vthlab.report.document import Paragraph, Section
 from vthlab.report.groups import GroupKey, for_the_reader
 from vthlab.report.html import html_of
-from vthlab.report.summary_page import brief_lines, headline, summary_blocks
+from vthlab.report.summary_page import summary_blocks
+from vthlab.report.wording import brief_lines, headline
 from vthlab.support.writing import save_file
 from vthlab.version import __version__
 

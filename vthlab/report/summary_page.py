@@ -1,41 +1,40 @@
 """The first pages: the spread over devices, the differences between groups, and stress."""
 
 import math
-import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from vthlab.analysis.spread import exceeds_noise
-from vthlab.extraction.prepare.figures import VOLTS_PER_KELVIN
-from vthlab.figures import FIGURES, Figure, Measured, figure_named
-from vthlab.plots.canvas import BLUE, GREY, ORANGE
+from vthlab.figures import FIGURES, Figure
+from vthlab.plots.canvas import GREY
 from vthlab.report.contents import Contents
-from vthlab.report.device_plots import colours, drift_panel, legs
+from vthlab.report.device_plots import colours, legs
 from vthlab.report.document import Block, Heading, Panel, Panels, Paragraph, Row, Table, Trace
 from vthlab.report.profile import Profile
-from vthlab.report.statistics import Contrast, Pool
-from vthlab.report.stress import Arrhenius
+from vthlab.report.statistics import Pool
+from vthlab.report.stress_page import stress_blocks
+from vthlab.report.wording import (
+    basis_of,
+    contrast_cells,
+    headline,
+    short_number,
+    spread_cells,
+    suited_figure,
+)
 
 _LISTED = (
     *("vth", "mobility_linear", "mobility_saturation"),
     *("subthreshold_swing", "on_off_ratio", "on_resistance"),
 )
 _FEWEST_FOR_A_BOX, _MOST_PLOTS = 5, 6
-_MOST_OVERLAID, _MOST_SERIES, _MOST_NAMED = 40, 6, 8
-_ENERGY = figure_named("activation_energy")
-_UNITS = {
-    "devices": "devices",
-    "folders": "means of folders",
-    "same devices": "pairs, if equal names are one device",
-}
+_MOST_OVERLAID, _MOST_SERIES = 40, 6
 
 
 def summary_blocks(contents: Contents) -> Iterator[Block]:
     yield from _overview(contents)
     if contents.stress_runs:
-        yield from _stress(contents)
+        yield from stress_blocks(contents)
     pools = [pool for pool in contents.pools if len(pool.members) > 1 or contents.is_grouped]
     if panels := [*_overlay(contents), *_strip_plots(contents, pools)]:
         yield from [Heading("Before stress")] if contents.stress_runs else []
@@ -58,120 +57,6 @@ def summary_blocks(contents: Contents) -> Iterator[Block]:
         yield from (Paragraph(f"{file}: {why}", "warning") for file, why in contents.unused)
 
 
-def headline(contents: Contents) -> str:
-    counts = Counter(profile.status for profile in contents.profiles)
-    statuses = ", ".join(f"{counts[status]} {status}" for status in ("ok", "doubtful", "failed"))
-    return (
-        f"{_counted(counts.total(), 'device')} from {_counted(contents.files, 'file')}: {statuses}."
-    )
-
-
-def brief_lines(contents: Contents) -> Iterator[str]:
-    """Yield what a terminal shows: the counts, Vth by group, activation energies and problems."""
-    yield headline(contents)
-    for pool in contents.pools:
-        if pool.figure.name == "vth" and len(pool.sound) > 1:
-            mean, _, std, *_ = spread_cells(pool)
-            name = f"Vth in {pool.group}" if contents.is_grouped else "Vth"
-            count = f"{len(pool.sound)} devices, {pool.conditions}"
-            yield f"{name}: mean {mean} V, standard deviation {std} V ({count})"
-    for one in contents.contrasts:
-        if one.first.figure.name == "vth":
-            value, interval, verdict = contrast_cells(one)
-            groups = f"{one.second.group} against {one.first.group}"
-            if math.isfinite(one.difference.low):
-                value += f" (95 %: {interval}; {_unit(one, contents)})"
-            yield f"{groups}: {value}, {verdict}"
-    for found in contents.arrhenius:
-        yield from energy_lines(found)
-    for status in ("doubtful", "failed"):
-        if names := [one.device.name for one in contents.profiles if one.status == status]:
-            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-            yield f"{status.capitalize()}: {', '.join(names[:_MOST_NAMED])}{more}"
-    yield from contents.remarks
-    yield from (f"  {file}: {why}" for file, why in contents.unused[:_MOST_NAMED])
-
-
-def _unit(contrast: Contrast, contents: Contents) -> str:
-    is_sure = contents.by_condition and contrast.unit == "same devices"
-    return "each device's own change" if is_sure else _UNITS[contrast.unit]
-
-
-def spread_cells(pool: Pool) -> list[str]:
-    """Return the mean, its interval, the standard deviation, median, quartiles and robust one."""
-    found, figure = pool.spread, _unit_of(pool)
-    # Enough digits to show two of the standard deviation.
-    digits = (
-        2 + int(np.clip(math.log10(abs(found.mean) / found.std), 1, 4))
-        if found.mean and found.std > 0
-        else 3
-    )
-
-    def level(value: float) -> str:
-        return _number(figure, 10**value) if figure.log else _number(figure, value, digits)
-
-    def width(value: float) -> str:
-        return f"×{10**value:.3g}" if figure.log and found.n > 1 else _number(figure, value, 2)
-
-    def span(low: float, high: float) -> str:
-        return f"{level(low)} to {level(high)}" if found.n > 1 else "–"
-
-    mean = f"{''.join(pool.bounds[:1])} {level(found.mean)}".strip()
-    quartiles = span(found.lower_quartile, found.upper_quartile)
-    return [
-        mean,
-        span(found.low, found.high),
-        width(found.std),
-        level(found.median),
-        quartiles,
-        width(found.robust_std),
-    ]
-
-
-def contrast_cells(contrast: Contrast) -> tuple[str, str, str]:
-    """Return the difference with its unit, or the ratio; its interval; and what that shows."""
-    figure, found = _unit_of(contrast.first), contrast.difference
-    if figure.log:
-        value, low, high = (f"×{10**number:.3g}" for number in found[:3])
-    else:
-        figure = figure.for_differences() if abs(found.value) < 1 else figure
-        value, low, high = (_number(figure, number) for number in found[:3])
-        value = f"{value} {figure.shown_unit}".strip()
-    if math.isnan(found.low):
-        return value, "–", "an interval needs two devices in each group"
-    verdict = "no difference shown"
-    if found.is_shown:
-        verdict = "higher" if found.value > 0 else "lower"
-    if contrast.first.bounds or contrast.second.bounds:
-        verdict = "not judged: some values are only bounds"
-    return value, f"{low} to {high}", verdict
-
-
-def energy_lines(found: Arrhenius) -> Iterator[str]:
-    activation, bias = found.activation, found.bias or "a stress that is taken to be the same"
-    if math.isnan(activation.of_shift.value):
-        yield f"There is no activation energy under {bias}: {activation.of_shift.note}"
-        return
-    of_shift, of_time = (_energy(one) for one in activation[:2])
-    yield f"Activation energy of the shift after {activation.time:.4g} s under {bias}: {of_shift}"
-    yield f"That of the time to a shift of {activation.shift:.3g} V: {of_time}"
-
-
-def _number(figure: Figure, value: float, digits: int = 3) -> str:
-    """Return the value in the shown unit, with a short exponent."""
-    return re.sub(r"e\+?(-?)0?", r"e\1", figure.number(value, digits))
-
-
-def _energy(measured: Measured) -> str:
-    if math.isnan(measured.value):
-        return f"none, since {measured.note}"
-    return f"{_ENERGY.quoted(measured.value, measured.sigma)} ({measured.note})."
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'' if count == 1 else 's'}"
-
-
 def _overview(contents: Contents) -> Iterator[Block]:
     yield Paragraph(headline(contents))
     for remark in contents.remarks:
@@ -181,12 +66,6 @@ def _overview(contents: Contents) -> Iterator[Block]:
         "instruments' calibration.",
         "quiet",
     )
-
-
-def _unit_of(pool: Pool) -> Figure:
-    if pool.figure.log:
-        return pool.figure
-    return pool.figure.suited_to(float(np.median([member.value for member in pool.members])))
 
 
 def _overlay(contents: Contents) -> Iterator[Panel]:
@@ -215,7 +94,7 @@ def _strip_plots(contents: Contents, pools: Sequence[Pool]) -> Iterator[Panel]:
         own = [pool for pool in pools if pool.figure.name == name]
         if not (own := [pool for pool in own if pool.key == own[0].key]):
             continue
-        figure, groups = _unit_of(own[0]), list(contents.groups)
+        figure, groups = suited_figure(own[0]), list(contents.groups)
         shared = "" if contents.by_condition else own[0].conditions
         panel = Panel(figure.label, shared, figure.title, log_y=figure.log)
         panel.x_names = groups if contents.is_grouped else ["devices"]
@@ -249,7 +128,7 @@ def _spreads(contents: Contents, pools: Sequence[Pool]) -> Iterator[Block]:
     for pool in pools:
         left_out = {"doubtful": len(pool.members) - len(pool.sound), "missing": pool.missing}
         others = ", ".join(f"{count} {why}" for why, count in left_out.items() if count)
-        names = [_unit_of(pool).title, *([pool.group] if group else []), pool.conditions]
+        names = [suited_figure(pool).title, *([pool.group] if group else []), pool.conditions]
         rows.append(Row([*names, str(len(pool.sound)), *spread_cells(pool), others]))
     numbers = ("n", "Mean", "Its 95 % interval", "s", "Median", "Quartiles", "Robust s")
     header = ["Figure", *group, "Conditions", *numbers, "Left out"]
@@ -291,7 +170,7 @@ def _differences(contents: Contents) -> Iterator[Block]:
         groups = f"{one.second.group} against {one.first.group}"
         conditions = "" if contents.by_condition else one.first.conditions
         names = one.first.figure.label, conditions, groups
-        rows.append(Row([*names, *contrast_cells(one), _unit(one, contents)]))
+        rows.append(Row([*names, *contrast_cells(one), basis_of(one, contents)]))
     yield Table(
         ("Figure", "Conditions", "Groups", "Difference", "95 % interval", "Result", "From"),
         rows,
@@ -303,37 +182,6 @@ def _differences(contents: Contents) -> Iterator[Block]:
             "wafer, this compares those wafers only.",
             "quiet",
         )
-
-
-def _stress(contents: Contents) -> Iterator[Block]:
-    yield Heading("Bias stress")
-    runs = contents.stress_runs
-    # Colours tell only ten lines apart.
-    parts = [runs[first : first + 10] for first in range(0, min(len(runs), _MOST_OVERLAID), 10)]
-    panels = [drift_panel([(run.label, run.drift) for run in part]) for part in parts]
-    panels += [_arrhenius(one) for one in contents.arrhenius if one.activation.kelvin]
-    yield Panels(panels, across=2)
-    for found in contents.arrhenius:
-        yield from map(Paragraph, energy_lines(found))
-    if contents.arrhenius:
-        yield Paragraph(
-            "σ is half the 95 % interval that the scatter between the devices gives. For a shift "
-            "that grows as a power n of time, the first energy is n times the second.",
-            "quiet",
-        )
-    rows = [Row((run.label, str(run.drift).splitlines()[0])) for run in runs]
-    yield Table(("Run", "Result"), rows)
-
-
-def _arrhenius(found: Arrhenius) -> Panel:
-    activation = found.activation
-    x, shifts = 1000 / np.array(activation.kelvin), np.array(activation.shifts)
-    ends = np.array([x.min(), x.max()])
-    slope = -activation.of_shift.value / (1000 * VOLTS_PER_KELVIN)
-    line = np.exp(np.log(shifts).mean() + slope * (ends - x.mean()))
-    traces = [Trace(ends, line, ORANGE, "fit"), Trace(x, shifts, BLUE, "devices", "marks")]
-    title = f"Shift after {activation.time:.4g} s, {found.bias}".strip(", ")
-    return Panel(title, "1000/T (1/K)", "|ΔVth| (V)", traces, log_y=True)
 
 
 def _device_table(contents: Contents) -> Table:
@@ -354,6 +202,6 @@ def _device_table(contents: Contents) -> Table:
 
 def _cell(profile: Profile, figure: Figure) -> str:
     reading = profile.figures[figure.name]
-    number = _number(figure, reading.measured.value, 4 if figure.name == "vth" else 3)
+    number = short_number(figure, reading.measured.value, 4 if figure.name == "vth" else 3)
     number = f"({number})" if reading.is_doubtful and reading.is_known else number
     return f"{reading.measured.bound} {number}".strip()
