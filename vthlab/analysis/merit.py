@@ -6,6 +6,7 @@ W, L, Cox or the instruments' calibration.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.swing import CurrentWindow, steepest_swing, window_swing
 from vthlab.curve import Curve, Floats
 from vthlab.extraction import METHODS, Threshold
-from vthlab.extraction.numerics.slopes import Slopes
+from vthlab.extraction.fitting.tangent import steepest_slope
 from vthlab.extraction.pipeline import prepared_curve
 from vthlab.extraction.prepare.branch import Branch
-from vthlab.extraction.prepare.figures import mobility_from, thermal_swing
+from vthlab.extraction.prepare.figures import mobility_from, steepest_of_cubic, thermal_swing
 from vthlab.figures import SIGMA_SUFFIX, Measured
 
 #: The name that a figure has when it comes from the saturated one of two curves.
@@ -36,9 +37,6 @@ OF_SATURATED = {
 _COLDEST_FOR_TRAPS = 100.0
 _USUAL_TEMPERATURE = 300.0
 _CHARGE = 1.602176634e-19  # C
-# A check of the peak slope fits the points within this share of its overdrive.
-_PEAK_REACH = 0.6
-_FEWEST_AT_PEAK = 7
 # An off current within this many σ of zero is only known to be below that.
 _OFF_SIGMAS = 3.0
 
@@ -71,11 +69,11 @@ class CurveMerit:
         branch, params = self.branch, self.result.params
         with np.errstate(all="ignore"):
             swing = steepest_swing(branch, params)
-            slope = self._steepest_slope()
+            slope, touch = self._steepest_slope()
             return {
                 **_currents(branch, params),
                 _mobility_name(branch): _mobility(branch, slope),
-                **_reliability(branch, slope),
+                **_reliability(branch, slope, touch),
                 "subthreshold_swing": swing,
                 "window_swing": window_swing(branch, swing_window),
                 "trap_density": trap_density(swing, self.curve.cox, self.curve.temperature),
@@ -96,13 +94,16 @@ class CurveMerit:
             sigma = mobility_from(branch, np.maximum(slopes.profile, 0) + sigma) - value
         return MobilityCurve(name, branch.sign * branch.vg, value, sigma, holds)
 
-    def _steepest_slope(self) -> Measured:
-        """Return the slope behind the mobility. Another smoother shows how far it may be off."""
+    def _steepest_slope(self) -> tuple[Measured, float]:
+        """Return the slope behind the mobility, and its place. Another smoother gives its σ."""
         branch, slopes = self.branch, self.branch.straightened
         slope = self.result.params.get("root_gm_max" if branch.saturated else "gm_max", slopes.peak)
-        other, noise, at = _cubic_slope(slopes)
+        other, noise, at = steepest_of_cubic(slopes)
+        if math.isclose(other, slope):  # The method fitted no tangent.
+            with suppress(ValueError, ArithmeticError):
+                other = steepest_slope(branch, slopes)
         where = f"at Vg = {branch.sign * at:.3g} V"
-        return Measured(slope, math.hypot(noise, slope - other), where)
+        return Measured(slope, math.hypot(noise, slope - other), where), at
 
 
 def with_figures(curves: Sequence[Curve], result: Threshold) -> Threshold:
@@ -155,27 +156,6 @@ def trap_density(swing: Measured, cox: float | None, kelvin: float | None) -> Me
     return Measured(per_swing * (swing.value - thermal), per_swing * swing.sigma, note)
 
 
-def _cubic_slope(slopes: Slopes) -> tuple[float, float, float]:
-    """Return the steepest slope of a cubic around the peak, its σ from noise, and its place."""
-    x, y, variance = slopes.points
-    peak = float(x[slopes.index])
-    distance = np.abs(x - peak)
-    nearest = np.sort(distance)[min(_FEWEST_AT_PEAK, x.size) - 1]
-    reach = max(_PEAK_REACH * (peak - slopes.root), float(nearest))
-    near = distance <= reach
-    powers = np.arange(min(4, int(near.sum()) - 1))
-    u = (x[near] - peak) / reach
-    solver = np.linalg.pinv(u[:, None] ** powers / np.sqrt(variance[near])[:, None])
-    # Each row gives the slope at one point from the readings, in units of their noise.
-    weights = powers * u[:, None] ** np.maximum(powers - 1, 0) @ solver / reach
-    steepness, sigma = (
-        weights @ (y[near] / np.sqrt(variance[near])),
-        np.linalg.norm(weights, axis=1),
-    )
-    best = int((steepness - sigma).argmax())
-    return float(steepness[best]), float(sigma[best]), float(x[near][best])
-
-
 def _mobility_name(branch: Branch) -> str:
     return "mobility_saturation" if branch.saturated else "mobility_linear"
 
@@ -190,7 +170,7 @@ def _mobility(branch: Branch, slope: Measured) -> Measured:
     return Measured(value, power * value * slope.sigma / slope.value, f"the peak, {slope.note}")
 
 
-def _reliability(branch: Branch, slope: Measured) -> dict[str, Measured]:
+def _reliability(branch: Branch, slope: Measured, touch: float) -> dict[str, Measured]:
     """Return r of Choi et al. (doi:10.1038/nmat5035), and r over that of an ideal device.
 
     r = (Imax − I0) / (Vmax s), with I0 at Vg = 0. A saturated curve takes √Id, and the square.
@@ -207,12 +187,17 @@ def _reliability(branch: Branch, slope: Measured) -> dict[str, Measured]:
     factor = (rise / (end * steepest)) ** power
     spread = power * math.hypot(rise_sigma / rise, slope.sigma / slope.value)
     # An ideal device is off up to the root of the tangent, and then follows it.
-    ideal = (1 - max(branch.straightened.root, 0) / end) ** power
+    root = touch - float(np.interp(touch, x, y)) / steepest
+    ideal = max(1 - max(root, 0) / end, 0) ** power
     where = f"from Vg = 0 to {branch.sign * end:.3g} V"
     ratio = factor / ideal if ideal > 0 else math.nan
+    # The tangent turns about its point of touch, so its slope partly cancels in the ratio.
+    lever = (end - touch) / (end - root) if 0 < root < end else 1.0
+    scatter = math.sqrt(rise_sigma**2 + np.interp(touch, x, variance)) / rise
+    ratio_sigma = ratio * power * math.hypot(scatter, lever * slope.sigma / slope.value)
     return {
         "reliability_factor": Measured(factor, factor * spread, where),
-        "reliability_ratio": Measured(ratio, ratio * spread, "1 if the mobility holds throughout"),
+        "reliability_ratio": Measured(ratio, ratio_sigma, "1 if the mobility holds throughout"),
     }
 
 

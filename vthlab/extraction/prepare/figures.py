@@ -10,6 +10,7 @@ from vthlab.curve import Floats
 from vthlab.extraction.criteria import figures as limits
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.numerics.arrays import largest, smallest
+from vthlab.extraction.numerics.slopes import Slopes
 from vthlab.extraction.prepare.branch import Branch
 
 VOLTS_PER_KELVIN = 8.617333e-5  # k/q
@@ -17,7 +18,18 @@ VOLTS_PER_KELVIN = 8.617333e-5  # k/q
 _LEAP = 3.0
 # Steps this much finer put several points on a decade that took one step.
 _FINER = 5
+# The cubic takes the points within this share of the peak's overdrive, and at least so many.
+_PEAK_REACH, _FEWEST_AT_PEAK = 0.6, 7
+_LARGEST_CORRECTION = 0.25
 _Slope = TypeVar("_Slope", float, Floats)
+
+
+class Steepest(NamedTuple):
+    """A slope with its σ from noise, and the gate voltage at which it is found."""
+
+    slope: float
+    sigma: float
+    at: float
 
 
 class Decade(NamedTuple):
@@ -30,20 +42,48 @@ class Decade(NamedTuple):
 def companion_figures(branch: Branch, estimate: Estimate, notes: list[str]) -> dict[str, float]:
     """Return the currents, peak slopes, swing and mobility, as far as the curve supports them.
 
-    A method that fitted the curve's steepest tangent has a better slope than the running one.
+    The slope is the steepest tangent's, if the method fitted that.
     `notes` gets the reason why there is no swing.
     """
-    slope = estimate.params.get("gm_max", branch.gm.peak)
+    # The gm of a saturated curve gives no mobility, so its running value will do.
+    slope = estimate.params.get("gm_max") or (
+        branch.gm.peak if branch.saturated else steepest_of_cubic(branch.gm).slope
+    )
     figures = {"gm_max": slope, **_currents(branch)}
     if isinstance(decade := steepest_decade(branch), Decade):
         figures["subthreshold_swing"] = decade.volts
     else:
         notes.append(f"There is no swing: {decade}")
     if branch.saturated:
-        slope = figures["root_gm_max"] = estimate.steepest_root_slope or branch.root_gm.peak
+        slope = estimate.steepest_root_slope or steepest_of_cubic(branch.root_gm).slope
+        figures["root_gm_max"] = slope
     if math.isfinite(mobility := mobility_from(branch, slope)):
         figures["mobility_saturation" if branch.saturated else "mobility_linear"] = mobility
     return figures
+
+
+def steepest_of_cubic(slopes: Slopes) -> Steepest:
+    """Return the steepest slope of a cubic through the points around the running slope's peak.
+
+    That peak itself is smoothed, and so some per cent low where it lies at the end of the sweep.
+    """
+    x, y, variance = slopes.points
+    peak = float(x[slopes.index])
+    distance = np.abs(x - peak)
+    fewest = min(_FEWEST_AT_PEAK, x.size) - 1
+    reach = max(_PEAK_REACH * (peak - slopes.root), float(np.partition(distance, fewest)[fewest]))
+    near = np.flatnonzero(distance <= reach)
+    terms = np.vander((x[near] - peak) / reach, min(4, near.size - 1), increasing=True)
+    weighted = terms.T / variance[near]
+    covariance = np.linalg.pinv(weighted @ terms, hermitian=True)
+    derivatives = terms[:, :-1] * np.arange(1, terms.shape[1]) / reach
+    steepness = derivatives @ (covariance @ (weighted @ y[near]))[1:]
+    sigma = np.sqrt((derivatives @ covariance[1:, 1:] * derivatives).sum(axis=1))
+    best = int((steepness - sigma).argmax())
+    # Across a jump or a kink a cubic means nothing.
+    is_sound = abs(steepness[best] / slopes.peak - 1) < _LARGEST_CORRECTION
+    slope = float(steepness[best]) if is_sound else slopes.peak
+    return Steepest(slope, float(sigma[best]), float(x[near[best]]))
 
 
 def mobility_from(branch: Branch, slope: _Slope) -> _Slope:
