@@ -95,15 +95,16 @@ class CurveMerit:
         return MobilityCurve(name, branch.sign * branch.vg, value, sigma, holds)
 
     def _steepest_slope(self) -> tuple[Measured, float]:
-        """Return the slope behind the mobility, and its place. Another smoother gives its σ."""
+        """Return the slope behind the mobility, and its place. Other smoothers give its σ."""
         branch, slopes = self.branch, self.branch.straightened
         slope = self.result.params.get("root_gm_max" if branch.saturated else "gm_max", slopes.peak)
-        other, noise, at = steepest_of_cubic(slopes)
-        if math.isclose(other, slope):  # The method fitted no tangent.
+        cubic, noise, at = steepest_of_cubic(slopes, margin=1.0)
+        moved = abs(slope - cubic)
+        if "vg_at_peak" not in self.result.params:  # Else the slope is the tangent's.
             with suppress(ValueError, ArithmeticError):
-                other = steepest_slope(branch, slopes)
+                moved = max(moved, abs(slope - steepest_slope(branch, slopes)))
         where = f"at Vg = {branch.sign * at:.3g} V"
-        return Measured(slope, math.hypot(noise, slope - other), where), at
+        return Measured(slope, math.hypot(noise, moved), where), at
 
 
 def with_figures(curves: Sequence[Curve], result: Threshold) -> Threshold:

@@ -20,6 +20,8 @@ _LEAP = 3.0
 _FINER = 5
 # The cubic takes the points within this share of the peak's overdrive, and at least so many.
 _PEAK_REACH, _FEWEST_AT_PEAK = 0.6, 7
+# Its ends are the least sure, and win only by a slope that is this many σ steeper.
+_SURE_SIGMAS = 2.5
 _LARGEST_CORRECTION = 0.25
 _Slope = TypeVar("_Slope", float, Floats)
 
@@ -62,10 +64,11 @@ def companion_figures(branch: Branch, estimate: Estimate, notes: list[str]) -> d
     return figures
 
 
-def steepest_of_cubic(slopes: Slopes) -> Steepest:
+def steepest_of_cubic(slopes: Slopes, margin: float = _SURE_SIGMAS) -> Steepest:
     """Return the steepest slope of a cubic through the points around the running slope's peak.
 
     That peak itself is smoothed, and so some per cent low where it lies at the end of the sweep.
+    Each slope of the cubic competes with `margin` σ taken off.
     """
     x, y, variance = slopes.points
     peak = float(x[slopes.index])
@@ -79,7 +82,7 @@ def steepest_of_cubic(slopes: Slopes) -> Steepest:
     derivatives = terms[:, :-1] * np.arange(1, terms.shape[1]) / reach
     steepness = derivatives @ (covariance @ (weighted @ y[near]))[1:]
     sigma = np.sqrt((derivatives @ covariance[1:, 1:] * derivatives).sum(axis=1))
-    best = int((steepness - sigma).argmax())
+    best = int((steepness - margin * sigma).argmax())
     # Across a jump or a kink a cubic means nothing.
     is_sound = abs(steepness[best] / slopes.peak - 1) < _LARGEST_CORRECTION
     slope = float(steepness[best]) if is_sound else slopes.peak
