@@ -170,6 +170,8 @@ SIDES = {
     "LEVEL_GROWTH": Sides(lambda m: of(law(m), method="max-gm"), 1.15, 1.28, "ends before the gm"),
     "TAIL_GROWTH": Sides(lambda m: of(law(m), method="max-gm"), 3, 12, "ends before threshold"),
     "LAW_GROWTH": Sides(lambda k: of(law(1.5, 0.01) / (1 + k * VG**2)), 0.11, 0.098, "(h-function"),
+    "UNEXPLAINED_EXCESS": Sides(lambda k: late(2.2, k, 0.005), 0.16, 0.1, "(h-function"),
+    "WAVY_H": Sides(lambda k: of(law(1.6, 0.01) * (1 + k * np.sin(9 * VG))), 0.015, 0.009, "(h-f"),
     "LAW_EXCESS": Sides(lambda m: of(law(m, 0.002, FINE), FINE), 1.038, 1.055, "(h-function"),
     "KNEE_EXCESS": Sides(lambda m: of(law(m)), 1.11, 1.17, "(h-function"),
     "BORDER_SIGMAS": Sides(lambda m: of(law(m, 0.01) * (1 + 0.008 * WHITE)), 1.06, 1.16, "(h-func"),

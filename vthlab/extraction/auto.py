@@ -13,7 +13,9 @@ import numpy as np
 
 from vthlab.causes import Cause, Reason
 from vthlab.extraction.criteria import choice
-from vthlab.extraction.fitting.growth import Growth, final_growth
+from vthlab.extraction.fitting.growth import Growth, final_growth, late_growth
+from vthlab.extraction.fitting.line import misfit_of
+from vthlab.extraction.methods.h_function import h_of
 from vthlab.extraction.methods.table import METHODS
 from vthlab.extraction.numerics.kinks import Knees, may_have_shelf
 from vthlab.extraction.pipeline import Attempt, Device
@@ -94,6 +96,8 @@ class _Choice:
         power = self._power_law(saturated)
         if power.result.status == "failed" or not _is_long(branch, power.result):
             return tangent, usual
+        if _turns_on_twice(branch, self._line_through_h(), growth, saturated):
+            return tangent, usual
         if power.result.status != "ok" and (past_border < 0 or tangent.result.status == "ok"):
             return tangent, usual
         near = f"The curve is near the border between two methods, as {slope} barely levels off"
@@ -114,12 +118,14 @@ class _Choice:
         plain = growth.value / growth.plainly_rising
         if plain > 1 + choice.NEAR_GROWTH_BORDER or branch.back_bias_inverts:
             return plain  # Under such a bias, a second knee passes for a slow rise.
-        line = self.device.first_alone().run(METHODS["h-function"], self.options).result
-        excess = line.params.get("m", 0.0) / (2 if saturated else 1) - 1
+        excess = _excess_power(self._line_through_h(), saturated)
         # A whole decade is a steadier measure of the tail than one e-fold.
         e_folds = growth.overdrive * math.log(10) / (steepest_rise(branch, 10.0) or math.inf)
         of_film = excess / (choice.LAW_EXCESS + choice.KNEE_EXCESS / e_folds) if e_folds else 0.0
         return max(plain, min(growth.value / growth.beyond_noise, of_film))
+
+    def _line_through_h(self) -> Threshold:
+        return self.device.first_alone().run(METHODS["h-function"], self.options).result
 
     def _power_law(self, saturated: bool) -> Attempt:
         """All three define Vth as the law's origin. The first that is ok counts."""
@@ -173,6 +179,31 @@ class _Choice:
             f"gives {format_volts(other.vth, other.sigma)}: give vd, or name the method.",
         )
         return replace(attempt, result=doubted(result, reason))
+
+
+def _excess_power(line: Threshold, saturated: bool) -> float:
+    """Return by what share the power of H's line exceeds that of a constant mobility."""
+    return line.params.get("m", 0.0) / (2 if saturated else 1) - 1
+
+
+def _turns_on_twice(branch: Branch, line: Threshold, growth: Growth, saturated: bool) -> bool:
+    """Whether the slope rises in two stages, as with a second channel, and not as one law.
+
+    It has then levelled off again where a law that steep would go on, or H waves about its trend.
+    """
+    if line.status != "ok" or line.window is None:
+        return False
+    last = late_growth(branch.root_gm if saturated else branch.gm, growth)
+    explained = 2 * max(last.value + 2 * last.sigma, 0.0)
+    if _excess_power(line, saturated) - explained > choice.UNEXPLAINED_EXCESS:
+        return True
+    low, high = sorted(branch.sign * end for end in line.window)
+    inside = branch.inside((low, high))
+    vg, h = branch.vg[inside], h_of(branch)[inside]
+    trend = np.polynomial.Polynomial.fit(vg, h, min(2, vg.size - 1))(vg)
+    # A short, noisy sweep may understate its noise by half.
+    noise, weight = 1.6 * h * branch.relative_noise[inside], np.full(vg.size, 1 / vg.size)
+    return misfit_of(h - trend, noise, weight) > choice.WAVY_H * float(h.mean())
 
 
 def _agree(one: Threshold, other: Threshold) -> bool:

@@ -35,6 +35,11 @@ LAW_EXCESS = 0.035
 #: A MOSFET's slope nears its level slowly, as the inversion layer thickens. That adds up to this
 #: many times the tail's e-fold over the overdrive. Measured silicon reaches 2.8.
 KNEE_EXCESS = 4.8
+#: A second channel is likelier than one law if the power's excess is this much more than the last
+#: growth accounts for. Contacts that level a film's slope leave up to 0.4.
+UNEXPLAINED_EXCESS = 0.45
+#: So it is if H strays from a parabola by this share, beyond its noise. Measured films reach 0.004.
+WAVY_H = 0.005
 #: Noise adds up to this many σ of the growth.
 BORDER_SIGMAS = 2.5
 #: Within this share of the border, even another grid could tip the choice, so it is undecided.

@@ -57,6 +57,11 @@ def final_growth(branch: Branch, slopes: Slopes) -> Growth:
     return growth
 
 
+def late_growth(slopes: Slopes, growth: Growth) -> Growth:
+    """Return the growth in the last half of the stretch that gave `growth`."""
+    return _growth(slopes, growth.overdrive, _STRETCH / 2)
+
+
 def unfinished_sigma(slopes: Slopes, growth: Growth) -> float:
     """Return the σ of a threshold that a slope which still grows would go on moving.
 
@@ -64,7 +69,7 @@ def unfinished_sigma(slopes: Slopes, growth: Growth) -> float:
     """
     if not growth.shortfall:
         return 0.0
-    lasting = _growth(slopes, growth.overdrive, _STRETCH / 2).shortfall
+    lasting = late_growth(slopes, growth).shortfall
     return max(0.2 * growth.shortfall, 0.35 * lasting)
 
 
