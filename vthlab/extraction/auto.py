@@ -119,8 +119,8 @@ class _Choice:
         if plain > 1 + choice.NEAR_GROWTH_BORDER or branch.back_bias_inverts:
             return plain  # Under such a bias, a second knee passes for a slow rise.
         excess = _excess_power(self._line_through_h(), saturated)
-        # A whole decade is a steadier measure of the tail than one e-fold.
-        e_folds = growth.overdrive * math.log(10) / (steepest_rise(branch, 10.0) or math.inf)
+        # A fourfold rise is a steadier measure of the tail than one e-fold.
+        e_folds = growth.overdrive * math.log(4) / (steepest_rise(branch, 4.0) or math.inf)
         of_film = excess / (choice.LAW_EXCESS + choice.KNEE_EXCESS / e_folds) if e_folds else 0.0
         return max(plain, min(growth.value / growth.beyond_noise, of_film))
 
@@ -194,7 +194,7 @@ def _turns_on_twice(branch: Branch, line: Threshold, growth: Growth, saturated: 
     if line.status != "ok" or line.window is None:
         return False
     last = late_growth(branch.root_gm if saturated else branch.gm, growth)
-    explained = 2 * max(last.value + 2 * last.sigma, 0.0)
+    explained = 2 * max(last.value + 3 * last.sigma, 0.0)
     if _excess_power(line, saturated) - explained > choice.UNEXPLAINED_EXCESS:
         return True
     low, high = sorted(branch.sign * end for end in line.window)
@@ -202,7 +202,7 @@ def _turns_on_twice(branch: Branch, line: Threshold, growth: Growth, saturated: 
     vg, h = branch.vg[inside], h_of(branch)[inside]
     trend = np.polynomial.Polynomial.fit(vg, h, min(2, vg.size - 1))(vg)
     # A short, noisy sweep may understate its noise by half.
-    noise, weight = 1.6 * h * branch.relative_noise[inside], np.full(vg.size, 1 / vg.size)
+    noise, weight = 2 * h * branch.relative_noise[inside], np.full(vg.size, 1 / vg.size)
     return misfit_of(h - trend, noise, weight) > choice.WAVY_H * float(h.mean())
 
 

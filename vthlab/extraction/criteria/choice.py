@@ -33,8 +33,8 @@ LAW_GROWTH = 0.025
 #: The law's power must also exceed a constant mobility's by this share.
 LAW_EXCESS = 0.035
 #: A MOSFET's slope nears its level slowly, as the inversion layer thickens. That adds up to this
-#: many times the tail's e-fold over the overdrive. Measured silicon reaches 2.8.
-KNEE_EXCESS = 4.8
+#: many times the tail's e-fold over the overdrive. Measured silicon reaches 3.2.
+KNEE_EXCESS = 4.9
 #: A second channel is likelier than one law if the power's excess is this much more than the last
 #: growth accounts for. Contacts that level a film's slope leave up to 0.4.
 UNEXPLAINED_EXCESS = 0.45
