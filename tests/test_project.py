@@ -51,7 +51,7 @@ def test_the_wheel_holds_every_file_under_one_name(tmp_path):
     assert packed == {name for _, name in shipped_files()}
 
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def examples_in(page):

@@ -76,8 +76,8 @@ def test_the_tutorial_leads_from_a_bench_file_to_a_wafer_map(tmp_path, monkeypat
 
 
 def test_the_readme_lists_every_page():
-    listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", (ROOT / "README.md").read_text("utf-8"))
-    assert {page.name for page in ROOT.glob("docs/*.md")} <= set(listed)
+    listed = re.findall(r"\]\((docs/[\w/-]+\.md)\)", (ROOT / "README.md").read_text("utf-8"))
+    assert set(ROOT.glob("docs/**/*.md")) <= {ROOT / page for page in listed}
 
 
 def test_troubleshooting_quotes_the_real_messages():
@@ -98,7 +98,7 @@ def test_links_to_sections_lead_to_a_heading():
 
     broken = [
         (page.name, target, anchor)
-        for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+        for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md"))
         for target, anchor in re.findall(r"\]\(([\w./-]*)#([^)]+)\)", page.read_text("utf-8"))
         if anchor not in anchors(page.parent / (target or page.name))
     ]

@@ -78,7 +78,7 @@ def write_json(path, content):
 def pin_examples(checkout):
     shutil.copytree(checkout / "examples", "examples", ignore=shutil.ignore_patterns("__*"))
     Path("docs").mkdir()
-    for page in checkout.glob("docs/*.md"):
+    for page in checkout.glob("docs/**/*.md"):
         if code := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
             Path("docs", f"{page.stem}.py").write_text("\n".join(code), "utf-8")
 
