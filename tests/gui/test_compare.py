@@ -145,6 +145,8 @@ def test_another_programs_output_curves_are_opened_from_their_folder(gui):
     gui.settle()
     assert gui.tab.display.output.on_resistance == pytest.approx(1000, rel=1e-3)
     assert gui.window.browser.currentItem().text(4) == "Ron 1 kΩ" and gui.banner == ""
+    gui.tab.export.copy_table()
+    assert "on_resistance" in QtWidgets.QApplication.clipboard().text()
     assert gui.compare().detail.currentText() == "Output curves"
 
 

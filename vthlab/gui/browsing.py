@@ -79,8 +79,9 @@ class BrowsingWindow(ManagedWindow):
         self._colours_used += 1
         graph = self.plot_widget
         axes = graph.plot_frame.x_axis, graph.plot_frame.y_axis
+        dataset = self.threshold.new_curve(results, color=colour)
         curves = [
-            self.threshold.new_curve(results, color=colour),
+            dataset,
             Traces(
                 results,
                 *axes,
@@ -91,7 +92,7 @@ class BrowsingWindow(ManagedWindow):
         ]
         experiment = super().new_experiment(results, curves)
         item = experiment.browser_item
-        item.setText(_NAME_COLUMN, curves[0].title)
+        item.setText(_NAME_COLUMN, dataset.title)
         item.setToolTip(_NAME_COLUMN, look.as_tip(results.data_filename))
         item.setText(RESULT_COLUMN, "" if isinstance(results, OpenedFile) else "waiting")
         return experiment
@@ -236,7 +237,7 @@ class BrowsingWindow(ManagedWindow):
         self.browser.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # Names differ at their ends.
         self.browser.setIconSize(QtCore.QSize(10, 14))
         self.browser.setColumnWidth(0, 42)
-        self.browser.setColumnWidth(_NAME_COLUMN, 160)
+        self.browser.setColumnWidth(_NAME_COLUMN, 188)
         self.browser.setColumnWidth(RESULT_COLUMN, 100)
         stock, more = self.browser_widget, QtWidgets.QPushButton("List")
         more.setMenu(menu := QtWidgets.QMenu(more))

@@ -222,7 +222,8 @@ class FindTab(look.Tab):
         self._enable()
 
     def _build_table(self) -> None:
-        self.table = table = QtWidgets.QTableView(showGrid=False, alternatingRowColors=True)
+        self.table = table = QtWidgets.QTableView(showGrid=False)
+        table.setAlternatingRowColors(True)
         table.setModel(self.model)
         table.setSelectionBehavior(table.SelectionBehavior.SelectRows)
         table.setWordWrap(False)

@@ -27,8 +27,15 @@ def lay_out(window: Any) -> None:
     window.setCentralWidget(window.main)
     window.resize(window.screen().availableSize().boundedTo(_LARGEST))
 
+    indent = QtWidgets.QWidget()  # It keeps the tabs under the mouse as the left side goes.
+    window.tabs.setCornerWidget(indent, Qt.Corner.TopLeftCorner)
+    indent.hide()
+
     def show_what_the_tab_needs() -> None:
         tab = window.tabs.currentWidget()
+        if not left.isHidden():
+            indent.setFixedSize(left.width() + halves.handleWidth(), 1)
+        indent.setVisible(tab in window.wide_tabs)
         left.setVisible(tab not in window.wide_tabs)
         measuring.setVisible(tab is not window.compare)
 

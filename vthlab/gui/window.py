@@ -29,7 +29,6 @@ from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
 from vthlab.instruments.switches.pins import parse_pins
 from vthlab.procedures import Sweep
 from vthlab.recipes import Recipe, procedure_of, table_of
-from vthlab.recipes.recipe import VERSION
 from vthlab.wafer.subsite import DeviceTest
 
 log = logging.getLogger(__name__)
@@ -253,7 +252,7 @@ class Window(BrowsingWindow):
         try:
             if self.wafer.running:
                 raise InputError("The Wafer tab is in use. Pause its run first.")
-            one_test = Recipe(version=VERSION, tests=(self._form_test(),))
+            one_test = Recipe(version=1, tests=(self._form_test(),))
             typed = form.fields["pins"].text() if config.matrix else ""
             pins = (
                 parse_pins(typed).model_dump(mode="json", exclude_defaults=True) if typed else None

@@ -31,7 +31,9 @@ class ListOfTests(QtWidgets.QWidget):
         self._config: BenchConfig | None = None
         self.tests: list[DeviceTest] = []
         self.form: FormOfTest | None = None
-        self.rows = QtWidgets.QListWidget(alternatingRowColors=True, wordWrap=True)
+        self.rows = QtWidgets.QListWidget()
+        self.rows.setAlternatingRowColors(True)
+        self.rows.setWordWrap(True)
         self.rows.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.rows.setMinimumHeight(60)
         self.add = look.small_button("Add…", self._add, "Add a test at the end.")
@@ -126,7 +128,7 @@ class ListOfTests(QtWidgets.QWidget):
         except InputError as error:
             look.warn(self, "The form cannot show this test", in_window_terms(str(error)))
             return
-        form.accepted.connect(lambda: form.test and self._replace([form.test], place))
+        form.accepted.connect(lambda: self._replace([form.test or test], place))
         form.open()
 
     def _ask_values(self) -> None:

@@ -21,7 +21,6 @@ from vthlab.gui.widgets.qt import QtCore, QtWidgets
 from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.procedures import Sweep
 from vthlab.recipes import Recipe, RecipeRun, load_recipe, save_recipe, shipped_recipes
-from vthlab.recipes.recipe import VERSION
 from vthlab.support.wording import duration
 from vthlab.wafer.subsite import DeviceTest
 
@@ -55,7 +54,7 @@ class RecipePanel(QtWidgets.QWidget):
         """Raises InputError while it has no test."""
         if not self.list.tests:
             raise InputError("Add a test, or choose a recipe under File.")
-        return Recipe(version=VERSION, title=self._title, tests=tuple(self.list.tests))
+        return Recipe(version=1, title=self._title, tests=tuple(self.list.tests))
 
     def use_bench(self, config: BenchConfig) -> None:
         self._config = config

@@ -11,7 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vthlab.analysis import Series, analyze_output, compare, grouping
+from vthlab.analysis import Series, compare, grouping
 from vthlab.analysis.table import (
     Sheet,
     TableRow,
@@ -171,7 +171,9 @@ def _fill(found: Comparison, requests: Sequence[Request]) -> None:
         file.left_to_auto = own == ("auto", options, False)
     job = Job(None if method == "auto" else method, options, ReadArguments(), None, None)
     look_across(files, job, whole=True)
-    agree(files, options, method)  # A selection is compared, whichever folders it lies in.
+    # A selection is compared, whichever folders it lies in. A lone read-out follows its stress.
+    voters = [file for file in files if not all(curve.stress_time for curve in file.curves)]
+    agree(voters, options, method)
     devices = devices_of(files)
     owners = {entry.curves: device.name for device in devices for entry in device.entries}
     for number, file in enumerate(files):
@@ -193,9 +195,7 @@ def _file_of(source: Source, request: Request) -> FileResult:
     file.run, file.stack = run_facts(path), dict(request.stack)
     file.sample = sample_name(path, ReadArguments.parse(from_names=source.from_names))
     file.is_named_alone = bool(source.settings.get("sample"))
-    transfer = () if compare.is_output(request.curves) else request.curves
-    file.output = analyze_output(source.outputs, transfer) if source.outputs else None
-    if not transfer:
+    if compare.is_output(request.curves):
         file.remark = _NO_THRESHOLD
         return file
     evaluation = evaluation_of(request)

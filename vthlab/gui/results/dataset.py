@@ -195,7 +195,8 @@ class Dataset:
         procedure = self.results.procedure
         search = procedure.outcome.range if isinstance(procedure, Sweep) else None
         found = search.as_dict() if search else getattr(self.results, "record", {}).get("range")
-        chosen = found.get("settings", {}) if found else {}
+        found = found or {}
+        chosen = found.get("settings", {})
         if not chosen.keys() >= {"gate_start", "gate_stop", "gate_step"}:
             return ""
         gate = "gate from {gate_start:g} to {gate_stop:g} V in steps of {gate_step:g} V"

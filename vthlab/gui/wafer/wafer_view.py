@@ -69,13 +69,16 @@ class WaferView(QtWidgets.QWidget):
         return keys.index((record.site.subsite, record.site.set_point))
 
     def _add(self, record: Record) -> bool:
-        """Return whether it uses another method than the sites before it."""
+        """Return whether it uses another method or range than the sites before it."""
         place = self._place_of(record)
         layer = self._layers[place]
         # A layer keeps its statistics, so it takes a new one.
         self._layers[place] = replace(layer, records=layer.records | {record.site.die: record})
-        voted = (one.findings.methods for one in reversed(layer.records.values()))
-        return next(filter(None, voted), {}) != record.findings.methods != {}
+        earlier = (one.findings for one in reversed(layer.records.values()))
+        before, now = next((one for one in earlier if one.methods), None), record.findings
+        return bool(now.methods) and (
+            before is None or (before.methods, before.ranges) != (now.methods, now.ranges)
+        )
 
     def _show(self, die: Die | None) -> None:
         layer = self._layers[self.layer_choice.currentIndex()]
