@@ -30,11 +30,12 @@ def lay_out(window: Any) -> None:
     indent = QtWidgets.QWidget()  # It keeps the tabs under the mouse as the left side goes.
     window.tabs.setCornerWidget(indent, Qt.Corner.TopLeftCorner)
     indent.hide()
+    room = QtWidgets.QHBoxLayout(indent)
 
     def show_what_the_tab_needs() -> None:
         tab = window.tabs.currentWidget()
         if not left.isHidden():
-            indent.setFixedSize(left.width() + halves.handleWidth(), 1)
+            room.setContentsMargins(left.width() + halves.handleWidth(), 1, 0, 0)
         indent.setVisible(tab in window.wide_tabs)
         left.setVisible(tab not in window.wide_tabs)
         measuring.setVisible(tab is not window.compare)

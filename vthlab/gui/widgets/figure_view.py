@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from vthlab.errors import InputError
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import Export
-from vthlab.gui.widgets.qt import Qt, QtGui, QtWidgets
+from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets
 from vthlab.plots.canvas import quiet_drawing
 from vthlab.plots.legends import placed_legends
 
@@ -54,7 +54,7 @@ class FigureView(QtWidgets.QStackedWidget):
             self._canvas.deleteLater()
             self._canvas = None
         try:
-            self._canvas = _Canvas(make(), self.width())
+            self._canvas = _Canvas(make(), self.size())
         except InputError as error:
             self.problem.setText(str(error))
             return
@@ -63,10 +63,14 @@ class FigureView(QtWidgets.QStackedWidget):
 
 
 class _Canvas(FigureCanvasQTAgg):
-    def __init__(self, figure: Figure, pixels: int) -> None:
-        figure.set_dpi(min(max(pixels / figure.get_figwidth(), _LEAST_DPI), _SCREEN_DPI))
+    def __init__(self, figure: Figure, room: QtCore.QSize) -> None:
+        figure.set_dpi(
+            dpi := min(max(room.width() / figure.get_figwidth(), _LEAST_DPI), _SCREEN_DPI)
+        )
+        figure.set_size_inches(room.width() / dpi, room.height() / dpi)  # Else it is drawn twice.
         if heading := figure.get_suptitle():  # Its lines were broken for another width.
-            figure.suptitle(" ".join(heading.split()), fontsize=9, wrap=True, parse_math=False)
+            one_line = heading.replace("-\n", "-").replace("\n", " ")
+            figure.suptitle(one_line, fontsize=9, wrap=True, parse_math=False)
         super().__init__(figure)  # type: ignore[no-untyped-call]
         self._tools = NavigationToolbar2QT(self, self)  # type: ignore[no-untyped-call]
         self._tools.hide()
