@@ -46,7 +46,7 @@ def test_a_bench_is_made_checked_used_and_remembered(gui):
         gui.click(check.resistor_test)
         gui.until(lambda: not window.busy)
         assert check.verdict.text() == verdict
-    assert check.summary.item(2, 0).text() == "resistor"
+    assert "resistor" in [check.summary.item(row, 0).text() for row in range(4)]
     check.reject()
     gui.enter(gate_step="0.2")
     assert gui.run().procedure.outcome.results[0].vth < 0

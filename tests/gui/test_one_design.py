@@ -1,6 +1,7 @@
 """The command line, the window and a wafer share one evaluation and one set of tables."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,11 +28,17 @@ def run_site(device, subsite):
         return record, store.curves(record)
 
 
-def essentials(result):
+def essentials(result, live):
+    """Tables and wafers add figures to those of the live result, and change none of them."""
     fields = result if isinstance(result, dict) else result.as_dict()
-    return {
-        name: fields[name] for name in ("method", "vth", "sigma", "status", "reasons", "params")
-    }
+    params = {name: fields["params"][name] for name in live.params}
+    return [params, *(fields[name] for name in ("method", "vth", "sigma", "status", "reasons"))]
+
+
+def assert_same(results, live):
+    assert [essentials(*pair) for pair in zip(results, live, strict=True)] == [
+        essentials(one, one) for one in live
+    ]
 
 
 def seen_elsewhere(outcome, cli, gui):
@@ -41,14 +48,14 @@ def seen_elsewhere(outcome, cli, gui):
     gui.settle()
     shown = gui.tab.display
     return [
-        ([*map(essentials, printed["results"])], printed["series"]),
-        ([essentials(one.result) for one in shown.findings], [s.as_dict() for s in shown.series]),
+        (printed["results"], printed["series"]),
+        ([one.result for one in shown.findings], [s.as_dict() for s in shown.series]),
     ]
 
 
 def assert_same_everywhere(outcome, cli, gui):
     for results, series in seen_elsewhere(outcome, cli, gui):
-        assert results == [*map(essentials, outcome.results)]
+        assert_same(results, outcome.results)
         assert len(series) == len(outcome.series)
         for there, here in zip(series, outcome.series, strict=True):
             assert here.as_dict().items() <= there.items()
@@ -78,7 +85,7 @@ def outcomes(monkeypatch):
 def test_a_run_its_file_the_window_and_a_wafer_agree(device, subsite, cli, gui, outcomes):
     record, _ = run_site(device, subsite)
     assert record.result.status == "ok"
-    assert essentials(record.result) == essentials(outcomes[-1].results[0])
+    assert_same([record.result], outcomes[-1].results[:1])
     assert_same_everywhere(outcomes[-1], cli, gui)
 
 
@@ -87,7 +94,12 @@ def test_a_family_at_a_site_gives_what_its_run_gives(cli, gui, outcomes):
     record, _ = run_site("fdsoi", f'procedure = "back-gate", sweep = {{ {sweep} }}')
     outcome = outcomes[-1]
     assert len({result.method for result in record.results}) == 1
-    assert [*map(essentials, record.results)] == [*map(essentials, outcome.results)]
+    # A wafer votes across its sites, so it does not say what one curve alone would have chosen.
+    live = [
+        replace(one, reasons=tuple(why for why in one.reasons if "curve alone" not in why))
+        for one in outcome.results
+    ]
+    assert_same(record.results, live)
     (family,), (stored,) = outcome.series, record.findings.series
     assert {**stored, "results": 0} == {**family.as_dict(), "text": str(family), "results": 0}
     assert record.figures["coupling"][:2] == (family.coupling, family.coupling_sigma)
