@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-# A word begins and ends at a sign, a digit or a change of case.
-_START = r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
-_END = r"(?-i:(?![a-z]))"
+#: A word begins and ends at a sign, a digit or a change of case.
+WORD_START = r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
+WORD_END = r"(?-i:(?![a-z]))"
 _JOINT = r"[-_ ]?(?:vs[-_ .]{0,2})?"
 # In IdVg_Vd1V and Id_Vg=2, a voltage with its value is the held one.
 _NO_VALUE = r"(?![_ ]?=|[_ ]?-?[\d.p]+m?v)"
@@ -14,7 +14,7 @@ _NO_VALUE = r"(?![_ ]?=|[_ ]?-?[\d.p]+m?v)"
 def _sweep_of(terminal: str, words: str) -> str:
     voltage = rf"v_?{terminal}s?"
     curve = rf"(?:ids?|i|r|g){_JOINT}{voltage}{_NO_VALUE}|{voltage}{_JOINT}ids?"
-    return rf"{_START}(?:{curve}|{voltage}[-_ ]?sweep|{words}){_END}"
+    return rf"{WORD_START}(?:{curve}|{voltage}[-_ ]?sweep|{words}){WORD_END}"
 
 
 _TRANSFER = re.compile(_sweep_of("g", "transfer|trans|gate[-_ ]?sweep|input"), re.IGNORECASE)

@@ -9,6 +9,10 @@ from vthlab.errors import InputError
 
 MAX_FILE_BYTES = 50_000_000
 
+# So much of a file's start tells text, which has no more control signs than this, from the rest.
+_SAMPLE, _MOST_CONTROL_SIGNS = 2000, 20
+# In UTF-16 without a mark, these shares of the high and of the low bytes are zero.
+_MOSTLY, _HARDLY = 0.7, 0.1
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,7 +63,7 @@ class OtherFormatError(NoDataError):
 
 
 def load(path: Path) -> bytes:
-    """The file's bytes, unless there are too many."""
+    """Return the file's bytes, unless there are too many."""
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -78,11 +82,11 @@ def load(path: Path) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """The text, with plain line ends."""
+    """Return the text, with plain line ends."""
     text = _decode(data).rstrip("\0\x1a")
     if not text.strip("\ufeff \t\r\n"):
         raise NoDataError("The file is empty.")
-    if len(re.findall(r"[\0-\x08\x0e-\x1a]", text[:2000])) > 20:
+    if len(re.findall(r"[\0-\x08\x0e-\x1a]", text[:_SAMPLE])) > _MOST_CONTROL_SIGNS:
         raise NoDataError("This is binary data, not text or an xls or xlsx workbook.")
     for wrong, right in _REPAIRS.items():
         # One character is found many times faster than two.
@@ -94,9 +98,9 @@ def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
-    even, odd = data[0:2000:2], data[1:2000:2]
+    even, odd = data[0:_SAMPLE:2], data[1:_SAMPLE:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > 0.7 * len(high) and low.count(0) < 0.1 * len(low):
+        if high.count(0) > _MOSTLY * len(high) and low.count(0) < _HARDLY * len(low):
             return data.decode(encoding, errors="replace")
     try:
         return data.decode("utf-8")

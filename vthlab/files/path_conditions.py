@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from vthlab.conditions import CONDITIONS
 from vthlab.errors import InputError
+from vthlab.files.file_names import WORD_END, WORD_START
 from vthlab.files.tables.conditions import SIZES, condition_in_si
-from vthlab.files.tables.names import UNITS
+from vthlab.files.tables.names import UNITS, number_in_name
 from vthlab.files.tables.times import FRESH, OTHER_DURATION, RECOVERY, STRESS, TIME_UNIT
 from vthlab.units import to_si
 
@@ -24,15 +25,15 @@ _MOST_FOLDERS = 4
 _SIMULATED = (".plt", ".log", ".raw")
 # A hotter figure in a name is more often that of an anneal or a deposition.
 _HOTTEST_BARE_KELVIN = 480.0
+# A name such as 3C is more often that of a die.
+_LABELS_BELOW = 10
 
 _DIGITS = r"(?>\d+(?:[.,p]\d+)?(?:e[-+]\d\d?(?=_|$|[vs]))?)"
 _SIGNED = rf"(?P<sign>[-+]|minus|neg|[mn])?(?P<digits>{_DIGITS})"
-# A key begins a word, also within camel case.
-_START = r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
-_END = r"(?-i:(?![a-z]))"
+_SUFFIX = re.compile(r"\.[A-Za-z]\w{0,4}$")
 _VOLTAGE = re.compile(
-    rf"(?i){_START}v_?(?P<terminal>ds?|gs?|bg?s?|sub|sb)(?P<joint> ?= ?|[_ ]?){_SIGNED}"
-    rf"(?:v(?P<decimals>\d+)|[_ ]?(?P<unit>m?v){_END}(?![dgbs])|(?![a-z]))"
+    rf"(?i){WORD_START}v_?(?P<terminal>ds?|gs?|bg?s?|sub|sb)(?P<joint> ?= ?|[_ ]?){_SIGNED}"
+    rf"(?:v(?P<decimals>\d+)|[_ ]?(?P<unit>m?v){WORD_END}(?![dgbs])|(?![a-z]))"
     r"(?P<range>(?:[_ ]?to[_ ]?-?[\d.]+|[-~_][\d.p]+m?v(?![a-z])))?"
 )
 _VOLTAGE_FIRST = re.compile(
@@ -40,12 +41,12 @@ _VOLTAGE_FIRST = re.compile(
 )
 _SWEEP_BEFORE = re.compile(r"(?i)(?<!v[gd][-_ ])(?<!v[gd]s[-_ ])(?<!v[gd])ids?[-_ ]?(?:vs[-_ ])?$")
 _TEMPERATURE = re.compile(
-    rf"(?:(?i:{_START}(?P<key>t|temp|temperature)(?: ?= ?|[_ ]?))|(?<![A-Za-z\d.,])){_SIGNED}"
+    rf"(?:(?i:{WORD_START}(?P<key>t|temp|temperature)(?: ?= ?|[_ ]?))|(?<![A-Za-z\d.,])){_SIGNED}"
     r" ?(?P<unit>m?K|(?:°|[dD]eg|o)?C|(?(key)[kc]|(?!)))(?![A-Za-z\d])"
 )
 _PROCESSING = re.compile(r"(?i)anneal|bake|cure|depos|grow|oxid|(?<![a-z])(?:rta|p[dm]a|ald|fga)")
 _SIZE = re.compile(
-    rf"(?i)(?:{_START}|(?<=\d[un])|(?<=\d[un]m))(?P<key>w(?:idth|ch|g)?|l(?:ength|ch|g)?)"
+    rf"(?i)(?:{WORD_START}|(?<=\d[un])|(?<=\d[un]m))(?P<key>w(?:idth|ch|g)?|l(?:ength|ch|g)?)"
     rf"(?: ?= ?|[-_ ]?)(?P<digits>{_DIGITS})"
     rf"(?:(?P<prefix>u)(?P<decimals>\d+)|[_ ]?(?P<unit>[uµμnm]m|[uµμ]|(?<=\d)n))?"
     r"(?=[^a-z\d]|$|x?[wl][_=]?\d)"
@@ -90,7 +91,7 @@ def named_conditions(path: Path, pattern: str | None = None) -> Named:
     A file's name goes before its folder's, and that before the folders above.
     """
     whole = Path(os.path.abspath(path))  # noqa: PTH100 (a link's own name counts)
-    stem = re.sub(r"\.[A-Za-z]\w{0,4}$", "", whole.name)
+    stem = _SUFFIX.sub("", whole.name)
     names = [*whole.parent.parts[1:][-_MOST_FOLDERS:], stem]
     is_stress = bool(re.search(rf"(?i){STRESS}|{RECOVERY}", "/".join(names[-3:])))
     nearest: dict[str, tuple[int, _Mention]] = {}
@@ -193,7 +194,7 @@ def _number(match: re.Match[str]) -> float:
     digits = re.sub("[,pP]", ".", parts["digits"])
     if parts.get("decimals") and digits.isdecimal():  # 1V8 and 0u13
         digits += f".{parts['decimals']}"
-    return float(digits) * (-1 if parts.get("sign") not in (None, "+") else 1) + 0.0
+    return float(digits) if parts.get("sign") in (None, "+") else 0.0 - float(digits)
 
 
 def _is_dash_unclear(match: re.Match[str]) -> bool:
@@ -210,7 +211,8 @@ def _voltage(match: re.Match[str]) -> _Mention:
     doubt = _voltage_doubt(match, role, volts)
     if not doubt and volts and _is_dash_unclear(match):
         # The sign of Vd follows from the device; those of Vg and Vb do not.
-        volts, doubt = -volts, "" if role == "vd" else "the dash may be a sign"
+        volts = -volts
+        doubt = "" if role == "vd" else "the dash may be a sign"
     value = to_si(0.0 - volts if terminal == "sb" else volts, (match["unit"] or "").lower(), "V")
     return _Mention(role, None if doubt else value, match[0], doubt)
 
@@ -223,9 +225,8 @@ def _voltage_doubt(match: re.Match[str], role: str, volts: float) -> str:
         return "it may be the bias of the stress"
     has_unit = parts["unit"] or parts.get("decimals") or "=" in parts.get("joint", "")
     is_grounded_body = role == "vb" and not volts
-    return (
-        "" if has_unit or is_grounded_body or not match["digits"].isdecimal() else "it has no unit"
-    )
+    has_decimals = not match["digits"].isdecimal()
+    return "" if has_unit or has_decimals or is_grounded_body else "it has no unit"
 
 
 def _temperature(match: re.Match[str], is_stress: bool) -> _Mention:
@@ -245,7 +246,7 @@ def _celsius_doubt(match: re.Match[str], is_stress: bool) -> str:
     after_dash = name[: match.start()].endswith("-") and not (match["sign"] or match["key"])
     if after_dash or _is_dash_unclear(match):
         return "the dash may be a sign"
-    is_label = match["unit"] == "C" and not match["key"] and 0 < _number(match) < 10
+    is_label = match["unit"] == "C" and not match["key"] and 0 < _number(match) < _LABELS_BELOW
     return "it may be a label" if is_label else ""
 
 
@@ -301,7 +302,7 @@ def _unit_of_field(role: str, unit: str | None, after: str) -> str:
     si = UNITS[role]
     following = re.split(r"[\W\d_]", after)[0]
     unit = unit or (following if to_si(1.0, following, si) is not None else "")
-    if to_si(1.0, unit, si) is None or not (unit or si in "Vs"):
+    if to_si(1.0, unit, si) is None or not (unit or si in ("V", "s")):
         example = "um" if si == "m" else si
         raise InputError(f"The pattern needs a unit of {role}, as in {{{role}:{example}}}.")
     return unit or si
@@ -310,7 +311,7 @@ def _unit_of_field(role: str, unit: str | None, after: str) -> str:
 def _apply_pattern(named: Named, pattern: str, path: Path) -> None:
     expression, units = compile_pattern(pattern)
     # A final {sample} must not take in the suffix.
-    texts = (re.sub(r"\.[A-Za-z]\w{0,4}$", "", path.as_posix()), path.as_posix())
+    texts = (_SUFFIX.sub("", path.as_posix()), path.as_posix())
     matches = next(filter(None, (list(expression.finditer(text)) for text in texts)), [])
     if not matches:
         named.doubts["pattern"] = f"The pattern {pattern!r} does not fit this file's path."
@@ -319,7 +320,7 @@ def _apply_pattern(named: Named, pattern: str, path: Path) -> None:
         if role == "sample":
             named.sample = words
             continue
-        number = float(re.sub("[,p]", ".", words.lower()).replace("m", "-"))
+        number = number_in_name(words)
         # Only a voltage or degrees Celsius can be negative; elsewhere a dash is a joint.
         is_signed = UNITS[role] == "V" or units[role][-1] in "cC"
         value = to_si(number if is_signed else abs(number), units[role], UNITS[role])

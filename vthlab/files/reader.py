@@ -38,6 +38,7 @@ from vthlab.files.runs.run_record import load_record
 from vthlab.files.tables.conditions import Stated, stated_conditions
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.rows import Row, split_rows
+from vthlab.files.tables.sweeps import FEWEST_POINTS
 from vthlab.files.tables.table import Table
 from vthlab.files.tables.times import times_in
 
@@ -74,7 +75,7 @@ def read(
     polarity: str | None = None,
     from_names: bool | str = False,
 ) -> list[Curve]:
-    """The transfer curves of a file, in file order. Their `notes` say what was used.
+    """Return the transfer curves of a file, in file order. Their `notes` say what was used.
 
     Conditions are numbers in SI units, or text with a unit such as "10um" or "85C".
 
@@ -82,12 +83,12 @@ def read(
         path: A text file, workbook, simulator's output or MATLAB file, whatever its suffix.
         vg: The gate voltage's column, by name or by number from 1.
         id: The drain current's column. A list, or a range such as "2-5", gives a curve for each.
-        vd: The drain voltage, one for each column of `id`, or the name of its column.
-        source: The source's voltage, which is taken off all other voltages.
-        width: Channel width.
-        length: Channel length.
-        temperature: Device temperature.
-        cox: Gate capacitance per area.
+        vd: The drain voltage in V, one for each column of `id`, or the name of its column.
+        source: The source's voltage in V, which is taken off all other voltages.
+        width: Channel width, in m.
+        length: Channel length, in m.
+        temperature: Device temperature, in K.
+        cox: Gate capacitance per area, in F/m².
         polarity: "n" or "p".
         from_names: Take the conditions that the file lacks from its name and its folders' names.
             A pattern such as "dev*_{length:um}" also finds those that are not plain.
@@ -118,7 +119,7 @@ def read_output(
     polarity: str | None = None,
     from_names: bool | str = False,
 ) -> list[Curve]:
-    """The output curves of a file, in file order, as `analyze_output` takes them.
+    """Return the output curves of a file, in file order, as `analyze_output` takes them.
 
     Each has a `vd` for every point. Its `vg` is the same throughout, and NaN if it is not known.
 
@@ -126,7 +127,7 @@ def read_output(
         path: A file in any format that `read` knows, whose other arguments these share.
         vd: The swept drain voltage's column, by name or by number from 1.
         id: The drain current's column. A list, or a range such as "2-5", gives a curve for each.
-        vg: The gate voltage, one for each column of `id`, or the name of its column.
+        vg: The gate voltage in V, one for each column of `id`, or the name of its column.
 
     Raises:
         InputError: The file cannot be read, holds no output curve, or leaves open which columns
@@ -166,10 +167,12 @@ def _read_file(path: Path, given: ReadArguments) -> tuple[FileCurves, bool]:
     if isinstance(content, str):
         curves = [given.applied_to(curve) for curve in run_file.read_run(content, path)]
         # A run has curves of one kind, though its last may have been cut off after one point.
-        return FileCurves([], curves) if is_output(curves[0]) else FileCurves(curves, []), True
+        found = FileCurves([], curves) if is_output(curves[0]) else FileCurves(curves, [])
+        return found, True
     with np.errstate(all="ignore"):
         curves = _curves(content, given)
-    curves = curves if given.from_names else _noting_names(curves, path)
+    if not given.from_names:
+        curves = _noting_names(curves, path)
     output = [curve for curve in curves if is_output(curve)]
     transfer = [curve for curve in curves if not is_output(curve)]
     return FileCurves(with_settled_times(transfer), with_settled_times(output)), False
@@ -206,7 +209,7 @@ def _content(path: Path) -> list[Table] | str:
         if run_file.is_run_file(text):
             return text
         tables = _text_tables(text)
-    tables = [table for table in tables if len(table.lines) > 2 or table.fault]
+    tables = [table for table in tables if len(table.lines) >= FEWEST_POINTS or table.fault]
     if not tables:
         raise loading.NoDataError(
             "No table was found: it takes two columns with three rows of numbers."

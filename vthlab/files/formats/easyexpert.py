@@ -4,11 +4,14 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from vthlab.files.tables.cells import number_in
 from vthlab.files.tables.conditions import SIZES, Stated, condition_in_si, sizes_not_in_metres
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.names import parse_name
 from vthlab.files.tables.rows import Row, make_row
-from vthlab.files.tables.table import Table, setting, steps
+from vthlab.files.tables.table import Table, stepped_levels
 from vthlab.files.tables.terminals import Terminal, name_by_behaviour
 
 _DATA_TAGS = ("dataname", "dataunit", "datavalue")
@@ -16,6 +19,8 @@ _SETUP_TAGS = ("testparameter", "dutparameter", "deviceparameter", "analysissetu
 _SETUP_KEY = re.compile(
     r"(?:channel|measurement|function|output|autoanalysis|analysis)\.|dimension\d"
 )
+# The share of a step by which the printed settings may fall short of the last point.
+_ROUNDING = 1e-3
 
 Setup = dict[str, list[str]]
 
@@ -58,24 +63,25 @@ def _sort_rows(record: Sequence[Row]) -> tuple[Setup, list[Row]]:
     data = []
     for row in record:
         tag = _key(row.cells[0])
-        cells = row.cells[1:] if tag in _SETUP_TAGS + _DATA_TAGS else row.cells
+        is_tagged = tag in _SETUP_TAGS + _DATA_TAGS
+        cells = row.cells[1:] if is_tagged else row.cells
         if tag in _DATA_TAGS and any(cells):
             data.append(make_row(row.line, cells))
         elif tag == "name" and "n" not in row.kinds:
             setup[tag] = cells[1:]
-        elif not _take_setting(setup, cells, tag in _SETUP_TAGS) and cells is row.cells:
+        elif not _take_setting(setup, cells, tag in _SETUP_TAGS) and not is_tagged:
             data.append(row)
     return setup, data
 
 
-def _take_setting(setup: Setup, cells: list[str], is_tagged: bool) -> bool:
+def _take_setting(setup: Setup, cells: list[str], has_setup_tag: bool) -> bool:
     """Add a line to the set-up, if it is one of it, and return whether it was."""
     key = _key(cells[0]) if cells else ""
     if key == "value" and "name" in setup:
         # An application test lists its parameters' names in one line and values in the next.
         pairs = zip(setup["name"], cells[1:], strict=False)
         setup |= {_key(name): [value] for name, value in pairs}
-    elif is_tagged or _SETUP_KEY.match(key):
+    elif has_setup_tag or _SETUP_KEY.match(key):
         setup[key] = cells[1:]
     else:
         return False
@@ -83,7 +89,7 @@ def _take_setting(setup: Setup, cells: list[str], is_tagged: bool) -> bool:
 
 
 def _number(setup: Setup, key: str) -> float:
-    return setting(next(iter(setup.get(key, [])), ""))
+    return number_in(next(iter(setup.get(key, [])), ""))
 
 
 def _add_channels(table: Table, setup: Setup) -> None:
@@ -96,14 +102,14 @@ def _add_channels(table: Table, setup: Setup) -> None:
         if mode.upper() == "COMMON":
             table.add_setting(name, [0.0])
         elif role == "CONST" and len(sources) >= len(names):
-            table.add_setting(name, steps(setting(sources[index]), 0, 1))
+            table.add_setting(name, stepped_levels(number_in(sources[index])))
         elif role == "VAR2":
             table.add_setting(name, _secondary_steps(setup), _points_per_sweep(setup))
 
 
 def _secondary_steps(setup: Setup) -> list[float]:
     keys = ("start", "step", "count")
-    return steps(*(_number(setup, f"measurement.secondary.{key}") for key in keys))
+    return stepped_levels(*(_number(setup, f"measurement.secondary.{key}") for key in keys))
 
 
 def _name_channels(table: Table, setup: Setup) -> None:
@@ -123,7 +129,7 @@ def _points_per_sweep(setup: Setup) -> int | None:
     )
     if math.isnan(points) and step:
         trips = 2 if "double" in map(_key, setup.get("measurement.primary.locus", [])) else 1
-        points = (abs((stop - start) / step) + 1.001) // 1 * trips
+        points = trips * np.floor(abs((stop - start) / step) + 1 + _ROUNDING)
     return int(points) if math.isfinite(points) else None
 
 

@@ -4,9 +4,10 @@ import math
 import re
 
 from vthlab.errors import InputError
+from vthlab.files.tables.cells import number_in
 from vthlab.files.tables.conditions import Stated, condition_in_si
 from vthlab.files.tables.rows import Row, make_row
-from vthlab.files.tables.table import Table, setting
+from vthlab.files.tables.table import Table
 
 _BEGIN = re.compile(r"^[ \t]*BEGIN_DB\b", re.MULTILINE)
 _VALUE = re.compile(r'^[ \t]*(?:\w+\.)?(\w+)[ \t]+"([^"\n]*)"', re.MULTILINE)
@@ -31,8 +32,8 @@ def mdm_tables(text: str) -> list[Table]:
         for name, level in (constants | biases).items():
             if name.upper() in ("TEMP", "W", "L"):
                 values[name.upper()] = level
-            elif math.isfinite(setting(level)):
-                table.add_setting(name, [setting(level)])
+            elif math.isfinite(number_in(level)):
+                table.add_setting(name, [number_in(level)])
         table.place = f"block {number}"
         table.stated = _device(values)
         table.polarity = {"1": "n", "-1": "p"}.get(values.get("TYPE", ""))
@@ -44,8 +45,9 @@ def mdm_tables(text: str) -> list[Table]:
 
 def _read_block(block: str, first_line: int) -> tuple[Table, dict[str, str]]:
     body, end, _ = block.partition("END_DB")
-    # The last number of a file that was cut short may have lost its exponent.
-    lines = body.split("\n")[: None if end else -1]
+    lines = body.split("\n")
+    if not end:
+        lines.pop()  # The last number of a file that was cut short may have lost its exponent.
     titles: list[str] = []
     rows: list[Row] = []
     biases, fault = {}, ""
@@ -72,9 +74,9 @@ def _device(values: dict[str, str]) -> Stated:
     """TEMP is in °C, sizes carry SPICE suffixes, and M counts devices in parallel."""
     stated = Stated()
     for key, role, unit in (("TEMP", "temperature", "C"), ("W", "width", ""), ("L", "length", "")):
-        number = setting(values.get(key, "").lower())
-        if key == "W" and setting(values.get("M", "")) > 1:
-            number *= setting(values["M"])
+        number = number_in(values.get(key, "").lower())
+        if key == "W" and number_in(values.get("M", "")) > 1:
+            number *= number_in(values["M"])
         if (value := condition_in_si(role, number, unit)) is not None:
             stated.values[role] = (value, f"{key} {values[key]}")
     return stated

@@ -4,10 +4,11 @@ import math
 import re
 from collections.abc import Sequence, Set
 
+from vthlab.files.tables.cells import number_in
 from vthlab.files.tables.layout import find_tables
 from vthlab.files.tables.names import Name, parse_name
 from vthlab.files.tables.rows import Row
-from vthlab.files.tables.table import Table, setting, steps, steps_to
+from vthlab.files.tables.table import Table, levels_up_to, stepped_levels
 
 _RUN = re.compile(r"(?:append|run|cycle)\d+|initialrun|latestrun")
 _FORMULAS = "formulas"
@@ -66,15 +67,16 @@ def _settings_by_run(rows: Sequence[Row], sheets: Set[str]) -> dict[str, Setting
     """Each run has a block of its own, in any order, headed by its name between two rules."""
     runs: dict[str, Settings] = {}
     run = ""
-    rules = [False, *(set(row.cells[0]) == {"="} for row in rows), False]
+    rules = {at for at, row in enumerate(rows) if set(row.cells[0]) == {"="}}
     for at, row in enumerate(rows):
         key = _key(row.cells[0])
-        if (rules[at] and rules[at + 2]) or (key in sheets and not any(row.cells[1:])):
+        if {at - 1, at + 1} <= rules or (key in sheets and not any(row.cells[1:])):
             run = key
         elif heading := _RUN.match(key):
             run = heading[0]
         elif key == "deviceterminal":
-            run += "+" * (run in runs)
+            if run in runs:  # A block without a heading must not replace the one before.
+                run += "+"
             runs[run] = {key: row.cells[1:]}
         elif run in runs:
             _add_row(runs[run], key, row)
@@ -121,11 +123,11 @@ def _add_biases(table: Table, settings: Settings) -> None:
 def _levels(own: dict[str, str]) -> list[float]:
     """Return the voltages at which one terminal was held; none if it was swept."""
     mode = (own.get("forcingfunction") or own.get("operationmode") or "").lower()
-    starts = (setting(own.get(key, "")) for key in ("start/level", "start/bias", "bias", "start"))
+    starts = (number_in(own.get(key, "")) for key in ("start/level", "start/bias", "bias", "start"))
     start = next(filter(math.isfinite, starts), math.nan)
-    step, stop = setting(own.get("step", "")), setting(own.get("stop", ""))
+    step, stop = number_in(own.get("step", "")), number_in(own.get("stop", ""))
     if mode == "common":
         return [0.0]
     if mode == "voltage bias":
-        return steps(start, 0, 1)
-    return steps_to(start, stop, step) if mode == "voltage step" and step else []
+        return stepped_levels(start)
+    return levels_up_to(start, stop, step) if mode == "voltage step" and step else []

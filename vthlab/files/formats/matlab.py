@@ -11,9 +11,8 @@ from vthlab.files.formats.workbook import parse_in_another_process
 from vthlab.files.tables.conditions import Stated, stated_conditions
 from vthlab.files.tables.names import parse_name
 from vthlab.files.tables.rows import check_cell_count
+from vthlab.files.tables.sweeps import FEWEST_POINTS
 from vthlab.files.tables.table import Table
-
-_FEWEST_POINTS = 3
 
 
 def is_mat(data: bytes) -> bool:
@@ -58,7 +57,7 @@ def _holds(outer: str, place: str) -> bool:
 
 def _tables_of(arrays: dict[str, Floats]) -> list[Table]:
     usable = {name: a for name, a in arrays.items() if a.ndim in (1, 2) and a.size}
-    tables = (_table(usable, count) for count in _sweep_lengths(usable) if count >= _FEWEST_POINTS)
+    tables = (_table(usable, count) for count in _sweep_lengths(usable) if count >= FEWEST_POINTS)
     return [table for table in tables if len(table.columns) > 1]
 
 

@@ -6,8 +6,13 @@ from vthlab.files.tables.rows import Row
 #: The columns that it begins with.
 FIRST = ("file", "curve", "vd", "vb", "temperature", "width", "length", "method", "vth", "sigma")
 _OTHERS = (
-    *("series,kind,file,", "figure,method,count,doubtful,", "file,sample,vg,vd,on_resistance,"),
-    *("device,group,files,", "figure,group,conditions,", "figure,first,second,", "stress,runs,"),
+    "series,kind,file,",
+    "figure,method,count,doubtful,",
+    "file,sample,vg,vd,on_resistance,",
+    "device,group,files,",
+    "figure,group,conditions,",
+    "figure,first,second,",
+    "stress,runs,",
 )
 
 

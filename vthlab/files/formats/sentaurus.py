@@ -1,11 +1,13 @@
 """Synopsys Sentaurus: `.plt` files, and the X and Y columns that its viewers export."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from vthlab.errors import InputError
-from vthlab.files.tables.names import Name, parse_name
+from vthlab.files.tables.names import TERMINALS, Name, parse_name
 from vthlab.files.tables.shapes import OutputShape, output_shape
 from vthlab.files.tables.table import Column, Table
 from vthlab.files.tables.terminals import Terminal, name_by_behaviour, without_ramps
@@ -14,6 +16,14 @@ _DATASETS = re.compile(r'datasets\s*=\s*\[((?:\s*+"[^"]*+")*+)\s*\]')
 _DATA = re.compile(r"\bData\s*\{([^}]*)(\})?")
 _CURVE_NAME = re.compile(r"(?i)(.*?(?:Current|Voltage)) ?(?:\((.*)\))?")
 _OUTPUT_SWEEP = re.compile(r"(?i)ids?[-_ ]?vd(?!s?[_=]?-?[\d.])")
+_OTHER_AXIS = {"x": "y", "y": "x"}
+
+
+class _Pair(NamedTuple):
+    x: Column
+    y: Column
+    holds: Name
+    run: str
 
 
 def is_plt(text: str) -> bool:
@@ -27,8 +37,9 @@ def plt_tables(text: str) -> list[Table]:
     if not (datasets and data and re.search(r"type\s*=\s*xyplot", text)):
         raise InputError("This Sentaurus file holds no curves. Use the .plt file of the sweep.")
     titles = re.findall(r'"([^"]*)"', datasets[1])
+    cells, is_whole = data[1].split(), bool(data[2])
     # The last number of a run that is still going may have lost its exponent.
-    table = Table.from_stream(titles, data[1].split()[: None if data[2] else -1], bool(data[2]))
+    table = Table.from_stream(titles, cells if is_whole else cells[:-1], is_whole)
     table.from_ground = True
     columns = {column.title: column for column in table.columns}
     terminals = [
@@ -42,36 +53,32 @@ def plt_tables(text: str) -> list[Table]:
 
 def name_xy_pairs(table: Table) -> None:
     """`NAME X` is what `NAME Y` was plotted against, and the file does not say what that was."""
-    pairs = [(x, y, *_quantity_and_run(y.title[:-2])) for x, y in _xy_pairs(table.columns)]
-    if not any(name.role == "id" for _, _, name, _ in pairs):
+    pairs = [_Pair(x, y, *_quantity_and_run(y.title[:-2])) for x, y in _xy_pairs(table.columns)]
+    if not any(pair.holds.role == "id" for pair in pairs):
         return
-    _name_pairs(table, pairs)
-
-
-def _name_pairs(table: Table, pairs: list[tuple[Column, Column, Name, str]]) -> None:
-    """Each pair is X, Y, what Y holds, and the name of its run."""
-    runs = {run: str(number) for number, run in enumerate(dict.fromkeys(p[3] for p in pairs))}
-    gated = {run for _, _, name, run in pairs if name.role == "vg"}
-    labels: list[str] = []
-    for x, y, name, run in pairs:
-        label = runs[run]
-        if name.role == "id":  # Curves of one name each keep their own X.
-            label = f"{label} {labels.count(label)}" if label in labels else label
-            labels.append(runs[run])
-        x.meaning, y.meaning = Name(label="derived"), replace(name, label=label)
-        if name.role == "id" and run not in gated:
+    runs = list(dict.fromkeys(pair.run for pair in pairs))
+    with_gate = {pair.run for pair in pairs if pair.holds.role == "vg"}
+    currents: Counter[str] = Counter()
+    for x, y, holds, run in pairs:
+        label = str(runs.index(run))
+        if holds.role == "id":  # Curves of one name each keep their own X.
+            label += f" {currents[run]}" if currents[run] else ""
+            currents[run] += 1
+        x.meaning, y.meaning = Name(is_derived=True), replace(holds, label=label)
+        if holds.role == "id" and run not in with_gate:
             _name_x(table, x, y, run)
 
 
 def _xy_pairs(columns: list[Column]) -> Iterator[tuple[Column, Column]]:
-    waiting: dict[str, Column] = {}
+    waiting: dict[tuple[str, str], Column] = {}
     for column in columns:
         name, _, axis = column.title.lower().rpartition(" ")
-        if name and axis in ("x", "y"):
-            if other := waiting.pop(name + "xy".replace(axis, ""), None):
-                yield (other, column) if axis == "y" else (column, other)
-            else:
-                waiting[name + axis] = column
+        if not name or axis not in _OTHER_AXIS:
+            continue
+        if other := waiting.pop((name, _OTHER_AXIS[axis]), None):
+            yield (other, column) if axis == "y" else (column, other)
+        else:
+            waiting[name, axis] = column
 
 
 def _quantity_and_run(name: str) -> tuple[Name, str]:
@@ -85,9 +92,9 @@ def _quantity_and_run(name: str) -> tuple[Name, str]:
 
 def _name_x(table: Table, x: Column, y: Column, run: str) -> None:
     is_output = _OUTPUT_SWEEP.search(run) or output_shape(x.values, y.values) is OutputShape.CLEAR
-    role, terminal = ("vd", "drain") if is_output else ("vg", "gate")
+    role = "vd" if is_output else "vg"
     x.meaning = Name(role, role, label=y.name.label, biases=y.name.biases)
     table.sweep_is_guessed = True
-    note = f"The file does not say what X is; it is taken as the {terminal} voltage."
+    note = f"The file does not say what X is; it is taken as the {TERMINALS[role]} voltage."
     if note not in table.notes:
         table.notes.append(note)

@@ -9,10 +9,10 @@ from vthlab.curve import Floats
 from vthlab.errors import InputError
 from vthlab.files import loading
 from vthlab.files.tables.cells import lacks_exponent
-from vthlab.files.tables.names import Name, parse_name
+from vthlab.files.tables.names import TERMINALS, Name, parse_name
 from vthlab.files.tables.rows import check_cell_count
 from vthlab.files.tables.shapes import OutputShape, output_shape
-from vthlab.files.tables.sweeps import count_levels
+from vthlab.files.tables.sweeps import LEAST_VOLTS, count_levels
 from vthlab.files.tables.table import Column, Table
 
 _PLOT = re.compile(r"(?:^|[\r\n])[ \t]*Plotname:")
@@ -24,7 +24,6 @@ _END_OF_VALUES = re.compile(r"^[ \t]*(?:Title|Plotname):", re.MULTILINE)
 _SWEEP = re.compile(r"(?:v\()?v-sweep\)?|sweep")
 _NODE = re.compile(r"v\(/?(?:v|net_?|n_?)?([a-z_]+?)\d?\)")
 _RAIL = re.compile(r"v\(/?(?:(?P<upper>vdd|vcc|vpwr)|vss|vee)\w*\)")
-_LEAST_OFFSET = 1e-3
 _SOURCE_CURRENT = re.compile(r"(-?)(?:i\(v_?(\w+)\)|v_?(\w+)#branch)")
 _DRAIN_CURRENT = re.compile(
     r"(?:i\()?@[\w.]+\[ids?\]\)?|id\([mjz](?:\w*\d\w*|[np]mos)\)|ix\(\w+:d(?:rain)?\)"
@@ -56,7 +55,7 @@ def name_spice_columns(table: Table) -> None:
     titles = [column.title.lower() for column in table.columns]
     is_spice = any(_SOURCE_CURRENT.fullmatch(t) or _DRAIN_CURRENT.fullmatch(t) for t in titles)
     if is_spice or "v-sweep" in titles[:2]:
-        first = table.columns[titles[0] == "index"]
+        first = table.columns[1 if titles[0] == "index" else 0]
         _name_quantities(table, first if _may_be_sweep(first.title.lower()) else None)
 
 
@@ -66,10 +65,13 @@ def _may_be_sweep(title: str) -> bool:
 
 def _encoding(data: bytes) -> str:
     """LTspice writes its header in UTF-16."""
-    return "utf-16-le" if data[:200].count(0) > 50 else "latin-1"
+    start = 200  # Bytes, of which every other one would be zero.
+    return "utf-16-le" if data[:start].count(0) > start / 4 else "latin-1"
 
 
 class _Header:
+    """The lines above one analysis's numbers."""
+
     def __init__(self, text: str) -> None:
         text = text.replace("\xa0", " ")
         self.settings = {key.lower(): value for key, value in _SETTING.findall(text)}
@@ -86,6 +88,15 @@ class _Header:
         self.points = int(counts[1])
         check_cell_count(self.points * len(self.titles))
 
+    def record_type(self) -> np.dtype[np.void]:
+        """Return how one point is stored in a binary file."""
+        types = ["<c16" if "complex" in self.flags else "<f8"] * len(self.titles)
+        is_ltspice = "ltspice" in self.settings.get("command", "").lower()
+        if is_ltspice and not {"complex", "double"} & set(self.flags):
+            # LTspice keeps all but the swept variable in single precision.
+            types[1:] = ["<f4"] * len(types[1:])
+        return np.dtype([(str(at), one) for at, one in enumerate(types)])
+
     def refusal(self) -> Table | None:
         """Return an empty table that says why, unless this is a DC sweep."""
         name = self.settings.get("plotname", "")
@@ -101,18 +112,20 @@ def _text_plots(text: str) -> Iterator[Table]:
         end = _END_OF_VALUES.search(text)
         cells = text[: end.start() if end else None].split()
         text = text[end.start() :] if end else ""
-        if refusal := header.refusal():
-            yield refusal
-            continue
-        # Each point begins with its number.
-        width = len(header.titles) + 1
-        whole = len(cells) >= width * header.points > 0
-        whole = whole and (bool(end) or not lacks_exponent(cells[-1], cells[width - 1]))
-        cells = cells[: width * header.points if whole else -1]
-        if not all(map(str.isdecimal, cells[::width])):
-            raise InputError("The values of this SPICE raw file do not fit its variables.")
-        del cells[::width]
-        yield Table.from_stream(header.titles, cells, whole)
+        yield header.refusal() or _text_table(header, cells, is_last=not end)
+
+
+def _text_table(header: _Header, cells: list[str], is_last: bool) -> Table:
+    width = len(header.titles) + 1  # Each point begins with its number.
+    expected = width * header.points
+    is_whole = 0 < expected <= len(cells)
+    if is_whole and is_last:
+        is_whole = not lacks_exponent(cells[-1], cells[width - 1])
+    cells = cells[:expected] if is_whole else cells[:-1]
+    if not all(map(str.isdecimal, cells[::width])):
+        raise InputError("The values of this SPICE raw file do not fit its variables.")
+    del cells[::width]
+    return Table.from_stream(header.titles, cells, is_whole)
 
 
 def _binary_plots(data: bytes) -> Iterator[Table]:
@@ -120,12 +133,7 @@ def _binary_plots(data: bytes) -> Iterator[Table]:
     mark = re.compile(b"|".join(f"Binary:{end}".encode(encoding) for end in ("\n", "\r\n")))
     while found := mark.search(data):
         header = _Header(data[: found.start()].decode(encoding, errors="replace"))
-        data, count = data[found.end() :], len(header.titles)
-        is_ltspice = "ltspice" in header.settings.get("command", "").lower()
-        # LTspice keeps all but the swept variable in single precision.
-        later = "<f4" if is_ltspice and "double" not in header.flags else "<f8"
-        kinds = ["<c16"] * count if "complex" in header.flags else ["<f8", *[later] * (count - 1)]
-        record = np.dtype([(str(at), kind) for at, kind in enumerate(kinds)])
+        data, record = data[found.end() :], header.record_type()
         points = min(header.points or len(data), len(data) // record.itemsize)
         if refusal := header.refusal():
             yield refusal
@@ -167,7 +175,7 @@ def _name_voltages(table: Table, sweep: Column | None) -> None:
     if gates and not table.having("vs"):
         _find_source(table, gates[0], sweep)
     if sweep and _is_shown_by_node(table, sweep):
-        sweep.meaning = Name(label="derived")
+        sweep.meaning = Name(is_derived=True)
     elif sweep:
         _name_sweep(table, sweep)
 
@@ -199,7 +207,7 @@ def _find_source(table: Table, gate: Column, sweep: Column | None) -> None:
         for column in table.columns
         if (rail := _RAIL.fullmatch(column.title.lower())) and bool(rail["upper"]) == is_p_type
     ]
-    if count_levels(offset) == 1 and abs(offset[0]) > _LEAST_OFFSET:
+    if count_levels(offset) == 1 and abs(offset[0]) > LEAST_VOLTS:
         table.add_setting("Vs", [float(f"{offset[0]:.6g}")])  # The swept source stands on it.
     elif len(rails) == 1 and count_levels(rails[0].values) == 1:
         rails[0].take_as("vs")
@@ -222,9 +230,9 @@ def _name_sweep(table: Table, sweep: Column) -> None:
     least = OutputShape.POSSIBLE if has_gate else OutputShape.CLEAR
     is_output = shape >= least and not table.having("vd")
     if is_output or not has_gate:
-        role, terminal = ("vd", "drain") if is_output else ("vg", "gate")
+        role = "vd" if is_output else "vg"
         sweep.take_as(role)
         table.sweep_is_guessed = not table.having("vd")
         table.notes.append(
-            f"No node is named as the {terminal}, so the swept source is taken as it."
+            f"No node is named as the {TERMINALS[role]}, so the swept source is taken as it."
         )

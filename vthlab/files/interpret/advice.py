@@ -16,15 +16,15 @@ from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import counts_rows, is_plain_bias, is_plain_voltage
 from vthlab.files.interpret.curves import table_curves
 from vthlab.files.interpret.unclear import NoSweepError, UnclearError
-from vthlab.files.tables.names import power_of
 from vthlab.files.tables.shapes import OutputShape, output_shape
-from vthlab.files.tables.sweeps import evenness, is_ramp, is_sweep
+from vthlab.files.tables.sweeps import FEWEST_POINTS, evenness, is_ramp, is_sweep
 from vthlab.files.tables.table import Column, Table
-from vthlab.files.tables.times import time_column
 
 _MOST_LISTED = 30
-_MOST_TRIALS = 12
+_MOST_TRIALS, _MOST_GATES, _MOST_CURRENTS = 12, 3, 6
 _LONGEST_TITLE = 48
+# A swept voltage moves in this share of the rows. A column that is more even was not measured.
+_LEAST_MOVING, _EVENEST_CURRENT = 0.3, 0.9
 
 
 class _Merit(IntEnum):
@@ -78,8 +78,7 @@ def _first_columns(table: Table) -> tuple[Table, list[Column]]:
 def _may_be_swept(column: Column) -> bool:
     if column.name.role in ("vg", "vd"):
         return True
-    may_be_voltage = _may_be(column, "V") and _may_be_gate(column)
-    return may_be_voltage and (is_sweep(column.values) or is_ramp(column.values))
+    return _may_be_gate(column) and (is_sweep(column.values) or is_ramp(column.values))
 
 
 def _best_flags(
@@ -112,9 +111,11 @@ def _family_advice(table: Table, numeric: list[Column], best: _Flags, given: Rea
 def _candidates(table: Table, numeric: list[Column], error: UnclearError) -> Iterator[_Flags]:
     """Yield choices of columns, the likeliest first."""
     gates = _likely_gates([column for column in numeric if column is not error.current])
-    for gate in [error.gate] if error.gate else gates[:3]:
+    for gate in [error.gate] if error.gate else gates[:_MOST_GATES]:
         others = [column for column in numeric if column is not gate]
-        for current in [error.current] if error.current else _likely_currents(others)[:6]:
+        for current in (
+            [error.current] if error.current else _likely_currents(others)[:_MOST_CURRENTS]
+        ):
             yield _Flags(gate, current, _likely_drain(table, gate, current))
 
 
@@ -149,31 +150,31 @@ def _described(column: Column) -> str:
 
 
 def _likely_gates(columns: list[Column]) -> list[Column]:
-    def merit(column: Column) -> tuple[bool, bool, bool, float]:
-        swept = evenness(column.values)
+    def likelihood(column: Column) -> tuple[bool, bool, bool, float]:
         # A stepped bias is even too, but it seldom moves.
-        moves = np.mean(np.diff(column.values) != 0) > 0.3
-        is_swept = (swept > 0.6 and moves) or is_ramp(column.values)
+        moves = np.mean(np.diff(column.values) != 0) > _LEAST_MOVING
+        is_swept = (is_sweep(column.values) and moves) or is_ramp(column.values)
         is_voltage = bool(column.name.role) or is_plain_voltage(column)
-        return bool(is_swept), is_voltage, not counts_rows(column), round(swept, 1)
+        evenly = round(evenness(column.values), 1)
+        return bool(is_swept), is_voltage, not counts_rows(column), evenly
 
-    usable = (column for column in columns if _may_be(column, "V") and _may_be_gate(column))
-    return sorted(usable, key=merit, reverse=True)
+    return sorted(filter(_may_be_gate, columns), key=likelihood, reverse=True)
 
 
 def _may_be_gate(column: Column) -> bool:
     """To a source-measure unit, the "source voltage" is whatever it puts out. Vs is a terminal."""
-    return column.name.role in ("", "vg", "vb") or "source" in column.name.stem
+    name = column.name
+    return column.may_hold("V") and (name.role in ("", "vg", "vb") or "source" in name.stem)
 
 
 def _likely_currents(columns: list[Column]) -> list[Column]:
     measured = [
         column
         for column in columns
-        if _may_be(column, "A")
+        if column.may_hold("A")
         and column.name.role not in ("ig", "ib")
-        and evenness(column.values) < 0.9
-        and np.unique(column.values).size > 2
+        and evenness(column.values) < _EVENEST_CURRENT
+        and np.unique(column.values).size >= FEWEST_POINTS
     ]
     measured = [column for column in measured if column.name.unit] or measured
     # Leakage and noise span far fewer decades than the current of a device that switches.
@@ -195,12 +196,6 @@ def _likely_drain(table: Table, gate: Column, current: Column) -> Column | None:
 def _decades(column: Column) -> float:
     sizes = np.abs(column.values[np.abs(column.values) > 0])
     return float(np.ptp(np.log10(np.percentile(sizes, [10, 90]))))
-
-
-def _may_be(column: Column, unit: str) -> bool:
-    is_other = column.name.label == "derived" or time_column(column.title)
-    written = column.name.unit.partition("/")[0] if unit == "A" else column.name.unit
-    return not is_other and power_of(written, unit) is not None
 
 
 def _flag(table: Table, column: Column, before_number: str = "") -> str:

@@ -11,9 +11,10 @@ import numpy as np
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.files.file_names import named_sweep
-from vthlab.files.interpret.choice import Selector
+from vthlab.files.interpret.choice import ROWS_PER_LEVEL, Selector
 from vthlab.files.path_conditions import Named, compile_pattern, named_conditions
 from vthlab.files.tables.names import UNITS
+from vthlab.files.tables.sweeps import LEAST_VOLTS
 from vthlab.files.tables.table import Column, Table
 from vthlab.units import parse_quantity
 
@@ -77,7 +78,7 @@ class ReadArguments:
             "cox": cox,
         }
         conditions = {role: _value(role, text) for role, text in stated.items() if text is not None}
-        voltages = () if vd is None else _voltages(vd)
+        voltages = _voltages("vd", vd)
         if len(voltages) == 1:
             conditions["vd"] = voltages[0]
         is_column = vd is not None and (not voltages or str(vd).isdecimal())
@@ -89,7 +90,7 @@ class ReadArguments:
         self, vd: Selector | None, vg: float | str | Sequence[float] | None
     ) -> "ReadArguments":
         """Return them for `read_output`, where the drain is the swept column and the gate held."""
-        voltages = () if vg is None else _voltages(vg)
+        voltages = _voltages("vg", vg)
         return replace(
             self,
             wants_output=True,
@@ -144,7 +145,8 @@ class ReadArguments:
         device = {role: value for role, value in self.conditions.items() if UNITS[role] != "V"}
         notes = [f"The {role} is as given." for role in device]
         columns = (self.vg, self.id, self.vd_column, self.drain_sweep, self.vg_column)
-        if any((*columns, self.vd_for_each, self.vg_for_each, device != self.conditions)):
+        has_voltages = self.vd_for_each or self.vg_for_each or device != self.conditions
+        if any(columns) or has_voltages:
             notes.append("The given columns and voltages are not used: a run file records its own.")
         for role, (value, origin) in self.named.values.items():
             if UNITS[role] != "V" and role not in device and getattr(curve, role) is None:
@@ -158,7 +160,8 @@ def _holds_bias(column: Column) -> bool:
     if column.name.role not in ("", "vd") or not column.has_numbers:
         return False
     sizes = abs(column.values)
-    return sizes[sizes > 0].min(initial=math.inf) > 1e-3 and column.levels <= len(column.cells) / 5
+    is_voltage = sizes[sizes > 0].min(initial=math.inf) > LEAST_VOLTS
+    return is_voltage and column.levels <= len(column.cells) / ROWS_PER_LEVEL
 
 
 def _value(role: str, given: object) -> float:
@@ -176,13 +179,14 @@ def _value(role: str, given: object) -> float:
     return value
 
 
-def _voltages(vd: float | str | Sequence[float]) -> tuple[float, ...]:
-    """The voltages in `vd`; none if it names a column."""
-    if isinstance(vd, str):
+def _voltages(role: str, given: float | str | Sequence[float] | None) -> tuple[float, ...]:
+    """Return the voltages of one argument; none if it is None or names a column."""
+    if given is None:
+        return ()
+    if isinstance(given, str):
         try:
-            return tuple(parse_quantity(part, "V") for part in vd.split(","))
+            return tuple(parse_quantity(part, "V") for part in given.split(","))
         except InputError:
             return ()
-    if isinstance(vd, np.ndarray):
-        vd = vd.tolist()
-    return tuple(_value("vd", each) for each in (vd if isinstance(vd, Iterable) else [vd]))
+    plain = given.tolist() if isinstance(given, np.ndarray) else given
+    return tuple(_value(role, each) for each in (plain if isinstance(plain, Iterable) else [plain]))

@@ -2,8 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -11,17 +11,33 @@ import numpy as np
 from vthlab.conditions import TIMES
 from vthlab.errors import InputError
 from vthlab.files.interpret.unclear import UnclearError
-from vthlab.files.tables.cells import kind, parse_column
-from vthlab.files.tables.names import Name, power_of
-from vthlab.files.tables.sweeps import count_levels, evenness, is_ramp, is_sweep, moving_share
+from vthlab.files.tables.cells import kind, parse_cell
+from vthlab.files.tables.names import HELD, TERMINALS, Name, power_of
+from vthlab.files.tables.sweeps import (
+    AGREEMENT,
+    EVENNESS_MARGIN,
+    FINEST_STEP,
+    LEAST_VOLTS,
+    are_copies,
+    count_levels,
+    evenness,
+    is_ramp,
+    is_sweep,
+    moves_mostly,
+    moving_share,
+)
 from vthlab.files.tables.table import Column, Table
 
 Selector = str | int | Sequence[str | int]
 
-#: The voltages that a curve may sweep.
-TERMINALS = {"vg": "gate", "vd": "drain"}
+#: A held bias stays at each of its levels for at least so many rows.
+ROWS_PER_LEVEL = 5
 
 _MOST_NOTES = 6
+# A source holds a current within this share of itself, and a voltage within this one.
+_FORCED, _HELD = 1e-4, 0.01
+# Shares of the rows: in which a bias is steady, and in which a serial number stays or counts on.
+_STEADY_ROWS, _COUNTING_ROWS = 0.8, 0.9
 _COMPANIONS = ("vb", "vs", "ig", "temperature", "width", "length", *TIMES)
 
 
@@ -39,11 +55,6 @@ class Picked:
     held: list[Column] | None
     notes: tuple[str, ...] = ()
 
-    @property
-    def held_role(self) -> str:
-        """The role of `held`."""
-        return "vd" if self.swept == "vg" else "vg"
-
 
 @dataclass
 class Choice:
@@ -56,16 +67,16 @@ class Choice:
 
 def choose(table: Table, picked: Picked, knows_drain: bool) -> list[Choice]:
     """Return the columns for each drain current. `knows_drain`: a flag or the path gives Vd."""
-    notes = list(picked.notes)
+    notes, held = list(picked.notes), HELD[picked.swept]
     sweeps, currents = _sweeps_and_currents(table, picked, notes)
     used = sweeps + currents
     candidates = {picked.swept: sweeps} | {
         role: _plainest([column for column in table.having(role) if column not in used])
-        for role in (picked.held_role, *_COMPANIONS)
+        for role in (held, *_COMPANIONS)
     }
     if picked.held is not None:
-        candidates[picked.held_role] = picked.held
-    elif not (candidates[picked.held_role] or _states(table, currents, picked.held_role)):
+        candidates[held] = picked.held
+    elif not (candidates[held] or _states(table, currents, held)):
         if picked.swept == "vd":
             candidates |= _gate_of_output(table, currents, candidates["vb"], notes)
         elif not knows_drain:
@@ -115,17 +126,16 @@ def _gate_of_output(
     if len(levels) < 2 or not np.isfinite(levels).all():
         return {"vg": _lone_bias(table, currents, notes, "gate")}
     notes.append("The numbers that head the columns are taken as gate voltages.")
-    return {
-        "vg": [
-            Column(column.title, 0, [f"{level:.11g}"] * len(table.lines), meaning=Name("vg", "vg"))
-            for column, level in zip(currents, levels, strict=True)
-        ]
-    }
+    gates = [
+        Column.of_setting(current.title, level, len(table.lines))
+        for current, level in zip(currents, levels, strict=True)
+    ]
+    return {"vg": [replace(gate, meaning=Name("vg", "vg")) for gate in gates]}
 
 
 def _volts_in_title(column: Column) -> float:
     """Return the voltage of a title such as `2` or `500 mV`; NaN for any other, as for `300 K`."""
-    title = parse_column([column.title], "," if "," in column.title else ".")
+    title = parse_cell(column.title)
     return float(title.values[0]) if title.unit in ("", "V") else np.nan
 
 
@@ -146,7 +156,7 @@ def _lone_bias(
 def is_forced(current: Column) -> bool:
     """Return whether a source held this current, which then says nothing of the device."""
     first = current.values[0]
-    return bool(first and np.abs(current.values - first).max() < 1e-4 * abs(first))
+    return bool(first and np.abs(current.values - first).max() < _FORCED * abs(first))
 
 
 def counts_rows(column: Column) -> bool:
@@ -157,24 +167,24 @@ def counts_rows(column: Column) -> bool:
 def is_plain_voltage(column: Column) -> bool:
     """Return whether the name says that it is a voltage, but not whose."""
     name = column.name
-    if name.role or name.label == "derived" or power_of(name.unit, "V") is None:
+    if name.role or name.is_derived or power_of(name.unit, "V") is None:
         return False
     return bool(name.unit or column.title.startswith(("V", "v(")))
 
 
 def is_plain_bias(column: Column) -> bool:
     """Return whether it is such a voltage, and is held away from zero in a few steps at most."""
-    if not (is_plain_voltage(column) and np.mean(np.abs(column.values) > 1e-3) >= 0.5):
+    if not (is_plain_voltage(column) and np.mean(np.abs(column.values) > LEAST_VOLTS) >= 1 / 2):
         return False
     values = column.values[np.isfinite(column.values)]
-    is_steady = np.abs(np.diff(values)) <= 0.01 * np.abs(values[1:])
-    has_few_levels = count_levels(values) <= len(column.cells) / 5
-    return bool(has_few_levels and is_steady.mean() > 0.8)
+    is_steady = np.abs(np.diff(values)) <= _HELD * np.abs(values[1:])
+    has_few_levels = count_levels(values) <= len(column.cells) / ROWS_PER_LEVEL
+    return bool(has_few_levels and is_steady.mean() > _STEADY_ROWS)
 
 
 def select(table: Table, selector: Selector, flag: str) -> list[Column]:
-    """The columns meant by a name, a number from 1, a range such as "2-5", or a list of these."""
-    if not isinstance(selector, str) and np.ndim(selector):
+    """Return the columns meant by a name, a number from 1, a range such as "2-5", or a list."""
+    if isinstance(selector, list | tuple | range | np.ndarray):
         return [column for one in selector for column in select(table, one, flag)]
     text = str(selector).strip()
     if found := _by_name(table, text) or _by_number(table, text):
@@ -185,7 +195,9 @@ def select(table: Table, selector: Selector, flag: str) -> list[Column]:
 
 
 def _by_name(table: Table, text: str) -> list[Column]:
-    for spelling in (str, str.casefold, _without_unit) if text and not text.isdecimal() else ():
+    if not text or text.isdecimal():
+        return []
+    for spelling in (str, str.casefold, _without_unit):
         if named := [one for one in table.columns if spelling(one.title) == spelling(text)]:
             return named
     return []
@@ -216,15 +228,11 @@ def _plainest(columns: list[Column]) -> list[Column]:
 def gate_columns(table: Table) -> list[Column]:
     """Return the columns that are named as the gate. Where only the back gate is swept, it is."""
     gates = [column for column in _plainest(table.having("vg")) if column.name.form != "abs"]
-    swept = _with_levels(gates)
-    back = _with_levels(filter(_is_back_gate, table.having("vb")))
-    if back and _most_levels(back) > 2 * _most_levels(swept) and _moves(back[0]) > 0.5:
+    swept = [column for column in gates if column.varies]
+    back = [column for column in table.having("vb") if _is_back_gate(column) and column.varies]
+    if back and _most_levels(back) > 2 * _most_levels(swept) and moves_mostly(back[0].values):
         return back
     return swept or gates
-
-
-def _with_levels(columns: Iterable[Column]) -> list[Column]:
-    return [column for column in columns if column.levels > 2]
 
 
 def _is_back_gate(column: Column) -> bool:
@@ -233,10 +241,6 @@ def _is_back_gate(column: Column) -> bool:
 
 def _most_levels(columns: Sequence[Column]) -> int:
     return max((column.levels for column in columns), default=0)
-
-
-def _moves(column: Column) -> float:
-    return moving_share(column.values, 1e-4)
 
 
 def _currents(table: Table, sweeps: list[Column], notes: list[str]) -> list[Column]:
@@ -275,17 +279,18 @@ def _is_serial_number(column: Column) -> bool:
     if column.name.unit or not all(cell.isdecimal() for cell in column.cells):
         return False
     gaps = np.diff(column.values)
-    return bool(np.mean((gaps == 0) | (gaps == 1)) > 0.9)
+    return bool(np.mean((gaps == 0) | (gaps == 1)) > _COUNTING_ROWS)
 
 
-def _members(named: list[Column], gates: int, notes: list[str]) -> list[Column]:
+def _members(named: list[Column], sweeps: int, notes: list[str]) -> list[Column]:
     """Of several drain currents, those that form a family, or the one that is the measurement."""
-    if len(named) == gates or len(named) == 1:
+    if len(named) in (1, sweeps):
         return named
     # The columns of one curve share a number or a bias, as DrainI(2) and IDLIN(2) do.
     curves: dict[object, list[Column]] = defaultdict(list)
     for column in named:
-        curves[*re.findall(r"[\d.,]+", column.name.label), column.name.biases].append(column)
+        numbers = tuple(re.findall(r"[\d.,]+", column.name.label))
+        curves[numbers, column.name.biases].append(column)
     kept = {column for rivals in curves.values() for column in _measured(rivals)}
     notes += [f"Not used: {column}." for column in named if column not in kept][:_MOST_NOTES]
     return [column for column in named if column in kept]
@@ -331,7 +336,9 @@ def _numeric(table: Table) -> Iterator[Column]:
 def _stepped(columns: list[Column]) -> list[Column]:
     # Above threshold, a linear curve's current rises in even steps too.
     evenest = max((evenness(column.values) for column in columns), default=0)
-    swept = [c for c in columns if is_sweep(c.values) and evenness(c.values) > evenest - 0.1]
+    swept = [
+        c for c in columns if is_sweep(c.values) and evenness(c.values) > evenest - EVENNESS_MARGIN
+    ]
     ramps = [column for column in columns if is_ramp(column.values)]
     return ramps if len(ramps) == 1 else swept
 
@@ -366,11 +373,12 @@ def _share_labels(gates: Sequence[Column], currents: Sequence[Column]) -> bool:
     )
 
 
-def _only_sweep(gates: list[Column], terminal: str) -> Column:
+def _only_sweep(voltages: list[Column], terminal: str) -> Column:
     """One of several voltages, such as a set and a measured one, or a swept and a held."""
-    swept = [gate for gate in gates if _moves(gate) > 0.5 * max(map(_moves, gates))] or gates
-    first, *others = (np.nan_to_num(gate.in_unit("V")) for gate in swept)
-    if any(np.abs(other - first).max() > 0.02 * np.ptp(first) for other in others):
+    moves = {column: moving_share(column.values, FINEST_STEP) for column in voltages}
+    swept = [column for column in voltages if moves[column] > max(moves.values()) / 2] or voltages
+    first, *others = (np.nan_to_num(column.in_unit("V")) for column in swept)
+    if any(np.abs(other - first).max() > AGREEMENT * np.ptp(first) for other in others):
         raise UnclearError(f"Several columns may be the {terminal} voltage.", gate=swept[0])
     return swept[0]
 
@@ -385,7 +393,5 @@ def _partner(candidates: list[Column], currents: list[Column], index: int) -> Co
         return same[0]
     if len(candidates) == len(currents):
         return candidates[index]
-    # Copies of one bias, such as the set and the measured value, agree.
     first, *others = candidates
-    agree = all(np.allclose(one.values, first.values, 0.02, 1e-3, equal_nan=True) for one in others)
-    return first if agree else None
+    return first if all(are_copies(other.values, first.values) for other in others) else None

@@ -12,21 +12,29 @@ from vthlab.conditions import TIMES
 from vthlab.curve import LABEL_NOTE, Curve, Doubt, Floats
 from vthlab.errors import InputError
 from vthlab.files.interpret.arguments import ReadArguments
-from vthlab.files.interpret.choice import TERMINALS, Choice, choose
+from vthlab.files.interpret.choice import Choice, choose
 from vthlab.files.interpret.quantities import Quantities, filled_down
 from vthlab.files.interpret.readings import SYMBOLS, Reading, from_source, readings
 from vthlab.files.interpret.stress_times import PLAIN_TIME_NOTE
 from vthlab.files.interpret.sweep_kind import picked_columns
 from vthlab.files.interpret.unclear import UnclearError
 from vthlab.files.tables.conditions import PLAIN_TIME, SIZES, condition_in_si
-from vthlab.files.tables.names import UNITS
+from vthlab.files.tables.names import HELD, TERMINALS, UNITS
 from vthlab.files.tables.shapes import lacks_off_state
-from vthlab.files.tables.sweeps import Rows, evenness, is_sweep, split_sweeps
+from vthlab.files.tables.sweeps import (
+    EVENNESS_MARGIN,
+    FEWEST_POINTS,
+    Indices,
+    evenness,
+    is_sweep,
+    split_sweeps,
+)
 from vthlab.files.tables.table import Column, Table
 from vthlab.files.tables.times import FRESH, RECOVERY, STRESS, time_column
 
 _MOST_NOTES = 10
-_FEWEST_POINTS = 3
+# Columns may be swapped if the voltage's numbers are below this share of the current's.
+_TINY_VOLTAGE = 0.05
 # A time beyond this many seconds is a date.
 _LONGEST_STRESS = 1e9
 _PHASE = re.compile(f"(?i){STRESS}|{RECOVERY}|{FRESH}")
@@ -62,7 +70,7 @@ class _Family:
 
     def __init__(self, table: Table, choice: Choice, given: ReadArguments) -> None:
         self.table, self.columns, self.given = table, choice.columns, given
-        self.swept, self.held = choice.swept, "vd" if choice.swept == "vg" else "vg"
+        self.swept, self.held = choice.swept, HELD[choice.swept]
         if self.swept not in self.columns:
             raise UnclearError(
                 f"No {TERMINALS[self.swept]} voltage goes with {self.columns['id']}.",
@@ -82,7 +90,7 @@ class _Family:
         tags = self._tags()
         voltage = self.data[self.swept][rows]
         parts = split_sweeps(voltage, biases, [tag[rows] for tag in tags.values()])
-        sweeps = [rows[part] for part in parts if part.size >= _FEWEST_POINTS] or [rows]
+        sweeps = [rows[part] for part in parts if part.size >= FEWEST_POINTS] or [rows]
         if stray := rows.size - sum(sweep.size for sweep in sweeps):
             self.notes.append(f"Rows that belong to no sweep are left out: {stray}.")
         if (sweeps[0][1:] < sweeps[0][:-1]).any():
@@ -90,21 +98,21 @@ class _Family:
             self.notes.append(f"The rows were in no order, and are sorted by {terminal} voltage.")
         return [self._curve(sweep, tags if len(sweeps) > 1 else {}) for sweep in sweeps]
 
-    def _filled_rows(self) -> Rows:
+    def _filled_rows(self) -> Indices:
         """In a wide table, shorter curves end in empty cells."""
         current = self.columns["id"]
         last = len(current.cells) - 1
         while not (current.cells[last] or np.isfinite(self.data["id"][last])):
             last -= 1
         rows = np.flatnonzero(np.isfinite(self.data[self.swept][: last + 1]))
-        if rows.size < _FEWEST_POINTS:
+        if rows.size < FEWEST_POINTS:
             raise InputError(f"There are fewer than three points in {current}.")
         return rows
 
     def _refuse_swapped_columns(self) -> None:
         voltage, current = self.data[self.swept], self.data["id"]
-        tiny = np.fmax.reduce(np.abs(voltage)) < 0.05 * np.fmax.reduce(np.abs(current))
-        if tiny and is_sweep(current) and evenness(voltage) < evenness(current) - 0.1:
+        tiny = np.fmax.reduce(np.abs(voltage)) < _TINY_VOLTAGE * np.fmax.reduce(np.abs(current))
+        if tiny and is_sweep(current) and evenness(voltage) < evenness(current) - EVENNESS_MARGIN:
             raise UnclearError(
                 f"The {TERMINALS[self.swept]} voltage, {self.columns[self.swept]}, looks measured, "
                 f"and the drain current, {self.columns['id']}, looks swept. Swap them.",
@@ -118,7 +126,7 @@ class _Family:
         tags = {column: _tag(column) for column in self.table.columns if column not in own}
         return {column: filled_down(tag) for column, tag in tags.items() if tag is not None}
 
-    def _curve(self, rows: Rows, tags: Tags) -> Curve:
+    def _curve(self, rows: Indices, tags: Tags) -> Curve:
         notes: list[str] = []
         found = readings(self.table, self._recorded(rows), self.given, self.swept, notes)
         data = from_source(found, self.table.from_ground or "vs" in self.given.conditions, notes)
@@ -144,7 +152,7 @@ class _Family:
             **fixed,
         )
 
-    def _doubts(self, rows: Rows, has_vd: bool) -> list[Doubt]:
+    def _doubts(self, rows: Indices, has_vd: bool) -> list[Doubt]:
         """Return a doubt if only a guess makes the sweep the gate's, and its shape allows both."""
         sweep = self.columns[self.swept]
         is_guess = self.table.sweep_is_guessed or not (sweep.name.role or has_vd)
@@ -160,13 +168,14 @@ class _Family:
         return [Doubt(Cause.NOT_A_TRANSFER_CURVE, reason)]
 
     def _conditions(
-        self, data: dict[str, Floats], rows: Rows, tags: Tags, notes: list[str]
+        self, data: dict[str, Floats], rows: Indices, tags: Tags, notes: list[str]
     ) -> dict[str, float | None]:
         fixed = {role: _level(role, values) for role, values in data.items()}
         if "vb" in fixed and fixed["vb"] is None:
             notes.append("Vb changes along the sweep.")
         if not fixed.keys() & TIMES and (time := self._plain_time(rows, tags)):
-            role, fixed[role], origin = time
+            role, seconds, origin = time
+            fixed[role] = seconds
             notes.append(f"The time in {origin} {PLAIN_TIME_NOTE}")
         if self.quantities.per_width:
             fixed["width"] = fixed.get("width") or self.quantities.per_width
@@ -183,7 +192,7 @@ class _Family:
             return current * width / self.quantities.per_width
         return current
 
-    def _plain_time(self, rows: Rows, tags: Tags) -> tuple[str, float, str] | None:
+    def _plain_time(self, rows: Indices, tags: Tags) -> tuple[str, float, str] | None:
         """Return the role, seconds and origin of a time that is the same all along the sweep."""
         said = " ".join(column.cells[rows[0]] for column in tags)
         role = "recovery_time" if re.search(f"(?i){RECOVERY}", said) else "stress_time"
@@ -193,7 +202,7 @@ class _Family:
         stated = self.table.stated.values.get(PLAIN_TIME)
         return (role, stated[0], repr(stated[1])) if stated else None
 
-    def _recorded(self, rows: Rows) -> dict[str, Reading]:
+    def _recorded(self, rows: Indices) -> dict[str, Reading]:
         """Return what the columns and their names hold for these rows."""
         recorded = {
             role: Reading(np.full(rows.size, value), str(column))
@@ -206,7 +215,7 @@ class _Family:
                 recorded[role] = Reading(own, str(self.columns[role]))
         return recorded
 
-    def _place(self, rows: Rows, tags: Tags) -> list[str]:
+    def _place(self, rows: Indices, tags: Tags) -> list[str]:
         labels = [
             f"{column.title or column} = {column.cells[rows[0]][:40]}"
             for column, tag in tags.items()
@@ -225,7 +234,7 @@ def _tag(column: Column) -> Floats | None:
         return column.values
     if role or _DIRECTION.search(f"{column.title} {column.cells[0]}"[:200]):
         return None
-    most = len(column.cells) / 3
+    most = len(column.cells) / FEWEST_POINTS
     if np.unique(column.values).size > most:
         return None
     labels = {cell: at for at, cell in enumerate(dict.fromkeys(column.cells))}
@@ -234,7 +243,7 @@ def _tag(column: Column) -> Floats | None:
     return np.array([labels[cell] if cell else np.nan for cell in column.cells], float)
 
 
-def _steady_time(column: Column, rows: Rows, role: str) -> float | None:
+def _steady_time(column: Column, rows: Indices, role: str) -> float | None:
     if not ((time := time_column(column.title)) and column.has_numbers):
         return None
     levels = filled_down(column.values)[rows]
@@ -263,4 +272,4 @@ def _level(role: str, values: Floats) -> float | None:
 
 def _rounded(level: float | np.floating) -> float:
     """Seven digits undo the rounding of instruments that store single precision."""
-    return float(f"{level:.7g}") + 0.0
+    return float(f"{level:.7g}") + 0.0  # The sum has no negative zero.

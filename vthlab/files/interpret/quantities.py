@@ -14,6 +14,9 @@ from vthlab.files.tables.conditions import SIZES, condition_in_si, sizes_not_in_
 from vthlab.files.tables.names import UNITS, parse_name, power_of
 from vthlab.files.tables.table import Column, Table
 
+# A column may have so many cells that are no numbers, or this share.
+_FEW_UNREAD, _UNREAD_SHARE = 2, 0.05
+
 
 class Quantities:
     """Converts the columns of a choice.
@@ -75,7 +78,7 @@ class Quantities:
         if not unread:
             return
         first = f"{column.cells[unread[0]][:40]!r} in line {self._table.lines[unread[0]]}"
-        if len(unread) > max(2, 0.05 * len(column.cells)):
+        if len(unread) > max(_FEW_UNREAD, _UNREAD_SHARE * len(column.cells)):
             raise InputError(f"{len(unread)} cells of {column} are not numbers, such as {first}.")
         self.notes.append(f"Cells that are not numbers are left out: {len(unread)}, first {first}.")
 
@@ -140,7 +143,7 @@ def _has_unit(column: Column) -> bool:
 def _above_notes(column: Column) -> Column:
     """In a column that is mostly empty, numbers below a further name belong to that name."""
     named = [at for at in column.numbers.unread if parse_name(column.cells[at]).role]
-    if not named or np.isfinite(column.values).mean() > 0.5:
+    if not named or np.isfinite(column.values).mean() > 1 / 2:
         return column
     return replace(column, cells=[*column.cells[: named[0]], *[""] * len(column.cells[named[0] :])])
 

@@ -8,6 +8,7 @@ import numpy as np
 from vthlab.curve import Floats
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.path_conditions import Named
+from vthlab.files.tables.sweeps import AGREEMENT, LEAST_VOLTS
 from vthlab.files.tables.table import Table
 
 SYMBOLS = {
@@ -61,7 +62,7 @@ def _add_named(found: dict[str, Reading], named: Named, swept: str, notes: list[
 
 
 def _agrees(values: Floats, value: float) -> bool:
-    return np.allclose(values, value, rtol=0.02, atol=1e-9, equal_nan=True)
+    return np.allclose(values, value, rtol=AGREEMENT, atol=1e-9, equal_nan=True)
 
 
 def _takes_flag(
@@ -79,10 +80,10 @@ def _takes_flag(
 def from_source(
     found: dict[str, Reading], from_ground: bool, notes: list[str]
 ) -> dict[str, Floats]:
-    """The values with the source's voltage taken off, except from those named like Vgs."""
+    """Return the values less the source's voltage, except those named like Vgs."""
     data = {role: reading.values for role, reading in found.items()}
     source = data.pop("vs", None)
-    if source is None or not np.nanmedian(np.abs(source)) > 1e-3:
+    if source is None or not np.nanmedian(np.abs(source)) > LEAST_VOLTS:
         return data
     if not (from_ground or _is_source_terminal(found)):
         notes.append(

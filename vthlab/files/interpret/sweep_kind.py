@@ -9,10 +9,12 @@ import numpy as np
 from vthlab.files.interpret.arguments import ReadArguments
 from vthlab.files.interpret.choice import Picked, Selector, counts_rows, gate_columns, select
 from vthlab.files.interpret.unclear import UnclearError
-from vthlab.files.tables.names import parse_name, power_of
+from vthlab.files.tables.names import parse_name
 from vthlab.files.tables.shapes import OutputShape, family_shape
 from vthlab.files.tables.sweeps import (
+    FEWEST_POINTS,
     LEAST_VOLTS,
+    are_copies,
     count_levels,
     is_ramp,
     jitter_of,
@@ -20,9 +22,8 @@ from vthlab.files.tables.sweeps import (
     rows_of_sweeps,
 )
 from vthlab.files.tables.table import Column, Table
-from vthlab.files.tables.times import time_column
 
-_MOST_COLUMNS_BY_SHAPE = 100
+_MOST_COLUMNS_BY_SHAPE, _MOST_SWEEPS_BY_SHAPE = 100, 3
 _FEWEST_DRAIN_VOLTAGES = 5
 # A swept voltage changes in more than this share of the rows, even if readings are repeated.
 _SWEPT_SHARE = 0.2
@@ -35,7 +36,9 @@ def parts_of(table: Table) -> list[Table]:
     drains = [column for column in table.having("vd") if _is_swept(column)]
     if not (drains and (gates := gate_columns(table))):
         return [table]
-    return _side_by_side(table, gates, drains) or _stacked(table, gates, drains) or [table]
+    return (
+        _side_by_side(table, gates, drains) or _one_below_another(table, gates, drains) or [table]
+    )
 
 
 def _side_by_side(table: Table, gates: list[Column], drains: list[Column]) -> list[Table]:
@@ -65,7 +68,7 @@ def _sweep_of_each(
     return owners
 
 
-def _stacked(table: Table, gates: list[Column], drains: list[Column]) -> list[Table]:
+def _one_below_another(table: Table, gates: list[Column], drains: list[Column]) -> list[Table]:
     if len(gates) != 1:
         return []
     gate, drain = gates[0].values, drains[0].values
@@ -83,25 +86,32 @@ def picked_columns(table: Table, given: ReadArguments) -> Picked:
         return _as_output(table, given, select(table, given.drain_sweep, "vd"))
     if output := _output_by_names(table, given) or _output_by_shape(table, given):
         return output
-    flags = ((given.vg, "--vg"), (given.id, "--id"), (given.vd_column, "--vd"))
-    gates, currents, drains = (None if one is None else select(table, one, f) for one, f in flags)
-    return Picked("vg", gates, currents, drains)
+    return Picked(
+        "vg",
+        sweeps=_selected(table, given.vg, "--vg"),
+        currents=_selected(table, given.id, "--id"),
+        held=_selected(table, given.vd_column, "--vd"),
+    )
+
+
+def _selected(table: Table, selector: Selector | None, flag: str) -> list[Column] | None:
+    return None if selector is None else select(table, selector, flag)
 
 
 def _as_output(table: Table, given: ReadArguments, drains: list[Column] | None) -> Picked:
     """Flags for transfer curves may not fit an output file beside them, so names go first."""
     if given.wants_output:
-        currents = None if given.id is None else select(table, given.id, "id")
-        gates = None if given.vg_column is None else select(table, given.vg_column, "vg")
-        return Picked("vd", drains, currents, gates)
+        gates = _selected(table, given.vg_column, "vg")
+        return Picked("vd", drains, _selected(table, given.id, "id"), gates)
     currents = None if table.having("id") else _flagged(table, given.id) or None
     held = [gate for gate in _flagged(table, given.vg) if not _is_swept(gate)]
     return Picked("vd", drains, currents, None if table.having("vg") else held or None)
 
 
 def _flagged(table: Table, selector: Selector | None) -> list[Column]:
+    """Return the columns that a flag means, or none if this table lacks them."""
     with suppress(UnclearError):
-        return [] if selector is None else select(table, selector, "")
+        return _selected(table, selector, "") or []
     return []
 
 
@@ -130,7 +140,7 @@ def _is_gate(table: Table, flagged: Column, given: ReadArguments) -> bool:
 
 
 def _is_swept(column: Column) -> bool:
-    return column.moving_share > _SWEPT_SHARE and column.levels > 2
+    return column.moving_share > _SWEPT_SHARE and column.varies
 
 
 def _outruns(drain: Column, gate: Column, is_wanted: bool) -> bool:
@@ -142,11 +152,8 @@ def _outruns(drain: Column, gate: Column, is_wanted: bool) -> bool:
         gate_levels = min(gate_levels, count_levels(np.round(gate.values / meant)))
     if drain.moving_share > 2 * gate_moves + _SWEPT_SHARE and drain.levels > gate_levels:
         return True
-    return is_wanted and drain.levels >= _FEWEST_DRAIN_VOLTAGES and not _are_copies(drain, gate)
-
-
-def _are_copies(first: Column, second: Column) -> bool:
-    return np.allclose(first.values, second.values, rtol=0.02, atol=1e-3, equal_nan=True)
+    is_grid = drain.levels >= _FEWEST_DRAIN_VOLTAGES and not are_copies(drain.values, gate.values)
+    return is_wanted and is_grid
 
 
 def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
@@ -156,15 +163,16 @@ def _output_by_shape(table: Table, given: ReadArguments) -> Picked | None:
     said = "vd" if given.wants_output else given.named_sweep or _sweep_by_statements(table)
     if said == "vd":
         return _first_with_shape(table, given, OutputShape.POSSIBLE)
-    return (
-        None if said or given.vg is not None else _first_with_shape(table, given, OutputShape.CLEAR)
-    )
+    if said == "vg" or given.vg is not None:
+        return None
+    return _first_with_shape(table, given, OutputShape.CLEAR)
 
 
 def _first_with_shape(table: Table, given: ReadArguments, least: OutputShape) -> Picked | None:
     sweeps = sorted((one for one in _unknown(table, "V") if is_ramp(one.values)), key=counts_rows)
-    for sweep in sweeps[:3]:
-        currents = _currents_beside(table, [one for one in sweeps if _are_copies(one, sweep)])
+    for sweep in sweeps[:_MOST_SWEEPS_BY_SHAPE]:
+        copies = [one for one in sweeps if are_copies(one.values, sweep.values)]
+        currents = _currents_beside(table, copies)
         if _best_shape(sweep, currents) >= least:
             note = f"By the shape of the curve, {sweep} is taken as the drain voltage."
             if least is OutputShape.CLEAR:
@@ -193,8 +201,7 @@ def _sweep_by_statements(table: Table) -> str:
 def _unknown(table: Table, unit: str) -> Iterator[Column]:
     """Yield the columns with no known name that may hold a quantity in this unit."""
     for column in table.columns[:_MOST_COLUMNS_BY_SHAPE]:
-        is_other = column.name.role or column.name.label == "derived" or time_column(column.title)
-        if not is_other and column.has_numbers and power_of(column.name.unit, unit) is not None:
+        if not column.name.role and column.may_hold(unit) and column.has_numbers:
             yield column
 
 
@@ -202,12 +209,12 @@ def _currents_beside(table: Table, sweeps: list[Column]) -> list[Column]:
     if named := table.having("id") or table.having("current"):
         return named
     others = [column for column in _unknown(table, "A") if column not in sweeps]
-    # A count of rows, a time or a held bias is no current.
-    return [
-        column
-        for column in others
-        if len(others) == 1 or not (is_ramp(column.values) or np.unique(column.values).size < 3)
-    ]
+    return others if len(others) == 1 else list(filter(_looks_measured, others))
+
+
+def _looks_measured(column: Column) -> bool:
+    """A count of rows, a time or a held bias is no current."""
+    return not is_ramp(column.values) and np.unique(column.values).size >= FEWEST_POINTS
 
 
 def _best_shape(sweep: Column, currents: list[Column]) -> OutputShape:

@@ -59,7 +59,7 @@ class Numbers:
 
 
 def kind(cell: str) -> str:
-    """The letter n for a number, t for text, or a space for a cell that holds nothing."""
+    """Return the letter n for a number, t for text, or a space for a cell that holds nothing."""
     if (number := _plain_number(cell)) is not None:
         return "n" if math.isfinite(number) else " "
     if _MISSING.fullmatch(cell):
@@ -73,14 +73,15 @@ def with_status(letter: str, cell: str) -> str:
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:
-    """The decimal mark, from the cells that leave no doubt; None if all are like `1,234`."""
-    seen = set()
+    """Return the decimal mark of the cells that leave no doubt; None if all are like `1,234`."""
+    found = None
     for cell in cells:
-        if ("," in cell or ("." not in seen and "." in cell)) and (match := _match(cell)):
-            seen.add(_certain_mark(match))
-            if "," in seen:
-                return ","
-    return "." if "." in seen else None
+        may_tell = "," in cell or (found is None and "." in cell)
+        if may_tell and (match := _match(cell)):
+            found = _certain_mark(match) or found
+            if found == ",":
+                break
+    return found
 
 
 def parse_column(cells: Sequence[str], mark: str | None) -> Numbers:
@@ -99,6 +100,16 @@ def parse_column(cells: Sequence[str], mark: str | None) -> Numbers:
         elif not _MISSING.fullmatch(cell):
             unread.append(row)
     return Numbers(without_markers(values), in_si, unit, limited, unread)
+
+
+def parse_cell(cell: str) -> Numbers:
+    """Read a cell that stands alone, so that any comma in it marks decimals."""
+    return parse_column([cell], "," if "," in cell else ".")
+
+
+def number_in(cell: str) -> float:
+    """Return the number in such a cell, in SI if it has a unit; or NaN."""
+    return float(parse_cell(cell).values[0])
 
 
 def _reading(cell: str, mark: str | None) -> tuple[float, str, bool, bool] | None:
@@ -142,7 +153,7 @@ def _certain_mark(match: re.Match[str]) -> str | None:
     if not marks:
         return None
     if marks.count(marks[-1]) > 1:
-        return ",.".replace(marks[-1], "")
+        return "." if marks[-1] == "," else ","  # A mark that repeats is that of thousands.
     return None if _GROUPED[marks[-1]].fullmatch(digits) and not match["power"] else marks[-1]
 
 

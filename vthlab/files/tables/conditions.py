@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from vthlab.files.tables.names import (
     FROM_SOURCE,
@@ -12,13 +13,15 @@ from vthlab.files.tables.names import (
     Name,
     is_unit,
     normalize,
+    number_in_name,
     parse_name,
     power_of,
 )
 from vthlab.files.tables.times import TIME_UNIT, time_column
 from vthlab.units import ZERO_CELSIUS, to_si
 
-CONDITIONS = ("vg", "vd", "vb", "vs", "temperature", "width", "length", "cox")
+#: What a line of text may state.
+STATED_ROLES = ("vg", "vd", "vb", "vs", "temperature", "width", "length", "cox")
 #: The role of a time that names no phase, which may or may not be one of stress.
 PLAIN_TIME = "time"
 SIZES = ("width", "length")
@@ -45,6 +48,13 @@ _QUALIFIER = re.compile(
     r"|stress|hold|anneal|deposit|growth|bak|nominal|ambient|room|reference",
     re.IGNORECASE,
 )
+
+
+class _Statement(NamedTuple):
+    role: str
+    number: float
+    unit: str
+    words: str
 
 
 @dataclass
@@ -88,7 +98,7 @@ def stated_conditions(lines: Iterable[str]) -> Stated:
     return stated
 
 
-def _all_statements(lines: Iterable[str]) -> Iterator[tuple[str, float, str, str]]:
+def _all_statements(lines: Iterable[str]) -> Iterator[_Statement]:
     for line in lines:
         text = re.sub(" +", " ", normalize(line[:300]).replace('"', ""))
         if re.search(r"\d", text):
@@ -101,7 +111,10 @@ def sizes_not_in_metres(plausible: Mapping[str, bool]) -> set[str]:
 
 
 def condition_in_si(role: str, number: float, unit: str) -> float | None:
-    """None where the unit is missing and matters: `T = 25` may be either scale, `W = 10` any."""
+    """Return a condition in SI, or None if it is implausible or lacks a unit that matters.
+
+    `T = 25` may be on either scale, and `W = 10` in any unit.
+    """
     if role.endswith("time"):
         is_time = 0 <= number < math.inf and (unit or role != PLAIN_TIME)
         return to_si(number, unit, "s") if is_time else None
@@ -119,23 +132,25 @@ def _scaled(number: float, unit: str, si: str) -> float | None:
 
 
 def _is_plausible(role: str, value: float, unit: str) -> bool:
-    if not math.isfinite(value) or UNITS[role] == "V":
-        return math.isfinite(value)
+    if not math.isfinite(value):
+        return False
+    if UNITS[role] == "V":
+        return True
     if role in SIZES:
         return 0 < value < (1 if unit else _LARGEST_BARE_SIZE)
     return value > 0 and (role != "cox" or "/" in unit)
 
 
-def _statements(line: str) -> Iterator[tuple[str, float, str, str]]:
-    """Each statement of a line, as (role, number, unit, its words)."""
+def _statements(line: str) -> Iterator[_Statement]:
     if size := _SIZE.search(line):
-        shared = size[5] or size[3] or size[1] or ""
-        yield "width", _number(size[2]), size[3] or shared, size[0]
-        yield "length", _number(size[4]), shared, size[0]
+        of_both, width, of_width, length, of_length = size.groups("")
+        unit = of_length or of_width or of_both
+        yield _Statement("width", number_in_name(width), of_width or unit, size[0])
+        yield _Statement("length", number_in_name(length), unit, size[0])
     yield from filter(None, map(_statement, _STATEMENT.finditer(line)))
 
 
-def _statement(match: re.Match[str]) -> tuple[str, float, str, str] | None:
+def _statement(match: re.Match[str]) -> _Statement | None:
     role, key, unit = _subject(match["key"])
     if not role or _is_no_single_value(match, key):
         return None
@@ -143,10 +158,12 @@ def _statement(match: re.Match[str]) -> tuple[str, float, str, str] | None:
     if not (own or _is_assigned(match)) and _is_in_sentence(match.string, match):
         return None
     words = f"{key} = {match['value']} {own}".strip()
-    number = _number(match["value"])
+    number = number_in_name(match["value"])
     if role in SIZES and _THOUSANDS.fullmatch(match["value"]):
         number = math.nan  # W = 1,000 um may be one or a thousand.
-    return role, -number if parse_name(key).stem in FROM_SOURCE else number, own or unit, words
+    if parse_name(key).stem in FROM_SOURCE:
+        number = -number
+    return _Statement(role, number, own or unit, words)
 
 
 def _is_assigned(match: re.Match[str]) -> bool:
@@ -195,11 +212,7 @@ def _subject(key: str) -> tuple[str, str, str]:
 
 
 def _names_condition(name: Name, is_whole_key: bool) -> bool:
-    if name.role not in CONDITIONS or name.label or name.form:
+    if name.role not in STATED_ROLES or name.label or name.form:
         return False
     # "Spot width" is no channel width, but "nMOS W = 10 um" is.
-    return is_whole_key or name.role not in SIZES or len(name.stem) < 3
-
-
-def _number(text: str) -> float:
-    return float(text.replace(",", "."))
+    return is_whole_key or name.role not in SIZES or len(name.stem) <= len("wg")

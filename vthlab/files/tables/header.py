@@ -5,12 +5,15 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from vthlab.files.tables.cells import STATUS_LETTERS, kind
-from vthlab.files.tables.names import is_unit, normalize, parse_name
+from vthlab.files.tables.names import UNITS, is_unit, normalize, parse_name
 from vthlab.files.tables.rows import SEPARATORS, Row, split_line
 from vthlab.files.tables.times import time_column
 
-_DEPTH = 8
-_MOST_COMMENTS = 100
+# Names stand within so many rows above the numbers, or so many if the rest are comments.
+_DEPTH, _MOST_COMMENTS = 8, 100
+# A row needs so many known names, as of the gate and the current, to be surely one of names.
+_ENOUGH_NAMES = 2
+_ELECTRICAL = {role for role, unit in UNITS.items() if unit in ("V", "A", "S", "F/m2")}
 _RULE = re.compile(r"[\s\-=_*#+|:,;]*")
 _COMMENT = re.compile(r"^\s*(?:#+|%+|!|//)\s*(?:(?i:columns?) ?:\s*)?")
 # A value for the gate, or a full stop after some words.
@@ -31,39 +34,39 @@ class Header(NamedTuple):
     unmatched: str = ""
 
 
-def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
-    """Return the names for the columns of `body`, from the rows of text above it."""
-    shape = _Shape(body)
+def find_header(above: Sequence[Row], rows: Sequence[Row]) -> Header:
+    """Return the names for the columns of `rows`, from the text above them."""
+    body = _Body(rows)
     near = [row for row in above[-_DEPTH:] if not _RULE.fullmatch(row.text[:2000])]
-    if all(legend := _from_legend(near, shape.width)):
+    if all(legend := _from_legend(near, body.width)):
         return Header(legend, [])
-    near, aligned = _candidates(near, above, shape)
+    near, aligned = _candidates(near, above, body)
     at = _row_of_names(aligned)
-    if at is None or not _known(aligned[at] or []):
-        for row in filter(_is_line_of_names, reversed(near[-2:])):
-            return Header([""] * shape.width, [row], row.text[:120].strip())
-    return Header([""] * shape.width, []) if at is None else _around(at, near, aligned, shape)
+    nameless = [""] * body.width
+    if at is None or not _count_names(aligned[at] or []):
+        unmatched = [row for row in near[-2:] if _is_line_of_names(row)]
+        if unmatched:
+            return Header(nameless, unmatched[-1:], unmatched[-1].text[:120].strip())
+    return Header(nameless, []) if at is None else _around(at, near, aligned, body)
 
 
-def _candidates(
-    near: list[Row], above: Sequence[Row], shape: "_Shape"
-) -> tuple[list[Row], Aligned]:
+def _candidates(near: list[Row], above: Sequence[Row], body: "_Body") -> tuple[list[Row], Aligned]:
     """Return the rows that may hold names, and the cells of each laid over the columns."""
     rows = [row for row in near if not _is_remark(row)]
-    aligned = list(map(shape.align, rows))
-    if any(_known(cells or []) for cells in aligned):
+    aligned = list(map(body.align, rows))
+    if any(_count_names(cells or []) for cells in aligned):
         return rows, aligned
-    higher = _names_above_remarks(above, shape)
-    return (higher, list(map(shape.align, higher))) if higher else (rows, aligned)
+    higher = _names_above_remarks(above, body)
+    return (higher, list(map(body.align, higher))) if higher else (rows, aligned)
 
 
-def _around(at: int, near: list[Row], aligned: Aligned, shape: "_Shape") -> Header:
+def _around(at: int, near: list[Row], aligned: Aligned, body: "_Body") -> Header:
     """Return the names in row `at`, with what the rows above and below it add."""
     titles, used = aligned[at] or [], [near[at]]
     if at and (upper := aligned[at - 1]) and (joined := _with_upper_row(upper, titles)):
         titles, used = joined, [near[at - 1], *used]
     for row, cells in zip(near[at + 1 :], aligned[at + 1 :], strict=True):
-        if additions := _units(row, cells, titles, shape) or _biases(cells):
+        if additions := _units(row, cells, titles, body) or _biases(cells):
             titles = _joined(titles, additions)
             used.append(row)
     return Header(_with_quantity(_with_corner_bias(titles), near[:at]), used)
@@ -77,18 +80,25 @@ def _is_remark(row: Row) -> bool:
     return bool(_COMMENT.match(row.text) and _PROSE.search(row.text[:500]))
 
 
-def _names_above_remarks(above: Sequence[Row], shape: "_Shape") -> list[Row]:
+def _names_above_remarks(above: Sequence[Row], body: "_Body") -> list[Row]:
     """Return a line that names gate and current, if only comments lie between it and the data."""
     for row in above[:-_MOST_COMMENTS:-1]:
-        if not _is_remark(row) and _known(shape.align(row) or []) >= 2:
+        if not _is_remark(row) and _count_names(body.align(row) or []) >= _ENOUGH_NAMES:
             return [row]
         if not _COMMENT.match(row.text):
             break
     return []
 
 
-class _Shape:
-    """Which columns of the body hold anything, so that a line of names can be laid over them."""
+class _Body:
+    """Which columns of the body hold anything, so that a line of names can be laid over them.
+
+    Attributes:
+        filled: The places of those columns.
+        measured: The same, less those that hold only status letters.
+        numbered: The first of them counts the rows, and may have no name.
+        labelled: The first of them holds words, and may have no name.
+    """
 
     def __init__(self, body: Sequence[Row]) -> None:
         self.width = max(len(row.cells) for row in body)
@@ -104,12 +114,14 @@ class _Shape:
             return None
         own = _close_brackets([_COMMENT.sub("", row.cells[0]), *row.cells[1:]])
         laid = self._lay(own)
-        if laid and _known(laid):
+        if laid and _count_names(laid):
             return laid
         if self.numbered and row.text.startswith("Index "):  # As SPICE prints it.
             laid = laid or self._lay(row.text.split())
         others = (self._lay(cells) for cells in _other_splits(_COMMENT.sub("", row.text)))
-        return next((cells for cells in others if cells and _known(cells) >= 2), laid)
+        return next(
+            (cells for cells in others if cells and _count_names(cells) >= _ENOUGH_NAMES), laid
+        )
 
     def _lay(self, cells: list[str]) -> list[str] | None:
         names = list(filter(None, cells))
@@ -117,7 +129,7 @@ class _Shape:
         if places := self._places_for(len(names), cells):
             return self.spread(names, places)
         if len(cells) == self.width or (len(cells) > self.width and not cells[-1]):
-            return in_place if len(names) > 1 or _known(names) or _are_units(names) else None
+            return in_place if len(names) > 1 or _count_names(names) or _are_units(names) else None
         return self._lay_uneven(cells, names, in_place)
 
     def _places_for(self, count: int, cells: list[str]) -> list[int]:
@@ -171,15 +183,17 @@ def _close_brackets(cells: list[str], joint: str = ",") -> list[str]:
     return names
 
 
-def _known(cells: Sequence[str]) -> int:
-    return sum(parse_name(cell).role[:1] in ("v", "i", "c") for cell in cells if cell)
+def _count_names(cells: Sequence[str]) -> int:
+    """Return how many of the cells name an electrical quantity."""
+    return sum(parse_name(cell).role in _ELECTRICAL for cell in cells if cell)
 
 
 def _is_line_of_names(row: Row) -> bool:
     """Between spaces, "Id vs Vg" and longer sentences are titles."""
     cells = row.cells[:50]
     is_title = re.search(r"(?i) (vs|versus|against)\.? ", row.text[:500])
-    return 2 <= _known(cells) >= len(cells) / 2 and "n" not in row.kinds and not is_title
+    is_mostly_names = _count_names(cells) >= max(_ENOUGH_NAMES, len(cells) / 2)
+    return is_mostly_names and "n" not in row.kinds and not is_title
 
 
 def _row_of_names(aligned: Aligned) -> int | None:
@@ -189,7 +203,7 @@ def _row_of_names(aligned: Aligned) -> int | None:
         if _names_sweep(cells, is_near=at >= len(aligned) - 2):
             # Under `Vd, Id, Id`, the row `Vg, 2, 4` gives the steps of an output family.
             upper = aligned[at - 1] if at else None
-            is_steps = _known(cells) == 1 and upper and _names_sweep(upper, is_near=False)
+            is_steps = _count_names(cells) == 1 and upper and _names_sweep(upper, is_near=False)
             return at - 1 if is_steps else at
     return _last_row_of_words(aligned, rows)
 
@@ -212,7 +226,7 @@ def _names_sweep(cells: Sequence[str], is_near: bool) -> bool:
     if len(cells) <= 2 and "n" in map(kind, cells):
         return False
     if "vg" in roles:
-        return is_near or _known(cells) >= 2
+        return is_near or _count_names(cells) >= _ENOUGH_NAMES
     return "vd" in roles and "id" in roles
 
 
@@ -222,25 +236,25 @@ def _bare(cell: str) -> str:
 
 def _are_units(cells: Sequence[str]) -> bool:
     filled = [_bare(cell) for cell in cells[:200] if kind(cell) != " "]
-    return 2 * sum(map(is_unit, filled)) > len(filled) and _known(filled) == 0
+    return 2 * sum(map(is_unit, filled)) > len(filled) and _count_names(filled) == 0
 
 
-def _units(row: Row, cells: list[str] | None, titles: list[str], shape: _Shape) -> list[str]:
+def _units(row: Row, cells: list[str] | None, titles: list[str], body: _Body) -> list[str]:
     """Return a row's units in brackets; nothing if it is no row of units."""
-    cells = cells or _units_without_gaps(row, titles, shape)
+    cells = cells or _units_without_gaps(row, titles, body)
     under_known = (
-        _bare(cell) for cell, title in zip(cells, titles, strict=False) if _known([title])
+        _bare(cell) for cell, title in zip(cells, titles, strict=False) if _count_names([title])
     )
     if not (_are_units(cells) or any(map(_AMPERES_OR_VOLTS.fullmatch, under_known))):
         return []
     return [f"({_bare(cell)})" if kind(cell) != " " else "" for cell in cells]
 
 
-def _units_without_gaps(row: Row, titles: list[str], shape: _Shape) -> list[str]:
+def _units_without_gaps(row: Row, titles: list[str], body: _Body) -> list[str]:
     """Between spaces, a column without a unit leaves no gap."""
     units = [cell for cell in row.cells if cell != "#"]
-    places = [at for at, title in enumerate(titles) if _known([title])]
-    return shape.spread(units, places) if _are_units(units) and len(units) == len(places) else []
+    places = [at for at, title in enumerate(titles) if _count_names([title])]
+    return body.spread(units, places) if _are_units(units) and len(units) == len(places) else []
 
 
 def _biases(cells: list[str] | None) -> list[str]:
@@ -273,7 +287,11 @@ def _with_upper_row(upper: list[str], titles: list[str]) -> list[str]:
     """Names joined with the row above, if that heads groups of columns or starts each name."""
     joined = _joined(upper, titles)
     if not _names_sweep(titles, is_near=True):
-        return joined if _known(joined) >= 2 and _known(joined) > _known(upper) else []
+        return (
+            joined
+            if _count_names(joined) >= _ENOUGH_NAMES and _count_names(joined) > _count_names(upper)
+            else []
+        )
     groups = _biases(upper)
     for at in range(1, len(groups)):
         # A merged cell holds its text in the first column only.

@@ -7,15 +7,26 @@ from itertools import pairwise, takewhile, zip_longest
 import numpy as np
 
 from vthlab.files.tables.cells import STATUS_LETTERS, parse_column, with_status
-from vthlab.files.tables.conditions import CONDITIONS, Stated, stated_conditions
+from vthlab.files.tables.conditions import STATED_ROLES, Stated, stated_conditions
 from vthlab.files.tables.header import find_header
 from vthlab.files.tables.names import parse_name
 from vthlab.files.tables.rows import Row, make_row, written_out
-from vthlab.files.tables.sweeps import is_sweep
+from vthlab.files.tables.sweeps import FEWEST_POINTS, is_sweep
 from vthlab.files.tables.table import Table
 
-_FEWEST_ROWS = 3
 _MOST_TEXT_ROWS = 2000
+# So many rows are looked at to tell where a table starts. A list of settings is shorter.
+_LOOK_AHEAD = 12
+# A sweep may go on after so many lines of text.
+_LONGEST_INTERRUPTION = 10
+# Names of conditions stand within so many cells of a row's start.
+_WIDEST_HEADING = 50
+# Notes beside a table fill no more than so many rows of a column, and are sought in so many.
+_MOST_MARGIN_ROWS, _DEEPEST_MARGIN = 20, 100
+# A row holds a sweep only from so many numbers on.
+_SHORTEST_DATA_ROW = 5
+# The share by which a sweep's steps may differ, as they are printed.
+_STEP_ERROR = 0.05
 
 
 @dataclass
@@ -83,20 +94,20 @@ def _with_gate_currents(tables: list[Table]) -> list[Table]:
 
 def _conditions(rows: Sequence[Row]) -> Stated:
     rows = rows[-_MOST_TEXT_ROWS:]
-    return stated_conditions([*(row.text for row in rows), *_stacked(rows)])
+    return stated_conditions([*(row.text for row in rows), *_stacked_statements(rows)])
 
 
-def _stacked(rows: Sequence[Row]) -> Iterator[str]:
+def _stacked_statements(rows: Sequence[Row]) -> Iterator[str]:
     """Statements for a row that names conditions, over a single row of their values."""
     numeric = [*("n" in row.kinds for row in rows), False]
     for at, (names, values) in enumerate(pairwise(rows)):
         if numeric[at : at + 3] != [False, True, False] or len(names.cells) != len(values.cells):
             continue
-        roles = [parse_name(cell).role for cell in names.cells[:50]]
+        roles = [parse_name(cell).role for cell in names.cells[:_WIDEST_HEADING]]
         # In a list of settings, a number has its name to the left and not above.
-        is_list = values.kinds[0] == "t" and sum(role in CONDITIONS for role in roles) < 2
+        is_list = values.kinds[0] == "t" and sum(role in STATED_ROLES for role in roles) < 2
         if "id" not in roles and not is_list:
-            yield from map("{} = {}".format, names.cells[:50], values.cells)
+            yield from map("{} = {}".format, names.cells[:_WIDEST_HEADING], values.cells)
 
 
 def _take_margin(table: Table) -> list[Row]:
@@ -107,7 +118,9 @@ def _take_margin(table: Table) -> list[Row]:
     if not has_words or any(column.name.role == "id" for column in margin):
         return []  # They are short curves.
     del table.columns[gap:]
-    cells = zip(*([column.title, *column.cells[:100]] for column in margin), strict=True)
+    cells = zip(
+        *([column.title, *column.cells[:_DEEPEST_MARGIN]] for column in margin), strict=True
+    )
     return [make_row(0, row) for row in cells if any(row)]
 
 
@@ -117,7 +130,7 @@ def _gap_before_margin(table: Table) -> int:
     gaps = [at for at, column in enumerate(columns) if not (column.title or any(column.cells))]
     if not gaps:
         return len(columns)
-    sparse = min(20, len(table.lines) / 2)
+    sparse = min(_MOST_MARGIN_ROWS, len(table.lines) / 2)
     full = (at for at, column in enumerate(columns) if sum(map(bool, column.cells)) > sparse)
     last_full = max(full, default=0)
     return next((at for at in gaps if at >= last_full), len(columns))
@@ -136,6 +149,7 @@ def _share_out(tables: list[Table], above: list[Stated], footer: Stated) -> None
 
 
 def _blocks(rows: Sequence[Row]) -> tuple[list[_Block], list[Row]]:
+    """Return the blocks, and the text below the last."""
     blocks: list[_Block] = []
     text: list[Row] = []
     places: list[int] = []
@@ -144,9 +158,9 @@ def _blocks(rows: Sequence[Row]) -> tuple[list[_Block], list[Row]]:
             blocks[-1].skipped += text
             blocks[-1].body.append(row)
             text = []
-        elif _opens_block(rows[at : at + 12]):
+        elif _opens_block(rows[at : at + _LOOK_AHEAD]):
             places = _places(rows[at + 1])
-            blocks.append(_open_block(text, rows[at : at + _FEWEST_ROWS]))
+            blocks.append(_open_block(text, rows[at : at + FEWEST_POINTS]))
             text = []
         else:
             text.append(row)
@@ -163,16 +177,17 @@ def _opens_block(rows: Sequence[Row]) -> bool:
     if first.kinds.count("n") < 2 or _is_header_of_numbers(first, rows[-1]):
         return False
     alike = list(takewhile(lambda row: row.kinds.count("n") > 1 and _leads(first, row), rows))
-    is_list = first.kinds[0] == "t" and len({row.cells[0] for row in alike}) == len(alike) < 12
-    return len(alike) >= _FEWEST_ROWS and not is_list
+    has_names = first.kinds[0] == "t" and len({row.cells[0] for row in alike}) == len(alike)
+    is_list = has_names and len(alike) < _LOOK_AHEAD
+    return len(alike) >= FEWEST_POINTS and not is_list
 
 
 def _open_block(text: list[Row], head: Sequence[Row]) -> _Block:
     """A block from `head[0]` on, with any earlier rows that a gap or a comment has cut off."""
     block = _Block(text, [head[0]])
     between: list[Row] = []
-    for row in text[:-12:-1]:
-        upwards = [*block.body, *head[1:]][2::-1]
+    for row in text[:-_LOOK_AHEAD:-1]:
+        upwards = [*block.body, *head[1:]][:FEWEST_POINTS][::-1]
         joins = not between or _resumes(upwards, between, row)
         if joins and _leads(row, head[1]) and not _is_header_of_numbers(row, head[-1]):
             del text[-1 - len(between) :]
@@ -185,6 +200,7 @@ def _open_block(text: list[Row], head: Sequence[Row]) -> _Block:
 
 
 def _fits(row: Row, places: Sequence[int]) -> bool:
+    """Return whether it has numbers where the table does, though some may be missing or bad."""
     kinds = [row.kinds[at] for at in places if at < len(row.kinds)]
     numbers = kinds.count("n")
     is_statement = numbers == 1 and "t" in kinds and " " in kinds
@@ -201,21 +217,21 @@ def _leads(earlier: Row, row: Row) -> bool:
 def _is_header_of_numbers(first: Row, later: Row) -> bool:
     """pandas heads unnamed columns with 0, 1, 2; and a row with `Vg` in it names the columns."""
     if "t" in first.kinds and "t" not in later.kinds:
-        names = (
-            cell for cell, kind in zip(first.cells[:50], later.kinds, strict=False) if kind == "n"
-        )
-        return any(parse_name(cell).role in ("vg", "vd") for cell in names)
+        cells = zip(first.cells[:_WIDEST_HEADING], later.kinds, strict=False)
+        return any(parse_name(cell).role in ("vg", "vd") for cell, below in cells if below == "n")
     counts = len(first.cells) > 1 and all(cell == str(at) for at, cell in enumerate(first.cells))
     return counts and not later.cells[-1].isdigit()
 
 
 def _resumes(body: Sequence[Row], text: Sequence[Row], row: Row) -> bool:
     """Whether a sweep goes on after a comment, a bad line or the names repeated on a new page."""
-    if len(body) < 3 or len(text) > 10 or _conditions(text).values:
+    if len(body) < FEWEST_POINTS or len(text) > _LONGEST_INTERRUPTION or _conditions(text).values:
         return False
     for cells in zip(*(each.cells for each in [*body[-3:], row]), strict=False):
         before, last, gap = np.diff(parse_column(cells, ".").values)
-        if last and abs(before - last) < 0.05 * abs(last) and 0.5 < gap / last < len(text) + 1.5:
+        is_even = abs(before - last) < _STEP_ERROR * abs(last)
+        # The next point follows, or one has been lost for each line of text.
+        if is_even and 0 < np.rint(gap / last) <= len(text) + 1:
             return True
     return False
 
@@ -227,7 +243,10 @@ def _turned(rows: Sequence[Row]) -> list[Row]:
     long: list[Row] = []
     text: list[Row] = []
     for row in written_out(rows):
-        (long if 2 * row.kinds.count("n") > longest else text).append(row)
+        if row.kinds.count("n") > longest / 2:
+            long.append(row)
+        else:
+            text.append(row)
     if not (2 <= len(long) < longest and _sweeps_along_rows(long)):
         return []
     columns = enumerate(zip_longest(*(row.cells for row in long), fillvalue=""), 1)
@@ -238,7 +257,7 @@ def _longest_if_wide(rows: Sequence[Row]) -> int:
     """Return the most numbers in one row, if that is no less than the rows of numbers; else 0."""
     longest = max((row.kinds.count("n") for row in rows), default=0)
     height = sum(row.span for row in rows if row.kinds.count("n") > 1)
-    return longest if longest >= max(height, 5) else 0
+    return longest if longest >= max(height, _SHORTEST_DATA_ROW) else 0
 
 
 def _sweeps_along_rows(rows: Sequence[Row]) -> bool:
@@ -253,7 +272,8 @@ def _numbers_of(row: Row) -> Iterator[str]:
 
 
 def _is_even(cells: Sequence[str]) -> bool:
+    """Return whether four steps in five equal the first, within 1 %."""
     gaps = np.abs(np.diff(parse_column(cells, ",").values))
-    return gaps.size >= 3 and bool(
-        gaps[0] > 0 and np.mean(np.isclose(gaps, gaps[0], 0.01, 0)) > 0.8
-    )
+    if gaps.size < FEWEST_POINTS or not gaps[0] > 0:
+        return False
+    return bool(np.mean(np.isclose(gaps, gaps[0], rtol=0.01, atol=0)) > 0.8)

@@ -27,13 +27,17 @@ UNITS = {
     "stress_time": "s",
     "recovery_time": "s",
 }
+#: The voltages that a curve may sweep; and for each, the other one, which is then held.
+TERMINALS = {"vg": "gate", "vd": "drain"}
+HELD = {"vg": "vd", "vd": "vg"}
 VALUE = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 
 #: These count the other way round. Vsd does not as a rule, since it often just means the bias.
 FROM_SOURCE = ("vsb", "vsg")
 
 _TO_SOURCE = "(?:(?:to)?source)?"
-_TERMINALS = {
+# For each terminal, its letters in a symbol and its words.
+_SPELLINGS = {
     "g": (r"[tf]?gs?|gg|sg|ge", rf"(?:top|front)?gate{_TO_SOURCE}|source(?:to)?gate"),
     "d": (r"ds?|sd", rf"drain{_TO_SOURCE}|source(?:to)?drain|channel"),
     "s": (r"s", "source"),
@@ -46,12 +50,12 @@ _STEMS = {
     **{
         f"v{letter}": rf"[vu](?:{short}|{long})|(?:{long}|{short}(?=volt))(?:v|volt(?:age|s)?|bias)"
         rf"|(?:{long})potential|voltage(?:{long})"
-        for letter, (short, long) in _TERMINALS.items()
+        for letter, (short, long) in _SPELLINGS.items()
     },
     **{
         f"i{letter}": rf"i(?:{short}|{long})|(?:{long}|{short}(?=curr))(?:i|curr(?:ent)?)"
         rf"|current(?:{long})"
-        for letter, (short, long) in _TERMINALS.items()
+        for letter, (short, long) in _SPELLINGS.items()
     },
     "current": r"i|current",
     "conductance": r"conductance|gds?",
@@ -89,6 +93,8 @@ _SUBSCRIPT = re.compile(r"\$?\b([VUI])(?:_\{(\w+)\}|\\-\((\w+)\))\$?")
 _TEMPERATURE = re.compile(rf"(?<![^ (_@])({VALUE} ?(?:K|°C))(?![^\W_])")
 _BRACKETED = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _TRAILING = re.compile(r"(?<=\S)(?: ?[/,] ?| in |[ _-])([^\s/,_-]{1,9}(?:/[^\s/]{1,4})?)$")
+# The last letter is a terminal in V_S and I_G_S, and the unit of a bias in Id 0.1 V.
+_ENDS_IN_NO_UNIT = re.compile(r"(?i)[viu][ _-]?[gdb]?[ _-]s|(?:i.*|[-+\d.,]*)\d ?m?v")
 _SCALE = re.compile(r"[x×*]? ?(?:1e|e(?=-)|10\^?(?=[-+]))([-+]?\d{1,2}) ?(.*)", re.IGNORECASE)
 _FACTOR = re.compile(r"[x×*] ?(?:1[eE]|10\^)[-+]?\d{1,2}")
 _PREFIXED = re.compile(
@@ -105,6 +111,8 @@ _CYRILLIC_UNIT = re.compile(r"\b(?:мк|[мнп])?[\u0410\u0412]\b")
 _CYRILLIC = str.maketrans("мнп\u0410\u0412", "mnpAV")
 _ABSOLUTE, _NEGATIVE = {"abs", "absolute", "mag", "magnitude"}, {"neg", "minus"}
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "pico": "p"}
+# Counts of words: of a name, and of its stem, as in "top gate to source voltage".
+_MOST_WORDS, _LONGEST_STEM = 12, 5
 
 Biases = tuple[tuple[str, float], ...]
 
@@ -114,13 +122,14 @@ class Name:
     """The meaning of a column's name.
 
     Attributes:
-        role: A key of `UNITS`, or "" when the name is unknown or that of a derived quantity.
+        role: A key of `UNITS`, or "" when the name is unknown or derived.
         stem: The letters that gave the role, such as "vgs".
         unit: As written, or "".
         form: "abs" or "minus" for |Id| and -Id, "inner" for a voltage behind a simulated contact's
             resistance, else "".
         label: The other words, which tell the members of a family apart.
         biases: Conditions in the name, as (role, SI value).
+        is_derived: It was computed from what was measured, as `sqrt(Id)` and `gm` are.
     """
 
     role: str = ""
@@ -129,11 +138,12 @@ class Name:
     form: str = ""
     label: str = ""
     biases: Biases = ()
+    is_derived: bool = False
 
 
 @lru_cache(maxsize=2**15)  # A wide table's names are each asked for many times.
 def parse_name(written: str) -> Name:
-    """Return what a column's name says."""
+    """Return what a column's name says: `Id (mA)` has the role "id" and the unit "mA"."""
     if (numbered := _NUMBERED.fullmatch(written)) and numbered[2] != "1":
         # If x1 means nothing, neither do the thousands that may follow it.
         first = parse_name(f"{numbered[1]}1")
@@ -178,7 +188,7 @@ def _quantity(text: str, unit: str, biases: Biases) -> Name:
     words, form = _split_form(text)
     role, stem, others = _role_of(words, unit)
     if re.search(r"[√^*/%]", text) or any(map(_DERIVED.fullmatch, others)):
-        return Name(unit=unit, label="derived")
+        return Name(unit=unit, is_derived=True)
     if _FALSE_FRIEND.fullmatch(" ".join(words)) and not unit:
         return Name()
     label = " ".join(filterfalse(_NEUTRAL.fullmatch, others))
@@ -200,7 +210,7 @@ def _split_form(text: str) -> tuple[list[str], str]:
 
 
 def normalize(text: str) -> str:
-    """One spelling for signs that look alike."""
+    """Return the text with one spelling for signs and units that mean the same."""
     if not text.isascii() or "\\" in text:
         text = unicodedata.normalize("NFKC", text.replace("º", "°"))
         text = _MARKED_UP_MICRO.sub("u", text)
@@ -236,7 +246,7 @@ def power_of(written: str, unit: str) -> int | None:
 
 @lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
-    """Whether `text` is the unit of something that a sweep records."""
+    """Return whether `text` is the unit of something that a sweep records."""
     above, slash, below = text.partition("/")
     if slash:
         return is_unit(above) and bool(re.fullmatch(r"[unmc]?m\^?2?|v", below, re.IGNORECASE))
@@ -267,12 +277,7 @@ def _unit_in_brackets(text: str) -> tuple[str, str] | None:
 
 def _unit_at_end(text: str) -> tuple[str, str]:
     match = _TRAILING.search(text)
-    # The last letter is a terminal in V_S and I_G_S, and the unit of a bias in Id 0.1 V.
-    if (
-        match
-        and is_unit(match[1])
-        and not re.fullmatch(r"(?i)[viu][ _-]?[gdb]?[ _-]s|(?:i.*|[-+\d.,]*)\d ?m?v", text)
-    ):
+    if match and is_unit(match[1]) and not _ENDS_IN_NO_UNIT.fullmatch(text):
         rest = text[: match.start()]
         if _role_of(_words(rest), match[1])[0] or not _role_of(_words(text))[0]:
             return rest, match[1]
@@ -292,8 +297,8 @@ def _words(text: str) -> list[str]:
 
 def _role_of(words: list[str], unit: str = "") -> tuple[str, str, list[str]]:
     """The role of the longest run of words that has one, that run, and the other words."""
-    words = words[:12]
-    for size in range(min(len(words), 5), 0, -1):
+    words = words[:_MOST_WORDS]
+    for size in range(min(len(words), _LONGEST_STEM), 0, -1):
         for start in range(len(words) - size + 1):
             stem = "".join(words[start : start + size])
             others = words[:start] + words[start + size :]
@@ -322,11 +327,16 @@ def _suits(role: str, stem: str, unit: str, label: str) -> bool:
     return not label and power_of(unit, UNITS[role]) is not None
 
 
+def number_in_name(text: str) -> float:
+    """Return the number that a name writes as `-0.5`, `-0,5` or `m0p5`."""
+    return float(re.sub("[p,]", ".", text.lower()).replace("m", "-"))
+
+
 def _bias(match: re.Match[str]) -> tuple[str, float] | None:
     role, stem, _ = _role_of(_words(match[1]), "V")
     if match.string[: match.start()].endswith("-") and match[0].startswith(f"{match[1]}-"):
         return None  # In Id-Vd-1V, the dash may be a sign or a joint.
-    number = float(re.sub("[p,]", ".", match[3].lower()).replace("m", "-"))
+    number = number_in_name(match[3])
     is_negated = re.search(r"(?:^|[ (\[@])-$", match.string[: match.start()])  # Id (-Vg = 2 V)
     if (stem in FROM_SOURCE) != bool(is_negated):
         number = 0.0 - number

@@ -12,6 +12,7 @@ from vthlab.files.tables.plain import PlainLines, plain_stretches
 MAX_CELLS = 5_000_000
 SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLED_LINES = 40
+# A separator is nearly the cleanest from this share of the best score on.
 _NEARLY = 0.8
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d\d?)?"
 _ONLY_NUMBERS = {mark: re.compile(rf"{_NUMBER}(?:[{mark}]{_NUMBER})+") for mark in SEPARATORS}
@@ -55,7 +56,7 @@ def make_row(line: int, cells: Sequence[str], text: str | None = None) -> Row:
 
 
 def split_rows(text: str) -> list[Row]:
-    """The rows that are not empty, split at the separator that yields the cleanest numbers."""
+    """Return the rows that are not empty, split at the separator that gives clean numbers."""
     if '"' in text:
         text = _CELL_OF_TWO_LINES.sub(r"\1 \2", text)
     _check_separators(text)
@@ -96,8 +97,14 @@ def written_out(rows: Iterable[Row]) -> list[Row]:
 
 
 def _rows(lines: Sequence[str], first: int, separator: str) -> list[Row]:
-    split = ((at, split_line(line, separator), line) for at, line in enumerate(lines, first))
-    return [make_row(at, cells, line) for at, cells, line in split if any(cells)]
+    rows = []
+    for at, line in enumerate(lines, first):
+        if _ONLY_NUMBERS[separator].fullmatch(line):  # Most lines, which need no closer look.
+            cells = line.split(separator)
+            rows.append(Row(at, line, cells, "n" * len(cells)))
+        elif any(cells := split_line(line, separator)):
+            rows.append(make_row(at, cells, line))
+    return rows
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -111,8 +118,9 @@ def _separator(sample: Sequence[str]) -> str | None:
     text = "\n".join(sample)
     for separator in (mark for mark in SEPARATORS if mark == " " or mark in text):
         scores[separator] = _cleanness(sample, separator)
-        if scores[separator] == max(scores.values()) > _NEARLY * len(sample):
-            break
+        is_best = scores[separator] == max(scores.values())
+        if is_best and scores[separator] > _NEARLY * len(sample):
+            break  # No later one could be clearly cleaner.
     best = max(scores.values())
     return next((mark for mark, score in scores.items() if score > _NEARLY * best), None)
 

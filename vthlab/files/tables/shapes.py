@@ -19,8 +19,8 @@ _BENT, _SATURATED = 0.8, 0.035
 _NEAR_ZERO, _OTHER_SIDE = 0.05, 0.1
 # A transistor that is off conducts less than this share of its largest current.
 _OFF_CURRENT = 5e-4
-# An output curve's current at 0 V is below this share of what a subthreshold tail would leave.
-_BELOW_TAIL = 0.2
+# The current at 0 V of an output curve and of a transfer curve, as shares of an exponential's.
+_BELOW_TAIL, _ON_TAIL = 0.2, 0.5
 
 
 class OutputShape(IntEnum):
@@ -65,13 +65,13 @@ def lacks_off_state(voltage: Floats, current: Floats) -> bool:
     # The first three points may be lost in noise, but a short tail shows only in them.
     closest, wider = size[first[:3]], np.interp(np.arange(3) * levels[step], levels, size[first])
     conducts = 0 < wider[1] < wider[2] and wider[2] > _OFF_CURRENT
-    is_tail = 0 < closest[0] < closest[1] < closest[2] and not _vanishes(*closest)
-    return bool(conducts and _vanishes(*wider) and not is_tail)
+    is_tail = 0 < closest[0] < closest[1] < closest[2] and _share_of_tail(*closest) > _ON_TAIL
+    return bool(conducts and _share_of_tail(*wider) < _BELOW_TAIL and not is_tail)
 
 
-def _vanishes(at_zero: float, near: float, further: float) -> bool:
-    """On an exponential tail, each of three evenly spaced currents is the same multiple larger."""
-    return abs(at_zero) < _BELOW_TAIL * near**2 / further
+def _share_of_tail(at_zero: float, near: float, further: float) -> float:
+    """Return the current at 0 V over what an exponential through the next two would leave there."""
+    return abs(at_zero) * further / near**2
 
 
 def _as_shares(voltage: Floats, current: Floats) -> tuple[Floats, Floats] | None:

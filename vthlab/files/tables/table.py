@@ -14,7 +14,11 @@ from vthlab.files.tables.conditions import Stated
 from vthlab.files.tables.long_columns import LongColumn
 from vthlab.files.tables.names import Name, parse_name, power_of
 from vthlab.files.tables.rows import Row, check_cell_count
-from vthlab.files.tables.sweeps import count_levels, moving_share
+from vthlab.files.tables.sweeps import FEWEST_POINTS, count_levels, moving_share
+from vthlab.files.tables.times import time_column
+
+# No instrument steps a source more often.
+_MOST_LEVELS = 10_000
 
 
 @dataclass(eq=False)
@@ -30,6 +34,11 @@ class Column:
     mark: str | None = "."
     meaning: Name | None = None
 
+    @classmethod
+    def of_setting(cls, title: str, level: float, size: int) -> "Column":
+        """Return a column that is not in the file, with one voltage in each of `size` rows."""
+        return cls(title, 0, [f"{level:.11g}"] * size)
+
     @property
     def name(self) -> Name:
         """What it holds."""
@@ -43,10 +52,19 @@ class Column:
         """Give it this role, whatever its title says, and keep its unit."""
         self.meaning = Name(role, role, self.name.unit)
 
+    def may_hold(self, unit: str) -> bool:
+        """Return whether its name allows a measured quantity in this unit, "V" or "A"."""
+        if self.name.is_derived or time_column(self.title):
+            return False
+        written = self.name.unit.partition("/")[0] if unit == "A" else self.name.unit  # As in A/mm.
+        return power_of(written, unit) is not None
+
     def short_title(self, longest: int) -> str:
         """Return the title, less its middle if it is too long: alike ones differ at their ends."""
+        if len(self.title) <= longest:
+            return self.title
         half = longest // 2
-        return f"{self.title[:half]}…{self.title[-half:]}" if self.title[longest:] else self.title
+        return f"{self.title[:half]}…{self.title[-half:]}"
 
     @cached_property
     def numbers(self) -> Numbers:
@@ -75,13 +93,18 @@ class Column:
         """How many different voltages it holds, taking readings close together as one."""
         return count_levels(self.values)
 
+    @property
+    def varies(self) -> bool:
+        """Whether it holds enough different voltages for a curve."""
+        return self.levels >= FEWEST_POINTS
+
     @cached_property
     def moving_share(self) -> float:
         """The share of its rows in which it changes, if it is a voltage."""
         return moving_share(self.values)
 
     def in_unit(self, unit: str, written: str | None = None) -> Floats:
-        """The numbers in the SI unit `unit`. A cell's own unit goes before the header's."""
+        """Return the numbers in the SI unit `unit`. A cell's own unit goes before the header's."""
         written = self.name.unit if written is None else written
         power = power_of(written, unit)
         if power is None or self.numbers.unit not in ("", unit):
@@ -175,13 +198,13 @@ class Table:
         measured = {column.name.role for column in self.columns if column not in formulas}
         for column in formulas:
             if column.name.role in measured:
-                column.meaning = Name(label="derived")
+                column.meaning = Name(is_derived=True)
 
     def having(self, role: str) -> list[Column]:
         """Return the columns of that role. Beside a curve, a current of one cell is a result."""
         found = [c for c in self.columns if c.name.role == role and c.has_numbers]
         if role in ("id", "vg"):
-            return [column for column in found if column.count > 2] or found
+            return [column for column in found if column.count >= FEWEST_POINTS] or found
         return found
 
     def add_setting(self, title: str, levels: Sequence[float], points: int | None = None) -> None:
@@ -193,7 +216,7 @@ class Table:
             return
         size = len(self.lines)
         if len(levels) in (1, sum(not column.name.form for column in self.having("id"))):
-            self.columns += [Column(title, 0, [f"{level:.11g}"] * size) for level in levels]
+            self.columns += [Column.of_setting(title, level, size) for level in levels]
         else:
             self._add_steps(title, levels, points)
 
@@ -217,18 +240,13 @@ def _decimal_mark(columns: Iterable[Sequence[str]]) -> str | None:
     return next((mark for mark in ",." if mark in marks), None)
 
 
-def steps(start: float, step: float, count: float) -> list[float]:
-    """The levels of a stepped source; none if the settings make no sense."""
-    if not (1 <= count <= 10_000 and np.isfinite([start, step]).all()):
+def stepped_levels(start: float, step: float = 0.0, count: float = 1) -> list[float]:
+    """Return the levels of a held or stepped source; none if the settings make no sense."""
+    if not (1 <= count <= _MOST_LEVELS and np.isfinite([start, step]).all()):
         return []
     return [round(start + index * step, 12) for index in range(round(count))]
 
 
-def steps_to(start: float, stop: float, step: float) -> list[float]:
-    """The same from its end and the size of its step, which must not be zero."""
-    return steps(start, math.copysign(step, stop - start), abs((stop - start) / step) + 1)
-
-
-def setting(cell: str) -> float:
-    """The number in a cell of the settings, or NaN."""
-    return float(parse_column([cell], "," if "," in cell else ".").values[0])
+def levels_up_to(start: float, stop: float, step: float) -> list[float]:
+    """Return the same from the last level and the size of the step, which must not be zero."""
+    return stepped_levels(start, math.copysign(step, stop - start), abs((stop - start) / step) + 1)

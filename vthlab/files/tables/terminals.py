@@ -6,13 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.files.tables.sweeps import Rows, count_levels, moving_share, rows_of_sweeps
+from vthlab.files.tables.sweeps import (
+    FEWEST_POINTS,
+    Indices,
+    count_levels,
+    moves_mostly,
+    rows_of_sweeps,
+)
 from vthlab.files.tables.table import Column, Table
 
 # A terminal with less than this share of the largest current is no end of the channel.
 _CHANNEL_SHARE = 0.1
 # Volts. A bias below this is ground, and a change below it is none.
 _NO_BIAS = 1e-6
+# A first leg below this share of the second only leads from 0 V to where the sweep starts.
+_LEAD_IN = 0.7
+# In an output family, the drain's steps are over this many times the gate's.
+_OUTNUMBERS = 4
 
 
 class Terminal(NamedTuple):
@@ -28,7 +38,7 @@ def name_by_behaviour(table: Table, terminals: Sequence[Terminal]) -> None:
     The gate takes next to no current, and the drain is the biased end of the channel. The swept
     terminal is one of the two.
     """
-    swept = [one for one in terminals if one.voltage and _moves(one.voltage.values)]
+    swept = [one for one in terminals if one.voltage and _is_swept(one.voltage)]
     if (table.having("vg") and table.having("id")) or len(swept) != 1:
         return
     drains, others = _biased(terminals)
@@ -64,7 +74,7 @@ def _name_terminals(table: Table, gate: Terminal, drain: Terminal, is_output: bo
 def without_ramps(table: Table) -> Table:
     """Return it less the rows in which a device simulator only ramps to the start of a sweep."""
     gates, drains = table.having("vg"), table.having("vd")
-    if not (gates and drains) or len(table.lines) < 3:
+    if not (gates and drains) or len(table.lines) < FEWEST_POINTS:
         return table
     gate, drain = max(gates, key=lambda column: column.levels).values, drains[0].values
     sweeping = _gate_sweeping(gate, drain)
@@ -78,25 +88,24 @@ def without_ramps(table: Table) -> Table:
     return table
 
 
-def _gate_sweeping(gate: Floats, drain: Floats) -> Rows:
+def _gate_sweeping(gate: Floats, drain: Floats) -> Indices:
     """Return the steps in which the gate moves, while the drain holds a bias or follows it."""
     gate_steps, drain_steps = np.diff(gate), np.diff(drain)
     tied = np.abs(gate_steps - drain_steps) < _NO_BIAS
     steady = (np.abs(drain_steps) < _NO_BIAS) & (np.abs(drain[1:]) > _NO_BIAS)
     sweeping = np.flatnonzero((np.abs(gate_steps) > _NO_BIAS) & (steady | tied))
     first, *later = np.split(sweeping, np.flatnonzero(np.diff(gate_steps[sweeping] > 0)) + 1)
-    # A short first leg from 0 V only leads to where the sweep starts.
-    leads_in = later and abs(gate_steps[first].sum()) < 0.7 * abs(gate_steps[later[0]].sum())
+    leads_in = later and abs(gate_steps[first].sum()) < _LEAD_IN * abs(gate_steps[later[0]].sum())
     return np.concatenate(later) if leads_in and later[0].size > 1 else sweeping
 
 
-def _is_output_family(gate: Floats, sweeping: Rows, output: Rows) -> bool:
+def _is_output_family(gate: Floats, sweeping: Indices, output: Indices) -> bool:
     """Return whether the gate only steps from one sweep of the drain to the next."""
-    return output.size > 4 * sweeping.size and count_levels(gate[output]) > 2
+    return output.size > _OUTNUMBERS * sweeping.size and count_levels(gate[output]) >= FEWEST_POINTS
 
 
-def _moves(voltage: Floats) -> bool:
-    return count_levels(voltage) > 2 and moving_share(voltage, 1e-4) > 0.5
+def _is_swept(voltage: Column) -> bool:
+    return voltage.varies and moves_mostly(voltage.values)
 
 
 def _largest(column: Column | None) -> float:
