@@ -23,7 +23,10 @@ from vthlab.procedures.steps import Step
 
 
 class Comparison(NamedTuple):
-    """`true` is NaN where a method's own definition is all there is to compare with."""
+    """An extracted value and its σ beside the simulated device's true one, all in `unit`.
+
+    `true` is NaN where a method's own definition is all there is to compare with.
+    """
 
     quantity: str
     true: float
@@ -34,6 +37,8 @@ class Comparison(NamedTuple):
 
 @dataclass
 class Case:
+    """One run of the demo, with what it found and the plots that it saved."""
+
     title: str
     outcome: Outcome
     comparisons: list[Comparison] = field(default_factory=list)
@@ -41,20 +46,22 @@ class Case:
     remark: str = ""
 
     def compare(self, quantity: str, true: float, result: Threshold) -> None:
+        """Add a threshold, with its true value in V."""
         self.comparisons.append(Comparison(quantity, true, result.vth, result.sigma, "V"))
 
     def compare_param(self, quantity: str, true: float, name: str) -> None:
+        """Add the first result's parameter of that name, which has no unit."""
         params = self.outcome.results[0].params
         self.comparisons.append(Comparison(quantity, true, params[name], params[f"{name}_sigma"]))
 
-    def plot(self, draw: Callable[[Any, Path], object], content: Any, suffix: str = "") -> None:
-        """Named after the run file, which no other run shares."""
-        run_file = self.outcome.files[0]
-        self.plots.append(run_file.with_name(f"{run_file.stem}{suffix}.png"))
+    def plot(self, draw: Callable[[Any, Path], object], content: Any) -> None:
+        """Save a plot under the name of the run file, which no other run shares."""
+        self.plots.append(self.outcome.files[0].with_suffix(".png"))
         draw(content, self.plots[-1])
 
 
 def run_demo(out: Path) -> Iterator[Case]:
+    """Measure each simulated device in turn, and save its run and its plot in the folder `out`."""
     papers = (_h_function, _sat_lin_ratio, _resistance_ratio, _back_channel, _trap_dos)
     for case in (*papers, _mosfet, _bias_stress):
         yield case(out)
@@ -81,9 +88,8 @@ def measure_with_true_shifts(
     outcome = measure(procedure, bench, out=out, on_progress=note)
     ends = np.cumsum([curve.vg.size for curve in outcome.curves])
     true = []
-    for ((curve, *_), result), shifts in zip(
-        outcome.entries, np.split(at_points, ends), strict=False
-    ):
+    for entry, shifts in zip(outcome.entries, np.split(at_points, ends), strict=False):
+        curve, result = entry.curves[0], entry.result
         gate, order = deciding_gate(outcome.curves[0], curve, result), np.argsort(curve.vg)
         true.append(np.interp(gate, curve.vg[order], shifts[order]))
     return outcome, np.array(true) - true[:1]
@@ -116,10 +122,8 @@ def _one_threshold(
 
 
 def _mosfet(out: Path) -> Case:
-    case, device = (
-        _measured("An ordinary n-type MOSFET", "linear", "nmos", out),
-        make_device("nmos"),
-    )
+    case = _measured("An ordinary n-type MOSFET", "linear", "nmos", out)
+    device = make_device("nmos")
     (entry,) = case.outcome.entries
     case.compare(f"Vth from the tangent ({entry.result.method})", device.vth, entry.result)
     by_current = extract(entry.curves[0], "constant-current")

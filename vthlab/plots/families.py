@@ -36,19 +36,30 @@ from vthlab.plots.length import draw_resistance, scale_length_axis
 from vthlab.plots.marks import draw_vth_marks
 from vthlab.plots.overlay import draw_curves
 from vthlab.plots.papers.gluszko import compare_methods, draw_regions
+from vthlab.plots.papers.panels import LETTERS_PER_INCH
 
 
 def plot_series(
     analysis: Series, path: str | Path, *, size: str | None = None, dpi: float | None = None
 ) -> Path:
-    """Return the path of the figure of `draw_series`. `size` and `dpi` are as for `save_figure`."""
+    """Save the figure of `draw_series`, and return its path.
+
+    Args:
+        analysis: A series, such as that of `analyze_temperature`.
+        path: The file, whose suffix picks PNG, SVG or PDF.
+        size: "one-column", "two-column", or width and height such as "8.5x6cm".
+        dpi: Dots per inch of a PNG.
+    """
     return save_figure(draw_series(analysis), path, size=size, dpi=dpi)
 
 
 def draw_series(analysis: Series, ax: Axes | None = None) -> Figure:
     """Return a figure of Vth against what varies, with the fit. Hollow marks are doubtful.
 
-    A new figure has the series' figures as its title and, for a length series, the resistances.
+    Args:
+        analysis: A series, such as that of `analyze_temperature`.
+        ax: Axes to draw on. Without them, a new figure has the series' numbers as its title and,
+            for a length series, a plot of the resistances.
     """
     if ax is None and isinstance(analysis, LengthSeries) and analysis.overdrive > 0:
         figure = new_figure((TWO_PLOTS[0], ONE_PLOT[1]))
@@ -63,7 +74,7 @@ def draw_series(analysis: Series, ax: Axes | None = None) -> Figure:
     if ax is None:
         headline = str(analysis).splitlines()[0]
         text = headline.replace(f" ({analysis.method}", f"\n({analysis.method}", 1)
-        width = int(13 * figure.get_figwidth())
+        width = int(LETTERS_PER_INCH * figure.get_figwidth())
         title = "\n".join(wrapped(line, width, 6) for line in text.splitlines())
         figure.suptitle(title, fontsize=9, parse_math=False, wrap=True)
     return figure
@@ -93,7 +104,12 @@ def _draw_against_condition(axes: Axes, analysis: Series) -> None:
 
 
 def plot_back_gate_methods(curves: Iterable[Curve], path: str | Path) -> Path:
-    """Five methods against back bias, as in the FD-SOI paper. Hollow marks are doubtful."""
+    """Save five methods' Vth against back bias, as figure 8 of Głuszko et al., and return the path.
+
+    Args:
+        curves: Linear transfer curves of one device, each with its `vb`.
+        path: The file, whose suffix picks PNG, SVG or PDF.
+    """
     figure = new_figure()
     axes = figure.add_subplot()
     compare_methods(axes, one_series(curves, "vb"))
@@ -104,5 +120,12 @@ def plot_back_gate_methods(curves: Iterable[Curve], path: str | Path) -> Path:
 def plot_curves(
     curves: Iterable[Curve], path: str | Path, *, size: str | None = None, dpi: float | None = None
 ) -> Path:
-    """A transfer family on linear and logarithmic axes, or an output family."""
+    """Save the figure of `draw_curves`, and return its path.
+
+    Args:
+        curves: Transfer curves, which get a linear and a logarithmic axis; or output curves.
+        path: The file, whose suffix picks PNG, SVG or PDF.
+        size: "one-column", "two-column", or width and height such as "8.5x6cm".
+        dpi: Dots per inch of a PNG.
+    """
     return save_figure(draw_curves(curves), path, size=size, dpi=dpi)

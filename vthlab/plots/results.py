@@ -32,6 +32,15 @@ MOST_ENTRIES = 48
 # Inches: a cell, its margins, and the gap between its two axes.
 _WIDTH, _HEIGHT = 8.4, 3.7
 _LEFT, _RIGHT, _TOP, _BOTTOM, _GAP = 0.8, 0.2, 0.6, 0.55, 0.9
+# Inches: the space above a cell's heading, a line of it, and the note below a sheet that is cut.
+_ABOVE_HEADING, _LINE, _FOOTER = 0.12, 0.2, 0.3
+_HEADING_LETTERS = 95
+# So many rows for each column make the sheet about square.
+_CELL_ASPECT = 2.2
+# Amperes. Outside lie a simulator's zeros and an instrument's marks for overflow.
+_LEAST_CURRENT, _MOST_CURRENT = 1e-30, 1e20
+# A current that changes by more than this factor gets a logarithmic axis.
+_LOG_RATIO = 30
 
 
 def plot_results(
@@ -41,10 +50,13 @@ def plot_results(
     size: str | None = None,
     dpi: float | None = None,
 ) -> Path:
-    """For each (curve or pair, result, title): the data beside the method's construction.
+    """Save a sheet with each result's data beside its method's construction, and return its path.
 
-    The suffix of `path` picks PNG, SVG or PDF. Beyond 48 entries, the figure shows the first 48
-    and says so. `size` and `dpi` are as for `save_figure`.
+    Args:
+        entries: (curve or pair, result, title) for each. The first 48 are drawn.
+        path: The file, whose suffix picks PNG, SVG or PDF.
+        size: "one-column", "two-column", or width and height such as "8.5x6cm".
+        dpi: Dots per inch of a PNG.
     """
     check_plot_path(path)
     return save_figure(_results_figure(entries), path, size=size, dpi=dpi)
@@ -53,7 +65,13 @@ def plot_results(
 def draw_result(
     curves: Curve | Sequence[Curve], result: Threshold, ax: Axes | None = None
 ) -> Figure:
-    """Return a figure of the method's construction, with Vth ± σ and the fit range."""
+    """Return a figure of the method's construction, with Vth ± σ and the fit range.
+
+    Args:
+        curves: The curve or pair that gave the result.
+        result: As from `extract`.
+        ax: Axes to draw on, in place of a new figure.
+    """
     figure, axes = figure_and_axes(ax)
     _draw_construction(axes, curves, result)
     return figure
@@ -64,31 +82,37 @@ def _results_figure(entries: Iterable[TitledResult]) -> Figure:
     if not listed:
         raise InputError("There are no results to plot.")
     shown = listed[:MOST_ENTRIES]
-    columns = max(round(math.sqrt(len(shown) / 2.2)), 1)
+    columns = max(round(math.sqrt(len(shown) / _CELL_ASPECT)), 1)
     rows = math.ceil(len(shown) / columns)
-    size = np.array([columns * _WIDTH, rows * _HEIGHT + 0.3 * (len(shown) < len(listed))])
-    figure = Figure(figsize=tuple(size))
-    # A layout engine takes seconds on a large grid, and the cells are all alike.
-    span = np.array([(_WIDTH - _LEFT - _RIGHT - _GAP) / 2, _HEIGHT - _TOP - _BOTTOM])
-    for index, (curves, result, title) in enumerate(shown):
+    footer = _FOOTER if len(shown) < len(listed) else 0.0
+    width, height = columns * _WIDTH, rows * _HEIGHT + footer
+    figure = Figure(figsize=(width, height))
+    for index, entry in enumerate(shown):
         row, column = divmod(index, columns)
-        corner = np.array([column * _WIDTH, size[1] - (row + 1) * _HEIGHT])
-        data, built = (
-            figure.add_axes((*(corner + np.array([left, _BOTTOM])) / size, *span / size))
-            for left in (_LEFT, _LEFT + span[0] + _GAP)
-        )
-        _draw_data(data, [curves] if isinstance(curves, Curve) else curves, result)
-        _draw_construction(built, curves, result)
-        x, y = (corner + np.array([_WIDTH / 2, _HEIGHT - 0.12])) / size
-        heading = wrapped(f"{title}: {result.method}" if title else result.method, 95, 1)
-        figure.text(x, y, heading, ha="center", va="top", weight="bold", size=9, parse_math=False)
-        if result.status != "failed":
-            verdict = f"Vth = {format_volts(result.vth, result.sigma)}, {result.status}"
-            colour = "black" if result.status == "ok" else ORANGE
-            figure.text(x, y - 0.2 / size[1], verdict, ha="center", va="top", size=9, color=colour)
-    if len(shown) < len(listed):
-        figure.supxlabel(f"The first {len(shown)} of {len(listed)} results", y=0.1 / size[1])
+        _draw_cell(figure, column * _WIDTH, height - (row + 1) * _HEIGHT, entry)
+    if footer:
+        figure.supxlabel(f"The first {len(shown)} of {len(listed)} results", y=footer / 3 / height)
     return figure
+
+
+def _draw_cell(figure: Figure, left: float, bottom: float, entry: TitledResult) -> None:
+    """The corner is in inches. A layout engine would take seconds on a large grid."""
+    curves, result, title = entry
+    across, up = figure.get_size_inches()
+    width, height = (_WIDTH - _LEFT - _RIGHT - _GAP) / 2, _HEIGHT - _TOP - _BOTTOM
+    data, built = (
+        figure.add_axes((x / across, (bottom + _BOTTOM) / up, width / across, height / up))
+        for x in (left + _LEFT, left + _LEFT + width + _GAP)
+    )
+    _draw_data(data, [curves] if isinstance(curves, Curve) else curves, result)
+    _draw_construction(built, curves, result)
+    x, y = (left + _WIDTH / 2) / across, (bottom + _HEIGHT - _ABOVE_HEADING) / up
+    heading = wrapped(f"{title}: {result.method}" if title else result.method, _HEADING_LETTERS, 1)
+    figure.text(x, y, heading, ha="center", va="top", weight="bold", size=9, parse_math=False)
+    if result.status != "failed":
+        verdict = f"Vth = {format_volts(result.vth, result.sigma)}, {result.status}"
+        colour = "black" if result.status == "ok" else ORANGE
+        figure.text(x, y - _LINE / up, verdict, ha="center", va="top", size=9, color=colour)
 
 
 def _draw_data(axes: Axes, curves: Sequence[Curve], result: Threshold) -> None:
@@ -96,8 +120,8 @@ def _draw_data(axes: Axes, curves: Sequence[Curve], result: Threshold) -> None:
         label = "Id" if curve.fixed_vd is None else f"Vd = {curve.fixed_vd:.3g} V"
         draw_current(axes, curve, colour, label, magnitude=True, marker=".", ms=3, lw=0.6)
     sizes = np.abs(np.concatenate([curve.id for curve in curves]))
-    sizes = sizes[(sizes > 1e-30) & (sizes < 1e20)]
-    if sizes.size and sizes.max() > 30 * sizes.min():
+    sizes = sizes[(sizes > _LEAST_CURRENT) & (sizes < _MOST_CURRENT)]
+    if sizes.size and sizes.max() > _LOG_RATIO * sizes.min():
         draw_gate_current(axes, curves[0], GREY, "|Ig|")
         fit_log_axis(axes)
     explain_styles(axes, first=True)

@@ -28,6 +28,12 @@ _LEAST_OFFSET = 0.02
 _ON_RATIO = 100
 # A gate that works changes the current of a family by more than this share.
 _LEAST_GATE_CONTROL = 0.05
+# In σ: a current at 0 V, a difference between the two directions, and a current that is on.
+_LEAK_SIGMAS, _LOOP_SIGMAS, _ON_SIGMAS = 3, 4, 5
+# A first voltage below this share of a step is 0 V.
+_AT_ZERO = 0.02
+# The shares of the sweep between which curves are ranked.
+_COMPARED_RANGE = (0.1, 0.5)
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +69,9 @@ def analyze_output(
     Id = a + b·Vd + c·Vd² is fitted up to 0.6 times the knee, and the on-resistance is 1/b.
     Id = I0 + gds·Vd is fitted over the top quarter of the sweep, above 2.4 times the knee, and the
     Early voltage is I0/gds. Each σ comes from the fit's covariance, and from how far the answer
-    moves when the range is halved. Points at compliance and the way back are left out.
+    moves when the range is halved. The definitions follow the square law with channel-length
+    modulation, Id = Id,sat (1 + λ·Vd), of Shichman and Hodges, IEEE JSSC 3, 285 (1968).
+    Points at compliance and the way back are left out.
 
     Args:
         curves: Output curves of one device, as from `read_output` or an `output` run.
@@ -111,7 +119,7 @@ def _by_conduction(sweeps: dict[Curve, DrainSweep]) -> list[tuple[Curve, DrainSw
     ambipolar device conducts most at a high Vd when its gate is off.
     """
     common = min((sweep.vd[-1] for sweep in sweeps.values()), default=0.0)
-    at = np.linspace(0.1 * common, 0.5 * common, FEWEST_POINTS)
+    at = common * np.linspace(*_COMPARED_RANGE, FEWEST_POINTS)
     return sorted(sweeps.items(), key=lambda item: -np.interp(at, item[1].vd, item[1].id).sum())
 
 
@@ -163,11 +171,11 @@ def _unusable(legs: Sequence[DrainSweep]) -> Finding | None:
 def _is_off(sweep: DrainSweep) -> bool:
     level = float(np.median(sweep.id[len(sweep) // 2 :]))
     floor = abs(sweep.id[0]) if _starts_at_zero(sweep) else 0.0
-    return bool(level <= max(5 * math.sqrt(np.median(sweep.variance)), 2 * floor))
+    return bool(level <= max(_ON_SIGMAS * math.sqrt(np.median(sweep.variance)), 2 * floor))
 
 
 def _starts_at_zero(sweep: DrainSweep) -> bool:
-    return bool(abs(sweep.vd[0]) < 0.02 * (sweep.vd[1] - sweep.vd[0]))
+    return bool(abs(sweep.vd[0]) < _AT_ZERO * (sweep.vd[1] - sweep.vd[0]))
 
 
 def _loop(legs: Sequence[DrainSweep]) -> Iterator[Finding]:
@@ -178,7 +186,7 @@ def _loop(legs: Sequence[DrainSweep]) -> Iterator[Finding]:
         return
     first, second = (np.interp(middle, leg.vd, leg.id) for leg in (there, back))
     noise = math.sqrt(2 * there.variance[len(there) // 2])
-    if abs(second - first) > max(against.MOST_DIFFERENCE * first, 4 * noise):
+    if abs(second - first) > max(against.MOST_DIFFERENCE * first, _LOOP_SIGMAS * noise):
         sentence = (
             f"The device moved during the sweep: at Vd = {there.signs[0] * middle:.3g} V it has "
             f"{amperes(first)} on the way out and {amperes(second)} on the way back."
@@ -190,11 +198,14 @@ def _family_findings(ranked: Sequence[tuple[Curve, DrainSweep]]) -> Iterator[Fin
     if not ranked:
         return
     (most, best), (least, worst) = ranked[0], ranked[-1]
-    top = float(np.median(best.id[-3:]))
     offset, noise = abs(float(best.id[0])), math.sqrt(best.variance[0])
     # An instrument's offset is the same on every curve, but leakage grows with the gate.
     grows = most is least or offset > 2 * abs(worst.id[0])
-    if _starts_at_zero(best) and offset > max(3 * noise, _LEAST_OFFSET * top) and grows:
+    if (
+        _starts_at_zero(best)
+        and offset > max(_LEAK_SIGMAS * noise, _LEAST_OFFSET * best.end_level)
+        and grows
+    ):
         sentence = f"{amperes(offset)} flows at Vd = 0, as when the gate leaks."
         yield Finding(OutputCause.GATE_LEAKAGE, sentence, doubts=LINEAR_FIGURES)
     gates = {held_gate(most), held_gate(least)}

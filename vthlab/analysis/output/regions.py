@@ -16,11 +16,12 @@ from vthlab.analysis.output.result import (
     FittedLine,
     OutputCause,
 )
-from vthlab.analysis.output.sweep import FEWEST_POINTS, DrainSweep, Fit
+from vthlab.analysis.output.sweep import FEWEST_POINTS, RESOLUTION, DrainSweep, Fit
 
 # A square law's knee lies at half the overdrive, where 3/4 of its saturation current flows. So
 # the linear range ends at 0.3 of the overdrive, and the saturated one starts 20 % beyond it.
 _CURRENT_AT_KNEE = 0.75
+PINCH_OFF_KNEES = 2.0
 _LINEAR_KNEES = 0.6
 _SATURATED_KNEES = 2.4
 _TOP_QUARTER = 0.75
@@ -32,12 +33,22 @@ _FLAT_SLOPE = 0.05
 _MOST_UPWARD_BEND = 0.1
 # A kink doubles the slope, and adds at least this share to the current.
 _LEAST_KINK = 0.03
-_MOST_STRETCHES = 12
+# It is sought in so many stretches, of at least so many points.
+_FEWEST_STRETCHES, _MOST_STRETCHES, _SHORTEST_STRETCH = 4, 12, 3
+# In σ: what it takes to give a figure, to name a fault, and to cut a curve at a kink.
+_SEEN, _SURE, _BEYOND_DOUBT = 2, 3, 5
 
 
 class Measured(NamedTuple):
+    """A value in SI, and its standard uncertainty."""
+
     value: float
     sigma: float
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether it stands out of its scatter above zero."""
+        return bool(self.value > _SEEN * self.sigma)
 
     def inverse(self) -> "Measured":
         """Return one over it, with its σ."""
@@ -72,8 +83,8 @@ class Regions:
     @classmethod
     def of(cls, sweep: DrainSweep) -> "Regions":
         """Fit both ends around a first knee, and again around the knee that those fits give."""
-        level = float(np.median(sweep.id[-3:]))
-        first = cls._around(sweep, float(sweep.vd[np.argmax(sweep.id >= _CURRENT_AT_KNEE * level)]))
+        is_beyond_knee = sweep.id >= _CURRENT_AT_KNEE * sweep.end_level
+        first = cls._around(sweep, float(sweep.vd[is_beyond_knee.argmax()]))
         # Poor contacts flatten the start, which would push the crossing far out.
         return cls._around(sweep, min(first.crossing(), first.knee))
 
@@ -82,9 +93,9 @@ class Regions:
         low = sweep[: max(sweep.count_up_to(_LINEAR_KNEES * knee), _FEWEST_LINEAR)]
         half_low = low[: max((len(low) + 1) // 2, _FEWEST_LINEAR - 1)]
         start = _TOP_QUARTER * sweep.vd[-1]
-        if 2 * knee <= sweep.vd[-FEWEST_POINTS]:
+        if PINCH_OFF_KNEES * knee <= sweep.vd[-FEWEST_POINTS]:
             start = max(start, _SATURATED_KNEES * knee)
-        high = sweep[min(sweep.count_up_to(start * (1 - 1e-4)), len(sweep) - FEWEST_POINTS) :]
+        high = sweep[min(sweep.count_up_to(start * (1 - RESOLUTION)), len(sweep) - FEWEST_POINTS) :]
         linear = Region(low, low.fit(2), half_low.fit(2))
         return cls(sweep, knee, linear, Region(high, high.fit(1), high[len(high) // 2 :].fit(1)))
 
@@ -143,13 +154,13 @@ class Regions:
                 "The current starts slowly and then rises faster, as with contacts that are not "
                 "ohmic. The on-resistance is then mostly theirs."
             )
-            if slope.value > 2 * slope.sigma:
+            if slope.is_positive:
                 return Finding(OutputCause.CONTACT, sentence, doubts=LINEAR_FIGURES)
             return Finding(OutputCause.CONTACT, sentence, LINEAR_FIGURES)
-        if not slope.value > 2 * slope.sigma:
+        if not slope.is_positive:
             sentence = "The slope at Vd = 0 is lost in the scatter, so there is no on-resistance."
             return Finding(missed, sentence, LINEAR_FIGURES)
-        if vd[-1] > 2 * self.knee:
+        if vd[-1] > PINCH_OFF_KNEES * self.knee:
             sentence = (
                 "The drain's steps are too large for the on-resistance: use "
                 f"{_LINEAR_KNEES * self.knee / _FEWEST_LINEAR:.1g} V or less."
@@ -169,9 +180,9 @@ class Regions:
         level, gds = self.top.fit.terms
         steepest = max(self.linear.fit.terms[1], _CURRENT_AT_KNEE * self.sweep.id[-1] / self.knee)
         # A curve that is all but flat needs no margin beyond a square law's two knees.
-        knees = 2.0 if gds < _FLAT_SLOPE * steepest else _SATURATED_KNEES
-        is_beyond_knee = self.top.points.vd[0] >= knees * self.knee * (1 - 1e-4)
-        has_level = level > 3 * self.top.measure(_intercept).sigma
+        knees = PINCH_OFF_KNEES if gds < _FLAT_SLOPE * steepest else _SATURATED_KNEES
+        is_beyond_knee = self.top.points.vd[0] >= knees * self.knee * (1 - RESOLUTION)
+        has_level = level > _SURE * self.top.measure(_intercept).sigma
         return bool(is_beyond_knee and has_level and gds <= _SATURATED_SLOPE * steepest)
 
     def _top_finding(self) -> Finding | None:
@@ -184,14 +195,14 @@ class Regions:
             return Finding(
                 OutputCause.NOT_SATURATED, sentence, SATURATION_FIGURES, ("output_conductance",)
             )
-        if gds.value < -3 * gds.sigma:
+        if gds.value < -_SURE * gds.sigma:
             sentence = (
                 "The current falls in saturation, as with self-heating or trapping, so there is no "
                 "Early voltage."
             )
             return Finding(OutputCause.FALLING, sentence, EARLY_FIGURES)
-        if not gds.value > 2 * gds.sigma:
-            bound = max(modulation.value, 0.0) + 2 * modulation.sigma
+        if not gds.is_positive:
+            bound = max(modulation.value, 0.0) + _SEEN * modulation.sigma
             sentence = (
                 f"The saturated current is flat within its scatter: λ is below {bound:.2g}/V, and "
                 f"the Early voltage above {1 / bound:.0f} V."
@@ -202,8 +213,8 @@ class Regions:
 
 def count_below_kink(sweep: DrainSweep) -> int:
     """Return how many points lie below a second rise in saturation; all, if there is none."""
-    stretches = min(len(sweep) // 3, _MOST_STRETCHES)
-    if stretches < 4:
+    stretches = min(len(sweep) // _SHORTEST_STRETCH, _MOST_STRETCHES)
+    if stretches < _FEWEST_STRETCHES:
         return len(sweep)
     edges = np.linspace(0, len(sweep) - 1, stretches + 1).round().astype(int)
     fits = [sweep[first : last + 1].fit(1) for first, last in pairwise(edges)]
@@ -213,7 +224,7 @@ def count_below_kink(sweep: DrainSweep) -> int:
         rise = slopes[at + 1 :] - max(slopes[at], 0.0)
         added = rise @ np.diff(sweep.vd[edges[at + 1 :]])
         noise = np.hypot(sigmas[at], sigmas[at + 1 :])
-        is_clear = (rise > np.maximum(slopes[at], 5 * noise)).any()
+        is_clear = (rise > np.maximum(slopes[at], _BEYOND_DOUBT * noise)).any()
         if is_clear and added > _LEAST_KINK * sweep.id[edges[at + 1]]:
             # The rise begins after the flattest stretch.
             flattest = at + int((slopes + sigmas)[at : at + 1 + rise.argmax()].argmin())
@@ -224,7 +235,7 @@ def count_below_kink(sweep: DrainSweep) -> int:
 def _bends_upwards(start: DrainSweep) -> bool:
     fit = start.fit(2)
     _, slope, bend = fit.terms
-    return bool(bend > 3 * fit.sigma(2) and bend * start.vd[-1] > _MOST_UPWARD_BEND * slope)
+    return bool(bend > _SURE * fit.sigma(2) and bend * start.vd[-1] > _MOST_UPWARD_BEND * slope)
 
 
 def _slope(fit: Fit) -> Measured:

@@ -62,6 +62,8 @@ _PREFIXES = dict(zip(range(-5, 5), [*"fpnµm", "", *"kMGT"], strict=True))
 class OutputFigures:
     """The figures of one output curve: in SI, positive for both polarities, NaN if missing.
 
+    Each has its standard uncertainty in a field that ends in `_sigma`.
+
     Attributes:
         vg: The gate voltage, or None if the file does not say.
         vd: The highest drain voltage that was used, with its sign.

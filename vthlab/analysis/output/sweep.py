@@ -12,17 +12,24 @@ from vthlab.curve import Curve, Floats
 from vthlab.extraction.numerics.noise import roughness
 
 FEWEST_POINTS = 5
+#: Voltages of one sweep that differ by less than this share of its range are the same.
+RESOLUTION = 1e-4
 # Instruments mark an overflow with 9.91e37 and the like.
 _MARKER = 1e20
-# Even computed currents are rounded.
-_LEAST_RELATIVE_NOISE = 1e-7
+#: Even computed currents are rounded.
+LEAST_RELATIVE_NOISE = 1e-7
+# The noise floors that are tried, as shares of the largest current.
+_FLOORS = np.array([0.03, 0.1, 0.3, 1.0, 10.0])
+# A sweep goes to both sides if the shorter is this share of the longer.
+_BOTH_SIDES = 0.9
 # The knee and stray readings are rough without being noise. Noise seldom exceeds this many medians.
 _MOST_MEDIANS = 5.0
 # A polynomial of so many terms follows the upper half. What it leaves is shape, not noise, if
 # neighbours are more alike than this.
 _SMOOTH_TERMS, _SMOOTH_MISFIT = 4, 0.75
 # A source at its limit holds the current this steady, at a round value or at 105 % of one.
-_LIMIT_STEADINESS = 2e-3
+_LIMIT_STEADINESS, _LIMIT_ACCURACY = 2e-3, 5e-3
+_FEWEST_AT_LIMIT = 3
 _LIMIT_MARGINS = (1.0, 1.05)
 # A channel saturates gently. A limit cuts in while the slope is still this share of Id/Vd.
 _ABRUPT = 0.3
@@ -62,6 +69,11 @@ class DrainSweep:
 
     def __len__(self) -> int:
         return self.vd.size
+
+    @property
+    def end_level(self) -> float:
+        """The current at its end, which one stray reading does not move."""
+        return float(np.median(self.id[-3:]))
 
     def count_up_to(self, volts: float) -> int:
         """Return how many points lie at or below this voltage."""
@@ -118,7 +130,7 @@ def drain_sweeps(curve: Curve) -> list[DrainSweep]:
 def _drain_sign(vd: Floats, current: Floats, polarity: str | None) -> float:
     """Of a sweep to both sides, use the one that saturates: the other drives the gate as well."""
     upwards, downwards = vd.max(), -vd.min()
-    if min(upwards, downwards) < 0.9 * max(upwards, downwards):
+    if min(upwards, downwards) < _BOTH_SIDES * max(upwards, downwards):
         return 1.0 if upwards > downwards else -1.0
     if polarity:
         return 1.0 if polarity == "n" else -1.0
@@ -127,7 +139,7 @@ def _drain_sign(vd: Floats, current: Floats, polarity: str | None) -> float:
 
 def _sweep(vd: Floats, current: Floats, drain_sign: float) -> DrainSweep | None:
     # A voltage that is read back may lie just below zero.
-    resolution = 1e-4 * float(np.abs(vd).max())
+    resolution = RESOLUTION * float(np.abs(vd).max())
     ahead = np.flatnonzero(vd >= -10 * resolution)
     ahead = ahead[vd[ahead].argsort(kind="stable")]
     starts = np.flatnonzero(np.diff(vd[ahead], prepend=-np.inf) > resolution)
@@ -146,7 +158,10 @@ def _sweep(vd: Floats, current: Floats, drain_sign: float) -> DrainSweep | None:
 
 
 def _wander(vd: Floats, current: Floats) -> float:
-    """Return (1 + r)/(1 − r), where r is how much neighbours in the upper half err together."""
+    """Return (1 + r)/(1 − r), where r is how much neighbours in the upper half err together.
+
+    That is how much the variance of a mean grows under first-order autoregressive noise.
+    """
     vd, current = vd[vd.size // 2 :], current[vd.size // 2 :]
     if vd.size < 3 * _SMOOTH_TERMS:
         return 1.0
@@ -162,12 +177,17 @@ def _count_below_limit(vd: Floats, current: Floats) -> int:
     """Most files do not mark compliance, which looks like perfect saturation."""
     top = float(current[-1])
     free = np.flatnonzero(np.abs(current - top) > _LIMIT_STEADINESS * top)
-    if top <= 0 or not free.size or not 0 < (last := int(free[-1])) < current.size - 3:
+    last = int(free.max(initial=0))
+    if top <= 0 or last == 0 or current.size - 1 - last < _FEWEST_AT_LIMIT:
         return current.size
-    limits = (top / margin for margin in _LIMIT_MARGINS)
-    is_round = any(math.isclose(one, float(f"{one:.0e}"), rel_tol=5e-3) for one in limits)
     slope = (current[last] - current[last - 1]) / (vd[last] - vd[last - 1])
-    return last + 1 if is_round and slope * vd[last] > _ABRUPT * top else current.size
+    is_abrupt = slope * vd[last] > _ABRUPT * top
+    is_round = any(_has_one_digit(top / margin) for margin in _LIMIT_MARGINS)
+    return last + 1 if is_round and is_abrupt else current.size
+
+
+def _has_one_digit(limit: float) -> bool:
+    return math.isclose(limit, float(f"{limit:.0e}"), rel_tol=_LIMIT_ACCURACY)
 
 
 def _variance(vd: Floats, current: Floats) -> Floats:
@@ -176,12 +196,12 @@ def _variance(vd: Floats, current: Floats) -> Floats:
     if top == 0:
         return np.full(vd.size, np.finfo(float).tiny)
     rough, level = roughness(vd, current), current[2:-2]
-    floors = top * np.array([0.03, 0.1, 0.3, 1.0, 10.0])[:, None]
+    floors = top * _FLOORS[:, None]
     shapes = level**2 + floors**2
     squares = rough**2 / shapes
     ceilings = _MOST_MEDIANS**2 * np.median(squares, axis=1, keepdims=True)
     is_noise = (squares <= ceilings).any(axis=0)
-    scales = squares[:, is_noise].mean(axis=1) + _LEAST_RELATIVE_NOISE**2
+    scales = squares[:, is_noise].mean(axis=1) + LEAST_RELATIVE_NOISE**2
     best = int(np.argmin(np.log(scales) + np.log(shapes[:, is_noise]).mean(axis=1)))
     variance: Floats = scales[best] * (current**2 + floors[best] ** 2)
     return variance

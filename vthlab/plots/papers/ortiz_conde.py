@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from vthlab.plots.canvas import BLUE, PURPLE, SKY
-from vthlab.plots.papers.panels import Law, clear, gm_of, limit
+from vthlab.plots.papers.panels import LawPlot, above_noise, gm_of, set_y_range
 
 # The powers that are tried beside the found one differ from it by this factor.
 _OTHER_POWERS = 1.35
@@ -12,32 +12,32 @@ _OTHER_POWERS = 1.35
 _K_RANGE = 0.1
 
 
-def _current(axes: Axes, law: Law, title: str = "Fig. 3: the law over Id") -> None:
+def _current(axes: Axes, law: LawPlot, title: str = "Fig. 3: the law over Id") -> None:
     branch, k, m = law.view.branch, law.view.params["k"], law.view.params["m"]
     vg = law.above(law.origin)
-    law.measured(axes, branch.vg, clear(branch, branch.current))
+    law.measured(axes, branch.vg, above_noise(branch, branch.current))
     law.expected(axes, vg, k * (vg - law.origin) ** m, "K (Vg − Vth)^m")
     law.finish(axes, "|Id| (A)", title)
 
 
-def _log_current(axes: Axes, law: Law) -> None:
+def _log_current(axes: Axes, law: LawPlot) -> None:
     axes.set_yscale("log")
     _current(axes, law, "Fig. 3: the same, logarithmic")
-    current = clear(law.view.branch, law.view.branch.current)
-    limit(axes, np.nanmin(current, initial=np.inf) / 2, 2 * np.nanmax(current, initial=0))
+    current = above_noise(law.view.branch, law.view.branch.current)
+    set_y_range(axes, np.nanmin(current, initial=np.inf) / 2, 2 * np.nanmax(current, initial=0))
 
 
-def _gm(axes: Axes, law: Law) -> None:
+def _gm(axes: Axes, law: LawPlot) -> None:
     branch, k, m = law.view.branch, law.view.params["k"], law.view.params["m"]
     vg = law.above(law.origin)
-    law.measured(axes, branch.vg, clear(branch, gm_of(branch)))
+    law.measured(axes, branch.vg, above_noise(branch, gm_of(branch)))
     law.expected(axes, vg, m * k * (vg - law.origin) ** (m - 1), "slope of the law")
     law.finish(axes, "gm (S)", "Fig. 3: the law over gm")
 
 
-def _roots(axes: Axes, law: Law) -> None:
+def _roots(axes: Axes, law: LawPlot) -> None:
     branch, m = law.view.branch, law.view.params["m"]
-    share = clear(branch, branch.current / branch.current.max())
+    share = above_noise(branch, branch.current / branch.current.max())
     for power, colour in ((m * _OTHER_POWERS, PURPLE), (m, BLUE), (m / _OTHER_POWERS, SKY)):
         law.measured(axes, branch.vg, share ** (1 / power), f"m = {power:.2f}", colour)
     vg = law.above(law.origin)
@@ -46,19 +46,19 @@ def _roots(axes: Axes, law: Law) -> None:
     law.finish(axes, "(Id / largest Id)^(1/m)", "Fig. 4: straight only with the right m")
 
 
-def _h(axes: Axes, law: Law) -> None:
+def _h(axes: Axes, law: LawPlot) -> None:
     law.own_line(axes, "Fig. 5: the line through H")
 
 
-def _k(axes: Axes, law: Law) -> None:
+def _k(axes: Axes, law: LawPlot) -> None:
     branch, params = law.view.branch, law.view.params
     on = branch.vg > law.origin
     vg = branch.vg[on]
-    k = clear(branch, branch.current)[on] / (vg - law.origin) ** params["m"]
+    k = above_noise(branch, branch.current)[on] / (vg - law.origin) ** params["m"]
     law.measured(axes, vg, k, "Id / (Vg − Vth)^m")
     law.expected(axes, np.array(law.view.window), np.full(2, params["k"]), "K")
     reach = np.fmax(_K_RANGE, 4 * params["k_spread"])
-    limit(axes, params["k"] * (1 - reach), params["k"] * (1 + reach))
+    set_y_range(axes, params["k"] * (1 - reach), params["k"] * (1 + reach))
     law.finish(axes, "K (A/V^m)", "Fig. 6: K is constant if the law holds")
 
 

@@ -11,9 +11,12 @@ from vthlab.extraction.methods.construction import ResultView
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.plots.canvas import BLUE, GREEN, GREY, ORANGE, dress
 
+#: How much of a heading fits across a figure.
+LETTERS_PER_INCH = 13
+
 
 @dataclass(frozen=True)
-class Law:
+class LawPlot:
     """A result and its clean curves. Voltages are an n-type device's until they are drawn."""
 
     view: ResultView
@@ -31,12 +34,14 @@ class Law:
     def measured(
         self, axes: Axes, vg: Floats, y: Floats, label: str = "measured", colour: str = BLUE
     ) -> None:
+        """Draw points."""
         shown = np.isfinite(y)
         axes.plot(self.view.branch.sign * vg[shown], y[shown], ".", c=colour, ms=3.5, label=label)
 
     def expected(
         self, axes: Axes, vg: Floats, y: Floats, label: str, colour: str = ORANGE, style: str = "-"
     ) -> None:
+        """Draw a line."""
         axes.plot(self.view.branch.sign * vg, y, style, c=colour, lw=1.2, label=label)
 
     def finish(self, axes: Axes, y_label: str, title: str) -> None:
@@ -51,11 +56,12 @@ class Law:
         built = METHODS[self.result.method].draw(self.view)
         self.measured(axes, built.x, built.y)
         self.expected(axes, built.line_x, built.line_y, "line that gives Vth")
-        limit(axes, *built.limits or (0, 0))
+        if built.limits:
+            set_y_range(axes, *built.limits)
         self.finish(axes, built.label, title)
 
 
-def clear(branch: Branch, values: Floats) -> Floats:
+def above_noise(branch: Branch, values: Floats) -> Floats:
     """Return the values, with NaN where the current is lost in noise and leakage."""
     return np.where(branch.current > branch.clear_level, values, np.nan)
 
@@ -67,7 +73,7 @@ def gm_of(branch: Branch) -> Floats:
     return np.asarray(3 * root**2 * np.gradient(root, branch.vg, edge_order=2))
 
 
-def limit(axes: Axes, low: float, high: float) -> None:
+def set_y_range(axes: Axes, low: float, high: float) -> None:
     """Set the range of y, which noise or a law's tail would swamp, unless it is no range."""
     if -np.inf < low < high < np.inf:
         axes.set_ylim(low, high)

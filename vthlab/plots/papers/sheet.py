@@ -17,7 +17,7 @@ from vthlab.extraction.result import format_volts
 from vthlab.figures import paper_figures
 from vthlab.plots.canvas import add_legend, new_figure, wrapped
 from vthlab.plots.papers import gluszko, jung, mosser, ortiz_conde, qiang
-from vthlab.plots.papers.panels import Law
+from vthlab.plots.papers.panels import LETTERS_PER_INCH, LawPlot
 
 #: A result with its curve or pair, such as an entry of `evaluate`; or a series.
 Subject = tuple[Curve | Sequence[Curve], Threshold] | Series
@@ -31,7 +31,7 @@ _LAWS = {
 }
 # Inches for each plot, and for the heading.
 _WIDTH, _HEIGHT, _HEADING = 4.0, 3.2, 0.5
-_LETTERS_PER_INCH = 13
+_MOST_IN_ONE_ROW = 3
 
 
 def has_paper(subject: Subject) -> bool:
@@ -69,7 +69,7 @@ def draw_paper(subject: Subject, figure: Figure | None = None) -> Figure:
         authors, panels = _LAWS[result.method]
         vth = f"Vth = {format_volts(result.vth, result.sigma)} ({result.method}, {result.status})"
         heading = ", ".join([f"{authors}: {vth}", *paper_figures(result.method, view.params)])
-        return _sheet(figure, heading, panels, Law(view, result))
+        return _sheet(figure, heading, panels, LawPlot(view, result))
 
 
 def _headline(series: Series) -> str:
@@ -79,13 +79,13 @@ def _headline(series: Series) -> str:
 def _sheet(
     figure: Figure | None, heading: str, panels: Sequence[Callable[[Axes, T], None]], content: T
 ) -> Figure:
-    rows = 2 if len(panels) > 3 else 1
+    rows = 2 if len(panels) > _MOST_IN_ONE_ROW else 1
     columns = math.ceil(len(panels) / rows)
     if figure is None:
         figure = new_figure((columns * _WIDTH, rows * _HEIGHT + _HEADING))
     for axes, panel in zip(figure.subplots(rows, columns, squeeze=False).flat, panels, strict=True):
         panel(axes, content)
         add_legend(axes)
-    letters = int(_LETTERS_PER_INCH * figure.get_figwidth())
+    letters = int(LETTERS_PER_INCH * figure.get_figwidth())
     figure.suptitle(wrapped(heading, letters, 5), fontsize=9, parse_math=False)
     return figure
