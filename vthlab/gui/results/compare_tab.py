@@ -18,7 +18,7 @@ from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets
 from vthlab.gui.widgets.quantities import QuantityStrip
 from vthlab.gui.widgets.wording import in_window_terms
 
-_OWN_METHOD = "as chosen for each"
+_OWN_METHOD = "each its own"
 _REPORTS = {
     "A page for each device…": None,
     "The same, comparing folders…": "folder",
@@ -109,11 +109,11 @@ class CompareTab(look.Tab):
         self.refresh()
 
     def _build(self) -> None:
-        self.views, self.detail = QtWidgets.QTabBar(), look.Combo(12)
+        self.views, self.detail = QtWidgets.QTabBar(), look.Combo(8)
         for name in VIEWS:
             self.views.addTab(name)
         self.views.setDrawBase(False)
-        self.method_choice, self.options = look.Combo(16), QuantityStrip()
+        self.method_choice, self.options = look.Combo(10), QuantityStrip()
         self.method_choice.addItems([_OWN_METHOD, "auto", *METHODS])
         self.options.hide()
         self.plot, self.tables = FigureView(), CompareTables()
