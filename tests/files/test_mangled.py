@@ -2,6 +2,7 @@
 
 import contextlib
 import zipfile
+from functools import cache
 
 import pytest
 from hypothesis import given, settings
@@ -61,15 +62,20 @@ def scratch(tmp_path_factory):
 
 
 @settings(max_examples=250)
-@given(st.sampled_from(TEXTS), EDITS)
-def test_mangled_text(scratch, text, edits):
-    read_or_refuse(scratch, mangle(text.encode(), edits))
+@given(st.sampled_from(range(len(TEXTS))), EDITS)
+def test_mangled_text(scratch, number, edits):
+    read_or_refuse(scratch, mangle(TEXTS[number].encode(), edits))
+
+
+@cache
+def real_files(shared):
+    return sorted(shared.glob("measured/*/**/*.*"))
 
 
 @settings(max_examples=80)
 @given(st.data(), EDITS)
 def test_mangled_real_files(shared, scratch, data, edits):
-    sample = data.draw(st.sampled_from(sorted((shared / "measured").glob("*/**/*.*"))))
+    sample = data.draw(st.sampled_from(real_files(shared)))
     read_or_refuse(scratch, mangle(sample.read_bytes(), edits))
 
 

@@ -10,6 +10,7 @@ from vthlab.analysis import analyze_series
 from vthlab.extraction import METHODS, construction, extract_all
 from vthlab.plots import plot_back_gate_methods, plot_curves, plot_results, plot_series
 from vthlab.plots.canvas import wrapped
+from vthlab.plots.results import _results_figure
 from vthlab.procedures import make_procedure, measure
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -22,10 +23,14 @@ def drawn_text(path):
 
 def test_every_method_draws_its_construction(tmp_path):
     entries = [(curves_for(name), extract(curves_for(name), name), "W1") for name in METHODS]
-    text = drawn_text(plot_results(entries, tmp_path / "all.svg"))
-    for curves, result, _ in entries:
-        assert f"W1: {result.method}" in text
-        assert construction(curves, result).label in text
+    figure, built = _results_figure(entries), [construction(*entry[:2]) for entry in entries]
+    assert {f"W1: {name}" for name in METHODS} <= {text.get_text() for text in figure.texts}
+    for axes, one in zip(figure.axes[1::2], built, strict=True):
+        assert axes.get_ylabel().startswith(one.label.rpartition(" (")[0] or one.label)
+        assert np.array_equal(axes.lines[0].get_ydata(), one.y, equal_nan=True)
+    # Ticks take most of the time, so only one with a logarithmic axis is saved.
+    entry = next(entry for entry, one in zip(entries, built, strict=True) if one.log)
+    assert f"W1: {entry[1].method}" in drawn_text(plot_results([entry], tmp_path / "one.svg"))
 
 
 @pytest.mark.parametrize(("suffix", "magic"), [("png", b"\x89PNG"), ("PDF", b"%PDF")])
