@@ -115,7 +115,7 @@ class HintsDialog(QtWidgets.QDialog):
         """A bare number for Vd could also be a voltage, so its column is named as `col3`."""
         return {
             role: ",".join(
-                f"{'col' * (role == 'vd')}{number}"
+                f"col{number}" if role == "vd" else str(number)
                 for number, choice in self.roles.items()
                 if choice.currentData() == role
             )
