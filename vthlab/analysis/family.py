@@ -15,7 +15,7 @@ from vthlab.causes import Cause, Reason
 from vthlab.conditions import STEPPED
 from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold
-from vthlab.extraction.auto import NAME_A_METHOD, is_near_border
+from vthlab.extraction.auto import NAME_A_METHOD
 from vthlab.extraction.options import known_to
 from vthlab.extraction.pipeline import PreparedCurve
 from vthlab.extraction.result import doubted, format_volts, remarked
@@ -42,7 +42,7 @@ def results_by_one_method(
     for family in _families(results):
         alone = [results[group] for group in family]
         voted, settled = vote(alone), any(result.status == "ok" for result in alone)
-        undecided = any(one.status != "ok" and is_near_border(one) for one in alone)
+        undecided = any(one.status != "ok" and Cause.OTHER_METHOD in one.causes for one in alone)
         agreed = {one.method for one in alone} == {voted} and not undecided
         if agreed and "overdrive" not in METHODS[voted].options:
             continue

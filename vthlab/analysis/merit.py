@@ -176,7 +176,7 @@ def _reliability(branch: Branch, slope: Measured, touch: float) -> dict[str, Mea
 
     r = (Imax − I0) / (Vmax s), with I0 at Vg = 0. A saturated curve takes √Id, and the square.
     """
-    x, y, variance = branch.straightened.points
+    x, y, variance = branch.straightened.points()
     if not (x[0] <= 0 < x[-1] and y[-1] > np.interp(0, x, y)):
         missing = Measured(note="it needs a sweep from Vg = 0 into the on state.")
         return {"reliability_factor": missing, "reliability_ratio": missing}

@@ -5,9 +5,7 @@ curve. Near the border a reason gives the other method's value, and on it the re
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +23,7 @@ from vthlab.extraction.result import Threshold, doubted, format_volts, remarked
 
 #: How each reason ends that only `auto` gives, and that naming a method would remove.
 NAME_A_METHOD = "Name the method to keep one definition."
+_USUAL = "where the steepest tangent is the usual definition"
 _FAINT_KNEES = Reason(
     Cause.OTHER_METHOD,
     "The curve is near the border between one knee and two, which are too faint to tell apart. "
@@ -34,151 +33,137 @@ _FAINT_KNEES = Reason(
 _ROUNDED_SHARE = 0.06
 
 
-def run_auto(device: Device, options: Mapping[str, Any]) -> Attempt:
+def run_auto(device: Device) -> Attempt:
     """Return the result by the method that suits the curve or pair, with a note that says why."""
-    attempt, why = _Choice(device, options).made()
+    attempt, why = _choose(device)
     method = attempt.result.method
     notes = [f"auto chose {method}: {why}.", *attempt.result.notes]
-    if options.get("overdrive") and "overdrive" not in METHODS[method].options:
+    if device.options.get("overdrive") and "overdrive" not in METHODS[method].options:
         notes.append(f"The range of overdrive was not used, as {method} has none.")
     return replace(attempt, result=replace(attempt.result, notes=tuple(notes)))
 
 
-def is_near_border(result: Threshold) -> bool:
-    """Return whether `auto` nearly chose another method for this result."""
-    return Cause.OTHER_METHOD in result.causes
-
-
-class _Choice:
-    def __init__(self, device: Device, options: Mapping[str, Any]) -> None:
-        self.device, self.options = device, options
-
-    def made(self) -> tuple[Attempt, str]:
-        """Return the chosen method's attempt, and why it was chosen."""
-        one = self.device.prepared[0]
-        if not one.branches:
-            return self._tangent(one.saturated), "the curve has no shape to choose by"
-        branch = one.branches[0]
-        if not branch.saturated and branch.back_bias_inverts and branch.knees:
-            attempt = self._upper_knee(branch, branch.knees)
-            why = "and the back bias gives it two knees"
-        else:
-            attempt, why = self._tangent_or_power_law(branch, branch.saturated)
-            sound_tangent = (attempt.result.method, attempt.result.status) == ("max-gm", "ok")
-            if sound_tangent and _may_have_two_knees(branch):
-                attempt = replace(attempt, result=doubted(attempt.result, _FAINT_KNEES))
-        return self._with_regime_border(branch, attempt), f"{_regime(branch)}, {why}"
-
-    def _run(self, name: str) -> Attempt:
-        return self.device.run(METHODS[name], self.options)
-
-    def _tangent(self, saturated: bool) -> Attempt:
-        return self._run("sqrt-id" if saturated else "max-gm")
-
-    def _upper_knee(self, branch: Branch, knees: Knees) -> Attempt:
-        attempt = self._run("front-channel")
-        shelf = float(np.interp(knees.between, branch.vg, branch.gm.profile))
-        if shelf < choice.PLAIN_SHELF_SHARE * branch.gm.peak:
-            return attempt
-        lead = "The curve is near the border between one knee and two, as the upper one is faint"
-        return _beside(attempt, self._run("max-gm").result, lead, undecided=True)
-
-    def _tangent_or_power_law(self, branch: Branch, saturated: bool) -> tuple[Attempt, str]:
-        slope = "the slope of √Id" if saturated else "gm"
-        usual = "where the steepest tangent is the usual definition"
-        growth = final_growth(branch, branch.root_gm if saturated else branch.gm)
-        tangent = self._tangent(saturated)
-        if growth.value < (1 - choice.NEAR_GROWTH_BORDER) * growth.beyond_noise:
-            return self._with_late_peak(branch, tangent), usual
-        past_border = self._need_for_law(branch, growth, saturated) - 1
-        if past_border < -choice.NEAR_GROWTH_BORDER:
-            return self._with_late_peak(branch, tangent), usual
-        power = self._power_law(saturated)
-        if power.result.status == "failed" or not _is_long(branch, power.result):
-            return tangent, usual
-        if _turns_on_twice(branch, self._line_through_h(), growth, saturated):
-            return tangent, usual
-        if power.result.status != "ok" and (past_border < 0 or tangent.result.status == "ok"):
-            return tangent, usual
-        near = f"The curve is near the border between two methods, as {slope} barely levels off"
-        if past_border < choice.TIPPING_GROWTH:
-            if _agree(power.result, tangent.result):
-                return tangent, usual
-            tipping = past_border > -choice.TIPPING_GROWTH
-            return _beside(tangent, power.result, near, undecided=tipping), usual
-        if past_border < choice.NEAR_GROWTH_BORDER:
-            power = _beside(power, tangent.result, near)
-        return power, f"and {slope} rises to the end of the sweep, as a power law's does"
-
-    def _need_for_law(self, branch: Branch, growth: Growth, saturated: bool) -> float:
-        """Return how plainly the slope rises, with 1 at the border between the two methods.
-
-        A slow rise counts only if the curve's power is more than a MOSFET's own knee would give.
-        """
-        plain = growth.value / growth.plainly_rising
-        if plain > 1 + choice.NEAR_GROWTH_BORDER or branch.back_bias_inverts:
-            return plain  # Under such a bias, a second knee passes for a slow rise.
-        excess = _excess_power(self._line_through_h(), saturated)
-        # A fourfold rise is a steadier measure of the tail than one e-fold.
-        e_folds = growth.overdrive * math.log(4) / (steepest_rise(branch, 4.0) or math.inf)
-        of_film = excess / (choice.LAW_EXCESS + choice.KNEE_EXCESS / e_folds) if e_folds else 0.0
-        return max(plain, min(growth.value / growth.beyond_noise, of_film))
-
-    def _line_through_h(self) -> Threshold:
-        return self.device.first_alone().run(METHODS["h-function"], self.options).result
-
-    def _power_law(self, saturated: bool) -> Attempt:
-        """All three define Vth as the law's origin. The first that is ok counts."""
-        names = ["sat-lin-ratio"] if len(self.device.prepared) == 2 else []
-        names += ["h-function"] if saturated else ["h-function", "resistance-ratio"]
-        sound = (attempt for attempt in map(self._run, names) if attempt.result.status == "ok")
-        return next(sound, None) or self._run("h-function")
-
-    def _with_late_peak(self, branch: Branch, tangent: Attempt) -> Attempt:
-        """Series resistance gives a power law a gm peak, whose tangent lies far from its origin."""
-        result = tangent.result
-        if result.method != "max-gm" or result.status != "ok" or not _peaks_late(branch, result):
-            return tangent
-        power = self._run("resistance-ratio").result
-        if power.status != "ok" or power.params["alpha"] < choice.LATE_PEAK_ALPHA:
-            return tangent
-        lead = "gm peaks late, as when a mobility that rises meets a series resistance"
-        return _beside(tangent, power, lead)
-
-    def _with_regime_border(self, branch: Branch, attempt: Attempt) -> Attempt:
-        if attempt.result.status == "failed" or branch.diode:
-            return attempt
+def _choose(device: Device) -> tuple[Attempt, str]:
+    """Return the chosen method's attempt, and why it was chosen."""
+    one = device.prepared[0]
+    if not one.branches:
+        usual = device.run("sqrt-id" if one.saturated else "max-gm")
+        return usual, "the curve has no shape to choose by"
+    branch = one.branches[0]
+    if not branch.saturated and branch.back_bias_inverts and branch.knees:
+        attempt = _upper_knee(device, branch, branch.knees)
+        why = "and the back bias gives it two knees"
+    else:
+        attempt, why = _tangent_or_power_law(device, branch, branch.saturated)
+        sound_tangent = (attempt.result.method, attempt.result.status) == ("max-gm", "ok")
+        if sound_tangent and _may_have_two_knees(branch):
+            attempt = replace(attempt, result=doubted(attempt.result, _FAINT_KNEES))
+    if attempt.result.status != "failed" and not branch.diode:
+        beside_other_regime = _with_other_reading if branch.vd is None else _with_regime_border
         # A pair would give the other method its other curve.
-        alone = _Choice(self.device.first_alone(), self.options)
-        if branch.vd is None:
-            return alone._with_other_reading(branch, attempt)
-        distance = abs(math.log(branch.saturation))
-        if distance > math.log(choice.NEAR_REGIME_BORDER):
-            return attempt
-        other = alone._tangent_or_power_law(branch, not branch.saturated)[0].result
-        if other.method == attempt.result.method:
-            return attempt
-        lead = "The curve is near the border between the linear region and saturation"
-        return _beside(attempt, other, lead, undecided=distance < _saturation_blur(branch))
+        attempt = beside_other_regime(device.first_alone(), branch, attempt)
+    return attempt, f"{_regime(branch)}, {why}"
 
-    def _with_other_reading(self, branch: Branch, attempt: Attempt) -> Attempt:
-        """With Vd unknown the regime is a guess: a mobility that rises looks like saturation."""
-        result = attempt.result
-        if result.method not in ("max-gm", "sqrt-id"):
-            return attempt  # A power law has one origin in both regimes.
-        other = self._tangent_or_power_law(branch, not branch.saturated)[0].result
-        overdrive = float(branch.vg[-1]) - min(branch.sign * result.vth, branch.sign * other.vth)
-        far = abs(other.vth - result.vth) > choice.FAR_READING * overdrive
-        blurred = abs(math.log(max(branch.saturation, 1e-9))) < math.log(choice.SQUARE_SHARE_BLUR)
-        if other.status == "failed" or not (far or (blurred and not _agree(result, other))):
-            return attempt
-        supposed = "low, the curve is linear" if branch.saturated else "high, it is saturated"
-        reason = Reason(
-            Cause.REGIME,
-            f"Vd is unknown, and decides the threshold. If it was {supposed}, and {other.method} "
-            f"gives {format_volts(other.vth, other.sigma)}: give vd, or name the method.",
-        )
-        return replace(attempt, result=doubted(result, reason))
+
+def _upper_knee(device: Device, branch: Branch, knees: Knees) -> Attempt:
+    attempt = device.run("front-channel")
+    shelf = float(np.interp(knees.between, branch.vg, branch.gm.profile))
+    if shelf < choice.PLAIN_SHELF_SHARE * branch.gm.peak:
+        return attempt
+    lead = "The curve is near the border between one knee and two, as the upper one is faint"
+    return _beside(attempt, device.run("max-gm").result, lead, undecided=True)
+
+
+def _tangent_or_power_law(device: Device, branch: Branch, saturated: bool) -> tuple[Attempt, str]:
+    tangent = device.run("sqrt-id" if saturated else "max-gm")
+    growth = final_growth(branch, branch.root_gm if saturated else branch.gm)
+    past_border = _need_for_law(device, branch, growth, saturated) - 1
+    if past_border < -choice.NEAR_GROWTH_BORDER:
+        return _with_late_peak(device, branch, tangent), _USUAL
+    power = _power_law(device, saturated)
+    if power.result.status == "failed" or not _is_long(branch, power.result):
+        return tangent, _USUAL
+    if power.result.status != "ok" and (past_border < 0 or tangent.result.status == "ok"):
+        return tangent, _USUAL
+    if _turns_on_twice(device, branch, growth, saturated):
+        return tangent, _USUAL
+    slope = "the slope of √Id" if saturated else "gm"
+    near = f"The curve is near the border between two methods, as {slope} barely levels off"
+    if past_border < choice.TIPPING_GROWTH:
+        if not _agree(power.result, tangent.result):
+            tipping = past_border > -choice.TIPPING_GROWTH
+            tangent = _beside(tangent, power.result, near, undecided=tipping)
+        return tangent, _USUAL
+    if past_border < choice.NEAR_GROWTH_BORDER:
+        power = _beside(power, tangent.result, near)
+    return power, f"and {slope} rises to the end of the sweep, as a power law's does"
+
+
+def _need_for_law(device: Device, branch: Branch, growth: Growth, saturated: bool) -> float:
+    """Return how plainly the slope rises, with 1 at the border between the two methods.
+
+    A slow rise counts only if the curve's power is more than a MOSFET's own knee would give.
+    """
+    if growth.value < (1 - choice.NEAR_GROWTH_BORDER) * growth.beyond_noise:
+        return 0.0  # Most curves end here, and are spared the fit.
+    plain = growth.value / growth.plainly_rising
+    if plain > 1 + choice.NEAR_GROWTH_BORDER or branch.back_bias_inverts:
+        return plain  # Under such a bias, a second knee passes for a slow rise.
+    excess = _excess_power(device.first_alone().run("h-function").result, saturated)
+    # A fourfold rise is a steadier measure of the tail than one e-fold.
+    e_folds = growth.overdrive * math.log(4) / (steepest_rise(branch, 4.0) or math.inf)
+    of_film = excess / (choice.LAW_EXCESS + choice.KNEE_EXCESS / e_folds) if e_folds else 0.0
+    return max(plain, min(growth.value / growth.beyond_noise, of_film))
+
+
+def _power_law(device: Device, saturated: bool) -> Attempt:
+    """All three define Vth as the law's origin. The first that is ok counts."""
+    names = ["sat-lin-ratio"] if len(device.prepared) == 2 else []
+    names += ["h-function"] if saturated else ["h-function", "resistance-ratio"]
+    sound = (attempt for attempt in map(device.run, names) if attempt.result.status == "ok")
+    return next(sound, None) or device.run("h-function")
+
+
+def _with_late_peak(device: Device, branch: Branch, tangent: Attempt) -> Attempt:
+    """Series resistance gives a power law a gm peak, whose tangent lies far from its origin."""
+    result = tangent.result
+    if result.method != "max-gm" or result.status != "ok" or not _peaks_late(branch, result):
+        return tangent
+    power = device.run("resistance-ratio").result
+    if power.status != "ok" or power.params["alpha"] < choice.LATE_PEAK_ALPHA:
+        return tangent
+    lead = "gm peaks late, as when a mobility that rises meets a series resistance"
+    return _beside(tangent, power, lead)
+
+
+def _with_regime_border(device: Device, branch: Branch, attempt: Attempt) -> Attempt:
+    distance = abs(math.log(branch.saturation))
+    if distance > math.log(choice.NEAR_REGIME_BORDER):
+        return attempt
+    other = _tangent_or_power_law(device, branch, not branch.saturated)[0].result
+    if other.method == attempt.result.method:
+        return attempt
+    lead = "The curve is near the border between the linear region and saturation"
+    return _beside(attempt, other, lead, undecided=distance < _saturation_blur(branch))
+
+
+def _with_other_reading(device: Device, branch: Branch, attempt: Attempt) -> Attempt:
+    """With Vd unknown the regime is a guess: a mobility that rises looks like saturation."""
+    result = attempt.result
+    if result.method not in ("max-gm", "sqrt-id"):
+        return attempt  # A power law has one origin in both regimes.
+    other = _tangent_or_power_law(device, branch, not branch.saturated)[0].result
+    overdrive = float(branch.vg[-1]) - min(branch.sign * result.vth, branch.sign * other.vth)
+    far = abs(other.vth - result.vth) > choice.FAR_READING * overdrive
+    blurred = 1 / choice.SQUARE_SHARE_BLUR < branch.saturation < choice.SQUARE_SHARE_BLUR
+    if other.status == "failed" or not (far or (blurred and not _agree(result, other))):
+        return attempt
+    supposed = "low, the curve is linear" if branch.saturated else "high, it is saturated"
+    sentence = (
+        f"Vd is unknown, and decides the threshold. If it was {supposed}, and {other.method} "
+        f"gives {format_volts(other.vth, other.sigma)}: give vd, or name the method."
+    )
+    return replace(attempt, result=doubted(result, Reason(Cause.REGIME, sentence)))
 
 
 def _excess_power(line: Threshold, saturated: bool) -> float:
@@ -186,11 +171,12 @@ def _excess_power(line: Threshold, saturated: bool) -> float:
     return line.params.get("m", 0.0) / (2 if saturated else 1) - 1
 
 
-def _turns_on_twice(branch: Branch, line: Threshold, growth: Growth, saturated: bool) -> bool:
+def _turns_on_twice(device: Device, branch: Branch, growth: Growth, saturated: bool) -> bool:
     """Whether the slope rises in two stages, as with a second channel, and not as one law.
 
     It has then levelled off again where a law that steep would go on, or H waves about its trend.
     """
+    line = device.first_alone().run("h-function").result
     if line.status != "ok" or line.window is None:
         return False
     last = late_growth(branch.root_gm if saturated else branch.gm, growth)

@@ -11,9 +11,9 @@ from vthlab.extraction.result import Threshold, doubted, remarked
 _ALWAYS_MATTERS = 5e-3
 
 
-def with_bench_doubts(result: Threshold, curves: Curve | Iterable[Curve]) -> Threshold:
+def with_bench_doubts(result: Threshold, curves: Iterable[Curve]) -> Threshold:
     """Return the result with the `doubts` of its curves, less those too small to matter."""
-    for curve in [curves] if isinstance(curves, Curve) else curves:
+    for curve in curves:
         for code, sentence, volts in curve.doubts:
             # A later release may have written a code that this one lacks.
             reason = Reason(Cause(code) if code in set(Cause) else Cause.ASSUMED, sentence)

@@ -14,7 +14,7 @@ from vthlab.extraction.result import Threshold
 
 
 def construction(curves: Curves, result: Threshold, **options: Any) -> Construction | None:
-    """How `result` follows from its curve or pair; None if it failed.
+    """Return what to plot to show how `result` follows from its curve or pair; None if it failed.
 
     The result holds all that is needed, so the options of the extraction change nothing.
     """

@@ -30,7 +30,6 @@ class Estimate:
         voltages: Further results that are gate voltages, and so change sign with polarity.
         doubts: Reasons that make the result doubtful.
         caveats: Reasons that leave it ok, such as a correction that could not be made.
-        steepest_root_slope: The largest slope of √Id on the whole curve, if the method fitted it.
     """
 
     vth: float
@@ -40,8 +39,10 @@ class Estimate:
     voltages: dict[str, float] = field(default_factory=dict)
     doubts: list[Reason] = field(default_factory=list)
     caveats: list[Reason] = field(default_factory=list)
-    steepest_root_slope: float | None = None
     repeatability: float | None = None
+
+    def add_figure(self, name: str, value: float, sigma: float) -> None:
+        self.params |= {name: value, f"{name}_sigma": sigma}
 
     def add_noise(self, volts: float) -> None:
         """Add an error that differs from sweep to sweep, to both uncertainties."""

@@ -1,7 +1,6 @@
 """How far the way back of a dual sweep lies from the way up."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +18,9 @@ _LEVELS = 40
 UNREPEATED_SHARE = 0.06
 
 
-class Hysteresis(NamedTuple):
-    """The shift of Vth on the way back, and a note if it is not that of the method's own line."""
-
-    shift: float
-    note: str = ""
-
-
-def hysteresis_of(up: Branch, back: Pass, own_shift: float, noise: float) -> Hysteresis | None:
+def hysteresis_of(
+    up: Branch, back: Pass, own_shift: float, noise: float, notes: list[str]
+) -> float | None:
     """Return the method's own shift, unless the loop is nowhere that wide or that narrow.
 
     Just after the turn the traps are still catching up, which can tilt a line far beyond the loop.
@@ -34,6 +28,7 @@ def hysteresis_of(up: Branch, back: Pass, own_shift: float, noise: float) -> Hys
     Args:
         own_shift: What the method makes of the way back; NaN if nothing.
         noise: The repeatability of that shift.
+        notes: Gets a sentence if the loop's width stands in for it.
     """
     off, top = up.steady_off_current, float(up.smooth[-1])
     lowest = off + min(up.clear_level, _STAND_IN_SHARE * (top - off))
@@ -47,14 +42,14 @@ def hysteresis_of(up: Branch, back: Pass, own_shift: float, noise: float) -> Hys
         return None
     within = min(max(own_shift, min(widths.min(), 0.0)), max(widths.max(), 0.0))
     if abs(within - own_shift) <= 3 * noise:
-        return Hysteresis(within)
+        return within
     nearest = int(np.abs(levels - stand_in).argmin())
     why = "has no sound threshold" if math.isnan(own_shift) else "bends the line beyond the loop"
-    return Hysteresis(
-        float(widths[nearest]),
+    notes.append(
         f"The way back {why} by this method, so the hysteresis is the shift at "
-        f"{(levels[nearest] - off) / (top - off):.0%} of the on current.",
+        f"{(levels[nearest] - off) / (top - off):.0%} of the on current."
     )
+    return float(widths[nearest])
 
 
 def _crossings(vg: Floats, current: Floats, levels: Floats) -> Floats:

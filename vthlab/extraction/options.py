@@ -24,7 +24,7 @@ def in_si(options: Mapping[str, Any]) -> dict[str, Any]:
     converted = {}
     for name, value in options.items():
         try:
-            converted[name] = _window(value) if name in RANGES else _number(name, value)
+            converted[name] = _range(value) if name in RANGES else _number(name, value)
         except ValueError:
             raise InputError(
                 f"{name} cannot be {value!r}. Options read like current=100nA, window=0.4:0.9 or "
@@ -44,7 +44,7 @@ def known_to(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_options(method: str, options: Mapping[str, Any]) -> None:
-    """Raise InputError unless `extract` would accept this method with these options."""
+    """Raise InputError unless `extract(curves, method, **options)` would accept them."""
     if not isinstance(method, str) or (method != "auto" and method not in METHODS):
         raise InputError(f"Unknown method {method!r}. Choose from: auto, {', '.join(METHODS)}.")
     known = options_of(method)
@@ -80,7 +80,7 @@ def _number(name: str, value: Any) -> Any:
     return parse_quantity(value, unit) if unit else float(value)
 
 
-def _window(value: Any) -> Any:
+def _range(value: Any) -> Any:
     if isinstance(value, str):
         low, high = value.split(":")
         value = low, high
@@ -97,13 +97,10 @@ def _is_number(value: Any) -> bool:
 
 
 def _check_range(name: str, ends: Any) -> None:
-    try:
-        low, high = ends
-    except (TypeError, ValueError):
-        low = high = None
-    if not (_is_number(low) and _is_number(high) and low != high):
+    is_pair = isinstance(ends, tuple) and len(ends) == 2 and all(map(_is_number, ends))
+    if not is_pair or ends[0] == ends[1]:
         raise InputError(f"{name} must be two different gate voltages (low, high), not {ends!r}.")
-    if name == "overdrive" and low * high <= 0:
+    if name == "overdrive" and ends[0] * ends[1] <= 0:
         raise InputError(
             f"overdrive counts from Vth, so both ends lie above zero, unlike {ends!r}."
         )

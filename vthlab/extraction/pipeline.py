@@ -18,7 +18,8 @@ from vthlab.extraction.criteria.choice import CUSTOMARY_LINEAR_VD
 from vthlab.extraction.estimate import NO_FIT, Estimate, NoThreshold
 from vthlab.extraction.hysteresis import UNREPEATED_SHARE, hysteresis_of
 from vthlab.extraction.methods.method import Method
-from vthlab.extraction.options import known_to
+from vthlab.extraction.methods.table import METHODS
+from vthlab.extraction.options import in_si, known_to
 from vthlab.extraction.prepare import checks
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.contacts import ERRATIC, describe_jump, find_jump
@@ -30,10 +31,12 @@ from vthlab.extraction.result import Threshold, failed, remarked
 
 Curves = Curve | Iterable[Curve]
 
-# What degenerate data can do to a fit: a singular matrix, a domain error, an overflow.
-_NUMERICAL = (ValueError, ArithmeticError)
+# Degenerate data can also break a fit: by a singular matrix, a domain error or an overflow.
+_FAILURES = (NoThreshold, ValueError, ArithmeticError)
 # No σ is less than this share of the fit range, so that weights stay finite.
 _FINEST_SHARE = 1e-7
+# A live sweep's way back counts once it spans this share of the way up.
+_RETURNED = 0.999
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,8 @@ class Attempt:
     @property
     def premature(self) -> bool:
         """Whether more of the sweep is needed before the result means anything."""
-        failed = self.result.status == "failed"
-        return failed or any(isinstance(doubt, Premature) for doubt in self.doubts)
+        has_failed = self.result.status == "failed"
+        return has_failed or any(isinstance(doubt, Premature) for doubt in self.doubts)
 
 
 class PreparedCurve:
@@ -61,8 +64,8 @@ class PreparedCurve:
         self.way_back: Pass | None = None
         try:
             passes = split_passes(curve)
-            if live and len(passes) > 1 and np.ptp(passes[1].vg) < 0.999 * np.ptp(passes[0].vg):
-                del passes[1]  # The way back is still being measured.
+            if live and len(passes) > 1 and np.ptp(passes[1].vg) < _RETURNED * np.ptp(passes[0].vg):
+                del passes[1]
             self.way_back = passes[1] if len(passes) > 1 else None
             for each in passes:
                 branch = prepare(curve, each)
@@ -72,10 +75,8 @@ class PreparedCurve:
                 elif branch.sign != self.branches[0].sign:
                     break
                 self.branches.append(branch)
-        except NoThreshold as failure:
-            self.failure = () if self.branches else failure.reasons
-        except _NUMERICAL:
-            self.failure = () if self.branches else (NO_FIT,)
+        except _FAILURES as failure:
+            self.failure = () if self.branches else _reasons_for(failure)
 
     @cached_property
     def kink(self) -> list[Reason]:
@@ -85,10 +86,9 @@ class PreparedCurve:
     @cached_property
     def jump(self) -> int | None:
         """The step where the current jumps. Leakage and erratic curves have other reasons."""
-        if not self.branches or checks.NEVER_ON in self.doubts or ERRATIC in self.doubts:
-            return None
-        with suppress(*_NUMERICAL):
-            return find_jump(self.branches[0])
+        if self.branches and checks.NEVER_ON not in self.doubts and ERRATIC not in self.doubts:
+            with suppress(*_FAILURES):
+                return find_jump(self.branches[0])
         return None
 
     def jumps_in(self, window: FitRange) -> list[Reason]:
@@ -116,7 +116,7 @@ class PreparedCurve:
 
 
 @lru_cache(maxsize=1)
-def _finished(curve: Curve) -> PreparedCurve:
+def _measured_before(curve: Curve) -> PreparedCurve:
     """The first curve of a pair stays the same while the second is measured."""
     return PreparedCurve(curve, live=True)
 
@@ -140,9 +140,11 @@ def prepared_curve(curve: Curve) -> PreparedCurve:
 
 
 class Device:
-    """`prepared` holds one curve or, linear first, two."""
+    """`prepared` holds one curve or, linear first, two. Each method takes its own of `options`."""
 
-    def __init__(self, curves: Curves, live: bool = False) -> None:
+    def __init__(
+        self, curves: Curves, options: Mapping[str, Any] | None = None, live: bool = False
+    ) -> None:
         given = [curves] if isinstance(curves, Curve) else curves
         listed = list(given) if isinstance(given, Iterable) else []
         if not listed or not all(isinstance(curve, Curve) for curve in listed):
@@ -153,12 +155,13 @@ class Device:
                 "analyze_back_gate or analyze_temperature."
             )
         if live:
-            self.prepared = [*map(_finished, listed[:-1]), PreparedCurve(listed[-1], live)]
+            self.prepared = [*map(_measured_before, listed[:-1]), PreparedCurve(listed[-1], live)]
         else:
             self.prepared = [*map(prepared_curve, listed)]
         if len(listed) == 2:
             self.prepared.sort(key=lambda one: one.drive)
-        self._attempts: dict[tuple[str, int, str], Attempt] = {}
+        self.options = in_si(options or {})
+        self._attempts: dict[tuple[str, int], Attempt] = {}
 
     def first_alone(self) -> "Device":
         """Return this device with its curve at the lower drain voltage only."""
@@ -173,29 +176,19 @@ class Device:
             raise InputError(f"{method.name} needs two curves: [linear, saturated].")
         return self.prepared
 
-    def run(self, method: Method, options: Mapping[str, Any]) -> Attempt:
-        """Return what a method gives with those of the options that it takes."""
-        options = known_to(method.name, options)
-        key = method.name, len(self.prepared), repr(options)
+    def run(self, name: str) -> Attempt:
+        """Return what the method of that name gives."""
+        key = name, len(self.prepared)
         if key not in self._attempts:
-            self._attempts[key] = self._attempt(method, options)
+            method = METHODS[name]
+            prepared = self.prepared_for(method)
+            try:
+                self._attempts[key] = self._attempt(method, prepared, known_to(name, self.options))
+            except _FAILURES as failure:
+                self._attempts[key] = _failed_attempt(method, prepared, failure)
         return self._attempts[key]
 
-    def _attempt(self, method: Method, options: Mapping[str, Any]) -> Attempt:
-        prepared = self.prepared_for(method)
-        try:
-            return self._run(method, prepared, options)
-        except NoThreshold as failure:
-            reasons = failure.reasons
-        except _NUMERICAL:
-            reasons = (NO_FIT,)
-        jumps = [doubt for one in prepared for doubt in one.jumps_in((-math.inf, math.inf))]
-        reasons = (*jumps, *reasons, *(doubt for one in prepared for doubt in one.doubts))
-        if not any(one.failure for one in prepared):
-            reasons = (*_wrong_regime(method, prepared), *reasons)
-        return Attempt(failed(method.name, *reasons), reasons)
-
-    def _run(
+    def _attempt(
         self, method: Method, prepared: list[PreparedCurve], options: Mapping[str, Any]
     ) -> Attempt:
         windowed = options.get("window") is not None
@@ -203,7 +196,9 @@ class Device:
         branches = [one.branches[0] for one in prepared]
         branch, sign = branches[0], branches[0].sign
         estimate = _estimate(method, branches, options)
-        read = estimate.window if windowed else _points_read(method, estimate)
+        read = estimate.window
+        if not windowed:  # A tangent seeks a jump out anywhere, and the others read all below.
+            read = -math.inf, math.inf if method.minds_kinks or method.for_soi else read[1]
         doubts = [doubt for one in prepared for doubt in one.jumps_in(read)] + doubts
         doubts += estimate.doubts or checks.check_estimate(branch, estimate)
         polarity_is_sure = not any(one.doubts or one.jump is not None for one in prepared)
@@ -215,7 +210,8 @@ class Device:
         repeatability = sigma if estimate.repeatability is None else estimate.repeatability
         repeatability = math.hypot(repeatability, UNREPEATED_SHARE * params.get("hysteresis", 0.0))
         caveats = estimate.caveats + remarks_on(params, branch, repeatability)
-        caveats += [] if doubts else _caveats(method, prepared[0])
+        if not doubts:
+            caveats += _caveats(method, prepared[0])
         if len(prepared) < len(self.prepared):
             which = "lower" if prepared[0] is self.prepared[0] else "higher"
             notes.append(f"Of the two curves, the one at the {which} drain voltage was used.")
@@ -229,14 +225,21 @@ class Device:
             params=params,
             window=(low, high),
             notes=tuple(dict.fromkeys(notes)),
-            repeatability=max(min(float(repeatability), sigma), least),
+            repeatability=max(min(repeatability, sigma), least),
         )
         return Attempt(remarked(result, doubts + caveats), doubts)
 
 
-def _points_read(method: Method, estimate: Estimate) -> FitRange:
-    """Return the range in which a jump misleads this method. A tangent seeks one out anywhere."""
-    return -math.inf, math.inf if method.minds_kinks or method.for_soi else estimate.window[1]
+def _reasons_for(failure: Exception) -> tuple[Reason, ...]:
+    return failure.reasons if isinstance(failure, NoThreshold) else (NO_FIT,)
+
+
+def _failed_attempt(method: Method, prepared: list[PreparedCurve], failure: Exception) -> Attempt:
+    """Return that failure, with all else that is wrong with the curves."""
+    reasons = [] if any(one.failure for one in prepared) else _wrong_regime(method, prepared)
+    reasons += [doubt for one in prepared for doubt in one.jumps_in((-math.inf, math.inf))]
+    reasons += [*_reasons_for(failure), *(doubt for one in prepared for doubt in one.doubts)]
+    return Attempt(failed(method.name, *reasons), reasons)
 
 
 def _params(
@@ -248,20 +251,15 @@ def _params(
 ) -> dict[str, float]:
     """Return the companion figures and the method's own, with the user's sign on each voltage."""
     branch = prepared[0].branches[0]
-    params = companion_figures(branch, estimate, notes) | estimate.params
+    params = companion_figures(branch, estimate.params, notes) | estimate.params
     if prepared[0].jump is not None:
         params.pop("subthreshold_swing", None)
-    voltages = estimate.voltages
     if back := prepared[0].way_back:
         own_shift = _return_threshold(method, prepared, options) - estimate.vth
         noise = math.sqrt(2) * (estimate.repeatability or estimate.sigma)
-        if loop := hysteresis_of(branch, back, own_shift, noise):
-            voltages = voltages | {
-                "vth_return": estimate.vth + loop.shift,
-                "hysteresis": loop.shift,
-            }
-            notes += [loop.note] if loop.note else []
-    params |= {name: branch.sign * value for name, value in voltages.items()}
+        if (shift := hysteresis_of(branch, back, own_shift, noise, notes)) is not None:
+            estimate.voltages |= {"vth_return": estimate.vth + shift, "hysteresis": shift}
+    params |= {name: branch.sign * value for name, value in estimate.voltages.items()}
     return {name: float(value) for name, value in params.items()}
 
 
@@ -337,7 +335,7 @@ def _return_threshold(
     """Return the threshold on the way back, or NaN if the method finds no sound one."""
     if any(len(one.branches) < 2 for one in prepared):
         return math.nan
-    with suppress(NoThreshold, *_NUMERICAL):
+    with suppress(*_FAILURES):
         estimate = _estimate(method, [one.branches[1] for one in prepared], options)
         doubts = estimate.doubts or checks.check_estimate(prepared[0].branches[1], estimate)
         if not any(isinstance(doubt, Premature) for doubt in doubts):

@@ -25,11 +25,9 @@ def winner(tally: Tally) -> str:
     A power law also describes a curve that has a steepest tangent, but not the reverse. So it
     needs only a minority.
     """
-    votes: Counter[str] = Counter()
-    for soundest in ("ok", "doubtful", "failed"):
-        votes = +Counter({name: n for (name, status), n in tally.items() if status == soundest})
-        if votes:
-            break
+    statuses = {status for (_, status), count in tally.items() if count > 0}
+    soundest = next((status for status in ("ok", "doubtful") if status in statuses), "failed")
+    votes = Counter({name: count for (name, status), count in tally.items() if status == soundest})
     for row in METHODS.values():
         if row.extends and votes[row.name]:
             votes[row.name] += votes.pop(row.extends, 0)

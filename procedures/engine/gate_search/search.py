@@ -14,7 +14,6 @@ import numpy as np
 
 from vthlab.curve import Curve
 from vthlab.extraction import Cause, Threshold, live_estimate
-from vthlab.extraction.auto import is_near_border
 from vthlab.procedures.engine.gate_search.signs import HINTED_RISE, PLAIN_RISE, Profile
 from vthlab.procedures.engine.loop import DeviceFaultError, Sample
 from vthlab.procedures.steps import Span, Trace
@@ -207,7 +206,8 @@ class RangeSearch:
         last, thresholds = recent[-1], [one.vth for one in recent]
         overdrive = abs(self.edge(self._on_side()) - last.vth)
         steady = max(thresholds) - min(thresholds) <= _AGREEMENT * overdrive
-        return steady and last.repeatability <= _PRECISION * overdrive and not is_near_border(last)
+        is_precise = last.repeatability <= _PRECISION * overdrive
+        return steady and is_precise and Cause.OTHER_METHOD not in last.causes
 
     def _is_well_past_the_knee(self, profile: Profile) -> bool:
         return bool(profile.has_straightened() and profile.gate[-1] - profile.knee() >= _AMPLE)

@@ -176,7 +176,7 @@ def read_out(run: StressRun, method: str, options: Mapping[str, Any]) -> list[Re
     readouts, short = [], set(run.short)
     for curve in run.curves:
         result, shift = found[curve]
-        result = with_bench_doubts(result, curve)
+        result = with_bench_doubts(result, [curve])
         against = [doubt.reason for doubt in curve.doubts if doubt.volts is None]
         if Cause.TEMPERATURE not in result.causes and (moved := _moved_chuck(run.fresh, curve)):
             result, against = doubted(result, Reason(Cause.TEMPERATURE, moved)), [*against, moved]

@@ -1,4 +1,4 @@
-"""Every number that decides a status, a regime or the choice of `auto`.
+"""The limits that decide a status, a regime or the choice of `auto`, each with its origin.
 
-Each has its meaning and its origin beside it, and a test on either side.
+The numbers that tune how a spike, a floor or a knee is found stay with the code that finds it.
 """

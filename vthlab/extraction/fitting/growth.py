@@ -23,7 +23,9 @@ class Growth(NamedTuple):
     @property
     def level_below(self) -> float:
         """Noise alone must not make a level slope pass for a rising one."""
-        return max(choice.LEVEL_GROWTH, min(2.5 * self.sigma, 2 * choice.LEVEL_GROWTH))
+        return min(
+            max(choice.BORDER_SIGMAS * self.sigma, choice.LEVEL_GROWTH), 2 * choice.LEVEL_GROWTH
+        )
 
     @property
     def beyond_noise(self) -> float:
@@ -75,8 +77,7 @@ def unfinished_sigma(slopes: Slopes, growth: Growth) -> float:
 
 def _growth(slopes: Slopes, overdrive: float, stretch: float = _STRETCH) -> Growth:
     """Return ln(s₂ / s₁) / ln(x₂ / x₁) for the slopes in the two halves of the last stretch."""
-    x, y, variance = slopes.x, slopes.y, slopes.variance
-    end = float(x[-1])
+    x, end = slopes.x, float(slopes.x[-1])
     peaked = x[slopes.last] < end - 0.35 * overdrive
     if peaked and slopes.profile[(slopes.last + 2 * x.size) // 3] < 0.9 * slopes.peak:
         return Growth(0.0, 0.0, overdrive)
@@ -84,9 +85,8 @@ def _growth(slopes: Slopes, overdrive: float, stretch: float = _STRETCH) -> Grow
     first = min(int(x.searchsorted(end - stretch * overdrive)), middle - 1)
     if first < 0:
         return Growth(0.0, 0.0, overdrive)
-    early, late = slice(first, middle + 1), slice(middle, None)
-    before, before_sigma = line_slope(x[early], y[early], variance[early])
-    after, after_sigma = line_slope(x[late], y[late], variance[late])
+    before, before_sigma = line_slope(*slopes.points(slice(first, middle + 1)))
+    after, after_sigma = line_slope(*slopes.points(slice(middle, None)))
     if after <= 0:
         return Growth(0.0, 0.0, overdrive)
     if before <= 0:

@@ -72,7 +72,8 @@ class LineMethod:
     Attributes:
         fit: Carries it out on the points of a range.
         parameters: How many it fits.
-        skip: The share of the on state that is left out at its foot, where the knee bends the line.
+        skip: The share of the on state that is left out at its foot. The laws hold in strong
+            inversion, which the lowest quarter is not.
         saturated_for: The overdrive at which the drain voltage stops saturating the channel.
         root_above: How far above Vth the line meets zero.
         last: The highest gate voltage that may be used.
@@ -81,7 +82,7 @@ class LineMethod:
     branch: Branch
     fit: Callable[[Points], Fit]
     parameters: int
-    skip: float
+    skip: float = 0.25
     saturated_for: float = math.inf
     root_above: float = 0.0
     last: float = math.inf
@@ -140,7 +141,8 @@ class LineMethod:
         return replace(self._over(window), given=True)
 
     def _over(self, window: FitRange, reach: float = 0.0) -> "RangeFit":
-        return RangeFit(self, window, self.fit(self.points(window)), reach)
+        points = self.points(window)
+        return RangeFit(self, window, points, self.fit(points), reach)
 
     def _in_overdrive(self, low: float, high: float, last: float) -> "RangeFit":
         """Return the fit over that range from its own Vth, which the secant method finds."""
@@ -166,6 +168,7 @@ class RangeFit:
 
     method: LineMethod
     window: FitRange
+    points: Points
     fit: Fit
     reach: float
     given: bool = False
@@ -177,10 +180,6 @@ class RangeFit:
     @property
     def vth(self) -> float:
         return self.root - self.method.root_above
-
-    @cached_property
-    def points(self) -> Points:
-        return self.method.points(self.window)
 
     @cached_property
     def _parts(self) -> list[_Shift]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vthlab.causes import Cause, Reason, because_so_far
+from vthlab.causes import Cause, because_so_far
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import choice
-from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, NoThreshold
+from vthlab.extraction.estimate import ENDS_BEFORE_THRESHOLD, TOO_FEW_ON, Estimate, NoThreshold
 from vthlab.extraction.fitting.growth import final_growth, unfinished_sigma
 from vthlab.extraction.numerics.arrays import last_true
 from vthlab.extraction.numerics.local_fit import fit_locally
@@ -18,33 +18,28 @@ from vthlab.extraction.prepare.branch import Branch, FitRange
 # Repeated sweeps of simulated devices scatter by up to these many times the fit's own noise: at a
 # true peak, and on a slope that still creeps up.
 _AT_PEAK, _CREEPING = 1.5, 2.2
+_LAWS = ("h-function", "resistance-ratio")
 
 
-class Tangent(NamedTuple):
-    """`root` ± `sigma` of the line that touches at `touch`. `rising`: no peak was reached."""
+class _Tangent(NamedTuple):
+    """`root` ± `sigma` of the line that touches at `touch`."""
 
     root: float
     sigma: float
     repeatability: float
     slope: float
     touch: float
-    window: FitRange
-    rising: bool = False
-    coarse: bool = False
-
-    def doubts(self, branch: Branch, peak: str) -> list[Reason]:
-        if not self.rising:
-            return [TOO_FEW_ON] if self.coarse else []
-        cure = "raise the compliance" if branch.clipped else "extend it, if the gate can take it"
-        sentence = f"The sweep ends before the {peak}: {cure}."
-        return because_so_far(Cause.SWEEP_RANGE, sentence, ("h-function", "resistance-ratio"))
 
 
-def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) -> Tangent:
-    """Return the steepest tangent to the curve, or to its part inside `window`."""
+def steepest_tangent(
+    branch: Branch, slopes: Slopes, window: FitRange | None, place: str = "peak"
+) -> tuple[Estimate, float]:
+    """Return the root and the slope of the steepest tangent to the curve, or inside `window`.
+
+    `place` is what a reason calls the steepest place.
+    """
     if window is not None:
-        inside = branch.inside(window, least=3)
-        slopes = measure_slopes(slopes.x[inside], slopes.y[inside], slopes.variance[inside])
+        slopes = measure_slopes(*slopes.points(branch.inside(window, least=3)))
     x = slopes.x
     if not (slopes.peak > 0 and slopes.root < x[slopes.index] + (x[-1] - x[0]) / 4):
         raise NoThreshold(
@@ -63,23 +58,30 @@ def steepest_tangent(branch: Branch, slopes: Slopes, window: FitRange | None) ->
     sigma = math.hypot(fitted.sigma, unfinished_sigma(slopes, growth), rippled)
     # Noise also tips the choice of the smoothing and of the place, unless the sweep's end fixes it.
     tipped = 1.0 if growth.rising else _CREEPING if growth.shortfall else _AT_PEAK
-    return fitted._replace(
-        sigma=math.hypot(sigma, grid_sigma(x, fitted.touch, fitted.root)),
+    estimate = Estimate(
+        fitted.root,
+        math.hypot(sigma, grid_sigma(x, fitted.touch, fitted.root)),
+        window or (float(x[part.start]), float(x[part.stop - 1])),
+        voltages={"vg_at_peak": fitted.touch},
         repeatability=min(sigma, tipped * fitted.repeatability),
-        window=window or fitted.window,
-        rising=growth.rising,
-        coarse=part.stop - part.start < 4,
     )
+    if growth.rising:
+        cure = "raise the compliance" if branch.clipped else "extend it, if the gate can take it"
+        sentence = f"The sweep ends before the {place}: {cure}."
+        estimate.doubts += because_so_far(Cause.SWEEP_RANGE, sentence, _LAWS)
+    elif part.stop - part.start < 4:
+        estimate.doubts.append(TOO_FEW_ON)
+    return estimate, fitted.slope
 
 
-def _steepest_of_fit(slopes: Slopes, part: slice, trusted_share: float) -> Tangent:
+def _steepest_of_fit(slopes: Slopes, part: slice, trusted_share: float) -> _Tangent:
     """Return the tangent where a smooth fit to that part is steepest.
 
     The root of a tangent, x - y/y', is largest where the slope is, and is flat around there.
     """
-    x, y = slopes.x[part], slopes.y[part]
+    x, y, variance = slopes.points(part)
     knee_width = max(float(y[0]) / slopes.peak, 0.02 * float(x[-1] - x[0]))
-    fit = fit_locally(x, y, slopes.variance[part], 4.5 * knee_width, trusted_share)
+    fit = fit_locally(x, y, variance, 4.5 * knee_width, trusted_share)
     steepness = (fit.slopes * fit.weights).cumsum(axis=1)
     overdrive = (fit.values * fit.weights).cumsum(axis=1) / steepness
     # The fit is at its least sure at the far end, which is only there to steady it.
@@ -97,8 +99,7 @@ def _steepest_of_fit(slopes: Slopes, part: slice, trusted_share: float) -> Tange
         before = fit.x[index] - 0.25 * min(overdrive[index, chosen], fit.x[index] - x[0])
         earlier = float(np.interp(before, fit.x, fit.x - overdrive[:, chosen]))
         sigma = math.hypot(sigma, 0.7 * (root - earlier))
-    slope, touch = float(steepness[index, chosen]), float(fit.x[index])
-    return Tangent(root, sigma, scatter, slope, touch, (float(x[0]), float(x[-1])))
+    return _Tangent(root, sigma, scatter, float(steepness[index, chosen]), float(fit.x[index]))
 
 
 def grid_sigma(x: Floats, read_at: float, threshold: float) -> float:
@@ -125,7 +126,7 @@ def _missed_peak(x: Floats, start: int, root: float, fall: float) -> float:
 def steepest_slope(branch: Branch, slopes: Slopes) -> float:
     """Return the slope of the steepest tangent to the whole curve, which no fit range changes."""
     try:
-        return steepest_tangent(branch, slopes, None).slope
+        return steepest_tangent(branch, slopes, None)[1]
     except NoThreshold:
         return slopes.peak
 

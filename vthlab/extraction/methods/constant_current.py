@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vthlab.causes import Cause, because, because_so_far
+from vthlab.causes import Cause, Premature, Reason, because, because_so_far
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import Estimate, NoThreshold
@@ -24,7 +24,7 @@ _CLEAR = 0.3
 def constant_current(
     branch: Branch, current: float | None = None, window: FitRange | None = None
 ) -> Estimate:
-    """Cross `current`; by default 0.1 µA × W/L for n-type and 0.025 µA × W/L for p-type."""
+    """Cross `current` in amperes; by default JEDEC's 0.1 µA × W/L, or 0.025 µA × W/L if p-type."""
     if current is not None:
         return crossing(branch, abs(current), window)
     estimate = crossing(branch, _PER_SQUARE[branch.sign] * (branch.aspect or 1.0), window)
@@ -70,14 +70,15 @@ def crossing(branch: Branch, criterion: float, window: FitRange | None) -> Estim
 
 def _last_below(current: Floats, criterion: float) -> int:
     below = last_true(current[: int(current.argmax())] < criterion)
-    if current.max() < criterion or below < 0:
-        side, cure = ("below", "off") if current.max() >= criterion else ("above", "on")
-        raise NoThreshold(
-            Cause.CRITERION,
-            f"The criterion current, {criterion:.3g} A, lies {side} the data: extend the sweep "
-            f"into the {cure} state, or change the criterion.",
-        )
-    return below
+    is_reached = current.max() >= criterion
+    if is_reached and below >= 0:
+        return below
+    kind, side, cure = (Reason, "below", "off") if is_reached else (Premature, "above", "on")
+    sentence = (
+        f"The criterion current, {criterion:.3g} A, lies {side} the data: extend the sweep "
+        f"into the {cure} state, or change the criterion."
+    )
+    raise NoThreshold.of(kind(Cause.CRITERION, sentence))
 
 
 def _interpolated(vg: Floats, height: Floats, spread: Floats, below: int) -> Estimate:
@@ -104,12 +105,8 @@ def _interpolated(vg: Floats, height: Floats, spread: Floats, below: int) -> Est
     miss = float(-offset / slope * step)
     if not crowded:
         scatter = _local_scatter(vg, height, clear, below) * step / rise
-        return Estimate(
-            vth,
-            math.hypot(max(sigma, scatter), min(abs(miss), step / 2)),
-            used,
-            repeatability=sigma,
-        )
+        whole = math.hypot(max(sigma, scatter), min(abs(miss), step / 2))
+        return Estimate(vth, whole, used, repeatability=sigma)
     sigma = float(np.linalg.norm(inverse[0]) / abs(slope) * step)
     return Estimate(vth + miss, sigma, (float(vg[near][0]), float(vg[near][-1])))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vthlab.curve import Floats
+from vthlab.extraction.numerics.arrays import Mask
 from vthlab.extraction.numerics.curvature import Curvature
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
@@ -16,6 +17,7 @@ class Construction:
     Attributes:
         x: The user's signed gate voltage. `y` is built from current magnitudes.
         label: Names `y`, with its unit.
+        line_x: With `line_y`, the two ends of the line.
         log: Whether `y` belongs on a logarithmic axis.
         limits: A range of `y` that shows the construction, where noise would swamp it.
     """
@@ -55,8 +57,8 @@ class ResultView:
         return Construction(x, y, label, line_x, line_y, limits=(-0.3 * top, 1.3 * top))
 
     @property
-    def clear(self) -> np.typing.NDArray[np.bool_]:
-        return self.branch.current > max(8 * self.branch.noise.absolute, abs(self.branch.floor))
+    def clear(self) -> Mask:
+        return self.branch.current > max(self.branch.noise.least_signal(), abs(self.branch.floor))
 
 
 def draw_threshold(view: ResultView) -> Construction:

@@ -11,7 +11,7 @@ from vthlab.extraction.estimate import Estimate, NoThreshold
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import draw_tangent, less_half_vd, max_gm
 from vthlab.extraction.numerics.arrays import last_true, line_slope
-from vthlab.extraction.numerics.curvature import Bend, Curvature
+from vthlab.extraction.numerics.curvature import Curvature
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.checks import check_off_state
 from vthlab.extraction.prepare.shape_checks import check_hump
@@ -32,7 +32,8 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
         return estimate
     distance = knees.upper - knees.lower
     start = max(knees.between, knees.upper - 0.65 * distance) - 0.15 * distance
-    knee = _bend(branch, window or (start, knees.upper + max(distance, knees.upper - start)))
+    around = window or (start, knees.upper + max(distance, knees.upper - start))
+    knee = Curvature(*branch.gm.points(branch.inside(around, least=5))).sharpest(unsmoothed=False)
     estimate = Estimate(knee.position, knee.sigma, window or knee.window)
     estimate.repeatability = knee.repeatability
     estimate.params["smoothing"] = knee.width
@@ -46,9 +47,7 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
 
     # Between the knees the front gate reaches the back channel through the film.
     shelf = branch.inside((knees.lower + 0.3 * distance, knees.upper - 0.3 * distance))
-    estimate.params["gm_shelf"], _ = line_slope(
-        branch.vg[shelf], branch.current[shelf], branch.variance[shelf]
-    )
+    estimate.params["gm_shelf"], _ = line_slope(*branch.gm.points(shelf))
     estimate.voltages["back_knee"] = knees.lower
     with suppress(NoThreshold):
         estimate.params["gm_max"] = max_gm(branch).params["gm_max"]
@@ -61,13 +60,6 @@ def _may_hide_a_knee(branch: Branch, tangent: Estimate) -> bool:
     stop = int(branch.vg.searchsorted(tangent.voltages["vg_at_peak"])) + 1
     widest = np.diff(branch.vg[start:stop]).max(initial=0)
     return bool(widest > faults.WIDE_STEP * (branch.vg[-1] - branch.vg[0]))
-
-
-def _bend(branch: Branch, window: FitRange) -> Bend:
-    used = branch.inside(window, least=5)
-    return Curvature(branch.vg[used], branch.current[used], branch.variance[used]).sharpest(
-        unsmoothed=False
-    )
 
 
 def draw_front_channel(view: ResultView) -> Construction:

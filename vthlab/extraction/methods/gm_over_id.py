@@ -1,9 +1,9 @@
-"""The change from diffusion to drift, seen in gm/Id (Flandre, Kilchytska and Rudenko, 2010)."""
+"""The change from diffusion to drift, seen in gm/Id (Flandre, Kilchytska and Rudenko)."""
 
 import numpy as np
 
 from vthlab.causes import Cause, Reason, because, because_so_far
-from vthlab.extraction.criteria import faults, shapes
+from vthlab.extraction.criteria import faults, figures, shapes
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
@@ -13,7 +13,7 @@ from vthlab.extraction.prepare.checks import check_past_tail
 
 
 def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
-    """Vth is where gm/Id = d ln Id / dVg falls most steeply."""
+    """Vth is where gm/Id = d ln Id / dVg falls most steeply (Flandre et al., 2010)."""
     curvature = log_curvature(branch, window)
     bend = curvature.sharpest()
     start, there = np.interp([curvature.x[0], bend.position], branch.vg, branch.current)
@@ -56,7 +56,7 @@ def _check_single_fall(branch: Branch, bend: Bend) -> list[Reason]:
 def log_curvature(branch: Branch, window: FitRange | None = None) -> Curvature:
     """Of -ln Id, from where the current leaves the floor to well past the knee."""
     used = branch.inside(window, least=5)
-    floor = max(20 * branch.noise.absolute, abs(branch.floor))
+    floor = max(figures.CLEAR_OF_NOISE * branch.noise.absolute, abs(branch.floor))
     first = last_true(branch.current[: branch.gm.index] < floor) + 1
     used[:first] = False
     used &= branch.current > 0

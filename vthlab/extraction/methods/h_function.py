@@ -20,38 +20,32 @@ from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.numerics.arrays import running_integral
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
-# The lowest quarter of the on state is not yet the paper's strong inversion.
-_SKIP = 0.25
-
 
 def h_function(
     branch: Branch, window: FitRange | None = None, overdrive: FitRange | None = None
 ) -> Estimate:
     """Return where the line through H = (∫Id dVg) / Id meets zero.
 
-    If Id = K (Vg - Vth)^m, then H = (Vg - Vth) / (m + 1): the paper's equation 5. The same holds
-    for a linear curve, whose line meets zero at Vth + Vd/2.
+    If Id = K (Vg - Vth)^m, then H = (Vg - Vth) / (m + 1): equation 5 of Ortiz-Conde et al.,
+    2001. The same holds for a linear curve, whose line meets zero at Vth + Vd/2.
     """
     linear = not branch.saturated
     half_vd = (branch.vd or 0.0) / 2 if linear else 0.0
     fit = partial(_line_through_h, branch, h_of(branch))
     saturated_for = branch.vd if branch.vd and not linear else math.inf
-    found = LineMethod(branch, fit, 2, _SKIP, saturated_for, half_vd).carry_out(window, overdrive)
+    method = LineMethod(branch, fit, 2, saturated_for=saturated_for, root_above=half_vd)
+    found = method.carry_out(window, overdrive)
     root, m, log_k = found.fit.values.tolist()
     lowest, highest = fits.LINEAR_POWERS if linear else fits.SATURATED_POWERS
     estimate, (m_sigma, log_k_sigma) = found.estimate("H", m, lowest < m < highest)
     rows, vg, weight = found.points
     k = branch.current[rows] / (vg - root) ** m / math.exp(log_k)  # Equation 6
     check = fit_straightest_power(branch, found.points, m)
-    estimate.params = {
-        "m": m,
-        "m_sigma": m_sigma,
-        "k": math.exp(log_k),
-        "k_sigma": math.exp(log_k) * log_k_sigma,
-        "k_spread": math.sqrt(weight @ (k - weight @ k) ** 2),
-        "m_check": check.values[1],
-        "m_check_sigma": max(float(np.linalg.norm(check.effects[1])), m_sigma),
-    }
+    check_sigma = max(float(np.linalg.norm(check.effects[1])), m_sigma)
+    estimate.add_figure("m", m, m_sigma)
+    estimate.add_figure("k", math.exp(log_k), math.exp(log_k) * log_k_sigma)
+    estimate.params["k_spread"] = math.sqrt(weight @ (k - weight @ k) ** 2)
+    estimate.add_figure("m_check", check.values[1], check_sigma)
     if not linear:
         return estimate
     estimate.voltages["intercept"] = root

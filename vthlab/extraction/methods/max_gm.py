@@ -1,6 +1,5 @@
 """Linear extrapolation at peak transconductance."""
 
-import math
 from dataclasses import replace
 
 from vthlab.causes import Cause, because
@@ -10,6 +9,9 @@ from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.slopes import Slopes
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
+# A tangent with less than this share of the peak's slope gives another threshold.
+_FLATTER = 0.9
+
 
 def max_gm(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth = Vg - Id/gm - Vd/2 at the peak of gm, in the linear region."""
@@ -18,18 +20,12 @@ def max_gm(branch: Branch, window: FitRange | None = None) -> Estimate:
 
 def extrapolate(branch: Branch, gm: Slopes, window: FitRange | None) -> Estimate:
     """Follow the tangent at peak gm down to zero current."""
-    tangent = steepest_tangent(branch, gm, window)
-    peak = tangent.slope if window is None else steepest_slope(branch, gm)
-    estimate = Estimate(
-        tangent.root,
-        math.hypot(tangent.sigma, branch.floor_sigma / tangent.slope),
-        tangent.window,
-        {"gm_max": peak, "tangent_slope": tangent.slope},
-        {"intercept": tangent.root, "vg_at_peak": tangent.touch},
-        tangent.doubts(branch, "gm peak"),
-        repeatability=math.hypot(tangent.repeatability, branch.floor_sigma / tangent.slope),
-    )
-    if window is not None and tangent.slope < 0.9 * peak and not estimate.doubts:
+    estimate, slope = steepest_tangent(branch, gm, window, "gm peak")
+    peak = slope if window is None else steepest_slope(branch, gm)
+    estimate.add_noise(branch.floor_sigma / slope)
+    estimate.params = {"gm_max": peak, "tangent_slope": slope}
+    estimate.voltages = {"intercept": estimate.vth, **estimate.voltages}
+    if slope < _FLATTER * peak and not estimate.doubts:
         estimate.caveats += because(
             Cause.FIT_RANGE,
             f"The fit range leaves out the gm peak at {branch.sign * gm.x[gm.index]:.3g} V, so "

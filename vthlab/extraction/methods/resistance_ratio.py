@@ -29,32 +29,24 @@ def resistance_ratio(
 ) -> Estimate:
     """Return Vth of R = Rs + K x^-(1+α) with x = Vg - Vth - Vd/2, for which -R'/R'' = x / (2 + α).
 
-    Those are the paper's equations 6 and 10. The fit of R itself is that line without its noise.
-    The three-point ratios of equation 12 give `vth_discrete`.
+    Those are equations 6 and 10 of Mosser et al. The fit of R itself is that line without its
+    noise. The three-point ratios of equation 12 give `vth_discrete`.
     """
     vd, half_vd = branch.vd or math.nan, (branch.vd or 0.0) / 2
     method = LineMethod(branch, partial(fit_resistance, branch), 4, _SKIP, root_above=half_vd)
     found = method.carry_out(window, overdrive)
     law = ResistanceLaw(*found.fit.values.tolist())
     lowest, highest = fits.LINEAR_POWERS
-    plausible = lowest < law.power < highest and law.channel > 0
-    plausible &= law.series_share(found.window[1]) > fits.LEAST_SERIES_SHARE
-    estimate, (alpha_sigma, series_sigma, channel_sigma) = found.estimate(
-        "−R′/R″", law.power, plausible
-    )
+    has_real_series = law.series_share(found.window[1]) > fits.LEAST_SERIES_SHARE
+    plausible = lowest < law.power < highest and law.channel > 0 and has_real_series
+    estimate, (alpha_sigma, rs_sigma, k_sigma) = found.estimate("−R′/R″", law.power, plausible)
+    estimate.add_figure("alpha", law.power - 1, alpha_sigma)
+    estimate.add_figure("series_resistance", vd * law.series, vd * rs_sigma)
+    estimate.add_figure("k", vd * law.channel, vd * k_sigma)
     on = branch.vg >= found.points.vg[0]
     misses = branch.current[on] * law.inverse_current(branch.vg[on]) - 1
-    estimate.params = {
-        "alpha": law.power - 1,
-        "alpha_sigma": alpha_sigma,
-        "series_resistance": vd * law.series,
-        "series_resistance_sigma": vd * series_sigma,
-        "k": vd * law.channel,
-        "k_sigma": vd * channel_sigma,
-        "misfit": misfit_of(
-            misses, branch.relative_noise[on], np.full(misses.size, 1 / misses.size)
-        ),
-    }
+    evenly = np.full(misses.size, 1 / misses.size)
+    estimate.params["misfit"] = misfit_of(misses, branch.relative_noise[on], evenly)
     discrete = _discrete_root(branch, found.window)
     estimate.voltages = {"intercept": law.origin, "vth_discrete": discrete - half_vd}
     return less_half_vd(branch, estimate)
@@ -70,7 +62,7 @@ def discrete_ratio(
     """
     low, high = window
     step = step or (high - low) * min(max(1.5 * branch.noise.relative ** (1 / 3), 0.03), 0.25)
-    clear = branch.current > 8 * branch.noise.absolute
+    clear = branch.current > branch.noise.least_signal()
     vg, log_current = branch.vg[clear], np.log(branch.current[clear])
     if vg.size < 3:
         return vg[:0], vg[:0], step

@@ -23,9 +23,6 @@ from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.result import Threshold
 
-# The knee bends the ratio in the lowest quarter of the on state.
-_SKIP = 0.25
-
 
 def sat_lin_ratio(
     linear: Branch,
@@ -33,9 +30,10 @@ def sat_lin_ratio(
     window: FitRange | None = None,
     overdrive: FitRange | None = None,
 ) -> Estimate:
-    """Return Vth from the line through Isat/Ilin = (Vg - Vth) / (α (γ + 1) Vd), equation 7.
+    """Return Vth from the line through Isat/Ilin = (Vg - Vth) / (α (γ + 1) Vd).
 
-    That holds as Vd → 0. At a real Vd the line meets zero γ α Vd / 2 below Vth, which is corrected.
+    That is equation 7 of Jung et al., for Vd → 0. At a real Vd the line meets zero γ α Vd / 2 below
+    Vth, which is corrected.
     """
     if linear.vd is None:
         raise NoThreshold(
@@ -44,29 +42,27 @@ def sat_lin_ratio(
     saturated = _on_grid_of(linear, saturated)
     fit = partial(_line_through_ratio, linear, saturated, linear.vd)
     last = float(linear.vg[np.isfinite(saturated.current)].max(initial=-math.inf))
-    method = LineMethod(linear, fit, 2, _SKIP, saturated.vd or math.inf, last=last)
+    method = LineMethod(linear, fit, 2, saturated_for=saturated.vd or math.inf, last=last)
     found = method.carry_out(window, overdrive)
     vth, gamma, alpha, *log_ks = found.fit.values.tolist()
     plausible = (
         fits.LINEAR_POWERS[0] < gamma < fits.LINEAR_POWERS[1]
         and fits.SATURATION_FACTORS[0] < alpha < fits.SATURATION_FACTORS[1]
     )
-    estimate, (gamma_sigma, alpha_sigma, *log_k_sigmas) = found.estimate(
-        "Isat/Ilin", gamma, plausible
-    )
-    k, k_share = math.exp(sum(log_ks) / 2), sum(log_k_sigmas) / 2
-    figures = {"gamma": (gamma, gamma_sigma), "alpha": (alpha, alpha_sigma), "k": (k, k * k_share)}
+    estimate, (gamma_sigma, alpha_sigma, *k_shares) = found.estimate("Isat/Ilin", gamma, plausible)
+    k, k_share = math.exp(sum(log_ks) / 2), sum(k_shares) / 2
+    estimate.add_figure("gamma", gamma, gamma_sigma)
+    estimate.add_figure("alpha", alpha, alpha_sigma)
+    estimate.add_figure("k", k, k * k_share)
     if linear.aspect and linear.curve.cox:
         prefactors = np.array([k, *np.exp(log_ks)]) / (linear.aspect * linear.curve.cox)
         names = (f"mobility_prefactor{end}" for end in ("", "_linear", "_saturated"))
-        for name, value, share in zip(names, prefactors, [k_share, *log_k_sigmas], strict=True):
-            figures[name] = value, value * share
+        for name, value, share in zip(names, prefactors, [k_share, *k_shares], strict=True):
+            estimate.add_figure(name, value, value * share)
         # Equation 12 at the range's end. The current pins it, so only Vth's error is left in it.
         top = found.window[1] - vth
         mobility = prefactors[0] * top ** (gamma - 1)
-        figures["mobility_effective"] = mobility, mobility * estimate.sigma / top
-    for name, (value, sigma) in figures.items():
-        estimate.params |= {name: value, f"{name}_sigma": sigma}
+        estimate.add_figure("mobility_effective", mobility, mobility * estimate.sigma / top)
     alone = fit_straightest_power(saturated, found.points, gamma + 1)
     estimate.params["vth_sat_sigma"] = max(float(np.linalg.norm(alone.effects[0])), estimate.sigma)
     bare = vth - gamma * alpha * linear.vd / 2
@@ -80,9 +76,8 @@ def _on_grid_of(linear: Branch, saturated: Branch) -> Branch:
         return saturated
     # A measured gate voltage wanders a little, which must not cost the last point.
     vg = saturated.vg
-    beyond = (linear.vg < vg[0] - saturated.spacing[0] / 4) | (
-        linear.vg > vg[-1] + saturated.spacing[-1] / 4
-    )
+    first, last = vg[0] - saturated.spacing[0] / 4, vg[-1] + saturated.spacing[-1] / 4
+    beyond = (linear.vg < first) | (linear.vg > last)
     # The cube root of a TFT's saturated current is nearly straight between the readings.
     root = np.cbrt(saturated.current)
     onward = (root[-1] - root[-2]) / saturated.steps[-1] * np.maximum(linear.vg - vg[-1], 0)
@@ -115,7 +110,8 @@ def _line_through_ratio(linear: Branch, saturated: Branch, vd: float, points: Po
         by_log[0, rows], by_log[1, rows] = by_log_linear, by_log_saturated
         return (by_log * noise).ravel()
 
-    on_vth, on_slope = (effect(-by * high / low, by * high / low) for by in line[2:])
+    by_ratio = line.root_by_y, line.slope_by_y
+    on_vth, on_slope = (effect(-by * high / low, by * high / low) for by in by_ratio)
     on_power = effect(0.0, law.slope_by_y) + power * (law.slope_by_y @ (1 / (vg - vth))) * on_vth
     on_alpha = -drop / vd * (on_slope / line.slope + on_power / power)
     on_log_ks = np.array([linear_by, saturated_by]) @ [on_vth, on_power]
@@ -129,7 +125,13 @@ def _line_through_ratio(linear: Branch, saturated: Branch, vd: float, points: Po
 
 
 def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") -> Floats:
-    """Return µeff = prefactor × (Vg - Vth)^(γ-1) in m²/(V s), from a `sat-lin-ratio` result."""
+    """Return µeff = prefactor × (Vg - Vth)^(γ-1) in m²/(V s): equation 12 of Jung et al.
+
+    Args:
+        result: By `sat-lin-ratio`, from curves that have `width`, `length` and `cox`.
+        vg: Signed gate voltages in volts. Below threshold the mobility is zero.
+        polarity: The device's, "n" or "p".
+    """
     overdrive = _overdrive(result, vg, polarity)
     if "mobility_prefactor" not in result.params:
         raise InputError("Mobility needs curves that have width, length and cox.")
@@ -140,7 +142,11 @@ def effective_mobility(result: Threshold, vg: ArrayLike, polarity: str = "n") ->
 
 
 def predict_current(result: Threshold, vg: ArrayLike, vd: ArrayLike, polarity: str = "n") -> Floats:
-    """Return the drain current at any bias by equation 4, from a `sat-lin-ratio` result."""
+    """Return the signed drain current in amperes at any bias: equation 4 of Jung et al.
+
+    That is k (x^(γ+1) - (x - α Vd)^(γ+1)) / (α (γ + 1)) with x = Vg - Vth. The second term is zero
+    in saturation. `vd` is in volts, and the other arguments are those of `effective_mobility`.
+    """
     source = _overdrive(result, vg, polarity)
     alpha, power = result.params["alpha"], result.params["gamma"] + 1
     drain = np.maximum(source - alpha * np.abs(np.asarray(vd, dtype=np.float64)), 0)
@@ -149,10 +155,11 @@ def predict_current(result: Threshold, vg: ArrayLike, vd: ArrayLike, polarity: s
 
 
 def _overdrive(result: Threshold, vg: ArrayLike, polarity: str) -> Floats:
-    if result.method != "sat-lin-ratio" or result.status == "failed":
+    if result.method != "sat-lin-ratio" or result.window is None:
         raise InputError("This needs a sat-lin-ratio result that has a threshold.")
-    if polarity not in ("n", "p"):
-        raise InputError(f"polarity must be 'n' or 'p', not {polarity!r}.")
+    own = "n" if sum(result.window) / 2 > result.vth else "p"
+    if polarity != own:
+        raise InputError(f"polarity must be {own!r} for this device, not {polarity!r}.")
     overdrive = np.asarray(vg, dtype=np.float64) - result.vth
     return np.asarray(np.maximum(overdrive if polarity == "n" else -overdrive, 0.0))
 

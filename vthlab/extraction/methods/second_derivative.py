@@ -34,11 +34,10 @@ def _regime_sigma(branch: Branch, window: FitRange | None, position: float) -> f
 
     Such a curve is saturated at the knee and linear further on, so the sweep's length decides.
     """
-    if branch.saturated or (branch.vd or 0.0) <= choice.CUSTOMARY_LINEAR_VD:
-        return 0.0
-    with suppress(NoThreshold):
-        other = knee_curvature(branch, window, of_root=True).sharpest().position
-        return abs(other - position) / math.sqrt(2)
+    if not branch.saturated and (branch.vd or 0.0) > choice.CUSTOMARY_LINEAR_VD:
+        with suppress(NoThreshold):
+            other = knee_curvature(branch, window, of_root=True).sharpest().position
+            return abs(other - position) / math.sqrt(2)
     return 0.0
 
 
@@ -47,15 +46,12 @@ def knee_curvature(
 ) -> Curvature:
     """Return the curvature around the knee: of √Id if saturated or asked for, else of Id."""
     slopes = branch.root_gm if of_root else branch.straightened
-    y, variance = slopes.y, slopes.variance
-    if window is None:
-        foot = max(last_true(slopes.profile[: slopes.index] < 0.15 * slopes.peak), 0)
-        shoulder = foot + int((slopes.profile[foot:] > 0.8 * slopes.peak).argmax())
-        margin = 2 * (shoulder - foot) + 5
-        part = slice(max(foot - margin, 0), shoulder + margin + 1)
-        return Curvature(branch.vg[part], y[part], variance[part])
-    inside = branch.inside(window, least=5)
-    return Curvature(branch.vg[inside], y[inside], variance[inside])
+    if window is not None:
+        return Curvature(*slopes.points(branch.inside(window, least=5)))
+    foot = max(last_true(slopes.profile[: slopes.index] < 0.15 * slopes.peak), 0)
+    shoulder = foot + int((slopes.profile[foot:] > 0.8 * slopes.peak).argmax())
+    margin = 2 * (shoulder - foot) + 5
+    return Curvature(*slopes.points(slice(max(foot - margin, 0), shoulder + margin + 1)))
 
 
 def draw_second_derivative(view: ResultView) -> Construction:

@@ -11,18 +11,12 @@ from vthlab.extraction.prepare.branch import Branch, FitRange
 
 def sqrt_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Id = k (Vg - Vth)², so the steepest tangent to √Id meets zero at Vth."""
-    tangent = steepest_tangent(branch, branch.root_gm, window)
-    steepest = tangent.slope if window is None else steepest_slope(branch, branch.root_gm)
-    return Estimate(
-        tangent.root,
-        tangent.sigma,
-        tangent.window,
-        {"k": tangent.slope**2},
-        {"vg_at_peak": tangent.touch},
-        tangent.doubts(branch, "steepest part of √Id"),
-        steepest_root_slope=steepest,
-        repeatability=tangent.repeatability,
-    )
+    estimate, slope = steepest_tangent(branch, branch.root_gm, window, "steepest part of √Id")
+    estimate.params["k"] = slope**2
+    if branch.saturated:
+        steepest = slope if window is None else steepest_slope(branch, branch.root_gm)
+        estimate.params["root_gm_max"] = steepest
+    return estimate
 
 
 def draw_sqrt_id(view: ResultView) -> Construction:

@@ -32,15 +32,10 @@ def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
     # G rises for as long as gm does, and after that for as long as it is below the tangent's root.
     unfinished = unfinished_sigma(branch.gm, final_growth(branch, branch.gm))
     to_come = max(_last_root(branch, window, vth) - vth, 0.0) / 2
-    estimate = Estimate(
-        vth,
-        math.hypot(
-            sigma, from_noise, from_grid, unfinished, to_come, grid_sigma(branch.vg, peak, vth)
-        ),
-        window or (float(vg[0]), float(vg[-1])),
-        voltages={"vg_at_peak": peak},
-        repeatability=math.hypot(scatter, from_noise),
-    )
+    sigmas = sigma, from_noise, from_grid, unfinished, to_come, grid_sigma(branch.vg, peak, vth)
+    estimate = Estimate(vth, math.hypot(*sigmas), window or (float(vg[0]), float(vg[-1])))
+    estimate.repeatability = math.hypot(scatter, from_noise)
+    estimate.voltages["vg_at_peak"] = peak
     smooth, overdrive = heights[:, fit.terms - 1], float(vg[-1]) - vth
     last_rise = smooth[-1] - np.interp(vg[-1] - 0.3 * overdrive, fit.x, smooth)
     if last_rise > faults.TRANSITION_RISE * overdrive + 2 * sigma:
@@ -53,8 +48,7 @@ def transition(branch: Branch, window: FitRange | None = None) -> Estimate:
 
 def _last_root(branch: Branch, window: FitRange | None, vth: float) -> float:
     """Return where the line through the last quarter of the on state meets zero."""
-    inside = branch.inside(window)
-    vg, current, variance = branch.vg[inside], branch.current[inside], branch.variance[inside]
+    vg, current, variance = branch.gm.points(branch.inside(window))
     first = min(int(vg.searchsorted(0.75 * vg[-1] + 0.25 * vth)), vg.size - 2)
     vg, current = vg[first:], current[first:]
     slope, _ = line_slope(vg, current, variance[first:])
@@ -63,7 +57,7 @@ def _last_root(branch: Branch, window: FitRange | None, vth: float) -> float:
 
 def _around_summit(branch: Branch, window: FitRange | None) -> Mask:
     """Return the points from where gm nears its peak to five times that overdrive."""
-    used = branch.inside(window, least=4) & (branch.current > 8 * branch.noise.absolute)
+    used = branch.inside(window, least=4) & (branch.current > branch.noise.least_signal())
     if window is None:
         gm = branch.gm
         first = min(int((gm.profile > 0.8 * gm.peak).argmax()), max(branch.vg.size - 5, 0))

@@ -43,7 +43,7 @@ def trap_dos(
 ) -> Estimate:
     """Cross Id = (W/L) t_si Vd σ0 (gd/gt)^(Tt Td / (T (Td - Tt))), in the linear region.
 
-    That is the paper's equation 8, and the defaults are the film of its table 1.
+    That is equation 8 of Qiang, 2024, and the defaults are the film of its table 1.
 
     The densities of deep and tail states, `gd` and `gt`, share any unit (cm⁻³ eV⁻¹ here). Their
     characteristic temperatures `td` and `tt` are in K, `t_si` in m and `sigma0` in S/cm.

@@ -13,9 +13,6 @@ from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
 from vthlab.extraction.prepare.branch import Branch, FitRange
 
-# The law holds in strong inversion, which the lowest quarter of the on state is not.
-_SKIP = 0.25
-
 
 def y_function(
     branch: Branch, window: FitRange | None = None, overdrive: FitRange | None = None
@@ -25,18 +22,14 @@ def y_function(
     G. Ghibaudo, Electronics Letters 24, 1988. The fit of 1/Id is that line without its noise.
     """
     vd, half_vd = branch.vd or math.nan, (branch.vd or 0.0) / 2
-    method = LineMethod(branch, partial(_fit, branch), 3, _SKIP, root_above=half_vd)
+    method = LineMethod(branch, partial(_fit, branch), 3, root_above=half_vd)
     found = method.carry_out(window, overdrive)
     root, gain, theta = found.fit.values.tolist()
     law = ResistanceLaw(root, 1.0, theta / gain, 1 / gain)
     plausible = gain > 0 and law.series_share(found.window[1]) > fits.LEAST_DEGRADATION
     estimate, (gain_sigma, theta_sigma) = found.estimate("Id/√gm", 1.0, plausible)
-    estimate.params = {
-        "gain_factor": gain / vd,
-        "gain_factor_sigma": gain_sigma / vd,
-        "theta": theta,
-        "theta_sigma": theta_sigma,
-    }
+    estimate.add_figure("gain_factor", gain / vd, gain_sigma / vd)
+    estimate.add_figure("theta", theta, theta_sigma)
     estimate.voltages["intercept"] = root
     return less_half_vd(branch, estimate)
 
@@ -46,10 +39,8 @@ def _fit(branch: Branch, points: Points) -> Fit:
     (root, _, series, channel), effects, misfit = fit_resistance(branch, points, power=1.0)
     on_root, _, on_series, on_channel = effects
     theta = series / channel
-    effects = np.array(
-        [on_root, -on_channel / channel**2, (on_series - theta * on_channel) / channel]
-    )
-    return Fit(np.array([root, 1 / channel, theta]), effects, misfit)
+    on_gain, on_theta = -on_channel / channel**2, (on_series - theta * on_channel) / channel
+    return Fit(np.array([root, 1 / channel, theta]), np.array([on_root, on_gain, on_theta]), misfit)
 
 
 def draw_y_function(view: ResultView) -> Construction:

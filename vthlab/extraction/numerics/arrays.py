@@ -89,7 +89,7 @@ def binned(x: Floats, y: Floats, variance: Floats, most: int) -> tuple[Floats, F
     """Average neighbours until at most `most` points are left."""
     if x.size <= most:
         return x, y, variance
-    starts = np.arange(0, x.size, -(-x.size // most))
+    starts = np.arange(0, x.size, math.ceil(x.size / most))
     counts = np.diff(starts, append=x.size)
     x, y, variance = np.add.reduceat(np.array([x, y, variance]), starts, axis=1) / counts
     return x, y, variance / counts

@@ -105,7 +105,7 @@ class Curvature:
         covariance = (influence * self.variance) @ influence.T
         totals = _total_sigmas(positions, covariance, shifts)
         best = int(totals.argmin())
-        sigma = math.hypot(totals[best], _cusp_error(shifts, best) * unsmoothed)
+        sigma = math.hypot(totals[best], _cusp_error(shifts, best) if unsmoothed else 0.0)
         scatter = self._scatter(positions, influence, totals)
         return float(positions[best]), sigma, scatter, float(widths[best])
 
@@ -230,7 +230,7 @@ def _total_sigmas(positions: Floats, covariance: Floats, shifts: Floats) -> Floa
     chance = variance[:, None] + variance - 2 * covariance
     excess = np.nan_to_num((positions[:, None] - positions) ** 2 - 3 * chance)
     drift = np.tril(excess).max(axis=1).clip(min=0)
-    shifted = np.maximum.accumulate(np.nan_to_num(shifts**2 * (variance < np.inf)))
+    shifted = np.maximum.accumulate(np.nan_to_num(np.where(variance < np.inf, shifts**2, 0.0)))
     return np.asarray(np.sqrt(variance + drift + 0.5 * shifted))
 
 

@@ -1,5 +1,7 @@
 """Hum: a ripple that one sine wave describes, as when the mains beat against the sweep's pace."""
 
+import numpy as np
+
 from vthlab.curve import Floats
 from vthlab.extraction.numerics.arrays import median
 
@@ -22,7 +24,7 @@ def find_hum(rough: Floats) -> float | None:
     typical = median(left)
     if not typical < _MOST_LEFT * median(abs(middle)):
         return None
-    steady = middle * (left <= 3 * typical)
+    steady = np.where(left <= 3 * typical, middle, 0.0)
     twice_cosine = float(sides @ steady / (middle @ steady))
     return twice_cosine if twice_cosine < _SLOWEST else None
 

@@ -12,7 +12,7 @@ from vthlab.extraction.numerics.slopes import Slopes
 
 
 class Spike(NamedTuple):
-    """The step from point `index` to the next, whose slope stands out from its neighbours'."""
+    """The step from point `step` to the next, whose slope stands out from its neighbours'."""
 
     step: int
     height: float
@@ -27,7 +27,8 @@ def largest_spike(slopes: Slopes, widths: Floats) -> Spike | None:
     around = chords[:-2].copy()  # The last two steps have no such neighbour after them.
     np.maximum(around[:-2], chords[4:], out=around[:-2])
     excess = (chords[2:] - around) * widths[2:]
-    excess[-2:] *= slopes.y[-5] > slopes.y[-1] / 4  # A sweep may simply end on its tail.
+    if slopes.y[-5] <= slopes.y[-1] / 4:  # A sweep may simply end on its tail.
+        excess[-2:] = 0
     step = 2 + int(excess.argmax())
     height = float(excess[step - 2])
     if height <= shapes.STEP_SIGMAS * math.sqrt(slopes.variance[step] + slopes.variance[step + 1]):
@@ -89,9 +90,7 @@ def find_hump(slopes: Slopes) -> float | None:
         return None
     middle = (settled + x.size) // 2
     halves = slice(settled, middle + 1), slice(middle, x.size)
-    (early, early_sigma), (late, late_sigma) = (
-        line_slope(x[half], slopes.y[half], slopes.variance[half]) for half in halves
-    )
+    (early, early_sigma), (late, late_sigma) = (line_slope(*slopes.points(half)) for half in halves)
     # Noise is given the benefit of the doubt, which is a faster decay.
     early, late = max(early + 2 * early_sigma, late), late - 2 * late_sigma
     if min(early, late) <= 0:

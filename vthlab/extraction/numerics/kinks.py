@@ -73,12 +73,12 @@ def find_knees(slopes: Slopes, wary: bool = False) -> Knees | None:
 
     Noise that wanders makes small steps in slope, so `wary` asks for a large and lasting one.
     """
-    x, on = slopes.x, int((slopes.profile > 0.08 * slopes.peak).argmax())
+    on = int((slopes.profile > 0.08 * slopes.peak).argmax())
     if slopes.index - on < 6:
         return None
     margin = (slopes.index - on) // 4 + 3
     part = slice(max(on - margin, 0), slopes.index + margin)
-    curvature = Curvature(x[part], slopes.y[part], slopes.variance[part])
+    curvature = Curvature(*slopes.points(part))
     finest = 0.9 * float(curvature.steps.max())
     least = max((0.35 if wary else 0.12) * slopes.peak, 2 * slopes.ripple())
     for width in (finest, 2 * finest, 4 * finest):

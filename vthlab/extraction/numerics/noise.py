@@ -11,6 +11,7 @@ from vthlab.extraction.numerics.arrays import largest, last_true, median, smalle
 
 # Even computed data are rounded, and weights need a finite noise.
 _LEAST_RELATIVE = 1e-6
+_SIGNAL_SIGMAS = 8
 _STENCIL = np.arange(5)[:, None]
 _DIAGONAL = np.eye(5)[:, :, None]
 _EVEN_WEIGHTS = np.array([1, -4, 6, -4, 1]) / math.sqrt(70)
@@ -35,6 +36,10 @@ class Noise:
     @property
     def wanders(self) -> bool:
         return self.trusted_share == 1
+
+    def least_signal(self, current: float = 0.0) -> float:
+        """Return the least change in that current that its noise cannot have made."""
+        return _SIGNAL_SIGMAS * self.at(current)
 
     def variance(self, current: Floats) -> Floats:
         return self.absolute**2 + (self.relative * current) ** 2
@@ -61,7 +66,7 @@ def measure_noise(vg: Floats, current: Floats, smooth: Floats) -> Noise:
     # Curvature keeps its sign, whereas noise keeps changing it.
     is_noise = signs.size >= 12 and np.count_nonzero(signs[1:] != signs[:-1]) > 0.6 * signs.size
     absolute, relative = max(absolute, 1e-14 * abs(high)), max(relative, _LEAST_RELATIVE)
-    return Noise(absolute, relative, rough, 0.6 * is_noise)
+    return Noise(absolute, relative, rough, 0.6 if is_noise else 0.0)
 
 
 def _relative_noise(size: Floats, level: Floats, absolute: float) -> float:
@@ -71,7 +76,7 @@ def _relative_noise(size: Floats, level: Floats, absolute: float) -> float:
     return math.sqrt(max(_spread(size / level) ** 2 - (absolute / median(level)) ** 2, 0.0))
 
 
-def allow_for_slow_hum(noise: Noise, current: Floats, smooth: Floats) -> Noise:
+def _allow_for_slow_hum(noise: Noise, current: Floats, smooth: Floats) -> Noise:
     """If the off state swings to and fro too smoothly to count as rough, take that for its noise.
 
     Leakage only falls and a tail only rises, so each point is measured from the troughs on both
@@ -87,8 +92,9 @@ def allow_for_slow_hum(noise: Noise, current: Floats, smooth: Floats) -> Noise:
     return replace(noise, absolute=sigma) if sigma > 2.5 * noise.at(largest(off)) else noise
 
 
-def allow_for_wander(noise: Noise, vg: Floats, current: Floats, smooth: Floats) -> Noise:
+def allow_for_slow_errors(noise: Noise, vg: Floats, current: Floats, smooth: Floats) -> Noise:
     """If neighbours err together, take the independent noise that would disturb means as much."""
+    noise = _allow_for_slow_hum(noise, current, smooth)
     first = int((smooth > 0.9 * smooth[0] + 0.1 * smooth[-1]).argmax())
     level = float(smooth[(first + smooth.size) // 2])
     wander, visible = _wander(vg[first:], current[first:]) * level, noise.at(level)
@@ -111,7 +117,8 @@ def _wander(vg: Floats, current: Floats) -> float:
         current = np.interp(np.arange(vg[0], vg[-1], median(step)), vg, current)
     # Hum leaves no trace in means over its period, and little in much shorter ones.
     blocks = [min(max(current.size // 18, 3), 8)]
-    blocks += [3] * (blocks[0] > 4) + [20] * (current.size >= 360)
+    if blocks[0] > 4:
+        blocks += [3, 20] if current.size >= 360 else [3]
     log = np.log(current)
     return max(_block_noise(log, block) for block in blocks)
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.numerics.arrays import largest
+from vthlab.extraction.numerics.arrays import Mask, largest
 
 _SCALES = 6
 _CONFIDENCE = 6.5
@@ -36,9 +36,8 @@ class Slopes:
     root: float
     has_knee: bool
 
-    @property
-    def points(self) -> tuple[Floats, Floats, Floats]:
-        return self.x, self.y, self.variance
+    def points(self, part: slice | Mask = slice(None)) -> tuple[Floats, Floats, Floats]:
+        return self.x[part], self.y[part], self.variance[part]
 
     def ripple(self, stop: int | None = None) -> float:
         """How far the slope climbs again after its peak, beyond the noise: a slow disturbance."""

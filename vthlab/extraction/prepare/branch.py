@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +39,6 @@ class Branch:
         flip: -1 if the readings' order and gate voltage were reversed, else +1.
         flow: The sign of the on current as it was read.
         gate_conducts: Whether the last points were left out, as a junction gate turned on.
-        against_drain: Whether the current flows against a drain voltage of the expected sign.
         range_steps: The steps that were taken out of `current`.
     """
 
@@ -57,13 +56,12 @@ class Branch:
     vd: float | None
     diode: bool
     clipped: bool
-    flip: int = 1
-    flow: int = 1
+    flip: int
+    flow: int
+    range_steps: Sequence[RangeStep]
+    doubts: list[Reason]
+    notes: list[str]
     gate_conducts: bool = False
-    against_drain: bool = False
-    range_steps: Sequence[RangeStep] = ()
-    doubts: list[Reason] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
     @cached_property
     def steps(self) -> Floats:
@@ -79,9 +77,8 @@ class Branch:
     def is_even(self) -> bool:
         """Whether the gate steps are of one size, but for the few gaps that spikes left."""
         usual = median(self.steps)
-        return bool(
-            np.count_nonzero(np.abs(self.steps - usual) < 0.2 * usual) > 0.85 * self.steps.size
-        )
+        alike = int(np.count_nonzero(np.abs(self.steps - usual) < 0.2 * usual))
+        return alike > 0.85 * self.steps.size
 
     @cached_property
     def relative_noise(self) -> Floats:

@@ -11,6 +11,7 @@ from vthlab.extraction.numerics.arrays import largest, median, smallest
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.prepare.contacts import check_steadiness
 from vthlab.extraction.prepare.figures import steepest_rise
+from vthlab.extraction.prepare.passes import OVERFLOW
 
 _NEVER_OFF = "The device never turns off (on/off {:.2g}): extend the sweep into the off state"
 NEVER_ON = Premature(
@@ -95,10 +96,8 @@ def check_estimate(branch: Branch, estimate: Estimate) -> list[Reason]:
     """Return a doubt if the threshold is not inside the sweep, or is poorly determined."""
     first, last = float(branch.vg[0]), float(branch.vg[-1])
     extrapolated = estimate.vth < estimate.window[0] or "vg_at_peak" in estimate.voltages
-    if (
-        estimate.voltages.get("intercept", estimate.vth)
-        < first + extrapolated * smallest(branch.steps) / 2
-    ):
+    earliest = first + smallest(branch.steps) / 2 if extrapolated else first
+    if estimate.voltages.get("intercept", estimate.vth) < earliest:
         return because_so_far(
             Cause.SWEEP_RANGE,
             "The threshold lies outside the sweep or at its very start, so no reading shows the "
@@ -154,7 +153,8 @@ def _require_normally_off_diode(branch: Branch) -> None:
 
 def _require_knee(branch: Branch) -> None:
     gm = branch.gm
-    if branch.against_drain and branch.straightened.root < branch.vg[1]:
+    against_drain = branch.flow != branch.sign and branch.sign * (branch.curve.fixed_vd or 0) > 0
+    if against_drain and branch.straightened.root < branch.vg[1]:
         raise NoThreshold(
             Cause.LEAKAGE,
             "The current flows against the drain voltage and has no off state, so it is leakage "
@@ -196,7 +196,7 @@ def _gate_leakage(branch: Branch) -> list[Reason]:
     if branch.curve.ig is None:
         return []
     gate = np.abs(branch.curve.ig[branch.rows])
-    gate[~(gate < 1e20)] = 0
+    gate[~(gate < OVERFLOW)] = 0
     top = largest(branch.smooth)
     on = branch.smooth >= 0.3 * top
     share = median(gate[on] / branch.smooth[on]) if on.any() else 0.0
@@ -222,9 +222,10 @@ def _ambipolar(branch: Branch) -> list[Reason]:
     low, high = float(smooth[lowest]), largest(smooth[lowest:])
     other = largest(smooth[: lowest + 1]) - low
     bottom = low + branch.floor
-    if other < max(faults.AMBIPOLAR_SHARE * (high - low), 8 * branch.noise.at(bottom), bottom / 2):
+    clear = branch.noise.least_signal(bottom)
+    if other < max(faults.AMBIPOLAR_SHARE * (high - low), clear, bottom / 2):
         return []
-    if high - low < 8 * branch.noise.at(bottom):
+    if high - low < clear:
         raise NoThreshold(
             Cause.POLARITY,
             "The current falls where it should rise: check the polarity and the sign of the gate "

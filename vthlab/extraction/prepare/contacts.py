@@ -14,15 +14,25 @@ from vthlab.extraction.numerics.jumps import is_jump, largest_spike
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.extraction.result import CONTACT_ADVICE
 
-OPEN = Reason(
-    Cause.CONTACT,
+# A current below the first share of its largest has vanished, and one above the second is on.
+_VANISHED, _ON = 0.02, 0.1
+
+
+def _poor_contact(sentence: str) -> Reason:
+    return Reason(Cause.CONTACT, f"{sentence} {CONTACT_ADVICE}")
+
+
+OPEN = _poor_contact(
     "No current flows above the noise, as with an open circuit, swapped gate and drain cables, a "
-    "device of the other polarity, or a sweep that ends before threshold. " + CONTACT_ADVICE,
+    "device of the other polarity, or a sweep that ends before threshold."
 )
-ERRATIC = Reason(
-    Cause.CONTACT,
+ERRATIC = _poor_contact(
     "The current is erratic: it keeps falling back while the gate drives it on, as behind a loose "
-    "probe or in an unstable device. " + CONTACT_ADVICE,
+    "probe or in an unstable device."
+)
+_LEVELS_OFF = _poor_contact(
+    "The current stops rising early and then wanders, as through a poor contact or at a current "
+    "limit."
 )
 
 
@@ -32,16 +42,14 @@ def require_lasting_contact(vg: Floats, current: Floats, magnitude: Floats) -> N
     `magnitude` is that of its running median. Such a curve does not even show its polarity.
     """
     top = largest(magnitude)
-    if max(magnitude[0], magnitude[-1]) > 0.02 * top or vg.size < 2 * faults.FEWEST_POINTS:
+    if max(magnitude[0], magnitude[-1]) > _VANISHED * top or vg.size < 2 * faults.FEWEST_POINTS:
         return
     changes = np.abs(magnitude[1:] - magnitude[:-1])
     step = int(changes.argmax())
-    if changes[step] > top / 2 and np.abs(current[[0, 1, -2, -1]]).max() < 0.02 * top:
-        raise NoThreshold(
-            Cause.CONTACT,
-            f"The current vanishes in one step near Vg = {vg[step]:.3g} V, as when a probe loses "
-            f"contact or the device burns out. {CONTACT_ADVICE}",
-        )
+    if changes[step] > top / 2 and np.abs(current[[0, 1, -2, -1]]).max() < _VANISHED * top:
+        lead = f"The current vanishes in one step near Vg = {vg[step]:.3g} V"
+        reason = _poor_contact(f"{lead}, as when a probe loses contact or the device burns out.")
+        raise NoThreshold.of(reason)
 
 
 def check_left_out(measured: Floats, kept: Floats, spikes: int) -> list[Reason]:
@@ -49,13 +57,10 @@ def check_left_out(measured: Floats, kept: Floats, spikes: int) -> list[Reason]:
     if spikes < 2:
         return []
     top = largest(kept)
-    if largest(np.abs(measured[-2:])) < 0.02 * top:
-        return because(
-            Cause.CONTACT,
-            f"The last readings vanish, as when a probe loses contact. {CONTACT_ADVICE}",
-        )
-    on = int(np.count_nonzero(kept > 0.1 * top))
-    lost = measured.size - int((measured > 0.1 * top).argmax()) - on
+    if largest(np.abs(measured[-2:])) < _VANISHED * top:
+        return [_poor_contact("The last readings vanish, as when a probe loses contact.")]
+    on = int(np.count_nonzero(kept > _ON * top))
+    lost = measured.size - int((measured > _ON * top).argmax()) - on
     return [ERRATIC] if min(lost, spikes) > max(faults.ERRATIC_SPIKE_SHARE * on, 3) else []
 
 
@@ -86,19 +91,13 @@ def check_steadiness(branch: Branch) -> list[Reason]:
     rise, fall = float(highest[-1] - smooth[0]), float(highest[fallen] - smooth[fallen])
     sigma = branch.noise.at(rise + branch.floor)
     if (fall > max(0.05 * rise, 2 * sigma) or sigma > 0.02 * rise) and _levels_off_early(branch):
-        return because(
-            Cause.CONTACT,
-            "The current stops rising early and then wanders, as through a poor contact or at a "
-            f"current limit. {CONTACT_ADVICE}",
-        )
+        return [_LEVELS_OFF]
     if fall < max(faults.FALL_SHARE * rise, 5 * branch.noise.at(float(highest[fallen]))):
         return []
     abrupt = (smooth[:-1] - smooth[1:]).max() > fall / 2
     lead = f"The current falls back by {fall / rise:.0%}"
     if abrupt:
-        return because(
-            Cause.CONTACT, f"{lead} in one step, as when a probe slips. {CONTACT_ADVICE}"
-        )
+        return [_poor_contact(f"{lead} in one step, as when a probe slips.")]
     advice = "check the device's stability, or end the sweep sooner."
     return because(Cause.UNSTABLE, f"{lead} while the gate drives it on: {advice}")
 
@@ -108,7 +107,7 @@ def _scatters(branch: Branch) -> bool:
     noise, current = branch.noise, branch.current
     if noise.relative <= faults.ERRATIC_SCATTER:
         return False
-    falls = (current[1:] < current[:-1]) & (current[:-1] > 0.1 * largest(current))
+    falls = (current[1:] < current[:-1]) & (current[:-1] > _ON * largest(current))
     return noise.wanders or bool(falls.any())
 
 
@@ -149,7 +148,7 @@ def find_jump(branch: Branch) -> int | None:
     # A square law's gm is small at the knee, where a jump shows in √Id alone. But a sharp knee
     # under velocity saturation makes √Id steep too, by up to 1.8 times.
     large = spike.height > shapes.LARGE_JUMP_SHARE / 2 * largest(slopes.y)
-    in_root = branch.saturated and large and is_jump(*slopes.points, spike.step, margin=1.3)
+    in_root = branch.saturated and large and is_jump(*slopes.points(), spike.step, margin=1.3)
     return spike.step if in_root else None
 
 
@@ -162,10 +161,9 @@ def describe_jump(branch: Branch, step: int) -> Reason:
     """Return the reason for a jump in that step. One out of the floor is a probe's doing."""
     where = f"near Vg = {branch.sign * branch.vg[step + 1]:.3g} V"
     if _leaves_floor(branch, step):
-        return Reason(
-            Cause.CONTACT,
+        return _poor_contact(
             f"The current jumps between the floor and the on state in one step {where}, as when a "
-            f"probe makes contact late or loses it. {CONTACT_ADVICE}",
+            "probe makes contact late or loses it."
         )
     return Reason(
         Cause.KINK,

@@ -8,10 +8,10 @@ import numpy as np
 from vthlab.causes import Cause, Reason, because
 from vthlab.curve import Floats
 from vthlab.extraction.criteria import figures as limits
-from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.numerics.arrays import largest, smallest
 from vthlab.extraction.numerics.slopes import Slopes
 from vthlab.extraction.prepare.branch import Branch
+from vthlab.extraction.prepare.passes import OVERFLOW
 
 VOLTS_PER_KELVIN = 8.617333e-5  # k/q
 # A step out of the floor that raises the current this many times may skip the steepest decade.
@@ -41,23 +41,22 @@ class Decade(NamedTuple):
     volts: float
 
 
-def companion_figures(branch: Branch, estimate: Estimate, notes: list[str]) -> dict[str, float]:
+def companion_figures(branch: Branch, own: dict[str, float], notes: list[str]) -> dict[str, float]:
     """Return the currents, peak slopes, swing and mobility, as far as the curve supports them.
 
-    The slope is the steepest tangent's, if the method fitted that.
+    The slope is the steepest tangent's, if the method's `own` results hold that.
     `notes` gets the reason why there is no swing.
     """
     # The gm of a saturated curve gives no mobility, so its running value will do.
-    slope = estimate.params.get("gm_max") or (
-        branch.gm.peak if branch.saturated else steepest_of_cubic(branch.gm).slope
-    )
+    running = branch.gm.peak if branch.saturated else None
+    slope = own.get("gm_max") or running or steepest_of_cubic(branch.gm).slope
     figures = {"gm_max": slope, **_currents(branch)}
     if isinstance(decade := steepest_decade(branch), Decade):
         figures["subthreshold_swing"] = decade.volts
     else:
         notes.append(f"There is no swing: {decade}")
     if branch.saturated:
-        slope = estimate.steepest_root_slope or steepest_of_cubic(branch.root_gm).slope
+        slope = own.get("root_gm_max") or steepest_of_cubic(branch.root_gm).slope
         figures["root_gm_max"] = slope
     if math.isfinite(mobility := mobility_from(branch, slope)):
         figures["mobility_saturation" if branch.saturated else "mobility_linear"] = mobility
@@ -70,7 +69,7 @@ def steepest_of_cubic(slopes: Slopes, margin: float = _SURE_SIGMAS) -> Steepest:
     That peak itself is smoothed, and so some per cent low where it lies at the end of the sweep.
     Each slope of the cubic competes with `margin` σ taken off.
     """
-    x, y, variance = slopes.points
+    x, y, variance = slopes.points()
     peak = float(x[slopes.index])
     distance = np.abs(x - peak)
     fewest = min(_FEWEST_AT_PEAK, x.size) - 1
@@ -113,9 +112,7 @@ def remarks_on(figures: dict[str, float], branch: Branch, sigma: float) -> list[
             f"K, as when small currents have not settled: raise delay{cold}.",
         )
     loop = abs(figures.get("hysteresis", 0.0))
-    if loop and loop > max(
-        limits.HYSTERESIS_SIGMAS * sigma, limits.HYSTERESIS_SHARE * branch.overdrive
-    ):
+    if loop > max(limits.HYSTERESIS_SIGMAS * sigma, limits.HYSTERESIS_SHARE * branch.overdrive):
         remarks += because(
             Cause.HYSTERESIS,
             f"The threshold differs by {loop:.3g} V on the way back, which σ does not include. "
@@ -133,7 +130,7 @@ def _currents(branch: Branch) -> dict[str, float]:
         lowest = min(smallest(branch.smooth), abs(float(branch.current[0]))) + branch.floor
         off = max(abs(lowest), abs(branch.floor), branch.noise.absolute)
         figures |= {"off_current": off, "on_off_ratio": on / off}
-    if curve.ig is not None and (read := np.abs(curve.ig[np.abs(curve.ig) < 1e20])).size:
+    if curve.ig is not None and (read := np.abs(curve.ig[np.abs(curve.ig) < OVERFLOW])).size:
         figures["gate_current_max"] = largest(read)
     return figures
 
@@ -149,7 +146,7 @@ def _skips_off_state(branch: Branch) -> bool:
 def steepest_decade(branch: Branch) -> Decade | str:
     """Return the steepest whole decade between the floor and the threshold, or why none counts."""
     first = branch.first_clear
-    starts, ends = _rises(branch, first, 10.0)
+    starts, ends = _rises(branch, 10.0)
     volts = (ends - starts)[ends <= branch.straightened.root]
     if volts.size and _tail_is_sampled(branch, first, smallest(volts)):
         return Decade(first + int(volts.argmin()), smallest(volts))
@@ -180,14 +177,14 @@ def steepest_rise(branch: Branch, factor: float, below: float = math.inf) -> flo
 
     The rise starts clear of the floor, and `below` that gate voltage.
     """
-    starts, ends = _rises(branch, branch.first_clear, factor)
+    starts, ends = _rises(branch, factor)
     volts = float((ends - starts).min(initial=math.inf, where=starts < below))
     return volts if volts < math.inf else None
 
 
-def _rises(branch: Branch, first: int, factor: float) -> tuple[Floats, Floats]:
-    """Return each gate voltage from `first` on, and where the current is `factor` times higher."""
-    top = int(branch.current.argmax()) + 1
+def _rises(branch: Branch, factor: float) -> tuple[Floats, Floats]:
+    """Return each gate voltage clear of the floor, and where Id is `factor` times higher."""
+    first, top = branch.first_clear, int(branch.current.argmax()) + 1
     vg = branch.vg[first:top]
     if vg.size < 2:
         return vg[:0], vg[:0]

@@ -12,9 +12,9 @@ from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import largest, smallest
 from vthlab.extraction.numerics.noise import roughness
 
-# Instruments mark an overflow with 9.91e37 and the like.
-_MARKER = 1e20
-_HIGHEST_VOLTAGE = 1e6
+#: Instruments mark an overflow with 9.91e37 and the like.
+OVERFLOW = 1e20
+HIGHEST_VOLTAGE = 1e6
 
 Indices = NDArray[np.intp]
 
@@ -36,7 +36,7 @@ class Pass:
 
 def split_passes(curve: Curve) -> list[Pass]:
     """The first pass and, on a dual sweep, the way back."""
-    valid = (np.abs(curve.vg) < _HIGHEST_VOLTAGE) & (np.abs(curve.id) < _MARKER)
+    valid = (np.abs(curve.vg) < HIGHEST_VOLTAGE) & (np.abs(curve.id) < OVERFLOW)
     if curve.compliance is not None:
         valid &= ~curve.compliance
         held = int(np.count_nonzero(curve.compliance))
@@ -117,7 +117,7 @@ def _parts(vg: Floats, step: Floats, span: float) -> list[slice]:
         return everything
     end = turn + int(height[turn:far_again].argmin())
     repeated = height[turn + 1] > height[turn] - 1e-6
-    return [slice(start, turn + 1), slice(turn + int(repeated), end + 1)]
+    return [slice(start, turn + 1), slice(turn + 1 if repeated else turn, end + 1)]
 
 
 def _ordered(curve: Curve, rows: Indices, same: float) -> Pass:

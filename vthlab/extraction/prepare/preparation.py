@@ -10,31 +10,15 @@ from vthlab.curve import Curve, Floats
 from vthlab.extraction.criteria import faults
 from vthlab.extraction.estimate import NoThreshold
 from vthlab.extraction.numerics.arrays import Mask, largest, median, running_median, smallest
-from vthlab.extraction.numerics.noise import (
-    Noise,
-    allow_for_slow_hum,
-    allow_for_wander,
-    measure_noise,
-)
+from vthlab.extraction.numerics.noise import Noise, allow_for_slow_errors, measure_noise
+from vthlab.extraction.prepare import cleaning, contacts
 from vthlab.extraction.prepare.branch import Branch
-from vthlab.extraction.prepare.cleaning import (
-    find_crowded_spikes,
-    find_floor,
-    find_spikes,
-    unclipped_length,
-    unfolded,
-)
-from vthlab.extraction.prepare.contacts import (
-    ERRATIC,
-    OPEN,
-    check_left_out,
-    is_erratic,
-    require_lasting_contact,
-)
 from vthlab.extraction.prepare.junction import junction_limit
-from vthlab.extraction.prepare.passes import Indices, Pass
+from vthlab.extraction.prepare.passes import HIGHEST_VOLTAGE, Indices, Pass
 from vthlab.extraction.prepare.range_steps import without_range_steps
 
+# A steady current below this, in amperes, is a meter's offset and no short.
+_LEAST_SHORT = 1e-10
 _NO_DRAIN_BIAS = Reason(
     Cause.DRAIN_BIAS, "At Vd = 0 no channel current flows: apply a drain voltage."
 )
@@ -56,16 +40,16 @@ def prepare(curve: Curve, sweep: Pass) -> Branch:
 
 
 def _prepared(curve: Curve, sweep: Pass) -> Branch:
-    if isinstance(curve.vd, float) and abs(curve.vd) < faults.LEAST_VD:
+    if (vd := curve.fixed_vd) is not None and abs(vd) < faults.LEAST_VD:
         raise NoThreshold.of(_NO_DRAIN_BIAS)
     measured, (sign, flip, flow), doubts = _turned_n_type(curve, sweep)
     notes = []
     may_be_magnitude = not curve.signed_vd and smallest(sweep.id) >= 0
-    if may_be_magnitude and (restored := unfolded(measured.current)) is not None:
+    if may_be_magnitude and (restored := cleaning.unfolded(measured.current)) is not None:
         measured = _traced(measured.vg, restored, measured.rows)
         notes.append("The off state was taken for the magnitude of a negative offset.")
     trace, spikes, clipped = _cleaned(measured)
-    doubts += check_left_out(measured.current, trace.current, spikes)
+    doubts += contacts.check_left_out(measured.current, trace.current, spikes)
     joined, range_steps = without_range_steps(trace.vg, trace.current, trace.noise)
     vg, current, rows, smooth, noise = (
         _traced(trace.vg, joined, trace.rows) if range_steps else trace
@@ -79,8 +63,8 @@ def _prepared(curve: Curve, sweep: Pass) -> Branch:
         places = ", ".join(f"{sign * step.vg:.3g}" for step in range_steps)
         notes.append(f"Short steps, as at a change of range, were taken out near Vg = {places} V.")
 
-    noise = allow_for_wander(allow_for_slow_hum(noise, current, smooth), vg, current, smooth)
-    floor, floor_sigma = find_floor(vg, current, smooth, noise)
+    noise = allow_for_slow_errors(noise, vg, current, smooth)
+    floor, floor_sigma = cleaning.find_floor(vg, current, smooth, noise)
     steady_off_current = floor if floor > faults.OFF_SHARE * largest(smooth) else 0.0
     floor -= steady_off_current
     vd, diode = _drain_bias(curve, rows, doubts)
@@ -106,7 +90,6 @@ def _prepared(curve: Curve, sweep: Pass) -> Branch:
         clipped=clipped,
         flip=flip,
         flow=flow,
-        against_drain=vd is not None and vd * sign > 0 and flow != sign,
         range_steps=range_steps,
         doubts=doubts,
         notes=notes,
@@ -135,10 +118,10 @@ def _turned_n_type(curve: Curve, sweep: Pass) -> tuple[_Trace, tuple[int, int, i
     magnitude = np.abs(smooth)
     top = int(magnitude.argmax())
     if magnitude[top] < 1e-30:
-        raise NoThreshold.of(OPEN)
-    require_lasting_contact(sweep.vg, sweep.id, magnitude)
+        raise NoThreshold.of(contacts.OPEN)
+    contacts.require_lasting_contact(sweep.vg, sweep.id, magnitude)
     sign, doubts = _polarity(curve, 1 if top > magnitude.argmin() else -1, magnitude)
-    flip = -1 if curve.polarity == "p" and not doubts else 1 if curve.polarity else sign
+    flip = 1 if doubts else sign  # A p-type device whose Vg is a magnitude rises already.
     flow = 1 if smooth[top] > 0 else -1
     vg, current, smooth = flip * sweep.vg[::flip], flow * sweep.id[::flip], flow * smooth[::flip]
     trace = _Trace(vg, current, sweep.rows[::flip], smooth, measure_noise(vg, current, smooth))
@@ -148,7 +131,7 @@ def _turned_n_type(curve: Curve, sweep: Pass) -> tuple[_Trace, tuple[int, int, i
 def _cleaned(trace: _Trace) -> tuple[_Trace, int, bool]:
     """Without spikes and a clipped end; also how many spikes there were, and whether it clipped."""
     spikes, clipped = 0, False
-    crowded = find_crowded_spikes(trace.vg, trace.current, trace.smooth, trace.noise)
+    crowded = cleaning.find_crowded_spikes(trace.vg, trace.current, trace.smooth, trace.noise)
     if crowded is not None:
         trace, spikes = trace.without(crowded), int(crowded.sum())
     for rounds_left in (3, 2, 1, 0):
@@ -156,9 +139,9 @@ def _cleaned(trace: _Trace) -> tuple[_Trace, int, bool]:
         _require_gate_action(current, smooth, noise)
         if not rounds_left:
             break
-        bad = find_spikes(vg, current, smooth, noise)
+        bad = cleaning.find_spikes(vg, current, smooth, noise)
         found = int(np.count_nonzero(bad))
-        length = unclipped_length(vg, current, smooth, noise.at(float(smooth[-1])))
+        length = cleaning.unclipped_length(vg, current, smooth, noise.at(float(smooth[-1])))
         bad[length:] = True
         if not 0 < np.count_nonzero(bad) <= vg.size - faults.FEWEST_POINTS:
             break
@@ -193,10 +176,10 @@ def _require_gate_action(current: Floats, smooth: Floats, noise: Noise) -> None:
     scatter = max(scatter, _setback(current))
     if rise > faults.RISE_OVER_SCATTER * scatter and rise > faults.LEAST_MODULATION * high:
         return
-    if is_erratic(current):
-        raise NoThreshold.of(ERRATIC)
-    if low < 4 * scatter or high < 1e-10:
-        raise NoThreshold.of(OPEN)
+    if contacts.is_erratic(current):
+        raise NoThreshold.of(contacts.ERRATIC)
+    if low < 4 * scatter or high < _LEAST_SHORT:
+        raise NoThreshold.of(contacts.OPEN)
     raise NoThreshold(
         Cause.SHORT,
         "The gate has no control and the device never turns off, as with a short or a resistor: "
@@ -220,27 +203,24 @@ def _setback(current: Floats) -> float:
 
 def _drain_bias(curve: Curve, rows: Indices, doubts: list[Reason]) -> tuple[float | None, bool]:
     """Return the signed drain voltage, and whether the drain follows the gate instead."""
-    if isinstance(curve.vd, np.ndarray):
-        known = rows[np.abs(curve.vd[rows]) < 1e6]
-        if known.size < 2:
-            return None, False
-        drain, gate = curve.vd[known], curve.vg[known]
-        swing = float(np.ptp(gate))
-        if min(np.ptp(drain - gate), np.ptp(np.abs(drain) - np.abs(gate))) < 0.1 * swing:
-            return None, True
-        vd = median(drain)
-        astray = np.abs(drain - vd) > faults.DRAIN_WANDER * abs(vd) + 1e-3
-        if np.count_nonzero(astray) > 0.2 * drain.size:
-            if np.ptp(drain) > 0.5 * swing and abs(np.corrcoef(drain, gate)[0, 1]) > 0.9:
-                return None, True
-            doubts += because(
-                Cause.DRAIN_BIAS,
-                "The drain voltage changes along the sweep: hold it fixed, or tie it to the gate.",
-            )
-    elif curve.vd is None:
+    if not isinstance(curve.vd, np.ndarray):
+        return curve.vd, False
+    known = rows[np.abs(curve.vd[rows]) < HIGHEST_VOLTAGE]
+    if known.size < 2:
         return None, False
-    else:
-        vd = curve.vd
+    drain, gate = curve.vd[known], curve.vg[known]
+    swing = float(np.ptp(gate))
+    if min(np.ptp(drain - gate), np.ptp(np.abs(drain) - np.abs(gate))) < 0.1 * swing:
+        return None, True
+    vd = median(drain)
+    astray = np.abs(drain - vd) > faults.DRAIN_WANDER * abs(vd) + 1e-3
+    if np.count_nonzero(astray) > 0.2 * drain.size:
+        if np.ptp(drain) > 0.5 * swing and abs(np.corrcoef(drain, gate)[0, 1]) > 0.9:
+            return None, True
+        doubts += because(
+            Cause.DRAIN_BIAS,
+            "The drain voltage changes along the sweep: hold it fixed, or tie it to the gate.",
+        )
     if abs(vd) < faults.LEAST_VD:
         raise NoThreshold.of(_NO_DRAIN_BIAS)
     return vd, False

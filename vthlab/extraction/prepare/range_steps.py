@@ -9,6 +9,7 @@ from vthlab.extraction.criteria import shapes
 from vthlab.extraction.numerics.arrays import running_median
 from vthlab.extraction.numerics.hum import find_hum, without_hum
 from vthlab.extraction.numerics.noise import Noise, measure_noise
+from vthlab.extraction.prepare.passes import Indices
 
 # Fewer points cannot tell a step from the knee, and more steps than this are noise.
 _FEWEST_POINTS, _MOST_STEPS = 24, 8
@@ -85,7 +86,7 @@ def _mend(
 
 def _odd_steps(
     root: Floats, excess: Floats, usual: Floats, widths: Floats, noise: Noise, part: slice
-) -> np.typing.NDArray[np.intp]:
+) -> Indices:
     """Return the steps in that part whose slope is off its `usual` value beyond the noise."""
     miss, level = np.abs(excess[part]), root[:-1][part]
     sigma = (noise.absolute / level + noise.relative * level) / widths[part]

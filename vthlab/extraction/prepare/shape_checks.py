@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from vthlab.causes import Cause, Reason, because
 from vthlab.extraction.criteria import shapes
 from vthlab.extraction.numerics.jumps import find_hump
@@ -41,10 +43,11 @@ def check_hump(branch: Branch) -> list[Reason]:
 def _check_stall(branch: Branch) -> list[Reason]:
     """Return a doubt if the current turns on, stalls, and turns on again."""
     part = slice(branch.first_clear, branch.straightened.index + 1)
-    noise = branch.variance[part] * bool(branch.noise.trusted_share)
+    # On a coarse grid the noise figure is mostly curvature, and would excuse any stall.
+    variance = branch.variance if branch.noise.trusted_share else np.zeros(branch.vg.size)
     lowest = shapes.STALL_HEIGHT_SHARE * float(branch.smooth[-1])
     shortest = shapes.STALL_LENGTH_SHARE * branch.overdrive
-    stall = find_stall(branch.vg[part], branch.smooth[part], noise, lowest, shortest)
+    stall = find_stall(branch.vg[part], branch.smooth[part], variance[part], lowest, shortest)
     if stall is None:
         return []
     return because(

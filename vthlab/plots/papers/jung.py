@@ -16,7 +16,7 @@ _OUTPUT_SHARES = (1.0, 0.8, 0.6, 0.4)
 
 
 def _predicted(law: LawPlot, vg: Floats | float, vd: Floats | float) -> Floats:
-    return predict_current(replace(law.result, vth=law.view.vth), vg, vd)
+    return predict_current(replace(law.result, vth=law.view.vth, window=law.view.window), vg, vd)
 
 
 def _drain_voltages(law: LawPlot) -> tuple[float, float]:
