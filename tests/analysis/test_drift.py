@@ -104,6 +104,13 @@ def test_the_interval_holds_ageing_that_obeys_neither_law(ageing, sign):
         assert least < sign * scale * ageing(true) < most
 
 
+def test_a_shift_that_falls_again_is_no_plateau():
+    times = np.geomspace(1, 1e4, 13)
+    shifts = 0.02 * times**0.25 - 1e-3 * times**0.55
+    with pytest.raises(NoLaw, match="turns round"):
+        outlook_of(Shifts(times, shifts, np.full(13, 1e-4), np.zeros((13, 0))), "auto")
+
+
 def test_a_steady_rise_has_a_lifetime_however_badly_the_laws_fit():
     times = np.geomspace(1, 1e7, 22)
     bell = np.array([1 + math.erf(math.log10(t / 3e5) / 2.4) for t in times])
@@ -219,6 +226,13 @@ def test_a_noisy_method_keeps_the_exponent_of_a_parallel_shift(name, gate):
     assert drift.exponent == pytest.approx(0.25, abs=0.02)
     assert drift.final_shift == pytest.approx(0.05, abs=0.002)
     assert all(result.repeatability <= result.sigma for result in drift.results)
+
+
+def test_a_crossing_that_moves_between_coarse_points_keeps_an_honest_sigma():
+    curves = [measured(SWEEP[::2], power(t), t, noise=1e-4) for t in (0, *TIMES[:6])]
+    drift = analyze_drift(curves, "constant-current", current=1e-6)
+    errors = np.abs(drift.shift - power(drift.stress_time))
+    assert (errors[1:] < 4 * drift.shift_sigma[1:]).all() and errors.max() < 1e-3
 
 
 def test_a_loss_of_mobility_is_no_shift_to_a_method_that_allows_for_it():

@@ -26,7 +26,7 @@ _NO_GROWTH = (
     "The shift does not clearly grow with time, or the read-outs are too few to show how, so "
     "there is no law and no lifetime."
 )
-_NO_FIT = "The shift follows neither law, as when it turns round, so there is no lifetime."
+NO_FIT = "The shift follows neither law, as when it turns round, so there is no lifetime."
 _MISFIT = (
     "The shifts stray from the law by more than their noise. Each σ was widened for that, and "
     "later times follow the last read-outs, not the law."
@@ -133,7 +133,7 @@ def _fitted(shifts: Shifts, name: str) -> FittedLaw:
         return bool(chi2 - least > by * widening**2)
 
     if may_bend and strays and rms(extra) > _WORST_MISFIT * rms(shifts.value):
-        raise NoLaw(_NO_FIT)
+        raise NoLaw(NO_FIT)
     # The power law alone judges this: a stretched exponential can take a step in the scatter.
     steady = _rises_steadily(shifts)
     if not (may_bend or steady or beats(fit.chi2(shifts.value), _DRIFT_CHI2)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vthlab.analysis.drift.fit import SIGMAS_95, Shifts
-from vthlab.analysis.drift.laws import FittedLaw, fit_law
+from vthlab.analysis.drift.laws import NO_FIT, FittedLaw, NoLaw, fit_law
 from vthlab.analysis.drift.trend import Trend, trend_of
 from vthlab.curve import Floats
 
@@ -47,10 +47,6 @@ class Outlook:
     trend: Trend | None
     named: bool = False
 
-    @property
-    def levelled_off(self) -> bool:
-        return bool(self.trend and self.trend.levelled_off)
-
     def shift_at(self, times: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the shift at these times, and the low and high ends of its 95 % band."""
         with np.errstate(divide="ignore"):
@@ -61,6 +57,7 @@ class Outlook:
 
     def time_to(self, size: float) -> Lifetime:
         """Return when |shift| reaches this size in volts."""
+        # The least shift takes the longest.
         time, high, low = (self._first_time(row, size) for row in range(3))
         if self.law.strays:
             seen = self._passed_by_readouts(size)
@@ -72,7 +69,7 @@ class Outlook:
             return Lifetime(time, min(low, time), max(high, time))
         if self.named:
             return replace(self, named=False).time_to(size)
-        if self.levelled_off:
+        if self.trend and self.trend.levelled_off:
             return Lifetime(time, low if low < _FOR_EVER else math.inf, math.inf)
         furthest = self.law.last_time * math.exp(_FURTHEST)
         return Lifetime(math.nan, min(low, furthest), math.inf)
@@ -80,10 +77,8 @@ class Outlook:
     def _passed_by_readouts(self, size: float) -> list[float | None]:
         """Return when the read-outs passed that size, and the 95 % ends. None if they did not."""
         order = self.shifts.time.argsort()
-        x, sizes = (
-            np.log(self.shifts.time[order]),
-            np.sign(self.law.best[0]) * self.shifts.value[order],
-        )
+        x = np.log(self.shifts.time[order])
+        sizes = np.sign(self.law.best[0]) * self.shifts.value[order]
         # How far each lies from the line between its neighbours tells of scatter and of a bend.
         share = (x[1:-1] - x[:-2]) / np.maximum(x[2:] - x[:-2], np.finfo(float).eps)
         rough = sizes[1:-1] - sizes[:-2] - share * (sizes[2:] - sizes[:-2])
@@ -129,7 +124,10 @@ class Outlook:
 
 def outlook_of(shifts: Shifts, law: str) -> Outlook:
     """Return the outlook by that law or by "auto", or raise NoLaw."""
-    return Outlook(shifts, fit_law(shifts, law), trend_of(shifts), named=law != "auto")
+    fitted, trend = fit_law(shifts, law), trend_of(shifts)
+    if trend and trend.turned_round:
+        raise NoLaw(NO_FIT)
+    return Outlook(shifts, fitted, trend, named=law != "auto")
 
 
 def _first_passing(log_times: Floats, sizes: Floats, size: float) -> float | None:

@@ -50,8 +50,10 @@ def sweep_shifts(
 
 
 def _difference(start: Threshold, result: Threshold) -> Shift:
-    off_the_range = Cause.FIT_RANGE in result.causes
-    own = result.sigma if off_the_range else result.repeatability
+    """Only a shared range cancels the rest of σ. A knee has none, and moves between the points."""
+    if METHODS[start.method].reads_knee:
+        return Shift(result.vth - start.vth, result.sigma, np.array([start.sigma]))
+    own = result.sigma if Cause.FIT_RANGE in result.causes else result.repeatability
     return Shift(result.vth - start.vth, own, np.array([start.repeatability]))
 
 

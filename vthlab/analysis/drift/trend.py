@@ -51,6 +51,11 @@ class Trend(NamedTuple):
     levelled_off: bool
     upturn: float = 0.0
 
+    @property
+    def turned_round(self) -> bool:
+        """Whether the shift is clearly falling again, which is no plateau."""
+        return bool(self.allowed[:, 1].max() < -_FLAT)
+
     def likeliest(self, x: Floats) -> Floats:
         """Return |shift|. Short of a plateau it grows for ever, at the least as a logarithm."""
         level, exponent, curvature = self.best
@@ -129,7 +134,7 @@ def _plateau(logs: Shifts) -> Trend | None:
     (level, exponent), axes, start, _ = _polynomial(late, 2)
     _, before = _polynomial(_last(earlier, _PLATEAU_DECADES, 2), 2).best
     margin = float(np.linalg.norm(axes[1]))
-    if exponent + margin > _FLAT or exponent > max(margin, before / 2):
+    if abs(exponent) + margin > _FLAT or exponent > max(margin, before / 2):
         return None
     best = np.array([level, exponent, 0.0])
     return Trend(best, best + _DIRECTIONS @ np.pad(axes, (0, 1)).T, start, levelled_off=True)
