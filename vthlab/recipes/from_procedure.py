@@ -50,11 +50,11 @@ def table_of(
         own_range: With False, the test takes the range that an earlier one finds.
     """
     kind, inner = type(procedure), procedure.inner_kind
-    wrapped = {"sweep": inner} if procedure.WRAPS else {}
+    wrapped: dict[str, Any] = {"sweep": inner} if procedure.WRAPS else {}
     device = config.simulation.device if config and config.simulation else None
     presets = presets_for(procedure.KIND, inner, device) | {"method": "auto"}
     presets = {name: value for name, value in presets.items() if name in kind.settings_for(inner)}
-    polarity = {"polarity": procedure.polarity}
+    polarity: dict[str, Any] = {"polarity": procedure.polarity}
     defaults = [kind(**wrapped | polarity), kind(**presets | wrapped | polarity)]
     stated = {"sweep"} if wrapped and inner != kind.sweep.default else set()
     if {procedure.polarity, presets.get("polarity", "auto")} != {"auto"}:

@@ -51,7 +51,7 @@ def select_runs(
 
 
 def _was_at(run: SavedRun, kelvin: float) -> bool:
-    temperatures = filter(None, run.set_points or [run.temperature])
+    temperatures = run.set_points or ([run.temperature] if run.temperature else [])
     return any(abs(one - kelvin) <= _SAME_TEMPERATURE for one in temperatures)
 
 

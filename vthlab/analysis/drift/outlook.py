@@ -119,7 +119,7 @@ class Outlook:
         step = 0.01
         before, last = self.law.sizes(np.array([-step, 0.0])).T[:, :, None]
         onward = last * (last / before) ** (x / step)
-        return np.where(x > 0, onward, last * np.nan)
+        return np.asarray(np.where(x > 0, onward, np.nan))
 
 
 def outlook_of(shifts: Shifts, law: str) -> Outlook:
