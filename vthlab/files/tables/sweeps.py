@@ -50,7 +50,7 @@ def evenness(values: Floats) -> float:
 
 
 def _gaps(values: Floats) -> Floats:
-    gaps = np.diff(values[np.isfinite(values)])
+    gaps: Floats = np.diff(values[np.isfinite(values)])
     return gaps[gaps != 0]
 
 
