@@ -12,7 +12,8 @@ from vthlab.gui.widgets.wording import in_window_terms
         ("find_range chooses gate_start itself.", "“Find the range” chooses “Gate start” itself."),
         ("delay must be a number", "“Delay” must be a number"),
         ("The set points are `temperatures`.", "The set points are “Temperatures”."),
-        ("Add --vg.", "Add Gate voltage column."),
+        ("Add --vg 2 if so.", "In Open with…, give the gate voltage as column 2 if so."),
+        ("Then run again with --redo-failed.", "Then press “Probe failed sites again”."),
     ],
 )
 def test_flags_and_settings_become_controls(message, shown):

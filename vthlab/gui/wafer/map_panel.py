@@ -10,6 +10,7 @@ from vthlab.gui.wafer.wafer_map import WaferMapWidget
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import Export, ExportButtons, Sheets
 from vthlab.gui.widgets.qt import QtWidgets
+from vthlab.gui.widgets.wording import in_window_terms
 from vthlab.plots.wafer_map import map_figure
 from vthlab.wafer import Store
 from vthlab.wafer.plan import Die
@@ -51,7 +52,7 @@ class MapPanel(QtWidgets.QWidget):
         self.map.display(layer, names[place], selected)
         facts = (yield_facts(layers, layer) if layer.records else {}) | layer.headline(names[place])
         self.statistics.setText(look.facts(f"{name} {text}" for name, text in facts.items()))
-        self.warning.setText(" ".join(needle_warnings(layers)))
+        self.warning.setText(in_window_terms(" ".join(needle_warnings(layers))))
         self.warning.setVisible(bool(self.warning.text()))
 
     def _choose(self, place: int) -> None:
