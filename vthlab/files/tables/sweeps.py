@@ -50,8 +50,9 @@ def evenness(values: Floats) -> float:
 
 
 def _gaps(values: Floats) -> Floats:
-    gaps: Floats = np.diff(values[np.isfinite(values)])
-    return gaps[gaps != 0]
+    gaps = np.diff(values[np.isfinite(values)])
+    moving: Floats = gaps[gaps != 0]
+    return moving
 
 
 def _keeps_turning(gaps: Floats) -> bool:
