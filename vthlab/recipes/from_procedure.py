@@ -55,7 +55,7 @@ def table_of(
     presets = presets_for(procedure.KIND, inner, device) | {"method": "auto"}
     presets = {name: value for name, value in presets.items() if name in kind.settings_for(inner)}
     polarity: dict[str, Any] = {"polarity": procedure.polarity}
-    defaults = [kind(**wrapped | polarity), kind(**presets | wrapped | polarity)]
+    defaults = [kind(None, **start | wrapped | polarity) for start in ({}, presets)]
     stated = {"sweep"} if wrapped and inner != kind.sweep.default else set()
     if {procedure.polarity, presets.get("polarity", "auto")} != {"auto"}:
         stated.add("polarity")

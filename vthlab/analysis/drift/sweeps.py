@@ -19,6 +19,9 @@ from vthlab.extraction import METHODS, Cause, Threshold
 _TRIM_STEP, _MOST_TRIM = 0.1, 0.5
 # Look-ups stand in for the method's shifts if so many times tighter, and within so many σ of them.
 _TIGHTER, _AGREEING_SIGMAS = 3.0, 3.0
+# They do so only if its σ is this share of the largest shift. A device recovers during a sweep,
+# which stretches the curve and moves a look-up by about 1 % of the shift.
+_NOISY_SHARE = 0.02
 
 _OVER_ONE_RANGE = "This is the fresh threshold plus the shift over the run's one fit range."
 _IN_PARALLEL = (
@@ -71,7 +74,9 @@ def _are_the_same_but_tighter(moves: Sequence[Shift], shifts: Sequence[Shift]) -
     both = [(m, s) for m, s in zip(moves, shifts, strict=True) if math.isfinite(s.value)]
     gaps = np.array([(m.value - s.value) / s.sigma for m, s in both])
     ratios = np.array([_with_spread(m).sigma / s.sigma for m, s in both])
-    return bool(both) and rms(gaps) < _AGREEING_SIGMAS and _TIGHTER * rms(ratios) < 1
+    largest = max((abs(s.value) for _, s in both), default=math.inf)
+    is_noisy = any(s.sigma > _NOISY_SHARE * largest for _, s in both)
+    return is_noisy and rms(gaps) < _AGREEING_SIGMAS and _TIGHTER * rms(ratios) < 1
 
 
 def _counted_from(fresh: Threshold, shift: Shift, result: Threshold, note: str) -> Threshold:
