@@ -356,8 +356,9 @@ class Run:
                 logbook.read_chuck()  # Here the temperature is what the curves differ in.
             self._review()
             elapsed = round(self.bench.clock.now() - self._started, 3)
-            where = (logbook.temperature, live.curve_number, elapsed)
-            self._emit(RunPoint(*sample[:5], int(sample.compliance), *where, **times), planned)
+            kelvin, number = logbook.temperature, live.curve_number
+            row = RunPoint(*sample[:5], int(sample.compliance), kelvin, number, elapsed, **times)
+            self._emit(row, planned)
             if lag and loop.can_read_again:
                 lag.add(sample)
         self._in_curve = False
