@@ -10,7 +10,11 @@ SIGMA_SUFFIX = "_sigma"
 
 _PREFIXES = dict(zip(range(-18, 13, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 # The shown units in which a lone value may take another prefix: each without one, in SI.
-_PREFIXED = {"A": ("A", 1.0), "µA": ("A", 1.0), "µS": ("S", 1.0), "Ω": ("Ω", 1.0)} | {
+_PREFIXED = {
+    "A": ("A", 1.0),
+    "µA": ("A", 1.0),
+    "µS": ("S", 1.0),
+    "Ω": ("Ω", 1.0),
     "Ω·µm": ("Ω·µm", 1e-6),
     "µA/µm": ("A/µm", 1e6),
 }
@@ -234,13 +238,17 @@ _UNITS_OF_K = {
 _OF_PAPERS = {
     "h-function": {"m": "m", "k": "K", "k_spread": "spread of K", "m_check": "m by Id^(1/m)"},
     "sat-lin-ratio": {
-        **{"gamma": "γ", "alpha": "α", "vth_sat": "Vth by eq. 8"},
-        **{"mobility_prefactor": "prefactor", "mobility_effective": "µeff at the top of the range"},
+        "gamma": "γ",
+        "alpha": "α",
+        "vth_sat": "Vth by eq. 8",
+        "mobility_prefactor": "prefactor",
+        "mobility_effective": "µeff at the top of the range",
     },
     "resistance-ratio": {"alpha": "α", "series_resistance": "Rs"},
     "trap-dos": {
         "criterion_current": "criterion",
-        **{"vth_low": "Vth at σ0 of 100 S/cm", "vth_high": "at 200 S/cm"},
+        "vth_low": "Vth at σ0 of 100 S/cm",
+        "vth_high": "at 200 S/cm",
     },
 }
 # Columns of tables that have a unit, but are no figures.

@@ -85,7 +85,7 @@ class Findings(engine.Evaluation):
             counts = Counter(result.status for result in self.results)
             results = ", ".join(f"{n} {status}" for status, n in counts.items()) or "no results"
         kinds = ", ".join(dict.fromkeys(series.kind for series in self.series))
-        return f"<Findings: {results}{f'; series: {kinds}' * bool(kinds)}>"
+        return f"<Findings: {results}; series: {kinds}>" if kinds else f"<Findings: {results}>"
 
     def _repr_html_(self) -> str:
         frame = self.to_frame()
@@ -115,8 +115,8 @@ def evaluate(
         curves: An item of two curves is a pair, and gets one result.
         method: A method; "auto", which gives the linear curves one method and the saturated
             ones another; or "all", which gives a result by each method that applies.
-        t_ox: Front oxide thickness, for a back-gate family.
-        t_box: Buried oxide thickness.
+        t_ox: Front oxide thickness for a back-gate family, in metres or as a text such as "31nm".
+        t_box: Buried oxide thickness, likewise.
         options: The method's options, such as `current="100nA"`.
     """
     t_ox, t_box = (parse_quantity(t, "m") if isinstance(t, str) else t for t in (t_ox, t_box))

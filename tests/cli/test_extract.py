@@ -325,3 +325,33 @@ def test_a_mistyped_or_empty_input_keeps_the_earlier_tables(cli):
         done = cli("extract", wrong, "--csv", "t.csv")
         assert (done.returncode, "kept as it was" in done.stdout) == (2, True)
         assert len(before) == 3 and {path: path.read_bytes() for path in before} == before
+
+
+def test_a_note_that_recurs_is_printed_once_and_then_by_its_number(cli):
+    save("a.csv"), save("b.csv"), save("c.csv", "Vd = 0.1\nVg,Id\n" + lines(VG, ID))
+    first, second, third, _ = cli("extract", ".").stdout.split("\n\n")
+    assert "[1] Vg from column 1 'Vg', Id from column 3" in first and "[2] auto chose" in first
+    assert "See [1, 2] above." in second and "column" not in second
+    assert "See [2] above." in third and "[3] Vg from column 1 'Vg', Id from column 2" in third
+    assert "[1]" not in cli("extract", "a.csv").stdout
+
+
+def test_the_columns_of_the_release_come_first(cli):
+    both = CLEAN + lines(VG, constant(2), current(2))
+    cli("extract", save("a.csv", both), "--method", "all", "--csv", "t.csv")
+    columns = list(table("t.csv")[0])
+    # As 0236ef4 writes them for this file.
+    released = (
+        "file curve vd vb temperature width length method vth sigma status reasons error "
+        "window_low window_high alpha alpha_sigma criterion_current gain_factor gamma gamma_sigma "
+        "gm_max intercept k k_spread m m_sigma misfit off_current on_current on_off_ratio "
+        "recovery_time sample series_resistance smoothing stress_time subthreshold_swing "
+        "tangent_slope theta vg_at_peak vth_discrete vth_sat notes version "
+    )
+    assert columns[: columns.index("version") + 1] == released.split()
+
+
+def test_dead_devices_get_no_empty_plot_of_thresholds(cli):
+    names = [save(name, "Vg,Vd,Id\n" + lines(VG, constant(0.1), 0 * ID)) for name in "ab"]
+    cli("extract", *names, "--overlay", "all.svg", "--plot-size", "one-column")
+    assert [path.name for path in Path().glob("*.svg")] == ["all.svg"]

@@ -285,3 +285,66 @@ def test_four_measured_tfts(cli, shared):
     assert longest["figures"]["on_resistance"]["value"] == approx(922e3, rel=0.04)
     assert any("moved" in remark for remark in longest["remarks"])
     assert Page("r.html").texts.count("Output curves") == 4
+
+
+def mirrored(name, vth):
+    """A p-type device, in a file that does not state its Vd."""
+    return save(name, "Vg,Id\n" + lines(-VG, -current(vth=vth)))
+
+
+def test_n_and_p_type_devices_are_never_averaged_and_are_named(cli):
+    for n, vth in enumerate((0.6, 0.7)):
+        mirrored(f"lab/p{n}.csv", vth)
+        save(f"lab/n{n}.csv", "Vg,Id\n" + lines(VG, current(vth=vth)))
+    assert "mean Vth" not in cli("extract", "lab").stdout
+    assert "mean Vth of -0.7" in cli("extract", "lab/p*").stdout
+    vth = make_report("lab").as_dict()["groups"][0]["figures"]["vth"]
+    pools = [(one["conditions"], one["mean"] > 0) for one in (vth, *vth["others"])]
+    assert pools == [("n-type, max-gm", True), ("p-type, max-gm", False)]
+
+
+def test_on_resistances_are_pooled_with_or_without_a_transfer_curve():
+    transfer("a_idvg.csv"), output("a_idvd.csv"), output("b_idvd.csv")
+    assert make_report(".").as_dict()["groups"][0]["figures"]["on_resistance"]["n"] == 2
+
+
+def test_a_folder_named_others_is_a_group_like_any():
+    for n, name in enumerate(["best/a", "best/b", "others/c", "others/d"]):
+        transfer(f"lab/{name}.csv", 0.5 + 0.1 * n)
+    vth = make_report("lab", group="folder").as_dict()["differences"][0]
+    assert (vth["second"], vth["difference"]) == ("others", approx(0.2, abs=0.002))
+
+
+def test_a_file_that_is_named_twice_counts_once():
+    transfer("lab/a.csv", 0.5), transfer("lab/a_repeat.csv", 0.7)
+    found = make_report([Path("lab/a.csv").absolute(), "lab"]).as_dict()
+    (device,) = found["devices"]
+    halfway = device["figures"]["vth"]["value"] + 0.1
+    assert len(device["files"]) == 2
+    assert found["groups"][0]["figures"]["vth"]["mean"] == approx(halfway, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("names", "pattern", "expected"),
+    [
+        ("d1_run_1 d1_run_2 d2_run_1", "{sample}_run*", ["d1", "d2"]),
+        ("x_043_scan x_046_scan", "{sample}/", ["lab"]),
+    ],
+)
+def test_the_pattern_that_a_report_advises_gives_what_it_says(names, pattern, expected):
+    for name in names.split():
+        transfer(f"lab/{name}.csv")
+    (remark,) = make_report("lab").as_dict()["remarks"]
+    assert f'--from-names "{pattern}" gives {len(expected)} device' in remark
+    assert list(devices("lab", from_names=pattern)) == expected
+
+
+def test_a_sample_before_a_star_is_the_first_word():
+    transfer("lab/d1_run_1.csv"), transfer("lab/d2_run_1.csv")
+    assert list(devices("lab", from_names="{sample}_*")) == ["d1", "d2"]
+
+
+def test_a_folder_of_output_curves_names_the_doubtful_and_counts_no_thresholds(cli, shared):
+    summary = cli("extract", shared / "labs/igzo/A1_10_10_[12]_output.dat").stdout.split("\n\n")[-1]
+    assert summary.startswith("2 files; 2 with output curves.\nDoubtful or failed output curves:")
+    assert "A1_10_10_1_output.dat" in summary

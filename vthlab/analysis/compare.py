@@ -17,6 +17,8 @@ from vthlab.curve import is_output as sweeps_drain
 
 # Lengths that span more than this factor are shown on a logarithmic axis. Times always are.
 _WIDE_SPAN = 8.0
+# A sweep moves if a step is this share of the usual one, and its legs have this many points.
+_LEAST_STEP, _FEWEST_A_LEG = 0.25, 8
 _SPREAD_COLUMNS = ("figure", "method", "count", "doubtful", "mean", "std", "min", "median", "max")
 
 
@@ -33,7 +35,7 @@ def set_point_numbers(curves: Sequence[Curve], name: str) -> list[int]:
 
 def condition_captions(curve: Curve, names: Iterable[str]) -> Iterator[str]:
     """Yield a few words for each of these conditions that is known."""
-    if is_output([curve]) and (gate := held_gate(curve)) is not None:
+    if sweeps_drain(curve) and (gate := held_gate(curve)) is not None:
         yield f"Vg = {gate:g} V"
     named = list(names)
     # During recovery the stress is over, and its time would only make each caption long.
@@ -103,10 +105,10 @@ def legs_of(voltage: Floats) -> list[Leg]:
     steps = np.nan_to_num(np.diff(voltage), posinf=0, neginf=0)
     sizes = np.abs(steps[steps != 0])
     # A voltage that is read back wanders where the sweep stands still.
-    moving = np.flatnonzero(np.abs(steps) > (0.25 * np.median(sizes) if sizes.size else 0))
+    moving = np.flatnonzero(np.abs(steps) > (_LEAST_STEP * np.median(sizes) if sizes.size else 0))
     rising = steps[moving] > 0
     turns = np.flatnonzero(rising[1:] != rising[:-1]) + 1
-    if not 0 < turns.size <= max(1, voltage.size / 8):
+    if not 0 < turns.size <= max(1, voltage.size / _FEWEST_A_LEG):
         return [Leg(slice(None), bool(rising[:1].all()), way_back=False)]
     ends = [0, *(int(moving[turn]) for turn in turns), voltage.size]
     return [
@@ -188,6 +190,7 @@ class ConditionAxis(NamedTuple):
 
 
 def axis_for(name: str, tracks: Sequence[Track]) -> ConditionAxis:
+    """Return the axis for these tracks along the condition `name`. Sizes are shown in µm."""
     row, values = CONDITIONS[name], np.concatenate([[], *(track.x for track in tracks)])
     if row.unit == "m":
         wide = bool(values.size and values.max() > _WIDE_SPAN * values.min())

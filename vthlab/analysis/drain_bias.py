@@ -15,7 +15,10 @@ from vthlab.extraction.prepare.figures import steepest_rise
 from vthlab.support.wording import with_sigma
 
 _METHOD = "constant-current"
+# Volts. Below this no curve is saturated enough to show DIBL.
 _LEAST_HIGH_VD = 0.25
+# At threshold a linear curve carries about gm × swing / 3. The criterion is a tenth of that.
+_CRITERION_DIVISOR = 30
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,12 @@ def analyze_dibl(curves: Iterable[Curve], current: float | str | None = None) ->
 
     Other definitions differ between the regimes, which would pass for DIBL. With neither
     `current` nor a geometry, the criterion is a tenth of what flows at the linear threshold.
+
+        DIBL = −(Vth at the highest |Vd| − Vth at the lowest) / Δ|Vd|, negated for a p-type device
+
+    Args:
+        curves: Transfer curves of one device that differ only in their drain voltage.
+        current: The criterion in amperes, or a text such as "100nA".
     """
     chosen = sorted(series.one_series(curves, "vd"), key=lambda curve: abs(curve.fixed_vd or 0))
     vd = series.values_of(chosen, "vd")
@@ -79,11 +88,11 @@ def _other_causes(lowest: Curve, crossing: Threshold, highest_vd: float) -> list
 
 
 def _criterion(curves: list[Curve]) -> float | None:
-    """At threshold a linear curve carries about gm × swing / 3."""
+    """Return a current in amperes just below threshold, for curves without a geometry."""
     for curve in curves:
         gm = threshold_of(curve).params.get("gm_max")
         if gm and (swing := _decade(curve)) < math.inf:
-            return gm * swing / 30
+            return gm * swing / _CRITERION_DIVISOR
     return None
 
 

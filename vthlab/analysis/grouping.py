@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 
 def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    """Return a list for each value of `key`, in the order in which the items come."""
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)
@@ -65,7 +66,8 @@ def series_across(files: Sequence[Sequence[Curve]], paired: bool) -> list[list[C
     """Curves of one device that differ in one condition, which none of its files steps itself."""
     curves = [curve for file in files for curve in file]
     found = []
-    for axes in [("temperature",)] if paired else [*zip(STEPPED), TIMES]:
+    each_alone = [(name,) for name in STEPPED]
+    for axes in [("temperature",)] if paired else [*each_alone, TIMES]:
         along = _settings(curves, *axes)
         if any(len({along[curve] for curve in file}) > 1 for file in files):
             continue

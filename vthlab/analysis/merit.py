@@ -33,9 +33,12 @@ OF_SATURATED = {
     "reliability_factor": "reliability_factor_saturation",
     "reliability_ratio": "reliability_ratio_saturation",
 }
+#: The figures that the linear one of two curves adds, if the method read the saturated one.
+OF_LINEAR = {"mobility_linear": "mobility_linear"}
+#: In kelvin, for a curve that states none.
+USUAL_TEMPERATURE = 300.0
 # Below this many kelvin the swing stops following the temperature, whatever the traps.
 _COLDEST_FOR_TRAPS = 100.0
-_USUAL_TEMPERATURE = 300.0
 _CHARGE = 1.602176634e-19  # C
 # An off current within this many σ of zero is only known to be below that.
 _OFF_SIGMAS = 3.0
@@ -65,7 +68,11 @@ class CurveMerit:
         self.curve, self.result = curve, result
 
     def figures(self, swing_window: CurrentWindow | None = None) -> dict[str, Measured]:
-        """Return every figure of this curve, by its name in `FIGURES`."""
+        """Return every figure of this curve in SI units, by its name in `FIGURES`.
+
+        Args:
+            swing_window: The currents in amperes for `window_swing`. None takes the usual ones.
+        """
         branch, params = self.branch, self.result.params
         with np.errstate(all="ignore"):
             swing = steepest_swing(branch, params)
@@ -81,6 +88,10 @@ class CurveMerit:
             }
 
     def mobility_curve(self) -> MobilityCurve:
+        """Return the mobility in m²/Vs at each gate voltage.
+
+        It is L gm / (W Cox Vd) for a linear curve, and 2L (d√Id/dVg)² / (W Cox) in saturation.
+        """
         branch, slopes = self.branch, self.branch.straightened
         overdrive = branch.vg - branch.sign * self.result.vth
         holds = overdrive > 0
@@ -117,20 +128,28 @@ def with_figures(curves: Sequence[Curve], result: Threshold) -> Threshold:
     linear, *saturated = sorted(curves, key=lambda curve: abs(curve.fixed_vd or math.inf))
     own = saturated[0] if saturated and METHODS[result.method].takes_saturated else linear
     figures = CurveMerit(own, result).figures()
-    params = as_params(figures)
-    for curve in curves if saturated else ():
-        alone = result if curve is own else threshold_of(curve)
-        if alone.status == "failed":
-            continue
-        found = figures if curve is own else CurveMerit(curve, alone).figures()
-        names = {"mobility_linear": "mobility_linear"} if curve is linear else OF_SATURATED
-        params |= as_params({new: found[name] for name, new in names.items() if name in found})
-    if saturated and saturated[0].fixed_vd is not None:
-        params["vd_saturation"] = saturated[0].fixed_vd
+    params = _as_params(figures)
+    if saturated:
+        for curve in curves:
+            found = figures if curve is own else _figures_alone(curve)
+            names = OF_LINEAR if curve is linear else OF_SATURATED
+            params |= _as_params({new: found[name] for name, new in names.items() if name in found})
+        if saturated[0].fixed_vd is not None:
+            params["vd_saturation"] = saturated[0].fixed_vd
     return replace(result, params=params | result.params)
 
 
-def as_params(figures: dict[str, Measured]) -> dict[str, float]:
+def is_saturated(result: Threshold) -> bool:
+    """Return whether the result's figures are those of a saturated curve."""
+    return "root_gm_max" in result.params
+
+
+def _figures_alone(curve: Curve) -> dict[str, Measured]:
+    alone = threshold_of(curve)
+    return {} if alone.status == "failed" else CurveMerit(curve, alone).figures()
+
+
+def _as_params(figures: dict[str, Measured]) -> dict[str, float]:
     """Return the figures that are known as numbers, each with its `NAME_sigma` if it has one."""
     numbers = {name: one.value for name, one in figures.items()}
     numbers |= {name + SIGMA_SUFFIX: one.sigma for name, one in figures.items()}
@@ -141,8 +160,12 @@ def trap_density(swing: Measured, cox: float | None, kelvin: float | None) -> Me
     """Return (Cox/q) (S / (ln10 kT/q) − 1) in 1/(m² eV), from the swing S in V/decade.
 
     It is an upper bound on the interface's traps, since depletion and bulk traps add to it.
+
+    Args:
+        cox: The gate capacitance in F/m².
+        kelvin: The temperature. None stands for 300 K, and the note says so.
     """
-    temperature = kelvin or _USUAL_TEMPERATURE
+    temperature = kelvin or USUAL_TEMPERATURE
     thermal = thermal_swing(temperature)
     if math.isnan(swing.value):
         return Measured(note="it needs the swing.")
@@ -164,7 +187,8 @@ def _mobility_name(branch: Branch) -> str:
 def _mobility(branch: Branch, slope: Measured) -> Measured:
     curve = branch.curve
     needs = {"W": curve.width, "L": curve.length, "Cox": curve.cox}
-    needs |= {} if branch.saturated else {"Vd": branch.vd}
+    if not branch.saturated:
+        needs["Vd"] = branch.vd
     if lacking := [name for name, value in needs.items() if not value]:
         return Measured(note=f"it needs {' and '.join(lacking)}.")
     value, power = mobility_from(branch, slope.value), 2 if branch.saturated else 1

@@ -52,6 +52,7 @@ def student_95(freedom: float) -> float:
 
 
 def spread(values: Sequence[float]) -> Spread:
+    """Return the statistics of one value for each device, in the unit of the values."""
     if not (n := len(values)):
         return Spread()
     numbers = np.array(values, dtype=float)

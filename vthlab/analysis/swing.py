@@ -20,6 +20,8 @@ CurrentWindow = tuple[float, float]
 _ABOVE_FLOOR, _USUAL_SPANS = 10.0, (100.0, 10.0)
 # A swing that still falls towards the floor may go on so for this much of a decade under the noise.
 _HIDDEN_DECADES = 0.5
+# Decades: each point of `swing_curve` spans the first, and they stand the second apart.
+_SPAN, _SPACING = 0.5, 0.125
 
 
 def parse_window(given: str | tuple[float | str, float | str]) -> CurrentWindow:
@@ -46,6 +48,7 @@ def steepest_swing(branch: Branch, params: Mapping[str, float]) -> Measured:
     # It is the least of several noisy values, or the last before the floor.
     unseen = 0.0
     if branch.first_clear and low < 10 * branch.clear_level:
+        # The decade that lies half a decade higher shows how fast the swing still changes.
         higher = _between(branch, branch.current, math.sqrt(10) * low, math.sqrt(1000) * low)
         unseen = 2 * _HIDDEN_DECADES * _zero_if_nan(abs(higher.value - decade.volts))
     sigma = math.hypot(_zero_if_nan(own.sigma), unseen) or math.nan
@@ -78,15 +81,15 @@ def swing_curve(branch: Branch) -> tuple[Floats, Floats]:
     """Return currents from the floor up to threshold, and the swing over half a decade at each."""
     rising = slice(branch.first_clear, int(branch.vg.searchsorted(branch.straightened.root)) + 2)
     vg, level = branch.vg[rising], np.log10(np.maximum.accumulate(branch.current[rising]))
-    if vg.size < 3 or np.ptp(level) < 0.75:
+    if vg.size < 3 or np.ptp(level) < _SPAN + 2 * _SPACING:
         return np.empty(0), np.empty(0)
-    middle = np.arange(level[0] + 0.25, level[-1] - 0.25, 0.125)
-    low, high = (np.interp(middle + side, level, vg) for side in (-0.25, 0.25))
-    return 10**middle, (high - low) / 0.5
+    middle = np.arange(level[0] + _SPAN / 2, level[-1] - _SPAN / 2, _SPACING)
+    low, high = (np.interp(middle + side, level, vg) for side in (-_SPAN / 2, _SPAN / 2))
+    return 10**middle, (high - low) / _SPAN
 
 
 def _gate_current(branch: Branch, below: np.typing.NDArray[np.bool_]) -> float:
-    """Return the typical gate current below threshold."""
+    """Return the typical gate current below threshold. An ampere or more is an overflow."""
     if branch.curve.ig is None:
         return 0.0
     sizes = np.abs(branch.curve.ig[branch.rows[below]])

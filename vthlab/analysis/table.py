@@ -8,7 +8,6 @@ from vthlab.analysis.series import Series
 from vthlab.conditions import conditions_of
 from vthlab.curve import Curve
 from vthlab.extraction import Threshold
-from vthlab.figures import FIGURES, SIGMA_SUFFIX
 
 #: None stands for a value that is not known.
 TableRow = dict[str, Any]
@@ -18,10 +17,31 @@ _FIRST = (
     *("series", "kind", "file", "curve", "vd", "vb", "temperature", "width", "length", "method"),
     *("vth", "sigma", "status", "reasons", "error", "window_low", "window_high"),
 )
-# The columns that releases wrote end with these. Those that were added since come after them.
-_LAST = ("notes", "version")
+# Releases wrote these next, in order of name. Any other column comes last, so this never grows.
+_RELEASED = frozenset(
+    """
+    alpha alpha_sigma amplitude amplitude_sigma back_current back_knee body_factor
+    body_factor_sigma contact_resistance contact_resistance_from_theta
+    contact_resistance_from_theta_sigma contact_resistance_high contact_resistance_low
+    contact_resistance_sigma coupling coupling_sigma criterion_current dibl dibl_sigma exponent
+    exponent_sigma film_thickness film_thickness_from_slope film_thickness_from_slope_sigma
+    film_thickness_sigma final_shift final_shift_sigma fitted front_knee gain_factor gamma
+    gamma_sigma gate_current_max gm_change gm_change_sigma gm_max gm_shelf hysteresis intercept k
+    k_spread law m m_sigma misfit mobility mobility_linear mobility_prefactor
+    mobility_prefactor_linear mobility_prefactor_saturated mobility_saturation mobility_sigma
+    off_current on_current on_off_ratio overdrive parallel points recovered recovered_sigma
+    recovery_time regions resistance roll_off roll_off_sigma sample saturation saturation_sigma
+    series_resistance sheet_resistance sheet_resistance_sigma shift shift_sigma sign slope
+    slope_sigma smoothing stack_method stress_time subthreshold_swing swing_change
+    swing_change_sigma tangent_slope tau tau_sigma theta vb_accumulated vb_accumulated_sigma
+    vb_inverted vb_inverted_sigma vg_at_peak vth_0 vth_300 vth_300_sigma vth_accumulated
+    vth_accumulated_sigma vth_discrete vth_high vth_inverted vth_inverted_sigma vth_low vth_return
+    vth_sat vth_uncorrected
+    """.split()  # noqa: SIM905 (as a list it would take a hundred lines)
+)
+_LAST_RELEASED = ("notes", "version")
 _OF_RUN = ("date", "procedure", "set_point", "operator", "comment", "stress_gate", "stress_drain")
-_ADDED = ("repeatability", "causes", "root_gm_max", "vd_saturation")
+_ORDER = (*_FIRST, *sorted(_RELEASED), *_LAST_RELEASED, *_OF_RUN)
 
 
 class Sheet(NamedTuple):
@@ -38,18 +58,9 @@ def sheet_of(rows: Iterable[Mapping[str, Any]]) -> Sheet:
 
 
 def in_column_order(names: Iterable[str]) -> list[str]:
-    """Return the source, conditions and threshold, the figures by name, notes, and the rest."""
+    """Return the released columns in their order, then a run's facts, then the rest by name."""
     given = set(names)
-    added = sorted(filter(_was_added, given))
-    figures = sorted(given.difference(_FIRST, _LAST, _OF_RUN, added))
-    return [name for name in (*_FIRST, *figures, *_LAST, *_OF_RUN, *added) if name in given]
-
-
-def _was_added(name: str) -> bool:
-    row = FIGURES.get(name.removesuffix(SIGMA_SUFFIX))
-    if row and row.source == "result" and name.endswith(SIGMA_SUFFIX):
-        return True
-    return name in _ADDED or bool(row and row.source in ("device", "pair"))
+    return [name for name in _ORDER if name in given] + sorted(given.difference(_ORDER))
 
 
 def result_row(curves: Sequence[Curve], result: Threshold, **source: Any) -> TableRow:

@@ -5,8 +5,8 @@ import io
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -27,8 +27,8 @@ _WIDTH = 16
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def table_paths(path: Path, sheets: Mapping[str, object]) -> list[Path]:
-    """Return the files that `save_tables` writes. A CSV file holds only one table."""
+def table_paths(path: Path, sheets: Iterable[str]) -> list[Path]:
+    """Return the files that `save_tables` writes for these sheets. A CSV file holds only one."""
     if path.suffix.lower() == ".xlsx":
         return [path]
     others = (name.replace(" ", "-") for name in list(sheets)[1:])
@@ -57,6 +57,17 @@ def save_tables(path: str | Path, sheets: Mapping[str, Sheet]) -> list[Path]:
         raise InputError(
             f"Cannot write {path}: {getattr(error, 'strerror', None) or error}."
         ) from None
+
+
+def remove_stale_tables(path: Path, sheets: Iterable[str], written: list[Path]) -> None:
+    """Remove an earlier export's files for those sheets that were not written this time.
+
+    They would pass for part of this export. If it had to take another name, they all stay.
+    """
+    if written[0] == path:
+        for stale in set(table_paths(path, sheets)).difference(written):
+            with suppress(PermissionError):
+                stale.unlink(missing_ok=True)
 
 
 def held_remark(asked: Path, written: Path) -> str:
@@ -103,6 +114,7 @@ def as_text(sheet: Sheet) -> str:
 
 
 def write_csv(file: IO[str], sheet: Sheet, **dialect: Any) -> None:
+    """Write the table to an open file, so that no spreadsheet takes a text for a formula."""
     csv.writer(file, **dialect).writerows(map(safe_cell, line) for line in _lines(sheet))
 
 
@@ -126,25 +138,13 @@ def _plain(value: Any) -> Any:
 def _write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
     """Each number shows its unit by its format, and a last sheet lists them for programs."""
     from openpyxl import Workbook
-    from openpyxl.utils import get_column_letter
 
     book = Workbook(write_only=True)
-    units: dict[tuple[str, str, str, str], None] = {}
-    for name, sheet in sheets.items():
-        page = book.create_sheet(name)
-        page.freeze_panes = "A2"
-        for number, column in enumerate(sheet.columns, 1):
-            page.column_dimensions[get_column_letter(number)].width = max(len(column) + 2, _WIDTH)
-        page.append([_cell(page, column) for column in sheet.columns])
-        for row in sheet.rows:
-            cells = []
-            for column in sheet.columns:
-                value = _plain(row.get(column))
-                figure = _figure_in(row, column) if isinstance(value, float) else None
-                cells.append(_cell(page, value, figure.unit if figure else ""))
-                if figure:
-                    units[name, column, figure.unit or "none", figure.label] = None
-            page.append(cells)
+    units = [
+        (name, *unit)
+        for name, sheet in sheets.items()
+        for unit in _fill_page(book.create_sheet(name), sheet)
+    ]
     if units and _UNITS_SHEET not in sheets:
         page = book.create_sheet(_UNITS_SHEET)
         for letter in "ABCD":
@@ -152,6 +152,27 @@ def _write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
         for line in (("sheet", "column", "unit", "meaning"), *units):
             page.append([_cell(page, text) for text in line])
     book.save(path)
+
+
+def _fill_page(page: Any, sheet: Sheet) -> list[tuple[str, str, str]]:
+    """Write the table, and return the column, unit and meaning of each figure in it."""
+    from openpyxl.utils import get_column_letter
+
+    units: dict[tuple[str, str, str], None] = {}
+    page.freeze_panes = "A2"
+    for number, column in enumerate(sheet.columns, 1):
+        page.column_dimensions[get_column_letter(number)].width = max(len(column) + 2, _WIDTH)
+    page.append([_cell(page, column) for column in sheet.columns])
+    for row in sheet.rows:
+        cells = []
+        for column in sheet.columns:
+            value = _plain(row.get(column))
+            figure = _figure_in(row, column) if isinstance(value, float) else None
+            cells.append(_cell(page, value, figure.unit if figure else ""))
+            if figure:
+                units[column, figure.unit or "none", figure.label] = None
+        page.append(cells)
+    return list(units)
 
 
 def _figure_in(row: Mapping[str, Any], column: str) -> Figure | None:

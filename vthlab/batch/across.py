@@ -59,7 +59,9 @@ def _look_across_device(device: list[FileResult], job: Job) -> None:
 def _give_recoveries_their_stress(device: list[FileResult]) -> None:
     """A file named only by its time of recovery follows the device's longest stress."""
     longest = max(curve.stress_time or 0 for file in device for curve in file.curves)
-    for file in device if longest else []:
+    if not longest:
+        return
+    for file in device:
         timed = {
             curve: replace(curve, stress_time=longest)
             for curve in file.curves
@@ -84,7 +86,7 @@ def _look_across_lengths(design: list[FileResult], job: Job) -> None:
 def _is_one_read_out(file: FileResult) -> bool:
     """Return whether it holds one moment of a stress run, whose other files it needs."""
     times = {(curve.stress_time, curve.recovery_time) for curve in file.curves}
-    return len(times) == 1 and any(*times)
+    return len(times) == 1 and any(times.pop())
 
 
 def file_entries(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 
@@ -49,9 +49,11 @@ class Device:
 
     @property
     def transfer(self) -> list[Curve]:
+        """Its transfer curves, each once."""
         return list(dict.fromkeys(curve for entry in self.entries for curve in entry.curves))
 
     def file_of(self, curve: Curve) -> FileResult:
+        """Return the file that holds one of its curves."""
         *others, last = self.files
         return next((file for file in others if curve in (*file.curves, *file.outputs)), last)
 
@@ -149,6 +151,18 @@ def _split(name: str, files: list[FileResult]) -> Iterator[Device]:
         [curve for file in files for curve in file.outputs],
         [one.analysis for file in files for one in file.series if one.analysis.kind != "length"],
     )
+    tags = _tags(whole)
+    parts = {tag: Device(f"{name}, {tag}", []) for tag in tags.values() if tag}
+    if len(parts) < 2:
+        yield whole
+        return
+    first = next(iter(parts.values()))
+    _share_out(whole, {curve: parts.get(tag, first) for curve, tag in tags.items()})
+    yield from parts.values()
+
+
+def _tags(whole: Device) -> dict[Curve, str]:
+    """Return each curve's label and size, as far as those tell devices apart."""
     curves = [*whole.transfer, *whole.outputs]
     labels = {curve: _label(curve) for curve in curves}
     if len(grouping.devices_in_file(whole.transfer)) == 1 and not _has_device_columns(curves):
@@ -157,25 +171,24 @@ def _split(name: str, files: list[FileResult]) -> Iterator[Device]:
     # One header that disagrees with the other is a slip, and no second device.
     if len({sizes[curve] for curve in whole.transfer or whole.outputs} - {""}) < 2:
         sizes = dict.fromkeys(curves, "")
-    tags = {curve: ", ".join(filter(None, (labels[curve], sizes[curve]))) for curve in curves}
-    distinct = list(dict.fromkeys(filter(None, tags.values())))
-    if len(distinct) < 2:
-        yield whole
-        return
-    parts = {tag: Device(f"{name}, {tag}", []) for tag in distinct}
-    homes = {curve: file for file in files for curve in (*file.curves, *file.outputs)}
-    for curve in curves:
-        part = parts[tags[curve] or distinct[0]]
-        part.files += [] if any(homes[curve] is file for file in part.files) else [homes[curve]]
-        part.outputs += [curve] if is_output(curve) else []
-    owners = {}
+    return {curve: ", ".join(filter(None, (labels[curve], sizes[curve]))) for curve in curves}
+
+
+def _share_out(whole: Device, owners: Mapping[Curve, Device]) -> None:
+    """Give the files, thresholds, output curves and series of `whole` to the curves' owners."""
+    homes = {curve: file for file in whole.files for curve in (*file.curves, *file.outputs)}
+    for curve, owner in owners.items():
+        if not any(homes[curve] is file for file in owner.files):
+            owner.files.append(homes[curve])
+        if is_output(curve):
+            owner.outputs.append(curve)
     for entry in whole.entries:
-        owners[entry.result.vth] = part = parts[tags[entry.curves[0]] or distinct[0]]
-        part.entries.append(entry)
-    for series in whole.series:  # A series does not keep its curves, but their thresholds tell.
-        if owner := next(filter(None, (owners.get(one.vth) for one in series.results)), None):
-            owner.series.append(series)
-    yield from parts.values()
+        owners[entry.curves[0]].entries.append(entry)
+    # A series does not keep its curves, but their thresholds tell whose it is.
+    by_vth = {entry.result.vth: owners[entry.curves[0]] for entry in whole.entries}
+    for series in whole.series:
+        if known := [by_vth[one.vth] for one in series.results if one.vth in by_vth]:
+            known[0].series.append(series)
 
 
 def _label(curve: Curve) -> str:

@@ -52,6 +52,14 @@ def without_companions(paths: Sequence[str]) -> list[str]:
     ]
 
 
+def without_overlaps(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
+    """Return the paths less those that come twice, or lie in a folder that is given too."""
+    given: dict[Path, str] = {}
+    for path in paths:
+        given.setdefault(Path(os.path.abspath(path)), os.fspath(path))  # noqa: PTH100 (links stay)
+    return [path for whole, path in given.items() if given.keys().isdisjoint(whole.parents)]
+
+
 def is_never_data(path: str) -> bool:
     """Records, plots, documents, scripts, hidden files and the lock files of spreadsheets."""
     return _NEVER_DATA.fullmatch(Path(path).name) is not None

@@ -3,7 +3,7 @@
 import json
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,7 +15,7 @@ from vthlab.analysis.table import (
     series_row,
     with_lists_as_text,
 )
-from vthlab.analysis.table_files import save_tables, table_paths
+from vthlab.analysis.table_files import remove_stale_tables, save_tables, table_paths
 from vthlab.batch.results import FileResult
 from vthlab.errors import InputError
 from vthlab.files.formats import workbook
@@ -25,6 +25,8 @@ VERSION = 1
 
 _SHEETS = ("results", "series", "series points", "output curves")
 _OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods")
+# The first columns of a header, or a workbook's signature, lie within this many.
+_TELLING_BYTES = 200
 
 
 class _Spool:
@@ -56,14 +58,14 @@ class ResultsTable:
         self.paths: list[Path] = []
 
     def add(self, file: FileResult) -> None:
+        """Add the rows of its thresholds, output curves and series."""
         self._has_data |= bool(file.entries or file.outputs)
         self._outputs.add(map(with_lists_as_text, file.output_rows()))
         self._results.add(flattened(row) | {"version": VERSION} for row in file.rows())
         sample: dict[str, Any] = {"sample": file.sample}
         if file.run and file.curves:
-            sample |= {
-                k: v for k, v in file.run.columns(file.curves[0]).items() if k != "set_point"
-            }
+            sample |= file.run.columns(file.curves[0])
+            del sample["set_point"]  # A series may pass through several.
         for files, series in file.series:
             self._series_count += 1
             source = (self._series_count, "; ".join(files))
@@ -79,11 +81,7 @@ class ResultsTable:
         named = ((name, one) for name, one in zip(_SHEETS, spools, strict=True) if one.columns)
         sheets = {name: one.sheet(ordered=one is not self._outputs) for name, one in named}
         self.paths = save_tables(path, sheets)
-        # An earlier batch's series would pass for this one's.
-        if self.paths[0] == path:
-            for stale in {*table_paths(path, dict.fromkeys(_SHEETS))}.difference(self.paths):
-                with suppress(PermissionError):
-                    stale.unlink(missing_ok=True)
+        remove_stale_tables(path, _SHEETS, self.paths)
 
 
 @contextmanager
@@ -105,7 +103,7 @@ def check_table_path(path: Path, sheets: Iterable[str]) -> None:
     if path.suffix.lower() in _OTHER_SPREADSHEETS:
         raise InputError(f"{path.suffix} cannot be written. End the name in .xlsx or .csv.")
     try:
-        for each in table_paths(path, dict.fromkeys(sheets)):
+        for each in table_paths(path, sheets):
             if each.exists() and not _may_be_replaced(each):
                 raise InputError(f"{each} exists and is no table of results, so it is kept.")
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -122,7 +120,7 @@ def _may_be_replaced(path: Path) -> bool:
         return False
     try:
         with path.open("rb") as file:
-            start = file.read(200)
+            start = file.read(_TELLING_BYTES)
     except PermissionError:  # Another program holds it, so the table will get another name.
         return True
     if workbook.is_workbook(start):

@@ -33,6 +33,9 @@ from vthlab.files.runs.run_file import recorded_extraction, recorded_stack
 NEIGHBOURS = 200
 _NEIGHBOURS_POINTS = 2_000_000
 _FILES_A_TASK = 4
+# Tasks that wait for each worker, so that none idles while results are taken.
+_TASKS_AHEAD = 4
+_SECONDS_BETWEEN_LOOKS = 0.2
 _OUTPUT_ONLY = "These are output curves, Id against Vd, which have no threshold."
 _READ_ARGUMENTS = [*inspect.signature(ReadArguments.parse).parameters]
 _KEPT = "With the choices kept in the window. --method overrides them."
@@ -61,8 +64,8 @@ def extract_files(
         options: The method's options.
         executor: Any `concurrent.futures` executor, such as Dask's `client.get_executor()`.
         workers: How many tasks the executor runs at once; this machine's cores by default.
-        t_ox: Front oxide thickness, for a back-gate family.
-        t_box: Buried oxide thickness.
+        t_ox: Front oxide thickness in metres, for a back-gate family.
+        t_box: Buried oxide thickness in metres.
         on_file: Called as each file is done, which may be well before its result comes.
         should_stop: Once it is true, the batch ends with the files done so far.
         read_arguments: As for `read`.
@@ -75,7 +78,8 @@ def extract_files(
     if executor is None:
         done: Iterator[list[FileResult | None]] = map(_run_task, tasks)
     else:
-        done = _run_on(executor, tasks, 4 * (workers or os.cpu_count() or 1), should_stop)
+        ahead = _TASKS_AHEAD * (workers or os.cpu_count() or 1)
+        done = _run_on(executor, tasks, ahead, should_stop)
     return _with_neighbours(chain.from_iterable(done), job, on_file)
 
 
@@ -83,6 +87,7 @@ _Task = list[tuple[Found, Job]]
 
 
 def _tasks(files: Iterator[Found], job: Job) -> Iterator[_Task]:
+    """If there are as many drain voltages as files, each file gets its own."""
     voltages = job.given.vd_for_each
     first = list(islice(files, len(voltages) + 1))
     if len(first) == len(voltages):
@@ -107,7 +112,7 @@ def _run_on(
                 waiting.append(executor.submit(_run_task, task))
             if not waiting:
                 return
-            if wait([waiting[0]], timeout=0.2).done:
+            if wait([waiting[0]], timeout=_SECONDS_BETWEEN_LOOKS).done:
                 yield waiting.popleft().result()
     except Exception as error:  # A task catches its own, so this is the executor's.
         raise BenchError(f"The workers failed: {error!r}") from error
@@ -157,23 +162,30 @@ def _extract_file(name: str, job: Job) -> FileResult:
     if not transfer:
         file.remark = _OUTPUT_ONLY
         return file
-    method, options, paired = _extraction(path, job, kept if note == _KEPT else None)
-    if paired and len(transfer) == 1:  # The run ended within its first pair.
+    _add_thresholds(file, path, job, kept, note)
+    return file
+
+
+def _add_thresholds(file: FileResult, path: Path, job: Job, kept: Choices, note: str) -> None:
+    """Add the file's entries and series. Each result gets the note on the kept choices."""
+    is_heeded = note == _KEPT
+    method, options, paired = _extraction(path, job, kept if is_heeded else None)
+    if paired and len(file.curves) == 1:  # The run ended within its first pair.
         method, paired = "auto", False
+    # A flag goes before the run's record, and that before what was kept.
     stack = {name: kept.conditions.get(name) for name in job.stack}
     for source in (recorded_stack(path) if file.run else {}, job.stack):
         stack |= {name: value for name, value in source.items() if value}
-    found = evaluate(grouping.as_measured(transfer, paired), method, **stack, **options)
-    if note == _KEPT and kept.fit_ranges:
+    found = evaluate(grouping.as_measured(file.curves, paired), method, **stack, **options)
+    if is_heeded and kept.fit_ranges:
         found = _with_fit_ranges(found, kept.fit_ranges, options)
     entries = [
         Entry(curves, replace(result, notes=(*result.notes, note)) if note else result)
         for curves, result in found.entries
     ]
-    file.series, file.stack = [FileSeries([name], one) for one in found.series], stack
-    file.left_to_auto = method == "auto" and options == job.options and note != _KEPT
+    file.series, file.stack = [FileSeries([file.file], one) for one in found.series], stack
+    file.left_to_auto = method == "auto" and options == job.options and not is_heeded
     file_entries(entries, [file], note_pairs=not paired)
-    return file
 
 
 def _kept_choices(path: Path, job: Job) -> tuple[Choices, str]:

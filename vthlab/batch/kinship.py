@@ -38,7 +38,8 @@ def same_device_sets(files: list[F], by_folder: bool, whole: bool) -> Iterator[l
 def _alike_in_name(files: list[F], by_folder: bool, whole: bool) -> Iterator[list[F]]:
     """Yield the files whose names differ only in conditions, or all if they are all there is."""
     keys: list[Callable[[F], Hashable]] = [lambda file: _device_name(file.file)]
-    keys += [lambda file: Path(file.file).parent] if by_folder else []
+    if by_folder:
+        keys.append(lambda file: Path(file.file).parent)
     for key in keys:
         left = []
         for group in grouping.grouped(files, key):

@@ -11,7 +11,7 @@ from vthlab.analysis import grouping
 from vthlab.analysis.discover import find_length_series
 from vthlab.analysis.evaluate import Entry, evaluate, series_of
 from vthlab.analysis.family import results_by_one_method
-from vthlab.analysis.merit import with_figures
+from vthlab.analysis.merit import is_saturated, with_figures
 from vthlab.batch.results import FileEntry, FileResult, FileSeries
 from vthlab.extraction import METHODS, Threshold
 
@@ -34,7 +34,8 @@ def families(devices: Iterable[Sequence[FileResult]]) -> list[list[FileResult]]:
         near = next((family for other, family in neighbours if _overlap(swept, other)), None)
         family = near or by_range.get(swept)
         if family is None:
-            found.append(family := [])
+            family = []
+            found.append(family)
         if near is None:
             neighbours.append((swept, family))
         by_range.setdefault(swept, family)
@@ -71,7 +72,7 @@ def regime_of(entry: FileEntry) -> str:
     """Return "pair", "saturated" or "linear". A result without figures counts as linear."""
     if len(entry.curves) == 2:
         return "pair"
-    return "saturated" if "root_gm_max" in entry.result.params else "linear"
+    return "saturated" if is_saturated(entry.result) else "linear"
 
 
 def _agree_already(votes: Sequence[FileEntry]) -> bool:
@@ -79,7 +80,8 @@ def _agree_already(votes: Sequence[FileEntry]) -> bool:
     counted = [entry for entry in votes if entry.result.status != "failed"]
     methods = {(regime_of(entry), entry.result.method) for entry in counted}
     has_range = any("overdrive" in METHODS[method].options for _, method in methods)
-    return len(methods) == len(dict(methods)) and not has_range
+    regimes = {regime for regime, _ in methods}
+    return len(methods) == len(regimes) and not has_range
 
 
 def _is_stress_run(file: FileResult) -> bool:

@@ -29,7 +29,13 @@ class RunFacts:
     stress_gate: float | None = None
     stress_drain: float | None = None
 
+    @property
+    def day(self) -> str:
+        """The date without its time."""
+        return self.date.partition("T")[0]
+
     def set_point_of(self, curve: Curve) -> float | None:
+        """Return the temperature in kelvin that was asked for when this curve was taken."""
         kelvin = curve.temperature or 0.0
         return min(self.set_points, key=lambda point: abs(point - kelvin), default=None)
 

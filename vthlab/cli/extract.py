@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vthlab.cli import extract_flags as flags
 from vthlab.cli import output
-from vthlab.cli.extract_flags import flag
+from vthlab.cli.extract_flags import BatchFlags, flag, with_batch_flags
 from vthlab.errors import BenchError, InputError
 from vthlab.stopping import stop_on_signals
 
@@ -22,27 +21,13 @@ if TYPE_CHECKING:
 # Below this many files, starting processes takes longer than it saves.
 _FILES_WORTH_A_POOL = 500
 _MOST_SHOWN_BESIDE_A_TABLE = 5
+# Windows waits on no more than this.
+_MOST_PROCESSES = 61
 
 
+@with_batch_flags
 def extract(
-    paths: flags.Paths,
-    method: flags.Method = None,
-    current: flags.Current = None,
-    window: flags.Window = None,
-    overdrive: flags.Overdrive = None,
-    option: flags.Options = None,
-    vg: flags.Vg = None,
-    id: flags.Id = None,
-    vd: flags.Vd = None,
-    source: flags.Source = None,
-    width: flags.Width = None,
-    length: flags.Length = None,
-    temperature: flags.Temperature = None,
-    cox: flags.Cox = None,
-    polarity: flags.Polarity = None,
-    from_names: flags.FromNames = False,
-    t_ox: flags.FrontOxide = None,
-    t_box: flags.BuriedOxide = None,
+    flags: BatchFlags,
     plot: Annotated[
         Path | None, flag("plot", "FILE", "Draw the results: .png, .svg or .pdf.")
     ] = None,
@@ -75,16 +60,12 @@ def extract(
 ) -> None:
     """Find the thresholds in measured files. With --method all, by each method that applies."""
     from vthlab.batch import extract_files
-    from vthlab.batch.discovery import find_files, without_companions
+    from vthlab.batch.discovery import find_files
     from vthlab.cli.extract_plots import BatchPlots
     from vthlab.cli.extract_report import BatchPrinter
 
     plots = BatchPlots(plot, overlay, plot_size, dpi, plot_style or [])
-    pattern, paths = flags.take_pattern(paths) if from_names else (None, paths)
-    paths = without_companions(paths)
-    method, options = flags.method_and_options(
-        method, option, current=current, window=window, overdrive=overdrive
-    )
+    paths, arguments = flags.data_paths(), flags.arguments()
     total = sum(1 for _ in find_files(paths))
     with ExitStack() as stack:
         executor, workers = stack.enter_context(_executor(jobs, scheduler, total))
@@ -92,29 +73,17 @@ def extract(
         advance = stack.enter_context(progress_bar(total))
         results = extract_files(
             paths,
-            method,
-            options=options,
             executor=executor,
             workers=workers,
             on_file=advance,
             should_stop=stopped,
-            t_ox=flags.thickness("--t-ox", t_ox),
-            t_box=flags.thickness("--t-box", t_box),
-            vg=vg,
-            id=id,
-            vd=vd,
-            source=source,
-            width=width,
-            length=length,
-            temperature=temperature,
-            cox=cox,
-            polarity=polarity,
-            from_names=pattern or from_names,
+            **arguments,
         )
-        report = BatchPrinter(json, plots, brief=bool(csv) and total > _MOST_SHOWN_BESIDE_A_TABLE)
-        report.consume(results, csv)
-    report.finish(with_methods=method != "all")
-    summary = report.summary
+        is_brief = bool(csv) and total > _MOST_SHOWN_BESIDE_A_TABLE
+        printer = BatchPrinter(json, plots, brief=is_brief, several=total > 1)
+        printer.consume(results, csv)
+    printer.finish(with_methods=arguments["method"] != "all")
+    summary = printer.summary
     if stopped():
         print(f"Stopped after {summary.files} of {total} files.", file=sys.stderr)
     if not (summary.files or stopped()):
@@ -133,7 +102,7 @@ def _executor(
             yield client.get_executor(pure=False), jobs or max(sum(client.nthreads().values()), 1)
         return
     jobs = jobs or ((os.cpu_count() or 1) if files >= _FILES_WORTH_A_POOL else 1)
-    jobs = min(jobs, files, 61)  # Windows waits on no more processes than that.
+    jobs = min(jobs, files, _MOST_PROCESSES)
     if jobs <= 1:
         yield None, 1
         return
@@ -166,6 +135,7 @@ def _dask_client(address: str) -> Any:
 
 @contextmanager
 def progress_bar(total: int) -> Iterator[Callable[[], None]]:
+    """Yield what to call after each of `total` files. Only a terminal shows the bar."""
     from rich import progress
 
     console = output.console(stderr=True)

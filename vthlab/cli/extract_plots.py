@@ -7,7 +7,7 @@ from typing import Any
 from vthlab.analysis.compare import curve_labels, file_labels
 from vthlab.batch.devices import Device, devices_of
 from vthlab.batch.results import FileEntry, FileResult, FileSeries
-from vthlab.cli.extract_wording import conditions_text
+from vthlab.cli.extract_lines import conditions_text
 from vthlab.curve import Curve, is_output
 from vthlab.errors import InputError
 from vthlab.units import parse_quantity
@@ -134,15 +134,18 @@ class BatchPlots:
         from vthlab.plots import Lettering, canvas, draw_curves, save_figure
 
         curves = [curve for _, own in files for curve in own][:_MOST_OVERLAID]
-        drawing: dict[str, Any] = {
-            "labels": curve_labels(files)[: len(curves)] if len(files) > 1 else None
-        }
+        drawing: dict[str, Any] = {}
+        if len(files) > 1:
+            drawing["labels"] = curve_labels(files)[: len(curves)]
         is_narrow = self._size and canvas.inches_of(self._size)[0] < _WIDTH_FOR_TWO
         if (is_narrow or "y_range" in self._lettering) and not is_output(curves[0]):
             drawing["log"] = True
-        figure = draw_curves(curves, **drawing | (self._drawing if is_main else {}))
-        own = {"lettering": Lettering(**self._lettering)} if is_main and self._lettering else {}
-        path = save_figure(figure, path, size=self._size, dpi=self._dpi, **own)
+        # The user's style is for the plot that they named, and not for those beside it.
+        if is_main:
+            drawing |= self._drawing
+        lettering = Lettering(**self._lettering) if is_main else None
+        figure = draw_curves(curves, **drawing)
+        path = save_figure(figure, path, size=self._size, dpi=self._dpi, lettering=lettering)
         left_out = self._curves > _MOST_OVERLAID and is_main
         return f"Plot: {path}{_share(len(curves), self._curves, 'curves') if left_out else ''}"
 
@@ -151,7 +154,7 @@ class BatchPlots:
 
         owner = {one.curves: d.name for d in devices for one in d.entries}
         entries = [(entry.curves, entry.result) for file in self._files for entry in file.entries]
-        if len(entries) > 1:
+        if len(entries) > 1 and any(result.status != "failed" for _, result in entries):
             figure = draw_thresholds(entries, devices=[owner[curves] for curves, _ in entries])
             path = save_figure(figure, path, size=self._size, dpi=self._dpi)
             yield f"Plot: {path}{_share(len(entries), self._results, 'results')}"

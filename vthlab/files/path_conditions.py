@@ -290,6 +290,9 @@ def compile_pattern(pattern: str) -> tuple[re.Pattern[str], dict[str, str]]:
         number = rf"(?<![\d.])(?:(?<![a-z\d])[-+m]|(?<=[a-z])-)?{_DIGITS}"
         text = "[^/]+?" if after else "[^/]+"
         expression += f"(?P<{role}>{text if role == 'sample' else number}){_literal(after)}"
+    if "sample" in units and parts[-1].endswith("*") and "/" not in parts[-1]:
+        # The star takes the rest of the name, or `{sample}_*` would fit again at each later word.
+        expression += "[^/]*"
     return re.compile(expression, re.IGNORECASE), units
 
 

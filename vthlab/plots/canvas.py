@@ -22,6 +22,7 @@ from vthlab.errors import InputError
 from vthlab.plots.axis_numbers import LogNumbers, NumbersInLabelUnit, prefix_for
 from vthlab.plots.legends import add_legend as add_legend
 from vthlab.plots.legends import placed_legends
+from vthlab.support.wording import printable
 from vthlab.support.writing import save_file
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
@@ -93,6 +94,7 @@ class ShownFigure(Figure):
 
 
 def new_figure(size: tuple[float, float] = ONE_PLOT) -> Figure:
+    """Return an empty figure of this size in inches, which pyplot does not hold."""
     return ShownFigure(figsize=size, layout="constrained")
 
 
@@ -260,11 +262,12 @@ def _resized(figure: Figure, size: str | None) -> Iterator[None]:
 
 def as_label(text: str) -> str:
     """Return users' text so that a legend shows it: not as a formula, and not hidden by a `_`."""
-    printable = "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
-    return f" {printable}" if printable.startswith("_") else printable
+    plain = printable(text).replace("$", r"\$")
+    return f" {plain}" if plain.startswith("_") else plain
 
 
 def set_log_x(axes: Axes) -> None:
+    """Make the x axis logarithmic, with ordinary numbers."""
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(LogNumbers())
     axes.xaxis.set_minor_formatter(NullFormatter())
@@ -272,9 +275,8 @@ def set_log_x(axes: Axes) -> None:
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
     """Return the text in lines, with each figure such as `τ = 290 ± 14 s` kept on one."""
-    printable = "".join(c if c.isprintable() else " " for c in text)
     # The NUL stands for a space at which no line may break.
-    tied = _FIGURE_SPACE.sub("\0", printable)
+    tied = _FIGURE_SPACE.sub("\0", printable(text))
     return textwrap.fill(tied, width, max_lines=lines, placeholder=" …").replace("\0", " ")
 
 

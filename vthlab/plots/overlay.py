@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from vthlab.analysis import Drift, compare
 from vthlab.analysis.series import as_curves
 from vthlab.conditions import CONDITIONS
-from vthlab.curve import Curve, Floats
+from vthlab.curve import Curve, Floats, is_output
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
 from vthlab.plots import canvas
@@ -31,6 +31,8 @@ _MARKERS = ("", "o", "^")
 _POINT_MARKERS = ("o", "s", "^")
 _MOST_NAMED = len(COLOURS) * len(_MARKERS)
 _MOST_DECADES = 13
+# An instrument writes a number beyond this for a reading that overflowed.
+_OVERFLOW = 1e20
 
 
 def draw_curves(
@@ -54,16 +56,10 @@ def draw_curves(
         marks: (curves, result) of thresholds to mark, as in `evaluate(...).entries`.
     """
     listed = as_curves(curves if isinstance(curves, Iterable) else [curves])
-    if not listed:
-        raise InputError("There are no curves to plot.")
-    output = compare.is_output(listed)
-    if any(compare.is_output([curve]) != output for curve in listed):
-        raise InputError("Output curves and transfer curves cannot share a plot.")
-    names = compare.captions(listed) if labels is None else [*map(str, labels)]
-    if isinstance(labels, str) or len(names) != len(listed):
-        raise InputError(f"Give a list with a label for each of the {len(listed)} curves.")
-    if colours is not None and len(colours) != len(listed):
-        raise InputError(f"Give a list with a colour for each of the {len(listed)} curves.")
+    if labels is not None and not isinstance(labels, str):
+        labels = [*map(str, labels)]
+    _check_overlay(listed, labels, colours)
+    output, names = is_output(listed[0]), labels or compare.captions(listed)
     named = _some_of(len(listed))
     # Many steps of one condition read best as shades of one scale.
     stepped = labels is None and (output or len(compare.varying(listed)) == 1)
@@ -91,6 +87,19 @@ def draw_curves(
         dress(axes, "Vd (V)" if output else "Vg (V)", "|Id| (A)" if logarithmic else "Id (A)")
         add_legend(axes)
     return figure
+
+
+def _check_overlay(
+    curves: Sequence[Curve], labels: Sequence[str] | None, colours: Sequence[Any] | None
+) -> None:
+    if not curves:
+        raise InputError("There are no curves to plot.")
+    if len({is_output(curve) for curve in curves}) > 1:
+        raise InputError("Output curves and transfer curves cannot share a plot.")
+    if labels is not None and (isinstance(labels, str) or len(labels) != len(curves)):
+        raise InputError(f"Give a list with a label for each of the {len(curves)} curves.")
+    if colours is not None and len(colours) != len(curves):
+        raise InputError(f"Give a list with a colour for each of the {len(curves)} curves.")
 
 
 def _some_of(count: int) -> set[int]:
@@ -121,7 +130,7 @@ def draw_current(
     axes: Axes, curve: Curve, colour: Any, label: str, *, magnitude: bool, **style: Any
 ) -> None:
     """Draw Id. Each leg of a sweep that turns gets an arrow, and the way back is dashed."""
-    x, y = _swept(curve), _sound(np.abs(curve.id) if magnitude else curve.id)
+    x, y = _swept(curve), without_overflows(np.abs(curve.id) if magnitude else curve.id)
     legs = compare.legs_of(x)
     for leg in legs:
         first = leg is legs[0]
@@ -132,7 +141,8 @@ def draw_current(
 
 
 def draw_gate_current(axes: Axes, curve: Curve, colour: Any, label: str = "") -> None:
-    if curve.ig is not None and ((size := _sound(np.abs(curve.ig))) > 0).any():
+    """Draw |Ig| dotted, if it was measured."""
+    if curve.ig is not None and ((size := without_overflows(np.abs(curve.ig))) > 0).any():
         axes.plot(
             _swept(curve)[size > 0], size[size > 0], color=colour, ls=":", lw=0.9, label=label
         )
@@ -201,7 +211,12 @@ def draw_thresholds(
 
 
 def draw_shifts(runs: Iterable[tuple[str, Drift]], ax: Axes | None = None) -> Figure:
-    """Return a figure of ΔVth against stress time for these (label, drift), each with its law."""
+    """Return a figure of ΔVth against stress time for several runs, each with its law.
+
+    Args:
+        runs: For each, its label in the legend and its `Drift`.
+        ax: The axes to draw on. None makes a new figure.
+    """
     if not (listed := list(runs)):
         raise InputError("There are no stress runs to plot.")
     figure, axes = figure_and_axes(ax)
@@ -289,9 +304,9 @@ def _draw_arrow(axes: Axes, x: Floats, y: Floats, colour: Any) -> None:
 
 
 def _swept(curve: Curve) -> Floats:
-    return _sound(curve.vd if compare.is_output([curve]) else curve.vg)
+    return without_overflows(curve.vd if is_output(curve) else curve.vg)
 
 
-def _sound(values: Any) -> Floats:
+def without_overflows(values: Any) -> Floats:
     """Return the values without overflow markers, which would flatten the plot."""
-    return np.where(np.abs(values) < 1e20, values, np.nan)
+    return np.where(np.abs(values) < _OVERFLOW, values, np.nan)

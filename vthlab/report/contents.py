@@ -7,6 +7,7 @@ from vthlab.analysis.swing import CurrentWindow
 from vthlab.batch.results import FileResult
 from vthlab.conditions import CONDITIONS
 from vthlab.files.path_conditions import NAMES_WOULD_HELP
+from vthlab.report.advice import one_file_each_remark
 from vthlab.report.groups import NO_VALUE, GroupKey
 from vthlab.report.profile import Profile, profiles_of
 from vthlab.report.statistics import contrasts_of, pools_of
@@ -20,6 +21,7 @@ class Contents:
         profiles: One for each device.
         groups: Those of each group. By a condition, they hold only that part of a device's curves.
         unused: Each file that gave nothing, with the reason.
+        remarks: What a reader must know before trusting the summary.
     """
 
     def __init__(
@@ -36,9 +38,10 @@ class Contents:
             for name, own in groups.items()
         }
         self._memberships = defaultdict(list)
-        for name, own in groups.items() if self.is_grouped else ():
-            for device in own:
-                self._memberships[device.name].append(name)
+        if self.is_grouped:
+            for name, own in groups.items():
+                for device in own:
+                    self._memberships[device.name].append(name)
         self.pools = pools_of(self.groups, key.name)
         compared = [pool for pool in self.pools if pool.group != NO_VALUE]
         self.contrasts = list(contrasts_of(compared, self.by_condition))
@@ -48,12 +51,11 @@ class Contents:
         self.length_series = [one.analysis for one in self.series if one.analysis.kind == "length"]
         used = [file for file in files if file.entries or file.outputs]
         self.files = len(used)
-        self.unused = [
-            (f.file, why) for f in files if (why := f.error or (not f.curves and f.remark))
-        ]
+        self.unused = [(file.file, why) for file in files if (why := _why_unused(file))]
         self.remarks = list(self._remarks(used, key))
 
     def groups_of(self, profile: Profile) -> str:
+        """Return the names of the device's groups, or nothing if none were asked for."""
         return ", ".join(self._memberships[profile.device.name])
 
     def _remarks(self, files: Sequence[FileResult], key: GroupKey) -> Iterator[str]:
@@ -62,23 +64,20 @@ class Contents:
             yield f"{share} files come from a simulated bench."
         if any(n.endswith(NAMES_WOULD_HELP) for file in files for n in file.curves[0].notes):
             yield "The files' names hold conditions that are not used. --from-names reads them."
-        devices = [profile.device for profile in self.profiles]
-        if (
-            len(devices) > 1
-            and len(devices) == len(files)
-            and not any(f.sample or f.run for f in files)
-        ):
-            yield (
-                "Each file counts as a device. If several are one, give the part of their names "
-                "that they share, as in --from-names '{sample}_*'."
-            )
+        is_named = any(file.sample or file.run for file in files)
+        if 1 < len(self.profiles) == len(files) and not is_named:
+            yield one_file_each_remark(files)
         if self.is_grouped and len(self.groups.keys() - {NO_VALUE}) < 2:
             yield f"The devices do not differ in {key.name}, so there are no groups to compare."
         methods = {pool.key for pool in self.pools if pool.figure.name == "vth"}
         if len(methods) > 1:
             yield (
-                "The thresholds differ in their method or conditions. Only those that share both "
-                "are averaged or compared."
+                "The thresholds differ in their method, polarity or conditions. Only those that "
+                "share these are averaged or compared."
             )
         if self.unused:
             yield f"{len(self.unused)} of the files could not be used."
+
+
+def _why_unused(file: FileResult) -> str | None:
+    return file.error or (None if file.curves else file.remark)

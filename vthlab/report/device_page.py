@@ -1,10 +1,11 @@
 """A device's page: where its curves came from, their plots, its figures and what is amiss."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from vthlab.analysis import grouping
+from vthlab.batch.run_facts import RunFacts
 from vthlab.conditions import captions_of, conditions_of
 from vthlab.figures import FIGURES, Measured, figure_named
 from vthlab.report.device_plots import device_panels
@@ -18,6 +19,7 @@ _TWIN_SUFFIX = "_saturation"
 
 
 def device_page(profile: Profile, groups: str) -> Section:
+    """Return the page of a device. `groups` names those that it belongs to, if any."""
     blocks: list[Block] = [Paragraph(text, "quiet") for text in _origin(profile, groups)]
     if profile.main and profile.status != "ok":
         verdict = "The threshold is doubtful." if profile.merits else "There is no threshold."
@@ -32,7 +34,7 @@ def device_page(profile: Profile, groups: str) -> Section:
     return Section(profile.device.name, blocks)
 
 
-def value_text(name: str, measured: Measured) -> str:
+def _value_text(name: str, measured: Measured) -> str:
     return f"{measured.bound} {figure_named(name).quoted(measured.value, measured.sigma)}".strip()
 
 
@@ -51,7 +53,7 @@ def _row(name: str, reading: Reading) -> Row:
     note = "; ".join(
         filter(None, ["doubtful" if reading.is_doubtful else "", reading.measured.note])
     )
-    cells = figure_named(name).label, value_text(name, reading.measured), bias, note
+    cells = figure_named(name).label, _value_text(name, reading.measured), bias, note
     return Row(cells, "warning" if reading.is_doubtful else "plain")
 
 
@@ -59,23 +61,26 @@ def _origin(profile: Profile, groups: str) -> Iterator[str]:
     device = profile.device
     curves = [*device.transfer, *device.outputs]
     curve = profile.main.curve if profile.main else curves[0]
-    facts = [f"{'n' if merit.branch.sign > 0 else 'p'}-type" for merit in profile.merits[:1]]
-    facts += captions_of(conditions_of(curve, _SIZES))
-    facts += [f"Cox = {figure_named('cox').quoted(curve.cox)}"] if curve.cox else []
-    facts += [f"group {groups}"] if groups else []
-    runs = [file.run for file in device.files if file.run]
-    for texts in (
-        [r.date[:10] for r in runs],
-        [r.operator for r in runs],
-        [r.comment for r in runs],
-    ):
-        facts += filter(None, dict.fromkeys(texts))
-    facts += ["simulated"] if any(run.simulated for run in runs) else []
-    if facts:
-        yield "  ·  ".join(facts)
+    facts = [profile.polarity, *captions_of(conditions_of(curve, _SIZES))]
+    if curve.cox:
+        facts.append(f"Cox = {figure_named('cox').quoted(curve.cox)}")
+    if groups:
+        facts.append(f"group {groups}")
+    facts += _run_facts([file.run for file in device.files if file.run])
+    if line := "  ·  ".join(filter(None, facts)):
+        yield line
     names = [Path(file.file).name for file in device.files]
     more = f" and {len(names) - _MOST_FILES} more" if len(names) > _MOST_FILES else ""
     yield f"From {', '.join(names[:_MOST_FILES])}{more}"
+
+
+def _run_facts(runs: Sequence[RunFacts]) -> Iterator[str]:
+    """Yield each day, operator and comment once."""
+    yield from dict.fromkeys(run.day for run in runs)
+    yield from dict.fromkeys(run.operator for run in runs)
+    yield from dict.fromkeys(run.comment for run in runs)
+    if any(run.simulated for run in runs):
+        yield "simulated"
 
 
 def _remarks(profile: Profile) -> Iterator[str]:

@@ -14,17 +14,19 @@ from vthlab.extraction.numerics.arrays import Mask
 from vthlab.figures import FIGURES
 from vthlab.plots.axis_numbers import prefix_for
 from vthlab.plots.canvas import BLUE, GREEN, GREY, ORANGE
-from vthlab.plots.overlay import colours_for
+from vthlab.plots.overlay import colours_for, without_overflows
 from vthlab.report.document import Panel, Style, Trace
 from vthlab.report.profile import Profile, bias_of
 
 _MOST_CURVES, _MOST_MARKS = 10, 70
 _LIGHT_GREY = "#b5b5b5"
-# An instrument writes such a number for a reading that overflowed.
-_OVERFLOW = 1e20
+_SLOPES = {"gm_max": "gm", "root_gm_max": "d√Id/dVg"}
+# The swing grows without bound at threshold, so its plot ends at this many medians.
+_SWING_MEDIANS = 4
 
 
 def device_panels(profile: Profile) -> Iterator[Panel]:
+    """Yield each plot that the device has the curves for."""
     if profile.sweeps:
         yield _transfer(profile)
     if profile.merits:
@@ -40,20 +42,22 @@ def device_panels(profile: Profile) -> Iterator[Panel]:
 
 
 def colours(count: int, stepped: bool = False) -> list[str]:
+    """Return the colours of `colours_for` as `#rrggbb`."""
     return [to_hex(colour) for colour in colours_for(count, stepped)]
 
 
 def legs(x: Floats, y: Floats, colour: str, label: str) -> Iterator[Trace]:
     """Yield a sweep with its way back dashed."""
-    y = np.where(np.abs(y) < _OVERFLOW, y, np.nan)
+    y = without_overflows(y)
     for leg in compare.legs_of(x):
         style: Style = "dashed" if leg.way_back else "line"
         yield Trace(x[leg.rows], y[leg.rows], colour, "" if leg.way_back else label, style)
 
 
-def with_bars(
+def _with_bars(
     x: Floats, y: Floats, sigma: Floats, colour: str, label: str, style: Style
 ) -> list[Trace]:
+    """Return the bars from y − σ to y + σ as one broken line, and the points."""
     gaps = np.full(x.size, np.nan)
     ends = np.column_stack([y - sigma, y + sigma, gaps]).ravel()
     return [Trace(x.repeat(3), ends, colour, style="faint"), Trace(x, y, colour, label, style)]
@@ -69,10 +73,12 @@ def drift_panel(drifts: Sequence[tuple[str, Drift]], with_recovery: bool = False
             (fitted, colour, label or "stress", "marks"),
             (~fitted & ~resting, colour, "", "hollow"),
         ]
-        parts += [(resting, GREEN, "recovery", "marks")] if with_recovery else []
-        for chosen, *look in parts:
+        if with_recovery:
+            parts.append((resting, GREEN, "recovery", "marks"))
+        for chosen, ink, name, style in parts:
             if (at := chosen & (time > 0) & np.isfinite(drift.shift)).any():
-                panel.traces += with_bars(time[at], drift.shift[at], drift.shift_sigma[at], *look)  # type: ignore[arg-type]
+                points = time[at], drift.shift[at], drift.shift_sigma[at]
+                panel.traces += _with_bars(*points, ink, name, style)
         if drift.law and fitted.any():
             times = np.geomspace(time[fitted][0], time[fitted][-1], 30)
             panel.traces.append(Trace(times, drift.predict(times)[0], colour))
@@ -102,7 +108,7 @@ def _transfer(profile: Profile) -> Panel:
     if any(trace.style == "dashed" for trace in panel.traces):
         panel.traces.append(Trace([], [], GREY, "way back", "dashed"))
     if (gate := curves[0].ig) is not None:
-        size = np.where(np.abs(gate) < _OVERFLOW, np.abs(gate), np.nan)
+        size = without_overflows(np.abs(gate))
         panel.traces.insert(0, Trace(curves[0].vg, size, GREY, "|Ig|", "dotted"))
     return panel
 
@@ -139,7 +145,7 @@ def _mobility(merits: Sequence[CurveMerit]) -> Panel:
     shown = mobilities or curves[:1]
     top = max(float(np.max(one.value[one.holds], initial=one.value[-1])) for _, one in shown)
     figure = FIGURES[shown[0][1].name].suited_to(top)
-    quantity = "Mobility" if mobilities else "gm" if figure.name == "gm_max" else "d√Id/dVg"
+    quantity = _SLOPES.get(figure.name, "Mobility")
     panel = Panel(f"{quantity} against Vg", "Vg (V)", f"{quantity} ({figure.shown_unit})")
     for merit, one in shown:
         colour = colours(2)[merits.index(merit)]
@@ -163,7 +169,7 @@ def _swing(merits: Sequence[CurveMerit]) -> Iterator[Panel]:
             panel.traces.append(Trace(current, figure.scale * swing, colour, bias_of(merit.curve)))
     if panel.traces:
         swings = np.concatenate([trace.y for trace in panel.traces])
-        panel.y_limits = (0, min(swings.max(), 4 * np.median(swings)))
+        panel.y_limits = (0, min(swings.max(), _SWING_MEDIANS * np.median(swings)))
         yield panel
 
 
@@ -171,8 +177,8 @@ def _output(profile: Profile) -> Panel:
     assert profile.output
     every = [member.curve for member in profile.output.members]
     curves = _spread_out(every)
-    sizes = np.abs(np.concatenate([curve.id for curve in curves]))
-    prefix, scale = prefix_for(sizes[sizes < _OVERFLOW].max(initial=0))
+    sizes = without_overflows(np.abs(np.concatenate([curve.id for curve in curves])))
+    prefix, scale = prefix_for(np.nanmax(sizes, initial=0))
     panel = Panel(_share("Output curves", curves, len(every)), "Vd (V)", f"Id ({prefix}A)")
     for curve, colour in zip(curves, colours(len(curves)), strict=True):
         gate = held_gate(curve)
@@ -189,7 +195,6 @@ def _output(profile: Profile) -> Panel:
 
 def _thresholds(profile: Profile) -> Iterator[Panel]:
     """Yield Vth against what the device was stepped through, or else against the sweep's number."""
-    assert profile.main or not profile.sweeps
     method = profile.main.result.method if profile.main else ""
     sweeps = [one for one in profile.sweeps if one.result.method == method and one.result.window]
     curves = [sweep.curve for sweep in sweeps]
@@ -206,7 +211,7 @@ def _thresholds(profile: Profile) -> Iterator[Panel]:
         results = [sweeps[number].result for number in track.numbers]
         vth, sigma = np.array([(result.vth, result.sigma) for result in results]).T
         ok, x = np.array([result.status == "ok" for result in results]), axis.scale * track.x
-        panel.traces += with_bars(x[ok], vth[ok], sigma[ok], colour, track.label, "marks")
+        panel.traces += _with_bars(x[ok], vth[ok], sigma[ok], colour, track.label, "marks")
         if not ok.all():
-            panel.traces += with_bars(x[~ok], vth[~ok], sigma[~ok], colour, "doubtful", "hollow")
+            panel.traces += _with_bars(x[~ok], vth[~ok], sigma[~ok], colour, "doubtful", "hollow")
     yield panel

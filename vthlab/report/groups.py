@@ -15,7 +15,7 @@ from vthlab.batch.results import FileResult
 from vthlab.conditions import CONDITIONS, captions_of, condition
 from vthlab.errors import InputError
 
-ALL, NO_VALUE = "all", "others"
+ALL, NO_VALUE = "all", "(no value)"
 _OF_RUN = ("date", "operator", "stress_gate")
 _FIELD = re.compile(r"\{(\w+)(?::[^{}]*)?\}")
 _READER_FIELDS = (*CONDITIONS, "sample")
@@ -52,10 +52,9 @@ class GroupKey:
 
     def grouped(self, files: Sequence[FileResult]) -> tuple[list[Device], dict[str, list[Device]]]:
         """Return the devices, and each group's. A condition may put a device into several."""
-        if self.name is None:
-            return (devices := devices_of(files)), {ALL: devices}
-        if self.name in CONDITIONS:
-            return (devices := devices_of(files)), _by_condition(devices, self.name)
+        if self.name is None or self.name in CONDITIONS:
+            devices = devices_of(files)
+            return devices, _by_condition(devices, self.name) if self.name else {ALL: devices}
         label_of = self._label_of(files)
         if self.name == "sample":  # A sample in a pattern then holds several devices.
             files = [file if file.run else replace(file, is_named_alone=False) for file in files]
@@ -86,21 +85,27 @@ def for_the_reader(from_names: bool | str) -> bool | str:
 
 
 def folder_of(device: Device) -> Path:
-    return Path(os.path.abspath(device.files[0].file)).parent  # noqa: PTH100 (a link's name counts)
+    """Return the folder of its first file."""
+    return _absolute(device.files[0]).parent
+
+
+def _absolute(file: FileResult) -> Path:
+    return Path(os.path.abspath(file.file))  # noqa: PTH100 (a link's own name counts)
 
 
 def _top_folders(files: Sequence[FileResult]) -> _LabelOf:
     """The groups are the first folders in which the paths differ."""
-    folders = {f.file: Path(os.path.abspath(f.file)).parent.parts for f in files if f.curves}  # noqa: PTH100
+    folders = {file.file: _absolute(file).parent.parts for file in files if file.curves}
     depth = len(os.path.commonprefix(list(folders.values())))  # noqa: RUF071 (these are parts)
     return lambda file: folders[file.file][: depth + 1][-1]
 
 
 def _run_label(file: FileResult, name: str) -> str:
-    value = getattr(file.run, name, None)
+    if not (run := file.run):
+        return ""
     if name == "stress_gate":
-        return "" if value is None else f"{value:+g} V"
-    return (value or "").partition("T")[0] if name == "date" else value or ""
+        return "" if run.stress_gate is None else f"{run.stress_gate:+g} V"
+    return run.day if name == "date" else run.operator
 
 
 def _word(file: FileResult, number: int) -> str:
@@ -110,16 +115,23 @@ def _word(file: FileResult, number: int) -> str:
 
 
 def _expression(pattern: str, name: str) -> re.Pattern[str]:
+    """Return an expression whose one group is the field `name`. A last field ends with a name."""
     first, *rest = _FIELD.split(pattern.replace("\\", "/"))
-    literals = ["[^/]*?".join(map(re.escape, text.split("*"))) for text in (first, *rest[1::2])]
-    fields = ("([^/]+?)" if field == name else "[^/]+?" for field in rest[::2])
-    body = literals[0] + "".join(map(str.__add__, fields, literals[1:]))
-    return re.compile(body + ("" if rest and rest[-1] else "(?=/|$)"), re.IGNORECASE)
+    expression = _literal(first)
+    for field, after in zip(rest[::2], rest[1::2], strict=True):
+        expression += ("([^/]+?)" if field == name else "[^/]+?") + _literal(after)
+    if not (rest and rest[-1]):
+        expression += "(?=/|$)"
+    return re.compile(expression, re.IGNORECASE)
+
+
+def _literal(text: str) -> str:
+    return "[^/]*?".join(map(re.escape, text.split("*")))
 
 
 def _field(file: FileResult, expression: re.Pattern[str]) -> str:
     """Return the field where the pattern fits the least of the path's end, or the sample."""
-    parts = Path(os.path.abspath(file.file)).with_suffix("").parts  # noqa: PTH100
+    parts = _absolute(file).with_suffix("").parts
     ends = ("/".join(parts[-count:]) for count in range(1, len(parts) + 1))
     texts = (file.sample or "", *ends) if file.run else ends
     found = next(filter(None, map(expression.search, texts)), None)

@@ -9,19 +9,15 @@ from markupsafe import Markup, escape
 from vthlab.report import shapes
 from vthlab.report.document import Panel, Section
 from vthlab.report.shapes import Stroke, Words
+from vthlab.support.wording import printable
 
 
 def html_of(title: str, sections: Iterable[Section]) -> Iterator[str]:
     """Yield the page piece by piece."""
     environment = Environment(loader=PackageLoader("vthlab.report"), autoescape=True)
     environment.globals |= {"svg": _svg, "kind": lambda block: type(block).__name__}
-    environment.finalize = lambda text: _printable(text) if type(text) is str else text
+    environment.finalize = lambda text: printable(text) if type(text) is str else text
     return environment.get_template("report.html").generate(title=title, sections=sections)
-
-
-def _printable(text: str) -> str:
-    """A file's name may hold bytes that are no letters, which UTF-8 cannot write."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def _svg(panel: Panel, across: int) -> Markup:
@@ -29,7 +25,7 @@ def _svg(panel: Panel, across: int) -> Markup:
     body = "".join(
         _words(one) if isinstance(one, Words) else _stroke(one) for one in drawing.shapes
     )
-    size, name = f"{drawing.width:.0f} {drawing.height:.0f}", escape(_printable(panel.title))
+    size, name = f"{drawing.width:.0f} {drawing.height:.0f}", escape(printable(panel.title))
     return Markup(f'<svg viewBox="0 0 {size}" role="img" aria-label="{name}">{body}</svg>')
 
 
@@ -37,7 +33,7 @@ def _words(words: Words) -> str:
     x, y = f"{words.x:.1f}", f"{words.y:.1f}"
     look = "" if words.anchor == "start" else f' text-anchor="{words.anchor}"'
     look += f' transform="rotate(-90 {x} {y})"' if words.upright else ""
-    text = escape(_printable(words.text))
+    text = escape(printable(words.text))
     return f'<text x="{x}" y="{y}" font-size="{words.size}"{look}>{text}</text>'
 
 

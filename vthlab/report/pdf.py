@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.artist import Artist
-from matplotlib.backend_bases import RendererBase
+from matplotlib.backend_bases import GraphicsContextBase, RendererBase
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
@@ -20,14 +20,17 @@ from vthlab.plots.canvas import REAL_TEXT, font_families, quiet_drawing
 from vthlab.report import shapes
 from vthlab.report.document import Block, Heading, Panels, Paragraph, Row, Section, Table
 from vthlab.report.shapes import PAGE_WIDTH, Shape, Stroke, Words, text_width
+from vthlab.support.wording import printable
 
 # Points
 _PAPER, _SIDE, _TOP, _FOOT = (595.3, 841.9), 36.6, 34.0, 40.0
 _TITLE, _HEADING, _TEXT, _CELL = 14.0, 10.0, 7.5, 6.8
-_LEADING, _CELL_GAP = 1.35, 7.0
+_LEADING, _CELL_GAP, _MARK_EDGE = 1.35, 7.0, 0.6
 _ROOM = _PAPER[1] - _TOP - _FOOT
 # A section shrinks as far as this to stay on one page.
 _SMALLEST_SCALE = 0.8
+# A heading, or a table's header, stays on one page with the two strips after it.
+_KEPT_TOGETHER = 3
 # A number stays with its unit, and with the sign before it.
 _BETWEEN_WORDS = re.compile(r"(?<![=±\d]) +(?![=±])|(?<=\d) +(?=[a-z]{2,} |[(·])")
 _INKS = {"plain": shapes.INK, "quiet": shapes.QUIET_INK, "warning": shapes.WARNING_INK}
@@ -44,6 +47,7 @@ class _Strip(list[Shape]):
 
 
 def write_pdf(path: Path, title: str, sections: Iterable[Section]) -> None:
+    """Write the sections, each from a new page, with the title and page number at the foot."""
     with (
         rc_context(REAL_TEXT),
         quiet_drawing(),
@@ -53,7 +57,8 @@ def write_pdf(path: Path, title: str, sections: Iterable[Section]) -> None:
         page = _Page()
         figure.add_artist(page)
         pages = (strips for section in sections for strips in _paginated(section))
-        for number, page.strips in enumerate(pages, 1):
+        for number, strips in enumerate(pages, 1):
+            page.strips = strips
             page.foot = f"{shapes.fitted(title, _CELL, 0.8 * PAGE_WIDTH)}  ·  {number}"
             pdf.savefig(figure)
 
@@ -65,7 +70,7 @@ def _paginated(section: Section) -> Iterator[list[_Strip]]:
     height = sum(strip.height for strip in strips)
     room = full = height + 1 if height * _SMALLEST_SCALE <= _ROOM else _ROOM
     for at, strip in enumerate(strips):
-        needed = sum(one.height for one in strips[at : at + (3 if strip.leads else 1)])
+        needed = sum(one.height for one in strips[at : at + (_KEPT_TOGETHER if strip.leads else 1)])
         if page and needed > room:
             yield page
             page = [strip.header] if strip.header else []
@@ -84,7 +89,9 @@ def _strips(block: Block) -> Iterator[_Strip]:
     elif isinstance(block, Panels):
         width = PAGE_WIDTH / block.across
         for first in range(0, len(block.panels), block.across):
-            row = [shapes.drawing_of(one, width) for one in block.panels[first:][: block.across]]
+            row = [
+                shapes.drawing_of(one, width) for one in block.panels[first : first + block.across]
+            ]
             moved = (_moved(shape, n * width) for n, one in enumerate(row) for shape in one.shapes)
             yield _Strip(moved, max(one.height for one in row) + 3)
     else:
@@ -106,12 +113,12 @@ def _text(text: str, size: float, ink: str, bold: bool = False) -> Iterator[_Str
 def _wrapped(text: str, size: float, width: float, bold: bool = False) -> list[str]:
     """Return lines that break between words, or inside a word that is longer than a line."""
     lines = [""]
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    for word in _BETWEEN_WORDS.split(printable.strip()):
+    for word in _BETWEEN_WORDS.split(printable(text).strip()):
         if text_width(joined := f"{lines[-1]} {word}".lstrip(), size, bold) <= width:
             lines[-1] = joined
             continue
-        lines += [""] if lines[-1] else []
+        if lines[-1]:
+            lines.append("")
         for letter in word:
             if lines[-1] and text_width(lines[-1] + letter, size, bold) > width:
                 lines.append("")
@@ -125,8 +132,7 @@ def _table(table: Table) -> Iterator[_Strip]:
 
     def strip(row: Row, bold: bool) -> _Strip:
         cells = [
-            _wrapped(*one, bold)
-            for one in zip(row.cells, [size] * len(widths), widths, strict=True)
+            _wrapped(cell, size, width, bold) for cell, width in zip(row.cells, widths, strict=True)
         ]
         height = _LEADING * size * max(map(len, cells)) + 1.6
         drawn: list[Shape] = [
@@ -155,15 +161,7 @@ def _table(table: Table) -> Iterator[_Strip]:
 
 def _column_widths(table: Table) -> tuple[float, list[float]]:
     """Return a size of type and the widths. Only headings and the widest texts are broken."""
-    widths = [
-        1.01
-        * max(
-            *(text_width(word, _CELL, bold=True) for word in (*title.split(), "0")),
-            *(text_width(row.cells[at], _CELL) for row in table.rows),
-            0.0,
-        )
-        for at, title in enumerate(table.header)
-    ]
+    widths = [_needed_width(table, at) for at in range(len(table.header))]
     room = PAGE_WIDTH - _CELL_GAP * (len(widths) - 1)
     if sum(widths) <= room:
         return _CELL, [width + (room - sum(widths)) / len(widths) for width in widths]
@@ -173,6 +171,13 @@ def _column_widths(table: Table) -> tuple[float, list[float]]:
         widths = [w if at in table.numbers else min(w, widest) for at, w in enumerate(widths)]
     shrunk = min(room / sum(widths), 1.0)
     return _CELL * shrunk, [width * shrunk for width in widths]
+
+
+def _needed_width(table: Table, column: int) -> float:
+    """Return the width of its widest cell or word of its heading, and 1 % against rounding."""
+    words = (text_width(word, _CELL, bold=True) for word in (*table.header[column].split(), "0"))
+    cells = (text_width(row.cells[column], _CELL) for row in table.rows)
+    return 1.01 * max([*words, *cells])
 
 
 @cache
@@ -200,33 +205,40 @@ class _Page(Artist):
 def _draw(renderer: RendererBase, shape: Shape, top: float, scale: float) -> None:
     pen = renderer.new_gc()
     pen.set_foreground(shape.colour)
-    to_page = Affine2D().scale(scale, -scale).translate(_SIDE, top)
     if isinstance(shape, Words):
-        text = "".join(c if c.isprintable() else " " for c in shape.text)
-        before = _ANCHORS[shape.anchor] * text_width(text, shape.size, shape.bold)
-        x, y = (shape.x, shape.y + before) if shape.upright else (shape.x - before, shape.y)
-        if text:
-            font, angle = (
-                _font(round(scale * shape.size, 2), shape.bold),
-                90 if shape.upright else 0,
-            )
-            renderer.draw_text(pen, _SIDE + scale * x, top - scale * y, text, font, angle)
-    elif not len(shape.points):
-        pass
-    elif shape.style in shapes.STROKES:
-        width, dashes = shapes.STROKES[shape.style]
+        _draw_words(renderer, pen, shape, top, scale)
+    elif len(shape.points):
+        _draw_stroke(renderer, pen, shape, Affine2D().scale(scale, -scale).translate(_SIDE, top))
+    pen.restore()
+
+
+def _draw_words(
+    renderer: RendererBase, pen: GraphicsContextBase, words: Words, top: float, scale: float
+) -> None:
+    if not (text := printable(words.text)):
+        return
+    before = _ANCHORS[words.anchor] * text_width(text, words.size, words.bold)
+    x, y, angle = words.x - before, words.y, 0
+    if words.upright:
+        x, y, angle = words.x, words.y + before, 90
+    font = _font(round(scale * words.size, 2), words.bold)
+    renderer.draw_text(pen, _SIDE + scale * x, top - scale * y, text, font, angle)
+
+
+def _draw_stroke(
+    renderer: RendererBase, pen: GraphicsContextBase, stroke: Stroke, to_page: Affine2D
+) -> None:
+    outline = Outline(stroke.points)
+    if stroke.style in shapes.STROKES:
+        width, dashes = shapes.STROKES[stroke.style]
         pen.set_linewidth(width)
         pen.set_dashes(0, dashes or None)
-        renderer.draw_path(pen, Outline(shape.points), to_page)
-    elif shape.style == "band":
+        renderer.draw_path(pen, outline, to_page)
+    elif stroke.style == "band":
         pen.set_linewidth(0)
-        fill = to_rgba(shape.colour, shapes.BAND_OPACITY)
-        renderer.draw_path(pen, Outline(shape.points), to_page, fill)
+        renderer.draw_path(pen, outline, to_page, to_rgba(stroke.colour, shapes.BAND_OPACITY))
     else:
-        pen.set_linewidth(0.6)
-        fill = to_rgba("white" if shape.style == "hollow" else shape.colour)
-        mark = Affine2D().scale(shapes.MARK_RADIUS - 0.3)
-        renderer.draw_markers(
-            pen, Outline.unit_circle(), mark, Outline(shape.points), to_page, fill
-        )
-    pen.restore()
+        pen.set_linewidth(_MARK_EDGE)
+        fill = to_rgba("white" if stroke.style == "hollow" else stroke.colour)
+        mark = Affine2D().scale(shapes.MARK_RADIUS - _MARK_EDGE / 2)
+        renderer.draw_markers(pen, Outline.unit_circle(), mark, outline, to_page, fill)

@@ -11,7 +11,13 @@ import numpy as np
 from vthlab.analysis import Series, grouping
 from vthlab.analysis.compare import set_point_numbers
 from vthlab.analysis.family import results_by_one_method
-from vthlab.analysis.merit import OF_SATURATED, CurveMerit
+from vthlab.analysis.merit import (
+    OF_LINEAR,
+    OF_SATURATED,
+    USUAL_TEMPERATURE,
+    CurveMerit,
+    is_saturated,
+)
 from vthlab.analysis.output.family import OutputFamily, analyze_output
 from vthlab.analysis.swing import CurrentWindow
 from vthlab.batch.devices import Device, is_later_sweep
@@ -21,7 +27,8 @@ from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Cause, Threshold
 from vthlab.figures import FIGURES, SIGMA_SUFFIX, Measured, known_figure
 
-_USUAL_TEMPERATURE = 300.0
+# Kelvin. Curves count as equally far from the usual temperature within steps of this size.
+_TEMPERATURE_STEP = 5.0
 _NO_LINEAR = "it needs a curve at a low drain voltage."
 _NO_SATURATED = "it needs a saturated curve."
 #: Every device has these, if only as the reason why they are missing. This is their order.
@@ -65,7 +72,7 @@ class Sweep(NamedTuple):
 
     @property
     def is_saturated(self) -> bool:
-        return "root_gm_max" in self.result.params
+        return is_saturated(self.result)
 
 
 @dataclass
@@ -94,6 +101,13 @@ class Profile:
         return self.output.status if self.output else "failed"
 
     @property
+    def polarity(self) -> str:
+        """Either "n-type" or "p-type", or nothing if it has no threshold."""
+        if not self.merits:
+            return ""
+        return "n-type" if self.merits[0].branch.sign > 0 else "p-type"
+
+    @property
     def remarks(self) -> list[str]:
         """Why a figure is doubtful, and what else the user should know."""
         results = [merit.result for merit in self.merits] or [one.result for one in self.repeats]
@@ -101,7 +115,8 @@ class Profile:
         for other in self.merits[1:]:
             fresh = (reason for reason in other.result.reasons if reason not in said)
             said += [f"At {bias_of(other.curve) or 'the other Vd'}: {reason}" for reason in fresh]
-        said += self.output.reasons if self.output else ()
+        if self.output:
+            said += self.output.reasons
         said += [note for result in results for note in result.notes if "in the window" in note]
         return list(dict.fromkeys(said))
 
@@ -150,9 +165,10 @@ def _sweeps(device: Device, alone: Mapping[Curve, Threshold]) -> Iterator[Sweep]
 
 
 def _distance_from_usual(curve: Curve) -> tuple[float, ...]:
+    """Return a key that sorts by stress first, then by |Vb| to 10 mV, then by temperature."""
     times = curve.stress_time or 0, curve.recovery_time or 0
-    kelvin = abs((curve.temperature or _USUAL_TEMPERATURE) - _USUAL_TEMPERATURE)
-    return *times, round(abs(curve.vb or 0), 2), round(kelvin / 5)
+    kelvin = abs((curve.temperature or USUAL_TEMPERATURE) - USUAL_TEMPERATURE)
+    return *times, round(abs(curve.vb or 0), 2), round(kelvin / _TEMPERATURE_STEP)
 
 
 def _usual(device: Device, sweeps: Sequence[Sweep], highest_vd: bool) -> list[Sweep]:
@@ -163,40 +179,50 @@ def _usual(device: Device, sweeps: Sequence[Sweep], highest_vd: bool) -> list[Sw
     near = [one for one in sweeps if _distance_from_usual(one.curve) == nearest]
     drain = (max if highest_vd else min)(near, key=lambda one: abs(one.curve.fixed_vd or 0))
     curves = [one.curve for one in near]
-    points = list(zip(*(set_point_numbers(curves, name) for name in STEPPED[::2]), strict=True))
+    numbers = set_point_numbers(curves, "vd"), set_point_numbers(curves, "temperature")
+    points = list(zip(*numbers, strict=True))
     wanted = points[curves.index(drain.curve)]
     alike = [one for one, point in zip(near, points, strict=True) if point == wanted]
     before = [one for one in alike if not is_later_sweep(Path(device.file_of(one.curve).file))]
     return sorted(before or alike, key=lambda one: one.result.status != "ok")
 
 
-def _add_transfer_figures(profile: Profile, swing_window: CurrentWindow | None) -> None:
-    device = profile.device
+def _usual_by_regime(profile: Profile) -> list[list[Sweep]]:
+    """Return the usual sweeps of each regime that has a threshold, with the one for Vth first."""
     read = [one for one in profile.sweeps if one.result.status != "failed"]
-    linear = _usual(device, [one for one in read if not one.is_saturated], highest_vd=False)
-    saturated = _usual(device, [one for one in read if one.is_saturated], highest_vd=True)
+    linear = _usual(profile.device, [one for one in read if not one.is_saturated], highest_vd=False)
+    saturated = _usual(profile.device, [one for one in read if one.is_saturated], highest_vd=True)
+    if not (linear and saturated):
+        return [sweeps for sweeps in (linear, saturated) if sweeps]
     # A method that the user named may suit only the saturated curve, or have read it of a pair.
-    is_misread = bool(linear and saturated) and (
-        Cause.REGIME in linear[0].result.causes or len(saturated[0].given) == 2
-    )
-    chosen = [sweeps for sweeps in (linear, saturated) if sweeps][:: -1 if is_misread else 1]
-    profile.repeats = chosen[0] if chosen else _usual(device, profile.sweeps, highest_vd=False)
-    profile.main = next(iter(profile.repeats), None)
-    why = "it needs a threshold." if profile.main else "it needs a transfer curve."
-    profile.figures = dict.fromkeys(_ALWAYS, Reading(Measured(note=why)))
+    if Cause.REGIME in linear[0].result.causes or len(saturated[0].given) == 2:
+        return [saturated, linear]
+    return [linear, saturated]
+
+
+def _add_transfer_figures(profile: Profile, swing_window: CurrentWindow | None) -> None:
+    chosen = _usual_by_regime(profile)
     if not chosen:
+        profile.repeats = _usual(profile.device, profile.sweeps, highest_vd=False)
+        profile.main = next(iter(profile.repeats), None)
+        why = "it needs a threshold." if profile.main else "it needs a transfer curve."
+        profile.figures = dict.fromkeys(_ALWAYS, Reading(Measured(note=why)))
         return
-    profile.figures["mobility_linear"] = Reading(Measured(note=_NO_LINEAR))
-    profile.figures["mobility_saturation"] = Reading(Measured(note=_NO_SATURATED))
+    profile.repeats, profile.main = chosen[0], chosen[0][0]
     merits = [[CurveMerit(one.curve, one.result) for one in sweeps] for sweeps in chosen]
     profile.merits = [own[0] for own in merits]
-    main, *others = (_readings(own, swing_window) for own in merits)
+    main = _readings(merits[0], swing_window)
+    profile.figures = dict.fromkeys(_ALWAYS, Reading(Measured()))
+    profile.figures["mobility_linear"] = Reading(Measured(note=_NO_LINEAR))
+    profile.figures["mobility_saturation"] = Reading(Measured(note=_NO_SATURATED))
     profile.figures |= main
-    for other in others:
-        names = {"mobility_linear": "mobility_linear"} if is_misread else OF_SATURATED
+    if len(merits) == 2:
+        other = _readings(merits[1], swing_window)
+        names = OF_LINEAR if profile.main.is_saturated else OF_SATURATED
         profile.figures |= {new: other[name] for name, new in names.items() if name in other}
-        stand_ins = (n for n in _FROM_EITHER if other[n].is_known and not main[n].is_known)
-        profile.figures |= {name: other[name] for name in stand_ins}
+        for name in _FROM_EITHER:
+            if other[name].is_known and not main[name].is_known:
+                profile.figures[name] = other[name]
 
 
 def _readings(merits: Sequence[CurveMerit], window: CurrentWindow | None) -> dict[str, Reading]:
@@ -260,7 +286,7 @@ def _add_output_figures(profile: Profile) -> None:
 
 def _bias_of_series(series: Series) -> tuple[float, ...]:
     vd, vb, kelvin = (series.fixed.get(name) for name in STEPPED)
-    return abs(vb or 0), abs((kelvin or _USUAL_TEMPERATURE) - _USUAL_TEMPERATURE), abs(vd or 0)
+    return abs(vb or 0), abs((kelvin or USUAL_TEMPERATURE) - USUAL_TEMPERATURE), abs(vd or 0)
 
 
 def _series_figures(device: Device) -> dict[str, Reading]:

@@ -3,15 +3,15 @@
 import html
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from vthlab.analysis import grouping
 from vthlab.analysis.swing import parse_window
-from vthlab.analysis.table_files import save_tables, table_paths
+from vthlab.analysis.table_files import remove_stale_tables, save_tables
 from vthlab.batch import FileResult, extract_files
+from vthlab.batch.discovery import without_overlaps
 from vthlab.batch.export import check_table_path
 from vthlab.batch.extraction import NEIGHBOURS
 from vthlab.batch.one_method import agree, families
@@ -34,7 +34,11 @@ _Window = str | tuple[float | str, float | str]
 
 
 class Report:
-    """A page for each device, and a summary. It shows itself in a notebook."""
+    """A page for each device, and a summary, from `make_report`. It shows itself in a notebook.
+
+    Attributes:
+        title: The heading of the summary. It may be changed before the report is saved.
+    """
 
     def __init__(self, contents: Contents, title: str) -> None:
         self._contents, self.title = contents, title
@@ -53,11 +57,7 @@ class Report:
         path = Path(path)
         check_table_path(path, numbers.SHEETS)
         written = save_tables(path, numbers.sheets(self._contents))
-        # An earlier report's tables would pass for this one's.
-        stale = {*table_paths(path, dict.fromkeys(numbers.SHEETS))}.difference(written)
-        for each in stale if written[0] == path else ():
-            with suppress(PermissionError):
-                each.unlink(missing_ok=True)
+        remove_stale_tables(path, numbers.SHEETS, written)
         return written
 
     def as_dict(self) -> dict[str, Any]:
@@ -122,7 +122,7 @@ def make_report(
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
     files = list(
         extract_files(
-            listed,
+            without_overlaps(listed),
             method,
             options=options,
             on_file=on_file,
@@ -149,12 +149,16 @@ def make_report(
 def report_of(
     files: Sequence[FileResult], *, group: str | None = None, swing_window: _Window | None = None
 ) -> Report:
-    """Return the report of results as they are, such as those of `extract_files`."""
+    """Return the report of results as they are, such as those of `extract_files`.
+
+    `group` and `swing_window` are as for `make_report`, and InputError is raised as there.
+    """
     window = None if swing_window is None else parse_window(swing_window)
     return _report(files, GroupKey.parse(group, False), window)
 
 
 def check_report_path(path: _Path) -> Path:
+    """Return the path, or raise InputError if its suffix names no format of a report."""
     if (path := Path(path)).suffix.lower() not in FORMATS:
         raise InputError(f"A report's name must end in .html or .pdf, unlike {path.name!r}.")
     return path

@@ -67,6 +67,7 @@ class Drawing(NamedTuple):
 
 
 def text_width(text: str, size: float, bold: bool = False) -> float:
+    """Return the width in points of a text in type of `size` points."""
     return size * sum(_advance(letter, bold) for letter in text)
 
 
@@ -76,7 +77,7 @@ def _advance(letter: str, bold: bool) -> float:
     font = get_font(findfont("DejaVu Sans:bold" if bold else "DejaVu Sans"))
     if not font.get_char_index(ord(letter)):
         return 1.0
-    font.set_size(100, 72)
+    font.set_size(100, 72)  # So an em is 100 pixels, which FreeType counts in 65536ths.
     return float(font.load_char(ord(letter)).linearHoriAdvance) / 65536 / 100
 
 
@@ -93,11 +94,14 @@ class _Axis:
 
     def __init__(self, values: Floats, log: bool, start: float, end: float) -> None:
         self._log, self._start, self._end = log, start, end
-        known = (levels := self._levels(values))[np.isfinite(levels)]
+        levels = self._levels(values)
+        known = levels[np.isfinite(levels)]
         low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
         low = max(low, high - _MOST_DECADES) if log else low
-        margin = _MARGIN * (high - low) if high - low > 1e-9 * abs(high) else 0.0
-        margin = margin or (0.5 if log else _MARGIN * abs(high) or 1.0)
+        if high - low > 1e-9 * abs(high):
+            margin = _MARGIN * (high - low)
+        else:  # All values are equal but for rounding.
+            margin = 0.5 if log else _MARGIN * abs(high) or 1.0
         self._low, self._high = low - margin, high + margin
         #: The power of ten that the ticks' numbers leave out.
         self.power = 0
@@ -130,7 +134,7 @@ class _Axis:
             stride = math.ceil((last - first + 1) / _MOST_LOG_TICKS)
             powers = range(math.ceil(first / stride) * stride, last + 1, stride)
             return np.array([10.0**power for power in powers])
-        if self._high - self._low > 0.7:
+        if self._high - self._low > math.log10(5):  # Room for two of the ticks at 1, 2 and 5.
             return np.outer(10.0 ** np.arange(first - 1, last + 1), [1, 2, 5]).ravel()
         return np.asarray(_TICKS.tick_values(10**self._low, 10**self._high))
 

@@ -68,12 +68,12 @@ class Pool:
 
 
 class Contrast(NamedTuple):
-    """A group against the first. `unit` is "devices", "folders" or "same devices"."""
+    """A group against the first. It `compares` "devices", "folders" or "same devices"."""
 
     first: Pool
     second: Pool
     difference: Difference
-    unit: str
+    compares: str
 
 
 def pools_of(groups: Mapping[str, Sequence[Profile]], varied: str | None) -> list[Pool]:
@@ -84,22 +84,32 @@ def pools_of(groups: Mapping[str, Sequence[Profile]], varied: str | None) -> lis
     """
     readings = [r for group in groups.values() for one in group for r in one.figures.values()]
     points = _set_points({reading.curve for reading in readings if reading.curve}, varied)
-    found = []
-    for name in COMPARED:
-        pools: dict[Hashable, dict[str, Pool]] = defaultdict(dict)
-        for group, profiles in groups.items():
-            known = [(one, r) for one in profiles if (r := one.figures.get(name)) and r.is_known]
-            for profile, reading in known:
-                assert reading.curve
-                polarity = [merit.branch.sign for merit in profile.merits[:1]]
-                key = name, reading.definition, points[reading.curve], *polarity
-                conditions = ", ".join(filter(None, (reading.definition, bias_of(reading.curve))))
-                new = Pool(FIGURES[name], group, key, conditions, len(profiles) - len(known))
-                pool = pools[key].setdefault(group, new)
-                pool.members.append(_member(profile, reading, pool.figure.log))
-        by_size = sorted(pools.values(), key=lambda own: -sum(len(p.members) for p in own.values()))
-        found += [pool for own in by_size for pool in own.values()]
-    return found
+    name_polarity = len({one.polarity for group in groups.values() for one in group} - {""}) > 1
+    return [pool for name in COMPARED for pool in _pools(name, groups, points, name_polarity)]
+
+
+def _pools(
+    name: str,
+    groups: Mapping[str, Sequence[Profile]],
+    points: Mapping[Curve, Hashable],
+    name_polarity: bool,
+) -> list[Pool]:
+    """Return the pools of one figure, those under the conditions of most devices first."""
+    figure = FIGURES[name]
+    pools: dict[Hashable, dict[str, Pool]] = defaultdict(dict)
+    for group, profiles in groups.items():
+        known = [(one, r) for one in profiles if (r := one.figures.get(name)) and r.is_known]
+        for profile, reading in known:
+            assert reading.curve
+            # An output figure's definition holds its signed Vg, and needs no transfer curve.
+            polarity = "" if figure.source == "output" else profile.polarity
+            key = name, reading.definition, points[reading.curve], polarity
+            words = polarity if name_polarity else "", reading.definition, bias_of(reading.curve)
+            conditions, missing = ", ".join(filter(None, words)), len(profiles) - len(known)
+            pool = pools[key].setdefault(group, Pool(figure, group, key, conditions, missing))
+            pool.members.append(_member(profile, reading, figure.log))
+    by_size = sorted(pools.values(), key=lambda own: -sum(len(p.members) for p in own.values()))
+    return [pool for own in by_size for pool in own.values()]
 
 
 def contrasts_of(pools: Sequence[Pool], by_condition: bool) -> Iterator[Contrast]:
@@ -132,6 +142,7 @@ def _independent(first: Pool, second: Pool) -> Contrast:
         grouping.grouped(pool.sound, lambda member: folder_of(member.profile.device))
         for pool in (first, second)
     ]
+    # A folder for each device is no wafer, so they must hold two or more on average.
     if all(1 < len(own) <= sum(map(len, own)) / 2 for own in folders):
         means = ([fmean(member.value for member in one) for one in own] for own in folders)
         return Contrast(first, second, welch(*means), "folders")

@@ -7,6 +7,7 @@ from vthlab.analysis import Drift, grouping
 from vthlab.analysis.activation import Activation, activation_energy
 from vthlab.batch.devices import Device
 from vthlab.batch.run_facts import RunFacts
+from vthlab.conditions import CONDITIONS
 
 
 class StressRun(NamedTuple):
@@ -32,17 +33,21 @@ class Arrhenius(NamedTuple):
 
 
 def stress_runs(devices: Sequence[Device]) -> Iterator[StressRun]:
+    """Yield each drift of these devices, with the stress that its run recorded."""
     for device in devices:
         facts = {id(one.analysis): file.run for file in device.files for one in file.series}
         for drift in (series for series in device.series if isinstance(series, Drift)):
-            yield StressRun(device.name, _bias(facts[id(drift)]), drift.fixed["temperature"], drift)
+            yield StressRun(
+                device.name, _bias(facts.get(id(drift))), drift.fixed["temperature"], drift
+            )
 
 
 def arrhenius_sets(runs: Sequence[StressRun]) -> Iterator[Arrhenius]:
     """Yield the activation energies of each stress that was applied at several temperatures."""
     for alike in grouping.grouped((run for run in runs if run.kelvin), lambda run: run.bias):
         warmed = [(run.kelvin or 0.0, run.drift) for run in alike]
-        if max(kelvin for kelvin, _ in warmed) - min(kelvin for kelvin, _ in warmed) > 1:
+        kelvins = [kelvin for kelvin, _ in warmed]
+        if max(kelvins) - min(kelvins) > CONDITIONS["temperature"].tolerance[0]:
             yield Arrhenius(alike[0].bias, alike, activation_energy(warmed))
 
 

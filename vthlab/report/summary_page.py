@@ -28,16 +28,20 @@ _LISTED = (
     *("subthreshold_swing", "on_off_ratio", "on_resistance"),
 )
 _FEWEST_FOR_A_BOX, _MOST_PLOTS = 5, 6
-_MOST_OVERLAID, _MOST_SERIES = 40, 6
+_MOST_OVERLAID, _MOST_NAMED, _MOST_SERIES = 40, 10, 6
+# Half the widths of a group's marks and of its box, where groups stand 1 apart.
+_STRIP, _BOX = 0.25, 0.33
 
 
 def summary_blocks(contents: Contents) -> Iterator[Block]:
+    """Yield the summary from top to bottom."""
     yield from _overview(contents)
     if contents.stress_runs:
         yield from stress_blocks(contents)
     pools = [pool for pool in contents.pools if len(pool.members) > 1 or contents.is_grouped]
     if panels := [*_overlay(contents), *_strip_plots(contents, pools)]:
-        yield from [Heading("Before stress")] if contents.stress_runs else []
+        if contents.stress_runs:
+            yield Heading("Before stress")
         yield Panels(panels[:_MOST_PLOTS])
     if contents.is_grouped:
         yield from _differences(contents)
@@ -47,6 +51,10 @@ def summary_blocks(contents: Contents) -> Iterator[Block]:
         yield Heading("Across channel lengths")
         texts = (str(series).replace("\n", ". ") for series in contents.length_series)
         yield from map(Paragraph, list(texts)[:_MOST_SERIES])
+    yield from _devices_and_files(contents)
+
+
+def _devices_and_files(contents: Contents) -> Iterator[Block]:
     yield Heading("Devices")
     yield _device_table(contents)
     readings = (profile.figures[name] for profile in contents.profiles for name in _LISTED)
@@ -83,7 +91,7 @@ def _overlay(contents: Contents) -> Iterator[Panel]:
     panel = Panel(title, "Vg (V)", "|Id| (A)", log_y=True)
     for label, (_, profile) in zip(labels, shown, strict=True):
         assert profile.main
-        curve, named = profile.main.curve, label if len(names) <= 10 else ""
+        curve, named = profile.main.curve, label if len(names) <= _MOST_NAMED else ""
         panel.traces += legs(curve.vg, np.abs(curve.id), palette[label], named)
     yield panel
 
@@ -92,8 +100,9 @@ def _strip_plots(contents: Contents, pools: Sequence[Pool]) -> Iterator[Panel]:
     """Yield every device's value by group, under the conditions that most devices share."""
     for name in _LISTED:
         own = [pool for pool in pools if pool.figure.name == name]
-        if not (own := [pool for pool in own if pool.key == own[0].key]):
+        if not own:
             continue
+        own = [pool for pool in own if pool.key == own[0].key]
         figure, groups = suited_figure(own[0]), list(contents.groups)
         shared = "" if contents.by_condition else own[0].conditions
         panel = Panel(figure.label, shared, figure.title, log_y=figure.log)
@@ -108,7 +117,7 @@ def _strip(pool: Pool, figure: Figure, place: int, colour: str) -> Iterator[Trac
     def shown(values: Sequence[float]) -> np.typing.NDArray[np.float64]:
         return np.array([figure.scale * (10**value if figure.log else value) for value in values])
 
-    x = place + np.linspace(-0.25, 0.25, len(pool.members) + 2)[1:-1]
+    x = place + np.linspace(-_STRIP, _STRIP, len(pool.members) + 2)[1:-1]
     y = shown([member.value for member in pool.members])
     doubtful = np.array([member.is_doubtful for member in pool.members])
     yield Trace(x[~doubtful], y[~doubtful], colour, style="marks")
@@ -116,7 +125,7 @@ def _strip(pool: Pool, figure: Figure, place: int, colour: str) -> Iterator[Trac
         yield Trace(x[doubtful], y[doubtful], GREY, "doubtful", "hollow")
     if (found := pool.spread).n >= _FEWEST_FOR_A_BOX:
         low, middle, high = shown([found.lower_quartile, found.median, found.upper_quartile])
-        left, right = place - 0.33, place + 0.33
+        left, right = place - _BOX, place + _BOX
         box_x = [left, left, right, right, left, left, right]
         yield Trace(box_x, [middle, high, high, low, low, middle, middle], "#222222", "quartiles")
 
@@ -176,7 +185,7 @@ def _differences(contents: Contents) -> Iterator[Block]:
         rows,
         range(3, 5),
     )
-    if any(one.unit == "devices" for one in contents.contrasts):
+    if any(one.compares == "devices" for one in contents.contrasts):
         yield Paragraph(
             "Devices of one wafer are no independent trials of a process. If each group is one "
             "wafer, this compares those wafers only.",

@@ -11,10 +11,11 @@ from vthlab.figures import Figure, Measured, figure_named
 from vthlab.report.contents import Contents
 from vthlab.report.statistics import Contrast, Pool
 from vthlab.report.stress import Arrhenius
+from vthlab.support.wording import counted
 
 _MOST_NAMED = 8
 _ENERGY = figure_named("activation_energy")
-_UNITS = {
+_COMPARED = {
     "devices": "devices",
     "folders": "means of folders",
     "same devices": "pairs, if equal names are one device",
@@ -22,16 +23,29 @@ _UNITS = {
 
 
 def headline(contents: Contents) -> str:
+    """Return how many devices there are, by their status."""
     counts = Counter(profile.status for profile in contents.profiles)
     statuses = ", ".join(f"{counts[status]} {status}" for status in ("ok", "doubtful", "failed"))
     return (
-        f"{_counted(counts.total(), 'device')} from {_counted(contents.files, 'file')}: {statuses}."
+        f"{counted(counts.total(), 'device')} from {counted(contents.files, 'file')}: {statuses}."
     )
 
 
 def brief_lines(contents: Contents) -> Iterator[str]:
     """Yield what a terminal shows: the counts, Vth by group, activation energies and problems."""
     yield headline(contents)
+    yield from _threshold_lines(contents)
+    for found in contents.arrhenius:
+        yield from energy_lines(found)
+    for status in ("doubtful", "failed"):
+        if names := [one.device.name for one in contents.profiles if one.status == status]:
+            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+            yield f"{status.capitalize()}: {', '.join(names[:_MOST_NAMED])}{more}"
+    yield from contents.remarks
+    yield from (f"  {file}: {why}" for file, why in contents.unused[:_MOST_NAMED])
+
+
+def _threshold_lines(contents: Contents) -> Iterator[str]:
     for pool in contents.pools:
         if pool.figure.name == "vth" and len(pool.sound) > 1:
             mean, _, std, *_ = spread_cells(pool)
@@ -45,30 +59,20 @@ def brief_lines(contents: Contents) -> Iterator[str]:
             if math.isfinite(one.difference.low):
                 value += f" (95 %: {interval}; {basis_of(one, contents)})"
             yield f"{groups}: {value}, {verdict}"
-    for found in contents.arrhenius:
-        yield from energy_lines(found)
-    for status in ("doubtful", "failed"):
-        if names := [one.device.name for one in contents.profiles if one.status == status]:
-            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-            yield f"{status.capitalize()}: {', '.join(names[:_MOST_NAMED])}{more}"
-    yield from contents.remarks
-    yield from (f"  {file}: {why}" for file, why in contents.unused[:_MOST_NAMED])
 
 
 def basis_of(contrast: Contrast, contents: Contents) -> str:
-    is_sure = contents.by_condition and contrast.unit == "same devices"
-    return "each device's own change" if is_sure else _UNITS[contrast.unit]
+    """Return what counts as one trial in this difference."""
+    is_sure = contents.by_condition and contrast.compares == "same devices"
+    return "each device's own change" if is_sure else _COMPARED[contrast.compares]
 
 
 def spread_cells(pool: Pool) -> list[str]:
     """Return the mean, its interval, the standard deviation, median, quartiles and robust one."""
     found, figure = pool.spread, suited_figure(pool)
-    # Enough digits to show two of the standard deviation.
-    digits = (
-        2 + int(np.clip(math.log10(abs(found.mean) / found.std), 1, 4))
-        if found.mean and found.std > 0
-        else 3
-    )
+    digits = 3
+    if found.mean and found.std > 0:  # Enough to show two of the standard deviation.
+        digits = 2 + int(np.clip(math.log10(abs(found.mean) / found.std), 1, 4))
 
     def level(value: float) -> str:
         return (
@@ -113,6 +117,7 @@ def contrast_cells(contrast: Contrast) -> tuple[str, str, str]:
 
 
 def energy_lines(found: Arrhenius) -> Iterator[str]:
+    """Yield both activation energies as sentences, or why there are none."""
     activation, bias = found.activation, found.bias or "a stress that is taken to be the same"
     if math.isnan(activation.of_shift.value):
         yield f"There is no activation energy under {bias}: {activation.of_shift.note}"
@@ -133,11 +138,8 @@ def _energy(measured: Measured) -> str:
     return f"{_ENERGY.quoted(measured.value, measured.sigma)} ({measured.note})."
 
 
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'' if count == 1 else 's'}"
-
-
 def suited_figure(pool: Pool) -> Figure:
+    """Return its figure in the unit that suits the median, such as kΩ."""
     if pool.figure.log:
         return pool.figure
     return pool.figure.suited_to(float(np.median([member.value for member in pool.members])))
