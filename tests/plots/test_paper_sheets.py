@@ -11,6 +11,7 @@ from benchmarks import devices
 from tests.extraction.samples import bulk, curves_for
 from vthlab import InputError, analyze_back_gate, extract
 from vthlab.plots import draw_paper, has_paper
+from vthlab.procedures import make_procedure, measure
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -58,3 +59,14 @@ def test_other_results_have_no_paper():
         assert not has_paper(subject)
         with pytest.raises(InputError, match="h-function"):
             draw_paper(subject)
+
+
+def test_a_read_out_that_was_looked_up_has_no_paper():
+    stress = make_procedure(
+        "stress", "a-si", gate_step=1, stress_time=2, recovery_time=0, readout="point"
+    )
+    outcome = measure(stress)
+    fresh, looked_up = zip(outcome.curves[:2], outcome.results[:2], strict=True)
+    assert looked_up[1].method == "h-function"
+    assert has_paper(fresh)
+    assert not has_paper(looked_up)

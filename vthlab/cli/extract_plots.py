@@ -65,7 +65,7 @@ class BatchPlots:
         del self._series[_MOST_SERIES_PLOTS:]
 
     def save(self) -> Iterator[str]:
-        """Yield a line for each figure that is saved."""
+        """Yield a line for each plot that is saved."""
         if self._plot and self._results:
             yield from self._save_results(self._plot)
         elif self._plot and self._files:
@@ -110,9 +110,9 @@ class BatchPlots:
         for number, (title, subject) in enumerate([*sheets.items()][:_MOST_PAPER_SHEETS], 1):
             beside = path.with_stem(f"{path.stem}-paper-{number}")
             saved = save_figure(draw_paper(subject), beside, dpi=self._dpi)
-            yield f"Plot: {saved} (the paper's figures for {title})"
+            yield f"Plot: {saved} (the paper's plots for {title})"
         if len(sheets) > _MOST_PAPER_SHEETS:
-            yield f"Only the first {_MOST_PAPER_SHEETS} results get their paper's figures."
+            yield f"Only the first {_MOST_PAPER_SHEETS} results get their paper's plots."
 
     def _title(self, name: str, file: FileResult, entry: FileEntry) -> str:
         sizes = {(curve.width, curve.length) for curve in file.curves}

@@ -80,9 +80,9 @@ def measure(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask after a warning.")] = False,
     plot: Annotated[Path | None, _text("FILE", "Save a plot as PNG, SVG or PDF.")] = None,
     overlay: Annotated[
-        Path | None, _text("FILE", "Draw all curves in one figure, and Vth in another.")
+        Path | None, _text("FILE", "Draw all curves in one plot, and Vth in another.")
     ] = None,
-    plot_size: Annotated[str | None, _text("8.5x6cm", "Width and height of each figure.")] = None,
+    plot_size: Annotated[str | None, _text("8.5x6cm", "Width and height of each plot.")] = None,
     dpi: Annotated[float | None, _text("300", "Dots per inch of a PNG.")] = None,
     csv: Annotated[
         Path | None, _text("FILE", "Write the results and series as .csv or .xlsx.")

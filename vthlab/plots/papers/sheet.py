@@ -40,7 +40,10 @@ def has_paper(subject: Subject) -> bool:
         is_qiangs = isinstance(subject, TemperatureSeries) and subject.method == "trap-dos"
         return is_qiangs or isinstance(subject, BackGateFamily)
     result = subject[1] if isinstance(subject, tuple) and len(subject) > 1 else None
-    return isinstance(result, Threshold) and result.method in _LAWS and result.status != "failed"
+    if not isinstance(result, Threshold) or result.method not in _LAWS or result.status == "failed":
+        return False
+    # A stress read-out of a few points is looked up on the fresh curve, and has no line to draw.
+    return view_of(subject[0], result) is not None
 
 
 def draw_paper(subject: Subject, figure: Figure | None = None) -> Figure:
@@ -64,8 +67,8 @@ def draw_paper(subject: Subject, figure: Figure | None = None) -> Figure:
             return _sheet(figure, f"Głuszko et al.: {_headline(subject)}", gluszko.PANELS, subject)
         assert not isinstance(subject, Series)
         curves, result = subject[:2]
-        if (view := view_of(curves, result)) is None:
-            raise InputError("These are not the curves that gave this result.")
+        view = view_of(curves, result)
+        assert view is not None
         authors, panels = _LAWS[result.method]
         vth = f"Vth = {format_volts(result.vth, result.sigma)} ({result.method}, {result.status})"
         heading = ", ".join([f"{authors}: {vth}", *paper_figures(result.method, view.params)])
