@@ -8,7 +8,6 @@ import base64
 import contextlib
 import io
 import os
-import re
 import tempfile
 import threading
 import time
@@ -22,7 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
-from tests.test_tutorial import follow_tutorial, vthlab
+from tests.test_tutorial import follow, vthlab
 from tests.wafer.browser import open_page
 from vthlab import Curve, extract
 from vthlab.plots import draw_result
@@ -31,7 +30,7 @@ from vthlab.procedures import make_procedure, measure
 
 FOLDER = Path(__file__).resolve().parent
 SCREEN = (1366, 768)
-SHRUNK = {"wafer-map"}  # At its own size it would fill the page.
+SHRUNK = {"wafer-map", "job-tft"}  # At its own size each would fill the page.
 #: A name and a PNG file's content.
 Pictures = Iterator[tuple[str, bytes]]
 
@@ -118,7 +117,7 @@ def _curves(kind: str, device: str, **settings: Any) -> Curve | list[Curve]:
 
 def tutorial() -> Pictures:
     """Yield the plots that the tutorial's own commands make."""
-    follow_tutorial()
+    follow("docs/tutorial.md")
     yield "first-sweep", Path("first.png").read_bytes()
     yield "wafer-map", Path("W01/vth-1-nmos.png").read_bytes()
 
@@ -128,16 +127,30 @@ def stress() -> Pictures:
     yield "stress", Path("stress-series-1.png").read_bytes()
 
 
-def reports() -> Pictures:
-    vthlab("init", ".", "--sim")
-    plan = Path("plan.toml").read_text(encoding="utf-8")
-    plan = re.sub(r'(?m)^procedure = "linear"', 'procedure = "pair"', plan)
-    Path("plan.toml").write_text(plan.replace("14mm", "17mm"), encoding="utf-8")
-    for wafer in ("W01", "W02", "W03"):
-        vthlab("wafer", "run", "plan.toml", "--wafer", wafer, "--out", f"lot/{wafer}")
-    vthlab("wafer", "report", "lot")
-    yield "wafer-report", _screenshot("lot/W01/report.html", 1230, click="#shown [data-die]")
-    yield "lot-report", _screenshot("lot/report.html", 1245)
+def readme() -> Pictures:
+    follow("README.md")
+    yield "result", Path("vth.png").read_bytes()
+
+
+def tft() -> Pictures:
+    follow("docs/job-tft.md")
+    yield "job-tft", Path("curves.png").read_bytes()
+
+
+def drift() -> Pictures:
+    follow("docs/job-stress.md")
+    yield "job-stress", Path("stress-shift.png").read_bytes()
+
+
+def fdsoi() -> Pictures:
+    follow("docs/job-fdsoi.md")
+    yield "job-fdsoi", Path("family-series-1.png").read_bytes()
+
+
+def lot() -> Pictures:
+    follow("docs/job-lot.md")
+    yield "job-lot", _screenshot("L7/report.html", 1245)
+    yield "wafer-report", _screenshot("L7/report-W02.html", 1230, click="#shown [data-die]")
 
 
 def _screenshot(report: str, height: int, click: str = "") -> bytes:
@@ -235,7 +248,8 @@ def save_small(name: str, png: bytes) -> Path:
 
 
 def main() -> None:
-    makers = {make.__name__: make for make in (wiring, methods, tutorial, stress, reports, window)}
+    pages = (readme, wiring, tutorial, tft, drift, fdsoi, lot, methods, stress, window)
+    makers = {make.__name__: make for make in pages}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(makers)}; or all")
     names = parser.parse_args().names or makers
