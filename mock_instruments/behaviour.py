@@ -12,7 +12,7 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Behaviour(BaseModel):
-    """The switches of one simulated bench. docs/dev/simulator.md says what each stands for."""
+    """The options of one simulated bench. docs/dev/simulator.md says what each stands for."""
 
     model_config = ConfigDict(
         extra="forbid", strict=True, allow_inf_nan=False, validate_assignment=True
