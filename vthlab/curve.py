@@ -15,6 +15,10 @@ Floats = NDArray[np.float64]
 Polarity = Literal["n", "p"]
 #: How a note begins that tells a curve from the others of its file, such as by a device's name.
 LABEL_NOTE = "The rows with"
+# A measured drain voltage wanders around the programmed one, by this share and these volts.
+_DRAIN_WANDER, _DRAIN_OFFSET = 0.02, 1e-4
+# It counts as fixed if this share of its readings does no more.
+_STEADY_READINGS = 0.95
 
 
 class Doubt(NamedTuple):
@@ -113,7 +117,7 @@ class Curve:
             polarity=polarity,
             ig=None if ig is None else _column("ig", ig, size),
             compliance=None if compliance is None else _mask("compliance", compliance, size),
-            notes=tuple(notes),
+            notes=(notes,) if isinstance(notes, str) else tuple(notes),
             stress_time=_duration("stress_time", stress_time),
             recovery_time=_duration("recovery_time", recovery_time),
             signed_vd=bool(signed_vd),
@@ -144,9 +148,8 @@ class Curve:
         if known.size == 0:
             return None
         middle = float(np.median(known))
-        # A measured drain voltage wanders a little around the programmed one.
-        steady = np.abs(known - middle) <= 0.02 * abs(middle) + 1e-4
-        return middle if steady.mean() >= 0.95 else None
+        steady = np.abs(known - middle) <= _DRAIN_WANDER * abs(middle) + _DRAIN_OFFSET
+        return middle if steady.mean() >= _STEADY_READINGS else None
 
 
 def is_output(curve: Curve) -> bool:

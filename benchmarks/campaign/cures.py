@@ -91,7 +91,7 @@ CURES = {
         ("kill",),
     ),
     "a site remembers its stress": Cure(
-        lambda: patch("vthlab.extraction.bench_doubts.doubted", lambda result, *_: result),
+        lambda: patch("vthlab.extraction.advice.doubted", lambda result, *_: result),
         "false time",
         ("wafer stressed twice",),
     ),

@@ -7,8 +7,8 @@ from pytest import approx
 
 from benchmarks import devices
 from tests.extraction.samples import VG, bulk, linear, noisy
-from vthlab import Curve, InputError, analyze_back_gate, analyze_temperature
-from vthlab.analysis import analyze_body_effect, analyze_dibl, analyze_series
+from vthlab import Curve, InputError, analyze_back_gate, analyze_temperature, evaluate
+from vthlab.analysis import analyze_body_effect, analyze_dibl, analyze_length, analyze_series
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -115,3 +115,36 @@ def test_wrong_calls():
         analyze_back_gate([bulk()])
     with pytest.raises(InputError, match="metres"):
         analyze_back_gate([bulk(), bulk(vsb=1)], t_ox=31)
+
+
+def test_a_slow_warm_up_is_a_temperature_series():
+    curves = [bulk(kelvin=300 + 0.8 * step, seed=step) for step in range(25)]
+    assert analyze_temperature(curves).slope == approx(-1e-3, rel=0.05)
+
+
+def test_a_wandering_chuck_is_one_temperature():
+    assert analyze_series([bulk(kelvin=kelvin) for kelvin in (299, 299.7, 300.4, 301.1)]) == []
+
+
+def test_a_window_may_be_an_array():
+    curves = [bulk(kelvin=kelvin) for kelvin in (300, 350)]
+    series = analyze_temperature(curves, "max-gm", window=np.array([0.5, 1.5]))
+    assert series.slope == approx(-1e-3, rel=0.05)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_body_effect_predicts_from_a_list(sign):
+    series = analyze_body_effect([bulk(sign, vsb=vsb) for vsb in (0, 1, 2)])
+    unbiased, biased = series.predict([0, -sign])
+    assert biased - unbiased == approx(sign * 0.4 * (1.8**0.5 - 0.8**0.5), rel=0.02)
+
+
+def test_dibl_takes_the_criterion_that_all_methods_were_given():
+    (dibl,) = evaluate([bulk(), bulk(vd=1.0)], "all", current=1e-6).series
+    assert {result.params["criterion_current"] for result in dibl.results} == {1e-6}
+
+
+def test_a_length_series_refuses_a_range_of_overdrive():
+    curves = [replace(bulk(), length=length) for length in (1e-6, 2e-6)]
+    with pytest.raises(InputError, match="overdrive is a magnitude"):
+        analyze_length(curves, overdrive=(0.2, 1.0))

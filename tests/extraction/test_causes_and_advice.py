@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -130,3 +131,31 @@ def test_no_array_of_a_curve_or_its_copy_can_change(clone):
     for array in (curve.vg, curve.id, curve.vd, curve.ig, curve.compliance):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 1
+
+
+def test_a_criterion_beyond_a_conducting_gate_asks_for_no_more_drive():
+    (reason,) = extract(case("jfet-forward-gate"), "constant-current", current=1.0).reasons
+    assert reason.endswith("lies above the data. The gate leaks, so do not drive it harder.")
+    sound = extract(Curve(VG, linear(VG), 0.05), "constant-current", current=1.0)
+    assert "extend the sweep into the on state" in sound.reasons[0]
+
+
+def test_advice_in_a_list_quotes_the_listed_result():
+    results = extract_all(case("tft-with-rising-gm"), overdrive=(10, 25))
+    by_name = {result.method: result for result in results}
+    value = str(by_name["h-function"]).partition(" (")[0]
+    assert by_name["max-gm"].reasons[0].endswith(f"Or use h-function, which gives {value}.")
+
+
+def test_no_method_is_advised_that_the_bench_doubts_too():
+    curve = replace(case("tft-with-rising-gm"), doubts=[("unsettled", "It had not settled.")])
+    assert "h-function" not in str(extract(curve, "max-gm"))
+
+
+def test_a_measured_drain_voltage_of_zero_is_not_blamed_on_a_probe():
+    read_back = np.random.default_rng(0).normal(0, 2e-6, VG.size)
+    assert extract(Curve(VG, noisy(0 * VG), read_back)).causes == (Cause.DRAIN_BIAS,)
+
+
+def test_one_note_stays_one_note():
+    assert Curve(VG, linear(VG), notes="Die 3").notes == ("Die 3",)

@@ -120,6 +120,10 @@ def test_sat_lin_ratio_on_two_grids_with_a_drain_that_stops_saturating():
     assert effective_mobility(result, [0, 10.667]) == approx([0, 0.521e-4 * 10**0.518], rel=5e-3)
     with pytest.raises(InputError, match="sat-lin-ratio"):
         predict_current(extract(pair[1], "resistance-ratio"), 1, 1)
+    p_type = extract([Curve(-c.vg, -c.id, -c.vd, **known) for c in pair], "sat-lin-ratio")
+    assert predict_current(p_type, -12, -5, "p") == approx(-device.law(12.0, 5), rel=2e-3)
+    with pytest.raises(InputError, match="polarity must be 'p'"):
+        effective_mobility(p_type, -12)
 
 
 def test_resistance_ratio_on_the_papers_device():

@@ -22,6 +22,12 @@ _LEAST_FALL = 0.05
 # A stretch is a plateau below this share of the depleted slope, and depleted above the second.
 # In a thin film the depleted slope itself varies by half, as the charge moves through the film.
 _FLAT_SHARE, _STEEP_SHARE = 0.3, 0.5
+# A chord is long if it spans this share of the whole fall of Vth.
+_LONG_CHORD = 0.4
+# A depleted slope stands this many σ clear of zero.
+_CLEAR_SIGMAS = 4.0
+# A threshold has left the depleted line if it falls this share short of the line's own change.
+_OFF_LINE = 0.15
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,7 @@ class BackGateFamily(series.Series):
     """Thresholds by `method`, and the stack as the front channel's own threshold shows it.
 
     Attributes:
+        vb: The signed back bias of each result, in volts.
         regions: The back interface at each `vb`: "accumulated", "depleted", "inverted" or
             "unknown".
         coupling: dVth/dVb while it is depleted.
@@ -63,14 +70,12 @@ class BackGateFamily(series.Series):
 
     def __str__(self) -> str:
         figures = [f"Coupling = {with_sigma(self.coupling, self.coupling_sigma, 'V/V')}"]
+        from_slope, its_sigma = self.film_thickness_from_slope, self.film_thickness_from_slope_sigma
         for name, value, sigma, unit, scale in (
             ("accumulated at Vb", self.vb_accumulated, self.vb_accumulated_sigma, "V", 1),
             ("inverted at Vb", self.vb_inverted, self.vb_inverted_sigma, "V", 1),
             ("film thickness", self.film_thickness, self.film_thickness_sigma, "nm", 1e9),
-            (
-                "thickness from the slope alone",
-                *(self.film_thickness_from_slope, self.film_thickness_from_slope_sigma, "nm", 1e9),
-            ),
+            ("thickness from the slope alone", from_slope, its_sigma, "nm", 1e9),
         ):
             if math.isfinite(value):
                 figures.append(f"{name} = {with_sigma(value, sigma, unit, scale)}")
@@ -115,8 +120,9 @@ def analyze_back_gate(
 ) -> BackGateFamily:
     """Analyse a family of linear transfer curves, in order of rising `vb` (Głuszko et al.).
 
-    The stack's figures always come from `front-channel`, because Lim and Fossum's model
-    describes that knee.
+    While the back is depleted, dVth/dVb = -Cb Cbox / (Cox (Cb + Cbox)) with Cb = ε_si / t_si: the
+    paper's equation 3. The stack's figures always come from `front-channel`, because Lim and
+    Fossum's model describes that knee.
 
     Args:
         curves: One device at two or more back biases.
@@ -186,7 +192,7 @@ def _depletion_line(points: _Thresholds, upper: _Thresholds) -> tuple[series.Lin
     doubt = 2 * np.hypot(sigma[None], sigma[:, None])
     steepness = np.where(run > 0, (fall - doubt) / np.where(run > 0, run, 1), -np.inf)
     # A short chord is at the mercy of one point, so judge by the long ones.
-    long = fall >= 0.4 * fall.max()
+    long = fall >= _LONG_CHORD * fall.max()
     first, last = divmod(int(np.where(long, steepness, -np.inf).argmax()), x.size)
     if last <= first:
         return series.Line(), x[:0]
@@ -199,7 +205,7 @@ def _depletion_line(points: _Thresholds, upper: _Thresholds) -> tuple[series.Lin
 
 def _is_depleted(line: series.Line, steep: Floats, t_ox: float | None, t_box: float | None) -> bool:
     """Whether that line is too steep to be noise, or part of a plateau."""
-    if not -line.slope > 4 * line.slope_sigma:
+    if not -line.slope > _CLEAR_SIGMAS * line.slope_sigma:
         return False
     if t_ox and t_box:
         return not thickness_from_slope(line, t_ox, t_box)[0] > _THICKEST_FILM
@@ -217,7 +223,7 @@ def _flat_end(points: _Thresholds, line: series.Line, steep: Floats, towards: in
     is_reached = (is_still & (beyond[1:] | beyond[:-1])).any()
     on_line = np.abs(line.slope * (points.bias - line.centre))
     short_of_line = on_line - np.abs(points.vth - line.level)
-    return points.where(is_reached & beyond & (short_of_line > 0.15 * on_line))
+    return points.where(is_reached & beyond & (short_of_line > _OFF_LINE * on_line))
 
 
 def _plateau(line: series.Line, flat: _Thresholds) -> _Plateau:

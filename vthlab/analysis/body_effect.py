@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vthlab.analysis import series
 from vthlab.analysis.shared_range import over_one_range
@@ -18,7 +19,15 @@ SURFACE_POTENTIAL, _SURFACE_POTENTIAL_SIGMA = 0.8, 0.1
 
 @dataclass(frozen=True)
 class BodyEffect(series.Series):
-    """`body_factor` is γ in √V, `slope` the mean dVth/dVb, and `sign` +1 for n-type, else -1."""
+    """Thresholds against body bias, and the square-root law through them.
+
+    Attributes:
+        vb: The signed body voltage of each result, in volts.
+        body_factor: γ in √V.
+        slope: dVth/dVb of a straight line through all the results.
+        vth_0: The law's threshold at Vb = 0, in volts.
+        sign: +1 for an n-type device, -1 for p-type.
+    """
 
     kind = "body-effect"
     vb: Floats
@@ -29,9 +38,10 @@ class BodyEffect(series.Series):
     vth_0: float
     sign: int
 
-    def predict(self, vb: Floats) -> Floats:
-        """The fitted threshold at these body voltages."""
-        return self.vth_0 + self.sign * self.body_factor * _depletion(self.sign * vb)
+    def predict(self, vb: ArrayLike) -> Floats:
+        """Return the fitted threshold at these signed body voltages, all in volts."""
+        forward_bias = self.sign * np.asarray(vb, dtype=np.float64)
+        return self.vth_0 + self.sign * self.body_factor * _depletion(forward_bias)
 
     def __str__(self) -> str:
         gamma = with_sigma(self.body_factor, self.body_factor_sigma, "√V")
@@ -42,7 +52,16 @@ class BodyEffect(series.Series):
 def analyze_body_effect(
     curves: Iterable[Curve], method: str = "auto", **options: Any
 ) -> BodyEffect:
-    """Fit Vth = Vth0 + γ (√(2φF + Vsb) - √(2φF)), with 2φF = 0.8 ± 0.1 V."""
+    """Fit Vth = Vth0 + γ (√(2φF + Vsb) - √(2φF)), the law of a uniformly doped body.
+
+    2φF is taken as 0.8 ± 0.1 V, which is part of the σ of γ.
+
+    Args:
+        curves: One device at two or more values of `vb`. Of several such series, the one at the
+            lowest Vd is taken.
+        method: A name in `METHODS`, or "auto" for the one that most of the curves suit.
+        options: The method's options, as for `extract`.
+    """
     chosen = series.one_series(curves, "vb")
     method = series.one_method(chosen, method, options)
     vb = series.values_of(chosen, "vb")

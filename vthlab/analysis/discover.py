@@ -17,6 +17,9 @@ from vthlab.extraction import METHODS, check_options
 from vthlab.extraction.methods.table import needs_pair
 from vthlab.extraction.options import known_to
 
+# Beyond these body biases, in volts, a silicon junction would conduct or break down.
+_MOST_FORWARD, _MOST_REVERSE = 0.9, 15.0
+
 
 def analyze_series(
     curves: Iterable[Curve | Sequence[Curve]],
@@ -26,10 +29,18 @@ def analyze_series(
     t_box: float | None = None,
     **options: Any,
 ) -> list[series.Series]:
-    """Analyse each series of one device, and the length series among devices of one design.
+    """Return each series of one device, and the length series among devices of one design.
 
     Curves form a series when geometry and the other conditions agree. One in which fewer than two
     curves have a threshold is left out. DIBL always uses `constant-current`.
+
+    Args:
+        curves: In any order, each with the conditions that are known.
+        method: A name in `METHODS`, or "auto" for the one that most of a series' curves suit.
+        t_ox: The front oxide in metres. Giving it or `t_box` makes a series along Vb a back-gate
+            family, and not a body effect.
+        t_box: The buried oxide in metres.
+        options: The method's options, as for `extract`.
     """
     check_options(method, options)
     check_stack(t_ox, t_box)
@@ -71,8 +82,8 @@ def find_series(
             found.append(analyze_back_gate(group, t_ox, t_box, method, **own))
         else:
             found.append(analyze_body_effect(group, method, **own))
-    for group, _, own in along(curves, "vd"):
-        found.append(analyze_dibl(group, own.get("current")))
+    for group in series.groups_along(curves, "vd"):
+        found.append(analyze_dibl(group, options.get("current")))
     return [*drifts_of(runs, method_of, options), *_with_thresholds(found)]
 
 
@@ -97,6 +108,6 @@ def _with_thresholds(found: Iterable[series.Series]) -> list[series.Series]:
 
 
 def _is_insulated(group: list[Curve]) -> bool:
-    """A body junction would conduct under such a forward bias, or break down in reverse."""
+    """Whether the back bias is one that only a buried oxide can take."""
     forward = series.device_sign(group) * series.values_of(group, "vb")
-    return bool(forward.max() > 0.9 or forward.min() < -15)
+    return bool(forward.max() > _MOST_FORWARD or forward.min() < -_MOST_REVERSE)

@@ -74,8 +74,8 @@ def evaluate(
             finds them among the single curves: the lowest drain voltage with the highest.
         method: A method; "auto", which gives the linear curves one method and the saturated
             ones another; or "all", which gives a result by each method that applies.
-        t_ox: Front oxide thickness, for a back-gate family.
-        t_box: Buried oxide thickness.
+        t_ox: The front oxide in metres, for a back-gate family.
+        t_box: The buried oxide in metres.
         options: The method's options, as for `extract`.
     """
     check_stack(t_ox, t_box)

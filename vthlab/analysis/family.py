@@ -17,7 +17,7 @@ from vthlab.curve import Curve
 from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.auto import NAME_A_METHOD
 from vthlab.extraction.options import known_to
-from vthlab.extraction.pipeline import PreparedCurve
+from vthlab.extraction.pipeline import prepared_curve
 from vthlab.extraction.result import doubted, format_volts, remarked
 from vthlab.extraction.voting import vote
 
@@ -41,21 +41,26 @@ def results_by_one_method(
         return [shared[group] for group in groups]
     for family in _families(results):
         alone = [results[group] for group in family]
-        voted, settled = vote(alone), any(result.status == "ok" for result in alone)
-        undecided = any(one.status != "ok" and Cause.OTHER_METHOD in one.causes for one in alone)
-        agreed = {one.method for one in alone} == {voted} and not undecided
-        if agreed and "overdrive" not in METHODS[voted].options:
-            continue
-        if (
-            voted == "h-function"
-            and len(family) > 1
-            and all(map(_has_plain_contacts, family, alone))
-        ):
-            voted = "resistance-ratio"
-        shared = _over_one_range_each(family, voted, known_to(voted, options))
-        for group, own in zip(family, alone, strict=True):
-            results[group] = _by_family(own, shared[group], settled)
+        results.update(zip(family, _by_vote(family, alone, options), strict=True))
     return [results[group] for group in groups]
+
+
+def _by_vote(
+    family: Sequence[Group], alone: list[Threshold], options: Mapping[str, Any]
+) -> list[Threshold]:
+    """Return the results by the method that wins among those that `auto` gave each curve alone."""
+    voted = vote(alone)
+    undecided = any(one.status != "ok" and Cause.OTHER_METHOD in one.causes for one in alone)
+    agreed = {one.method for one in alone} == {voted} and not undecided
+    if agreed and "overdrive" not in METHODS[voted].options:
+        return alone
+    if voted == "h-function" and len(family) > 1 and all(map(_has_plain_contacts, family, alone)):
+        voted = "resistance-ratio"
+    shared = _over_one_range_each(family, voted, known_to(voted, options))
+    settled = any(one.status == "ok" for one in alone)
+    return [
+        _by_family(own, shared[group], settled) for group, own in zip(family, alone, strict=True)
+    ]
 
 
 def _has_plain_contacts(group: Group, own: Threshold) -> bool:
@@ -114,7 +119,7 @@ def regime_of(curve: Curve, result: Threshold) -> str:
     if (regime := METHODS[result.method].regime) in ("linear", "saturated"):
         return regime
     with np.errstate(all="ignore"):
-        return "saturated" if PreparedCurve(curve).saturated else "linear"
+        return "saturated" if prepared_curve(curve).saturated else "linear"
 
 
 def _families(results: Mapping[Group, Threshold]) -> list[list[Group]]:

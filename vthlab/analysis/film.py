@@ -13,9 +13,9 @@ from vthlab.analysis.series import Line
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
+from vthlab.extraction.prepare.figures import VOLTS_PER_KELVIN
 from vthlab.units import parse_quantity
 
-_BOLTZMANN = 8.617333e-5  # eV/K
 # A curve with no temperature is taken to be at this one.
 _ROOM = 300.0
 # Metres from the oxide to the middle of the channel's charge. The paper's formula has none.
@@ -40,7 +40,7 @@ Stack = tuple[float | None, float | None]
 
 
 def check_stack(t_ox: float | str | None, t_box: float | str | None) -> Stack:
-    """Return the two oxides' thicknesses in metres. Raises InputError if either is none."""
+    """Return the two oxides' thicknesses in metres. Raises InputError for what is no thickness."""
     return _thickness("t_ox", t_ox), _thickness("t_box", t_box)
 
 
@@ -90,7 +90,7 @@ def film_thickness(
     """
     if not sound:
         return _UNKNOWN
-    thermal = _BOLTZMANN * (sound[0][0].temperature or _ROOM)
+    thermal = VOLTS_PER_KELVIN * (sound[0][0].temperature or _ROOM)
     measures = [
         _from_distance(_knee_distance(sound), t_ox, thermal, between_knees=True),
         _from_distance(plateau_distance, t_ox, thermal, between_knees=False),

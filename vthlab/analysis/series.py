@@ -1,7 +1,7 @@
 """What the analyses share: grouping curves by their conditions, and a line through thresholds."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -13,17 +13,27 @@ from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold, check_options
 from vthlab.extraction.methods.table import needs_pair
-from vthlab.extraction.pipeline import PreparedCurve
+from vthlab.extraction.pipeline import prepared_curve
 from vthlab.extraction.voting import vote
 
 Conditions = dict[str, float | None]
 
+# Readings of one set point span at most this many tolerances. Beyond, they are a slow ramp.
+_WIDEST_SET_POINT = 4
+# A line's σ are widened until χ² per degree of freedom is below this, which takes a few rounds.
+_EXPLAINED, _MOST_ROUNDS = 1.02, 30
+
 
 @dataclass(frozen=True)
 class Series:
-    """Thresholds along one condition.
+    """Thresholds along one condition. `str` gives its figures, and `as_dict` every field.
+
+    Each figure is in SI units and has a `_sigma`. One that the curves do not support is NaN.
 
     Attributes:
+        kind: Which series this is, such as "temperature".
+        method: The one method of all the results.
+        results: One for each curve or pair, in order of the condition.
         fixed: The conditions that were held; None where unknown.
         reasons: Why a figure is missing or doubtful.
     """
@@ -72,9 +82,8 @@ class Line:
     def at(self, x: float) -> tuple[float, float]:
         """The value and its σ."""
         lever = x - self.centre
-        return self.level + self.slope * lever, math.hypot(
-            self.level_sigma, self.slope_sigma * lever
-        )
+        sigma = math.hypot(self.level_sigma, self.slope_sigma * lever)
+        return self.level + self.slope * lever, sigma
 
 
 def fit_line(x: Floats, y: Floats, sigma: Floats) -> Line:
@@ -82,13 +91,13 @@ def fit_line(x: Floats, y: Floats, sigma: Floats) -> Line:
     if x.size < 2 or np.ptp(x) == 0:
         return Line()
     extra = 0.0
-    for _ in range(30):
+    for _ in range(_MOST_ROUNDS):
         weight = 1 / (sigma**2 + extra + 1e-14)
         centre, level = np.average(x, weights=weight), np.average(y, weights=weight)
         leverage = weight @ (x - centre) ** 2
         slope = weight @ ((x - centre) * (y - level)) / leverage
         excess = weight @ (y - level - slope * (x - centre)) ** 2 / max(x.size - 2, 1)
-        if excess < 1.02:
+        if excess < _EXPLAINED:
             break
         extra += (excess - 1) / weight.mean()
     return Line(*map(float, (slope, leverage**-0.5, centre, level, weight.sum() ** -0.5)))
@@ -122,9 +131,11 @@ def set_points(curves: Sequence[Curve], name: str) -> list[list[Curve]]:
     absolute, relative = CONDITIONS[name].tolerance
     valued = [(condition(curve, name), curve) for curve in curves]
     groups: list[list[Curve]] = []
-    previous = -math.inf
+    first = previous = -math.inf
     for value, curve in sorted(((v, c) for v, c in valued if v is not None), key=lambda p: p[0]):
-        if value - previous > absolute + relative * abs(value):
+        tolerance = absolute + relative * abs(value)
+        if value - previous > tolerance or value - first > _WIDEST_SET_POINT * tolerance:
+            first = value
             groups.append([])
         groups[-1].append(curve)
         previous = value
@@ -192,15 +203,19 @@ def one_method(curves: Sequence[Curve], method: str, options: dict[str, Any]) ->
 def device_sign(curves: Sequence[Curve]) -> int:
     """+1 if most of the curves that have a shape are n-type, else -1."""
     with np.errstate(all="ignore"):
-        votes = sum(branch.sign for curve in curves for branch in PreparedCurve(curve).branches[:1])
+        votes = sum(
+            branch.sign for curve in curves for branch in prepared_curve(curve).branches[:1]
+        )
     return -1 if votes < 0 else 1
 
 
 def _plain(value: Any) -> Any:
-    converters: list[tuple[Any, Callable[[Any], Any]]] = [
-        (Threshold, Threshold.as_dict),
-        (dict, lambda items: {key: _plain(item) for key, item in items.items()}),
-        (list | tuple | np.ndarray, lambda items: [_plain(item) for item in items]),
-        (float, lambda number: float(number) if math.isfinite(number) else None),
-    ]
-    return next((convert(value) for kind, convert in converters if isinstance(value, kind)), value)
+    if isinstance(value, Threshold):
+        return value.as_dict()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

@@ -12,8 +12,8 @@ from vthlab.extraction import METHODS, Threshold
 from vthlab.extraction.options import RANGES
 from vthlab.extraction.result import remarked
 
-# The range ends where the shortest sweep does, unless that has less than this
-# share of the usual reach. One short sweep must not cost all the others their precision.
+# The range ends where the shortest sweep does, unless that has less than this share of the usual
+# reach. One short sweep must not cost all the others their precision.
 _SHARED_REACH = 0.7
 
 
@@ -44,7 +44,8 @@ def over_one_range(
     same for every curve, and drops out of their differences.
     """
     results = [threshold_of(one, method, **options) for one in compared]
-    if any(options.get(name) for name in RANGES) or not (shared := shared_range(results)):
+    is_given = any(options.get(name) is not None for name in RANGES)
+    if is_given or not (shared := shared_range(results)):
         return results
     low, high = shared["overdrive"]
     span = f"{low:.3g} to {high:.3g} V of overdrive"

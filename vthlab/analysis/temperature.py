@@ -24,6 +24,7 @@ class TemperatureSeries(series.Series):
     """Thresholds against temperature, and the line through them.
 
     Attributes:
+        temperature: That of each result in kelvin, coldest first.
         slope: dVth/dT in V/K. Its σ comes from the thresholds' repeatability and scatter.
         vth_300: The line's value at 300 K.
         tangents: With `trap-dos`, the results of `max-gm`, which Qiang compares it with.
@@ -67,10 +68,14 @@ class TemperatureSeries(series.Series):
 def analyze_temperature(
     curves: Iterable[Curve | Sequence[Curve]], method: str = "auto", **options: Any
 ) -> TemperatureSeries:
-    """Fit a line to the threshold of one device at several temperatures, coldest first.
+    """Fit Vth = vth_300 + slope × (T - 300 K), weighting each threshold by its repeatability.
 
-    With a method for pairs, each temperature needs a linear and a saturated curve. If the curves
-    hold several series, the one nearest Vb = 0 at the lowest Vd is taken; see `analyze_series`.
+    Args:
+        curves: One device, each curve with its `temperature` in kelvin. Of several series, the one
+            nearest Vb = 0 at the lowest Vd is taken; `analyze_series` gives them all.
+        method: A name in `METHODS`, or "auto" for the one that most of the curves suit. With a
+            method for pairs, each temperature needs a linear and a saturated curve.
+        options: The method's options, as for `extract`.
     """
     check_options(method, options)
     listed = series.as_curves(curves)

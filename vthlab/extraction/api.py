@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from vthlab.causes import Premature
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction.advice import advised
@@ -23,8 +24,7 @@ def extract(curves: Curves, method: str = "auto", **options: Any) -> Threshold:
 
     Args:
         curves: From a pair, a method for one curve takes the curve of its regime.
-        method: "auto", or a name in `METHODS`. `help(METHODS[name].function)` gives its equation,
-            its source and its options.
+        method: "auto", or a name in `METHODS`. `help(METHODS[name].function)` defines each.
         options: In SI units, or as text such as "100nA". All methods take `window=(low, high)`, a
             range of signed gate voltage that replaces the one they would find. The four that draw
             a paper's line also take `overdrive=(low, high)`, in volts counted from Vth.
@@ -40,7 +40,8 @@ def live_estimate(curves: Curves, method: str = "auto", **options: Any) -> Thres
     """
     with np.errstate(all="ignore"):
         device, attempt = _run(curves, method, options, live=True)
-        return None if attempt.premature else advised(device, attempt)
+        must_wait = any(isinstance(doubt, Premature) for doubt in attempt.doubts)
+        return None if must_wait or attempt.result.status == "failed" else advised(device, attempt)
 
 
 def extract_all(curves: Curves, **options: Any) -> list[Threshold]:

@@ -21,10 +21,14 @@ def parse_options(text: str) -> dict[str, Any]:
 
 def in_si(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options with each text read as a number, and each range as a tuple."""
-    converted = {}
+    converted = dict(options)
     for name, value in options.items():
         try:
-            converted[name] = _range(value) if name in RANGES else _number(name, value)
+            if name in RANGES:
+                converted[name] = _range(value)
+            elif isinstance(value, str):
+                unit = type_of(name).unit
+                converted[name] = parse_quantity(value, unit) if unit else float(value)
         except ValueError:
             raise InputError(
                 f"{name} cannot be {value!r}. Options read like current=100nA, window=0.4:0.9 or "
@@ -71,13 +75,6 @@ def type_of(name: str) -> Option:
     """Return an option's unit and sign. A name means the same in every method."""
     rows = (row.option_types[name] for row in METHODS.values() if name in row.option_types)
     return next(rows, Option())
-
-
-def _number(name: str, value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    unit = type_of(name).unit
-    return parse_quantity(value, unit) if unit else float(value)
 
 
 def _range(value: Any) -> Any:

@@ -19,6 +19,7 @@ from vthlab.extraction.estimate import NO_FIT, Estimate, NoThreshold
 from vthlab.extraction.hysteresis import UNREPEATED_SHARE, hysteresis_of
 from vthlab.extraction.methods.method import Method
 from vthlab.extraction.methods.table import METHODS
+from vthlab.extraction.numerics.arrays import largest
 from vthlab.extraction.options import in_si, known_to
 from vthlab.extraction.prepare import checks
 from vthlab.extraction.prepare.branch import Branch, FitRange
@@ -45,12 +46,6 @@ class Attempt:
 
     result: Threshold
     doubts: Sequence[Reason]
-
-    @property
-    def premature(self) -> bool:
-        """Whether more of the sweep is needed before the result means anything."""
-        has_failed = self.result.status == "failed"
-        return has_failed or any(isinstance(doubt, Premature) for doubt in self.doubts)
 
 
 class PreparedCurve:
@@ -145,8 +140,7 @@ class Device:
     def __init__(
         self, curves: Curves, options: Mapping[str, Any] | None = None, live: bool = False
     ) -> None:
-        given = [curves] if isinstance(curves, Curve) else curves
-        listed = list(given) if isinstance(given, Iterable) else []
+        listed = list(curves) if isinstance(curves, Iterable) else [curves]
         if not listed or not all(isinstance(curve, Curve) for curve in listed):
             raise InputError("Give a Curve, or a list of a linear and a saturated Curve.")
         if len(listed) > 2:
@@ -266,9 +260,7 @@ def _params(
 def _range_step_sigma(branch: Branch, window: FitRange) -> float:
     """Return half the gate voltage that was made up below the range, for its cause is unknown."""
     lift = sum(abs(step.lift) for step in branch.range_steps if step.vg < window[1])
-    if not lift:
-        return 0.0
-    return lift / 2 / float(branch.root_gm.profile[branch.vg <= window[1]].max())
+    return lift / 2 / largest(branch.root_gm.profile[branch.vg <= window[1]]) if lift else 0.0
 
 
 def _caveats(method: Method, one: PreparedCurve) -> list[Reason]:
@@ -305,15 +297,12 @@ def _screen(method: Method, prepared: list[PreparedCurve], windowed: bool) -> li
 
 
 def _wrong_regime(method: Method, prepared: list[PreparedCurve]) -> list[Reason]:
+    low, high = prepared[0].branches[0], prepared[-1].branches[0]
     if not method.needs_pair:
-        return checks.check_regime(prepared[0].branches[0], method.regime)
-    low, high = (one.branches[0] for one in prepared)
-    if checks.check_regime(low, "linear") or checks.check_regime(high, "saturated"):
-        return because(
-            Cause.REGIME,
-            "This method needs one linear and one saturated curve: check the drain voltages.",
-        )
-    return []
+        return checks.check_regime(low, method.regime)
+    is_wrong = checks.check_regime(low, "linear") or checks.check_regime(high, "saturated")
+    sentence = "This method needs one linear and one saturated curve: check the drain voltages."
+    return because(Cause.REGIME, sentence) if is_wrong else []
 
 
 def _estimate(method: Method, branches: list[Branch], options: Mapping[str, Any]) -> Estimate:

@@ -10,17 +10,14 @@ from vthlab.extraction.result import Threshold
 # odd broken die on a silicon wafer stays far below it.
 _POWER_LAW_VOTES = 0.2
 
-#: How many curves `auto` gave each (method, status).
-Tally = Mapping[tuple[str, str], int]
-
 
 def vote(results: Iterable[Threshold]) -> str:
     """Return the one method for the curves of which `auto` gave these results."""
     return winner(Counter((result.method, result.status) for result in results))
 
 
-def winner(tally: Tally) -> str:
-    """Return the method of most curves. The soundest alone have a vote.
+def winner(tally: Mapping[tuple[str, str], int]) -> str:
+    """Return the method of most curves, counted by (method, status). The soundest alone vote.
 
     A power law also describes a curve that has a steepest tangent, but not the reverse. So it
     needs only a minority.

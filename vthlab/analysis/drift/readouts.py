@@ -17,7 +17,7 @@ from vthlab.conditions import CONDITIONS, TIMES, condition
 from vthlab.curve import Curve
 from vthlab.errors import InputError
 from vthlab.extraction import Threshold
-from vthlab.extraction.bench_doubts import with_bench_doubts
+from vthlab.extraction.advice import with_bench_doubts
 from vthlab.extraction.criteria.faults import FEWEST_POINTS
 from vthlab.extraction.result import Status, doubted
 from vthlab.units import parse_quantity

@@ -9,12 +9,12 @@ import numpy as np
 
 from vthlab.analysis import series
 from vthlab.analysis.length import fit as length_fit
-from vthlab.analysis.length.fit import FEWEST_LENGTHS, fit_resistance
+from vthlab.analysis.length.fit import FEWEST_LENGTHS, ResistanceLine, fit_resistance
 from vthlab.analysis.remembered import threshold_of
 from vthlab.curve import Curve, Floats
 from vthlab.errors import InputError
 from vthlab.extraction import METHODS, Method
-from vthlab.extraction.pipeline import PreparedCurve
+from vthlab.extraction.pipeline import prepared_curve
 from vthlab.extraction.prepare.branch import Branch
 from vthlab.support.wording import with_sigma
 
@@ -32,6 +32,8 @@ _LARGE_ROLL_OFF = 0.15
 _SYSTEMATIC_MISFIT = 0.02
 # The share by which resistance must grow over the lengths for a line to mean anything.
 _LEAST_GROWTH = 0.02
+# Where the channel is left less than this share of Vd, that is mostly the contacts' error.
+_LEAST_CHANNEL_SHARE = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,7 +179,7 @@ def _devices(
     for curve in curves:
         result = threshold_of(curve, method, **options)
         with np.errstate(all="ignore"):
-            branches = PreparedCurve(curve).branches if result.status != "failed" else []
+            branches = prepared_curve(curve).branches if result.status != "failed" else []
         if branches and not branches[0].saturated:
             vd = abs(curve.fixed_vd or 0)
             onset = branches[0].sign * result.vth + vd / 2
@@ -190,7 +192,7 @@ def _devices(
         if np.unique(_lengths(devices)).size >= FEWEST_LENGTHS:
             left_out = len(curves) - len(devices)
             reason = f"The resistances leave out {left_out} of {len(curves)} curves as not ok."
-            return devices, [reason] * bool(left_out)
+            return devices, [reason] if left_out else []
     raise _NoContacts("fewer than three lengths have a linear curve with a threshold")
 
 
@@ -224,8 +226,7 @@ def _without_contacts(
     for device in devices:
         curve, branch = device.branch.curve, device.branch
         channel_share = 1 - branch.current * ohms / device.vd
-        # Where the contacts take most of Vd, what is left is mostly the error of their value.
-        kept = np.minimum.accumulate(channel_share) > 0.3
+        kept = np.minimum.accumulate(channel_share) > _LEAST_CHANNEL_SHARE
         vg, current = branch.vg[kept], branch.current[kept] / channel_share[kept]
         channel = Curve(branch.sign * vg, branch.sign * current, branch.sign * device.vd)
         result = threshold_of(replace(channel, temperature=curve.temperature), method, **options)
@@ -246,45 +247,13 @@ def _contacts(
     devices: Sequence[_Device], overdrives: Floats, resistances: Floats, reasons: list[str]
 ) -> Contacts:
     """Return the figures from resistances times width, and add to `reasons`."""
-    length = _lengths(devices)
-    changes_with_length = _changes_with_length(devices, overdrives[-1])
-    resistance = resistances[:, -1]
+    length, resistance = _lengths(devices), resistances[:, -1]
     line = fit_resistance(length, resistance)
     check = length_fit.fit_theta_against_beta(overdrives, resistances)
-    value, sigma = line.intercept, line.intercept_sigma
+    changes_with_length = _changes_with_length(devices, overdrives[-1])
+    value, sigma = _judged_intercept(length, resistance, line, check, changes_with_length, reasons)
     # The contacts cannot take more than the whole of any device.
     most = float(resistance.min())
-    lengths = np.unique(length).size
-    if length_fit.strays_from_line(length, resistance) or (
-        changes_with_length and line.scatter > _SYSTEMATIC_MISFIT and lengths > FEWEST_LENGTHS
-    ):
-        lowest, *_, highest = (
-            f"{_ohm_microns(intercept)} from L = {first * 1e6:.4g} to {last * 1e6:.4g} µm"
-            for intercept, first, last in length_fit.intercepts_of_neighbours(length, resistance)
-        )
-        reasons.append(
-            "The contact resistance depends on which lengths are used, so only a bound is given: "
-            f"the line gives {lowest}, but {highest}. Either one device is faulty, or the channel "
-            "is not the same at all lengths, as with halo implants."
-        )
-        value = sigma = math.nan
-    elif line.slope * np.ptp(length) < _LEAST_GROWTH * most:
-        value = sigma = math.nan  # These are no lengths of one design, or not the right ones.
-    elif value < -2 * sigma:
-        reasons.append(
-            f"The line meets L = 0 at {_ohm_microns(value)}, so only a bound is given. The "
-            "channels are shorter than stated, or the short ones conduct better."
-        )
-        value = sigma = math.nan
-    elif abs(check.intercept - value) > 2 * math.hypot(sigma, check.intercept_sigma):
-        reasons.append(
-            f"θ against β gives {_ohm_microns(check.intercept)} for the contacts, and σ includes "
-            "that difference. The gate acts on the contacts, or the true lengths or the "
-            "mobilities differ from what the line assumes."
-        )
-        sigma = max(sigma, abs(check.intercept - value) / 2 + check.intercept_sigma)
-    elif changes_with_length:
-        reasons.append("Vth changes much with length, and the line assumes that mobility does not.")
     if value - 2 * sigma <= 0:
         reasons.append("The contacts cannot be told from zero: add shorter devices, or more.")
     has_slope = line.slope > 2 * line.slope_sigma
@@ -301,6 +270,48 @@ def _contacts(
         sheet_resistance=line.slope if has_slope else math.nan,
         sheet_resistance_sigma=line.slope_sigma if has_slope else math.nan,
     )
+
+
+def _judged_intercept(
+    length: Floats,
+    resistance: Floats,
+    line: ResistanceLine,
+    check: ResistanceLine,
+    changes_with_length: bool,
+    reasons: list[str],
+) -> tuple[float, float]:
+    """Return the intercept and its σ, or NaN if it is no contact resistance. Add to `reasons`."""
+    value, sigma = line.intercept, line.intercept_sigma
+    misfits = line.scatter > _SYSTEMATIC_MISFIT and np.unique(length).size > FEWEST_LENGTHS
+    if length_fit.strays_from_line(length, resistance) or (changes_with_length and misfits):
+        lowest, *_, highest = (
+            f"{_ohm_microns(intercept)} from L = {first * 1e6:.4g} to {last * 1e6:.4g} µm"
+            for intercept, first, last in length_fit.intercepts_of_neighbours(length, resistance)
+        )
+        reasons.append(
+            "The contact resistance depends on which lengths are used, so only a bound is given: "
+            f"the line gives {lowest}, but {highest}. Either one device is faulty, or the channel "
+            "is not the same at all lengths, as with halo implants."
+        )
+        return math.nan, math.nan
+    if line.slope * np.ptp(length) < _LEAST_GROWTH * resistance.min():
+        return math.nan, math.nan  # These are no lengths of one design, or not the right ones.
+    if value < -2 * sigma:
+        reasons.append(
+            f"The line meets L = 0 at {_ohm_microns(value)}, so only a bound is given. The "
+            "channels are shorter than stated, or the short ones conduct better."
+        )
+        return math.nan, math.nan
+    if abs(check.intercept - value) > 2 * math.hypot(sigma, check.intercept_sigma):
+        reasons.append(
+            f"θ against β gives {_ohm_microns(check.intercept)} for the contacts, and σ includes "
+            "that difference. The gate acts on the contacts, or the true lengths or the "
+            "mobilities differ from what the line assumes."
+        )
+        return value, max(sigma, abs(check.intercept - value) / 2 + check.intercept_sigma)
+    if changes_with_length:
+        reasons.append("Vth changes much with length, and the line assumes that mobility does not.")
+    return value, sigma
 
 
 def _ohm_microns(ohm_metres: float) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ class LengthSeries(Contacts, series.Series):
     """Thresholds against length, shortest first, with the figures of `Contacts`.
 
     Attributes:
-        roll_off: Each threshold less that of the longest device that has one.
+        length: That of each result, in metres.
+        roll_off: Each threshold less that of the longest device that has one, in volts.
     """
 
     kind = "length"
@@ -48,18 +50,19 @@ def analyze_length(
 ) -> LengthSeries:
     """Return the roll-off and the contacts of devices that differ only in channel length.
 
-    If the curves hold several series, the one nearest Vb = 0 at the lowest Vd is taken.
+    By the transfer-length method, W Vd/Id = contact resistance + sheet resistance × L at equal
+    overdrive. If the curves hold several series, the one nearest Vb = 0 at the lowest Vd is taken.
 
     Args:
         curves: Each needs its `length`. Resistances need `vd` and `width`, and mobility `cox`.
         method: The method for the thresholds.
-        overdrive: |Vg - Vth| - |Vd|/2, at which the resistances are compared. By default it is
-            the highest that every curve reaches.
+        overdrive: |Vg - Vth| - |Vd|/2 in volts, at which the resistances are compared. By default
+            it is the highest that every curve reaches.
         options: The method's options.
     """
     if isinstance(overdrive, str):
         overdrive = parse_quantity(overdrive, "V")
-    if overdrive is not None and not 0 < overdrive < math.inf:
+    if overdrive is not None and not (isinstance(overdrive, Real) and 0 < overdrive < math.inf):
         raise InputError(f"The overdrive is a magnitude above zero, not {overdrive}.")
     chosen = series.one_series(series.as_curves(curves), "length")
     asked, method = method, series.one_method(chosen, method, options)

@@ -79,11 +79,10 @@ def _growth(slopes: Slopes, overdrive: float, stretch: float = _STRETCH) -> Grow
     """Return ln(s₂ / s₁) / ln(x₂ / x₁) for the slopes in the two halves of the last stretch."""
     x, end = slopes.x, float(slopes.x[-1])
     peaked = x[slopes.last] < end - 0.35 * overdrive
-    if peaked and slopes.profile[(slopes.last + 2 * x.size) // 3] < 0.9 * slopes.peak:
-        return Growth(0.0, 0.0, overdrive)
+    has_fallen = peaked and slopes.profile[(slopes.last + 2 * x.size) // 3] < 0.9 * slopes.peak
     middle = min(int(x.searchsorted(end - stretch / 2 * overdrive)), x.size - 2)
     first = min(int(x.searchsorted(end - stretch * overdrive)), middle - 1)
-    if first < 0:
+    if has_fallen or first < 0:
         return Growth(0.0, 0.0, overdrive)
     before, before_sigma = line_slope(*slopes.points(slice(first, middle + 1)))
     after, after_sigma = line_slope(*slopes.points(slice(middle, None)))

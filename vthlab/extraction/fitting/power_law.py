@@ -33,7 +33,7 @@ class ResistanceLaw(NamedTuple):
         return self.series / float(self.inverse_current(np.array(vg)))
 
 
-def fit_resistance(branch: Branch, points: Points, power: float | None = None) -> Fit:
+def fit_inverse_current(branch: Branch, points: Points, power: float | None = None) -> Fit:
     """Return the `ResistanceLaw` with the least relative misses. `power` is fitted unless given.
 
     This is the line through -R'/R'' or Id/√gm, without the noise of taking derivatives.

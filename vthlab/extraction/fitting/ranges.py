@@ -58,13 +58,6 @@ class Fit(NamedTuple):
     misfit: float
 
 
-class _Shift(NamedTuple):
-    """How far another range moves each value, and how far noise alone would."""
-
-    size: Floats
-    noise: Floats
-
-
 @dataclass(frozen=True)
 class LineMethod:
     """A paper's procedure on one device.
@@ -93,8 +86,7 @@ class LineMethod:
         if window is not None:
             return self._in_window((window[0], min(window[1], last)))
         if overdrive is not None:
-            low, high = sorted(map(abs, overdrive))
-            return self._in_overdrive(low, high, last)
+            return self._in_overdrive(min(map(abs, overdrive)), max(map(abs, overdrive)), last)
         top = last
         for _ in range(_FOOT_ROUNDS if self.saturated_for < last - self.branch.vg[0] else 0):
             # A square law has its foot at a tenth of the overdrive.
@@ -182,20 +174,21 @@ class RangeFit:
         return self.root - self.method.root_above
 
     @cached_property
-    def _parts(self) -> list[_Shift]:
-        """What the lower and the upper part of the range give."""
+    def _parts(self) -> list[tuple[Floats, Floats]]:
+        """The shifts to the lower and to the upper part of the range."""
         low, high = self.window
         length = _PART * (high - low)
         return self._shifts_to((low, low + length), (high - length, high))
 
-    def _shifts_to(self, *ranges: FitRange) -> list[_Shift]:
+    def _shifts_to(self, *ranges: FitRange) -> list[tuple[Floats, Floats]]:
+        """Return how far each of these ranges moves the values, and how far noise alone would."""
         shifts = []
         for window in ranges:
             with suppress(NoThreshold, np.linalg.LinAlgError):
                 other = self.method.fit(self.method.points(window))
                 noise = np.sqrt(((other.effects - self.fit.effects) ** 2).sum(axis=1))
                 if np.isfinite(other.values).all():
-                    shifts.append(_Shift(np.abs(other.values - self.fit.values), noise))
+                    shifts.append((np.abs(other.values - self.fit.values), noise))
         return shifts
 
     def _range_variance(self) -> Floats | float:
@@ -204,7 +197,7 @@ class RangeFit:
         if not self.given:  # Below a range that the user chose there may be a fault.
             low, high = (self.root + _SHORTER * (end - self.root) for end in self.window)
             shifts = shifts + self._shifts_to((low, high))
-        squares = [np.maximum(shift.size**2 - shift.noise**2, 0) for shift in shifts]
+        squares = [np.maximum(size**2 - noise**2, 0) for size, noise in shifts]
         return sum(squares, 0.0) / max(len(squares), 1)
 
     def estimate(self, line: str, power: float, plausible: bool) -> tuple[Estimate, list[float]]:
@@ -233,7 +226,7 @@ class RangeFit:
         e_fold = steepest_rise(self.method.branch, math.e, below=self.root) or 0.0
         if self.window[1] - self.root < fits.LEAST_REACH * max(power, 2) * e_fold:
             return [_IN_THE_KNEE]
-        shift = max((part.size[0] - 2 * part.noise[0] for part in self._parts), default=0.0)
+        shift = max((size[0] - 2 * noise[0] for size, noise in self._parts), default=0.0)
         if not plausible:
             why = "no transistor has the power law that it gives"
         elif shift > fits.CROOKED_SHIFT * (self.window[1] - self.vth):

@@ -1,7 +1,6 @@
 """The steepest tangent to a noisy curve, and where it meets zero."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,16 +18,6 @@ from vthlab.extraction.prepare.branch import Branch, FitRange
 # true peak, and on a slope that still creeps up.
 _AT_PEAK, _CREEPING = 1.5, 2.2
 _LAWS = ("h-function", "resistance-ratio")
-
-
-class _Tangent(NamedTuple):
-    """`root` ± `sigma` of the line that touches at `touch`."""
-
-    root: float
-    sigma: float
-    repeatability: float
-    slope: float
-    touch: float
 
 
 def steepest_tangent(
@@ -51,31 +40,28 @@ def steepest_tangent(
     part = _around_peak(slopes)
     if part.stop - part.start < 3:
         raise NoThreshold.of(TOO_FEW_ON)
-    fitted = _steepest_of_fit(slopes, part, branch.noise.trusted_share)
-    rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * (fitted.touch - fitted.root)
+    root, sigma, scatter, slope, touch = _steepest_of_fit(slopes, part, branch.noise.trusted_share)
+    rippled = 0.4 * slopes.ripple(part.stop) / slopes.peak * (touch - root)
     if branch.noise.wanders:  # Wandering noise can make the steepest place itself.
-        rippled = math.hypot(rippled, 0.7 * (fitted.root - slopes.root))
-    sigma = math.hypot(fitted.sigma, unfinished_sigma(slopes, growth), rippled)
+        rippled = math.hypot(rippled, 0.7 * (root - slopes.root))
+    sigma = math.hypot(sigma, unfinished_sigma(slopes, growth), rippled)
     # Noise also tips the choice of the smoothing and of the place, unless the sweep's end fixes it.
     tipped = 1.0 if growth.rising else _CREEPING if growth.shortfall else _AT_PEAK
-    estimate = Estimate(
-        fitted.root,
-        math.hypot(sigma, grid_sigma(x, fitted.touch, fitted.root)),
-        window or (float(x[part.start]), float(x[part.stop - 1])),
-        voltages={"vg_at_peak": fitted.touch},
-        repeatability=min(sigma, tipped * fitted.repeatability),
-    )
+    used = window or (float(x[part.start]), float(x[part.stop - 1]))
+    estimate = Estimate(root, math.hypot(sigma, grid_sigma(x, touch, root)), used)
+    estimate.repeatability = min(sigma, tipped * scatter)
+    estimate.voltages["vg_at_peak"] = touch
     if growth.rising:
         cure = "raise the compliance" if branch.clipped else "extend it, if the gate can take it"
         sentence = f"The sweep ends before the {place}: {cure}."
         estimate.doubts += because_so_far(Cause.SWEEP_RANGE, sentence, _LAWS)
     elif part.stop - part.start < 4:
         estimate.doubts.append(TOO_FEW_ON)
-    return estimate, fitted.slope
+    return estimate, slope
 
 
-def _steepest_of_fit(slopes: Slopes, part: slice, trusted_share: float) -> _Tangent:
-    """Return the tangent where a smooth fit to that part is steepest.
+def _steepest_of_fit(slopes: Slopes, part: slice, trusted_share: float) -> tuple[float, ...]:
+    """Return the root, σ, repeatability, slope and place of a smooth fit's steepest tangent.
 
     The root of a tangent, x - y/y', is largest where the slope is, and is flat around there.
     """
@@ -99,7 +85,7 @@ def _steepest_of_fit(slopes: Slopes, part: slice, trusted_share: float) -> _Tang
         before = fit.x[index] - 0.25 * min(overdrive[index, chosen], fit.x[index] - x[0])
         earlier = float(np.interp(before, fit.x, fit.x - overdrive[:, chosen]))
         sigma = math.hypot(sigma, 0.7 * (root - earlier))
-    return _Tangent(root, sigma, scatter, float(steepness[index, chosen]), float(fit.x[index]))
+    return root, sigma, scatter, float(steepness[index, chosen]), float(fit.x[index])
 
 
 def grid_sigma(x: Floats, read_at: float, threshold: float) -> float:

@@ -33,12 +33,10 @@ def front_channel(branch: Branch, window: FitRange | None = None) -> Estimate:
     distance = knees.upper - knees.lower
     start = max(knees.between, knees.upper - 0.65 * distance) - 0.15 * distance
     around = window or (start, knees.upper + max(distance, knees.upper - start))
-    knee = Curvature(*branch.gm.points(branch.inside(around, least=5))).sharpest(unsmoothed=False)
-    estimate = Estimate(knee.position, knee.sigma, window or knee.window)
-    estimate.repeatability = knee.repeatability
-    estimate.params["smoothing"] = knee.width
-    estimate.voltages["front_knee"] = knee.position
-    if not knee.inside:
+    curvature = Curvature(*branch.gm.points(branch.inside(around, least=5)))
+    estimate, inside, _ = curvature.sharpest(window, unsmoothed=False)
+    estimate.voltages["front_knee"] = estimate.vth
+    if not inside:
         estimate.doubts += because_so_far(
             Cause.SWEEP_RANGE,
             "The upper knee is not resolved: extend the sweep past it, use smaller gate steps, or "

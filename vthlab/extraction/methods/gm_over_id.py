@@ -7,7 +7,7 @@ from vthlab.extraction.criteria import faults, figures, shapes
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.numerics.arrays import last_true
-from vthlab.extraction.numerics.curvature import Bend, Curvature
+from vthlab.extraction.numerics.curvature import Curvature
 from vthlab.extraction.prepare.branch import Branch, FitRange
 from vthlab.extraction.prepare.checks import check_past_tail
 
@@ -15,11 +15,9 @@ from vthlab.extraction.prepare.checks import check_past_tail
 def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth is where gm/Id = d ln Id / dVg falls most steeply (Flandre et al., 2010)."""
     curvature = log_curvature(branch, window)
-    bend = curvature.sharpest()
-    start, there = np.interp([curvature.x[0], bend.position], branch.vg, branch.current)
-    seen_whole = bend.inside and there > faults.LEAST_TAIL_RISE * start
-    estimate = Estimate(bend.position, bend.sigma, window or bend.window, {"smoothing": bend.width})
-    estimate.repeatability = bend.repeatability
+    estimate, inside, share = curvature.sharpest(window)
+    start, there = np.interp([curvature.x[0], estimate.vth], branch.vg, branch.current)
+    seen_whole = inside and there > faults.LEAST_TAIL_RISE * start
     estimate.doubts += check_past_tail(branch)
     if not (seen_whole or estimate.doubts):
         estimate.doubts += because_so_far(
@@ -29,22 +27,22 @@ def gm_over_id(branch: Branch, window: FitRange | None = None) -> Estimate:
             "lower range or a wider sweep.",
         )
     if not (window or estimate.doubts):
-        estimate.doubts += _check_single_fall(branch, bend)
+        estimate.doubts += _check_single_fall(branch, estimate.vth, share)
     return estimate
 
 
-def _check_single_fall(branch: Branch, bend: Bend) -> list[Reason]:
+def _check_single_fall(branch: Branch, vth: float, share: float) -> list[Reason]:
     """Return a doubt unless gm/Id falls in this one place, and from there on as m / (Vg - Vth)."""
-    above = (branch.vg > bend.position) & (branch.smooth > 0)
+    above = (branch.vg > vth) & (branch.smooth > 0)
     least_gm = (branch.gm.profile - 2 * branch.gm.sigma)[above]
-    power = (branch.vg[above] - bend.position) * least_gm / branch.smooth[above]
+    power = (branch.vg[above] - vth) * least_gm / branch.smooth[above]
     if power.max(initial=0.0) > shapes.HIGHEST_DRIFT_POWER:
         return because(
             Cause.KINK,
             "gm/Id falls most steeply far down the tail, as at a hump that a parasitic channel "
             "makes: set a fit range (window) around the main knee, or use another method.",
         )
-    if bend.share < shapes.LEAST_BEND_SHARE:
+    if share < shapes.LEAST_BEND_SHARE:
         return because(
             Cause.CROOKED,
             "gm/Id falls gradually or in several stages, so its steepest place marks no threshold.",

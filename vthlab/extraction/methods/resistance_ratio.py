@@ -13,7 +13,7 @@ from vthlab.curve import Floats
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
 from vthlab.extraction.fitting.line import line_through, misfit_of
-from vthlab.extraction.fitting.power_law import ResistanceLaw, fit_resistance
+from vthlab.extraction.fitting.power_law import ResistanceLaw, fit_inverse_current
 from vthlab.extraction.fitting.ranges import LineMethod
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
@@ -33,8 +33,8 @@ def resistance_ratio(
     noise. The three-point ratios of equation 12 give `vth_discrete`.
     """
     vd, half_vd = branch.vd or math.nan, (branch.vd or 0.0) / 2
-    method = LineMethod(branch, partial(fit_resistance, branch), 4, _SKIP, root_above=half_vd)
-    found = method.carry_out(window, overdrive)
+    fit = partial(fit_inverse_current, branch)
+    found = LineMethod(branch, fit, 4, _SKIP, root_above=half_vd).carry_out(window, overdrive)
     law = ResistanceLaw(*found.fit.values.tolist())
     lowest, highest = fits.LINEAR_POWERS
     has_real_series = law.series_share(found.window[1]) > fits.LEAST_SERIES_SHARE

@@ -15,12 +15,10 @@ from vthlab.extraction.prepare.checks import check_past_tail
 
 def second_derivative(branch: Branch, window: FitRange | None = None) -> Estimate:
     """Vth is where dgm/dVg peaks or, in saturation, the second derivative of √Id."""
-    bend = knee_curvature(branch, window).sharpest()
-    sigma = math.hypot(bend.sigma, _regime_sigma(branch, window, bend.position))
-    estimate = Estimate(bend.position, sigma, window or bend.window, {"smoothing": bend.width})
-    estimate.repeatability = bend.repeatability
+    estimate, inside, _ = knee_curvature(branch, window).sharpest(window)
+    estimate.sigma = math.hypot(estimate.sigma, _regime_sigma(branch, window, estimate.vth))
     estimate.doubts += check_past_tail(branch)
-    if not (bend.inside or estimate.doubts):
+    if not (inside or estimate.doubts):
         estimate.doubts += because_so_far(
             Cause.SWEEP_RANGE,
             "The second derivative has no clear peak inside the sweep: extend the sweep on both "
@@ -36,7 +34,7 @@ def _regime_sigma(branch: Branch, window: FitRange | None, position: float) -> f
     """
     if not branch.saturated and (branch.vd or 0.0) > choice.CUSTOMARY_LINEAR_VD:
         with suppress(NoThreshold):
-            other = knee_curvature(branch, window, of_root=True).sharpest().position
+            other = knee_curvature(branch, window, of_root=True).sharpest().estimate.vth
             return abs(other - position) / math.sqrt(2)
     return 0.0
 

@@ -20,5 +20,5 @@ def sqrt_id(branch: Branch, window: FitRange | None = None) -> Estimate:
 
 
 def draw_sqrt_id(view: ResultView) -> Construction:
-    root, slope = view.branch.root_current[0], math.sqrt(view.params["k"])
+    root, slope = view.branch.root_gm.y, math.sqrt(view.params["k"])
     return replace(view.line(view.branch.vg, root, "√|Id| (√A)", view.vth, slope), limits=None)

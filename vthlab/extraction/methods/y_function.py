@@ -7,7 +7,7 @@ import numpy as np
 
 from vthlab.extraction.criteria import fits
 from vthlab.extraction.estimate import Estimate
-from vthlab.extraction.fitting.power_law import ResistanceLaw, fit_resistance
+from vthlab.extraction.fitting.power_law import ResistanceLaw, fit_inverse_current
 from vthlab.extraction.fitting.ranges import Fit, LineMethod, Points
 from vthlab.extraction.methods.construction import Construction, ResultView
 from vthlab.extraction.methods.max_gm import less_half_vd
@@ -36,7 +36,7 @@ def y_function(
 
 def _fit(branch: Branch, points: Points) -> Fit:
     """Return the line's root, β Vd and θ, from 1/Id = θ / (β Vd) + 1 / (β Vd x)."""
-    (root, _, series, channel), effects, misfit = fit_resistance(branch, points, power=1.0)
+    (root, _, series, channel), effects, misfit = fit_inverse_current(branch, points, power=1.0)
     on_root, _, on_series, on_channel = effects
     theta = series / channel
     on_gain, on_theta = -on_channel / channel**2, (on_series - theta * on_channel) / channel

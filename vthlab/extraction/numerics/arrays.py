@@ -93,9 +93,3 @@ def binned(x: Floats, y: Floats, variance: Floats, most: int) -> tuple[Floats, F
     counts = np.diff(starts, append=x.size)
     x, y, variance = np.add.reduceat(np.array([x, y, variance]), starts, axis=1) / counts
     return x, y, variance / counts
-
-
-def student(freedom: float) -> float:
-    """Widening of a σ that rests on few residuals, so that 2σ still covers about 95 %."""
-    freedom = max(freedom, 1.0)
-    return 1 + 1.2 / freedom + 1.8 / freedom**2

@@ -1,13 +1,13 @@
 """Where a noisy curve bends most sharply."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from vthlab.causes import Cause
 from vthlab.curve import Floats
-from vthlab.extraction.estimate import TOO_FEW_ON, NoThreshold
+from vthlab.extraction.estimate import TOO_FEW_ON, Estimate, NoThreshold
 from vthlab.extraction.numerics.arrays import binned, last_true
 from vthlab.extraction.numerics.noise import local_variance
 
@@ -19,20 +19,15 @@ _FALSE_DRIFT = 0.39
 _WIDTHS = 2 ** (np.arange(9) / 2)
 
 
-@dataclass(frozen=True)
-class Bend:
-    """The peak of y'' after Gaussian smoothing of σ `width`.
+class Bend(NamedTuple):
+    """The peak of y'' under a Gaussian, whose σ is the estimate's `smoothing`.
 
     Attributes:
         inside: Whether y'' falls on both sides.
         share: How much of the slope's whole rise happens where y'' is above half this peak.
     """
 
-    position: float
-    sigma: float
-    repeatability: float
-    width: float
-    window: tuple[float, float]
+    estimate: Estimate
     inside: bool
     share: float
 
@@ -62,31 +57,28 @@ class Curvature:
         kernel = self._kernel(self.nodes, width)
         return kernel @ self.turns, np.sqrt(self._influence(kernel) ** 2 @ self.variance)
 
-    def sharpest(self, *, unsmoothed: bool = True) -> Bend:
+    def sharpest(self, window: tuple[float, float] | None = None, unsmoothed: bool = True) -> Bend:
         """Widen the smoothing until the shift that it causes outweighs the noise it removes.
 
-        `unsmoothed` extrapolates that shift away, which doubles the noise.
+        `unsmoothed` extrapolates that shift away, which doubles the noise. `window` is the user's.
         """
         position, sigma, scatter, width = self._best_smoothing(unsmoothed)
         bends = self.at(np.append(self.nodes, position), width)
         split = int(self.nodes.searchsorted(position))
         sides = bends[:split].min(initial=np.inf), bends[split:-1].min(initial=np.inf)
-        inside = self.x[0] + 2 * width < position < self.x[-1] - 2 * width
+        first, last = self.x[0], self.x[-1]
+        inside = first + 2 * width < position < last - 2 * width
         from_grid = math.hypot(
             self._between_points(position),
             self._unseen(position, bends[:-1]),
             self._resampling(position, width),
             self._rivals(position, width),
         )
-        return Bend(
-            position,
-            math.hypot(sigma, from_grid),
-            scatter,
-            width,
-            (max(position - 3 * width, self.x[0]), min(position + 3 * width, self.x[-1])),
-            bool(inside and max(sides) < 0.8 * bends[-1]),
-            _share_of_rise(bends[:-1], split, float(bends[-1])),
-        )
+        used = window or (max(position - 3 * width, first), min(position + 3 * width, last))
+        estimate = Estimate(position, math.hypot(sigma, from_grid), used, {"smoothing": width})
+        estimate.repeatability = scatter
+        share = _share_of_rise(bends[:-1], split, float(bends[-1]))
+        return Bend(estimate, bool(inside and max(sides) < 0.8 * bends[-1]), share)
 
     def _best_smoothing(self, unsmoothed: bool) -> tuple[float, float, float, float]:
         """Return the peak's position, σ and repeatability at the width with the least σ, and it.
@@ -120,9 +112,8 @@ class Curvature:
         noise = influence[rivals] ** 2 @ self._steady_variance
         among_rivals = float(chances @ (noise + (positions - chances @ positions) ** 2))
         # Where the finest width's noise rivals σ, it now and then passes for a drift, and wins.
-        tipped = (
-            _FALSE_DRIFT * noise[0] * min(noise[0] / totals.min() ** 2, 1.0) if noise.size else 0
-        )
+        finest = noise[0] if noise.size else 0.0
+        tipped = _FALSE_DRIFT * finest * min(finest / totals.min() ** 2, 1.0)
         return math.sqrt(max(among_rivals, tipped))
 
     def _between_points(self, position: float) -> float:

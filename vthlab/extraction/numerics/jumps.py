@@ -1,7 +1,6 @@
 """A curve that is steeper somewhere than any transistor's law allows: jumps and humps."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +10,8 @@ from vthlab.extraction.numerics.arrays import line_slope, median
 from vthlab.extraction.numerics.slopes import Slopes
 
 
-class Spike(NamedTuple):
-    """The step from point `step` to the next, whose slope stands out from its neighbours'."""
-
-    step: int
-    height: float
-    steepest: bool
-
-
-def largest_spike(slopes: Slopes, widths: Floats) -> Spike | None:
-    """Return the step that rises most beyond the slopes two steps to either side of it."""
+def largest_spike(slopes: Slopes, widths: Floats) -> tuple[int, float] | None:
+    """Return the step that rises most beyond the slopes two steps to either side, and how far."""
     chords = (slopes.y[1:] - slopes.y[:-1]) / widths
     if chords.size < 5:
         return None
@@ -33,7 +24,7 @@ def largest_spike(slopes: Slopes, widths: Floats) -> Spike | None:
     height = float(excess[step - 2])
     if height <= shapes.STEP_SIGMAS * math.sqrt(slopes.variance[step] + slopes.variance[step + 1]):
         return None
-    return Spike(step, height, bool(chords[step] >= slopes.peak))
+    return step, height
 
 
 def is_jump(x: Floats, current: Floats, variance: Floats, step: int, margin: float = 1.0) -> bool:

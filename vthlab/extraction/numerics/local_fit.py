@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from vthlab.curve import Floats
-from vthlab.extraction.numerics.arrays import student
 
 _POWERS = np.array([0, 1, 2, -2, -3, -1, 3, -4, 4, -5], dtype=np.float64)
 # Having chosen the terms from the data costs some of the certainty that the fit claims.
@@ -115,4 +114,5 @@ def _choose_terms(
         terms -= 1
         squares += weights[terms] ** 2
     variance, freedom = scatter()
-    return min(terms + 1, len(weights)), math.sqrt(variance) * student(freedom)
+    student = 1 + 1.2 / freedom + 1.8 / freedom**2  # So 2σ covers 95 % with few residuals too.
+    return min(terms + 1, len(weights)), math.sqrt(variance) * student

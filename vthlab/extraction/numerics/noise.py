@@ -61,19 +61,15 @@ def measure_noise(vg: Floats, current: Floats, smooth: Floats) -> Noise:
     if absolute == 0:  # An off state that reads one value throughout hides below the resolution.
         steps = np.abs(current[1:] - current[:-1])
         absolute = min(float(steps[steps > 0].min(initial=high)) / math.sqrt(12), on_noise)
-    relative = _relative_noise(on_size, on_level, absolute)
+    relative = 0.0
+    if on_size.size:
+        beyond_absolute = _spread(on_size / on_level) ** 2 - (absolute / median(on_level)) ** 2
+        relative = math.sqrt(max(beyond_absolute, 0.0))
     signs = rough[on] > 0
     # Curvature keeps its sign, whereas noise keeps changing it.
     is_noise = signs.size >= 12 and np.count_nonzero(signs[1:] != signs[:-1]) > 0.6 * signs.size
     absolute, relative = max(absolute, 1e-14 * abs(high)), max(relative, _LEAST_RELATIVE)
     return Noise(absolute, relative, rough, 0.6 if is_noise else 0.0)
-
-
-def _relative_noise(size: Floats, level: Floats, absolute: float) -> float:
-    """Return √(spread(roughness / Id)² - (absolute / Id)²) over the on state."""
-    if not size.size:
-        return 0.0
-    return math.sqrt(max(_spread(size / level) ** 2 - (absolute / median(level)) ** 2, 0.0))
 
 
 def _allow_for_slow_hum(noise: Noise, current: Floats, smooth: Floats) -> Noise:

@@ -106,34 +106,28 @@ class Branch:
         return measure_slopes(self.vg, self.current, self.variance)
 
     @cached_property
-    def root_current(self) -> tuple[Floats, Floats]:
-        """√Id and its variance."""
-        positive = np.maximum(self.current, 0)
-        return np.sqrt(positive), self.variance / (4 * positive + 2 * np.sqrt(self.variance))
-
-    @cached_property
     def root_gm(self) -> Slopes:
-        return measure_slopes(self.vg, *self.root_current)
+        """The slope of √Id."""
+        positive = np.maximum(self.current, 0)
+        variance = self.variance / (4 * positive + 2 * np.sqrt(self.variance))
+        return measure_slopes(self.vg, np.sqrt(positive), variance)
 
     @cached_property
     def saturation(self) -> float:
         """How saturated the curve is, with 1 at the border: by Vd or, without it, by the shape."""
         if self.diode:
             return math.inf
-        if self.vd is None:
-            return self._square_share / choice.SQUARE_SHARE
-        return self.vd / max(choice.SATURATED_SHARE * self.overdrive, choice.CUSTOMARY_LINEAR_VD)
+        if self.vd is not None:
+            border = max(choice.SATURATED_SHARE * self.overdrive, choice.CUSTOMARY_LINEAR_VD)
+            return self.vd / border
+        slopes = self.root_gm
+        straight = self.vg[slopes.profile >= 0.75 * min(slopes.peak, slopes.profile.max())]
+        share = float(np.ptp(straight) / (self.vg[-1] - straight[0])) if straight.size else 0.0
+        return share / choice.SQUARE_SHARE
 
     @property
     def saturated(self) -> bool:
         return self.saturation > 1
-
-    @cached_property
-    def _square_share(self) -> float:
-        """The share of the on state over which √Id is about straight."""
-        slopes = self.root_gm
-        straight = self.vg[slopes.profile >= 0.75 * min(slopes.peak, slopes.profile.max())]
-        return float(np.ptp(straight) / (self.vg[-1] - straight[0])) if straight.size else 0.0
 
     @cached_property
     def knees(self) -> Knees | None:

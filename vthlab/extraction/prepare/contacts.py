@@ -94,9 +94,8 @@ def check_steadiness(branch: Branch) -> list[Reason]:
         return [_LEVELS_OFF]
     if fall < max(faults.FALL_SHARE * rise, 5 * branch.noise.at(float(highest[fallen]))):
         return []
-    abrupt = (smooth[:-1] - smooth[1:]).max() > fall / 2
     lead = f"The current falls back by {fall / rise:.0%}"
-    if abrupt:
+    if (smooth[:-1] - smooth[1:]).max() > fall / 2:
         return [_poor_contact(f"{lead} in one step, as when a probe slips.")]
     advice = "check the device's stability, or end the sweep sooner."
     return because(Cause.UNSTABLE, f"{lead} while the gate drives it on: {advice}")
@@ -136,20 +135,21 @@ def find_jump(branch: Branch) -> int | None:
     excess = (branch.noise.relative / faults.ERRATIC_SCATTER) ** 2
     if excess > 1:
         slopes, variance = replace(slopes, variance=slopes.variance / excess), variance / excess
-    spike = largest_spike(slopes, branch.steps)
-    if spike is None:
+    if (spike := largest_spike(slopes, branch.steps)) is None:
         return None
-    landing = branch.current[spike.step + 1] / branch.smooth[-1]
-    late = landing > shapes.FLOOR_JUMP_SHARE and _leaves_floor(branch, spike.step)
-    if not (spike.steepest or late or spike.height > shapes.LARGE_JUMP_SHARE * largest(slopes.y)):
+    step, height = spike
+    share = height / largest(slopes.y)
+    steepest = (slopes.y[step + 1] - slopes.y[step]) / branch.steps[step] >= slopes.peak
+    landing = branch.current[step + 1] / branch.smooth[-1]
+    late = landing > shapes.FLOOR_JUMP_SHARE and _leaves_floor(branch, step)
+    if not (steepest or late or share > shapes.LARGE_JUMP_SHARE):
         return None
-    if is_jump(branch.vg, branch.current, variance, spike.step):
-        return spike.step
+    if is_jump(branch.vg, branch.current, variance, step):
+        return step
     # A square law's gm is small at the knee, where a jump shows in √Id alone. But a sharp knee
     # under velocity saturation makes √Id steep too, by up to 1.8 times.
-    large = spike.height > shapes.LARGE_JUMP_SHARE / 2 * largest(slopes.y)
-    in_root = branch.saturated and large and is_jump(*slopes.points(), spike.step, margin=1.3)
-    return spike.step if in_root else None
+    large = branch.saturated and share > shapes.LARGE_JUMP_SHARE / 2
+    return step if large and is_jump(*slopes.points(), step, margin=1.3) else None
 
 
 def _leaves_floor(branch: Branch, step: int) -> bool:

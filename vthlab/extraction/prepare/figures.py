@@ -47,9 +47,9 @@ def companion_figures(branch: Branch, own: dict[str, float], notes: list[str]) -
     The slope is the steepest tangent's, if the method's `own` results hold that.
     `notes` gets the reason why there is no swing.
     """
-    # The gm of a saturated curve gives no mobility, so its running value will do.
-    running = branch.gm.peak if branch.saturated else None
-    slope = own.get("gm_max") or running or steepest_of_cubic(branch.gm).slope
+    if not (slope := own.get("gm_max")):
+        # The gm of a saturated curve gives no mobility, so its running value will do.
+        slope = branch.gm.peak if branch.saturated else steepest_of_cubic(branch.gm).slope
     figures = {"gm_max": slope, **_currents(branch)}
     if isinstance(decade := steepest_decade(branch), Decade):
         figures["subthreshold_swing"] = decade.volts

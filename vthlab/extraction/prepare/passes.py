@@ -98,9 +98,8 @@ def _require_points(count: int) -> None:
 def _parts(vg: Floats, step: Floats, span: float) -> list[slice]:
     rising = step[np.abs(step) > 2e-3 * span] > 0
     reversals = np.count_nonzero(rising[1:] != rising[:-1])
-    everything = [slice(None)]
     if reversals > max(1, vg.size / 8):
-        return everything  # Measured in no order, as an adaptive sweep is.
+        return [slice(None)]  # Measured in no order, as an adaptive sweep is.
     height = (vg - vg.min()) / span
     if (height > 0.85).argmax() < (height < 0.15).argmax():
         height = 1 - height
@@ -114,7 +113,7 @@ def _parts(vg: Floats, step: Floats, span: float) -> list[slice]:
     if height[turn:].min() > height[turn] - 2e-3:
         return [slice(start, None)]
     if turn - start < faults.FEWEST_POINTS:
-        return everything
+        return [slice(None)]
     end = turn + int(height[turn:far_again].argmin())
     repeated = height[turn + 1] > height[turn] - 1e-6
     return [slice(start, turn + 1), slice(turn + 1 if repeated else turn, end + 1)]

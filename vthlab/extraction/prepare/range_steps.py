@@ -12,7 +12,7 @@ from vthlab.extraction.numerics.noise import Noise, measure_noise
 from vthlab.extraction.prepare.passes import Indices
 
 # Fewer points cannot tell a step from the knee, and more steps than this are noise.
-_FEWEST_POINTS, _MOST_STEPS = 24, 8
+_FEWEST_POINTS, _FEWEST_ON, _MOST_STEPS = 24, 17, 8
 # A change of range disturbs up to three gate steps, and one to either side is replaced too.
 _LONGEST_STEP = 5
 # A slope that differs by less than this share from its neighbours' moves no method.
@@ -36,10 +36,8 @@ def without_range_steps(
     usual causes: another gain on the new range, and a threshold that drifted during the change.
     Hum hides such steps, so they are then looked for without it.
     """
-    if vg.size < _FEWEST_POINTS:
-        return current, []
     on = max(int((current > max(2e-3 * current[-3], 50 * noise.absolute)).argmax()), 3)
-    if vg.size - on < 17:
+    if vg.size < _FEWEST_POINTS or vg.size - on < _FEWEST_ON:
         return current, []
     root = np.sqrt(np.abs(current))
     hum = find_hum(noise.roughness[(on + vg.size) // 2 - 10 :])
@@ -73,9 +71,10 @@ def _mend(
         before, after = slope[first - 2 : first].mean(), slope[stop : stop + 2].mean()
         trend = np.interp(np.arange(first, stop), [first - 1.5, stop + 0.5], [before, after])
         missing = (trend - slope[first:stop]) * widths[first:stop]
+        around = widths[max(first - 4, 0) : stop + 4]
         if (
             stop - first <= _LONGEST_STEP + spread
-            and _is_even(widths[max(first - 4, 0) : stop + 4])
+            and around.max() < 3.5 * around.min()  # Beside a gap, the knee itself stands out.
             and _stands_alone(slope, trend, first, stop)
             and _is_range_step(float(missing.sum()), root, first, stop, trend[0] * widths[first])
         ):
@@ -92,11 +91,6 @@ def _odd_steps(
     sigma = (noise.absolute / level + noise.relative * level) / widths[part]
     odd = (miss > 0.707 * shapes.STEP_SIGMAS * sigma) & (miss > _LEAST_CHANGE * usual[part])
     return np.asarray(part.start + odd.nonzero()[0])
-
-
-def _is_even(widths: Floats) -> bool:
-    """Next to a wide gap in the grid, the knee itself stands out from its neighbours."""
-    return bool(widths.max() < 3.5 * widths.min())
 
 
 def _stands_alone(slope: Floats, trend: Floats, first: int, stop: int) -> bool:

@@ -15,14 +15,14 @@ from vthlab.extraction.prepare.branch import Branch
 def check_kink(branch: Branch) -> list[Reason]:
     """Return a doubt if the slope has a hump, or rests on its way up."""
     doubts = check_hump(branch) or _check_stall(branch)
-    if not doubts and _has_two_knees(branch):
-        return because(
-            Cause.KINK,
-            "The curve is kinked: it has two knees and two slopes, as when a second channel turns "
-            "on first. Choose one with a fit range (window).",
-            ("front-channel",),
-        )
-    return doubts
+    if doubts or not _has_two_knees(branch):
+        return doubts
+    return because(
+        Cause.KINK,
+        "The curve is kinked: it has two knees and two slopes, as when a second channel turns on "
+        "first. Choose one with a fit range (window).",
+        ("front-channel",),
+    )
 
 
 def check_hump(branch: Branch) -> list[Reason]:
