@@ -100,7 +100,7 @@ def test_the_readmes_result(followed):
 
 def test_the_tft_job_tabulates_three_different_devices(followed):
     followed("docs/job-tft.md")
-    table = pd.read_excel("table.xlsx", "devices")
+    table = pd.read_excel("table.xlsx", "devices", engine="openpyxl")
     planted = [make_device("a-si", seed).vth for seed in (1, 2, 3)]
     assert list(table["device"]) == ["A1", "A2", "A3"]
     assert list(table["vth"]) == pytest.approx(planted, abs=0.02)
@@ -125,7 +125,7 @@ def test_the_fdsoi_job_finds_the_simulated_film(followed):
 
 def test_the_lot_job_fails_the_rim_and_one_short(followed):
     followed("docs/job-lot.md")
-    sites = pd.read_excel("L7.xlsx")
+    sites = pd.read_excel("L7.xlsx", engine="openpyxl")
     assert sites["bin"].value_counts().to_dict() == {1: 34, 3: 4, 8: 1}
     assert set(sites["radius"][sites["bin"] == 3]) == {sites["radius"].max()}
     assert are_written("L7/report.html", "L7/report-W02.html", "L7.stdf")
