@@ -71,7 +71,7 @@ def test_each_figure_has_a_sigma_a_bound_or_a_reason():
     curve = Curve(VG + 0.1, linear(VG) + np.random.default_rng(0).normal(0, 1e-8, VG.size), 0.05)
     found = figures(curve)
     assert all(one.sigma > 0 or one.bound or one.note for one in found.values())
-    assert found["mobility_linear"].note == "it needs W and L and Cox."
+    assert found["mobility_linear"].note == "it needs W, L and Cox."
     assert "Vg = 0" in found["reliability_factor"].note and found["on_off_ratio"].bound == ">"
     assert "There is no swing: noise of" in extract(curve).notes[-1]
 

@@ -126,12 +126,16 @@ def test_a_back_gate_family_uses_one_method(cli, shared):
 
 @pytest.mark.parametrize(
     "flags",
-    [["linear", "--sim", "nmos", "--method", "y-function"], ["pair", "--sim", "tft"]],
+    [
+        ["linear", "--sim", "nmos", "--method", "y-function", "--step", "50mV"],
+        ["pair", "--sim", "tft", "--step", "0.5"],
+    ],
     ids=["linear", "pair"],
 )
 def test_a_run_repeats_its_live_answer(cli, flags):
     (live,) = document(cli("measure", *flags, "--out", "runs", "--json"))["results"]
     (again,) = results(cli, "runs")
+    assert live["status"] != "failed"
     assert [again[key] for key in ("method", "vth", "sigma")] == [
         live[key] for key in ("method", "vth", "sigma")
     ]

@@ -348,3 +348,10 @@ def test_a_folder_of_output_curves_names_the_doubtful_and_counts_no_thresholds(c
     summary = cli("extract", shared / "labs/igzo/A1_10_10_[12]_output.dat").stdout.split("\n\n")[-1]
     assert summary.startswith("2 files; 2 with output curves.\nDoubtful or failed output curves:")
     assert "A1_10_10_1_output.dat" in summary
+
+
+def test_the_key_numbers_the_sweeps_as_they_were_measured():
+    for n in range(1, 13):
+        transfer(f"lab/a_repeat{n}.csv", 0.5 + 0.01 * n)
+    texts = Page(make_report("lab").save("r.html")).texts
+    assert {"Transfer curves, 10 of 12", "Vd = 0.1 V (12)"} <= set(texts)

@@ -190,7 +190,8 @@ def _mobility(branch: Branch, slope: Measured) -> Measured:
     if not branch.saturated:
         needs["Vd"] = branch.vd
     if lacking := [name for name, value in needs.items() if not value]:
-        return Measured(note=f"it needs {' and '.join(lacking)}.")
+        listed = " and ".join(filter(None, (", ".join(lacking[:-1]), lacking[-1])))
+        return Measured(note=f"it needs {listed}.")
     value, power = mobility_from(branch, slope.value), 2 if branch.saturated else 1
     return Measured(value, power * value * slope.sigma / slope.value, f"the peak, {slope.note}")
 

@@ -74,7 +74,7 @@ def run_and_report(
 def as_document(outcome: Outcome, *, simulated: bool) -> dict[str, Any]:
     """Return the run as `--json` prints it."""
     files = [str(path) for path in outcome.files]
-    document = outcome.as_dict() | {"files": files, "simulated": simulated}
+    document: dict[str, Any] = outcome.as_dict() | {"files": files, "simulated": simulated}
     file = files[0] if files else None
     document["results"] = [result | {"file": file} for result in document["results"]]
     return document

@@ -1,5 +1,6 @@
 """Legends that never hide data: in a free corner if there is one, and else beside the plot."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -18,14 +19,18 @@ _CORNERS = (
     *("center left", "center right", "upper center", "lower center"),
 )
 _COMPACT: dict[str, Any] = {
-    **{"labelspacing": 0.25, "handlelength": 1.7, "handletextpad": 0.4},
-    **{"columnspacing": 0.9, "borderpad": 0.2, "frameon": False},
+    "labelspacing": 0.25,
+    "handlelength": 1.7,
+    "handletextpad": 0.4,
+    "columnspacing": 0.9,
+    "borderpad": 0.2,
+    "frameon": False,
 }
 # Points. Journals take nothing smaller than six.
 _FONT_SIZES = (8, 7, 6)
 # Of the figure's height, for a legend outside the plot: before its type shrinks, and at most.
 _USUAL_SHARE, _LARGEST_SHARE = 0.22, 0.42
-_FEWEST_LETTERS = 14
+_MOST_IN_USUAL_TYPE, _FEWEST_LETTERS = 6, 14
 
 _Entries = Sequence[tuple[Any, str]]
 
@@ -33,7 +38,7 @@ _Entries = Sequence[tuple[Any, str]]
 def add_legend(axes: Axes) -> None:
     """Name the labelled lines. `placed_legends` finds the room, once the size is known."""
     if count := len(axes.get_legend_handles_labels()[0]):
-        legend = axes.legend(loc="best", fontsize=8 if count < 7 else 7, **_COMPACT)
+        legend = axes.legend(loc="best", fontsize=_sizes_inside(count)[0], **_COMPACT)
         legend.set_gid(_OURS)
         legend.set_in_layout(False)
 
@@ -67,6 +72,12 @@ def placed_legends(figure: Figure) -> Iterator[None]:
         yield
 
 
+def _sizes_inside(count: int) -> Sequence[int]:
+    """Return the sizes of type to try for a legend of this many lines inside its plot."""
+    usual, smaller, _ = _FONT_SIZES
+    return (usual, smaller) if count <= _MOST_IN_USUAL_TYPE else (smaller,)
+
+
 def _entries(axes: Axes) -> _Entries:
     return list(zip(*axes.get_legend_handles_labels(), strict=True))
 
@@ -78,7 +89,7 @@ def _legend(parent: Axes | Figure, entries: _Entries, **style: Any) -> Legend:
 
 def _in_a_corner(axes: Axes, entries: _Entries) -> Legend | None:
     frame, paths = axes.get_window_extent(), _data_paths(axes)
-    for size in _FONT_SIZES[:2] if len(entries) < 7 else _FONT_SIZES[1:2]:
+    for size in _sizes_inside(len(entries)):
         for corner in _CORNERS:
             legend = _legend(axes, entries, loc=corner, fontsize=size)
             legend.set_in_layout(False)
@@ -103,7 +114,8 @@ def _data_paths(axes: Axes) -> list[Path]:
             points = points[np.isfinite(points).all(axis=1)]
             joined = line.get_linestyle() != "None"
             codes = None if joined else np.full(len(points), Path.MOVETO)
-            paths += [Path(points, codes)] if len(points) else []
+            if len(points):
+                paths.append(Path(points, codes))
     for bars in axes.collections:
         if isinstance(bars, LineCollection):
             paths += [axes.transData.transform_path(path) for path in bars.get_paths()]
@@ -131,7 +143,8 @@ def _outside(figure: Figure, axes: Axes | None, entries: _Entries) -> Legend:
         share = _LARGEST_SHARE if size == _FONT_SIZES[-1] else _USUAL_SHARE
         if one_column.width <= width and one_column.height / columns <= share * height:
             break
-    style["ncols"] = -(-len(shown) // -(-len(shown) // columns))  # Equally long columns
+    rows = math.ceil(len(shown) / columns)
+    style["ncols"] = math.ceil(len(shown) / rows)  # The columns are then equally long.
     if axes:
         legend = _legend(axes, shown, **style)
         axes.add_artist(legend).set_clip_on(False)

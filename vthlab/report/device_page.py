@@ -97,7 +97,7 @@ def _remarks(profile: Profile) -> Iterator[str]:
     if len(profile.repeats) > 1 and profile.merits:
         low, high = (pick(one.result.vth for one in profile.repeats) for pick in (min, max))
         yield (
-            f"{len(profile.repeats)} sweeps repeat each other, with Vth from {low:.4g} to "
+            f"{len(profile.repeats)} sweeps share their bias, with Vth from {low:.4g} to "
             f"{high:.4g} V. This page shows the first sound one, and the summary takes their mean."
         )
     yield from (str(series).replace("\n", ". ") for series in profile.device.series[:_MOST_SERIES])

@@ -100,9 +100,10 @@ def _transfer(profile: Profile) -> Panel:
     every = list(dict.fromkeys(sweep.curve for sweep in profile.sweeps))
     curves = _spread_out(every, [merit.curve for merit in profile.merits])
     panel = Panel(_share("Transfer curves", curves, len(every)), "Vg (V)", "|Id| (A)", log_y=True)
-    biases = [bias_of(curve) or "Id" for curve in curves]
-    for at, (curve, colour) in enumerate(zip(curves, colours(len(curves)), strict=True)):
-        again = biases[: at + 1].count(biases[at])
+    biases = [bias_of(curve) or "Id" for curve in every]
+    for curve, colour in zip(curves, colours(len(curves)), strict=True):
+        at = every.index(curve)
+        again = biases[: at + 1].count(biases[at])  # Sweeps that are not drawn count too.
         label = biases[at] if again == 1 else f"{biases[at]} ({again})"
         panel.traces += legs(curve.vg, np.abs(curve.id), colour, label)
     if any(trace.style == "dashed" for trace in panel.traces):
