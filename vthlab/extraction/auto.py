@@ -23,6 +23,7 @@ from vthlab.extraction.result import Threshold, doubted, format_volts, remarked
 
 #: How each reason ends that only `auto` gives, and that naming a method would remove.
 NAME_A_METHOD = "Name the method to keep one definition."
+_TANGENTS = {False: "max-gm", True: "sqrt-id"}  # By whether the curve is saturated
 _USUAL = "where the steepest tangent is the usual definition"
 _FAINT_KNEES = Reason(
     Cause.OTHER_METHOD,
@@ -47,8 +48,7 @@ def _choose(device: Device) -> tuple[Attempt, str]:
     """Return the chosen method's attempt, and why it was chosen."""
     one = device.prepared[0]
     if not one.branches:
-        usual = device.run("sqrt-id" if one.saturated else "max-gm")
-        return usual, "the curve has no shape to choose by"
+        return device.run(_TANGENTS[one.saturated]), "the curve has no shape to choose by"
     branch = one.branches[0]
     if not branch.saturated and branch.back_bias_inverts and branch.knees:
         attempt = _upper_knee(device, branch, branch.knees)
@@ -75,27 +75,28 @@ def _upper_knee(device: Device, branch: Branch, knees: Knees) -> Attempt:
 
 
 def _tangent_or_power_law(device: Device, branch: Branch, saturated: bool) -> tuple[Attempt, str]:
-    tangent = device.run("sqrt-id" if saturated else "max-gm")
+    usual = _TANGENTS[saturated]  # A plain power law is spared running it.
     growth = final_growth(branch, branch.root_gm if saturated else branch.gm)
     past_border = _need_for_law(device, branch, growth, saturated) - 1
     if past_border < -choice.NEAR_GROWTH_BORDER:
-        return _with_late_peak(device, branch, tangent), _USUAL
+        return _with_late_peak(device, branch, device.run(usual)), _USUAL
     power = _power_law(device, saturated)
     if power.result.status == "failed" or not _is_long(branch, power.result):
-        return tangent, _USUAL
-    if power.result.status != "ok" and (past_border < 0 or tangent.result.status == "ok"):
-        return tangent, _USUAL
+        return device.run(usual), _USUAL
+    if power.result.status != "ok" and (past_border < 0 or device.run(usual).result.status == "ok"):
+        return device.run(usual), _USUAL
     if _turns_on_twice(device, branch, growth, saturated):
-        return tangent, _USUAL
+        return device.run(usual), _USUAL
     slope = "the slope of √Id" if saturated else "gm"
     near = f"The curve is near the border between two methods, as {slope} barely levels off"
     if past_border < choice.TIPPING_GROWTH:
+        tangent = device.run(usual)
         if not _agree(power.result, tangent.result):
             tipping = past_border > -choice.TIPPING_GROWTH
             tangent = _beside(tangent, power.result, near, undecided=tipping)
         return tangent, _USUAL
     if past_border < choice.NEAR_GROWTH_BORDER:
-        power = _beside(power, tangent.result, near)
+        power = _beside(power, device.run(usual).result, near)
     return power, f"and {slope} rises to the end of the sweep, as a power law's does"
 
 
@@ -150,7 +151,7 @@ def _with_regime_border(device: Device, branch: Branch, attempt: Attempt) -> Att
 def _with_other_reading(device: Device, branch: Branch, attempt: Attempt) -> Attempt:
     """With Vd unknown the regime is a guess: a mobility that rises looks like saturation."""
     result = attempt.result
-    if result.method not in ("max-gm", "sqrt-id"):
+    if result.method not in _TANGENTS.values():
         return attempt  # A power law has one origin in both regimes.
     other = _tangent_or_power_law(device, branch, not branch.saturated)[0].result
     overdrive = float(branch.vg[-1]) - min(branch.sign * result.vth, branch.sign * other.vth)
@@ -186,7 +187,7 @@ def _turns_on_twice(device: Device, branch: Branch, growth: Growth, saturated: b
     low, high = sorted(branch.sign * end for end in line.window)
     inside = branch.inside((low, high))
     vg, h = branch.vg[inside], h_of(branch)[inside]
-    trend = np.polynomial.Polynomial.fit(vg, h, min(2, vg.size - 1))(vg)
+    trend = np.polyval(np.polyfit(vg - low, h, min(2, vg.size - 1)), vg - low)
     # A short, noisy sweep may understate its noise by half.
     noise, weight = 2 * h * branch.relative_noise[inside], np.full(vg.size, 1 / vg.size)
     return misfit_of(h - trend, noise, weight) > choice.WAVY_H * float(h.mean())

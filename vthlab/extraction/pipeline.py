@@ -57,6 +57,7 @@ class PreparedCurve:
         self.doubts: list[Reason] = []
         self.failure: tuple[Reason, ...] = ()
         self.way_back: Pass | None = None
+        self.attempts: dict[str, dict[str, Attempt]] = {}  # By options and method, if in a pair
         try:
             passes = split_passes(curve)
             if live and len(passes) > 1 and np.ptp(passes[1].vg) < _RETURNED * np.ptp(passes[0].vg):
@@ -104,8 +105,7 @@ class PreparedCurve:
     @property
     def drive(self) -> float:
         """Orders the curves of a pair, linear first."""
-        vd = self.curve.fixed_vd
-        if vd is not None:
+        if (vd := self.curve.fixed_vd) is not None:
             return abs(vd)
         return 0.0 if self.branches and not self.branches[0].saturated else math.inf
 
@@ -155,12 +155,15 @@ class Device:
         if len(listed) == 2:
             self.prepared.sort(key=lambda one: one.drive)
         self.options = in_si(options or {})
-        self._attempts: dict[tuple[str, int], Attempt] = {}
+        self._attempts: dict[str, Attempt] = {}
 
     def first_alone(self) -> "Device":
-        """Return this device with its curve at the lower drain voltage only."""
+        """Return this device with its linear curve only, whose results outlast a live update."""
+        if len(self.prepared) == 1:
+            return self
         alone = copy.copy(self)
         alone.prepared = self.prepared[:1]
+        alone._attempts = self.prepared[0].attempts.setdefault(repr(self.options), {})
         return alone
 
     def prepared_for(self, method: Method) -> list[PreparedCurve]:
@@ -172,15 +175,14 @@ class Device:
 
     def run(self, name: str) -> Attempt:
         """Return what the method of that name gives."""
-        key = name, len(self.prepared)
-        if key not in self._attempts:
+        if name not in self._attempts:
             method = METHODS[name]
             prepared = self.prepared_for(method)
             try:
-                self._attempts[key] = self._attempt(method, prepared, known_to(name, self.options))
+                self._attempts[name] = self._attempt(method, prepared, known_to(name, self.options))
             except _FAILURES as failure:
-                self._attempts[key] = _failed_attempt(method, prepared, failure)
-        return self._attempts[key]
+                self._attempts[name] = _failed_attempt(method, prepared, failure)
+        return self._attempts[name]
 
     def _attempt(
         self, method: Method, prepared: list[PreparedCurve], options: Mapping[str, Any]

@@ -21,7 +21,6 @@ from vthlab.extraction.prepare.branch import Branch, FitRange
 
 # Where R is small it is mostly Rs, so this range starts lower than the other lines'.
 _SKIP = 0.15
-_SIDES = np.array([[-1.0], [0.0], [1.0]])
 
 
 def resistance_ratio(
@@ -69,7 +68,9 @@ def discrete_ratio(
     spacing = (vg[-1] - vg[0]) / (vg.size - 1)
     step = spacing * max(round(step / spacing), 1)
     centres = vg[(vg - step >= vg[0] - 1e-9) & (vg + step <= vg[-1] + 1e-9)]
-    before, here, after = np.exp(-np.interp(centres + step * _SIDES, vg, log_current))
+    before, here, after = np.exp(
+        -np.interp([centres - step, centres, centres + step], vg, log_current)
+    )
     return centres, step / 2 * (before - after) / (before - 2 * here + after), step
 
 

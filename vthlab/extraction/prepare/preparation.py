@@ -27,8 +27,7 @@ _NO_DRAIN_BIAS = Reason(
 def prepare(curve: Curve, sweep: Pass) -> Branch:
     """Return the pass turned n-type, without its bad points, range steps and floor."""
     branch = _prepared(curve, sweep)
-    safe_up_to = junction_limit(branch, sweep)
-    if safe_up_to is None:
+    if (safe_up_to := junction_limit(branch, sweep)) is None:
         return branch
     kept = branch.flip * sweep.vg <= safe_up_to
     branch = _prepared(curve, Pass(sweep.vg[kept], sweep.id[kept], sweep.rows[kept]))
