@@ -12,12 +12,12 @@ from collections import Counter
 from typing import Any
 from unittest.mock import patch
 
+from benchmarks.campaign.cures import chuck_read_once
 from vthlab.bench import Bench
 from vthlab.bench.bench_file import load_bench_file
 from vthlab.extraction import Cause
 from vthlab.procedures import Outcome, make_procedure, measure
 from vthlab.procedures.engine.live_results import LiveResults
-from vthlab.procedures.engine.logbook import Logbook
 from vthlab.procedures.engine.run import Run
 
 LAGS = (0.02, 0.05, 0.1, 0.3, 1.0)  # seconds
@@ -78,21 +78,14 @@ def score(device: str, seed: int, sweep: str) -> Counter[str]:
 
 def extra_time() -> float:
     """Return the share by which the test and the chuck's readings lengthen the default sweep."""
-    with patch.object(Run, "_lag_test", lambda *_, **__: None):
-        read_once = Logbook.open
-
-        def open_and_close(logbook: Logbook, *, reads_chuck: bool) -> None:
-            read_once(logbook, reads_chuck=reads_chuck)
-            logbook.close()
-
-        with patch.object(Logbook, "open", open_and_close):
-            without = run("nmos", 0, 0.0).bench_seconds
+    with patch.object(Run, "_lag_test", lambda *_, **__: None), chuck_read_once():
+        without = run("nmos", 0, 0.0).bench_seconds
     return run("nmos", 0, 0.0).bench_seconds / without - 1
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--devices", type=int, default=3, help="of each kind")
+    parser.add_argument("--devices", type=int, default=1, help="of each kind")
     parser.add_argument("--sweeps", nargs="+", default=SWEEPS, choices=SWEEPS)
     given = parser.parse_args()
     names = ("no lag", "doubted", "lagged", "off", "named", "wrong and ok", "advice tried", "cured")

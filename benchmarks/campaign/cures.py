@@ -12,7 +12,7 @@ from vthlab.bench.watch import Watch
 from vthlab.procedures.engine.logbook import Logbook
 from vthlab.procedures.engine.run import Run
 
-_MOST_TRIES = 150
+_MOST_TRIES = 40
 
 
 class Cure(NamedTuple):
@@ -45,6 +45,17 @@ def _clock_that_sleeps_too() -> AbstractContextManager[Any]:
     return patch.object(World, "freeze_host", freeze_unnoticed)
 
 
+def chuck_read_once() -> AbstractContextManager[Any]:
+    """A run reads the chuck at its start, and never again."""
+    usual = Logbook.open
+
+    def open_and_close(logbook: Logbook, *, reads_chuck: bool) -> None:
+        usual(logbook, reads_chuck=reads_chuck)
+        logbook.close()
+
+    return patch.object(Logbook, "open", open_and_close)
+
+
 def _no_curve_is_handed_on() -> AbstractContextManager[Any]:
     usual = Run.execute
 
@@ -72,10 +83,13 @@ CURES = {
         ("silent_unit",),
     ),
     "chuck read during a stress": Cure(
-        _without(Logbook, "_judge_chuck"), "false temperature", ("stress",), ("chuck_sags",)
+        chuck_read_once, "false temperature", ("stress on a card",), ("chuck_sags",)
     ),
     "chuck held to its band": Cure(
-        _without(Logbook, "_judge_chuck"), "false temperature", ("hot stress",), ("chuck_sags",)
+        _without(Logbook, "_judge_chuck"),
+        "false temperature",
+        ("hot manual station",),
+        ("chuck_sags",),
     ),
     "clock counts sleep": Cure(_clock_that_sleeps_too, "false time", ("stress",), ("host_sleeps",)),
     "no current ends a stress": Cure(
