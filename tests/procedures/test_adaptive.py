@@ -59,7 +59,7 @@ def test_one_direction_never_turns_back(bench):
 
 
 def test_points_gather_at_the_gm_peak(bench):
-    outcome = measure(make_procedure("linear", adaptive=True), bench)
+    outcome = measure(make_procedure("linear", adaptive=True, target_sigma=0, max_points=13), bench)
     near = np.abs(outcome.curves[0].vg - outcome.results[0].params["vg_at_peak"]) < 0.25
     assert near.sum() >= 6  # Twelve even steps over 2 V would put three there.
 
