@@ -19,12 +19,13 @@ from tests.wafer import test_kill
 from tests.wafer.rig import THREE, plan_of, plan_text, records
 from vthlab.bench import open_bench
 from vthlab.bench.bench_file import load_bench_file
-from vthlab.errors import BenchError, InputError
+from vthlab.errors import BenchError, HeaterError, InputError
 from vthlab.instruments.switches.pins import parse_pins
 from vthlab.mock_instruments.links.bus import Fault
 from vthlab.mock_instruments.links.gateway import Gateway
 from vthlab.mock_instruments.probers.sentio import SimulatedSentio
 from vthlab.wafer import load_plan, run_plan
+from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import Bin
 from vthlab.wafer.checks import plan_warnings
 from vthlab.wafer.station import open_prober, simulated_stage
@@ -156,6 +157,18 @@ def test_a_stop_keeps_an_undecided_device_without_filing_it(tmp_path):
     with card_station(tmp_path, poor_contact_share=1) as rig:
         assert rig.run(should_stop=lambda: ("A", 5) in rig.card.closed) == []
     assert stored_tries(tmp_path) == [(1, 1, 0)]
+
+
+def test_an_error_between_two_commits_loses_no_sweep(tmp_path, monkeypatch):
+    def overheat(*_):
+        raise HeaterError("The heater ran away while sites were extracted again.")
+
+    monkeypatch.setattr(Assessor, "accept", overheat)
+    with card_station(tmp_path) as rig, pytest.raises(HeaterError):
+        sound = rig.card.devices_on
+        rig.card.devices_on = lambda *place: [None, *sound(*place)[1:]]
+        rig.run()
+    assert stored_tries(tmp_path) == [(1, 1, 1), (2, 1, 0)]
 
 
 def test_a_matrix_that_loses_power_in_a_sweep_does_not_make_the_device_dead(tmp_path):

@@ -14,7 +14,7 @@ from tests.wafer.rig import COARSE, SECOND_SUBSITE, THREE, make_plan, plan_of, r
 from tests.wafer.test_export import read_stdf, read_table
 from vthlab.mock_instruments.physics.wafer import SimulatedWafer
 from vthlab.wafer import Bin, Store, load_plan
-from vthlab.wafer.lot import file_name
+from vthlab.wafer.lot import file_name, wafer_runs
 from vthlab.wafer.plan import save_plan
 from vthlab.wafer.reextract import extract_again
 from vthlab.wafer.reports.publish import export_runs, write_pages
@@ -80,7 +80,7 @@ def test_a_wafer_with_another_bias_is_named_and_kept_apart(tmp_path, caplog):
     assert (shown["Dies that pass, W7 + W8"], shown["Dies that pass, W9"]) == ("2 of 2", "1 of 1")
 
 
-def test_two_lots_keep_their_names_their_yields_and_their_own_reports(lot, tmp_path):
+def test_two_lots_keep_their_names_their_yields_and_their_own_reports(lot, tmp_path, cli):
     for name in "AB":
         renamed_copy(lot.folder / "W1", tmp_path / name / "W1", lot=name)
     (own := tmp_path / "B" / "report.html").write_text("lot B alone", "utf-8")
@@ -89,6 +89,15 @@ def test_two_lots_keep_their_names_their_yields_and_their_own_reports(lot, tmp_p
     assert [path.stem for path in wafers] == ["comparison-A-W1", "comparison-B-W1"]
     assert [tiles(page)[f"Dies that pass, lot {name}"] for name in "AB"] == ["0 of 3"] * 2
     assert page.read_text("utf-8").count("<td>n, lot A</td><td>Vth</td>") == 1
+    status = json.loads(cli("wafer", "status", tmp_path, "--json").stdout)
+    assert (status["dies"], status["yield"], len(status["warnings"])) == (6, None, 1)
+    assert [group["name"] for group in status["groups"]] == ["lot A", "lot B"]
+
+
+def test_the_plans_own_wafer_joins_a_lot_and_does_not_hide_it(lot):
+    plan = plan_of(LINEAR)
+    assert wafer_runs(plan, [], lot.folder) == {lot.folder / "W7": plan}
+    assert wafer_runs(plan, [], lot.folder / "W1") == {lot.folder / "W1": plan}
 
 
 def test_wafer_names_stay_distinct_in_stdf(lot, tmp_path):

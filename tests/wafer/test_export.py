@@ -7,7 +7,7 @@ import pytest
 from openpyxl import load_workbook
 from pystdf.IO import Parser
 
-from tests.wafer.rig import SECOND_SUBSITE, make_plan, records, runs_in, station
+from tests.wafer.rig import COARSE, SECOND_SUBSITE, make_plan, plan_of, records, runs_in, station
 from vthlab.errors import InputError
 from vthlab.wafer import Bin, Store
 from vthlab.wafer.reports.publish import export_runs
@@ -139,6 +139,21 @@ def test_the_table_of_a_lot_has_a_column_for_each_figure(lot, cli, tmp_path):
     assert (first[names.index("dibl")], len(others)) == (site.figures["dibl"].value, 8)
 
 
+def test_new_parameters_follow_the_released_columns(tmp_path):
+    tables = [f'name = "{name}"\nmethod = "{name}"\n{COARSE}' for name in ("sqrt-id", "y-function")]
+    with station(tmp_path, plan_of(f'{tables[0]}\nprocedure = "pair"', tables[1])) as rig:
+        rig.run()
+    export_runs(tmp_path / "run", sites=tmp_path / "sites.csv")
+    columns = list(read_table(tmp_path / "sites.csv")[0])
+    # As release 0236ef4 wrote them for this plan.
+    released = """gm_max on_current off_current on_off_ratio gate_current_max subthreshold_swing
+        mobility_saturation k vg_at_peak mobility_linear gain_factor theta intercept vth_linear
+        vth_linear_sigma vth_saturation vth_saturation_sigma on_current_saturation
+        off_current_saturation dibl dibl_sigma doubtful_figures run"""
+    assert columns[columns.index("time") + 1 : columns.index("run") + 1] == released.split()
+    assert "theta_sigma" in columns
+
+
 def test_raw_curves_keep_every_digit(lot, tmp_path):
     export_runs(lot.folder / "W2", points=tmp_path / "curves.csv")
     rows = read_table(tmp_path / "curves.csv")
@@ -156,6 +171,7 @@ def test_one_stdf_file_does_not_mix_lots(lot, mapped, tmp_path):
     (table := tmp_path / "both.csv").write_text("earlier", "utf-8")
     with pytest.raises(InputError, match="holds one lot"):
         export_runs(tmp_path, sites=table, stdf=tmp_path / "both.stdf")
-    with pytest.raises(InputError, match="no extraction 2"):
-        export_runs(tmp_path, 2, sites=table)
+    for extraction in (2, -1, 10**30):
+        with pytest.raises(InputError, match=f"no extraction {extraction}"):
+            export_runs(tmp_path, extraction, sites=table)
     assert table.read_text("utf-8") == "earlier"

@@ -1,6 +1,7 @@
 import dataclasses
 import signal
 import sqlite3
+import sys
 from contextlib import closing
 
 import pytest
@@ -134,6 +135,26 @@ def test_a_signal_outlives_a_failure(tmp_path):
         with pytest.raises(BenchError):
             rig.run(on_site=break_down)
     assert stopped()
+
+
+def test_a_callback_that_exits_leaves_the_station_safe(tmp_path):
+    with station(tmp_path, make_plan(top='temperatures = ["30C"]')) as rig:
+        with pytest.raises(SystemExit):
+            rig.run(on_site=lambda record, progress: sys.exit())
+        assert not rig.stage.in_contact
+        assert rig.stage.set_points == pytest.approx([303.15, 298.15])
+
+
+def test_a_disk_that_cannot_be_read_does_not_hide_why_the_run_ended(tmp_path, monkeypatch):
+    def lose_the_disk(*_):
+        raise InputError("Cannot read wafer.sqlite")
+
+    def fail(record, progress):
+        monkeypatch.setattr(Store, "_rows", lose_the_disk)
+        raise UnsafeOutputError("The gate MAY STILL BE LIVE.")
+
+    with station(tmp_path, make_plan()) as rig, pytest.raises(UnsafeOutputError):
+        rig.run(on_site=fail)
 
 
 def test_a_die_that_the_prober_refuses_is_left_and_the_rest_go_on(tmp_path):

@@ -52,6 +52,40 @@ def test_an_old_store_is_read_as_it_is_and_migrated_by_the_first_write(tmp_path)
     assert all("dvth_dt" in site.figures for site in pairs[2:])
 
 
+def test_a_store_of_format_2_tells_its_stressed_devices_before_and_after_migration(tmp_path):
+    folder = shutil.copytree(RELEASE.with_name("0236ef4") / "finished", tmp_path / "run")
+    with closing(sqlite3.connect(folder / "wafer.sqlite")) as db, db:
+        first, second = db.execute("SELECT * FROM sites LIMIT 2")
+        db.execute("REPLACE INTO meta VALUES ('holding', ?)", [json.dumps(second)])
+        db.execute(
+            """UPDATE curves SET conditions = json_set(conditions, '$.stress_time', 10)
+            WHERE measurement IN (SELECT id FROM measurements WHERE site = 1)"""
+        )
+    with Store(folder) as store:
+        for version in (2, 3):
+            stressed = {(*die, subsite.name) for die, subsite in store.stressed_devices()}
+            assert (format_of(folder), stressed) == (version, {first[2:], second[2:]})
+            store.set(error=None)
+
+
+@pytest.mark.parametrize("release", ["4f52cab", "0236ef4"])
+def test_resuming_an_old_store_keeps_every_saved_result_to_the_byte(tmp_path, release):
+    copy = shutil.copytree(RELEASE.with_name(release), tmp_path / "release")
+
+    def saved_in(extraction):
+        query = """
+            SELECT measurement, method, vth, sigma, status, bin, details FROM results
+            JOIN measurements m ON m.id = measurement WHERE final AND extraction = ? ORDER BY 1"""
+        with closing(sqlite3.connect(copy / "half" / "wafer.sqlite")) as db:
+            return db.execute(query, [extraction]).fetchall()
+
+    before = saved_in(1)
+    run_plan(copy / "plan.toml", copy / "half", should_stop=lambda: True)
+    with Store(copy / "half") as store:
+        set_aside = max(store.extractions())
+    assert set_aside > 1 and saved_in(set_aside) == before != []
+
+
 @pytest.mark.parametrize("name", STORED)
 def test_an_old_store_opens_whole_in_a_read_only_folder(tmp_path, read_only, name):
     folder = shutil.copytree(RELEASE / name, tmp_path / ("a b#c%20" if ON_WINDOWS else "a b#c%20?"))
@@ -93,6 +127,18 @@ def test_a_run_whose_folder_is_deleted_stops_and_saves_its_sites(tmp_path, after
         with Store(rescued) as store:
             assert store.done == after
         assert rig.run(rescued.name).finished
+
+
+@deletes_an_open_file
+def test_the_sites_of_a_deleted_folder_are_saved_whatever_ends_the_run(tmp_path, caplog):
+    def tidy_up_and_fail(record, progress):
+        shutil.rmtree(tmp_path / "run")
+        raise BenchError("no vacuum")
+
+    with station(tmp_path, make_plan()) as rig, pytest.raises(BenchError, match="no vacuum"):
+        rig.run(on_site=tidy_up_and_fail)
+    (rescued,) = (path.parent for path in tmp_path.glob("*/wafer.sqlite"))
+    assert len(records(rescued)) == 1 and str(rescued) in caplog.text
 
 
 def test_a_share_is_told_from_a_local_disk():

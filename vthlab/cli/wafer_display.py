@@ -3,8 +3,7 @@
 import contextlib
 import shutil
 import sys
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ from vthlab.wafer.storage.store import FILE_NAME, ORIGINAL, NoRunError
 from vthlab.wafer.variants import Variants
 
 _WIDEST = 100  # characters
+_NO_ONE_YIELD = "These wafers are not of one lot and plan, so each of `groups` has its own yield."
 
 
 def show_ending(folder: Path, finished: bool, json: bool) -> None:
@@ -82,13 +82,9 @@ def _show_lot(folder: Path, json: bool, more_to_come: bool) -> None:
         for label, places in yield_groups(latest, wafer_names(latest), variants).items()
     }
     if json:
-        totals = {"planned": planned, "done": done, **_yield(*die_yield(chain(*bins)))}
-        groups = [{"name": label.lstrip(", "), **_yield(*own)} for label, own in yields.items()]
         finished = done == planned and not (more_to_come or unread)
-        more = {"groups": groups, "warnings": variants.warnings()}
-        output.print_json(
-            totals | {"unread": unread, "finished": finished, "wafers": statuses} | more
-        )
+        totals = {"planned": planned, "done": done, "unread": unread, "finished": finished}
+        output.print_json(totals | _lot_yields(yields, variants.warnings()) | {"wafers": statuses})
         return
     print(f"In all: {done} of {planned} sites.")
     for label, (passed, decided) in yields.items():
@@ -97,6 +93,16 @@ def _show_lot(folder: Path, json: bool, more_to_come: bool) -> None:
         _print_wrapped(warning.split(), "", " ")
     if more_to_come:
         print("The lot is not finished. The same command goes on with it.")
+
+
+def _lot_yields(yields: Mapping[str, tuple[int, int]], warnings: list[str]) -> dict[str, Any]:
+    """The dies of all groups add up, but their yields must not be pooled."""
+    passed, decided = map(sum, zip(*yields.values(), strict=True))
+    groups = [{"name": label.lstrip(", "), **_yield(*own)} for label, own in yields.items()]
+    found = _yield(passed, decided) | {"groups": groups, "warnings": warnings}
+    if len(groups) > 1:
+        return found | {"yield": None, "warnings": [*warnings, _NO_ONE_YIELD]}
+    return found
 
 
 def show_extraction(folders: Sequence[Path], number: int, json: bool) -> None:

@@ -38,12 +38,11 @@ def wafer_runs(plan: Plan, ids: Sequence[str], out: Path) -> dict[Path, Plan]:
     That is `out` itself for one wafer, unless `out` already holds wafers. Else each wafer gets a
     subfolder of its name.
     """
-    plans = [plan.for_wafer(id) for id in ids]
-    holds_run = (out / FILE_NAME).exists()
-    holds_wafers = any(out.glob(f"*/{FILE_NAME}")) and not (out / SCHEDULE_LOG).exists()
-    if len(plans) < 2 and (holds_run or not (plans and holds_wafers)):
-        return {out: plans[0] if plans else plan}
-    if holds_run or (out / SCHEDULE_LOG).exists():
+    plans = [plan.for_wafer(id) for id in ids] or [plan]
+    is_in_use = (out / FILE_NAME).exists() or (out / SCHEDULE_LOG).exists()
+    if len(plans) == 1 and (is_in_use or not any(out.glob(f"*/{FILE_NAME}"))):
+        return {out: plans[0]}
+    if is_in_use:
         raise InputError(f"{out} is in use for other runs. Give the lot a folder of its own.")
     names = [file_name(one.wafer.id) for one in plans]
     if len({name.casefold() for name in names}) < len(names):

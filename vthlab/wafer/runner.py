@@ -27,7 +27,7 @@ from vthlab.wafer.procedure import stored_procedure
 from vthlab.wafer.reextract import complete_extractions, renew_definitions
 from vthlab.wafer.station import station
 from vthlab.wafer.storage.record import Record
-from vthlab.wafer.storage.rescue import require_on_disk
+from vthlab.wafer.storage.rescue import StoreGoneError, require_on_disk
 from vthlab.wafer.storage.runs import StoredRun, runs_beside
 from vthlab.wafer.storage.status import SCHEDULE_LOG, claim
 from vthlab.wafer.storage.store import FILE_NAME, ORIGINAL
@@ -166,22 +166,33 @@ def _safe_ending(probing: Probing) -> Iterator[None]:
         probing.park()
         if not probing.store.is_new:
             require_on_disk(probing.store)
-    except Exception as error:
+    except BaseException as error:  # A callback's `sys.exit` must not leave the chuck hot either.
         _note(probing.store, "failed", str(error))
         try:
             probing.park()  # It refuses to move while an output may be live.
         except BenchError as second:
             log.error("The probes may still be down, and the chuck at temperature. %s", second)
-        if isinstance(error.__cause__, sqlite3.Error):  # Its folder may have gone.
-            require_on_disk(probing.store)
+        if not (probing.store.is_new or isinstance(error, StoreGoneError)):
+            _rescue_after(error, probing.store)
         raise
     else:
         probing.park()
         _note(probing.store, "finished")
     finally:
-        with contextlib.suppress(BenchError):  # The disk may be why the run ends.
+        # The disk may be why the run ends, and its error must not hide one about a live output.
+        with contextlib.suppress(BenchError, InputError):
             if not probing.store.is_new:
                 complete_extractions(probing.store)
+
+
+def _rescue_after(error: BaseException, store: WorkingStore) -> None:
+    """Save the sites elsewhere if their folder has gone, whatever has ended the run."""
+    try:
+        require_on_disk(store)
+    except StoreGoneError as gone:
+        if isinstance(error.__cause__, sqlite3.Error):  # Then this is the true cause.
+            raise
+        log.error("%s", gone)
 
 
 def _note(store: WorkingStore, state: str, error: str | None = None) -> None:

@@ -51,7 +51,7 @@ class Touchdowns:
         A device that seems dead is tried again only if no other shows that the card has contact.
         """
         waiting, tries = deque(sites), Counter[Site]()
-        undecided: list[_Trial] = []
+        unstored: list[_Trial] = []
         with_contact: set[int] = set()
 
         def needs_another(trial: _Trial) -> bool:
@@ -62,36 +62,39 @@ class Touchdowns:
             while waiting:
                 site = waiting.popleft()
                 tries[site] += 1
-                undecided.append(trial := self._try(site, tries[site]))
+                trial = self._try(site, tries[site])
+                unstored.append(trial)
                 if not _worth_a_retry(trial):
                     with_contact.add(trial.landing)
                 if waiting and trial.verdict.bin.is_dead and needs_another(trial):
-                    continue
-                decided, undecided = undecided, []
-                if again := [one for one in decided if needs_another(one)]:
+                    continue  # The next device may yet show that the card has contact.
+                again = [one for one in unstored if needs_another(one)]
+                unstored = [one for one in unstored if not needs_another(one)]
+                if again:
                     waiting.extendleft(one.site for one in reversed(again))
                     self._keep_as_not_final(again)
                     self.lift()
-                yield from self._commit([one for one in decided if not needs_another(one)])
+                yield from self._commit(unstored)
         finally:
             with contextlib.suppress(BenchError):  # The disk may be why the run ends.
-                self._keep_as_not_final(undecided)
+                self._keep_as_not_final(unstored)
 
     def _try(self, site: Site, touchdown: int) -> _Trial:
         outcome = self.measure(site, touchdown)
-        measurement, verdict = (
-            measurement_of(outcome, touchdown),
-            self.assessor.first_verdict(site, outcome),
-        )
+        measurement = measurement_of(outcome, touchdown)
+        verdict = self.assessor.first_verdict(site, outcome)
         stressed = self.store.is_under_way(site)
         return _Trial(site, outcome, measurement, verdict, self.landings(), stressed)
 
-    def _commit(self, trials: list[_Trial]) -> list[Record]:
+    def _commit(self, unstored: list[_Trial]) -> list[Record]:
+        """Each trial leaves the list once it is stored, so after an error the rest can be kept."""
         records: list[Record] = []
-        for site, outcome, measurement, verdict, *_ in trials:
+        while unstored:
+            site, outcome, measurement, verdict, *_ = unstored[0]
             if records:  # A series across the die needs the sites before it in the store.
                 verdict = self.assessor.first_verdict(site, outcome)
             records.append(self.store.add(site, measurement, outcome.curves, verdict))
+            del unstored[0]
             self.assessor.accept(records[-1])
         return records
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis.table import Sheet
-from vthlab.figures import SIGMA_SUFFIX, figure_named, in_order
+from vthlab.figures import SIGMA_SUFFIX, in_order
 from vthlab.wafer.storage.record import Record
 from vthlab.wafer.storage.runs import StoredRun, by_wafer
 from vthlab.wafer.storage.store import ORIGINAL, Store
@@ -20,8 +20,33 @@ _SITE_COLUMNS = (
 )
 _LAST_COLUMNS = ("doubtful_figures", "run")
 _ADDED_COLUMNS = ("repeatability", "causes", "superseded", "variant")
-#: The figures of these sources stand before the last columns. Any others follow the added ones.
-_EARLY_SOURCES = ("pair", "dibl", "body-effect", "back-gate", "temperature", "length", "drift")
+#: Programs may count on the columns up to `run`, so these lists never grow. Any other parameter,
+#: figure or σ follows the added columns.
+_EARLY_PLAIN_FIGURES = (
+    *("gm_max", "subthreshold_swing", "on_off_ratio", "on_current", "off_current"),
+    *("gate_current_max", "mobility_linear", "mobility_saturation", "hysteresis"),
+    *("on_current_saturation", "off_current_saturation"),
+)
+_EARLY_FIGURES_WITH_SIGMA = (
+    *("vth_linear", "vth_saturation", "dibl", "body_factor", "dvth_dvb"),
+    *("coupling", "film_thickness", "film_thickness_from_slope", "vth_accumulated"),
+    *("vb_accumulated", "vth_inverted", "vb_inverted", "dvth_dt", "vth_300", "roll_off"),
+    *("contact_resistance", "contact_resistance_from_theta", "sheet_resistance"),
+    *("channel_mobility", "final_shift", "largest_shift", "drift_exponent", "amplitude", "tau"),
+    *("saturation", "recovered", "gm_change", "swing_change"),
+)
+_EARLY_PARAMETERS = (
+    *("vth_return", "theta", "k", "k_spread", "gain_factor", "series_resistance", "misfit"),
+    *("intercept", "vg_at_peak", "tangent_slope", "criterion_current", "smoothing"),
+    *("vth_discrete", "vth_sat", "mobility_prefactor", "mobility_prefactor_linear"),
+    *("mobility_prefactor_saturated", "vth_low", "vth_high", "vth_uncorrected", "back_current"),
+    *("front_knee", "back_knee", "gm_shelf", "m", "m_sigma", "gamma", "gamma_sigma", "alpha"),
+    *("alpha_sigma", *_EARLY_PLAIN_FIGURES),
+)
+_EARLY_FIGURES = (
+    *(*_EARLY_PLAIN_FIGURES, *_EARLY_FIGURES_WITH_SIGMA),
+    *(name + SIGMA_SUFFIX for name in _EARLY_FIGURES_WITH_SIGMA),
+)
 _CURVE_COLUMNS = (
     *("vg", "id", "vd", "vb", "ig", "compliance"),
     *("temperature", "stress_time", "recovery_time"),
@@ -58,16 +83,10 @@ def site_table(runs: Sequence[StoredRun], extraction: int = ORIGINAL) -> Sheet:
                 "variant": variants.number(folder, subsite),
             }
 
-    early = [name for name in figures if figure_named(name).source in _EARLY_SOURCES]
-    columns = [
-        *_SITE_COLUMNS,
-        *params,
-        *early,
-        *_LAST_COLUMNS,
-        *_ADDED_COLUMNS,
-        *figures,
-        *settings,
-    ]
+    early = [name for name in params if name in _EARLY_PARAMETERS]
+    early += [name for name in figures if name in _EARLY_FIGURES]
+    late = [*_ADDED_COLUMNS, *params, *figures, *settings]
+    columns = [*_SITE_COLUMNS, *early, *_LAST_COLUMNS, *late]
     return Sheet(list(dict.fromkeys(columns)), rows())
 
 

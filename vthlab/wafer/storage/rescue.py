@@ -9,18 +9,22 @@ from vthlab.support.writing import numbered_names, rescue_folders
 from vthlab.wafer.storage.store import FILE_NAME, Store
 
 
+class StoreGoneError(BenchError):
+    """A store's file was deleted or moved. The message says where its sites are now."""
+
+
 def require_on_disk(store: Store) -> None:
-    """Raise BenchError if its file was deleted or moved. SQLite would go on writing to nowhere."""
+    """Save a copy and raise if its file has gone. SQLite would go on writing to nowhere."""
     if store.is_on_disk:
         return
     lead = f"{store.path} has been deleted or moved, so the run has stopped."
     for place in rescue_folders(store.folder):
         if folder := _copy_into(place, store):
-            raise BenchError(
+            raise StoreGoneError(
                 f"{lead} Its {store.done} sites are saved in {folder}. "
                 "Give that folder as --out to go on."
             )
-    raise BenchError(f"{lead} Its sites could not be saved elsewhere, and are lost.")
+    raise StoreGoneError(f"{lead} Its sites could not be saved elsewhere, and are lost.")
 
 
 def _copy_into(place: Path, store: Store) -> Path | None:

@@ -16,6 +16,11 @@ from vthlab.wafer.findings import Ballot, Findings, SiteResult
 from vthlab.wafer.values import Value
 
 VERSION = 3
+#: The first format in which `measurements` has the column `stressed`.
+STRESS_MARKED_SINCE = 3
+#: Which measurements of an earlier format were a stress. One that was killed has no points.
+UNMARKED_STRESS = """(points = 0 AND fault IS NULL) OR measurements.id IN (
+    SELECT measurement FROM curves WHERE json_extract(conditions, '$.stress_time') > 0)"""
 #: The statements that bring a store from each older format to the next. They run before the first
 #: write, so a store that is only read stays as it is.
 MIGRATIONS = {
@@ -27,8 +32,7 @@ MIGRATIONS = {
         # Format 2 noted a kill under bias as `holding`, and later as a touchdown without points.
         """INSERT INTO measurements SELECT NULL, json_extract(value, '$[0]'), 0, '', NULL, 1, 0, 0,
             NULL, 1 FROM meta WHERE key = 'holding' AND value != 'null'""",
-        """UPDATE measurements SET stressed = 1 WHERE (points = 0 AND fault IS NULL) OR id IN (
-            SELECT measurement FROM curves WHERE json_extract(conditions, '$.stress_time') > 0)""",
+        f"UPDATE measurements SET stressed = 1 WHERE {UNMARKED_STRESS}",
     ],
 }
 #: The version of the methods' definitions in a store that names none.

@@ -165,17 +165,20 @@ class Store:
         return [Bin(row[0]) for row in self._rows(query, site.id, ORIGINAL, before or NO_END)]
 
     def stressed_devices(self) -> list[tuple[Die, Subsite]]:
-        """Return each device that has been stressed. A store of an earlier format tells none."""
-        if self._rows("PRAGMA user_version")[0][0] < schema.VERSION:
-            return []
-        query = """
-            SELECT DISTINCT x, y, subsite FROM measurements m JOIN sites s ON s.id = m.site
-            WHERE m.stressed"""
-        return [((x, y), self.plan.subsite(name)) for x, y, name in self._rows(query)]
+        """Return each device that has been stressed, also if a kill cut the stress short."""
+        is_marked = self._rows("PRAGMA user_version")[0][0] >= schema.STRESS_MARKED_SINCE
+        query = f"""
+            SELECT DISTINCT x, y, subsite FROM measurements JOIN sites s ON s.id = site
+            WHERE {"stressed" if is_marked else schema.UNMARKED_STRESS}"""
+        found = [tuple(row) for row in self._rows(query)]
+        if not is_marked and (held := self.get("holding")):
+            found.append(Site(*held)[2:])
+        return [((x, y), self.plan.subsite(name)) for x, y, name in found]
 
     def definitions(self, extraction: int) -> int:
         """Return the version of the methods' definitions that gave that extraction."""
-        rows = self._rows("SELECT * FROM extractions WHERE id = ?", min(abs(extraction), NO_END))
+        query = "SELECT * FROM extractions WHERE id = ?"
+        rows = self._rows(query, extraction) if 0 < extraction < NO_END else []
         if not rows:
             raise InputError(f"{self.folder} has no extraction {extraction}.")
         return dict(rows[0]).get("definitions") or schema.FIRST_DEFINITIONS
