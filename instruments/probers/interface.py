@@ -5,8 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from vthlab.errors import BenchError
+from vthlab.units import ZERO_CELSIUS
 
 _N = TypeVar("_N", int, float)
+_LARGEST_SENSIBLE = 1e12  # NaN and infinity fail this test too.
+_SET_POINT_TOLERANCE = 0.1  # K
 
 
 class Position(NamedTuple):
@@ -32,7 +35,8 @@ class Prober(ABC):
     """A probe station. The caller switches all outputs off before `land` and `separate`."""
 
     @abstractmethod
-    def identify(self) -> str: ...
+    def identify(self) -> str:
+        """Return its make and software version."""
 
     @abstractmethod
     def separate(self) -> None:
@@ -91,10 +95,12 @@ class AutomaticProber(Prober):
             raise PositionError(f"The prober is at {found}, not at {position}.")
 
     @abstractmethod
-    def position(self) -> Position: ...
+    def position(self) -> Position:
+        """Return where the prober says that it is."""
 
     @abstractmethod
-    def in_contact(self) -> bool: ...
+    def in_contact(self) -> bool:
+        """Return whether the chuck is at contact height or above."""
 
     @abstractmethod
     def set_temperature(self, kelvin: float) -> None:
@@ -115,12 +121,19 @@ class AutomaticProber(Prober):
     def _move_to_separation(self) -> None: ...
 
 
+def confirm_set_point(kelvin: float, reply: Sequence[str]) -> None:
+    """Raise ProberError unless the reply, in °C, begins with that set point."""
+    celsius, (taken,) = kelvin - ZERO_CELSIUS, numbers(reply, float, 1)
+    if abs(taken - celsius) > _SET_POINT_TOLERANCE:
+        raise ProberError(f"The chuck did not take the set point of {celsius:g} °C.")
+
+
 def numbers(fields: Sequence[str], kind: Callable[[str], _N], count: int) -> list[_N]:
     """The first `count` fields of a reply."""
     try:
         values = [kind(field) for field in fields[:count]]
     except ValueError:
         values = []
-    if len(values) < count or not all(abs(value) < 1e12 for value in values):
+    if len(values) < count or not all(abs(value) < _LARGEST_SENSIBLE for value in values):
         raise ProberError(f"The prober's reply {' '.join(fields)!r} makes no sense.")
     return values

@@ -9,11 +9,14 @@ from vthlab.instruments.probers.interface import (
     Position,
     PositionError,
     ProberError,
+    confirm_set_point,
     numbers,
 )
 from vthlab.units import ZERO_CELSIUS
 
 _REPLY = re.compile(r"(\d+),(\d+),(.*)")
+_VERSION = re.compile(r"Version: *(\d+)\.(\d+)")
+_Z_IS_CALLED_ZERO_SINCE = [25, 2]
 _ERROR_BITS = 1023  # The bits above flag the end of the route and the last subsite.
 _REFUSED_TARGET = (6, 8, 14)  # bad parameter, out of bounds, subsite not routable
 _AXES = {"R": "right", "L": "left", "U": "up", "D": "down"}
@@ -21,6 +24,8 @@ _HEIGHT_TOLERANCE_UM = 2.0
 
 
 class SentioProber(AutomaticProber):
+    """`adapter` is a link that carries lines, with `write`, `read` and `connection.close`."""
+
     def __init__(self, adapter: Any) -> None:
         self.adapter = adapter
         self._version: str | None = None
@@ -39,8 +44,8 @@ class SentioProber(AutomaticProber):
     def in_contact(self) -> bool:
         # Heights from zero mean the same in every version; those from contact may not.
         (contact,) = numbers(self._ask("get_chuck_site_heights Wafer"), float, 1)
-        release = [int(part) for part in re.findall(r"Version: *(\d+)\.(\d+)", self._greet())[0]]
-        zero = "Zero" if release >= [25, 2] else "Z"
+        release = [int(part) for part in _VERSION.findall(self._greet())[0]]
+        zero = "Zero" if release >= _Z_IS_CALLED_ZERO_SINCE else "Z"
         (height,) = numbers(self._ask(f"get_chuck_z {zero}"), float, 1)
         return height >= contact - _HEIGHT_TOLERANCE_UM
 
@@ -56,11 +61,8 @@ class SentioProber(AutomaticProber):
         return _AXES[code[1]], _AXES[code[0]]
 
     def set_temperature(self, kelvin: float) -> None:
-        celsius = kelvin - ZERO_CELSIUS
-        self._ask(f"status:set_chuck_temp {celsius:.2f}, False")
-        (taken,) = numbers(self._ask("status:get_chuck_temp_setpoint"), float, 1)
-        if abs(taken - celsius) > 0.1:
-            raise ProberError(f"The chuck did not take the set point of {celsius:g} °C.")
+        self._ask(f"status:set_chuck_temp {kelvin - ZERO_CELSIUS:.2f}, False")
+        confirm_set_point(kelvin, self._ask("status:get_chuck_temp_setpoint"))
 
     def temperature(self) -> float:
         if self._ask("status:get_chuck_thermo_state")[0].lower() == "error":
@@ -82,7 +84,7 @@ class SentioProber(AutomaticProber):
         """Select the native command set, once for each connection. Returns the version."""
         if self._version is None:
             version = self._exchange("*RCS 1", "status:get_version")
-            if not re.search(r"Version: *\d+\.\d+", version):
+            if not _VERSION.search(version):
                 raise ProberError(f"This is no SENTIO prober: its version reads {version!r}.")
             self._version = version
         return self._version

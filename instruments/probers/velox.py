@@ -15,11 +15,15 @@ from vthlab.instruments.probers.interface import (
     Position,
     PositionError,
     ProberError,
+    confirm_set_point,
     numbers,
 )
 from vthlab.units import ZERO_CELSIUS
 
 _PAUSE_SECONDS = 0.25  # FormFactor's own client takes a reply that has no newline.
+_LAST_MESSAGE_NUMBER = 999
+_MOST_SKIPPED = 100
+_STATUS_FIELDS, _HEIGHT_FIELD = 11, 6  # of the reply to ReadChuckStatus
 
 
 class MessageServer(Adapter):
@@ -44,13 +48,13 @@ class MessageServer(Adapter):
             self._link.read()
             self._registered = True
         name, _space, arguments = command.partition(" ")
-        self._number = self._number % 999 + 1
+        self._number = self._number % _LAST_MESSAGE_NUMBER + 1
         self._link.write(f"Cmd={self._number}:{name}:{arguments}")
 
     def _read(self, **_: Any) -> str:
         # Without newlines, another message may share the line with the reply.
         ours = re.compile(rf"Rsp={self._number}:(\d+)(?::(.*?))?(?=(?:Rsp|Cmd)=\d+:|$)")
-        for _skipped in range(100):  # Unasked messages, and replies to older commands.
+        for _skipped in range(_MOST_SKIPPED):  # Unasked messages, and replies to older commands.
             if reply := ours.search(self._link.read().strip()):
                 return f"{reply[1]}: {reply[2] or ''}"
         raise ProberError("the message server talks of other things")
@@ -74,9 +78,9 @@ class VeloxProber(AutomaticProber):
 
     def in_contact(self) -> bool:
         status = self._ask("ReadChuckStatus")
-        if len(status) < 11 or not status[6].isalnum():
+        if len(status) < _STATUS_FIELDS or not status[_HEIGHT_FIELD].isalnum():
             raise ProberError(f"The chuck's status {' '.join(status)!r} makes no sense.")
-        return status[6] in ("C", "O")  # contact, overtravel
+        return status[_HEIGHT_FIELD] in ("C", "O")  # contact, overtravel
 
     def dies(self) -> list[tuple[int, int]]:
         (count,) = numbers(self._ask("GetNumSelectedDies"), int, 1)
@@ -85,10 +89,7 @@ class VeloxProber(AutomaticProber):
 
     def set_temperature(self, kelvin: float) -> None:
         # HeatChuck would block until the soak is over, and a run could not be stopped.
-        celsius = kelvin - ZERO_CELSIUS
-        (taken,) = numbers(self._ask(f"SetHeaterTemp {celsius:.2f} C"), float, 1)
-        if abs(taken - celsius) > 0.1:
-            raise ProberError(f"The chuck did not take the set point of {celsius:g} °C.")
+        confirm_set_point(kelvin, self._ask(f"SetHeaterTemp {kelvin - ZERO_CELSIUS:.2f} C"))
 
     def temperature(self) -> float:
         return numbers(self._ask("GetHeaterTemp C"), float, 1)[0] + ZERO_CELSIUS

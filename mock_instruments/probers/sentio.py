@@ -6,16 +6,16 @@ from vthlab.mock_instruments.probers.stage import (
     CELSIUS_RANGE,
     CONTACT_UM,
     SEPARATION_GAP_UM,
+    Refusal,
     Stage,
     StageError,
 )
 from vthlab.units import ZERO_CELSIUS
 
-_END_OF_ROUTE, _LAST_SUBSITE = 1024, 2048
-
-
-class _Refusal(Exception):
-    """The error code and its text."""
+_END_OF_ROUTE, _LAST_SUBSITE = 1024, 2048  # flags above the error code
+_FAILED, _NO_HANDLER, _INVALID_COMMAND, _INVALID_PARAMETER = 2, 3, 4, 6
+_OUT_OF_BOUNDS, _PAST_THE_ROUTE = 8, 11
+_THERMO_STATES = {"reached": "Controlling", "cooling": "Cooling", "heating": "Heating"}
 
 
 class SimulatedSentio(LineDevice):
@@ -33,14 +33,14 @@ class SimulatedSentio(LineDevice):
         self._flags = 0
         try:
             if not self._native:
-                raise _Refusal(4, "Invalid command")
+                raise Refusal(_INVALID_COMMAND, "Invalid command")
             payload = self._run(name, [word.strip() for word in rest.split(",") if word.strip()])
-        except _Refusal as refusal:
+        except Refusal as refusal:
             return "{},0,{}".format(*refusal.args)
         except StageError as error:
-            return f"2,0,{error}"
+            return f"{_FAILED},0,{error}"
         except (ValueError, IndexError):
-            return "6,0,Invalid parameter"
+            return f"{_INVALID_PARAMETER},0,Invalid parameter"
         return f"{self._flags},0,{payload}"
 
     def _run(self, name: str, arguments: list[str]) -> object:
@@ -62,7 +62,7 @@ class SimulatedSentio(LineDevice):
                 return f"{CONTACT_UM:.1f},{SEPARATION_GAP_UM:.1f},0.0,50.0"
             case "get_chuck_site_status", ["Wafer"]:
                 return "1,1,0,1"
-        raise _Refusal(3, "No handler for this command")
+        raise Refusal(_NO_HANDLER, "No handler for this command")
 
     def _map(self, name: str, arguments: list[str]) -> object:
         stage = self.stage
@@ -74,7 +74,7 @@ class SimulatedSentio(LineDevice):
                 return self._step(stage.route[0], arguments)
             case "step_next_die", _:
                 if index + 1 == len(stage.route):
-                    raise _Refusal(11, "End of route")
+                    raise Refusal(_PAST_THE_ROUTE, "End of route")
                 return self._step(stage.route[index + 1], arguments)
             case "subsite:step", [_]:
                 return self._step(stage.die, arguments)
@@ -92,15 +92,17 @@ class SimulatedSentio(LineDevice):
                 return "{},{}".format(*stage.route[int(number)])
             case "get_axis_orient", []:
                 return (stage.axes[1][0] + stage.axes[0][0]).upper()
-        raise _Refusal(3, "No handler for this command")
+        raise Refusal(_NO_HANDLER, "No handler for this command")
 
     def _step(self, die: SimulatedDie, arguments: list[str]) -> str:
         stage, subsite = self.stage, int(arguments[0]) if arguments else 0
         if not stage.has(die, subsite):
-            raise _Refusal(8, "This site is not on the map")
+            raise Refusal(_OUT_OF_BOUNDS, "This site is not on the map")
         stage.step(die, subsite)
-        self._flags = _END_OF_ROUTE * (die == stage.route[-1])
-        self._flags |= _LAST_SUBSITE * (subsite == stage.wafer.subsites - 1)
+        if die == stage.route[-1]:
+            self._flags |= _END_OF_ROUTE
+        if subsite == stage.wafer.subsites - 1:
+            self._flags |= _LAST_SUBSITE
         return f"{die[0]},{die[1]},{subsite}"
 
     def _status(self, name: str, arguments: list[str]) -> str:
@@ -112,7 +114,7 @@ class SimulatedSentio(LineDevice):
                 return "Ready"
             case "set_chuck_temp", [celsius, *_]:
                 if not CELSIUS_RANGE[0] <= float(celsius) <= CELSIUS_RANGE[1]:
-                    raise _Refusal(8, "Temperature out of range")
+                    raise Refusal(_OUT_OF_BOUNDS, "Temperature out of range")
                 self.stage.set_temperature(float(celsius) + ZERO_CELSIUS)
                 return "ok"
             case "get_chuck_temp", []:
@@ -120,6 +122,5 @@ class SimulatedSentio(LineDevice):
             case "get_chuck_temp_setpoint", []:
                 return f"{chuck.setpoint - ZERO_CELSIUS:.2f}"
             case "get_chuck_thermo_state", []:
-                error = chuck.temperature - chuck.setpoint
-                return "Controlling" if abs(error) < 0.5 else "Cooling" if error > 0 else "Heating"
-        raise _Refusal(3, "No handler for this command")
+                return _THERMO_STATES[self.stage.chuck_state]
+        raise Refusal(_NO_HANDLER, "No handler for this command")

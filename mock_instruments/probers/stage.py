@@ -10,6 +10,7 @@ from vthlab.mock_instruments.physics.wafer import SimulatedDie, SimulatedWafer
 _Z_SECONDS, _STEP_SECONDS = 0.3, 0.6
 CONTACT_UM, SEPARATION_GAP_UM = 10_000.0, 300.0
 CELSIUS_RANGE = (-60.0, 300.0)
+_REACHED_WITHIN = 0.5  # K
 
 
 class MoveFault(StrEnum):
@@ -22,6 +23,10 @@ class MoveFault(StrEnum):
 
 class StageError(Exception):
     """The station reports that it could not move."""
+
+
+class Refusal(Exception):
+    """A command that the station's software refuses: its error code, and the text."""
 
 
 class Stage:
@@ -53,10 +58,20 @@ class Stage:
         """Micrometres from zero."""
         return CONTACT_UM - (0.0 if self.in_contact else SEPARATION_GAP_UM)
 
+    @property
+    def chuck_state(self) -> str:
+        """One of "reached", "cooling" and "heating"."""
+        excess = self.bench.chuck.temperature - self.bench.chuck.setpoint
+        if abs(excess) < _REACHED_WITHIN:
+            return "reached"
+        return "cooling" if excess > 0 else "heating"
+
     def has(self, die: SimulatedDie, subsite: int) -> bool:
+        """Return whether that site is on the map."""
         return die in self.route_index and 0 <= subsite < self.wafer.subsites
 
     def step(self, die: SimulatedDie, subsite: int) -> None:
+        """Move sideways to that site, also if the probes are down."""
         fault = self._begin("step", _STEP_SECONDS)
         if self.in_contact:
             self.breaches.append(f"step to {die} in contact")
@@ -69,15 +84,18 @@ class Stage:
         self._end(fault)
 
     def move_z(self, *, contact: bool) -> None:
+        """Raise the chuck into contact, or lower it to separation."""
         seconds = _Z_SECONDS if contact != self.in_contact else 0.0
         fault = self._begin("contact" if contact else "separation", seconds)
         if fault is not MoveFault.STAYS_PUT and contact != self.in_contact:
             self.in_contact = contact
-            self._touchdowns[self.subsite] += contact
+            if contact:
+                self._touchdowns[self.subsite] += 1
             self._connect()
         self._end(fault)
 
     def set_temperature(self, kelvin: float) -> None:
+        """Give the chuck a new set point."""
         self.set_points.append(kelvin)
         self.bench.chuck.setpoint = kelvin
         self._watch_set_point()

@@ -8,6 +8,7 @@ from vthlab.mock_instruments.probers.stage import (
     CELSIUS_RANGE,
     CONTACT_UM,
     SEPARATION_GAP_UM,
+    Refusal,
     Stage,
     StageError,
 )
@@ -15,10 +16,7 @@ from vthlab.units import ZERO_CELSIUS
 
 _END_OF_WAFER = 703
 _FAILED = 500  # The real numbers of other errors are not public.
-
-
-class _Refusal(Exception):
-    """The error code and its text."""
+_HEATER_STATES = {"heating": 1, "cooling": 2, "reached": 4}
 
 
 class SimulatedVelox(LineDevice):
@@ -50,7 +48,7 @@ class SimulatedVelox(LineDevice):
             for group in (self._chuck, self._map, self._heater):
                 if (values := group(name, arguments)) is not None:
                     return 0, values
-        except _Refusal as refusal:
+        except Refusal as refusal:
             return refusal.args[0], refusal.args[1]
         except StageError as error:
             return _FAILED, f"{error}."
@@ -79,7 +77,7 @@ class SimulatedVelox(LineDevice):
                 return self._step(stage.route[0], [])
             case "StepNextDie", []:
                 if index + 1 == len(stage.route):
-                    raise _Refusal(_END_OF_WAFER, "End of wafer.")
+                    raise Refusal(_END_OF_WAFER, "End of wafer.")
                 return self._step(stage.route[index + 1], [])
             case "StepNextDie", [x, y, *subsite]:
                 return self._step((int(x), int(y)), subsite)
@@ -98,18 +96,17 @@ class SimulatedVelox(LineDevice):
     def _step(self, die: SimulatedDie, arguments: list[str]) -> str:
         subsite = int(arguments[0]) - self._first_subsite if arguments else 0
         if not self.stage.has(die, subsite):
-            raise _Refusal(_FAILED, "This site is not on the map.")
+            raise Refusal(_FAILED, "This site is not on the map.")
         self.stage.step(die, subsite)
         return f"{die[0]} {die[1]} {subsite + self._first_subsite} {self.stage.wafer.subsites}"
 
     def _heater(self, name: str, arguments: list[str]) -> str | None:
         chuck = self.stage.bench.chuck
-        error = chuck.temperature - chuck.setpoint
-        state = 4 if abs(error) < 0.5 else 2 if error > 0 else 1  # reached, cooling, heating
+        state = _HEATER_STATES[self.stage.chuck_state]
         match name, arguments:
             case "SetHeaterTemp", [celsius, "C"]:
                 if not CELSIUS_RANGE[0] <= float(celsius) <= CELSIUS_RANGE[1]:
-                    raise _Refusal(_FAILED, "Temperature out of range.")
+                    raise Refusal(_FAILED, "Temperature out of range.")
                 self.stage.set_temperature(float(celsius) + ZERO_CELSIUS)
                 return f"{float(celsius):.1f} C"
             case "GetHeaterTemp", ["C"]:

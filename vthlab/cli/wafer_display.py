@@ -38,6 +38,7 @@ def show_ending(folder: Path, finished: bool, json: bool) -> None:
 
 
 def show_status(folder: Path, json: bool, more_to_come: bool = False) -> None:
+    """Print the progress and results of a run or a lot. `more_to_come`: wafers still to load."""
     if not (folder / FILE_NAME).exists():
         _show_lot(folder, json, more_to_come)
         return
@@ -106,6 +107,7 @@ def _lot_yields(yields: Mapping[str, tuple[int, int]], warnings: list[str]) -> d
 
 
 def show_extraction(folders: Sequence[Path], number: int, json: bool) -> None:
+    """Print the maps of these runs in the extraction of that number."""
     if not json:
         print(f"Extraction {number}. To use it, give `report` or `export` --extraction {number}.")
     figures = []
@@ -124,6 +126,7 @@ def show_extraction(folders: Sequence[Path], number: int, json: bool) -> None:
 def show_files(
     paths: Sequence[Path], lead: str, json: bool = False, to_stderr: bool = False
 ) -> None:
+    """Print each path after the word `lead`."""
     if json:
         output.print_json({"files": [str(path) for path in paths]})
         return
@@ -142,7 +145,7 @@ def _show_layers(maps: Sequence[Layer], only_first_figure: bool = False) -> None
     for layer in filter(lambda layer: layer.records, maps):
         bins = ", ".join(f"{count} {bin.label}" for bin, count in layer.bins.items())
         print(f"  {layer.title}: {bins}")
-        for figure in layer.main_figures[: 1 if only_first_figure else None]:
+        for figure in layer.main_figures[:1] if only_first_figure else layer.main_figures:
             if headline := layer.headline(figure):
                 _print_wrapped(
                     [f"{name} {value}" for name, value in headline.items()], "    ", "; "

@@ -68,7 +68,9 @@ class Monitor:
             text += f", Vth = {format_volts(result.vth, result.sigma)}"
         left = f"{duration(progress.seconds_left)} left" if progress.seconds_left else ""
         if self._plain:
-            log.info("%d/%d %s%s", progress.done, progress.planned, text, left and f" ({left})")
+            log.info(
+                "%d/%d %s", progress.done, progress.planned, f"{text} ({left})" if left else text
+            )
         else:
             self._bar.update(self._task, completed=progress.done, description=f"{left}  {text}")
 
@@ -79,10 +81,16 @@ class Monitor:
     def _prompt(self, request: str) -> bool:
         # The runner holds signals back from `should_stop`, so this wait listens for itself.
         with deferred_signals() as signalled:
-            answer = terminal.ask(f"{request} Then press Enter (q stops): ", signalled)
-        if answer is None and not signalled():
+            agreed = _ask(request, signalled)
+        if agreed is None and not signalled():
             log.error("A manual station needs an operator, and there is no input to read.")
-        return answer is not None and not answer.lower().startswith("q")
+        return bool(agreed)
+
+
+def _ask(request: str, should_stop: Callable[[], bool]) -> bool | None:
+    """Return whether the operator has done it, or None if no answer came."""
+    answer = terminal.ask(f"{request} Then press Enter (q stops): ", should_stop)
+    return None if answer is None else not answer.lower().startswith("q")
 
 
 def confirm_start(runs: Mapping[Path, Plan], should_stop: Callable[[], bool]) -> bool:
@@ -96,9 +104,9 @@ def confirm_start(runs: Mapping[Path, Plan], should_stop: Callable[[], bool]) ->
 
 def ask_to_load(plan: Plan, should_stop: Callable[[], bool], request: str) -> bool:
     """Return whether the wafer is on the chuck. A simulated one needs nobody to load it."""
-    answer = terminal.ask(f"{request} Then press Enter (q stops): ", should_stop)
-    if answer is not None or should_stop():
-        return answer is not None and not answer.lower().startswith("q")
+    agreed = _ask(request, should_stop)
+    if agreed is not None or should_stop():
+        return bool(agreed)
     if load_bench_file(plan.bench).simulation:
         log.info("the simulator loads it.")
         return True

@@ -22,6 +22,12 @@ BIN_COLOURS = (
 )
 VALUE_COLOURS, SIGNED_COLOURS = "viridis", "PuOr_r"
 _NOTCH_DIRECTIONS = {"down": (0, -1), "up": (0, 1), "left": (-1, 0), "right": (1, 0)}
+_NOTCH_HALF_ANGLE, _NOTCH_TIP = 0.04, 0.95  # radians, and a share of the radius
+_POINTS_OF_THE_RIM, _MOST_TICKS, _SHADES = 120, 12, 64
+#: Tukey's far fences, 3 interquartile ranges beyond the quartiles, counted from their middle.
+_FAR_OUT = 3.5
+#: Shares of the values' size: values this close are equal, and their scale then gets this margin.
+_ROUNDING, _ALL_EQUAL, _MARGIN = 1e-9, 1e-6, 2e-3
 
 
 @dataclass(frozen=True)
@@ -42,14 +48,15 @@ class Outline:
     def rim(self) -> list[tuple[float, float]]:
         """The edge as a polygon, with the notch drawn larger than life."""
         dx, dy = _NOTCH_DIRECTIONS[self.notch]
-        angles = np.arctan2(dy, dx) + np.linspace(0.04, 2 * np.pi - 0.04, 120)
+        turn = np.linspace(_NOTCH_HALF_ANGLE, 2 * np.pi - _NOTCH_HALF_ANGLE, _POINTS_OF_THE_RIM)
+        angles = np.arctan2(dy, dx) + turn
         arc = [(self.radius * float(np.cos(a)), self.radius * float(np.sin(a))) for a in angles]
-        return [*arc, (0.95 * self.radius * dx, 0.95 * self.radius * dy)]
+        return [*arc, (_NOTCH_TIP * self.radius * dx, _NOTCH_TIP * self.radius * dy)]
 
     def ticks(self, axis: int) -> dict[int, float]:
         """Up to a dozen die coordinates, and where they lie."""
         places = {die[axis]: centre[axis] for die, centre in self.centres.items()}
-        every = (max(places) - min(places)) // 12 + 1
+        every = (max(places) - min(places)) // _MOST_TICKS + 1
         return {n: place for n, place in sorted(places.items()) if n % every == 0} or places
 
     def as_data(self) -> dict[str, Any]:
@@ -65,10 +72,13 @@ class Outline:
 
 
 class Scale(NamedTuple):
+    """The colour bar of a map."""
+
     norm: Normalize
     label: str
 
     def colour(self, value: float) -> str:
+        """Return that of a value in the shown unit, as `#rrggbb`."""
         return to_hex(colormaps[VALUE_COLOURS](self.norm(value)))
 
 
@@ -104,6 +114,7 @@ def value_map(
 def bin_map(
     title: str, outline: Outline, bins: Mapping[DrawnDie, int], names: Mapping[int, str]
 ) -> WaferMap:
+    """Return the map of each die's bin. `names` are those for the key, by bin."""
     colours = {die: BIN_COLOURS[number - 1] for die, number in bins.items()}
     key = {name: BIN_COLOURS[number - 1] for number, name in names.items()}
     return _completed(WaferMap(title, outline, colours, key))
@@ -113,14 +124,17 @@ def usual_range(values: np.ndarray) -> tuple[float, float]:
     """Without the far outliers, which would leave all other dies one colour."""
     lower, upper = np.percentile(values, [25, 75])
     size = max(abs(float(lower)), abs(float(upper))) or 1.0
-    usual = values[np.abs(values - (lower + upper) / 2) <= 3.5 * (upper - lower) + 1e-9 * size]
+    reach = _FAR_OUT * (upper - lower) + _ROUNDING * size
+    usual = values[np.abs(values - (lower + upper) / 2) <= reach]
     low, high = float(usual.min()), float(usual.max())
-    return (low, high) if high - low > 1e-6 * size else (low - 2e-3 * size, high + 2e-3 * size)
+    if high - low > _ALL_EQUAL * size:
+        return low, high
+    return low - _MARGIN * size, high + _MARGIN * size
 
 
 def shades(name: str) -> list[str]:
     """Return a colour map's colours in even steps, for a page to choose from."""
-    return [to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, 64))]
+    return [to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, _SHADES))]
 
 
 def _completed(wafer: WaferMap) -> WaferMap:
@@ -130,6 +144,7 @@ def _completed(wafer: WaferMap) -> WaferMap:
 
 
 def map_figure(wafer: WaferMap, heading: str) -> Figure:
+    """Return the map drawn by Matplotlib, with `heading` above its own title."""
     figure, outline = Figure(figsize=(7.2, 6.6), layout="constrained"), wafer.outline
     axes = figure.add_subplot(aspect="equal", xlabel="die x", ylabel="die y", frame_on=False)
     axes.set_title(f"{heading}\n{wafer.title}", parse_math=False, fontsize=10)

@@ -19,7 +19,7 @@ from vthlab.plots import wafer_map
 from vthlab.support.writing import save_file
 
 Chart = dict[str, Any]
-_MOST_POINTS = 250
+_MOST_POINTS, _POINTS_OF_A_FIT = 250, 60
 #: The curves of one site share so many points, so that a large family does not swell the page.
 _MOST_POINTS_OF_A_SITE, _FEWEST_POINTS = 1200, 30
 
@@ -59,7 +59,7 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def series(style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> dict[str, Any]:
+def trace(style: str, x: ArrayLike, y: ArrayLike, name: str = "") -> dict[str, Any]:
     """`style` is points, curve or fit. One that has a `name` is in the legend."""
     return {"style": style, "name": name, "x": rounded(np.ravel(x)), "y": rounded(np.ravel(y))}
 
@@ -77,7 +77,7 @@ def curve_charts(
     shown = []
     for curve, name in zip(curves, names, strict=True):
         x = np.broadcast_to(np.asarray(curve.vd) if output else curve.vg, curve.vg.shape)
-        shown.append(series("curve", _thinned(x, most), _thinned(curve.id, most), name))
+        shown.append(trace("curve", _thinned(x, most), _thinned(curve.id, most), name))
         if curve.ig is not None:
             shown[-1]["gate"] = rounded(_thinned(curve.ig, most), 2)
     if output:
@@ -94,8 +94,12 @@ def fit_chart(curves: Sequence[Curve], result: Threshold, about: str = "") -> Ch
         f"Fit by {result.method}{about}, Vth dashed",
         "Vg (V)",
         drawn.label,
-        series("points", _thinned(drawn.x), _thinned(drawn.y)),
-        series("fit", _thinned(drawn.line_x, 60), _thinned(drawn.line_y, 60)),
+        trace("points", _thinned(drawn.x), _thinned(drawn.y)),
+        trace(
+            "fit",
+            _thinned(drawn.line_x, _POINTS_OF_A_FIT),
+            _thinned(drawn.line_y, _POINTS_OF_A_FIT),
+        ),
         log=drawn.log,
         limits=drawn.limits,
         window=result.window,

@@ -14,13 +14,13 @@ from vthlab.wafer.binning import Bin, Verdict, cut_short, judge, with_doubt_of_s
 from vthlab.wafer.findings import (
     NO_METHOD,
     Ballots,
-    Findings,
+    SiteFindings,
     ballots_of,
     find,
     needs_a_range,
     results_by_bias,
 )
-from vthlab.wafer.poll import Bias, Poll
+from vthlab.wafer.poll import Poll, SubsiteBias
 from vthlab.wafer.relatives import limits_at_site, series_across, series_ending_at
 from vthlab.wafer.storage.record import Record, Site
 from vthlab.wafer.storage.store import ORIGINAL
@@ -108,14 +108,16 @@ class Assessor:
             name = record.site.subsite
             if name in self._subsites:
                 self.poll.add(name, self._ballots(record, stored))
-                found = stored.findings if stored else Findings()
+                found = stored.findings if stored else SiteFindings()
                 self.poll.methods |= {(name, bias): own for bias, own in found.methods.items()}
                 self.poll.ranges |= {(name, bias): own for bias, own in found.ranges.items()}
 
-    def own_results(self) -> Iterator[tuple[Bias, Threshold]]:
+    def own_results(self) -> Iterator[tuple[SubsiteBias, Threshold]]:
         """Yield the results by the poll's methods, each over the range that suits its own curve."""
         names = set(filter(self._needs_a_range, self._subsites))
-        for record in self._store.records() if names else ():
+        if not names:
+            return
+        for record in self._store.records():
             name = record.site.subsite
             if name in names and not record.measurement.fault:
                 self._between_sites()
@@ -143,7 +145,7 @@ class Assessor:
             self._between_sites()
             yield record, None if self._afresh else self._store.verdict(record, self._extraction)
 
-    def _is_current(self, site: Site, findings: Findings) -> bool:
+    def _is_current(self, site: Site, findings: SiteFindings) -> bool:
         if not findings.results:
             return True
         voted = _of_subsite(self.poll.methods, site.subsite)
@@ -168,7 +170,7 @@ class Assessor:
         site: Site,
         curves: Sequence[Curve],
         ballots: Ballots,
-        methods: Mapping[Bias, str],
+        methods: Mapping[SubsiteBias, str],
         measurement: int | None,
     ) -> Verdict:
         """`measurement` is the id of the curves, once they are stored."""
@@ -216,7 +218,9 @@ class Assessor:
     def _sources(self, site: Site) -> tuple[int, ...]:
         return tuple(one.id for records in self._relatives(site).values() for one in records)
 
-    def _with_relatives(self, site: Site, curves: Sequence[Curve], findings: Findings) -> Findings:
+    def _with_relatives(
+        self, site: Site, curves: Sequence[Curve], findings: SiteFindings
+    ) -> SiteFindings:
         if not findings.results:
             return findings
         numbers, result, _ = findings.results[findings.main]
@@ -245,5 +249,5 @@ def _main_group(site: Site, curves: Sequence[Curve], numbers: Sequence[int]) -> 
     )
 
 
-def _of_subsite(by_bias: Mapping[Bias, _T], name: str) -> dict[str, _T]:
+def _of_subsite(by_bias: Mapping[SubsiteBias, _T], name: str) -> dict[str, _T]:
     return {bias: value for (subsite, bias), value in by_bias.items() if subsite == name}

@@ -12,7 +12,7 @@ from vthlab.curve import Curve
 from vthlab.extraction import Cause, Threshold
 from vthlab.extraction.result import doubted, failed
 from vthlab.figures import figure_named
-from vthlab.wafer.findings import NO_METHOD, Findings
+from vthlab.wafer.findings import NO_METHOD, SiteFindings
 from vthlab.wafer.subsite import Limit
 from vthlab.wafer.values import Value, threshold_figures
 
@@ -34,6 +34,7 @@ class Bin(IntEnum):
 
     @property
     def label(self) -> str:
+        """Its name in reports, such as "Vth low"."""
         return self.name.lower().replace("_", " ").replace("vth", "Vth")
 
     @property
@@ -48,10 +49,10 @@ class Verdict(NamedTuple):
     result: Threshold
     bin: Bin
     remark: str = ""
-    findings: Findings = Findings()
+    findings: SiteFindings = SiteFindings()
 
 
-def site_figures(result: Threshold, findings: Findings) -> dict[str, Value]:
+def site_figures(result: Threshold, findings: SiteFindings) -> dict[str, Value]:
     """A figure that both hold takes its σ from the findings."""
     figures = findings.figures
     return figures | {
@@ -83,8 +84,12 @@ def with_doubt_of_stress(verdict: Verdict) -> Verdict:
     return Verdict(doubted(verdict.result, reason), max(verdict.bin, Bin.DOUBTFUL), "", findings)
 
 
-def judge(curves: Sequence[Curve], findings: Findings, limits: Mapping[str, Limit]) -> Verdict:
-    """Return the bin of a site whose sweeps ran to their end."""
+def judge(curves: Sequence[Curve], findings: SiteFindings, limits: Mapping[str, Limit]) -> Verdict:
+    """Return the verdict on a site whose sweeps ran to their end.
+
+    Args:
+        limits: By the name of a figure. Of several misses, the lowest bin counts.
+    """
     conducts = any(np.any(np.abs(curve.id) >= _OPEN_BELOW) for curve in curves)
     if findings.results:
         result = findings.results[findings.main].result
@@ -103,7 +108,7 @@ def judge(curves: Sequence[Curve], findings: Findings, limits: Mapping[str, Limi
     return Verdict(result, first, " ".join(remark for _, remark in missed), findings)
 
 
-def _other_curves_amiss(findings: Findings) -> Iterator[tuple[Bin, str]]:
+def _other_curves_amiss(findings: SiteFindings) -> Iterator[tuple[Bin, str]]:
     """A family may well hold a curve with no threshold, but both curves of a pair count."""
     main = findings.results[findings.main].curves if findings.results else ()
     for numbers, result, _ in findings.results:
@@ -119,8 +124,11 @@ def _miss(name: str, found: Value | None, limit: Limit) -> tuple[Bin, str] | Non
         return Bin.DOUBTFUL, f"There is a limit on {name}, but its value is doubtful."
     if not (side := limit.missed_by(found.value)):
         return None
-    figure, low = figure_named(name), side == "low"
-    bin = (Bin.VTH_LOW if low else Bin.VTH_HIGH) if name in _THRESHOLDS else Bin.OTHER_LIMIT
-    end = figure.text((limit.min if low else limit.max) or 0.0)
-    where = "below" if low else "above"
-    return bin, f"{name} is {figure.text(found.value)}, {where} the limit of {end}."
+    if side == "low":
+        bin, where, end = Bin.VTH_LOW, "below", limit.min
+    else:
+        bin, where, end = Bin.VTH_HIGH, "above", limit.max
+    assert end is not None
+    text = figure_named(name).text
+    remark = f"{name} is {text(found.value)}, {where} the limit of {text(end)}."
+    return bin if name in _THRESHOLDS else Bin.OTHER_LIMIT, remark

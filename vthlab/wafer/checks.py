@@ -10,7 +10,7 @@ from vthlab.errors import InputError
 from vthlab.procedures import Sweep
 from vthlab.procedures.steps import TEMPERATURE, Hold
 from vthlab.wafer.obtainable import lacking
-from vthlab.wafer.plan import Plan, RunTable
+from vthlab.wafer.plan import Plan
 from vthlab.wafer.procedure import procedure_for, stored_procedure
 from vthlab.wafer.station import prober_config
 from vthlab.wafer.storage.runs import runs_beside
@@ -33,8 +33,8 @@ def check_plan(plan: Plan, config: BenchConfig) -> None:
         raise InputError('thermal.model = "prober": a manual station has no remote chuck.')
     for kelvin in plan.temperatures:
         check_temperature(config, kelvin)
-    # The default is held within the limits, but so would 25 be, and leave the chuck at its coldest.
-    if plan.temperatures and plan.run.end_temperature != RunTable().end_temperature:
+    # A bare 25 is kelvin. It would be raised to the limit, and leave the chuck at its coldest.
+    if plan.temperatures and plan.run.chosen_end_temperature is not None:
         try:
             check_temperature(config, plan.run.end_temperature)
         except InputError as error:
@@ -60,17 +60,19 @@ def check_limited_figures(test: DeviceTest, procedure: Sweep, plan: Plan | None 
 
 def start_warnings(plan: Plan, config: BenchConfig, out: Path) -> list[str]:
     """Return the plan's warnings, and how it differs from the lot that `out` would join."""
+    warnings = plan_warnings(plan, config)
     beside = runs_beside(out, plan.wafer.lot, simulated=config.simulation is not None)
     others = [run for run in beside if run.wafer.id != plan.wafer.id]
     if not others or (out / FILE_NAME).exists():
-        return plan_warnings(plan, config)
+        return warnings
     with Store(others[-1].folder) as store:
         changed = "; ".join(_changes_since(store, plan, config))
-    joining = (
-        f"This plan is not the one of wafer {others[-1].wafer.id} in the same lot: {changed}. "
-        "Reports and exports will keep the two apart."
-    )
-    return [*plan_warnings(plan, config), *([joining] if changed else [])]
+    if changed:
+        warnings.append(
+            f"This plan is not the one of wafer {others[-1].wafer.id} in the same lot: {changed}. "
+            "Reports and exports will keep the two apart."
+        )
+    return warnings
 
 
 def _changes_since(store: Store, plan: Plan, config: BenchConfig) -> Iterator[str]:
@@ -106,6 +108,7 @@ def ages_device(procedure: Sweep) -> bool:
 
 
 def stressing_subsites(plan: Plan, config: BenchConfig) -> list[Subsite]:
+    """Return the subsites after whose procedure a device is no longer fresh."""
     procedures = ((subsite, procedure_for(subsite, config)) for subsite in plan.subsites)
     return [subsite for subsite, own in procedures if _stress_holds(own) and ages_device(own)]
 
@@ -146,14 +149,16 @@ def _check_temperatures(plan: Plan, procedure: Sweep) -> None:
 
 
 def needs_operator(plan: Plan, config: BenchConfig) -> bool:
+    """Return whether someone must move the probes or set a hot plate."""
     hot_plate = plan.temperatures and config.thermal and config.thermal.model == "manual"
     return prober_config(config).model == "manual" or bool(hot_plate)
 
 
 def expected_seconds(plan: Plan, config: BenchConfig) -> float:
-    move = _MOVE_SECONDS[prober_config(config).model]
+    """Return a rough time for one wafer: sweeps, moves, relays and settling."""
+    moves = len(list(groupby(subsite.index for subsite in plan.subsites)))
     die = sum(procedure_for(s, config).estimate_seconds() for s in plan.subsites)
-    die += move * len([*groupby(s.index for s in plan.subsites)])
+    die += moves * _MOVE_SECONDS[prober_config(config).model]
     if config.matrix:
         die += len(plan.subsites) * _SWITCHINGS * config.matrix.settling_time
     waiting = len(plan.temperatures) * (_SETTLING_SECONDS + plan.run.temperature_hold)

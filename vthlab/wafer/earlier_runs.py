@@ -8,7 +8,7 @@ from typing import Any
 from vthlab.errors import BenchError, InputError
 from vthlab.wafer.findings import Overdrive
 from vthlab.wafer.plan import Die
-from vthlab.wafer.poll import Bias
+from vthlab.wafer.poll import SubsiteBias
 from vthlab.wafer.storage.runs import StoredRun, stored_run
 from vthlab.wafer.storage.status import SCHEDULE_LOG, is_running
 from vthlab.wafer.storage.store import ORIGINAL, Store
@@ -50,17 +50,21 @@ def stressed_by(runs: Sequence[StoredRun], store: Store) -> Iterator[tuple[Die, 
     yield from ((die, subsite) for (die, _), subsite in found.items())
 
 
-def ranges_to_share(store: Store, runs: Sequence[StoredRun]) -> dict[Bias, Overdrive]:
+def ranges_to_share(store: Store, runs: Sequence[StoredRun]) -> dict[SubsiteBias, Overdrive]:
     """Return the ranges of overdrive of the last whole run, for subsites that are planned alike."""
-    if not (whole := [run for run in runs if run.complete]):
+    whole = [run for run in runs if run.complete]
+    if not whole:
         return {}
-    ranges: dict[Bias, Overdrive] = {}
+    own = {subsite.name: subsite for subsite in store.plan.subsites}
+    ranges: dict[SubsiteBias, Overdrive] = {}
     with Store(whole[-1].folder) as last:
-        for subsite in last.plan.subsites if last.is_current(ORIGINAL) else ():
+        if not last.is_current(ORIGINAL):
+            return {}
+        for subsite in last.plan.subsites:
             name, record = subsite.name, last.first_sound_record(subsite.name)
-            if record and name in (one.name for one in store.plan.subsites):
-                then = planned_definition(subsite, last.procedure(name))
-                now = planned_definition(store.plan.subsite(name), store.procedure(name))
-                if not changes(then, now):
-                    ranges |= {(name, bias): own for bias, own in record.findings.ranges.items()}
+            if not record or name not in own:
+                continue
+            then = planned_definition(subsite, last.procedure(name))
+            if not changes(then, planned_definition(own[name], store.procedure(name))):
+                ranges |= {(name, bias): one for bias, one in record.findings.ranges.items()}
     return ranges

@@ -29,6 +29,7 @@ from vthlab.wafer.values import (
 NO_METHOD = "none"
 #: Volts above the threshold, low and high.
 Overdrive = tuple[float, float]
+_SOUNDEST_LAST = ("failed", "doubtful", "ok")
 _OF_THE_MAIN_RESULT = ("vth", "sigma", "repeatability")
 _NOTE_OF_THE_VOTE = "auto chose {}: it suits most of the wafer, which uses one method."
 
@@ -54,7 +55,7 @@ class SiteResult(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Findings:
+class SiteFindings:
     """What a site has beside its main threshold.
 
     Attributes:
@@ -77,10 +78,12 @@ class Findings:
     sources: tuple[int, ...] = ()
     ranges: dict[str, Overdrive] = field(default_factory=dict)
 
-    def with_series(self, found: Sequence[Series], in_doubt: bool = False) -> "Findings":
+    def with_series(self, found: Sequence[Series], in_doubt: bool = False) -> "SiteFindings":
         """Of two series of one kind, the one under the least bias gives the figures."""
         figures = dict(self.figures)
-        for one in sorted(found, key=lambda one: _bias(one.fixed.get("vb"), one.fixed.get("vd"))):
+        for one in sorted(
+            found, key=lambda one: _size_of_bias(one.fixed.get("vb"), one.fixed.get("vd"))
+        ):
             for name, value in series_figures(one).items():
                 figures.setdefault(name, value._replace(trusted=value.trusted and not in_doubt))
         plain = ({**one.as_dict(), "text": str(one)} for one in found)
@@ -97,7 +100,7 @@ def ballots_of(curves: Sequence[Curve], subsite: DeviceTest, stored: StoredProce
     entries += [
         Entry(half, _threshold(half, "auto", subsite.method_options)) for half in _halves(groups)
     ]
-    soundest_last = sorted(entries, key=lambda e: ("failed", "doubtful", "ok").index(e[1].status))
+    soundest_last = sorted(entries, key=lambda entry: _SOUNDEST_LAST.index(entry.result.status))
     return {
         _bias_key(group): Ballot(one.method, one.status, _regime(group, one))
         for group, one in soundest_last
@@ -105,6 +108,7 @@ def ballots_of(curves: Sequence[Curve], subsite: DeviceTest, stored: StoredProce
 
 
 def range_text(overdrive: Overdrive) -> str:
+    """Return it as reports print it."""
     return "{:g} to {:g} V".format(*overdrive)
 
 
@@ -129,7 +133,7 @@ def find(
     stored: StoredProcedure,
     voted: Mapping[str, str],
     ranges: Mapping[str, Overdrive] | None = None,
-) -> Findings:
+) -> SiteFindings:
     """Return the site's findings.
 
     Args:
@@ -137,7 +141,7 @@ def find(
         ranges: The range of overdrive at each bias.
     """
     if not stored.extracts:
-        return Findings(figures=output_figures(curves))
+        return SiteFindings(figures=output_figures(curves))
     # Where the site agrees with the wafer, `auto` itself speaks, just as for a single run.
     alone = _find(curves, test, stored, {}, ranges or {})
     if not voted or _follows(alone, voted):
@@ -152,9 +156,9 @@ def _find(
     stored: StoredProcedure,
     voted: Mapping[str, str],
     ranges: Mapping[str, Overdrive],
-) -> Findings:
+) -> SiteFindings:
     if not (groups := as_measured(curves, stored.paired)):
-        return Findings()
+        return SiteFindings()
 
     def choice(group: Group, planned: str) -> _Choice:
         overdrive = ranges.get(bias := _bias_key(group))
@@ -163,7 +167,9 @@ def _find(
 
     chosen = {group: choice(group, test.method) for group in groups}
     entries, series = _evaluate(chosen, stack_of(stored.settings))
-    main = min(entries, key=lambda entry: _bias(entry.curves[0].vb, entry.curves[0].fixed_vd))
+    main = min(
+        entries, key=lambda entry: _size_of_bias(entry.curves[0].vb, entry.curves[0].fixed_vd)
+    )
     place = next(place for place, entry in enumerate(entries) if entry is main)
     halves = {
         half: _threshold(half, *choice(half, _method_for_half(half, groups, test.method)))
@@ -171,7 +177,7 @@ def _find(
     }
     figures = {}
     if len(main.curves) == 2:
-        figures = pair_figures(*(halves[curve,] for curve in main.curves))
+        figures = pair_figures(*(halves[(curve,)] for curve in main.curves))
     figures |= threshold_figures(with_figures(main.curves, main.result))
     figures = {name: value for name, value in figures.items() if name not in _OF_THE_MAIN_RESULT}
     number = {curve: place for place, curve in enumerate(curves)}
@@ -179,7 +185,7 @@ def _find(
         SiteResult(tuple(number[curve] for curve in group), result, _bias_key(group))
         for group, result in [*entries, *halves.items()]
     )
-    return Findings(tuple(results), place, figures).with_series(series)
+    return SiteFindings(tuple(results), place, figures).with_series(series)
 
 
 class _Choice(NamedTuple):
@@ -187,7 +193,7 @@ class _Choice(NamedTuple):
     options: dict[str, Any]
 
 
-def _follows(findings: Findings, voted: Mapping[str, str]) -> bool:
+def _follows(findings: SiteFindings, voted: Mapping[str, str]) -> bool:
     """Return whether each result has the voted method, and not by a narrow margin."""
     return all(
         result.method == voted.get(bias, result.method) and Cause.OTHER_METHOD not in result.causes
@@ -234,7 +240,8 @@ def _method_for_half(half: Group, pairs: Sequence[Group], method: str) -> str:
     return "sqrt-id" if saturated else "max-gm"
 
 
-def _bias(vb: float | None, vd: float | None) -> tuple[float, float]:
+def _size_of_bias(vb: float | None, vd: float | None) -> tuple[float, float]:
+    """Sorts by the back bias, then the drain's. A drain that follows the gate comes last."""
     return abs(vb or 0.0), math.inf if vd is None else abs(vd)
 
 

@@ -28,6 +28,7 @@ class NeedleWatch:
                 yield self._warning(name)
 
     def skip_dies(self) -> None:
+        """Note that the next die is no neighbour of the last."""
         self._dead_in_a_row.clear()
 
     def _warning(self, name: str) -> str:

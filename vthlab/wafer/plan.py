@@ -27,6 +27,9 @@ _MOST_DIES = 1_000_000
 _LARGEST_WAFER = 0.5  # m
 _FURTHEST_DIE = 32_000  # STDF holds coordinates in 16 bits.
 _LONGEST_NAME = 200
+_MOST_DIES_ACROSS = 1500
+_ROOM_TEMPERATURE = 298.15  # K
+_ROUNDING = 1e-9  # m, so that a die whose corner lies on the edge exclusion still fits
 
 Index = Annotated[StrictInt, Field(ge=-_FURTHEST_DIE, le=_FURTHEST_DIE)]
 Coordinate = Annotated[float, Field(strict=True, ge=-_FURTHEST_DIE, le=_FURTHEST_DIE)]
@@ -34,7 +37,15 @@ _ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word
 
 
 class Wafer(PlanTable):
-    """`centre` is where the wafer's centre lies, in die coordinates."""
+    """The `[wafer]` table. Lengths are in metres.
+
+    Attributes:
+        die_size: The pitch of the dies along x and y.
+        edge_exclusion: The rim in which no die is chosen.
+        notch: Where it points on the map.
+        x_axis: Where die coordinates grow on the prober's map, and so for `y_axis`.
+        centre: Where the wafer's centre lies, in die coordinates.
+    """
 
     lot: NameText
     id: NameText
@@ -53,7 +64,7 @@ class Wafer(PlanTable):
         across = [self.diameter / side for side in self.die_size]
         if min(across) < 1:
             raise ValueError('die_size is larger than the wafer. Give the unit, as in "10mm"')
-        if across[0] * across[1] > _MOST_DIES or max(across) > 1500:
+        if across[0] * across[1] > _MOST_DIES or max(across) > _MOST_DIES_ACROSS:
             raise ValueError("die_size gives more dies than a map can hold")
         return self
 
@@ -69,6 +80,7 @@ class Wafer(PlanTable):
         return right if self.x_axis == "right" else -right, up if self.y_axis == "up" else -up
 
     def radius(self, die: Die) -> float:
+        """Metres from the wafer's centre to the die's."""
         return math.hypot(*self.offset(die))
 
     def holds(self, die: Die) -> bool:
@@ -77,19 +89,22 @@ class Wafer(PlanTable):
 
     def whole_dies(self) -> Iterator[Die]:
         """The dies that lie wholly inside the edge exclusion, row by row and to and fro."""
-        (width, height), usable = self.die_size, self.diameter / 2 - self.edge_exclusion + 1e-9
+        width, height = self.die_size
+        usable = self.diameter / 2 - self.edge_exclusion + _ROUNDING
         columns, rows = (
             range(math.floor(middle - usable / side), math.ceil(middle + usable / side) + 1)
             for middle, side in zip(self.centre or (0, 0), self.die_size, strict=True)
         )
         for y in rows:
-            for x in columns[:: -1 if y % 2 else 1]:
+            for x in reversed(columns) if y % 2 else columns:
                 right, up = self.offset((x, y))
                 if math.hypot(abs(right) + width / 2, abs(up) + height / 2) <= usable:
                     yield x, y
 
 
 class Dies(PlanTable):
+    """The `[dies]` table: all, a seeded sample of `count`, a `list`, or the prober's own map."""
+
     select: Literal["all", "sample", "list", "prober"] = "all"
     count: Annotated[StrictInt, Field(gt=0)] | None = None
     seed: StrictInt = 0
@@ -106,14 +121,19 @@ class Dies(PlanTable):
 
 
 class RunTable(PlanTable):
-    """The `[run]` table."""
+    """The `[run]` table, in kelvin and seconds."""
 
     touchdowns: Annotated[StrictInt, Field(ge=1, le=10)] = 3
     stop_after_failed_dies: Annotated[StrictInt, Field(ge=1)] = 10
     temperature_band: Kelvin = 0.5
     temperature_hold: Seconds = 60.0
     temperature_timeout: Seconds = 7200.0
-    end_temperature: Kelvin = 298.15
+    end_temperature: Kelvin = _ROOM_TEMPERATURE
+
+    @property
+    def chosen_end_temperature(self) -> float | None:
+        """Kelvin, or None if the plan leaves the default: the heater is then put back as found."""
+        return None if self.end_temperature == _ROOM_TEMPERATURE else self.end_temperature
 
     @field_validator("temperature_band", mode="before")
     @classmethod
@@ -123,7 +143,13 @@ class RunTable(PlanTable):
 
 
 class Plan(PlanTable):
-    """Version 2 only adds keys, so a plan of version 1 is read as it stands."""
+    """A plan file, as `load_plan` reads it. Version 2 only adds keys to version 1.
+
+    Attributes:
+        bench: The path of a bench file, or a simulator such as "sim:nmos".
+        temperatures: The chuck's set points in kelvin. The whole wafer is probed at each.
+        subsites: What is measured on each die, in that order.
+    """
 
     version: Literal[1, 2]
     bench: str = "bench.toml"
@@ -188,9 +214,11 @@ class Plan(PlanTable):
         return [dies[index] for index in sorted(chosen)]
 
     def site_count(self) -> int:
+        """Return dies × subsites × set points."""
         return len(self.set_points) * len(self.route()) * len(self.subsites)
 
     def subsite(self, name: str) -> Subsite:
+        """Return the subsite of that name."""
         return next(subsite for subsite in self.subsites if subsite.name == name)
 
     def for_wafer(self, id: str) -> "Plan":
@@ -208,7 +236,11 @@ class Plan(PlanTable):
 
 
 def load_plan(path: str | Path) -> Plan:
-    """Read a plan file. Its `bench` counts from the plan's own folder."""
+    """Read a plan file. Raises InputError, which names the key, if it is not valid.
+
+    Args:
+        path: A TOML file. The `bench` that it names counts from the file's own folder.
+    """
     plan = load_toml(path, Plan)
     if plan.bench.startswith("sim:"):
         return plan
@@ -227,8 +259,9 @@ def save_plan(plan: Plan, path: Path) -> Path:
 
 def plan_changes(before: Plan, after: Plan) -> list[str]:
     """Return each difference that changes what is measured, or how it is judged."""
-    dumps = (plan.model_dump(mode="json", exclude={"bench", "version"}) for plan in (before, after))
-    return list(differences(next(dumps), next(dumps)))
+    ignored = {"bench", "version"}
+    then, now = (plan.model_dump(mode="json", exclude=ignored) for plan in (before, after))
+    return list(differences(then, now))
 
 
 def differences(before: Any, after: Any, key: str = "") -> Iterator[str]:

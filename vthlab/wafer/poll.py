@@ -10,7 +10,7 @@ from vthlab.extraction.voting import winner
 from vthlab.wafer.findings import Ballot, Ballots, Overdrive
 
 #: A subsite's name and one of its drain biases. Those curves make one map.
-Bias = tuple[str, str]
+SubsiteBias = tuple[str, str]
 
 #: After so many sound ballots the lead stands until the wafer is done. In a close vote, each
 #: change of lead would have every site extracted again.
@@ -31,22 +31,24 @@ class Poll:
     """
 
     def __init__(self) -> None:
-        self.methods: dict[Bias, str] = {}
-        self.ranges: dict[Bias, Overdrive] = {}
-        self._ballots: defaultdict[Bias, Counter[Ballot]] = defaultdict(Counter)
+        self.methods: dict[SubsiteBias, str] = {}
+        self.ranges: dict[SubsiteBias, Overdrive] = {}
+        self._ballots: defaultdict[SubsiteBias, Counter[Ballot]] = defaultdict(Counter)
 
     def add(self, subsite: str, ballots: Ballots) -> None:
+        """Count the ballots of one site."""
         for bias, ballot in ballots.items():
             self._ballots[subsite, bias][ballot] += 1
 
     def forget_ballots(self) -> None:
+        """Empty the box for a new count. The methods and ranges stay until then."""
         self._ballots.clear()
 
     def count(self) -> None:
         """Give all biases of one regime the method that most of their curves need."""
         self.methods = _winners(self._ballots)
 
-    def leaders_with(self, subsite: str, ballots: Ballots) -> dict[Bias, str]:
+    def leaders_with(self, subsite: str, ballots: Ballots) -> dict[SubsiteBias, str]:
         """Return the methods that lead in mid-run, once these ballots count too."""
         own = {
             (subsite, bias): self._ballots.get((subsite, bias), Counter()) + Counter([ballot])
@@ -59,7 +61,7 @@ class Poll:
         }
         return _winners({**self._ballots, **own}) | standing
 
-    def fit_ranges(self, found: Iterable[tuple[Bias, Threshold]]) -> None:
+    def fit_ranges(self, found: Iterable[tuple[SubsiteBias, Threshold]]) -> None:
         """Take each bias's results over their own ranges. A range that still suits them stays."""
         results = defaultdict(list)
         for bias, result in found:
@@ -75,7 +77,7 @@ class Poll:
                 self.ranges[bias] = _rounded(_ROOM_TO_DRIFT * low), _rounded(_ROOM_TO_DRIFT * high)
 
 
-def _winners(ballots: Mapping[Bias, Counter[Ballot]]) -> dict[Bias, str]:
+def _winners(ballots: Mapping[SubsiteBias, Counter[Ballot]]) -> dict[SubsiteBias, str]:
     """A bias belongs to the regime of most of its soundest curves."""
     regimes = {}
     tallies: defaultdict[str, Counter[tuple[str, str]]] = defaultdict(Counter)

@@ -20,7 +20,7 @@ from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.binning import unfinished
 from vthlab.wafer.checks import ages_device
 from vthlab.wafer.needles import NeedleWatch
-from vthlab.wafer.plan import Plan, RunTable
+from vthlab.wafer.plan import Plan
 from vthlab.wafer.procedure import procedure_for
 from vthlab.wafer.storage.record import Record, Site
 from vthlab.wafer.storage.rescue import require_on_disk
@@ -39,7 +39,10 @@ class Stopped(Exception):
 
 
 def with_retries(bench: Bench, action: Callable[[], _T]) -> _T:
-    """Every action starts from what the hardware reports, so it is safe to repeat."""
+    """Return what the action gives. After a fault, except of an output or heater, try again.
+
+    Every action starts from what the hardware reports, so it is safe to repeat.
+    """
 
     def recover(error: Exception, tries: int) -> None:
         bench.watch.guard()  # A silent prober has taken a whole time-out.
@@ -53,6 +56,12 @@ def with_retries(bench: Bench, action: Callable[[], _T]) -> _T:
 
 
 class Probing:
+    """Moves the prober, holds the temperature and measures, never moving under bias.
+
+    Attributes:
+        unreached: The place of each site that the prober refused to go to.
+    """
+
     def __init__(
         self,
         plan: Plan,
@@ -70,42 +79,37 @@ class Probing:
         self._landings = 0
         self.unreached: list[Position] = []
 
-    def retry(self, action: Callable[[], _T]) -> _T:
-        return with_retries(self.bench, action)
-
     def separate(self) -> None:
+        """Ramp the outputs down, then lift the probes."""
         self._before_moving()
-        self.retry(self.prober.separate)
+        with_retries(self.bench, self.prober.separate)
 
     def walk(self, sites: Iterable[Site], assessor: Assessor) -> Iterator[Record]:
-        """Yield each site once it is committed."""
-        failed_dies = previous = 0
-        needles = NeedleWatch(self.plan)
-        for (set_point, die), of_die in groupby(sites, lambda site: (site.set_point, site.die)):
-            failed_dies += 1
+        """Yield each site once it is committed. Raises BenchError after a row of dead dies."""
+        needles, dead_dies, last_id = NeedleWatch(self.plan), 0, 0
+        for _, grouped in groupby(sites, lambda site: (site.set_point, site.die)):
+            of_die, all_dead = list(grouped), True
             for together in self._sharing_a_touchdown(of_die):
-                for site in together:
-                    if site.id != previous + 1:  # Sites being redone need not be neighbours.
-                        failed_dies = min(failed_dies, 1)
-                    if site.id > previous + len(self.plan.subsites):
-                        needles.skip_dies()
-                    previous = site.id
                 for record in self._probe(together, assessor):
-                    failed_dies = failed_dies if record.bin.is_dead else 0
+                    all_dead = all_dead and record.bin.is_dead
                     yield record
-            stored = (r for r in self.store.records(die=die) if r.site.set_point == set_point)
-            for warning in needles.add_die(stored) if len(self.plan.subsites) > 1 else ():
-                log.warning("%s", warning)
-            if failed_dies >= self.plan.run.stop_after_failed_dies:
+            # Sites being redone need not be neighbours, and then they make no row.
+            if of_die[-1].id - last_id > len(of_die):
+                dead_dies = 0
+            if of_die[0].id - last_id > len(self.plan.subsites):
+                needles.skip_dies()
+            last_id = of_die[-1].id
+            dead_dies = dead_dies + 1 if all_dead else 0
+            self._warn_of_needles(needles, of_die[0])
+            if dead_dies >= self.plan.run.stop_after_failed_dies:
                 raise BenchError(
-                    f"{failed_dies} dies in a row gave no threshold, so the run has stopped. Check "
+                    f"{dead_dies} dies in a row gave no threshold, so the run has stopped. Check "
                     "the probes and the map. The same command goes on from here, and with "
                     "--redo-failed it probes the failed sites again."
                 )
 
     def park(self) -> None:
         """Lift the probes, and leave no heater on, also if they cannot be lifted."""
-        wanted = self.plan.run.end_temperature
         try:
             self.separate()
             if self.bench.router:
@@ -113,7 +117,13 @@ class Probing:
         except OperatorStopped:
             log.warning("The outputs are off, but the probes may still be down.")
         finally:
-            self.bench.release_heater(None if wanted == RunTable().end_temperature else wanted)
+            self.bench.release_heater(self.plan.run.chosen_end_temperature)
+
+    def _warn_of_needles(self, needles: NeedleWatch, site: Site) -> None:
+        if len(self.plan.subsites) > 1:
+            of_die = self.store.records(die=site.die)
+            for warning in needles.add_die(r for r in of_die if r.site.set_point == site.set_point):
+                log.warning("%s", warning)
 
     def _sharing_a_touchdown(self, sites: Iterable[Site]) -> Iterator[list[Site]]:
         """Yield the sites of one die that lie under one probe card, and each other site alone."""
@@ -133,14 +143,16 @@ class Probing:
             require_on_disk(self.store)
             self._hold_temperature(site.set_point)
             subsite = self.plan.subsite(site.subsite)
-            return self.retry(partial(self._measure, site, position, subsite, touchdown))
+            return with_retries(
+                self.bench, partial(self._measure, site, position, subsite, touchdown)
+            )
 
         touchdowns = Touchdowns(
             self.plan.run.touchdowns,
             self.store,
             assessor,
             measure=attempt,
-            lift=partial(setattr, self, "_down_on", None),
+            lift=self._forget_touchdown,
             landings=lambda: self._landings,
         )
         left = len(sites)
@@ -157,7 +169,8 @@ class Probing:
 
         Subsites at one position share a touchdown. Each sweep connects its own pins.
         """
-        already_down, self._down_on = self._down_on == position, None
+        already_down = self._down_on == position
+        self._forget_touchdown()  # Until a sweep has ended well there.
         if already_down:
             self.prober.confirm(position)
         else:
@@ -277,8 +290,12 @@ class Probing:
             raise Stopped
         self._thermometer = reached if getattr(self.bench.thermal, "manual", False) else None
 
-    def _before_moving(self) -> None:
+    def _forget_touchdown(self) -> None:
+        """Have the next sweep land the probes anew."""
         self._down_on = None
+
+    def _before_moving(self) -> None:
+        self._forget_touchdown()
         if self.bench.outputs_on:
             self.bench.make_safe()
 

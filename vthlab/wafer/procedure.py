@@ -37,10 +37,12 @@ def procedure_for(test: DeviceTest, config: BenchConfig, **overrides: Any) -> Sw
 
 
 def stored_procedure(test: DeviceTest, config: BenchConfig) -> StoredProcedure:
+    """Return the test's procedure on that bench, as plain data."""
     return as_stored(procedure_for(test, config))
 
 
 def as_stored(procedure: Sweep) -> StoredProcedure:
+    """Return it as plain data. Settings that JSON cannot hold become text."""
     names = procedure.settings_for(procedure.inner_kind).keys() - set(_NO_BEARING_ON_THE_DEVICE)
     values = {name: getattr(procedure, name) for name in sorted(names)}
     settings = {

@@ -22,7 +22,7 @@ from vthlab.wafer.assessment import Assessor
 from vthlab.wafer.checks import check_plan, start_warnings
 from vthlab.wafer.earlier_runs import forget_heaters, heater_left_by, ranges_to_share, stressed_by
 from vthlab.wafer.plan import Die, Plan, differences, load_plan, plan_changes
-from vthlab.wafer.probing import Probing, Stopped
+from vthlab.wafer.probing import Probing, Stopped, with_retries
 from vthlab.wafer.procedure import stored_procedure
 from vthlab.wafer.reextract import complete_extractions, renew_definitions
 from vthlab.wafer.station import station
@@ -45,6 +45,7 @@ class Progress(NamedTuple):
 
     @property
     def finished(self) -> bool:
+        """Whether every planned site is stored."""
         return self.done == self.planned
 
 
@@ -68,35 +69,41 @@ def run_plan(
     run fails. In each case the outputs are off and the probes lifted, or the log says why not.
 
     Args:
+        plan: A plan, or the path of its file.
+        out: The run's folder. It is made if it does not exist.
         bench: An open bench, in place of the plan's bench file.
         prober: A connected prober, in place of the bench file's.
         prompt: Asks the operator of a manual station for a move; returns False to stop.
+        should_stop: Asked between points. The site that is under way is left to be measured.
         on_start: Called once the store exists.
         on_site: Called after each site is committed.
         redo_failed: Also probe the sites that gave no threshold. Their curves stay on disk.
         on_wait: Called with each reading while the chuck settles.
         warn: Log what is allowed but seldom meant. Pass False if you have shown that yourself.
+
+    Returns:
+        How many sites the folder now holds, and how many are planned.
     """
     plan = plan if isinstance(plan, Plan) else load_plan(plan)
     config = bench.config if bench else load_bench_file(plan.bench)
     check_plan(plan, config)
-    for warning in start_warnings(plan, config, Path(out)) if warn else ():
-        log.warning("%s", warning)
-    if (Path(out) / SCHEDULE_LOG).exists() and not (Path(out) / FILE_NAME).exists():
-        raise InputError(
-            f"{out} holds scheduled runs. Give one of its subfolders, or a new folder."
-        )
+    out = Path(out)
+    if warn:
+        for warning in start_warnings(plan, config, out):
+            log.warning("%s", warning)
+    _refuse_a_schedules_folder(out)
     with undisturbed() as signalled, contextlib.ExitStack() as stack:
-        stack.enter_context(claim(Path(out)))
+        stack.enter_context(claim(out))
         store = stack.enter_context(WorkingStore(out, may_be_new=True))
         # A run that was killed may have left the outputs on, and that comes before any refusal.
-        killed = not store.is_new and (store.get("state") == "running" or store.get("heater"))
+        own_heater = None if store.is_new else store.get("heater")
+        killed = not store.is_new and (store.get("state") == "running" or bool(own_heater))
         if not (store.is_new or killed):
             _refuse_changes(store, plan, config)
         bench = bench or stack.enter_context(Bench(config))
         ask = prompt and (lambda request: not signalled() and prompt(request))
         earlier = runs_beside(store.folder, plan.wafer.lot, simulated=bool(config.simulation))
-        heater = (killed and store.get("heater")) or heater_left_by(earlier)
+        heater = own_heater or heater_left_by(earlier)
         stack.callback(setattr, bench.watch, "on_heater", bench.watch.on_heater)
         bench.watch.on_heater = partial(_note_heater, store, earlier)
         prober = stack.enter_context(station(bench, plan, prober, ask, heater))
@@ -105,11 +112,18 @@ def run_plan(
             _recover_station(probing, heater)
             if killed:
                 _refuse_changes(store, plan, config)
-            _prepare(probing, earlier)
+            _prepare(probing)
             _walk(probing, earlier, redo_failed, on_start, on_site)
         if store.is_new:  # The operator declined the very first request.
             return Progress(0, plan.site_count())
         return Progress(store.done, store.planned)
+
+
+def _refuse_a_schedules_folder(out: Path) -> None:
+    if (out / SCHEDULE_LOG).exists() and not (out / FILE_NAME).exists():
+        raise InputError(
+            f"{out} holds scheduled runs. Give one of its subfolders, or a new folder."
+        )
 
 
 def _simulation(config: BenchConfig) -> dict[str, Any] | None:
@@ -149,16 +163,15 @@ def _refuse_changes(store: WorkingStore, plan: Plan, config: BenchConfig) -> Non
 
 def _changed_defaults(store: WorkingStore, plan: Plan, config: BenchConfig) -> Iterator[str]:
     for subsite in plan.subsites:
-        before, after = (
-            store.procedure(subsite.name).settings,
-            stored_procedure(subsite, config).settings,
-        )
+        before = store.procedure(subsite.name).settings
+        after = stored_procedure(subsite, config).settings
         for name in sorted(before.keys() & after.keys()):
             yield from differences(before[name], after[name], f"{name} of {subsite.name!r}")
 
 
 @contextlib.contextmanager
 def _safe_ending(probing: Probing) -> Iterator[None]:
+    """Park the station however the block ends, and note in the store how it ended."""
     try:
         yield
     except (Stopped, OperatorStopped):
@@ -215,29 +228,31 @@ def _recover_station(probing: Probing, heater: dict[str, Any] | None) -> None:
 def _note_heater(
     store: WorkingStore, earlier: Sequence[StoredRun], state: dict[str, Any] | None
 ) -> None:
+    """Keep the heater's state on disk, so that the next run can put it back after a kill."""
     if not store.is_new:
         store.set(heater=state)
     if state is None or not store.is_new:
         forget_heaters(earlier)
 
 
-def _prepare(probing: Probing, earlier: Sequence[StoredRun]) -> None:
+def _prepare(probing: Probing) -> None:
+    """Check the prober's map against the plan, and create the store if it is new."""
     plan, prober, store, bench = probing.plan, probing.prober, probing.store, probing.bench
-    axes, wafer = probing.retry(prober.axes), plan.wafer
+    axes, wafer = with_retries(bench, prober.axes), plan.wafer
     if axes and axes != (wafer.x_axis, wafer.y_axis):
         raise InputError(
             "On the prober's map x grows {} and y {}. Set wafer.x_axis and wafer.y_axis to "
             "match, or the map would be mirrored.".format(*axes)
         )
     own_map = plan.dies.select == "prober"
-    dies = list(dict.fromkeys(probing.retry(prober.dies))) if own_map else plan.route()
+    dies = list(dict.fromkeys(with_retries(bench, prober.dies))) if own_map else plan.route()
     if store.is_new:
         store.create(
             plan,
             dies,
             centre=_centre(plan, dies) if own_map else wafer.centre or (0, 0),
             simulation=_simulation(bench.config),
-            instruments={**bench.identify(), "prober": probing.retry(prober.identify)},
+            instruments={**bench.identify(), "prober": with_retries(bench, prober.identify)},
             vthlab=__version__,
             computer=platform.node(),
             recipes=_procedures(plan, bench.config),
@@ -272,6 +287,25 @@ def _centre(plan: Plan, dies: list[Die]) -> tuple[float, float]:
     return wafer.centre or (x, y)
 
 
+class _Pace:
+    """The mean time of a site. The first at each set point is left out, as it includes settling."""
+
+    def __init__(self) -> None:
+        self._seconds, self._sites = 0.0, 0
+        self._last = time.monotonic()
+        self._set_point: float | None = None
+
+    def count(self, set_point: float | None) -> None:
+        now = time.monotonic()
+        if set_point == self._set_point:
+            self._seconds += now - self._last
+            self._sites += 1
+        self._last, self._set_point = now, set_point
+
+    def seconds_for(self, sites: int) -> float | None:
+        return sites * self._seconds / self._sites if self._sites else None
+
+
 def _walk(
     probing: Probing,
     earlier: Sequence[StoredRun],
@@ -288,15 +322,11 @@ def _walk(
         store.add_earlier_stress(stressed_by(earlier, store))
     assessor = _assessor(probing, earlier)
     on_start(Progress(planned - left, planned))
-    measuring, timed, last, set_point = 0.0, 0, time.monotonic(), None
+    pace = _Pace()
     for record in probing.walk(store.pending(and_failed=redo_failed), assessor):
         left -= 1
-        elapsed, last = time.monotonic() - last, time.monotonic()
-        if record.site.set_point == set_point:  # Settling would distort the pace.
-            measuring, timed = measuring + elapsed, timed + 1
-        set_point = record.site.set_point
-        seconds_left = left * measuring / timed if timed else None
-        on_site(record, Progress(planned - left, planned, seconds_left))
+        pace.count(record.site.set_point)
+        on_site(record, Progress(planned - left, planned, pace.seconds_for(left)))
     require_on_disk(store)
     assessor.recount()
     if missed := probing.unreached:

@@ -21,8 +21,11 @@ from vthlab.mock_instruments.probers.velox import SimulatedVelox
 from vthlab.procedures.engine.gate_search.coverage import simulated_file
 from vthlab.wafer.plan import Plan
 
+_GPIB_ADDRESSES = range(1, 31)
+
 
 def prober_config(config: BenchConfig) -> ProberConfig:
+    """Return the `[prober]` table. A simulated bench that has none gets a SENTIO."""
     if config.prober:
         return config.prober
     if config.simulation:
@@ -118,7 +121,7 @@ def _simulated(
 ) -> AutomaticProber:
     """The real driver, and a simulator on the bus. The bus carries lines of either framing."""
     bus = stage.bench.bus
-    address = next(number for number in range(1, 31) if number not in bus.devices)
+    address = next(number for number in _GPIB_ADDRESSES if number not in bus.devices)
     link = bench.link(f"GPIB0::{address}::INSTR", LINES)
     cleanup.callback(bus.devices.pop, address)
     if config.model == "sentio":

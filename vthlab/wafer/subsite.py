@@ -29,6 +29,8 @@ _AS_TYPED = str.maketrans({"²": "2", "µ": "u", "⁻": "-", "¹": "1", "·": "*
 
 
 class Limit(PlanTable):
+    """The range in which a figure passes, in its SI unit. Either end may be open."""
+
     min: Number | None = None
     max: Number | None = None
 
@@ -169,4 +171,5 @@ class Subsite(DeviceTest):
 
 
 def same_set_point(kelvin: float, set_point: float | None) -> bool:
+    """Return whether the two differ only by the rounding of °C to kelvin."""
     return set_point is not None and abs(kelvin - set_point) < _SAME_SET_POINT

@@ -104,6 +104,7 @@ class Touchdowns:
 
 
 def measurement_of(outcome: Outcome, touchdown: int) -> Measurement:
+    """Return what is stored of a try that has just ended. `touchdown` counts from 1."""
     kelvin = outcome.curves[0].temperature if outcome.curves else None
     points, seconds = outcome.points, outcome.bench_seconds
     return Measurement(now(), kelvin, touchdown, points, seconds, outcome.device_fault)

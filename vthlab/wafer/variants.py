@@ -107,6 +107,7 @@ class Variants:
                     self._subsites[name].add(run.folder, definition_of(store, name, extraction))
 
     def number(self, folder: Path, subsite: str) -> int:
+        """Return the subsite's variant in that run, from 1 in order of time."""
         return self._subsites[subsite].numbers[folder]
 
     def titled(self, title: str, folder: Path, subsite: str) -> str:

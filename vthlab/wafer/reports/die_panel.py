@@ -1,6 +1,7 @@
 """What the report shows of one site: its verdict, all its curves, and its figures."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from vthlab.analysis.compare import captions, is_output
@@ -8,7 +9,7 @@ from vthlab.conditions import CONDITIONS, condition
 from vthlab.curve import Curve
 from vthlab.extraction.result import format_volts
 from vthlab.figures import FIGURES, SIGMA_SUFFIX, figure_named, in_order
-from vthlab.plots.wafer_page import Chart, chart, curve_charts, fit_chart, series
+from vthlab.plots.wafer_page import Chart, chart, curve_charts, fit_chart, trace
 from vthlab.wafer.storage.record import Record
 from vthlab.wafer.values import Value
 
@@ -17,6 +18,7 @@ _ALONG = ("stress_time", "recovery_time", "vb", "temperature")
 
 
 def site_panel(record: Record, curves: Sequence[Curve]) -> dict[str, Any]:
+    """Return the data from which a page's script draws the site."""
     result, taken = record.result, record.measurement
     found = "" if result.status == "failed" else f"Vth = {format_volts(result.vth, result.sigma)}, "
     details = [_figure_row(name, record.figures[name]) for name in in_order(record.figures)]
@@ -28,7 +30,7 @@ def site_panel(record: Record, curves: Sequence[Curve]) -> dict[str, Any]:
     if taken.temperature:
         details.append(("Temperature", f"{taken.temperature:.1f} K"))
     details += [
-        ("Measured", taken.time[:19].replace("T", " ")),
+        ("Measured", f"{datetime.fromisoformat(taken.time):%Y-%m-%d %H:%M:%S}"),
         ("Touchdowns", str(taken.touchdown)),
     ]
     return {
@@ -77,7 +79,7 @@ def _threshold_charts(record: Record, curves: Sequence[Curve]) -> list[Chart]:
         row = CONDITIONS[name]
         if points and max(points)[0] - min(points)[0] > row.tolerance[0]:
             shown = [
-                series("points", [x for x, _ in own], [vth for _, vth in own], status)
+                trace("points", [x for x, _ in own], [vth for _, vth in own], status)
                 for status in ("ok", "doubtful")
                 if (own := [(x, vth) for x, vth, one in points if one == status])
             ]

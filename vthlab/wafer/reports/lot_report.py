@@ -41,7 +41,7 @@ _WHISKER = 1.5  # interquartile ranges, as Tukey has it
 
 
 @dataclass
-class _Test:
+class _LotFigure:
     """One figure of one map, on each wafer that has it. Wafers go by their number in the lot."""
 
     figure: str
@@ -58,7 +58,7 @@ class _Test:
 
 
 @dataclass
-class _Wafer:
+class _LotWafer:
     runs: Sequence[StoredRun]
     name: str
     page: Path
@@ -89,8 +89,8 @@ def write_lot_report(
     variants = Variants([run for runs in wafers for run in runs], extraction)
     latest = [runs[-1] for runs in wafers]
     names = wafer_names(latest)
-    lot: list[_Wafer] = []
-    tests: dict[tuple[str, str], _Test] = {}
+    lot: list[_LotWafer] = []
+    tests: dict[tuple[str, str], _LotFigure] = {}
     measured: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for runs, name in zip(wafers, names, strict=True):
         taken = {wafer.page.stem.casefold() for wafer in lot}
@@ -101,8 +101,10 @@ def write_lot_report(
         for row in parts.what_was_measured(maps):
             measured[row].append(name)
         _add_tests(tests, maps, len(lot), partial(_title, variants, runs[-1]))
-        counts = (*site_counts(maps), troubled_sites(maps), needle_warnings(maps))
-        lot.append(_Wafer(runs, name, page, maps[0].dies, die_bins(maps), *counts))
+        done, planned = site_counts(maps)
+        troubled, needles = troubled_sites(maps), needle_warnings(maps)
+        dies, bins = maps[0].dies, die_bins(maps)
+        lot.append(_LotWafer(runs, name, page, dies, bins, done, planned, troubled, needles))
     groups = yield_groups(latest, names, variants)
     lots = list(dict.fromkeys(run.wafer.lot for run in latest))
     path = write_page(
@@ -126,7 +128,7 @@ def _title(variants: Variants, latest: StoredRun, layer: Layer, figure: str) -> 
 
 
 def _add_tests(
-    tests: dict[tuple[str, str], _Test],
+    tests: dict[tuple[str, str], _LotFigure],
     maps: Sequence[Layer],
     wafer: int,
     title_of: Callable[[Layer, str], str],
@@ -134,28 +136,23 @@ def _add_tests(
     for number, layer in enumerate(maps):
         for name in layer.figures if layer.records else ():
             title = title_of(layer, name)
-            test = tests.setdefault((title, name), _Test(name, title))
+            test = tests.setdefault((title, name), _LotFigure(name, title))
             test.main |= name in layer.main_figures
             test.values[wafer], test.statistics[wafer] = layer.values(name), layer.statistics(name)
             test.layers[wafer] = number
             test.limits.add(layer.limits.get(name))
 
 
-def _facts(lot: Sequence[_Wafer]) -> list[str]:
+def _facts(lot: Sequence[_LotWafer]) -> list[str]:
     days = sorted({f"{wafer.run.started:%Y-%m-%d}" for wafer in lot})
     layouts = dict.fromkeys(parts.wafer_facts(wafer.run.wafer) for wafer in lot)
     return [f"Started {' to '.join(dict.fromkeys([days[0], days[-1]]))}", *layouts]
 
 
-def _warnings(lot: Sequence[_Wafer]) -> list[str]:
+def _warnings(lot: Sequence[_LotWafer]) -> list[str]:
     wafers: defaultdict[str, list[str]] = defaultdict(list)
     for wafer in lot:
-        applies = {
-            "Measured on a simulated bench.": wafer.run.simulation,
-            "Incomplete.": wafer.done < wafer.planned,
-            "Of several runs, each site's last result counts.": len(wafer.runs) > 1,
-        }
-        for warning in [*filter(applies.get, applies), *wafer.needles]:
+        for warning in _wafer_warnings(wafer):
             wafers[warning].append(wafer.name)
     return [
         warning if len(names) == len(lot) else f"{', '.join(names)}: {warning}"
@@ -163,11 +160,21 @@ def _warnings(lot: Sequence[_Wafer]) -> list[str]:
     ]
 
 
+def _wafer_warnings(wafer: _LotWafer) -> Iterator[str]:
+    if wafer.run.simulation:
+        yield "Measured on a simulated bench."
+    if wafer.done < wafer.planned:
+        yield "Incomplete."
+    if len(wafer.runs) > 1:
+        yield "Of several runs, each site's last result counts."
+    yield from wafer.needles
+
+
 def _naming_wafers(row: tuple[str, ...], names: list[str], wafers: int) -> tuple[str, ...]:
     return row if len(names) == wafers else (f"{row[0]} ({', '.join(names)})", *row[1:])
 
 
-def _tiles(lot: Sequence[_Wafer], groups: Mapping[str, list[int]]) -> dict[str, str]:
+def _tiles(lot: Sequence[_LotWafer], groups: Mapping[str, list[int]]) -> dict[str, str]:
     tiles = {}
     for label, places in groups.items():
         passed, decided = die_yield(bin for place in places for bin in lot[place].bins.values())
@@ -180,7 +187,7 @@ def _tiles(lot: Sequence[_Wafer], groups: Mapping[str, list[int]]) -> dict[str, 
     }
 
 
-def _rows(test: _Test, lot: Sequence[_Wafer]) -> Iterator[parts.SummaryRow]:
+def _rows(test: _LotFigure, lot: Sequence[_LotWafer]) -> Iterator[parts.SummaryRow]:
     """Yield one for each lot."""
     several_lots = len({wafer.run.wafer.lot for wafer in lot}) > 1
     for places in grouped(test.values, lambda place: lot[place].run.wafer.lot):
@@ -192,7 +199,9 @@ def _rows(test: _Test, lot: Sequence[_Wafer]) -> Iterator[parts.SummaryRow]:
         yield row if len(test.limits) == 1 else row._replace(limits="by wafer")
 
 
-def _data(lot: Sequence[_Wafer], tests: Sequence[_Test], alike: Sequence[int]) -> dict[str, Any]:
+def _data(
+    lot: Sequence[_LotWafer], tests: Sequence[_LotFigure], alike: Sequence[int]
+) -> dict[str, Any]:
     """The stacked maps take those of the wafers `alike` that have the first one's layout."""
     layouts = [wafer.run.wafer.layout for wafer in lot]
     stacked = [number for number in alike if layouts[number] == layouts[alike[0]]]
@@ -217,7 +226,7 @@ def _data(lot: Sequence[_Wafer], tests: Sequence[_Test], alike: Sequence[int]) -
     }
 
 
-def _wafer_data(wafer: _Wafer) -> dict[str, Any]:
+def _wafer_data(wafer: _LotWafer) -> dict[str, Any]:
     return {
         "name": wafer.name,
         "page": quote(wafer.page.name),
@@ -229,7 +238,7 @@ def _wafer_data(wafer: _Wafer) -> dict[str, Any]:
 
 
 def _test_data(
-    test: _Test, lot: Sequence[_Wafer], stacked: Sequence[int], dies: Sequence[Die]
+    test: _LotFigure, lot: Sequence[_LotWafer], stacked: Sequence[int], dies: Sequence[Die]
 ) -> dict[str, Any]:
     figure = figure_named(test.figure)
     at_die = defaultdict(list)
@@ -258,23 +267,16 @@ def _test_data(
     }
 
 
-def _on_wafer(test: _Test, number: int, wafer: _Wafer, middle: float) -> dict[str, Any]:
+def _on_wafer(test: _LotFigure, number: int, wafer: _LotWafer, middle: float) -> dict[str, Any]:
     figure, found, values = figure_named(test.figure), test.statistics[number], test.values[number]
     row = parts.summary_row(test.title, test.figure, found, None)
-    offset = found.median - middle
-    offset_text = signed(figure.for_differences().text(offset, 3))
+    offset_text = signed(figure.for_differences().text(found.median - middle, 3)) if values else "–"
     return {
         "layer": test.layers[number],
         "values": parts.shown_values(figure, values, wafer.dies),
         "box": _box(figure.scale * np.array(list(values.values()))) if values else None,
         "cells": [
-            *(
-                row.median,
-                offset_text if values else "–",
-                row.spread,
-                row.repeatability,
-                row.typical_sigma,
-            ),
+            *(row.median, offset_text, row.spread, row.repeatability, row.typical_sigma),
             *(row.trusted, row.doubtful, row.outside),
         ],
     }

@@ -12,12 +12,14 @@ from vthlab.curve import Curve
 from vthlab.figures import Figure, figure_named
 from vthlab.plots.wafer_map import Outline, usual_range
 from vthlab.plots.wafer_page import rounded
+from vthlab.wafer.binning import Bin
 from vthlab.wafer.plan import Die, Wafer
-from vthlab.wafer.reports.summary import Layer, Statistics, bin_name
+from vthlab.wafer.reports.summary import INCOMPLETE, Layer, Statistics, bin_name
 from vthlab.wafer.storage.store import Store
 from vthlab.wafer.subsite import Limit
 
 _MOST_BIASES_LISTED = 6
+_MM = 1e3  # in a metre
 
 
 class SummaryRow(NamedTuple):
@@ -38,6 +40,7 @@ class SummaryRow(NamedTuple):
 
 
 def summary_row(test: str, name: str, found: Statistics, limit: Limit | None) -> SummaryRow:
+    """Return the row of the figure `name` on the map whose title is `test`."""
     figure = figure_named(name)
     small = figure.for_differences()
 
@@ -60,6 +63,7 @@ def summary_row(test: str, name: str, found: Statistics, limit: Limit | None) ->
 
 
 def limit_text(figure: Figure, limit: Limit) -> str:
+    """Return it in the shown unit, or nothing if both ends are open."""
     if limit.min is not None and limit.max is not None:
         return f"{figure.number(limit.min)} to {figure.text(limit.max)}"
     if limit.min is not None:
@@ -68,26 +72,31 @@ def limit_text(figure: Figure, limit: Limit) -> str:
 
 
 def outline_of(wafer: Wafer, dies: Iterable[Die]) -> Outline:
+    """Return the wafer and these dies as they are drawn, in millimetres."""
     offsets = {die: wafer.offset(die) for die in dies}
+    radius = _MM / 2 * wafer.diameter
     return Outline(
-        radius=500 * wafer.diameter,
-        usable_radius=max(500 * wafer.diameter - 1e3 * wafer.edge_exclusion, 0),
-        die_size=(1e3 * wafer.die_size[0], 1e3 * wafer.die_size[1]),
+        radius=radius,
+        usable_radius=max(radius - _MM * wafer.edge_exclusion, 0),
+        die_size=(_MM * wafer.die_size[0], _MM * wafer.die_size[1]),
         notch=wafer.notch,
-        centres={die: (1e3 * right, 1e3 * up) for die, (right, up) in offsets.items()},
+        centres={die: (_MM * right, _MM * up) for die, (right, up) in offsets.items()},
     )
 
 
 def wafer_facts(wafer: Wafer) -> str:
+    """Return its size and that of its dies, as a phrase."""
     width, height = wafer.die_size
-    return f"{1e3 * wafer.diameter:g} mm wafer, {1e3 * width:g} × {1e3 * height:g} mm dies"
+    return f"{_MM * wafer.diameter:g} mm wafer, {_MM * width:g} × {_MM * height:g} mm dies"
 
 
 def bin_names() -> dict[int, str]:
-    return {number: bin_name(number) for number in range(9)}
+    """Return the name of every bin that a die can have, by number."""
+    return {number: bin_name(number) for number in range(INCOMPLETE, max(Bin) + 1)}
 
 
 def figure_data(figure: Figure) -> dict[str, Any]:
+    """Return what a page's script must know of the figure."""
     return {
         "label": figure.label,
         "title": figure.title,
@@ -102,6 +111,7 @@ def shown_values(figure: Figure, values: Mapping[Die, float], dies: Iterable[Die
 
 
 def shown_limits(figure: Figure, limit: Limit | None) -> list[float]:
+    """Return the ends that the limit has, in the shown unit."""
     ends = (limit.min, limit.max) if limit else ()
     return [figure.scale * end for end in ends if end is not None]
 

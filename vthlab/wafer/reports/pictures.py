@@ -32,6 +32,7 @@ def write_maps(runs: Sequence[StoredRun], out: Path, extraction: int = ORIGINAL)
 
 
 def map_heading(store: Store) -> str:
+    """Return the line above a map of that run."""
     return _heading(store.wafer, simulated=bool(store.get("simulation")))
 
 

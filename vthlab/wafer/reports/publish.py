@@ -52,7 +52,14 @@ def export_runs(
     points: Path | None = None,
     stdf: Path | None = None,
 ) -> list[Path]:
-    """Write these files, and return where they are. Any refusal comes before the first of them."""
+    """Write these files, and return where they are. Any refusal comes before the first of them.
+
+    Args:
+        folder: That of a run, a lot or a schedule.
+        sites: A CSV or xlsx table with a row for each site.
+        points: One with a row for each measured point.
+        stdf: An STDF V4 file, which holds one lot.
+    """
     for path in filter(None, (sites, points, stdf)):
         _check_name(path, is_table=path is not stdf)
     wafers = by_wafer(find_runs([folder]).runs)

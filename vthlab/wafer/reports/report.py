@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.figures import Figure, figure_named, in_order
-from vthlab.plots.wafer_page import chart, series, write_page
+from vthlab.plots.wafer_page import chart, trace, write_page
 from vthlab.wafer.plan import Wafer
 from vthlab.wafer.reports import page_parts as parts
 from vthlab.wafer.reports.die_panel import site_panel
@@ -29,6 +29,7 @@ from vthlab.wafer.storage.store import ORIGINAL, Store
 
 _CHANGE = Figure("vth_change", "Change of Vth since the first run", "V", "mV", 1e3)
 _RUNS_LISTED = 20
+_POINTS_OF_A_TREND = 20
 
 
 def write_report(
@@ -72,10 +73,12 @@ def write_wafer_page(
 
 
 def extraction_suffix(extraction: int) -> str:
+    """Return what sets the files of that extraction apart from the run's own."""
     return "" if extraction == ORIGINAL else f"-extraction{extraction}"
 
 
 def heading(wafer: Wafer) -> str:
+    """Return the title of that wafer's report and maps."""
     return f"Lot {wafer.lot}, wafer {wafer.id}"
 
 
@@ -145,9 +148,9 @@ def _test_data(layer: Layer, name: str) -> dict[str, Any]:
         "headline": " · ".join(f"{what} {text}" for what, text in layer.headline(name).items()),
     }
     if not figure.log and (trend := layer.trend(name)):
-        radii = np.linspace(0, max(map(layer.wafer.radius, values)), 20)
+        radii = np.linspace(0, max(map(layer.wafer.radius, values)), _POINTS_OF_A_TREND)
         line = trend.centre + trend.rise * (2 * radii / layer.wafer.diameter) ** 2
-        test["trend"] = series("fit", 1e3 * radii, figure.scale * line)
+        test["trend"] = trace("fit", 1e3 * radii, figure.scale * line)
     return test
 
 
@@ -163,7 +166,7 @@ def _panels(layer: Layer) -> dict[str, Any]:
 
 def _drift_chart(drift: list[RunChange]) -> dict[str, Any]:
     hours = [(one.started - drift[0].started).total_seconds() / 3600 for one in drift]
-    line = series("curve", hours, [1e3 * one.median for one in drift])
+    line = trace("curve", hours, [1e3 * one.median for one in drift])
     return chart("Drift", "hours since the first run", "median ΔVth (mV)", line)
 
 

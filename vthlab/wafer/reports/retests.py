@@ -41,6 +41,7 @@ def retested(earlier: Sequence[Layer], later: Sequence[Layer]) -> list[Layer]:
 
 
 def retest_warnings(maps: Sequence[Layer], latest: StoredRun) -> list[str]:
+    """Return a sentence if some sites of these maps are from runs before the latest."""
     folders = Counter(folder for layer in maps for folder in layer.folders.values())
     if not (earlier := folders.total() - folders[latest.folder]):
         return []

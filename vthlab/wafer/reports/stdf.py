@@ -15,7 +15,7 @@ from vthlab.wafer.binning import Bin
 from vthlab.wafer.plan import Die
 from vthlab.wafer.relatives import Place
 from vthlab.wafer.reports.retests import retested
-from vthlab.wafer.reports.stdf_records import as_ascii, flags, record
+from vthlab.wafer.reports.stdf_records import as_ascii, flags, packed_record
 from vthlab.wafer.reports.summary import INCOMPLETE, Layer, bin_name, die_bins, layers
 from vthlab.wafer.storage.record import Record
 from vthlab.wafer.storage.runs import StoredRun, by_wafer
@@ -25,6 +25,7 @@ from vthlab.wafer.values import Value
 from vthlab.wafer.variants import Variants
 
 _MISSING_COORDINATE = -32768
+_MOST_MILLISECONDS = 2**32 - 1
 _HEAD = {"HEAD_NUM": 1, "SITE_NUM": 1}
 _ALL_HEADS = {"HEAD_NUM": 255, "SITE_NUM": 255}
 #: A test's number is this times the figure's number, plus the map's. Vth is figure 0.
@@ -35,7 +36,7 @@ _LONGEST_NAME = 240  # It leaves room for a number, in a text of 255.
 
 
 @dataclass
-class _Test:
+class _StdfTest:
     """One figure of one map, and its sums so far for the summary record."""
 
     number: int
@@ -50,23 +51,24 @@ class _Test:
 
     def add(self, found: Value | None, failed: bool) -> None:
         self.executed += 1
-        self.failed += failed
+        if failed:
+            self.failed += 1
         if found:
             self.low, self.high = min(self.low, found.value), max(self.high, found.value)
             self.sum += found.value
             self.squares += found.value**2
 
 
-class _Tests:
+class _StdfTests:
     """A test keeps its number from wafer to wafer. Another variant of it is another test."""
 
     def __init__(self, variants: Variants) -> None:
-        self.by_number: dict[int, _Test] = {}
+        self.by_number: dict[int, _StdfTest] = {}
         self._variants = variants
         self._maps: dict[tuple[Place, int], int] = {}
         self._figures = {name: number for number, name in enumerate(FIGURES)}
 
-    def of(self, layer: Layer, folder: Path) -> list[_Test]:
+    def of(self, layer: Layer, folder: Path) -> list[_StdfTest]:
         variant = self._variants.number(folder, layer.subsite)
         place = self._maps.setdefault((layer.place, variant), len(self._maps) + 1)
         expects_vth = any(site.has_threshold for site in layer.records.values())
@@ -76,7 +78,7 @@ class _Tests:
             number = _NUMBERS_PER_FIGURE * self._figures.setdefault(name, unlisted) + place
             title = self._variants.titled(layer.title_of(name), folder, layer.subsite)
             text = f"{figure_named(name).label} {title}"
-            found.append(self.by_number.setdefault(number, _Test(number, name, text)))
+            found.append(self.by_number.setdefault(number, _StdfTest(number, name, text)))
         return found
 
 
@@ -110,7 +112,7 @@ def write_stdf(runs: Sequence[StoredRun], path: Path, extraction: int = ORIGINAL
 class _Lot:
     def __init__(self, runs: Sequence[StoredRun], extraction: int) -> None:
         self._runs, self._extraction = runs, extraction
-        self._tests, self._counts = _Tests(Variants(runs, extraction)), _Counts()
+        self._tests, self._counts = _StdfTests(Variants(runs, extraction)), _Counts()
         self._names: set[str] = set()
         self._started = self._ended = _seconds(min(run.started for run in runs).isoformat())
 
@@ -122,13 +124,13 @@ class _Lot:
         for head in (_HEAD, _ALL_HEADS):  # Some readers know a test only by its own head's summary.
             yield from (_test_summary(test, head) for test in self._tests.by_number.values())
         yield from _bin_summaries(self._counts.bins)
-        yield record("PCR", **_ALL_HEADS, **self._counts.as_fields())
-        yield record("MRR", FINISH_T=self._ended)
+        yield packed_record("PCR", **_ALL_HEADS, **self._counts.as_fields())
+        yield packed_record("MRR", FINISH_T=self._ended)
 
     def _wafer(self, runs: Sequence[StoredRun]) -> Iterator[bytes]:
         name = self._unique_name(runs[0].wafer.id)
         finished = _seconds(runs[0].started.isoformat())
-        yield record("WIR", HEAD_NUM=1, START_T=finished, WAFER_ID=name)
+        yield packed_record("WIR", HEAD_NUM=1, START_T=finished, WAFER_ID=name)
         standing: list[Layer] = []
         bins: dict[Die, int] = {}
         parts: dict[Die, int] = {}
@@ -148,7 +150,7 @@ class _Lot:
             times = (site.measurement.time for layer in maps for site in layer.records.values())
             finished = max([finished, *map(_seconds, times)])
         own = _Counts(Counter(bins.values()), len(again))
-        yield record("WRR", HEAD_NUM=1, FINISH_T=finished, WAFER_ID=name, **own.as_fields())
+        yield packed_record("WRR", HEAD_NUM=1, FINISH_T=finished, WAFER_ID=name, **own.as_fields())
         self._counts = _Counts(self._counts.bins + own.bins, self._counts.retested + own.retested)
         self._ended = max(self._ended, finished)
 
@@ -162,8 +164,8 @@ class _Lot:
 
 def _header(store: Store, started: int) -> Iterator[bytes]:
     wafer = store.wafer
-    yield record("FAR", CPU_TYPE=2, STDF_VER=4)
-    yield record(
+    yield packed_record("FAR", CPU_TYPE=2, STDF_VER=4)
+    yield packed_record(
         "MIR",
         SETUP_T=started,
         START_T=started,
@@ -178,7 +180,7 @@ def _header(store: Store, started: int) -> Iterator[bytes]:
     )
     # The centre die can be named only if the centre does not lie on a street.
     x, y = (_MISSING_COORDINATE if c % 1 == 0.5 else round(c) for c in wafer.centre or (0, 0))
-    yield record(
+    yield packed_record(
         "WCR",
         WAFR_SIZ=wafer.diameter * 1e3,
         DIE_WID=wafer.die_size[0] * 1e3,
@@ -193,14 +195,18 @@ def _header(store: Store, started: int) -> Iterator[bytes]:
 
 
 def _part(
-    planned: Sequence[tuple[Layer, list[_Test]]], die: Die, bin: int, number: int, is_retest: bool
+    planned: Sequence[tuple[Layer, list[_StdfTest]]],
+    die: Die,
+    bin: int,
+    number: int,
+    is_retest: bool,
 ) -> Iterator[bytes]:
     sites = [(layer, layer.records[die], tests) for layer, tests in planned if die in layer.records]
     results = [_result(test, layer, site) for layer, site, tests in sites for test in tests]
     seconds = sum(site.measurement.bench_seconds for _, site, _ in sites)
-    yield record("PIR", **_HEAD)
+    yield packed_record("PIR", **_HEAD)
     yield from results
-    yield record(
+    yield packed_record(
         "PRR",
         **_HEAD,
         # 1: it supersedes the earlier part at this place, 3: failed, 4: neither passed nor failed
@@ -210,12 +216,12 @@ def _part(
         SOFT_BIN=bin,
         X_COORD=die[0],
         Y_COORD=die[1],
-        TEST_T=min(round(1000 * seconds), 2**32 - 1),
+        TEST_T=min(round(1000 * seconds), _MOST_MILLISECONDS),
         PART_ID=str(number),
     )
 
 
-def _result(test: _Test, layer: Layer, site: Record) -> bytes:
+def _result(test: _StdfTest, layer: Layer, site: Record) -> bytes:
     """A test fails for its own figure alone. One that is in doubt fails if the bin rests on it."""
     found, limit = site.figures.get(test.figure), layer.limits.get(test.figure, Limit())
     side = limit.missed_by(found.value) if found else None
@@ -223,7 +229,7 @@ def _result(test: _Test, layer: Layer, site: Record) -> bytes:
     decides = test.figure == "vth" or test.figure in layer.limits
     failed = bool(side) or (unsound and decides)
     test.add(found, failed)
-    return record(
+    return packed_record(
         "PTR",
         TEST_NUM=test.number,
         **_HEAD,
@@ -243,10 +249,10 @@ def _result(test: _Test, layer: Layer, site: Record) -> bytes:
     )
 
 
-def _test_summary(test: _Test, head: dict[str, int]) -> bytes:
+def _test_summary(test: _StdfTest, head: dict[str, int]) -> bytes:
     """With every field: some readers fail on a short one, and others take it for zeros."""
     empty = test.low > test.high
-    return record(
+    return packed_record(
         "TSR",
         **head,
         TEST_TYP="P",
@@ -270,9 +276,9 @@ def _test_summary(test: _Test, head: dict[str, int]) -> bytes:
 def _bin_summaries(bins: Counter[int]) -> Iterator[bytes]:
     for kind in ("HBR", "SBR"):
         for bin, count in sorted(bins.items()):
-            passed = " " if bin == INCOMPLETE else "P" if bin == Bin.PASS else "F"
+            passed = {INCOMPLETE: " ", Bin.PASS: "P"}.get(bin, "F")
             named = {"BIN_NUM": bin, "BIN_CNT": count, "BIN_PF": passed, "BIN_NAM": bin_name(bin)}
-            yield record(kind, **_ALL_HEADS, **named)
+            yield packed_record(kind, **_ALL_HEADS, **named)
 
 
 def _seconds(time: str) -> int:

@@ -61,7 +61,7 @@ _SPELLED_OUT = str.maketrans(
 )
 
 
-def record(kind: str, **values: Any) -> bytes:
+def packed_record(kind: str, **values: Any) -> bytes:
     """Return one record, such as "PRR", from the values of its fields by their STDF names."""
     group, subtype, layout = _LAYOUTS[kind]
     body = b""

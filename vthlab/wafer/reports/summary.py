@@ -27,6 +27,11 @@ INCOMPLETE = 0
 _MAD_TO_SIGMA = 1.4826
 _OUTLIER_SIGMAS = 4.0
 _FEWEST_FOR_TREND = 9
+_NARROWEST_FOR_TREND = 0.05  # The span of (r/R)² over the dies.
+_TREND_PASSES = 5
+#: The spread of a few dies is itself uncertain. With so many, outliers get twice the room.
+_FEW_DIES = 10
+_ROUNDING = 1e-9  # of the largest value
 #: A summary always has these. The other figures are there if they have a limit.
 _MAIN_FIGURES = (
     *("vth", "vth_saturation", "dibl", "body_factor", "coupling", "film_thickness", "dvth_dt"),
@@ -34,7 +39,7 @@ _MAIN_FIGURES = (
 )
 
 
-class Trend(NamedTuple):
+class RadialTrend(NamedTuple):
     """A figure = `centre` + `rise` × (r/R)², with R the wafer's radius. `sigma` is of `rise`."""
 
     centre: float
@@ -80,10 +85,12 @@ class Layer:
 
     @property
     def place(self) -> Place:
+        """Its subsite and set point."""
         return self.subsite, self.set_point
 
     @property
     def title(self) -> str:
+        """Such as "nmos at 85 °C"."""
         return layer_title(self.subsite, self.set_point)
 
     @cached_property
@@ -108,10 +115,12 @@ class Layer:
 
     @cached_property
     def vth(self) -> dict[Die, float]:
+        """The trusted thresholds in volts."""
         return self.values("vth")
 
     @property
     def methods(self) -> list[str]:
+        """Those that gave the trusted thresholds."""
         return sorted({self.records[die].result.method for die in self.vth})
 
     def definition_text(self, figure: str = "vth") -> str:
@@ -122,6 +131,7 @@ class Layer:
 
     @property
     def bins(self) -> dict[Bin, int]:
+        """How many sites each bin has."""
         return dict(sorted(Counter(record.bin for record in self.records.values()).items()))
 
     @property
@@ -130,6 +140,7 @@ class Layer:
         return self.bins.get(Bin.PASS, 0) / len(self.records) if self.records else math.nan
 
     def statistics(self, figure: str = "vth") -> Statistics:
+        """Return those of the figure of that name, in its SI unit."""
         found = [one for r in self.records.values() if (one := r.figures.get(figure))]
         values = [one.value for one in found if one.trusted]
         sigmas = [one.sigma for one in found if one.trusted and math.isfinite(one.sigma)]
@@ -144,23 +155,24 @@ class Layer:
             repeatability=self._repeatability(figure),
         )
 
-    def trend(self, figure: str = "vth") -> Trend | None:
+    def trend(self, figure: str = "vth") -> RadialTrend | None:
         """None with too few dies, or with all of them at one radius."""
         values = self.values(figure)
         x = np.array([(2 * self.wafer.radius(die) / self.wafer.diameter) ** 2 for die in values])
         y = np.array(list(values.values()))
         kept = np.ones(x.size, bool)
-        for _ in range(5):  # A few stray dies must not tilt the line.
-            if kept.sum() < _FEWEST_FOR_TREND or np.ptp(x[kept]) < 0.05:
+        for _ in range(_TREND_PASSES):  # A few stray dies must not tilt the line.
+            if kept.sum() < _FEWEST_FOR_TREND or np.ptp(x[kept]) < _NARROWEST_FOR_TREND:
                 return None
             (rise, centre), covariance = np.polyfit(x[kept], y[kept], 1, cov=True)
             residuals = y - centre - rise * x
-            # The spread of a few dies is itself uncertain, so they get more room.
-            reach = _OUTLIER_SIGMAS * (1 + 10 / x.size) * robust_spread(residuals)
-            kept = np.abs(residuals - np.median(residuals)) <= reach + 1e-9 * np.abs(y).max()
+            reach = _OUTLIER_SIGMAS * (1 + _FEW_DIES / x.size) * robust_spread(residuals)
+            kept = np.abs(residuals - np.median(residuals)) <= reach + _ROUNDING * np.abs(y).max()
         # A few dies may lie on a line by chance, but they cannot beat their own noise.
         by_noise = self._repeatability(figure) / (np.std(x[kept]) * math.sqrt(kept.sum()))
-        return Trend(float(centre), float(rise), float(np.fmax(covariance[0, 0] ** 0.5, by_noise)))
+        return RadialTrend(
+            float(centre), float(rise), float(np.fmax(covariance[0, 0] ** 0.5, by_noise))
+        )
 
     def headline(self, name: str = "vth") -> dict[str, str]:
         """Return its statistics as text, leaving out those that too few dies cannot give."""
@@ -201,10 +213,12 @@ def pooled(values: Sequence[float], each: Sequence[Statistics]) -> Statistics:
 
 
 def signed(number: str) -> str:
+    """Return a number's text with a plus sign, unless it has a minus."""
     return f"+{number}" if number[0].isdigit() else number
 
 
 def layer_title(subsite: str, set_point: float | None) -> str:
+    """Return a map's name. `set_point` is in kelvin, and is shown in °C."""
     return subsite if set_point is None else f"{subsite} at {set_point - ZERO_CELSIUS:.4g} °C"
 
 
@@ -223,6 +237,7 @@ def robust_spread(values: ArrayLike) -> float:
 
 
 def empty_layers(plan: Plan, wafer: Wafer, dies: Sequence[Die]) -> list[Layer]:
+    """Return a map for each subsite and set point of the plan, with no sites yet."""
     return [
         Layer(wafer, subsite.name, kelvin, dies, {}, limits_at_site(plan, subsite, kelvin), plan)
         for subsite in plan.subsites
@@ -231,6 +246,7 @@ def empty_layers(plan: Plan, wafer: Wafer, dies: Sequence[Die]) -> list[Layer]:
 
 
 def layers(store: Store, extraction: int = ORIGINAL) -> list[Layer]:
+    """Return a map for each subsite and set point of the run, with that extraction's results."""
     found = {layer.place: layer for layer in empty_layers(store.plan, store.wafer, store.dies())}
     for record in store.records(extraction):
         found[record.site.subsite, record.site.set_point].records[record.site.die] = record
@@ -313,8 +329,10 @@ def die_yield(bins: Iterable[int]) -> tuple[int, int]:
 
 
 def yield_text(passed: int, decided: int) -> str:
+    """Return it in per cent, or a dash while no die is decided."""
     return f"{100 * passed / decided:.1f} %" if decided else "–"
 
 
 def bin_name(bin: int) -> str:
+    """Return the name of a die's bin, which may also be `INCOMPLETE`."""
     return "incomplete" if bin == INCOMPLETE else Bin(bin).label

@@ -20,7 +20,9 @@ from vthlab.support.writing import numbered_names
 log = logging.getLogger(__name__)
 
 _GRACE = timedelta(minutes=1)
-_LOOK_EVERY = 0.2
+_LOOK_EVERY = 0.2  # s
+_LONGEST_INTERVAL = 400  # days
+_SUNDAY_AT_THE_END = 7  # Cron has Sunday as both 0 and 7.
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _DAYS = ["sun", "mon", "tue", "wed", "thu", "fri", "sat"]
 
@@ -53,6 +55,7 @@ def _wall_clock(moment: datetime) -> datetime:
 
 
 def local_now() -> datetime:
+    """Return the time, with the computer's offset from UTC."""
     return datetime.now(UTC).astimezone()
 
 
@@ -94,13 +97,22 @@ def run_on_schedule(
     The runs take place in this thread, so they cannot overlap, and a signal reaches them.
     """
     tally: Counter[str] = Counter()
-    due = trigger.get_next_fire_time(None, start)
-    while due and tally["finished"] + tally["failed"] != count and not should_stop():
-        log.info("The next run is due at %s.", _shown(due))
-        while (waiting := (due - now()).total_seconds()) > 0:
+
+    def is_complete() -> bool:
+        return tally["finished"] + tally["failed"] == count
+
+    def wait_for(moment: datetime) -> bool:
+        while (waiting := (moment - now()).total_seconds()) > 0:
             if should_stop():
-                return tally
+                return False
             sleep(min(waiting, _LOOK_EVERY))
+        return True
+
+    due = trigger.get_next_fire_time(None, start)
+    while due and not is_complete() and not should_stop():
+        log.info("The next run is due at %s.", _shown(due))
+        if not wait_for(due):
+            return tally
         if now() - due <= _GRACE:
             succeeded = _attempt(run, out, due)
             if should_stop():
@@ -109,7 +121,7 @@ def run_on_schedule(
             cause, due = "the run before was still going", trigger.get_next_fire_time(due, due)
         else:
             cause = "the computer was asleep or its clock jumped"
-        while due and due < now() and tally["finished"] + tally["failed"] != count:
+        while due and due < now() and not is_complete():
             log.warning("Missed the run of %s: %s.", _shown(due), cause)
             tally["missed"] += 1
             due = trigger.get_next_fire_time(due, due)
@@ -147,7 +159,8 @@ def _start(text: str, now: datetime) -> datetime:
             hour, minute, second = (int(part or 0) for part in clock.groups())
             local = now.astimezone().replace(tzinfo=None)
             today = local.replace(hour=hour, minute=minute, second=second, microsecond=0)
-            return (today + timedelta(days=today < local - _GRACE)).astimezone()
+            has_passed = today < local - _GRACE
+            return (today + timedelta(days=1) if has_passed else today).astimezone()
         return datetime.fromisoformat(text).astimezone()
     except (ValueError, OverflowError, OSError):
         raise InputError(
@@ -158,8 +171,12 @@ def _start(text: str, now: datetime) -> datetime:
 def _interval(text: str) -> float:
     part = r"(\d+(?:\.\d+)?) *(min|[smhd]) *"
     seconds = sum(float(number) * _SECONDS[unit] for number, unit in re.findall(part, text))
-    if not (re.fullmatch(f"(?:{part})+", text) and 1 <= seconds <= 400 * 86400):
-        raise InputError(f"--every {text!r} is no interval from 1s to 400d, such as 90min or 6h.")
+    if not (
+        re.fullmatch(f"(?:{part})+", text) and 1 <= seconds <= _LONGEST_INTERVAL * _SECONDS["d"]
+    ):
+        raise InputError(
+            f"--every {text!r} is no interval from 1s to {_LONGEST_INTERVAL}d, such as 90min or 6h."
+        )
     return seconds
 
 
@@ -189,8 +206,10 @@ def _weekdays(field: str) -> str:
     for item in field.split(","):
         span, _, step = item.replace("*", "0-6").partition("/")
         ends = [_DAYS.index(end) if end in _DAYS else int(end) for end in span.split("-", 1)]
-        first, last = ends[0], (ends[-1] or 7 * (ends[0] > 0))
-        if not first <= last <= 7:
+        first, last = ends[0], ends[-1]
+        if first > 0 and last == 0:  # As in fri-sun.
+            last = _SUNDAY_AT_THE_END
+        if not first <= last <= _SUNDAY_AT_THE_END:
             raise ValueError(f"{item!r} is no weekday from 0 to 7")
         days.update(range(first, last + 1, int(step or 1)))
-    return ",".join(_DAYS[day % 7] for day in sorted(days))
+    return ",".join(_DAYS[day % len(_DAYS)] for day in sorted(days))

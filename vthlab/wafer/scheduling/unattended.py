@@ -33,7 +33,15 @@ def run_unattended(
     count: int | None,
     should_stop: Callable[[], bool],
 ) -> Counter[str]:
-    """A mistake in the plan shows now, and not at the first run in the night."""
+    """Run the schedule with a log and reports, and return the tally of `run_on_schedule`.
+
+    A mistake in the plan shows now, and not at the first run in the night.
+
+    Args:
+        trigger: As `make_trigger` gives it.
+        run: Measures into the folder that it is given, a new one in `out`.
+        count: End after so many runs, or never.
+    """
     config = load_bench_file(plan.bench)
     check_plan(plan, config)
     if needs_operator(plan, config):
@@ -41,7 +49,8 @@ def run_unattended(
     if (out / FILE_NAME).exists():
         raise InputError(f"{out} holds a single run. Give the schedule a folder of its own.")
 
-    for subsite in stressing_subsites(plan, config) if count != 1 else ():
+    stressed_again = [] if count == 1 else stressing_subsites(plan, config)
+    for subsite in stressed_again:
         log.warning(
             "Subsite %r stresses its devices, so all runs but the first will be doubtful there.",
             subsite.name,

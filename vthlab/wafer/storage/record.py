@@ -7,7 +7,7 @@ from typing import NamedTuple
 from vthlab.extraction import Threshold
 from vthlab.extraction.options import options_of
 from vthlab.wafer.binning import Bin, site_figures
-from vthlab.wafer.findings import NO_METHOD, Findings, range_text
+from vthlab.wafer.findings import NO_METHOD, SiteFindings, range_text
 from vthlab.wafer.plan import Die
 from vthlab.wafer.values import Value
 
@@ -15,7 +15,7 @@ _HALVES = ("vth_linear", "vth_saturation")
 
 
 class Site(NamedTuple):
-    """One subsite of one die at one set point. `id` counts along the route, from 1."""
+    """One subsite of one die at one set point in kelvin. `id` counts along the route, from 1."""
 
     id: int
     set_point: float | None
@@ -25,11 +25,21 @@ class Site(NamedTuple):
 
     @property
     def die(self) -> Die:
+        """Its x and y on the prober's map."""
         return self.x, self.y
 
 
 class Measurement(NamedTuple):
-    """One touchdown. `fault` says why the device cut the sweep short."""
+    """One touchdown.
+
+    Attributes:
+        time: When it ended, in ISO 8601.
+        temperature: That of its first curve in kelvin, if it is known.
+        touchdown: Which try at the site it was, from 1.
+        points: How many were measured.
+        bench_seconds: How long its sweeps took.
+        fault: Why the device cut the sweep short.
+    """
 
     time: str
     temperature: float | None
@@ -56,7 +66,7 @@ class Record:
     result: Threshold
     bin: Bin
     remark: str
-    findings: Findings = field(default_factory=Findings, compare=False, repr=False)
+    findings: SiteFindings = field(default_factory=SiteFindings, compare=False, repr=False)
 
     @cached_property
     def figures(self) -> dict[str, Value]:
@@ -98,4 +108,5 @@ class Record:
 
     @property
     def reasons(self) -> str:
+        """Why its result is in doubt and which limits it missed, as sentences."""
         return " ".join([*self.result.reasons, self.remark]).strip()

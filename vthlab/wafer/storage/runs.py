@@ -16,9 +16,12 @@ from vthlab.wafer.storage.store import FILE_NAME, NoRunError, Store
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 5
+_SORTED_DIGITS = 12
 
 
 class StoredRun(NamedTuple):
+    """What is known of a run without keeping its store open."""
+
     folder: Path
     started: datetime
     wafer: Wafer
@@ -30,6 +33,7 @@ class StoredRun(NamedTuple):
     left_heater: bool
 
     def is_of_same_wafer(self, other: "StoredRun") -> bool:
+        """Return whether both probed the same devices, be they real or simulated."""
         own, others = ((run.wafer.lot, run.wafer.id, run.wafer.layout) for run in (self, other))
         ours, theirs = self.simulation or {}, other.simulation or {}
         # A later release may describe the simulated wafer with more keys.
@@ -37,6 +41,7 @@ class StoredRun(NamedTuple):
         return own == others and same_devices and bool(ours) == bool(theirs)
 
     def repeats_all_of(self, other: "StoredRun") -> bool:
+        """Return whether this run has measured every site that the other plans."""
         return self.complete and self.sites == other.sites
 
 
@@ -48,12 +53,13 @@ class FoundRuns(NamedTuple):
 
 
 def stored_run(store: Store) -> StoredRun:
+    """Return the outline of the run in an open store."""
     started = datetime.fromisoformat(store.get("started"))
     names = frozenset(subsite.name for subsite in store.plan.subsites)
     sites = hash((frozenset(store.dies()), frozenset(store.plan.set_points), names))
     complete = store.done == store.planned
-    facts = store.wafer, store.get("simulation"), sites, complete, bool(store.get("heater"))
-    return StoredRun(store.folder, started, *facts)
+    simulation, left_heater = store.get("simulation"), bool(store.get("heater"))
+    return StoredRun(store.folder, started, store.wafer, simulation, sites, complete, left_heater)
 
 
 def find_runs(folders: Sequence[Path]) -> FoundRuns:
@@ -84,6 +90,7 @@ def find_runs(folders: Sequence[Path]) -> FoundRuns:
 
 
 def run_folders_in(folder: Path) -> list[Path]:
+    """Return the folders, one or two levels below, that hold a store."""
     patterns = (f"*/{FILE_NAME}", f"*/*/{FILE_NAME}")
     return sorted(path.parent for pattern in patterns for path in folder.glob(pattern))
 
@@ -127,4 +134,4 @@ def by_wafer(runs: Iterable[StoredRun]) -> list[list[StoredRun]]:
 
 
 def _by_number(name: str) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(_SORTED_DIGITS), name)

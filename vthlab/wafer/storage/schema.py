@@ -12,7 +12,7 @@ from vthlab.curve import Curve
 from vthlab.extraction import Threshold
 from vthlab.extraction.result import from_dict
 from vthlab.wafer.binning import Bin, Verdict
-from vthlab.wafer.findings import Ballot, Findings, SiteResult
+from vthlab.wafer.findings import Ballot, SiteFindings, SiteResult
 from vthlab.wafer.values import Value
 
 VERSION = 3
@@ -79,11 +79,13 @@ def pack_curve(curve: Curve) -> tuple[Any, ...]:
 
 
 def unpack_curve(row: sqlite3.Row) -> Curve:
+    """Return the curve of a row of `curves`."""
     arrays = {name: np.frombuffer(row[name], "<f8") for name in _ARRAYS if row[name] is not None}
     return Curve(**json.loads(row["conditions"]) | arrays)
 
 
 def pack_verdict(verdict: Verdict) -> tuple[Any, ...]:
+    """Return the columns of `results` from `method` on."""
     fields = verdict.result.as_dict()
     columns = [fields.pop(name) for name in _RESULT_COLUMNS]
     details = json.dumps({**fields, "remark": verdict.remark})
@@ -91,15 +93,16 @@ def pack_verdict(verdict: Verdict) -> tuple[Any, ...]:
 
 
 def unpack_verdict(row: sqlite3.Row) -> Verdict:
+    """Return the verdict in a row of `results`, of any format."""
     columns = dict(row)
     details = json.loads(columns["details"])
     result = from_dict(details | {name: columns[name] for name in _RESULT_COLUMNS})
     packed = columns.get("findings")  # Format 1 has none.
-    findings = _unpack_findings(json.loads(packed), result) if packed else Findings()
+    findings = _unpack_findings(json.loads(packed), result) if packed else SiteFindings()
     return Verdict(result, Bin(row["bin"]), details["remark"], findings)
 
 
-def _pack_findings(findings: Findings) -> str:
+def _pack_findings(findings: SiteFindings) -> str:
     """The main threshold has its own columns, and is not stored twice."""
     results = [
         (numbers, None if place == findings.main else result.as_dict(), bias)
@@ -112,8 +115,8 @@ def _pack_findings(findings: Findings) -> str:
     return json.dumps(vars(findings) | {"results": results, "figures": figures}, default=str)
 
 
-def _unpack_findings(packed: dict[str, Any], main: Threshold) -> Findings:
-    return Findings(
+def _unpack_findings(packed: dict[str, Any], main: Threshold) -> SiteFindings:
+    return SiteFindings(
         results=tuple(
             SiteResult(tuple(numbers), from_dict(fields) if fields else main, *bias)
             for numbers, fields, *bias in packed["results"]

@@ -17,6 +17,7 @@ _LOCK = "run.lock"
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other programs from measuring into it during the block."""
     lock = FileLock(folder / _LOCK, timeout=1)  # `wafer status` holds it for an instant.
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -61,6 +62,7 @@ def run_status(store: Store) -> dict[str, Any]:
 
 
 def is_running(folder: Path) -> bool:
+    """Return whether a program has claimed the folder. A kill ends its claim."""
     try:
         with FileLock(folder / _LOCK, timeout=0):
             return False

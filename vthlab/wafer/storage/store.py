@@ -39,7 +39,15 @@ class NoRunError(InputError):
 
 
 class Store:
-    """Open one in each thread, in a `with` block."""
+    """The sites, curves and results of one wafer run. Open one in each thread, in a `with` block.
+
+    A run may be read while it goes on. A store of an earlier format is read as it stands, and
+    migrated by the first write.
+
+    Args:
+        folder: The run's folder, as it was given to `run_plan` or `--out`.
+        may_be_new: Whether the folder may lack a run. Else that raises InputError.
+    """
 
     _writes = False
 
@@ -58,7 +66,7 @@ class Store:
         self._db.row_factory = sqlite3.Row
         self._procedures: dict[str, StoredProcedure] = {}
         try:
-            version = self._rows("PRAGMA user_version")[0][0]
+            version = self._format()
             self._rows("PRAGMA synchronous = FULL")
             if version > schema.VERSION:
                 raise InputError(f"{self.path} was written by a newer vthlab (format {version}).")
@@ -77,6 +85,7 @@ class Store:
 
     @cached_property
     def plan(self) -> Plan:
+        """The plan that the run was started with."""
         return Plan.model_validate(self.get("plan"))
 
     @cached_property
@@ -94,10 +103,12 @@ class Store:
 
     @property
     def planned(self) -> int:
+        """The number of sites: dies × subsites × set points."""
         return int(self._rows("SELECT count(*) FROM sites")[0][0])
 
     @property
     def done(self) -> int:
+        """The number of sites that are measured."""
         return int(self._rows("SELECT count(*) FROM measurements WHERE final")[0][0])
 
     def get(self, key: str) -> Any:
@@ -125,21 +136,29 @@ class Store:
         return Subsite.model_validate(planned.model_dump() | changed)
 
     def dies(self) -> list[Die]:
+        """Return the x and y of each planned die, along the route."""
         query = "SELECT x, y FROM sites GROUP BY x, y ORDER BY min(id)"
         return [(x, y) for x, y in self._rows(query)]
 
     def pending(self, *, and_failed: bool = False) -> Iterator[Site]:
-        """The sites still to measure, along the route."""
+        """Yield the sites still to measure along the route, `and_failed` also the dead ones."""
         query = """
             SELECT s.* FROM sites s LEFT JOIN measurements m ON m.site = s.id AND m.final
             LEFT JOIN results r ON r.measurement = m.id AND r.extraction = ?
             WHERE (m.id IS NULL OR (? AND r.bin >= ?))"""
         rows = self._along_route(query, ORIGINAL, and_failed, int(Bin.NO_THRESHOLD))
-        return (Site(*row) for row in rows)
+        return map(_site, rows)
 
     def records(self, extraction: int = ORIGINAL, die: Die | None = None) -> Iterator[Record]:
-        """The measured sites along the route, or those of one die."""
-        return self._records(extraction, "x = ? AND y = ?" if die else "TRUE", *die or ())
+        """Yield the measured sites along the route.
+
+        Args:
+            extraction: Whose results to give. 1 is the run's own; `extractions` lists the others.
+            die: Its x and y, to get only the sites of that die.
+        """
+        where, values = ("x = ? AND y = ?", die) if die else ("TRUE", ())
+        query, bound = self._results(_RECORD, extraction, where, *values)
+        return map(_record, self._along_route(query, *bound))
 
     def first_sound_record(self, subsite: str, extraction: int = ORIGINAL) -> Record | None:
         """Return the subsite's first site that has an `ok` threshold."""
@@ -152,10 +171,11 @@ class Store:
 
     def repeatable_thresholds(self, extraction: int) -> Iterator[tuple[Site, float, float]]:
         """Yield each `ok` main threshold, with its repeatability or NaN."""
-        columns = "r.vth, json_extract(r.details, '$.repeatability')"
+        columns = "r.vth, json_extract(r.details, '$.repeatability') AS repeatability"
         query, values = self._results(columns, extraction, "status = 'ok'")
         for row in self._along_route(query, *values):
-            yield Site(*row[:5]), row[5], math.nan if row[6] is None else row[6]
+            known = row["repeatability"]
+            yield _site(row), row["vth"], math.nan if known is None else known
 
     def earlier_bins(self, site: Site, before: int | None = None) -> list[Bin]:
         """Return the bin of each touchdown on the site so far, or before that measurement."""
@@ -166,7 +186,7 @@ class Store:
 
     def stressed_devices(self) -> list[tuple[Die, Subsite]]:
         """Return each device that has been stressed, also if a kill cut the stress short."""
-        is_marked = self._rows("PRAGMA user_version")[0][0] >= schema.STRESS_MARKED_SINCE
+        is_marked = self._format() >= schema.STRESS_MARKED_SINCE
         query = f"""
             SELECT DISTINCT x, y, subsite FROM measurements JOIN sites s ON s.id = site
             WHERE {"stressed" if is_marked else schema.UNMARKED_STRESS}"""
@@ -188,6 +208,7 @@ class Store:
         return self.definitions(extraction) == DEFINITIONS_VERSION
 
     def curves(self, record: Record) -> list[Curve]:
+        """Return the raw curves of that site, in the order of measuring and in SI units."""
         query = "SELECT * FROM curves WHERE measurement = ? ORDER BY number"
         return [schema.unpack_curve(row) for row in self._rows(query, record.id)]
 
@@ -196,7 +217,12 @@ class Store:
         return {n: json.loads(s) for n, s in self._rows("SELECT id, settings FROM extractions")}
 
     def create(self, plan: Plan, dies: Sequence[Die], **facts: Any) -> None:
-        """All or nothing, so that a run killed here starts afresh."""
+        """Write the tables and every planned site. A run that is killed here starts afresh.
+
+        Args:
+            dies: In the order of probing.
+            facts: As for `set`.
+        """
         if not may_be_shared(self.path):  # With this log, no reader can hold up the run.
             self._rows("PRAGMA journal_mode = WAL")
         sites = (
@@ -214,6 +240,7 @@ class Store:
         self.is_new = False
 
     def set(self, **facts: Any) -> None:
+        """Store facts about the run for `get`. Each must be something that JSON can hold."""
         with self._transaction():
             for key, value in facts.items():
                 self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
@@ -227,7 +254,11 @@ class Store:
         *,
         final: bool = True,
     ) -> Record:
-        """A touchdown that is not final stays on disk, but does not stand for the site."""
+        """Commit one touchdown with its curves and verdict, and return its record.
+
+        Args:
+            final: Whether it stands for the site from now on. Earlier touchdowns stay on disk.
+        """
         with self._transaction():
             if final:
                 self._db.execute(
@@ -246,14 +277,18 @@ class Store:
         return record
 
     def add_extraction(self, subsites: Iterable[Subsite], number: int | None = None) -> int:
-        """Return its number, which is the next free one unless it is given."""
+        """Begin an extraction by these subsites' methods, and return its number.
+
+        Args:
+            number: By default the next free one.
+        """
         settings = {s.name: {"method": s.method, "options": s.method_options} for s in subsites}
         with self._transaction():
             row = now(), json.dumps(settings), DEFINITIONS_VERSION
             return self._insert("extractions", number, *row)
 
     def add_result(self, record: Record, extraction: int, verdict: Verdict) -> None:
-        """It takes the place of any that the site has in that extraction."""
+        """Store the site's verdict in that extraction, in place of any that it has there."""
         with self._transaction():
             self._insert("results", record.id, extraction, *schema.pack_verdict(verdict))
 
@@ -261,10 +296,6 @@ class Store:
         """Write all of it into another folder. That works even after its file was deleted."""
         with closing(sqlite3.connect(folder / FILE_NAME)) as copy:
             self._db.backup(copy)
-
-    def _records(self, extraction: int, where: str, *values: Any) -> Iterator[Record]:
-        query, bound = self._results(_RECORD, extraction, where, *values)
-        return map(_record, self._along_route(query, *bound))
 
     def _results(
         self, columns: str, extraction: int, where: str, *values: Any
@@ -286,6 +317,9 @@ class Store:
 
     def _begin(self, site: Site, measurement: Measurement, *, stressed: bool) -> int:
         return self._insert("measurements", None, site.id, False, *measurement, stressed)
+
+    def _format(self) -> int:
+        return int(self._rows("PRAGMA user_version")[0][0])
 
     def _migrate(self) -> None:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
@@ -328,8 +362,14 @@ class Store:
 
 
 def _record(row: sqlite3.Row) -> Record:
-    return Record(row[11], Site(*row[:5]), Measurement(*row[5:11]), *schema.unpack_verdict(row))
+    site, measurement = _site(row), Measurement(*(row[name] for name in Measurement._fields))
+    return Record(row["measurement"], site, measurement, *schema.unpack_verdict(row))
+
+
+def _site(row: sqlite3.Row) -> Site:
+    return Site(*(row[name] for name in Site._fields))
 
 
 def now() -> str:
+    """Return the local time as it is stored: ISO 8601, with the offset from UTC."""
     return datetime.now().astimezone().isoformat(timespec="milliseconds")

@@ -24,6 +24,7 @@ class WorkingStore(Store):
         self._under_way: dict[Site, int] = {}
 
     def all_or_nothing(self) -> AbstractContextManager[None]:
+        """Return a block whose writes are all stored, or none."""
         return self._transaction()
 
     def add_so_far(self, site: Site, curves: Sequence[Curve], *, stressed: bool) -> None:
@@ -42,6 +43,7 @@ class WorkingStore(Store):
         self._under_way[site] = number
 
     def is_under_way(self, site: Site) -> bool:
+        """Return whether `add_so_far` has begun a stress there that `add` has not completed."""
         return site in self._under_way
 
     def add_earlier_stress(self, devices: Iterable[tuple[Die, Subsite]]) -> None:
