@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import difflib
+import functools
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -67,6 +68,9 @@ _SET_UP_SECONDS, _POINT_SECONDS, _SETTLING_SECONDS = 1.2, 0.098, 240.0
 _SEARCH_SECONDS = 8.0
 #: Each class that has a `KIND` of its own, by that name.
 KINDS: dict[str, type["Sweep"]] = {}
+
+
+_units_of = functools.cache(Procedure.parse_columns)
 
 
 class Sweep(Procedure):
@@ -137,6 +141,8 @@ class Sweep(Procedure):
         self.on_stress: Callable[[], None] = lambda: None
         self.doubts: tuple[Doubt, ...] = ()  # What a caller knows against every curve.
         self.prior_stress = 0.0  # Seconds that the device has had before; NaN if unknown.
+        # False spares the time where no file, plot or other thread takes the live threshold.
+        self.estimates_each_point = True
         self._slips: dict[str, tuple[Any, str]] = {}  # by setting: its value, and the warning
         self._run: Run | None = None
         self._own_bench: Bench | None = None
@@ -153,6 +159,11 @@ class Sweep(Procedure):
                 raise InputError(f"The {self.KIND} sweep has no setting {name!r}. {hint}")
             setattr(self, name, value)
         self._convert_parameters()
+
+    @staticmethod
+    def parse_columns(columns: Iterable[str]) -> dict[str, Any]:
+        """Return each column's unit. PyMeasure would parse them anew for every procedure."""
+        return dict(_units_of(tuple(columns)))
 
     @classmethod
     def settings_for(cls, inner: str | None = None) -> dict[str, Any]:

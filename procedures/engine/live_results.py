@@ -23,8 +23,8 @@ class LiveResults:
     """What a procedure's `steps` may react to. `method` is None for output curves.
 
     Attributes:
-        estimate: The threshold of the curve being measured or, between steps, of the last one.
-        rows: The points of that curve.
+        estimates_each_point: If False, `estimate` is worked out only when it is asked for.
+        rows: The points of the curve being measured or, between steps, of the last one.
         doubts: What the bench has seen against it.
         stopwatch: The times of a stress run; None in any other.
         last_readout: In a stress run, the result of the last whole curve. After the fresh one,
@@ -39,7 +39,9 @@ class LiveResults:
         self.rows: list[RunPoint] = []
         self.doubts: tuple[Doubt, ...] = ()
         self.points = 0
-        self.estimate: Threshold | None = None
+        self.estimates_each_point = True
+        self._estimate: Threshold | None = None
+        self._estimate_is_due = False
         self.stopwatch: Stopwatch | None = None
         self.last_readout: Threshold | None = None
         self._done: list[Curve] = []
@@ -47,6 +49,14 @@ class LiveResults:
         # What `auto` made of each finished curve or pair, by its drain voltage.
         self._votes: defaultdict[float | None, list[Threshold]] = defaultdict(list)
         self._drain: float | None = None
+
+    @property
+    def estimate(self) -> Threshold | None:
+        """The threshold of `rows` so far."""
+        if self._estimate_is_due:
+            self._estimate_is_due = False
+            self._renew_estimate()
+        return self._estimate
 
     @property
     def curves(self) -> list[Curve]:
@@ -63,7 +73,8 @@ class LiveResults:
             self._done.append(group[-1])
             if self.method == "auto" and self._is_whole(group) and not self.stopwatch:
                 self._votes[self._drain].append(threshold_of(group, **self.options))
-        self.rows, self.estimate, self._drain = [], None, drain
+        self.rows, self._drain = [], drain
+        self._estimate, self._estimate_is_due = None, False
         self._live_method = vote(self._votes[drain]) if self._votes[drain] else self.method
 
     def add(self, row: RunPoint, planned: int) -> RunPoint:
@@ -73,16 +84,18 @@ class LiveResults:
         last = len(self.rows) >= planned
         stride = 1 if planned <= _ALWAYS_LIVE_POINTS else planned // _SPREAD_UPDATES
         if self.stopwatch and last:
-            self.estimate = self.last_readout = self._read_out()
+            self._estimate = self.last_readout = self._read_out()
+            self._estimate_is_due = False
         elif self.stopwatch and self._done:
             pass  # Updates between its points would make the delay of a read-out vary.
         elif self._live_method and (last or len(self.rows) % stride == 0):
-            group = self._present_group()
-            if self._is_whole(group):
-                self.estimate = live_estimate(group, self._live_method, **self.options)
-        if self.estimate is None:
+            if self.estimates_each_point:
+                self._renew_estimate()
+            else:
+                self._estimate_is_due = True
+        if self._estimate is None or self._estimate_is_due:
             return row
-        return row._replace(vth=float(self.estimate.vth), sigma=float(self.estimate.sigma))
+        return row._replace(vth=float(self._estimate.vth), sigma=float(self._estimate.sigma))
 
     def evaluate(self, curves: list[Curve]) -> Evaluation:
         """Return the final results of `self.curves`. Half a pair has none."""
@@ -90,6 +103,11 @@ class LiveResults:
             return Evaluation([], [])
         stack = stack_of(self._settings)
         return evaluate(as_measured(curves, self.paired), self.method, **stack, **self.options)
+
+    def _renew_estimate(self) -> None:
+        group = self._present_group()
+        if self._live_method and self._is_whole(group):
+            self._estimate = live_estimate(group, self._live_method, **self.options)
 
     def _read_out(self) -> Threshold:
         """Return the result of a stress run's present curve, by the fresh one's method."""

@@ -59,6 +59,7 @@ class Run:
         self._settings = settings = procedure.parameter_values()
         self._envelope = procedure.envelope() | (finder.envelope() if finder else {})
         self.live = LiveResults(settings, *procedure.extraction(), procedure.measures_pairs)
+        self.live.estimates_each_point = procedure.estimates_each_point
         self._method = METHODS.get(self.live.method or "")
         self._on_curve, self._on_stress = procedure.on_curve, procedure.on_stress
         self._started = bench.clock.now()

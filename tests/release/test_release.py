@@ -17,6 +17,7 @@ from vthlab.bench import open_bench
 from vthlab.gui.binding import why_unavailable
 from vthlab.procedures import KINDS, measure
 from vthlab.wafer import load_plan, run_plan
+from vthlab.wafer.reports import pictures
 
 RELEASES = {name: Path(__file__).parent / name for name in ("4f52cab", "0236ef4")}
 SURFACE, STORED = (
@@ -111,7 +112,15 @@ def test_each_method_takes_the_same_options(release):
         assert then.items() <= now[method].items(), method
 
 
-@for_each("page", lambda name: sorted(path.name for path in RELEASES[name].glob("docs/*.py")))
+def new_programs(name):
+    """A program that an earlier release printed in the same words is run only once."""
+    earlier = list(RELEASES)[: list(RELEASES).index(name)]
+    known = {path.read_bytes() for one in earlier for path in RELEASES[one].glob("docs/*.py")}
+    paths = RELEASES[name].glob("docs/*.py")
+    return sorted(path.name for path in paths if path.read_bytes() not in known)
+
+
+@for_each("page", new_programs)
 def test_the_programs_of_its_docs_run(release, page, capsys):
     shutil.rmtree("runs")
     Path("plan.toml").unlink()
@@ -159,7 +168,9 @@ def test_its_run_files_open_whole(release, cli, name):
 @for_each("name", lambda name: STORED[name]["runs"])
 def test_the_settings_of_its_runs_measure_the_same_points(release, name):
     record = json.loads(Path(f"runs/{name}.json").read_text("utf-8"))
-    outcome = measure(KINDS[record["kind"]](**record["settings"]))
+    procedure = KINDS[record["kind"]](**record["settings"])
+    procedure.estimates_each_point = False
+    outcome = measure(procedure)
     assert outcome.status == "finished"
     assert len(outcome.curves) == len(STORED[release]["runs"][name])
     assert record["settings"].get("adaptive") or outcome.points == record["points"]
@@ -176,7 +187,10 @@ def test_its_bench_files_and_plans_open(release, folder):
 
 
 @for_each("folder", lambda name: STORED[name]["wafers"])
-def test_its_wafer_stores_open_whole(release, cli, folder):
+def test_its_wafer_stores_open_whole(release, cli, folder, monkeypatch):
+    # Each map is still made. Painting a dozen for each store would take most of this file's time.
+    monkeypatch.setattr(pictures, "map_figure", lambda wafer, heading: None)
+    monkeypatch.setattr(pictures, "rendered", lambda *_, **__: b"")
     assert store_facts(folder) == STORED[release]["wafers"][folder]
     for command in (["status"], ["report"], ["export", "--csv", "a.csv", "--stdf", "a.stdf"]):
         assert cli("wafer", *command, folder).returncode == 0

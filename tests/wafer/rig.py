@@ -33,7 +33,7 @@ name = "long"
 width = "10um"
 length = "1um"
 method = "{method}"
-sweep = {{ gate_start = 0.1, gate_stop = 1.1, gate_step = 0.04 }}
+sweep = {{ gate_start = 0.1, gate_stop = 1.1, gate_step = {step} }}
 limits = {{ vth = {{ min = 0.4, max = 0.7 }} }}
 {more}
 """
@@ -53,7 +53,7 @@ def plan_text(dies=THREE, **parts):
     if not isinstance(dies, str):
         dies = f'select = "list"\nlist = {[list(die) for die in dies]}'
     defaults = {"top": "", "lot": "L1", "wafer": "", "run": "", "method": "max-gm", "more": ""}
-    return PLAN.format(dies=dies, **defaults | parts)
+    return PLAN.format(dies=dies, **defaults | {"step": 0.04} | parts)
 
 
 def make_plan(dies=THREE, **parts):

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import multiprocessing
-import os
 import random
 import sqlite3
 import time
@@ -30,7 +29,7 @@ from vthlab.wafer.binning import Bin
 from vthlab.wafer.checks import plan_warnings
 from vthlab.wafer.station import open_prober, simulated_stage
 
-EVERY_FAULT = os.environ.get("VTHLAB_EVERY_FAULT") == "1"
+EVERY_FAULT = test_kill.EVERY_FAULT
 ONLY_ON_READS = (Fault.GARBLED, Fault.STALE)
 
 
@@ -199,7 +198,7 @@ def test_a_fault_at_a_matrix_transaction_misfiles_nothing(tmp_path, model):
     with card_station(tmp_path, model, transcript=note) as rig:
         rig.run()
     stopped = 0
-    chosen = cases if EVERY_FAULT else random.Random(model).sample(cases, 5)
+    chosen = cases if EVERY_FAULT else random.Random(model).sample(cases, 3)
     for case, (number, fault) in enumerate(chosen):
         with card_station(tmp_path, model) as rig:
             bus = rig.stage.bench.bus

@@ -58,6 +58,15 @@ def test_a_retest_of_the_failed_die_replaces_it_everywhere(tmp_path, cli):
     assert [(f["HBIN_NUM"], f["HBIN_CNT"]) for kind, f in found if kind == "HBR"] == [(1, 3)]
 
 
+def test_a_retest_under_other_limits_does_not_share_a_yield(tmp_path):
+    with station(tmp_path, plan_of(f"{LINEAR}\nlimits.vth.max = 0.1", dies=THREE[:2])) as rig:
+        rig.run("runs/first")
+        rig.run("runs/second", plan_of(LINEAR))
+    page = write_pages([tmp_path / "runs"])[0]
+    assert tiles(page)["Dies that pass"] == "1 of 1"
+    assert "the yields are kept apart" in page.read_text("utf-8")
+
+
 def test_a_wafer_with_another_bias_is_named_and_kept_apart(tmp_path, caplog):
     with station(tmp_path, plan_of(LINEAR)) as rig, caplog.at_level(logging.WARNING):
         rig.run("lot/W7")

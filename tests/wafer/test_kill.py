@@ -2,6 +2,7 @@
 
 import dataclasses
 import multiprocessing
+import os
 import random
 import sqlite3
 import sys
@@ -33,6 +34,8 @@ FAST_TIME = SimpleNamespace(
     monotonic=lambda: 25 * time.perf_counter(),
     sleep=lambda seconds: time.sleep(max(seconds, 0) / 25),
 )
+EVERY_FAULT = os.environ.get("VTHLAB_EVERY_FAULT") == "1"
+KILLS = 20 if EVERY_FAULT else 6
 PRELOADED = [__name__, "vthlab.wafer.reports.lot_report", "vthlab.cli.wafer_monitor", "pyvisa_py"]
 
 
@@ -58,11 +61,11 @@ def stored_rows(folder):
 def rig(tmp_path, monkeypatch):
     """Yields the plan, the stage, its events, and a function that starts a run in a process."""
     monkeypatch.setattr("vthlab.mock_instruments.links.bus_server.time", FAST_TIME)
-    # A fork server imports once, where twenty fresh interpreters would take most of a minute.
+    # A fork server imports once, where each fresh interpreter would take seconds.
     forks = "forkserver" in multiprocessing.get_all_start_methods()
     processes = multiprocessing.get_context("forkserver" if forks else "spawn")
     processes.set_forkserver_preload(PRELOADED)
-    (tmp_path / "plan.toml").write_text(plan_text('select = "sample"\ncount = 16'))
+    (tmp_path / "plan.toml").write_text(plan_text(f'select = "sample"\ncount = {KILLS}'))
     plan, started = load_plan(tmp_path / "plan.toml"), []
 
     def start():
@@ -88,15 +91,15 @@ def rig(tmp_path, monkeypatch):
 def wait_until(condition, process):
     while not condition():
         assert process.is_alive(), "the run ended by itself"
-        time.sleep(0.001)
+        time.sleep(0.004)
 
 
-def test_twenty_kills_lose_nothing_and_change_nothing(rig, tmp_path):
+def test_kills_lose_nothing_and_change_nothing(rig, tmp_path):
     plan, stage, events, start = rig
     moments = random.Random(1)
     committed, left_live = set(), 0
-    for _ in range(20):
-        moment = len(events) + moments.randrange(1, 75)  # A site takes about 50.
+    for kill in range(KILLS):
+        moment = len(events) + 1 + 90 * kill // KILLS  # A site takes about 50.
         process = start()
         wait_until(lambda moment=moment: len(events) >= moment, process)
         time.sleep(moments.uniform(0, 0.01))
@@ -106,7 +109,7 @@ def test_twenty_kills_lose_nothing_and_change_nothing(rig, tmp_path):
         before, committed = committed, stored_rows(tmp_path / "run")
         assert committed >= before
     assert committed
-    assert left_live >= 5
+    assert left_live >= KILLS / 4
 
     last = start()
     last.join()

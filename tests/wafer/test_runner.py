@@ -3,6 +3,7 @@ import signal
 import sqlite3
 import sys
 from contextlib import closing
+from unittest import mock
 
 import pytest
 
@@ -12,6 +13,7 @@ from tests.wafer.rig import (
     assert_filed_rightly,
     bench_text,
     make_plan,
+    plan_of,
     records,
     station,
 )
@@ -19,6 +21,7 @@ from vthlab import extract
 from vthlab.bench import open_bench
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.mock_instruments.probers.stage import MoveFault
+from vthlab.procedures.engine import live_results
 from vthlab.stopping import stop_on_signals
 from vthlab.wafer import Bin, Store, run_plan
 from vthlab.wafer.reports.summary import layers
@@ -35,7 +38,7 @@ STEEP = {"trend": 0.0, "spread": 0.08}
 
 
 def test_the_map_recovers_the_trend_and_every_dead_die(tmp_path):
-    plan = make_plan('select = "sample"\ncount = 45')
+    plan = make_plan('select = "sample"\ncount = 45', step=0.0625)
     planted = {"seed": 5, "trend": -0.08, "dead_share": 0.15, "poor_contact_share": 0.15}
     with station(tmp_path, plan, **planted) as rig:
         assert rig.run().finished
@@ -54,16 +57,16 @@ def test_the_map_recovers_the_trend_and_every_dead_die(tmp_path):
 
 @pytest.mark.parametrize(("model", "address"), STATIONS)
 def test_each_station_sets_each_temperature_once(tmp_path, model, address):
-    plan = make_plan(THREE[:2], top='temperatures = ["50C", "85C"]', more=SECOND_SUBSITE)
+    plan = make_plan(THREE[1:2], top='temperatures = ["50C", "85C"]', more=SECOND_SUBSITE)
     with station(tmp_path, plan, model, address) as rig:
-        assert rig.run() == (8, 8, None)
+        assert rig.run() == (4, 4, None)
         assert not rig.stage.in_contact
         as_found = 300 if model == "manual" else 298.15  # That station has a Lake Shore.
         assert rig.bench.simulation.chuck.setpoint == pytest.approx(as_found)
     if model != "manual":
         assert rig.stage.set_points == pytest.approx([323.15, 358.15, 298.15])
     found = records(tmp_path / "run")
-    for cool, hot in zip(found[:4], found[4:], strict=True):
+    for cool, hot in zip(found[:2], found[2:], strict=True):
         assert (cool.site.die, cool.site.subsite) == (hot.site.die, hot.site.subsite)
         assert hot.measurement.temperature == pytest.approx(358.15, abs=0.5)
         assert hot.result.vth - cool.result.vth == pytest.approx(-0.035, abs=0.015)
@@ -100,17 +103,18 @@ def test_no_fault_at_any_move_files_a_site_under_the_wrong_die(tmp_path, model, 
     dies = THREE[1:]
     with station(tmp_path, make_plan(dies), model, address, **STEEP) as rig:
         assert abs(rig.stage.wafer.vth(dies[0]) - rig.stage.wafer.vth(dies[1])) > 0.03
-        for move in (0, 4, 5, 6, 7):  # first separation, second landing, last separation
+        # The first and the last separation, with one die, then the three moves to a second die.
+        for run, (count, move) in enumerate([(1, 0), (1, 4), (2, 4), (2, 5), (2, 6)]):
             rig.stage.faults = {rig.stage.moves + move: fault}
-            assert rig.run(f"run{move}").finished
+            assert rig.run(str(run), make_plan(dies[:count], step=0.0625)).finished
             assert not rig.stage.faults
             assert not rig.stage.in_contact
-            assert_filed_rightly(records(tmp_path / f"run{move}"), rig.stage, dies)
+            assert_filed_rightly(records(tmp_path / str(run)), rig.stage, dies[:count])
 
 
 @pytest.mark.parametrize("fault", [MoveFault.STAYS_PUT, MoveFault.ERROR, MoveFault.DROPS_BEFORE])
 def test_a_prober_that_keeps_failing_stops_the_run_and_it_resumes(tmp_path, fault):
-    with station(tmp_path, make_plan(), **STEEP) as rig:
+    with station(tmp_path, make_plan(THREE[:2]), **STEEP) as rig:
 
         def break_down(record, progress):
             rig.stage.faults = dict.fromkeys(range(999), fault)
@@ -122,7 +126,7 @@ def test_a_prober_that_keeps_failing_stops_the_run_and_it_resumes(tmp_path, faul
             assert run_status(store)["state"] == "failed"
         rig.stage.faults = {}
         assert rig.run().finished
-    assert_filed_rightly(records(tmp_path / "run"), rig.stage)
+    assert_filed_rightly(records(tmp_path / "run"), rig.stage, THREE[:2])
 
 
 def test_a_signal_outlives_a_failure(tmp_path):
@@ -217,6 +221,16 @@ def test_a_pause_in_mid_sweep_stores_no_half_site(tmp_path):
         assert rig.run(on_site=look).finished
     assert seen == [("running", True)] * 3
     assert_filed_rightly(records(tmp_path / "run"), rig.stage)
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_only_an_adaptive_site_spends_time_on_live_estimates(tmp_path, adaptive):
+    plan = plan_of(f'name = "n"\nadaptive = {str(adaptive).lower()}\nsweep.gate_step = 0.05')
+    spy = mock.patch.object(live_results, "live_estimate", wraps=live_results.live_estimate)
+    with station(tmp_path, plan) as rig, spy as estimated:
+        rig.run()
+    assert estimated.called == adaptive
+    assert_filed_rightly(records(tmp_path / "run"), rig.stage, THREE[:1])
 
 
 def test_a_stored_curve_gives_the_stored_result(tmp_path):

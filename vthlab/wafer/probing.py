@@ -187,6 +187,7 @@ class Probing:
         settings = {"temperature": self._thermometer} if self._thermometer else {}
         procedure = procedure_for(subsite, self.bench.config, **settings)
         procedure.warned = True  # The run has logged the warnings once.
+        procedure.estimates_each_point = False  # Only an adaptive sweep asks for them.
         self._keep_read_outs(procedure, site)
         try:
             return self._sweep(procedure, position)

@@ -23,13 +23,13 @@ def standing_maps(runs: Sequence[StoredRun], extraction: int = ORIGINAL) -> list
 
 
 def retested(earlier: Sequence[Layer], later: Sequence[Layer]) -> list[Layer]:
-    """Return the later maps, with the sites that only the earlier have, if measured alike."""
+    """Return the later maps, with the sites that only the earlier have, if they are alike."""
     before, after = ({layer.place: layer for layer in maps} for maps in (earlier, later))
     only_some_tests = after.keys() < before.keys()
     merged = dict(before) if only_some_tests else {}
     for place, layer in after.items():
         merged[place] = layer
-        if (old := before.get(place)) and not changes(old.definition, layer.definition):
+        if (old := before.get(place)) and _are_alike(old, layer):
             merged[place] = replace(
                 layer,
                 dies=[*old.dies, *layer.dies],
@@ -38,6 +38,11 @@ def retested(earlier: Sequence[Layer], later: Sequence[Layer]) -> list[Layer]:
             )
     dies = list(dict.fromkeys(die for layer in merged.values() for die in layer.dies))
     return [replace(layer, dies=dies) for layer in merged.values()]
+
+
+def _are_alike(one: Layer, other: Layer) -> bool:
+    """Bins that other limits gave must not count into one yield."""
+    return one.limits == other.limits and not changes(one.definition, other.definition)
 
 
 def retest_warnings(maps: Sequence[Layer], latest: StoredRun) -> list[str]:
