@@ -13,7 +13,7 @@ import pytest
 from vthlab.bench.bench_file import bench_template
 from vthlab.bench.thermal import Settling
 from vthlab.cli import output
-from vthlab.cli.measure_progress import _Status
+from vthlab.cli.measure_progress import _Status, progress_line
 from vthlab.extraction import METHODS
 
 
@@ -219,6 +219,13 @@ def test_the_progress_line_shows_the_chuck():
     assert (
         _Status(waiting).render(None).plain == "Chuck at 312.4 K, going to 350 K, about 2 min left"
     )
+
+
+def test_a_progress_line_gives_the_hot_plate_its_prompt_back():
+    hot_plate = SimpleNamespace(prompt=float)
+    with progress_line(SimpleNamespace(), hot_plate):
+        assert hot_plate.prompt(350) == 350
+    assert hot_plate.prompt is float
 
 
 def test_demo_recovers_the_papers_values(cli, tmp_path):

@@ -11,7 +11,7 @@ import pytest
 from vthlab import read
 from vthlab.bench import open_bench
 from vthlab.bench.bench_file import load_bench_file
-from vthlab.errors import InputError
+from vthlab.errors import InputError, UnsafeOutputError
 from vthlab.procedures import make_procedure, measure
 from vthlab.recipes import (
     Recipe,
@@ -101,6 +101,30 @@ def test_files_that_are_no_recipe_of_ours(tmp_path, text, words):
 def test_a_setting_that_no_test_has_is_refused():
     with pytest.raises(InputError, match="No test of this recipe has the setting 'stress_gate'"):
         RecipeRun(recipe_of({}), load_bench_file("sim:nmos"), stress_gate=0)
+
+
+def test_a_setting_never_leaves_a_test_with_the_default_gate_range():
+    config = load_bench_file("sim:nmos")
+    with pytest.raises(InputError, match="find_range chooses gate_step itself"):
+        RecipeRun(recipe_of(FINDS), config, gate_step="10mV")
+    low = recipe_of({"sweep": {"gate_stop": 0.8}})
+    (procedure,) = RecipeRun(low, config, find_range="false").planned().values()
+    assert (procedure.find_range, procedure.gate_stop) == (False, 0.8)
+
+
+def test_an_output_that_stays_live_fails_the_recipe_and_keeps_its_test():
+    def lose_the_gate():
+        if bench.outputs["gate"].level > 1:
+            bench.simulation.bus.dead.add(bench.simulation.addresses["gate"])
+        return False
+
+    bench = open_bench("sim:nmos")
+    bench.patience = 0
+    run = RecipeRun(recipe_of({"sweep": QUICK}, {"sweep": QUICK}), bench.config)
+    with pytest.raises(UnsafeOutputError):
+        run.measure(bench, should_stop=lose_the_gate)
+    (test,) = run.measured
+    assert run.status == "failed" and test.procedure.outcome.points > 10
 
 
 def test_a_found_range_and_polarity_reach_the_later_tests(tmp_path):

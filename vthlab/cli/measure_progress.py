@@ -40,7 +40,7 @@ def progress_line(procedure: Sweep, thermal: Any) -> Iterator[Callable[[float], 
     bar = bars.Progress(
         *columns, _Status(procedure), console=console, transient=True, disable=hidden
     )
-    with bar:
+    with bar, contextlib.ExitStack() as afterwards:
         task = bar.add_task("")
 
         def ask_without_the_bar(kelvin: float) -> Any:
@@ -53,4 +53,6 @@ def progress_line(procedure: Sweep, thermal: Any) -> Iterator[Callable[[float], 
         if hasattr(thermal, "prompt"):
             ask = thermal.prompt
             thermal.prompt = ask_without_the_bar
+            # Else a question in a recipe's next test would start this bar again.
+            afterwards.callback(setattr, thermal, "prompt", ask)
         yield lambda percent: bar.update(task, completed=percent)

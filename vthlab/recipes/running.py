@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 from vthlab.bench import Bench
 from vthlab.bench.bench_file import BenchConfig
-from vthlab.errors import InputError
-from vthlab.procedures import Sweep, measure
+from vthlab.errors import InputError, UnsafeOutputError
+from vthlab.procedures import Sweep, TransferSweep, measure
+from vthlab.procedures.parameters import converted
 from vthlab.recipes import found_range
 from vthlab.recipes.recipe import Recipe
 from vthlab.recipes.verdict import is_dead, verdict_on
@@ -107,7 +108,7 @@ class RecipeRun:
     def __iter__(self) -> Iterator[Sweep]:
         """Yield each test's procedure, until one ends the recipe."""
         self.status, self.ending, self.measured = "aborted", None, []
-        found, stressed = None, 0.0
+        found = None
         for waiting in self._waiting:
             self.label = waiting.label
             try:
@@ -115,10 +116,7 @@ class RecipeRun:
             except InputError as error:
                 self.status, self.ending = "failed", f"{waiting.label}: {error}"
                 return
-            procedure.prior_stress = stressed
             yield procedure
-            if procedure.outcome.stress:
-                stressed += procedure.outcome.stress.stress_time
             if not self._may_go_on(waiting, procedure):
                 return
             found = found_range.range_found_by(procedure) or found
@@ -131,12 +129,27 @@ class RecipeRun:
         out: str | Path | None = None,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> None:
-        """Run the tests on an open bench, and save each as a run in the folder `out`."""
+        """Run the tests in order. `status`, `measured` and `summary` then say how they went.
+
+        Args:
+            bench: An open bench.
+            out: The folder in which each test is saved as a run; None saves nothing.
+            should_stop: Once it returns True, the outputs are ramped down and the recipe ends.
+
+        Raises:
+            UnsafeOutputError: An output may still be live. Its test is in `measured` all the same.
+        """
+        unsafe = None
         with undisturbed() as signalled:
             for procedure in self:
-                if signalled() or should_stop():
-                    return
-                measure(procedure, bench, out=out, should_stop=should_stop)
+                if unsafe or signalled() or should_stop():
+                    break
+                try:
+                    measure(procedure, bench, out=out, should_stop=should_stop)
+                except UnsafeOutputError as error:
+                    unsafe = error
+            if unsafe:
+                raise unsafe
 
     def _checked(self, label: str, test: DeviceTest, settings: dict[str, Any]) -> _Waiting:
         plain = procedure_for(test, self._config)
@@ -192,11 +205,14 @@ def _sets_chuck(procedure: Sweep) -> bool:
 
 
 def _overridden(test: DeviceTest, settings: dict[str, Any]) -> DeviceTest:
-    """Return the test with these settings. A search displaces a given range, and the reverse."""
+    """Return the test with these settings. A search displaces a given range, and the reverse.
+
+    A step alone is no range: without its search, the test would sweep to the default voltages.
+    """
     displaced: tuple[str, ...] = ()
-    if settings.get("find_range"):
+    if converted("find_range", TransferSweep.find_range, settings.get("find_range", False)):
         displaced = found_range.GATE_RANGE
-    elif not settings.keys().isdisjoint(found_range.GATE_RANGE):
+    elif "gate_start" in settings or "gate_stop" in settings:
         displaced = ("find_range",)
     kept = {name: value for name, value in test.sweep.items() if name not in displaced}
     return test.model_copy(update={"sweep": kept | settings})
