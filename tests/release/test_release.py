@@ -16,6 +16,7 @@ from vthlab.batch.choices import load_choices
 from vthlab.bench import open_bench
 from vthlab.gui.binding import why_unavailable
 from vthlab.procedures import KINDS, measure
+from vthlab.procedures.engine import live_results
 from vthlab.wafer import load_plan, run_plan
 from vthlab.wafer.reports import pictures
 
@@ -121,7 +122,10 @@ def new_programs(name):
 
 
 @for_each("page", new_programs)
-def test_the_programs_of_its_docs_run(release, page, capsys):
+def test_the_programs_of_its_docs_run(release, page, capsys, monkeypatch):
+    if page == "python.py":  # It measures dozens of curves, and each gets five live estimates.
+        monkeypatch.setattr(live_results, "_ALWAYS_LIVE_POINTS", 10)
+        monkeypatch.setattr(live_results, "_SPREAD_UPDATES", 5)
     shutil.rmtree("runs")
     Path("plan.toml").unlink()
     runpy.run_path(f"docs/{page}", run_name="__main__")
