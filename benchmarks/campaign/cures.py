@@ -105,7 +105,7 @@ CURES = {
         ("kill",),
     ),
     "a site remembers its stress": Cure(
-        lambda: patch("vthlab.extraction.advice.doubted", lambda result, *_: result),
+        lambda: patch("vthlab.wafer.assessment.with_doubt_of_stress", lambda verdict: verdict),
         "false time",
         ("wafer stressed twice",),
     ),
