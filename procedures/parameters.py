@@ -1,6 +1,5 @@
 """The kinds of PyMeasure parameter that procedures use, and how their values are checked."""
 
-import inspect
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -38,7 +37,10 @@ def optional(name: str, units: str, **kwargs: Any) -> Any:
 
 def declared_settings(kind: type) -> dict[str, Any]:
     """Return the parameters of a procedure's class, by name."""
-    return dict(inspect.getmembers(kind, lambda member: isinstance(member, Parameter)))
+    members: dict[str, Any] = {}
+    for base in reversed(kind.__mro__):  # The form asks often, and `inspect.getmembers` is slow.
+        members.update(vars(base))
+    return dict(sorted(item for item in members.items() if isinstance(item[1], Parameter)))
 
 
 class Choice(ListParameter):
