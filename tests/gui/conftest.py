@@ -67,6 +67,27 @@ def open_window(qtbot, desktop):
         driver.dispose()
 
 
+@pytest.fixture(scope="module")
+def spare_drivers():
+    drivers = []
+    yield drivers
+    for driver in drivers:
+        driver.dispose()
+
+
 @pytest.fixture
-def gui(open_window):
-    return open_window(gate_step="0.05")
+def gui(spare_drivers, qtbot, desktop):
+    """A window on a new simulated nMOS. Making one is slow, so a module's next test may get it.
+
+    A test of what is remembered takes `open_window` instead.
+    """
+    from tests.gui.driver import Driver
+
+    driver = spare_drivers.pop() if spare_drivers else Driver(qtbot, "sim:nmos")
+    driver.qtbot = qtbot
+    driver.enter(gate_step="0.05")
+    yield driver
+    if driver.reset():
+        spare_drivers.append(driver)
+    else:
+        driver.dispose()

@@ -79,6 +79,33 @@ class Driver:
             self.window.shut_down()
         self.window.deleteLater()
 
+    def reset(self):
+        """Undo measuring, opening and comparing. Return False if the test has done more."""
+        window = self.window
+        used = window.recipe.list.tests or window.wafer.pages.currentIndex() or window.setup.check
+        if used or window.busy or window.alarm or not window.isVisible():
+            return False
+        window.setUpdatesEnabled(False)
+        window.tabs.setCurrentWidget(self.tab)
+        window.side.setCurrentIndex(0)
+        window.manager.clear()
+        window.station.bench.close()
+        window.station.reopen()
+        window.inputs.kind.setCurrentIndex(0)
+        window.inputs.restore_defaults()
+        window.folder.edit.setText("runs")
+        window.banner.report("")
+        window.log_widget.view.clear()
+        window.hints_dialog = None
+        for dialog in window.findChildren(QtWidgets.QDialog):
+            dialog.reject()
+        self.go_on.clear()
+        self.tab.add_conditions.setChecked(False)
+        self.pick(window.compare.method_choice, "each its own")
+        window.compare.views.setCurrentIndex(0)
+        window.compare.detail.setCurrentIndex(0)
+        return True
+
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
 
@@ -146,7 +173,7 @@ class Driver:
         self.settle()
         return experiment
 
-    def queue_and_hold(self, gate=1.2):
+    def queue_and_hold(self, gate=1.2, start=None):
         """The run waits, with its outputs on, at that gate voltage until `go_on` or an abort."""
         clock, manager = self.simulation.clock, self.window.manager
         output, sleep, there = self.window.station.bench.outputs["gate"], clock.sleep, []
@@ -159,6 +186,6 @@ class Driver:
             sleep(seconds)
 
         clock.sleep = hold
-        experiment = self.queue()
+        experiment = (start or self.queue)()
         self.until(lambda: there and self.lamp == "OUTPUTS ON")
         return experiment

@@ -18,7 +18,8 @@ def key(table, name):
     return next(each for each in declared_keys(BenchConfig)[table] if each.name == name)
 
 
-def test_a_bench_is_made_checked_used_and_remembered(gui):
+def test_a_bench_is_made_checked_used_and_remembered(open_window):
+    gui = open_window()
     window = gui.window
     window.setup.edit("")
     editor = window.setup.editor

@@ -13,6 +13,7 @@ from tests.gui.driver import record_of, table
 from vthlab import Curve, read
 from vthlab.gui.results.display import Request, display_for
 from vthlab.gui.results.plot_export import export_of
+from vthlab.gui.widgets import look
 from vthlab.gui.widgets.figure_dialog import FigureDialog
 from vthlab.gui.widgets.qt import Qt, QtWidgets
 from vthlab.procedures import make_procedure, measure
@@ -84,6 +85,18 @@ def test_runs_of_one_sample_give_the_series_that_the_command_line_gives(gui, cli
     assert [row["body_factor"] for row in sheet(book, "series")] == [series["body_factor"]]
     tab.views.setCurrentIndex(4)
     assert "γ" in tab.plot.figure().get_suptitle()
+
+
+def test_reports_compare_folders_and_temperatures(gui, monkeypatch):
+    for folder, kelvin in (("before", 300), ("after", 350)):
+        settings = {"sample": folder, "gate_step": 0.1, "temperature": kelvin}
+        gui.open(measure(make_procedure("linear", "nmos", **settings), out=folder).files[0])
+    monkeypatch.setattr(look, "open_outside", lambda _: None)
+    _, *actions = gui.compare().report.menu().actions()
+    for action, groups in zip(actions, (["after", "before"], ["350 K", "300 K"]), strict=True):
+        book = gui.save(action.trigger, f"{groups[0]}.xlsx")
+        gui.until(lambda: not gui.window.reporter.busy)
+        assert [row["group"] for row in sheet(book, "devices")] == groups
 
 
 def test_two_stresses_are_two_lines_named_by_sample_and_voltage(gui):

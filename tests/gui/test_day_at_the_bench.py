@@ -100,7 +100,7 @@ def test_a_recipe_is_built_and_run_on_three_samples_and_one_run_is_found_and_rep
 def test_a_found_range_reaches_the_later_tests_and_the_form(open_window):
     gui = open_window("sim:pmos", find_range="True")
     add_test(gui, "linear")
-    add_test(gui, "linear", dual="True")
+    add_test(gui, "linear")
     assert "found range" in gui.window.recipe.list.rows.item(1).text()
     run_recipe(gui, "H")
     gui.until(lambda: gui.window.samples.question)
@@ -132,6 +132,19 @@ def test_a_recipe_is_checked_whole_and_an_abort_or_a_dead_device_ends_it(gui):
     # Keys that were on their way to something else do not put bias on the next device.
     gui.qtbot.keyClick(samples.question, Qt.Key.Key_Return)
     assert samples.question and not gui.window.busy
+    gui.window.side.setCurrentIndex(0)
+    gui.queue_and_hold()
+    assert not samples.question  # It would ask for the next sample while this one is under bias.
+
+
+def test_closing_during_a_recipe_ramps_down_and_starts_no_further_test(gui):
+    add_test(gui, "linear")
+    gui.window.recipe.list.vary_over("drain_voltage", "0.05, 0.1")
+    gui.queue_and_hold(start=lambda: run_recipe(gui, "A"))
+    assert gui.window.close()
+    assert gui.simulation.outputs_on() == [] and not gui.window.samples.question
+    assert [record["status"] for record in records()] == ["aborted"]
+    assert len([*Path("runs").glob("*.csv")]) == 1
 
 
 def test_the_window_goes_on_while_runs_are_listed(gui, monkeypatch):

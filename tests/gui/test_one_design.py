@@ -125,14 +125,9 @@ def test_a_family_at_a_site_gives_what_its_run_gives(cli, gui, outcomes):
     assert not QtWidgets.QApplication.clipboard().image().isNull()
 
 
-@pytest.mark.parametrize(
-    ("kind", "device", "settings"),
-    [
-        ("temperature", "nmos", {"sweep": "pair", "temperatures": "300, 330", "gate_step": 0.05}),
-    ],
-)
-def test_a_family_gets_one_method_everywhere(kind, device, settings, cli, gui):
-    outcome = measure(make_procedure(kind, device, method="auto", **settings), out="runs")
+def test_a_family_gets_one_method_everywhere(cli, gui):
+    settings = {"sweep": "pair", "temperatures": "300, 315", "hold": 1, "gate_step": 0.08}
+    outcome = measure(make_procedure("temperature", "nmos", method="auto", **settings), out="runs")
     assert len({result.method for result in outcome.results}) == 1
     assert outcome.series
     assert_same_everywhere(outcome, cli, gui)

@@ -4,10 +4,15 @@ from pathlib import Path
 
 import pytest
 from pymeasure.experiment.listeners import Recorder
+from PySide6.QtTest import QTest
 
-from tests.gui.driver import bench_file, record_of
+from tests.gui.driver import bench_file, record_of, table
 from vthlab.errors import UnsafeOutputError
+from vthlab.gui import browsing
+from vthlab.gui.measure.abort_in_reach import stand_in_of
 from vthlab.gui.widgets import look
+from vthlab.gui.widgets.background import every
+from vthlab.gui.widgets.qt import Qt, QtWidgets
 
 
 def statuses(gui):
@@ -30,8 +35,9 @@ def test_abort_ramps_down_and_holds_the_queue_until_resumed(gui):
     assert statuses(gui) == ["Aborted", "Queued"]
     assert first.curve_list[1].xData.size == record_of(first)["points"]
     assert "aborted" in gui.tab.headline.reason.text()
-    gui.until(lambda: gui.window.abort_button.text() == "Resume")
-    gui.click(gui.window.abort_button)
+    gui.window.abort()  # The second half of a double click.
+    assert not gui.window.busy and not gui.window.abort_button.isEnabled()
+    gui.click(gui.window.bench_bar.resume)
     gui.settle()
     assert statuses(gui) == ["Aborted", "Finished"]
 
@@ -50,6 +56,37 @@ def test_an_abort_before_the_threshold_is_no_failure_and_abort_is_always_in_view
     assert (readout.value.text(), experiment.browser_item.text(4)) == ("Aborted", "aborted")
     assert not readout.status.isVisible() and "cable" not in readout.reason.text()
     assert gui.banner == "" and not gui.compare().comparison.results
+
+
+def test_abort_takes_a_click_while_a_dialog_is_open_or_a_file_is_being_read(gui, monkeypatch):
+    window, read, stopped = gui.window, browsing.open_file, []
+
+    def click_on_the_screen():
+        """A click on a window, unlike one on a widget, is dropped if a dialog blocks it."""
+        dialog = QtWidgets.QApplication.activeModalWidget()
+        if dialog and (button := stand_in_of(dialog)) and button.isVisible():
+            assert button.pos() == window.abort_button.mapToGlobal(button.rect().topLeft())
+            QTest.mouseClick(button.windowHandle(), Qt.MouseButton.LeftButton)
+            stopped.append(window.manager.stopping)
+            gui.go_on.set()
+            dialog.reject()
+
+    def slowly(path):
+        assert gui.go_on.wait(60)
+        return read(path)
+
+    monkeypatch.setattr(browsing, "open_file", slowly)
+    every(5, click_on_the_screen, window)
+    for occupy in (
+        lambda: look.agrees(window, "Sure?", "Really?"),
+        lambda: window.open_path(table("device.csv")),
+    ):
+        gui.go_on.clear()
+        experiment = gui.queue_and_hold()
+        occupy()
+        gui.settle()
+        assert_ramped_down(gui, experiment)
+    assert stopped == [True, True] and not QtWidgets.QApplication.activeModalWidget()
 
 
 def test_a_failed_run_shows_its_cause_and_the_queue_goes_on(gui):
@@ -162,9 +199,10 @@ def test_a_drain_voltage_that_looks_like_a_slip_is_asked_about(gui, monkeypatch)
     assert "20mV" in asked[0] and gui.simulation.bus.transactions == 0
 
 
-def test_the_chuck_is_shown_while_the_run_waits_for_it(gui):
+def test_the_chuck_is_shown_while_the_run_waits_for_it(gui, monkeypatch):
     gui.enter("temperature", temperatures="350")
-    gui.window.station.prepare = lambda *_: setattr(gui.simulation.clock, "speed", 5)
+    clock = gui.simulation.clock
+    monkeypatch.setattr(gui.window.station, "prepare", lambda *_: setattr(clock, "speed", 5))
     gui.queue()
     gui.until(lambda: "going to 350 K" in gui.tab.headline.reason.text())
     assert "Chuck at 30" in gui.tab.headline.reason.text()

@@ -15,7 +15,7 @@ def test_a_stress_run_draws_its_drift_and_reopens_with_it(open_window):
     gui.open(outcome.files[0])
     (again,) = gui.tab.display.series
     assert again.shift == pytest.approx(drift.shift, abs=1e-12)
-    gui.enter("linear")
+    gui.enter("linear", gate_step="0.2")
     assert record_of(gui.run())["prior_stress"] == pytest.approx(10, abs=0.5)
     stressed = gui.simulation.device
     gui.enter(sample="B")

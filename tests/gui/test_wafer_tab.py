@@ -5,6 +5,7 @@ import pytest
 from tests.gui.driver import bench_file
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import Qt, QtGui
+from vthlab.mock_instruments.physics.wafer import SimulatedWafer
 from vthlab.wafer import Store, load_plan
 
 DIES = [(0, 0), (1, 0), (1, 1), (-2, 1)]
@@ -75,6 +76,29 @@ def test_a_plan_is_started_paused_and_resumed(gui, tab, monkeypatch):
     monkeypatch.setattr(QtGui.QDesktopServices, "openUrl", shown.append)
     gui.click(tab.report)
     assert Path(shown[0].toLocalFile()).is_file()
+
+
+def test_failed_sites_are_probed_again(gui, tab, monkeypatch):
+    def records():
+        with Store(tab.folder.path) as store:
+            return [*store.records()]
+
+    bench_file()  # Its prober needs no operator.
+    monkeypatch.setattr(SimulatedWafer, "makes_contact", lambda *_: False)
+    one_die = PLAN.replace(str([list(die) for die in DIES]), "[[0, 0]]")
+    Path("plan.toml").write_text(one_die + "[run]\ntouchdowns = 1", "utf-8")
+    tab.open_plan(Path("plan.toml"))
+    gui.click(tab.go)
+    gui.settle()
+    assert tab.go.text() == "Finished" and not tab.view.map.layer.vth
+    monkeypatch.setattr(SimulatedWafer, "makes_contact", lambda *_: True)
+    gui.click(tab.redo)
+    gui.settle()
+    (again,) = records()
+    assert tab.view.map.layer.vth == {(0, 0): again.result.vth}
+    assert (tab.bar.text(), gui.banner) == ("1 of 1 sites", "")
+    gui.click(tab.redo)
+    assert "none to probe again" in gui.banner and not tab.running
 
 
 def test_a_plan_beyond_the_limits_does_not_start(gui, tab):
@@ -163,6 +187,10 @@ def test_a_recipe_becomes_a_plan_that_is_edited_and_run_on_a_lot(gui):
     gui.click(tab.go)
     gui.until(lambda: window.operator.request)
     assert "wafer 3 of lot L7" in window.operator.request.message.text()
+    gui.click(window.abort_button)
+    gui.settle()
+    assert (tab.go.text(), window.operator.request, gui.banner) == ("Start", None, "")
+    gui.click(tab.go)
     carry_out_requests(gui, until=lambda: not tab.running)
     assert (tab.go.text(), tab.bar.text(), gui.banner) == ("Finished", "8 of 8 sites", "")
     for wafer in "34":
@@ -172,5 +200,6 @@ def test_a_recipe_becomes_a_plan_that_is_edited_and_run_on_a_lot(gui):
     facts = tab.view.map_panel.statistics.text().replace("\xa0", " ")
     assert "yield by die 0.0 %" in facts and "this map 100.0 %" in facts
     assert "other limit (this site: pass)" in tab.view.die_view.title.text()
+    assert window.minimumSizeHint().width() < 1300
     tab.open_run(Path("L7"))
     assert (tab.ids.text(), tab.go.text()) == ("3, 4", "Finished")

@@ -9,6 +9,8 @@ from vthlab.gui.measure.bench_editor import BenchEditor
 
 
 class BenchSetup:
+    """It holds the editor and the check of a window, and hands the bench to the check and back."""
+
     def __init__(self, window: Any) -> None:
         self._window = window
         self.editor: BenchEditor | None = None
@@ -29,6 +31,7 @@ class BenchSetup:
         self.editor.open()
 
     def start_check(self) -> None:
+        """Open the check's dialog, or report why the bench is not free."""
         window = self._window
         config = window.station.bench.config
         check = BenchCheck(config, window.directory, self._release, self._take_back, window)

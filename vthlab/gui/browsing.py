@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,9 +30,9 @@ from vthlab.gui.results.opening import OpenedFile, UnreadableError, first_table,
 from vthlab.gui.results.paper_tab import PaperTab
 from vthlab.gui.results.reporting import Reporter
 from vthlab.gui.results.threshold_tab import ThresholdWidget
-from vthlab.gui.run_menu import copy_run, delete_runs, run_menu
+from vthlab.gui.run_menu import copy_run, run_menu
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.background import every, wait_for
+from vthlab.gui.widgets.background import wait_for, working
 from vthlab.gui.widgets.log_tab import mend_log
 from vthlab.gui.widgets.qt import Qt, QtCore, QtGui, QtWidgets, pg
 from vthlab.gui.widgets.wording import in_window_terms
@@ -47,6 +48,8 @@ _WHAT_IT_LACKS = "Fill in what the file lacks, and leave the rest empty."
 
 
 class BrowsingWindow(ManagedWindow):
+    """PyMeasure's window with our result tabs, which opens files and measures nothing itself."""
+
     def __init__(self, *more_tabs: QtWidgets.QWidget) -> None:
         self.banner = Banner()
         self.threshold = ThresholdWidget()
@@ -68,13 +71,19 @@ class BrowsingWindow(ManagedWindow):
         self.threshold.evaluated.connect(self._note_result)
         self.threshold.evaluated.connect(self._select_shown)
         self.setAcceptDrops(True)
-        every(500, self._list_progress, self)
+
+    @property
+    def busy(self) -> bool:
+        """Whether something is using the bench."""
+        return bool(self.manager.is_running())
 
     def report(self, text: str) -> None:
+        """Show a failure in the banner, and log it."""
         log.error("%s", in_window_terms(text))
         self.banner.report(text)
 
     def new_experiment(self, results: Any, curve: Any = None) -> Any:
+        """Return a row whose `curve_list` holds its Dataset, then its line in the Results Graph."""
         colour = QtGui.QColor(COLOURS[self._colours_used % len(COLOURS)])
         self._colours_used += 1
         graph = self.plot_widget
@@ -98,12 +107,14 @@ class BrowsingWindow(ManagedWindow):
         return experiment
 
     def open_experiment(self, *, ask: bool = False) -> None:
+        """Choose files to open. With `ask`, the user first gives their columns and conditions."""
         names, _ = QtWidgets.QFileDialog.getOpenFileNames(self, "Open", str(self.directory))
         self.open_paths([*map(Path, without_companions(names))], ask=ask)
 
     def open_folder(self, folder: Path) -> None:
         """Open all its data files, to any depth, after asking once what they lack."""
-        found = wait_for(lambda: list(find_files([folder])))
+        with self._reading():
+            found = wait_for(lambda: list(find_files([folder])))
         self._in_a_folder = {Path(one.path).absolute() for one in found if not one.expected}
         if not found:
             self.report(f"{folder} holds no data file.")
@@ -112,11 +123,14 @@ class BrowsingWindow(ManagedWindow):
 
     def open_paths(self, paths: Sequence[Path], *, ask: bool = False, **hints: Any) -> None:
         """One at a time. While a file is asked about, the rest wait for the answer."""
-        for place, path in enumerate(paths):
-            question = _WHAT_IT_LACKS if ask else self._open(path, hints, alone=len(paths) == 1)
-            if question:
-                self._ask_hints(paths[place:], question, hints, ask)
-                return
+        waiting, question = list(paths), _WHAT_IT_LACKS if ask else None
+        with self._reading():
+            while waiting and not question:
+                question = self._open(waiting[0], hints, alone=len(paths) == 1)
+                if not question:
+                    del waiting[0]
+        if waiting and question:
+            self._ask_hints(waiting, question, hints, ask)
 
     def show_runs(self, paths: Sequence[Path], tab: QtWidgets.QWidget) -> None:
         """Open them, select them and no others, and turn to that tab."""
@@ -128,7 +142,12 @@ class BrowsingWindow(ManagedWindow):
             experiment.browser_item.setSelected(Path(experiment.data_filename) in paths)
 
     def open_path(self, path: Path, **hints: Any) -> None:
+        """Open one file. `hints` are arguments of `vthlab.read`."""
         self.open_paths([path], **hints)
+
+    def _reading(self) -> AbstractContextManager[None]:
+        """Files may take minutes, and a run that goes on meanwhile must not lose its Abort."""
+        return working(self, "Reading…") if self.busy else nullcontext()
 
     def _open(self, path: Path, hints: dict[str, Any], *, alone: bool) -> str | None:
         """Return what the file leaves unclear, if anything. One that is open is read again."""
@@ -180,9 +199,6 @@ class BrowsingWindow(ManagedWindow):
         except InputError as error:
             self.report(f"Not copied. {error}")
 
-    def delete_experiment_data(self, experiment: Any) -> None:
-        delete_runs(self, experiment if isinstance(experiment, list) else [experiment])
-
     def dragEnterEvent(self, event: QtGui.QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
             event.acceptProposedAction()
@@ -215,12 +231,16 @@ class BrowsingWindow(ManagedWindow):
             given = dialog.hints()
             if dialog.for_the_rest.isChecked():
                 self.open_paths(paths, **given)
-            elif unclear := self._open(paths[0], given, alone=len(paths) == 1):
+                return
+            with self._reading():
+                unclear = self._open(paths[0], given, alone=len(paths) == 1)
+            if unclear:
                 self._ask_hints(paths, unclear, given, ask_again)
             else:
                 self.open_paths(paths[1:], ask=ask_again)
 
-        table = wait_for(partial(first_table, paths[0]))
+        with self._reading():
+            table = wait_for(partial(first_table, paths[0]))
         self.hints_dialog = dialog = HintsDialog(paths, question, hints, table, self)
         dialog.for_the_rest.setChecked(ask_again and len(paths) > 1)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -304,11 +324,3 @@ class BrowsingWindow(ManagedWindow):
         item.setText(RESULT_COLUMN, text + remark)
         item.setForeground(RESULT_COLUMN, QtGui.QColor(colour))
         item.setToolTip(RESULT_COLUMN, look.as_tip(methods and f"{text}{remark}, by {methods}"))
-
-    def _list_progress(self) -> None:
-        """So that the time left can be seen from every tab."""
-        if self.manager.is_running():
-            running = self.manager.running_experiment()
-            if running.procedure.status == Procedure.RUNNING:
-                doing = running.curve_list[0].progress or "measuring"
-                running.browser_item.setText(RESULT_COLUMN, doing)

@@ -58,7 +58,7 @@ def delete_runs(window: Any, experiments: Sequence[Any]) -> None:
     own = [each for each in experiments if not isinstance(each.results, OpenedFile)]
     names = [Path(each.data_filename).name for each in own]
     listed = "\n".join(names[:_MOST_NAMED])
-    if names[_MOST_NAMED:]:
+    if len(names) > _MOST_NAMED:
         listed += f"\nand {len(names) - _MOST_NAMED} more"
     if not (own and look.agrees(window, "Delete?", f"Delete for good, with the record?\n{listed}")):
         return

@@ -26,6 +26,7 @@ class BenchBar(QtWidgets.QWidget):
     edit_wanted = QtCore.Signal(str)
     check_wanted = QtCore.Signal()
     off_wanted = QtCore.Signal()
+    resume_wanted = QtCore.Signal()
 
     def __init__(self, abort: QtWidgets.QPushButton) -> None:
         super().__init__()
@@ -34,6 +35,8 @@ class BenchBar(QtWidgets.QWidget):
         abort.setProperty("danger", True)
         abort.setMinimumWidth(90)
         look.set_tip(abort, "Stop the run and ramp down. What has been measured is kept.")
+        # Never in Abort's place, where a late or double click would put bias on the device.
+        self.resume = look.button("Resume", self.resume_wanted.emit, "Start the runs that wait.")
         self.badge, self.lamp, self.units = look.Badge(), look.Badge(), look.label("", look.MUTED)
         self.lamp.setMinimumWidth(170)
         self.units.setMinimumWidth(1)
@@ -44,11 +47,12 @@ class BenchBar(QtWidgets.QWidget):
             self.off_wanted.emit,
             "Stop any run, and ramp every unit to zero and standby.",
         )
-        parts = self.badge, self.change, self.units, self.progress, abort, self.lamp, self.off
-        layout = look.row(*parts, stretch=2)
+        run = self.progress, self.resume, abort
+        layout = look.row(self.badge, self.change, self.units, *run, self.lamp, self.off, stretch=2)
         layout.setContentsMargins(0, 0, 0, 0)
         self.setLayout(layout)
         self.progress.hide()
+        self.resume.hide()
 
     def show_progress(self, what: str, percent: int) -> None:
         """With no words, nothing is running."""
@@ -59,6 +63,7 @@ class BenchBar(QtWidgets.QWidget):
         self.progress.setFormat(shown.replace("%", "%\N{ZERO WIDTH SPACE}"))
 
     def show_bench(self, bench: Bench) -> None:
+        """Say whether it is simulated, and name its instruments."""
         config = bench.config
         self._path = config.path
         self.edit.setEnabled(bool(config.path))
@@ -117,6 +122,7 @@ class Banner(QtWidgets.QFrame):
         self.hide()
 
     def report(self, text: str) -> None:
+        """Show this failure in place of the last one. With no text, only an alarm stays."""
         self._text = text = in_window_terms(text)
         ground, ink = (look.RED, "white") if self._alarm else ("#fdecea", "#7f1d1d")
         self.setStyleSheet(f"QFrame {{ background: {ground}; border-radius: 4px; }}")
@@ -126,6 +132,7 @@ class Banner(QtWidgets.QFrame):
         self.setVisible(bool(self.message.text()))
 
     def set_alarm(self, text: str) -> None:
+        """Raise the alarm or, with no text, end it."""
         if text != self._alarm:
             self._alarm = text
             self.report(self._text if text else "")

@@ -50,6 +50,8 @@ class BenchDocument(TomlDocument):
 
 
 class BenchEditor(TomlEditor):
+    """The form for the bench file at `path` or, with None, for a new one."""
+
     #: The file's path, and whether its instruments are to be checked now.
     saved = QtCore.Signal(str, bool)
 

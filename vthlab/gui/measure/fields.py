@@ -123,6 +123,7 @@ class _Number(_Text):
 
 
 def make_field(name: str, parameter: Any, changed: Callable[[], None]) -> Field:
+    """Return the input that suits a PyMeasure parameter. It calls `changed` at each edit."""
     field: Field
     if isinstance(parameter, BooleanParameter):
         field = _Switch(changed)

@@ -65,6 +65,8 @@ def _groups(names: Collection[str]) -> dict[str, list[str]]:
 
 
 class Inputs(QtWidgets.QWidget):
+    """The settings of one test. It starts with what was last entered for this bench."""
+
     changed = QtCore.Signal()
 
     def __init__(self, memory: Memory, config: BenchConfig) -> None:
@@ -93,9 +95,11 @@ class Inputs(QtWidgets.QWidget):
         self._load(self._memory.recall(self._source), self._defaults())
 
     def remember(self) -> None:
+        """Keep what is entered for the next time that this bench is used."""
         self._memory.keep(self._source, self._texts)
 
     def restore_defaults(self) -> None:
+        """The kind stays, and a p-type device gets the defaults with their signs reversed."""
         polarity = {"polarity": "p"} if self.fields["polarity"].value() == "p" else {}
         self._load({"kind": self.kind.currentData()}, self._defaults(**polarity))
 
@@ -105,10 +109,12 @@ class Inputs(QtWidgets.QWidget):
         self._load(texts | device, self._defaults())
 
     def set_settings(self, kind: str, settings: Mapping[str, Any]) -> None:
+        """Turn to that kind of test, and fill in its settings."""
         self.kind.setCurrentIndex(self.kind.findData(kind))
         self.fill_in(settings)
 
     def fill_in(self, settings: Mapping[str, Any]) -> None:
+        """Show these values, given by name and in SI units. The other fields stay as they are."""
         if "sweep" in settings:  # The inner sweep brings settings of its own, so it is set first.
             self.fields["sweep"].set_value(settings["sweep"])
         self._loading = True
@@ -128,6 +134,7 @@ class Inputs(QtWidgets.QWidget):
         return make_procedure(self.kind.currentData(), bench_source=self._source, **settings)
 
     def applicable(self) -> list[str]:
+        """Return the names of the settings that count for this kind, bench and options."""
         kind, inner = self._kinds()
         values = {name: field.value() for name, field in self.fields.items()}
         own = KINDS[kind].settings_for(inner)
@@ -213,7 +220,8 @@ class Inputs(QtWidgets.QWidget):
     def _key(self, name: str) -> str:
         if name not in self._per_procedure:
             return name
-        return " ".join([*self._kinds()[: 1 if name == "sweep" else 2], name])
+        kind, inner = self._kinds()
+        return f"{kind} {name}" if name == "sweep" else f"{kind} {inner} {name}"
 
     def _lay_out(self) -> None:
         form = QtWidgets.QWidget()
@@ -249,9 +257,10 @@ class Inputs(QtWidgets.QWidget):
         self._titles[name] = look.label(self.title_of(name))
         self._rows[name] = cells = [self._titles[name], field.widget]
         grid.addWidget(cells[0], line, 0)
-        column = 0 if isinstance(self._parameters[name], ListOfNumbers | PinsParameter) else 1
-        line += 1 - column  # A list needs the whole width, and goes beneath its name.
-        grid.addWidget(field.widget, line, column, 1, 3 - column - bool(field.unit))
+        first, last = 1, 1 if field.unit else 2
+        if isinstance(self._parameters[name], ListOfNumbers | PinsParameter):
+            first, line = 0, line + 1  # A list needs the whole width, and goes beneath its name.
+        grid.addWidget(field.widget, line, first, 1, last - first + 1)
         if field.unit:
             cells.append(look.label(field.unit, look.MUTED))
             grid.addWidget(cells[2], line, 2)

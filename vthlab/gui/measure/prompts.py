@@ -71,6 +71,7 @@ class Operator(QtCore.QObject):
         every(100, self._attend, self)
 
     def confirm(self, text: str) -> bool:
+        """Return whether the person has done as asked. False stops the run."""
         return self._put(text, wants_reply=False) is not None
 
     def set_hot_plate(self, kelvin: float) -> float | None:

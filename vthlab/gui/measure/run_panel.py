@@ -11,6 +11,8 @@ from vthlab.support.wording import duration
 
 
 class FolderField(QtWidgets.QWidget):
+    """A folder's name, to be typed or chosen."""
+
     def __init__(self, title: str, text: str) -> None:
         super().__init__()
         self.edit = QtWidgets.QLineEdit(text)
@@ -53,6 +55,7 @@ class RunPanel(QtWidgets.QWidget):
         self.setLayout(layout)
 
     def show_estimate(self, procedure: Sweep) -> None:
+        """Say how many points and how much bench time it takes."""
         steps = procedure.planned_steps()
         traces = [step for step in steps if isinstance(step, Trace)]
         text = f"about {duration(procedure.estimate_seconds())} of bench time"
@@ -82,15 +85,18 @@ class RunPanel(QtWidgets.QWidget):
 
 def biases_of(procedure: Sweep, *, in_found_range: bool = False) -> str:
     """Return what a procedure puts on the device, such as `gate 0 to 30 V, drain 0.1 V`."""
-    spans = procedure.envelope()
     words = {}
-    for role, (low, high) in sorted(spans.items(), key=lambda span: span[0] != "gate"):
+    for role, (low, high) in ({"gate": (0.0, 0.0)} | procedure.envelope()).items():
         span = f"{low:g}" if low == high else f"{low:g} to {high:g}"
-        words[role] = f"{span} K" if role == TEMPERATURE else f"{role.replace('_', ' ')} {span} V"
-    if procedure.finds_range or in_found_range:
-        words["gate"] = "gate in the found range" if in_found_range else "finds the gate's range"
+        if role == "gate" and in_found_range:
+            words[role] = "gate in the found range"
+        elif role == "gate" and procedure.finds_range:
+            words[role] = "finds the gate's range"
+        elif role == TEMPERATURE:
+            words[role] = f"{span} K"
+        elif low or high:
+            words[role] = f"{role.replace('_', ' ')} {span} V"
     if procedure.KIND == "stress":
-        words["stress"] = (
-            f"stress of {procedure.stress_gate:g} V for {duration(procedure.stress_time)}"
-        )
-    return ", ".join(text for role, text in words.items() if any(spans.get(role, [True])))
+        time = duration(procedure.stress_time)
+        words["stress"] = f"stress of {procedure.stress_gate:g} V for {time}"
+    return ", ".join(words.values())

@@ -46,10 +46,12 @@ class RunQueue(Manager):
 
     @property
     def held(self) -> bool:
+        """Whether runs are waiting for `resume`."""
         return self._held and not self.is_running() and self.experiments.has_next()
 
     @property
     def stopping(self) -> bool:
+        """Whether a run has been told to stop, and has not yet ramped down."""
         return self._held and bool(self.is_running())
 
     def queue(self, experiment: Any) -> None:
@@ -73,6 +75,7 @@ class RunQueue(Manager):
         self._worker.start()
 
     def abort(self) -> None:
+        """Stop the present run, and hold those that wait."""
         self._held = True
         if self.is_running():
             self._worker.stop()
@@ -83,6 +86,7 @@ class RunQueue(Manager):
         self.next()
 
     def remove(self, experiment: Any) -> None:
+        """Take it off the list. A run that never began also loses its empty file."""
         super().remove(experiment)
         path = Path(experiment.data_filename)
         if experiment.procedure.status == Procedure.QUEUED and not record_path(path).exists():
@@ -100,7 +104,8 @@ class RunQueue(Manager):
 
     def _ended(self) -> None:
         status = self._running_experiment.procedure.status
-        self._held |= status != Procedure.FINISHED
+        if status != Procedure.FINISHED:
+            self._held = True
         threading.Thread.join(self._worker)  # Its own `join` does not wait.
         if status == Procedure.FINISHED:
             self._finish()

@@ -12,6 +12,8 @@ _TABLE = "set-ups"
 
 
 class SetUps(QtWidgets.QPushButton):
+    """The button whose menu keeps the form's `texts` under a name, and loads them again."""
+
     def __init__(
         self,
         memory: Memory,

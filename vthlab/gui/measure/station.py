@@ -20,10 +20,13 @@ _MOST_SLOWED_POINTS = 1000
 
 
 def source_of(config: BenchConfig) -> str:
+    """Return what opens this bench: its file, or "sim:DEVICE"."""
     return str(config.path or f"sim:{config.simulation and config.simulation.device}")
 
 
 class Station:
+    """It always holds an open bench, but for the time that a check has it."""
+
     def __init__(self, source: str | Path) -> None:
         self._use(open_bench(source))
 
@@ -60,7 +63,7 @@ class Station:
         if isinstance(self.bench.thermal, ManualThermal):
             self.bench.thermal.prompt = operator.set_hot_plate
 
-    def connect(self, sample: str) -> None:
+    def mount(self, sample: str) -> None:
         """On a simulated bench the first sample is the bench's device, and each other a new one."""
         simulation, settings = self.bench.simulation, self.bench.config.simulation
         if not (sample and simulation and settings) or simulation.card:
@@ -73,10 +76,12 @@ class Station:
         simulation.device = self._samples[sample]
 
     def make_safe(self) -> None:
+        """Ramp every unit down. Raises UnsafeOutputError if one may still be live."""
         self.bench.make_safe()
         self._checked = True
 
     def chuck_notice(self) -> str:
+        """Return a sentence if the chuck is not safe to touch, and else ""."""
         return wait_for(self.bench.watch.chuck_notice)
 
     def outputs(self, *, in_use: bool) -> Outputs:
@@ -87,6 +92,7 @@ class Station:
         return "off" if self._checked else "unknown"
 
     def alarm(self) -> str:
+        """Return what to tell the user while an output may be live."""
         if trying := self.bench.alarm:
             return f"DANGER. {trying}"
         names = " ".join(

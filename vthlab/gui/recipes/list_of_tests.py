@@ -56,6 +56,7 @@ class ListOfTests(QtWidgets.QWidget):
         self._enable()
 
     def display(self, tests: Sequence[DeviceTest], config: BenchConfig) -> None:
+        """List these tests as they would run on that bench."""
         self.tests, self._config = list(tests), config
         place = self.rows.currentRow()
         self.rows.clear()

@@ -14,6 +14,7 @@ from vthlab.gui.measure.fields import make_field
 from vthlab.gui.measure.run_panel import RunPanel
 from vthlab.gui.measure.station import source_of
 from vthlab.gui.recipes.list_of_tests import ListOfTests
+from vthlab.gui.recipes.sequence_file import is_sequence
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.export import ask_path
 from vthlab.gui.widgets.memory import Memory
@@ -33,6 +34,8 @@ class RecipePanel(QtWidgets.QWidget):
     """The recipe on show outlasts the window. `form_test` returns the test of the main form."""
 
     plan_wanted = QtCore.Signal()
+    #: A file of the Sequencer was chosen, which needs the main form to become a recipe.
+    sequence_chosen = QtCore.Signal(object)
 
     def __init__(
         self, memory: Memory, form_test: Callable[[], DeviceTest], run_panel: RunPanel
@@ -57,6 +60,7 @@ class RecipePanel(QtWidgets.QWidget):
         return Recipe(version=1, title=self._title, tests=tuple(self.list.tests))
 
     def use_bench(self, config: BenchConfig) -> None:
+        """Check the recipe against this bench from now on."""
         self._config = config
         self._device.setRowVisible(self.fields["pins"].widget, bool(config.matrix))
         self.list.display(self.list.tests, config)
@@ -72,6 +76,9 @@ class RecipePanel(QtWidgets.QWidget):
 
     def open_recipe(self, source: str) -> None:
         """`source` is a file, or the name of a recipe that comes with vthlab."""
+        if is_sequence(Path(source)):
+            self.sequence_chosen.emit(Path(source))
+            return
         try:
             recipe = load_recipe(source)
         except InputError as error:
@@ -79,6 +86,13 @@ class RecipePanel(QtWidgets.QWidget):
             return
         if self._may_discard():
             self._use(recipe, "" if source in shipped_recipes() else str(Path(source).absolute()))
+
+    def adopt(self, recipe: Recipe) -> None:
+        """Show a recipe that has no file yet."""
+        if self._may_discard():
+            self._use(recipe, "")
+            self._saved = []
+            self._check()
 
     def save(self) -> None:
         try:
@@ -93,7 +107,8 @@ class RecipePanel(QtWidgets.QWidget):
             self._use(None, "")
 
     def _choose_file(self) -> None:
-        name, _ = QtWidgets.QFileDialog.getOpenFileName(self, "Recipe", self._path, "TOML (*.toml)")
+        kinds = "Recipe (*.toml);;Sequence file (*)"
+        name, _ = QtWidgets.QFileDialog.getOpenFileName(self, "Recipe", self._path, kinds)
         if name:
             self.open_recipe(name)
 

@@ -53,8 +53,7 @@ class SampleAfterSample(QtCore.QObject):
 
     def start(self) -> None:
         """Warnings that were accepted for the sample before are not asked about again."""
-        if self.question:
-            self.question.reject()
+        self.withdraw_question()
         try:
             self._require_free()
             run, self._sample = self._panel.make_run(), self._panel.fields["sample"].text()
@@ -68,6 +67,11 @@ class SampleAfterSample(QtCore.QObject):
             self._run, self._tests, self._stopped = run, iter(run), False
             self._accepted = warnings
             self.advance()
+
+    def withdraw_question(self) -> None:
+        """No one may be told to connect a sample while something else puts out a voltage."""
+        if self.question:
+            self.question.reject()
 
     def stop(self) -> None:
         """No further test starts, even if the present one is just finishing."""

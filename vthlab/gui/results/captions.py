@@ -23,10 +23,12 @@ def shared_conditions(curves: Sequence[Curve]) -> str:
 
 
 def finding_captions(display: Display) -> list[str]:
+    """Return for each result the conditions that tell it from the others."""
     return captions([finding.curves[0] for finding in display.findings])
 
 
 def volts(result: Threshold | None) -> str:
+    """Return Vth with its uncertainty, or dots while there is none."""
     return format_volts(result.vth, result.sigma) if result else "…"
 
 
@@ -44,9 +46,8 @@ def summary(results: Sequence[Threshold], output: OutputFamily | None) -> tuple[
     if len(results) > 1:
         return f"{sound} of {len(results)} ok", look.GREEN if sound == len(results) else look.AMBER
     if output and output.status != "failed":
-        return f"Ron {FIGURES['on_resistance'].quoted(output.on_resistance)}", look.STATUS_COLOURS[
-            output.status
-        ]
+        resistance = FIGURES["on_resistance"].quoted(output.on_resistance)
+        return f"Ron {resistance}", look.STATUS_COLOURS[output.status]
     if not results:
         return "finished", look.INK
     status = results[0].status

@@ -54,6 +54,7 @@ class CompareTab(look.Tab):
         self.refresh()
 
     def refresh(self) -> None:
+        """Compare again in the background, if the runs or the choices have changed."""
         if not self.isVisible():
             return
         datasets = [dataset for dataset in self._chosen() if dataset.finished_curves()]

@@ -102,6 +102,7 @@ class Comparison:
         return lines
 
     def origin_of(self, series: FileSeries) -> str:
+        """Return the name of the one run that the series comes from, or "several"."""
         names = {source.path: name for source, name in zip(self.sources, self.names, strict=True)}
         return names[series.files[0]] if len(series.files) == 1 else "several"
 

@@ -9,13 +9,15 @@ from vthlab.analysis.compare import captions, is_output, legs_of
 from vthlab.curve import Curve
 from vthlab.gui.results.display import Display, Polyline
 from vthlab.gui.results.fit_panel import FitPanel
-from vthlab.gui.results.panel import Panel, arrow_style, sound, style
+from vthlab.gui.results.panel import Panel, arrow_style, style, without_overflows
 from vthlab.gui.results.plot_export import figure_of
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.legend import Key, Legend
 from vthlab.gui.widgets.qt import Qt, QtGui, pg
 
 _Styled = tuple[Polyline, dict[str, Any]]
+# An arrow stands this far along the part of its leg that has this share of the top current.
+_ARROW_PLACE, _ON_SHARE = 0.65, 0.1
 
 
 class BriefPlots(pg.GraphicsLayoutWidget):
@@ -35,12 +37,14 @@ class BriefPlots(pg.GraphicsLayoutWidget):
         self.addItem(self.fit, 1, 1)
 
     def reset_view(self, x_range: tuple[float, float] | None = None) -> None:
+        """Undo any zoom. `x_range`, in volts, keeps the axis still while a sweep grows."""
         for panel in self._panels:
             panel.enableAutoRange()
             if x_range:
                 panel.setXRange(*x_range)
 
     def display(self, display: Display, colour: QtGui.QColor) -> None:
+        """Draw one curve in `colour`, or several in the colours of a family."""
         curves, finding = display.request.curves, display.finding
         shades = [colour] if len(curves) == 1 else look.family_colours(len(curves))
         points = sum(curve.vg.size for curve in curves)
@@ -130,28 +134,27 @@ class CurvePlots(BriefPlots):
         self.linear.draw_beside([*ways_back, *fitted])
         self.gm.draw(display.gm, [each | {"symbol": None} for each in styles])
         for panel in (self.gm, self.fit):
-            panel.setVisible(not output)
-            panel.setMaximumHeight(0 if output else 16_000)
+            panel.fold(output)
 
     def _adjustable(self, display: Display) -> bool:
         return bool(display.finding and display.finding.result and not display.request.growing)
 
 
 def _swept(curve: Curve) -> Any:
-    return sound(curve.vd if is_output([curve]) else curve.vg)
+    return without_overflows(curve.vd if is_output([curve]) else curve.vg)
 
 
 def _by_direction(curve: Curve, shade: Any, points: int) -> tuple[Polyline, list[_Styled]]:
     """Return the way there and, if the sweep turns, a dashed way back and an arrow on each leg."""
-    x, y = _swept(curve), sound(curve.id)
+    x, y = _swept(curve), without_overflows(curve.id)
     if len(legs := legs_of(x)) == 1:
         return (x, y), []
     there, back, beside = np.full_like(y, np.nan), np.full_like(y, np.nan), []
     for leg in legs:
         (back if leg.way_back else there)[leg.rows] = y[leg.rows]
         size = np.nan_to_num(np.abs(y[leg.rows]))
-        if (on := np.flatnonzero(size > 0.1 * size.max())).size:
-            at = [on[int(0.65 * on.size)]]
+        if (on := np.flatnonzero(size > _ON_SHARE * size.max())).size:
+            at = [on[int(_ARROW_PLACE * on.size)]]
             beside.append(
                 ((x[leg.rows][at], y[leg.rows][at]), arrow_style(shade, rising=leg.rising))
             )
@@ -161,5 +164,5 @@ def _by_direction(curve: Curve, shade: Any, points: int) -> tuple[Polyline, list
 
 def _gate_current(curve: Curve) -> _Styled:
     dotted = style(look.MUTED, curve.vg.size, width=1.2, dashes=Qt.PenStyle.DotLine, name="|Ig|")
-    size = np.abs(sound(curve.ig))  # Readings of zero would leave nothing but gaps.
+    size = np.abs(without_overflows(curve.ig))  # Readings of zero would leave nothing but gaps.
     return (_swept(curve)[size > 0], size[size > 0]), dotted

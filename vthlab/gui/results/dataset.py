@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from itertools import groupby, starmap
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pymeasure.experiment import Procedure
@@ -35,6 +35,14 @@ from vthlab.procedures.presets import inner_kind
 _MOST_EVENTS = 3
 
 
+class _Seen(NamedTuple):
+    """How far a run had come when it was last read. `size` counts rows, or at its end curves."""
+
+    size: int
+    growing: bool
+    waiting: bool
+
+
 class Dataset:
     """`request` holds the curves so far, and the user's choices for them.
 
@@ -52,6 +60,8 @@ class Dataset:
     ) -> None:
         self.wdg, self.results, self.color = wdg, results, color
         self._columns = columns
+        #: What an opened run of ours has recorded. It is empty for any other run or file.
+        self._record: dict[str, Any] = results.record if isinstance(results, OpenedFile) else {}
         self.path, self.name = str(results.data_filename), Path(results.data_filename).name
         self.settings: dict[str, Any] = {}
         #: The conditions that the user has added, and the curves as they were without them.
@@ -59,7 +69,7 @@ class Dataset:
         self._measured: Group = ()
         self.gate_range: tuple[float, float] | None = None
         self.request = Request(method=method)
-        self._seen: tuple[int, bool, bool] | None = None
+        self._seen: _Seen | None = None
         self._rows: list[RunPoint] = []  # of the curve being measured
         procedure = results.procedure
         if isinstance(results, OpenedFile):
@@ -83,13 +93,14 @@ class Dataset:
     def title(self) -> str:
         """A run of ours goes by its sample, its kind and its set points, and a file by its name."""
         procedure = self.results.procedure
-        kind = getattr(self.results, "record", {}).get("kind") or getattr(procedure, "KIND", None)
+        kind = self._record.get("kind") or getattr(procedure, "KIND", None)
         if not (kind and self.settings.get("sample")):
             return str(self.name.removesuffix(".csv") if kind else self.name)
         return " · ".join([str(self.settings["sample"]), kind, *_set_points(kind, self.settings)])
 
     @property
     def choices(self) -> Choices:
+        """What Keep choices would save."""
         request = self.request
         return Choices(
             method=request.method,
@@ -113,6 +124,7 @@ class Dataset:
         self._kept = choices
 
     def lacking(self) -> list[Quantity]:
+        """Return a field for each condition that the user may add."""
         return condition_fields(self._measured, stack_of(self.settings)) if self.settled else []
 
     def add_conditions(self, given: dict[str, float]) -> None:
@@ -161,7 +173,7 @@ class Dataset:
     @property
     def settled(self) -> bool:
         """Whether the last point has been read."""
-        return self._seen is not None and not self._seen[1]
+        return self._seen is not None and not self._seen.growing
 
     def origin(self, curve: Curve) -> str:
         """What a file's reader used. A run says if it was simulated, as the bench may change."""
@@ -181,20 +193,19 @@ class Dataset:
     @property
     def progress(self) -> str:
         """What a run is doing while no point comes, such as waiting for the chuck."""
-        states = (getattr(self.results.procedure, name, None) for name in ("settling", "stress"))
         if not isinstance(procedure := self.results.procedure, Sweep):
             return ""
         search = procedure.outcome.range
         if search and not search.settings and self.status == Procedure.RUNNING:
             return f"{search.progress}."
-        return " ".join(f"{state}." for state in states if state)
+        return " ".join(f"{state}." for state in (procedure.settling, procedure.stress) if state)
 
     @property
     def found_range(self) -> str:
         """What `find_range` chose, and why it went no further; else ""."""
         procedure = self.results.procedure
         search = procedure.outcome.range if isinstance(procedure, Sweep) else None
-        found = search.as_dict() if search else getattr(self.results, "record", {}).get("range")
+        found = search.as_dict() if search else self._record.get("range")
         found = found or {}
         chosen = found.get("settings", {})
         if not chosen.keys() >= {"gate_start", "gate_stop", "gate_step"}:
@@ -214,7 +225,7 @@ class Dataset:
         """What the bench did not keep to during the run, such as the chuck's band."""
         if isinstance(procedure := self.results.procedure, Sweep):
             return procedure.outcome.events[:_MOST_EVENTS]
-        return [*map(str, getattr(self.results, "record", {}).get("events") or ())][:_MOST_EVENTS]
+        return [*map(str, self._record.get("events") or ())][:_MOST_EVENTS]
 
     @property
     def ending(self) -> str:
@@ -224,17 +235,17 @@ class Dataset:
         if self.status != Procedure.FAILED:
             return ""
         outcome = getattr(self.results.procedure, "outcome", None)
-        error = outcome.error if outcome else getattr(self.results, "record", {}).get("error")
+        error = outcome.error if outcome else self._record.get("error")
         return f"The run failed. {error}" if error else "The run did not finish."
 
     def update_data(self) -> None:
         """PyMeasure calls this when a run has finished."""
         self.wdg.refresh(at_once=True)
 
-    def read(self) -> bool:
-        """Returns whether anything has changed."""
+    def read(self) -> None:
+        """Take new points into `request`, which stays the same object if there are none."""
         if self.settled:
-            return False
+            return
         growing = self.status in (Procedure.QUEUED, Procedure.RUNNING)
         procedure = self.results.procedure
         # A run that has ended holds its curves, also if its file could not be written.
@@ -242,16 +253,16 @@ class Dataset:
         waited = self._is_waiting()
         data = None if ended else self.results.data
         waiting = growing and waited and self._is_waiting()  # A curve may have begun meanwhile.
-        seen = len(ended or data[self._columns[0]]), growing, waiting  # type: ignore[index]
+        seen = _Seen(len(ended or data[self._columns[0]]), growing, waiting)  # type: ignore[index]
         if seen == self._seen:
-            return False
+            return
         self._seen = seen
-        self._measured = tuple(ended or self._curves(data)) if seen[0] else ()
+        self._measured = tuple(ended or self._curves(data)) if seen.size else ()
         aborted = self.status == Procedure.ABORTED
         self.choose(curves=self._measured, growing=growing, waiting=waiting, aborted=aborted)
-        return True
 
     def choose(self, **choices: Any) -> None:
+        """Replace these fields of `request`."""
         self.request = replace(self.request, **choices)
 
     def _is_waiting(self) -> bool:
@@ -273,10 +284,7 @@ class Dataset:
     def _adopt(self, settings: dict[str, Any], pairs: bool) -> None:
         self.settings = settings
         self._columns = COLUMNS[0], COLUMNS[1]
-        self.choose(
-            pairs=pairs,
-            stack=stack_of(settings),
-        )
+        self.choose(pairs=pairs, stack=stack_of(settings))
 
     def _use_extraction(self, method: str | None, options: dict[str, Any]) -> None:
         # A record holds a fit range as a list, which cannot be the key of a cache.

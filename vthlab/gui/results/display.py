@@ -115,6 +115,7 @@ class Display:
 
 
 def display_for(request: Request) -> Display:
+    """Return all that the tabs draw. What goes wrong in the extraction becomes its `problem`."""
     display, curves = Display(request), request.curves
     if not curves:
         return display
@@ -156,7 +157,7 @@ def describe(curves: Group, result: Threshold | None) -> Display:
 
 def groups_of(request: Request) -> list[Group]:
     """Return the curves that are complete, one by one or in pairs."""
-    complete = request.curves[: len(request.curves) - request.measuring]
+    complete = request.curves[:-1] if request.measuring else request.curves
     return grouping.as_measured(complete, request.paired)
 
 

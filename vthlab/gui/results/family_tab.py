@@ -28,6 +28,8 @@ _HINT = (
 
 
 class FamilyTab(look.Tab):
+    """It follows the run that `source` shows."""
+
     def __init__(self, source: ThresholdWidget) -> None:
         super().__init__("Family")
         self._source, self._display, self._stale = source, Display(Request()), False

@@ -6,12 +6,14 @@ import numpy as np
 
 from vthlab.extraction.prepare.branch import FitRange
 from vthlab.gui.results.display import Display
-from vthlab.gui.results.panel import Panel, sound, style
+from vthlab.gui.results.panel import Panel, style, without_overflows
 from vthlab.gui.widgets import look
 from vthlab.gui.widgets.qt import QtCore, pg
 
 
 class FitPanel(Panel):
+    """`window_dragged` gives the ends of the fit range in volts, once the user lets go."""
+
     window_dragged = QtCore.Signal(float, float)
 
     def __init__(self) -> None:
@@ -37,7 +39,10 @@ class FitPanel(Panel):
             label, log, limits = drawn.label, drawn.log, drawn.limits
         else:  # The bare curve, so that a fit range can still be dragged over it.
             curves = display.finding.curves[:1] if display.finding else ()
-            lines = [(sound(curve.vg), np.abs(sound(curve.id))) for curve in curves]
+            lines = [
+                (without_overflows(curve.vg), np.abs(without_overflows(curve.id)))
+                for curve in curves
+            ]
             label, log, limits = "|Id| (A)", False, None
         self.set_log(log)
         if label.endswith(" (A)") and not log:
@@ -84,7 +89,7 @@ def _window(display: Display, movable: bool) -> FitRange | None:
         return None
     own = finding.result.window if finding.result else None
     window = display.request.windows.get(display.selected, own)
-    gate = sound(finding.curves[0].vg)
+    gate = without_overflows(finding.curves[0].vg)
     if window or not (movable and np.isfinite(gate).any()):
         return window
     low, high = np.nanpercentile(gate, [25, 75])

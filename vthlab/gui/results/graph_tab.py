@@ -33,6 +33,7 @@ class Traces(ResultsCurve):
 
 
 def mend_graph(tab: Any) -> None:
+    """Give PyMeasure's plot tab our export, and keep it idle while it is hidden."""
     for side in ("left", "bottom"):
         tab.plot.getAxis(side).setTextPen(look.INK)
     frame = tab.plot_frame  # Its timer would move the crosshairs of a hidden tab, too.

@@ -19,6 +19,8 @@ _OF_OUTPUT = ("output_conductance", "early_voltage", "intrinsic_gain", "knee_vol
 
 
 class Headline(QtWidgets.QWidget):
+    """The lines above the plots. `points` is the size of the threshold's type."""
+
     def __init__(self, points: int = 22) -> None:
         super().__init__()
         self.value, self.status, self.method = (
@@ -83,6 +85,7 @@ class Headline(QtWidgets.QWidget):
         self.method.setText("  ·  ".join(filter(None, about)))
 
     def show_nothing(self, why: str, headline: str = "Vth = –") -> None:
+        """Say why there is no result."""
         self.value.setText(headline)
         self.status.hide()
         self.method.clear()

@@ -17,6 +17,8 @@ from vthlab.plots import draw_thresholds
 
 
 class MethodsTab(look.Tab):
+    """It follows the curve that `source` shows, and a click changes the method there."""
+
     def __init__(self, source: ThresholdWidget) -> None:
         super().__init__("Methods")
         self._source, self._results = source, list[Threshold]()

@@ -60,6 +60,7 @@ class OpenedFile:
 
 
 def open_file(path: Path, **hints: Any) -> OpenedFile:
+    """Read it with `hints`, or else those kept beside it. InputError says what is unclear."""
     try:
         kept, problem = load_choices(path), ""
     except InputError as error:

@@ -14,13 +14,16 @@ from vthlab.gui.widgets.export import Export
 from vthlab.gui.widgets.qt import Qt, QtWidgets, pg
 
 _MOST_MARKED_POINTS, _MOST_SMOOTH_POINTS = 250, 500
+_ANY_HEIGHT = 16_000  # pixels
+_PIXELS_PER_TICK = 24
 
 
 class Panel(pg.PlotItem):
     """One plot. Its lines are used again from one refresh to the next."""
 
     def __init__(self, y_label: str, unit: str = "") -> None:
-        super().__init__(axisItems={side: _Axis(side) for side in ("left", "bottom")})
+        axes = {side: _Axis(side) for side in ("left", "bottom")}
+        super().__init__(axisItems=axes, viewBox=_View(enableMenu=False))
         self._lines: list[Any] = []
         self._side_lines: list[Any] = []
         self._labels = "", ""
@@ -51,6 +54,7 @@ class Panel(pg.PlotItem):
         return menu
 
     def name_axes(self, x_label: str, y_label: str, unit: str = "") -> None:
+        """With a `unit`, the y axis chooses its own prefix."""
         axis = self.getAxis("left")
         if self._labels != (x_label, y_label):
             self._labels = x_label, y_label
@@ -72,6 +76,7 @@ class Panel(pg.PlotItem):
             self.enableAutoRange()
 
     def draw(self, lines: Sequence[Polyline], styles: Sequence[dict[str, Any]]) -> None:
+        """Show these lines in place of those before, each with its result of `style`."""
         while len(self._lines) < len(lines):
             self._lines.append(self.plot())
         self._fill(self._lines, lines, styles)
@@ -99,9 +104,21 @@ class Panel(pg.PlotItem):
         for item in items[len(lines) :]:
             item.setVisible(False)
 
+    def fold(self, away: bool) -> None:
+        """Hide it and give its room to the others, or bring it back."""
+        self.setVisible(not away)
+        self.setMaximumHeight(0 if away else _ANY_HEIGHT)
+
     def mark(self, vth: float | None) -> None:
+        """Draw a vertical line at this voltage, or none."""
         self._marker.setVisible(vth is not None)
         self._marker.setValue(vth or 0)
+
+
+class _View(pg.ViewBox):
+    def menuEnabled(self) -> bool:
+        """A right click raises our menu, so pyqtgraph's own, which is slow to make, never is."""
+        return True
 
 
 class _Axis(pg.AxisItem):
@@ -116,7 +133,7 @@ class _Axis(pg.AxisItem):
         if high - low < 1.5:
             ticks = np.floor(low) + np.log10([1, 2, 5, 10, 20, 50, 100, 200])
             return [(1, [float(tick) for tick in ticks if low <= tick <= high])]
-        step = int(np.ceil(24 * (high - low) / max(size, 1)))
+        step = int(np.ceil(_PIXELS_PER_TICK * (high - low) / max(size, 1)))
         return [(step, [float(n) for n in range(int(np.ceil(low)), int(high) + 1) if not n % step])]
 
     def logTickStrings(self, values: Any, scale: float, spacing: Any) -> list[str]:
@@ -154,6 +171,6 @@ def arrow_style(colour: Any, *, rising: bool) -> dict[str, Any]:
     return style(colour, 1) | {"symbol": "t2" if rising else "t3", "symbolSize": 11}
 
 
-def sound(values: Any) -> Floats:
-    """Without overflow markers, which would flatten the plot."""
+def without_overflows(values: Any) -> Floats:
+    """Return the values with NaN for an instrument's markers, which would flatten the plot."""
     return np.where(np.abs(values) < 1e20, values, np.nan)

@@ -28,6 +28,8 @@ _HINT = (
 
 
 class PaperTab(look.Tab):
+    """It follows the run that `source` shows."""
+
     def __init__(self, source: ThresholdWidget) -> None:
         super().__init__("Papers")
         self._subjects: dict[str, Subject] = {}

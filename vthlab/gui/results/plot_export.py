@@ -84,6 +84,12 @@ def _draw(plot: Any, axes: Axes, said: set[str]) -> None:
         if name := marker.name():
             axes.axvline(marker.value(), c="k", lw=0.8, ls="-.", label="" if name in said else name)
             said.add(name)
+    _copy_scales(plot, axes)
+    canvas.dress(axes, _title(plot, "bottom"), _title(plot, "left"))
+    canvas.add_legend(axes)
+
+
+def _copy_scales(plot: Any, axes: Axes) -> None:
     if plot.getAxis("bottom").logMode:
         canvas.set_log_x(axes)
     if plot.getAxis("left").logMode:
@@ -93,8 +99,6 @@ def _draw(plot: Any, axes: Axes, said: set[str]) -> None:
         if not plot.vb.autoRangeEnabled()[at]:
             ends = np.array(plot.viewRange()[at])
             axes.set(**{limits: 10**ends if plot.getAxis(side).logMode else ends})
-    canvas.dress(axes, _title(plot, "bottom"), _title(plot, "left"))
-    canvas.add_legend(axes)
 
 
 def _draw_line(axes: Axes, line: Any, label: str) -> None:

@@ -49,6 +49,7 @@ class Reporter(QtCore.QObject):
         self._start(lambda: report_of(files, group=group), 0)
 
     def stop(self) -> None:
+        """Cancel the report that is being made."""
         self._stop.set()
 
     def _start(self, make: Callable[[], Report], files: int) -> None:
@@ -68,6 +69,7 @@ class Reporter(QtCore.QObject):
             "Making the report…", "Cancel", 0, steps, self._window
         )
         self._progress.setWindowTitle("Report")
+        self._progress.setAutoReset(False)  # With no steps to count, it would close at once.
         self._progress.canceled.connect(self.stop)
         self._progress.show()
 

@@ -73,9 +73,11 @@ class ThresholdWidget(look.Tab):
         return self.display.finding.result if self.display.finding else None
 
     def new_curve(self, results: Any, color: Any = look.BLUE, **_: Any) -> Dataset:
+        """Return this tab's hold on a run. Raises InputError for a column or condition it lacks."""
         return Dataset(self, results, QtGui.QColor(color), **self._new)  # type: ignore[arg-type]
 
     def load(self, curve: Dataset) -> None:
+        """Offer a run from `new_curve`. One that is still queued does not displace another."""
         if curve not in self._datasets:
             self._datasets.append(curve)
             self.run_choice.addItem(curve.title)
@@ -83,6 +85,7 @@ class ThresholdWidget(look.Tab):
                 self.show_dataset(curve)
 
     def remove(self, curve: Dataset) -> None:
+        """Stop offering a run. If it was on show, the newest takes its place."""
         if curve in self._datasets:
             self.run_choice.removeItem(self._datasets.index(curve))
             self._datasets.remove(curve)
@@ -90,10 +93,12 @@ class ThresholdWidget(look.Tab):
                 self.show_dataset(self._datasets[-1] if self._datasets else None)
 
     def set_color(self, curve: Dataset, color: QtGui.QColor) -> None:
+        """Draw a run in another colour."""
         curve.color = color
         self._draw()
 
     def show_dataset(self, dataset: Dataset | None) -> None:
+        """Turn to a loaded run, or to none. `evaluated` is emitted once its result is ready."""
         if dataset is not self.dataset:  # One run's result must never stand under another's name.
             self.dataset = dataset
             self._deliver((dataset, Display(Request(), problem="Working…" if dataset else "")))
@@ -167,10 +172,12 @@ class ThresholdWidget(look.Tab):
         return {"results": self.dataset.sheet(self.display.findings)}
 
     def select(self, number: int) -> None:
+        """Show this one of a family's results, counted from 0."""
         self._choose(selected=self.display.curve_numbers(number))
 
-    def _read(self) -> bool:
-        return self.dataset is not None and self.dataset.read()
+    def _read(self) -> None:
+        if self.dataset:
+            self.dataset.read()
 
     def _choose(self, **choices: Any) -> None:
         if self.dataset:

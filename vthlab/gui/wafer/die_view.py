@@ -16,6 +16,8 @@ from vthlab.wafer.plan import Die
 
 
 class DieView(QtWidgets.QWidget):
+    """It reads the curves from the run's folder, and extracts nothing again."""
+
     def __init__(self) -> None:
         super().__init__()
         self.title, self.headline = look.label("", look.MUTED, wrap=True), Headline(16)
@@ -61,8 +63,7 @@ class DieView(QtWidgets.QWidget):
         self.plots.log.name_axes("Drain voltage (V)" if output else "Gate voltage (V)", "|Id| (A)")
         self.plots.log.set_log(not output)
         self.plots.log.setLimits(minYRange=None if output else 1)
-        self.plots.fit.setVisible(not output)
-        self.plots.fit.setMaximumHeight(0 if output else 16_000)
+        self.plots.fit.fold(output)
         self.plots.display(replace(shown, request=Request(curves)), QtGui.QColor(look.BLUE))
 
     def _show_series(self, series: list[str]) -> None:

@@ -14,6 +14,8 @@ _LEGEND_HEIGHT = 62
 
 
 class WaferMapWidget(QtWidgets.QWidget):
+    """`die_clicked` gives the die's (x, y)."""
+
     die_clicked = QtCore.Signal(object)
 
     def __init__(self) -> None:
@@ -29,6 +31,7 @@ class WaferMapWidget(QtWidgets.QWidget):
         self.update()
 
     def die_rect(self, die: Die) -> QtCore.QRectF:
+        """Return where the die is drawn, in the widget's pixels."""
         assert self.layer
         wafer = self.layer.wafer
         pixels = 2 * self._radius() / wafer.diameter

@@ -20,14 +20,14 @@ from vthlab.gui.measure.station import Station
 from vthlab.gui.wafer.plan_editor import EXAMPLE_PLAN, PlanEditor
 from vthlab.gui.wafer.wafer_view import WaferView
 from vthlab.gui.widgets import look
-from vthlab.gui.widgets.background import every, in_thread, wait_for
+from vthlab.gui.widgets.background import every, in_thread, wait_for, working
 from vthlab.gui.widgets.memory import Memory
 from vthlab.gui.widgets.qt import QtCore, QtWidgets
 from vthlab.gui.widgets.toml_document import text_of
 from vthlab.support.wording import duration
 from vthlab.wafer import Plan, Progress, Record, Store, load_plan
 from vthlab.wafer.checks import check_plan, expected_seconds, start_warnings
-from vthlab.wafer.lot import file_name, run_lot, wafer_runs
+from vthlab.wafer.lot import file_name, is_done, run_lot, wafer_runs
 from vthlab.wafer.plan import plan_changes
 from vthlab.wafer.reports.publish import write_pages
 from vthlab.wafer.storage.runs import find_runs
@@ -80,6 +80,7 @@ class WaferTab(look.Tab):
         return self._waiting or f"Wafer: {done} of {planned} sites", 100 * done // max(planned, 1)
 
     def open_plan(self, path: Path) -> None:
+        """Show the plan, with whatever its wafer's folder holds already."""
         with self._reporting():
             self._use(load_plan(path), path.absolute())
 
@@ -94,6 +95,7 @@ class WaferTab(look.Tab):
             self.editor.open()
 
     def open_example(self) -> None:
+        """Show the plan that comes with vthlab, on a simulated bench and with a new folder."""
         plan = load_plan(EXAMPLE_PLAN).model_copy(update={"bench": "sim:nmos"})
         lot = Path("runs", f"{datetime.now():%Y-%m-%d_%H%M%S}_example")
         with self._reporting():
@@ -125,17 +127,21 @@ class WaferTab(look.Tab):
                 self._show_changed(plan)
                 return
             wafers = self._wafers.items()
+            if redo_failed and all(is_done(one, out, redo_failed) for out, one in wafers):
+                raise InputError("Every site gave a result, so there is none to probe again.")
             warnings = [text for out, one in wafers for text in start_warnings(one, config, out)]
             if wafers and look.accepts(self, warnings):
                 self._begin(plan, redo_failed)
 
     def pause(self) -> None:
+        """Ask the run to stop. It is `running` until the outputs are off and the probes lifted."""
         self._stop.set()
         self._show_progress()
 
     def open_report(self) -> None:
+        """Write the report of the wafer or the lot, and open it in the browser."""
         folder = self.folder.path if len(self._wafers) > 1 else self.view.folder
-        with self._reporting():
+        with self._reporting(), working(self, "Writing the report…"):
             look.open_outside(wait_for(partial(write_pages, [folder]))[0])
 
     @contextlib.contextmanager
@@ -271,8 +277,9 @@ class WaferTab(look.Tab):
         plan = self._wafers[folder]
         with contextlib.suppress(InputError), Store(folder) as store:
             changes = plan_changes(store.plan, plan)
-            if self._plan_file and self._simulated == (store.get("simulation") is None):
-                changes.insert(0, f"its bench was {'real' if self._simulated else 'simulated'}")
+            was_simulated = store.get("simulation") is not None
+            if self._plan_file and self._simulated not in (None, was_simulated):
+                changes.insert(0, f"its bench was {'simulated' if was_simulated else 'real'}")
             if changes:
                 self.failed.emit(
                     f"The map is that of another run in {folder}: {'; '.join(changes[:3])}. "
@@ -319,13 +326,15 @@ class WaferTab(look.Tab):
         left = None if idle else self._progress.get(self._probing, total).seconds_left
         which = " on this wafer" if len(self._wafers) > 1 else ""
         self.bar.setFormat("%v of %m sites" + (f", {duration(left)} left{which}" if left else ""))
-        if idle:
-            self.go.setText(
-                "Start" if not total.done else "Finished" if total.finished else "Resume"
-            )
-        else:
-            self.go.setText("Pausing…" if self.stopping else "Pause")
+        self.go.setText(self._next_step(total))
         self.go.setEnabled(not (total.finished if idle else self.stopping))
+
+    def _next_step(self, total: Progress) -> str:
+        if self.running:
+            return "Pausing…" if self.stopping else "Pause"
+        if not total.done:
+            return "Start"
+        return "Finished" if total.finished else "Resume"
 
     def _choose_plan(self) -> None:
         name, _ = QtWidgets.QFileDialog.getOpenFileName(self, "Plan", "", "TOML (*.toml)")

@@ -44,6 +44,7 @@ class WaferView(QtWidgets.QWidget):
         self._show(next(reversed(measured), None))
 
     def reload(self) -> None:
+        """Read the folder again, and keep to the same die."""
         self._read()
         self._show(self.map.selected)
 

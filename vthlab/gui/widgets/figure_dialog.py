@@ -24,6 +24,8 @@ _WORDS = {"title": "Title", "x_label": "x label", "y_label": "y label"}
 
 
 class FigureDialog(QtWidgets.QDialog):
+    """It remembers a size for each number of plots."""
+
     #: Save was pressed. The dialog stays open until the figure has been written.
     chosen = QtCore.Signal()
 
@@ -163,9 +165,9 @@ def _range(*fields: QtWidgets.QLineEdit) -> tuple[float | None, float | None] | 
 
 def _limit(text: str) -> float | None:
     """The axis may be in any of these units."""
-    for unit in ("V", "A", "s", "S") if text else ():
+    if not text:
+        return None
+    for unit in ("V", "A", "s", "S"):
         with suppress(InputError):
             return parse_quantity(text, unit)
-    if text:
-        raise InputError(f"{text!r} is no number.")
-    return None
+    raise InputError(f"{text!r} is no number.")

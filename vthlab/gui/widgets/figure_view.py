@@ -32,11 +32,13 @@ class FigureView(QtWidgets.QStackedWidget):
         self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Ignored] * 2)
 
     def display(self, make: Callable[[], Figure]) -> None:
+        """Show what `make` returns, or the InputError that it raises."""
         self._make = make
         if self.isVisible():
             self._draw()
 
     def figure(self) -> Figure:
+        """Return the figure on show. Raises InputError if there is none."""
         self._draw()
         if self._canvas is None:
             raise InputError(self.problem.text())

@@ -15,6 +15,8 @@ Key = tuple[str, str, str]
 
 
 class Legend(QtWidgets.QLabel):
+    """A line of text with a sample of each colour, which wraps between the entries."""
+
     def __init__(self) -> None:
         super().__init__(wordWrap=True, indent=4)
         self.setTextFormat(Qt.TextFormat.RichText)

@@ -21,6 +21,7 @@ def _matters(record: logging.LogRecord) -> bool:
 
 
 def mend_log(log_widget: Any) -> None:
+    """Change PyMeasure's log tab in place."""
     log_widget.handler.setFormatter(_Escaping("%(asctime)s  %(message)s", "%H:%M:%S"))
     log_widget.handler.addFilter(_matters)
     log_widget.view.clear()

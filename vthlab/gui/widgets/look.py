@@ -69,6 +69,7 @@ def label(text: str = "", colour: str = INK, *, wrap: bool = False) -> QtWidgets
 
 
 def heading(text: str) -> QtWidgets.QLabel:
+    """Return the title of a group of fields."""
     widget = label(text)
     widget.setStyleSheet(
         f"color: {BLUE}; font-weight: bold; padding-top: 4px; border-bottom: 1px solid {LINE};"
@@ -83,6 +84,7 @@ def facts(items: Iterable[str]) -> str:
 
 
 def set_tip(widget: QtWidgets.QWidget, text: str) -> None:
+    """Give the widget a tool tip in which users' text stays text."""
     widget.setToolTip(as_tip(text))
 
 
@@ -94,6 +96,7 @@ def as_tip(text: str) -> str:
 def button(
     text: str, action: Callable[[], object], tip: str = "", *, primary: bool = False
 ) -> QtWidgets.QPushButton:
+    """Return a button. The `primary` one is the next step, and is drawn in blue."""
     widget = QtWidgets.QPushButton(text)
     widget.setProperty("primary", primary)
     widget.clicked.connect(lambda: action())
@@ -117,6 +120,7 @@ def open_outside(path: Path) -> None:
 
 
 def warn(parent: QtWidgets.QWidget, title: str, text: str) -> None:
+    """Show a message, and return without waiting for it to be closed."""
     box = _message(parent, title, text)
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     box.open()

@@ -16,10 +16,12 @@ class Memory:
         self._settings = kind(kind.Format.IniFormat, kind.Scope.UserScope, "vthlab", "window")
 
     def recall(self, name: str) -> dict[str, str]:
+        """Return the table of that name, which is empty if none was kept."""
         table = self._tables().get(name)
         return {k: v for k, v in table.items() if isinstance(v, str)} if type(table) is dict else {}
 
     def keep(self, name: str, table: dict[str, str]) -> None:
+        """Replace the table of that name, on the disk at once."""
         if table != self.recall(name):
             self._settings.setValue(_KEY, json.dumps(self._tables() | {name: table}))
             self._settings.sync()

@@ -32,6 +32,7 @@ class Quantity(NamedTuple):
         return SHOWN_UNITS.get(self.name, self.unit)
 
     def text_of(self, value: float | str | Sequence[float] | None) -> str:
+        """Return a value in SI units as the field shows it."""
         if value is None or isinstance(value, str):
             return value or ""
         if isinstance(value, Sequence):
@@ -39,6 +40,7 @@ class Quantity(NamedTuple):
         return f"{value / 10.0 ** (exponent(self.shown_unit, self.unit) or 0):.12g}"
 
     def value_of(self, text: str) -> float | tuple[float, ...]:
+        """Return what was typed in SI units, or raise InputError."""
         if not self.is_range:
             return self._number(text)
         if len(ends := re.split(":|;| to ", text)) != 2:
@@ -55,6 +57,8 @@ class Quantity(NamedTuple):
 
 
 class QuantityStrip(QtWidgets.QWidget):
+    """It tells of an edit once a field is left, and only if every field can be read."""
+
     #: The values of the fields that are filled in, by name and in SI units.
     edited = QtCore.Signal(object)
 
@@ -83,6 +87,7 @@ class QuantityStrip(QtWidgets.QWidget):
         self.refuse("")
 
     def refuse(self, reason: str) -> None:
+        """Say beneath the fields why they are not used. No reason clears the line."""
         self.problem.setText(reason)
         self.problem.setVisible(bool(reason))
 

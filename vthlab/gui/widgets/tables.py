@@ -70,6 +70,7 @@ class TableWidget(QtWidgets.QTableWidget):
         self.setSortingEnabled(True)
 
     def fill(self, rows: Iterable[Sequence[str | Cell]]) -> None:
+        """Replace all the rows."""
         rows, sorting = list(rows), self.isSortingEnabled()
         if sorting:  # Else a row would move away while its cells are being set.
             self.setSortingEnabled(False)

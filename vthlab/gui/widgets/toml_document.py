@@ -64,8 +64,8 @@ def _key(table: str, name: str, field: Any) -> Key:
     listed = [value for part in parts if get_origin(part) is Literal for value in get_args(part)]
     if bool in parts:
         listed += [True, False]
-    is_text = str in parts or any(isinstance(value, str) for value in listed)
-    is_text &= not any(get_origin(part) in (dict, list, tuple) for part in parts)
+    takes_text = str in parts or any(isinstance(value, str) for value in listed)
+    is_text = takes_text and not any(get_origin(part) in (dict, list, tuple) for part in parts)
     default = "" if field.is_required() or field.default_factory else _as_typed(field.default)
     choices, depth = (*map(_as_typed, listed),), _depth(field.annotation)
     return Key(table, name, choices, is_text, default, field.is_required(), depth)
@@ -139,6 +139,7 @@ class TomlDocument:
             raise InputError(f"This is not valid TOML: {error}.") from None
 
     def typed(self, content: Any, key: Key) -> str:
+        """Return the key's value in `content` as its field shows it."""
         table = content.get(key.table) if key.table else content
         return _as_typed(table.get(key.name)) if isinstance(table, Mapping) else ""
 

@@ -120,7 +120,9 @@ class TomlEditor(QtWidgets.QDialog):
 
     def _with_titles(self, mistake: str) -> str:
         """The form has titles where the text has keys."""
-        for key in self._rows if self.pages.currentWidget() is not self.text else ():
+        if self.pages.currentWidget() is self.text:
+            return mistake
+        for key in self._rows:
             title = f"“{self._words.of_key(key.name)}” of {self._words.of_table(key.table)}"
             if key.table:
                 mistake = re.sub(rf"\b{re.escape(key.dotted)}(\.\d+)*\b", title, mistake)

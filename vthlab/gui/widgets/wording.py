@@ -26,15 +26,13 @@ _ALONE = r"(?<![\w/\\.'\"-]){}(?![\w/\\'\"-]|\.\w)"
 
 def in_window_terms(text: str) -> str:
     """Return the text with each flag, and each setting's name, replaced by its control's title."""
-    titles = {
-        name: str(parameter.name)
-        for kind in reversed(KINDS.values())
-        for name, parameter in kind.settings_for().items()
-    }
 
     def setting(found: re.Match[str]) -> str:
         name = found[1] or found[2]
-        return f"“{titles[name]}”" if name in titles else found[0]
+        for kind in KINDS.values():
+            if name in (settings := kind.settings_for()):
+                return f"“{settings[name].name}”"
+        return found[0]
 
     def limit(found: re.Match[str]) -> str:
         return f"the {found[1].replace('_', '-')} unit's “{_BENCH_KEYS[found[2]]}”"
