@@ -81,9 +81,17 @@ _METHODS = {
 
 
 def make_procedure(kind: str, device: str | None = None, **parameters: Any) -> Sweep:
-    """A validated procedure. `device`, a simulated one or a measured file, gives the defaults.
+    """Return a procedure whose settings have been validated.
 
-    A setting that this sweep would not use raises InputError.
+    Args:
+        kind: A name in `KINDS`, such as "linear" or "stress".
+        device: A simulated device or a measured file, which gives the defaults. None for a real
+            device.
+        parameters: Its settings: numbers in volts, amperes, seconds, metres and kelvin, or text
+            with a unit, such as "50mV". `vthlab measure KIND --dry-run` lists them.
+
+    Raises:
+        InputError: A setting is wrong, or this sweep would not use it.
     """
     if kind not in KINDS:
         raise InputError(f"There is no sweep {kind!r}. Choose {', '.join(KINDS)}.")
@@ -106,7 +114,7 @@ def setting_lines(procedure: Sweep) -> list[str]:
     lines = []
     for name, parameter in procedure.parameter_objects().items():
         if name in own:
-            mark = " (from the simulator)" * (name in procedure.from_simulator)
+            mark = " (from the simulator)" if name in procedure.from_simulator else ""
             unknown = parameter.description == UNKNOWN_AT_ZERO and not parameter.value
             lines.append(f"{name:22}{'unknown' if unknown else parameter}{mark}")
     return lines

@@ -32,12 +32,20 @@ def measure(
     should_stop: Callable[[], bool] = lambda: False,
     on_progress: Callable[[float], None] = lambda percent: None,
 ) -> Outcome:
-    """Run it, and save it under a new name in the folder `out` if one is given.
+    """Run a procedure in this thread, and return its curves and results.
 
     A run that fails is an outcome. Settings that are wrong raise InputError, and an output that
     could not be made safe raises UnsafeOutputError, with `procedure.outcome` still complete.
     Ctrl-C and SIGTERM take effect once the outputs are safe and the record is written. What
     this thread logs or prints meanwhile is written by another, so that it never delays a ramp.
+
+    Args:
+        procedure: As `make_procedure` returns it.
+        bench: An open bench. By default the procedure's own, or else its `bench_source` is opened
+            for this run.
+        out: The folder in which the run is saved under a new name; None saves nothing.
+        should_stop: Once it returns True, the outputs are ramped down and the run is "aborted".
+        on_progress: Called with the percentage that is done.
     """
     with undisturbed() as signalled, contextlib.ExitStack() as stack:
         given = procedure.bench

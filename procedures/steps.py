@@ -34,7 +34,13 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace:
-    """One curve: the roles in `swept` go through `levels` together, and those in `fixed` stay."""
+    """One curve: the roles in `swept` go through `levels` together, and those in `fixed` stay.
+
+    Attributes:
+        swept: Such as ("gate",), ("drain",), or ("gate", "drain") for a diode connection.
+        levels: Volts, in the order of measuring.
+        fixed: Volts, by role. A role that is left out is at 0 V.
+    """
 
     swept: tuple[str, ...]
     levels: tuple[float, ...]
@@ -61,7 +67,10 @@ class Trace:
 class Hold:
     """Keep these biases, by role, while the currents are watched. Other roles go to 0 V.
 
-    In a stress run, `phase` says what its time counts as.
+    Attributes:
+        biases: Volts, by role: "gate", "drain" or "back_gate".
+        seconds: Counted from when all the biases are reached.
+        phase: In a stress run, what its time counts as.
     """
 
     biases: dict[str, float]
@@ -74,7 +83,13 @@ class Hold:
 
 @dataclass(frozen=True)
 class SetTemperature:
-    """With the outputs off, wait until the reading has stayed within `band` for `hold` seconds."""
+    """With the outputs off, wait until the reading has stayed within `band` for `hold` seconds.
+
+    Attributes:
+        kelvin: The set point.
+        band: Kelvin to either side of it.
+        timeout: Seconds after which a chuck that has not settled fails the run.
+    """
 
     kelvin: float
     band: float = 0.5

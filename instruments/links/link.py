@@ -151,9 +151,13 @@ class Link(Adapter):
 def connect(
     address: str, visa_library: Any = "", transcript: Transcript | None = None, **options: Any
 ) -> Link:
-    """A PyMeasure adapter for a VISA or Prologix address. It opens on first use.
+    """Return a PyMeasure adapter, which opens on first use and again after a drop.
 
-    `options`, such as `write_termination`, go to the resource.
+    Args:
+        address: A VISA address, such as "GPIB0::16::INSTR", or a Prologix one.
+        visa_library: As PyVISA's `ResourceManager` takes it, such as "@py"; "" for its default.
+        transcript: Called with the address, the operation and the text of each exchange.
+        options: They go to the resource, such as `write_termination`.
     """
     canonical_address(address)
     opener = partial(open_resource, address, visa_library, options)

@@ -20,13 +20,22 @@ class OutputLostError(BenchError):
 
 @dataclass(frozen=True)
 class SmuSettings:
-    """How a unit sources voltage during one run."""
+    """How a unit sources voltage during one run.
 
-    span: float  # The largest size of voltage that will be asked for.
+    Attributes:
+        span: The largest size of voltage that will be asked for, in volts.
+        compliance: The current limit, in amperes.
+        integration_time: Seconds for one reading.
+        filter_count: The number of readings that are averaged.
+        delay: Seconds between sourcing and measuring.
+        remote_sense: Whether the voltage is sensed on wires of its own.
+    """
+
+    span: float
     compliance: float
     integration_time: float = 0.02
     filter_count: int = 1
-    delay: float = 0.0  # Between sourcing and measuring.
+    delay: float = 0.0
     remote_sense: bool = False
 
 

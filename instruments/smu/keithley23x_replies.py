@@ -68,6 +68,8 @@ class ReplyError(BenchError):
 
 
 class StatusByte(IntFlag):
+    """The bits of a 23x's answer to a serial poll."""
+
     WARNING = 1
     SWEEP_DONE = 2
     TRIGGER_OUT = 4
@@ -82,6 +84,12 @@ class Reading(NamedTuple):
     """One source, delay, measure cycle. `source` is the programmed level, even in compliance.
 
     After an `overflow`, or in a sweep that was aborted, `measured` means nothing.
+
+    Attributes:
+        source: Volts if it `sources_voltage`, else amperes.
+        measured: Amperes if it `sources_voltage`, else volts.
+        location: The point's number in a sweep, from 1. Like `delay` and `time`, it is None
+            unless the unit was asked to send it.
     """
 
     source: float

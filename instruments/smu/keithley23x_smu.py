@@ -115,7 +115,7 @@ class Keithley23xSmu(Smu):
         self._found = self._found_range = None
         if unit.status & StatusByte.ERROR:
             unit.check_errors()  # They are from before.
-        found, disarm = unit.measurement_status, "R0X" * machine.triggers_enabled
+        found, disarm = unit.measurement_status, "R0X" if machine.triggers_enabled else ""
         if not self._rests_at_zero(machine, found):
             unit.reset()
             found, disarm = unit.measurement_status, "R0X"

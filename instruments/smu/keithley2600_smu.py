@@ -93,7 +93,7 @@ class Keithley2600Smu(SourceMeterSmu):
         # These suit the user's load, so they stay, and go into the record.
         lowest = twice(lambda: unit.lowest_range)
         # Models before the A series have no such mode, and print "nil".
-        mode = ", high-capacitance mode" * (twice(lambda: unit.high_capacitance) == 1)
+        mode = ", high-capacitance mode" if twice(lambda: unit.high_capacitance) == 1 else ""
         return f"{identity}, channel {self.channel}, lowest range {lowest:g} A{mode}"
 
     def enable(self) -> None:

@@ -15,7 +15,8 @@ class Crosspoint(NamedTuple):
     pin: int
 
     def __str__(self) -> str:
-        return f"{self.row}{'-' * self.row[-1:].isdigit()}{self.pin}"
+        separator = "-" if self.row[-1:].isdigit() else ""
+        return f"{self.row}{separator}{self.pin}"
 
 
 class Matrix(ABC):

@@ -21,6 +21,9 @@ _PAUSE = 0.05  # Both makers ask for it between commands.
 _HOT, _AMBIENT, _COLD = 0, 1, 2
 _AIR_FLOWS = 1 << 5  # in a Temptronic's auxiliary condition register
 _CLOSED_LOOP, _ZONE, _OPEN_LOOP = 1, 2, 3  # a Lake Shore's control modes
+_IN_KELVIN, _IN_CELSIUS = 1, 2  # the units of its set points
+_READINGS_AGREE = 0.5  # kelvin
+_COLD_UP_TO, _HOT_FROM = 20, 30  # °C; a Temptronic has a set point for each, and one between
 
 
 class Thermal(Protocol):
@@ -35,7 +38,7 @@ class Thermal(Protocol):
 def agreed(read: Callable[[], float]) -> float:
     """Return a temperature that was read twice, since a garbled digit is still a number."""
     first, second = read(), read()
-    if not (second > 0 and math.isclose(first, second, abs_tol=0.5)):
+    if not (second > 0 and math.isclose(first, second, abs_tol=_READINGS_AGREE)):
         raise BenchError(f"it read {first:g} K and then {second:g} K")
     return second
 
@@ -113,7 +116,8 @@ class LakeShoreThermal(Controller):
             # A ramp starts from the old set point, which may be anywhere while the heater is off.
             self._jump_to(agreed(self.temperature))
         self._send_set_point(kelvin)
-        self._set_range(HEATER_RANGES.index(self._heater_range or "off") or present or 2)
+        chosen = HEATER_RANGES.index(self._heater_range or "off")
+        self._set_range(chosen or present or HEATER_RANGES.index("medium"))
 
     def move_set_point(self, kelvin: float) -> None:
         self._send_set_point(kelvin)
@@ -219,9 +223,9 @@ class LakeShoreThermal(Controller):
                 raise InputError("Give output 1 of the Lake Shore one of the inputs A to D.")
             sensor = "ABCD"[number - 1]
             units = self._ask(f"INTYPE? {sensor}").split(",")[4]
-        if int(units) not in (1, 2):
+        if int(units) not in (_IN_KELVIN, _IN_CELSIUS):
             raise InputError("The Lake Shore's set points are in sensor units. Choose kelvin.")
-        return sensor, int(units) == 1
+        return sensor, int(units) == _IN_KELVIN
 
     def _ask(self, query: str) -> str:
         return twice(lambda: str(self.instrument.ask(query)).strip())
@@ -266,7 +270,7 @@ class TemptronicThermal(Controller):
         if not -99.9 <= celsius <= 225:  # PyMeasure would clip it without a word.
             raise InputError(f"A Temptronic goes from -99.9 to 225 °C, not to {celsius:g} °C.")
         unit.remote_mode = True
-        number = _COLD if celsius <= 20 else _AMBIENT if celsius < 30 else _HOT
+        number = _COLD if celsius <= _COLD_UP_TO else _AMBIENT if celsius < _HOT_FROM else _HOT
         if twice(lambda: unit.set_point_number) != number:
             unit.enable_air_flow = False  # The other set point still holds its old temperature.
             unit.set_point_number = number

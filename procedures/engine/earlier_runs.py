@@ -2,6 +2,7 @@
 
 import contextlib
 import glob
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -18,17 +19,21 @@ def name_in_files(sample: str) -> str:
     return re.sub(r"[^\w-]+", "_", sample).strip("_")[:_LONGEST_NAME]
 
 
-def heater_left_on(folder: Path, thermal: Mapping[str, Any] | None) -> dict[str, Any] | None:
+def heater_left_on(
+    folder: Path, thermal: Mapping[str, Any] | None, simulated: bool
+) -> dict[str, Any] | None:
     """Return the state of this `[thermal]` table's heater, if the last run did not put it back.
 
     Each run takes that duty over from the one before, so only the last needs to be read.
+    A simulated heater is another one than the real heater of the same table.
     """
     if thermal is None:
         return None
     with contextlib.suppress(OSError):  # A file may go while the folder is listed.
         newest_first = sorted(folder.glob("*.json"), key=_age, reverse=True)
         for record in _records(newest_first):
-            if (record.get("bench") or {}).get("thermal") == thermal:
+            theirs = (record.get("bench") or {}).get("thermal")
+            if (theirs, record.get("simulated")) == (thermal, simulated):
                 return record.get("heater")
     return None
 
@@ -49,7 +54,7 @@ def earlier_stress(folder: Path, settings: Mapping[str, Any], simulated: bool) -
         if "stress" in record:
             seconds += record["stress"]["stress_time"]
         elif record.get("stress_began"):
-            seconds += float("nan")
+            seconds += math.nan
     return seconds
 
 

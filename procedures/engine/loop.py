@@ -21,6 +21,7 @@ _GATE_CHECK_POINTS = 8  # while the drain unit sweeps by itself
 _WATCH_SHARE, _WATCH_SOONEST, _WATCH_LATEST = 0.02, 0.5, 10.0
 _ASK_TO_STOP_SECONDS = 0.25
 _CLOCK_RESOLUTION = 1e-6
+_ROUNDING = 1e-9  # volts
 # Seconds before a hold ends. The chuck is looked at early in the first span and not at all in the
 # second, so that no look lengthens the hold or falls into a short read-out.
 _LOOK_EARLY, _LOOK_NO_MORE = 5.0, 0.6
@@ -60,8 +61,9 @@ class Sample(NamedTuple):
 class SweepLoop:
     """Runs traces on outputs that are already on.
 
-    :param new_ranger: Gives the drain's ranger for a trace; None leaves the unit on autorange.
-    :param compliance_points: So many points in a row at the drain's compliance stop the run.
+    Attributes:
+        new_ranger: Gives the drain's ranger for a trace; None leaves the unit on autorange.
+        compliance_points: So many points in a row at the drain's compliance stop the run.
     """
 
     bench: Bench
@@ -164,7 +166,8 @@ class SweepLoop:
             for output, target in targets.items():
                 # The point itself makes the last step, unless the drain must wait for a gate.
                 leads = output is not drain and not drain.level and targets[drain]
-                self._ramp(output, output.steps_to(target)[: None if leads else -1])
+                steps = output.steps_to(target)
+                self._ramp(output, steps if leads else steps[:-1])
             self._again = partial(self._measure, targets, ranger, level)
             points = self._once_charged(self._again)
             yield self._sample(points)
@@ -207,9 +210,8 @@ class SweepLoop:
         levels = [*lead_in, *body, body[-1], *drain.steps_to(0.0, body[-1])]
         # A running sweep can only be cut off, so a slew limit that the user has set rules it out.
         cut_off = max(map(abs, body)) if drain.config.slew else 0.0
-        if max(
-            cut_off, *(abs(b - a) for a, b in pairwise(levels))
-        ) - 1e-9 > drain.largest_step or not drain.smu.can_sweep(levels):
+        jump = max(cut_off, *(abs(b - a) for a, b in pairwise(levels)))
+        if jump - _ROUNDING > drain.largest_step or not drain.smu.can_sweep(levels):
             return
         biases = {gate: gate.smu.resolve(trace.fixed.get(gate.role, 0.0)) for gate in gates}
         for gate, bias in biases.items():

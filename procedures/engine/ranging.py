@@ -9,6 +9,12 @@ from vthlab.instruments.smu.interface import Point
 _HEADROOM = 1.15
 _TOO_SMALL = 0.008  # of the range: under 800 counts
 _STAY_ABOVE = 0.03  # of the range; a change costs 31 ms and a lower range settles more slowly
+_ROUNDING = 0.999  # A current that is a full scale but for rounding still fits that range.
+_FIRST_GUESS = 1e-7  # amperes, before any point is known
+_JUMP_UP = 100  # times the range, after a reading beyond it
+_ROOM_BELOW = 2  # times the reading that a lower range must hold
+_NOISE_BELOW = 100  # times less than the lowest range
+_KNEE_RATIO = 10  # between two neighbouring currents
 
 
 class Ranger:
@@ -24,13 +30,13 @@ class Ranger:
         lowest: float,
         dynamic_range: float = math.inf,
     ) -> None:
-        top = next(scale for scale in ranges if scale >= compliance * 0.999)
-        self._ranges = [scale for scale in ranges if min(lowest * 0.999, top) <= scale <= top]
+        top = next(scale for scale in ranges if scale >= compliance * _ROUNDING)
+        self._ranges = [scale for scale in ranges if min(lowest * _ROUNDING, top) <= scale <= top]
         self._dynamic_range = dynamic_range
         self._levels: list[float] = []
         self._currents: list[float] = []
         self._largest = 0.0
-        self._present = self._holding(1e-7)
+        self._present = self._holding(_FIRST_GUESS)
 
     def predict(self, level: float) -> float:
         if self._levels:
@@ -41,12 +47,11 @@ class Ranger:
 
     def correct(self, point: Point, may_go_down: bool) -> float | None:
         """A better range for this point, or None if the reading is good."""
-        if (
-            point.in_compliance or point.overflow
-        ):  # A fixed range caps the compliance at its full scale.
-            better = self._holding(self._present * 100)
+        # A fixed range caps the compliance at its full scale.
+        if point.in_compliance or point.overflow:
+            better = self._holding(self._present * _JUMP_UP)
         elif may_go_down and abs(point.current) < _TOO_SMALL * self._present:
-            better = min(self._holding(abs(point.current) * 2), self._present)
+            better = min(self._holding(abs(point.current) * _ROOM_BELOW), self._present)
         else:
             return None
         changed, self._present = better != self._present, better
@@ -54,14 +59,17 @@ class Ranger:
 
     def learn(self, level: float, current: float) -> None:
         at = bisect_left(self._levels, level)
-        known = at < len(self._levels) and self._levels[at] == level
-        size = max(abs(current), self._ranges[0] / 100)  # Noise predicts nothing.
-        self._levels[at : at + known], self._currents[at : at + known] = [level], [size]
+        size = max(abs(current), self._ranges[0] / _NOISE_BELOW)  # Noise predicts nothing.
+        if at < len(self._levels) and self._levels[at] == level:
+            self._currents[at] = size
+        else:
+            self._levels.insert(at, level)
+            self._currents.insert(at, size)
         self._largest = max(self._largest, size)
 
     def _holding(self, current: float) -> float:
-        current = max(current, self._largest / self._dynamic_range)
-        return next((scale for scale in self._ranges if scale >= current * 0.999), self._ranges[-1])
+        needed = max(current, self._largest / self._dynamic_range) * _ROUNDING
+        return next((scale for scale in self._ranges if scale >= needed), self._ranges[-1])
 
     def _expected(self, level: float) -> float:
         """Between points a straight line; beyond them the last ratio, which errs high."""
@@ -76,6 +84,7 @@ class Ranger:
         nearest, ratio, reach = (
             (high, high / low, share - 1) if share > 1 else (low, low / high, -share)
         )
-        if ratio > 10:  # A step this large has crossed the knee, where a power law takes over.
+        # Past the knee a power law takes over: the current's fourth root goes on in a line.
+        if ratio > _KNEE_RATIO:
             return float(nearest * (1 + (1 - ratio**-0.25) * reach) ** 4)
         return float(nearest * ratio ** min(reach, 2))

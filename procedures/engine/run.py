@@ -83,7 +83,7 @@ class Run:
         self._heater_left: dict[str, Any] | None = None
         if data_file:
             tables = bench.config.model_dump(mode="json", exclude_none=True)
-            self._heater_left = heater_left_on(data_file.parent, tables.get("thermal"))
+            self._heater_left = heater_left_on(data_file.parent, tables.get("thermal"), simulated)
             content = {
                 "kind": procedure.KIND,
                 "settings": settings,

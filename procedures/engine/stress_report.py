@@ -15,6 +15,7 @@ from vthlab.procedures.engine.stopwatch import Stopwatch
 
 # Delays that differ by less than this share read as one.
 _SAME_DELAY = 0.1
+_AS_PLANNED = 0.999  # of the planned stress time
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,15 @@ class StressReport:
     def __str__(self) -> str:
         if not self.stress_time:
             return "The device was not stressed."
-        cut_short = self.stress_time < 0.999 * self.planned_stress_time
-        planned = f" of the {self.planned_stress_time:g} s planned" * cut_short
+        cut_short = self.stress_time < _AS_PLANNED * self.planned_stress_time
+        planned = f" of the {self.planned_stress_time:g} s planned" if cut_short else ""
         sentences = [
             f"Stressed for {self.stress_time:g} s{planned}, with a gate current of "
             f"{self.gate_current:.2g} A at most."
         ]
         if self.delay_span:
             least, most = self.delay_span
-            spread = f" to {most:.2f}" * (most - least > _SAME_DELAY * least)
+            spread = f" to {most:.2f}" if most - least > _SAME_DELAY * least else ""
             sentences.append(f"Each shift was read {least:.2f}{spread} s after the stress paused.")
         if self.drift and self.shift_limit:
             sentences.append(self.drift.describe_time_to(self.shift_limit))

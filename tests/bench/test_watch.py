@@ -1,5 +1,6 @@
 """The watch looks after the heater and the outputs through retries, waits and prompts."""
 
+import json
 import os
 import sys
 import threading
@@ -14,6 +15,7 @@ from vthlab.bench.thermal import settle
 from vthlab.clock import RealClock
 from vthlab.errors import HeaterError, UnsafeOutputError
 from vthlab.procedures import Hold, LinearSweep, make_procedure, measure
+from vthlab.procedures.engine.earlier_runs import heater_left_on
 from vthlab.support import terminal
 
 GATE, DRAIN = 16, 17
@@ -104,6 +106,16 @@ def test_the_next_run_puts_back_a_heater_that_a_killed_one_left(reset_by_hand, t
     measure(LinearSweep(gate_step=1), bench, out=tmp_path)
     left = (2, 305) if reset_by_hand else (0, 300)
     assert (controller.heater_range, controller.set_point) == left
+
+
+def test_a_simulated_run_does_not_hide_a_real_heater_that_was_left_on(tmp_path):
+    bench, _ = lake_shore()
+    _, path = measure(LinearSweep(gate_step=1), bench, out=tmp_path).files
+    record = json.loads(path.read_text(encoding="utf-8"))
+    left = {"found": [300, 0], "set_points": [398]}
+    path.write_text(json.dumps(record | {"simulated": False, "heater": left}), encoding="utf-8")
+    measure(LinearSweep(gate_step=1), bench, out=tmp_path)
+    assert heater_left_on(tmp_path, record["bench"]["thermal"], simulated=False) == left
 
 
 @pytest.mark.skipif(not hasattr(time, "CLOCK_BOOTTIME"), reason="Only Linux has two such clocks")

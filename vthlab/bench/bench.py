@@ -117,7 +117,8 @@ class Bench:
             lost = []
             wanted = [o for o in reversed(self.outputs.values()) if ask_all or o.on]  # drain first
             silent = [o for o in wanted if (o.failing or o in suspects) and not o.answers()]
-            for output in sorted(wanted, key=silent.__contains__):
+            answering = [output for output in wanted if output not in silent]
+            for output in answering + silent:
                 if self._ramp_down(output, failures):
                     continue
                 if excuse_driverless and output.lacks_driver and not output.on:
@@ -218,6 +219,7 @@ class Bench:
         return VeloxProber(link, tcp=bool(table.tcp), first_subsite=table.first_subsite)
 
     def close(self) -> None:
+        """Ramp down what is on, open the relays, put the heater back, and free the lock."""
         with self._cleanup, undisturbed():
             try:
                 self.make_safe(ask_all=False)
@@ -321,7 +323,17 @@ class Bench:
 def open_bench(
     source: str | Path, *, clock: Clock | None = None, transcript: Transcript | None = None
 ) -> Bench:
-    """Open a bench file or "sim:DEVICE". Use the result in a `with` block, or close it."""
+    """Return the bench, locked against other programs. Use it in a `with` block, or close it.
+
+    Args:
+        source: A bench file, or "sim:DEVICE" for a simulated bench, such as "sim:nmos".
+        clock: All waiting goes through it. By default the real one, or the simulator's.
+        transcript: Called with the address, the operation and the text of each exchange.
+
+    Raises:
+        InputError: The bench file is wrong.
+        BenchError: Another program is using one of its instruments.
+    """
     return Bench(load_bench_file(source), clock, transcript)
 
 

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _T = TypeVar("_T")
 TRIES = 4
+RETRY_PAUSE = 0.1  # seconds, times the number of tries so far
 DEFAULT_SLEW = 20.0  # V/s
 _STEP_SECONDS = 0.1  # No step is larger than the slew allows in this time.
 _SILENT_TRIES = 6  # questions to a unit that has gone silent, each of which costs a time-out
@@ -96,14 +97,14 @@ class Output:
         if tries >= TRIES:
             raise BenchError(f"{self.name} failed {tries} times in a row: {error}.") from error
         self._log(logging.WARNING, f"{self.name}: {error}. Trying again.")
-        self.smu.clock.sleep(0.1 * tries)
+        self.smu.clock.sleep(RETRY_PAUSE * tries)
         if self._recovers(error):
             return
         # Two time-outs in a row. The device is not to keep its other biases while this goes on.
         with self._others_parked(self, resume=self._held_messages is None) as park:
             for _ in range(_SILENT_TRIES):
                 park()  # Each time, since one that was silent too may be back.
-                self.smu.clock.sleep(0.1 * tries)
+                self.smu.clock.sleep(RETRY_PAUSE * tries)
                 if self._recovers(error):
                     return
             count = tries + 1 + _SILENT_TRIES
@@ -222,7 +223,7 @@ class Output:
                 with self._others_parked(self, resume=False) as park:
                     if isinstance(error, LinkError):
                         park()
-                self.smu.clock.sleep(0.1 * tries)
+                self.smu.clock.sleep(RETRY_PAUSE * tries)
                 self._recover_quietly()
 
     def _ramp_down(self) -> bool:
@@ -294,6 +295,7 @@ def take_point(levels: Mapping[Output, float]) -> dict[Output, Point]:
         except Exception as error:  # A user's own driver can raise anything.
             output.recover_from(error, tries)
         finally:
-            for one in levels if in_one_line else ():
-                one.note_late_change()
+            if in_one_line:
+                for one in levels:
+                    one.note_late_change()
     raise AssertionError("the last try raises")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeVar
 
-from vthlab.bench.outputs import TRIES
+from vthlab.bench.outputs import RETRY_PAUSE, TRIES
 from vthlab.errors import BenchError, InputError, UnsafeOutputError
 from vthlab.instruments.smu.interface import twice
 from vthlab.instruments.switches.config import MatrixConfig
@@ -120,7 +120,7 @@ class Router:
         cause = str(error).rstrip(".") or type(error).__name__
         if tries < TRIES:  # A wrong identity too, since it may have been garbled.
             log.warning("%s: %s. Trying again.", self.name, cause)
-            self.matrix.clock.sleep(0.1 * tries)
+            self.matrix.clock.sleep(RETRY_PAUSE * tries)
         elif isinstance(error, InputError):
             raise InputError(f"{self.name}: {cause}. Check matrix.model.") from error
         else:

@@ -16,7 +16,13 @@ SHIPPED = Path(__file__).parent / "templates"
 
 
 class Recipe(PlanTable):
-    """Tests in the order of measuring. Each has a subsite's keys, less `index` and `pins`."""
+    """Tests in the order of measuring. Each has a subsite's keys, less `index` and `pins`.
+
+    Attributes:
+        version: That of the file's format, 1.
+        title: Your name for it.
+        tests: Each may be given as a mapping, such as `{"procedure": "pair"}`.
+    """
 
     version: Literal[1]
     title: str = ""

@@ -46,13 +46,18 @@ def select_runs(
         earliest = _moment(since).astimezone()
         filters.append(lambda run: run.started >= earliest)
     if search and (words := search.casefold().split()):
-        filters.append(lambda run: all(map(_searched_text(run).__contains__, words)))
+        filters.append(lambda run: _mentions(run, words))
     return [run for run in runs if all(holds(run) for holds in filters)]
 
 
 def _was_at(run: SavedRun, kelvin: float) -> bool:
     temperatures = run.set_points or ([run.temperature] if run.temperature else [])
     return any(abs(one - kelvin) <= _SAME_TEMPERATURE for one in temperatures)
+
+
+def _mentions(run: SavedRun, words: list[str]) -> bool:
+    text = _searched_text(run)
+    return all(word in text for word in words)
 
 
 def _moment(since: date | str) -> datetime:
