@@ -115,6 +115,18 @@ def test_a_legend_of_one_column_names_every_curve_and_hides_none(count):
     assert shown_legends(figure) == [axes.get_legend()]
 
 
+def test_a_legend_keeps_off_the_words_in_its_plot():
+    figure = canvas.new_figure()
+    axes = figure.add_subplot()
+    axes.plot([0, 1], [0, 1], label="threshold")
+    words = axes.text(0.02, 0.95, "inverted", transform=axes.transAxes)
+    canvas.add_legend(axes)
+    with placed_legends(figure):
+        figure.draw_without_rendering()
+        (legend,) = shown_legends(figure)
+        assert not legend.get_window_extent().overlaps(words.get_window_extent())
+
+
 def test_axis_numbers_are_ordinary_and_follow_the_unit_of_the_label(tmp_path):
     figure = draw_curves(bulk())
     assert {"Id (µA)", "20", "10⁻⁶"} <= set(svg_texts(save_figure(figure, tmp_path / "a.svg")))

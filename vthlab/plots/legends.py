@@ -45,7 +45,7 @@ def add_legend(axes: Axes) -> None:
 
 @contextmanager
 def placed_legends(figure: Figure) -> Iterator[None]:
-    """While this lasts, each legend of `add_legend` stands clear of the data."""
+    """While this lasts, each legend of `add_legend` stands clear of the data and their labels."""
     engine = figure.get_layout_engine()
     legends = {axes: one for axes in figure.axes if (one := axes.get_legend())}
     legends = {axes: one for axes, one in legends.items() if one.get_gid() == _OURS}
@@ -89,6 +89,7 @@ def _legend(parent: Axes | Figure, entries: _Entries, **style: Any) -> Legend:
 
 def _in_a_corner(axes: Axes, entries: _Entries) -> Legend | None:
     frame, paths = axes.get_window_extent(), _data_paths(axes)
+    words = [text.get_window_extent() for text in axes.texts if text.get_text()]
     for size in _sizes_inside(len(entries)):
         for corner in _CORNERS:
             legend = _legend(axes, entries, loc=corner, fontsize=size)
@@ -96,7 +97,8 @@ def _in_a_corner(axes: Axes, entries: _Entries) -> Legend | None:
             box = legend.get_window_extent()
             if box.width > 0.95 * frame.width or box.height > 0.95 * frame.height:
                 break
-            if not any(_crosses(path, box.padded(2)) for path in paths):
+            room = box.padded(2)
+            if not room.count_overlaps(words) and not any(_crosses(path, room) for path in paths):
                 return legend
     return None
 
