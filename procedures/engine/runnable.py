@@ -16,6 +16,7 @@ class Runnable(Protocol):
     should_stop: Callable[[], bool]
     doubts: tuple[Doubt, ...]
     prior_stress: float
+    estimates_each_point: bool
     on_curve: Callable[[Curve], None]
     on_stress: Callable[[], None]
     around_steps: Callable[[Iterator[Step]], Iterator[Step]]
