@@ -83,6 +83,24 @@ class Sweep(Procedure):
 
     A subclass declares its settings and lists its curves in `traces`. To hold a bias, or to react
     to results, it writes `steps` and `envelope`. With a new `KIND` it joins `KINDS`.
+
+    Each setting is a keyword, and may be text with a unit, such as "10mA". All kinds have these.
+
+    Args:
+        bench: An open bench, in place of `bench_source`.
+        bench_source: A bench file, or "sim:DEVICE".
+        sample: Text for the run's record, as are `operator` and `comment`.
+        pins: Behind a switch matrix, such as "gate=3,drain=4,ground=1+2".
+        polarity: "auto", "n" or "p". With "p" the default voltages are mirrored.
+        drain_compliance: Amperes. `compliance_points` points in a row at it stop the run.
+        gate_compliance: Amperes, as is `back_gate_compliance`. Reaching either stops the run.
+        integration_time: Seconds for each of the `filter_count` readings of a point.
+        delay: Seconds before each reading.
+        autorange: Let the drain unit range itself. Else ranges are predicted, down to
+            `lowest_range` amperes.
+        width: Metres, as is `length`; 0 if unknown.
+        cox: The gate's capacitance in F/m²; 0 if unknown.
+        temperature: Kelvin. It is only recorded, and sets no chuck; 0 if unknown.
     """
 
     KIND: ClassVar[str]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from vthlab.instruments.smu.keithley23x_numbers import number
 
 FIXED, LINEAR, LOGARITHMIC = range(3)
+_PULSED, _APPENDED = 3, 6  # what each adds to the number of a shape's Q command
 
 
 class Segment(NamedTuple):
@@ -26,4 +27,5 @@ class Segment(NamedTuple):
         else:
             rest = [range_code, *([self.spacing, *times] if pulsed else [*times, self.spacing])]
         options = ",".join(map(number, [*self.levels, *rest]))
-        return f"Q{self.shape + 3 * pulsed + 6 * append},{options}"
+        code = self.shape + (_PULSED if pulsed else 0) + (_APPENDED if append else 0)
+        return f"Q{code},{options}"

@@ -67,9 +67,8 @@ class AdaptiveLevels:
             if self._is_past_the_gm_peak():
                 return
         on_side = self._side_away_from_off()
-        sides = [[index for index in outer if sign * self.grid[index] > 0] for sign in (1, -1)]
-        if on_side and sides[on_side < 0]:
-            sides = [sides[on_side < 0]]
+        by_sign = {sign: [at for at in outer if sign * self.grid[at] > 0] for sign in (1, -1)}
+        sides = [by_sign[on_side]] if by_sign.get(on_side) else [*by_sign.values()]
 
         def size(index: int) -> float:
             return abs(self.grid[index])

@@ -101,7 +101,7 @@ class SweepLoop:
             self._ramp(output, output.steps_to(target))
         drain.current_range = drain.smu.settings.compliance
 
-    def watch(self, seconds: float) -> Iterator[Sample]:
+    def hold(self, seconds: float) -> Iterator[Sample]:
         """Keep the biases for that long, and yield each look at the currents.
 
         Leakage, lasting compliance or an abort ends it early.

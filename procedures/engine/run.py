@@ -252,8 +252,8 @@ class Run:
         self._heats |= self.bench.heater is not None
 
     def _take_steps(self) -> None:
-        patience = self._settings["compliance_points"]
-        loop = SweepLoop(self.bench, self._should_stop, self._readings.trace_ranger, patience)
+        points = self._settings["compliance_points"]
+        loop = SweepLoop(self.bench, self._should_stop, self._readings.trace_ranger, points)
         procedure = self._find_range(self._finder, loop) if self._finder else self.procedure
         set_point: list[Step] = []
         for step in procedure.around_steps(procedure.steps(self.live)):
@@ -334,7 +334,7 @@ class Run:
         stopwatch = self.stopwatch if step.phase else None
         if stopwatch and step.phase:
             stopwatch.start(step.phase)
-        for sample in loop.watch(step.seconds):
+        for sample in loop.hold(step.seconds):
             if stopwatch:
                 stopwatch.note_gate_current(sample.ig)
                 self._report_progress(100 * stopwatch.share_done())

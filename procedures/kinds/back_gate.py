@@ -10,7 +10,15 @@ from vthlab.procedures.steps import Trace
 
 
 class BackGateSweep(TransferSweep):
-    """A family of transfer curves over back-gate or body bias."""
+    """A family of transfer curves over back-gate or body bias.
+
+    It adds to `TransferSweep`'s settings.
+
+    Args:
+        drain_voltage: Volts.
+        back_gate_voltages: Volts, one for each curve: a list, "0, -1, -2" or "start:stop:step".
+        t_ox: The front oxide's thickness in metres, and `t_box` the buried one's; 0 if unknown.
+    """
 
     KIND = "back-gate"
     TITLE = "Back-gate family"

@@ -11,7 +11,15 @@ from vthlab.procedures.steps import Trace, staircase
 
 
 class OutputSweep(Sweep):
-    """Drain current against drain voltage, for a list of gate voltages."""
+    """Drain current against drain voltage, for a list of gate voltages.
+
+    It adds to `Sweep`'s settings.
+
+    Args:
+        gate_voltages: Volts, one for each curve: a list, "1, 2, 3" or "start:stop:step".
+        drain_start: Volts, as are `drain_stop`, `drain_step` and `back_gate_voltage`.
+        dual: Sweep there and back.
+    """
 
     KIND = "output"
     TITLE = "Output curves"

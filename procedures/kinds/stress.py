@@ -58,7 +58,20 @@ def _saw_current(results: LiveResults) -> bool:
 
 
 class StressSweep(Wrapper):
-    """A fresh curve, then stress and recovery with read-outs at log-spaced times."""
+    """A fresh curve, then stress and recovery with read-outs at log-spaced times.
+
+    Args:
+        sweep: The kind of the fresh curve, "linear" or "saturation". Its settings are taken too.
+        stress_gate: Volts under stress, as are `stress_drain` and `stress_back_gate`.
+        stress_time: Seconds under stress. Read-outs and ramps do not count.
+        shift_limit: A shift of so many volts ends the stress early; 0 for none.
+        stress_temperature: Kelvin, reached as in a `TemperatureSweep`; 0 leaves the chuck alone.
+        recovery_time: Seconds after the stress, at `rest_gate`, `rest_drain` and `rest_back_gate`
+            volts; 0 for none.
+        readout: "sweep" repeats the whole curve. "points" and "point" read at `readout_gates`
+            volts, which by default lie above the fresh threshold.
+        first_readout: Seconds until the first one. `readouts_per_decade` spaces the others.
+    """
 
     KIND = "stress"
     TITLE = "Bias stress"

@@ -20,7 +20,14 @@ def _plain_kinds() -> list[str]:
 
 
 class TemperatureSweep(Wrapper):
-    """Any other procedure, at each of a list of temperatures."""
+    """Any other procedure, at each of a list of temperatures.
+
+    Args:
+        sweep: The kind to run, such as "linear". Its settings are taken too.
+        temperatures: Kelvin: a list, or text such as "25C, 85C" or "start:stop:step".
+        band: The chuck has settled once it stays within so many kelvin for `hold` seconds.
+        timeout: Seconds after which a chuck that has not settled fails the run.
+    """
 
     KIND = "temperature"
     TITLE = "Temperature series"

@@ -26,7 +26,17 @@ _UNLESS_FOUND = {"group_by": "find_range", "group_condition": False}
 
 
 class TransferSweep(Sweep):
-    """A procedure that sweeps the gate and extracts a threshold."""
+    """A procedure that sweeps the gate and extracts a threshold. It adds to `Sweep`'s settings.
+
+    Args:
+        gate_start: Volts, as are `gate_stop` and `gate_step`.
+        find_range: Search for the polarity and those three first, at `search_drain_voltage`. The
+            gate stays within `blind_limit` volts until a transistor has shown.
+        dual: Sweep there and back.
+        method: A name in `METHODS`, or "auto". `method_options` are its keywords.
+        adaptive: Let the live estimate choose at most `max_points` of the levels, until it is
+            repeatable to `target_sigma` volts. With `one_direction` the gate never turns back.
+    """
 
     find_range = BooleanParameter(
         "Find the range", default=False, description="Polarity and gate range, from 0 V outward"
@@ -98,7 +108,11 @@ class TransferSweep(Sweep):
 
 
 class LinearSweep(TransferSweep):
-    """A transfer curve at a small drain voltage."""
+    """A transfer curve at a small drain voltage. It adds to `TransferSweep`'s settings.
+
+    Args:
+        drain_voltage: Volts, as is `back_gate_voltage`.
+    """
 
     KIND = "linear"
     TITLE = "Linear transfer curve"
@@ -110,7 +124,14 @@ class LinearSweep(TransferSweep):
 
 
 class SaturationSweep(TransferSweep):
-    """A transfer curve with the drain following the gate, or at a fixed high drain voltage."""
+    """A transfer curve with the drain following the gate, or at a fixed high drain voltage.
+
+    It adds to `TransferSweep`'s settings.
+
+    Args:
+        connection: "diode" for Vd = Vg, or "fixed" for Vd = `saturation_voltage`.
+        saturation_voltage: Volts, as is `back_gate_voltage`.
+    """
 
     KIND = "saturation"
     TITLE = "Saturated transfer curve"
@@ -124,7 +145,13 @@ class SaturationSweep(TransferSweep):
 
 
 class PairSweep(TransferSweep):
-    """The linear and the saturated transfer curve of one device."""
+    """The linear and the saturated curve of one device. It adds to `TransferSweep`'s settings.
+
+    Args:
+        drain_voltage: Volts, for the linear curve.
+        saturation_voltage: Volts of the same sign, for the saturated one.
+        back_gate_voltage: Volts, for both.
+    """
 
     KIND = "pair"
     TITLE = "Linear and saturated pair"

@@ -33,4 +33,5 @@ def check_covered(steps: Iterable[Step], config: BenchConfig, kelvin: float = RO
                 biases = step.fixed | dict.fromkeys(step.swept, level)
                 if vd := biases.get("drain", 0.0):  # At 0 V no current flows, whatever the file.
                     curve = file.curve_at(vd, biases.get("back_gate", 0.0), kelvin)
-                    file.check_gate(curve, *[biases.get("gate", 0.0)] * 2)
+                    vg = biases.get("gate", 0.0)
+                    file.check_gate(curve, vg, vg)

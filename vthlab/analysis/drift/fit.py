@@ -122,7 +122,8 @@ class Fit:
             exponent, stride = np.where(better, tried, exponent), np.where(better, 1.0, stride / 4)
             scale, shape, chi2 = solved(exponent)
         scale_variance = 1 / (shape**2).sum(axis=1) + overlap**2 * variance
-        covariance = np.array([scale_variance, *[-overlap * variance] * 2, variance])
+        cross = -overlap * variance
+        covariance = np.array([scale_variance, cross, cross, variance])
         triples = np.column_stack([scale, exponent, bends])
         return Profile(triples, chi2, covariance.T.reshape(-1, 2, 2))
 

@@ -155,8 +155,8 @@ def _rises_steadily(shifts: Shifts) -> bool:
 
     This is Mann and Kendall's test, with pairs that differ by less than their noise as ties.
     """
-    size = shifts.value * np.sign(shifts.value.sum())
-    rise, noise = np.subtract.outer(size, size), np.hypot.outer(*[shifts.own_sigma] * 2)
+    size, sigma = shifts.value * np.sign(shifts.value.sum()), shifts.own_sigma
+    rise, noise = np.subtract.outer(size, size), np.hypot.outer(sigma, sigma)
     later = np.greater.outer(shifts.time, shifts.time)
     score, count = np.sign(rise)[later & (np.abs(rise) > noise)].sum(), size.size
     by_chance = math.sqrt(count * (count - 1) * (2 * count + 5) / 18)

@@ -163,7 +163,7 @@ class FreshCurve:
 _TABLES: WeakKeyDictionary[Curve, FreshCurve | str] = WeakKeyDictionary()
 
 
-def table_of(fresh: Curve) -> FreshCurve | str:
+def lookup_table(fresh: Curve) -> FreshCurve | str:
     """Return the fresh curve ready for look-ups, or the reason why it allows none."""
     if fresh not in _TABLES:
         with np.errstate(all="ignore"):
@@ -183,7 +183,7 @@ def look_up(fresh: Curve, readout: Curve) -> Shift:
     if name := differing_condition(fresh, readout):
         label = CONDITIONS[name].label.lower()
         return Shift(reason=f"The {label} is not the fresh curve's, so the currents cannot match.")
-    table = table_of(fresh)
+    table = lookup_table(fresh)
     return Shift(reason=table) if isinstance(table, str) else table.shift_of(readout)
 
 

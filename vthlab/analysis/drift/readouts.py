@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vthlab.analysis.drift.lookup import Shift, differing_condition, look_up, table_of
+from vthlab.analysis.drift.lookup import Shift, differing_condition, look_up, lookup_table
 from vthlab.analysis.drift.sweeps import sweep_shifts
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.series import as_curves, one_method, set_points
@@ -224,7 +224,7 @@ def _time_order(curve: Curve) -> tuple[float, float]:
 def _short_shifts(run: StressRun) -> dict[Curve, Shift]:
     """Return the looked-up shifts, without those that may have passed an ambipolar minimum."""
     shifts = {curve: look_up(run.fresh, curve) for curve in run.short}
-    table = table_of(run.fresh)
+    table = lookup_table(run.fresh)
     if isinstance(table, str) or not table.ambiguous_below:
         return shifts
     lost = False

@@ -202,21 +202,29 @@ def drift_of(
             "depends on the method and on the read-out."
         )
     curves, counted = [one.curve for one in readouts], {one.curve for one in fitted}
-    figures: list[Any] = [x for name in _LAW_FIGURES for x in found.get(name, [math.nan] * 2)]
-    figures += [*_recovered(stressed, trusted), *shape, shape.parallel, outlook]
+    with_sigmas = {name: found.get(name, (math.nan, math.nan)) for name in _LAW_FIGURES} | {
+        "final_shift": _final_shift(readouts, stressed),
+        "recovered": _recovered(stressed, trusted),
+        "gm_change": (shape.gm, shape.gm_sigma),
+        "swing_change": (shape.swing, shape.swing_sigma),
+    }
+    figures: dict[str, float] = {}
+    for name, (value, sigma) in with_sigmas.items():
+        figures |= {name: value, f"{name}_sigma": sigma}
     return Drift(
-        method,
-        [one.result for one in readouts],
-        series.held([run.fresh], *TIMES),
-        (*run.doubts, *reasons),
-        series.values_of(curves, "stress_time"),
-        np.array([curve.recovery_time or math.nan for curve in curves]),
-        np.array([one.shift.value for one in readouts]),
-        np.array([one.shift.sigma for one in readouts]),
-        [curve in counted for curve in curves],
-        *_final_shift(readouts, stressed),
-        fit.name if fit else None,
-        *figures,
+        method=method,
+        results=[one.result for one in readouts],
+        fixed=series.held([run.fresh], *TIMES),
+        reasons=(*run.doubts, *reasons),
+        stress_time=series.values_of(curves, "stress_time"),
+        recovery_time=np.array([curve.recovery_time or math.nan for curve in curves]),
+        shift=np.array([one.shift.value for one in readouts]),
+        shift_sigma=np.array([one.shift.sigma for one in readouts]),
+        fitted=[curve in counted for curve in curves],
+        law=fit.name if fit else None,
+        parallel=shape.parallel,
+        _fit=outlook,
+        **figures,
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vthlab.analysis.drift.lookup import table_of
+from vthlab.analysis.drift.lookup import lookup_table
 from vthlab.analysis.series import fit_line
 from vthlab.curve import Curve
 from vthlab.extraction.prepare.passes import split_passes
@@ -48,7 +48,7 @@ def shape_change(fresh: Curve, later: Curve) -> ShapeChange:
     They are compared at equal current. Peak gm would not do: where it lies at the sweep's end, a
     parallel shift changes it too.
     """
-    table = table_of(fresh)
+    table = lookup_table(fresh)
     if isinstance(table, str):
         return ShapeChange()
     first = split_passes(later)[0]

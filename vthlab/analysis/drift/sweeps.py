@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vthlab.analysis.drift.fit import rms
-from vthlab.analysis.drift.lookup import Shift, look_up, table_of
+from vthlab.analysis.drift.lookup import Shift, look_up, lookup_table
 from vthlab.analysis.remembered import threshold_of
 from vthlab.analysis.shared_range import over_one_range
 from vthlab.curve import Curve
@@ -98,7 +98,7 @@ def _over_moved_window(
 ) -> list[Threshold]:
     """Return a tangent's thresholds over the fresh curve's window, moved with each curve."""
     plain = [threshold_of(curve, method, **options) for curve in sweeps]
-    fresh, table = plain[0], table_of(sweeps[0])
+    fresh, table = plain[0], lookup_table(sweeps[0])
     # A knee moves with the curve by itself, and a range that the user gave stays as it is.
     settled = METHODS[method].reads_knee or options.get("window") is not None
     if settled or len(sweeps) == 1 or fresh.window is None or isinstance(table, str):
