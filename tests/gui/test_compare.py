@@ -10,6 +10,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from tests.gui.driver import record_of, table
+from tests.portable import ON_WINDOWS
 from vthlab import Curve, read
 from vthlab.gui.results.display import Request, display_for
 from vthlab.gui.results.plot_export import export_of
@@ -60,7 +61,8 @@ def test_ten_runs_are_measured_compared_and_saved(gui):
     assert means[1]["conditions"] == "Vb = -0.1 V" and "Mean Vth" not in tab.tables.mean.text()
     assert not tab.comparison.series  # Ten samples are ten devices, and no body-bias family.
 
-    assert gui.window.minimumSizeHint().width() < 1300
+    if not ON_WINDOWS:  # Off screen, Qt has none of the fonts of Windows, so widths mean nothing.
+        assert gui.window.minimumSizeHint().width() < 1300
     tab.views.setCurrentIndex(1)
     (axes,) = tab.plot.figure().axes
     assert axes.get_xlabel() == "Back-gate voltage (V)"

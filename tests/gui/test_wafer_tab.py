@@ -200,6 +200,7 @@ def test_a_recipe_becomes_a_plan_that_is_edited_and_run_on_a_lot(gui):
     facts = tab.view.map_panel.statistics.text().replace("\xa0", " ")
     assert "yield by die 0.0 %" in facts and "this map 100.0 %" in facts
     assert "other limit (this site: pass)" in tab.view.die_view.title.text()
-    assert window.minimumSizeHint().width() < 1300
+    window.tabs.setCurrentWidget(window.threshold)
+    assert window.tabs.minimumSizeHint().width() < tab.minimumSizeHint().width()
     tab.open_run(Path("L7"))
     assert (tab.ids.text(), tab.go.text()) == ("3, 4", "Finished")

@@ -39,7 +39,13 @@ def lay_out(window: Any) -> None:
         indent.setVisible(tab in window.wide_tabs)
         left.setVisible(tab not in window.wide_tabs)
         measuring.setVisible(tab is not window.compare)
+        policy = QtWidgets.QSizePolicy.Policy
+        for wide in window.wide_tabs:  # Else its width would be added to that of the left side.
+            wide.setSizePolicy(
+                policy.Preferred if wide is tab else policy.Ignored, policy.Preferred
+            )
 
+    show_what_the_tab_needs()
     window.tabs.currentChanged.connect(show_what_the_tab_needs)
 
 
