@@ -114,6 +114,11 @@ def scattered(noise):
     return of(law(2) * (1 + noise * WHITE), method="resistance-ratio", options={"window": (1.1, 2)})
 
 
+def resting(scale):
+    """A power law whose slope rests a little on its way up, over `scale` times the usual sweep."""
+    return of(law(1.6, 0.01) * (1 + 0.007 * np.sin(12 * VG)), scale * VG)
+
+
 def knee_jump(volts):
     return of(1e-5 * soft(VG - 0.6 + volts * (VG > 0.65), 0.01))
 
@@ -172,6 +177,7 @@ SIDES = {
     "LAW_GROWTH": Sides(lambda k: of(law(1.5, 0.01) / (1 + k * VG**2)), 0.11, 0.098, "(h-function"),
     "UNEXPLAINED_EXCESS": Sides(lambda k: late(2.2, k, 0.005), 0.16, 0.1, "(h-function"),
     "WAVY_H": Sides(lambda k: of(law(1.6, 0.01) * (1 + k * np.sin(9 * VG))), 0.015, 0.009, "(h-f"),
+    "LOW_VOLTAGE": Sides(resting, 1.0, 2.0, "(h-function"),
     "LAW_EXCESS": Sides(lambda m: of(law(m, 0.002, FINE), FINE), 1.038, 1.055, "(h-function"),
     "KNEE_EXCESS": Sides(lambda m: of(law(m)), 1.11, 1.17, "(h-function"),
     "BORDER_SIGMAS": Sides(lambda m: of(law(m, 0.01) * (1 + 0.008 * WHITE)), 1.06, 1.16, "(h-func"),
@@ -179,7 +185,7 @@ SIDES = {
     "NEAR_GROWTH_BORDER": Sides(lambda m: of(law(m)), 1.19, 1.16, "near the border"),
     "FAR_READING": Sides(lambda width: of(law(1, width), vd=None), 0.06, 0.11, "decides the"),
     "POWER_LAW_E_FOLDS": Sides(lambda width: of(law(2, width)), 0.22, 0.14, "(h-function"),
-    "TAIL_LIKE_POWER": Sides(lambda m: of(law(m) + 3e-8 * WHITE), 3.5, 3.2, "(h-function"),
+    "TAIL_LIKE_POWER": Sides(lambda m: of(law(m) + 3e-8 * WHITE, 4 * VG), 3.5, 3.2, "(h-function"),
     "LATE_PEAK_E_FOLDS": Sides(lambda width: late(1.8, 0.8, width), 0.1, 0.04, "peaks late"),
     "LATE_PEAK_ALPHA": Sides(lambda power: late(power, 0.5), 1.4, 1.6, "peaks late"),
     "FEWEST_POINTS": Sides(sparse, 6, 5, "Too few points:"),

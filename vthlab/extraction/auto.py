@@ -176,11 +176,15 @@ def _turns_on_twice(device: Device, branch: Branch, growth: Growth, saturated: b
     """Whether the slope rises in two stages, as with a second channel, and not as one law.
 
     It has then levelled off again where a law that steep would go on, or H waves about its trend.
+    At a low voltage, any rest in its rise counts.
     """
     line = device.first_alone().run("h-function").result
     if line.status != "ok" or line.window is None:
         return False
-    last = late_growth(branch.root_gm if saturated else branch.gm, growth)
+    slopes = branch.root_gm if saturated else branch.gm
+    if growth.overdrive < choice.LOW_VOLTAGE and may_have_shelf(slopes, slower=1.3):
+        return True
+    last = late_growth(slopes, growth)
     explained = 2 * max(last.value + 3 * last.sigma, 0.0)
     if _excess_power(line, saturated) - explained > choice.UNEXPLAINED_EXCESS:
         return True

@@ -40,6 +40,8 @@ KNEE_EXCESS = 4.9
 UNEXPLAINED_EXCESS = 0.45
 #: So it is if H strays from a parabola by this share, beyond its noise. Measured films reach 0.004.
 WAVY_H = 0.005
+#: Below this overdrive, in volts, a transistor is seldom a thin film.
+LOW_VOLTAGE = 1.2
 #: Noise adds up to this many σ of the growth.
 BORDER_SIGMAS = 2.5
 #: Within this share of the border, even another grid could tip the choice, so it is undecided.
