@@ -10,7 +10,7 @@ from vthlab.procedures import make_procedure, measure
 
 # The plain sweep's time varies most among HEMTs, so their mean needs more devices.
 @pytest.mark.parametrize(("device", "count"), [("nmos", 3), ("pmos", 3), ("hemt", 8)])
-def test_a_fifth_of_the_bench_time_for_the_same_answer(device, count):
+def test_a_fifth_of_the_bench_time_for_the_same_answer(device, count, estimates_on_demand):
     """Times are virtual, so they do not depend on the machine."""
     figures = compare(randomised(device, range(count)))
     assert figures.of_plain <= 0.2
@@ -67,7 +67,7 @@ def test_points_gather_at_the_gm_peak(bench):
 @pytest.mark.parametrize(
     ("device", "method"), [("hemt", "auto"), ("nmos", "transition"), ("nmos", "second-derivative")]
 )
-def test_other_methods_agree_with_a_full_sweep(device, method):
+def test_other_methods_agree_with_a_full_sweep(device, method, estimates_on_demand):
     full, quick = (
         measure(make_procedure("linear", device, method=method, adaptive=adaptive)).results[0]
         for adaptive in (False, True)

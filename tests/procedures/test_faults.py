@@ -51,6 +51,11 @@ def run(kind, faults):
     return procedure.outcome, bench.simulation
 
 
+@cache
+def transactions_of(kind):
+    return run(kind, {})[1].bus.transactions
+
+
 def verify(outcome, simulation, fault):
     for curve in outcome.curves:
         vd = np.broadcast_to(curve.vd, curve.vg.shape)
@@ -82,7 +87,7 @@ def verify(outcome, simulation, fault):
 def test_a_fault_at_every_transaction(kind, fault, caplog):
     """Each transaction meets two of the kinds. With VTHLAB_EVERY_FAULT, it meets all ten."""
     caplog.set_level(logging.CRITICAL + 1, "vthlab")
-    numbers = range(run(kind, {})[1].bus.transactions)
+    numbers = range(transactions_of(kind))
     if not os.environ.get("VTHLAB_EVERY_FAULT"):
         numbers = numbers[list(Fault).index(fault) % 5 :: 5]
     for number in numbers:
@@ -98,7 +103,7 @@ def test_a_fault_at_every_transaction(kind, fault, caplog):
     [(Fault.POWER_CYCLE, "power-cycled"), (Fault.INTERLOCK, "interlock"), (Fault.DEAD, "by hand")],
 )
 def test_a_lasting_fault_is_named(fault, words):
-    outcome, _ = run("linear", {run("linear", {})[1].bus.transactions * 2 // 3: fault})
+    outcome, _ = run("linear", {transactions_of("linear") * 2 // 3: fault})
     assert words in outcome.error
     assert 0 < outcome.points < 3
 

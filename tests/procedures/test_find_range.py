@@ -18,6 +18,8 @@ from vthlab.procedures.engine.loop import DeviceFaultError, Sample
 
 NMOS = DEVICES["nmos"]
 
+pytestmark = pytest.mark.usefixtures("estimates_on_demand")
+
 
 def search(device, kind="linear", limit=25.0, out=None, **settings):
     """Return the outcome, and the largest voltage that the gate was given."""
