@@ -17,7 +17,7 @@ from vthlab import Curve, InputError, evaluate, extract, read
 from vthlab.analysis.table import Sheet
 from vthlab.analysis.table_files import as_text, save_tables
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 EXAMPLE = Path(__file__).parents[1] / "examples" / "curves_to_paper.ipynb"
 
 

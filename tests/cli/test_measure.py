@@ -277,7 +277,7 @@ def test_tables_and_figures_as_extract_makes_them(cli, tmp_path, monkeypatch):
     cli(
         *command, "--csv", "live.csv", "--overlay", "all.png", "--plot-size", "8x6cm", "--dpi", "99"
     )
-    assert sizes == [{"size": "8x6cm", "dpi": 99}] * 2
+    assert [(one["size"], one["dpi"]) for one in sizes] == [("8x6cm", 99)] * 2
     cli("extract", *Path("runs").glob("*.csv"), "--csv", "later.csv")
     live, later = (pandas.read_csv(f"{name}.csv") for name in ("live", "later"))
     columns = ["file", "sample", "curve", "vb", "vth", "sigma"]

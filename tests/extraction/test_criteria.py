@@ -119,6 +119,12 @@ def resting(scale):
     return of(law(1.6, 0.01) * (1 + 0.007 * np.sin(12 * VG)), scale * VG)
 
 
+def unknown_drain(degradation):
+    """A saturated curve with a wide knee, whose gm has not peaked when the sweep ends."""
+    overdrive = soft(VG - 1.1, 0.14)
+    return of(1e-5 * overdrive**2 / (1 + degradation * overdrive), vd=None)
+
+
 def knee_jump(volts):
     return of(1e-5 * soft(VG - 0.6 + volts * (VG > 0.65), 0.01))
 
@@ -183,6 +189,7 @@ SIDES = {
     "BORDER_SIGMAS": Sides(lambda m: of(law(m, 0.01) * (1 + 0.008 * WHITE)), 1.06, 1.16, "(h-func"),
     "TIPPING_GROWTH": Sides(lambda m: of(law(m)), 1.13, 1.14, "doubtful"),
     "NEAR_GROWTH_BORDER": Sides(lambda m: of(law(m)), 1.19, 1.16, "near the border"),
+    "FAR_DOUBTFUL_READING": Sides(unknown_drain, 3.0, 1.5, "decides the"),
     "FAR_READING": Sides(lambda width: of(law(1, width), vd=None), 0.06, 0.11, "decides the"),
     "POWER_LAW_E_FOLDS": Sides(lambda width: of(law(2, width)), 0.22, 0.14, "(h-function"),
     "TAIL_LIKE_POWER": Sides(lambda m: of(law(m) + 3e-8 * WHITE, 4 * VG), 3.5, 3.2, "(h-function"),

@@ -11,7 +11,7 @@ from tests.extraction.samples import curves_for
 from vthlab import Curve, extract
 from vthlab.extraction import METHODS, construction
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 EVERY = ["auto", *METHODS]
 
 

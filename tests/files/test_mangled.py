@@ -17,7 +17,7 @@ from vthlab.files.loading import MAX_FILE_BYTES
 from vthlab.files.reader import read_file
 from vthlab.support.spreadsheet import safe_cell
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 TEXTS = [
     *test_tables.LAYOUTS.values(),

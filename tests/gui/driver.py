@@ -110,7 +110,7 @@ class Driver:
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
 
     def click(self, button):
-        assert button.isEnabled()
+        self.until(button.isEnabled)
         self.qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
 
     def pick(self, combo, text):

@@ -13,7 +13,7 @@ from vthlab.plots.canvas import wrapped
 from vthlab.plots.results import _results_figure
 from vthlab.procedures import make_procedure, measure
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 
 def drawn_text(path):

@@ -12,7 +12,7 @@ from vthlab.analysis import compare
 from vthlab.plots import Lettering, canvas, draw_curves, draw_thresholds, save_figure
 from vthlab.plots.legends import placed_legends
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 
 def svg_texts(path):

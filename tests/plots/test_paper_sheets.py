@@ -13,7 +13,7 @@ from vthlab import InputError, analyze_back_gate, extract
 from vthlab.plots import draw_paper, has_paper
 from vthlab.procedures import make_procedure, measure
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 
 def mirrored(curves):

@@ -112,4 +112,5 @@ def test_retries_are_logged_and_bounded(caplog):
     outcome, simulation = run("linear", dict.fromkeys(range(100, 100_000), Fault.TIMEOUT))
     assert outcome.status == "failed"
     assert "Trying again" in caplog.text
-    assert simulation.bus.transactions < 200
+    # Each try of the silent unit also asks the two others whether they still answer.
+    assert simulation.bus.transactions < 250

@@ -92,7 +92,9 @@ def _tangent_or_power_law(device: Device, branch: Branch, saturated: bool) -> tu
     if past_border < choice.TIPPING_GROWTH:
         tangent = device.run(usual)
         if not _agree(power.result, tangent.result):
-            tipping = past_border > -choice.TIPPING_GROWTH
+            # Where noise spans far more than that strip, a doubt inside it would guard nothing.
+            quiet = growth.sigma < 2 * choice.TIPPING_GROWTH * growth.value
+            tipping = quiet and past_border > -choice.TIPPING_GROWTH
             tangent = _beside(tangent, power.result, near, undecided=tipping)
         return tangent, _USUAL
     if past_border < choice.NEAR_GROWTH_BORDER:
@@ -155,7 +157,9 @@ def _with_other_reading(device: Device, branch: Branch, attempt: Attempt) -> Att
         return attempt  # A power law has one origin in both regimes.
     other = _tangent_or_power_law(device, branch, not branch.saturated)[0].result
     overdrive = float(branch.vg[-1]) - min(branch.sign * result.vth, branch.sign * other.vth)
-    far = abs(other.vth - result.vth) > choice.FAR_READING * overdrive
+    # A reading that is doubtful itself is the less likely one, and must be further off.
+    limit = choice.FAR_READING if other.status == "ok" else choice.FAR_DOUBTFUL_READING
+    far = abs(other.vth - result.vth) > limit * overdrive
     blurred = 1 / choice.SQUARE_SHARE_BLUR < branch.saturation < choice.SQUARE_SHARE_BLUR
     if other.status == "failed" or not (far or (blurred and not _agree(result, other))):
         return attempt
@@ -182,7 +186,8 @@ def _turns_on_twice(device: Device, branch: Branch, growth: Growth, saturated: b
     if line.status != "ok" or line.window is None:
         return False
     slopes = branch.root_gm if saturated else branch.gm
-    if growth.overdrive < choice.LOW_VOLTAGE and may_have_shelf(slopes, slower=1.3):
+    quiet = branch.noise.relative < choice.WAVY_H  # More noise than that makes rests of its own.
+    if quiet and growth.overdrive < choice.LOW_VOLTAGE and may_have_shelf(slopes, slower=1.3):
         return True
     last = late_growth(slopes, growth)
     explained = 2 * max(last.value + 3 * last.sigma, 0.0)

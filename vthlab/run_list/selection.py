@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 from vthlab.errors import InputError
 from vthlab.run_list.saved_run import SavedRun
@@ -43,7 +43,7 @@ def select_runs(
         kelvin = parse_quantity(temperature, "K") if isinstance(temperature, str) else temperature
         filters.append(lambda run: _was_at(run, kelvin))
     if since:
-        earliest = _moment(since).astimezone()
+        earliest = _with_zone(_moment(since))
         filters.append(lambda run: run.started >= earliest)
     if search and (words := search.casefold().split()):
         filters.append(lambda run: _mentions(run, words))
@@ -60,6 +60,11 @@ def _mentions(run: SavedRun, words: list[str]) -> bool:
     return all(word in text for word in words)
 
 
+def _with_zone(moment: datetime) -> datetime:
+    """Windows knows no local time near 1970 or before, and no run is that old."""
+    return moment.astimezone() if moment.year > 1970 else moment.replace(tzinfo=UTC)
+
+
 def _moment(since: date | str) -> datetime:
     if isinstance(since, date):
         return since if isinstance(since, datetime) else datetime.combine(since, time.min)
@@ -68,7 +73,7 @@ def _moment(since: date | str) -> datetime:
     if days or text in _DAYS_AGO:
         return _moment(date.today() - timedelta(int(days[1]) if days else _DAYS_AGO[text]))
     try:
-        return datetime.fromisoformat(since.strip()).astimezone()
+        return datetime.fromisoformat(since.strip())
     except (ValueError, OverflowError, OSError):
         raise InputError(
             f"{since!r} is no date. Write 2026-03-01, 2026-03-01T14:00, today or 7d."

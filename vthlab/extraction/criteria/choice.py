@@ -21,6 +21,8 @@ SQUARE_SHARE_BLUR = 1.25
 #: So it is if the other regime's method moves Vth by this share of the overdrive. The two tangents
 #: of a linear MOSFET differ by about a tenth.
 FAR_READING = 0.2
+#: The same, if that method's result is doubtful. Saturated short-channel silicon reaches 0.3.
+FAR_DOUBTFUL_READING = 1 / 3
 
 #: The slope has levelled off if it grows more slowly than this power of the tangent's overdrive.
 #: A law x^m gives this at m = 1.2, which is m = 2.4 for a saturated curve.
