@@ -25,7 +25,8 @@ def test_entries_are_the_results_of_the_series(vg, method):
 def test_short_readouts_get_one_result_whatever_the_method(method, tmp_path):
     found = evaluate(run(power), method)
     assert [e.result.status for e in found.entries if e.curves[0].stress_time] == ["ok"] * 9
-    assert plot_series(found.series[0], tmp_path / "drift.svg").read_text().count("power law") == 2
+    drawn = plot_series(found.series[0], tmp_path / "drift.svg").read_text("utf-8")
+    assert drawn.count("power law") == 2
 
 
 def test_stress_is_not_taken_for_dibl():

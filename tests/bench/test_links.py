@@ -78,7 +78,9 @@ def test_a_link_that_drops_in_mid_sweep(front, tmp_path, caplog):
     with remote_bench(front, tmp_path) as (bench, simulation):
         simulation.bus.faults.update(faults)
         outcome = measure(make_procedure("linear", "nmos", **SETTINGS["linear"]), bench)
-    assert caplog.text.count("the link failed") == len(faults)
+    # Under Wine a reset can get lost, and that drop then shows as a time-out.
+    assert "the link failed" in caplog.text
+    assert caplog.text.count("Trying again") == len(faults)
     assert_same(outcome, in_process("linear"), 2e-3)
     assert simulation.outputs_on() == []
     assert simulation.stress("gate").voltage == 1.8

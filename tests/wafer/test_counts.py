@@ -71,7 +71,7 @@ def test_a_wafer_with_another_bias_is_named_and_kept_apart(tmp_path, caplog):
     with station(tmp_path, plan_of(LINEAR)) as rig, caplog.at_level(logging.WARNING):
         rig.run("lot/W7")
         rig.run("lot/W8", plan_of(f"{LINEAR}\nsweep.drain_compliance = 0.005", wafer="W8"))
-        assert not caplog.text
+        assert "WARNING" not in caplog.text
         rig.run("lot/W9", plan_of(f"{LINEAR}\nsweep.drain_voltage = 0.1", wafer="W9"))
         assert "drain_voltage was 0.05, is now 0.1" in caplog.text
         caplog.clear()

@@ -79,8 +79,9 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="vthlab.spell")
 
 
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeEncodeError)
+def _spell_out(error: UnicodeError) -> tuple[str | bytes, int]:
+    if not isinstance(error, UnicodeEncodeError):  # Whoever captures the stream also reads it.
+        return codecs.replace_errors(error)
     return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
 
 

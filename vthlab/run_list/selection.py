@@ -61,8 +61,8 @@ def _mentions(run: SavedRun, words: list[str]) -> bool:
 
 
 def _with_zone(moment: datetime) -> datetime:
-    """Windows knows no local time near 1970 or before, and no run is that old."""
-    return moment.astimezone() if moment.year > 1970 else moment.replace(tzinfo=UTC)
+    """Windows knows no local time outside these years, and no run is from then."""
+    return moment.astimezone() if 1970 < moment.year < 3000 else moment.replace(tzinfo=UTC)
 
 
 def _moment(since: date | str) -> datetime:
