@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 HOST = "127.0.0.1"
 _RESET_ON_CLOSE = struct.pack("HH" if os.name == "nt" else "ii", 1, 0)
+_SECONDS_TO_LEAVE = 5.0
 
 
 class BusServer(socketserver.ThreadingTCPServer):
@@ -25,6 +26,8 @@ class BusServer(socketserver.ThreadingTCPServer):
 
     allow_reuse_address = os.name != "nt"  # On Windows it would let two servers share a port.
     request_queue_size = 64
+    # On Windows, shutting a socket down need not wake the thread that waits on it.
+    daemon_threads = True
 
     def __init__(self, bus: Bus, port: int = 0) -> None:
         self.bus = bus
@@ -82,4 +85,7 @@ class BusServer(socketserver.ThreadingTCPServer):
     def __exit__(self, *_: object) -> None:
         self.shutdown()
         self.drop_clients()
+        deadline = time.monotonic() + _SECONDS_TO_LEAVE
+        while self._clients and time.monotonic() < deadline:
+            time.sleep(0.005)
         self.server_close()
