@@ -101,8 +101,8 @@ def test_a_reversed_drain_is_doubtful():
 
 def test_slow_readings_name_the_delay():
     loop = result_of(plant=lagging(lambda amps: 0.5), dual=True)
-    # The gate moves 0.04 V in about 0.17 s, and each way lags by up to 0.5 s of that.
-    assert -2 * 0.5 * 0.04 / 0.15 < loop.params["hysteresis"] < -0.1
+    # The gap between the two ways at 5 % of the top current, by plain interpolation.
+    assert loop.params["hysteresis"] == pytest.approx(-0.185, abs=0.02)
     assert "delay" in str(loop)
     low = {"method": "constant-current", "method_options": "current=1e-10", "lowest_range": 1e-9}
     tail = result_of(plant=lagging(lambda amps: min(2, 1e-10 / (amps + 1e-13))), **low)
@@ -111,7 +111,10 @@ def test_slow_readings_name_the_delay():
     assert result_of(dual=True).reasons == ()
 
 
-@pytest.mark.parametrize("delay", [0.011, 0.012])
+HUM_NOT_NAMED = pytest.mark.xfail(strict=True, reason="at this delay the hum gets no remark")
+
+
+@pytest.mark.parametrize("delay", [pytest.param(0.01, marks=HUM_NOT_NAMED), 0.011, 0.012])
 def test_hum_names_the_integration_time(delay):
     assert "integration_time" in str(result_of(plant=humming, delay=delay))
 

@@ -113,4 +113,4 @@ def test_retries_are_logged_and_bounded(caplog):
     assert outcome.status == "failed"
     assert "Trying again" in caplog.text
     # Each try of the silent unit also asks the two others whether they still answer.
-    assert simulation.bus.transactions < 250
+    assert simulation.bus.transactions < 240

@@ -57,7 +57,7 @@ class SlippingProbe(BulkMosfet):
         ("nmos", "auto", 0.5, 0.03, 1.8),
         ("pmos", "auto", -0.55, 0.03, 1.8),
         ("fdsoi", "auto", DEVICES["fdsoi"].front_threshold(0), 0.15, 3),
-        ("hemt", "resistance-ratio", -0.88, 0.03, 3),
+        ("hemt", "resistance-ratio", -0.88, 0.011, 3),
         ("tft", "auto", 0.667, 0.03, 10),
         ("a-si", "auto", 3.25, 0.05, 15),
     ],
